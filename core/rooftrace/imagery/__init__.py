@@ -1,0 +1,1 @@
+"""Reading imagery: pixels, no-data, windows, georeferencing and the scene file."""

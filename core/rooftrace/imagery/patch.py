@@ -1,0 +1,15 @@
+"""Pixels that know where they lie."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rooftrace.imagery.windows import Grid, Window
+
+
+class Patch(NamedTuple):
+    """A window of a working grid. The last two axes of `pixels` are its rows and columns."""
+
+    pixels: np.ndarray
+    window: Window
+    grid: Grid

@@ -1,0 +1,50 @@
+"""Resampling onto a working grid, with the same values whichever window is asked for."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from rooftrace.imagery.windows import Grid, Shape, Window
+
+# Bounds the source pixels in memory at once, however strong the reduction.
+_STRIP_PIXELS = 2_000_000
+
+
+def resample(read: Callable[[Window], np.ndarray], shape: Shape, grid: Grid, window: Window) -> np.ndarray:
+    """A window of the working grid, as (rows, columns, bands). NaN spreads to each pixel that it touches.
+
+    `read` gives a window of the source image, whose shape is `shape`.
+    """
+    if grid == Grid():
+        return read(window)
+    across, left, right = _weights(window.left, window.right, grid.step_x, shape[1])
+    height = max(1, int(_STRIP_PIXELS / (right - left) / grid.step_y))
+    strips = []
+    for start in range(window.top, window.bottom, height):
+        down, top, bottom = _weights(start, min(start + height, window.bottom), grid.step_y, shape[0])
+        strip = _apply(down, read(Window(top, left, bottom, right)))
+        strips.append(_apply(across, strip.transpose(1, 0, 2)).transpose(1, 0, 2))
+    return np.ascontiguousarray(np.concatenate(strips))
+
+
+def _apply(weights: sparse.csr_array, pixels: np.ndarray) -> np.ndarray:
+    return (weights @ pixels.reshape(len(pixels), -1)).reshape(-1, *pixels.shape[1:])
+
+
+def _weights(start: int, stop: int, step: float, length: int) -> tuple[sparse.csr_array, int, int]:
+    """Weights along one axis, and the source range that they apply to."""
+    centres = (np.arange(start, stop) + 0.5) * step - 0.5
+    reach = int(np.ceil(max(2.0, step / 2 + 1)))
+    taps = np.floor(centres).astype(int)[:, None] + np.arange(1 - reach, reach + 1)
+    d = np.abs(taps - centres[:, None])
+    if step >= 1:  # the share of each source pixel that the working pixel covers
+        weights = np.clip((step + 1) / 2 - d, 0, 1)
+    else:  # Catmull-Rom
+        weights = np.where(d < 1, (1.5 * d - 2.5) * d * d + 1, ((2.5 - 0.5 * d) * d - 4) * d + 2) * (d < 2)
+    weights /= weights.sum(axis=1, keepdims=True)
+    row, tap = np.nonzero(weights)
+    source = np.clip(taps[row, tap], 0, length - 1)
+    first, last = int(source.min()), int(source.max()) + 1
+    entries = (weights[row, tap].astype(np.float32), (row, source - first))
+    return sparse.csr_array(entries, shape=(stop - start, last - first)), first, last

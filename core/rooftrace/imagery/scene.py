@@ -1,0 +1,156 @@
+"""An image together with what is known about it: its scale, its place and its range of tones."""
+
+import math
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from rooftrace.errors import RooftraceError
+from rooftrace.imagery.raster import Raster
+from rooftrace.imagery.resample import resample
+from rooftrace.imagery.scene_file import LARGEST_PIXEL_M, SMALLEST_PIXEL_M, read_scene_file
+from rooftrace.imagery.windows import Grid, Shape, Window, sample_windows
+
+_COLLAR_SIDE = 9  # black patches smaller than this are shadows
+_KEPT_PIXELS = 17_000_000  # up to here the whole luminance image stays in memory
+
+
+def luminance(pixels: np.ndarray) -> np.ndarray:
+    """Rec. 601 luma of (..., 3) pixels; grey pixels as they are."""
+    if pixels.shape[-1] == 1:
+        return pixels[..., 0]
+    # Written around green so that three equal bands give exactly that value.
+    red, green, blue = pixels[..., 0], pixels[..., 1], pixels[..., 2]
+    return green + np.float32(0.299) * (red - green) + np.float32(0.114) * (blue - green)
+
+
+class Scene:
+    """An open image. Any thread may use it. Bands and pages count from 1."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        pixel_size: float | None = None,
+        bands: Sequence[int] | None = None,
+        page: int = 1,
+    ) -> None:
+        self.path = Path(path)
+        if pixel_size is not None and not SMALLEST_PIXEL_M <= pixel_size <= LARGEST_PIXEL_M:
+            limits = f"{SMALLEST_PIXEL_M:g} to {LARGEST_PIXEL_M:g} m"
+            raise RooftraceError(f"{path}: a pixel size of {pixel_size:g} m is outside {limits}")
+        self.raster = Raster(self.path, bands, page)
+        self.shape: Shape = self.raster.shape
+        self.georeference = self.raster.georeference
+        self.options: dict[str, Any] = {"pixel_size": pixel_size, "bands": list(bands) if bands else None, "page": page}
+        self.stated_size = pixel_size or read_scene_file(self.path).pixel_size_m
+        self.pixel_size = self._find_pixel_size()
+        """Metres on the ground along a row and down a column, at the centre; None if unknown."""
+
+    def pixel_areas(self, points: np.ndarray) -> np.ndarray:
+        """Square metres on the ground under the pixel at each of (n, 2) points; NaN if unknown."""
+        if self.stated_size:
+            return np.full(len(points), self.stated_size**2)
+        if self.georeference and self.pixel_size and len(points):
+            steps = self.georeference.ground_steps(points)
+            return np.abs(steps[:, 0, 0] * steps[:, 1, 1] - steps[:, 0, 1] * steps[:, 1, 0])
+        return np.full(len(points), np.nan)
+
+    @cached_property
+    def nominal_size(self) -> tuple[float, float]:
+        """The pixel size that detection goes by: 1 m if unknown.
+
+        It is rounded, so that one picture gives the same targets in every map projection.
+        """
+        along, down = self.pixel_size or (1.0, 1.0)
+        size = float(f"{math.sqrt(along * down):.2g}")
+        stretch = math.exp(round(math.log(along / down) * 25) / 50)
+        return size * stretch, size / stretch
+
+    def grid(self, pixel_size: float, *, enlarge: bool = False) -> Grid:
+        """A grid of square ground pixels of this size. A coarser image keeps its own unless `enlarge`."""
+        along, down = self.nominal_size
+        size = pixel_size if enlarge else max(pixel_size, min(along, down))
+        return Grid(size / along, size / down)
+
+    def read(self, window: Window) -> np.ndarray:
+        """float32 (rows, columns, 1 or 3) in the file's units, with NaN for no-data."""
+        if not self._has_collar:
+            return self.raster.read(window)
+        padded = window.grown(_COLLAR_SIDE + 2).clipped(self.shape)
+        pixels = self.raster.read(padded)
+        core = ndimage.minimum_filter(~pixels.any(axis=2), _COLLAR_SIDE)
+        # Two more pixels take the collar's ragged or blurred rim with it.
+        pixels[ndimage.maximum_filter(core, _COLLAR_SIDE + 4)] = np.nan
+        return pixels[window.inside(padded).slices]
+
+    def read_luminance(self, window: Window) -> np.ndarray:
+        if self.shape[0] * self.shape[1] <= _KEPT_PIXELS:
+            return self._whole_luminance[window.slices]
+        return luminance(self.read(window))
+
+    def read_grid(self, grid: Grid, window: Window, *, grey: bool = False) -> np.ndarray:
+        """A window of a working grid, scaled so that `tone_range` becomes 0 to 1 at any bit depth."""
+        low, high = self.tone_range
+
+        def scaled(part: Window) -> np.ndarray:
+            pixels = (self.read(part) - low) / (high - low)
+            return luminance(pixels)[..., None] if grey else pixels
+
+        return resample(scaled, self.shape, grid, window)
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """(n, channels) valid values from all over the image, each band sorted."""
+        parts = [self.read(window) for window in sample_windows(self.shape)]
+        step = max(1, int(math.sqrt(sum(part[..., 0].size for part in parts) / 100_000)))
+        values = np.concatenate([part[::step, ::step].reshape(-1, part.shape[2]) for part in parts])
+        return np.sort(values[~np.isnan(values[:, 0])], axis=0)
+
+    def percentiles(self, clip: float) -> np.ndarray:
+        """(2, channels): the values with `clip` percent of each band below them, and above them."""
+        if not len(self.samples):
+            return np.zeros((2, self.raster.channels), np.float32)
+        return self.samples[np.round(np.array([clip, 100 - clip]) / 100 * (len(self.samples) - 1)).astype(int)]
+
+    @cached_property
+    def tone_range(self) -> tuple[np.float32, np.float32]:
+        """The darkest and brightest values, outliers aside. They are never equal."""
+        for clip in (0.5, 0.0):
+            low, high = self.percentiles(clip)
+            if high.max() > low.min():
+                return low.min(), high.max()
+        return low.min(), low.min() + max(np.float32(1), abs(low.min()))
+
+    @cached_property
+    def _whole_luminance(self) -> np.ndarray:
+        return np.ascontiguousarray(luminance(self.read(Window.whole(self.shape))))
+
+    @cached_property
+    def _has_collar(self) -> bool:
+        """Whether a photograph has a black border that the file does not declare as no-data."""
+        rows, cols = self.shape
+        corners = [Window(r, c, r + 6, c + 6).clipped(self.shape) for r in (0, rows - 6) for c in (0, cols - 6)]
+        if all(self.raster.read(corner).any() for corner in corners):
+            return False
+        tones = np.concatenate([self.raster.read(w)[::2, ::2, 0].ravel() for w in sample_windows(self.shape)])
+        counts = np.unique(tones[tones > 0], return_counts=True)[1]
+        # A drawing on a black ground has few tones, and there the black is real.
+        return bool(len(counts) > 16 and counts.max() < 0.3 * counts.sum())
+
+    def _find_pixel_size(self) -> tuple[float, float] | None:
+        if self.stated_size:
+            return self.stated_size, self.stated_size
+        if self.georeference is None:
+            return None
+        centre = (np.array([self.shape[::-1]]) - 1) / 2
+        along, down = np.linalg.norm(self.georeference.ground_steps(centre)[0], axis=1)
+        # With no CRS, a tiny step is in degrees rather than in metres.
+        smallest = SMALLEST_PIXEL_M if self.georeference.crs else 0.01
+        plausible = all(smallest <= size <= 10 * LARGEST_PIXEL_M for size in (along, down))
+        return (float(along), float(down)) if plausible and 0.1 <= along / down <= 10 else None

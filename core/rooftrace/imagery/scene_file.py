@@ -1,0 +1,46 @@
+"""NAME.scene.toml: what the user knows about an image that the image does not say."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
+
+from rooftrace.errors import RooftraceError
+from rooftrace.files import read_toml, unknown_name
+
+SMALLEST_PIXEL_M, LARGEST_PIXEL_M = 0.001, 100_000.0
+
+Number = Annotated[float, Strict()]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class CameraTable(_Table):
+    focal_px: Number | None = Field(None, gt=0)
+    principal_point: tuple[Number, Number] | None = None
+    position_m: tuple[Number, Number, Number] | None = None
+    omega_phi_kappa_deg: tuple[Number, Number, Number] | None = None
+    ground_elevation_m: Number = 0.0
+
+
+class SceneFile(_Table):
+    pixel_size_m: Number | None = Field(None, ge=SMALLEST_PIXEL_M, le=LARGEST_PIXEL_M)
+    sun_azimuth_deg: Number | None = Field(None, ge=0, le=360)
+    sun_elevation_deg: Number | None = Field(None, gt=0, le=90)
+    camera: CameraTable | None = None
+
+
+def read_scene_file(image: Path) -> SceneFile:
+    """The scene file beside an image; an empty one if there is none."""
+    path = image.with_suffix(".scene.toml")
+    try:
+        return SceneFile.model_validate(read_toml(path) if path.exists() else {})
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(part for part in first["loc"] if isinstance(part, str))
+        if first["type"] == "extra_forbidden":
+            known = [*SceneFile.model_fields, *(f"camera.{name}" for name in CameraTable.model_fields)]
+            raise RooftraceError(f"{path}: {unknown_name('key', key, known)}") from error
+        raise RooftraceError(f"{path}: {key} = {first['input']!r}: {first['msg'].lower()}") from error
