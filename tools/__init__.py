@@ -1,0 +1,1 @@
+"""Benchmarks, training and the sample renderer. Run them from the top of a checkout with `python -m`."""

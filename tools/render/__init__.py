@@ -1,0 +1,1 @@
+"""A seeded renderer of imaginary towns, for the samples and for training."""

@@ -1,0 +1,49 @@
+"""Render the sample scenes again: python -m tools.render [FOLDER]"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from affine import Affine
+
+from rooftrace.imagery.scene import luminance
+from tools.render.shots import Shot, shoot
+
+# UTM zone 25 N at this origin is open Atlantic, so nobody can take a sample for a real place.
+_CRS, _ORIGIN = "EPSG:32625", (500_000, 4_000_000)
+
+
+def write_raster(path: Path, pixels: np.ndarray, pixel_size: float | None) -> None:
+    bands = np.atleast_3d(pixels).transpose(2, 0, 1)
+    place = {}
+    if pixel_size:
+        place = {
+            "crs": _CRS,
+            "transform": Affine.translation(*_ORIGIN) * Affine.scale(pixel_size, -pixel_size),
+        }
+    count, height, width = bands.shape
+    with rasterio.open(
+        path, "w", "GTiff", width, height, count, dtype=bands.dtype, compress="deflate", predictor=2, **place
+    ) as file:
+        file.write(bands)
+        file.update_tags(TIFFTAG_IMAGEDESCRIPTION="Rendered by Rooftrace; not a photograph")
+
+
+def write_sample(path: Path, shot: Shot, pixels: np.ndarray, pixel_size: float | None) -> None:
+    write_raster(path, pixels, pixel_size)
+    write_raster(path.with_suffix(".truth.tif"), shot.labels(), pixel_size)
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    suburb = shoot(3, 720, 0.5, {"houses": 5, "flats": 2, "works": 2, "park": 1}, (150, 48))
+    write_sample(folder / "suburb_colour_50cm.tif", suburb, suburb.pixels.round().astype(np.uint8), 0.5)
+    town = shoot(8, 420, 2.0, {"works": 4, "flats": 3, "houses": 2, "park": 1, "field": 2}, (205, 55))
+    write_sample(folder / "town_grey_2m.tif", town, luminance(town.pixels).round().astype(np.uint8), 2.0)
+    works = shoot(5, 520, 1.0, {"works": 5, "tanks": 1.5, "flats": 2, "field": 1}, (120, 42))
+    write_sample(folder / "works_16bit_1m.tif", works, (luminance(works.pixels) * 7 + 120).astype(np.uint16), 1.0)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "sample_images"))
