@@ -1,0 +1,1 @@
+"""Measures of a candidate, whichever method proposed it."""

@@ -1,0 +1,39 @@
+"""Where an outline is, how large it is, and how bright it is inside."""
+
+import numpy as np
+import shapely
+
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.spans import mean_and_deviation, moments, spans_of
+from rooftrace.imagery.windows import Window
+
+_BLOCK = 1024
+
+
+def measure(scene: Scene, outlines: np.ndarray) -> dict[str, np.ndarray]:
+    """Table columns for outlines in source pixels. Luminance is in the file's own units."""
+    centres = shapely.get_coordinates(shapely.centroid(outlines))
+    area = shapely.area(outlines)
+    mean, deviation = mean_and_deviation(_luminance_moments(scene, outlines, centres))
+    return {
+        "outline": outlines,
+        "coord_i": centres[:, 1],
+        "coord_j": centres[:, 0],
+        "area_px": area,
+        "area_m2": area * scene.pixel_areas(centres),
+        "mean_luminance": mean,
+        "std_luminance": deviation,
+    }
+
+
+def _luminance_moments(scene: Scene, outlines: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Read block by block, so that outlines all over a mosaic need little memory."""
+    sums = np.zeros((len(outlines), 9))
+    blocks = centres[:, 1] // _BLOCK * 2**20 + centres[:, 0] // _BLOCK
+    for block in np.unique(blocks):
+        members = np.flatnonzero(blocks == block)
+        window = Window.around(shapely.total_bounds(outlines[members])).clipped(scene.shape)
+        if min(window.shape):
+            pixels = np.array(scene.read_luminance(window), order="C")
+            sums[members] = moments(spans_of(outlines[members], window), pixels, len(members))
+    return sums

@@ -1,0 +1,48 @@
+"""Clusters of lines that touch or form corners (Cardoso 1999, IV.D)."""
+
+import math
+
+import numpy as np
+
+from rooftrace.kernels import in_ranges, kernel, with_room
+from rooftrace.lines.geometry import RESOLUTION, are_nearest, axes, components, cosine, gap
+from rooftrace.lines.neighbours import Index, gather, index_points, room_for
+
+
+def line_clusters(lines: np.ndarray, *, touch: float = RESOLUTION, corner_tolerance: float = 22.5) -> np.ndarray:
+    """Each line's cluster, named by its first line; -1 for a line that is linked to no other."""
+    ends, axis = lines.reshape(-1, 2), axes(lines)
+    index = index_points(ends)
+    touching = np.concatenate(in_ranges(lambda a, b: _touching(ends, index, touch, a, b), len(ends), 4096))
+    free = np.flatnonzero(np.bincount(touching, minlength=len(ends)) == 0)
+    corners = _corners(ends, axis, index_points(ends[free], free), math.sin(math.radians(corner_tolerance)))
+    cluster = components(len(lines), (np.concatenate([touching, corners]) >> 1).reshape(-1, 2))
+    return np.where(np.bincount(cluster)[cluster] > 1, cluster, -1)
+
+
+@kernel
+def _touching(ends: np.ndarray, index: Index, touch: float, start: int, stop: int) -> np.ndarray:
+    near, pairs, size = room_for(index), np.empty(4 * (stop - start), np.int64), 0
+    for u in range(start, stop):
+        count = gather(index, ends[u, 0], ends[u, 1], touch, near)
+        pairs = with_room(pairs, size + 2 * count)
+        for k in range(count):
+            pairs[size], pairs[size + 1] = u, near[k]
+            size += 2 * (near[k] >> 1 > u >> 1)
+    return pairs[:size]
+
+
+@kernel
+def _corners(ends: np.ndarray, axis: np.ndarray, free: Index, greatest_cosine: float) -> np.ndarray:
+    near, pairs, size = room_for(free), np.empty(1024, np.int64), 0
+    for u in free.names:
+        # The geometric mean is at most the longer length, so the longer line finds every pair.
+        count = gather(free, ends[u, 0], ends[u, 1], axis[u >> 1, 2], near)
+        pairs = with_room(pairs, size + 2 * count)
+        for k in range(count):
+            v = near[k]
+            square = cosine(axis, u >> 1, v >> 1) <= greatest_cosine
+            if square and gap(ends, u, v) ** 2 < axis[u >> 1, 2] * axis[v >> 1, 2] and are_nearest(ends, u, v):
+                pairs[size], pairs[size + 1] = u, v
+                size += 2
+    return pairs[:size]

@@ -1,0 +1,142 @@
+"""Merging of collinear lines (Cardoso 1999, IV.E)."""
+
+import math
+
+import numpy as np
+
+from rooftrace.kernels import in_ranges, kernel, leaf, with_room
+from rooftrace.lines.geometry import (
+    RESOLUTION,
+    are_nearest,
+    axes,
+    components,
+    cosine,
+    gap,
+    group,
+    locate,
+    principal_axis,
+)
+from rooftrace.lines.neighbours import Index, gather, index_points, room_for
+
+
+def merge_collinear(
+    lines: np.ndarray,
+    clusters: np.ndarray,
+    *,
+    heading_tolerance: float = 20.0,
+    alignment_tolerance: float = 5.0,
+    offset: float = RESOLUTION,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lines after merging, and their clusters. Lines of cluster -1 are dropped."""
+    kept = np.flatnonzero(clusters >= 0)
+    lines, clusters = lines.take(kept, axis=0), clusters[kept]
+    ends, axis = lines.reshape(-1, 2), axes(lines)
+    index = index_points(ends)
+    rules = (
+        math.cos(math.radians(heading_tolerance)),
+        math.sin(math.radians(alignment_tolerance)),
+        float(offset),
+    )
+    pairs = in_ranges(lambda a, b: _pairs(ends, axis, clusters, index, rules, a, b), len(ends), 4096)
+    order, starts = group(components(len(lines), np.concatenate(pairs).reshape(-1, 2)), len(lines))
+    merged, first = _merge_sets(ends, axis, order, starts, rules)
+    return merged, clusters[first]
+
+
+@kernel
+def _pairs(
+    ends: np.ndarray,
+    axis: np.ndarray,
+    clusters: np.ndarray,
+    index: Index,
+    rules: tuple[float, float, float],
+    start: int,
+    stop: int,
+) -> np.ndarray:
+    near, beside, pairs, size = room_for(index), room_for(index), np.empty(1024, np.int64), 0
+    for u in range(start, stop):
+        a = u >> 1
+        count = gather(index, ends[u, 0], ends[u, 1], axis[a, 2], near)
+        pairs = with_room(pairs, size + 2 * count)
+        for k in range(count):
+            v, b = near[k], near[k] >> 1
+            if b <= a or cosine(axis, a, b) < rules[0] or clusters[a] != clusters[b]:
+                continue
+            if gap(ends, u, v) >= min(axis[a, 2], axis[b, 2]) or not are_nearest(ends, u, v):
+                continue
+            end_to_end = gap(ends, u ^ 1, v ^ 1) >= max(gap(ends, u, v ^ 1), gap(ends, u ^ 1, v))
+            if not (end_to_end and _aligned(ends, axis, a, b, rules)):
+                continue
+            third = False
+            for end in (u, v):
+                for j in range(gather(index, ends[end, 0], ends[end, 1], RESOLUTION, beside)):
+                    third |= beside[j] >> 1 != a and beside[j] >> 1 != b
+            if not third:
+                pairs[size], pairs[size + 1] = a, b
+                size += 2
+    return pairs[:size]
+
+
+@leaf
+def _aligned(ends: np.ndarray, axis: np.ndarray, a: int, b: int, rules: tuple[float, float, float]) -> bool:
+    """Equation 17 or 18: seen from an end of one line, the other lies close to its direction."""
+    for line, other in ((a, b), (b, a)):
+        h0 = locate(ends, axis, line, ends[2 * other, 0], ends[2 * other, 1])[1]
+        h1 = locate(ends, axis, line, ends[2 * other + 1, 0], ends[2 * other + 1, 1])[1]
+        if h0 * h1 > 0 and max(abs(h0), abs(h1)) >= rules[2]:
+            continue
+        for end in (2 * line, 2 * line + 1):
+            if abs(h0) <= rules[1] * gap(ends, end, 2 * other) and abs(h1) <= rules[1] * gap(ends, end, 2 * other + 1):
+                return True
+    return False
+
+
+@kernel
+def _merge_sets(
+    ends: np.ndarray,
+    axis: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+    rules: tuple[float, float, float],
+) -> tuple[np.ndarray, np.ndarray]:
+    merged, first, count = np.empty((len(axis), 2, 2)), np.empty(len(axis), np.int64), 0
+    for k in range(len(axis)):
+        members = order[starts[k] : starts[k + 1]]
+        whole = len(members) > 1
+        for i in range(len(members)):
+            for j in range(i):
+                whole = whole and _aligned(ends, axis, members[i], members[j], rules)
+        for a in members[:1] if whole else members:
+            line = (ends[2 * a, 0], ends[2 * a, 1], ends[2 * a + 1, 0], ends[2 * a + 1, 1])
+            line = span(ends, axis, members) if whole else line
+            merged[count, 0, 0], merged[count, 0, 1], merged[count, 1, 0], merged[count, 1, 1] = line
+            first[count] = a
+            count += 1
+    return merged[:count], first[:count]
+
+
+@leaf
+def span(ends: np.ndarray, axis: np.ndarray, members: np.ndarray) -> tuple[float, float, float, float]:
+    """The least-squares line through several lines, each a uniform rod, out to their farthest ends."""
+    total = mx = my = xx = xy = yy = 0.0
+    for a in members:
+        total += axis[a, 2]
+        mx += axis[a, 2] * (ends[2 * a, 0] + ends[2 * a + 1, 0]) / 2
+        my += axis[a, 2] * (ends[2 * a, 1] + ends[2 * a + 1, 1]) / 2
+    mx, my = mx / total, my / total
+    for a in members:
+        x, y = (ends[2 * a, 0] + ends[2 * a + 1, 0]) / 2 - mx, (ends[2 * a, 1] + ends[2 * a + 1, 1]) / 2 - my
+        ux, uy, length = axis[a, 0], axis[a, 1], axis[a, 2]
+        own = length**3 / 12
+        xx, xy, yy = (
+            xx + length * x * x + own * ux * ux,
+            xy + length * x * y + own * ux * uy,
+            yy + length * y * y + own * uy * uy,
+        )
+    ux, uy = principal_axis(xx, xy, yy)
+    low = high = 0.0
+    for a in members:
+        for end in (2 * a, 2 * a + 1):
+            along = (ends[end, 0] - mx) * ux + (ends[end, 1] - my) * uy
+            low, high = min(low, along), max(high, along)
+    return mx + low * ux, my + low * uy, mx + high * ux, my + high * uy

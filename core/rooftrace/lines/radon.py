@@ -1,0 +1,284 @@
+"""Primitive lines from the Radon transform of each connected piece of edge (Cardoso 1999, IV.C)."""
+
+import math
+
+import numpy as np
+
+from rooftrace.kernels import CORES, kernel, leaf, on_threads, with_room
+from rooftrace.lines.geometry import fit_segment
+
+_ALIVE, _IN_BAND = 1, 2
+_LONG_PEAK = 10
+
+
+def primitive_lines(
+    edges: np.ndarray,
+    ruptures: np.ndarray,
+    *,
+    origin: tuple[int, int] = (0, 0),
+    angle_step: float = 1.0,
+    band: float = 3.0,
+    shortest_run: int = 3,
+    fit_tolerance: float = 36.0,
+    duplicate_distance: float = 2.0,
+    weakest_peak: int = 2,
+) -> np.ndarray:
+    """(n, 2, 2) lines from boolean images whose first pixel is at (x, y) = `origin`. Angles are degrees."""
+    kinds = np.pad(edges.view(np.uint8) + ruptures.view(np.uint8), 1)
+    pixels, starts = _pieces(kinds, shortest_run)
+    angles = np.radians(np.arange(0, 180, angle_step))
+    cos, sin = np.cos(angles).astype(np.float32), np.sin(angles).astype(np.float32)
+    rules = (
+        band / 2,
+        shortest_run,
+        math.cos(math.radians(fit_tolerance)),
+        float(duplicate_distance),
+        weakest_peak,
+    )
+    cuts = np.searchsorted(starts, np.linspace(0, starts[-1], 4 * CORES + 1))
+    parts = on_threads(
+        lambda k: _extract(pixels, starts[cuts[k] : cuts[k + 1] + 1], kinds.shape, origin, cos, sin, rules),
+        range(len(cuts) - 1),
+    )
+    return np.concatenate(parts).reshape(-1, 2, 2)
+
+
+@kernel
+def _pieces(kinds: np.ndarray, smallest: int) -> tuple[np.ndarray, np.ndarray]:
+    """The 8-connected pieces of plain edge (1), each with the rupture points (2) that border it."""
+    cols = kinds.shape[1]
+    flat = kinds.reshape(-1)
+    seeds = np.empty(flat.size + 1, np.int32)
+    count = ruptures = 0
+    for p in range(flat.size):
+        seeds[count] = p
+        count += flat[p] == 1
+        ruptures += flat[p] == 2
+    pixels, lent = np.empty(count + 4 * ruptures + 1, np.int32), np.empty(ruptures + 1, np.int32)
+    starts = np.zeros(count + 1, np.int64)
+    pieces = size = 0
+    for seed in seeds[:count]:
+        if flat[seed] != 1:
+            continue
+        flat[seed], pixels[size] = 0, seed
+        head, size, borrowed = size, size + 1, 0
+        while head < size:
+            for step in (-cols - 1, -cols, -cols + 1, -1, 1, cols - 1, cols, cols + 1):
+                p = pixels[head] + step
+                kind = flat[p]
+                flat[p], pixels[size], lent[borrowed] = 0, p, p
+                size += kind == 1
+                borrowed += kind == 2
+            head += 1
+        for p in lent[:borrowed]:
+            flat[p], pixels[size] = 2, p
+            size += 1
+        if size - starts[pieces] >= smallest:
+            pieces += 1
+            starts[pieces] = size
+        size = starts[pieces]
+    return pixels, starts[: pieces + 1]
+
+
+@kernel
+def _extract(
+    pixels: np.ndarray,
+    starts: np.ndarray,
+    shape: tuple[int, int],
+    origin: tuple[int, int],
+    cos: np.ndarray,
+    sin: np.ndarray,
+    rules: tuple[float, int, float, float, int],
+) -> np.ndarray:
+    half_band, shortest_run, least_cosine, duplicate_distance, weakest_peak = rules
+    cols, angles = shape[1], len(cos)
+    state = np.zeros(shape[0] * cols, np.uint8)
+    votes, bins = np.empty(0, np.int16), np.empty(angles, np.uint32)
+    longest = (shape[0] + cols) * int(3 * half_band + 3)
+    in_band, run, points = np.empty(longest, np.int64), np.empty(longest, np.int64), np.empty((longest, 2))
+    spent = np.empty(longest, np.int64)
+    lines, size = np.empty(1024), 0
+    for k in range(len(starts) - 1):
+        piece = pixels[starts[k] : starts[k + 1]]
+        # Measuring from the piece's own middle makes its lines the same wherever the tile lies.
+        top, bottom, left, right = shape[0], 0, cols, 0
+        for p in piece:
+            row, col = divmod(p, cols)
+            top, bottom, left, right = min(top, row), max(bottom, row), min(left, col), max(right, col)
+            state[p] = _ALIVE
+        box, cx, cy = (top, bottom, left, right), (left + right) // 2, (top + bottom) // 2
+        radius = int(math.hypot(right - cx, bottom - cy)) + 1
+        width = 2 * radius + 1
+        votes = with_room(votes, angles * width)
+        sinogram = votes[: angles * width]
+        sinogram[:] = 0
+        for p in piece:
+            _vote(sinogram, bins, p % cols - cx, p // cols - cy, radius, cos, sin, 1)
+        alive, first_line = len(piece), size
+        while alive >= shortest_run:
+            cell = _peak(sinogram)
+            if sinogram[cell] < weakest_peak:
+                break
+            nx, ny, rho = 1.0 * cos[cell // width], 1.0 * sin[cell // width], float(cell % width - radius)
+            count = _mask_band(state, cols, box, cx, cy, nx, ny, rho, half_band, in_band)
+            if sinogram[cell] >= _LONG_PEAK:
+                # A long line that falls between two cells peaks a few degrees off, and its ends leave the band.
+                for j in range(count):
+                    points[j, 0], points[j, 1] = in_band[j] % cols - cx, in_band[j] // cols - cy
+                    state[in_band[j]] = _ALIVE
+                x0, y0, x1, y1 = fit_segment(points[:count])
+                extent = math.hypot(x1 - x0, y1 - y0)
+                nx, ny = (y0 - y1) / extent, (x1 - x0) / extent
+                rho = x0 * nx + y0 * ny
+                count = _mask_band(state, cols, box, cx, cy, nx, ny, rho, half_band, in_band)
+            used = 0
+            for seed in in_band[:count]:
+                length = _take_run(state, cols, seed, run)
+                if length < shortest_run:
+                    continue
+                for j in range(length):
+                    points[j, 0], points[j, 1] = run[j] % cols - cx, run[j] // cols - cy
+                x0, y0, x1, y1 = fit_segment(points[:length])
+                if abs((y1 - y0) * nx - (x1 - x0) * ny) < least_cosine * math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2):
+                    continue
+                ox, oy = cx - 1 + origin[0], cy - 1 + origin[1]
+                line = (x0 + ox, y0 + oy, x1 + ox, y1 + oy)
+                if not _is_duplicate(lines[first_line:size], line, duplicate_distance):
+                    lines = with_room(lines, size + 4)
+                    for j in range(4):
+                        lines[size + j] = line[j]
+                    size += 4
+                used = _spend(state, cols, run[:length], points, x1 - x0, y1 - y0, spent, used)
+            if used == 0:  # the peak is an accident of scattered pixels, and would be found for ever
+                for p in in_band[:count]:
+                    if abs((p % cols - cx) * nx + (p // cols - cy) * ny - rho) <= 0.51 or sinogram[cell] >= _LONG_PEAK:
+                        state[p], spent[used] = 0, p
+                        used += 1
+            alive -= used
+            if alive >= shortest_run:
+                for p in spent[:used]:
+                    _vote(sinogram, bins, p % cols - cx, p // cols - cy, radius, cos, sin, -1)
+        for p in piece:
+            state[p] = 0
+    return lines[:size]
+
+
+@leaf
+def _vote(
+    sinogram: np.ndarray,
+    bins: np.ndarray,
+    x: int,
+    y: int,
+    radius: int,
+    cos: np.ndarray,
+    sin: np.ndarray,
+    vote: int,
+) -> None:
+    fx, fy, middle, width = np.float32(x), np.float32(y), np.float32(radius + 0.5), np.int32(2 * radius + 1)
+    for a in range(len(bins)):
+        bins[a] = np.int32(a) * width + np.int32(fx * cos[a] + fy * sin[a] + middle)
+    for a in range(len(bins)):
+        sinogram[bins[a]] += vote
+
+
+@leaf
+def _peak(sinogram: np.ndarray) -> int:
+    """The first of the highest cells. It is found by blocks, since a plain maximum is vectorised."""
+    best, where = np.int16(-1), 0
+    for start in range(0, len(sinogram), 512):
+        block, highest = sinogram[start : start + 512], np.int16(0)
+        for k in range(len(block)):
+            highest = max(highest, block[k])
+        if highest > best:
+            best, where = highest, start
+    block, first = sinogram[where : where + 512], np.int16(512)
+    for k in range(len(block)):
+        first = min(first, np.int16(k) if block[k] == best else np.int16(512))
+    return where + int(first)
+
+
+@leaf
+def _mask_band(
+    state: np.ndarray,
+    cols: int,
+    box: tuple[int, int, int, int],
+    cx: int,
+    cy: int,
+    nx: float,
+    ny: float,
+    rho: float,
+    half_band: float,
+    found: np.ndarray,
+) -> int:
+    """Mark and list the living pixels on a band, by walking along it."""
+    top, bottom, left, right = box[0] - cy, box[1] - cy, box[2] - cx, box[3] - cx
+    along, across = 1, cols
+    if abs(nx) > abs(ny):
+        top, bottom, left, right, nx, ny, along, across = left, right, top, bottom, ny, nx, cols, 1
+    count, reach, slope, offset = 0, half_band / abs(ny), nx / ny, rho / ny
+    for u in range(left, right + 1):
+        middle = offset - u * slope
+        for v in range(max(math.ceil(middle - reach), top), min(math.floor(middle + reach), bottom) + 1):
+            p = cy * cols + cx + u * along + v * across
+            found[count] = p
+            count += state[p] == _ALIVE
+    for p in found[:count]:
+        state[p] = _IN_BAND
+    return count
+
+
+@leaf
+def _take_run(state: np.ndarray, cols: int, seed: int, run: np.ndarray) -> int:
+    """List the band's pixels that are connected with `seed`, and unmark them."""
+    if state[seed] != _IN_BAND:
+        return 0
+    state[seed], run[0] = _ALIVE, seed
+    head, size = 0, 1
+    while head < size:
+        for step in (-cols - 1, -cols, -cols + 1, -1, 1, cols - 1, cols, cols + 1):
+            p = run[head] + step
+            marked = state[p] == _IN_BAND
+            state[p] -= marked
+            run[size] = p
+            size += marked
+        head += 1
+    return size
+
+
+@leaf
+def _spend(
+    state: np.ndarray,
+    cols: int,
+    run: np.ndarray,
+    points: np.ndarray,
+    ux: float,
+    uy: float,
+    spent: np.ndarray,
+    used: int,
+) -> int:
+    """Remove a run's pixels, but spare each end that a further line could start from."""
+    first = last = 0
+    for j in range(len(run)):
+        state[run[j]] = 0
+        if (points[j, 0] - points[first, 0]) * ux + (points[j, 1] - points[first, 1]) * uy < 0:
+            first = j
+        if (points[j, 0] - points[last, 0]) * ux + (points[j, 1] - points[last, 1]) * uy > 0:
+            last = j
+    for j in (first, last):
+        for step in (-cols - 1, -cols, -cols + 1, -1, 1, cols - 1, cols, cols + 1):
+            if state[run[j] + step]:
+                state[run[j]] = _ALIVE
+    for p in run:
+        spent[used] = p
+        used += state[p] == 0
+    return used
+
+
+@leaf
+def _is_duplicate(earlier: np.ndarray, line: tuple[float, float, float, float], distance: float) -> bool:
+    for k in range(0, len(earlier), 2):  # each end in turn, so that direction does not matter
+        if (earlier[k] - line[0]) ** 2 + (earlier[k + 1] - line[1]) ** 2 < distance * distance:
+            other = k ^ 2
+            if (earlier[other] - line[2]) ** 2 + (earlier[other + 1] - line[3]) ** 2 < distance * distance:
+                return True
+    return False

@@ -1,0 +1,1 @@
+"""Settings and presets, the cache of stages, tiling, and the selection of targets."""

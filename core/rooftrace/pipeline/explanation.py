@@ -1,0 +1,57 @@
+"""Why a candidate was accepted or rejected, in words and numbers."""
+
+import math
+from typing import Any, NamedTuple
+
+from rooftrace.pipeline.limits import checks
+from rooftrace.pipeline.run import Detection
+from rooftrace.pipeline.settings import DECLARATIONS
+
+_ORIGINS = {"cycle": "A cycle of {n:.0f} lines"}
+# A column, its label, and how to write its value.
+_EVIDENCE = (("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),)
+
+
+class Line(NamedTuple):
+    label: str
+    value: str
+    limit: str
+    passed: bool
+
+
+class Explanation(NamedTuple):
+    accepted: bool
+    verdict: str
+    origin: str
+    limits: list[Line]
+    evidence: dict[str, str]
+
+
+def explain(detection: Detection, index: int) -> Explanation:
+    row, leader = detection.candidates.row(index), detection.leaders[index]
+    limits, broken = [], []
+    for check in checks(detection.candidates.take([index]), detection.settings):
+        value, limit, passed = check.values[0], check.limits[0], bool(check.passed[0])
+        # The largest area is worth a line only when it rejects.
+        if not math.isnan(value) and not (passed and check.setting == "max_area"):
+            limits.append(
+                Line(check.label, _number(value), f"{'≤' if check.at_most else '≥'} {_number(limit)}", passed)
+            )
+        broken += [DECLARATIONS[check.setting].label] * (not passed)
+    if broken:
+        verdict = "Rejected by " + " and ".join(broken)
+    else:
+        verdict = "Accepted" if leader >= 0 else "Passed over for a better outline of the same building"
+    origin = _ORIGINS[row["method"]].format(**row)
+    if leader >= 0 and (others := int((detection.leaders == leader).sum()) - 1):
+        origin += f", joined with {others} more"
+    evidence = {label: form.format(**row) for name, label, form in _EVIDENCE if _known(row.get(name))}
+    return Explanation(bool(leader >= 0), verdict, origin + ".", limits, evidence)
+
+
+def _known(value: Any) -> bool:
+    return value is not None and not (isinstance(value, float) and math.isnan(value))
+
+
+def _number(value: float) -> str:
+    return f"{value:.3f}" if abs(value) < 10 else f"{value:,.0f}"

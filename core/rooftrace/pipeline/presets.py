@@ -1,0 +1,100 @@
+"""Presets, and settings made from a preset, a file and single values."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rooftrace.bundled import RESOURCES
+from rooftrace.errors import RooftraceError
+from rooftrace.files import read_toml, unknown_name, written_whole
+from rooftrace.pipeline.settings import DECLARATIONS, Settings
+
+DEFAULT_PRESET = "classic"
+SETTINGS_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A method as the user meets it. Its code is the module of the same name in `recipes`."""
+
+    name: str
+    order: int
+    title: str
+    advice: str
+    candidate_noun: str
+    target_noun: str
+    stages: list[str]  # whose settings apply
+    layers: list[str]
+    defaults: dict[str, Any]
+
+    @property
+    def setting_names(self) -> list[str]:
+        return [name for stage in self.stages for name, about in DECLARATIONS.items() if about.stage == stage]
+
+
+@cache
+def presets() -> dict[str, Preset]:
+    found = [Preset(path.stem, **read_toml(path)) for path in (RESOURCES / "presets").glob("*.toml")]
+    return {preset.name: preset for preset in sorted(found, key=lambda preset: preset.order)}
+
+
+def make_settings(
+    preset: str | None = None,
+    file: str | os.PathLike[str] | None = None,
+    values: Mapping[str, Any] | None = None,
+) -> Settings:
+    """A preset's defaults, under a settings file, under single values."""
+    stored = read_toml(Path(file)) if file else {}
+    version = stored.pop("format", SETTINGS_FORMAT)
+    if version != SETTINGS_FORMAT:
+        raise RooftraceError(f"{file}: settings format {version!r} needs a newer Rooftrace")
+    source = f"{file}: " if file else ""
+    name = str(preset or stored.get("preset", DEFAULT_PRESET))
+    if name not in presets():
+        problem = unknown_name("preset", name, presets())
+        raise RooftraceError(f"{'' if preset else source}{problem}; choose from {', '.join(presets())}")
+    if stored.pop("preset", name) != name:
+        raise RooftraceError(f"{source}these settings are not for the preset '{name}'")
+    settings = Settings(preset=name, **presets()[name].defaults)
+    return changed(changed(settings, stored, source), values or {})
+
+
+def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> Settings:
+    """Settings with some values replaced. Numbers and switches may be given as text."""
+    for name, value in values.items():
+        if name not in DECLARATIONS:
+            raise RooftraceError(source + unknown_name("setting", name, DECLARATIONS))
+        if isinstance(value, bool) and not isinstance(getattr(settings, name), bool):
+            raise RooftraceError(f"{source}{name} = {value!r}: expected {describe_range(name)}")
+    try:
+        return Settings.model_validate(settings.model_dump() | dict(values))
+    except ValidationError as error:
+        name = str(error.errors()[0]["loc"][0])
+        raise RooftraceError(f"{source}{name} = {values[name]!r}: expected {describe_range(name)}") from error
+
+
+def describe_range(name: str) -> str:
+    about, kind = DECLARATIONS[name], Settings.model_fields[name].annotation
+    if kind in (bool, str):
+        return "true or false" if kind is bool else "a file name"
+    return f"a {'whole ' * (kind is int)}number from {about.low:g} to {about.high:.10g}"
+
+
+def save_settings(settings: Settings, path: Path) -> None:
+    """Every value is written, so that a later change of defaults does not change this file's meaning."""
+    lines = [f"format = {SETTINGS_FORMAT}", f'preset = "{settings.preset}"']
+    for name in presets()[settings.preset].setting_names:
+        about = DECLARATIONS[name]
+        lines += [
+            "",
+            f"# {about.help}",
+            f"{name} = {json.dumps(getattr(settings, name), ensure_ascii=False)}",
+        ]
+    with written_whole(path) as scratch:
+        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")

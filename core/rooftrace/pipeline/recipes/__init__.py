@@ -1,0 +1,60 @@
+"""One module for each preset. Its `RECIPE` wires a method's functions into cached stages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rooftrace.evidence.footprint import measure
+from rooftrace.evidence.shape import non_orthogonality
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.windows import Grid, Window
+from rooftrace.pipeline.layers import Drawing
+from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.stages import Stage
+from rooftrace.proposers.outlines import Outlines, Ragged, polygons
+from rooftrace.table import Table, repeated
+
+
+class Proposal(NamedTuple):
+    """The candidates of one tile."""
+
+    candidates: Table
+    abandoned: int = 0  # searches that reached their work limit
+
+    @classmethod
+    def empty(cls, scene: Scene) -> "Proposal":
+        nothing = Outlines(Ragged.of([]), Ragged.of([], (2, 2)), np.empty(0))
+        return cls(candidates_from(scene, Grid(), nothing, ""))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    proposal: Stage[Proposal]
+    layers: dict[str, Stage[Drawing]]
+    group: Callable[[Pool, Table, np.ndarray], np.ndarray]  # from the accepted candidates to their leaders
+    finest_grid: Callable[[Scene, Settings], Grid] = lambda scene, settings: scene.grid(settings.working_pixel_size)
+    check: Callable[[Scene], None] = lambda scene: None  # raises if the scene lacks what the method needs
+
+
+def candidates_from(scene: Scene, grid: Grid, outlines: Outlines, method: str, shape: Ragged | None = None) -> Table:
+    """Give outlines the measures that all candidates have. w and wmax are those of `shape`, if it is given."""
+    rings, support = (part._replace(values=grid.to_source(part.values)) for part in outlines[:2])
+    w, wmax = non_orthogonality(*(outlines.rings if shape is None else shape))
+    return Table(
+        **measure(scene, polygons(rings)),
+        support=support.column(),
+        method=repeated(method, len(w)),
+        n=support.sizes.astype(float),
+        f=outlines.unsupported,
+        w=w,
+        wmax=wmax,
+    )
+
+
+def owned(candidates: Table, core: Window) -> Table:
+    """The candidates that are a tile's own. Those in its margin are a neighbour's."""
+    inside = core.holds(np.column_stack([candidates["coord_j"], candidates["coord_i"]]))
+    return candidates.take(inside & ~np.isnan(candidates["mean_luminance"]))

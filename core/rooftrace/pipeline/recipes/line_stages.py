@@ -1,0 +1,82 @@
+"""The stages from pixels to primitive lines, which several presets share."""
+
+import numpy as np
+
+from rooftrace.imagery.patch import Patch
+from rooftrace.imagery.windows import sample_windows
+from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
+from rooftrace.lines.radon import primitive_lines
+from rooftrace.lines.ruptures import rupture_points
+from rooftrace.pipeline.layers import Drawing, Shading, Strokes
+from rooftrace.pipeline.stages import Context, stage
+
+
+@stage("image")
+def grey(run: Context) -> Patch:
+    grid = run.scene.grid(run.settings.working_pixel_size)
+    window = grid.cover(run.tile.window, run.scene.shape)
+    return Patch(np.ascontiguousarray(run.scene.read_grid(grid, window, grey=True)[..., 0]), window, grid)
+
+
+@stage("gradient")
+def slope(run: Context) -> Gradient:
+    return gradient(run(grey).pixels, sigma=run.settings.edge_sigma)
+
+
+@stage("reference gradient", scene_wide=True)
+def reference(run: Context) -> float:
+    # Every third pixel settles a percentile as well as all of them do.
+    samples = [run.on(window, slope).magnitude[::3, ::3].ravel() for window in sample_windows(run.scene.shape)]
+    return reference_gradient(np.concatenate(samples), run.settings.edge_percentile)
+
+
+@stage("edges")
+def edges(run: Context) -> np.ndarray:
+    t = run(reference)
+    return canny(run(slope), low=run.settings.edge_low * t, high=run.settings.edge_high * t)
+
+
+@stage("rupture points")
+def ruptures(run: Context) -> np.ndarray:
+    return rupture_points(run(edges))
+
+
+@stage("primitive lines")
+def lines(run: Context) -> np.ndarray:
+    """In the working grid's own coordinates, which are the same for all tiles."""
+    settings, window = run.settings, run(grey).window
+    return primitive_lines(
+        run(edges),
+        run(ruptures),
+        origin=(window.left, window.top),
+        angle_step=settings.radon_step,
+        band=settings.radon_band,
+        shortest_run=settings.shortest_run,
+        fit_tolerance=settings.fit_tolerance,
+        duplicate_distance=settings.duplicate_distance,
+        weakest_peak=settings.radon_floor,
+    )
+
+
+def dots(points: np.ndarray) -> np.ndarray:
+    """Points as lines of no length."""
+    return np.repeat(points[:, None].astype(float), 2, axis=1)
+
+
+@stage("drawing")
+def _draw_edges(run: Context) -> Drawing:
+    return Shading(run(edges).view(np.uint8) * np.uint8(255), *run(grey)[1:])
+
+
+@stage("drawing")
+def _draw_ruptures(run: Context) -> Drawing:
+    patch = run(grey)
+    return Strokes(dots(np.argwhere(run(ruptures))[:, ::-1] + patch.window.origin), 0, patch.grid)
+
+
+@stage("drawing")
+def _draw_lines(run: Context) -> Drawing:
+    return Strokes(run(lines), 0, run(grey).grid)
+
+
+LINE_LAYERS = {"edges": _draw_edges, "ruptures": _draw_ruptures, "lines": _draw_lines}

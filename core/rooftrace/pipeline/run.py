@@ -1,0 +1,166 @@
+"""Run a preset over a scene, tile by tile."""
+
+import importlib
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rooftrace.errors import Cancelled, RooftraceError
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.windows import Window, split
+from rooftrace.kernels import CORES
+from rooftrace.pipeline.layers import Drawing
+from rooftrace.pipeline.limits import within_limits
+from rooftrace.pipeline.recipes import Proposal, Recipe
+from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.stages import Cache, Job, Tile
+from rooftrace.table import Table
+
+# In pixels of the finest grid that a preset works on.
+_TILE, _MARGIN = 1536, 160
+SMALLEST_TILE = 64
+_DRAWN_TILES = 4
+_FIRST_PAUSE, _LATER_PAUSE = 0.2, 1.5  # seconds before a part of the result is shown
+
+
+@dataclass
+class Detection:
+    """A run's candidates, and the targets that its limits make of them. Any thread may use it."""
+
+    settings: Settings
+    pool: Pool
+    candidates: Table
+    notices: list[str]
+    complete: bool  # False while some tiles are still to come
+    drawings: dict[str, list[tuple[Window, Drawing]]]
+    within_limits: np.ndarray = field(init=False)  # for each candidate
+    leaders: np.ndarray = field(init=False)  # for each candidate, the one that leads its target, or -1
+    targets: Table = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.within_limits = within_limits(self.candidates, self.settings)
+        self.leaders = recipe_for(self.settings).group(self.pool, self.candidates, self.within_limits)
+        self.targets = self.pool.targets(self.candidates, self.leaders)
+
+    @property
+    def scene(self) -> Scene:
+        return self.pool.scene
+
+    def under(self, settings: Settings) -> "Detection":
+        """The same candidates under other limits."""
+        return replace(self, settings=settings)
+
+
+@dataclass
+class Watcher:
+    """How a run reports, and is stopped. These are called from worker threads."""
+
+    progress: Callable[[float, str], None] = lambda share, stage: None
+    cancelled: Callable[[], bool] = lambda: False
+    part_done: Callable[[Detection], None] | None = None
+
+
+def recipe_for(settings: Settings) -> Recipe:
+    return importlib.import_module(f"rooftrace.pipeline.recipes.{settings.preset}").RECIPE
+
+
+class Pipeline:
+    """Detection on one scene, for one thread at a time.
+
+    With `memory` 0 nothing is kept for a later run, nor are rejected candidates.
+    """
+
+    def __init__(self, scene: Scene, *, tile: int | None = None, memory: int = 700 * 2**20) -> None:
+        if tile is not None and tile < SMALLEST_TILE:
+            raise RooftraceError(f"{scene.path}: a tile must be at least {SMALLEST_TILE} pixels wide")
+        self.scene, self.cache, self._tile = scene, Cache(memory), tile
+        self._pooled: tuple[list[Proposal], Pool] | None = None
+
+    def tiles(self, settings: Settings) -> list[Tile]:
+        step, shape = min(recipe_for(settings).finest_grid(self.scene, settings)), self.scene.shape
+        margin = round(_MARGIN * step)
+        size = self._tile or max(round(_TILE * step), SMALLEST_TILE)
+        if not self._tile and shape[0] * shape[1] <= (size + 2 * margin) ** 2 and max(shape) < 4 * size:
+            size = max(shape)  # as one tile it is no larger than a tile with its margins
+        return [Tile(core, core.grown(margin).clipped(shape)) for core in split(shape, size)]
+
+    def tiles_in_view(self, settings: Settings, view: Window | None) -> list[Tile]:
+        """The tiles that have their stages drawn: those in view, if they are few."""
+        visible = [tile for tile in self.tiles(settings) if view is None or tile.core.overlaps(view)]
+        return visible if len(visible) <= _DRAWN_TILES else []
+
+    def run(
+        self,
+        settings: Settings,
+        *,
+        view: Window | None = None,
+        layers: Sequence[str] = (),
+        region: Window | None = None,
+        watcher: Watcher | None = None,
+    ) -> Detection:
+        """Tiles in `view` go first, and have these `layers` drawn. Tiles outside `region` are left out."""
+        watcher, recipe = watcher or Watcher(), recipe_for(settings)
+        recipe.check(self.scene)
+        tiles = [tile for tile in self.tiles(settings) if region is None or tile.core.overlaps(region)]
+        view = view or Window.whole(self.scene.shape)
+        visible = [tile for tile in tiles if tile.core.overlaps(view)]
+        drawn = self.tiles_in_view(settings, view)
+        drawings: dict[str, list[tuple[Window, Drawing]]] = {name: [] for name in layers if name in recipe.layers}
+        done: dict[Tile, Proposal] = {}
+
+        def announce(stage: str) -> None:
+            if watcher.cancelled():
+                raise Cancelled
+            watcher.progress(len(done) / len(tiles), stage)
+
+        def work(tile: Tile) -> tuple[Proposal, dict[str, Drawing]]:
+            job = Job(self.scene, tile, settings, self.cache, announce)
+            return self.propose(job), {name: job(recipe.layers[name]) for name in drawings if tile in drawn}
+
+        queue = sorted(tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view)))
+        if not watcher.part_done:
+            queue = tiles  # row by row, so that a file in strips is decoded once
+        shown, pause = time.monotonic(), _FIRST_PAUSE
+        with ThreadPoolExecutor(CORES, "rooftrace-tile") as threads:
+            for tile, (proposal, own) in zip(queue, threads.map(work, queue), strict=True):
+                done[tile] = proposal
+                for name, drawing in own.items():
+                    drawings[name].append((tile.core, drawing))
+                view_done = len(done) >= min(len(visible), _DRAWN_TILES)
+                if watcher.part_done and view_done and len(done) < len(tiles) and time.monotonic() > shown + pause:
+                    began = time.monotonic()
+                    watcher.part_done(self.select([done[t] for t in tiles if t in done], settings, drawings, False))
+                    shown = time.monotonic()
+                    pause = max(_LATER_PAUSE, 8 * (shown - began))
+        return self.select([done[tile] for tile in tiles], settings, drawings, True)
+
+    def propose(self, job: Job) -> Proposal:
+        proposal = job(recipe_for(job.settings).proposal)
+        if self.cache.memory:
+            return proposal
+        return proposal._replace(candidates=proposal.candidates.take(within_limits(proposal.candidates, job.settings)))
+
+    def select(
+        self,
+        proposals: list[Proposal],
+        settings: Settings,
+        drawings: dict[str, list[tuple[Window, Drawing]]],
+        complete: bool,
+    ) -> Detection:
+        if self._pooled is None or list(map(id, self._pooled[0])) != list(map(id, proposals)):
+            tables = [proposal.candidates for proposal in proposals] or [Proposal.empty(self.scene).candidates]
+            self._pooled = proposals, Pool(self.scene, Table.concat(tables))
+        pool = self._pooled[1]
+        notices = []
+        if abandoned := sum(proposal.abandoned for proposal in proposals):
+            notices.append(f"the search reached its work limit from {abandoned:,} lines; work_limit raises it")
+        drawings = {name: list(parts) for name, parts in drawings.items()}
+        return Detection(settings, pool, pool.candidates, notices, complete, drawings)
+
+
+def _distance(a: Window, b: Window) -> int:
+    return abs(a.top + a.bottom - b.top - b.bottom) + abs(a.left + a.right - b.left - b.right)

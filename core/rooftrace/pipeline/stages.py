@@ -1,0 +1,157 @@
+"""Stages, and the cache that runs one again only when a setting that it depends on has changed.
+
+Dependencies are not declared. The cache records which settings a stage reads, itself or through the
+stages that it asks for, so it cannot fall out of step with the code.
+"""
+
+import threading
+from collections import Counter, OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.windows import Window
+from rooftrace.pipeline.settings import Settings
+from rooftrace.table import Table
+
+_Value = TypeVar("_Value")
+_OBJECT_BYTES = 300  # about what a small polygon takes
+
+
+class Tile(NamedTuple):
+    """A stage sees `window`; the candidates whose centres lie in `core` are kept. Both are source pixels."""
+
+    core: Window
+    window: Window
+
+
+@dataclass(frozen=True, eq=False)
+class Stage(Generic[_Value]):
+    name: str
+    function: Callable[["Context"], _Value]
+    scene_wide: bool
+    keep: bool
+
+
+def stage(
+    name: str, *, scene_wide: bool = False, keep: bool = False
+) -> Callable[[Callable[["Context"], _Value]], Stage[_Value]]:
+    """Declare a pure function of a `Context`. What is scene-wide, or to keep, is never evicted."""
+    return lambda function: Stage(name, function, scene_wide, keep or scene_wide)
+
+
+class _Entry(NamedTuple):
+    value: Any
+    depends_on: dict[str, Any]
+    size: int
+
+
+class Cache:
+    """The last result of each stage on each tile. Any thread may use it."""
+
+    def __init__(self, memory: int) -> None:
+        self.runs: Counter[str] = Counter()
+        """How often each stage has been computed."""
+        self.memory, self.used = memory, 0
+        self.scene_wide_lock = threading.RLock()
+        self._lock = threading.Lock()
+        self._kept: dict[tuple[Stage[Any], Tile | None], _Entry] = {}
+        self._recent: OrderedDict[tuple[Stage[Any], Tile | None], _Entry] = OrderedDict()
+
+    def get(self, stage: Stage[Any], tile: Tile | None, settings: Settings) -> _Entry | None:
+        with self._lock:
+            entry = (self._kept if stage.keep else self._recent).get((stage, tile))
+            if entry is None or any(getattr(settings, name) != value for name, value in entry.depends_on.items()):
+                return None
+            if not stage.keep:
+                self._recent.move_to_end((stage, tile))
+            return entry
+
+    def put(self, stage: Stage[Any], tile: Tile | None, entry: _Entry) -> None:
+        with self._lock:
+            self.runs[stage.name] += 1
+            if stage.keep and (self.memory or stage.scene_wide):
+                self._kept[stage, tile] = entry
+                return
+            stale = self._recent.pop((stage, tile), None)
+            self._recent[stage, tile] = entry
+            self.used += entry.size - (stale.size if stale else 0)
+            while self._recent and (self.used > self.memory or not self.memory):
+                self.used -= self._recent.popitem(last=False)[1].size
+
+
+@dataclass
+class Job:
+    """The work on one tile with one set of settings."""
+
+    scene: Scene
+    tile: Tile
+    settings: Settings
+    cache: Cache
+    announce: Callable[[str], None] = lambda name: None  # told of each stage before it runs; may raise Cancelled
+    _held: dict[Stage[Any], _Entry] = field(default_factory=dict)  # safe from eviction until the job ends
+
+    def __call__(self, stage: Stage[_Value]) -> _Value:
+        return cast(_Value, self.entry(stage).value)
+
+    def entry(self, stage: Stage[Any]) -> _Entry:
+        if stage not in self._held:
+            if stage.scene_wide:
+                with self.cache.scene_wide_lock:
+                    self._held[stage] = self._fetch(stage, None)
+            else:
+                self._held[stage] = self._fetch(stage, self.tile)
+        return self._held[stage]
+
+    def _fetch(self, stage: Stage[Any], tile: Tile | None) -> _Entry:
+        entry = self.cache.get(stage, tile, self.settings)
+        if entry is None:
+            self.announce(stage.name)
+            context = Context(self, stage.name)
+            value = stage.function(context)
+            entry = _Entry(value, context.depends_on, _size(value))
+            self.cache.put(stage, tile, entry)
+        return entry
+
+
+class Context:
+    """What a stage is given. Call it with another stage to get that stage's result."""
+
+    def __init__(self, job: Job, name: str) -> None:
+        self.scene, self.tile, self._job, self._name = job.scene, job.tile, job, name
+        self.depends_on: dict[str, Any] = {}
+        self.settings = cast(Settings, _Recorder(job.settings, self.depends_on))
+
+    def __call__(self, stage: Stage[_Value]) -> _Value:
+        return self._ask(self._job, stage)
+
+    def on(self, window: Window, stage: Stage[_Value]) -> _Value:
+        """A tile stage's result on some other window. Scene-wide stages take their samples this way."""
+        job = self._job
+        return self._ask(Job(job.scene, Tile(window, window), job.settings, job.cache, job.announce), stage)
+
+    def _ask(self, job: Job, stage: Stage[_Value]) -> _Value:
+        entry = job.entry(stage)
+        self.depends_on.update(entry.depends_on)
+        job.announce(self._name)
+        return cast(_Value, entry.value)
+
+
+class _Recorder:
+    def __init__(self, settings: Settings, read: dict[str, Any]) -> None:
+        self._settings, self._read = settings, read
+
+    def __getattr__(self, name: str) -> Any:
+        self._read[name] = value = getattr(self._settings, name)
+        return value
+
+
+def _size(value: Any) -> int:
+    if isinstance(value, np.ndarray):
+        return value.size * _OBJECT_BYTES if value.dtype == object else value.nbytes
+    if isinstance(value, Table):
+        return _size(tuple(value.columns.values()))
+    return sum(map(_size, value)) if isinstance(value, tuple | list) else 0

@@ -1,0 +1,1 @@
+"""The methods that propose outlines. Each gives `Outlines`, which are then measured alike."""

@@ -1,0 +1,140 @@
+"""The endpoint graph. Type 1, which joins the two ends of a line, is implied and not listed."""
+
+import math
+
+import numpy as np
+
+from rooftrace.kernels import in_ranges, kernel, leaf, with_room
+from rooftrace.lines.geometry import RESOLUTION, axes, cosine, crossing, gap, locate
+from rooftrace.lines.neighbours import Index, gather, index_points, room_for
+
+NEAR, CORNER, TEE, PARALLEL = 2, 3, 4, 5
+_NEIGHBOURHOOD_REACH = math.hypot(3, 2)
+_OVERREACH = 2.5
+
+
+def endpoint_links(
+    lines: np.ndarray,
+    clusters: np.ndarray,
+    *,
+    corner_tolerance: float = 22.5,
+    tee_tolerance: float = 22.5,
+    tee_distance: float = RESOLUTION,
+    parallel_tolerance: float = 10.0,
+) -> np.ndarray:
+    """(m, 3): two ends and the type of their link. A pair has its lowest type only. Angles are degrees."""
+    ends, axis = lines.reshape(-1, 2), axes(lines)
+    index = index_points(ends)
+    near = np.concatenate(in_ranges(lambda a, b: _near_links(ends, clusters, index, a, b), len(ends), 4096))
+    near = near.reshape(-1, 3)
+    free = np.bincount(near[:, :2].ravel(), minlength=len(ends)) == 0
+    corner, tee, parallel = (math.sin(math.radians(a)) for a in (corner_tolerance, tee_tolerance, parallel_tolerance))
+    rules = corner, tee, float(tee_distance), parallel
+    far = in_ranges(lambda a, b: _far_links(ends, axis, clusters, free, index, rules, a, b), len(ends), 4096)
+    return np.concatenate([near, _without_overreach(np.concatenate(far).reshape(-1, 3), ends, free)])
+
+
+def _without_overreach(links: np.ndarray, ends: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """A loose end with a corner close by does not also reach far past it.
+
+    Such a link is an option not taken, and would prohibit a line that the outline needs later.
+    """
+    u, v, kind = links.T
+    length, corner = np.hypot(*(ends[u] - ends[v]).T), kind == CORNER
+    closest = np.full(len(ends), np.inf)
+    for end in (u, v):
+        np.minimum.at(closest, end[corner], length[corner])
+    reach = np.where(free, _OVERREACH * closest, 0)
+    return links[(kind == TEE) | (length <= np.maximum(reach[u], reach[v]))]
+
+
+@leaf
+def _are_near(ends: np.ndarray, u: int, v: int) -> bool:
+    """Whether one end's pixel is among the 21 around the other's: a 5×5 block less its corners."""
+    dx = abs(math.floor(ends[u, 0] + 0.5) - math.floor(ends[v, 0] + 0.5))
+    dy = abs(math.floor(ends[u, 1] + 0.5) - math.floor(ends[v, 1] + 0.5))
+    return dx * dx + dy * dy <= 5
+
+
+@kernel
+def _near_links(ends: np.ndarray, clusters: np.ndarray, index: Index, start: int, stop: int) -> np.ndarray:
+    near, links, size = room_for(index), np.empty(6 * (stop - start), np.int64), 0
+    for u in range(start, stop):
+        count = gather(index, ends[u, 0], ends[u, 1], _NEIGHBOURHOOD_REACH, near)
+        links = with_room(links, size + 3 * count)
+        for k in range(count):
+            v = near[k]
+            if v >> 1 > u >> 1 and clusters[u >> 1] == clusters[v >> 1] and _are_near(ends, u, v):
+                links[size], links[size + 1], links[size + 2] = u, v, NEAR
+                size += 3
+    return links[:size]
+
+
+@kernel
+def _far_links(
+    ends: np.ndarray,
+    axis: np.ndarray,
+    clusters: np.ndarray,
+    free: np.ndarray,
+    index: Index,
+    rules: tuple[float, float, float, float],
+    start: int,
+    stop: int,
+) -> np.ndarray:
+    corner, tee, tee_distance, parallel = rules
+    near, links, size = room_for(index), np.empty(6 * (stop - start), np.int64), 0
+    for u in range(start, stop):
+        a = u >> 1
+        reach = math.sqrt(axis[a, 2] ** 2 + tee_distance**2)
+        count = gather(index, ends[u, 0], ends[u, 1], reach, near)
+        links = with_room(links, size + 3 * count)
+        for k in range(count):
+            v, b = near[k], near[k] >> 1
+            angle, kind = cosine(axis, a, b), 0
+            if (angle > max(corner, tee) and 1 - angle * angle > parallel * parallel) or a == b:
+                continue
+            # No link reaches farther than the longer line's search does, so that line lists it.
+            if axis[a, 2] < axis[b, 2] or (axis[a, 2] == axis[b, 2] and a > b):
+                continue
+            if clusters[a] != clusters[b] or _are_near(ends, u, v):
+                continue
+            loose = free[u] or free[v]
+            if loose and angle <= corner and _is_corner(ends, axis, u, v):
+                kind = CORNER
+            elif angle <= tee and (_meets(ends, axis, u, b, tee_distance) or _meets(ends, axis, v, a, tee_distance)):
+                kind = TEE
+            elif loose and 1 - angle * angle <= parallel * parallel and _are_facing(ends, axis, u, v, parallel):
+                kind = PARALLEL
+            if kind:
+                links[size], links[size + 1], links[size + 2] = u, v, kind
+                size += 3
+    return links[:size]
+
+
+@leaf
+def _is_corner(ends: np.ndarray, axis: np.ndarray, u: int, v: int) -> bool:
+    if gap(ends, u, v) ** 2 >= axis[u >> 1, 2] * axis[v >> 1, 2]:
+        return False
+    x, y = crossing(ends, axis, u >> 1, v >> 1)
+    for end in (u, v):  # a corner joins the ends that point at the crossing
+        if (locate(ends, axis, end >> 1, x, y)[0] > axis[end >> 1, 2] / 2) != (end & 1 == 1):
+            return False
+    return True
+
+
+@leaf
+def _meets(ends: np.ndarray, axis: np.ndarray, stem: int, bar: int, distance: float) -> bool:
+    along, across = locate(ends, axis, bar, ends[stem, 0], ends[stem, 1])
+    if abs(across) >= distance or not 0 <= along <= axis[bar, 2]:
+        return False
+    # A stem that touches an end of the bar makes a corner, which type 2 has already.
+    return not (_are_near(ends, stem, 2 * bar) or _are_near(ends, stem, 2 * bar + 1))
+
+
+@leaf
+def _are_facing(ends: np.ndarray, axis: np.ndarray, u: int, v: int, greatest_sine: float) -> bool:
+    """Whether two ends of parallels are the mouth of a U. `u` is on the longer line."""
+    a, b, distance = u >> 1, v >> 1, gap(ends, u, v)
+    along = (ends[v, 0] - ends[u, 0]) * axis[a, 0] + (ends[v, 1] - ends[u, 1]) * axis[a, 1]
+    same_way = (axis[a, 0] * axis[b, 0] + axis[a, 1] * axis[b, 1] > 0) == (u & 1 == v & 1)
+    return same_way and distance < axis[b, 2] and abs(along) <= greatest_sine * distance
