@@ -1,0 +1,19 @@
+"""Find buildings in aerial photographs. The names in `__all__` are the supported interface."""
+
+from typing import TYPE_CHECKING, Any
+
+from rooftrace.errors import RooftraceError
+
+if TYPE_CHECKING:
+    from rooftrace.api import Targets, detect
+
+__all__ = ["RooftraceError", "Targets", "detect"]
+
+
+def __getattr__(name: str) -> Any:
+    # The library takes a second to load, and the window must not wait for it.
+    if name in __all__:
+        from rooftrace import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'rooftrace' has no attribute '{name}'")

@@ -1,0 +1,89 @@
+"""The photograph itself, stretched for the eye. It needs no compiled kernel, so it shows at once."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rooftrace.display.overviews import Overviews
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.windows import Window
+
+_WHOLE_PIXELS = 4_500_000  # a level up to this size is drawn whole, and panning then costs nothing
+
+
+class Viewport(NamedTuple):
+    """A picture's place on the image: its top-left corner, and its pixels per image pixel."""
+
+    x: float
+    y: float
+    scale: float
+    width: int
+    height: int
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        return self.x, self.y, self.x + self.width / self.scale, self.y + self.height / self.scale
+
+    @property
+    def window(self) -> Window:
+        return Window.around(self.bounds)
+
+
+class Picture(NamedTuple):
+    """uint8 (rows, columns, 4): blue, green, red and alpha, premultiplied, which is what screens take."""
+
+    pixels: np.ndarray
+    viewport: Viewport
+
+
+class Stretch(NamedTuple):
+    clip: float = 0.5  # the percent of pixels that become black, and that become white
+    gamma: float = 1.0
+
+
+def default_stretch(scene: Scene) -> Stretch:
+    """Raw sensor counts are linear in light and look too dark without a gamma; 8-bit images have theirs."""
+    return Stretch(0.5, 1.0 if scene.raster.dtype == "uint8" else 1.5)
+
+
+class Backdrop:
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.overviews = scene, Overviews(scene)
+        self._whole: dict[int, tuple[tuple[Stretch, float], Picture]] = {}
+
+    def picture(self, viewport: Viewport, stretch: Stretch) -> Picture | None:
+        """A picture that covers the viewport, at no less than its resolution. None if it is off the image."""
+        level = 2 ** max(0, math.floor(-math.log2(viewport.scale) + 0.15))
+        shape = self.overviews.shape(level)
+        if math.prod(shape) <= _WHOLE_PIXELS and not self.scene.raster.overviews:
+            state = stretch, self.overviews.share_done
+            if level not in self._whole or self._whole[level][0] != state:
+                self._whole[level] = state, self.part(level, Window.whole(shape), stretch)
+            return self._whole[level][1]
+        window = Window.around(tuple(edge / level for edge in viewport.bounds)).clipped(shape)
+        return self.part(level, window, stretch) if min(window.shape) else None
+
+    def whole(self, longest: int, stretch: Stretch) -> Picture:
+        """The whole image, reduced if need be to at most this many pixels a side."""
+        level = 2 ** max(0, math.ceil(math.log2(max(self.scene.shape) / longest)))
+        return self.part(level, Window.whole(self.overviews.shape(level)), stretch)
+
+    def part(self, level: int, window: Window, stretch: Stretch) -> Picture:
+        values = self.overviews.read(level, window)
+        darkest, brightest = self.scene.tone_range
+        low, high = (self.scene.percentiles(stretch.clip) - darkest) / (brightest - darkest)
+        if self.scene.raster.dtype == "uint8" or (high <= low).any():  # a finished picture keeps its colours
+            flat = high.max() <= low.min()
+            low[:], high[:] = (0, 1) if flat else (low.min(), high.max())
+        curve = (np.linspace(0, 1, 1024) ** (1 / stretch.gamma) * 255).round().astype(np.uint8)
+        valid = ~np.isnan(values[..., 0])
+        pixels = np.empty((*window.shape, 4), np.uint8)
+        for band in range(values.shape[2]):
+            steps = np.fmin(np.fmax((values[..., band] - low[band]) * (1023 / (high[band] - low[band])), 0), 1023)
+            tones = curve.take(steps.astype(np.intp))
+            for channel in range(3) if values.shape[2] == 1 else [2 - band]:
+                pixels[..., channel] = tones
+        pixels[..., 3] = valid.view(np.uint8) * np.uint8(255)
+        corner = window.left * level - 0.5, window.top * level - 0.5
+        return Picture(pixels, Viewport(*corner, 1 / level, *window.shape[::-1]))

@@ -1,0 +1,107 @@
+"""Smooth lines and tints on a picture. Qt takes seconds over 100,000 lines, and holds the window meanwhile."""
+
+import math
+
+import numpy as np
+
+from rooftrace.display.backdrop import Picture
+from rooftrace.imagery.windows import Grid, Window
+from rooftrace.kernels import leaf
+from rooftrace.pipeline.layers import Ink, Shading, Strokes
+
+
+def draw_strokes(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opacity: float, density: float = 1) -> None:
+    """`density` is the picture's pixels per screen pixel."""
+    styles = np.array([(*_blue_green_red(ink.colour), ink.width * density, ink.dash * density) for ink in inks])
+    choice = np.ascontiguousarray(np.broadcast_to(strokes.inks, len(strokes.lines)), np.int64).copy()
+    lines = np.require(strokes.lines, float, ["C", "W"])
+    _stroke(picture.pixels, lines, choice, styles, _mapping(picture, strokes.grid), float(opacity))
+
+
+def draw_shading(picture: Picture, shading: Shading, ink: Ink, opacity: float, only: Window) -> None:
+    """Tint the part of the picture that shows the source pixels in `only`."""
+    sx, sy, ox, oy = _mapping(picture, shading.grid)
+    view, places = picture.viewport, []
+    for count, scale, offset, first, corner, low, high, size in (
+        (view.height, sy, oy, shading.window.top, view.y, only.top, only.bottom, shading.window.shape[0]),
+        (view.width, sx, ox, shading.window.left, view.x, only.left, only.right, shading.window.shape[1]),
+    ):
+        source = corner + (np.arange(count) + 0.5) / view.scale + 0.5
+        place = np.floor((np.arange(count) - offset) / scale + 0.5).astype(np.int64) - first
+        places.append(np.where((low <= source) & (source < high), place.clip(0, size - 1), -1))
+    _tint(picture.pixels, shading.strength, places[0], places[1], _blue_green_red(ink.colour), float(opacity))
+
+
+def _mapping(picture: Picture, grid: Grid) -> tuple[float, float, float, float]:
+    """Scales and offsets from a grid's coordinates to the picture's."""
+    view = picture.viewport
+    ox, oy = (grid.to_source(np.zeros(2)) - (view.x, view.y)) * view.scale - 0.5
+    return float(grid.step_x * view.scale), float(grid.step_y * view.scale), float(ox), float(oy)
+
+
+def _blue_green_red(colour: str) -> tuple[float, float, float]:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return float(blue), float(green), float(red)
+
+
+@leaf
+def _blend(pixels: np.ndarray, row: int, col: int, colour: tuple[float, float, float], alpha: float) -> None:
+    for k, value in enumerate((colour[0], colour[1], colour[2], 255.0)):
+        pixels[row, col, k] = np.uint8(pixels[row, col, k] * (1 - alpha) + value * alpha + 0.5)
+
+
+@leaf
+def _stroke(
+    pixels: np.ndarray,
+    lines: np.ndarray,
+    inks: np.ndarray,
+    styles: np.ndarray,
+    mapping: tuple[float, float, float, float],
+    opacity: float,
+) -> None:
+    sx, sy, ox, oy = mapping
+    for k in range(len(lines)):
+        x0, y0, x1, y1 = (
+            lines[k, 0, 0] * sx + ox,
+            lines[k, 0, 1] * sy + oy,
+            lines[k, 1, 0] * sx + ox,
+            lines[k, 1, 1] * sy + oy,
+        )
+        colour = styles[inks[k], 0], styles[inks[k], 1], styles[inks[k], 2]
+        reach, dash = styles[inks[k], 3] / 2 + 0.5, styles[inks[k], 4]
+        height, width = pixels.shape[0], pixels.shape[1]
+        if min(x0, x1) > width + reach or max(x0, x1) < -reach or min(y0, y1) > height + reach or max(y0, y1) < -reach:
+            continue
+        steep = abs(y1 - y0) > abs(x1 - x0)
+        if steep:
+            x0, y0, x1, y1, height, width = y0, x0, y1, x1, width, height
+        if x1 < x0:
+            x0, y0, x1, y1 = x1, y1, x0, y0
+        length = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
+        ux, uy = ((x1 - x0) / length, (y1 - y0) / length) if length > 1e-9 else (1.0, 0.0)
+        slope, half = uy / ux, reach / ux
+        for x in range(max(math.ceil(x0 - reach), 0), min(math.floor(x1 + reach), width - 1) + 1):
+            middle = y0 + (x - x0) * slope
+            if dash and int((x - x0) / (ux * dash)) & 1:
+                continue
+            for y in range(max(math.ceil(middle - half), 0), min(math.floor(middle + half), height - 1) + 1):
+                along, across = (x - x0) * ux + (y - y0) * uy, abs(y - middle) * ux
+                beyond = max(-along, along - length)
+                cover = reach - (math.sqrt(across * across + beyond * beyond) if beyond > 0 else across)
+                if cover > 0:
+                    _blend(pixels, x if steep else y, y if steep else x, colour, min(cover, 1.0) * opacity)
+
+
+@leaf
+def _tint(
+    pixels: np.ndarray,
+    strength: np.ndarray,
+    rows: np.ndarray,
+    cols: np.ndarray,
+    colour: tuple[float, float, float],
+    opacity: float,
+) -> None:
+    for i in range(len(rows)):
+        for j in range(len(cols) if rows[i] >= 0 else 0):
+            if cols[j] >= 0 and strength[rows[i], cols[j]] > 3:
+                _blend(pixels, i, j, colour, strength[rows[i], cols[j]] * opacity / 255)

@@ -1,0 +1,103 @@
+"""The layers of a detection and a review, drawn for one view."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rooftrace.display.backdrop import Picture, Viewport
+from rooftrace.display.brush import draw_shading, draw_strokes
+from rooftrace.imagery.spans import sides_of
+from rooftrace.imagery.windows import Grid, Window
+from rooftrace.pipeline.layers import LAYERS, Ink, Shading, Strokes
+from rooftrace.pipeline.run import Detection
+from rooftrace.review.judging import Judgement
+from rooftrace.review.marks import CHOICES, REGION, ZONE
+from rooftrace.table import Table
+
+
+@dataclass(frozen=True)
+class Subject:
+    """All that there is to draw."""
+
+    detection: Detection | None = None
+    rows: Table | None = None
+    marks: Table | None = None
+    judgement: Judgement | None = None
+
+
+def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewport, density: float = 1) -> Picture:
+    """Draw the named layers in order, each with its opacity, on a clear picture."""
+    picture = Picture(np.zeros((viewport.height, viewport.width, 4), np.uint8), viewport)
+    detection = subject.detection
+    for name, opacity in layers.items():
+        inks = LAYERS[name].inks
+        if name == "targets" and subject.rows is not None:
+            draw_targets(picture, subject.rows, opacity, density)
+        elif name == "reference" and subject.judgement:
+            for ink, outlines in zip(
+                inks, (subject.judgement.correct, subject.judgement.false, subject.judgement.missed), strict=True
+            ):
+                _draw_cased(picture, Strokes(sides_of(outlines)[0], 0, Grid()), (ink,), opacity, density)
+        elif name == "candidates" and detection:
+            sides, owners = detection.pool.sides
+            accepted = detection.within_limits[owners]
+            strength = opacity * fading(viewport.scale / density * 2)
+            draw_strokes(picture, Strokes(sides.compress(~accepted, axis=0), 0, Grid()), inks, strength, density)
+            draw_strokes(picture, Strokes(sides.compress(accepted, axis=0), 1, Grid()), inks, opacity, density)
+        elif detection:
+            _draw_stage(picture, detection, name, opacity, density)
+    if subject.marks is not None:
+        for status, ink in ((ZONE, Ink("", "#c8c8c8", 2, 8)), (REGION, Ink("", "#ffffff", 2))):
+            sides = sides_of(subject.marks["outline"][subject.marks["status"] == status])[0]
+            _draw_cased(picture, Strokes(sides, 0, Grid()), (ink,), 1, density)
+    return picture
+
+
+def fading(scale: float) -> float:
+    """How strongly fine detail shows, at this many screen pixels to one of its own."""
+    return float(np.clip((scale - 0.2) / 0.4, 0, 1))
+
+
+def draw_targets(picture: Picture, rows: Table, opacity: float = 1, density: float = 1) -> None:
+    near = in_view(rows, picture.viewport.window)
+    status = rows["status"][near]
+    ink = sum(k * (status == name) for k, name in enumerate(CHOICES["all"]))
+    sides, owners = sides_of(rows["outline"][near])
+    _draw_cased(picture, Strokes(sides, np.asarray(ink)[owners], Grid()), LAYERS["targets"].inks, opacity, density)
+
+
+def in_view(rows: Table, window: Window) -> np.ndarray:
+    """The rows that may show in a window. It goes by centre and size, which is quick and errs towards more."""
+    reach = 10 + 8 * np.sqrt(rows["area_px"])
+    x, y = rows["coord_j"], rows["coord_i"]
+    across, down = (
+        (x + reach > window.left) & (x - reach < window.right),
+        (y + reach > window.top) & (y - reach < window.bottom),
+    )
+    return np.flatnonzero(across & down)
+
+
+def _draw_cased(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opacity: float, density: float) -> None:
+    """A dark casing keeps a bright line visible on a bright roof. Far out, lines are thinner and have none."""
+    if picture.viewport.scale / density < 0.4:
+        inks = tuple(ink._replace(width=1.0) for ink in inks)
+    else:
+        casing = tuple(Ink("", "#000000", ink.width + 1.6) for ink in inks)
+        draw_strokes(picture, strokes, casing, 0.45 * opacity, density)
+    draw_strokes(picture, strokes, inks, opacity, density)
+
+
+def _draw_stage(picture: Picture, detection: Detection, name: str, opacity: float, density: float) -> None:
+    layer, parts = LAYERS[name], detection.drawings.get(name, [])
+    for core, drawing in parts:
+        strength = opacity * (fading(picture.viewport.scale / density * min(drawing.grid)) if layer.fine else 1)
+        if not strength or not core.overlaps(picture.viewport.window):
+            continue
+        if isinstance(drawing, Shading):
+            draw_shading(picture, drawing, layer.inks[0], strength, core)
+            continue
+        if len(parts) > 1:  # what lies in a tile's margin is its neighbour's to draw
+            own = core.holds(drawing.grid.to_source(drawing.lines[:, 0]))
+            drawing = Strokes(drawing.lines[own], np.broadcast_to(drawing.inks, len(own))[own], drawing.grid)
+        draw_strokes(picture, drawing, layer.inks, strength, density)

@@ -1,0 +1,142 @@
+"""Reduced copies of an image, for views that take in more pixels than could be read in time."""
+
+import hashlib
+import math
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from rooftrace.errors import Cancelled
+from rooftrace.folders import user_folder
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.windows import Window
+
+FIRST_LEVEL = 4
+_LARGE = 20_000_000  # pixels; a smaller image is reduced whenever it is needed
+_CACHE_BYTES = 4 * 2**30
+_STRIP_PIXELS = 4_000_000
+
+
+class Overviews:
+    """Windows of a scene, reduced by a power of two and scaled as `Scene.read_grid` scales them.
+
+    One thread may `build` while others `read`.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.needed = math.prod(scene.shape) > _LARGE and not scene.raster.overviews
+        self._levels: dict[int, np.ndarray] = {}
+        self._rows_done = 0
+        if self.needed:
+            status = scene.path.stat()
+            identity = (
+                scene.path.resolve(),
+                status.st_size,
+                status.st_mtime_ns,
+                scene.raster.bands,
+                scene.options["page"],
+            )
+            self._folder = user_folder("cache") / "overviews" / hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
+            self._load()
+
+    @property
+    def share_done(self) -> float:
+        return self._rows_done / self.scene.shape[0] if self.needed else 1.0
+
+    def shape(self, level: int) -> tuple[int, int]:
+        rows, cols = self.scene.shape
+        return math.ceil(rows / level), math.ceil(cols / level)
+
+    def read(self, level: int, window: Window) -> np.ndarray:
+        """A window, counted in the level's own pixels. What is not built yet reads as no-data."""
+        if self.needed and level >= FIRST_LEVEL:
+            pixels = np.full((*window.shape, self.scene.raster.channels), np.nan, np.float32)
+            if levels := self._levels:
+                stored = max(k for k in levels if k <= level)
+                step, rows = level // stored, max(math.ceil(self._rows_done / level) - window.top, 0)
+                pixels[:rows] = levels[stored][::step, ::step][window.slices][:rows]
+            return pixels
+        source = Window(*(edge * level for edge in window)).clipped(self.scene.shape)
+        if level > 1 and self.scene.raster.overviews and math.prod(self.scene.shape) > _LARGE:
+            return self._scaled(self.scene.raster.read(source, window.shape))
+        height = max(1, _STRIP_PIXELS // (source.shape[1] * level)) * level
+        strips = [
+            source._replace(top=top, bottom=min(top + height, source.bottom))
+            for top in range(source.top, source.bottom, height)
+        ]
+        return np.concatenate([self._scaled(_reduce(self.scene.read(strip), level)) for strip in strips])
+
+    def build(
+        self, cancelled: Callable[[], bool] = bool, progress: Callable[[float], None] = lambda share: None
+    ) -> None:
+        """Read the whole image once, from the top, and keep the result for the next time it is opened."""
+        if self.share_done == 1:
+            return
+        rows, cols = self.scene.shape
+        factors = [FIRST_LEVEL << k for k in range(7)]
+        # A handle of its own, or the viewer and the detector would wait for each strip.
+        scene = Scene(self.scene.path, **self.scene.options)
+        self._levels = {k: np.empty((*self.shape(k), scene.raster.channels), np.float16) for k in factors}
+        for top in range(0, rows, factors[-1]):
+            for left in range(0, cols, 8192):
+                if cancelled():
+                    raise Cancelled
+                strip = Window(top, left, top + factors[-1], left + 8192).clipped(scene.shape)
+                pixels = self._scaled(_reduce(scene.read(strip), FIRST_LEVEL // 2)).clip(-1000, 1000)
+                for k in factors:
+                    pixels = _reduce(pixels, 2)
+                    self._levels[k][top // k :, left // k :][: pixels.shape[0], : pixels.shape[1]] = pixels
+            self._rows_done = min(top + factors[-1], rows)
+            progress(self.share_done)
+        self._save()
+
+    def _scaled(self, pixels: np.ndarray) -> np.ndarray:
+        low, high = self.scene.tone_range
+        return (pixels - low) / (high - low)
+
+    def _load(self) -> None:
+        try:
+            levels = {int(path.stem): np.load(path, mmap_mode="r") for path in self._folder.glob("*.npy")}
+            if FIRST_LEVEL in levels:
+                self._levels, self._rows_done = levels, self.scene.shape[0]
+                self._folder.touch()
+        except (OSError, ValueError, EOFError):
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _save(self) -> None:
+        try:
+            self._folder.parent.mkdir(parents=True, exist_ok=True)
+            _trim(self._folder.parent)
+            with tempfile.TemporaryDirectory(dir=self._folder.parent, ignore_cleanup_errors=True) as scratch:
+                for level, pixels in self._levels.items():
+                    np.save(Path(scratch) / f"{level}.npy", pixels)
+                Path(scratch).rename(self._folder)
+        except OSError:
+            return  # the copy in memory serves until the image is closed
+        self._load()
+
+
+def _reduce(pixels: np.ndarray, factor: int) -> np.ndarray:
+    """Means of square blocks, by repeated halving."""
+    while factor > 1:
+        if pixels.shape[0] % 2 or pixels.shape[1] % 2:
+            pixels = np.pad(pixels, [(0, pixels.shape[0] % 2), (0, pixels.shape[1] % 2), (0, 0)], "edge")
+        pairs = pixels[::2] + pixels[1::2]
+        halved = np.empty((len(pairs), pairs.shape[1] // 2, pairs.shape[2]), np.float32)
+        for band in range(pairs.shape[2]):  # NumPy is slow along an axis as short as the bands
+            np.add(pairs[:, ::2, band], pairs[:, 1::2, band], out=halved[..., band])
+        pixels, factor = halved * np.float32(0.25), factor // 2
+    return pixels
+
+
+def _trim(cache: Path) -> None:
+    """Delete the overviews that were used longest ago, down to the size limit."""
+    total = 0
+    for folder in sorted(cache.iterdir(), key=lambda folder: -folder.stat().st_mtime):
+        total += sum(path.stat().st_size for path in folder.glob("*.npy"))
+        if total > _CACHE_BYTES:
+            shutil.rmtree(folder, ignore_errors=True)

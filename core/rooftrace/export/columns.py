@@ -1,0 +1,74 @@
+"""The columns of the target table, the same in every format."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rooftrace.imagery.scene import Scene
+from rooftrace.table import Table, objects
+
+# Decimal places; None for text.
+COLUMNS: dict[str, int | None] = {
+    "target_id": 0,
+    "coord_i": 2,
+    "coord_j": 2,
+    "area_m2": 2,
+    "mean_luminance": 2,
+    "std_luminance": 2,
+    "area_px": 2,
+    "x": 3,
+    "y": 3,
+    "lon": 8,
+    "lat": 8,
+    "f": 3,
+    "w": 3,
+    "wmax": 3,
+    "n": 0,
+    "score": 3,
+    "method": None,
+    "height_m": 2,
+    "ridge_height_m": 2,
+    "roof": None,
+    "status": None,
+    "note": None,
+}
+
+
+def target_table(scene: Scene, rows: Table) -> Table:
+    """`COLUMNS`, rounded. An unknown number is NaN, and unknown text is empty."""
+    places = dict(COLUMNS)
+    if place := scene.georeference:
+        centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
+        (x, y), (lon, lat) = place.to_map(centres).T, place.to_lonlat(centres).T
+        rows = rows.adding(x=x, y=y, lon=lon, lat=lat)
+        if place.crs is None or place.crs.is_geographic:
+            places |= {"x": 8, "y": 8}
+    if scene.raster.dtype.startswith("float"):  # such an image may run from 0 to 1
+        places |= {"mean_luminance": 6, "std_luminance": 6}
+    return Table(
+        **{
+            name: objects(text if isinstance(text, str) else "" for text in rows[name])
+            if digits is None
+            else rows[name].round(digits) + 0  # adding turns -0.0 into 0.0
+            for name, digits in places.items()
+        }
+    )
+
+
+def records(table: Table) -> list[dict[str, Any]]:
+    """Rows of plain Python values, with None for an unknown number."""
+
+    def plain(name: str, value: Any) -> Any:
+        if isinstance(value, float):
+            return None if math.isnan(value) else int(value) if COLUMNS.get(name) == 0 else value
+        return value
+
+    return [{name: plain(name, value) for name, value in table.row(k).items()} for k in range(len(table))]
+
+
+def as_text(value: Any) -> str:
+    """A cell, in no locale and with no exponent."""
+    if isinstance(value, float):
+        return np.format_float_positional(value, trim="0")
+    return "" if value is None else str(value)

@@ -1,0 +1,56 @@
+"""Outlines for Google Earth. It is written here because GDAL's driver lets a note's markup through."""
+
+import html
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement
+
+import shapely
+
+from rooftrace.export import Delivery
+from rooftrace.export.columns import as_text, records, target_table
+from rooftrace.pipeline.layers import LAYERS
+from rooftrace.review.marks import CHOICES
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def write(delivery: Delivery, path: Path) -> None:
+    place = delivery.scene.georeference
+    assert place
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = _add(root, "Document")
+    for status, ink in zip(CHOICES["all"], LAYERS["targets"].inks, strict=True):
+        style = SubElement(document, "Style", id=f"status_{status}")
+        line = _add(style, "LineStyle")
+        _add(line, "color", "ff" + bytes.fromhex(ink.colour[1:])[::-1].hex())
+        _add(line, "width", "2")
+        _add(style, "PolyStyle/color", "01ffffff")  # all but clear, so that a click inside still selects
+    folder = _add(document, "Folder")
+    _add(folder, "name", delivery.scene.path.stem)
+    outlines = shapely.orient_polygons(shapely.transform(delivery.rows["outline"], place.to_lonlat))
+    for row, outline in zip(records(target_table(delivery.scene, delivery.rows)), outlines, strict=True):
+        known = {name: as_text(value) for name, value in row.items() if as_text(value)}
+        placemark = _add(folder, "Placemark")
+        _add(placemark, "name", known["target_id"])
+        # A viewer shows the description as HTML, so it is escaped for that as well as for XML.
+        _add(placemark, "description", "<br>".join(f"{name}: {html.escape(text)}" for name, text in known.items()))
+        _add(placemark, "styleUrl", f"#status_{row['status']}")
+        data = _add(placemark, "ExtendedData")
+        for name, text in known.items():
+            _add(SubElement(data, "Data", name=name), "value", text)
+        parts = shapely.get_parts(outline)
+        parent = _add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
+        for part in parts:
+            polygon = _add(parent, "Polygon")
+            for k, ring in enumerate(shapely.get_rings(part)):
+                points = " ".join(f"{lon:.9f},{lat:.9f}" for lon, lat in ring.coords)
+                _add(polygon, f"{'inner' if k else 'outer'}BoundaryIs/LinearRing/coordinates", points)
+    ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
+
+
+def _add(parent: Element, tags: str, text: str = "") -> Element:
+    for tag in tags.split("/"):
+        parent = SubElement(parent, tag)
+    parent.text = _NOT_IN_XML.sub(" ", text)
+    return parent

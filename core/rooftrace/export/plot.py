@@ -1,0 +1,32 @@
+"""A precision-recall curve as a PDF."""
+
+import math
+from pathlib import Path
+
+from reportlab.graphics import renderPDF
+from reportlab.graphics.charts.lineplots import LinePlot
+from reportlab.graphics.shapes import Drawing, String
+from reportlab.graphics.widgets.markers import makeMarker
+
+from rooftrace.errors import RooftraceError
+from rooftrace.files import written_whole
+
+
+def write_curve(curve: list[dict[str, float]], limit: str, path: Path) -> None:
+    if path.suffix.lower() != ".pdf":
+        raise RooftraceError(f"{path}: the plot is a PDF, so its name must end in .pdf")
+    points = [point for point in curve if not math.isnan(point["precision"] + point["recall"])]
+    plot, drawing = LinePlot(), Drawing(420, 420)
+    plot.x, plot.y, plot.width, plot.height = 50, 45, 340, 340
+    plot.data = [[(point["recall"], point["precision"]) for point in points]]
+    plot.lines[0].symbol = makeMarker("FilledCircle", size=4)
+    for axis in (plot.xValueAxis, plot.yValueAxis):
+        axis.valueMin, axis.valueMax, axis.valueStep = 0, 1, 0.2
+    drawing.add(plot)
+    drawing.add(String(50, 398, f"Precision (up) against recall (across), over {limit}", fontSize=12))
+    for point in points:
+        drawing.add(
+            String(54 + 340 * point["recall"], 48 + 340 * point["precision"], f"{point['value']:g}", fontSize=7)
+        )
+    with written_whole(path) as scratch:
+        renderPDF.drawToFile(drawing, str(scratch))

@@ -1,0 +1,137 @@
+"""A PDF report: map, figures, settings and table."""
+
+import html
+import io
+import itertools
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pymupdf_fonts
+from reportlab import platypus
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
+
+from rooftrace.export import Delivery
+from rooftrace.export.columns import records, target_table
+from rooftrace.export.picture import annotated
+from rooftrace.imagery.description import describe
+from rooftrace.pipeline.layers import LAYERS
+from rooftrace.pipeline.presets import presets
+from rooftrace.pipeline.settings import DECLARATIONS
+
+_MARGIN = 42
+_WIDTH = A4[0] - 2 * _MARGIN - 12
+_BODY = ParagraphStyle("body", fontName="FiraGO", fontSize=8, leading=10.5, splitLongWords=True)
+_HEADING = ParagraphStyle("heading", _BODY, fontSize=12, leading=16, spaceBefore=12, spaceAfter=4)
+_TITLE = ParagraphStyle("title", _BODY, fontSize=17, leading=22, spaceAfter=6)
+# Every PDF reader supplies these, so they need not be embedded. The codecs say what each covers.
+_ASIAN_FONTS = {"shift_jis": "HeiseiKakuGo-W5", "gbk": "STSong-Light", "euc_kr": "HYGothic-Medium"}
+_COLUMNS = {
+    "target_id": ("No.", 34, "d"),
+    "coord_i": ("Row", 42, ".1f"),
+    "coord_j": ("Column", 42, ".1f"),
+    "area_m2": ("Area, m²", 46, ".0f"),
+    "mean_luminance": ("Luminance", 52, ".5g"),
+    "score": ("Score", 34, ".2f"),
+    "height_m": ("Height, m", 48, ".1f"),
+    "status": ("Status", 44, "s"),
+}
+
+
+def write(delivery: Delivery, path: Path) -> None:
+    scene, settings, preset = delivery.scene, delivery.settings, presets()[delivery.settings.preset]
+    legend = "   ".join(
+        f'<font backColor="{ink.colour}">&nbsp;{ink.label}&nbsp;</font>' for ink in LAYERS["targets"].inks
+    )
+    values = [
+        (
+            f"{DECLARATIONS[name].label} ({name})",
+            f"{value:.6g} {DECLARATIONS[name].unit}" if isinstance(value, float) else value,
+        )
+        for name in preset.setting_names
+        for value in [getattr(settings, name)]
+    ]
+    story = [
+        _text(f"Buildings in {scene.path.name}", _TITLE),
+        _text(f"{len(delivery.rows)} targets, found by Rooftrace's {preset.name} preset. {date.today().isoformat()}"),
+        platypus.Spacer(0, 6),
+        _map(delivery),
+        platypus.Paragraph(legend, _BODY),
+        _text("Figures", _HEADING),
+        _pairs([*describe(scene).items(), *delivery.figures.items()]),
+        _text("Settings", _HEADING),
+        _pairs(values),
+        _text("Targets", _HEADING),
+        *_targets(delivery),
+    ]
+    margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
+    document = platypus.SimpleDocTemplate(str(path), pagesize=A4, title=scene.path.name, creator="Rooftrace", **margins)
+    document.build(story, onFirstPage=_number_page, onLaterPages=_number_page)
+
+
+def _map(delivery: Delivery) -> platypus.Image:
+    image, stream = annotated(delivery, 2400), io.BytesIO()
+    image.save(stream, "JPEG", quality=90, subsampling=0)
+    scale = min(_WIDTH / image.width, 500 / image.height)
+    return platypus.Image(stream, image.width * scale, image.height * scale)
+
+
+def _pairs(pairs: list[tuple[str, Any]]) -> platypus.Table:
+    half = (len(pairs) + 1) // 2
+    rows = itertools.zip_longest(pairs[:half], pairs[half:], fillvalue=("", ""))
+    return _table([[_text(str(cell)) for cell in (*a, *b)] for a, b in rows], [_WIDTH * s for s in (0.32, 0.18) * 2])
+
+
+def _targets(delivery: Delivery) -> list[platypus.Table]:
+    widths: list[float] = [width for _, width, _ in _COLUMNS.values()]
+    header = [title for title, _, _ in _COLUMNS.values()] + ["Note"]
+    rows = [
+        ["" if row[name] is None else format(row[name], form) for name, (_, _, form) in _COLUMNS.items()]
+        + [_text(row["note"]) if row["note"] else ""]
+        for row in records(target_table(delivery.scene, delivery.rows))
+    ]
+    # Splitting one long table over pages takes quadratic time.
+    parts = [rows[start : start + 500] for start in range(0, max(len(rows), 1), 500)]
+    return [_table([header, *part], [*widths, _WIDTH - sum(widths)], repeatRows=1) for part in parts]
+
+
+def _table(rows: list[list[Any]], widths: list[float], **options: int) -> platypus.Table:
+    whole = (0, 0), (-1, -1)
+    style = [("FONT", *whole, "FiraGO", 8), ("VALIGN", *whole, "TOP"), ("LINEBELOW", *whole, 0.25, "#cccccc")]
+    style += [("TOPPADDING", *whole, 1.5), ("BOTTOMPADDING", *whole, 1.5), ("LEFTPADDING", *whole, 2)]
+    if options:
+        style.append(("BACKGROUND", (0, 0), (-1, 0), "#e8e8e8"))
+    return platypus.Table(rows, widths, style=style, splitInRow=1, **options)
+
+
+def _text(text: str, style: ParagraphStyle = _BODY) -> platypus.Paragraph:
+    """Plain text, with markup escaped and each character in a font that has it."""
+    parts = []
+    for font, run in itertools.groupby(text, _font_for):
+        letters = "".join(c if font else f"[U+{ord(c):04X}]" for c in run)
+        parts.append(f'<font name="{font or "FiraGO"}">{html.escape(letters).replace(chr(10), "<br/>")}</font>')
+    return platypus.Paragraph("".join(parts), style)
+
+
+@cache
+def _main_font() -> ttfonts.TTFont:
+    """FiraGO has Latin, Greek, Cyrillic, Arabic, Hebrew, Thai, Georgian and Devanagari."""
+    font = ttfonts.TTFont("FiraGO", io.BytesIO(pymupdf_fonts.myfont("figo")))
+    for each in (font, *map(cidfonts.UnicodeCIDFont, _ASIAN_FONTS.values())):
+        pdfmetrics.registerFont(each)
+    return font
+
+
+@cache
+def _font_for(character: str) -> str:
+    if ord(character) in _main_font().face.charToGlyph or character.isspace():
+        return "FiraGO"
+    return next((font for codec, font in _ASIAN_FONTS.items() if character.encode(codec, "ignore")), "")
+
+
+def _number_page(canvas: Any, document: platypus.SimpleDocTemplate) -> None:
+    canvas.setFont("FiraGO", 8)
+    canvas.drawCentredString(A4[0] / 2, _MARGIN / 2, str(document.page))

@@ -1,0 +1,155 @@
+"""What an analyst does to targets. Each function is one change that can be undone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely import ops
+
+from rooftrace.errors import RooftraceError
+from rooftrace.evidence.footprint import measure
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.selection import unite
+from rooftrace.proposers.outlines import largest_part
+from rooftrace.review.marks import CORRECT, FALSE, MISSED, REGION, REPLACED, UNREVIEWED, ZONE, Mark, measures_of
+from rooftrace.review.project import Project
+from rooftrace.table import Table, objects
+
+_SMALLEST_PX = 2.0
+
+
+def row_of(rows: Table, number: int) -> dict[str, Any] | None:
+    place = int(np.searchsorted(rows["target_id"], number))
+    return rows.row(place) if place < len(rows) and rows["target_id"][place] == number else None
+
+
+def set_status(project: Project, numbers: Sequence[int], status: str) -> None:
+    """Mark targets. Clearing the mark of one that the analyst drew deletes it."""
+    removed, added = [], []
+    for old, mark in _marks(project, numbers):
+        drawn = mark.measures.get("method") in ("drawn", "trace", "promoted")
+        removed += old
+        if status != UNREVIEWED or (mark.note and not drawn):
+            added.append(replace(mark, status=MISSED if drawn and status == CORRECT else status))
+        elif mark.measures.get("method") == "edited":
+            added.append(replace(mark, status=UNREVIEWED))
+    if removed != added:
+        project.change_marks(f"mark as {status}" if status else "clear mark", removed, added)
+
+
+def set_note(project: Project, number: int, note: str) -> None:
+    # Lone surrogates, which a paste can bring, have no place in any file format.
+    note = note.encode(errors="replace").decode()
+    for old, mark in _marks(project, [number]):
+        if mark.note != note:
+            empty = not note and mark.status == UNREVIEWED and mark.measures.get("method") != "edited"
+            project.change_marks("note", old, [] if empty else [replace(mark, note=note)], gesture=("note", mark.id))
+
+
+def add_missed(project: Project, scene: Scene, points: np.ndarray, method: str = "drawn") -> int:
+    """Add a building that detection missed, and give its number."""
+    outline = _polygon(scene, points)
+    return _add_missed(project, outline, _measures(scene, outline, method))
+
+
+def promote(project: Project, candidate: dict[str, Any]) -> int:
+    """Take a rejected candidate for a missed building."""
+    return _add_missed(project, candidate["outline"], measures_of(candidate) | {"method": "promoted"})
+
+
+def add_area(project: Project, scene: Scene, points: np.ndarray, status: str) -> None:
+    """Add a `ZONE` or a `REGION`."""
+    project.change_marks(f"draw {status}", [], [Mark(project.new_id(), status, _polygon(scene, points))])
+
+
+def delete_area(project: Project, x: float, y: float) -> None:
+    """Delete the smallest zone or region at a point."""
+    areas = [mark for mark in project.ledger.marks.values() if mark.status in (ZONE, REGION)]
+    here = sorted((mark for mark in areas if shapely.intersects_xy(mark.outline, x, y)), key=lambda m: m.outline.area)
+    if here:
+        project.change_marks(f"delete {here[0].status}", here[:1], [])
+
+
+def vertices_of(outline: shapely.Geometry) -> np.ndarray:
+    return shapely.get_coordinates(largest_part(outline).exterior)[:-1]
+
+
+def reshape(project: Project, scene: Scene, number: int, points: np.ndarray) -> None:
+    """Give a target's outer ring new vertices. Its courtyards and its other parts stay."""
+    ((_, mark),) = _marks(project, [number])
+    main = largest_part(mark.outline)
+    outline = _polygon(scene, points).difference(shapely.union_all(shapely.polygons(list(main.interiors) or None)))
+    others = [part for part in shapely.get_parts(mark.outline) if not part.equals(main)]
+    _replace(project, scene, "edit outline", [number], [shapely.union_all([outline, *others])])
+
+
+def merge(project: Project, scene: Scene, numbers: Sequence[int]) -> int:
+    if len(numbers) < 2:
+        raise RooftraceError("select two or more targets to merge")
+    parts = shapely.get_parts([mark.outline for _, mark in _marks(project, numbers)])
+    # Neighbours that are a pixel or two apart are meant to become one outline.
+    bridged = shapely.union_all(shapely.buffer(parts, 1.5, join_style="mitre")).buffer(-1.5, join_style="mitre")
+    outline = unite(objects([[*parts, *shapely.get_parts(bridged)]]))[0]
+    return _replace(project, scene, "merge", sorted(numbers), [outline])[0]
+
+
+def split(project: Project, scene: Scene, number: int, cut: np.ndarray) -> list[int]:
+    ((_, mark),) = _marks(project, [number])
+    parts = [part for part in ops.split(mark.outline, shapely.LineString(cut)).geoms if part.area >= _SMALLEST_PX]
+    if len(parts) < 2:
+        raise RooftraceError("draw the cut right across the selected target")
+    return _replace(project, scene, "split", [number], sorted(parts, key=shapely.area, reverse=True))
+
+
+def _marks(project: Project, numbers: Sequence[int]) -> list[tuple[list[Mark], Mark]]:
+    """For each target, its present mark if it has one, and a mark that describes it."""
+    found = []
+    for number in numbers:
+        row = row_of(project.ledger.rows(), number)
+        if row is None:
+            raise RooftraceError(f"there is no target {number}")
+        old = [project.ledger.marks[row["mark"]]] if row["mark"] else []
+        found.append((old, old[0] if old else Mark(project.new_id(), "", row["outline"], number, "", measures_of(row))))
+    return found
+
+
+def _add_missed(project: Project, outline: shapely.Geometry, measures: dict[str, Any]) -> int:
+    mark = Mark(project.new_id(), MISSED, outline, project.ledger.next_number(), "", measures)
+    project.change_marks("add missed building", [], [mark])
+    return mark.number
+
+
+def _replace(
+    project: Project, scene: Scene, label: str, numbers: Sequence[int], outlines: Sequence[shapely.Geometry]
+) -> list[int]:
+    sources = _marks(project, numbers)
+    marks = [mark for _, mark in sources]
+    missed = all(mark.status == MISSED for mark in marks)
+    # Whoever takes the trouble to correct an outline has confirmed the building.
+    status = (
+        MISSED if missed else CORRECT if len(marks) > 1 or marks[0].status in (UNREVIEWED, FALSE) else marks[0].status
+    )
+    note = "; ".join(dict.fromkeys(mark.note for mark in marks if mark.note))
+    first = project.ledger.next_number()
+    new_numbers = [numbers[0], *range(first, first + len(outlines) - 1)]
+    added = [replace(mark, status=REPLACED) for mark in marks if mark.status != MISSED]
+    for number, outline in zip(new_numbers, outlines, strict=True):
+        measures = _measures(scene, outline, "drawn" if missed else "edited")
+        added.append(Mark(project.new_id(), status, outline, number, note, measures))
+    project.change_marks(label, [mark for old, _ in sources for mark in old], added)
+    return new_numbers
+
+
+def _polygon(scene: Scene, points: np.ndarray) -> shapely.Polygon:
+    rows, cols = scene.shape
+    drawn = largest_part(shapely.Polygon(points if len(points) >= 3 else None))
+    outline = largest_part(drawn.intersection(shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5)))
+    if outline.area < _SMALLEST_PX:
+        raise RooftraceError("that outline encloses no part of the image")
+    return outline
+
+
+def _measures(scene: Scene, outline: shapely.Geometry, method: str) -> dict[str, Any]:
+    return measures_of(Table(**measure(scene, objects([outline]))).row(0)) | {"method": method}

@@ -1,0 +1,139 @@
+"""The project file: one SQLite database of marks and named values."""
+
+import hashlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+import shapely
+
+from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.review.marks import Mark
+from rooftrace.review.recovery import project_lock
+
+FORMAT = 1
+_APPLICATION_ID = int.from_bytes(b"ROOF")
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE state (name TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE marks (
+    id INTEGER PRIMARY KEY, status TEXT NOT NULL, wkb BLOB NOT NULL, number INTEGER NOT NULL,
+    note TEXT NOT NULL, measures TEXT NOT NULL
+);
+COMMIT;
+"""
+
+
+class ProjectInUse(RooftraceError):
+    """Another window has the project open."""
+
+
+def read_project(path: Path) -> tuple[dict[str, Any], list[Mark]]:
+    """A project's named values and its marks. This works while a window has the project open."""
+    if not path.is_file():
+        raise RooftraceError(f"{path}: no such file")
+    try:
+        # Opened for writing where possible, so that SQLite can undo a commit that a crash cut short.
+        with closing(sqlite3.connect(path, isolation_level=None)) as database:
+            database.execute("BEGIN")
+            application, version = (
+                database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+            )
+            if application != _APPLICATION_ID:
+                raise RooftraceError(f"{path}: not a Rooftrace project")
+            if version > FORMAT:
+                raise RooftraceError(f"{path}: project format {version} needs a newer Rooftrace; it was left as it is")
+            state = {name: json.loads(text) for name, text in database.execute("SELECT name, json FROM state")}
+            rows = database.execute("SELECT id, status, wkb, number, note, measures FROM marks ORDER BY id")
+            marks = [Mark(k, s, shapely.from_wkb(wkb), n, note, json.loads(m)) for k, s, wkb, n, note, m in rows]
+    except (sqlite3.Error, ValueError, TypeError, shapely.errors.ShapelyError) as error:
+        raise RooftraceError(f"{path}: not a Rooftrace project, or a damaged one: {cause_of(error)}") from error
+    if missing := {"image", "settings"} - set(state):
+        raise RooftraceError(f"{path}: the project is damaged: it has no {min(missing)}")
+    return state, marks
+
+
+class ProjectFile:
+    """A project held open for writing, by one window at a time. Any thread may use it, one at a time."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self._lock = project_lock(path)
+        with self._reporting():
+            if not self.path.parent.is_dir():
+                raise RooftraceError(f"{path}: cannot be written: there is no such folder")
+            try:
+                self._lock.acquire()
+            except filelock.Timeout as error:
+                raise ProjectInUse(f"{path}: is open in another window") from error
+
+    def write_all(self, state: Mapping[str, Any], marks: Iterable[Mark]) -> None:
+        """Replace the file with a new project, whole or not at all."""
+        scratch = self.path.with_name(f".{self.path.name}.new")
+        with self._reporting():
+            try:
+                scratch.unlink(missing_ok=True)
+                with closing(sqlite3.connect(scratch)) as database:
+                    database.executescript(_SCHEMA)
+                    _commit(database, state, marks, [])
+                # A journal left by the file that is replaced would be played back into the new one.
+                Path(f"{self.path}-journal").unlink(missing_ok=True)
+                scratch.replace(self.path)
+            finally:
+                scratch.unlink(missing_ok=True)
+
+    def write(self, state: Mapping[str, Any], marks: Iterable[Mark], removed: Iterable[int]) -> None:
+        """One transaction. When this returns, it is on the disk."""
+        with self._reporting():
+            if not self.path.exists():
+                raise RooftraceError(f"{self.path}: cannot be written: it has been moved or deleted")
+            with closing(sqlite3.connect(self.path, timeout=2)) as database:
+                _commit(database, state, marks, removed)
+
+    def close(self) -> None:
+        self._lock.release()
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, sqlite3.Error) as error:
+            raise RooftraceError(f"{self.path}: cannot be written: {cause_of(error)}") from error
+
+
+def _commit(
+    database: sqlite3.Connection, state: Mapping[str, Any], marks: Iterable[Mark], removed: Iterable[int]
+) -> None:
+    database.execute("PRAGMA synchronous = EXTRA")
+    with database:
+        database.executemany("DELETE FROM marks WHERE id = ?", [(k,) for k in removed])
+        database.executemany(
+            "REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?)",
+            [(m.id, m.status, m.outline.wkb, m.number, m.note, json.dumps(m.measures)) for m in marks],
+        )
+        database.executemany("REPLACE INTO state VALUES (?, ?)", [(k, json.dumps(v)) for k, v in state.items()])
+
+
+def fingerprint(image: Path) -> str:
+    """SHA-256 of a file's size and content; of 64 evenly spaced parts, if it is over 64 MB."""
+    size, part = image.stat().st_size, 2**20
+    digest = hashlib.sha256(str(size).encode())
+    with image.open("rb") as stream:
+        for start in range(0, size, part) if size <= 64 * part else [(size - part) * k // 63 for k in range(64)]:
+            stream.seek(start)
+            digest.update(stream.read(part))
+    return digest.hexdigest()
+
+
+def relative_path(image: Path, project: Path) -> str:
+    try:
+        return Path(os.path.relpath(image.resolve(), project.resolve().parent)).as_posix()
+    except ValueError:  # on another drive
+        return image.resolve().as_posix()
