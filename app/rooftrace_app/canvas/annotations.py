@@ -1,0 +1,112 @@
+"""What is drawn straight on the screen, over the pictures: numbers, the selection and the scale bar."""
+
+import math
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPen, QPixmap
+
+from rooftrace.imagery.spans import sides_of
+from rooftrace.pipeline.layers import ORANGE
+
+if TYPE_CHECKING:
+    from rooftrace_app.canvas.view import Canvas
+
+_MOST_NUMBERS, _MOST_HIGHLIGHTS = 250, 200
+_SHADE = QColor(0, 0, 0, 160)
+
+
+def draw_lines(
+    painter: QPainter, canvas: "Canvas", lines: np.ndarray, colour: str, width: float, dashed: bool = False
+) -> None:
+    """(n, 2, 2) lines in image pixels, with a dark casing."""
+    strokes = [QLineF(*ends) for ends in canvas.to_screen(lines).reshape(-1, 4).tolist()]
+    style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+    for pen in (QPen(_SHADE, width + 2), QPen(QColor(colour), width, style)):
+        pen.setCapStyle(Qt.PenCapStyle.RoundCap)
+        painter.setPen(pen)
+        painter.drawLines(strokes)
+
+
+def draw_handles(painter: QPainter, canvas: "Canvas", points: np.ndarray) -> None:
+    painter.setPen(QColor("black"))
+    painter.setBrush(QColor("white"))
+    for x, y in canvas.to_screen(points).tolist():
+        painter.drawRect(QRectF(x - 3.5, y - 3.5, 7, 7))
+
+
+def draw_numbers(painter: QPainter, canvas: "Canvas") -> None:
+    """Only where there is room for them: few targets in view, or large ones."""
+    rows = canvas.workspace.rows
+    places = canvas.to_screen(np.column_stack([rows["coord_j"], rows["coord_i"]]))
+    seen = (places[:, 0] > 0) & (places[:, 0] < canvas.width()) & (places[:, 1] > 0) & (places[:, 1] < canvas.height())
+    seen &= rows["area_px"] * canvas.magnification**2 > 22**2
+    if seen.sum() <= _MOST_NUMBERS:
+        for number, (x, y) in zip(rows["target_id"][seen].tolist(), places[seen].tolist(), strict=True):
+            tag = _tag(str(number), canvas.devicePixelRatioF())
+            size = tag.deviceIndependentSize()
+            painter.drawPixmap(round(x - size.width() / 2), round(y - size.height() / 2), tag)
+
+
+def draw_selection(painter: QPainter, canvas: "Canvas") -> None:
+    workspace = canvas.workspace
+    chosen = workspace.selected_rows()
+    near = np.flatnonzero(
+        canvas.window_in_view.grown(50).holds(np.column_stack([chosen["coord_j"], chosen["coord_i"]]))
+    )
+    outlines = chosen["outline"] if len(chosen) == 1 else chosen["outline"][near[:_MOST_HIGHLIGHTS]]
+    draw_lines(painter, canvas, sides_of(outlines)[0], "#00f0ff", 2.4)
+    if (
+        workspace.detection
+        and workspace.inspected is not None
+        and (not len(chosen) or "candidates" in workspace.visible)
+    ):
+        candidate = workspace.detection.candidates.take([workspace.inspected])
+        draw_lines(painter, canvas, sides_of(candidate["outline"])[0], "#ffffff", 1.4, dashed=True)
+        draw_lines(painter, canvas, candidate["support"][0], ORANGE, 2.6)
+
+
+def draw_scale_bar(painter: QPainter, canvas: "Canvas") -> None:
+    size = canvas.workspace.scene.pixel_size
+    per_screen_pixel = (size[0] if size else 1) / canvas.magnification
+    power = 10 ** math.floor(math.log10(130 * per_screen_pixel))
+    length = max(step * power for step in (1, 2, 5) if step * power <= 130.001 * per_screen_pixel)
+    text = f"{length:g} px" if not size else f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+    bar = QRectF(18, canvas.height() - 22, length / per_screen_pixel, 3)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(_SHADE)
+    painter.drawRoundedRect(bar.adjusted(-8, -9, 16 + painter.fontMetrics().horizontalAdvance(text), 9), 4, 4)
+    painter.fillRect(bar, QColor("white"))
+    painter.setPen(QColor("white"))
+    painter.drawText(QPointF(bar.right() + 8, bar.center().y() + painter.fontMetrics().capHeight() / 2), text)
+
+
+def draw_caption(painter: QPainter, canvas: "Canvas", text: str) -> None:
+    flags = Qt.AlignmentFlag.AlignHCenter | Qt.TextFlag.TextWordWrap
+    box = painter.boundingRect(QRectF(24, 14, canvas.width() - 48, 200), flags, text)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor(0, 0, 0, 190))
+    painter.drawRoundedRect(box.adjusted(-10, -5, 10, 5), 5, 5)
+    painter.setPen(QColor("white"))
+    painter.drawText(box, flags, text)
+
+
+@lru_cache(maxsize=2048)
+def _tag(text: str, density: float) -> QPixmap:
+    font = QFont()
+    font.setPixelSize(10)
+    box = QRectF(0, 0, QFontMetrics(font).horizontalAdvance(text) + 6, 13)
+    tag = QPixmap((box.size() * density).toSize())
+    tag.setDevicePixelRatio(density)
+    tag.fill(Qt.GlobalColor.transparent)
+    with QPainter(tag) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(_SHADE)
+        painter.drawRoundedRect(box, 3, 3)
+        painter.setFont(font)
+        painter.setPen(QColor("white"))
+        painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+    return tag

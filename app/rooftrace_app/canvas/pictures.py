@@ -1,0 +1,39 @@
+"""Pictures made on worker threads, pinned to the image so that they follow a pan or a zoom at once."""
+
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QImage, QPainter
+
+from rooftrace.display.backdrop import Picture
+
+
+def as_image(picture: Picture, *, opaque: bool = False) -> QImage:
+    """The image shares the picture's memory, so the picture must outlive it."""
+    pixels = picture.pixels
+    kind = QImage.Format.Format_RGB32 if opaque else QImage.Format.Format_ARGB32_Premultiplied
+    return QImage(pixels.data, pixels.shape[1], pixels.shape[0], pixels.strides[0], kind)
+
+
+class PictureItem(pg.GraphicsObject):
+    def __init__(self) -> None:
+        super().__init__()
+        self.picture: Picture | None = None
+        self._image, self._place = QImage(), QRectF()
+
+    def show_picture(self, picture: Picture | None) -> None:
+        if picture is None or picture is self.picture:
+            return
+        self.prepareGeometryChange()
+        x0, y0, x1, y1 = picture.viewport.bounds
+        self._image, self._place, self.picture = as_image(picture), QRectF(x0, y0, x1 - x0, y1 - y0), picture
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self._place
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        if self.picture:
+            zoom = painter.deviceTransform().m11() / self.picture.viewport.scale
+            # Far in, an interpreter wants to see the pixels; at one to one there is nothing to smooth.
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, zoom < 12 and abs(zoom - 1) > 1e-3)
+            painter.drawImage(self._place, self._image)

@@ -1,0 +1,224 @@
+"""The canvas, the panels and the commands for one open image."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QByteArray, QEvent, QObject, Qt
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QApplication, QDockWidget, QTabWidget, QWidget
+
+from rooftrace.errors import RooftraceError
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import make_settings, save_settings
+from rooftrace.review.project import Project
+from rooftrace_app.canvas.tools import TOOLS
+from rooftrace_app.canvas.view import Canvas
+from rooftrace_app.dialogs.export import Exporter
+from rooftrace_app.dialogs.scene import SceneDialog
+from rooftrace_app.panels.gallery import Gallery
+from rooftrace_app.panels.layers import LayersPanel
+from rooftrace_app.panels.marking import MarkingPanel
+from rooftrace_app.panels.reference import ReferencePanel
+from rooftrace_app.panels.settings import SettingsPanel
+from rooftrace_app.panels.status import Status
+from rooftrace_app.panels.target_model import TargetModel
+from rooftrace_app.panels.targets import TargetsPanel
+from rooftrace_app.panels.why import WhyPanel
+from rooftrace_app.reviewing import Reviewing
+from rooftrace_app.worker import Worker
+from rooftrace_app.workspace import Workspace
+
+if TYPE_CHECKING:
+    from rooftrace_app.window import MainWindow
+
+_LEFT, _RIGHT = Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.RightDockWidgetArea
+_LAYOUT_VERSION = 1
+
+
+class Desk(QObject):
+    def __init__(self, window: "MainWindow", project: Project, scene: Scene) -> None:
+        super().__init__(window)
+        self._window, self._trouble = window, ""
+        self.workspace = workspace = Workspace(self, project, scene)
+        self.canvas, self.model = Canvas(workspace), TargetModel(workspace)
+        self.reviewing = Reviewing(workspace, self.model, self.canvas)
+        self.layers, self.settings = LayersPanel(workspace), SettingsPanel(workspace, self.canvas)
+        self.marking = MarkingPanel(workspace, window.commands, self.canvas)
+        self.gallery = Gallery(workspace, self.model)
+        self.targets = TargetsPanel(workspace, self.model, self.gallery, window.commands, self.canvas)
+        self.why = WhyPanel(workspace, window.commands["promote"])
+        self.reference = ReferencePanel(workspace, window.commands["reference"])
+        self.status = Status(workspace, self.canvas)
+        self.exporter = Exporter(window, workspace)
+        self.scene_dialog: SceneDialog | None = None
+        window.show_page(self.canvas)
+        window.statusBar().addPermanentWidget(self.status, 1)
+        self._docks: dict[str, QDockWidget] = {}
+        self._build_docks()
+        self._connections = [
+            window.commands[name].triggered.connect(lambda checked, handler=handler: handler())
+            for name, handler in self._handlers().items()
+        ]
+        workspace.failed.connect(window.banner.say)
+        workspace.saved.connect(self._show_saving)
+        self.canvas.tool_changed.connect(lambda name: window.commands[f"tool_{name}"].setChecked(True))
+        self.canvas.use_tool("select")
+        self._show_saving()
+        if scene.pixel_size is None and project.path is None:
+            self.edit_scene().finished.connect(workspace.run)
+        else:
+            workspace.run()
+
+    def dismantle(self) -> None:
+        window = self._window
+        window.preferences.setValue("layout", window.saveState(_LAYOUT_VERSION))
+        self.exporter.finish()
+        owners: list[QObject] = [self, self.canvas, *self._docks.values()]
+        for part in owners:
+            for worker in part.findChildren(Worker):
+                worker.blockSignals(True)
+                worker.cancel()
+        self.workspace.blockSignals(True)
+        for connection in self._connections:
+            QObject.disconnect(connection)
+        for dock in self._docks.values():
+            window.removeDockWidget(dock)
+            dock.setParent(None)
+            dock.deleteLater()
+        window.statusBar().removeWidget(self.status)
+        for part in (self.status, self.exporter, self):
+            part.deleteLater()
+
+    def edit_scene(self) -> SceneDialog:
+        self.scene_dialog = SceneDialog(self._window, self.workspace)
+        self.scene_dialog.open()
+        return self.scene_dialog
+
+    def reset_layout(self) -> None:
+        window, docks = self._window, self._docks
+        for name, dock in docks.items():
+            dock.setFloating(False)
+            window.addDockWidget(_LEFT if name in ("Layers", "Settings") else _RIGHT, dock)
+            dock.show()
+        window.tabifyDockWidget(docks["Targets"], docks["Reference"])
+        window.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
+        docks["Targets"].raise_()
+        unit = window.fontMetrics().height()
+        window.resizeDocks([docks["Layers"], docks["Review"]], [22 * unit, 23 * unit], Qt.Orientation.Horizontal)
+        heights = {"Settings": 400, "Layers": 270, "Review": 100, "Targets": 330, "Why?": 215}
+        window.resizeDocks([docks[name] for name in heights], list(heights.values()), Qt.Orientation.Vertical)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Installed only while overlays are hidden, to see the key come up wherever the focus is."""
+        released = isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyRelease and not event.isAutoRepeat()
+        if released or event.type() in (QEvent.Type.WindowDeactivate, QEvent.Type.MouseButtonRelease):
+            self._hide_overlays(False)
+        return False
+
+    def _build_docks(self) -> None:
+        panels: dict[str, QWidget] = {
+            "Settings": self.settings,
+            "Layers": self.layers,
+            "Review": self.marking,
+            "Targets": self.targets,
+            "Reference": self.reference,
+            "Why?": self.why,
+        }
+        menu = self._window.submenus["panels"]
+        menu.clear()
+        for number, (name, panel) in enumerate(panels.items(), 1):
+            self._docks[name] = dock = QDockWidget(name, self._window)
+            dock.setObjectName(name)
+            dock.setWidget(panel)
+            action = dock.addAction(f"Go to {name}")
+            action.setShortcut(f"Ctrl+{number}")
+            action.triggered.connect(lambda checked, dock=dock: _go_to(dock))
+            menu.addAction(action)
+        self.reset_layout()
+        if isinstance(layout := self._window.preferences.value("layout"), QByteArray):
+            self._window.restoreState(layout, _LAYOUT_VERSION)
+
+    def _handlers(self) -> dict[str, Callable[[], object]]:
+        workspace, canvas = self.workspace, self.canvas
+        handlers: dict[str, Callable[[], object]] = {
+            "export": self.exporter.ask,
+            "scene": self.edit_scene,
+            "reference": self._load_reference,
+            "load_settings": self._load_settings,
+            "save_settings": self._save_settings,
+            "reset_settings": lambda: workspace.set_settings(make_settings(workspace.settings.preset), "reset"),
+            "run": workspace.run,
+            "escape": self._escape,
+            "note": self.marking.start_note,
+            "fit": canvas.fit,
+            "zoom_in": lambda: canvas.zoom(1.5),
+            "zoom_out": lambda: canvas.zoom(1 / 1.5),
+            "actual_size": lambda: canvas.zoom(1 / canvas.magnification),
+            "next_stage": lambda: self.layers.step(1),
+            "previous_stage": lambda: self.layers.step(-1),
+            "hide": lambda: self._hide_overlays(True),
+            "reset_layout": self.reset_layout,
+        }
+        tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
+        return handlers | tools | self.reviewing.handlers()
+
+    def _escape(self) -> None:
+        if not self.canvas.hasFocus() and self.marking.note.hasFocus():
+            self.canvas.setFocus()
+        elif self.canvas.tool_name != "select":
+            self.canvas.use_tool("select")
+        elif self.workspace.detector.busy:
+            self.workspace.stop()
+        else:
+            self.canvas.setFocus()
+            self.workspace.select([])
+
+    def _hide_overlays(self, hidden: bool) -> None:
+        application = QApplication.instance()
+        assert application
+        application.installEventFilter(self) if hidden else application.removeEventFilter(self)
+        self.workspace.overlays_hidden = hidden
+        self.canvas.refresh()
+
+    def _show_saving(self) -> None:
+        window, project = self._window, self.workspace.project
+        name = project.path.stem if project.path and project.named else "unnamed project"
+        window.setWindowTitle(f"{project.image.name} – {name}{'' if project.safe else ' (NOT SAVED)'} – Rooftrace")
+        for command, changes in (("undo", project.done), ("redo", project.undone)):
+            window.commands[command].setEnabled(bool(changes))
+            window.commands[command].setText(f"&{command.capitalize()} {changes[-1].label if changes else ''}")
+        if project.trouble and (project.trouble != self._trouble or not project.safe):
+            window.banner.say(project.trouble, "Save As…", window.documents.save_as)
+        self._trouble = project.trouble
+
+    def _load_reference(self) -> None:
+        kinds = "Outlines and label images (*.geojson *.json *.gpkg *.shp *.tif *.tiff *.png)"
+        if path := self._window.documents.choose_file("Load reference outlines", kinds):
+            self.reference.load(path)
+            _go_to(self._docks["Reference"])
+
+    def _load_settings(self) -> None:
+        path = self._window.documents.choose_file("Load settings", "Settings (*.toml)")
+        self._with_file(path, lambda path: self.workspace.set_settings(make_settings(file=path), "loading of settings"))
+
+    def _save_settings(self) -> None:
+        settings = self.workspace.settings
+        path = self._window.documents.choose_new_file("Save settings", "Settings", settings.preset, ".toml")
+        self._with_file(path, lambda path: save_settings(settings, path))
+
+    def _with_file(self, path: Path | None, action: Callable[[Path], object]) -> None:
+        try:
+            if path:
+                action(path)
+        except RooftraceError as error:
+            self._window.banner.say(str(error))
+
+
+def _go_to(dock: QDockWidget) -> None:
+    dock.show()
+    dock.raise_()
+    if panel := dock.widget():
+        panel.setFocus()
+        if not panel.focusProxy():
+            panel.focusNextChild()

@@ -1,0 +1,53 @@
+"""The page of keys, and the About box."""
+
+import html
+from importlib.metadata import version
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QMessageBox, QTextBrowser, QWidget
+
+from rooftrace_app.commands import MENUS, key_names, plain
+from rooftrace_app.widgets import column
+
+_ON_THE_IMAGE = {
+    "Drag, or the arrow keys": "Pan",
+    "Wheel": "Zoom",
+    "Click, or Space": "Select, or place a point. Space acts in the middle of the view",
+    "Click again": "The next of the outlines that overlap there",
+    "Ctrl+click": "Add to the selection",
+    "Shift+drag": "Select all in a box",
+    "Enter": "Finish an outline",
+    "Ctrl+1 to Ctrl+7": "Go to a panel",
+}
+
+
+def show_keys(parent: QWidget) -> QDialog:
+    sections = {
+        title.replace("&", ""): {" or ".join(key_names(c)): plain(c) for c in MENUS[title].values() if c.keys}
+        for title in ("&Review", "&Tools", "&View", "&Edit", "&File")
+    } | {"On the image": _ON_THE_IMAGE}
+    tables = [
+        f'<h3>{title}</h3><table cellpadding="1">'
+        + "".join(
+            f'<tr><td width="150"><b>{html.escape(key)}</b></td><td>{what}</td></tr>' for key, what in keys.items()
+        )
+        + "</table>"
+        for title, keys in sections.items()
+    ]
+    dialog, page = QDialog(parent), QTextBrowser()
+    page.setHtml(
+        f'<table width="100%"><tr><td width="50%">{"".join(tables[:3])}</td><td>{"".join(tables[3:])}</td></tr></table>'
+    )
+    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+    buttons.rejected.connect(dialog.close)
+    dialog.setWindowTitle("Keys")
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setLayout(column(page, buttons, margin=10))
+    dialog.resize(1020, 680)
+    dialog.show()
+    return dialog
+
+
+def show_about(parent: QWidget) -> None:
+    text = "Finds buildings in aerial photographs, on this computer alone. It makes no network connection."
+    QMessageBox.about(parent, "About Rooftrace", f"<h3>Rooftrace {version('rooftrace')}</h3>{text}")

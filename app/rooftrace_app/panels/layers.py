@@ -1,0 +1,117 @@
+"""The layers of the present preset, with their legends, and the contrast of the photograph."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
+from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSlider, QWidget
+
+from rooftrace.display.backdrop import Stretch
+from rooftrace.pipeline.layers import LAYERS, Ink
+from rooftrace_app.widgets import boxed, column, ignore_wheel, label, named, row, scrolling
+from rooftrace_app.workspace import Workspace
+
+_CLIPS = {"Full range": 0.0, "Clip 0.5 %": 0.5, "Clip 2 %": 2.0, "Clip 5 %": 5.0}
+
+
+class Swatch(QWidget):
+    """Inks on a dark ground, as they look over a photograph in either theme."""
+
+    def __init__(self, *inks: Ink) -> None:
+        super().__init__()
+        self._inks = inks
+        self.setFixedSize(24, 12)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor("#30343a"))
+            step = 20 / len(self._inks)
+            for k, ink in enumerate(self._inks):
+                pen = QPen(QColor(ink.colour), max(ink.width, 2), c=Qt.PenCapStyle.FlatCap)
+                if ink.dash:
+                    pen.setDashPattern([ink.dash / pen.widthF()] * 2)
+                painter.setPen(pen)
+                painter.drawLine(round(2 + k * step), 6, round(2 + (k + 1) * step), 6)
+
+
+class LayersPanel(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._listed: tuple[object, ...] = ()
+        self.boxes: dict[str, QCheckBox] = {}
+        self.opacities: dict[str, QSlider] = {}
+        self._legends: dict[str, QWidget] = {}
+        self.clip = named(QComboBox(), "Contrast stretch", "Contrast stretch")
+        self.clip.addItems(list(_CLIPS))
+        self.clip.setCurrentIndex(list(_CLIPS.values()).index(workspace.stretch.clip))
+        self.gamma = _slider("Brightness", 40, 300, round(workspace.stretch.gamma * 100))
+        self.clip.activated.connect(self._stretch)
+        self.gamma.valueChanged.connect(self._stretch)
+        self._area = scrolling()
+        self.setLayout(column(self._area, row(label("Image"), self.clip, None, self.gamma, margin=6), spacing=0))
+        workspace.settings_changed.connect(self._show)
+        workspace.look_changed.connect(self._show)
+        self._show()
+
+    def step(self, direction: int) -> None:
+        """Show the next or the previous stage alone."""
+        stages = self._workspace.preset.layers
+        shown = [k for k, name in enumerate(stages) if name in self._workspace.visible]
+        name = stages[((shown[-1] if shown else -1) + direction) % len(stages)]
+        self._workspace.show_layers({name})
+        self._workspace.said.emit(f"Stage {stages.index(name) + 1} of {len(stages)}: {self.boxes[name].text()}")
+
+    def _show(self) -> None:
+        workspace = self._workspace
+        if self._listed != (workspace.preset.name, *workspace.layers):
+            self._build()
+        for name, box in self.boxes.items():
+            box.setChecked(name in workspace.visible)
+            self.opacities[name].setEnabled(box.isChecked())
+        for name, legend in self._legends.items():
+            legend.setVisible(name in workspace.visible)
+
+    def _build(self) -> None:
+        workspace, preset = self._workspace, self._workspace.preset
+        self._listed, self.boxes, self.opacities, self._legends = (preset.name, *workspace.layers), {}, {}, {}
+        page = column(margin=6, spacing=1)
+        for name in workspace.layers:
+            layer = LAYERS[name]
+            title = {"candidates": preset.candidate_noun, "targets": preset.target_noun}.get(name, layer.title)
+            self.boxes[name] = box = QCheckBox(title)
+            box.clicked.connect(lambda checked, name=name: workspace.show_layers(workspace.visible ^ {name}))
+            self.opacities[name] = slider = _slider(
+                f"Opacity of {title}", 5, 100, round(100 * workspace.opacity.get(name, 1))
+            )
+            slider.valueChanged.connect(lambda value, name=name: self._fade(name, value))
+            page.addLayout(row(box, None, Swatch(*layer.inks), slider))
+            if layer.inks[0].label:
+                self._legends[name] = _legend(layer.inks)
+                page.addWidget(self._legends[name])
+        page.addStretch(1)
+        self._area.setWidget(boxed(page))
+
+    def _fade(self, name: str, percent: int) -> None:
+        self._workspace.opacity[name] = percent / 100
+        self._workspace.look_changed.emit()
+
+    def _stretch(self) -> None:
+        self._workspace.stretch = Stretch(_CLIPS[self.clip.currentText()], self.gamma.value() / 100)
+        self._workspace.look_changed.emit()
+
+
+def _slider(name: str, low: int, high: int, value: int) -> QSlider:
+    slider = named(QSlider(Qt.Orientation.Horizontal), name, name)
+    slider.setRange(low, high)
+    slider.setValue(value)
+    slider.setFixedWidth(76)
+    ignore_wheel(slider)
+    return slider
+
+
+def _legend(inks: tuple[Ink, ...]) -> QWidget:
+    grid = QGridLayout()
+    grid.setContentsMargins(8, 0, 0, 3)
+    grid.setSpacing(1)
+    for k, ink in enumerate(inks):
+        grid.addLayout(row(Swatch(ink), label(ink.label, quiet=True), None, spacing=3), k // 3, k % 3)
+    return boxed(grid)

@@ -1,0 +1,73 @@
+"""The marking buttons, the note, and the running score of the review."""
+
+import math
+
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QLineEdit, QProgressBar, QSizePolicy, QWidget
+
+from rooftrace.jobs import tally
+from rooftrace.review import editing
+from rooftrace.review.marks import CORRECT, FALSE, MISSED, UNREVIEWED, UNSURE
+from rooftrace_app.widgets import action_button, column, label, named, row, tooltip
+from rooftrace_app.workspace import Workspace
+
+_RATIOS = "False alarm ratio = false ÷ (correct + false).\nMiss ratio = missed ÷ (correct + missed)."
+
+
+class MarkingPanel(QWidget):
+    def __init__(self, workspace: Workspace, commands: dict[str, QAction], canvas: QWidget) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self.buttons = {name: action_button(commands[name]) for name in ("correct", "false", "unsure", "tool_polygon")}
+        self.progress, self.counts, self.ratios = QProgressBar(), label(), label()
+        self.ratios.setToolTip(tooltip(_RATIOS))
+        self.note = named(QLineEdit(placeholderText="Note on the selected target (F2)"), "Note")
+        self.note.textEdited.connect(self._keep_note)
+        self.note.returnPressed.connect(canvas.setFocus)
+        for text in (self.counts, self.ratios):
+            text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.setLayout(
+            column(
+                row(*self.buttons.values(), spacing=3),
+                self.note,
+                self.progress,
+                self.counts,
+                self.ratios,
+                margin=4,
+                spacing=3,
+            )
+        )
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        workspace.rows_changed.connect(self._show_score)
+        workspace.selection_changed.connect(self._show_note)
+        self._show_score()
+        self._show_note()
+
+    def start_note(self) -> None:
+        self.note.setFocus()
+        self.note.selectAll()
+
+    def _keep_note(self) -> None:
+        """Each key stroke is committed, so a note is never lost half-typed."""
+        workspace = self._workspace
+        workspace.edit(lambda project: editing.set_note(project, workspace.selection[0], self.note.text()))
+
+    def _show_note(self) -> None:
+        chosen = self._workspace.selected_rows()
+        text = chosen["note"][0] if len(chosen) == 1 else ""
+        if text != self.note.text():
+            self.note.setText(text)
+        self.note.setEnabled(len(chosen) == 1)
+
+    def _show_score(self) -> None:
+        rows, score = self._workspace.rows, tally(self._workspace.project.ledger)
+        reviewed = int((rows["status"] != UNREVIEWED).sum())
+        self.progress.setRange(0, max(len(rows), 1))
+        self.progress.setFormat(f"{reviewed} of {len(rows)} reviewed")
+        self.progress.setValue(reviewed)
+        self.counts.setText(" · ".join(f"{score[status]} {status}" for status in (CORRECT, FALSE, MISSED, UNSURE)))
+        shown = {
+            name: "–" if math.isnan(score[name]) else f"{score[name]:.3f}"
+            for name in ("false alarm ratio", "miss ratio")
+        }
+        self.ratios.setText(" · ".join(f"{name} {value}" for name, value in shown.items()).capitalize())

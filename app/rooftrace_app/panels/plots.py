@@ -1,0 +1,107 @@
+"""The step functions Φ with the candidates on them, and the base for other plots."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, Qt, QTimer
+from PySide6.QtWidgets import QTabBar, QWidget
+
+from rooftrace.pipeline.layers import BLUE, ORANGE, PURPLE
+from rooftrace.pipeline.limits import SHAPE_MEASURES, phi
+from rooftrace_app.widgets import column, named
+from rooftrace_app.workspace import Workspace
+
+_MOST_POINTS = 800
+_FIRST_N, _LAST_N = 3, 14
+
+
+class Plot(pg.PlotWidget):
+    """A fixed plot in the theme's colours."""
+
+    def __init__(self, height: int) -> None:
+        self._ready = False
+        super().__init__(enableMenu=False)
+        self.setFixedHeight(height)
+        self.setMouseEnabled(False, False)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.hideButtons()
+        self._ready = True
+        self._follow_theme()
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if self._ready and event.type() == QEvent.Type.PaletteChange:
+            self._follow_theme()
+
+    def wheelEvent(self, event: QEvent) -> None:
+        event.ignore()
+
+    def _follow_theme(self) -> None:
+        self.setBackground(self.palette().base().color())
+        for side in ("left", "bottom"):
+            self.getAxis(side).setPen(self.palette().mid().color())
+            self.getAxis(side).setTextPen(self.palette().placeholderText().color())
+
+
+class PhiPlot(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self.tabs, self.plot = named(QTabBar(drawBase=False), "Measure to plot"), Plot(112)
+        for measure in SHAPE_MEASURES:
+            self.tabs.addTab(measure)
+        self.plot.setRange(xRange=(_FIRST_N - 0.5, _LAST_N + 0.5), yRange=(0, 1), padding=0.04)
+        self.plot.getAxis("bottom").setTicks([[(3, "3"), (4, "4"), (5, "5"), (7, "7"), (10, "10"), (13, "n lines")]])
+        self.plot.getAxis("left").setTicks([[(0, "0"), (0.5, "0.5"), (1, "1")]])
+        self.rejected = pg.ScatterPlotItem(size=2.5, pen=None, brush=PURPLE + "90")
+        self.accepted = pg.ScatterPlotItem(size=3.5, pen=None, brush=BLUE)
+        self.steps = pg.PlotCurveItem(pen=pg.mkPen(ORANGE, width=2))
+        self.inspected = pg.ScatterPlotItem(size=10, pen=pg.mkPen(ORANGE, width=2), brush=None)
+        for item in (self.rejected, self.accepted, self.steps, self.inspected):
+            self.plot.addItem(item)
+        self.plot.setToolTip("The limit by line count. Blue dots are accepted candidates, and pink ones rejected.")
+        self.setLayout(column(self.tabs, self.plot, spacing=0))
+        # The dots can wait: the canvas goes first while a slider moves.
+        self._later = QTimer(self, singleShot=True, interval=120)
+        self._later.timeout.connect(self._show_candidates)
+        workspace.detection_changed.connect(self._later.start)
+        workspace.settings_changed.connect(self._show_steps)
+        workspace.selection_changed.connect(self._show_inspected)
+        self.tabs.currentChanged.connect(self._show_steps)
+        self.tabs.currentChanged.connect(self._show_candidates)
+        self._show_steps()
+        self._later.start()
+
+    @property
+    def _measure(self) -> str:
+        return list(SHAPE_MEASURES)[self.tabs.currentIndex()]
+
+    def follow(self, setting: str) -> None:
+        if setting.startswith("phi_"):
+            self.tabs.setCurrentIndex(list(SHAPE_MEASURES).index(setting.split("_")[1]))
+
+    def _show_steps(self) -> None:
+        counts = np.arange(_FIRST_N, _LAST_N + 2)
+        self.steps.setData(
+            counts - 0.5, phi(self._workspace.settings, self._measure, counts[:-1]).clip(0, 1.02), stepMode="center"
+        )
+
+    def _show_candidates(self) -> None:
+        if found := self._workspace.detection:
+            some = np.arange(0, len(found.candidates), 1 + len(found.candidates) // _MOST_POINTS)
+            for item, chosen in (
+                (self.accepted, found.within_limits[some]),
+                (self.rejected, ~found.within_limits[some]),
+            ):
+                item.setData(*self._places(some[chosen]))
+        self._show_inspected()
+
+    def _show_inspected(self) -> None:
+        index = self._workspace.inspected
+        if index is not None or len(self.inspected.data):
+            self.inspected.setData(*self._places(np.array([] if index is None else [index], int)))
+
+    def _places(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        assert self._workspace.detection
+        candidates = self._workspace.detection.candidates
+        spread = (rows * 0.618 % 1 - 0.5) * 0.7  # or all the dots of one line count would hide each other
+        return candidates["n"][rows].clip(_FIRST_N, _LAST_N) + spread, candidates[self._measure][rows]

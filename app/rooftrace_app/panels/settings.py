@@ -1,0 +1,73 @@
+"""The preset and its sliders. Those of the later stages are folded away."""
+
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QComboBox, QWidget
+
+from rooftrace.pipeline.presets import make_settings, presets
+from rooftrace.pipeline.settings import DECLARATIONS
+from rooftrace_app.panels.plots import PhiPlot
+from rooftrace_app.panels.slider import SettingControl, control_for
+from rooftrace_app.widgets import Fold, boxed, column, ignore_wheel, label, named, row, scrolling, tooltip
+from rooftrace_app.workspace import Workspace
+
+
+class SettingsPanel(QWidget):
+    def __init__(self, workspace: Workspace, canvas: QWidget) -> None:
+        super().__init__()
+        self._workspace, self._canvas, self._shown = workspace, canvas, ""
+        self.controls: dict[str, SettingControl] = {}
+        self.folds: dict[str, Fold] = {}
+        self.preset = named(QComboBox(), "Method")
+        for index, preset in enumerate(presets().values()):
+            self.preset.addItem(preset.title, preset.name)
+            self.preset.setItemData(index, tooltip(preset.advice), Qt.ItemDataRole.ToolTipRole)
+        self.preset.activated.connect(lambda: workspace.choose_preset(self.preset.currentData()))
+        ignore_wheel(self.preset)
+        self.plot, self._area = PhiPlot(workspace), scrolling()
+        head = row(label("Method"), self.preset, margin=6)
+        head.setStretch(1, 1)
+        self.setLayout(column(head, self._area, spacing=0))
+        self.setFocusProxy(self.preset)
+        workspace.settings_changed.connect(self._show)
+        self._show()
+
+    def _show(self) -> None:
+        settings = self._workspace.settings
+        if settings.preset != self._shown:
+            self._build()
+        for name, control in self.controls.items():
+            control.show_value(getattr(settings, name))
+
+    def _build(self) -> None:
+        preset = self._workspace.preset
+        self._shown, self.controls = preset.name, {}
+        self.preset.setCurrentIndex(self.preset.findData(preset.name))
+        self.preset.setToolTip(tooltip(preset.advice))
+        folded = {
+            stage: [name for name, about in DECLARATIONS.items() if about.stage == stage and not about.basic]
+            for stage in preset.stages
+        }
+        self.folds = {
+            stage: Fold(stage.capitalize(), partial(self._group, names)) for stage, names in folded.items() if names
+        }
+        basic = self._group([name for name in preset.setting_names if DECLARATIONS[name].basic])
+        page = column(basic, self.plot, label("Advanced", quiet=True), *self.folds.values(), None, spacing=3)
+        page.setContentsMargins(6, 0, 6, 6)
+        self._area.setWidget(boxed(page))
+
+    def _group(self, names: list[str]) -> QWidget:
+        defaults = make_settings(self._shown)
+        for name in names:
+            self.controls[name] = control = control_for(name, getattr(defaults, name))
+            control.show_value(getattr(self._workspace.settings, name))
+            control.edited.connect(self._edited)
+            # Back to the canvas, or the review keys would be typed into the box.
+            control.entered.connect(self._canvas.setFocus)
+        return boxed(column(*(self.controls[name] for name in names), spacing=1))
+
+    def _edited(self, name: str, value: Any, gesture: object) -> None:
+        self._workspace.set_value(name, value, gesture)
+        self.plot.follow(name)

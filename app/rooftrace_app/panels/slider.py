@@ -1,0 +1,116 @@
+"""The control for one setting, made from its declaration."""
+
+import math
+from typing import Any
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtWidgets import QCheckBox, QDoubleSpinBox, QLineEdit, QSizePolicy, QSlider, QWidget
+
+from rooftrace.pipeline.settings import DECLARATIONS
+from rooftrace_app.widgets import icon_button, ignore_wheel, label, named, row, tooltip
+
+_MOST_POSITIONS = 1000
+
+
+class SettingControl(QWidget):
+    edited = Signal(str, object, object)  # the name, the value, and the gesture that it is part of
+    entered = Signal()
+
+    def __init__(self, name: str, default: Any) -> None:
+        super().__init__()
+        self.name, self.about, self._default = name, DECLARATIONS[name], default
+        self.reset = icon_button("reset", f"Reset {self.about.label}", lambda: self.edited.emit(name, default, None))
+        self.setToolTip(
+            tooltip(
+                f"{self.about.help}\nDefault: {default:.6g} {self.about.unit}"
+                if isinstance(default, float)
+                else self.about.help
+            )
+        )
+
+    def show_value(self, value: Any) -> None:
+        self.reset.setEnabled(value != self._default)
+
+    def caption(self) -> QWidget:
+        caption = label(self.about.label, wrap=True)
+        caption.setFixedWidth(self.fontMetrics().horizontalAdvance("Smallest area") + 4)
+        return caption
+
+
+class Switch(SettingControl):
+    def __init__(self, name: str, default: bool) -> None:
+        super().__init__(name, default)
+        self.box = QCheckBox(self.about.label)
+        self.box.clicked.connect(lambda checked: self.edited.emit(name, checked, None))
+        self.setLayout(row(self.box, None, self.reset))
+
+    def show_value(self, value: Any) -> None:
+        super().show_value(value)
+        self.box.setChecked(value)
+
+
+class Text(SettingControl):
+    def __init__(self, name: str, default: str) -> None:
+        super().__init__(name, default)
+        self.box = named(QLineEdit(), self.about.label)
+        self.box.editingFinished.connect(lambda: self.edited.emit(name, self.box.text().strip(), None))
+        self.setLayout(row(self.caption(), self.box, self.reset, spacing=3))
+
+    def show_value(self, value: Any) -> None:
+        super().show_value(value)
+        self.box.setText(value)
+
+
+class Slider(SettingControl):
+    def __init__(self, name: str, default: float) -> None:
+        super().__init__(name, default)
+        about = self.about
+        steps = round((about.high - about.low) / about.step)
+        # A wide range, such as that of areas, gets most of the slider for its low end.
+        self._power = 3 if steps > _MOST_POSITIONS else 1
+        self._gesture = object()
+        self.slider = named(QSlider(Qt.Orientation.Horizontal), about.label)
+        self.slider.setMaximum(min(steps, _MOST_POSITIONS))
+        self.slider.setMinimumWidth(50)
+        self.box = named(QDoubleSpinBox(), about.label)
+        self.box.setKeyboardTracking(False)
+        self.box.setDecimals(max(0, -math.floor(math.log10(about.step))))
+        self.box.setRange(about.low, about.high)
+        self.box.setSingleStep(about.step)
+        self.box.setSuffix(f" {about.unit}".rstrip())
+        self.box.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.box.setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)
+        self.box.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        self.box.setFixedWidth(self.fontMetrics().horizontalAdvance("100000 m²") + 10)
+        self.slider.valueChanged.connect(self._slid)
+        self.slider.sliderReleased.connect(lambda: setattr(self, "_gesture", object()))
+        self.box.valueChanged.connect(lambda value: self._emit(value, None))
+        self.box.lineEdit().returnPressed.connect(self.entered)
+        for widget in (self.slider, self.box):
+            ignore_wheel(widget)
+        self.setLayout(row(self.caption(), self.slider, self.box, self.reset, spacing=3))
+
+    def show_value(self, value: Any) -> None:
+        super().show_value(value)
+        with QSignalBlocker(self.slider), QSignalBlocker(self.box):
+            if abs(self.box.value() - value) > 1e-9:
+                self.box.setValue(value)
+            if self._value_at(self.slider.value()) != value:
+                share = (value - self.about.low) / (self.about.high - self.about.low)
+                self.slider.setValue(round(share ** (1 / self._power) * self.slider.maximum()))
+
+    def _value_at(self, position: int) -> float:
+        about = self.about
+        steps = round((position / self.slider.maximum()) ** self._power * (about.high - about.low) / about.step)
+        return round(about.low + steps * about.step, 6)
+
+    def _slid(self, position: int) -> None:
+        self._emit(self._value_at(position), self._gesture)
+
+    def _emit(self, value: float, gesture: object) -> None:
+        self.edited.emit(self.name, type(self._default)(value), gesture)
+
+
+def control_for(name: str, default: Any) -> SettingControl:
+    kind = Switch if isinstance(default, bool) else Text if isinstance(default, str) else Slider
+    return kind(name, default)

@@ -1,0 +1,78 @@
+"""The status bar: what is happening, and what is under the cursor."""
+
+import numpy as np
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
+
+from rooftrace.kernels import is_compiling
+from rooftrace_app.canvas.view import Canvas
+from rooftrace_app.widgets import button, label, row, tooltip
+from rooftrace_app.workspace import Workspace
+
+_COMPILING = "Preparing the detector for this computer. This happens once, and takes under a minute."
+
+
+class Status(QWidget):
+    def __init__(self, workspace: Workspace, canvas: Canvas) -> None:
+        super().__init__()
+        self._workspace, self._stage, self._share, self._overviews = workspace, "", 0.0, 1.0
+        self.message, self.position = label(), label(quiet=True)
+        self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.bar, self.cancel = QProgressBar(textVisible=False), button("Cancel", workspace.stop)
+        self.bar.setFixedSize(120, 10)
+        self.cancel.setFixedHeight(self.fontMetrics().height() + 6)
+        layout = row(self.message, self.bar, self.cancel, self.position, spacing=10)
+        layout.setStretch(0, 1)
+        self.setLayout(layout)
+        self.setFixedHeight(self.cancel.height())
+        # Polled, so that a run of a few milliseconds makes no flicker.
+        self._poll = QTimer(self, interval=200)
+        self._poll.timeout.connect(self._show)
+        self._poll.start()
+        self._saying = QTimer(self, singleShot=True, interval=4000)
+        workspace.progressed.connect(self._progressed)
+        workspace.detector.idle.connect(self._show)
+        workspace.said.connect(self._say)
+        canvas.hovered.connect(self._show_position)
+        canvas.overviews_progressed.connect(lambda share: setattr(self, "_overviews", share))
+        self._show()
+
+    def _progressed(self, share: float, stage: str) -> None:
+        self._share, self._stage = share, stage
+
+    def _say(self, text: str) -> None:
+        self.message.setText(text)
+        self._saying.start()
+
+    def _show(self) -> None:
+        workspace = self._workspace
+        busy, found = workspace.detector.busy, workspace.detection
+        self.bar.setVisible(busy)
+        self.cancel.setVisible(busy)
+        self.bar.setMaximum(100 if self._share else 0)
+        self.bar.setValue(round(100 * self._share))
+        if self._saying.isActive():
+            return
+        if busy:
+            parts = [_COMPILING if is_compiling() else f"Detecting: {self._stage}…"]
+        elif found and workspace.up_to_date:
+            parts = [f"{len(found.targets):,} targets from {len(found.candidates):,} candidates", *found.notices]
+        else:
+            parts = ["Detection has not finished with these settings. F5 runs it."]
+        parts += [f"building overviews, {self._overviews:.0%}"] * (self._overviews < 1)
+        self.message.setText(" · ".join(parts))
+        self.message.setToolTip(tooltip("\n".join(parts)))
+
+    def _show_position(self, x: float, y: float) -> None:
+        scene = self._workspace.scene
+        parts = []
+        if -0.5 <= y < scene.shape[0] - 0.5 and -0.5 <= x < scene.shape[1] - 0.5:
+            parts.append(f"row {round(y)}, column {round(x)}")
+            if place := scene.georeference:
+                point = np.array([[x, y]])
+                if not (place.crs and place.crs.is_geographic):
+                    parts.append("x {:.1f}, y {:.1f}".format(*place.to_map(point)[0]))
+                if place.on_earth:
+                    lon, lat = place.to_lonlat(point)[0]
+                    parts.append(f"{abs(lat):.6f}° {'NS'[int(lat < 0)]}, {abs(lon):.6f}° {'EW'[int(lon < 0)]}")
+        self.position.setText("    ".join(parts))

@@ -1,0 +1,147 @@
+"""The target table as Qt sees it: filtered, ordered, and selected in step with the workspace."""
+
+import math
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import (
+    QAbstractTableModel,
+    QItemSelection,
+    QItemSelectionModel,
+    QModelIndex,
+    QPersistentModelIndex,
+    Qt,
+    Signal,
+)
+from PySide6.QtGui import QColor
+
+from rooftrace.pipeline.layers import LAYERS
+from rooftrace.review.marks import CHOICES, UNREVIEWED
+from rooftrace.review.navigation import Filter, review_order
+from rooftrace_app.widgets import tooltip
+from rooftrace_app.workspace import Workspace
+
+Index = QModelIndex | QPersistentModelIndex
+_Role = Qt.ItemDataRole
+COLUMNS = {
+    "target_id": ("No.", "d"),
+    "status": ("Status", ""),
+    "area_m2": ("m²", ",.0f"),
+    "score": ("Score", ".2f"),
+    "height_m": ("Height", ".1f"),
+    "mean_luminance": ("Lum.", ".4g"),
+    "std_luminance": ("± Lum.", ".3g"),
+    "coord_i": ("Row", ".0f"),
+    "coord_j": ("Column", ".0f"),
+    "f": ("f", ".2f"),
+    "w": ("w", ".2f"),
+    "wmax": ("wmax", ".2f"),
+    "n": ("n", ".0f"),
+    "note": ("Note", ""),
+}
+STATUS_COLOURS = {
+    status: QColor(ink.colour) for status, ink in zip(CHOICES["all"], LAYERS["targets"].inks, strict=True)
+}
+_NAMES = list(COLUMNS)
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+class TargetModel(QAbstractTableModel):
+    picked = Signal()  # the user selected rows in a view
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._workspace, self.rows = workspace, workspace.rows
+        self.filter, self.order, self._descending = Filter(), "number", False
+        self.listed = self.numbers = np.empty(0, int)
+        self.selection = QItemSelectionModel(self, self)
+        self._following = False
+        self.selection.selectionChanged.connect(self._push_selection)
+        workspace.rows_changed.connect(self.refresh)
+        workspace.selection_changed.connect(self._pull_selection)
+        self.refresh()
+
+    def rowCount(self, parent: Index = QModelIndex()) -> int:  # noqa: B008
+        return 0 if parent.isValid() else len(self.listed)
+
+    def columnCount(self, parent: Index = QModelIndex()) -> int:  # noqa: B008
+        return len(COLUMNS)
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> Any:
+        if orientation == Qt.Orientation.Horizontal and role in (_Role.DisplayRole, _Role.ToolTipRole):
+            return COLUMNS[_NAMES[section]][0] if role == _Role.DisplayRole else _NAMES[section]
+        return None
+
+    def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
+        if role == _Role.DisplayRole:
+            name = _NAMES[index.column()]
+            value = self.value(index.row(), name)
+            return "" if isinstance(value, float) and math.isnan(value) else format(value, COLUMNS[name][1])
+        if role == _Role.TextAlignmentRole:
+            return _RIGHT if COLUMNS[_NAMES[index.column()]][1] else None
+        if role == _Role.DecorationRole and index.column() == 1:
+            status = self.value(index.row(), "status")
+            return STATUS_COLOURS[status] if status else None
+        if role == _Role.ToolTipRole and (note := self.value(index.row(), "note")):
+            return tooltip(note)
+        return None
+
+    def value(self, place: int, name: str) -> Any:
+        return self.rows[name].item(self.listed[place]) if name in self.rows else math.nan
+
+    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
+        if column >= 0:
+            self.set_order(_NAMES[column], order == Qt.SortOrder.DescendingOrder)
+
+    def set_order(self, order: str, descending: bool = False) -> None:
+        """One of the review orders, or the name of a column."""
+        self.order, self._descending = order, descending
+        self.refresh()
+
+    def refresh(self) -> None:
+        rows = self._workspace.rows
+        order = review_order(rows, self.order, self._workspace.settings, descending=self._descending)
+        listed = order[self.filter.passes(rows)[order]]
+        same_length = len(listed) == len(self.listed)
+        self._following = True
+        if not same_length:
+            self.beginResetModel()
+        self.rows, self.listed, self.numbers = rows, listed, rows["target_id"][listed]
+        if not same_length:
+            self.endResetModel()
+        elif len(listed):
+            self.dataChanged.emit(self.index(0, 0), self.index(len(listed) - 1, len(COLUMNS) - 1))
+        self._pull_selection()
+
+    def following(self, direction: int, *, unreviewed: bool = False) -> int | None:
+        """The number of the next listed target after the selection, going round at the end."""
+        chosen = np.isin(self.numbers, self._workspace.selection)
+        places = np.arange(len(chosen))[::direction]
+        start = np.flatnonzero(chosen[places])[-1] + 1 if chosen.any() else 0
+        places = np.roll(places, -start)
+        if unreviewed:
+            places = places[(self.rows["status"] == UNREVIEWED)[self.listed[places]] & ~chosen[places]]
+        return int(self.numbers[places[0]]) if len(places) else None
+
+    def _pull_selection(self) -> None:
+        places = np.flatnonzero(np.isin(self.numbers, self._workspace.selection))
+        if not self._following and places.tolist() == self._selected_places():
+            return
+        ranges = QItemSelection()
+        for run in np.split(places, np.flatnonzero(np.diff(places) > 1) + 1) if len(places) else []:
+            ranges.select(self.index(run[0], 0), self.index(run[-1], len(COLUMNS) - 1))
+        self._following = True
+        self.selection.select(ranges, QItemSelectionModel.SelectionFlag.ClearAndSelect)
+        if len(places) == 1:
+            self.selection.setCurrentIndex(self.index(places[0], 0), QItemSelectionModel.SelectionFlag.NoUpdate)
+        self._following = False
+
+    def _selected_places(self) -> list[int]:
+        ranges = self.selection.selection()
+        parts = [ranges.at(k) for k in range(ranges.count())]
+        return sorted({place for part in parts for place in range(part.top(), part.bottom() + 1)})
+
+    def _push_selection(self) -> None:
+        if not self._following:
+            self._workspace.select(sorted(self.numbers[self._selected_places()].tolist()))
+            self.picked.emit()

@@ -1,0 +1,66 @@
+"""Why a candidate was accepted or rejected."""
+
+import html
+
+from PySide6.QtCore import QEvent
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QFrame, QTextBrowser, QWidget
+
+from rooftrace.pipeline.explanation import Explanation, explain
+from rooftrace_app.theme import is_dark
+from rooftrace_app.widgets import button, column, named
+from rooftrace_app.workspace import Workspace
+
+_INVITATION = (
+    "Press <b>N</b> to go to the first target, then <b>C</b> for correct or <b>X</b> for false.<br><br>"
+    "Click any outline, or a roof that was missed, to see why it was accepted or rejected."
+)
+
+
+class WhyPanel(QWidget):
+    def __init__(self, workspace: Workspace, promote: QAction) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self.text = named(QTextBrowser(openLinks=False), "Why")
+        self.text.setFrameShape(QFrame.Shape.NoFrame)
+        self.promote = button("Add as a missed building (A)", promote.trigger)
+        self.setLayout(column(self.text, self.promote, margin=4, spacing=3))
+        workspace.selection_changed.connect(self._show)
+        self._show()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange and self.layout():
+            self._show()
+
+    def _show(self) -> None:
+        workspace, chosen = self._workspace, self._workspace.selected_rows()
+        found, index = workspace.detection, workspace.inspected
+        if found and index is not None:
+            page = _page(explain(found, index), f"Target {chosen['target_id'][0]}. " if len(chosen) == 1 else "")
+        elif len(chosen) == 1:
+            own = chosen["method"][0] in ("drawn", "trace", "edited", "promoted")
+            page = (
+                "You made this outline." if own else "The present settings do not find this target. Your mark keeps it."
+            )
+        else:
+            page = f"{len(chosen)} targets are selected. A mark applies to all of them." if len(chosen) else _INVITATION
+        self.promote.setVisible(bool(found and index is not None and found.leaders[index] < 0 and not len(chosen)))
+        self.text.setHtml(page)
+
+
+def _page(why: Explanation, prefix: str) -> str:
+    good, bad = ("#4fd6ad", "#ff8a55") if is_dark() else ("#00785a", "#c03d00")
+    lines = [
+        f'<tr style="{"" if line.passed else f"color: {bad}; font-weight: bold"}"><td>{html.escape(line.label)}</td>'
+        f'<td align="right">{line.value}</td><td align="right">&nbsp;{html.escape(line.limit)}</td>'
+        f'<td style="color: {good if line.passed else bad}">&nbsp;{"✓" if line.passed else "✗"}</td></tr>'
+        for line in why.limits
+    ]
+    lines += [
+        f'<tr><td>{html.escape(name)}</td><td colspan="3">{html.escape(text)}</td></tr>'
+        for name, text in why.evidence.items()
+    ]
+    return (
+        f'<b>{prefix}<span style="color: {good if why.accepted else bad}">{html.escape(why.verdict)}</span></b>'
+        f'<br>{html.escape(why.origin)}<table width="100%" cellspacing="0" cellpadding="0">{"".join(lines)}</table>'
+    )
