@@ -1,0 +1,141 @@
+import gc
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QPoint, Qt, QTimer
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
+
+from drawn import estate
+from rooftrace_app.launch import prepare
+from rooftrace_app.window import MainWindow
+from rooftrace_app.worker import Worker
+
+
+class Analyst:
+    """Works the window by real key and mouse events."""
+
+    def __init__(self, qtbot, monkeypatch):
+        self.qtbot, self.monkeypatch = qtbot, monkeypatch
+        self.start()
+
+    def start(self):
+        self.window = MainWindow()
+        self.window.resize(1366, 768)
+        self.window.show()
+        self.focus()
+
+    def focus(self):
+        self.window.activateWindow()
+        self.qtbot.waitUntil(self.window.isActiveWindow)
+
+    @property
+    def desk(self):
+        return self.window.desk
+
+    @property
+    def workspace(self):
+        return self.desk.workspace
+
+    @property
+    def statuses(self):
+        rows = self.workspace.rows
+        return dict(zip(rows["target_id"].tolist(), rows["status"], strict=True))
+
+    def settle(self):
+        def quiet():
+            return not any(worker.busy for worker in self.window.findChildren(Worker)) and not (
+                self.desk and self.desk.canvas.drawing
+            )
+
+        self.qtbot.waitUntil(quiet, timeout=200_000)
+
+    def choose(self, path):
+        """What the next file dialog answers."""
+        for name in ("getOpenFileName", "getSaveFileName"):
+            self.monkeypatch.setattr(QFileDialog, name, lambda *arguments, **options: (str(path), ""))
+
+    def answer(self, button):
+        """Click this in the next question box."""
+
+        def click():
+            box = QApplication.activeModalWidget()
+            QTest.mouseClick(box.button(button), Qt.LeftButton) if isinstance(box, QMessageBox) else QTimer.singleShot(
+                5, click
+            )
+
+        QTimer.singleShot(0, click)
+
+    def open(self, path):
+        self.choose(path)
+        self.press(Qt.Key_O, Qt.ControlModifier)
+
+    def type(self, text):
+        for letter in text:
+            self.press(Qt.Key_Return if letter == "\n" else letter)
+
+    def press(self, key, modifiers=Qt.NoModifier):
+        if not QApplication.activeModalWidget():
+            self.focus()
+        QTest.keyClick(QApplication.focusWidget() or self.window, key, modifiers)
+        QApplication.processEvents()
+        self.settle()
+
+    def place(self, x, y):
+        return QPoint(*self.desk.canvas.to_screen(np.array([x, y])).round().astype(int).tolist())
+
+    def click(self, x, y, modifiers=Qt.NoModifier, button=Qt.LeftButton):
+        QTest.mouseClick(self.desk.canvas.viewport(), button, modifiers, self.place(x, y))
+        self.settle()
+
+    def drag(self, start, end, widget=None, modifiers=Qt.NoModifier):
+        if widget is None:
+            widget, start, end = self.desk.canvas.viewport(), self.place(*start), self.place(*end)
+        QTest.mousePress(widget, Qt.LeftButton, modifiers, start)
+        for step in range(1, 9):
+            QTest.mouseMove(widget, start + (end - start) * step / 8)
+        QTest.mouseRelease(widget, Qt.LeftButton, modifiers, end)
+        self.settle()
+
+    def push(self, widget, place=None):
+        QTest.mouseClick(widget, Qt.LeftButton, pos=place or QPoint(8, widget.height() // 2))
+        self.settle()
+
+    def pick(self, box, text):
+        box.setFocus()
+        while box.currentText() != text:
+            self.press(Qt.Key_Down if box.findText(text) > box.currentIndex() else Qt.Key_Up)
+        self.desk.canvas.setFocus()
+
+    def enter(self, setting, value):
+        box = self.desk.settings.controls[setting].box
+        box.setFocus()
+        box.selectAll()
+        self.type(f"{value}\n")
+
+
+@pytest.fixture(scope="session")
+def _prepared(qapp):
+    prepare(qapp)
+
+
+@pytest.fixture
+def analyst(_prepared, qtbot, monkeypatch):
+    analyst = Analyst(qtbot, monkeypatch)
+    yield analyst
+    for dialog in analyst.window.findChildren(QMessageBox):
+        dialog.close()
+    monkeypatch.setattr(analyst.window.documents, "_ask", lambda *arguments: QMessageBox.Discard)
+    analyst.window.close()
+    analyst.window.deleteLater()
+    qtbot.wait(1)
+    gc.collect(1)
+
+
+@pytest.fixture
+def at_work(analyst, tmp_path):
+    """The drawn estate, open under the classic preset, with its four targets."""
+    analyst.open(estate(tmp_path / "estate.tif"))
+    analyst.pick(analyst.desk.settings.preset, "Classic")
+    assert list(analyst.statuses) == [1, 2, 3, 4]
+    return analyst

@@ -1,0 +1,139 @@
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pypdf
+import pytest
+
+import rooftrace
+from drawn import ROOFS, SUBURB, draw, estate, run, save
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.review import editing
+from rooftrace.review.project import Project
+from rooftrace_app.system import missing_library_advice
+
+CLASSIC = ("--preset", "classic")
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def test_detect_and_python_give_the_same_table(cli, tmp_path):
+    outputs = [tmp_path / f"t.{ending}" for ending in ("csv", "tif", "png")]
+    assert cli("detect", SUBURB, "--set", "min_area=50", *(f"--out={path}" for path in outputs)).status == 0
+    targets = rooftrace.detect(SUBURB, settings={"min_area": 50})
+    targets.save(tmp_path / "python.csv")
+    assert all(path.exists() for path in outputs) and len(targets) > 20
+    assert (tmp_path / "python.csv").read_bytes() == outputs[0].read_bytes()
+    assert targets[0]["outline"].centroid.y == pytest.approx(targets[0]["coord_i"], abs=0.01)
+
+
+def test_neither_imports_qt(tmp_path):
+    script = (
+        "import sys, rooftrace, rooftrace_app.cli as cli; rooftrace.detect(sys.argv[2]); "
+        "cli.app(sys.argv[1:], standalone_mode=False); assert not {'PySide6', 'pyqtgraph'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, "detect", SUBURB, "--out", tmp_path / "t.png"], check=True)
+
+
+def test_with_no_pixel_size_it_warns_and_leaves_the_area_empty(cli, tmp_path):
+    image, out = save(tmp_path / "plain.tif", draw(ROOFS[:1])), tmp_path / "t.csv"
+    assert "no pixel size" in cli("detect", image, *CLASSIC, "--out", out).err
+    assert rows_of(out)[0]["area_m2"] == "" and float(rows_of(out)[0]["area_px"]) == pytest.approx(1200, rel=0.03)
+    assert "warning" not in cli("detect", image, *CLASSIC, "--out", out, "--pixel-size", 2).err
+    assert float(rows_of(out)[0]["area_m2"]) == pytest.approx(4800, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["missing.tif"], "missing.tif: no such file"),
+        (["text.tif"], "text.tif: not a TIFF"),
+        (["empty.tif"], "empty.tif: the file is empty"),
+        (["cut.tif"], "cut.tif: the file is truncated"),
+        (["."], "is a folder"),
+        (["text.rooftrace"], "text.rooftrace: not a Rooftrace project"),
+        (["good.tif", "--set", "phi_f"], "expected NAME=VALUE"),
+        (["good.tif", "--set", "phi_f=big"], "phi_f = 'big'"),
+        (["good.tif", "--preset", "best"], "unknown preset 'best'"),
+        (["good.tif", "--settings", "none.toml"], "none.toml"),
+        (["good.tif", "--pixel-size", "-1"], "pixel size of -1"),
+        (["good.tif", "--pixel-size", "one"], "--pixel-size"),
+        (["good.tif", "--tile", "3"], "at least 64"),
+        (["good.tif", "--bands", "red"], "--bands red"),
+        (["good.tif", "--targets", "some"], "unknown choice of targets 'some'"),
+        (["good.tif", "--out", "t.doc"], "t.doc: unknown kind of output"),
+        (["good.tif", "--out", "nowhere/t.csv"], "its folder does not exist"),
+    ],
+)
+def test_bad_input_gives_status_2_one_line_and_no_file(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    good = estate(tmp_path / "good.tif").read_bytes()
+    for name, content in {
+        "text.tif": b"hi",
+        "text.rooftrace": b"hi" * 99,
+        "empty.tif": b"",
+        "cut.tif": good[:9000],
+    }.items():
+        (tmp_path / name).write_bytes(content)
+    result = cli("detect", *arguments, "--out", "out.csv")
+    assert result.status == 2 and result.err.count("\n") == 1 and message in result.err
+    assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_single_pixel_gives_an_empty_table(cli, tmp_path):
+    assert cli("detect", save(tmp_path / "dot.tif", np.ones((1, 1), np.uint8)), "--out", tmp_path / "t.csv").status == 0
+    assert rows_of(tmp_path / "t.csv") == []
+
+
+def test_info(cli):
+    known = json.loads(cli("info", SUBURB, "--json").out)
+    assert (known["rows"], known["bands"], known["crs"]) == (720, 3, "EPSG:32625")
+    assert known["pixel_size_m"] == pytest.approx(0.5, rel=1e-3)
+    assert "720 × 720" in cli("info", SUBURB).out
+
+
+def test_detect_applies_the_marks_and_settings_of_an_open_project(cli, tmp_path):
+    scene = Scene(estate(tmp_path / "estate.tif"))
+    project = Project.new(scene, make_settings("classic", values={"min_area": 300}))
+    project.ledger.set_targets(run(scene, min_area=300).targets)
+    editing.set_status(project, [1], "false")
+    editing.add_missed(project, scene, editing.vertices_of(ROOFS[3]))
+    project.save_as(tmp_path / "p.rooftrace")
+    assert cli("detect", tmp_path / "p.rooftrace", "--out", tmp_path / "t.csv").status == 0
+    assert [(row["target_id"], row["status"]) for row in rows_of(tmp_path / "t.csv")] == [
+        ("2", ""),
+        ("3", ""),
+        ("4", "missed"),
+    ]
+    project.close()
+
+
+def test_evaluate(cli, tmp_path):
+    image, truth = estate(tmp_path / "estate.tif"), save(tmp_path / "truth.tif", draw(ROOFS[:3], (190, 240), ground=0))
+    scores = json.loads(cli("evaluate", image, "--reference", truth, *CLASSIC, "--json", "--curve", "min_area").out)
+    assert (scores["precision"], scores["recall"], scores["false_alarm_ratio"]) == (0.75, 1, 0.25)
+    assert scores["by_size"]["20–100 m²"]["f1"] is None
+    assert scores["curve"][-1] == {"value": 1000, "precision": 1, "recall": 1, "f1": 1}
+    assert (
+        "0.750  1.000  0.857"
+        in cli("evaluate", image, "--reference", truth, *CLASSIC, "--plot", tmp_path / "c.pdf").out
+    )
+    assert "over phi_f" in pypdf.PdfReader(tmp_path / "c.pdf").pages[0].extract_text()
+
+
+@pytest.mark.parametrize(
+    ("library", "package"),
+    [
+        ("libxcb-cursor.so.0", "libxcb-cursor0"),
+        ("libEGL.so.1", "libegl1"),
+        ("libglib-2.0.so.0", "libglib2.0-0"),
+        ("libxcb-shape.so.0", "libxcb-shape0"),
+    ],
+)
+def test_a_missing_qt_library_names_its_package(library, package):
+    assert f"apt install {package}`" in missing_library_advice(f"{library}: cannot open shared object file")

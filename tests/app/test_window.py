@@ -1,0 +1,307 @@
+import csv
+import threading
+
+import numpy as np
+import pytest
+import shapely
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QWheelEvent
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QDialog, QMessageBox, QPushButton, QTextBrowser
+
+from drawn import RHOMBUS, ROOFS, draw, estate, iou, save
+from rooftrace.pipeline.recipes import classic
+from rooftrace.review.project_file import read_project
+from rooftrace_app.commands import COMMANDS
+
+CTRL = Qt.ControlModifier
+
+
+def handle_of(slider):
+    return QPoint(7 + round((slider.width() - 14) * slider.value() / slider.maximum()), slider.height() // 2)
+
+
+def colourful(analyst):
+    """Where the canvas, which shows a grey image, has colour: (x, y) in image pixels."""
+    canvas = analyst.desk.canvas
+    image = canvas.grab().toImage()
+    pixels = np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(int)
+    return np.array(
+        [canvas.to_image(QPointF(x + 0.5, y + 0.5)) for y, x in np.argwhere(np.ptp(pixels, axis=2) > 60)[::7]]
+    )
+
+
+def test_the_whole_job_by_keyboard_and_mouse(at_work, tmp_path):
+    a = at_work
+    a.enter("min_area", 300)
+    assert list(a.statuses) == [1, 2, 3]
+    a.type("ncx")
+    assert a.workspace.selection == [3]
+    assert a.desk.canvas.centre == pytest.approx((59.5, 129.5), abs=1)
+    a.press(Qt.Key_F2)
+    a.type("=check, xun\n")
+    a.type("u")
+    a.press(Qt.Key_Z, CTRL)
+    a.type("fm")
+    for corner in RHOMBUS.exterior.coords[:-1]:
+        a.click(*corner)
+    a.type("\nr")
+    a.drag((200, 150), (216, 164))
+    a.press(Qt.Key_Z, CTRL)
+    expected = {1: "correct", 2: "false", 3: "", 4: "missed"}
+    assert a.statuses == expected
+    assert a.desk.marking.progress.text() == "3 of 4 reviewed"
+    assert a.desk.marking.ratios.text() == "False alarm ratio 0.500 · miss ratio 0.500"
+
+    a.choose(tmp_path / "job.rooftrace")
+    a.answer(QMessageBox.Save)
+    a.press(Qt.Key_W, CTRL)
+    assert a.desk is None
+    a.open(tmp_path / "job.rooftrace")
+    assert a.statuses == expected and a.desk.settings.controls["min_area"].box.value() == 300
+
+    a.press(Qt.Key_E, CTRL)
+    QTest.keyClicks(a.desk.exporter.dialog.file, str(tmp_path / "table.csv"))
+    QTest.keyClick(a.desk.exporter.dialog.file, Qt.Key_Return)
+    a.settle()
+    rows = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))
+    assert [(r["target_id"], r["status"], r["note"]) for r in rows] == [
+        ("1", "correct", ""),
+        ("3", "", "'=check, xun"),
+        ("4", "missed", ""),
+    ]
+    assert [float(r["area_m2"]) for r in rows] == pytest.approx([1200, 2400, 1575], rel=0.04)
+    assert (float(rows[2]["coord_i"]), float(rows[2]["coord_j"])) == pytest.approx((117.5, 140), abs=0.5)
+
+
+def test_a_slider_reruns_only_its_stages_and_marks_survive(at_work):
+    a, runs = at_work, at_work.workspace.pipeline.cache.runs
+    a.type("nc")
+    before, control = runs.copy(), a.desk.settings.controls["phi_wmax"]
+    a.drag(handle_of(control.slider), QPoint(control.slider.width() // 2, 5), control.slider)
+    assert control.box.value() == a.workspace.detection.settings.phi_wmax > 2
+    assert runs == before and len(a.statuses) == 5
+    a.press(Qt.Key_Z, CTRL)
+    assert control.box.value() == 1 and len(a.statuses) == 4
+    a.push(a.desk.settings.folds["endpoint graph"].heading)
+    a.desk.settings.controls["tee_tolerance"].slider.setFocus()
+    a.press(Qt.Key_Left)
+    assert runs - before == {"endpoint graph": 1, "cycles": 1, "measures": 1}
+    a.push(a.desk.settings.controls["tee_tolerance"].reset)
+    assert a.workspace.settings.tee_tolerance == 22.5
+    a.enter("max_area", 10)
+    assert a.statuses == {1: "correct"}
+
+
+def test_the_latest_value_wins_and_a_run_can_be_cancelled(at_work, monkeypatch, tmp_path):
+    a, gate, entered, seen = at_work, threading.Event(), threading.Event(), []
+
+    def slow(*arguments, real=classic.endpoint_links, **options):
+        seen.append((options["tee_tolerance"], threading.current_thread() is threading.main_thread()))
+        entered.set()
+        gate.wait(20)
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(classic, "endpoint_links", slow)
+    a.workspace.set_value("tee_tolerance", 1)
+    entered.wait(20)
+    for value in (2, 3, 4):
+        a.workspace.set_value("tee_tolerance", value)
+    gate.set()
+    a.settle()
+    assert seen == [(1, False), (4, False)] and a.workspace.detection.settings.tee_tolerance == 4
+    gate.clear()
+    a.workspace.set_value("tee_tolerance", 5)
+    a.qtbot.waitUntil(a.desk.status.cancel.isVisible)
+    a.push(a.desk.status.cancel)
+    gate.set()
+    a.press(Qt.Key_E, CTRL)
+    a.desk.exporter.dialog.file.setText(str(tmp_path / "stale.csv"))
+    QTest.keyClick(a.desk.exporter.dialog.file, Qt.Key_Return)
+    assert "was not written" in a.window.banner.text.text() and not (tmp_path / "stale.csv").exists()
+    a.press(Qt.Key_F5)
+    assert a.workspace.up_to_date
+
+
+def test_every_stage_is_drawn_on_the_outlines_and_a_held_key_hides_it(at_work):
+    a, rims = at_work, shapely.MultiPolygon([*ROOFS, RHOMBUS]).boundary
+    for name in a.workspace.preset.layers:
+        a.type("]")
+        assert a.workspace.visible == {name} and a.desk.layers.boxes[name].isChecked()
+        assert (
+            np.percentile(shapely.distance(rims, shapely.points(colourful(a))), 50 if name == "graph" else 99) < 1.8
+        ), name
+    QTest.keyPress(a.desk.canvas, Qt.Key_H)
+    assert len(colourful(a)) == 0
+    QTest.keyRelease(a.desk.canvas, Qt.Key_H)
+    assert len(colourful(a)) > 50
+    a.push(a.desk.layers.boxes["targets"])
+    assert len(colourful(a)) == 0
+
+
+def test_why_and_promotion(at_work):
+    a = at_work
+    a.click(50, 35)
+    assert a.workspace.selection == [1] and "Target 1. Accepted" in a.desk.why.text.toPlainText()
+    a.click(140, 117)
+    assert "Rejected by Φwmax" in a.desk.why.text.toPlainText() and "≤ 0.700" in a.desk.why.text.toPlainText()
+    a.enter("phi_wmax", 2)
+    assert "Accepted" in a.desk.why.text.toPlainText()
+    a.press(Qt.Key_Z, CTRL)
+    a.type("a")
+    assert a.statuses[5] == "missed" and iou(a.workspace.selected_rows()["outline"][0], RHOMBUS) > 0.9
+
+
+def test_the_table_sorts_filters_and_selects_in_step_with_the_canvas(at_work):
+    a, table, model = at_work, at_work.desk.targets.table, at_work.desk.model
+    header = table.horizontalHeader()
+    a.push(header.viewport(), QPoint(header.sectionViewportPosition(2) + 20, 8))
+    assert model.numbers.tolist() == [4, 1, 2, 3]
+    a.push(table.viewport(), table.visualRect(model.index(2, 0)).center())
+    assert a.workspace.selection == [2] and a.desk.canvas.centre == pytest.approx((144.5, 44.5), abs=1)
+    a.type("pf")
+    a.click(60, 130, CTRL)
+    assert [index.row() for index in model.selection.selectedRows()] == [1, 3]
+    a.press(Qt.Key_C, CTRL)
+    assert [line.split("\t")[0] for line in QApplication.clipboard().text().splitlines()] == ["target_id", "1", "3"]
+    a.pick(a.desk.targets.status, "Unreviewed")
+    a.type("x")
+    assert a.statuses == {1: "false", 2: "", 3: "false", 4: ""} and model.numbers.tolist() == [4, 2]
+    assert a.workspace.selection == [4]
+
+
+def test_the_gallery_shows_each_roof_and_a_note_stays_text(at_work):
+    a, gallery = at_work, at_work.desk.gallery
+    a.push(a.desk.targets.pictures)
+    a.qtbot.waitUntil(lambda: len(gallery.thumbnails) == 4)
+    for picture in (pixmap.toImage() for pixmap in gallery.thumbnails.values()):
+        assert picture.pixelColor(38, 38).lightness() > 200 > 50 > picture.pixelColor(3, 3).lightness()
+    a.push(gallery.viewport(), gallery.visualRect(a.desk.model.index(2, 0)).center())
+    a.press(Qt.Key_F2)
+    a.type("<b>x\n")
+    assert a.desk.model.index(2, 0).data(Qt.ToolTipRole) == "<qt>&lt;b&gt;x</qt>"
+
+
+def test_editing_tools(at_work):
+    a = at_work
+    a.click(50, 35)
+    a.type("e")
+    a.drag((69, 49), (90, 70))
+    assert a.workspace.selected_rows()["outline"][0].bounds[2:] == pytest.approx((90, 70), abs=0.5)
+    a.click(60, 130)
+    a.type("s")
+    a.click(50, 100)
+    a.click(50, 160)
+    assert a.workspace.selection == [3, 5]
+    a.type("gf")
+    assert iou(a.workspace.selected_rows()["outline"][0], ROOFS[2]) > 0.9
+    a.type("z")
+    for corner in [(190, 140), (230, 140), (230, 180), (190, 180)]:
+        a.click(*corner)
+    a.type("\n")
+    assert list(a.statuses) == [1, 2, 3]
+    a.click(210, 160, button=Qt.RightButton)
+    a.press(Qt.Key_Escape)
+    a.press(Qt.Key_Escape)
+    a.drag((110, 10), (235, 185), modifiers=Qt.ShiftModifier)
+    assert a.workspace.selection == [2, 4]
+
+
+def test_pan_zoom_and_the_position_under_the_cursor(at_work):
+    a, canvas = at_work, at_work.desk.canvas
+    place, before = a.place(60, 130), canvas.magnification
+    wheel = QWheelEvent(
+        QPointF(place), QPointF(place), QPoint(), QPoint(0, 240), Qt.NoButton, Qt.NoModifier, Qt.NoScrollPhase, False
+    )
+    QApplication.sendEvent(canvas.viewport(), wheel)
+    assert canvas.magnification > 1.5 * before and (a.place(60, 130) - place).manhattanLength() <= 1
+    a.drag((60, 130), (80, 120))
+    assert a.desk.status.position.text().startswith("row 130, column 60    x 500060.")
+    a.type("f")
+    assert canvas.magnification == before
+
+
+def test_bad_files_get_a_message_and_the_open_work_stays(at_work, tmp_path):
+    a, desk = at_work, at_work.desk
+    a.type("nc")
+    (tmp_path / "cut.tif").write_bytes((tmp_path / "estate.tif").read_bytes()[:9000])
+    (tmp_path / "text.rooftrace").write_text("hello" * 99)
+    for name in ("cut.tif", "missing.tif", "text.rooftrace"):
+        a.open(tmp_path / name)
+        assert a.window.banner.isVisible() and name in a.window.banner.text.text()
+        assert a.desk is desk and a.statuses[1] == "correct"
+
+
+def test_opening_by_sample_drop_and_recent_file(analyst, tmp_path):
+    a = analyst
+    a.push(next(b for b in a.window.findChildren(QPushButton) if b.text().startswith("Town")))
+    assert len(a.statuses) > 50
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(estate(tmp_path / "dropped.tif")))])
+    for kind in (QDragEnterEvent, QDropEvent):
+        QApplication.sendEvent(a.window, kind(QPointF(600, 300), Qt.CopyAction, data, Qt.LeftButton, Qt.NoModifier))
+    a.settle()
+    assert a.workspace.scene.path.name == "dropped.tif"
+    a.window.submenus["recent"].aboutToShow.emit()
+    a.window.submenus["recent"].actions()[1].trigger()
+    a.settle()
+    assert a.workspace.scene.path.name == "town_grey_2m.tif"
+
+
+@pytest.mark.parametrize("side", [1, 60])
+def test_with_no_pixel_size_the_window_asks(analyst, tmp_path, side):
+    analyst.open(save(tmp_path / "plain.tif", np.zeros((side, side), np.uint8)))
+    dialog = analyst.desk.scene_dialog
+    assert dialog.isVisible()
+    QTest.keyClicks(dialog.pixel_size, "2.5")
+    QTest.keyClick(dialog.pixel_size, Qt.Key_Return)
+    analyst.settle()
+    assert analyst.workspace.detection.scene.pixel_size == (2.5, 2.5) and analyst.statuses == {}
+    analyst.type("ncxgawe]")
+
+
+def test_unnamed_work_is_offered_on_the_next_launch_and_a_moved_image_is_located(at_work, tmp_path):
+    a = at_work
+    a.type("nx")
+    a.answer(QMessageBox.Ignore)
+    a.window.close()
+    moved = (tmp_path / "estate.tif").rename(tmp_path / "moved.tif")
+    a.start()
+    a.push(next(b for b in a.window.findChildren(QPushButton) if b.text().startswith("Resume estate")))
+    assert "is missing" in a.window.banner.text.text()
+    a.choose(moved)
+    a.push(a.window.banner.offer)
+    assert a.statuses == {1: "false", 2: "", 3: "", 4: ""}
+
+
+def test_settings_are_saved_and_loaded(at_work, tmp_path):
+    a = at_work
+    a.enter("phi_w", 0.37)
+    a.choose(tmp_path / "tuned.toml")
+    for name, value in [("save_settings", 0.37), ("reset_settings", 1), ("load_settings", 0.37)]:
+        a.window.commands[name].trigger()
+        assert a.desk.settings.controls["phi_w"].box.value() == value
+
+
+def test_a_reference_is_scored_and_follows_the_sliders(at_work, tmp_path):
+    a = at_work
+    a.choose(save(tmp_path / "truth.tif", draw(ROOFS[:3], (190, 240), ground=0)))
+    a.press(Qt.Key_R, CTRL)
+    assert "0.750  1.000  0.857" in a.desk.reference.scores.text() and len(a.desk.reference.curve.xData) > 3
+    a.enter("min_area", 300)
+    a.qtbot.waitUntil(lambda: a.workspace.judgement.scores["f1"] == 1)
+
+
+def test_the_help_page_lists_every_key_and_no_key_is_used_twice(analyst):
+    analyst.press(Qt.Key_F1)
+    page = analyst.window.findChild(QDialog).findChild(QTextBrowser).toPlainText()
+    keys = [key for command in COMMANDS.values() for key in command.keys.split()]
+    assert len(keys) == len(set(keys))
+    assert all(key in page for key in keys if key != "F1")
+
+
+def test_an_unexpected_error_is_shown_and_logged_and_the_work_is_kept(at_work, caplog):
+    at_work.type("nc")
+    at_work.window.report_fault(ZeroDivisionError("oops"))
+    assert "Your work is saved" in at_work.window.findChild(QMessageBox).text() and "oops" in caplog.text
+    assert len(read_project(at_work.workspace.project.path)[1]) == 1

@@ -1,0 +1,386 @@
+import os
+import random
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from shapely import affinity
+
+from drawn import RHOMBUS, ROOFS, ROOT, estate, iou, run
+from rooftrace import RooftraceError
+from rooftrace.imagery.scene import Scene
+from rooftrace.jobs import tally
+from rooftrace.pipeline.presets import changed, make_settings
+from rooftrace.review import editing, project_file
+from rooftrace.review.marks import REGION, ZONE, Ledger, Mark, ratios
+from rooftrace.review.navigation import Filter, review_order
+from rooftrace.review.project import DifferentImage, ImageNotFound, Project
+from rooftrace.review.project_file import read_project
+from rooftrace.review.recovery import unnamed_projects
+from rooftrace.table import Table, objects
+
+SQUARE = np.array([[100, 160], [120, 160], [120, 180], [100, 180]], float)
+
+
+@pytest.fixture
+def scene(tmp_path):
+    return Scene(estate(tmp_path / "estate.tif"))
+
+
+@pytest.fixture
+def project(scene):
+    project = Project.new(scene, make_settings("classic"))
+    project.ledger.set_targets(run(scene).targets)
+    yield project
+    project.close()
+
+
+def listed(project):
+    rows = project.ledger.rows()
+    return dict(zip(rows["target_id"].tolist(), rows["status"], strict=True))
+
+
+def outline(project, number):
+    return editing.row_of(project.ledger.rows(), number)["outline"]
+
+
+def detected(*outlines):
+    centres = shapely.get_coordinates(shapely.centroid(outlines))
+    return Table(outline=objects(outlines), coord_j=centres[:, 0], coord_i=centres[:, 1])
+
+
+def test_the_papers_ratios():
+    assert ratios(65, 10, 14) == pytest.approx((0.133, 0.177), abs=5e-4)
+
+
+def test_marking_changes_no_number(project):
+    before = project.ledger.rows()["outline"].tolist()
+    editing.set_status(project, [3], "false")
+    editing.set_status(project, [1, 4], "correct")
+    assert listed(project) == {1: "correct", 2: "", 3: "false", 4: "correct"}
+    assert project.ledger.rows()["outline"].tolist() == before
+    editing.set_status(project, [3, 4], "")
+    assert listed(project) == {1: "correct", 2: "", 3: "", 4: ""}
+
+
+def test_a_rejected_building_stays_rejected_under_a_slightly_different_outline():
+    ledger = Ledger([Mark(1, "false", ROOFS[0], 7, "", {"coord_i": 35.0, "coord_j": 50.0})])
+    shed = shapely.box(40, 30, 48, 38)
+    ledger.set_targets(detected(affinity.translate(affinity.rotate(ROOFS[0], 5), 2, 2), shed, ROOFS[1]))
+    assert ledger.rows()["status"].tolist() == ["", "", "false"]
+    assert ledger.rows()["outline"].tolist() == [shed, ROOFS[1], ROOFS[0]]
+    ledger.set_targets(detected(ROOFS[1]))
+    assert ledger.rows()["status"].tolist() == [""]
+    assert len(ledger.marks) == 1
+
+
+def test_a_confirmed_target_keeps_its_row_and_number_when_a_slider_drops_it(project, scene):
+    editing.set_status(project, [4], "correct")
+    small = outline(project, 4)
+    project.ledger.set_targets(run(scene, min_area=1300).targets)
+    assert listed(project) == {1: "", 2: "", 4: "correct"}
+    assert outline(project, 4) == small
+    assert project.ledger.rows()["detected"].tolist() == [True, True, False]
+
+
+def test_a_missed_building_is_not_listed_twice_once_it_is_detected(project, scene):
+    assert editing.add_missed(project, scene, editing.vertices_of(RHOMBUS)) == 5
+    assert editing.row_of(project.ledger.rows(), 5)["area_m2"] == pytest.approx(45 * 35, rel=0.002)
+    lenient = run(scene, phi_wmax=3).targets
+    project.ledger.set_targets(lenient)
+    assert len(lenient) == 5 and listed(project) == {1: "", 2: "", 3: "", 4: "", 5: "missed"}
+    editing.set_status(project, [5], "")
+    assert not project.ledger.marks
+
+
+def test_reshape_merge_and_split(project, scene):
+    editing.set_note(project, 2, "barn")
+    editing.reshape(project, scene, 4, SQUARE)
+    assert outline(project, 4).equals(shapely.Polygon(SQUARE))
+    assert editing.merge(project, scene, [2, 1]) == 1
+    assert listed(project) == {1: "correct", 3: "", 4: "correct"}
+    assert iou(outline(project, 1), ROOFS[0] | ROOFS[1]) > 0.9
+    assert editing.row_of(project.ledger.rows(), 1)["note"] == "barn"
+    whole = outline(project, 3)
+    assert editing.split(project, scene, 3, np.array([[50, 100], [50, 160]])) == [3, 5]
+    assert (outline(project, 3) | outline(project, 5)).area == pytest.approx(whole.area)
+    assert outline(project, 5).bounds[2] == 50
+    assert tally(project.ledger)["correct"] == 4
+    while project.undo():
+        pass
+    assert listed(project) == dict.fromkeys([1, 2, 3, 4], "") and not project.ledger.marks
+
+
+def test_editing_vertices_keeps_a_courtyard(project, scene):
+    block = shapely.box(0, 0, 50, 50) - shapely.box(20, 20, 30, 30)
+    project.ledger.set_targets(detected(block))
+    editing.reshape(project, scene, 1, editing.vertices_of(block) * 1.2)
+    assert outline(project, 1).area == pytest.approx(60 * 60 - 100)
+
+
+@pytest.mark.parametrize("points", [SQUARE[:2], SQUARE + 5000, SQUARE * [1, 0]])
+def test_an_outline_with_nothing_in_it_is_refused(project, scene, points):
+    with pytest.raises(RooftraceError, match="encloses no part"):
+        editing.add_missed(project, scene, points)
+    assert not project.done
+
+
+def test_zones_and_regions_hide_unmarked_targets_only(project, scene):
+    editing.set_status(project, [1], "correct")
+    editing.add_area(project, scene, np.array([[0, 0], [239, 0], [239, 80], [0, 80]]), ZONE)
+    assert list(listed(project)) == [1, 3, 4]
+    editing.add_area(project, scene, np.array([[0, 0], [100, 0], [100, 189], [0, 189]]), REGION)
+    assert list(listed(project)) == [1, 3]
+    editing.delete_area(project, 50, 150)
+    editing.delete_area(project, 50, 50)
+    assert list(listed(project)) == [1, 2, 3, 4]
+
+
+def test_a_drag_and_the_typing_of_a_note_are_each_one_undo_step(project):
+    drag = object()
+    for value in (1.1, 1.2, 1.3):
+        project.change_state("drag", {"settings": changed(project.settings, {"phi_f": value}).model_dump()}, drag)
+    for text in ("b", "ba", "barn"):
+        editing.set_note(project, 2, text)
+    assert len(project.done) == 2
+    project.undo()
+    assert not project.ledger.marks and project.settings.phi_f == 1.3
+    project.undo()
+    assert project.settings.phi_f == 1
+
+
+def test_filters_and_orders(project):
+    editing.set_note(project, 2, "Große Scheune")
+    editing.set_status(project, [3], "unsure")
+    rows = project.ledger.rows()
+    for wanted, numbers in [
+        (Filter(text="GROSSE"), [2]),
+        (Filter(text="area > 1300"), [2, 3]),
+        (Filter(("unsure",)), [3]),
+    ]:
+        assert rows["target_id"][wanted.passes(rows)].tolist() == numbers
+    assert review_order(rows, "area_m2", project.settings, descending=True).tolist() == [2, 1, 0, 3]
+    assert review_order(rows.adding(score=np.array([0.9, 0.5, 0.7, 1])), "doubt", project.settings).tolist() == [
+        1,
+        2,
+        0,
+        3,
+    ]
+
+
+STEPS = st.one_of(
+    st.tuples(st.just("mark"), st.integers(0, 9), st.sampled_from(["correct", "false", "unsure", ""])),
+    st.tuples(st.just("note"), st.integers(0, 9), st.text(max_size=8)),
+    st.tuples(st.just("draw"), st.integers(0, 9), st.none()),
+    st.tuples(st.just("slide"), st.integers(0, 3), st.none()),
+    st.tuples(st.sampled_from(["undo", "redo"]), st.none(), st.none()),
+)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(STEPS, min_size=5, max_size=25))
+def test_no_mix_of_marks_sliders_undo_and_redo_loses_or_moves_a_mark(scene, steps):
+    tunings = [{}, {"min_area": 1300}, {"phi_wmax": 3}, {"working_pixel_size": 1.6}]
+    found = {make_settings("classic", values=values): run(scene, **values).targets for values in tunings}
+    project = Project.new(scene, make_settings("classic"))
+    # The model is a list of snapshots, each the settings and {number: (outline, status, note)}.
+    past, future = [(project.settings, {})], []
+    for kind, k, text in steps:
+        project.ledger.set_targets(found[project.settings])
+        (tuning, marks), rows = past[-1], project.ledger.rows()
+        marks, depth = dict(marks), len(project.done)
+        if kind == "undo" and project.undo():
+            future.append(past.pop())
+        elif kind == "redo" and project.redo():
+            past.append(future.pop())
+        elif kind == "slide":
+            tuning = list(found)[k]
+            project.change_state("slide", {"settings": tuning.model_dump()})
+        elif kind == "draw":
+            marks[editing.add_missed(project, scene, SQUARE + k)] = (shapely.Polygon(SQUARE + k), "missed", "")
+        elif kind in ("mark", "note") and (row := rows.row(k % len(rows)))["status"] != "missed":
+            status, note = (text, row["note"]) if kind == "mark" else (row["status"], text)
+            (editing.set_status if kind == "mark" else editing.set_note)(
+                project, [row["target_id"]] if kind == "mark" else row["target_id"], text
+            )
+            marks[row["target_id"]] = (row["outline"], status, note)
+        if (
+            kind not in ("undo", "redo")
+            and (tuning, kept := {n: m for n, m in marks.items() if m[1] or m[2]}) != past[-1]
+        ):
+            past, future = [*past[: len(past) - (len(project.done) == depth)], (tuning, kept)], []
+        project.ledger.set_targets(found[project.settings])
+        stored = read_project(project.path)[1] if project.path else []
+        for held in (stored, project.ledger.marks.values()):
+            assert {m.number: (m.outline.normalize(), m.status, m.note) for m in held} == {
+                n: (shape.normalize(), status, note) for n, (shape, status, note) in past[-1][1].items()
+            }
+        assert project.settings == past[-1][0]
+        assert len(set(listed(project))) == len(project.ledger.rows())
+        for number, (shape, status, _) in past[-1][1].items():
+            assert status == "false" or outline(project, number).equals(shape)
+    project.close(discard=True)
+
+
+MARKER = """
+import sys
+from pathlib import Path
+import shapely
+from rooftrace.review.marks import Mark
+from rooftrace.review.project import Project
+
+project = Project.open(Path(sys.argv[1]))
+assert not project.trouble, project.trouble
+while True:
+    k = project.new_id()
+    project.change_marks("mark", [], [Mark(k, "correct", shapely.box(k, 0, k + 1, 1), k, "x" * 3000)])
+    assert project.safe and project.named
+    print(k, flush=True)
+"""
+
+
+def test_every_acknowledged_mark_survives_20_kills(project, tmp_path):
+    path, rng, acknowledged = tmp_path / "work.rooftrace", random.Random(4), set()
+    project.save_as(path)
+    project.close()
+    for _ in range(20):
+        with subprocess.Popen([sys.executable, "-c", MARKER, path], stdout=subprocess.PIPE, text=True) as child:
+            acknowledged.add(int(child.stdout.readline()))
+            time.sleep(rng.uniform(0, 0.05))
+            child.kill()
+            acknowledged.update(int(line) for line in child.stdout if line.endswith("\n"))
+        marks = Project.read(path).ledger.marks
+        assert all(marks[k].outline == shapely.box(k, 0, k + 1, 1) for k in acknowledged)
+    assert len(acknowledged) > 20
+
+
+def test_unnamed_work_is_on_the_disk_at_once_and_is_offered_back(project, tmp_path):
+    editing.set_status(project, [2], "correct")
+    assert [mark.status for mark in read_project(project.path)[1]] == ["correct"]
+    assert unnamed_projects() == []  # it is open
+    project.close()
+    (path,) = unnamed_projects()
+    again = Project.open(path)
+    assert len(again.ledger.marks) == 1 and not again.named
+    again.save_as(tmp_path / "named.rooftrace")
+    again.close(discard=True)
+    assert unnamed_projects() == [] and len(read_project(tmp_path / "named.rooftrace")[1]) == 1
+
+
+@pytest.fixture
+def saved(project, tmp_path):
+    editing.set_status(project, [2], "correct")
+    project.save_as(tmp_path / "work.rooftrace")
+    project.close()
+    return tmp_path / "work.rooftrace"
+
+
+def test_a_project_moves_with_its_image(saved, tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    for name in ("work.rooftrace", "estate.tif"):
+        (tmp_path / name).rename(tmp_path / "elsewhere" / name)
+    assert Project.read(tmp_path / "elsewhere/work.rooftrace").image == tmp_path / "elsewhere/estate.tif"
+
+
+def test_a_moved_image_is_located_and_a_different_one_is_noticed(saved, tmp_path):
+    moved = (tmp_path / "estate.tif").rename(tmp_path / "moved.tif")
+    with pytest.raises(ImageNotFound, match=r"estate\.tif is missing"):
+        Project.open(saved)
+    (tmp_path / "estate.tif").write_bytes(moved.read_bytes()[:-1] + b"!")
+    with pytest.raises(DifferentImage):
+        Project.open(saved)
+    Project.open(saved, image=moved).close()
+    assert Project.read(saved).image == moved
+
+
+def test_a_second_window_works_on_a_copy(saved):
+    first, second = Project.open(saved), Project.open(saved)
+    assert not first.trouble and "open in another window" in second.trouble
+    editing.set_note(second, 2, "from the second")
+    assert read_project(saved)[1][0].note == "" and read_project(second.path)[1][0].note == "from the second"
+    with pytest.raises(RooftraceError, match="another window"):
+        second.save_as(saved)
+    first.close()
+    second.close()
+
+
+def test_a_read_only_folder_leads_to_a_copy(saved, monkeypatch):
+    # Permissions do not bind the superuser, so the refusal is made where the system would make it.
+    def refuse(path, *arguments, real=os.open, **options):
+        if Path(path).parent == saved.parent:
+            raise PermissionError(13, "Permission denied")
+        return real(path, *arguments, **options)
+
+    monkeypatch.setattr(os, "open", refuse)
+    project = Project.open(saved)
+    editing.set_note(project, 2, "kept")
+    assert "Permission denied" in project.trouble and project.safe
+    assert read_project(project.path)[1][0].note == "kept"
+    project.close()
+
+
+def test_on_a_full_disk_the_work_moves_or_waits_and_nothing_is_lost(saved, monkeypatch):
+    full = {saved.parent}
+
+    def commit(database, *arguments, real=project_file._commit):
+        if full is None or Path(database.execute("PRAGMA database_list").fetchone()[2]).parent in full:
+            database.execute("PRAGMA max_page_count = 1")  # SQLite then reports a full disk itself
+        real(database, *arguments)
+
+    monkeypatch.setattr(project_file, "_commit", commit)
+    project = Project.open(saved)
+    editing.set_note(project, 2, "a" * 20_000)
+    assert "disk is full" in project.trouble and project.safe and not project.named
+    assert read_project(saved)[1][0].note == ""
+    full = None
+    editing.set_note(project, 2, "b" * 90_000)
+    assert "NOT saved" in project.trouble and not project.safe
+    full = set()
+    project.flush()
+    assert project.safe and not project.trouble
+    assert read_project(project.path)[1][0].note == "b" * 90_000
+    project.close()
+
+
+def test_a_newer_or_foreign_file_is_refused_and_left_alone(saved, tmp_path):
+    with closing(sqlite3.connect(saved)) as database:
+        database.execute("PRAGMA user_version = 99")
+    before = saved.read_bytes()
+    with pytest.raises(RooftraceError, match="format 99 needs a newer Rooftrace"):
+        Project.open(saved)
+    assert saved.read_bytes() == before
+    for content in (b"", b"hello" * 100, before[:5000]):
+        (tmp_path / "other.rooftrace").write_bytes(content)
+        with pytest.raises(RooftraceError, match=r"other\.rooftrace"):
+            Project.open(tmp_path / "other.rooftrace")
+
+
+def test_a_project_of_format_1_opens_whole(tmp_path):
+    for name in ("format_1.rooftrace", "format_1.tif"):
+        shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
+    project = Project.read(tmp_path / "format_1.rooftrace")
+    assert (project.settings.preset, project.settings.phi_f, project.open_scene().pixel_size) == (
+        "classic",
+        1.5,
+        (0.9, 0.9),
+    )
+    assert [(mark.number, mark.status, mark.note) for mark in project.ledger.marks.values()] == [
+        (1, "correct", "école 学校"),
+        (2, "false", ""),
+        (3, "replaced", ""),
+        (3, "correct", ""),
+        (5, "correct", ""),
+        (4, "unsure", ""),
+        (6, "missed", ""),
+        (0, "zone", ""),
+    ]
+    assert outline(project, 6).equals(shapely.Polygon(SQUARE))
