@@ -1,0 +1,1 @@
+"""Outlines from roof evidence: a small network, its regions, and their squaring."""

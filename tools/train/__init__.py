@@ -1,0 +1,1 @@
+"""Training of the roof network and the candidate classifier."""
