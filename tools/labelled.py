@@ -8,7 +8,10 @@ import numpy as np
 import tifffile
 
 from rooftrace.errors import RooftraceError
-from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.resample import resample
+from rooftrace.imagery.scene import Scene, luminance
+from rooftrace.imagery.spans import spans_of
+from rooftrace.imagery.windows import Grid, Window
 
 
 @dataclass
@@ -43,3 +46,55 @@ def labelled_scenes(folder: Path) -> list[Labelled]:
     if not scenes:
         raise RooftraceError(f"{folder}: holds no NAME.tif with a NAME.truth.tif")
     return scenes
+
+
+def degraded(
+    labelled: Labelled,
+    folder: Path,
+    window: Window | None = None,
+    *,
+    grey: bool = False,
+    pixel_size: float | None = None,
+) -> Labelled:
+    """Write a copy of a scene, perhaps cut to a window, turned grey, or reduced to a coarser pixel size."""
+    window, scene = window or Window.whole(labelled.scene.shape), labelled.scene
+    pixels, truth = scene.read(window), labelled.truth[window.slices]
+    pixels = luminance(pixels)[..., None] if grey else pixels
+    grid = scene.grid(pixel_size or min(scene.nominal_size))
+    whole = Window.whole(grid.shape_of(window.shape))
+    name = labelled.name + "_grey" * grey + (f"_{pixel_size:g}m" if pixel_size else "")
+    folder.mkdir(parents=True, exist_ok=True)
+    path, size = folder / f"{name}.tif", pixel_size or min(scene.nominal_size)
+    reduced, truth = resample(lambda part: pixels[part.slices], window.shape, grid, whole), nearest(truth, grid, whole)
+    tifffile.imwrite(
+        path,
+        reduced[..., 0] if reduced.shape[2] == 1 else reduced,
+        photometric="minisblack" if reduced.shape[2] == 1 else "rgb",
+    )
+    tifffile.imwrite(path.with_suffix(".truth.tif"), truth)
+    path.with_suffix(".scene.toml").write_text(f"pixel_size_m = {size}\n")
+    return Labelled(name, Scene(path), truth)
+
+
+def nearest(labels: np.ndarray, grid: Grid, window: Window) -> np.ndarray:
+    """A label image on a grid, over a window that starts at its corner."""
+    down, across = (
+        np.minimum((np.arange(n) + 0.5) * step, limit - 1).astype(int)
+        for n, step, limit in zip(window.shape, grid[::-1], labels.shape, strict=True)
+    )
+    return labels[np.ix_(down, across)]
+
+
+def overlaps(outlines: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """(2, n): the share of each outline that is on buildings, and its best IoU with one."""
+    sizes, found = np.bincount(truth.ravel()), np.zeros((2, len(outlines)))
+    covered = [[np.zeros(0, truth.dtype)] for _ in outlines]
+    for k, row, left, right in spans_of(outlines, Window.whole(truth.shape)).tolist():
+        covered[k].append(truth[row, left:right])
+    for k, pixels in enumerate(map(np.concatenate, covered)):
+        numbers, shared = np.unique(pixels[pixels > 0], return_counts=True)
+        found[:, k] = (
+            shared.sum() / max(len(pixels), 1),
+            (shared / (len(pixels) + sizes[numbers] - shared)).max(initial=0),
+        )
+    return found

@@ -95,6 +95,7 @@ class Workspace(QObject):
     def set_scene_options(self, options: Mapping[str, Any]) -> None:
         """Raises if the image cannot be opened that way."""
         scene = Scene(self.scene.path, **self.scene.options | dict(options))
+        self.project.state["scene"] = self.scene.options  # complete, so that an undo restores every option
         self.change_state("image properties", {"scene": scene.options})
 
     def change_state(self, label: str, values: Mapping[str, Any], gesture: object = None) -> None:
@@ -164,7 +165,7 @@ class Workspace(QObject):
         """Bring everything in line with the project, after a change or an undo."""
         self.selection = self.rows["target_id"][np.isin(self.rows["target_id"], self.selection)].tolist()
         settings, region = self.project.settings, region_of(self.project.ledger)
-        new_scene = self.project.state["scene"] != self.scene.options
+        new_scene = self.scene.options | self.project.state["scene"] != self.scene.options
         rerun = new_scene or settings != self.settings or region != self._region
         self.settings, self._region = settings, region
         if new_scene:

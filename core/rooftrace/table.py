@@ -29,8 +29,11 @@ class Table:
     def adding(self, **columns: np.ndarray) -> "Table":
         return Table(**self.columns | columns)
 
+    def without(self, *names: str) -> "Table":
+        return Table(**{name: column for name, column in self.columns.items() if name not in names})
+
     def row(self, index: int) -> dict[str, Any]:
-        return {name: column.item(index) for name, column in self.columns.items()}
+        return {name: column.item(index) for name, column in self.columns.items() if column.ndim == 1}
 
     @staticmethod
     def concat(tables: Sequence["Table"]) -> "Table":

@@ -6,11 +6,21 @@ from pathlib import Path
 
 import torch
 
+from rooftrace.proposers.roofs.network import network_file
+from rooftrace.table import Table
 from tools.labelled import Labelled, labelled_scenes
-from tools.train import roofs
+from tools.train import candidates, roofs
 from tools.train.lessons import Lesson, lesson, rendered_scenes
+from tools.train.unet import RoofNet
 
 _RENDERED_SHARE = 0.04
+# The first network of each pair leaves a quarter of the ground unseen, for the classifier to learn on.
+COURSES = (
+    roofs.Course("first", None, 9000, 2e-3, all_grey=False, hold_out=True),
+    roofs.Course("second", "first", 16000, 1.5e-3, all_grey=False, hold_out=False),
+    roofs.Course("grey_first", "first", 4000, 1.2e-3, all_grey=True, hold_out=True),
+    roofs.Course("grey_second", "grey_first", 8000, 1.2e-3, all_grey=True, hold_out=False),
+)
 
 
 def main() -> None:
@@ -18,39 +28,29 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="holds NAME.tif and NAME.truth.tif")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="for checkpoints and the models")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--steps", type=int, nargs=2, default=[9000, 16000], metavar=("FIRST", "SECOND"))
+    parser.add_argument("--length", type=float, default=1.0, help="scales the number of steps")
     parser.add_argument("--rendered", type=int, default=10, help="how many rendered scenes to mix in")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--fast", action="store_true", help="needs a C++ compiler and a CPU with bfloat16")
     arguments = parser.parse_args()
     torch.set_num_threads(arguments.threads)
-    out, common = arguments.out, {"fast": arguments.fast}
+    out = arguments.out
     real = labelled_scenes(arguments.folder)
     rendered = rendered_scenes(out / "rendered", arguments.seed, arguments.rendered)
-
-    # The first network leaves a quarter of the ground unseen, for the classifier to learn on.
-    lessons = _mix(real, rendered, hold_out=True)
-    first = roofs.fit(
-        lessons,
-        out / "first.pt",
-        steps=arguments.steps[0],
-        rate=2e-3,
-        seed=arguments.seed,
-        start=None,
-        **common,
-    )
-    roofs.export(first, out / "first.onnx")
-    lessons = _mix(real, rendered, hold_out=False)
-    second = roofs.fit(
-        lessons,
-        out / "second.pt",
-        steps=arguments.steps[1],
-        rate=1.5e-3,
-        seed=arguments.seed + 1,
-        start=first,
-        **common,
-    )
-    roofs.export(second, out / "roofs.onnx")
+    lessons = {hold_out: _mix(real, rendered, hold_out=hold_out) for hold_out in (True, False)}
+    networks: dict[str | None, RoofNet] = {}
+    for k, course in enumerate(COURSES):
+        course = replace(course, steps=max(1, round(course.steps * arguments.length)))
+        start = networks.get(course.after)
+        networks[course.name] = roofs.fit(
+            course, lessons[course.hold_out], start, out, arguments.seed + k, arguments.fast
+        )
+        folder = out / ("held_out_models" if course.hold_out else "models")
+        folder.mkdir(exist_ok=True)
+        roofs.export(networks[course.name], network_file(folder, colour=not course.all_grey))
+    found = [candidates.examples(part, out / "held_out_models") for part in candidates.held_out(real, out / "held_out")]
+    (out / "models" / "classifier.json").write_text(candidates.fit(Table.concat(found), arguments.seed).to_json())
+    print(f"The models are in {out / 'models'}")
 
 
 def _mix(real: list[Labelled], rendered: list[Labelled], *, hold_out: bool) -> list[Lesson]:

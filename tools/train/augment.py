@@ -8,15 +8,14 @@ from rooftrace.proposers.roofs.network import PIXEL_SIZE_M
 from tools.train.lessons import Lesson
 
 
-def batch(lessons: list[Lesson], rng: np.random.Generator, count: int, side: int) -> torch.Tensor:
+def batch(lessons: list[Lesson], rng: np.random.Generator, count: int, side: int, *, all_grey: bool) -> torch.Tensor:
     """(count, 6, side, side), in the order of `Lesson.planes`."""
     shares = np.array([lesson.share for lesson in lessons])
     crops = []
     for k in rng.choice(len(lessons), count, p=shares / shares.sum()):
         crop = _crop(lessons[k].planes, rng, side)
-        # One crop in five is the 1999 paper's case: grey at 2 m.
-        papers_case = rng.uniform() < 0.2
-        pixels = _recolour(crop[:3], rng, grey=papers_case or rng.uniform() < 0.2)
+        papers_case = rng.uniform() < (0.55 if all_grey else 0.2)  # grey at 2 m
+        pixels = _recolour(crop[:3], rng, grey=all_grey or papers_case or rng.uniform() < 0.2)
         if papers_case or rng.uniform() < 0.2:
             pixel_size = rng.uniform(1.7, 2.2) if papers_case else rng.uniform(0.8, 1.7)
             if pixel_size > 1.15 * lessons[k].pixel_size:

@@ -11,7 +11,7 @@ from skimage.morphology import disk
 from rooftrace.imagery.resample import resample
 from rooftrace.imagery.windows import Window
 from rooftrace.proposers.roofs.network import MID_TONE, PIXEL_SIZE_M, network_input
-from tools.labelled import Labelled, labelled_scenes
+from tools.labelled import Labelled, labelled_scenes, nearest
 from tools.render.__main__ import write_sample
 from tools.render.shots import shoot
 
@@ -47,11 +47,7 @@ def lesson(labelled: Labelled, *, hold_out: bool) -> Lesson | None:
         return resample(lambda w: mask[w.slices][..., None].astype(np.float32), scene.shape, grid, window)[..., 0]
 
     roof = on_grid(truth > 0).clip(0, 1)
-    down, across = (
-        np.minimum((np.arange(n) + 0.5) * step, limit - 1).astype(int)
-        for n, step, limit in zip(window.shape, grid[::-1], scene.shape, strict=True)
-    )
-    numbers = truth[np.ix_(down, across)].astype(np.int32)
+    numbers = nearest(truth, grid, window).astype(np.int32)
     interior = (ndimage.minimum_filter(roof, footprint=disk(2)) > 0.5) & ~_between(numbers, 2)
     trusted = np.ones(scene.shape, bool)
     trusted[MISLABELLED.get(labelled.name, Window(0, 0, 0, 0)).slices] = False

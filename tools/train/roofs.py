@@ -3,6 +3,7 @@
 import copy
 import math
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,21 +18,25 @@ _CROPS, _SIDE = 12, 160
 _CHECKPOINT_STEPS = 250
 
 
-def fit(
-    lessons: list[Lesson],
-    checkpoint: Path,
-    *,
-    steps: int,
-    rate: float,
-    seed: int,
-    start: RoofNet | None,
-    fast: bool,
-) -> RoofNet:
-    """Train from `start`, or from ImageNet weights, and return the running average of the weights.
+@dataclass(frozen=True)
+class Course:
+    """One stretch of training."""
+
+    name: str
+    after: str | None  # the course whose weights it starts from; None for ImageNet's
+    steps: int
+    rate: float
+    all_grey: bool
+    hold_out: bool
+
+
+def fit(course: Course, lessons: list[Lesson], start: RoofNet | None, folder: Path, seed: int, fast: bool) -> RoofNet:
+    """Train, and return the running average of the weights.
 
     A run that finds its checkpoint goes on from there. `fast` compiles the network and uses bfloat16.
     """
     torch.manual_seed(seed)
+    checkpoint, steps, rate = folder / f"{course.name}.pt", course.steps, course.rate
     network = copy.deepcopy(start) if start else RoofNet()
     if start is None:
         network.load_imagenet_encoder()
@@ -60,7 +65,7 @@ def fit(
     for step in range(done + 1, steps + 1):
         for group in optimiser.param_groups:
             group["lr"] = rate * min(step / 150, 0.01 + 0.495 * (1 + math.cos(math.pi * step / steps)))
-        loss = run(batch(lessons, np.random.default_rng([seed, step]), _CROPS, _SIDE))
+        loss = run(batch(lessons, np.random.default_rng([seed, step]), _CROPS, _SIDE, all_grey=course.all_grey))
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()

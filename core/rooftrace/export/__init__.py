@@ -29,6 +29,9 @@ FORMATS = {
     ".shp": Format("Shapefile", "vectors"),
     ".kml": Format("KML", "kml", on_earth=True),
     ".tif": Format("Label image", "labels"),
+    ".height.tif": Format("Elevation image", "elevation"),
+    ".city.json": Format("CityJSON", "models"),
+    ".obj": Format("Wavefront OBJ", "models"),
     ".png": Format("Annotated picture", "picture"),
     ".pdf": Format("Report", "report"),
 }

@@ -30,6 +30,7 @@ COLUMNS: dict[str, int | None] = {
     "height_m": 2,
     "ridge_height_m": 2,
     "roof": None,
+    "shadow": 0,
     "status": None,
     "note": None,
 }
@@ -44,6 +45,9 @@ def target_table(scene: Scene, rows: Table) -> Table:
         rows = rows.adding(x=x, y=y, lon=lon, lat=lat)
         if place.crs is None or place.crs.is_geographic:
             places |= {"x": 8, "y": 8}
+    elif scene.frame_camera:
+        x, y = scene.camera.to_ground(np.column_stack([rows["coord_j"], rows["coord_i"]])).T
+        rows = rows.adding(x=x, y=y)
     if scene.raster.dtype.startswith("float"):  # such an image may run from 0 to 1
         places |= {"mean_luminance": 6, "std_luminance": 6}
     return Table(

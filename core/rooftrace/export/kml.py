@@ -11,6 +11,7 @@ from rooftrace.export import Delivery
 from rooftrace.export.columns import as_text, records, target_table
 from rooftrace.pipeline.layers import LAYERS
 from rooftrace.review.marks import CHOICES
+from rooftrace.solids.footprints import footprints_in_image
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -28,7 +29,9 @@ def write(delivery: Delivery, path: Path) -> None:
         _add(style, "PolyStyle/color", "01ffffff")  # all but clear, so that a click inside still selects
     folder = _add(document, "Folder")
     _add(folder, "name", delivery.scene.path.stem)
-    outlines = shapely.orient_polygons(shapely.transform(delivery.rows["outline"], place.to_lonlat))
+    outlines = shapely.orient_polygons(
+        shapely.transform(footprints_in_image(delivery.scene, delivery.rows), place.to_lonlat)
+    )
     for row, outline in zip(records(target_table(delivery.scene, delivery.rows)), outlines, strict=True):
         known = {name: as_text(value) for name, value in row.items() if as_text(value)}
         placemark = _add(folder, "Placemark")

@@ -10,6 +10,7 @@ import shapely
 
 from rooftrace.export import Delivery
 from rooftrace.export.columns import COLUMNS, target_table
+from rooftrace.solids.footprints import footprints, footprints_in_image
 from rooftrace.table import objects
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile"}
@@ -20,8 +21,14 @@ _LONGEST_TEXT = 254
 
 def write(delivery: Delivery, path: Path) -> None:
     driver, place = _DRIVERS[path.suffix.lower()], delivery.scene.georeference
-    columns, outlines = dict(target_table(delivery.scene, delivery.rows).columns), delivery.rows["outline"]
-    if place is None:
+    columns, outlines = (
+        dict(target_table(delivery.scene, delivery.rows).columns),
+        footprints_in_image(delivery.scene, delivery.rows),
+    )
+    if place is None and delivery.scene.frame_camera:
+        delivery.notices.append(f"{path.name} is in the camera's ground metres, and has no CRS")
+        outlines, crs = footprints(delivery.scene, delivery.rows), None
+    elif place is None:
         delivery.notices.append(
             f"{path.name} is in pixels, with y negative down the image, as a GIS shows a plain image"
         )

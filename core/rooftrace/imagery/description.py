@@ -13,7 +13,7 @@ def facts(scene: Scene) -> dict[str, Any]:
     raster, place, size = scene.raster, scene.georeference, scene.pixel_size
     crs = place.crs if place else None
     authority = crs.to_authority() if crs else None
-    centre = place.to_lonlat((np.array([scene.shape[::-1]]) - 1) / 2)[0] if place else np.full(2, np.nan)
+    centre = place.to_lonlat(scene.centre)[0] if place else np.full(2, np.nan)
     return {
         "file": str(scene.path),
         "format": raster.header.driver,
@@ -29,6 +29,9 @@ def facts(scene: Scene) -> dict[str, Any]:
         "pixel_size_m": math.sqrt(size[0] * size[1]) if size else None,
         "pixel_width_m": size[0] if size else None,
         "pixel_height_m": size[1] if size else None,
+        "sun_azimuth_deg": scene.sun.azimuth if scene.sun else None,
+        "sun_elevation_deg": scene.sun.elevation if scene.sun else None,
+        "camera_tilt_deg": scene.frame_camera.tilt_deg if scene.frame_camera else None,
         "centre_lon_lat": centre.tolist() if np.isfinite(centre).all() else None,
     }
 
@@ -47,4 +50,10 @@ def describe(scene: Scene) -> dict[str, str]:
     }
     if known["centre_lon_lat"]:
         lines["Centre"] = "longitude {:.6f}, latitude {:.6f}".format(*known["centre_lon_lat"])
+    if sun := scene.sun:
+        lines["Sun"] = f"azimuth {sun.azimuth:.1f}°, elevation " + (
+            f"{sun.elevation:.1f}°" if sun.elevation else "unknown"
+        )
+    if scene.frame_camera:
+        lines["Camera"] = f"tilted {scene.frame_camera.tilt_deg:.1f}°"
     return lines

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ import numpy as np
 from scipy import ndimage
 
 from rooftrace.errors import RooftraceError
+from rooftrace.imagery.camera import Camera
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.resample import resample
-from rooftrace.imagery.scene_file import LARGEST_PIXEL_M, SMALLEST_PIXEL_M, read_scene_file
+from rooftrace.imagery.scene_file import LARGEST_PIXEL_M, SMALLEST_PIXEL_M, parse_camera, read_scene_file, scene_file_of
+from rooftrace.imagery.sun import Sun, sun_at
 from rooftrace.imagery.windows import Grid, Shape, Window, sample_windows
 
 _COLLAR_SIDE = 9  # black patches smaller than this are shadows
@@ -30,7 +33,10 @@ def luminance(pixels: np.ndarray) -> np.ndarray:
 
 
 class Scene:
-    """An open image. Any thread may use it. Bands and pages count from 1."""
+    """An open image. Any thread may use it. Bands and pages count from 1.
+
+    `sun` is the azimuth and the elevation, and `camera` has the keys of a scene file's table.
+    """
 
     def __init__(
         self,
@@ -39,6 +45,8 @@ class Scene:
         pixel_size: float | None = None,
         bands: Sequence[int] | None = None,
         page: int = 1,
+        sun: Sequence[float | None] | None = None,
+        camera: Mapping[str, Any] | None = None,
     ) -> None:
         self.path = Path(path)
         if pixel_size is not None and not SMALLEST_PIXEL_M <= pixel_size <= LARGEST_PIXEL_M:
@@ -48,16 +56,44 @@ class Scene:
         self.shape: Shape = self.raster.shape
         self.georeference = self.raster.georeference
         self.options: dict[str, Any] = {"pixel_size": pixel_size, "bands": list(bands) if bands else None, "page": page}
-        self.stated_size = pixel_size or read_scene_file(self.path).pixel_size_m
+        self.options |= {"sun": list(sun) if sun else None, "camera": dict(camera) if camera else None}
+        known = read_scene_file(self.path)
+        self.camera_table = parse_camera(camera) if camera else known.camera
+        try:
+            self.frame_camera = Camera.frame(self.camera_table, self.shape) if self.camera_table else None
+        except RooftraceError as error:
+            raise RooftraceError(f"{self.path if camera else scene_file_of(self.path)}: {error}") from error
+        self.stated_size = pixel_size or known.pixel_size_m
         self.pixel_size = self._find_pixel_size()
         """Metres on the ground along a row and down a column, at the centre; None if unknown."""
+        self.sun = self._find_sun(sun or (known.sun_azimuth_deg, known.sun_elevation_deg), known.acquired)
+
+    @property
+    def centre(self) -> np.ndarray:
+        """(1, 2)."""
+        return (np.array([self.shape[::-1]]) - 1) / 2
+
+    @cached_property
+    def camera(self) -> Camera:
+        """The frame camera, or else a view straight down. North is up unless the georeferencing says otherwise."""
+        if self.frame_camera:
+            return self.frame_camera
+        steps = np.diag([1.0, -1.0]) * (self.pixel_size or 1.0)
+        if self.georeference and (own := self._georeferenced_size):
+            steps = self.georeference.ground_steps(self.centre)[0] * (np.array(self.pixel_size) / own)[:, None]
+        return Camera.looking_down(steps, self.shape)
+
+    def sun_at(self, moment: datetime) -> Sun:
+        if not (self.georeference and self.georeference.on_earth):
+            raise RooftraceError("the image has no place on Earth, so a time does not give the sun")
+        return sun_at(moment, *self.georeference.to_lonlat(self.centre)[0])
 
     def pixel_areas(self, points: np.ndarray) -> np.ndarray:
         """Square metres on the ground under the pixel at each of (n, 2) points; NaN if unknown."""
         if self.stated_size:
             return np.full(len(points), self.stated_size**2)
-        if self.georeference and self.pixel_size and len(points):
-            steps = self.georeference.ground_steps(points)
+        if (model := self.frame_camera or self.georeference) and self.pixel_size and len(points):
+            steps = model.ground_steps(points)
             return np.abs(steps[:, 0, 0] * steps[:, 1, 1] - steps[:, 0, 1] * steps[:, 1, 0])
         return np.full(len(points), np.nan)
 
@@ -112,6 +148,11 @@ class Scene:
         values = np.concatenate([part[::step, ::step].reshape(-1, part.shape[2]) for part in parts])
         return np.sort(values[~np.isnan(values[:, 0])], axis=0)
 
+    @property
+    def in_colour(self) -> bool:
+        """Three equal bands are grey."""
+        return bool((self.samples != self.samples[:, :1]).any())
+
     def percentiles(self, clip: float) -> np.ndarray:
         """(2, channels): the values with `clip` percent of each band below them, and above them."""
         if not len(self.samples):
@@ -146,10 +187,28 @@ class Scene:
     def _find_pixel_size(self) -> tuple[float, float] | None:
         if self.stated_size:
             return self.stated_size, self.stated_size
+        if self.frame_camera:
+            # One size, so that an oblique view is never resampled as if it were a map.
+            size = math.sqrt(abs(np.linalg.det(self.frame_camera.ground_steps(self.centre)[0])))
+            return size, size
+        return self._georeferenced_size
+
+    def _find_sun(self, angles: Sequence[float | None], acquired: datetime | None) -> Sun | None:
+        azimuth, elevation = (*angles, None)[:2]
+        try:
+            if azimuth is not None:
+                return Sun(azimuth, elevation).checked()
+            return self.sun_at(acquired) if acquired else None
+        except RooftraceError as error:
+            raise RooftraceError(
+                f"{self.path if self.options['sun'] else scene_file_of(self.path)}: {error}"
+            ) from error
+
+    @cached_property
+    def _georeferenced_size(self) -> tuple[float, float] | None:
         if self.georeference is None:
             return None
-        centre = (np.array([self.shape[::-1]]) - 1) / 2
-        along, down = np.linalg.norm(self.georeference.ground_steps(centre)[0], axis=1)
+        along, down = np.linalg.norm(self.georeference.ground_steps(self.centre)[0], axis=1)
         # With no CRS, a tiny step is in degrees rather than in metres.
         smallest = SMALLEST_PIXEL_M if self.georeference.crs else 0.01
         plausible = all(smallest <= size <= 10 * LARGEST_PIXEL_M for size in (along, down))

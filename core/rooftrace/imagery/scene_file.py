@@ -1,7 +1,9 @@
 """NAME.scene.toml: what the user knows about an image that the image does not say."""
 
+from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
 
@@ -29,18 +31,31 @@ class SceneFile(_Table):
     pixel_size_m: Number | None = Field(None, ge=SMALLEST_PIXEL_M, le=LARGEST_PIXEL_M)
     sun_azimuth_deg: Number | None = Field(None, ge=0, le=360)
     sun_elevation_deg: Number | None = Field(None, gt=0, le=90)
+    acquired: datetime | None = Field(None, strict=True)
     camera: CameraTable | None = None
+
+
+def scene_file_of(image: Path) -> Path:
+    return image.with_suffix(".scene.toml")
 
 
 def read_scene_file(image: Path) -> SceneFile:
     """The scene file beside an image; an empty one if there is none."""
-    path = image.with_suffix(".scene.toml")
+    path = scene_file_of(image)
+    return _parse(read_toml(path) if path.exists() else {}, f"{path}: ")
+
+
+def parse_camera(values: Mapping[str, Any]) -> CameraTable | None:
+    return _parse({"camera": values}, "").camera
+
+
+def _parse(values: Mapping[str, Any], source: str) -> SceneFile:
     try:
-        return SceneFile.model_validate(read_toml(path) if path.exists() else {})
+        return SceneFile.model_validate(values)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(part for part in first["loc"] if isinstance(part, str))
         if first["type"] == "extra_forbidden":
             known = [*SceneFile.model_fields, *(f"camera.{name}" for name in CameraTable.model_fields)]
-            raise RooftraceError(f"{path}: {unknown_name('key', key, known)}") from error
-        raise RooftraceError(f"{path}: {key} = {first['input']!r}: {first['msg'].lower()}") from error
+            raise RooftraceError(f"{source}{unknown_name('key', key, known)}") from error
+        raise RooftraceError(f"{source}{key} = {first['input']!r}: {first['msg'].lower()}") from error

@@ -6,9 +6,6 @@ import numpy as np
 
 from rooftrace.kernels import in_ranges, kernel, leaf
 
-# On a drawing most of the gradient is zero, and a percentile would let rounding errors through.
-_FAINTEST = 0.002
-
 
 class Gradient(NamedTuple):
     """Change of tone per pixel. NaN wherever no-data is within reach of the filter."""
@@ -37,7 +34,7 @@ def differentiate(grey: np.ndarray, smoothing: np.ndarray, across: np.ndarray) -
 def reference_gradient(magnitudes: np.ndarray, percentile: float) -> float:
     """The paper's T, from a sample of gradient magnitudes."""
     valid = magnitudes[~np.isnan(magnitudes)]
-    return max(float(np.percentile(valid, percentile, method="nearest")) if len(valid) else 0.0, _FAINTEST)
+    return float(np.percentile(valid, percentile, method="nearest")) if len(valid) else 0.0
 
 
 def canny(slope: Gradient, *, low: float, high: float) -> np.ndarray:

@@ -7,9 +7,12 @@ from rooftrace.pipeline.limits import checks
 from rooftrace.pipeline.run import Detection
 from rooftrace.pipeline.settings import DECLARATIONS
 
-_ORIGINS = {"cycle": "A cycle of {n:.0f} lines"}
+_ORIGINS = {"cycle": "A cycle of {n:.0f} lines", "region": "A roof region on {n:.0f} lines"}
 # A column, its label, and how to write its value.
-_EVIDENCE = (("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),)
+_EVIDENCE = (
+    ("roof_evidence", "roof evidence", "{roof_evidence:.2f}"),
+    ("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),
+)
 
 
 class Line(NamedTuple):

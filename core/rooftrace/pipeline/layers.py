@@ -42,6 +42,7 @@ class Shading(NamedTuple):
 Drawing = Strokes | Shading
 
 LAYERS = {
+    "evidence": Layer("Roof evidence", (Ink("", ORANGE, 6),), fine=False),
     "edges": Layer("Edges", (Ink("", SKY),)),
     "ruptures": Layer("Rupture points", (Ink("", VERMILION, 4.0),)),
     "lines": Layer("Primitive lines", (Ink("", YELLOW),)),
@@ -58,6 +59,22 @@ LAYERS = {
             Ink("5 parallel", GREEN, 1.2, 5),
         ),
     ),
+    "segments": Layer("Traced segments", (Ink("", ORANGE),)),
+    "linears": Layer("Linked, refined lines", (Ink("", YELLOW),)),
+    "junctions": Layer("Junctions", (Ink("L", GREEN, 5), Ink("T", VERMILION, 3.5))),
+    "parallels": Layer("Parallels", (Ink("line", SKY), Ink("pairing", PURPLE, 1, 2))),
+    "rectangles": Layer("Rectangle hypotheses", (Ink("", ORANGE, 1),)),
+    "loops": Layer("Loops", (Ink("closed", GREEN), Ink("U shape", ORANGE, 1.2, 5), Ink("parallels", SKY, 1.2, 2))),
+    "shade": Layer("Shadow regions", (Ink("", BLUE, 6),), fine=False),
+    "labels": Layer(
+        "Line labels",
+        (Ink("neither", WHITE, 1, 2), Ink("horizontal", SKY), Ink("vertical", VERMILION, 1.8), Ink("both", YELLOW)),
+    ),
+    "boxes": Layer(
+        "Boxes", (Ink("pruned", PURPLE, 1, 2), Ink("flat roof", SKY), Ink("facet", ORANGE), Ink("wall", GREEN, 1.2, 5))
+    ),
+    "verticals": Layer("Verticals at corners", (Ink("", VERMILION, 2.2),)),
+    "models": Layer("Wireframes", (Ink("", WHITE, 1.2),), fine=False),
     "candidates": Layer("Candidates", (Ink("rejected", PURPLE, 1.2, 3), Ink("accepted", SKY, 1.6)), fine=False),
     # In the order of `marks.CHOICES["all"]`.
     "targets": Layer(

@@ -39,12 +39,17 @@ def checks(candidates: Table, settings: Settings) -> list[Check]:
     # With no pixel size, detection takes a pixel for a square metre.
     area = np.where(np.isnan(candidates["area_m2"]), candidates["area_px"], candidates["area_m2"])
     return [
+        fixed("score", "min_score", candidates["score"], False),
         *(
             Check(label, f"phi_{measure}", candidates[measure], phi(settings, measure, candidates["n"]), True)
             for measure, label in SHAPE_MEASURES.items()
         ),
         fixed("area, m²", "min_area", area, False),
         fixed("area, m²", "max_area", area, True),
+        fixed("shadow confidence", "min_shadow", candidates["shadow"], False),
+        fixed("predicted shadow that is dark", "min_shadow_match", candidates["shadow_match"], False),
+        fixed("share in deep shadow", "max_shaded", candidates["shaded"], True),
+        fixed("tone spread", "max_spread", candidates["tone_spread"], True),
     ]
 
 

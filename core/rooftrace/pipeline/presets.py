@@ -15,7 +15,7 @@ from rooftrace.errors import RooftraceError
 from rooftrace.files import read_toml, unknown_name, written_whole
 from rooftrace.pipeline.settings import DECLARATIONS, Settings
 
-DEFAULT_PRESET = "classic"
+DEFAULT_PRESET = "assisted"
 SETTINGS_FORMAT = 1
 
 
@@ -68,7 +68,7 @@ def make_settings(
 def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> Settings:
     """Settings with some values replaced. Numbers and switches may be given as text."""
     for name, value in values.items():
-        if name not in DECLARATIONS:
+        if name not in DECLARATIONS and not (name == "learnt" and isinstance(value, str)):
             raise RooftraceError(source + unknown_name("setting", name, DECLARATIONS))
         if isinstance(value, bool) and not isinstance(getattr(settings, name), bool):
             raise RooftraceError(f"{source}{name} = {value!r}: expected {describe_range(name)}")
@@ -96,5 +96,7 @@ def save_settings(settings: Settings, path: Path) -> None:
             f"# {about.help}",
             f"{name} = {json.dumps(getattr(settings, name), ensure_ascii=False)}",
         ]
+    if settings.learnt:
+        lines += ["", "# The classifier that was learnt from marks.", f"learnt = {json.dumps(settings.learnt)}"]
     with written_whole(path) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")

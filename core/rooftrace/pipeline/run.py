@@ -155,7 +155,9 @@ class Pipeline:
             tables = [proposal.candidates for proposal in proposals] or [Proposal.empty(self.scene).candidates]
             self._pooled = proposals, Pool(self.scene, Table.concat(tables))
         pool = self._pooled[1]
-        notices = []
+        notices = sorted({proposal.notice for proposal in proposals} - {""})
+        if self.scene.sun and self.scene.sun.elevation is None:
+            notices.append("there are no heights, because the sun's elevation is not known")
         if abandoned := sum(proposal.abandoned for proposal in proposals):
             notices.append(f"the search reached its work limit from {abandoned:,} lines; work_limit raises it")
         drawings = {name: list(parts) for name, parts in drawings.items()}

@@ -9,10 +9,14 @@ import shapely
 from rooftrace.evidence.footprint import measure
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.spans import sides_of
+from rooftrace.kernels import kernel
 from rooftrace.lines.geometry import components, group
 from rooftrace.proposers.outlines import Ragged
+from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
+_OF_THE_SHADOW = ("height_m", "ridge_height_m", "roof", "shadow", "shadow_length_m")
+_SAME_BUILDING = 0.3
 _SEAM = 0.002  # closes the hairline cracks between outlines that share a side
 
 
@@ -22,6 +26,7 @@ class Pool:
     def __init__(self, scene: Scene, candidates: Table) -> None:
         self.scene, self.candidates = scene, candidates
         self._lock = threading.Lock()
+        self._examined, self._pairs, self._shared = np.zeros(len(candidates), bool), np.empty((0, 2), int), np.empty(0)
         self._united: dict[bytes, int] = {}
         self._unions = Table(**measure(scene, np.empty(0, object)))
 
@@ -33,14 +38,42 @@ class Pool:
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
         return sides_of(self.candidates["outline"])
 
-    def sharing_lines(self, accepted: np.ndarray) -> np.ndarray:
-        """Each accepted candidate's leader: the first of those that it is connected with by shared lines."""
+    def sharing_lines(self, accepted: np.ndarray, also: np.ndarray | None = None) -> np.ndarray:
+        """Each accepted candidate's leader: the first of those that it is connected with by shared lines.
+
+        `also` are further pairs that are connected.
+        """
         owners, lines = self._line_uses
         used = accepted[owners]
         owners, lines = owners[used], lines[used]
         same = np.flatnonzero(lines[:-1] == lines[1:])
-        leaders = components(len(accepted), np.column_stack([owners[same], owners[same + 1]]))
+        pairs = np.column_stack([owners[same], owners[same + 1]])
+        leaders = components(len(accepted), pairs if also is None else np.concatenate([pairs, also]))
         return np.where(accepted, leaders, -1)
+
+    def best_of_overlapping(self, accepted: np.ndarray, merit: np.ndarray) -> np.ndarray:
+        """Leaders, where each accepted candidate stands alone unless a better one covers the same building."""
+        pairs, _ = self.overlaps(accepted, _SAME_BUILDING)
+        kept = _keep_best(
+            np.argsort(-merit, kind="stable"), accepted, pairs.ravel(), *group(pairs.ravel(), len(accepted))
+        )
+        return np.where(kept, np.arange(len(kept)), -1)
+
+    def overlaps(self, among: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
+        """(k, 2) pairs that have more than this share of the smaller one in common, and that common area."""
+        with self._lock:
+            # Most candidates are never accepted, so overlaps are worked out as they come to be needed.
+            new, outlines = np.flatnonzero(among & ~self._examined), self.candidates["outline"]
+            if len(new):
+                self._examined[new] = True
+                fresh, other = self.tree.query(outlines[new])
+                pairs = np.column_stack([new[fresh], other])
+                pairs = pairs[self._examined[other] & ((pairs[:, 0] < other) | ~np.isin(other, new))]
+                self._pairs = np.concatenate([self._pairs, pairs])
+                self._shared = np.concatenate([self._shared, shapely.area(shapely.intersection(*outlines[pairs.T]))])
+            pairs, shared = self._pairs, self._shared
+        chosen = among[pairs].all(axis=1) & (shared > share * self.candidates["area_px"][pairs].min(axis=1))
+        return pairs[chosen], shared[chosen]
 
     def targets(self, candidates: Table, leaders: np.ndarray) -> Table:
         """One row for each leader, in reading order. A union takes its shape measures from its largest part."""
@@ -49,12 +82,19 @@ class Pool:
         order, starts = group(leaders[chosen], len(leaders))
         groups = Ragged(chosen[order], np.unique(starts))
         largest = groups.values[groups.starts[:-1]]
-        targets = candidates.take(largest).adding(candidate=largest)
+        targets = candidates.without("features", "support").take(largest)
         several = np.flatnonzero(groups.sizes > 1)
         with self._lock:
             unions = self._unite(groups.take(several).column())
         for name, column in unions.columns.items():
             targets[name][several] = column
+        if "height_m" in targets:  # the largest part may be a facet that casts no shadow of its own
+            for k in several[np.isnan(targets["height_m"][several])]:
+                members = groups.values[groups.starts[k] : groups.starts[k + 1]]
+                best = members[np.argmax(np.isfinite(candidates["height_m"][members]))]
+                for name in _OF_THE_SHADOW:
+                    targets[name][k] = candidates[name][best]
+        targets = on_the_ground(self.scene, targets)
         return targets.take(np.lexsort([targets["coord_j"], targets["coord_i"]]))
 
     def _unite(self, groups: np.ndarray) -> Table:
@@ -81,3 +121,15 @@ def unite(groups: np.ndarray) -> np.ndarray:
     return objects(
         shapely.union_all(shapely.buffer(members, _SEAM, join_style="mitre")).simplify(4 * _SEAM) for members in groups
     )
+
+
+@kernel
+def _keep_best(
+    order: np.ndarray, accepted: np.ndarray, rivals: np.ndarray, places: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
+    kept = accepted.copy()
+    for candidate in order:
+        if kept[candidate]:
+            for place in places[starts[candidate] : starts[candidate + 1]]:
+                kept[rivals[place ^ 1]] = False
+    return kept

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.kernels import leaf
+from rooftrace.kernels import kernel, leaf
+from rooftrace.lines.support import LineSet, lines_under
 from rooftrace.table import objects
+
+_SUPPORT_SINE = math.sin(math.radians(22.5))
 
 
 class Ragged(NamedTuple):
@@ -41,6 +44,9 @@ class Ragged(NamedTuple):
         shift = np.repeat(self.starts[:-1][items] - (np.cumsum(sizes) - sizes), sizes)
         return Ragged.sized(self.values.take(np.arange(len(shift)) + shift, axis=0), sizes)
 
+    def moved(self, offset: np.ndarray) -> "Ragged":
+        return Ragged(self.values + offset, self.starts)
+
     def column(self) -> np.ndarray:
         """The items as a table's column."""
         starts = self.starts.tolist()
@@ -56,6 +62,12 @@ class Outlines(NamedTuple):
 
     def take(self, items: np.ndarray) -> "Outlines":
         return Outlines(self.rings.take(items), self.support.take(items), self.unsupported[items])
+
+
+def supported(rings: Ragged, lines: LineSet, reach: float = 1.5) -> Outlines:
+    """Rings with the lines that lie under their sides, within `reach` pixels."""
+    unsupported, counts, found = lines_under(*rings, lines, float(reach), _SUPPORT_SINE)
+    return Outlines(rings, Ragged.sized(lines.ends.reshape(-1, 2, 2)[found], counts), unsupported)
 
 
 def polygons(rings: Ragged) -> np.ndarray:
@@ -88,6 +100,14 @@ def signed_area(ring: np.ndarray) -> float:
     for k in range(1, len(ring) - 1):
         total += _turn(ring, 0, k, k + 1)
     return total / 2
+
+
+@kernel
+def signed_areas(vertices: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    areas = np.empty(len(starts) - 1)
+    for k in range(len(areas)):
+        areas[k] = signed_area(vertices[starts[k] : starts[k + 1]])
+    return areas
 
 
 @leaf

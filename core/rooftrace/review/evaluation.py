@@ -1,7 +1,8 @@
 """Scores of targets against reference outlines, counted on the image's pixels."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import shapely
 
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.spans import paint_labels
-from rooftrace.imagery.windows import split
+from rooftrace.imagery.windows import Window, split
 from rooftrace.review.marks import ratios
 
 SMALLEST_M2, LARGE_M2 = 20, 200
@@ -37,10 +38,11 @@ class Comparison:
 
     target_px: np.ndarray
     building_px: np.ndarray
+    target_m2: np.ndarray
+    building_m2: np.ndarray
     target: np.ndarray
     building: np.ndarray
     shared: np.ndarray
-    pixel_area: float
 
     @property
     def iou(self) -> np.ndarray:
@@ -49,7 +51,7 @@ class Comparison:
     @property
     def matches(self) -> tuple[np.ndarray, np.ndarray]:
         """Targets and the buildings that they match at IoU 0.5. Specks on either side are left out."""
-        smaller = np.minimum(self.target_px[self.target], self.building_px[self.building]) * self.pixel_area
+        smaller = np.minimum(self.target_m2[self.target], self.building_m2[self.building])
         good = (self.iou >= 0.5) & (smaller >= SMALLEST_M2)
         return self.target[good], self.building[good]
 
@@ -58,12 +60,12 @@ class Comparison:
         targets, buildings = self.matches
         correct = np.isin(np.arange(len(self.target_px)), targets)
         found = np.isin(np.arange(len(self.building_px)), buildings)
-        counted, wanted = (px * self.pixel_area >= SMALLEST_M2 for px in (self.target_px, self.building_px))
+        counted, wanted = self.target_m2 >= SMALLEST_M2, self.building_m2 >= SMALLEST_M2
         return correct, counted & ~correct, wanted & ~found
 
     def scores(self) -> dict[str, Any]:
         """NaN stands for a ratio with nothing to count."""
-        target_m2, building_m2 = self.target_px * self.pixel_area, self.building_px * self.pixel_area
+        target_m2, building_m2 = self.target_m2, self.building_m2
         on_buildings = np.bincount(self.target, self.shared, len(target_m2)) >= self.target_px / 2
         covered = np.bincount(self.building, self.shared, len(building_m2)) >= self.building_px / 3
         counted, large = on_buildings[target_m2 >= SMALLEST_M2], covered[building_m2 >= LARGE_M2]
@@ -79,9 +81,7 @@ class Comparison:
 
     def _matching(self, low: float, high: float) -> dict[str, float]:
         """A matched pair counts in its building's size class, and an unmatched target in its own."""
-        targets, buildings = (
-            (low <= px * self.pixel_area) & (px * self.pixel_area < high) for px in (self.target_px, self.building_px)
-        )
+        targets, buildings = ((low <= m2) & (m2 < high) for m2 in (self.target_m2, self.building_m2))
         matched = int(buildings[self.matches[1]].sum())
         found, wanted = matched + int((targets & self.verdicts()[1]).sum()), int(buildings.sum())
         return {
@@ -96,24 +96,50 @@ class Comparison:
 
 def compare(scene: Scene, targets: np.ndarray, buildings: np.ndarray) -> Comparison:
     """Paint both sets of outlines as the label image would, a window at a time, and count."""
-    sets = targets, buildings
-    trees = [shapely.STRtree(outlines) for outlines in sets]
-    pixels = [np.zeros(len(outlines) + 1, np.int64) for outlines in sets]
-    keys, counts, base = [], [], len(buildings) + 1
-    for window in split(scene.shape, 2048):
-        box, images = shapely.box(window.left - 1, window.top - 1, window.right, window.bottom), []
-        for outlines, tree, total in zip(sets, trees, pixels, strict=True):
-            near = np.sort(tree.query(box))
-            images.append(paint_labels(outlines[near], near + 1, window).ravel())
-            total += np.bincount(images[-1][images[-1] > 0], minlength=len(total))
-        both = (images[0] > 0) & (images[1] > 0)
-        key, count = np.unique(images[0][both].astype(np.int64) * base + images[1][both], return_counts=True)
+    trees = [shapely.STRtree(outlines) for outlines in (targets, buildings)]
+
+    def painted(tree: shapely.STRtree, window: Window) -> np.ndarray:
+        near = np.sort(tree.query(shapely.box(window.left - 1, window.top - 1, window.right, window.bottom)))
+        return paint_labels(tree.geometries[near], near + 1, window)
+
+    parts = ((painted(trees[0], window), painted(trees[1], window)) for window in split(scene.shape, 2048))
+    return _count(parts, len(targets), len(buildings), math.prod(scene.nominal_size))
+
+
+def compare_labels(found: np.ndarray, truth: np.ndarray, pixel_area: float) -> Comparison:
+    return _count([(found, truth)], int(found.max()), int(truth.max()), pixel_area)
+
+
+def pooled(comparisons: Sequence[Comparison]) -> Comparison:
+    """Several scenes as one. Their pixels add up, and each keeps its own pixel size."""
+    targets, buildings = (
+        np.cumsum([0, *map(len, parts)])
+        for parts in zip(*((c.target_px, c.building_px) for c in comparisons), strict=True)
+    )
+    shifted = [
+        replace(c, target=c.target + t, building=c.building + b)
+        for c, t, b in zip(comparisons, targets, buildings, strict=False)
+    ]
+    return Comparison(*(np.concatenate([getattr(c, field.name) for c in shifted]) for field in fields(Comparison)))
+
+
+def _count(
+    parts: Iterable[tuple[np.ndarray, np.ndarray]], targets: int, buildings: int, pixel_area: float
+) -> Comparison:
+    pixels, keys, counts = [np.zeros(targets + 1, np.int64), np.zeros(buildings + 1, np.int64)], [], []
+    for found, truth in parts:
+        for total, image in zip(pixels, (found, truth), strict=True):
+            total += np.bincount(image[image > 0], minlength=len(total))
+        both = (found > 0) & (truth > 0)
+        key, count = np.unique(found[both].astype(np.int64) * (buildings + 1) + truth[both], return_counts=True)
         keys.append(key)
         counts.append(count)
     pairs, place = np.unique(np.concatenate(keys), return_inverse=True)
+    (target, building), (target_px, building_px) = np.divmod(pairs, buildings + 1), (total[1:] for total in pixels)
     shared = np.bincount(place, np.concatenate(counts), len(pairs))
-    area = math.prod(scene.nominal_size)
-    return Comparison(pixels[0][1:], pixels[1][1:], pairs // base - 1, pairs % base - 1, shared, area)
+    return Comparison(
+        target_px, building_px, target_px * pixel_area, building_px * pixel_area, target - 1, building - 1, shared
+    )
 
 
 def _share(part: float, whole: float) -> float:

@@ -18,6 +18,7 @@ Survey = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Which points (x, y) count."""
 
 SWEEPS = {name: np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4, 7]) for name in ("phi_f", "phi_w", "phi_wmax")}
+SWEEPS["min_score"] = np.arange(1, 20) / 20
 SWEEPS["min_area"] = np.array([0, 20, 40, 60, 100, 150, 200, 400, 1000])
 
 

@@ -22,7 +22,7 @@ CHOICES = {
     "not-rejected": (UNREVIEWED, CORRECT, UNSURE, MISSED),
     "confirmed": (CORRECT, MISSED),
 }
-_OWN_COLUMNS = ("outline", "support", "candidate", "target_id", "status", "note", "mark", "detected")
+_OWN_COLUMNS = ("outline", "support", "target_id", "status", "note", "mark", "detected")
 
 
 @dataclass(frozen=True)

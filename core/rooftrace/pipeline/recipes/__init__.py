@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from rooftrace.evidence.footprint import measure
 from rooftrace.evidence.shape import non_orthogonality
@@ -14,7 +15,7 @@ from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Stage
-from rooftrace.proposers.outlines import Outlines, Ragged, polygons
+from rooftrace.proposers.outlines import Outlines, Ragged, largest_part, polygons
 from rooftrace.table import Table, repeated
 
 
@@ -23,6 +24,7 @@ class Proposal(NamedTuple):
 
     candidates: Table
     abandoned: int = 0  # searches that reached their work limit
+    notice: str = ""
 
     @classmethod
     def empty(cls, scene: Scene) -> "Proposal":
@@ -39,12 +41,28 @@ class Recipe:
     check: Callable[[Scene], None] = lambda scene: None  # raises if the scene lacks what the method needs
 
 
-def candidates_from(scene: Scene, grid: Grid, outlines: Outlines, method: str, shape: Ragged | None = None) -> Table:
-    """Give outlines the measures that all candidates have. w and wmax are those of `shape`, if it is given."""
+def candidates_from(
+    scene: Scene,
+    grid: Grid,
+    outlines: Outlines,
+    method: str,
+    *,
+    shape: Ragged | None = None,
+    holes: tuple[Ragged, np.ndarray] | None = None,
+) -> Table:
+    """Give outlines the measures that all candidates have.
+
+    w and wmax are those of `shape`, if it is given. `holes` are rings to cut out, and whose they are.
+    """
     rings, support = (part._replace(values=grid.to_source(part.values)) for part in outlines[:2])
     w, wmax = non_orthogonality(*(outlines.rings if shape is None else shape))
+    shapes = _valid_on_image(polygons(rings), scene)
+    for hole, owner in (
+        zip(shapely.transform(polygons(holes[0]), grid.to_source), holes[1], strict=True) if holes else ()
+    ):
+        shapes[owner] = largest_part(shapes[owner] - largest_part(hole)) or shapes[owner]
     return Table(
-        **measure(scene, polygons(rings)),
+        **measure(scene, shapes),
         support=support.column(),
         method=repeated(method, len(w)),
         n=support.sizes.astype(float),
@@ -58,3 +76,12 @@ def owned(candidates: Table, core: Window) -> Table:
     """The candidates that are a tile's own. Those in its margin are a neighbour's."""
     inside = core.holds(np.column_stack([candidates["coord_j"], candidates["coord_i"]]))
     return candidates.take(inside & ~np.isnan(candidates["mean_luminance"]))
+
+
+def _valid_on_image(shapes: np.ndarray, scene: Scene) -> np.ndarray:
+    frame = np.array([-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5])
+    beyond = ((shapely.bounds(shapes) - frame) * [-1, -1, 1, 1] > 0).any(axis=1)
+    for k in np.flatnonzero(beyond | ~shapely.is_valid(shapes)):
+        # One that is wholly off the image stays as it is, and no tile owns it.
+        shapes[k] = largest_part(largest_part(shapes[k]) & shapely.box(*frame)) or shapes[k].convex_hull
+    return shapes

@@ -7,6 +7,7 @@ from rooftrace.lines.merging import merge_collinear
 from rooftrace.pipeline.layers import LAYERS, Drawing, Strokes
 from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, owned
 from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, grey, lines
+from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.cycles.graph import endpoint_links
 from rooftrace.proposers.cycles.search import Cycles, find_cycles
@@ -55,8 +56,9 @@ def cycles(run: Context) -> Cycles:
 
 @stage("measures", keep=True)
 def _proposal(run: Context) -> Proposal:
-    outlines, abandoned = run(cycles)
-    return Proposal(owned(candidates_from(run.scene, run(grey).grid, outlines, "cycle"), run.tile.core), abandoned)
+    (outlines, abandoned), grid = run(cycles), run(grey).grid
+    found = owned(candidates_from(run.scene, grid, outlines, "cycle"), run.tile.core)
+    return Proposal(with_shadows(run, found, run(lines), grid, run.scene.sun), abandoned)
 
 
 @stage("drawing")

@@ -6,16 +6,21 @@ from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.windows import sample_windows
 from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
 from rooftrace.lines.radon import primitive_lines
+from rooftrace.lines.refinement import refine
 from rooftrace.lines.ruptures import rupture_points
 from rooftrace.pipeline.layers import Drawing, Shading, Strokes
-from rooftrace.pipeline.stages import Context, stage
+from rooftrace.pipeline.stages import Context, Stage, stage
+
+
+def read_grey(run: Context, pixel_size: float) -> Patch:
+    grid = run.scene.grid(pixel_size)
+    window = grid.cover(run.tile.window, run.scene.shape)
+    return Patch(np.ascontiguousarray(run.scene.read_grid(grid, window, grey=True)[..., 0]), window, grid)
 
 
 @stage("image")
 def grey(run: Context) -> Patch:
-    grid = run.scene.grid(run.settings.working_pixel_size)
-    window = grid.cover(run.tile.window, run.scene.shape)
-    return Patch(np.ascontiguousarray(run.scene.read_grid(grid, window, grey=True)[..., 0]), window, grid)
+    return read_grey(run, run.settings.working_pixel_size)
 
 
 @stage("gradient")
@@ -23,17 +28,31 @@ def slope(run: Context) -> Gradient:
     return gradient(run(grey).pixels, sigma=run.settings.edge_sigma)
 
 
-@stage("reference gradient", scene_wide=True)
-def reference(run: Context) -> float:
-    # Every third pixel settles a percentile as well as all of them do.
-    samples = [run.on(window, slope).magnitude[::3, ::3].ravel() for window in sample_windows(run.scene.shape)]
-    return reference_gradient(np.concatenate(samples), run.settings.edge_percentile)
+def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Stage[Drawing]]:
+    """The stage that finds the edges of a gradient, and the one that draws them."""
+
+    @stage("reference gradient", scene_wide=True)
+    def reference(run: Context) -> float:
+        # Every third pixel settles a percentile as well as all of them do.
+        samples = [
+            run.on(window, gradient_stage).magnitude[::3, ::3].ravel() for window in sample_windows(run.scene.shape)
+        ]
+        return reference_gradient(np.concatenate(samples), run.settings.edge_percentile)
+
+    @stage("edges")
+    def find(run: Context) -> np.ndarray:
+        settings = run.settings
+        t = max(run(reference), settings.edge_floor)
+        return canny(run(gradient_stage), low=settings.edge_low * t, high=settings.edge_high * t)
+
+    @stage("drawing")
+    def draw(run: Context) -> Drawing:
+        return Shading(run(find).view(np.uint8) * np.uint8(255), *run(grey)[1:])
+
+    return find, draw
 
 
-@stage("edges")
-def edges(run: Context) -> np.ndarray:
-    t = run(reference)
-    return canny(run(slope), low=run.settings.edge_low * t, high=run.settings.edge_high * t)
+edges, _draw_edges = edge_stages(slope)
 
 
 @stage("rupture points")
@@ -45,7 +64,7 @@ def ruptures(run: Context) -> np.ndarray:
 def lines(run: Context) -> np.ndarray:
     """In the working grid's own coordinates, which are the same for all tiles."""
     settings, window = run.settings, run(grey).window
-    return primitive_lines(
+    found = primitive_lines(
         run(edges),
         run(ruptures),
         origin=(window.left, window.top),
@@ -56,16 +75,14 @@ def lines(run: Context) -> np.ndarray:
         duplicate_distance=settings.duplicate_distance,
         weakest_peak=settings.radon_floor,
     )
+    if settings.refine_lines:
+        return refine(found - window.origin, run(slope), selectivity=settings.selectivity) + window.origin
+    return found
 
 
 def dots(points: np.ndarray) -> np.ndarray:
     """Points as lines of no length."""
     return np.repeat(points[:, None].astype(float), 2, axis=1)
-
-
-@stage("drawing")
-def _draw_edges(run: Context) -> Drawing:
-    return Shading(run(edges).view(np.uint8) * np.uint8(255), *run(grey)[1:])
 
 
 @stage("drawing")

@@ -1,6 +1,7 @@
 """The roof network: for each pixel, the probability of roof and of roof interior."""
 
 import os
+import threading
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,14 @@ from rooftrace.bundled import RESOURCES
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.windows import Grid, Window
+from rooftrace.kernels import CORES
 
-BUNDLED_NETWORK = RESOURCES / "models" / "roofs.onnx"
+BUNDLED_MODELS = RESOURCES / "models"
 PIXEL_SIZE_M = 0.6
 STRIDE = 16  # windows start on a multiple of this, or a pixel's value would depend on its tile
 MID_TONE = 0.42
+_MIRRORS = ((), (1, 2), (1,), (2,))
+_ONE_AT_A_TIME = threading.Lock()  # a run uses every core, and two would double the memory
 
 
 def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
@@ -34,15 +38,27 @@ def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
     return np.broadcast_to(pixels, (*window.shape, 3))
 
 
-def roof_probability(pixels: np.ndarray, model: Path = BUNDLED_NETWORK) -> np.ndarray:
-    """(2, rows, columns): roof and roof interior, from `network_input`. No-data is never roof."""
+def network_file(folder: Path, *, colour: bool) -> Path:
+    return folder / ("colour.onnx" if colour else "grey.onnx")
+
+
+def roof_probability(pixels: np.ndarray, model: Path, views: int = 1) -> np.ndarray:
+    """(2, rows, columns): roof and roof interior, from `network_input`. No-data is never roof.
+
+    The answer is the mean over this many mirrored views, up to four.
+    """
     rows, cols = pixels.shape[:2]
     missing = np.isnan(pixels[..., 0])
     if missing.all():
         return np.zeros((2, rows, cols), np.float32)
     bands = np.pad(pixels.transpose(2, 0, 1), ((0, 0), (0, -rows % STRIDE), (0, -cols % STRIDE)), "symmetric")
     bands[np.isnan(bands)] = MID_TONE
-    probability = _session(model).run(None, {"pixels": np.ascontiguousarray(bands[None])})[0][0, :, :rows, :cols]
+    total = np.zeros((2, *bands.shape[1:]), np.float32)
+    for axes in _MIRRORS[:views]:
+        mirrored = np.ascontiguousarray(np.flip(bands, axes)[None])
+        with _ONE_AT_A_TIME:
+            total += np.flip(_session(model).run(None, {"pixels": mirrored})[0][0], axes)
+    probability = total[:, :rows, :cols] / np.float32(views)
     probability[:, missing] = 0
     return probability
 
@@ -56,6 +72,7 @@ def _session(model: Path) -> Any:
     options = onnxruntime.SessionOptions()
     options.enable_cpu_mem_arena = False  # the arena never gives a large tile's memory back
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.intra_op_num_threads = CORES
     options.log_severity_level = 3
     try:
         return onnxruntime.InferenceSession(model.read_bytes(), options, providers=["CPUExecutionProvider"])

@@ -1,0 +1,67 @@
+"""The 3-D view, worked out as flat polygons to be painted from the back, so that it needs no GPU."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.windows import Window
+from rooftrace.solids.faces import GROUND, ROOF, normal_of, solids_of
+from rooftrace.table import Table
+
+MOST_BUILDINGS = 400
+_ROOF, _PEAKED, _WALL = (205, 208, 214), (200, 110, 80), (232, 224, 205)
+
+
+class Eye(NamedTuple):
+    azimuth: float = 200.0  # degrees from north, to where the viewer stands
+    elevation: float = 35.0
+    zoom: float = 1.0
+
+
+class Model:
+    """The buildings in a window of the image, or those nearest its middle if they are too many."""
+
+    def __init__(self, scene: Scene, rows: Table, window: Window) -> None:
+        corners = np.array(
+            [
+                (window.left, window.top),
+                (window.right, window.top),
+                (window.right, window.bottom),
+                (window.left, window.bottom),
+            ]
+        )
+        self.ground = np.pad(scene.camera.to_ground(corners - 0.5), [(0, 0), (0, 1)])
+        centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
+        near = np.flatnonzero(window.holds(centres) & (rows["height_m"] > 0))
+        near = near[np.argsort(np.hypot(*(centres[near] - corners.mean(axis=0)).T))[:MOST_BUILDINGS]]
+        solids = [solid for parts in solids_of(scene, rows.take(near)) for solid in parts]
+        self.count = len(near)
+        faces = [(k, face) for k, solid in enumerate(solids) for face in solid if face.kind != GROUND]
+        self._rings = [face.rings for _, face in faces]
+        self._normals = np.reshape([normal_of(face) for _, face in faces], (-1, 3))
+        self._middles = np.reshape([rings[0].mean(axis=0) for rings in self._rings], (-1, 3))
+        self._feet = np.reshape([solids[k][0].rings[0].mean(axis=0) for k, _ in faces], (-1, 3))
+        self._is_roof = np.array([face.kind == ROOF for _, face in faces], bool)
+        east, north = -scene.sun.shadow_direction if scene.sun else (0.5, -0.85)
+        base = np.where(self._is_roof[:, None], np.where(self._normals[:, 2:] < 0.999, _PEAKED, _ROOF), _WALL)
+        self._colours = (
+            base * (0.6 + 0.4 * (self._normals @ (0.7 * east, 0.7 * north, 0.7)).clip(0, 1))[:, None]
+        ).astype(int)
+
+    def seen_from(
+        self, eye: Eye, width: int, height: int
+    ) -> tuple[np.ndarray, list[tuple[list[np.ndarray], list[int]]]]:
+        """On the screen: the ground's corners, and the visible faces with their colours, the farthest first."""
+        turn, tilt = math.radians(eye.azimuth), math.radians(eye.elevation)
+        towards = np.array([math.sin(turn) * math.cos(tilt), math.cos(turn) * math.cos(tilt), math.sin(tilt)])
+        right = np.array([-math.cos(turn), math.sin(turn), 0])
+        scale = eye.zoom * min(width, 1.4 * height) / np.linalg.norm(self.ground[2] - self.ground[0])
+        matrix = scale * np.column_stack([right, np.cross(right, towards)])
+        shift = (width / 2, height / 2) - self.ground.mean(axis=0) @ matrix
+        # Building by building; within one, a wall that faces the viewer never hides the roof.
+        order = np.lexsort([self._middles @ towards, self._is_roof, self._feet @ towards])
+        visible = order[(self._normals @ towards > 0)[order]]
+        faces = [([ring @ matrix + shift for ring in self._rings[k]], self._colours[k].tolist()) for k in visible]
+        return self.ground @ matrix + shift, faces

@@ -1,0 +1,84 @@
+"""The multilayer perceptron of Cardoso 1999, IV.G. It is stored as JSON, which runs no code when loaded."""
+
+import json
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import expit
+
+from rooftrace.bundled import RESOURCES
+from rooftrace.errors import RooftraceError
+from rooftrace.evidence.features import FEATURES
+
+BUNDLED_CLASSIFIER = RESOURCES / "models" / "classifier.json"
+FORMAT = 1
+# How far a few marks may move the bias, the trust in the present score, and each other weight.
+_FREEDOM = 1.0, 0.5, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Classifier:
+    """One hidden layer of tanh units. The output also sees the standardised features directly."""
+
+    mean: np.ndarray
+    scale: np.ndarray
+    hidden_weights: np.ndarray
+    hidden_bias: np.ndarray
+    output_weights: np.ndarray  # over the hidden units, the features, and a constant
+
+    def scores(self, features: np.ndarray) -> np.ndarray:
+        return expit(self._last_layer(features) @ self.output_weights)
+
+    def refitted(self, features: np.ndarray, labels: np.ndarray) -> "Classifier":
+        """Refit the output layer to a few examples, held near its present weights by a Gaussian prior."""
+        from scipy.optimize import minimize
+
+        inputs, present = self._last_layer(features), self.output_weights
+        # Each column is a way in which the weights may move, scaled by how freely.
+        ways = np.column_stack(
+            [np.eye(len(present))[-1] * _FREEDOM[0], present * _FREEDOM[1], np.eye(len(present)) * _FREEDOM[2]]
+        )
+
+        def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
+            logits = inputs @ (present + ways @ steps)
+            misfit = np.logaddexp(0, logits).sum() - logits @ labels
+            return misfit + steps @ steps / 2, (expit(logits) - labels) @ inputs @ ways + steps
+
+        best = minimize(loss, np.zeros(ways.shape[1]), jac=True, method="L-BFGS-B").x
+        return replace(self, output_weights=present + ways @ best)
+
+    def to_json(self) -> str:
+        arrays = {field.name: np.round(getattr(self, field.name), 6).tolist() for field in fields(self)}
+        return json.dumps({"format": FORMAT, "features": FEATURES} | arrays)
+
+    def _last_layer(self, features: np.ndarray) -> np.ndarray:
+        standard = ((features - self.mean) / self.scale).clip(-5, 5)
+        hidden = np.tanh(standard @ self.hidden_weights + self.hidden_bias)
+        return np.column_stack([hidden, standard, np.ones(len(features))])
+
+
+@lru_cache(maxsize=4)
+def classifier_from(text: str) -> Classifier:
+    """From the text of a classifier file; the bundled one from an empty text."""
+    try:
+        stored = json.loads(text or BUNDLED_CLASSIFIER.read_text(encoding="utf-8"))
+        if stored["format"] != FORMAT:
+            raise RooftraceError(f"classifier format {stored['format']} needs a newer Rooftrace")
+        if tuple(stored["features"]) != FEATURES:
+            raise RooftraceError("the classifier uses other features than this Rooftrace measures")
+        arrays = [np.array(stored[field.name], float) for field in fields(Classifier)]
+        inputs, units = len(FEATURES), len(arrays[3])
+        if [array.shape for array in arrays] != [
+            (inputs,),
+            (inputs,),
+            (inputs, units),
+            (units,),
+            (units + inputs + 1,),
+        ]:
+            raise ValueError("its arrays have the wrong shapes")
+        if not (all(np.isfinite(array).all() for array in arrays) and arrays[1].all()):
+            raise ValueError("it holds impossible numbers")
+    except (ValueError, TypeError, KeyError) as error:
+        raise RooftraceError(f"not a Rooftrace classifier: {error}") from error
+    return Classifier(*arrays)

@@ -1,0 +1,109 @@
+"""3-D models as CityJSON or OBJ."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from rooftrace.export import Delivery
+from rooftrace.export.columns import records, target_table
+from rooftrace.solids.faces import GROUND, ROOF, WALL, Face, Solid, normal_of, solids_of
+from rooftrace.solids.map_frame import MapFrame
+
+_SURFACES = [GROUND, WALL, ROOF]
+_MILLIMETRE = 0.001
+
+
+def write(delivery: Delivery, path: Path) -> None:
+    frame, solids = MapFrame.of(delivery.scene), solids_with_notice(delivery, path)
+    rows = records(target_table(delivery.scene, delivery.rows))
+    text = (_obj if path.suffix.lower() == ".obj" else _city_json)(rows, solids, frame)
+    path.write_text(text, encoding="utf-8")
+
+
+def solids_with_notice(delivery: Delivery, path: Path) -> list[list[Solid]]:
+    solids = solids_of(delivery.scene, delivery.rows)
+    if flat := solids.count([]):
+        sun = delivery.scene.sun
+        cause = "no shadow of theirs was found" if sun and sun.elevation else "the sun's elevation is not known"
+        delivery.notices.append(f"{path.name}: {flat} of {len(solids)} targets have no height, because {cause}")
+    return solids
+
+
+class _Vertices:
+    """Numbers each distinct vertex once, so that faces that meet share it."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[tuple[int, ...], int] = {}
+
+    def numbers(self, ring: np.ndarray) -> list[int]:
+        keys = map(tuple, np.round(ring / _MILLIMETRE).astype(int).tolist())
+        return list(dict.fromkeys(self._numbers.setdefault(key, len(self._numbers)) for key in keys))
+
+    def on_map(self, frame: MapFrame) -> tuple[np.ndarray, np.ndarray]:
+        """A round origin, and the vertices counted from it."""
+        points = frame.from_ground(np.reshape(list(self._numbers), (-1, 3)) * _MILLIMETRE)
+        origin = np.floor(points.min(axis=0)) * (1, 1, 0) if frame.epsg and len(points) else np.zeros(3)
+        return origin, points - origin
+
+
+def _city_json(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame) -> str:
+    vertices, buildings = _Vertices(), {}
+
+    def geometry(solid: Solid) -> list[dict[str, Any]]:
+        semantics = {
+            "surfaces": [{"type": kind} for kind in _SURFACES],
+            "values": [[_SURFACES.index(face.kind) for face in solid]],
+        }
+        shell = [[vertices.numbers(ring) for ring in face.rings] for face in solid]
+        return [{"type": "Solid", "lod": "2", "boundaries": [shell], "semantics": semantics}]
+
+    for row, parts in zip(rows, solids, strict=True):
+        name, known = (
+            f"target_{row['target_id']}",
+            {key: value for key, value in row.items() if value not in (None, "")},
+        )
+        buildings[name] = building = dict[str, Any](type="Building", attributes=known)
+        if len(parts) == 1:
+            building["geometry"] = geometry(parts[0])
+        for k, part in enumerate(parts if len(parts) > 1 else [], 1):  # a Building may hold only one solid
+            building.setdefault("children", []).append(f"{name}_{k}")
+            buildings[f"{name}_{k}"] = {"type": "BuildingPart", "parents": [name], "geometry": geometry(part)}
+    origin, points = vertices.on_map(frame)
+    city = {
+        "type": "CityJSON",
+        "version": "2.0",
+        "transform": {"scale": [_MILLIMETRE] * 3, "translate": origin.tolist()},
+    }
+    if frame.epsg:
+        city["metadata"] = {"referenceSystem": f"https://www.opengis.net/def/crs/EPSG/0/{frame.epsg}"}
+    return json.dumps(
+        city | {"CityObjects": buildings, "vertices": np.round(points / _MILLIMETRE).astype(int).tolist()},
+        ensure_ascii=False,
+    )
+
+
+def _obj(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame) -> str:
+    vertices, body = _Vertices(), []
+    for row, parts in zip(rows, solids, strict=True):
+        body += [f"o target_{row['target_id']}"] * bool(parts)
+        triangles = (triangle for solid in parts for face in solid for triangle in _triangles(face))
+        body += ["f " + " ".join(str(k + 1) for k in vertices.numbers(triangle)) for triangle in triangles]
+    # Viewers keep single precision, which cannot hold a map coordinate to the centimetre.
+    origin, points = vertices.on_map(frame)
+    place = f"from {origin[0]:.0f}, {origin[1]:.0f} in EPSG:{frame.epsg}" if frame.epsg else "in the scene's own frame"
+    return "\n".join(
+        [f"# Metres east, north and up, {place}", *("v {:.3f} {:.3f} {:.3f}".format(*p) for p in points), *body, ""]
+    )
+
+
+def _triangles(face: Face) -> list[np.ndarray]:
+    """OBJ has no holes, and its readers mishandle concave faces."""
+    ring = face.rings[0]
+    if face.kind == WALL or np.ptp(ring[:, 2]) > 0:  # these are convex
+        return [ring[[0, k, k + 1]] for k in range(1, len(ring) - 1)]
+    pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(shapely.Polygon(ring, face.rings[1:])))
+    oriented = shapely.orient_polygons(pieces, exterior_cw=bool(normal_of(face)[2] < 0))
+    return [np.column_stack([shapely.get_coordinates(piece)[:3], ring[:3, 2]]) for piece in oriented]

@@ -1,0 +1,132 @@
+"""L and T junctions between lines, and the chains of lines that turn one way through them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rooftrace.kernels import kernel, with_room
+from rooftrace.lines.geometry import cosine, crossing, group, locate
+from rooftrace.lines.neighbours import room_for
+from rooftrace.lines.support import LineSet, lines_near
+
+_END = 3.0  # a crossing this many pixels inside a line still counts as at its end
+_LONGEST_REACH = 14.0
+
+
+class Junctions(NamedTuple):
+    pairs: np.ndarray  # (n, 2) lines
+    points: np.ndarray
+    is_tee: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> "Junctions":
+        return Junctions(*(part[chosen] for part in self))
+
+
+def find_junctions(lines: LineSet, *, tolerance: float, reach: float) -> Junctions:
+    """Lines within `tolerance` degrees of square that meet if each is extended by `reach` times its length."""
+    found = _junctions(lines, math.sin(math.radians(tolerance)), float(reach)).reshape(-1, 5)
+    return Junctions(found[:, :2].astype(np.int64), np.ascontiguousarray(found[:, 2:4]), found[:, 4] > 0)
+
+
+def left_chains(lines: LineSet, junctions: Junctions, *, shortest: float, longest: float) -> np.ndarray:
+    """(n, 4): chains of two, three or four lines that turn left at each junction, padded with -1.
+
+    Only closed chains have four. A directed line is 2·line, plus 1 if it is walked from its second end.
+    Each side between two junctions is from `shortest` to `longest` pixels.
+    """
+    turns = _left_turns(lines, junctions.pairs, junctions.points).reshape(-1, 4)
+    source, target = turns[:, 0].astype(np.int64), turns[:, 1].astype(np.int64)
+    order, starts = group(source, len(lines.ends))
+    places = np.ascontiguousarray(turns[order, 2:])
+    return _chains(source[order], target[order], places, starts, float(shortest), float(longest)).reshape(-1, 4)
+
+
+@kernel
+def _junctions(lines: LineSet, greatest_cosine: float, reach: float) -> np.ndarray:
+    ends, axis = lines.ends, lines.axis
+    near, found, size = room_for(lines.near), np.empty(1024), 0
+    for a in range(len(axis)):
+        extra = min(_END + reach * axis[a, 2], _LONGEST_REACH)
+        dx, dy = extra * axis[a, 0], extra * axis[a, 1]
+        count = lines_near(
+            lines,
+            ends[2 * a, 0] - dx,
+            ends[2 * a, 1] - dy,
+            ends[2 * a + 1, 0] + dx,
+            ends[2 * a + 1, 1] + dy,
+            extra,
+            near,
+        )
+        found = with_room(found, size + 5 * count)
+        for k in range(count):
+            b = near[k]
+            # The longer line reaches farther, so it is the one that lists the pair.
+            if axis[b, 2] > axis[a, 2] or (axis[b, 2] == axis[a, 2] and b <= a) or cosine(axis, a, b) > greatest_cosine:
+                continue
+            x, y = crossing(ends, axis, a, b)
+            beyond_a = abs(locate(ends, axis, a, x, y)[0] - axis[a, 2] / 2) - axis[a, 2] / 2
+            beyond_b = abs(locate(ends, axis, b, x, y)[0] - axis[b, 2] / 2) - axis[b, 2] / 2
+            if (
+                beyond_a <= extra
+                and beyond_b <= min(_END + reach * axis[b, 2], _LONGEST_REACH)
+                and max(beyond_a, beyond_b) > -_END
+            ):
+                found[size], found[size + 1], found[size + 2], found[size + 3] = a, b, x, y
+                found[size + 4] = min(beyond_a, beyond_b) < -_END
+                size += 5
+    return found[:size]
+
+
+@kernel
+def _left_turns(lines: LineSet, pairs: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Rows of two directed lines, and how far along each the junction lies."""
+    ends, axis = lines.ends, lines.axis
+    turns, size = np.empty(16 * len(pairs)), 0
+    for k in range(len(pairs)):
+        for a, b in ((pairs[k, 0], pairs[k, 1]), (pairs[k, 1], pairs[k, 0])):
+            on_a, on_b = (
+                locate(ends, axis, a, points[k, 0], points[k, 1])[0],
+                locate(ends, axis, b, points[k, 0], points[k, 1])[0],
+            )
+            rightwards = axis[a, 0] * axis[b, 1] - axis[a, 1] * axis[b, 0] > 0  # rows run down
+            for back in range(2):
+                other_back = back ^ rightwards
+                arriving, leaving = axis[a, 2] - on_a if back else on_a, axis[b, 2] - on_b if other_back else on_b
+                if arriving > _END and axis[b, 2] - leaving > _END:
+                    turns[size], turns[size + 1], turns[size + 2], turns[size + 3] = (
+                        2 * a + back,
+                        2 * b + other_back,
+                        arriving,
+                        leaving,
+                    )
+                    size += 4
+    return turns[:size]
+
+
+@kernel
+def _chains(
+    source: np.ndarray, target: np.ndarray, places: np.ndarray, starts: np.ndarray, shortest: float, longest: float
+) -> np.ndarray:
+    chains, size = np.empty(1024, np.int64), 0
+    for i in range(len(source)):
+        a, b = source[i], target[i]
+        chains = with_room(chains, size + 4)
+        chains[size], chains[size + 1], chains[size + 2], chains[size + 3] = a, b, -1, -1
+        size += 4
+        for j in range(starts[b], starts[b + 1]):
+            c = target[j]
+            if c >> 1 == a >> 1 or not shortest <= places[j, 0] - places[i, 1] <= longest:
+                continue
+            chains = with_room(chains, size + 4 + 4 * (starts[c + 1] - starts[c]))
+            chains[size], chains[size + 1], chains[size + 2], chains[size + 3] = a, b, c, -1
+            size += 4
+            for k in range(starts[c], starts[c + 1]):
+                d = target[k]
+                # A loop is listed once, from its lowest line.
+                if a < min(b, c, d) and d >> 1 != b >> 1 and shortest <= places[k, 0] - places[j, 1] <= longest:
+                    for m in range(starts[d], starts[d + 1]):
+                        if target[m] == a and min(places[m, 0] - places[k, 1], places[i, 0] - places[m, 1]) >= shortest:
+                            chains[size], chains[size + 1], chains[size + 2], chains[size + 3] = a, b, c, d
+                            size += 4
+    return chains[:size]

@@ -1,0 +1,92 @@
+"""The lines that lie under the sides of an outline."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rooftrace.kernels import kernel, leaf, with_room
+from rooftrace.lines.geometry import axes
+from rooftrace.lines.neighbours import LINE_SPACING, Index, gather_along, index_lines, room_for
+
+
+class LineSet(NamedTuple):
+    """Lines that can be searched by place."""
+
+    ends: np.ndarray
+    axis: np.ndarray
+    near: Index
+
+    @classmethod
+    def of(cls, lines: np.ndarray) -> "LineSet":
+        lines = np.ascontiguousarray(lines, float)
+        return cls(lines.reshape(-1, 2), axes(lines), index_lines(lines))
+
+
+@leaf
+def overlap(
+    lines: LineSet, line: int, x0: float, y0: float, x1: float, y1: float, reach: float, sine: float
+) -> tuple[float, float, float]:
+    """From where to where along a side a line lies under it, and how far to its right. Empty if it does not."""
+    length = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
+    ux, uy = (x1 - x0) / length, (y1 - y0) / length
+    if not abs(ux * lines.axis[line, 1] - uy * lines.axis[line, 0]) <= sine:
+        return 0.0, 0.0, 0.0
+    ax, ay, bx, by = (
+        lines.ends[2 * line, 0] - x0,
+        lines.ends[2 * line, 1] - y0,
+        lines.ends[2 * line + 1, 0] - x0,
+        lines.ends[2 * line + 1, 1] - y0,
+    )
+    a, b = ax * ux + ay * uy, bx * ux + by * uy
+    low, high = max(min(a, b), 0.0), min(max(a, b), length)
+    share = ((low + high) / 2 - a) / (b - a)
+    offset = (1 - share) * (ay * ux - ax * uy) + share * (by * ux - bx * uy)
+    return (low, high, offset) if high > low and abs(offset) <= reach else (0.0, 0.0, 0.0)
+
+
+@leaf
+def lines_near(lines: LineSet, x0: float, y0: float, x1: float, y1: float, reach: float, found: np.ndarray) -> int:
+    return gather_along(lines.near, x0, y0, x1, y1, reach + LINE_SPACING / 2, found)
+
+
+@leaf
+def cover(low: float, high: float, length: float, parts: int) -> int:
+    """A side is cut into equal parts, and bit k is set if part k lies between two distances along it."""
+    return (1 << int(high / length * parts + 0.5)) - (1 << int(low / length * parts + 0.5))
+
+
+@leaf
+def count_bits(bits: int) -> int:
+    count = 0
+    while bits:
+        bits, count = bits & (bits - 1), count + 1
+    return count
+
+
+@kernel
+def lines_under(
+    vertices: np.ndarray, starts: np.ndarray, lines: LineSet, reach: float, sine: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each ring: the paper's f, and how many lines are under it. Then those lines, ring after ring."""
+    near = room_for(lines.near)
+    unsupported, counts = np.ones(len(starts) - 1), np.zeros(len(starts) - 1, np.int64)
+    found, size, last_ring = np.empty(256, np.int64), 0, np.full(len(lines.axis), -1)
+    for k in range(len(starts) - 1):
+        ring = vertices[starts[k] : starts[k + 1]]
+        perimeter = supported = 0.0
+        for j in range(len(ring)):
+            x0, y0, x1, y1 = ring[j - 1, 0], ring[j - 1, 1], ring[j, 0], ring[j, 1]
+            length, count = math.hypot(x1 - x0, y1 - y0), lines_near(lines, x0, y0, x1, y1, reach, near)
+            covered = 0
+            found = with_room(found, size + count)
+            for i in range(count):
+                low, high, _ = overlap(lines, near[i], x0, y0, x1, y1, reach, sine)
+                if high > low:
+                    covered |= cover(low, high, length, 32)
+                    if last_ring[near[i]] != k and high - low >= min(2.0, length / 2):
+                        found[size], last_ring[near[i]] = near[i], k
+                        size, counts[k] = size + 1, counts[k] + 1
+            perimeter, supported = perimeter + length, supported + length * count_bits(covered) / 32
+        unsupported[k] = 1 - supported / max(perimeter, 1e-9)
+    return unsupported, counts, found[:size]

@@ -1,0 +1,80 @@
+"""Shadow evidence and heights, for the candidates of any preset that looks straight down."""
+
+import numpy as np
+import shapely
+
+from rooftrace.evidence.ridge import ridges
+from rooftrace.evidence.shadow import POINTS, confidence, shadow_evidence
+from rooftrace.imagery.patch import Patch
+from rooftrace.imagery.scene import Scene, luminance
+from rooftrace.imagery.sun import Sun
+from rooftrace.imagery.windows import Grid
+from rooftrace.lines.support import LineSet
+from rooftrace.pipeline.layers import Drawing, Shading
+from rooftrace.pipeline.recipes.line_stages import read_grey
+from rooftrace.pipeline.stages import Context, stage
+from rooftrace.proposers.outlines import exteriors
+from rooftrace.table import Table, objects
+
+_PIXEL_SIZE_M = 0.5
+_STEEPEST_TILT = 5.0  # degrees; beyond it walls hide part of each shadow
+_USUAL_HEIGHT_PER_LENGTH = 1.0
+
+
+@stage("shadow image")
+def fine_grey(run: Context) -> Patch:
+    return read_grey(run, _PIXEL_SIZE_M)
+
+
+def dark_tone(run: Context) -> float:
+    """The tone of the working grids below which ground is in shadow."""
+    low, high = run.scene.tone_range
+    return run.settings.shadow_darkness * float((luminance(run.scene.percentiles(50)[0]) - low) / (high - low))
+
+
+def shadow_step(scene: Scene, patch: Patch, sun: Sun) -> np.ndarray:
+    """The working pixels that one metre of shadow runs."""
+    steps = scene.camera.on(patch.grid, np.zeros(2)).ground_steps(
+        np.array([patch.grid.shape_of(scene.shape)[::-1]]) / 2
+    )[0]
+    return np.linalg.solve(steps.T, sun.shadow_direction)
+
+
+def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid, sun: Sun | None) -> Table:
+    """Add the shadow columns, if the sun is known. `lines` are on `grid`."""
+    if sun is None or run.scene.camera.tilt_deg > _STEEPEST_TILT:
+        return candidates
+    patch = run(fine_grey)
+
+    def local(points: np.ndarray) -> np.ndarray:
+        return patch.grid.from_source(points) - patch.window.origin
+
+    step = shadow_step(run.scene, patch, sun)
+    per_metre, shapes = float(np.hypot(*step)), shapely.transform(candidates["outline"], local)
+    longest = per_metre * run.settings.tallest / np.nan_to_num(sun.height_per_length, nan=_USUAL_HEIGHT_PER_LENGTH)
+    limits = {"dark": dark_tone(run), "longest": min(float(longest), 200.0)}
+    line_set = LineSet.of(local(grid.to_source(lines)))
+    length, found = shadow_evidence(exteriors(shapes), patch.pixels, line_set, step / per_metre, **limits)
+    points, level = confidence(found)
+    peaked, ridge_length = ridges(shapes, patch.pixels, step / per_metre, **limits)
+    length = np.where(level > 0, length, np.nan)
+    height, ridge = (pixels / per_metre * sun.height_per_length for pixels in (length, ridge_length))
+    # A ridge under the eaves, or far over them, means that the gable's shadow fell on something else.
+    ridge = np.where(peaked, np.where((ridge > height + 0.5) & (ridge < height + 8), ridge, np.nan), height)
+    return candidates.adding(
+        shadow=level.astype(float),
+        shadow_points=points.astype(float),
+        shadow_cues=objects(
+            ", ".join(name for name, seen in zip(POINTS, row, strict=True) if seen) or None for row in found.tolist()
+        ),
+        shadow_length_m=length / per_metre,
+        height_m=height,
+        ridge_height_m=ridge,
+        roof=np.where(level > 0, np.where(peaked, "peaked", "flat").astype(object), np.array(None)),
+    )
+
+
+@stage("drawing")
+def draw_shade(run: Context) -> Drawing:
+    pixels, window, grid = run(fine_grey)
+    return Shading((pixels < dark_tone(run)).view(np.uint8) * np.uint8(150), window, grid)

@@ -1,0 +1,1 @@
+"""Method 4: flat and peaked buildings in oblique views (McGlone and Shufelt 1994)."""

@@ -1,0 +1,73 @@
+"""Which lines may be horizontal or vertical in the world, and the corners and boxes that this allows."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from rooftrace.imagery.camera import Camera
+from rooftrace.lines.junctions import Junctions
+from rooftrace.proposers.boxes import side_vectors
+
+HORIZONTAL, VERTICAL = 1, 2  # bits; a line may have both, or neither
+PRUNED, FLAT, FACET, WALL = range(4)
+_NEIGHBOURHOOD_M = 40.0
+_BIN_DEG, _PEAK_SHARE = 4.0, 0.2
+_SQUARE_SINE = np.sin(np.radians(15))
+
+
+def height_of_vertical(camera: Camera, foot: np.ndarray, top: np.ndarray) -> np.ndarray:
+    """h = H·D1/D3, by similar triangles (section 6.2)."""
+    position, bottom, as_if_on_ground = camera.position, camera.to_ground(foot), camera.to_ground(top)
+    d1, d3 = (np.linalg.norm(as_if_on_ground - point, axis=-1) for point in (bottom, position[:2]))
+    return position[2] * d1 / d3
+
+
+def label_lines(
+    lines: np.ndarray, camera: Camera, *, residual: float, slope: float, least_height: float, least_length: float
+) -> np.ndarray:
+    """`residual` is the greatest RMS, in pixels, of the fit through the vanishing point, and `slope` is in radians."""
+    along, towards = lines[:, 1] - lines[:, 0], camera.vanishing_point - lines.mean(axis=1)
+    length = np.hypot(*along.T)
+    sine = np.abs(_sines(along, towards))
+    vertical = (length * sine / np.sqrt(12) <= residual) & (sine <= np.sin(slope))
+    vertical &= height_of_vertical(camera, lines[:, 0], lines[:, 1]) >= least_height
+    ground = camera.to_ground(lines)
+    long = np.hypot(*(ground[:, 1] - ground[:, 0]).T) >= least_length
+    return HORIZONTAL * (long & _on_a_peak(ground)) + VERTICAL * vertical
+
+
+def valid_corners(junctions: Junctions, lines: np.ndarray, labels: np.ndarray, camera: Camera) -> Junctions:
+    """The five rules of section 4 forbid only two verticals, and two horizontals that are not square on the ground."""
+    first, second = labels[junctions.pairs].T
+    along = np.diff(camera.to_ground(lines), axis=1)[:, 0][junctions.pairs]
+    skewed = _sines(along[:, 0], along[:, 1]) ** 2 < 1 - _SQUARE_SINE**2
+    return junctions.take(~((first == second) & ((first == VERTICAL) | ((first == HORIZONTAL) & skewed))))
+
+
+def facet_kinds(corners: np.ndarray, chains: np.ndarray, labels: np.ndarray, camera: Camera) -> np.ndarray:
+    """What each box can be in the model of flat and peaked buildings. A side with no line takes its opposite's label."""
+    own = np.where(chains >= 0, labels[chains >> 1], 0)
+    pairs = own[:, :2] | own[:, 2:]
+    sides = side_vectors(camera.to_ground(corners))
+    parallelogram = (np.abs(_sines(sides[:, :2], sides[:, 2:])) < _SQUARE_SINE).all(axis=1)
+    has_horizontal, upright = (pairs & HORIZONTAL > 0).any(axis=1), (pairs == VERTICAL).any(axis=1)
+    square = _sines(sides[:, 0], sides[:, 1]) ** 2 > 1 - _SQUARE_SINE**2
+    return np.select([~(parallelogram & has_horizontal), upright & ~square, square], [PRUNED, WALL, FLAT], FACET)
+
+
+def _on_a_peak(ground: np.ndarray) -> np.ndarray:
+    """Whether a line's azimuth is a peak of the histogram of its neighbourhood, each bin added to its perpendicular."""
+    along = ground[:, 1] - ground[:, 0]
+    # Capped, or one road would outvote every house beside it.
+    azimuth, weight = np.degrees(np.arctan2(*along.T)), np.minimum(np.hypot(*along.T), _NEIGHBOURHOOD_M)
+    pairs = KDTree(ground.mean(axis=1)).query_pairs(_NEIGHBOURHOOD_M, output_type="ndarray")
+    a, b = np.concatenate([pairs, pairs[:, ::-1]]).T
+    same_bin = np.abs((azimuth[a] - azimuth[b] + 45) % 90 - 45) <= _BIN_DEG
+    support = np.bincount(a, weight[b] * same_bin, len(weight))
+    highest = support + weight
+    np.maximum.at(highest, a, (support + weight)[b])
+    return (support > 0) & (support + weight >= _PEAK_SHARE * highest)
+
+
+def _sines(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    lengths = np.maximum(np.linalg.norm(a, axis=-1) * np.linalg.norm(b, axis=-1), 1e-12)
+    return (a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]) / lengths

@@ -1,0 +1,76 @@
+"""Vertical edges grown from the corners of roofs, and the heights that they give (section 6)."""
+
+import math
+
+import numpy as np
+
+from rooftrace.imagery.camera import Camera
+from rooftrace.kernels import kernel, leaf
+from rooftrace.lines.edges import Gradient
+from rooftrace.lines.sampling import sample
+from rooftrace.proposers.oblique.labels import height_of_vertical
+from rooftrace.proposers.outlines import signed_area
+
+_LONGEST_GAP = 2
+_CORNER = 2  # the first pixels from a corner, where several edges meet, are not held against a vertical
+
+
+def best_verticals(
+    corners: np.ndarray, slope: Gradient, camera: Camera, *, weakest: float, longest: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each box, its best vertical as (top, foot), and that one's height. Both are NaN if it has none."""
+    x, y = camera.vanishing_point
+    lines = _grow(corners, slope.dx, slope.dy, float(x), float(y), float(weakest), longest)
+    return lines, height_of_vertical(camera, lines[:, 1], lines[:, 0])
+
+
+@kernel
+def _grow(
+    corners: np.ndarray, dx: np.ndarray, dy: np.ndarray, vx: float, vy: float, weakest: float, longest: int
+) -> np.ndarray:
+    lines = np.full((len(corners), 2, 2), np.nan)
+    for k in range(len(corners)):
+        box, best = corners[k], 0.0
+        for j in range(4):
+            x, y = box[j, 0], box[j, 1]
+            distance = math.hypot(vx - x, vy - y)
+            ux, uy = (vx - x) / distance, (vy - y) / distance
+            if _points_inwards(box, j, ux, uy):
+                continue  # the roof would hide it
+            for shift in (-1.0, -0.5, 0.0, 0.5, 1.0):  # a corner is seldom placed exactly
+                sx, sy = x - shift * uy, y + shift * ux
+                length, confidence = _follow(dx, dy, sx, sy, ux, uy, weakest, longest)
+                if length * confidence > best:
+                    best = length * confidence
+                    lines[k, 0, 0], lines[k, 0, 1], lines[k, 1, 0], lines[k, 1, 1] = (
+                        sx,
+                        sy,
+                        sx + length * ux,
+                        sy + length * uy,
+                    )
+    return lines
+
+
+@leaf
+def _points_inwards(box: np.ndarray, j: int, ux: float, uy: float) -> bool:
+    sense = signed_area(box)
+    before = (box[j, 0] - box[j - 1, 0]) * uy - (box[j, 1] - box[j - 1, 1]) * ux
+    after = (box[j - 3, 0] - box[j, 0]) * uy - (box[j - 3, 1] - box[j, 1]) * ux
+    return before * sense > 0 and after * sense > 0
+
+
+@leaf
+def _follow(
+    dx: np.ndarray, dy: np.ndarray, x: float, y: float, ux: float, uy: float, weakest: float, longest: int
+) -> tuple[float, float]:
+    """The length of the imperfect run of edge pixels along a direction, and the mean confidence in them."""
+    last, total = 0, 0.0
+    for t in range(1, longest):
+        gx, gy = sample(dx, x + t * ux, y + t * uy), sample(dy, x + t * ux, y + t * uy)
+        across, along = abs(gx * uy - gy * ux), abs(gx * ux + gy * uy)
+        if across >= weakest and across > 1.5 * along:
+            last, total = t, total + across / (across + along + weakest)
+        elif t - max(last, _CORNER) > _LONGEST_GAP:
+            break
+    # The last pixel and a half are lost in the blur of the corner at the foot.
+    return (last + 1.5, total / last) if last > _CORNER else (0.0, 0.0)

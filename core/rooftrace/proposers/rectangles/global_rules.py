@@ -1,0 +1,35 @@
+"""Global selection among the good rectangles (section 4.2). The rules are filters, applied in the paper's order."""
+
+import numpy as np
+
+_CONTAINED = 0.95
+_CLEARLY_BETTER = 0.15
+_WEAK_EXTRA = 0.6  # of the perimeter that a larger rectangle adds, the share on lines below which it adds nothing
+
+
+def select(
+    good: np.ndarray,
+    pairs: np.ndarray,
+    shared: np.ndarray,
+    area: np.ndarray,
+    perimeter: np.ndarray,
+    unsupported: np.ndarray,
+    goodness: np.ndarray,
+) -> np.ndarray:
+    """Which rectangles remain. `pairs` are the good ones that overlap, and `shared` their common areas."""
+    kept = good.copy()
+    inside = shared[:, None] > _CONTAINED * area[pairs]  # whether each of the pair is contained by the other
+    # Duplicates are the extreme case of mutual containment: the best one stays.
+    mutual = pairs[inside.all(axis=1)]
+    for a, b in mutual[np.argsort(-goodness[mutual].max(axis=1), kind="stable")].tolist():
+        if kept[a] and kept[b]:
+            kept[b if goodness[a] >= goodness[b] else a] = False
+    nested = np.where(inside[:, :1], pairs, pairs[:, ::-1])[inside[:, 0] != inside[:, 1]]
+    inner, outer = nested[kept[nested].all(axis=1)].T
+    # Overlap: the inner rectangle has priority, unless the outer one brings evidence of its own.
+    support = perimeter * (1 - unsupported)
+    weak = support[outer] - support[inner] < _WEAK_EXTRA * (perimeter[outer] - perimeter[inner])
+    kept[outer[weak | (goodness[outer] < goodness[inner] - _CLEARLY_BETTER)]] = False
+    # Contained evidence: what lies within a rectangle that remains adds nothing to the description.
+    kept[inner[kept[outer]]] = False
+    return kept

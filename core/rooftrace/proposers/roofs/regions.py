@@ -1,0 +1,52 @@
+"""From roof probability to one region for each building."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from skimage.segmentation import watershed
+
+from rooftrace.lines.contours import trace_boundaries
+from rooftrace.proposers.outlines import Ragged, signed_areas
+
+_SMALLEST_CORE, _SMALLEST_REGION, _SMALLEST_COURTYARD = 6, 20, 80  # pixels
+
+
+class Regions(NamedTuple):
+    """Boundaries, with a point about every pixel."""
+
+    outer: Ragged
+    holes: Ragged
+    hole_owners: np.ndarray
+
+
+def roof_labels(probability: np.ndarray, *, roof_level: float, interior_level: float) -> tuple[np.ndarray, np.ndarray]:
+    """A label image, and the level that bounds each label. Roofs that touch are parted by growing each from its own interior.
+
+    Patches that reach only half the level become regions too, so that a lower score limit has more to accept.
+    """
+    roof, interior = probability
+    mask = roof >= roof_level
+    cores, count = ndimage.label(mask & (interior >= interior_level))
+    cores *= (np.bincount(cores.ravel()) >= _SMALLEST_CORE)[cores]
+    labels = watershed(-interior, cores, mask=mask)
+    levels = [roof_level] * (count + 1)
+    for level in (roof_level, roof_level / 2):
+        patches, count = ndimage.label(roof >= level)
+        new = np.ones(count + 1, bool)
+        new[0] = new[patches[labels > 0]] = False
+        new &= np.bincount(patches.ravel()) >= _SMALLEST_REGION
+        labels += np.where(new, np.arange(count + 1, dtype=labels.dtype) + len(levels), 0)[patches]
+        levels += [level] * (count + 1)
+    return labels, np.array(levels)
+
+
+def roof_regions(probability: np.ndarray, *, roof_level: float, interior_level: float) -> Regions:
+    labels, levels = roof_labels(probability, roof_level=roof_level, interior_level=interior_level)
+    points, starts, owners = trace_boundaries(labels, np.ascontiguousarray(probability[0]), levels)
+    boundaries = Ragged(points, starts)
+    area = signed_areas(*boundaries)
+    outer, holes = np.flatnonzero(area >= _SMALLEST_REGION), np.flatnonzero(area <= -_SMALLEST_COURTYARD)
+    place = np.zeros(len(levels), np.int64)
+    place[owners[outer]] = np.arange(len(outer))
+    return Regions(boundaries.take(outer), boundaries.take(holes), place[owners[holes]])

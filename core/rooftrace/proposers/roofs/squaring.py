@@ -1,0 +1,213 @@
+"""From a region's boundary to the outline that a mapper would draw.
+
+The boundary is cut into the straight sides that fit it best, by dynamic programming. A side costs a fixed
+penalty, and more if it follows neither of the building's two axes, so corners come out square unless the
+boundary clearly says otherwise.
+"""
+
+import math
+
+import numpy as np
+
+from rooftrace.kernels import in_ranges, kernel, leaf
+from rooftrace.lines.geometry import principal_axis
+from rooftrace.lines.neighbours import gather, room_for
+from rooftrace.lines.support import LineSet, lines_near, overlap
+from rooftrace.proposers.outlines import Ragged, append_vertex, is_simple, signed_area
+
+_ALONG, _ACROSS, _FREE = 0, 1, 2
+_FREE_PENALTY = 5.0  # times that of a square side
+_MOST_POINTS = 200
+_CIRCLE_SIDES = 24
+_SNAP_SINE = math.sin(math.radians(12))
+
+
+def square_outlines(boundaries: Ragged, lines: LineSet, *, side_penalty: float, snap_distance: float) -> Ragged:
+    """`side_penalty` is in px³: squared distance from the boundary, summed along it."""
+
+    def square(start: int, stop: int) -> list[np.ndarray]:
+        near = room_for(lines.near)
+        return [
+            _square(boundary, lines, near, float(side_penalty), float(snap_distance)) for boundary in each[start:stop]
+        ]
+
+    each = boundaries.column()
+    return Ragged.of([ring for part in in_ranges(square, len(each), 64) for ring in part])
+
+
+@kernel
+def _square(boundary: np.ndarray, lines: LineSet, near: np.ndarray, penalty: float, snap: float) -> np.ndarray:
+    points, spacing = _evenly_spaced(boundary)
+    count = len(points)
+    # Large buildings have rougher boundaries, and need no small notches.
+    penalty *= (0.5 + count * spacing / 160) / spacing
+    ring, sides, sums = (
+        np.empty((2 * count + _CIRCLE_SIDES, 2)),
+        np.empty((count, 3), np.int64),
+        np.zeros((count + 1, 5)),
+    )
+    fits, side_count, cost = np.empty((count, 4)), 0, 0.0
+    angle, trust = _main_direction(points, spacing, lines, near)
+    local, cx, cy = np.empty((count, 2)), points[:, 0].mean(), points[:, 1].mean()
+    for last_round in (False, True):
+        _turn_to_axes(points, cx, cy, angle, local, sums)
+        side_count, cost = _best_sides(sums, penalty, sides)
+        if not last_round:
+            angle += (1 - trust) * _residual_turn(sums, sides[:side_count])
+    radii = np.sqrt(local[:, 0] ** 2 + local[:, 1] ** 2)
+    radius = radii.mean()
+    if radius >= 6 and radii.std() < 0.04 * radius and count * radii.var() + 4 * penalty < cost:
+        for k in range(_CIRCLE_SIDES):
+            turn = 2 * math.pi * k / _CIRCLE_SIDES
+            ring[k, 0], ring[k, 1] = cx + radius * math.cos(turn), cy + radius * math.sin(turn)
+        return ring[:_CIRCLE_SIDES].copy()
+    for k in range(side_count):
+        mx, my, xx, xy, yy = _spread(sums, sides[k, 0], sides[k, 1])
+        ux, uy = principal_axis(xx, xy, yy) if sides[k, 2] == _FREE else (1.0 - sides[k, 2], 1.0 * sides[k, 2])
+        fits[k, 0], fits[k, 1], fits[k, 2], fits[k, 3] = mx, my, ux, uy
+    cos, sin = math.cos(angle), math.sin(angle)
+    for k in range(count):
+        local[k, 0], local[k, 1] = _turned(local[k, 0], local[k, 1], cos, sin, cx, cy)
+    for k in range(side_count):
+        fits[k, 0], fits[k, 1] = _turned(fits[k, 0], fits[k, 1], cos, sin, cx, cy)
+        fits[k, 2], fits[k, 3] = _turned(fits[k, 2], fits[k, 3], cos, sin, 0.0, 0.0)
+        _snap(fits[k], (sides[k, 1] - sides[k, 0]) * spacing / 2, lines, near, snap)
+    size = _corners(fits[:side_count], sides, local, 3 + 2 * spacing, ring)
+    if is_simple(ring[:size]) and 0.7 < signed_area(ring[:size]) / signed_area(points) < 1.4:
+        return ring[:size].copy()
+    return points[:: max(1, count // 16)].copy()
+
+
+@kernel
+def _evenly_spaced(boundary: np.ndarray) -> tuple[np.ndarray, float]:
+    steps = np.empty(len(boundary))
+    for k in range(len(boundary)):
+        steps[k] = math.hypot(boundary[k, 0] - boundary[k - 1, 0], boundary[k, 1] - boundary[k - 1, 1])
+    count = min(max(int(steps.sum()), 12), _MOST_POINTS)
+    spacing, points = steps.sum() / count, np.empty((count, 2))
+    k, reached = 0, steps[0]
+    for j in range(count):
+        while reached <= j * spacing and k < len(boundary) - 1:
+            k += 1
+            reached += steps[k]
+        back = (reached - j * spacing) / max(steps[k], 1e-12)
+        for axis in range(2):
+            points[j, axis] = boundary[k, axis] + back * (boundary[k - 1, axis] - boundary[k, axis])
+    return points, spacing
+
+
+@leaf
+def _main_direction(points: np.ndarray, spacing: float, lines: LineSet, near: np.ndarray) -> tuple[float, float]:
+    """The building's axis, modulo a right angle, and how far from 0 to 1 it rests on lines rather than on the boundary."""
+    reach, of_chords, of_lines, chord_weight = min(max(len(points) // 12, 2), 8), 0j, 0j, 1e-9
+    for k in range(len(points)):
+        chord = complex(points[k, 0] - points[k - reach, 0], points[k, 1] - points[k - reach, 1])
+        # The fourth power folds four directions into one, and favours long chords, which cut no corner.
+        of_chords, chord_weight = of_chords + chord * chord * chord * chord, chord_weight + abs(chord) ** 4
+        if k % 4 == 0:
+            for j in range(gather(lines.near, points[k, 0], points[k, 1], 3.0, near)):
+                heading = complex(lines.axis[near[j], 0], lines.axis[near[j], 1])
+                of_lines += heading * heading * heading * heading * min(lines.axis[near[j], 2] / 12, 1.0) ** 2
+    of_lines *= 4 / len(points)
+    both = of_chords / chord_weight + of_lines
+    return math.atan2(both.imag, both.real) / 4, min(abs(of_lines), 1.0) if len(points) * spacing < 150 else 0.0
+
+
+@leaf
+def _turned(x: float, y: float, cos: float, sin: float, dx: float, dy: float) -> tuple[float, float]:
+    return x * cos - y * sin + dx, x * sin + y * cos + dy
+
+
+@leaf
+def _turn_to_axes(points: np.ndarray, cx: float, cy: float, angle: float, local: np.ndarray, sums: np.ndarray) -> None:
+    """Fill `local` with the points in the building's own axes, from a corner on, and `sums` with running moments."""
+    cos, sin, corner, farthest = math.cos(angle), -math.sin(angle), 0, 0.0
+    for k in range(len(points)):
+        x, y = _turned(points[k, 0] - cx, points[k, 1] - cy, cos, sin, 0.0, 0.0)
+        if abs(x) + abs(y) > farthest:
+            corner, farthest = k, abs(x) + abs(y)
+    for k in range(len(points)):
+        j = (corner + k) % len(points)
+        x, y = _turned(points[j, 0] - cx, points[j, 1] - cy, cos, sin, 0.0, 0.0)
+        local[k, 0], local[k, 1] = x, y
+        for column, value in enumerate((x, y, x * x, x * y, y * y)):
+            sums[k + 1, column] = sums[k, column] + value
+
+
+@leaf
+def _spread(sums: np.ndarray, start: int, stop: int) -> tuple[float, float, float, float, float]:
+    """The mean of a run of points, and its central second moments."""
+    n, sx, sy = stop - start, sums[stop, 0] - sums[start, 0], sums[stop, 1] - sums[start, 1]
+    mx, my = sx / n, sy / n
+    xx, xy, yy = sums[stop, 2] - sums[start, 2], sums[stop, 3] - sums[start, 3], sums[stop, 4] - sums[start, 4]
+    return mx, my, xx - sx * mx, xy - sx * my, yy - sy * my
+
+
+@kernel
+def _best_sides(sums: np.ndarray, penalty: float, sides: np.ndarray) -> tuple[int, float]:
+    """Fill `sides` with (start, stop, kind), and give their count and cost."""
+    count = len(sums) - 1
+    cost, back = np.full((count + 1, 3), np.inf), np.zeros((count + 1, 3, 2), np.int64)
+    cost[0] = 0
+    for stop in range(2, count + 1):
+        for start in range(max(stop - count // 2, 0), stop - 1):
+            _, _, xx, xy, yy = _spread(sums, start, stop)
+            free = (xx + yy) / 2 - math.sqrt((xx - yy) ** 2 / 4 + xy * xy) + _FREE_PENALTY * penalty
+            for kind, own in enumerate((yy + penalty, xx + penalty, free)):
+                for before in range(3):
+                    # Two sides along one axis need a step between them.
+                    total = cost[start, before] + own + (penalty if start and before == kind != _FREE else 0.0)
+                    if total < cost[stop, kind]:
+                        cost[stop, kind], back[stop, kind, 0], back[stop, kind, 1] = total, start, before
+    stop, kind, size = count, cost[count].argmin(), 0
+    while stop:
+        sides[size, 0], sides[size, 1], sides[size, 2] = back[stop, kind, 0], stop, kind
+        stop, kind, size = back[stop, kind, 0], back[stop, kind, 1], size + 1
+    for k in range(size // 2):
+        for j in range(3):
+            sides[k, j], sides[size - 1 - k, j] = sides[size - 1 - k, j], sides[k, j]
+    return size, cost[count].min()
+
+
+@leaf
+def _residual_turn(sums: np.ndarray, sides: np.ndarray) -> float:
+    """How much further to turn the axes so that the square sides fit best, all together."""
+    along = mixed = across = 0.0
+    for k in range(len(sides)):
+        _, _, xx, xy, yy = _spread(sums, sides[k, 0], sides[k, 1])
+        if sides[k, 2] == _ALONG:
+            along, mixed, across = along + xx, mixed + xy, across + yy
+        elif sides[k, 2] == _ACROSS:
+            along, mixed, across = along + yy, mixed - xy, across + xx
+    return math.atan2(2 * mixed, along - across) / 2
+
+
+@leaf
+def _snap(fit: np.ndarray, half: float, lines: LineSet, near: np.ndarray, snap: float) -> None:
+    """Move a side onto the primitive lines beside it, in proportion to how much of it they cover."""
+    x, y, ux, uy = fit[0], fit[1], fit[2], fit[3]
+    x0, y0, x1, y1 = x - half * ux, y - half * uy, x + half * ux, y + half * uy
+    covered = shift = 0.0
+    for k in range(lines_near(lines, x0, y0, x1, y1, snap, near)):
+        low, high, offset = overlap(lines, near[k], x0, y0, x1, y1, snap, _SNAP_SINE)
+        covered, shift = covered + high - low, shift + (high - low) * offset
+    shift /= max(covered, 1.5 * half)
+    fit[0], fit[1] = x - shift * uy, y + shift * ux
+
+
+@leaf
+def _corners(fits: np.ndarray, sides: np.ndarray, points: np.ndarray, reach: float, ring: np.ndarray) -> int:
+    """Join sides where they cross. If that is far from where they end, a short side goes between them."""
+    size = 0
+    for k in range(len(fits)):
+        a, b, x, y = fits[k - 1], fits[k], points[sides[k, 0], 0], points[sides[k, 0], 1]
+        sine = a[2] * b[3] - a[3] * b[2]
+        along = ((b[0] - a[0]) * b[3] - (b[1] - a[1]) * b[2]) / sine
+        cx, cy = a[0] + along * a[2], a[1] + along * a[3]
+        if abs(sine) > 0.8 or math.hypot(cx - x, cy - y) < reach:
+            size = append_vertex(ring, size, cx, cy)
+        else:
+            for fit in (a, b):
+                along = (x - fit[0]) * fit[2] + (y - fit[1]) * fit[3]
+                size = append_vertex(ring, size, fit[0] + along * fit[2], fit[1] + along * fit[3])
+    return size

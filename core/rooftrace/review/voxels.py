@@ -1,0 +1,63 @@
+"""Reference buildings in three dimensions, and scores on voxels (McGlone and Shufelt, section 7)."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from rooftrace.errors import RooftraceError
+from rooftrace.evidence.ridge import enclosing_rectangles
+from rooftrace.files import read_text
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.windows import Window, split
+from rooftrace.review.evaluation import area_scores
+from rooftrace.solids.elevation import Facets
+from rooftrace.solids.faces import Solid, gabled, prism, solids_of
+from rooftrace.table import Table, objects
+
+VOXEL_M = 0.5
+
+
+class ReferenceModels(NamedTuple):
+    outlines: np.ndarray  # of the roofs, in the image
+    solids: list[Solid]
+
+
+def read_models(path: Path, scene: Scene) -> ReferenceModels | None:
+    """A JSON list of buildings, as docs/formats.md describes. None if the file is something else."""
+    if path.suffix.lower() != ".json" or not (text := read_text(path)).lstrip().startswith("["):
+        return None
+    try:
+        solids = []
+        for building in json.loads(text):
+            footprint, eave = shapely.Polygon(building["footprint_m"]), float(building["eave_height_m"])
+            if building.get("roof") == "peaked":
+                solids.append(
+                    gabled(enclosing_rectangles(objects([footprint]))[0][0], eave, float(building["ridge_height_m"]))
+                )
+            else:
+                solids.append(prism(footprint, eave))
+        roofs = (shapely.make_valid(Facets.of([solid], scene.camera.project).outlines) for solid in solids)
+        return ReferenceModels(objects(shapely.union_all(facets, grid_size=1e-4) for facets in roofs), solids)
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError) as error:
+        cause = f"a building has no {error}" if isinstance(error, KeyError) else error
+        raise RooftraceError(f"{path}: not a list of reference buildings: {cause}") from error
+
+
+def voxel_scores(scene: Scene, targets: Table, reference: list[Solid]) -> dict[str, float]:
+    """Buildings stand on the ground, so each column of voxels is as tall as its roof."""
+    found = [solid for parts in solids_of(scene, targets) for solid in parts]
+    points = [face.rings[0][:, :2] for solid in found + reference for face in solid]
+    low, high = (extreme(np.concatenate([np.zeros((1, 2)), *points]), axis=0) for extreme in (np.min, np.max))
+    sets = [Facets.of(solids, lambda ring: (ring[:, :2] - low) / VOXEL_M) for solids in (found, reference)]
+    trees, totals = [shapely.STRtree(facets.outlines) for facets in sets], np.zeros(3)
+    for window in split(Window.around((0, 0, *(high - low) / VOXEL_M)).shape, 2048):
+        box = shapely.box(window.left - 1, window.top - 1, window.right, window.bottom)
+        ours, theirs = (
+            np.round(facets.heights(tree.query(box), window) / VOXEL_M)
+            for facets, tree in zip(sets, trees, strict=True)
+        )
+        totals += [part.sum(dtype=float) for part in (np.minimum(ours, theirs), ours, theirs)]
+    return area_scores(totals[0], totals[1] - totals[0], totals[2] - totals[0])

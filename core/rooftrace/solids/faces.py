@@ -1,0 +1,91 @@
+"""Closed solids whose faces all look outwards."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from rooftrace.evidence.ridge import enclosing_rectangles
+from rooftrace.imagery.scene import Scene
+from rooftrace.solids.footprints import footprints
+from rooftrace.table import Table, objects
+
+GROUND, WALL, ROOF = "GroundSurface", "WallSurface", "RoofSurface"
+_USUAL_PITCH = math.tan(math.radians(25))  # for a peaked roof whose ridge casts no shadow of its own
+
+
+class Face(NamedTuple):
+    kind: str
+    rings: list[np.ndarray]  # (n, 3); the outer one runs counter-clockwise seen from outside, and holes the other way
+
+
+Solid = list[Face]
+
+
+def solids_of(scene: Scene, rows: Table) -> list[list[Solid]]:
+    """For each row, a solid for each part of its footprint; none if its height is unknown."""
+    measured = np.flatnonzero(rows["height_m"] > 0)
+    solids: list[list[Solid]] = [[] for _ in range(len(rows))]
+    for k, footprint in zip(measured, footprints(scene, rows.take(measured)), strict=True):
+        eave, ridge, peaked = rows["height_m"][k], rows["ridge_height_m"][k], rows["roof"][k] == "peaked"
+        planned = "plan" in rows and rows["plan"][k] is not None
+        for part in shapely.get_parts(footprint):
+            (corners,), (rectangular,) = enclosing_rectangles(objects([part])) if peaked else ([None], [False])
+            # A model's own plan says which way its ridge runs; otherwise it runs the long way.
+            solids[k].append(
+                gabled(np.array(rows["plan"][k]) if planned else corners, eave, ridge)
+                if rectangular
+                else prism(part, eave)
+            )
+    return solids
+
+
+def prism(footprint: shapely.Polygon, height: float) -> Solid:
+    rings = [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(shapely.orient_polygons(footprint))]
+    low, high = ([_raised(ring, z) for ring in rings] for z in (0, height))
+    walls = [
+        Face(WALL, [np.array([bottom[k - 1], bottom[k], top[k], top[k - 1]])])
+        for bottom, top in zip(low, high, strict=True)
+        for k in range(len(bottom))
+    ]
+    return [Face(GROUND, [ring[::-1] for ring in low]), *walls, Face(ROOF, high)]
+
+
+def gabled(corners: np.ndarray, eave: float, ridge: float) -> Solid:
+    """A rectangle whose first side runs along the ridge."""
+    corners = corners if shapely.LinearRing(corners).is_ccw else corners[[1, 0, 3, 2]]
+    if not ridge > eave:
+        ridge = eave + _USUAL_PITCH * float(np.hypot(*(corners[3] - corners[0]))) / 2
+    (a, b, c, d), (e, f, g, h) = _raised(corners, 0), _raised(corners, eave)
+    p, q = _raised(np.array([corners[0] + corners[3], corners[1] + corners[2]]) / 2, ridge)
+    faces = {
+        GROUND: [(d, c, b, a)],
+        WALL: [(a, b, f, e), (b, c, g, q, f), (c, d, h, g), (d, a, e, p, h)],
+        ROOF: [(e, f, q, p), (g, h, p, q)],
+    }
+    return [Face(kind, [np.array(ring)]) for kind, rings in faces.items() for ring in rings]
+
+
+def normal_of(face: Face) -> np.ndarray:
+    """A unit vector, outwards."""
+    ring = face.rings[0] - face.rings[0][0]
+    normal = np.cross(ring, np.roll(ring, -1, axis=0)).sum(axis=0)
+    return normal / max(np.linalg.norm(normal), 1e-12)
+
+
+def wireframes(scene: Scene, rows: Table) -> np.ndarray:
+    """(n, 2, 2): in the image, the edges of the faces that look towards the camera."""
+    edges = [np.empty((0, 2, 2))]
+    for face in (
+        face for solids in solids_of(scene, rows) for solid in solids for face in solid if face.kind != GROUND
+    ):
+        rings = [scene.camera.project(ring) for ring in face.rings]
+        x, y = (rings[0] - rings[0][0]).T
+        seen = x @ np.roll(y, -1) < y @ np.roll(x, -1) if scene.frame_camera else face.kind == ROOF
+        edges += [np.stack([ring, np.roll(ring, 1, axis=0)], axis=1) for ring in rings if seen]
+    return np.concatenate(edges)
+
+
+def _raised(points: np.ndarray, height: float) -> np.ndarray:
+    return np.column_stack([points, np.full(len(points), height)])

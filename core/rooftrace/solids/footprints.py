@@ -1,0 +1,35 @@
+"""Where a target stands. In an oblique view that is not where its roof appears."""
+
+import numpy as np
+import shapely
+
+from rooftrace.imagery.scene import Scene
+from rooftrace.table import Table
+
+
+def footprints(scene: Scene, rows: Table) -> np.ndarray:
+    """Polygons in the camera's ground metres. A roof of unknown height is taken to lie on the ground."""
+    heights = np.repeat(np.nan_to_num(rows["height_m"]), shapely.get_num_coordinates(rows["outline"]))
+    shapes = shapely.transform(rows["outline"], lambda points: scene.camera.to_ground(points, heights))
+    for k in np.flatnonzero(rows["roof"] == "peaked") if "plan" in rows else ():
+        if rows["plan"][k] is not None:  # a peaked roof's outline is at no one height
+            shapes[k] = shapely.Polygon(rows["plan"][k])
+    return shapes
+
+
+def on_the_ground(scene: Scene, rows: Table) -> Table:
+    """Under a frame camera, give rows the area and the position of their footprints."""
+    if scene.frame_camera is None or not len(rows):
+        return rows
+    shapes = footprints(scene, rows)
+    x, y = shapely.get_coordinates(shapely.centroid(shapes)).T
+    col, row = scene.camera.project(np.column_stack([x, y, np.zeros(len(x))])).T
+    return rows.adding(area_m2=shapely.area(shapes), coord_i=row, coord_j=col)
+
+
+def footprints_in_image(scene: Scene, rows: Table) -> np.ndarray:
+    if scene.frame_camera is None:
+        return rows["outline"]
+    return shapely.transform(
+        footprints(scene, rows), lambda points: scene.camera.project(np.pad(points, [(0, 0), (0, 1)]))
+    )

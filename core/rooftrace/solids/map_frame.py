@@ -1,0 +1,37 @@
+"""Map coordinates in metres for 3-D files, which cannot be in degrees or feet."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyproj
+
+from rooftrace.imagery.scene import Scene
+
+
+class MapFrame(NamedTuple):
+    """The image's own CRS if it is in true metres; else its UTM zone; else the camera's ground metres."""
+
+    scene: Scene
+    epsg: int | None
+
+    @classmethod
+    def of(cls, scene: Scene) -> "MapFrame":
+        place = scene.georeference
+        if scene.frame_camera or not (place and place.crs and place.on_earth):
+            return cls(scene, None)
+        on_map = np.hypot(*np.diff(place.to_map(scene.centre + np.array([[0, 0], [1, 0]])), axis=0)[0])
+        true_metres = (
+            place.crs.is_projected and abs(on_map / np.hypot(*place.ground_steps(scene.centre)[0, 0]) - 1) < 0.005
+        )
+        lon, lat = place.to_lonlat(scene.centre)[0]
+        zone = (32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6)
+        return cls(scene, (true_metres and place.crs.to_epsg()) or zone)
+
+    def from_ground(self, points: np.ndarray) -> np.ndarray:
+        """(n, 3) to (n, 3)."""
+        if self.epsg is None or self.scene.georeference is None or not len(points):
+            return points
+        place = self.scene.georeference
+        on_map = place.to_map(self.scene.camera.project(points))
+        x, y = pyproj.Transformer.from_crs(place.crs, self.epsg, always_xy=True).transform(*on_map.T)
+        return np.column_stack([x, y, points[:, 2]])

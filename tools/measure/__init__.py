@@ -1,0 +1,1 @@
+"""Measurements of accuracy and speed. The pages in docs/ give their results."""

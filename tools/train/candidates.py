@@ -1,0 +1,71 @@
+"""Fit the candidate classifier on ground that the roof network has not seen."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from sklearn.neural_network import MLPClassifier
+
+from rooftrace.evidence.classifier import Classifier
+from rooftrace.imagery.windows import Window
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.recipes.assisted import measured
+from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.stages import Job
+from rooftrace.table import Table
+from tools.labelled import Labelled, degraded, overlaps
+from tools.train.lessons import first_held_out_row
+
+_SMALLEST_M2 = 15
+_MEMBERS, _UNITS = 4, 6
+
+
+def held_out(scenes: list[Labelled], folder: Path) -> Iterator[Labelled]:
+    """The unseen part of each scene: as it is, in grey, and in grey at 2 m."""
+    for labelled in scenes:
+        rows, cols = labelled.truth.shape
+        top = first_held_out_row(labelled)
+        if top < rows and len(labelled.scene.samples):
+            for grey, pixel_size in [(False, None), (True, None), (True, 2.0)]:
+                yield degraded(labelled, folder, Window(top, 0, rows, cols), grey=grey, pixel_size=pixel_size)
+
+
+def examples(labelled: Labelled, models: Path) -> Table:
+    """A scene's candidates, each with the share of it that is on buildings and its best IoU with one."""
+    settings, pipeline = make_settings("assisted", values={"roof_models": str(models)}), Pipeline(labelled.scene)
+    tiles = [
+        Job(labelled.scene, tile, settings, pipeline.cache)(measured).candidates for tile in pipeline.tiles(settings)
+    ]
+    found = Table.concat(tiles)
+    found = found.take(found["area_m2"] >= _SMALLEST_M2)
+    on_buildings, iou = overlaps(found["outline"], labelled.truth)
+    return found.adding(on_buildings=on_buildings, iou=iou)
+
+
+def fit(found: Table, seed: int) -> Classifier:
+    """A candidate is half right for lying on buildings, and half right for matching one.
+
+    Several small perceptrons are fitted and joined into one, which averages their logits.
+    """
+    rng = np.random.default_rng(seed)
+    # Most cycles lie on bare ground and teach nothing.
+    found = found.take((found["roof_evidence"] > 0.1) | (rng.random(len(found)) < 0.15))
+    features = found["features"].astype(float)
+    mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-3
+    inputs = np.tile(((features - mean) / scale).clip(-5, 5), (2, 1))
+    labels = np.concatenate([found["on_buildings"] >= 0.5, found["iou"] >= 0.5])
+    members = [
+        MLPClassifier((_UNITS,), "tanh", solver="lbfgs", alpha=30, max_iter=1000, tol=1e-3, random_state=seed + k).fit(
+            inputs, labels
+        )
+        for k in range(_MEMBERS)
+    ]
+    output = [member.coefs_[1][:, 0] / _MEMBERS for member in members]
+    bias = np.mean([member.intercepts_[1] for member in members], axis=0)
+    return Classifier(
+        mean,
+        scale,
+        np.hstack([member.coefs_[0] for member in members]),
+        np.concatenate([member.intercepts_[0] for member in members]),
+        np.concatenate([*output, np.zeros(len(mean)), bias]),
+    )
