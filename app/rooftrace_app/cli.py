@@ -35,6 +35,8 @@ Values = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE",
 PixelSize = Annotated[float | None, typer.Option(metavar="METRES", help="Overrides what the file says.")]
 Bands = Annotated[str | None, typer.Option(metavar="N|R,G,B", help="The bands to use, counted from 1.")]
 Page = Annotated[int | None, typer.Option(metavar="N", help="The page of a TIFF, counted from 1.")]
+Sun = Annotated[str | None, typer.Option(metavar="AZIMUTH,ELEVATION", help="Degrees; the elevation may be left out.")]
+Learnt = Annotated[Path | None, typer.Option(metavar="FILE", help="A classifier that was learnt from marks.")]
 TileSize = Annotated[int | None, typer.Option("--tile", metavar="PIXELS", help="The side of a tile.")]
 DecimalComma = Annotated[bool, typer.Option("--decimal-comma", help="CSV with semicolons and decimal commas.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -47,7 +49,9 @@ def detect(
     preset: Preset = None,
     settings: SettingsFile = None,
     values: Values = None,
+    learnt: Learnt = None,
     pixel_size: PixelSize = None,
+    sun: Sun = None,
     bands: Bands = None,
     page: Page = None,
     tile: TileSize = None,
@@ -58,8 +62,8 @@ def detect(
     from rooftrace.export import check_outputs, export
     from rooftrace.jobs import open_work
 
-    scene = _scene_options(pixel_size, bands, page)
-    work = open_work(image, preset=preset, file=settings, values=_parse_values(values), scene_options=scene)
+    scene = _scene_options(pixel_size, bands, page, sun)
+    work = open_work(image, preset=preset, file=settings, values=_parse_values(values, learnt), scene_options=scene)
     check_outputs(work.scene, out)
     detection = _run(work, tile)
     delivery = work.deliver(detection, targets)
@@ -70,13 +74,77 @@ def detect(
 
 
 @app.command()
+def trace(
+    image: Image,
+    at: Annotated[list[str], typer.Option(metavar="ROW,COL", help="A point on a roof. Repeatable.")],
+    out: Outputs,
+    shape: Annotated[str, typer.Option(metavar="NAME", help="any, rectangle, L, T or U.")] = "any",
+    by_tone: Annotated[bool, typer.Option("--by-tone", help="Grow by tone alone, without roof evidence.")] = False,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    bands: Bands = None,
+    page: Page = None,
+    decimal_comma: DecimalComma = False,
+) -> None:
+    """Outline the roof at each point."""
+    from rooftrace.export import export
+    from rooftrace.jobs import open_work
+
+    clicks = [_parse_numbers("--at", text, "ROW,COL") for text in at]
+    work = open_work(image, scene_options=_scene_options(pixel_size, bands, page, sun))
+    delivery = work.traced(clicks, shape, by_tone)
+    delivery.decimal_comma = decimal_comma
+    export(delivery, out)
+    _warn(work.notices + delivery.notices)
+
+
+@app.command()
+def batch(
+    inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="Images, folders or patterns.")],
+    out_dir: Annotated[Path, typer.Option(metavar="FOLDER", help="Run again with the same one to resume.")],
+    formats: Annotated[
+        list[str] | None, typer.Option("--format", metavar="ENDING", help="csv by default. Repeatable.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a dask.distributed cluster.")] = None,
+    preset: Preset = None,
+    settings: SettingsFile = None,
+    values: Values = None,
+    learnt: Learnt = None,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    bands: Bands = None,
+    page: Page = None,
+    tile: TileSize = None,
+    decimal_comma: DecimalComma = False,
+) -> None:
+    """Find the buildings in many images. A bad file is reported, and the rest go on."""
+    from rooftrace.batch.run import Batch
+    from rooftrace.pipeline.presets import make_settings
+
+    endings = ["." + name.lower().lstrip(".") for name in formats or ["csv"]]
+    chosen, scene = (
+        make_settings(preset, settings, _parse_values(values, learnt)),
+        _scene_options(pixel_size, bands, page, sun),
+    )
+    with _progress_bar("batch") as report:
+        job = Batch(
+            out_dir, chosen, endings, scene, tile, decimal_comma, report, lambda line: print(line, file=sys.stderr)
+        )
+        failures = job.run(inputs, scheduler)
+    if failures:
+        raise RooftraceError(f"{failures} of the images failed; the table in {out_dir} has the others")
+
+
+@app.command()
 def evaluate(
     image: Image,
     reference: Annotated[Path, typer.Option(metavar="FILE", help="Outlines, a mask or a label image.")],
     preset: Preset = None,
     settings: SettingsFile = None,
     values: Values = None,
+    learnt: Learnt = None,
     pixel_size: PixelSize = None,
+    sun: Sun = None,
     bands: Bands = None,
     page: Page = None,
     tile: TileSize = None,
@@ -89,8 +157,8 @@ def evaluate(
     from rooftrace.review import judging
     from rooftrace.review.reference import read_reference
 
-    scene = _scene_options(pixel_size, bands, page)
-    work = open_work(image, preset=preset, file=settings, values=_parse_values(values), scene_options=scene)
+    scene = _scene_options(pixel_size, bands, page, sun)
+    work = open_work(image, preset=preset, file=settings, values=_parse_values(values, learnt), scene_options=scene)
     buildings, survey = read_reference(reference, work.scene), judging.survey_of(work.ledger)
     limit = judging.choose_sweep(work.settings, curve) if curve or plot else None
     detection = _run(work, tile, keep_rejected=bool(limit))
@@ -157,9 +225,14 @@ def _progress_bar(title: str) -> Iterator[Any]:
         yield lambda share, step: bar.update(task, completed=share, description=escape(f"{title}: {step:20}"))
 
 
-def _scene_options(pixel_size: float | None, bands: str | None, page: int | None) -> dict[str, Any]:
+def _scene_options(
+    pixel_size: float | None, bands: str | None, page: int | None, sun: str | None = None
+) -> dict[str, Any]:
+    """Those that were given."""
     chosen = [int(band) for band in _parse_numbers("--bands", bands, "N or R,G,B", (1, 3))] if bands else None
-    return {"pixel_size": pixel_size, "bands": chosen, "page": page}
+    angles = _parse_numbers("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None
+    options = {"pixel_size": pixel_size, "bands": chosen, "page": page, "sun": angles}
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _parse_numbers(flag: str, text: str, form: str, counts: tuple[int, ...] = (2,)) -> list[float]:
@@ -172,11 +245,16 @@ def _parse_numbers(flag: str, text: str, form: str, counts: tuple[int, ...] = (2
     return numbers
 
 
-def _parse_values(values: list[str] | None) -> dict[str, str]:
+def _parse_values(values: list[str] | None, learnt: Path | None) -> dict[str, str]:
+    from rooftrace.review.learning import read_learnt
+
+    parsed = {"learnt": read_learnt(learnt)} if learnt else {}
     for text in values or []:
-        if "=" not in text:
+        name, equals, value = text.partition("=")
+        if not equals:
             raise RooftraceError(f"--set {text}: expected NAME=VALUE")
-    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in values or [])}
+        parsed[name.strip()] = value.strip()
+    return parsed
 
 
 def _warn(notices: list[str]) -> None:

@@ -58,15 +58,23 @@ MENUS: dict[str, dict[str, Command]] = {
         "next_candidate": Command("Next candidate near the middle of the view", "W"),
         "promote": Command("&Add the rejected candidate as a missed building", "A"),
         "merge": Command("&Merge the selected targets", "G", "merge"),
+        "-3": Command(""),
+        "learn": Command("L&earn from my marks", "Ctrl+L"),
+        "tune": Command("&Tune to my marks", "Ctrl+T"),
+        "save_learnt": Command("&Save what was learnt…"),
+        "load_learnt": Command("Loa&d what was learnt…"),
+        "forget": Command("For&get what was learnt"),
     },
     "&Tools": {
         "tool_select": Command("&Select and ask why", "V", "select"),
-        "tool_polygon": Command("Draw a missed building: &polygon", "M", "polygon", "Missed"),
+        "tool_trace": Command("&Trace a missed roof with one click", "T", "trace", "Missed"),
+        "tool_polygon": Command("Draw a missed building: &polygon", "M", "polygon"),
         "tool_rectangle": Command("Draw a missed building: &rectangle", "R", "rectangle"),
         "tool_edit": Command("&Edit vertices", "E", "edit"),
         "tool_split": Command("Sp&lit the selected target", "S", "split"),
         "tool_zone": Command("Draw a &zone to ignore", "Z", "zone"),
         "tool_region": Command("Limit detection to a re&gion", "Shift+Z", "region"),
+        "tool_sun": Command("Find the s&un from a shadow", "D", "sun"),
     },
     "&View": {
         "fit": Command("&Fit the image", "F", "fit"),
@@ -78,6 +86,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "previous_stage": Command("&Previous stage", "["),
         "hide": Command("&Hide all overlays while held", "H"),
         "-2": Command(""),
+        "orbit": Command("&3-D view", "3", "cube"),
         ">panels": Command("Pane&ls"),
         ">theme": Command("&Theme"),
         "reset_layout": Command("&Reset the layout"),
@@ -88,7 +97,7 @@ MENUS: dict[str, dict[str, Command]] = {
     },
 }
 COMMANDS = {name: command for menu in MENUS.values() for name, command in menu.items() if name[0] not in "->"}
-TOOL_BAR = "open save_as export | undo redo | " + " ".join(MENUS["&Tools"]) + " merge | fit"
+TOOL_BAR = "open save_as export | undo redo | " + " ".join(MENUS["&Tools"]) + " merge | fit orbit"
 _TINTS = {"correct": "#00a37a", "false": "#e0561a"}
 
 

@@ -11,13 +11,15 @@ from PySide6.QtWidgets import QApplication, QDockWidget, QTabWidget, QWidget
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings, save_settings
+from rooftrace.review.learning import read_learnt, save_learnt
 from rooftrace.review.project import Project
-from rooftrace_app.canvas.tools import TOOLS
-from rooftrace_app.canvas.view import Canvas
+from rooftrace_app.canvas.view import TOOLS, Canvas
 from rooftrace_app.dialogs.export import Exporter
+from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.dialogs.scene import SceneDialog
 from rooftrace_app.panels.gallery import Gallery
 from rooftrace_app.panels.layers import LayersPanel
+from rooftrace_app.panels.learning import LearningPanel
 from rooftrace_app.panels.marking import MarkingPanel
 from rooftrace_app.panels.reference import ReferencePanel
 from rooftrace_app.panels.settings import SettingsPanel
@@ -42,6 +44,7 @@ class Desk(QObject):
         self._window, self._trouble = window, ""
         self.workspace = workspace = Workspace(self, project, scene)
         self.canvas, self.model = Canvas(workspace), TargetModel(workspace)
+        window.show_page(self.canvas)
         self.reviewing = Reviewing(workspace, self.model, self.canvas)
         self.layers, self.settings = LayersPanel(workspace), SettingsPanel(workspace, self.canvas)
         self.marking = MarkingPanel(workspace, window.commands, self.canvas)
@@ -49,10 +52,10 @@ class Desk(QObject):
         self.targets = TargetsPanel(workspace, self.model, self.gallery, window.commands, self.canvas)
         self.why = WhyPanel(workspace, window.commands["promote"])
         self.reference = ReferencePanel(workspace, window.commands["reference"])
+        self.learning = LearningPanel(workspace, window.commands)
         self.status = Status(workspace, self.canvas)
         self.exporter = Exporter(window, workspace)
         self.scene_dialog: SceneDialog | None = None
-        window.show_page(self.canvas)
         window.statusBar().addPermanentWidget(self.status, 1)
         self._docks: dict[str, QDockWidget] = {}
         self._build_docks()
@@ -61,8 +64,11 @@ class Desk(QObject):
             for name, handler in self._handlers().items()
         ]
         workspace.failed.connect(window.banner.say)
+        workspace.needs_camera.connect(lambda text: window.banner.say(text, "Give the camera…", self._ask_for_camera))
+        workspace.detection_changed.connect(lambda: window.banner.withdraw(self._ask_for_camera))
         workspace.saved.connect(self._show_saving)
         self.canvas.tool_changed.connect(lambda name: window.commands[f"tool_{name}"].setChecked(True))
+        self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))
         self.canvas.use_tool("select")
         self._show_saving()
         if scene.pixel_size is None and project.path is None:
@@ -102,6 +108,7 @@ class Desk(QObject):
             window.addDockWidget(_LEFT if name in ("Layers", "Settings") else _RIGHT, dock)
             dock.show()
         window.tabifyDockWidget(docks["Targets"], docks["Reference"])
+        window.tabifyDockWidget(docks["Reference"], docks["Learn"])
         window.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
         docks["Targets"].raise_()
         unit = window.fontMetrics().height()
@@ -123,6 +130,7 @@ class Desk(QObject):
             "Review": self.marking,
             "Targets": self.targets,
             "Reference": self.reference,
+            "Learn": self.learning,
             "Why?": self.why,
         }
         menu = self._window.submenus["panels"]
@@ -158,10 +166,20 @@ class Desk(QObject):
             "next_stage": lambda: self.layers.step(1),
             "previous_stage": lambda: self.layers.step(-1),
             "hide": lambda: self._hide_overlays(True),
+            "orbit": lambda: OrbitView(canvas, workspace, canvas.window_in_view).show(),
+            "learn": lambda: self._in_panel("Learn", self.learning.learn),
+            "tune": lambda: self._in_panel("Learn", self.learning.tune),
+            "forget": lambda: self.learning.start_from("", "forgetting"),
+            "load_learnt": self._load_learnt,
+            "save_learnt": self._save_learnt,
             "reset_layout": self.reset_layout,
         }
         tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
         return handlers | tools | self.reviewing.handlers()
+
+    def _ask_for_camera(self) -> None:
+        dialog = self.edit_scene()
+        dialog.tabs.setCurrentWidget(dialog.camera)
 
     def _escape(self) -> None:
         if not self.canvas.hasFocus() and self.marking.note.hasFocus():
@@ -195,8 +213,7 @@ class Desk(QObject):
     def _load_reference(self) -> None:
         kinds = "Outlines and label images (*.geojson *.json *.gpkg *.shp *.tif *.tiff *.png)"
         if path := self._window.documents.choose_file("Load reference outlines", kinds):
-            self.reference.load(path)
-            _go_to(self._docks["Reference"])
+            self._in_panel("Reference", lambda: self.reference.load(path))
 
     def _load_settings(self) -> None:
         path = self._window.documents.choose_file("Load settings", "Settings (*.toml)")
@@ -206,6 +223,19 @@ class Desk(QObject):
         settings = self.workspace.settings
         path = self._window.documents.choose_new_file("Save settings", "Settings", settings.preset, ".toml")
         self._with_file(path, lambda path: save_settings(settings, path))
+
+    def _load_learnt(self) -> None:
+        path = self._window.documents.choose_file("Load what was learnt", "Classifier (*.json)")
+        self._with_file(path, lambda path: self.learning.start_from(read_learnt(path), "loading of a classifier"))
+
+    def _save_learnt(self) -> None:
+        path = self._window.documents.choose_new_file("Save what was learnt", "Classifier", "learnt", ".json")
+        self._with_file(path, lambda path: save_learnt(self.workspace.settings.learnt, path))
+
+    def _in_panel(self, name: str, action: Callable[[], object]) -> None:
+        self._docks[name].show()
+        self._docks[name].raise_()
+        action()
 
     def _with_file(self, path: Path | None, action: Callable[[Path], object]) -> None:
         try:

@@ -8,6 +8,7 @@ from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from rooftrace.errors import RooftraceError
+from rooftrace.files import IMAGE_ENDINGS
 from rooftrace.review.recovery import SUFFIX, image_name, unnamed_projects
 from rooftrace_app.worker import Worker
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from rooftrace.review.project import Project
     from rooftrace_app.window import MainWindow
 
-_IMAGES = "*.tif *.tiff *.png *.jpg *.jpeg *.jp2 *.j2k *.ntf *.nitf *.vrt"
+_IMAGES = " ".join(f"*{ending}" for ending in IMAGE_ENDINGS)
 _Button = QMessageBox.StandardButton
 
 
@@ -83,7 +84,7 @@ class Documents(QObject):
             return True
         project = window.desk.workspace.project
         project.flush()
-        discard = not project.ledger.marks and not project.state.get("learnt")
+        discard = not project.ledger.marks and not project.settings.learnt
         if not project.safe or not (project.named or discard):
             question = "Give this work a name? If you keep it for later, the first screen offers it again."
             buttons = _Button.Save | _Button.Discard | _Button.Cancel
@@ -159,6 +160,7 @@ class Documents(QObject):
 def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Scene] | list[RooftraceError]":
     """On the worker thread. A project's image that needs the user's help comes back as a list of one error."""
     from rooftrace.imagery.scene import Scene
+    from rooftrace.jobs import preset_for
     from rooftrace.pipeline.presets import make_settings
     from rooftrace.review.project import DifferentImage, ImageNotFound, Project
 
@@ -166,7 +168,7 @@ def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Sc
     if path.suffix.lower() != SUFFIX:
         scene = Scene(path)
         scene.tone_range  # noqa: B018 (reads pixels, so that a damaged file fails here)
-        return Project.new(scene, make_settings()), scene
+        return Project.new(scene, make_settings(preset_for(scene))), scene
     try:
         project = Project.open(path, image=image, any_image=any_image)
     except (ImageNotFound, DifferentImage) as error:

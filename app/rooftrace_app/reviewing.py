@@ -5,7 +5,7 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QApplication
 
 from rooftrace.export.columns import target_table
-from rooftrace.export.table import delimited
+from rooftrace.export.table import for_clipboard
 from rooftrace.review import editing
 from rooftrace.review.marks import CORRECT, FALSE, REPLACED, UNREVIEWED, UNSURE
 from rooftrace.review.navigation import candidates_near
@@ -85,7 +85,7 @@ class Reviewing:
         rows = self._workspace.selected_rows()
         if len(rows):
             comma = self._canvas.locale().decimalPoint() == ","  # it is about to be pasted in this locale
-            QApplication.clipboard().setText(delimited(target_table(self._workspace.scene, rows), "\t", comma))
+            QApplication.clipboard().setText(for_clipboard(target_table(self._workspace.scene, rows), comma))
             self._workspace.said.emit(f"Copied {len(rows)} rows.")
 
     def _replay(self, step: Callable[[Project], Change | None], verb: str) -> None:

@@ -35,6 +35,9 @@ def apply_theme(name: str) -> None:
     for role in (_Role.WindowText, _Role.Text, _Role.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, role, QColor("#70767f" if dark else "#a0a6ae"))
     QApplication.setPalette(palette)
+    # The style draws an empty check box in the base colour, which is lost on a dark window.
+    palette.setColor(_Role.Base, QColor("#565c66" if dark else "#ffffff"))
+    QApplication.setPalette(palette, "QCheckBox")
 
 
 def is_dark() -> bool:

@@ -18,7 +18,7 @@ _MOST_LISTED = 4
 
 def sample_title(path: Path) -> str:
     first, *rest = path.stem.split("_")
-    return ", ".join([first.capitalize(), *rest])
+    return f"{first.capitalize()}: {' '.join(rest)}"
 
 
 def welcome_page(browse: Callable[[], object], open_path: Callable[[Path], object], recent: list[Path]) -> QWidget:

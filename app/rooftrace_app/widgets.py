@@ -164,6 +164,11 @@ class Banner(QFrame):
         self._action = action or self.hide
         self.show()
 
+    def withdraw(self, action: Callable[[], object]) -> None:
+        """Hide the message if it offers this action, which is no longer needed."""
+        if self._action == action:
+            self.hide()
+
     def _accept(self) -> None:
         self.hide()
         self._action()

@@ -35,6 +35,7 @@ class Workspace(QObject):
     progressed = Signal(float, str)
     said = Signal(str)  # in passing
     failed = Signal(str)
+    needs_camera = Signal(str)
 
     def __init__(self, parent: QObject, project: Project, scene: Scene) -> None:
         super().__init__(parent)
@@ -48,7 +49,7 @@ class Workspace(QObject):
         self.opacity: dict[str, float] = {}
         self.view: Window | None = None
         self.detector = Worker(self, late_results=True)
-        self.detector.failed.connect(self.failed)
+        self.detector.failed.connect(self._run_failed)
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
         self._quiet.timeout.connect(self._flush)
         self._region = region_of(project.ledger)
@@ -154,7 +155,7 @@ class Workspace(QObject):
         return self.project.state.get("other presets") or {}
 
     def _wanted(self) -> tuple[object, ...]:
-        stages = sorted(self.visible & set(self.preset.layers) - {"candidates", "targets"})
+        stages = sorted(self.visible & set(self.preset.layers) - {"candidates", "targets", "models"})
         settled = self.detection is not None and self.detection.complete and not stages
         return stages, None if settled else self.pipeline.tiles_in_view(self.settings, self.view)
 
@@ -167,6 +168,8 @@ class Workspace(QObject):
         settings, region = self.project.settings, region_of(self.project.ledger)
         new_scene = self.scene.options | self.project.state["scene"] != self.scene.options
         rerun = new_scene or settings != self.settings or region != self._region
+        if settings.preset != self.settings.preset and not self.visible & set(presets()[settings.preset].layers):
+            self.visible = self.visible | {"targets"}
         self.settings, self._region = settings, region
         if new_scene:
             self.stop()
@@ -199,6 +202,11 @@ class Workspace(QObject):
         self.rows_changed.emit()
         self.detection_changed.emit()
         self.select(self.selection, inspected)
+
+    def _run_failed(self, message: str) -> None:
+        self._asked = ()  # or every pan would try again
+        lacks_camera = self.settings.preset == "oblique" and self.scene.frame_camera is None
+        (self.needs_camera if lacks_camera else self.failed).emit(message)
 
     def _flush(self) -> None:
         self.project.flush()

@@ -10,6 +10,7 @@ from rooftrace.export import Delivery, export
 from rooftrace.export.columns import records, target_table
 from rooftrace.jobs import open_work
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.review.learning import read_learnt
 
 
 class Targets(Sequence[dict[str, Any]]):
@@ -47,7 +48,9 @@ def detect(
     *,
     preset: str | None = None,
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    learnt: str | os.PathLike[str] | None = None,
     pixel_size: float | None = None,
+    sun: tuple[float, float | None] | None = None,
     bands: Sequence[int] | None = None,
     page: int | None = None,
     tile: int | None = None,
@@ -55,11 +58,14 @@ def detect(
 ) -> Targets:
     """Find the buildings in an image, or in a project's image with its marks applied.
 
-    `settings` is a mapping of names to values, or a settings file. `pixel_size` is in metres. Bands and pages
+    `settings` is a mapping of names to values, or a settings file. `learnt` is a saved classifier.
+    `pixel_size` is in metres, and `sun` is the azimuth and the elevation in degrees. Bands and pages
     count from 1. `targets` is "all", "not-rejected" or "confirmed". Bad input raises `RooftraceError`.
     """
     file, values = (None, settings) if isinstance(settings, Mapping) else (settings, None)
-    scene_options = {"pixel_size": pixel_size, "bands": bands, "page": page}
+    scene_options = {"pixel_size": pixel_size, "bands": bands, "page": page, "sun": sun}
+    if learnt:
+        values = {**(values or {}), "learnt": read_learnt(Path(learnt))}
     work = open_work(Path(image), preset=preset, file=file, values=values, scene_options=scene_options)
     for notice in work.notices:
         warnings.warn(notice, stacklevel=2)

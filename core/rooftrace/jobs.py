@@ -1,11 +1,12 @@
 """An image or a project, opened for work without a window."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
 from rooftrace.errors import RooftraceError
@@ -13,12 +14,16 @@ from rooftrace.export import Delivery
 from rooftrace.files import unknown_name
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.windows import Window
-from rooftrace.pipeline.presets import changed, make_settings
+from rooftrace.pipeline.drawn import measure_drawn
+from rooftrace.pipeline.presets import DEFAULT_PRESET, changed, make_settings
 from rooftrace.pipeline.run import Detection, Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.tracing import Trace, roof_models
+from rooftrace.review.editing import outline_on
 from rooftrace.review.marks import CHOICES, CORRECT, FALSE, MISSED, REGION, UNSURE, Ledger, ratios, with_status
 from rooftrace.review.project import Project
 from rooftrace.review.recovery import SUFFIX
+from rooftrace.table import Table, repeated
 
 
 @dataclass
@@ -39,6 +44,19 @@ class Work:
     def detect(self, pipeline: Pipeline, watcher: Watcher | None = None) -> Detection:
         return pipeline.run(self.settings, region=region_of(self.ledger), watcher=watcher)
 
+    def traced(self, clicks: Sequence[Sequence[float]], shape: str, by_tone: bool) -> Delivery:
+        """One target for each (row, column)."""
+        models = None if by_tone else roof_models(self.settings)
+        rings = [Trace(self.scene, col, row, models).outline(shape=shape) for row, col in clicks]
+        rows = Table.concat([measure_drawn(self.scene, self.settings, outline_on(self.scene, ring)) for ring in rings])
+        return Delivery(
+            self.scene,
+            self.settings,
+            rows.adding(
+                target_id=np.arange(len(rows)) + 1, method=repeated("trace", len(rows)), status=repeated("", len(rows))
+            ),
+        )
+
     def deliver(self, detection: Detection, which: str) -> Delivery:
         self.ledger.set_targets(detection.targets)
         return delivery_of(self.scene, self.settings, self.ledger, which)
@@ -55,12 +73,17 @@ def open_work(
     """What is given here overrides what a project holds. Scene options that are None are not given."""
     given = {name: value for name, value in (scene_options or {}).items() if value is not None}
     if path.suffix.lower() != SUFFIX:
-        settings = make_settings(preset, file, values)
-        return Work(Scene(path, **given), settings, Ledger())
+        scene = Scene(path, **given)
+        return Work(scene, make_settings(preset or (None if file else preset_for(scene)), file, values), Ledger())
     project = Project.read(path)
     own = not file and preset in (None, project.settings.preset)
     settings = changed(project.settings, values or {}) if own else make_settings(preset, file, values)
     return Work(Scene(project.image, **project.state.get("scene", {}) | given), settings, project.ledger)
+
+
+def preset_for(scene: Scene) -> str:
+    """The preset to start with: the others would take a tilted photograph's walls for roofs."""
+    return "oblique" if scene.frame_camera and scene.frame_camera.tilt_deg > 10 else DEFAULT_PRESET
 
 
 def region_of(ledger: Ledger) -> Window | None:

@@ -2,7 +2,8 @@ import gc
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint, Qt, QTimer
+from PySide6.QtCore import QPoint, QPointF, Qt, QTimer
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
@@ -95,6 +96,12 @@ class Analyst:
         for step in range(1, 9):
             QTest.mouseMove(widget, start + (end - start) * step / 8)
         QTest.mouseRelease(widget, Qt.LeftButton, modifiers, end)
+        self.settle()
+
+    def wheel(self, x, y, notches):
+        place, turn = QPointF(self.place(x, y)), QPoint(0, 120 * notches)
+        event = QWheelEvent(place, place, QPoint(), turn, Qt.NoButton, Qt.NoModifier, Qt.NoScrollPhase, False)
+        QApplication.sendEvent(self.desk.canvas.viewport(), event)
         self.settle()
 
     def push(self, widget, place=None):

@@ -8,7 +8,7 @@ import pypdf
 import pytest
 
 import rooftrace
-from drawn import ROOFS, SUBURB, draw, estate, run, save
+from drawn import NADIR, ROOFS, SUBURB, draw, estate, run, save
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review import editing
@@ -137,3 +137,26 @@ def test_evaluate(cli, tmp_path):
 )
 def test_a_missing_qt_library_names_its_package(library, package):
     assert f"apt install {package}`" in missing_library_advice(f"{library}: cannot open shared object file")
+
+
+def test_trace(cli, tmp_path):
+    image, out = estate(tmp_path / "estate.tif"), tmp_path / "t.csv"
+    assert (
+        cli(
+            "trace", image, "--at", "30,50", "--at", "130,60", "--by-tone", "--out", out, "--out", tmp_path / "t.gpkg"
+        ).status
+        == 0
+    )
+    assert [float(row["area_m2"]) for row in rows_of(out)] == pytest.approx([1200, 2400], rel=0.04)
+    for at, message in [("900,5", "off the image"), ("5", "expected ROW,COL")]:
+        result = cli("trace", image, "--at", at, "--out", out)
+        assert result.status == 2 and message in result.err
+
+
+def test_the_sun_flag_gives_heights_and_overrides_the_scene_file(cli, tmp_path):
+    heights = []
+    for sun in ([], ["--sun", "138,64.2"]):
+        cli("detect", NADIR, "--preset", "shadows", *sun, "--out", tmp_path / "t.csv")
+        heights.append(np.median([float(row["height_m"]) for row in rows_of(tmp_path / "t.csv") if row["height_m"]]))
+    assert heights[1] / heights[0] == pytest.approx(2, rel=0.05)
+    assert "elevation of 95" in cli("detect", NADIR, "--sun", "138,95", "--out", tmp_path / "t.csv").err

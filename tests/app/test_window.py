@@ -1,18 +1,21 @@
 import csv
+import shutil
 import threading
 
 import numpy as np
 import pytest
 import shapely
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
-from PySide6.QtGui import QDragEnterEvent, QDropEvent, QWheelEvent
+from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog, QMessageBox, QPushButton, QTextBrowser
 
-from drawn import RHOMBUS, ROOFS, draw, estate, iou, save
+from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, draw, estate, iou, save
+from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.recipes import classic
 from rooftrace.review.project_file import read_project
 from rooftrace_app.commands import COMMANDS
+from rooftrace_app.dialogs.orbit import OrbitView
 
 CTRL = Qt.ControlModifier
 
@@ -125,7 +128,8 @@ def test_the_latest_value_wins_and_a_run_can_be_cancelled(at_work, monkeypatch, 
 
 def test_every_stage_is_drawn_on_the_outlines_and_a_held_key_hides_it(at_work):
     a, rims = at_work, shapely.MultiPolygon([*ROOFS, RHOMBUS]).boundary
-    for name in a.workspace.preset.layers:
+    a.type("]")
+    for name in a.workspace.preset.layers[:-1]:  # with no heights there are no wireframes
         a.type("]")
         assert a.workspace.visible == {name} and a.desk.layers.boxes[name].isChecked()
         assert (
@@ -175,7 +179,7 @@ def test_the_gallery_shows_each_roof_and_a_note_stays_text(at_work):
     a.push(a.desk.targets.pictures)
     a.qtbot.waitUntil(lambda: len(gallery.thumbnails) == 4)
     for picture in (pixmap.toImage() for pixmap in gallery.thumbnails.values()):
-        assert picture.pixelColor(38, 38).lightness() > 200 > 50 > picture.pixelColor(3, 3).lightness()
+        assert picture.pixelColor(33, 33).lightness() > 200 > 50 > picture.pixelColor(3, 3).lightness()
     a.push(gallery.viewport(), gallery.visualRect(a.desk.model.index(2, 0)).center())
     a.press(Qt.Key_F2)
     a.type("<b>x\n")
@@ -210,10 +214,7 @@ def test_editing_tools(at_work):
 def test_pan_zoom_and_the_position_under_the_cursor(at_work):
     a, canvas = at_work, at_work.desk.canvas
     place, before = a.place(60, 130), canvas.magnification
-    wheel = QWheelEvent(
-        QPointF(place), QPointF(place), QPoint(), QPoint(0, 240), Qt.NoButton, Qt.NoModifier, Qt.NoScrollPhase, False
-    )
-    QApplication.sendEvent(canvas.viewport(), wheel)
+    a.wheel(60, 130, 2)
     assert canvas.magnification > 1.5 * before and (a.place(60, 130) - place).manhattanLength() <= 1
     a.drag((60, 130), (80, 120))
     assert a.desk.status.position.text().startswith("row 130, column 60    x 500060.")
@@ -305,3 +306,126 @@ def test_an_unexpected_error_is_shown_and_logged_and_the_work_is_kept(at_work, c
     at_work.window.report_fault(ZeroDivisionError("oops"))
     assert "Your work is saved" in at_work.window.findChild(QMessageBox).text() and "oops" in caplog.text
     assert len(read_project(at_work.workspace.project.path)[1]) == 1
+
+
+def test_each_preset_shows_its_own_layers_and_sliders_and_keeps_its_tuning(analyst):
+    a = analyst
+    a.open(OBLIQUE)
+    assert a.workspace.settings.preset == "oblique"
+    a.enter("min_area", 123)
+    for preset in presets().values():
+        a.pick(a.desk.settings.preset, preset.title)
+        for fold in a.desk.settings.folds.values():
+            fold.heading.click()
+        assert list(a.desk.layers.boxes) == preset.layers and sorted(a.desk.settings.controls) == sorted(
+            preset.setting_names
+        )
+        a.workspace.show_layers(set(preset.layers))
+        a.type("wn")
+        assert a.workspace.up_to_date and "f, share with no line" in a.desk.why.text.toPlainText()
+    assert a.workspace.settings.min_area == 123
+
+
+def test_the_oblique_preset_asks_for_a_camera(at_work):
+    a = at_work
+    a.pick(a.desk.settings.preset, "Oblique")
+    assert "needs the camera" in a.window.banner.text.text()
+    a.push(a.window.banner.offer)
+    dialog = a.desk.scene_dialog
+    for name, text in {"focal_px": "3000", "position_m": "0, -700, -5", "omega_phi_kappa_deg": "30 0 0"}.items():
+        QTest.keyClicks(dialog.camera.fields[name], text)
+    QTest.keyClick(dialog, Qt.Key_Return)
+    assert "not above" in dialog.problem.text()
+    dialog.camera.fields["position_m"].setText("0, -700, 1200")
+    QTest.keyClick(dialog, Qt.Key_Return)
+    a.settle()
+    assert a.workspace.up_to_date and a.workspace.scene.camera.tilt_deg == pytest.approx(30)
+
+
+def test_a_miss_is_traced_with_one_click_and_one_key(at_work):
+    a = at_work
+    a.enter("min_area", 300)
+    a.type("t")
+    a.click(207, 156, Qt.ShiftModifier)
+    assert iou(shapely.Polygon(a.desk.canvas.tool.outline), ROOFS[3]) > 0.85 and len(a.statuses) == 3
+    before = a.desk.canvas.magnification
+    a.wheel(207, 156, -3)
+    assert a.desk.canvas.magnification == before
+    a.type("\n")
+    assert a.statuses[4] == "missed"
+
+
+def test_a_dragged_shadow_gives_the_sun_heights_and_a_3d_view(analyst, tmp_path):
+    a = analyst
+    a.open(shutil.copy(NADIR, tmp_path))
+    a.type("3")
+    view = a.window.findChild(OrbitView)
+    assert view.model.count == 0 and np.isnan(a.workspace.rows["height_m"]).all()
+    view.close()
+    a.type("d")
+    a.drag((300, 300), (300 - 67, 300 - 74))
+    dialog = a.desk.scene_dialog
+    assert dialog.sun.azimuth.value() == pytest.approx(138, abs=1)
+    QTest.keyClicks(dialog.sun.known_height, "51.7")
+    QTest.keyClick(dialog, Qt.Key_Return)
+    a.settle()
+    assert (
+        a.workspace.scene.sun.elevation == pytest.approx(46, abs=1)
+        and 5 < np.nanmedian(a.workspace.rows["height_m"]) < 12
+    )
+    a.type("3")
+    view = a.window.findChildren(OrbitView)[-1]
+    before = view.grab().toImage()
+    a.drag(QPoint(300, 300), QPoint(400, 320), view)
+    assert view.model.count > 10 and view.eye.azimuth == pytest.approx(240) and view.grab().toImage() != before
+
+
+def test_learning_is_shown_undone_saved_and_loaded(analyst, tmp_path):
+    a, command = analyst, lambda name: analyst.window.commands[name].trigger()
+    a.open(NADIR)
+    a.type("nxxxxxxc")
+    scores = a.workspace.detection.candidates["score"]
+    a.press(Qt.Key_L, CTRL)
+    assert "Learnt from 7 marks" in a.desk.learning.result.text()
+    learnt = a.workspace.detection.candidates["score"]
+    assert learnt.max() < scores.max()
+    a.choose(tmp_path / "learnt.json")
+    command("save_learnt")
+    a.press(Qt.Key_Z, CTRL)
+    assert np.array_equal(a.workspace.detection.candidates["score"], scores)
+    command("load_learnt")
+    a.settle()
+    assert a.workspace.detection.candidates["score"] == pytest.approx(learnt)
+    command("forget")
+    a.settle()
+    a.press(Qt.Key_T, CTRL)
+    assert "Proposed" in a.desk.learning.result.text()
+    a.push(a.desk.learning.apply)
+    assert a.workspace.settings != make_settings()
+
+
+def test_the_layout_and_the_theme_are_remembered_and_the_layout_can_be_reset(at_work, tmp_path):
+    a = at_work
+    a.desk.why.parent().close()
+    a.window.submenus["theme"].actions()[2].trigger()
+    a.window.close()
+    a.start()
+    a.open(tmp_path / "estate.tif")
+    assert not a.desk.why.isVisible() and a.window.palette().window().color().lightness() < 80
+    a.window.commands["reset_layout"].trigger()
+    assert (
+        a.desk.why.isVisible()
+        and a.window.minimumSizeHint().height() < 640
+        and a.window.minimumSizeHint().width() < 1000
+    )
+
+
+def test_quitting_in_the_middle_of_a_run_keeps_the_work(at_work, tmp_path):
+    a = at_work
+    a.type("nc")
+    a.choose(tmp_path / "job.rooftrace")
+    a.press(Qt.Key_S, CTRL)
+    a.workspace.set_value("edge_high", 0.9, gesture="a drag that has not rested")
+    assert a.workspace.detector.busy and a.window.close()
+    state, marks = read_project(tmp_path / "job.rooftrace")
+    assert state["settings"]["edge_high"] == 0.9 and len(marks) == 1

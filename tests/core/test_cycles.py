@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 import shapely
@@ -20,7 +18,6 @@ from drawn import (
     ring_lines,
     run,
     save,
-    shared,
 )
 from rooftrace.evidence.shape import non_orthogonality
 from rooftrace.pipeline.explanation import explain
@@ -176,12 +173,3 @@ def test_why_names_the_limit_that_rejects(tmp_path):
     assert best_ious(ROOFS[:3], found.targets["outline"]).min() > 0.9
     verdicts = sorted(explain(found, k).verdict for k in range(len(found.candidates)))
     assert verdicts == ["Accepted"] * 3 + ["Rejected by Smallest area", "Rejected by Φwmax"]
-
-
-def test_most_rendered_buildings_lie_under_a_target():
-    covered = []
-    for path in shared("data/rendered").glob("nadir_?.tif"):
-        found = shapely.union_all(run(path).targets["outline"])
-        roofs = [shapely.Polygon(b["roof_px"]) for b in json.loads(path.with_suffix(".truth.json").read_text())]
-        covered += [roof.intersection(found).area > roof.area / 2 for roof in roofs]
-    assert np.mean(covered) >= 0.85

@@ -15,7 +15,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.review.evaluation import area_scores, compare
 from rooftrace.review.judging import judge, survey_of, sweep
 from rooftrace.review.marks import Ledger, Mark
-from rooftrace.review.reference import read_reference
+from rooftrace.review.reference import Reference, read_reference
 from rooftrace.table import objects
 
 
@@ -49,16 +49,16 @@ def test_the_papers_65_correct_10_false_and_14_missed(scene):
     ("name", "crs"), [("r.geojson", "EPSG:4326"), ("r.gpkg", "EPSG:3857"), ("r.shp", "EPSG:32632")]
 )
 def test_a_vector_reference_in_any_crs(scene, tmp_path, name, crs):
-    assert best_ious(ROOFS, read_reference(write_vectors(tmp_path / name, ROOFS, crs), scene)).min() > 0.999
+    assert best_ious(ROOFS, read_reference(write_vectors(tmp_path / name, ROOFS, crs), scene).outlines).min() > 0.999
 
 
 def test_a_mask_a_label_image_and_one_on_another_grid(scene, tmp_path):
     labels = draw(ROOFS, (190, 240), ground=0, tones=[1, 2, 2, 9])
-    assert len(read_reference(save(tmp_path / "labels.tif", labels), scene)) == 3
+    assert len(read_reference(save(tmp_path / "labels.tif", labels), scene).outlines) == 3
     mask = (labels > 0) * np.uint8(255)
-    assert best_ious(ROOFS, read_reference(save(tmp_path / "mask.tif", mask), scene)).min() == 1
+    assert best_ious(ROOFS, read_reference(save(tmp_path / "mask.tif", mask), scene).outlines).min() == 1
     coarse = save(tmp_path / "coarse.tif", mask[::2, ::2], crs=UTM["crs"], transform=UTM["transform"] * Affine.scale(2))
-    assert best_ious(ROOFS, read_reference(coarse, scene)).min() > 0.999
+    assert best_ious(ROOFS, read_reference(coarse, scene).outlines).min() > 0.999
 
 
 def test_a_reference_that_cannot_be_used_says_why(scene, tmp_path):
@@ -77,7 +77,7 @@ def test_a_reference_that_cannot_be_used_says_why(scene, tmp_path):
 
 
 def test_verdicts_zones_and_the_curve(scene):
-    detection, reference = run(scene), objects([*ROOFS[:3], RHOMBUS])
+    detection, reference = run(scene), Reference(objects([*ROOFS[:3], RHOMBUS]))
     everywhere = survey_of(Ledger())
     judgement = judge(detection, reference, everywhere)
     assert (len(judgement.correct), len(judgement.false), judgement.missed.tolist()) == (3, 1, [RHOMBUS])
@@ -100,7 +100,7 @@ def test_scores_agree_with_the_outside_scorer(tmp_path):
                 tifffile.imread(tmp_path / "labels.tif"), tifffile.imread(truth), float(row["pixel_size_m"])
             )
             ours = compare(
-                scene, objects(target["outline"] for target in targets), read_reference(truth, scene)
+                scene, objects(target["outline"] for target in targets), read_reference(truth, scene).outlines
             ).scores()
             names = ("pixel_iou", "f1", "false_alarm_ratio", "miss_ratio")
             assert np.nan_to_num([ours[name] for name in names]) == pytest.approx(

@@ -1,5 +1,6 @@
 """Render the sample scenes again: python -m tools.render [FOLDER]"""
 
+import json
 import sys
 from pathlib import Path
 
@@ -7,7 +8,9 @@ import numpy as np
 import rasterio
 from affine import Affine
 
+from rooftrace.imagery.camera import Camera
 from rooftrace.imagery.scene import luminance
+from rooftrace.imagery.scene_file import CameraTable
 from tools.render.shots import Shot, shoot
 
 # UTM zone 25 N at this origin is open Atlantic, so nobody can take a sample for a real place.
@@ -43,6 +46,38 @@ def main(folder: Path) -> None:
     write_sample(folder / "town_grey_2m.tif", town, luminance(town.pixels).round().astype(np.uint8), 2.0)
     works = shoot(5, 520, 1.0, {"works": 5, "tanks": 1.5, "flats": 2, "field": 1}, (120, 42))
     write_sample(folder / "works_16bit_1m.tif", works, (luminance(works.pixels) * 7 + 120).astype(np.uint16), 1.0)
+    _with_heights(folder)
+
+
+def _with_heights(folder: Path) -> None:
+    """A nadir and an oblique view, with scene files and 3-D truth."""
+    mix, size, sun = {"flats": 8, "works": 1, "park": 0.7}, 600, (138.0, 46.0)
+    sun_lines = f"sun_azimuth_deg = {sun[0]}\nsun_elevation_deg = {sun[1]}\n"
+    table = CameraTable(focal_px=3000, position_m=(-420, -740, 1240), omega_phi_kappa_deg=(30.83, -16.22, 20))
+    camera_lines = "".join(
+        f"{name} = {json.dumps(value)}\n" for name, value in table.model_dump(exclude_none=True).items()
+    )
+    for name, project, lines in [
+        ("estate_nadir_with_sun", None, sun_lines),
+        (
+            "estate_oblique_with_camera",
+            Camera.frame(table, (size, size)).project,
+            f"{sun_lines}\n[camera]\n{camera_lines}",
+        ),
+    ]:
+        shot, path = shoot(21, size, 0.5, mix, sun, project), folder / f"{name}.tif"
+        write_sample(path, shot, luminance(shot.pixels).round().astype(np.uint8), None if project else 0.5)
+        path.with_suffix(".scene.toml").write_text(lines)
+        truth = [
+            {
+                "roof": "peaked" if b.ridge > b.eave else "flat",
+                "eave_height_m": round(b.eave, 2),
+                "ridge_height_m": round(b.ridge, 2),
+                "footprint_m": b.footprint.round(2).tolist(),
+            }
+            for b in shot.buildings
+        ]
+        path.with_suffix(".truth.json").write_text("[\n" + ",\n".join(map(json.dumps, truth)) + "\n]\n")
 
 
 if __name__ == "__main__":

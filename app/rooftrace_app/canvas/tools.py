@@ -1,6 +1,5 @@
 """What the mouse does on the canvas. Points are image pixels; a drag that a tool does not grab pans."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -244,14 +243,3 @@ class Edit(Select):
         workspace = self.workspace
         if len(workspace.selection) == 1:
             workspace.edit(lambda project: editing.reshape(project, workspace.scene, workspace.selection[0], vertices))
-
-
-TOOLS: dict[str, Callable[["Canvas"], Tool]] = {
-    "select": Select,
-    "polygon": Sketch,
-    "rectangle": Rectangle,
-    "edit": Edit,
-    "split": Split,
-    "zone": Zone,
-    "region": Region,
-}

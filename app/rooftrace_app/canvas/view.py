@@ -8,20 +8,32 @@ from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QResize
 from rooftrace.display.backdrop import Viewport
 from rooftrace.display.overlay import Subject, draw_overlay
 from rooftrace.imagery.windows import Window
-from rooftrace_app.canvas import annotations
+from rooftrace_app.canvas import annotations, measuring, tools
 from rooftrace_app.canvas.pictures import PictureItem
-from rooftrace_app.canvas.tools import TOOLS, Tool
+from rooftrace_app.canvas.tools import Tool
 from rooftrace_app.worker import Ticket, Worker
 from rooftrace_app.workspace import Workspace
 
 _CLICK_SLOP = 4  # screen pixels that the mouse may move during a click
 _MARGIN = 96  # screen pixels drawn beyond the view, so that a pan shows no blank rim
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
+TOOLS: dict[str, type[Tool]] = {
+    "select": tools.Select,
+    "trace": measuring.Tracer,
+    "polygon": tools.Sketch,
+    "rectangle": tools.Rectangle,
+    "edit": tools.Edit,
+    "split": tools.Split,
+    "zone": tools.Zone,
+    "region": tools.Region,
+    "sun": measuring.ShadowRuler,
+}
 
 
 class Canvas(pg.GraphicsView):
     hovered = Signal(float, float)
     tool_changed = Signal(str)
+    shadow_measured = Signal(object)
     overviews_progressed = Signal(float)
 
     def __init__(self, workspace: Workspace) -> None:
@@ -35,7 +47,8 @@ class Canvas(pg.GraphicsView):
         for item in (self.photograph, self.overlay):
             self.box.addItem(item, ignoreBounds=True)
         self.photographer, self.illustrator = Worker(self, late_results=True), Worker(self, late_results=True)
-        self.builder = Worker(self)
+        self.builder, self.tracer = Worker(self), Worker(self)
+        self.tracer.failed.connect(workspace.said)
         for worker in (self.photographer, self.illustrator, self.builder):
             worker.failed.connect(workspace.failed)
         self.tool_name, self.tool = "select", Tool(self)
@@ -103,6 +116,7 @@ class Canvas(pg.GraphicsView):
             self.look(np.array([chosen["coord_j"][0], chosen["coord_i"][0]]), float(magnification))
 
     def use_tool(self, name: str) -> None:
+        self.tracer.cancel()
         self.tool_name, self.tool = name, TOOLS[name](self)
         self.viewport().setCursor(Qt.CursorShape.ArrowCursor if name == "select" else Qt.CursorShape.CrossCursor)
         self.setFocus()
@@ -185,6 +199,10 @@ class Canvas(pg.GraphicsView):
             self.tool.click(self.centre, event.modifiers())
         elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self.tool.finish()
+        elif key in (Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):  # the keyboard's wheel
+            self.tool.wheel(1 if key == Qt.Key.Key_PageUp else -1)
+        elif key == Qt.Key.Key_Insert:  # and its right click
+            self.tool.right_click(self.centre)
         else:
             event.ignore()
         self.refresh()

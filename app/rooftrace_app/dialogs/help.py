@@ -17,6 +17,8 @@ _ON_THE_IMAGE = {
     "Ctrl+click": "Add to the selection",
     "Shift+drag": "Select all in a box",
     "Enter": "Finish an outline",
+    "Page Up, Page Down": "As the wheel, for a traced outline",
+    "Insert": "As a right click",
     "Ctrl+1 to Ctrl+7": "Go to a panel",
 }
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
@@ -16,6 +17,8 @@ from PySide6.QtWidgets import (
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.description import describe
 from rooftrace.imagery.scene_file import LARGEST_PIXEL_M
+from rooftrace_app.dialogs.camera import CameraPage
+from rooftrace_app.dialogs.sun import SunPage
 from rooftrace_app.widgets import boxed, column, label
 from rooftrace_app.workspace import Workspace
 
@@ -49,12 +52,19 @@ class SceneDialog(QDialog):
             form.addRow(label(name, quiet=True), label(text, quiet=True))
         self.tabs, self.problem = QTabWidget(), label(wrap=True, bold=True)
         self.tabs.addTab(boxed(form), "Image")
+        self.sun, self.camera = SunPage(scene), CameraPage(scene)
+        self.tabs.addTab(self.sun, "Sun")
+        self.tabs.addTab(self.camera, "Camera")
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
         buttons.accepted.connect(self._apply)
         buttons.rejected.connect(self.reject)
         self.setLayout(column(self.tabs, self.problem, buttons, margin=10))
         self.pixel_size.setFocus()
         self.pixel_size.selectAll()
+
+    def take_shadow(self, ends: np.ndarray) -> None:
+        self.tabs.setCurrentWidget(self.sun)
+        self.sun.take_shadow(ends)
 
     def _options(self) -> dict[str, Any]:
         bands = self.bands.text().replace(",", " ").split()
@@ -65,6 +75,8 @@ class SceneDialog(QDialog):
             "pixel_size": self.pixel_size.value() or None,
             "bands": [int(band) for band in bands],
             "page": self.page.value(),
+            "sun": self.sun.value(),
+            "camera": self.camera.value(),
         }
 
     def _apply(self) -> None:

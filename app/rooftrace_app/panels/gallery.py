@@ -13,7 +13,7 @@ from rooftrace_app.panels.target_model import STATUS_COLOURS, Index, TargetModel
 from rooftrace_app.worker import Ticket, Worker
 from rooftrace_app.workspace import Workspace
 
-_SIDE = 76
+_SIDE = 66
 _MOST_KEPT = 1500
 
 

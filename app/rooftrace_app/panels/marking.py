@@ -18,7 +18,7 @@ class MarkingPanel(QWidget):
     def __init__(self, workspace: Workspace, commands: dict[str, QAction], canvas: QWidget) -> None:
         super().__init__()
         self._workspace = workspace
-        self.buttons = {name: action_button(commands[name]) for name in ("correct", "false", "unsure", "tool_polygon")}
+        self.buttons = {name: action_button(commands[name]) for name in ("correct", "false", "unsure", "tool_trace")}
         self.progress, self.counts, self.ratios = QProgressBar(), label(), label()
         self.ratios.setToolTip(tooltip(_RATIOS))
         self.note = named(QLineEdit(placeholderText="Note on the selected target (F2)"), "Note")

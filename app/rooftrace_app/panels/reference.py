@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QComboBox, QLabel, QWidget
 from rooftrace.pipeline.layers import BLUE, ORANGE
 from rooftrace.pipeline.settings import DECLARATIONS
 from rooftrace.review import judging
-from rooftrace.review.reference import read_reference
+from rooftrace.review.reference import Reference, read_reference
 from rooftrace_app.panels.plots import Plot
 from rooftrace_app.widgets import boxed, button, column, label, named, row, scrolling
 from rooftrace_app.worker import Ticket, Worker
@@ -25,7 +25,7 @@ class ReferencePanel(QWidget):
         super().__init__()
         self._workspace = workspace
         self._path: str | None = None
-        self._outlines: np.ndarray | None = None
+        self._reference: Reference | None = None
         self._zones: set[int] = set()
         self.loader, self.judge = Worker(self), Worker(self)
         self.loader.failed.connect(workspace.failed)
@@ -65,10 +65,10 @@ class ReferencePanel(QWidget):
     def load(self, path: Path) -> None:
         """The project takes the reference only once it has been read."""
         scene = self._workspace.scene
-        self.loader.submit(lambda ticket: read_reference(path, scene), lambda outlines: self._loaded(path, outlines))
+        self.loader.submit(lambda ticket: read_reference(path, scene), lambda found: self._loaded(path, found))
 
-    def _loaded(self, path: Path, outlines: np.ndarray) -> None:
-        self._path, self._outlines = str(path.absolute()), outlines
+    def _loaded(self, path: Path, reference: Reference) -> None:
+        self._path, self._reference = str(path.absolute()), reference
         self._workspace.visible = self._workspace.visible - {"targets"} | {"reference"}
         self._workspace.change_state("loading of a reference", {"reference": self._path})
         self._rejudge()
@@ -82,7 +82,7 @@ class ReferencePanel(QWidget):
                 self.limit.addItem(DECLARATIONS[name].label, name)
         wanted = workspace.project.state.get("reference")
         if wanted != self._path:
-            self._path, self._outlines = wanted, None
+            self._path, self._reference = wanted, None
             self.judge.cancel()
             workspace.visible = workspace.visible | {"targets"}
             self._show(None)
@@ -95,7 +95,7 @@ class ReferencePanel(QWidget):
             self._soon.start()
 
     def _rejudge(self) -> None:
-        detection, reference, limit = self._workspace.detection, self._outlines, self.limit.currentData()
+        detection, reference, limit = self._workspace.detection, self._reference, self.limit.currentData()
         if detection is None or reference is None:
             return
         survey = judging.survey_of(self._workspace.project.ledger)

@@ -54,6 +54,7 @@ class TargetsPanel(QWidget):
         self.search.setToolTip(tooltip(_FILTER_HELP))
         self.pictures = toggle("Gallery")
         self.pictures.toggled.connect(lambda on: self._views.setCurrentIndex(int(on)))
+        self.pictures.toggled.connect(lambda on: self.pictures.setText("Table" if on else "Gallery"))
         self.status.activated.connect(self._filter)
         self.search.textChanged.connect(self._filter)
         self.search.returnPressed.connect(canvas.setFocus)

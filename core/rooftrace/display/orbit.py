@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rooftrace.display.backdrop import Backdrop, Picture, Stretch
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.windows import Window
+from rooftrace.review.sketching import box
 from rooftrace.solids.faces import GROUND, ROOF, normal_of, solids_of
 from rooftrace.table import Table
 
@@ -20,19 +22,19 @@ class Eye(NamedTuple):
     zoom: float = 1.0
 
 
-class Model:
-    """The buildings in a window of the image, or those nearest its middle if they are too many."""
+def ground_picture(backdrop: Backdrop, window: Window, stretch: Stretch) -> Picture:
+    window = window.clipped(backdrop.scene.shape)
+    level = 2 ** max(0, math.ceil(math.log2(max(window.shape) / 1500)))
+    part = Window(window.top // level, window.left // level, -(-window.bottom // level), -(-window.right // level))
+    return backdrop.part(level, part, stretch)
 
-    def __init__(self, scene: Scene, rows: Table, window: Window) -> None:
-        corners = np.array(
-            [
-                (window.left, window.top),
-                (window.right, window.top),
-                (window.right, window.bottom),
-                (window.left, window.bottom),
-            ]
-        )
-        self.ground = np.pad(scene.camera.to_ground(corners - 0.5), [(0, 0), (0, 1)])
+
+class Model:
+    """The buildings within bounds on the image, or those nearest the middle if they are too many."""
+
+    def __init__(self, scene: Scene, rows: Table, bounds: tuple[float, float, float, float]) -> None:
+        window, corners = Window.around(bounds), box(np.array(bounds[:2]), np.array(bounds[2:]))
+        self.ground = np.pad(scene.camera.to_ground(corners), [(0, 0), (0, 1)])
         centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
         near = np.flatnonzero(window.holds(centres) & (rows["height_m"] > 0))
         near = near[np.argsort(np.hypot(*(centres[near] - corners.mean(axis=0)).T))[:MOST_BUILDINGS]]

@@ -13,7 +13,10 @@ from rooftrace.pipeline.layers import LAYERS, Ink, Shading, Strokes
 from rooftrace.pipeline.run import Detection
 from rooftrace.review.judging import Judgement
 from rooftrace.review.marks import CHOICES, REGION, ZONE
+from rooftrace.solids.faces import wireframes
 from rooftrace.table import Table
+
+_MOST_WIREFRAMES = 400
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewpo
                 inks, (subject.judgement.correct, subject.judgement.false, subject.judgement.missed), strict=True
             ):
                 _draw_cased(picture, Strokes(sides_of(outlines)[0], 0, Grid()), (ink,), opacity, density)
+        elif name == "models" and detection and subject.rows is not None:
+            near = subject.rows.take(in_view(subject.rows, viewport.window))
+            if len(near) <= _MOST_WIREFRAMES:
+                _draw_cased(picture, Strokes(wireframes(detection.scene, near), 0, Grid()), inks, opacity, density)
         elif name == "candidates" and detection:
             sides, owners = detection.pool.sides
             accepted = detection.within_limits[owners]

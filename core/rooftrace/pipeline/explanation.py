@@ -3,14 +3,26 @@
 import math
 from typing import Any, NamedTuple
 
+from rooftrace.evidence.shadow import CONFIDENCE
 from rooftrace.pipeline.limits import checks
 from rooftrace.pipeline.run import Detection
 from rooftrace.pipeline.settings import DECLARATIONS
 
-_ORIGINS = {"cycle": "A cycle of {n:.0f} lines", "region": "A roof region on {n:.0f} lines"}
-# A column, its label, and how to write its value.
+_ORIGINS = {
+    "cycle": "A cycle of {n:.0f} lines",
+    "region": "A roof region on {n:.0f} lines",
+    "rectangle": "A rectangle on {n:.0f} lines",
+    "loop": "A loop on {n:.0f} lines",
+    "model": "A 3-D model on {n:.0f} lines",
+}
+# A column that must be known, a label, and how to write the value.
 _EVIDENCE = (
     ("roof_evidence", "roof evidence", "{roof_evidence:.2f}"),
+    ("parallelism", "P, G", "{parallelism:.2f}, {coverage:.2f}"),
+    ("height_m", "eaves", "{height_m:.1f} m, {roof} roof"),
+    ("vertical_height_m", "by its best vertical", "{vertical_height_m:.1f} m"),
+    ("shadow_length_m", "shadow", "{shadow_length_m:.1f} m long"),
+    ("shadow_cues", "shadow evidence", "{confidence}, {shadow_points:.0f} points: {shadow_cues}"),
     ("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),
 )
 
@@ -35,8 +47,10 @@ def explain(detection: Detection, index: int) -> Explanation:
     limits, broken = [], []
     for check in checks(detection.candidates.take([index]), detection.settings):
         value, limit, passed = check.values[0], check.limits[0], bool(check.passed[0])
-        # The largest area is worth a line only when it rejects.
-        if not math.isnan(value) and not (passed and check.setting == "max_area"):
+        # The largest area is worth a line only when it rejects, and the shadow only when one is asked for.
+        if not math.isnan(value) and not (
+            passed and check.setting in ("max_area", "min_shadow") and (check.at_most or not limit)
+        ):
             limits.append(
                 Line(check.label, _number(value), f"{'≤' if check.at_most else '≥'} {_number(limit)}", passed)
             )
@@ -48,7 +62,12 @@ def explain(detection: Detection, index: int) -> Explanation:
     origin = _ORIGINS[row["method"]].format(**row)
     if leader >= 0 and (others := int((detection.leaders == leader).sum()) - 1):
         origin += f", joined with {others} more"
+    row["confidence"] = CONFIDENCE[int(row.get("shadow", 0))]
     evidence = {label: form.format(**row) for name, label, form in _EVIDENCE if _known(row.get(name))}
+    if "height_m" not in row or not (
+        (detection.scene.sun and detection.scene.sun.elevation) or _known(row["height_m"])
+    ):
+        evidence["height"] = "needs the oblique method" if detection.scene.frame_camera else "needs the sun's elevation"
     return Explanation(bool(leader >= 0), verdict, origin + ".", limits, evidence)
 
 

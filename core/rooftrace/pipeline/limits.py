@@ -47,7 +47,7 @@ def checks(candidates: Table, settings: Settings) -> list[Check]:
         fixed("area, m²", "min_area", area, False),
         fixed("area, m²", "max_area", area, True),
         fixed("shadow confidence", "min_shadow", candidates["shadow"], False),
-        fixed("predicted shadow that is dark", "min_shadow_match", candidates["shadow_match"], False),
+        fixed("shadow match", "min_shadow_match", candidates["shadow_match"], False),
         fixed("share in deep shadow", "max_shaded", candidates["shaded"], True),
         fixed("tone spread", "max_spread", candidates["tone_spread"], True),
     ]

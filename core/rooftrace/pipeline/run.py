@@ -159,7 +159,7 @@ class Pipeline:
         if self.scene.sun and self.scene.sun.elevation is None:
             notices.append("there are no heights, because the sun's elevation is not known")
         if abandoned := sum(proposal.abandoned for proposal in proposals):
-            notices.append(f"the search reached its work limit from {abandoned:,} lines; work_limit raises it")
+            notices.append(f"{abandoned:,} searches for a cycle stopped at the work limit")
         drawings = {name: list(parts) for name, parts in drawings.items()}
         return Detection(settings, pool, pool.candidates, notices, complete, drawings)
 

@@ -4,22 +4,26 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files import unknown_name
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.windows import Grid, Window
 from rooftrace.lines.contours import trace_boundaries
+from rooftrace.pipeline.settings import Settings
 from rooftrace.proposers.outlines import Ragged
 from rooftrace.proposers.roofs import network
 from rooftrace.proposers.roofs.regions import roof_labels
 from rooftrace.proposers.trace.growth import Growth, grow, median_filtered, tidied
-from rooftrace.proposers.trace.node_matrix import SHAPES, squared_outline
+from rooftrace.proposers.trace.node_matrix import SHAPES, snapped, squared_outline
 
 _REACHES = (80, 240)  # working pixels; the larger is tried if a roof runs out of the smaller
 _LEAST_EVIDENCE = 0.1
 _STABLE = 0.12
+
+
+def roof_models(settings: Settings) -> Path:
+    return Path(settings.roof_models or network.BUNDLED_MODELS)
 
 
 class Trace:
@@ -47,6 +51,8 @@ class Trace:
         look, region = self._look, self._look.region(step)
         points, starts, _ = trace_boundaries(region.astype(np.int32), region.astype(np.float32), np.array([0.5, 0.5]))
         corners = squared_outline(region, Ragged(points, starts).column()[0], luminance(look.pixels), shape)
+        if look.evidence is None:
+            corners = snapped(corners, luminance(look.pixels))
         return self._grid.to_source(corners + look.window.origin)
 
 
@@ -66,7 +72,10 @@ class _Look:
         if self.evidence is None:
             return self._growth.unrest > _STABLE
         region = self.region(0)
-        return any(is_open and side.any() for is_open, side in zip(self._open, (region[0], region[:, 0], region[-1], region[:, -1]), strict=True))
+        return any(
+            is_open and side.any()
+            for is_open, side in zip(self._open, (region[0], region[:, 0], region[-1], region[:, -1]), strict=True)
+        )
 
     def region(self, step: int) -> np.ndarray:
         if self.evidence is not None:

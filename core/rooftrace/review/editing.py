@@ -9,8 +9,8 @@ import shapely
 from shapely import ops
 
 from rooftrace.errors import RooftraceError
-from rooftrace.evidence.footprint import measure
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.drawn import measure_drawn
 from rooftrace.pipeline.selection import unite
 from rooftrace.proposers.outlines import largest_part
 from rooftrace.review.marks import CORRECT, FALSE, MISSED, REGION, REPLACED, UNREVIEWED, ZONE, Mark, measures_of
@@ -50,8 +50,8 @@ def set_note(project: Project, number: int, note: str) -> None:
 
 def add_missed(project: Project, scene: Scene, points: np.ndarray, method: str = "drawn") -> int:
     """Add a building that detection missed, and give its number."""
-    outline = _polygon(scene, points)
-    return _add_missed(project, outline, _measures(scene, outline, method))
+    outline = outline_on(scene, points)
+    return _add_missed(project, outline, _measures(project, scene, outline, method))
 
 
 def promote(project: Project, candidate: dict[str, Any]) -> int:
@@ -61,7 +61,7 @@ def promote(project: Project, candidate: dict[str, Any]) -> int:
 
 def add_area(project: Project, scene: Scene, points: np.ndarray, status: str) -> None:
     """Add a `ZONE` or a `REGION`."""
-    project.change_marks(f"draw {status}", [], [Mark(project.new_id(), status, _polygon(scene, points))])
+    project.change_marks(f"draw {status}", [], [Mark(project.new_id(), status, outline_on(scene, points))])
 
 
 def delete_area(project: Project, x: float, y: float) -> None:
@@ -80,7 +80,7 @@ def reshape(project: Project, scene: Scene, number: int, points: np.ndarray) -> 
     """Give a target's outer ring new vertices. Its courtyards and its other parts stay."""
     ((_, mark),) = _marks(project, [number])
     main = largest_part(mark.outline)
-    outline = _polygon(scene, points).difference(shapely.union_all(shapely.polygons(list(main.interiors) or None)))
+    outline = outline_on(scene, points).difference(shapely.union_all(shapely.polygons(list(main.interiors) or None)))
     others = [part for part in shapely.get_parts(mark.outline) if not part.equals(main)]
     _replace(project, scene, "edit outline", [number], [shapely.union_all([outline, *others])])
 
@@ -136,13 +136,15 @@ def _replace(
     new_numbers = [numbers[0], *range(first, first + len(outlines) - 1)]
     added = [replace(mark, status=REPLACED) for mark in marks if mark.status != MISSED]
     for number, outline in zip(new_numbers, outlines, strict=True):
-        measures = _measures(scene, outline, "drawn" if missed else "edited")
+        measures = _measures(
+            project, scene, outline, "drawn" if missed else "edited", marks[0].measures.get("height_m", np.nan)
+        )
         added.append(Mark(project.new_id(), status, outline, number, note, measures))
     project.change_marks(label, [mark for old, _ in sources for mark in old], added)
     return new_numbers
 
 
-def _polygon(scene: Scene, points: np.ndarray) -> shapely.Polygon:
+def outline_on(scene: Scene, points: np.ndarray) -> shapely.Polygon:
     rows, cols = scene.shape
     drawn = largest_part(shapely.Polygon(points if len(points) >= 3 else None))
     outline = largest_part(drawn.intersection(shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5)))
@@ -151,5 +153,7 @@ def _polygon(scene: Scene, points: np.ndarray) -> shapely.Polygon:
     return outline
 
 
-def _measures(scene: Scene, outline: shapely.Geometry, method: str) -> dict[str, Any]:
-    return measures_of(Table(**measure(scene, objects([outline]))).row(0)) | {"method": method}
+def _measures(
+    project: Project, scene: Scene, outline: shapely.Geometry, method: str, height: float = np.nan
+) -> dict[str, Any]:
+    return measures_of(measure_drawn(scene, project.settings, outline, height).row(0)) | {"method": method}

@@ -13,6 +13,8 @@ from rooftrace.pipeline.run import Detection
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.evaluation import compare
 from rooftrace.review.marks import Ledger
+from rooftrace.review.reference import Reference
+from rooftrace.review.voxels import voxel_scores
 
 Survey = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Which points (x, y) count."""
@@ -55,6 +57,7 @@ def describe_scores(scores: dict[str, Any]) -> dict[str, str]:
         "Branch factor": f"{scores['branch_factor']:.3f}",
         "Miss factor": f"{scores['miss_factor']:.3f}",
         "Quality (pixel IoU)": f"{scores['quality_percent']:.1f} %",
+        **{f"Voxel {name.replace('_', ' ')}": f"{value:.3g}" for name, value in scores.get("voxels", {}).items()},
         **{f"… at {point['value']:g}": matching(point) for point in scores.get("curve", [])},
     }
     return {name: text.replace("nan", "–") for name, text in lines.items()}
@@ -65,19 +68,22 @@ def survey_of(ledger: Ledger) -> Survey:
     return Ledger(mark for mark in ledger.marks.values() if not mark.number).in_survey
 
 
-def judge(detection: Detection, reference: np.ndarray, survey: Survey) -> Judgement:
+def judge(detection: Detection, reference: Reference, survey: Survey) -> Judgement:
     """The detector is judged as it stands: the analyst's marks change nothing here, but zones do."""
     targets, buildings = (
         outlines[survey(*shapely.get_coordinates(shapely.centroid(outlines)).T)]
-        for outlines in (detection.targets["outline"], reference)
+        for outlines in (detection.targets["outline"], reference.outlines)
     )
     comparison = compare(detection.scene, targets, buildings)
     correct, false, missed = comparison.verdicts()
-    return Judgement(comparison.scores(), targets[correct], targets[false], buildings[missed])
+    scores = comparison.scores()
+    if reference.solids is not None:
+        scores["voxels"] = voxel_scores(detection.scene, detection.targets, reference.solids)
+    return Judgement(scores, targets[correct], targets[false], buildings[missed])
 
 
 def sweep(
-    detection: Detection, reference: np.ndarray, survey: Survey, setting: str, cancelled: Callable[[], bool] = bool
+    detection: Detection, reference: Reference, survey: Survey, setting: str, cancelled: Callable[[], bool] = bool
 ) -> list[dict[str, float]]:
     """Precision and recall as one limit goes through its range."""
     curve = []
@@ -85,7 +91,9 @@ def sweep(
         if cancelled():
             raise Cancelled
         scores = judge(
-            detection.under(detection.settings.model_copy(update={setting: value})), reference, survey
+            detection.under(detection.settings.model_copy(update={setting: value})),
+            Reference(reference.outlines),
+            survey,
         ).scores
         curve.append({"value": value} | {name: scores[name] for name in ("precision", "recall", "f1")})
     return curve

@@ -44,7 +44,8 @@ class Change:
 class Project:
     """For one thread at a time.
 
-    `state` holds `image`, `settings`, `scene` (what the user said about the image), `learnt` and `reference`.
+    `state` holds `image`, `settings`, `scene` (what the user said about the image), and any of `reference`,
+    `learnt from` and `other presets`.
     Until the project has a name its file is in the recovery folder, and it falls back there if it has to.
     """
 

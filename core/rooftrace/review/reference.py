@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyproj
@@ -13,16 +14,22 @@ from rooftrace.imagery.georeference import Georeference
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.windows import Window
+from rooftrace.review.voxels import read_models
+from rooftrace.solids.faces import Solid
 from rooftrace.table import objects
 
 # How each vector format starts. GDAL goes by content, and some of its other formats name a server.
 _VECTOR_STARTS = {".geojson": b"{", ".json": b"{", ".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a"}
 
 
-def read_reference(path: Path, scene: Scene) -> np.ndarray:
-    """The buildings that lie on the image, as polygons in its pixels."""
+class Reference(NamedTuple):
+    outlines: np.ndarray  # the buildings that lie on the image, as polygons in its pixels
+    solids: list[Solid] | None = None
+
+
+def read_reference(path: Path, scene: Scene) -> Reference:
     read = _read_vectors if path.suffix.lower() in _VECTOR_STARTS else _read_labels
-    outlines = read(path, scene)
+    outlines, solids = read_models(path, scene) or (read(path, scene), None)
     rows, cols = scene.shape
     finite = np.isfinite(shapely.bounds(outlines)).all(axis=1)
     valid = shapely.make_valid(outlines[finite], method="structure", keep_collapsed=False)
@@ -30,7 +37,9 @@ def read_reference(path: Path, scene: Scene) -> np.ndarray:
     on_image = clipped[shapely.area(clipped) > 0]
     if len(outlines) and not len(on_image):
         raise RooftraceError(f"{path}: all {len(outlines)} outlines lie off the image; check the file and its CRS")
-    return shapely.make_valid(shapely.buffer(on_image, 0), method="structure", keep_collapsed=False)
+    for k in np.flatnonzero(shapely.get_type_id(on_image) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        on_image[k] = shapely.union_all([part for part in shapely.get_parts(on_image[k]) if part.area])
+    return Reference(on_image, solids)
 
 
 def _read_vectors(path: Path, scene: Scene) -> np.ndarray:

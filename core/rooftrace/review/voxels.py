@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -20,13 +19,8 @@ from rooftrace.table import Table, objects
 VOXEL_M = 0.5
 
 
-class ReferenceModels(NamedTuple):
-    outlines: np.ndarray  # of the roofs, in the image
-    solids: list[Solid]
-
-
-def read_models(path: Path, scene: Scene) -> ReferenceModels | None:
-    """A JSON list of buildings, as docs/formats.md describes. None if the file is something else."""
+def read_models(path: Path, scene: Scene) -> tuple[np.ndarray, list[Solid]] | None:
+    """From a JSON list of buildings: their roofs in the image, and their solids. None for any other file."""
     if path.suffix.lower() != ".json" or not (text := read_text(path)).lstrip().startswith("["):
         return None
     try:
@@ -40,7 +34,7 @@ def read_models(path: Path, scene: Scene) -> ReferenceModels | None:
             else:
                 solids.append(prism(footprint, eave))
         roofs = (shapely.make_valid(Facets.of([solid], scene.camera.project).outlines) for solid in solids)
-        return ReferenceModels(objects(shapely.union_all(facets, grid_size=1e-4) for facets in roofs), solids)
+        return objects(shapely.union_all(facets, grid_size=1e-4) for facets in roofs), solids
     except (ValueError, TypeError, KeyError, IndexError, AttributeError) as error:
         cause = f"a building has no {error}" if isinstance(error, KeyError) else error
         raise RooftraceError(f"{path}: not a list of reference buildings: {cause}") from error

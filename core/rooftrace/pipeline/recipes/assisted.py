@@ -1,7 +1,5 @@
 """Preset `assisted`: roof regions beside the graph's cycles, all scored by the classifier."""
 
-from pathlib import Path
-
 import numpy as np
 import shapely
 
@@ -18,9 +16,9 @@ from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Context, stage
+from rooftrace.pipeline.tracing import roof_models
 from rooftrace.proposers.outlines import exteriors, polygons, supported
 from rooftrace.proposers.roofs.network import (
-    BUNDLED_MODELS,
     PIXEL_SIZE_M,
     STRIDE,
     network_file,
@@ -41,7 +39,7 @@ def evidence(run: Context) -> Patch:
     window = grid.cover(run.tile.window, run.scene.shape)
     window = window._replace(top=window.top - window.top % STRIDE, left=window.left - window.left % STRIDE)
     pixels = network_input(run.scene, grid, window)
-    model = network_file(Path(run.settings.roof_models or BUNDLED_MODELS), colour=run.scene.in_colour)
+    model = network_file(roof_models(run.settings), colour=run.scene.in_colour)
     probability = roof_probability(pixels, model, run.settings.roof_views)
     return Patch(np.concatenate([probability, luminance(pixels)[None]]), window, grid)
 

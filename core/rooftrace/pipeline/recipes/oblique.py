@@ -22,6 +22,7 @@ from rooftrace.proposers.oblique.fitting import Models, fit_models, vertices
 from rooftrace.proposers.oblique.prediction import EAVE, RISE, View
 from rooftrace.proposers.oblique.verticals import best_verticals
 from rooftrace.proposers.outlines import exteriors, supported
+from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
 _ONE_LEVEL_M = 1.5
@@ -114,7 +115,8 @@ def _proposal(run: Context) -> Proposal:
     )
     sunlit = run.scene.sun and run.scene.sun.elevation
     return Proposal(
-        owned(found, run.tile.core), notice="" if sunlit else "the sun is not given, so shadows were not checked"
+        on_the_ground(run.scene, owned(found, run.tile.core)),
+        notice="" if sunlit else "the sun is not given, so shadows were not checked",
     )
 
 

@@ -16,6 +16,7 @@ from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.outlines import exteriors
 from rooftrace.table import Table, objects
 
+LONGEST_SHADOW_M = 75.0  # what a tile's margin holds
 _PIXEL_SIZE_M = 0.5
 _STEEPEST_TILT = 5.0  # degrees; beyond it walls hide part of each shadow
 _USUAL_HEIGHT_PER_LENGTH = 1.0
@@ -52,7 +53,7 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
     step = shadow_step(run.scene, patch, sun)
     per_metre, shapes = float(np.hypot(*step)), shapely.transform(candidates["outline"], local)
     longest = per_metre * run.settings.tallest / np.nan_to_num(sun.height_per_length, nan=_USUAL_HEIGHT_PER_LENGTH)
-    limits = {"dark": dark_tone(run), "longest": min(float(longest), 200.0)}
+    limits = {"dark": dark_tone(run), "longest": min(float(longest), LONGEST_SHADOW_M * per_metre)}
     line_set = LineSet.of(local(grid.to_source(lines)))
     length, found = shadow_evidence(exteriors(shapes), patch.pixels, line_set, step / per_metre, **limits)
     points, level = confidence(found)

@@ -5,7 +5,6 @@ import shapely
 
 from rooftrace.evidence.sun_estimate import estimate_azimuth
 from rooftrace.imagery.sun import Sun
-from rooftrace.lines.geometry import components
 from rooftrace.lines.junctions import Junctions
 from rooftrace.pipeline.recipes import Proposal, Recipe, owned
 from rooftrace.pipeline.recipes import grouping_stages as grouping
@@ -65,6 +64,8 @@ def _proposal(run: Context) -> Proposal:
     found = with_shadows(
         run, owned(found, run.tile.core), run(linears).ends.reshape(-1, 2, 2) + window.origin, grid, sun
     )
+    if "shadow_points" not in found and sun:
+        return Proposal(found, notice="the view is tilted, so shadows cannot be checked; use the oblique preset")
     if run.scene.sun:
         return Proposal(found)
     guess = f"its azimuth was estimated as {sun.azimuth:.0f}°" if sun else "no shadow was found to estimate it from"
@@ -75,7 +76,7 @@ def _select_globally(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.
     pairs, shared = pool.overlaps(accepted, _ONE_BUILDING)
     measures = (candidates[name] for name in ("area_px", "perimeter_px", "f", "score"))
     kept = global_rules.select(accepted, pairs, shared, *measures)
-    return np.where(kept, components(len(kept), pairs[kept[pairs].all(axis=1)]), -1)
+    return pool.sharing_lines(kept, also=pairs[kept[pairs].all(axis=1)])
 
 
 def _draw_parallels(run: Context) -> tuple[np.ndarray, np.ndarray]:

@@ -36,7 +36,7 @@ def label_lines(
 
 
 def valid_corners(junctions: Junctions, lines: np.ndarray, labels: np.ndarray, camera: Camera) -> Junctions:
-    """The five rules of section 4 forbid only two verticals, and two horizontals that are not square on the ground."""
+    """Section 4's five rules forbid only two verticals, and two horizontals that are not square on the ground."""
     first, second = labels[junctions.pairs].T
     along = np.diff(camera.to_ground(lines), axis=1)[:, 0][junctions.pairs]
     skewed = _sines(along[:, 0], along[:, 1]) ** 2 < 1 - _SQUARE_SINE**2
@@ -44,7 +44,7 @@ def valid_corners(junctions: Junctions, lines: np.ndarray, labels: np.ndarray, c
 
 
 def facet_kinds(corners: np.ndarray, chains: np.ndarray, labels: np.ndarray, camera: Camera) -> np.ndarray:
-    """What each box can be in the model of flat and peaked buildings. A side with no line takes its opposite's label."""
+    """What part of a flat or peaked building each box can be. A side with no line takes its opposite's label."""
     own = np.where(chains >= 0, labels[chains >> 1], 0)
     pairs = own[:, :2] | own[:, 2:]
     sides = side_vectors(camera.to_ground(corners))

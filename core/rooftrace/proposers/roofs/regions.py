@@ -21,8 +21,9 @@ class Regions(NamedTuple):
 
 
 def roof_labels(probability: np.ndarray, *, roof_level: float, interior_level: float) -> tuple[np.ndarray, np.ndarray]:
-    """A label image, and the level that bounds each label. Roofs that touch are parted by growing each from its own interior.
+    """A label image, and the level that bounds each label.
 
+    Roofs that touch are parted by growing each from its own interior.
     Patches that reach only half the level become regions too, so that a lower score limit has more to accept.
     """
     roof, interior = probability

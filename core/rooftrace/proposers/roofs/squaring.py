@@ -98,7 +98,7 @@ def _evenly_spaced(boundary: np.ndarray) -> tuple[np.ndarray, float]:
 
 @leaf
 def _main_direction(points: np.ndarray, spacing: float, lines: LineSet, near: np.ndarray) -> tuple[float, float]:
-    """The building's axis, modulo a right angle, and how far from 0 to 1 it rests on lines rather than on the boundary."""
+    """The building's axis, modulo a right angle, and how far, from 0 to 1, lines vouch for it."""
     reach, of_chords, of_lines, chord_weight = min(max(len(points) // 12, 2), 8), 0j, 0j, 1e-9
     for k in range(len(points)):
         chord = complex(points[k, 0] - points[k - reach, 0], points[k, 1] - points[k - reach, 1])

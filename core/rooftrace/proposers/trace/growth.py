@@ -39,7 +39,9 @@ def grow(smooth: np.ndarray, seed: tuple[int, int], open_sides: tuple[bool, ...]
     # Tones are compared with a median, since the seed alone may be a vent or a stain. It is that of the evenest
     # block beside the seed, since on a ridge the median all round is neither facet's.
     padded = np.pad(smooth, [(4, 4), (4, 4), (0, 0)], "edge")
-    blocks = np.array([padded[row + i : row + i + 4, col + j : col + j + 4].reshape(16, -1) for i in (0, 5) for j in (0, 5)])
+    blocks = np.array(
+        [padded[row + i : row + i + 4, col + j : col + j + 4].reshape(16, -1) for i in (0, 5) for j in (0, 5)]
+    )
     blocks = np.where(np.isnan(blocks), smooth[seed], blocks)
     unlikeness = blocks.std(axis=1) + 0.2 * np.abs(blocks.mean(axis=1) - smooth[seed])
     tone = np.median(blocks[unlikeness.sum(axis=1).argmin()], axis=0)
@@ -47,7 +49,7 @@ def grow(smooth: np.ndarray, seed: tuple[int, int], open_sides: tuple[bool, ...]
     difference[max(row - 1, 0) : row + 2, max(col - 1, 0) : col + 2] = 0
     joins, leak = _flood(difference, row, col, _LIMITS[-1], open_sides)
     areas = np.searchsorted(np.sort(joins[np.isfinite(joins)]), _LIMITS, side="right").astype(float)
-    areas[(_LIMITS >= leak) | (areas > joins.size / 2)] = np.inf
+    areas[(leak <= _LIMITS) | (areas > joins.size / 2)] = np.inf
     usable = np.flatnonzero((areas >= _SMALLEST) & np.isfinite(areas))
     if not len(usable):
         return Growth(joins, np.array([0.999 * min(leak, _LIMITS[-1])]), 0, np.inf)
@@ -67,7 +69,9 @@ def tidied(region: np.ndarray, seed: tuple[int, int]) -> np.ndarray:
 
 
 @kernel
-def _flood(cost: np.ndarray, row: int, col: int, limit: float, open_sides: tuple[bool, ...]) -> tuple[np.ndarray, float]:
+def _flood(
+    cost: np.ndarray, row: int, col: int, limit: float, open_sides: tuple[bool, ...]
+) -> tuple[np.ndarray, float]:
     """The least, over all paths from the seed, of the highest cost on the path; and that at which it gets out."""
     joins = np.full(cost.shape, np.inf)
     queue, joins[row, col] = [(0.0, row, col)], 0.0

@@ -1,0 +1,107 @@
+"""Tools that ask the image something: the outline of a clicked roof, and the sun behind a shadow."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PySide6.QtGui import QPainter
+
+from rooftrace.pipeline.tracing import Trace, roof_models
+from rooftrace.proposers.trace.node_matrix import SHAPES
+from rooftrace.review import editing, sketching
+from rooftrace_app.canvas.annotations import draw_handles, draw_lines
+from rooftrace_app.canvas.tools import Modifiers, Sketch, Tool
+
+if TYPE_CHECKING:
+    from rooftrace_app.canvas.view import Canvas
+
+_MOST_STEPS = 12
+
+
+class Tracer(Tool):
+    def __init__(self, canvas: "Canvas") -> None:
+        super().__init__(canvas)
+        self.outline: np.ndarray | None = None
+        self._trace: Trace | None = None
+        self._point, self._step, self._shape = self.cursor, 0.0, 0
+        self._by_tone = self._accept_when_ready = False
+        self._describe()
+
+    def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
+        self._point, self._step, self._trace = point, 0.0, None
+        self._by_tone = bool(modifiers & Modifiers.ShiftModifier)
+        self._request()
+
+    def wheel(self, notches: float) -> bool:
+        if self._trace:
+            self._step = min(max(self._step + notches, -_MOST_STEPS), _MOST_STEPS)
+            self._request()
+        return self._trace is not None
+
+    def right_click(self, point: np.ndarray) -> None:
+        self._shape = (self._shape + 1) % len(SHAPES)
+        self._request() if self._trace else self._describe()
+
+    def finish(self) -> None:
+        self._accept_when_ready = self.canvas.tracer.busy
+        if self.outline is not None and not self._accept_when_ready:
+            workspace, outline = self.workspace, self.outline
+            self.delete()
+            if number := workspace.edit(lambda project: editing.add_missed(project, workspace.scene, outline, "trace")):
+                workspace.select([number])
+
+    def delete(self) -> bool:
+        had, self.outline, self._trace = self.outline is not None, None, None
+        self._describe()
+        self.canvas.refresh()
+        return had
+
+    def paint(self, painter: QPainter) -> None:
+        if self.outline is not None:
+            draw_lines(painter, self.canvas, sketching.sides(self.outline), "#ffffff", 2)
+        draw_handles(painter, self.canvas, np.array([self.cursor]))
+
+    def _request(self) -> None:
+        scene, (x, y), known, step, shape = (
+            self.workspace.scene,
+            self._point,
+            self._trace,
+            round(self._step),
+            SHAPES[self._shape],
+        )
+        models: Path | None = None if self._by_tone else roof_models(self.workspace.settings)
+
+        def task(_: object) -> tuple[Trace, np.ndarray]:
+            trace = known or Trace(scene, x, y, models)
+            return trace, trace.outline(step, shape)
+
+        self.canvas.tracer.submit(task, self._show)
+
+    def _show(self, result: tuple[Trace, np.ndarray]) -> None:
+        self._trace, self.outline = result
+        self._describe()
+        self.canvas.refresh()
+        if self._accept_when_ready:
+            self.finish()
+
+    def _describe(self) -> None:
+        adjust = "Enter accepts it. The wheel makes it looser or tighter."
+        first = "Click a missed roof. With Shift, it is traced by tone alone."
+        self.hint = f"{first if self.outline is None else adjust} Shape: {SHAPES[self._shape]} (right click to change)."
+
+
+class ShadowRuler(Sketch):
+    hint = "Drag along a shadow, from the foot of a corner to the tip of that corner's shadow."
+    closed, fewest, most = False, 2, 2
+
+    def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
+        self.points, self.cursor = self.points or [point], point
+        return True
+
+    def drop(self, point: np.ndarray, moved: bool) -> None:
+        if self.points and np.hypot(*(point - self.points[0])) > self.reach:
+            self.click(point, Modifiers.NoModifier)
+
+    def commit(self, points: np.ndarray) -> None:
+        self.canvas.use_tool("select")
+        self.canvas.shadow_measured.emit(points)

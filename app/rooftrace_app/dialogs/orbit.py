@@ -1,0 +1,109 @@
+"""The 3-D view of the buildings that are on the canvas."""
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import (
+    QColor,
+    QKeyEvent,
+    QMouseEvent,
+    QPainter,
+    QPainterPath,
+    QPaintEvent,
+    QPolygonF,
+    QTransform,
+    QWheelEvent,
+)
+from PySide6.QtWidgets import QDialog, QWidget
+
+from rooftrace.display.backdrop import Picture
+from rooftrace.display.orbit import MOST_BUILDINGS, Eye, Model, ground_picture
+from rooftrace.imagery.windows import Window
+from rooftrace_app.canvas.pictures import as_image
+from rooftrace_app.worker import Worker
+from rooftrace_app.workspace import Workspace
+
+_TURNS = {Qt.Key.Key_Left: (-10, 0), Qt.Key.Key_Right: (10, 0), Qt.Key.Key_Up: (0, 5), Qt.Key.Key_Down: (0, -5)}
+
+
+class OrbitView(QDialog):
+    def __init__(self, parent: QWidget, workspace: Workspace, window: Window) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("3-D view")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.resize(900, 620)
+        self.eye, self._last = Eye(), QPointF()
+        self.model: Model | None = None
+        self._ground: Picture | None = None
+        self._caption, self._sun = "Building the models…", workspace.scene.sun
+        scene, rows, backdrop, stretch = workspace.scene, workspace.rows, workspace.backdrop, workspace.stretch
+
+        def task(_: object) -> tuple[Model, Picture]:
+            ground = ground_picture(backdrop, window, stretch)
+            return Model(scene, rows, ground.viewport.bounds), ground
+
+        self.worker = Worker(self)
+        self.worker.failed.connect(workspace.failed)
+        self.worker.submit(task, self._show)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), self.palette().dark())
+            painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
+            if self.model and self._ground:
+                ground, faces = self.model.seen_from(self.eye, self.width(), self.height())
+                image, onto_ground = as_image(self._ground), QTransform()
+                if QTransform.quadToQuad(QPolygonF(QRectF(image.rect())).first(4), _polygon(ground), onto_ground):
+                    painter.setTransform(onto_ground)
+                    painter.drawImage(0, 0, image)
+                    painter.resetTransform()
+                painter.setPen(QColor(40, 40, 40, 150))
+                for rings, colour in faces:
+                    path = QPainterPath()
+                    for ring in rings:
+                        path.addPolygon(_polygon(ring))
+                        path.closeSubpath()
+                    painter.setBrush(QColor(*colour))
+                    painter.drawPath(path)
+            painter.setPen(self.palette().text().color())
+            painter.drawText(self.rect().adjusted(10, 8, -10, -8), Qt.TextFlag.TextWordWrap, self._caption)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._last = event.position()
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        moved, self._last = event.position() - self._last, event.position()
+        self._turn(0.4 * moved.x(), 0.3 * moved.y())
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        self._turn(0, 0, 1.2 ** (event.angleDelta().y() / 120))
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if Qt.Key(event.key()) in _TURNS:
+            self._turn(*_TURNS[Qt.Key(event.key())])
+        elif event.text() in ("+", "=", "-"):
+            self._turn(0, 0, 1 / 1.2 if event.text() == "-" else 1.2)
+        else:
+            super().keyPressEvent(event)
+
+    def _turn(self, around: float, up: float, zoom: float = 1) -> None:
+        azimuth, elevation, scale = self.eye
+        self.eye = Eye((azimuth + around) % 360, min(max(elevation + up, 5), 89), min(max(scale * zoom, 0.5), 20))
+        self.update()
+
+    def _show(self, result: tuple[Model, Picture]) -> None:
+        self.model, self._ground = result
+        count = self.model.count
+        if count:
+            nearest = " nearest the middle of the view" if count == MOST_BUILDINGS else ""
+            self._caption = f"{count} buildings{nearest}. Drag or use the arrow keys to orbit, and the wheel to zoom."
+        elif self._sun and self._sun.elevation:
+            self._caption = "No target in view has a height, because no shadow of theirs was found."
+        else:
+            self._caption = (
+                "There are no heights, because the sun's elevation is not known. Give it in Image properties."
+            )
+        self.update()
+
+
+def _polygon(points: np.ndarray) -> QPolygonF:
+    return QPolygonF([QPointF(x, y) for x, y in points.tolist()])

@@ -1,0 +1,99 @@
+"""The ways of saying where the sun stood."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+from PySide6.QtCore import QDateTime, QTimeZone
+from PySide6.QtWidgets import QDateTimeEdit, QDoubleSpinBox, QFormLayout, QWidget
+
+from rooftrace.errors import RooftraceError
+from rooftrace.evidence.sun_estimate import estimate_azimuth
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.sun import elevation_from, sun_at, sun_from_shadow
+from rooftrace_app.widgets import button, label, named, row
+from rooftrace_app.worker import Worker
+
+
+def number_box(low: float, high: float, unit: str, unknown: str = "", decimals: int = 1) -> QDoubleSpinBox:
+    """With `unknown`, the lowest value stands for no value, and shows that word."""
+    box = QDoubleSpinBox(decimals=decimals, minimum=low, maximum=high, suffix=unit)
+    box.setSpecialValueText(unknown)
+    box.setValue(low if unknown else 0)
+    return box
+
+
+class SunPage(QWidget):
+    def __init__(self, scene: Scene) -> None:
+        super().__init__()
+        self._scene, self._shadow_length = scene, 0.0
+        self.azimuth, self.elevation = number_box(-0.1, 360, "°", "unknown"), number_box(0, 89.9, "°", "unknown")
+        if scene.sun:
+            self.azimuth.setValue(scene.sun.azimuth)
+            self.elevation.setValue(scene.sun.elevation or 0)
+        self._at_first = self.azimuth.value(), self.elevation.value()
+        self.moment = QDateTimeEdit(QDateTime.currentDateTimeUtc())
+        self.moment.setTimeZone(QTimeZone.utc())
+        self.moment.setDisplayFormat("yyyy-MM-dd HH:mm 'UTC'")
+        self.longitude = named(number_box(-180, 180, "° E", decimals=3), "Longitude")
+        self.latitude = named(number_box(-90, 90, "° N", decimals=3), "Latitude")
+        if scene.georeference and scene.georeference.on_earth:
+            for box, value in zip(
+                (self.longitude, self.latitude), scene.georeference.to_lonlat(scene.centre)[0], strict=True
+            ):
+                box.setValue(value)
+        self.known_height = number_box(0, 500, " m", "unknown")
+        self.known_height.setEnabled(False)
+        self.known_height.valueChanged.connect(
+            lambda height: self.elevation.setValue(elevation_from(height, self._shadow_length))
+        )
+        self.message, self.worker = label("Heights need both angles.", wrap=True, quiet=True), Worker(self)
+        self.worker.failed.connect(self.message.setText)
+        self.estimate, self.compute = (
+            button("Estimate from the image", self._estimate),
+            button("Compute both angles", self._compute),
+        )
+        form = QFormLayout(self)
+        form.addRow("Azimuth, from north", row(self.azimuth, self.estimate))
+        form.addRow("&Elevation", self.elevation)
+        form.addRow("Taken at", row(self.moment, self.compute))
+        form.addRow("Place", row(self.longitude, self.latitude))
+        form.addRow("&Height of the measured building", self.known_height)
+        form.addRow(self.message)
+
+    def value(self) -> list[float | None] | None:
+        """For `Scene`. Untouched boxes leave the sun as it was given."""
+        angles = self.azimuth.value(), self.elevation.value()
+        if angles == self._at_first:
+            return self._scene.options["sun"]
+        return [angles[0], angles[1] or None] if angles[0] >= 0 else None
+
+    def take_shadow(self, ends: np.ndarray) -> None:
+        azimuth, self._shadow_length = sun_from_shadow(self._scene.camera, *ends)
+        self.azimuth.setValue(azimuth)
+        self.known_height.setEnabled(True)
+        self.known_height.setFocus()
+        self.known_height.selectAll()
+        self.message.setText(
+            f"That shadow is {self._shadow_length:.1f} m long. The building's height would give the elevation."
+        )
+
+    def _compute(self) -> None:
+        try:
+            moment = datetime.fromtimestamp(self.moment.dateTime().toSecsSinceEpoch(), UTC)
+            sun = sun_at(moment, self.longitude.value(), self.latitude.value())
+        except (RooftraceError, OSError, ValueError) as error:
+            self.message.setText(str(error))
+            return
+        self.azimuth.setValue(sun.azimuth)
+        self.elevation.setValue(sun.elevation or 0)
+
+    def _estimate(self) -> None:
+        self.message.setText("Estimating…")
+        self.worker.submit(lambda ticket: estimate_azimuth(self._scene), self._estimated)
+
+    def _estimated(self, azimuth: float | None) -> None:
+        self.message.setText(
+            "No roof with a shadow was found." if azimuth is None else "Check the estimate against a shadow or two."
+        )
+        if azimuth is not None:
+            self.azimuth.setValue(azimuth)

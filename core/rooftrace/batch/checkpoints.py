@@ -1,0 +1,65 @@
+"""What an interrupted batch has already done. It is kept as JSON, which runs no code when loaded."""
+
+import hashlib
+import json
+import shutil
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from rooftrace.files import written_whole
+from rooftrace.imagery.scene_file import scene_file_of
+from rooftrace.pipeline.recipes import Proposal
+from rooftrace.table import Table, objects
+
+
+class Checkpoints:
+    """For one image. Those of another version of the image, or of other options, are thrown away."""
+
+    def __init__(self, folder: Path, image: Path, options: object) -> None:
+        beside = [image, scene_file_of(image), *(image.with_suffix(ending) for ending in (".tfw", ".wld", ".prj"))]
+        stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in beside if path.exists()]
+        self._folder = folder / hashlib.sha256(repr((version("rooftrace"), stamps, options)).encode()).hexdigest()[:16]
+        if not self._folder.exists():
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def load(self, name: str) -> Any:
+        try:
+            return json.loads((self._folder / f"{name}.json").read_bytes())
+        except (OSError, ValueError):
+            return None
+
+    def store(self, name: str, content: object) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with written_whole(self._folder / f"{name}.json") as scratch:
+            scratch.write_text(json.dumps(content), encoding="ascii")
+
+    def drop_tiles(self) -> None:
+        for path in self._folder.glob("tile_*.json"):
+            path.unlink()
+
+
+def encode(proposal: Proposal) -> dict[str, Any]:
+    table = proposal.candidates.without("features")
+    columns = table.adding(
+        outline=shapely.to_wkb(table["outline"], hex=True), support=objects(s.tolist() for s in table["support"])
+    ).columns
+    return proposal._asdict() | {
+        "candidates": {name: (column.dtype.str, column.tolist()) for name, column in columns.items()}
+    }
+
+
+def decode(stored: dict[str, Any]) -> Proposal:
+    table = Table(
+        **{
+            name: objects(values) if kind == "|O" else np.array(values, kind)
+            for name, (kind, values) in stored["candidates"].items()
+        }
+    )
+    support = objects(np.reshape(lines, (-1, 2, 2)) for lines in table["support"])
+    return Proposal(
+        **stored | {"candidates": table.adding(outline=shapely.from_wkb(table["outline"]), support=support)}
+    )

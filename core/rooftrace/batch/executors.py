@@ -1,0 +1,59 @@
+"""Where tiles are worked on: this computer's threads, or a dask.distributed cluster."""
+
+import json
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from rooftrace.batch.checkpoints import encode
+from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.imagery.scene import Scene
+from rooftrace.kernels import CORES
+from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.stages import Job, Tile
+
+_PATIENCE = 20  # seconds
+
+
+def work_on_tile(image: str, scene_options: str, settings: str, tile: Tile) -> dict[str, Any]:
+    """A worker opens the image itself, so every worker must see it at the same path."""
+    path = Path(image)
+    pipeline = _pipeline(path, scene_options, path.stat().st_mtime_ns if path.exists() else 0)
+    return encode(pipeline.propose(Job(pipeline.scene, tile, Settings.model_validate_json(settings), pipeline.cache)))
+
+
+@lru_cache(maxsize=2)
+def _pipeline(image: Path, scene_options: str, modified: int) -> Pipeline:
+    return Pipeline(Scene(image, **json.loads(scene_options)), memory=0)
+
+
+@contextmanager
+def executor_for(scheduler: str | None) -> Iterator[tuple[Executor, int]]:
+    """An executor, and how many tiles it works on at once."""
+    if scheduler is None:
+        threads = ThreadPoolExecutor(CORES, "rooftrace-tile")
+        try:
+            yield threads, CORES
+        finally:
+            threads.shutdown(cancel_futures=True)
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise RooftraceError(
+            "--scheduler needs dask.distributed; install Rooftrace with its `cluster` extra"
+        ) from error
+    try:
+        client = Client(scheduler, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RooftraceError(f"{scheduler}: no scheduler answers there: {cause_of(error)}") from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except TimeoutError as error:
+            raise RooftraceError(f"{scheduler}: the cluster has no workers") from error
+        yield client.get_executor(pure=False), sum(client.nthreads().values())

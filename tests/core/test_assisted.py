@@ -1,0 +1,243 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import shapely
+import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from drawn import L_SHAPE, SUBURB, TOWN, UTM, WORKS, best_ious, draw, iou, placed, ring_lines, run, save
+from rooftrace import RooftraceError, detect
+from rooftrace.bundled import RESOURCES
+from rooftrace.evidence.features import FEATURES, features
+from rooftrace.imagery.scene import Scene
+from rooftrace.lines.contours import trace_boundaries
+from rooftrace.lines.support import LineSet
+from rooftrace.pipeline.presets import changed, make_settings
+from rooftrace.pipeline.run import Pipeline
+from rooftrace.proposers.outlines import Ragged, polygons, signed_areas, supported
+from rooftrace.proposers.roofs.regions import roof_regions
+from rooftrace.proposers.roofs.squaring import square_outlines
+from rooftrace.review.evaluation import compare
+from rooftrace.review.learning import learn, read_learnt, save_learnt, tune
+from rooftrace.review.marks import Mark
+from rooftrace.review.reference import read_reference
+from rooftrace.table import Table, objects
+
+NO_LINES = LineSet.of(np.empty((0, 2, 2)))
+
+
+def evidence(*shapes):
+    """What a network would answer: blurred roofs, and their interiors."""
+    planes = [draw([s.buffer(-inset) for s in shapes], (140, 140), 0, [255] * len(shapes)) / 255 for inset in (0, 2)]
+    return ndimage.gaussian_filter(np.array(planes, np.float32), (0, 1.2, 1.2))
+
+
+def squared(shape, lines=NO_LINES):
+    outer = roof_regions(evidence(shape), roof_level=0.5, interior_level=0.5).outer
+    (outline,) = polygons(square_outlines(outer, lines, side_penalty=9, snap_distance=1.5))
+    return outline
+
+
+@given(st.integers(0, 1000))
+def test_boundaries_enclose_exactly_their_regions(seed):
+    labels, count = ndimage.label(np.random.default_rng(seed).random((12, 15)) < 0.6)
+    points, starts, owners = trace_boundaries(labels, (labels > 0).astype(np.float32), np.full(count + 1, 0.5))
+    # Cutting the corners loses half a pixel on each outer boundary, and gains it on each hole.
+    areas = signed_areas(points, starts)
+    assert np.bincount(owners, areas + np.sign(areas) / 2)[1:] == pytest.approx(np.bincount(labels.ravel())[1:])
+
+
+@given(st.floats(0, 180))
+@pytest.mark.parametrize(
+    ("shape", "corners"), [(shapely.box(0, 0, 22, 14), 4), (shapely.affinity.scale(L_SHAPE, 0.5, 0.5), 6)]
+)
+def test_a_plain_house_gets_square_corners(shape, corners, turn):
+    outline = squared(placed(shape, turn))
+    sides = np.diff(shapely.get_coordinates(outline), axis=0)
+    assert len(sides) == corners and iou(outline, placed(shape, turn)) > 0.9
+    assert (sides * np.roll(sides, 1, axis=0)).sum(axis=1) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_tank_stays_round_and_a_skewed_wall_stays_skewed():
+    for shape in (shapely.Point(70, 70).buffer(14), shapely.Polygon([(30, 40), (100, 40), (70, 85), (30, 85)])):
+        assert iou(squared(shape), shape) > 0.96
+    assert shapely.get_num_coordinates(squared(shape)) == 5
+
+
+def test_sides_snap_to_primitive_lines():
+    true = shapely.box(40, 50, 81, 76)
+    assert (
+        iou(squared(true.buffer(-1, join_style="mitre"), LineSet.of(ring_lines(true.exterior.coords[:-1]))), true)
+        > 0.99
+    )
+
+
+def test_f_is_the_share_of_an_outline_with_no_line_under_it():
+    ring = np.array([(0, 0), (40, 0), (40, 24), (0, 24)], float)
+    lines = np.array([[(0, 1), (40, 1)], [(40, -9), (40, 12)], [(0, 30), (40, 30)], [(-5, 5), (5, 15)]], float)
+    outlines = supported(Ragged.of([ring]), LineSet.of(lines))
+    assert outlines.unsupported == pytest.approx([1 - 52 / 128]) and outlines.support.sizes.tolist() == [2]
+
+
+def test_touching_roofs_are_parted_and_a_courtyard_is_kept():
+    pair, block = [shapely.box(10, 10, 35, 30), shapely.box(35, 10, 55, 30)], shapely.box(60, 60, 120, 120)
+    found = roof_regions(evidence(*pair, block - shapely.box(80, 80, 100, 100)), roof_level=0.5, interior_level=0.5)
+    assert best_ious([*pair, block], polygons(found.outer)).min() > 0.9
+    assert shapely.area(polygons(found.holes)) == pytest.approx([400], rel=0.05) and found.hole_owners.tolist() == [2]
+
+
+def test_features_of_a_known_rectangle():
+    brightness, roof = np.full((60, 80), 0.2, np.float32), np.zeros((2, 60, 80), np.float32)
+    brightness[20:30, 10:50], roof[0, 20:30, 10:50] = np.repeat([0.4, 0.8], 20), 0.9
+    row = Table(f=np.zeros(1), w=np.zeros(1), wmax=np.zeros(1), n=np.array([4.0]), method=objects(["region"]))
+    known = dict(
+        zip(
+            FEATURES,
+            features(row, objects([shapely.box(9.5, 19.5, 49.5, 29.5)]), brightness, roof, 1, True)[0],
+            strict=True,
+        )
+    )
+    expected = {
+        "log area": np.log(400),
+        "log perimeter": np.log(100),
+        "sphericity": 0.16,
+        "brightness": 0.6,
+        "roof": 0.9,
+    }
+    expected |= {"brightness deviation": 0.2, "brightness shift": 10 / 3, "roof around": 0, "brightness around": 0.2}
+    expected |= {
+        "log inertia radius": np.log((1700 / 12) ** 0.5),
+        "log circumradius": np.log(425**0.5),
+        "log Radon ratio": np.log(4),
+    }
+    assert {name: known[name] for name in expected} == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("image", [SUBURB, TOWN, WORKS])
+def test_the_samples_are_found_with_one_target_for_each_building(image):
+    found = run(image, "assisted")
+    scores = compare(
+        found.scene, found.targets["outline"], read_reference(image.with_suffix(".truth.tif"), found.scene).outlines
+    ).scores()
+    assert scores["f1"] > 0.8 and scores["false_alarm_ratio"] < 0.1
+    assert shapely.union_all(found.targets["outline"]).area > 0.98 * found.targets["area_px"].sum()
+    assert found.within_limits.sum() > len(found.targets)
+
+
+def test_the_score_and_phi_sliders_only_filter():
+    pipeline, settings = Pipeline(Scene(SUBURB)), make_settings("assisted")
+    everything = len(pipeline.run(settings).targets)
+    runs = pipeline.cache.runs.copy()
+    for name, value in [("min_score", 0.95), ("phi_f", 0.2), ("phi_w", 0.2), ("phi_wmax", 0.1)]:
+        assert 0 < len(pipeline.run(changed(settings, {name: value})).targets) < everything, name
+    assert pipeline.cache.runs == runs
+    pipeline.run(changed(settings, {"corner_tolerance": 15}))
+    assert not (pipeline.cache.runs - runs)["roof evidence"]
+
+
+def test_the_same_picture_in_any_lossless_form_gives_the_same_targets(tmp_path):
+    pixels = tifffile.imread(SUBURB)[330:650, 40:400]
+    wide = pixels.astype(np.uint16) * 257
+    forms = [
+        *((pixels, {"compression": name}) for name in (None, "lzw", "zlib", "zstd", "packbits")),
+        (pixels, {"tile": (64, 64), "bigtiff": True}),
+        (pixels.transpose(2, 0, 1), {"planarconfig": "separate"}),
+        (wide, {"byteorder": ">"}),
+        (pixels.astype(np.float32) / 256, {}),
+        (np.dstack([pixels, np.full(pixels.shape[:2], 255, np.uint8)]), {"extrasamples": [2]}),
+        (np.rot90(pixels), {"extratags": [(274, "H", 1, 6)]}),
+    ]
+    for k, (data, options) in enumerate(forms):
+        tifffile.imwrite(tmp_path / f"{k}.tif", data, photometric="rgb", **options)
+    save(tmp_path / "p.png", pixels, "PNG")
+    save(tmp_path / "j.jp2", pixels, "JP2OpenJPEG", reversible="yes", quality=100)
+    for preset in ("classic", "assisted"):
+        first, *rest = (
+            run(Scene(path, pixel_size=0.5), preset).targets["outline"] for path in sorted(tmp_path.glob("*.*"))
+        )
+        assert len(first) > 5 and len(rest) == 12
+        assert all(len(other) == len(first) and shapely.equals_exact(first, other, 1e-6).all() for other in rest)
+
+
+def test_tiles_give_the_same_targets_as_one_tile():
+    whole, tiled = (run(SUBURB, "assisted", tile).targets["outline"] for tile in (None, 240))
+    assert len(whole) == len(tiled) and best_ious(whole, tiled).min() > 0.9
+
+
+def test_no_data_is_never_a_roof(tmp_path):
+    pixels = tifffile.imread(WORKS)[:250, :250]
+    pixels[60:200, 60:200] = 0
+    outlines = run(save(tmp_path / "a.tif", pixels, nodata=0, **UTM), "assisted").targets["outline"]
+    assert len(outlines) > 2 and not shapely.intersects(outlines, shapely.box(70, 70, 190, 190)).any()
+
+
+def test_telemetry_is_switched_off_before_onnxruntime_is_imported(monkeypatch):
+    script = """
+import os, sys
+class Guard:
+    def find_spec(self, name, *rest):
+        if name == "onnxruntime" and os.environ.get("ORT_DISABLE_TELEMETRY") != "1":
+            os._exit(3)
+sys.meta_path.insert(0, Guard())
+import rooftrace
+rooftrace.detect(sys.argv[1])
+assert "onnxruntime" in sys.modules
+"""
+    monkeypatch.delenv("ORT_DISABLE_TELEMETRY", raising=False)
+    subprocess.run([sys.executable, "-c", script, SUBURB], check=True)
+
+
+def test_the_models_are_small():
+    assert sum(path.stat().st_size for path in (RESOURCES / "models").iterdir()) <= 10_000_000
+
+
+@pytest.fixture(scope="module")
+def works():
+    """A scene in which the analyst wants no tanks, with every other target marked."""
+    pipeline = Pipeline(Scene(WORKS))
+    found = pipeline.run(make_settings("assisted"))
+    outlines = found.targets["outline"]
+    tanks = 4 * np.pi * shapely.area(outlines) / shapely.length(outlines) ** 2 > 0.95
+    marks = [Mark(k, "false" if tanks[k] else "correct", outlines[k]) for k in range(0, len(outlines), 2)]
+    return pipeline, found, marks, outlines[1::2][tanks[1::2]], outlines[1::2][~tanks[1::2]]
+
+
+def test_learning_carries_over_to_unmarked_targets_and_to_detect(works, tmp_path):
+    pipeline, found, marks, tanks, others = works
+    learnt, agreement = learn(found, marks, "")
+    after = pipeline.run(changed(found.settings, {"learnt": learnt})).targets["outline"]
+    assert len(tanks) > 8 and agreement.after > agreement.before
+    assert (best_ious(tanks, after) > 0.5).mean() < 0.4 and (best_ious(others, after) > 0.5).mean() > 0.8
+    save_learnt(learnt, tmp_path / "learnt.json")
+    assert len(detect(WORKS, learnt=tmp_path / "learnt.json")) == len(after)
+
+
+def test_tuning_proposes_limits_that_agree_with_the_marks(works):
+    _, found, marks, tanks, _ = works
+    proposal, agreement = tune(found, marks)
+    assert agreement.after > agreement.before + 5
+    assert (best_ious(tanks, found.under(changed(found.settings, proposal)).targets["outline"]) > 0.5).mean() < 0.7
+    with pytest.raises(RooftraceError, match="at least 5"):
+        tune(found, marks[:3])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 2}, "newer Rooftrace"),
+        ({"features": ["f"]}, "other features"),
+        ({"mean": [1]}, "wrong shapes"),
+        ({"scale": "x"}, "not a"),
+    ],
+)
+def test_a_bad_classifier_file_is_refused(tmp_path, change, message):
+    (tmp_path / "c.json").write_text(
+        json.dumps(json.loads((RESOURCES / "models/classifier.json").read_text()) | change)
+    )
+    with pytest.raises(RooftraceError, match=f"c.json: .*{message}"):
+        read_learnt(tmp_path / "c.json")

@@ -1,0 +1,156 @@
+"""Accuracy on labelled photographs: python -m tools.measure.accuracy FOLDER [presets|parts|coarse|trace|learning]..."""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from rooftrace.imagery.spans import paint_labels
+from rooftrace.imagery.windows import Window
+from rooftrace.pipeline.presets import changed, make_settings
+from rooftrace.pipeline.recipes import assisted
+from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.stages import Job
+from rooftrace.pipeline.tracing import Trace, roof_models
+from rooftrace.proposers.outlines import polygons
+from rooftrace.review.evaluation import SMALLEST_M2, Comparison, compare_labels, pooled
+from rooftrace.review.learning import learn
+from rooftrace.review.marks import CORRECT, FALSE, Mark
+from rooftrace.review.reference import read_reference
+from tools.labelled import Labelled, degraded, labelled_scenes, overlaps
+
+_HEADER = "| | Pixel IoU | Building F1 | False alarms | Misses |\n|---|---|---|---|---|"
+_MARKS, _TRIALS = 30, 20
+
+
+def painted(labelled: Labelled, outlines: np.ndarray) -> np.ndarray:
+    return paint_labels(outlines, np.arange(len(outlines)) + 1, Window.whole(labelled.scene.shape))
+
+
+def compared(labelled: Labelled, outlines: np.ndarray) -> Comparison:
+    return compare_labels(painted(labelled, outlines), labelled.truth, labelled.pixel_size**2)
+
+
+def report(title: str, comparisons: list[Comparison]) -> None:
+    scores = pooled(comparisons).scores()
+    print(
+        f"| {title} |",
+        *(f"{scores[name]:.3f} |" for name in ("pixel_iou", "f1", "false_alarm_ratio", "miss_ratio")),
+        flush=True,
+    )
+
+
+def of_preset(scenes: list[Labelled], preset: str) -> list[Comparison]:
+    return [compared(s, Pipeline(s.scene).run(make_settings(preset)).targets["outline"]) for s in scenes]
+
+
+def by_scene(scenes: list[Labelled]) -> None:
+    comparisons = of_preset(scenes, "assisted")
+    for labelled, comparison in zip(scenes, comparisons, strict=True):
+        report(labelled.name, [comparison])
+    report("all", comparisons)
+
+
+def presets(scenes: list[Labelled]) -> None:
+    print(_HEADER)
+    by_scene(scenes)
+    for preset in ("classic", "shadows", "loops"):
+        report(preset, of_preset(scenes, preset))
+
+
+def parts(scenes: list[Labelled]) -> None:
+    """Without the classifier, a region is a target if it reaches the roof level and the smallest area."""
+    settings, stages = make_settings("assisted"), {"network alone": [], "with outlines": []}  # type: ignore[var-annotated]
+    for labelled in scenes:
+        pipeline, found = Pipeline(labelled.scene, tile=max(labelled.scene.shape)), {}
+        job = Job(labelled.scene, pipeline.tiles(settings)[0], settings, pipeline.cache)
+        planes, window, grid = job(assisted.evidence)
+        raw = polygons(job(assisted.regions).outer)
+        peaks = np.zeros(len(raw) + 1)
+        np.maximum.at(peaks, paint_labels(raw, np.arange(len(raw)) + 1, window), planes[0])
+        kept = (peaks[1:] >= settings.roof_level) & (job(assisted.region_candidates)["area_m2"] >= settings.min_area)
+        found = {
+            "network alone": shapely.transform(raw, grid.to_source),
+            "with outlines": job(assisted.region_candidates)["outline"],
+        }
+        for name, outlines in found.items():
+            stages[name].append(compared(labelled, outlines[kept]))
+    print(_HEADER)
+    for name, comparisons in stages.items():
+        report(name, comparisons)
+
+
+def coarse(scenes: list[Labelled]) -> None:
+    print(_HEADER)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        by_scene([degraded(s, Path(folder), grey=True, pixel_size=2.0) for s in scenes if s.scene.in_colour])
+
+
+def trace(scenes: list[Labelled]) -> None:
+    """A click at the centre of each building, or inside it where the centre is not."""
+    for title, models in (("with roof evidence", roof_models(make_settings())), ("by tone alone", None)):
+        ious = []
+        for labelled in scenes:
+            buildings = read_reference(labelled.scene.path.with_suffix(".truth.tif"), labelled.scene).outlines
+            for building in buildings[shapely.area(buildings) * labelled.pixel_size**2 >= SMALLEST_M2]:
+                click = building.centroid if building.contains(building.centroid) else building.representative_point()
+                outline = shapely.make_valid(shapely.Polygon(Trace(labelled.scene, click.x, click.y, models).outline()))
+                ious.append((outline & building).area / (outline | building).area)
+        print(f"trace {title}: median IoU {np.median(ious):.3f} over {len(ious)} buildings", flush=True)
+
+
+def learning(scenes: list[Labelled]) -> None:
+    """A target is marked correct if it lies mostly on buildings. F1 is then taken without the marked places."""
+    settings, seconds = make_settings("assisted"), []
+    gains: dict[str, list[float]] = {"the most doubtful": [], "random": []}
+    for labelled in scenes:
+        pipeline = Pipeline(labelled.scene)
+        before = pipeline.run(settings)
+        targets, rng = before.targets, np.random.default_rng(0)
+        if len(targets) < _MARKS + 5:
+            continue
+        right = overlaps(targets["outline"], labelled.truth)[0] >= 0.5
+        choices = {
+            "the most doubtful": [np.argsort(targets["score"])],
+            "random": [rng.permutation(len(targets)) for _ in range(_TRIALS)],
+        }
+        for name, orders in choices.items():
+            changes = []
+            for chosen in (order[:_MARKS] for order in orders):
+                began = time.perf_counter()
+                learnt, _ = learn(
+                    before, [Mark(k, CORRECT if right[k] else FALSE, targets["outline"][k]) for k in chosen], ""
+                )
+                after = pipeline.run(changed(settings, {"learnt": learnt}))
+                seconds.append(time.perf_counter() - began)
+                scores = [
+                    _f1_away_from(labelled, targets["outline"][chosen], found.targets["outline"])
+                    for found in (before, after)
+                ]
+                changes.append(scores[1] - scores[0])
+            gains[name].append(float(np.mean(changes)))
+            print(f"{labelled.name}, {name}: {gains[name][-1]:+.4f}", flush=True)
+    for name, values in gains.items():
+        print(f"change of F1 after marking {name} {_MARKS}: {np.mean(values):+.4f}, the mean of {len(values)} scenes")
+    print(f"learning and scoring again took at most {max(seconds):.2f} s")
+
+
+def _f1_away_from(labelled: Labelled, marked: np.ndarray, outlines: np.ndarray) -> float:
+    seen, images = painted(labelled, marked) > 0, []
+    for image in (painted(labelled, outlines), labelled.truth):
+        sizes = np.bincount(image.ravel())
+        images.append(image * (np.bincount(image[seen], minlength=len(sizes)) < sizes / 3)[image])
+    return float(compare_labels(images[0], images[1], labelled.pixel_size**2).scores()["f1"])
+
+
+MEASURES: dict[str, Callable[[list[Labelled]], None]] = {
+    f.__name__: f for f in (presets, parts, coarse, trace, learning)
+}
+
+if __name__ == "__main__":
+    for measure in sys.argv[2:] or MEASURES:
+        MEASURES[measure](labelled_scenes(Path(sys.argv[1])))

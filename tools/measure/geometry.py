@@ -1,0 +1,104 @@
+"""Outlines and heights on rendered scenes: python -m tools.measure.geometry FOLDER
+
+The folder holds NAME.tif, NAME.scene.toml and NAME.truth.json. A building is found, and a target is true,
+if the two overlap at IoU 0.5.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.tracing import Trace, roof_models
+from rooftrace.review.evaluation import compare, pooled
+from rooftrace.review.voxels import read_models, voxel_scores
+
+
+def rendered(folder: Path, *, oblique: bool) -> list[Scene]:
+    scenes = [Scene(str(path).replace(".truth.json", ".tif")) for path in sorted(folder.glob("*.truth.json"))]
+    return [scene for scene in scenes if bool(scene.frame_camera) == oblique]
+
+
+def truth_of(scene: Scene) -> tuple[np.ndarray, list[Any], list[dict[str, Any]]]:
+    path = scene.path.with_suffix(".truth.json")
+    models = read_models(path, scene)
+    assert models
+    return *models, json.loads(path.read_text())
+
+
+def ious(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    shared = shapely.area(shapely.intersection(a[:, None], b))
+    return shared / (shapely.area(a)[:, None] + shapely.area(b) - shared)
+
+
+def figures(scenes: list[Scene], preset: str, **values: Any) -> dict[str, float]:
+    found, false, errors, types, comparisons, voxels = [], [], [], [], [], []
+    for scene in scenes:
+        (roofs, solids, buildings), targets = (
+            truth_of(scene),
+            Pipeline(scene).run(make_settings(preset, values=values)).targets,
+        )
+        overlap, frame = ious(roofs, targets["outline"]), shapely.box(0, 0, scene.shape[1], scene.shape[0])
+        false += (overlap.max(axis=0) < 0.5).tolist()
+        for k in np.flatnonzero(shapely.within(roofs, frame)):  # one that the frame cuts need not be found
+            found.append(overlap[k].max(initial=0) >= 0.5)
+            if found[-1]:
+                # A building that was given no height counts as wholly wrong.
+                errors.append(
+                    abs(np.nan_to_num(targets["height_m"][overlap[k].argmax()]) - buildings[k]["eave_height_m"])
+                )
+                types.append(targets["roof"][overlap[k].argmax()] == buildings[k]["roof"])
+        comparisons.append(compare(scene, targets["outline"], roofs))
+        voxels.append(voxel_scores(scene, targets, solids)["quality_percent"])
+    return {
+        "found": float(np.mean(found)),
+        "false": float(np.mean(false)),
+        "median height error, m": float(np.median(errors)),
+        "roof type right": float(np.mean(types)),
+        "pixel quality, %": pooled(comparisons).scores()["quality_percent"],
+        "voxel quality, %": float(np.mean(voxels)),
+    }
+
+
+def trace_iou(scenes: list[Scene], models: Path | None) -> float:
+    results = []
+    for scene in scenes:
+        roofs = truth_of(scene)[0]
+        for roof in roofs[shapely.within(roofs, shapely.box(0, 0, scene.shape[1], scene.shape[0]))]:
+            click = roof.representative_point()
+            results.append(
+                ious(np.array([roof]), np.array([shapely.Polygon(Trace(scene, click.x, click.y, models).outline())]))
+            )
+    return float(np.median(results))
+
+
+def under_classic(scenes: list[Scene], largest_m2: float = np.inf) -> float:
+    covered = []
+    for scene in scenes:
+        targets, roofs = Pipeline(scene).run(make_settings("classic")).targets, truth_of(scene)[0]
+        ground = shapely.union_all(targets["outline"][targets["area_m2"] <= largest_m2])
+        covered += (shapely.area(shapely.intersection(roofs, ground)) > shapely.area(roofs) / 2).tolist()
+    return float(np.mean(covered))
+
+
+def main(folder: Path) -> None:
+    nadir, oblique = (rendered(folder, oblique=kind) for kind in (False, True))
+    for preset in ("assisted", "classic", "shadows", "loops", "oblique"):
+        results = figures(oblique if preset == "oblique" else nadir, preset)
+        print(preset, *(f"{name} {value:.3g}" for name, value in results.items()), sep=" | ", flush=True)
+    print(
+        f"classic: {under_classic(nadir):.3f} lie under a target, {under_classic(nadir, 2500):.3f} under one of 2500 m² or less"
+    )
+    print(
+        f"trace: median IoU {trace_iou(nadir, roof_models(make_settings())):.3f}, and {trace_iou(nadir, None):.3f} by tone alone"
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

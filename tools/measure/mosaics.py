@@ -1,0 +1,26 @@
+"""Large images made from the labelled scenes, for benchmarks."""
+
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from affine import Affine
+
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.windows import Window
+
+_BLOCK = 1024
+
+
+def make_mosaic(data: Path, path: Path, side: int, pixel_size: float, *, tiled: bool = True) -> Path:
+    """Blocks of the Massachusetts scenes, at their own resolution, in Deflate with no overviews."""
+    scenes = [Scene(p) for p in sorted((data / "real/train").glob("mass_*[0-9].tif"))]
+    blocks = [s.read(Window(0, 0, _BLOCK, _BLOCK)).astype(np.uint8).transpose(2, 0, 1) for s in scenes]
+    place = {"crs": "EPSG:32619", "transform": Affine(pixel_size, 0, 490_000, 0, -pixel_size, 4_700_000)}
+    layout = {"tiled": tiled, "compress": "deflate", "zlevel": 1, "bigtiff": "if_safer", "num_threads": "all_cpus"}
+    with rasterio.open(path, "w", "GTiff", side, side, 3, dtype="uint8", **place, **layout) as file:
+        for i, top in enumerate(range(0, side, _BLOCK)):
+            row = [np.rot90(blocks[(2 * i + j) % len(blocks)], i + j // 4, (1, 2)) for j in range(-(-side // _BLOCK))]
+            strip = np.concatenate(row, axis=2)[:, : side - top, :side]
+            file.write(strip, window=((top, top + strip.shape[1]), (0, side)))
+    return path

@@ -1,0 +1,158 @@
+"""The window: its launch, its sliders, its longest stall, and marking among 20,000 targets. It needs a display."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import QEventLoop, Qt, QTimer
+from PySide6.QtWidgets import QApplication
+
+from rooftrace_app.launch import prepare
+from rooftrace_app.window import MainWindow
+
+_LAUNCH = """
+import os, sys
+from rooftrace_app import cli, window
+window.MainWindow.paintEvent = lambda *arguments: os._exit(0)
+cli.main()
+"""
+
+
+class Bench:
+    def __init__(self, home: str) -> None:
+        os.environ["ROOFTRACE_HOME"] = home
+        prepare(QApplication([]))
+        self.window = MainWindow()
+        self.window.resize(1366, 768)
+        self.window.show()
+        self.longest_stall, self._last_tick = 0.0, time.perf_counter()
+        self._ticker = QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
+        self._ticker.timeout.connect(self._tick)
+        self._ticker.start()
+
+    def until(self, done: Callable[[], object]) -> None:
+        while not done():
+            QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+
+    def until_painted(self) -> None:
+        desk = self.window.desk
+        assert desk
+        self.until(lambda: not (desk.workspace.detector.busy or desk.canvas.drawing))
+        QApplication.processEvents()
+
+    def rest(self, seconds: float) -> None:
+        end = time.perf_counter() + seconds
+        self.until(lambda: time.perf_counter() > end)
+
+    def timed(self, action: Callable[[], object]) -> float:
+        """Milliseconds until the canvas shows the result."""
+        self.rest(0.03)
+        began = time.perf_counter()
+        action()
+        self.until_painted()
+        return 1000 * (time.perf_counter() - began)
+
+    def open(self, path: Path) -> None:
+        self.window.documents.open(path)
+        self.until(lambda: not self.window.documents.loader.busy)
+
+    def _tick(self) -> None:
+        now = time.perf_counter()
+        self.longest_stall, self._last_tick = max(self.longest_stall, now - self._last_tick), now
+
+
+def launch_seconds() -> float:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-c", _LAUNCH], check=True)
+    return time.perf_counter() - began
+
+
+def _summary(times: list[float]) -> str:
+    return f"median {np.median(times):.0f} ms, worst {max(times):.0f} ms"
+
+
+def sliders(bench: Bench) -> None:
+    assert bench.window.desk
+    workspace, canvas = bench.window.desk.workspace, bench.window.desk.canvas
+
+    def from_nothing() -> None:
+        workspace.pipeline = type(workspace.pipeline)(workspace.scene)
+        workspace.run()
+
+    for preset, slider, values in [
+        ("assisted", "min_score", np.arange(0.3, 0.7, 0.01)),
+        ("classic", "phi_f", np.arange(0.8, 1.6, 0.02)),
+    ]:
+        workspace.choose_preset(preset)
+        bench.until_painted()
+        times = [bench.timed(partial(workspace.set_value, slider, value, slider)) for value in values.tolist()]
+        angle = np.median(
+            [bench.timed(partial(workspace.set_value, "corner_tolerance", value)) for value in (20, 21, 22)]
+        )
+        full = np.median([bench.timed(from_nothing) for _ in range(3)])
+        print(f"{preset}, {len(workspace.rows)} targets: {slider} {_summary(times)}")
+        print(f"  corner_tolerance {angle:.0f} ms, which is {angle / full:.2f} of a full run's {full:.0f} ms")
+        workspace.show_layers(set(workspace.layers))
+        bench.until_painted()
+        bench.longest_stall = 0
+        workspace.set_value("edge_high", 0.55)
+        for step in range(60):
+            canvas.zoom(1.06 if step < 30 else 1 / 1.06)
+            canvas.look(canvas.centre + np.array([9, 5]), canvas.magnification)
+            bench.rest(0.025)
+        bench.until_painted()
+        print(f"  longest stall in a run, pan and zoom with every layer on: {1000 * bench.longest_stall:.0f} ms")
+        workspace.show_layers({"targets"})
+        canvas.fit()
+
+
+def marking(bench: Bench, folder: Path) -> None:
+    from tools.render.__main__ import write_raster
+
+    plot = np.pad(np.full((12, 14), 200, np.uint8), [(5, 5), (5, 5)], constant_values=60)
+    write_raster(folder / "many.tif", np.tile(plot, (143, 140)), 1.0)
+    bench.open(folder / "many.tif")
+    assert bench.window.desk
+    workspace = bench.window.desk.workspace
+    workspace.choose_preset("classic")
+    bench.until_painted()
+    for marked in (0, 10_000):
+        workspace.select(list(range(1, marked + 1)))
+        bench.timed(bench.window.commands["correct"].trigger)
+        times = [bench.timed(bench.window.commands["correct"].trigger) for _ in range(60)]
+        print(f"marking and stepping, {len(workspace.rows)} targets, {marked} marked: {_summary(times)}")
+
+
+def main(data: Path) -> None:
+    from tools.measure.mosaics import make_mosaic
+
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(folder)
+        print(f"launch to a painted window: {np.median([launch_seconds() for _ in range(5)]):.2f} s")
+        bench.open(make_mosaic(data, Path(folder, "scene.tif"), 2000, 1.0))
+        sliders(bench)
+        marking(bench, Path(folder))
+        assert bench.window.desk
+        bench.window.desk.workspace.project.save_as(Path(folder, "done.rooftrace"))
+        bench.window.close()
+
+
+def first_picture(image: Path) -> None:
+    """Seconds from opening, in a window that has loaded nothing yet, to a picture on the canvas."""
+    with tempfile.TemporaryDirectory() as folder:
+        bench, began = Bench(folder), time.perf_counter()
+        bench.open(image)
+        bench.until(lambda: bench.window.desk and bench.window.desk.canvas.photograph.picture)
+        QApplication.processEvents()
+        print(time.perf_counter() - began, flush=True)
+        bench.window.close()
+
+
+if __name__ == "__main__":
+    first_picture(Path(sys.argv[1]))
