@@ -155,7 +155,7 @@ class Desk(QObject):
             "reference": self._load_reference,
             "load_settings": self._load_settings,
             "save_settings": self._save_settings,
-            "reset_settings": lambda: workspace.set_settings(make_settings(workspace.settings.preset), "reset"),
+            "reset_settings": workspace.reset_settings,
             "run": workspace.run,
             "escape": self._escape,
             "note": self.marking.start_note,

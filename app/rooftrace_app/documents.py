@@ -1,6 +1,7 @@
 """Opening, naming and closing work. Whatever fails here, what was open stays open."""
 
 import importlib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,13 @@ if TYPE_CHECKING:
 
 _IMAGES = " ".join(f"*{ending}" for ending in IMAGE_ENDINGS)
 _Button = QMessageBox.StandardButton
+
+
+@dataclass
+class ImageNeeded:
+    """A project opened, but its image needs the user's help."""
+
+    error: RooftraceError
 
 
 class Documents(QObject):
@@ -101,12 +109,12 @@ class Documents(QObject):
         window.show_page(None)
         return True
 
-    def _opened(self, path: Path, found: "tuple[Project, Scene] | list[RooftraceError]") -> None:
+    def _opened(self, path: Path, found: "tuple[Project, Scene] | ImageNeeded") -> None:
         from rooftrace_app.desk import Desk
 
         window = self._window
-        if isinstance(found, list):
-            self._ask_for_image(path, found[0])
+        if isinstance(found, ImageNeeded):
+            self._ask_for_image(path, found.error)
             return
         project, scene = found
         if not self.close():
@@ -157,8 +165,8 @@ class Documents(QObject):
         return answer
 
 
-def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Scene] | list[RooftraceError]":
-    """On the worker thread. A project's image that needs the user's help comes back as a list of one error."""
+def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Scene] | ImageNeeded":
+    """On the worker thread."""
     from rooftrace.imagery.scene import Scene
     from rooftrace.jobs import preset_for
     from rooftrace.pipeline.presets import make_settings
@@ -172,7 +180,7 @@ def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Sc
     try:
         project = Project.open(path, image=image, any_image=any_image)
     except (ImageNotFound, DifferentImage) as error:
-        return [error]
+        return ImageNeeded(error)
     try:
         return project, project.open_scene()
     except RooftraceError:

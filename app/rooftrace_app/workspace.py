@@ -14,6 +14,7 @@ from rooftrace.jobs import region_of
 from rooftrace.pipeline.presets import Preset, changed, make_settings, presets
 from rooftrace.pipeline.run import Detection, Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.stages import Tile
 from rooftrace.review.editing import row_of
 from rooftrace.review.judging import Judgement
 from rooftrace.review.navigation import candidate_of, same_targets
@@ -53,7 +54,7 @@ class Workspace(QObject):
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
         self._quiet.timeout.connect(self._flush)
         self._region = region_of(project.ledger)
-        self._asked: tuple[object, ...] = ()
+        self._asked: tuple[list[str], list[Tile]] | None = None
         self._use(scene)
         self.stretch = default_stretch(scene)
 
@@ -88,6 +89,9 @@ class Workspace(QObject):
                 self.settings.preset: self.settings.model_dump(exclude={"preset"})
             }
         self.change_state(label, values, gesture)
+
+    def reset_settings(self) -> None:
+        self.set_settings(make_settings(self.settings.preset, values={"learnt": self.settings.learnt}), "reset")
 
     def choose_preset(self, name: str) -> None:
         if name != self.settings.preset:
@@ -128,7 +132,13 @@ class Workspace(QObject):
     def look_at(self, view: Window | None) -> None:
         """Stages are drawn for the tiles in view only, so a new view or a new layer may need a run."""
         self.view = view
-        if self._asked and self._asked != self._wanted():
+        wanted = self._wanted()
+        # During a run, a new view also changes which tiles should come first.
+        if (
+            self._asked
+            and self._asked != wanted
+            and (wanted[0] or (self.detector.busy and self._asked[1] != wanted[1]))
+        ):
             self.run()
 
     def run(self) -> None:
@@ -147,17 +157,16 @@ class Workspace(QObject):
         self.detector.submit(task, self._show)
 
     def stop(self) -> None:
-        self._asked = ()
+        self._asked = None
         self.detector.cancel()
 
     @property
     def _other_presets(self) -> dict[str, Any]:
         return self.project.state.get("other presets") or {}
 
-    def _wanted(self) -> tuple[object, ...]:
+    def _wanted(self) -> tuple[list[str], list[Tile]]:
         stages = sorted(self.visible & set(self.preset.layers) - {"candidates", "targets", "models"})
-        settled = self.detection is not None and self.detection.complete and not stages
-        return stages, None if settled else self.pipeline.tiles_in_view(self.settings, self.view)
+        return stages, self.pipeline.tiles_in_view(self.settings, self.view)
 
     def _use(self, scene: Scene) -> None:
         self.scene, self.pipeline, self.backdrop = scene, Pipeline(scene), Backdrop(scene)
@@ -197,14 +206,12 @@ class Workspace(QObject):
         self.project.ledger.set_targets(detection.targets)
         # Numbers of unmarked targets change with the settings; the selection stays on the same buildings.
         self.selection = same_targets(chosen, self.rows)
-        if not self.detector.busy and self._asked:
-            self._asked = self._wanted() if not self._asked[0] else self._asked
         self.rows_changed.emit()
         self.detection_changed.emit()
         self.select(self.selection, inspected)
 
     def _run_failed(self, message: str) -> None:
-        self._asked = ()  # or every pan would try again
+        self._asked = None  # or every pan would try again
         lacks_camera = self.settings.preset == "oblique" and self.scene.frame_camera is None
         (self.needs_camera if lacks_camera else self.failed).emit(message)
 

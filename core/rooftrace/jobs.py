@@ -103,6 +103,8 @@ def delivery_of(scene: Scene, settings: Settings, ledger: Ledger, which: str) ->
     if which not in CHOICES:
         raise RooftraceError(f"{unknown_name('choice of targets', which, CHOICES)}; use {', '.join(CHOICES)}")
     rows, figures = ledger.rows(), {"Targets listed": which.replace("-", " ")}
+    if settings.learnt:
+        figures["Classifier"] = "learnt from marks"
     for name, value in tally(ledger).items():
         if name in CHOICES["all"]:
             figures[f"Marked {name}"] = str(value)

@@ -75,8 +75,7 @@ def test_the_cache_keeps_to_its_memory_limit():
     assert pipeline.cache.runs == before
 
 
-def test_the_visible_part_comes_first_and_a_region_leaves_tiles_out(monkeypatch):
-    monkeypatch.setattr("rooftrace.pipeline.run._FIRST_PAUSE", 0)
+def test_the_visible_part_comes_first_and_a_region_leaves_tiles_out():
     corner, parts = Window(400, 400, 420, 420), []
     whole = Pipeline(Scene(TOWN), tile=128).run(
         make_settings("classic"), view=corner, watcher=Watcher(part_done=parts.append)

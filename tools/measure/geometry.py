@@ -92,12 +92,9 @@ def main(folder: Path) -> None:
     for preset in ("assisted", "classic", "shadows", "loops", "oblique"):
         results = figures(oblique if preset == "oblique" else nadir, preset)
         print(preset, *(f"{name} {value:.3g}" for name, value in results.items()), sep=" | ", flush=True)
-    print(
-        f"classic: {under_classic(nadir):.3f} lie under a target, {under_classic(nadir, 2500):.3f} under one of 2500 m² or less"
-    )
-    print(
-        f"trace: median IoU {trace_iou(nadir, roof_models(make_settings())):.3f}, and {trace_iou(nadir, None):.3f} by tone alone"
-    )
+    print(f"classic: under a target {under_classic(nadir):.3f}; of 2500 m² at most {under_classic(nadir, 2500):.3f}")
+    guided, by_tone = (trace_iou(nadir, models) for models in (roof_models(make_settings()), None))
+    print(f"trace: median IoU {guided:.3f}, and {by_tone:.3f} by tone alone")
 
 
 if __name__ == "__main__":

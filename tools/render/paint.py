@@ -13,7 +13,7 @@ Projection = Callable[[np.ndarray], np.ndarray]
 """From (n, 3) ground points to (n, 2) pixel positions."""
 
 _SHADE = np.array([0.36, 0.39, 0.47])  # skylight alone, which is blue
-_WALL = (206, 198, 184)
+_WALL, _COUNTRY = (206, 198, 184), (110, 124, 78)
 
 
 def looking_down(size: int, pixel_size: float) -> Projection:
@@ -37,6 +37,7 @@ def photograph(
     """(size, size, 3) values from 0 to 255."""
     fine = max(3, round(pixel_size / 0.35))
     canvas = _Canvas(project, size * fine, fine)
+    canvas.image.paste(_COUNTRY, (0, 0, *canvas.image.size))
     for outline, colour in town.patches:
         canvas.fill(_raised(outline, 0), colour)
     ground = np.asarray(canvas.image, np.float32)

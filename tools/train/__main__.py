@@ -19,7 +19,7 @@ COURSES = (
     roofs.Course("first", None, 9000, 2e-3, all_grey=False, hold_out=True),
     roofs.Course("second", "first", 16000, 1.5e-3, all_grey=False, hold_out=False),
     roofs.Course("grey_first", "first", 4000, 1.2e-3, all_grey=True, hold_out=True),
-    roofs.Course("grey_second", "grey_first", 8000, 1.2e-3, all_grey=True, hold_out=False),
+    roofs.Course("grey_second", "grey_first", 6000, 1.2e-3, all_grey=True, hold_out=False),
 )
 
 

@@ -16,7 +16,7 @@ from rooftrace.table import Table
 from tools.labelled import Labelled, degraded, overlaps
 from tools.train.lessons import first_held_out_row
 
-_SMALLEST_M2 = 15
+_SMALLEST_M2, _USUAL_M2, _SIZE_POWER = 15, 100, 0.5
 _MEMBERS, _UNITS = 4, 6
 
 
@@ -54,10 +54,10 @@ def fit(found: Table, seed: int) -> Classifier:
     mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-3
     inputs = np.tile(((features - mean) / scale).clip(-5, 5), (2, 1))
     labels = np.concatenate([found["on_buildings"] >= 0.5, found["iou"] >= 0.5])
+    # To miss a hall is worse than to miss a shed, but each false target costs the analyst the same key press.
+    weights = np.where(labels, np.tile((found["area_m2"] / _USUAL_M2).clip(0.4, 4) ** _SIZE_POWER, 2), 1)
     members = [
-        MLPClassifier((_UNITS,), "tanh", solver="lbfgs", alpha=30, max_iter=1000, tol=1e-3, random_state=seed + k).fit(
-            inputs, labels
-        )
+        MLPClassifier((_UNITS,), "tanh", solver="lbfgs", alpha=30, max_iter=1000, tol=1e-3, random_state=seed + k).fit(inputs, labels, sample_weight=weights)
         for k in range(_MEMBERS)
     ]
     output = [member.coefs_[1][:, 0] / _MEMBERS for member in members]

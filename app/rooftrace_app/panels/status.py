@@ -9,7 +9,7 @@ from rooftrace_app.canvas.view import Canvas
 from rooftrace_app.widgets import button, label, row, tooltip
 from rooftrace_app.workspace import Workspace
 
-_COMPILING = "Preparing the detector for this computer. This happens once, and takes under a minute."
+_COMPILING = "Preparing this method for your computer. It happens only once, and takes about half a minute."
 
 
 class Status(QWidget):
@@ -53,8 +53,10 @@ class Status(QWidget):
         self.bar.setValue(round(100 * self._share))
         if self._saying.isActive():
             return
-        if busy:
-            parts = [_COMPILING if is_compiling() else f"Detecting: {self._stage}…"]
+        if is_compiling():
+            parts = [_COMPILING]
+        elif busy:
+            parts = [f"Detecting: {self._stage}…"]
         elif found and workspace.up_to_date:
             parts = [f"{len(found.targets):,} targets from {len(found.candidates):,} candidates", *found.notices]
         else:

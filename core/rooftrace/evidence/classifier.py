@@ -13,8 +13,10 @@ from rooftrace.evidence.features import FEATURES
 
 BUNDLED_CLASSIFIER = RESOURCES / "models" / "classifier.json"
 FORMAT = 1
+# A score is half for lying on a building and half for matching it, and a correct mark vouches only for the first.
+_CORRECT = 0.85
 # How far a few marks may move the bias, the trust in the present score, and each other weight.
-_FREEDOM = 1.0, 0.5, 0.15
+_FREEDOM = 0.25, 0.25, 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class Classifier:
         """Refit the output layer to a few examples, held near its present weights by a Gaussian prior."""
         from scipy.optimize import minimize
 
-        inputs, present = self._last_layer(features), self.output_weights
+        inputs, present, labels = self._last_layer(features), self.output_weights, labels * _CORRECT
         # Each column is a way in which the weights may move, scaled by how freely.
         ways = np.column_stack(
             [np.eye(len(present))[-1] * _FREEDOM[0], present * _FREEDOM[1], np.eye(len(present)) * _FREEDOM[2]]

@@ -64,13 +64,14 @@ def _radon_ratio(spans: np.ndarray, count: int) -> np.ndarray:
         highest, lowest = 1, 2**30
         for turn in range(8):
             cos, sin = math.cos(turn * math.pi / 8), math.sin(turn * math.pi / 8)
-            peak = 1
-            for step in (1, -1):  # vote, then clear the votes
-                for k in range(start, stop):
-                    for x in range(spans[k, 2] - spans[start, 2], spans[k, 3] - spans[start, 2]):
-                        cell = math.floor(x * cos + (spans[k, 1] - spans[start, 1]) * sin + 0.5) & 2047
-                        votes[cell] += step
-                        peak = max(peak, votes[cell])
+            peak, first, last = 1, 0, 0
+            for k in range(start, stop):
+                for x in range(spans[k, 2] - spans[start, 2], spans[k, 3] - spans[start, 2]):
+                    cell = math.floor(x * cos + (spans[k, 1] - spans[start, 1]) * sin + 0.5)
+                    votes[cell & 2047] += 1
+                    first, last = min(first, cell), max(last, cell)
+            for cell in range(first, last + 1):
+                peak, votes[cell & 2047] = max(peak, votes[cell & 2047]), 0
             highest, lowest = max(highest, peak), min(lowest, peak)
         ratio[spans[start, 0]], start = highest / lowest, stop
     return ratio

@@ -16,7 +16,7 @@ def trace_boundaries(
     """
     rows, cols = labels.shape
     seen = np.zeros((rows, cols), np.bool_)
-    points, starts, owners = np.empty(4096), np.zeros(64, np.int64), np.empty(64, np.int64)
+    points, starts, owners = np.empty(8 * np.count_nonzero(labels)), np.zeros(64, np.int64), np.empty(64, np.int64)
     size = count = 0
     for top in range(rows):
         for left in range(cols):
@@ -29,7 +29,6 @@ def trace_boundaries(
                 ox, oy, share = x + dy, y - dx, 0.5
                 if 0 <= ox < cols and 0 <= oy < rows and field[oy, ox] < levels[label] <= field[y, x]:
                     share = (field[y, x] - levels[label]) / (field[y, x] - field[oy, ox])
-                points = with_room(points, size + 2)
                 points[size], points[size + 1] = x + share * dy, y - share * dx
                 size += 2
                 ax, ay = x + dx, y + dy
@@ -44,4 +43,4 @@ def trace_boundaries(
             starts, owners = with_room(starts, count + 2), with_room(owners, count + 1)
             owners[count], starts[count + 1] = label, size // 2
             count += 1
-    return points[:size].reshape(-1, 2), starts[: count + 1], owners[:count]
+    return points[:size].copy().reshape(-1, 2), starts[: count + 1], owners[:count]

@@ -24,7 +24,8 @@ from rooftrace.table import Table
 _TILE, _MARGIN = 1536, 160
 SMALLEST_TILE = 64
 _DRAWN_TILES = 4
-_FIRST_PAUSE, _LATER_PAUSE = 0.2, 1.5  # seconds before a part of the result is shown
+_MOSAIC_TILES = 8
+_PAUSE = 1.5  # seconds, at least, between parts of a result
 
 
 @dataclass
@@ -78,7 +79,8 @@ class Pipeline:
         if tile is not None and tile < SMALLEST_TILE:
             raise RooftraceError(f"{scene.path}: a tile must be at least {SMALLEST_TILE} pixels wide")
         self.scene, self.cache, self._tile = scene, Cache(memory), tile
-        self._pooled: tuple[list[Proposal], Pool] | None = None
+        self._pools: dict[bool, tuple[list[Proposal], Pool]] = {}  # the last complete one, and the last partial
+        self._finished: Settings | None = None
 
     def tiles(self, settings: Settings) -> list[Tile]:
         step, shape = min(recipe_for(settings).finest_grid(self.scene, settings)), self.scene.shape
@@ -124,7 +126,9 @@ class Pipeline:
         queue = sorted(tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view)))
         if not watcher.part_done:
             queue = tiles  # row by row, so that a file in strips is decoded once
-        shown, pause = time.monotonic(), _FIRST_PAUSE
+        # On a mosaic even a new limit takes a while, so the visible part is shown without waiting to see.
+        mosaic = len(tiles) > _MOSAIC_TILES and settings != self._finished
+        shown, pause = time.monotonic(), -1.0 if mosaic else _PAUSE
         with ThreadPoolExecutor(CORES, "rooftrace-tile") as threads:
             for tile, (proposal, own) in zip(queue, threads.map(work, queue), strict=True):
                 done[tile] = proposal
@@ -135,7 +139,8 @@ class Pipeline:
                     began = time.monotonic()
                     watcher.part_done(self.select([done[t] for t in tiles if t in done], settings, drawings, False))
                     shown = time.monotonic()
-                    pause = max(_LATER_PAUSE, 8 * (shown - began))
+                    pause = max(_PAUSE, 8 * (shown - began))
+        self._finished = settings
         return self.select([done[tile] for tile in tiles], settings, drawings, True)
 
     def propose(self, job: Job) -> Proposal:
@@ -151,10 +156,10 @@ class Pipeline:
         drawings: dict[str, list[tuple[Window, Drawing]]],
         complete: bool,
     ) -> Detection:
-        if self._pooled is None or list(map(id, self._pooled[0])) != list(map(id, proposals)):
+        if complete not in self._pools or list(map(id, self._pools[complete][0])) != list(map(id, proposals)):
             tables = [proposal.candidates for proposal in proposals] or [Proposal.empty(self.scene).candidates]
-            self._pooled = proposals, Pool(self.scene, Table.concat(tables))
-        pool = self._pooled[1]
+            self._pools[complete] = proposals, Pool(self.scene, Table.concat(tables))
+        pool = self._pools[complete][1]
         notices = sorted({proposal.notice for proposal in proposals} - {""})
         if self.scene.sun and self.scene.sun.elevation is None:
             notices.append("there are no heights, because the sun's elevation is not known")

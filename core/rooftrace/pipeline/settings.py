@@ -162,7 +162,7 @@ class Settings(BaseModel):
         "A folder with roof networks of your own training. Empty means those that come with Rooftrace.")
     roof_views: int = _number("roof evidence", "Views", 2, (1, 4, 1), "",
         "The network's answer is averaged over this many mirrored views. Each takes as long as the first.")
-    roof_level: float = _number("roof evidence", "Roof level", 0.5, (0.1, 0.9, 0.01), "",
+    roof_level: float = _number("roof evidence", "Roof level", 0.45, (0.1, 0.9, 0.01), "",
         "A region's boundary is where the roof probability crosses this. Lower makes outlines larger.")
     interior_level: float = _number("roof evidence", "Interior level", 0.5, (0.1, 0.95, 0.01), "",
         "Each patch of roof interior above this is a building. Higher parts touching roofs more readily.")

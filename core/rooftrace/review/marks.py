@@ -6,6 +6,7 @@ A mark is an outline, never a target's number, so no change of settings can eras
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ class Ledger:
         self.change([], list(marks))
 
     def set_targets(self, targets: Table) -> None:
-        self._targets, self._tree = targets, shapely.STRtree(targets["outline"])
+        self._targets, self._tree = targets, cache(lambda: shapely.STRtree(targets["outline"]))
         self._claims = self._match(self.table)
         self._rows: Table | None = None
 
@@ -123,7 +124,9 @@ class Ledger:
     def _match(self, marks: Table) -> np.ndarray:
         """(k, 2): a mark's id and a target that it stands for."""
         marks = marks.take(~with_status(marks, (ZONE, REGION)))
-        mark, target = self._tree.query(marks["outline"])
+        if not len(marks):
+            return np.empty((0, 2), np.int64)
+        mark, target = self._tree().query(marks["outline"])
         ours, theirs = marks["outline"][mark], self._targets["outline"][target]
         # A mark that finds the very outline it was made on leaves the overlapping ones alone.
         claimed = shapely.equals_exact(ours, theirs, 1e-6)

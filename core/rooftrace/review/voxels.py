@@ -12,6 +12,7 @@ from rooftrace.files import read_text
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.windows import Window, split
 from rooftrace.review.evaluation import area_scores
+from rooftrace.review.sketching import box
 from rooftrace.solids.elevation import Facets
 from rooftrace.solids.faces import Solid, gabled, prism, solids_of
 from rooftrace.table import Table, objects
@@ -43,14 +44,17 @@ def read_models(path: Path, scene: Scene) -> tuple[np.ndarray, list[Solid]] | No
 def voxel_scores(scene: Scene, targets: Table, reference: list[Solid]) -> dict[str, float]:
     """Buildings stand on the ground, so each column of voxels is as tall as its roof."""
     found = [solid for parts in solids_of(scene, targets) for solid in parts]
-    points = [face.rings[0][:, :2] for solid in found + reference for face in solid]
-    low, high = (extreme(np.concatenate([np.zeros((1, 2)), *points]), axis=0) for extreme in (np.min, np.max))
+    rows, cols = scene.shape
+    pictured = scene.camera.to_ground(box(np.array([-0.5, -0.5]), np.array([cols - 0.5, rows - 0.5])))
+    low, high = pictured.min(axis=0), pictured.max(axis=0)
     sets = [Facets.of(solids, lambda ring: (ring[:, :2] - low) / VOXEL_M) for solids in (found, reference)]
+    frame = shapely.Polygon((pictured - low) / VOXEL_M)  # what stands outside the image cannot be found
+    sets = [Facets(shapely.intersection(facets.outlines, frame), facets.planes) for facets in sets]
     trees, totals = [shapely.STRtree(facets.outlines) for facets in sets], np.zeros(3)
     for window in split(Window.around((0, 0, *(high - low) / VOXEL_M)).shape, 2048):
-        box = shapely.box(window.left - 1, window.top - 1, window.right, window.bottom)
+        near = shapely.box(window.left - 1, window.top - 1, window.right, window.bottom)
         ours, theirs = (
-            np.round(facets.heights(tree.query(box), window) / VOXEL_M)
+            np.round(facets.heights(tree.query(near), window) / VOXEL_M)
             for facets, tree in zip(sets, trees, strict=True)
         )
         totals += [part.sum(dtype=float) for part in (np.minimum(ours, theirs), ours, theirs)]

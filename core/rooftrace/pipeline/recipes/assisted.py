@@ -8,6 +8,7 @@ from rooftrace.evidence.features import FEATURES, features
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.windows import Grid
+from rooftrace.kernels import in_ranges
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import Drawing, Shading
 from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, classic, owned
@@ -58,7 +59,8 @@ def region_candidates(run: Context) -> Table:
     line_set = LineSet.of(grid.from_source(line_grid.to_source(run(lines))))
     rules = {"side_penalty": run.settings.side_penalty, "snap_distance": run.settings.snap_distance / PIXEL_SIZE_M}
     squared, holes = (square_outlines(rings, line_set, **rules) for rings in (found.outer, found.holes))
-    raw = exteriors(shapely.simplify(polygons(found.outer), _SIMPLIFIED))
+    shapes = polygons(found.outer)
+    raw = exteriors(np.concatenate(in_ranges(lambda a, b: shapely.simplify(shapes[a:b], _SIMPLIFIED), len(shapes), 32)))
     outlines = supported(raw, line_set, reach=2.0 * line_grid.step_x / grid.step_x)._replace(rings=squared)
     return candidates_from(run.scene, grid, outlines, "region", shape=raw, holes=(holes, found.hole_owners))
 

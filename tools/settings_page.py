@@ -1,0 +1,45 @@
+"""Write docs/settings.md from the declarations: python -m tools.settings_page"""
+
+from pathlib import Path
+
+from rooftrace.pipeline.presets import describe_range, make_settings, presets
+from rooftrace.pipeline.settings import DECLARATIONS
+
+PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
+_HEAD = """# Settings
+
+Each setting is a slider in the window, a `--set NAME=VALUE` on the command line, and a line in a
+[settings file](formats.md#settings-file). `px` means pixels of the working grid. A heading is the stage that a
+change runs again, with the stages after it; the limits only filter.
+
+`python -m tools.settings_page` writes this page.
+"""
+
+
+def page() -> str:
+    lines = [_HEAD]
+    for stage in dict.fromkeys(about.stage for about in DECLARATIONS.values()):
+        users = [preset.name for preset in presets().values() if stage in preset.stages]
+        lines += [
+            f"## {stage.capitalize()}\n",
+            f"Presets: {', '.join(users)}.\n",
+            "| Name | Default | Range | Meaning |",
+            "|---|---|---|---|",
+        ]
+        for name, about in DECLARATIONS.items():
+            if about.stage == stage:
+                values = {user: _shown(getattr(make_settings(user), name)) for user in users}
+                usual = max(values.values(), key=list(values.values()).count)
+                default = "; ".join([usual, *(f"{user} {value}" for user, value in values.items() if value != usual)])
+                span = describe_range(name).replace("a number from ", "").replace("a whole number from ", "")
+                lines.append(f"| `{name}` | {default} | {f'{span} {about.unit}'.strip()} | {about.help} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
+def _shown(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value).lower() or "empty"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
