@@ -8,6 +8,8 @@ from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QAction, QPalette
 from PySide6.QtWidgets import (
     QBoxLayout,
+    QDialog,
+    QDialogButtonBox,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -68,6 +70,17 @@ def button(text: str, pressed: Callable[[], object]) -> QPushButton:
     widget.setAutoDefault(False)
     widget.clicked.connect(lambda: pressed())
     return widget
+
+
+def dialog_buttons(dialog: QDialog, accept: str = "", accepted: Callable[[], object] | None = None) -> QDialogButtonBox:
+    """Cancel, and a button that does the dialog's work; or Close alone."""
+    box = QDialogButtonBox()
+    if accepted:
+        box.addButton(accept, QDialogButtonBox.ButtonRole.AcceptRole)
+        box.accepted.connect(accepted)
+    box.addButton("Cancel" if accepted else "Close", QDialogButtonBox.ButtonRole.RejectRole)
+    box.rejected.connect(dialog.reject)
+    return box
 
 
 def action_button(action: QAction, *, text: bool = True) -> QToolButton:

@@ -10,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from drawn import L_SHAPE, SUBURB, TOWN, UTM, WORKS, best_ious, draw, iou, placed, ring_lines, run, save
+from drawn import L_SHAPE, ROOT, SUBURB, TOWN, UTM, WORKS, best_ious, draw, iou, placed, ring_lines, run, save
 from rooftrace import RooftraceError, detect
 from rooftrace.bundled import RESOURCES
+from rooftrace.evidence.classifier import classifier_from
 from rooftrace.evidence.features import FEATURES, features
 from rooftrace.imagery.scene import Scene
 from rooftrace.lines.contours import trace_boundaries
@@ -241,3 +242,10 @@ def test_a_bad_classifier_file_is_refused(tmp_path, change, message):
     )
     with pytest.raises(RooftraceError, match=f"c.json: .*{message}"):
         read_learnt(tmp_path / "c.json")
+
+
+def test_a_classifier_of_format_1_gives_its_scores():
+    known = np.full((1, len(FEATURES)), 0.5)
+    known[0, [FEATURES.index("f"), FEATURES.index("roof")]] = 1.0, 0.625
+    scores = classifier_from(read_learnt(ROOT / "tests/fixtures/classifier_1.json")).scores(known)
+    assert scores == pytest.approx([1 / (1 + np.exp(-(3 * np.tanh(1) - 2 + 0.5)))])

@@ -16,7 +16,7 @@ from PIL import Image
 
 from drawn import ROOFS, UTM, draw, estate, run, save
 from rooftrace import RooftraceError
-from rooftrace.export import FORMATS, export
+from rooftrace.export import FORMATS, export, report
 from rooftrace.imagery.scene import Scene
 from rooftrace.jobs import delivery_of
 from rooftrace.pipeline.presets import make_settings
@@ -114,6 +114,11 @@ def test_the_report_has_map_settings_figures_and_notes(delivery, tmp_path):
     assert len(pages[0].images) == 1
     for wanted in ["estate.tif", "phi_wmax", "False alarm ratio, from the marks 0.500", *NOTES]:
         assert "".join(wanted.split()) in text
+
+
+def test_right_to_left_notes_are_set_in_order():
+    assert report._text("a בית").getPlainText() == "a תיב"
+    assert report._text("باب").getPlainText() == "\ufe8f\ufe8e\ufe91"  # the letters' joined forms, last first
 
 
 def test_the_label_image_and_the_picture(delivery, tmp_path):

@@ -1,7 +1,9 @@
+import tomllib
+
 import numpy as np
 import pytest
 
-from drawn import SUBURB, TOWN, UTM, best_ious, estate, run, save
+from drawn import ROOT, SUBURB, TOWN, UTM, best_ious, estate, run, save
 from rooftrace import RooftraceError
 from rooftrace.errors import Cancelled
 from rooftrace.imagery.scene import Scene
@@ -123,10 +125,19 @@ def test_a_settings_file_may_be_saved_by_any_editor(tmp_path, encoding):
         ("most_branches = 2.5", "whole number"),
         ("phi_f = 1,5", "line 1"),
         ('preset = "clasic"', "did you mean 'classic'"),
-        ("format = 2", "newer Rooftrace"),
+        ("", "holds no settings"),
+        ('format = "1"\nphi_f = 1', "expected a whole number"),
+        ("format = 2\nphi_f = 1", "newer Rooftrace"),
     ],
 )
 def test_a_bad_settings_file_is_named_with_its_fault(tmp_path, text, message):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(RooftraceError, match=f"s.toml.*{message}"):
         make_settings(file=tmp_path / "s.toml")
+
+
+def test_settings_of_format_1_open_whole():
+    path = ROOT / "tests/fixtures/settings_1.toml"
+    stored, settings = tomllib.loads(path.read_text(encoding="utf-8")), make_settings(file=path)
+    assert stored.pop("format") == 1 and (settings.phi_f, settings.across_clusters) == (1.5, True)
+    assert {name: getattr(settings, name) for name in stored} == stored

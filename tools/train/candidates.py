@@ -57,7 +57,9 @@ def fit(found: Table, seed: int) -> Classifier:
     # To miss a hall is worse than to miss a shed, but each false target costs the analyst the same key press.
     weights = np.where(labels, np.tile((found["area_m2"] / _USUAL_M2).clip(0.4, 4) ** _SIZE_POWER, 2), 1)
     members = [
-        MLPClassifier((_UNITS,), "tanh", solver="lbfgs", alpha=30, max_iter=1000, tol=1e-3, random_state=seed + k).fit(inputs, labels, sample_weight=weights)
+        MLPClassifier((_UNITS,), "tanh", solver="lbfgs", alpha=30, max_iter=1000, tol=1e-3, random_state=seed + k).fit(
+            inputs, labels, sample_weight=weights
+        )
         for k in range(_MEMBERS)
     ]
     output = [member.coefs_[1][:, 0] / _MEMBERS for member in members]

@@ -2,7 +2,7 @@
 
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
-from PySide6.QtGui import QImage, QPainter
+from PySide6.QtGui import QColor, QImage, QPainter
 
 from rooftrace.display.backdrop import Picture
 
@@ -18,6 +18,7 @@ class PictureItem(pg.GraphicsObject):
     def __init__(self) -> None:
         super().__init__()
         self.picture: Picture | None = None
+        self.dimming = 0.0
         self._image, self._place = QImage(), QRectF()
 
     def show_picture(self, picture: Picture | None) -> None:
@@ -37,3 +38,5 @@ class PictureItem(pg.GraphicsObject):
             # Far in, an interpreter wants to see the pixels; at one to one there is nothing to smooth.
             painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, zoom < 12 and abs(zoom - 1) > 1e-3)
             painter.drawImage(self._place, self._image)
+            if self.dimming:
+                painter.fillRect(self._place, QColor.fromRgbF(0, 0, 0, self.dimming))

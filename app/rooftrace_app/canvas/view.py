@@ -8,12 +8,14 @@ from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QResize
 from rooftrace.display.backdrop import Viewport
 from rooftrace.display.overlay import Subject, draw_overlay
 from rooftrace.imagery.windows import Window
+from rooftrace.pipeline.layers import LAYERS
 from rooftrace_app.canvas import annotations, measuring, tools
 from rooftrace_app.canvas.pictures import PictureItem
 from rooftrace_app.canvas.tools import Tool
 from rooftrace_app.worker import Ticket, Worker
 from rooftrace_app.workspace import Workspace
 
+_DIMMING = 0.35
 _CLICK_SLOP = 4  # screen pixels that the mouse may move during a click
 _MARGIN = 96  # screen pixels drawn beyond the view, so that a pan shows no blank rim
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
@@ -60,7 +62,8 @@ class Canvas(pg.GraphicsView):
         self._settle.timeout.connect(lambda: workspace.look_at(self.window_in_view))
         for signal in (workspace.rows_changed, workspace.look_changed):
             signal.connect(self._redraw.start)
-        workspace.selection_changed.connect(self.refresh)
+        for signal in (workspace.selection_changed, workspace.look_changed):
+            signal.connect(self.refresh)
         workspace.scene_changed.connect(self._start_scene)
         self.setAcceptDrops(False)
         self.setAccessibleName("Image")
@@ -124,7 +127,15 @@ class Canvas(pg.GraphicsView):
         self.refresh()
 
     def refresh(self) -> None:
-        self.overlay.setVisible(not self.workspace.overlays_hidden)
+        workspace = self.workspace
+        self.overlay.setVisible(not workspace.overlays_hidden)
+        # Thin lines are lost on bright ground, so the photograph steps back while they are shown.
+        fine = [
+            workspace.opacity.get(name, 1.0)
+            for name in workspace.layers
+            if name in workspace.visible and LAYERS[name].fine
+        ]
+        self.photograph.dimming = 0 if workspace.overlays_hidden else _DIMMING * max(fine, default=0)
         self.viewport().update()
 
     def paintEvent(self, event: QPaintEvent) -> None:

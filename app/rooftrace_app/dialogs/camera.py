@@ -9,10 +9,10 @@ from rooftrace.imagery.scene import Scene
 from rooftrace_app.widgets import label
 
 _FIELDS = {
-    "focal_px": ("&Focal length, pixels", "3000"),
+    "focal_px": ("&Focal length, pixels", "such as 3000"),
     "principal_point": ("Principal point: column, row", "the image's centre"),
-    "position_m": ("&Position: east, north, up, m", "-367.3, -770.9, 1233.2"),
-    "omega_phi_kappa_deg": ("&Rotation: ω, φ, κ, degrees", "32.0, -14.2, 29.7"),
+    "position_m": ("&Position: east, north, up, m", "such as -367.3, -770.9, 1233.2"),
+    "omega_phi_kappa_deg": ("&Rotation: ω, φ, κ, degrees", "such as 32.0, -14.2, 29.7"),
     "ground_elevation_m": ("&Ground elevation, m", "0"),
 }
 

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QDialogButtonBox, QFileDialog, QFormLayout, QLineEdit
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit
 
 from rooftrace.errors import RooftraceError
 from rooftrace.export import FORMATS, check_outputs, ending_of, export
 from rooftrace.jobs import delivery_of
 from rooftrace.review.judging import describe_scores
 from rooftrace.review.marks import CHOICES, with_status
-from rooftrace_app.widgets import button, label, row
+from rooftrace_app.widgets import button, dialog_buttons, label, row
 from rooftrace_app.worker import Worker
 from rooftrace_app.workspace import Workspace
 
@@ -36,10 +36,7 @@ class ExportDialog(QDialog):
         self.comma = QCheckBox("Semicolons and decimal commas")
         self.comma.setChecked(window.preferences.text("decimal comma") == "yes")
         self.problem = label(wrap=True, bold=True)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
-        buttons.button(QDialogButtonBox.StandardButton.Ok).setText("Export")
-        buttons.accepted.connect(self._check)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self, "Export", self._check)
         form = QFormLayout(self)
         form.addRow("File", row(self.file, button("Browse…", self._browse)))
         form.addRow("&Format", self.format)

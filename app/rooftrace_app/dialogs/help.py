@@ -4,10 +4,10 @@ import html
 from importlib.metadata import version
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QMessageBox, QTextBrowser, QWidget
+from PySide6.QtWidgets import QDialog, QMessageBox, QTextBrowser, QWidget
 
 from rooftrace_app.commands import MENUS, key_names, plain
-from rooftrace_app.widgets import column
+from rooftrace_app.widgets import column, dialog_buttons
 
 _ON_THE_IMAGE = {
     "Drag, or the arrow keys": "Pan",
@@ -31,7 +31,7 @@ def show_keys(parent: QWidget) -> QDialog:
     tables = [
         f'<h3>{title}</h3><table cellpadding="1">'
         + "".join(
-            f'<tr><td width="150"><b>{html.escape(key)}</b></td><td>{what}</td></tr>' for key, what in keys.items()
+            f'<tr><td width="170"><b>{html.escape(key)}</b></td><td>{what}</td></tr>' for key, what in keys.items()
         )
         + "</table>"
         for title, keys in sections.items()
@@ -40,8 +40,7 @@ def show_keys(parent: QWidget) -> QDialog:
     page.setHtml(
         f'<table width="100%"><tr><td width="50%">{"".join(tables[:3])}</td><td>{"".join(tables[3:])}</td></tr></table>'
     )
-    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-    buttons.rejected.connect(dialog.close)
+    buttons = dialog_buttons(dialog)
     dialog.setWindowTitle("Keys")
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.setLayout(column(page, buttons, margin=10))

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from PySide6.QtWidgets import (
     QDialog,
-    QDialogButtonBox,
     QDoubleSpinBox,
     QFormLayout,
     QLineEdit,
@@ -19,7 +18,7 @@ from rooftrace.imagery.description import describe
 from rooftrace.imagery.scene_file import LARGEST_PIXEL_M
 from rooftrace_app.dialogs.camera import CameraPage
 from rooftrace_app.dialogs.sun import SunPage
-from rooftrace_app.widgets import boxed, column, label
+from rooftrace_app.widgets import boxed, column, dialog_buttons, label
 from rooftrace_app.workspace import Workspace
 
 _NO_SIZE = "This image does not say how large its pixels are on the ground. Without an answer, detection assumes 1 m."
@@ -55,9 +54,7 @@ class SceneDialog(QDialog):
         self.sun, self.camera = SunPage(scene), CameraPage(scene)
         self.tabs.addTab(self.sun, "Sun")
         self.tabs.addTab(self.camera, "Camera")
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
-        buttons.accepted.connect(self._apply)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self, "OK", self._apply)
         self.setLayout(column(self.tabs, self.problem, buttons, margin=10))
         self.pixel_size.setFocus()
         self.pixel_size.selectAll()

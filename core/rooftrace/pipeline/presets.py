@@ -52,7 +52,11 @@ def make_settings(
     """A preset's defaults, under a settings file, under single values."""
     stored = read_toml(Path(file)) if file else {}
     version = stored.pop("format", SETTINGS_FORMAT)
-    if version != SETTINGS_FORMAT:
+    if file and not stored:
+        raise RooftraceError(f"{file}: holds no settings")
+    if type(version) is not int:
+        raise RooftraceError(f"{file}: format = {version!r}: expected a whole number")
+    if version > SETTINGS_FORMAT:
         raise RooftraceError(f"{file}: settings format {version!r} needs a newer Rooftrace")
     source = f"{file}: " if file else ""
     name = str(preset or stored.get("preset", DEFAULT_PRESET))
