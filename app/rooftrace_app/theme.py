@@ -37,7 +37,7 @@ def apply_theme(name: str) -> None:
     QApplication.setPalette(palette)
     # The style draws an empty check box in the base colour, which is lost on a dark window.
     palette.setColor(_Role.Base, QColor("#565c66" if dark else "#ffffff"))
-    QApplication.setPalette(palette, "QCheckBox")
+    QApplication.setPalette(palette, "QCheckBox")  # type: ignore[arg-type]
 
 
 def is_dark() -> bool:

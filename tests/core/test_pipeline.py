@@ -2,15 +2,19 @@ import tomllib
 
 import numpy as np
 import pytest
+import tifffile
 
-from drawn import ROOT, SUBURB, TOWN, UTM, best_ious, estate, run, save
+from drawn import ROOT, SUBURB, TOWN, UTM, best_ious, estate, run, save, shared
 from rooftrace import RooftraceError
 from rooftrace.errors import Cancelled
+from rooftrace.export import export
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.windows import Window
+from rooftrace.jobs import Work
 from rooftrace.pipeline.presets import changed, make_settings, presets, save_settings
 from rooftrace.pipeline.run import Pipeline, Watcher, recipe_for
 from rooftrace.pipeline.settings import DECLARATIONS, Settings
+from rooftrace.review.marks import Ledger
 
 FROM_GRAPH = {"endpoint graph", "cycles", "measures"}
 FROM_LINES = FROM_GRAPH | {"primitive lines", "line clusters", "merging"}
@@ -141,3 +145,20 @@ def test_settings_of_format_1_open_whole():
     stored, settings = tomllib.loads(path.read_text(encoding="utf-8")), make_settings(file=path)
     assert stored.pop("format") == 1 and (settings.phi_f, settings.across_clusters) == (1.5, True)
     assert {name: getattr(settings, name) for name in stored} == stored
+
+
+def test_very_coarse_pixels_give_a_notice_and_no_endless_run():
+    found = run(Scene(TOWN, pixel_size=900), "assisted")
+    assert len(found.targets) == 0 and "too coarse" in found.notices[0]
+
+
+def test_every_reference_tiff_form_is_searched_and_exported(tmp_path):
+    for path in shared("data/tiff_forms").glob("*.tif*"):
+        scene = Scene(path)
+        for preset in ("classic", "shadows", "loops", "assisted"):
+            if preset == "classic" or scene.shape[0] * scene.shape[1] < 100_000:
+                rows = Work(scene, settings := make_settings(preset), Ledger()).deliver(
+                    Pipeline(scene).run(settings), "all"
+                )
+                export(rows, [tmp_path / name for name in ("t.csv", "t.tif", "t.png", "t.gpkg")])
+                assert tifffile.imread(tmp_path / "t.tif").shape == scene.shape

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import torch
 
+from rooftrace.errors import RooftraceError
 from rooftrace.proposers.roofs.network import network_file
 from rooftrace.table import Table
 from tools.labelled import Labelled, labelled_scenes
 from tools.train import candidates, roofs
-from tools.train.lessons import Lesson, lesson, rendered_scenes
+from tools.train.lessons import Lesson, first_held_out_row, lesson, rendered_scenes
 from tools.train.unet import RoofNet
 
 _RENDERED_SHARE = 0.04
@@ -36,6 +37,13 @@ def main() -> None:
     torch.set_num_threads(arguments.threads)
     out = arguments.out
     real = labelled_scenes(arguments.folder)
+    if (
+        not any(s.truth[first_held_out_row(s) :].any() and s.truth[: first_held_out_row(s)].any() for s in real)
+        and len(real) < 8
+    ):
+        raise RooftraceError(
+            f"{arguments.folder}: too little to hold some out; give a scene 400 m tall, or eight small ones"
+        )
     rendered = rendered_scenes(out / "rendered", arguments.seed, arguments.rendered)
     lessons = {hold_out: _mix(real, rendered, hold_out=hold_out) for hold_out in (True, False)}
     networks: dict[str | None, RoofNet] = {}
@@ -60,4 +68,7 @@ def _mix(real: list[Labelled], rendered: list[Labelled], *, hold_out: bool) -> l
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except RooftraceError as error:
+        raise SystemExit(str(error)) from None

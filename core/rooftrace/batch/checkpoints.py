@@ -60,6 +60,5 @@ def decode(stored: dict[str, Any]) -> Proposal:
         }
     )
     support = objects(np.reshape(lines, (-1, 2, 2)) for lines in table["support"])
-    return Proposal(
-        **stored | {"candidates": table.adding(outline=shapely.from_wkb(table["outline"]), support=support)}
-    )
+    candidates = table.adding(outline=shapely.from_wkb(table["outline"]), support=support)
+    return Proposal(candidates, stored["abandoned"], stored["notice"])

@@ -9,8 +9,9 @@ from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.windows import Window
 from rooftrace.proposers.roofs.network import (
     BUNDLED_MODELS,
-    PIXEL_SIZE_M,
+    can_see,
     network_file,
+    network_grid,
     network_input,
     roof_probability,
 )
@@ -22,7 +23,9 @@ _MOST_PIXELS = 4000
 
 def estimate_azimuth(scene: Scene) -> float | None:
     """Degrees clockwise from north, from the middle of the image; None if it shows no roof with a shadow."""
-    grid = scene.grid(PIXEL_SIZE_M, enlarge=True)
+    if not can_see(scene):
+        return None
+    grid = network_grid(scene)
     rows, cols = shape = grid.shape_of(scene.shape)
     window = Window(rows // 2, cols // 2, rows // 2, cols // 2).grown(_SIDE // 2).clipped(shape)
     pixels = network_input(scene, grid, window)
@@ -40,7 +43,7 @@ def estimate_azimuth(scene: Scene) -> float | None:
         shaded, best = np.zeros(len(places), bool), 0.0
         for x, y in np.round(np.outer(np.arange(1, _LONGEST + 1), step / np.hypot(*step))).astype(int):
             shaded |= flat[places + y * roof.shape[1] + x]
-            best = max(best, gain @ shaded)
+            best = max(best, float(gain @ shaded))
         return best
 
     rough = max(range(0, 360, 15), key=fit)

@@ -33,7 +33,7 @@ class Trace:
         point = np.array([[x, y]])
         if not Window.whole(scene.shape).holds(point)[0]:
             raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} is off the image")
-        self._grid = grid = scene.grid(network.PIXEL_SIZE_M, enlarge=True)
+        self._grid = grid = network.network_grid(scene)
         shape = grid.shape_of(scene.shape)
         col, row = np.round(grid.from_source(point)[0]).clip(0, np.array(shape[::-1]) - 1).astype(int).tolist()
         near, far = (Window(row, col, row, col).grown(reach).clipped(shape) for reach in _REACHES)
@@ -63,7 +63,7 @@ class _Look:
         self.window, self._seed = window, (click[0] - window.top, click[1] - window.left)
         self._open = tuple(bool(a != b) for a, b in zip(window, Window.whole(grid.shape_of(scene.shape)), strict=True))
         self.pixels, self.evidence = scene.read_grid(grid, window), None
-        if models:
+        if models and network.can_see(scene):
             model = network.network_file(models, colour=scene.in_colour)
             evidence = network.roof_probability(network.network_input(scene, grid, window), model, views=2)
             self.evidence = evidence if evidence[0][self._seed] >= _LEAST_EVIDENCE else None

@@ -49,7 +49,7 @@ def learn(detection: Detection, marks: Iterable[Mark], base: str) -> tuple[str, 
 def tune(detection: Detection, marks: Iterable[Mark]) -> tuple[dict[str, float], Agreement]:
     """Values of the limits that agree with more marks. Each moves as little as it must, and never for one mark."""
     examples, labels = _examples(detection, marks)
-    settings, proposed = detection.settings, {}
+    settings, proposed = detection.settings, dict[str, float]()
 
     def agreement(values: dict[str, float]) -> int:
         return int((within_limits(examples, settings.model_copy(update=values)) == labels).sum())

@@ -57,14 +57,14 @@ def _read_vectors(path: Path, scene: Scene) -> np.ndarray:
     except (OSError, RuntimeError, shapely.errors.ShapelyError) as error:
         raise RooftraceError(f"{path}: cannot be read: {cause_of(error)}") from error
     outlines = shapes[shapely.get_dimensions(shapes) == 2]
-    if len(shapes) and not len(outlines):
+    if not len(outlines):
         raise RooftraceError(f"{path}: holds no polygons")
     if scene.georeference:
         return _from_map(outlines, crs, scene.georeference)
     if crs and not crs.is_engineering:
         raise RooftraceError(f"{path}: is in {crs.name}, but {scene.path.name} is not georeferenced")
     # A GIS shows a plain image either way up, so rows may be positive or negative.
-    up = len(outlines) and np.median(shapely.get_coordinates(outlines)[:, 1]) < 0
+    up = np.median(shapely.get_coordinates(outlines)[:, 1]) < 0
     return shapely.transform(outlines, lambda points: points * [1, -1 if up else 1] - 0.5)
 
 

@@ -31,13 +31,10 @@ def solids_of(scene: Scene, rows: Table) -> list[list[Solid]]:
         eave, ridge, peaked = rows["height_m"][k], rows["ridge_height_m"][k], rows["roof"][k] == "peaked"
         planned = "plan" in rows and rows["plan"][k] is not None
         for part in shapely.get_parts(footprint):
-            (corners,), (rectangular,) = enclosing_rectangles(objects([part])) if peaked else ([None], [False])
+            corners, rectangular = enclosing_rectangles(objects([part]))
             # A model's own plan says which way its ridge runs; otherwise it runs the long way.
-            solids[k].append(
-                gabled(np.array(rows["plan"][k]) if planned else corners, eave, ridge)
-                if rectangular
-                else prism(part, eave)
-            )
+            plan = np.array(rows["plan"][k]) if planned else corners[0]
+            solids[k].append(gabled(plan, eave, ridge) if peaked and rectangular[0] else prism(part, eave))
     return solids
 
 

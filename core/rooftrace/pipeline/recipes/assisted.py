@@ -20,9 +20,12 @@ from rooftrace.pipeline.stages import Context, stage
 from rooftrace.pipeline.tracing import roof_models
 from rooftrace.proposers.outlines import exteriors, polygons, supported
 from rooftrace.proposers.roofs.network import (
+    COARSEST_M,
     PIXEL_SIZE_M,
     STRIDE,
+    can_see,
     network_file,
+    network_grid,
     network_input,
     roof_probability,
 )
@@ -36,12 +39,15 @@ _SIMPLIFIED = 1.0  # pixels; f and w are measured on the boundary simplified by 
 @stage("roof evidence")
 def evidence(run: Context) -> Patch:
     """Three planes: the probabilities of roof and of roof interior, and the brightness that the network saw."""
-    grid = run.scene.grid(PIXEL_SIZE_M, enlarge=True)
+    grid = network_grid(run.scene)
     window = grid.cover(run.tile.window, run.scene.shape)
     window = window._replace(top=window.top - window.top % STRIDE, left=window.left - window.left % STRIDE)
     pixels = network_input(run.scene, grid, window)
     model = network_file(roof_models(run.settings), colour=run.scene.in_colour)
-    probability = roof_probability(pixels, model, run.settings.roof_views)
+    if can_see(run.scene):
+        probability = roof_probability(pixels, model, run.settings.roof_views)
+    else:
+        probability = np.zeros((2, *window.shape), np.float32)
     return Patch(np.concatenate([probability, luminance(pixels)[None]]), window, grid)
 
 
@@ -82,6 +88,11 @@ def measured(run: Context) -> Proposal:
 @stage("classifier", keep=True)
 def _proposal(run: Context) -> Proposal:
     candidates, abandoned, _ = run(measured)
+    if not can_see(run.scene):
+        notice = (
+            f"pixels over {COARSEST_M:g} m are too coarse for the roof network; check the pixel size, or use classic"
+        )
+        return Proposal(candidates.adding(score=np.zeros(len(candidates))), abandoned, notice)
     return Proposal(
         candidates.adding(score=classifier_from(run.settings.learnt).scores(candidates["features"])), abandoned
     )
@@ -99,7 +110,7 @@ def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) 
 
 
 def _finest_grid(scene: Scene, settings: Settings) -> Grid:
-    return min(scene.grid(PIXEL_SIZE_M, enlarge=True), scene.grid(settings.working_pixel_size))
+    return min(network_grid(scene), scene.grid(settings.working_pixel_size))
 
 
 RECIPE = Recipe(_proposal, classic.RECIPE.layers | {"evidence": _draw_evidence}, _one_for_each_building, _finest_grid)

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from contextlib import nullcontext
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,21 @@ from rooftrace.imagery.windows import Grid, Window
 from rooftrace.kernels import CORES
 
 BUNDLED_MODELS = RESOURCES / "models"
-PIXEL_SIZE_M = 0.6
+PIXEL_SIZE_M, COARSEST_M = 0.6, 5.0
 STRIDE = 16  # windows start on a multiple of this, or a pixel's value would depend on its tile
 MID_TONE = 0.42
+_SMALL = 500_000  # pixels; the window of a click does not wait for a tile
 _MIRRORS = ((), (1, 2), (1,), (2,))
 _ONE_AT_A_TIME = threading.Lock()  # a run uses every core, and two would double the memory
+
+
+def can_see(scene: Scene) -> bool:
+    """In coarser imagery a house is a pixel or two, and enlarging it for the network would take hours."""
+    return max(scene.nominal_size) <= COARSEST_M
+
+
+def network_grid(scene: Scene) -> Grid:
+    return scene.grid(PIXEL_SIZE_M, enlarge=can_see(scene))
 
 
 def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
@@ -56,7 +67,7 @@ def roof_probability(pixels: np.ndarray, model: Path, views: int = 1) -> np.ndar
     total = np.zeros((2, *bands.shape[1:]), np.float32)
     for axes in _MIRRORS[:views]:
         mirrored = np.ascontiguousarray(np.flip(bands, axes)[None])
-        with _ONE_AT_A_TIME:
+        with _ONE_AT_A_TIME if rows * cols > _SMALL else nullcontext():
             total += np.flip(_session(model).run(None, {"pixels": mirrored})[0][0], axes)
     probability = total[:, :rows, :cols] / np.float32(views)
     probability[:, missing] = 0

@@ -22,7 +22,7 @@ def squared_outline(region: np.ndarray, boundary: np.ndarray, grey: np.ndarray, 
     us, vs = (_peaks(local[:, k], tangents[:, 1 - k] > 2 * tangents[:, k]) for k in range(2))
     inside = np.argwhere(region)[:, ::-1] @ axes.T
     # A cell gains its pixels that are in the region, and loses the rest.
-    gain = 2 * np.histogram2d(*inside.T, [us, vs])[0] - np.outer(np.diff(us), np.diff(vs))
+    gain = 2 * np.histogram2d(inside[:, 0], inside[:, 1], [us, vs])[0] - np.outer(np.diff(us), np.diff(vs))
     summed = np.pad(gain.cumsum(axis=0).cumsum(axis=1), [(1, 0), (1, 0)])
     along_v, along_u = _dropped(us, vs, axes, grey, region), _dropped(vs, us, axes[::-1], grey, region)
     paths = (
@@ -66,7 +66,7 @@ def _hough_direction(boundary: np.ndarray) -> float:
 
 def _peaks(offsets: np.ndarray, facing: np.ndarray) -> np.ndarray:
     """Where the lines of one family lie. The boundary's extremes stand in for a side with no peak."""
-    left, found = offsets[facing], []
+    left, found = offsets[facing], list[float]()
     while len(left) >= 3 and len(found) < _MOST_LINES - 2:
         close = np.abs(left[:, None] - left) <= 1.0
         best = close[close.sum(axis=1).argmax()]

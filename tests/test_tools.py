@@ -1,0 +1,48 @@
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from drawn import ROOT, SUBURB, WORKS, run
+from tools.render.shots import shoot
+
+NEEDS_TORCH = "needs the train extra"
+
+
+def test_the_renderer_is_seeded_and_its_truth_lies_on_its_roofs():
+    first, second = (shoot(1, 160, 1.0, {"works": 1}, (180, 45)) for _ in range(2))
+    assert np.array_equal(first.pixels, second.pixels)
+    roofs, tones = first.labels(), first.pixels.mean(axis=2)
+    north = (np.roll(roofs, -2, axis=0) > 0) & (np.roll(roofs, -1, axis=0) == 0)
+    assert np.median(tones[north]) < 0.5 * np.median(tones[roofs > 0])
+
+
+def test_the_fast_depthwise_gradients_agree_with_torch():
+    torch = pytest.importorskip("torch", reason=NEEDS_TORCH)
+    from tools.train.depthwise import Depthwise
+
+    for side, stride in [(3, 2), (5, 1), (5, 2)]:
+        layer, x = (
+            Depthwise(8, 8, side, stride, side // 2, groups=8, bias=False),
+            torch.rand(2, 8, 12, 12, requires_grad=True),
+        )
+        ours, theirs = (
+            torch.autograd.grad(layer.train(mode)(x).square().sum(), [x, layer.weight]) for mode in (True, False)
+        )
+        assert all(torch.allclose(a, b, atol=1e-3) for a, b in zip(ours, theirs, strict=True))
+
+
+def test_training_on_a_users_folder_is_repeatable_and_gives_usable_models(tmp_path):
+    pytest.importorskip("torch", reason=NEEDS_TORCH)
+    (folder := tmp_path / "labelled").mkdir()
+    for path in (WORKS, WORKS.with_suffix(".truth.tif")):
+        shutil.copy(path, folder)
+    for out in ("a", "b"):
+        options = ["--out", tmp_path / out, "--length", "0.0003", "--rendered", "0"]
+        subprocess.run([sys.executable, "-m", "tools.train", folder, *options], cwd=ROOT, check=True)
+    for name in ("colour.onnx", "grey.onnx", "classifier.json"):
+        assert (tmp_path / "a/models" / name).read_bytes() == (tmp_path / "b/models" / name).read_bytes()
+    own = {"roof_models": str(tmp_path / "a/models"), "learnt": (tmp_path / "a/models/classifier.json").read_text()}
+    assert len(run(SUBURB, "assisted", **own).candidates) != len(run(SUBURB, "assisted").candidates)
