@@ -1,11 +1,12 @@
 """Opening, naming and closing work. Whatever fails here, what was open stays open."""
 
+import gc
 import importlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QObject, Qt
+from PySide6.QtCore import QObject, Qt, QTimer
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from rooftrace.errors import RooftraceError
@@ -107,6 +108,7 @@ class Documents(QObject):
         project.close(discard=discard)
         window.banner.hide()
         window.show_page(None)
+        QTimer.singleShot(500, gc.collect)  # routine collections pass over anything as old as a desk and its caches
         return True
 
     def _opened(self, path: Path, found: "tuple[Project, Scene] | ImageNeeded") -> None:

@@ -1,6 +1,7 @@
 """A background thread on which the newest request wins."""
 
 import threading
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -82,6 +83,7 @@ class Worker(QObject):
             outcome = task(ticket)
         except Exception as error:
             outcome = error
+            traceback.clear_frames(error.__traceback__)  # or they keep a cancelled run's arrays alive
         try:
             self.call.emit(lambda: self._finish(ticket, outcome, done))
         except RuntimeError:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -69,6 +69,8 @@ class Batch:
             return self._do(image, name, executor)
         except RooftraceError as error:
             self.say(f"failed: {error}")
+        except CancelledError:
+            self.say(f"stopped: {image}; the same command goes on from here")
         except Exception as error:  # a lost cluster or a full disk; the other images may still succeed
             self.say(f"failed: {image}: {type(error).__name__}: {cause_of(error)}")
         finally:
@@ -78,7 +80,7 @@ class Batch:
     def _do(self, image: Path, name: str, executor: Executor) -> list[dict[str, Any]]:
         outputs = [self.out_dir / f"{name}{ending}" for ending in self.endings]
         options = self.settings.model_dump_json(), dict(self.scene_options), self.tile, self.endings, self.decimal_comma
-        checkpoints = Checkpoints(self.out_dir / ".rooftrace-batch" / name, image, options)
+        checkpoints = Checkpoints(self.out_dir / ".rooftrace-batch" / f"of {name}", image, options)
         if (rows := checkpoints.load("done")) is not None and all(path.exists() for path in outputs):
             self.say(f"{image}: {len(rows)} targets, done earlier")
             return rows
@@ -89,15 +91,15 @@ class Batch:
         tiles = pipeline.tiles(self.settings)
         proposals = {k: decode(stored) for k in range(len(tiles)) if (stored := checkpoints.load(f"tile_{k}"))}
         task = str(image), json.dumps(work.scene.options), self.settings.model_dump_json()
-        waiting = {executor.submit(work_on_tile, *task, tile): k for k, tile in enumerate(tiles) if k not in proposals}
+        waiting = {k: executor.submit(work_on_tile, *task, tile) for k, tile in enumerate(tiles) if k not in proposals}
         try:
-            for future in as_completed(waiting):
-                k = waiting.pop(future)
-                checkpoints.store(f"tile_{k}", future.result())
-                proposals[k] = decode(future.result())
+            for k in list(waiting):
+                stored = waiting.pop(k).result()
+                checkpoints.store(f"tile_{k}", stored)
+                proposals[k] = decode(stored)
                 self._report(image, len(proposals) / len(tiles))
         finally:
-            for future in waiting:
+            for future in waiting.values():
                 future.cancel()
         detection = pipeline.select([proposals[k] for k in range(len(tiles))], self.settings, {}, True)
         delivery = work.deliver(detection, "all")

@@ -5,7 +5,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -98,6 +98,8 @@ class ProjectFile:
                 _commit(database, state, marks, removed)
 
     def close(self) -> None:
+        with suppress(OSError):  # Windows refuses, and there the lock deletes its own file
+            Path(self._lock.lock_file).unlink()
         self._lock.release()
 
     @contextmanager
