@@ -100,7 +100,6 @@ class Workspace(QObject):
     def set_scene_options(self, options: Mapping[str, Any]) -> None:
         """Raises if the image cannot be opened that way."""
         scene = Scene(self.scene.path, **self.scene.options | dict(options))
-        self.project.state["scene"] = self.scene.options  # complete, so that an undo restores every option
         self.change_state("image properties", {"scene": scene.options})
 
     def change_state(self, label: str, values: Mapping[str, Any], gesture: object = None) -> None:
@@ -170,12 +169,13 @@ class Workspace(QObject):
 
     def _use(self, scene: Scene) -> None:
         self.scene, self.pipeline, self.backdrop = scene, Pipeline(scene), Backdrop(scene)
+        self._scene_options = self.project.state["scene"]
 
     def _follow_project(self, *, marks: bool) -> None:
         """Bring everything in line with the project, after a change or an undo."""
         self.selection = self.rows["target_id"][np.isin(self.rows["target_id"], self.selection)].tolist()
         settings, region = self.project.settings, region_of(self.project.ledger)
-        new_scene = self.scene.options | self.project.state["scene"] != self.scene.options
+        new_scene = self.project.state["scene"] != self._scene_options
         rerun = new_scene or settings != self.settings or region != self._region
         if settings.preset != self.settings.preset and not self.visible & set(presets()[settings.preset].layers):
             self.visible = self.visible | {"targets"}

@@ -330,3 +330,30 @@ def test_every_reference_tiff_form_opens_and_agrees_with_its_siblings():
         assert np.abs(pictures["poppies.tif"] - np.rot90(tiff.pages[0].colormap.T[tiff.asarray()], -1) / 257).max() <= 1
     assert np.isnan(pictures["all-nodata.tif"]).all()
     assert 0.3 < np.isnan(pictures["cog_nodata_nan.tif"]).mean() < 0.8
+
+
+@pytest.mark.parametrize("preset", ["classic", "assisted"])
+def test_a_real_scene_has_the_same_targets_and_areas_in_any_form_and_projection(tmp_path, preset):
+    pixels = tifffile.imread(shared("data/real/train/whu_2_1199.tif"))
+    layouts = [{}, *({"compress": name} for name in ("lzw", "deflate", "zstd", "packbits")), {"tiled": True}]
+    layouts += [
+        {"interleave": "band"},
+        {"bigtiff": "yes"},
+        {"endianness": "big"},
+        {"driver": "PNG"},
+        {"driver": "NITF"},
+    ]
+    scenes = [Scene(save(tmp_path / f"{k}.img", pixels, **layout), pixel_size=0.3) for k, layout in enumerate(layouts)]
+    scenes.append(Scene(save(tmp_path / "wide.tif", pixels.astype(np.uint16) * 257), pixel_size=0.3))
+    for k, place in enumerate(map(same_ground, [FEET, "EPSG:3857", "EPSG:4326"])):
+        scenes.append(
+            Scene(
+                save(tmp_path / f"{k}.tif", pixels, crs=place["crs"], transform=place["transform"] * Affine.scale(0.3))
+            )
+        )
+    first, *rest = (run(scene, preset).targets for scene in scenes)
+    assert len(first) > 15
+    for other in rest:
+        assert other["area_px"] == pytest.approx(first["area_px"]) and other["area_m2"] == pytest.approx(
+            first["area_m2"], rel=0.01
+        )

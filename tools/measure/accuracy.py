@@ -1,8 +1,9 @@
-"""Accuracy on labelled photographs: python -m tools.measure.accuracy FOLDER [presets|parts|coarse|trace|learning]..."""
+"""Accuracy on labelled photographs: python -m tools.measure.accuracy FOLDER [MEASURE]..."""
 
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from rooftrace.review.learning import learn
 from rooftrace.review.marks import CORRECT, FALSE, Mark
 from rooftrace.review.reference import read_reference
 from tools.labelled import Labelled, degraded, labelled_scenes, overlaps
+from tools.measure.geometry import ious
 
 _HEADER = "| | Pixel IoU | Building F1 | False alarms | Misses |\n|---|---|---|---|---|"
 _MARKS, _TRIALS = 30, 20
@@ -64,9 +66,9 @@ def presets(scenes: list[Labelled]) -> None:
 
 def parts(scenes: list[Labelled]) -> None:
     """Without the classifier, a region is a target if it reaches the roof level and the smallest area."""
-    settings, stages = make_settings("assisted"), {"network alone": [], "with outlines": []}  # type: ignore[var-annotated]
+    settings, stages = make_settings("assisted"), defaultdict(list)
     for labelled in scenes:
-        pipeline, found = Pipeline(labelled.scene, tile=max(labelled.scene.shape)), {}
+        pipeline = Pipeline(labelled.scene, tile=max(labelled.scene.shape))
         job = Job(labelled.scene, pipeline.tiles(settings)[0], settings, pipeline.cache)
         planes, window, grid = job(assisted.evidence)
         raw = polygons(job(assisted.regions).outer)
@@ -93,14 +95,14 @@ def coarse(scenes: list[Labelled]) -> None:
 def trace(scenes: list[Labelled]) -> None:
     """A click at the centre of each building, or inside it where the centre is not."""
     for title, models in (("with roof evidence", roof_models(make_settings())), ("by tone alone", None)):
-        ious = []
+        found = []
         for labelled in scenes:
             buildings = read_reference(labelled.scene.path.with_suffix(".truth.tif"), labelled.scene).outlines
             for building in buildings[shapely.area(buildings) * labelled.pixel_size**2 >= SMALLEST_M2]:
                 click = building.centroid if building.contains(building.centroid) else building.representative_point()
                 outline = shapely.make_valid(shapely.Polygon(Trace(labelled.scene, click.x, click.y, models).outline()))
-                ious.append((outline & building).area / (outline | building).area)
-        print(f"trace {title}: median IoU {np.median(ious):.3f} over {len(ious)} buildings", flush=True)
+                found.append((outline & building).area / (outline | building).area)
+        print(f"trace {title}: median IoU {np.median(found):.3f} over {len(found)} buildings", flush=True)
 
 
 def learning(scenes: list[Labelled]) -> None:
@@ -147,8 +149,21 @@ def _f1_away_from(labelled: Labelled, marked: np.ndarray, outlines: np.ndarray) 
     return float(compare_labels(images[0], images[1], labelled.pixel_size**2).scores()["f1"])
 
 
+def tiles(scenes: list[Labelled]) -> None:
+    for preset in ("classic", "assisted"):
+        matched = total = 0
+        for labelled in scenes:
+            whole, tiled = (
+                Pipeline(labelled.scene, tile=size).run(make_settings(preset)).targets["outline"]
+                for size in (max(labelled.scene.shape), 512)
+            )
+            matched += int((ious(whole, tiled).max(axis=1, initial=0) >= 0.9).sum())
+            total += max(len(whole), len(tiled))
+        print(f"{preset}: {matched} of {total} targets match at IoU 0.9 between one tile and tiles of 512", flush=True)
+
+
 MEASURES: dict[str, Callable[[list[Labelled]], None]] = {
-    f.__name__: f for f in (presets, parts, coarse, trace, learning)
+    f.__name__: f for f in (presets, parts, coarse, trace, learning, tiles)
 }
 
 if __name__ == "__main__":
