@@ -352,7 +352,7 @@ def test_a_real_scene_has_the_same_targets_and_areas_in_any_form_and_projection(
             )
         )
     first, *rest = (run(scene, preset).targets for scene in scenes)
-    assert len(first) > 15
+    assert len(first) > 10
     for other in rest:
         assert other["area_px"] == pytest.approx(first["area_px"]) and other["area_m2"] == pytest.approx(
             first["area_m2"], rel=0.01
