@@ -14,7 +14,7 @@ from rooftrace.imagery.spans import paint_labels
 from rooftrace.imagery.windows import Window
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.recipes import assisted
-from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.run import Detection, Pipeline
 from rooftrace.pipeline.stages import Job
 from rooftrace.pipeline.tracing import Trace, roof_models
 from rooftrace.proposers.outlines import polygons
@@ -22,6 +22,7 @@ from rooftrace.review.evaluation import SMALLEST_M2, Comparison, compare_labels,
 from rooftrace.review.learning import learn
 from rooftrace.review.marks import CORRECT, FALSE, Mark
 from rooftrace.review.reference import read_reference
+from rooftrace.table import Table
 from tools.labelled import Labelled, degraded, labelled_scenes, overlaps
 from tools.measure.geometry import ious
 
@@ -106,39 +107,45 @@ def trace(scenes: list[Labelled]) -> None:
 
 
 def learning(scenes: list[Labelled]) -> None:
-    """A target is marked correct if it lies mostly on buildings. F1 is then taken without the marked places."""
-    settings, seconds = make_settings("assisted"), []
-    gains: dict[str, list[float]] = {"the most doubtful": [], "random": []}
+    """An outline is marked as a building if it lies mostly on buildings. F1 is then taken without the marked places."""
+    settings, seconds, gains = make_settings("assisted"), [], defaultdict(list)
     for labelled in scenes:
         pipeline = Pipeline(labelled.scene)
         before = pipeline.run(settings)
-        targets, rng = before.targets, np.random.default_rng(0)
-        if len(targets) < _MARKS + 5:
-            continue
-        right = overlaps(targets["outline"], labelled.truth)[0] >= 0.5
-        choices = {
-            "the most doubtful": [np.argsort(targets["score"])],
-            "random": [rng.permutation(len(targets)) for _ in range(_TRIALS)],
-        }
-        for name, orders in choices.items():
+        for name, trials in _ways_of_marking(labelled, before).items():
             changes = []
-            for chosen in (order[:_MARKS] for order in orders):
-                began = time.perf_counter()
+            for marked in trials:
+                right, began = overlaps(marked, labelled.truth)[0] >= 0.5, time.perf_counter()
                 learnt, _ = learn(
-                    before, [Mark(k, CORRECT if right[k] else FALSE, targets["outline"][k]) for k in chosen], ""
+                    before, [Mark(k, CORRECT if right[k] else FALSE, marked[k]) for k in range(_MARKS)], ""
                 )
                 after = pipeline.run(changed(settings, {"learnt": learnt}))
                 seconds.append(time.perf_counter() - began)
-                scores = [
-                    _f1_away_from(labelled, targets["outline"][chosen], found.targets["outline"])
-                    for found in (before, after)
-                ]
+                scores = [_f1_away_from(labelled, marked, found.targets["outline"]) for found in (before, after)]
                 changes.append(scores[1] - scores[0])
             gains[name].append(float(np.mean(changes)))
-            print(f"{labelled.name}, {name}: {gains[name][-1]:+.4f}", flush=True)
     for name, values in gains.items():
-        print(f"change of F1 after marking {name} {_MARKS}: {np.mean(values):+.4f}, the mean of {len(values)} scenes")
+        print(f"change of F1 after {_MARKS} marks on {name}: {np.mean(values):+.4f}, the mean of {len(values)} scenes")
     print(f"learning and scoring again took at most {max(seconds):.2f} s")
+
+
+def _ways_of_marking(labelled: Labelled, found: Detection) -> dict[str, list[np.ndarray]]:
+    targets, candidates, rng = found.targets, found.candidates, np.random.default_rng(0)
+    if len(targets) < _MARKS + 5:
+        return {}
+    rejected = candidates.take(
+        ~found.within_limits & (candidates["method"] == "region") & (candidates["area_m2"] >= SMALLEST_M2)
+    )
+    seen = Table.concat(
+        [targets, rejected.take(overlaps(rejected["outline"], labelled.truth)[0] >= 0.5).without("features")]
+    )
+    return {
+        "random targets": [rng.permutation(targets["outline"])[:_MARKS] for _ in range(_TRIALS)],
+        "the most doubtful targets": [targets["outline"][np.argsort(targets["score"])[:_MARKS]]],
+        "the targets and misses nearest the limit": [
+            seen["outline"][np.argsort(np.abs(seen["score"] - found.settings.min_score))[:_MARKS]]
+        ],
+    }
 
 
 def _f1_away_from(labelled: Labelled, marked: np.ndarray, outlines: np.ndarray) -> float:
