@@ -50,6 +50,7 @@ class Analyst:
             )
 
         self.qtbot.waitUntil(quiet, timeout=200_000)
+        QApplication.processEvents()
 
     def choose(self, path):
         """What the next file dialog answers."""

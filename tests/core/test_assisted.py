@@ -249,3 +249,13 @@ def test_a_classifier_of_format_1_gives_its_scores():
     known[0, [FEATURES.index("f"), FEATURES.index("roof")]] = 1.0, 0.625
     scores = classifier_from(read_learnt(ROOT / "tests/fixtures/classifier_1.json")).scores(known)
     assert scores == pytest.approx([1 / (1 + np.exp(-(3 * np.tanh(1) - 2 + 0.5)))])
+
+
+def test_marked_misses_alone_do_not_teach_that_everything_rejected_is_a_building(works):
+    _, found, _, _, _ = works
+    rejected = found.candidates.take(~found.within_limits & (found.candidates["area_m2"] >= 20))
+    best = np.argsort(-rejected["score"])[:40]
+    misses = [Mark(k, "missed", rejected["outline"][k]) for k in best[::4]]
+    others = np.setdiff1d(best, best[::4])
+    scores = classifier_from(learn(found, misses, "")[0]).scores(rejected["features"][others])
+    assert scores.mean() < rejected["score"][others].mean() + 0.15

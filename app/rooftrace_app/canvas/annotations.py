@@ -40,14 +40,15 @@ def draw_handles(painter: QPainter, canvas: "Canvas", points: np.ndarray) -> Non
 def draw_numbers(painter: QPainter, canvas: "Canvas") -> None:
     """Only where there is room for them: few targets in view, or large ones."""
     rows = canvas.workspace.rows
-    places = canvas.to_screen(np.column_stack([rows["coord_j"], rows["coord_i"]]))
-    seen = (places[:, 0] > 0) & (places[:, 0] < canvas.width()) & (places[:, 1] > 0) & (places[:, 1] < canvas.height())
-    seen &= rows["area_px"] * canvas.magnification**2 > 22**2
-    if seen.sum() <= _MOST_NUMBERS:
-        for number, (x, y) in zip(rows["target_id"][seen].tolist(), places[seen].tolist(), strict=True):
+    view, x, y = canvas.window_in_view, rows["coord_j"], rows["coord_i"]
+    seen = (x > view.left) & (x < view.right) & (y > view.top) & (y < view.bottom)
+    seen = np.flatnonzero(seen & (rows["area_px"] > (22 / canvas.magnification) ** 2))
+    if len(seen) <= _MOST_NUMBERS:
+        places = canvas.to_screen(np.column_stack([x[seen], y[seen]]))
+        for number, (left, top) in zip(rows["target_id"][seen].tolist(), places.tolist(), strict=True):
             tag = _tag(str(number), canvas.devicePixelRatioF())
             size = tag.deviceIndependentSize()
-            painter.drawPixmap(round(x - size.width() / 2), round(y - size.height() / 2), tag)
+            painter.drawPixmap(round(left - size.width() / 2), round(top - size.height() / 2), tag)
 
 
 def draw_selection(painter: QPainter, canvas: "Canvas") -> None:

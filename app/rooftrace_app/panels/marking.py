@@ -62,9 +62,11 @@ class MarkingPanel(QWidget):
     def _show_score(self) -> None:
         rows, score = self._workspace.rows, tally(self._workspace.project.ledger)
         reviewed = int((rows["status"] != UNREVIEWED).sum())
+        self.progress.setUpdatesEnabled(False)  # or a new value repaints the whole window there and then
         self.progress.setRange(0, max(len(rows), 1))
         self.progress.setFormat(f"{reviewed} of {len(rows)} reviewed")
         self.progress.setValue(reviewed)
+        self.progress.setUpdatesEnabled(True)
         self.counts.setText(" · ".join(f"{score[status]} {status}" for status in (CORRECT, FALSE, MISSED, UNSURE)))
         shown = {
             name: "–" if math.isnan(score[name]) else f"{score[name]:.3f}"

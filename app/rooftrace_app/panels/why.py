@@ -2,7 +2,7 @@
 
 import html
 
-from PySide6.QtCore import QEvent
+from PySide6.QtCore import QEvent, QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QFrame, QTextBrowser, QWidget
 
@@ -25,7 +25,10 @@ class WhyPanel(QWidget):
         self.text.setFrameShape(QFrame.Shape.NoFrame)
         self.promote = button("Add as a missed building (A)", promote.trigger)
         self.setLayout(column(self.text, self.promote, margin=4, spacing=3))
-        workspace.selection_changed.connect(self._show)
+        # A mark changes the selection twice, and laying the page out is slow.
+        self._soon = QTimer(self, singleShot=True, interval=0)
+        self._soon.timeout.connect(self._show)
+        workspace.selection_changed.connect(self._soon.start)
         self._show()
 
     def changeEvent(self, event: QEvent) -> None:

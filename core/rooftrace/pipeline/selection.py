@@ -69,6 +69,7 @@ class Pool:
                 fresh, other = self.tree.query(outlines[new])
                 pairs = np.column_stack([new[fresh], other])
                 pairs = pairs[self._examined[other] & ((pairs[:, 0] < other) | ~np.isin(other, new))]
+                pairs = pairs[shapely.intersects(*outlines[pairs.T])]  # far quicker than an empty intersection
                 self._pairs = np.concatenate([self._pairs, pairs])
                 self._shared = np.concatenate([self._shared, shapely.area(shapely.intersection(*outlines[pairs.T]))])
             pairs, shared = self._pairs, self._shared

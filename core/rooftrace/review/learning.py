@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.errors import RooftraceError
-from rooftrace.evidence.classifier import classifier_from
+from rooftrace.evidence.classifier import Classifier, classifier_from
 from rooftrace.files import read_text, written_whole
 from rooftrace.pipeline.limits import within_limits
 from rooftrace.pipeline.presets import presets
@@ -15,9 +15,8 @@ from rooftrace.pipeline.run import Detection
 from rooftrace.pipeline.settings import DECLARATIONS
 from rooftrace.review.marks import CORRECT, FALSE, MISSED, Mark
 from rooftrace.review.navigation import candidate_of
-from rooftrace.table import Table
 
-_FEWEST_MARKS, _FOLDS = 5, 5
+_FEWEST_MARKS, _FOLDS, _CONTROLS = 5, 5, 3
 _TRIALS = {name: np.arange(0.2, 3.01, 0.05) for name in ("phi_f", "phi_w", "phi_wmax")}
 _TRIALS |= {"min_score": np.arange(0.05, 0.96, 0.01), "min_area": np.arange(0, 301, 5.0)}
 
@@ -34,21 +33,27 @@ def learn(detection: Detection, marks: Iterable[Mark], base: str) -> tuple[str, 
     """Refit the classifier `base`, or the bundled one. `after` is cross-validated, so it counts unseen marks only."""
     if "features" not in detection.candidates:
         raise RooftraceError("only the assisted preset has a classifier to refit")
-    examples, labels = _examples(detection, marks)
-    start, features = classifier_from(base), examples["features"]
+    chosen, labels = _examples(detection, marks)
+    start, examples = classifier_from(base), detection.candidates.take(chosen)
+    features, controls = examples["features"], detection.candidates["features"][_controls(detection, chosen, labels)]
+
+    def refitted(used: np.ndarray) -> Classifier:
+        return start.refitted(np.concatenate([features[used], controls]), np.pad(labels[used], (0, len(controls))))
+
     fold, unseen = np.argsort(np.argsort(labels, kind="stable")) % _FOLDS, np.empty(len(labels))
     for k in range(_FOLDS):
-        unseen[fold == k] = start.refitted(features[fold != k], labels[fold != k]).scores(features[fold == k])
+        unseen[fold == k] = refitted(fold != k).scores(features[fold == k])
     before, after = (
         int((within_limits(examples.adding(score=scores), detection.settings) == labels).sum())
         for scores in (start.scores(features), unseen)
     )
-    return start.refitted(features, labels).to_json(), Agreement(before, after, len(labels))
+    return refitted(fold >= 0).to_json(), Agreement(before, after, len(labels))
 
 
 def tune(detection: Detection, marks: Iterable[Mark]) -> tuple[dict[str, float], Agreement]:
     """Values of the limits that agree with more marks. Each moves as little as it must, and never for one mark."""
-    examples, labels = _examples(detection, marks)
+    chosen, labels = _examples(detection, marks)
+    examples = detection.candidates.take(chosen)
     settings, proposed = detection.settings, dict[str, float]()
 
     def agreement(values: dict[str, float]) -> int:
@@ -86,11 +91,28 @@ def save_learnt(text: str, path: Path) -> None:
         scratch.write_text(classifier_from(text).to_json(), encoding="utf-8")
 
 
-def _examples(detection: Detection, marks: Iterable[Mark]) -> tuple[Table, np.ndarray]:
+def _examples(detection: Detection, marks: Iterable[Mark]) -> tuple[np.ndarray, np.ndarray]:
     """The candidate under each mark, and whether it is a building."""
     judged = [mark for mark in marks if mark.status in (CORRECT, FALSE, MISSED)]
     found = {candidate_of(detection, mark.outline, 0.4): mark.status != FALSE for mark in judged}
     labels = {index: label for index, label in found.items() if index is not None}
     if len(labels) < _FEWEST_MARKS:
         raise RooftraceError(f"mark at least {_FEWEST_MARKS} targets as correct or false first")
-    return detection.candidates.take(list(labels)), np.array(list(labels.values()))
+    return np.array(list(labels)), np.array(list(labels.values()))
+
+
+def _controls(detection: Detection, chosen: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Unmarked rejected candidates that score like the marked misses, to stand as non-buildings.
+
+    Of what is rejected an analyst marks only the buildings. Alone, those marks would teach that all of it is.
+    """
+    score, controls = detection.candidates["score"], []
+    rejected = score < detection.settings.min_score
+    free = rejected & (detection.candidates["area_m2"] >= detection.settings.min_area)
+    free[chosen] = False
+    for miss in chosen[labels & rejected[chosen]]:
+        others = np.flatnonzero(free)
+        nearest = others[np.argsort(np.abs(score[others] - score[miss]))[:_CONTROLS]]
+        free[nearest] = False
+        controls += nearest.tolist()
+    return np.array(controls, int)
