@@ -54,6 +54,6 @@ def main(data: Path) -> None:
                     f"  {preset}: {whole:.3f} s/MP, {whole / tenth:.2f}× that at a tenth of the area, {memory:.2f} GB"
                 )
                 if layout == "tiles":
-                    line += f"; at a tenth, two cores are {detect(small, preset, 1)[0] / tenth:.2f}× as fast as one"
+                    line += f"; two cores are {detect(large, preset, 1)[0] / whole:.2f}× as fast as one"
                 print(line, flush=True)
             large.unlink()
