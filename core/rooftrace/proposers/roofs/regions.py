@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from skimage.segmentation import watershed
 
 from rooftrace.lines.contours import trace_boundaries
 from rooftrace.proposers.outlines import Ragged, signed_areas
@@ -26,6 +25,8 @@ def roof_labels(probability: np.ndarray, *, roof_level: float, interior_level: f
     Roofs that touch are parted by growing each from its own interior.
     Patches that reach only half the level become regions too, so that a lower score limit has more to accept.
     """
+    from skimage.segmentation import watershed  # slow to load, and the window loads this module
+
     roof, interior = probability
     mask = roof >= roof_level
     cores, count = ndimage.label(mask & (interior >= interior_level))
