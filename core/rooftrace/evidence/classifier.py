@@ -17,6 +17,8 @@ FORMAT = 1
 _CORRECT = 0.85
 # How far a few marks may move the bias, the trust in the present score, and each other weight.
 _FREEDOM = 0.25, 0.25, 0.12
+# Marks that go against the model in a consistent way, such as "no tanks", earn the other weights more freedom.
+_LOOSER, _STRONG_EVIDENCE = 4.0, 3.0  # a factor, and a log Bayes factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +36,11 @@ class Classifier:
 
     def refitted(self, features: np.ndarray, labels: np.ndarray) -> "Classifier":
         """Refit the output layer to a few examples, held near its present weights by a Gaussian prior."""
-        from scipy.optimize import minimize
-
         inputs, present, labels = self._last_layer(features), self.output_weights, labels * _CORRECT
-        # Each column is a way in which the weights may move, scaled by how freely.
-        ways = np.column_stack(
-            [np.eye(len(present))[-1] * _FREEDOM[0], present * _FREEDOM[1], np.eye(len(present)) * _FREEDOM[2]]
+        (tight, tight_evidence), (loose, loose_evidence) = (
+            _fitted(inputs, labels, present, freedom) for freedom in (_FREEDOM[2], _FREEDOM[2] * _LOOSER)
         )
-
-        def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
-            logits = inputs @ (present + ways @ steps)
-            misfit = np.logaddexp(0, logits).sum() - logits @ labels
-            return misfit + steps @ steps / 2, (expit(logits) - labels) @ inputs @ ways + steps
-
-        best = minimize(loss, np.zeros(ways.shape[1]), jac=True, method="L-BFGS-B").x
-        return replace(self, output_weights=present + ways @ best)
+        return replace(self, output_weights=loose if loose_evidence > tight_evidence + _STRONG_EVIDENCE else tight)
 
     def to_json(self) -> str:
         arrays = {field.name: np.round(getattr(self, field.name), 6).tolist() for field in fields(self)}
@@ -58,6 +50,26 @@ class Classifier:
         standard = ((features - self.mean) / self.scale).clip(-5, 5)
         hidden = np.tanh(standard @ self.hidden_weights + self.hidden_bias)
         return np.column_stack([hidden, standard, np.ones(len(features))])
+
+
+def _fitted(inputs: np.ndarray, labels: np.ndarray, present: np.ndarray, freedom: float) -> tuple[np.ndarray, float]:
+    """The most probable weights, and the log evidence for this much freedom by Laplace's approximation."""
+    from scipy.optimize import minimize
+
+    # Each column is a way in which the weights may move, scaled by how freely.
+    each = np.eye(len(present))
+    ways = np.column_stack([each[-1] * _FREEDOM[0], present * _FREEDOM[1], each * freedom])
+    start, effects = inputs @ present, inputs @ ways
+
+    def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = start + effects @ steps
+        misfit = np.logaddexp(0, logits).sum() - logits @ labels
+        return misfit + steps @ steps / 2, (expit(logits) - labels) @ effects + steps
+
+    best = minimize(loss, np.zeros(ways.shape[1]), jac=True, method="L-BFGS-B")
+    scores = expit(start + effects @ best.x)
+    curvature = np.eye(len(best.x)) + (effects.T * scores * (1 - scores)) @ effects
+    return present + ways @ best.x, float(-best.fun - np.linalg.slogdet(curvature)[1] / 2)
 
 
 @lru_cache(maxsize=4)
