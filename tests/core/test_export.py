@@ -118,7 +118,9 @@ def test_the_report_has_map_settings_figures_and_notes(delivery, tmp_path):
 
 def test_right_to_left_notes_are_set_in_order():
     assert report._text("a בית").getPlainText() == "a תיב"
-    assert report._text("باب").getPlainText() == "\ufe8f\ufe8e\ufe91"  # the letters' joined forms, last first
+    assert report._text("باب").getPlainText() == "ب\ufe8e\ufe91"  # the letters' joined forms, last first
+    for letter in "ءآأؤإئابةتثجحخدذرزسشصضطظعغفقكلمنهوىيپچژکگی":
+        assert "U+" not in report._text(f"{letter} {letter * 3} ل{letter}").getPlainText()
 
 
 def test_the_label_image_and_the_picture(delivery, tmp_path):

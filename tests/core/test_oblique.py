@@ -94,7 +94,7 @@ def test_line_labels_corners_and_facets():
     everything = Junctions(pairs, np.zeros((5, 2)), np.zeros(5, bool))
     assert labels.valid_corners(everything, segments, found, CAMERA).pairs.tolist() == [[0, 1], [0, 2], [0, 4], [4, 5]]
     assert [0, 4] not in labels.valid_corners(everything, segments, found | (np.arange(6) == 4), CAMERA).pairs.tolist()
-    boxes = [[(0, 0, 8), (25, 0, 8), (25, y, z), (0, y, z)] for y, z in [(14, 8), (5, 13), (0, 0), (14, 8)]]
+    boxes = [[(0, 0, 8), (25, 0, 8), (25, y, z), (0, y, z)] for y, z in [(14, 8), (-5, 12), (0, 0), (14, 8)]]
     chains = np.array([(0, 2, -1, -1), (0, 8, -1, -1), (0, 4, -1, -1), (4, 6, -1, -1)])
     kinds = labels.facet_kinds(np.array([seen(*box) for box in boxes]), chains, found, CAMERA)
     assert kinds.tolist() == [labels.FLAT, labels.FACET, labels.WALL, labels.PRUNED]

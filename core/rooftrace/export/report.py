@@ -29,6 +29,8 @@ _WIDTH = A4[0] - 2 * _MARGIN - 12
 _BODY = ParagraphStyle("body", fontName="FiraGO", fontSize=8, leading=10.5, splitLongWords=True)
 _HEADING = ParagraphStyle("heading", _BODY, fontSize=12, leading=16, spaceBefore=12, spaceAfter=4)
 _TITLE = ParagraphStyle("title", _BODY, fontSize=17, leading=22, spaceAfter=6)
+# The font has no isolated forms or ligatures under codes of their own.
+_JOINER = arabic_reshaper.ArabicReshaper({"use_unshaped_instead_of_isolated": True, "support_ligatures": False})
 # These are left to the PDF reader, since embedding them would take tens of megabytes.
 # The codecs say what each covers.
 _ASIAN_FONTS = {"shift_jis": "HeiseiKakuGo-W5", "gbk": "STSong-Light", "euc_kr": "HYGothic-Medium"}
@@ -113,7 +115,7 @@ def _table(rows: list[list[Any]], widths: list[float], **options: int) -> platyp
 def _text(text: str, style: ParagraphStyle = _BODY) -> platypus.Paragraph:
     """Plain text, with markup escaped, right-to-left scripts in order, and each character in a font that has it."""
     parts = []
-    for font, run in itertools.groupby(get_display(arabic_reshaper.reshape(text)), _font_for):
+    for font, run in itertools.groupby(get_display(_JOINER.reshape(text)), _font_for):
         letters = "".join(c if font else f"[U+{ord(c):04X}]" for c in run)
         parts.append(f'<font name="{font or "FiraGO"}">{html.escape(letters).replace(chr(10), "<br/>")}</font>')
     return platypus.Paragraph("".join(parts), style)
