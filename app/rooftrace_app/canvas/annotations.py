@@ -41,8 +41,8 @@ def draw_numbers(painter: QPainter, canvas: "Canvas") -> None:
     """Only where there is room for them: few targets in view, or large ones."""
     rows = canvas.workspace.rows
     view, x, y = canvas.window_in_view, rows["coord_j"], rows["coord_i"]
-    seen = (x > view.left) & (x < view.right) & (y > view.top) & (y < view.bottom)
-    seen = np.flatnonzero(seen & (rows["area_px"] > (22 / canvas.magnification) ** 2))
+    in_view = (x > view.left) & (x < view.right) & (y > view.top) & (y < view.bottom)
+    seen = np.flatnonzero(in_view & (rows["area_px"] > (22 / canvas.magnification) ** 2))
     if len(seen) <= _MOST_NUMBERS:
         places = canvas.to_screen(np.column_stack([x[seen], y[seen]]))
         for number, (left, top) in zip(rows["target_id"][seen].tolist(), places.tolist(), strict=True):
