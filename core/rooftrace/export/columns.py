@@ -39,14 +39,14 @@ COLUMNS: dict[str, int | None] = {
 def target_table(scene: Scene, rows: Table) -> Table:
     """`COLUMNS`, rounded. An unknown number is NaN, and unknown text is empty."""
     places = dict(COLUMNS)
+    centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
     if place := scene.georeference:
-        centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
         (x, y), (lon, lat) = place.to_map(centres).T, place.to_lonlat(centres).T
         rows = rows.adding(x=x, y=y, lon=lon, lat=lat)
         if place.crs is None or place.crs.is_geographic:
             places |= {"x": 8, "y": 8}
     elif scene.frame_camera:
-        x, y = scene.camera.to_ground(np.column_stack([rows["coord_j"], rows["coord_i"]])).T
+        x, y = scene.camera.to_ground(centres).T
         rows = rows.adding(x=x, y=y)
     if scene.raster.dtype.startswith("float"):  # such an image may run from 0 to 1
         places |= {"mean_luminance": 6, "std_luminance": 6}

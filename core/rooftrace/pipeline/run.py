@@ -123,9 +123,9 @@ class Pipeline:
             job = Job(self.scene, tile, settings, self.cache, announce)
             return self.propose(job), {name: job(recipe.layers[name]) for name in drawings if tile in drawn}
 
-        queue = sorted(tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view)))
-        if not watcher.part_done:
-            queue = tiles  # row by row, so that a file in strips is decoded once
+        queue = tiles  # row by row, so that a file in strips is decoded once
+        if watcher.part_done:
+            queue = sorted(tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view)))
         # On a mosaic even a new limit takes a while, so the visible part is shown without waiting to see.
         mosaic = len(tiles) > _MOSAIC_TILES and settings != self._finished
         shown, pause = time.monotonic(), -1.0 if mosaic else _PAUSE
