@@ -19,6 +19,7 @@ class Labelled:
     name: str
     scene: Scene
     truth: np.ndarray
+    dataset: str = ""
 
     @property
     def pixel_size(self) -> float:
@@ -27,22 +28,22 @@ class Labelled:
 
 def labelled_scenes(folder: Path) -> list[Labelled]:
     """A scene that does not give its pixel size gets it from an INDEX.csv in the folder or the one above."""
-    sizes: dict[str, float] = {}
+    listed: dict[str, dict[str, str]] = {}
     for index in (folder.parent / "INDEX.csv", folder / "INDEX.csv"):
         if index.exists():
             rows = csv.DictReader(index.read_text(encoding="utf-8-sig").splitlines())
-            sizes |= {row["name"]: float(row["pixel_size_m"]) for row in rows}
+            listed |= {row["name"]: row for row in rows}
     scenes = []
     for path in sorted(folder.glob("*.truth.tif")):
         name = path.name.removesuffix(".truth.tif")
         scene, truth = Scene(folder / f"{name}.tif"), tifffile.imread(path)
         if scene.pixel_size is None:
-            if name not in sizes:
+            if name not in listed:
                 raise RooftraceError(f"{scene.path}: no pixel size in the file, a scene file or INDEX.csv")
-            scene = Scene(scene.path, pixel_size=sizes[name])
+            scene = Scene(scene.path, pixel_size=float(listed[name]["pixel_size_m"]))
         if truth.shape != scene.shape:
             raise RooftraceError(f"{path}: its shape {truth.shape} is not the image's {scene.shape}")
-        scenes.append(Labelled(name, scene, truth))
+        scenes.append(Labelled(name, scene, truth, listed.get(name, {}).get("dataset", "")))
     if not scenes:
         raise RooftraceError(f"{folder}: holds no NAME.tif with a NAME.truth.tif")
     return scenes
@@ -73,7 +74,7 @@ def degraded(
     )
     tifffile.imwrite(path.with_suffix(".truth.tif"), truth)
     path.with_suffix(".scene.toml").write_text(f"pixel_size_m = {size}\n")
-    return Labelled(name, Scene(path), truth)
+    return Labelled(name, Scene(path), truth, labelled.dataset)
 
 
 def nearest(labels: np.ndarray, grid: Grid, window: Window) -> np.ndarray:

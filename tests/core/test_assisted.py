@@ -21,6 +21,7 @@ from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.proposers.outlines import Ragged, polygons, signed_areas, supported
+from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.proposers.roofs.regions import roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
 from rooftrace.review.evaluation import compare
@@ -35,7 +36,8 @@ NO_LINES = LineSet.of(np.empty((0, 2, 2)))
 def evidence(*shapes):
     """What a network would answer: blurred roofs, and their interiors."""
     planes = [draw([s.buffer(-inset) for s in shapes], (140, 140), 0, [255] * len(shapes)) / 255 for inset in (0, 2)]
-    return ndimage.gaussian_filter(np.array(planes, np.float32), (0, 1.2, 1.2))
+    roof, interior = ndimage.gaussian_filter(np.array(planes, np.float32), (0, 1.2, 1.2))
+    return RoofEvidence(roof, interior, roof - interior)
 
 
 def squared(shape, lines=NO_LINES):
@@ -93,13 +95,21 @@ def test_touching_roofs_are_parted_and_a_courtyard_is_kept():
 
 
 def test_features_of_a_known_rectangle():
-    brightness, roof = np.full((60, 80), 0.2, np.float32), np.zeros((2, 60, 80), np.float32)
+    brightness, roof = np.full((60, 80), 0.2, np.float32), np.zeros((3, 60, 80), np.float32)
     brightness[20:30, 10:50], roof[0, 20:30, 10:50] = np.repeat([0.4, 0.8], 20), 0.9
     row = Table(f=np.zeros(1), w=np.zeros(1), wmax=np.zeros(1), n=np.array([4.0]), method=objects(["region"]))
     known = dict(
         zip(
             FEATURES,
-            features(row, objects([shapely.box(9.5, 19.5, 49.5, 29.5)]), brightness, roof, 1, True)[0],
+            features(
+                row,
+                objects([shapely.box(9.5, 19.5, 49.5, 29.5)]),
+                brightness,
+                RoofEvidence(*roof),
+                grid_size=0.6,
+                source_size=1,
+                colour=True,
+            )[0],
             strict=True,
         )
     )
@@ -194,7 +204,7 @@ assert "onnxruntime" in sys.modules
 
 
 def test_the_models_are_small():
-    assert sum(path.stat().st_size for path in (RESOURCES / "models").iterdir()) <= 10_000_000
+    assert sum(path.stat().st_size for path in (RESOURCES / "models").iterdir()) <= 25_000_000
 
 
 @pytest.fixture(scope="module")

@@ -71,10 +71,10 @@ def parts(scenes: list[Labelled]) -> None:
     for labelled in scenes:
         pipeline = Pipeline(labelled.scene, tile=max(labelled.scene.shape))
         job = Job(labelled.scene, pipeline.tiles(settings)[0], settings, pipeline.cache)
-        planes, window, grid = job(assisted.evidence)
+        _, window, grid = job(assisted.seen).brightness
         raw = polygons(job(assisted.regions).outer)
         peaks = np.zeros(len(raw) + 1)
-        np.maximum.at(peaks, paint_labels(raw, np.arange(len(raw)) + 1, window), planes[0])
+        np.maximum.at(peaks, paint_labels(raw, np.arange(len(raw)) + 1, window), job(assisted.seen).evidence.roof)
         kept = (peaks[1:] >= settings.roof_level) & (job(assisted.region_candidates)["area_m2"] >= settings.min_area)
         found = {
             "network alone": shapely.transform(raw, grid.to_source),

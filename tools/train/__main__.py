@@ -4,23 +4,23 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
 import torch
 
 from rooftrace.errors import RooftraceError
-from rooftrace.proposers.roofs.network import network_file
+from rooftrace.imagery.windows import Window
+from rooftrace.proposers.roofs.network import NETWORK_FILE
 from rooftrace.table import Table
 from tools.labelled import Labelled, labelled_scenes
 from tools.train import candidates, roofs
-from tools.train.lessons import Lesson, first_held_out_row, lesson, rendered_scenes
+from tools.train.datasets import splits
+from tools.train.ground import grounds, rendered_scenes
 from tools.train.unet import RoofNet
 
-_RENDERED_SHARE = 0.04
-# The first network of each pair leaves a quarter of the ground unseen, for the classifier to learn on.
-COURSES = (
-    roofs.Course("first", None, 9000, 2e-3, all_grey=False, hold_out=True),
-    roofs.Course("second", "first", 16000, 1.5e-3, all_grey=False, hold_out=False),
-    roofs.Course("grey_first", "first", 4000, 1.2e-3, all_grey=True, hold_out=True),
-    roofs.Course("grey_second", "grey_first", 6000, 1.2e-3, all_grey=True, hold_out=False),
+# The first phase leaves some ground unseen, for the classifier to learn on. The second goes on with all of it.
+PHASES = (
+    roofs.Phase("held_out", 18000, 1.5e-3, 0.7e-3, hold_out=True),
+    roofs.Phase("final", 9000, 0.9e-3, 0.0, hold_out=False),
 )
 
 
@@ -30,41 +30,39 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("runs"), help="for checkpoints and the models")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--length", type=float, default=1.0, help="scales the number of steps")
-    parser.add_argument("--rendered", type=int, default=10, help="how many rendered scenes to mix in")
+    parser.add_argument("--rendered", type=int, default=8, help="how many rendered scenes to mix in")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--fast", action="store_true", help="needs a C++ compiler and a CPU with bfloat16")
     arguments = parser.parse_args()
     torch.set_num_threads(arguments.threads)
+    cv2.setNumThreads(0)
     out = arguments.out
     real = labelled_scenes(arguments.folder)
-    if (
-        not any(s.truth[first_held_out_row(s) :].any() and s.truth[: first_held_out_row(s)].any() for s in real)
-        and len(real) < 8
-    ):
+    learnt = [split.learnt for split in splits(real)]
+    held_out = [split.held_out for split in splits(real)]
+    if not (_shows_buildings(real, learnt) and _shows_buildings(real, held_out)):
         raise RooftraceError(
-            f"{arguments.folder}: too little to hold some out; give a scene 400 m tall, or eight small ones"
+            f"{arguments.folder}: too little to hold some out; give a scene 300 m long, or eight small ones"
         )
-    rendered = rendered_scenes(out / "rendered", arguments.seed, arguments.rendered)
-    lessons = {hold_out: _mix(real, rendered, hold_out=hold_out) for hold_out in (True, False)}
-    networks: dict[str | None, RoofNet] = {}
-    for k, course in enumerate(COURSES):
-        course = replace(course, steps=max(1, round(course.steps * arguments.length)))
-        start = networks.get(course.after)
-        networks[course.name] = roofs.fit(
-            course, lessons[course.hold_out], start, out, arguments.seed + k, arguments.fast
-        )
-        folder = out / ("held_out_models" if course.hold_out else "models")
+    scenes = real + rendered_scenes(out / "rendered", arguments.seed, arguments.rendered)
+    network: RoofNet | None = None
+    for k, phase in enumerate(PHASES):
+        phase = replace(phase, steps=max(1, round(phase.steps * arguments.length)))
+        windows: list[Window | None] = [Window.whole(labelled.scene.shape) for labelled in scenes]
+        if phase.hold_out:
+            windows[: len(real)] = learnt
+        network = roofs.fit(phase, grounds(scenes, windows), network, out, arguments.seed + k, arguments.fast)
+        folder = out / ("held_out_models" if phase.hold_out else "models")
         folder.mkdir(exist_ok=True)
-        roofs.export(networks[course.name], network_file(folder, colour=not course.all_grey))
-    found = [candidates.examples(part, out / "held_out_models") for part in candidates.held_out(real, out / "held_out")]
-    (out / "models" / "classifier.json").write_text(candidates.fit(Table.concat(found), arguments.seed).to_json())
+        roofs.export(network, folder / NETWORK_FILE)
+    parts = candidates.unseen_parts(real, held_out, out / "held_out")
+    examples = Table.concat([candidates.examples(part, out / "held_out_models") for part in parts])
+    (out / "models" / "classifier.json").write_text(candidates.fit(examples, arguments.seed).to_json())
     print(f"The models are in {out / 'models'}")
 
 
-def _mix(real: list[Labelled], rendered: list[Labelled], *, hold_out: bool) -> list[Lesson]:
-    photographs, drawings = ([x for s in part if (x := lesson(s, hold_out=hold_out))] for part in (real, rendered))
-    share = _RENDERED_SHARE * sum(x.share for x in photographs) / max(len(drawings), 1)
-    return photographs + [replace(x, share=share) for x in drawings]
+def _shows_buildings(scenes: list[Labelled], windows: list[Window | None]) -> bool:
+    return any(window and s.truth[window.slices].any() for s, window in zip(scenes, windows, strict=True))
 
 
 if __name__ == "__main__":

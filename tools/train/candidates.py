@@ -14,20 +14,17 @@ from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.stages import Job
 from rooftrace.table import Table
 from tools.labelled import Labelled, degraded, overlaps
-from tools.train.lessons import first_held_out_row
 
 _SMALLEST_M2, _USUAL_M2, _SIZE_POWER = 15, 100, 0.5
 _MEMBERS, _UNITS = 4, 6
 
 
-def held_out(scenes: list[Labelled], folder: Path) -> Iterator[Labelled]:
-    """The unseen part of each scene: as it is, in grey, and in grey at 2 m."""
-    for labelled in scenes:
-        rows, cols = labelled.truth.shape
-        top = first_held_out_row(labelled)
-        if top < rows and len(labelled.scene.samples):
+def unseen_parts(scenes: list[Labelled], windows: list[Window | None], folder: Path) -> Iterator[Labelled]:
+    """Each scene's held-out window: as it is, in grey, and in grey at 2 m."""
+    for labelled, window in zip(scenes, windows, strict=True):
+        if window and len(labelled.scene.samples):
             for grey, pixel_size in [(False, None), (True, None), (True, 2.0)]:
-                yield degraded(labelled, folder, Window(top, 0, rows, cols), grey=grey, pixel_size=pixel_size)
+                yield degraded(labelled, folder, window, grey=grey, pixel_size=pixel_size)
 
 
 def examples(labelled: Labelled, models: Path) -> Table:

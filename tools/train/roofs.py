@@ -1,8 +1,8 @@
 """Fit the roof network, with checkpoints, and export it."""
 
 import copy
-import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,44 +10,50 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from tools.train.augment import batch
-from tools.train.lessons import Lesson
-from tools.train.unet import RoofNet
+from tools.train.crops import Batch, Crops
+from tools.train.ground import Ground
+from tools.train.muon import Muon
+from tools.train.unet import RoofNet, with_norms_folded
 
-_CROPS, _SIDE = 12, 160
 _CHECKPOINT_STEPS = 250
+_WARM_UP_STEPS = 100
+_WEIGHT_DECAY = 0.03
+_OUTPUT_WEIGHTS = (1.0, 1.0, 0.8)  # roof, interior, edge
 
 
 @dataclass(frozen=True)
-class Course:
-    """One stretch of training."""
+class Phase:
+    """One stretch of training, over which the learning rate falls in a straight line."""
 
     name: str
-    after: str | None  # the course whose weights it starts from; None for ImageNet's
     steps: int
-    rate: float
-    all_grey: bool
+    first_rate: float
+    last_rate: float
     hold_out: bool
+    crops: int = 6
+    side: int = 224
+
+    def rate(self, step: int) -> float:
+        return min(step / _WARM_UP_STEPS, 1) * float(
+            np.interp(step, [0, self.steps], [self.first_rate, self.last_rate])
+        )
 
 
-def fit(course: Course, lessons: list[Lesson], start: RoofNet | None, folder: Path, seed: int, fast: bool) -> RoofNet:
-    """Train, and return the running average of the weights.
+def fit(phase: Phase, grounds: list[Ground], start: RoofNet | None, folder: Path, seed: int, fast: bool) -> RoofNet:
+    """Train from `start`, or else from ImageNet's encoder, and return the running average of the weights.
 
     A run that finds its checkpoint goes on from there. `fast` compiles the network and uses bfloat16.
     """
     torch.manual_seed(seed)
-    checkpoint, steps, rate = folder / f"{course.name}.pt", course.steps, course.rate
     network = copy.deepcopy(start) if start else RoofNet()
     if start is None:
-        network.load_imagenet_encoder()
+        network.encoder.load_imagenet_weights()
     network = network.to(memory_format=torch.channels_last).train()
+    network.encoder.freeze_first_layers()
     average = copy.deepcopy(network).eval()
-    groups = [
-        {"params": [p for p in network.parameters() if p.ndim > 1], "weight_decay": 0.05},
-        {"params": [p for p in network.parameters() if p.ndim == 1], "weight_decay": 0.0},
-    ]
-    optimiser = torch.optim.AdamW(groups, fused=True)
-    parts = {"network": network, "average": average, "optimiser": optimiser}
+    optimisers = _optimisers(network, fast)
+    parts = {"network": network, "average": average} | optimisers
+    checkpoint = folder / f"{phase.name}.pt"
     done = 0
     if checkpoint.exists():
         saved = torch.load(checkpoint, weights_only=True)
@@ -55,40 +61,45 @@ def fit(course: Course, lessons: list[Lesson], start: RoofNet | None, folder: Pa
         for name, part in parts.items():
             part.load_state_dict(saved[name])
 
-    def loss_of(crops: torch.Tensor) -> torch.Tensor:
+    def loss_of(pixels: torch.Tensor, targets: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
         with torch.autocast("cpu", torch.bfloat16, enabled=fast):
-            logits = network(crops[:, :3].contiguous(memory_format=torch.channels_last))
-        return _loss(logits, crops[:, 3:5], crops[:, 5:])
+            logits = network(pixels.contiguous(memory_format=torch.channels_last))
+        return _loss(logits, targets, weights)
 
-    run = torch.compile(loss_of) if fast else loss_of
+    crops = Crops(grounds, phase.side)
+
+    def batch_for(step: int) -> Batch:
+        return Batch(*map(np.ascontiguousarray, crops.batch(np.random.default_rng([seed, step]), phase.crops)))
+
+    run = torch.compile(loss_of, dynamic=False) if fast else loss_of
     losses, began = [], time.monotonic()
-    for step in range(done + 1, steps + 1):
-        for group in optimiser.param_groups:
-            group["lr"] = rate * min(step / 150, 0.01 + 0.495 * (1 + math.cos(math.pi * step / steps)))
-        loss = run(batch(lessons, np.random.default_rng([seed, step]), _CROPS, _SIDE, all_grey=course.all_grey))
-        optimiser.zero_grad()
-        loss.backward()
-        optimiser.step()
-        losses.append(loss.item())
-        if step % 5 == 0 or step == steps:
-            _follow(average, network, max(0.02, 25 / (step + 25)))
-        if step % _CHECKPOINT_STEPS == 0 or step == steps:
-            scratch = checkpoint.with_suffix(".part")
-            torch.save({"step": step} | {name: part.state_dict() for name, part in parts.items()}, scratch)
-            scratch.replace(checkpoint)
-            minutes = (time.monotonic() - began) / 60
-            print(
-                f"{checkpoint.stem}: step {step} of {steps}, loss {np.mean(losses):.4f}, {minutes:.1f} min",
-                flush=True,
-            )
-            losses = []
+    with ThreadPoolExecutor(1) as loader:
+        coming = loader.submit(batch_for, done + 1)
+        for step in range(done + 1, phase.steps + 1):
+            batch, coming = coming.result(), loader.submit(batch_for, step + 1)
+            network.zero_grad()
+            loss = run(*map(torch.from_numpy, batch))
+            loss.backward()
+            for optimiser in optimisers.values():
+                optimiser.param_groups[0]["lr"] = phase.rate(step)
+                optimiser.step()
+            losses.append(loss.item())
+            if step % 5 == 0 or step == phase.steps:
+                _follow(average, network, max(0.01, 40 / (step + 40)))
+            if step % _CHECKPOINT_STEPS == 0 or step == phase.steps:
+                scratch = checkpoint.with_suffix(".part")
+                torch.save({"step": step} | {name: part.state_dict() for name, part in parts.items()}, scratch)
+                scratch.replace(checkpoint)
+                progress = f"step {step} of {phase.steps}, loss {np.mean(losses):.4f}"
+                print(f"{phase.name}: {progress}, {(time.monotonic() - began) / 60:.1f} min", flush=True)
+                losses = []
     return average
 
 
 def export(network: RoofNet, path: Path) -> None:
     free = {2: "rows", 3: "columns"}
     torch.onnx.export(
-        torch.nn.Sequential(network, torch.nn.Sigmoid()).eval(),
+        torch.nn.Sequential(with_norms_folded(network), torch.nn.Sigmoid()).eval(),
         (torch.zeros(1, 3, 64, 64),),
         path,
         input_names=["pixels"],
@@ -99,12 +110,27 @@ def export(network: RoofNet, path: Path) -> None:
     )
 
 
-def _loss(logits: torch.Tensor, truth: torch.Tensor, weight: torch.Tensor) -> torch.Tensor:
-    """Cross-entropy plus soft Dice."""
-    entropy = functional.binary_cross_entropy_with_logits(logits, truth, reduction="none")
-    found, truth = logits.sigmoid() * (weight > 0), truth * (weight > 0)
-    dice = (2 * (found * truth).sum((0, 2, 3)) + 1) / ((found + truth).sum((0, 2, 3)) + 1)
-    return (entropy * weight).mean() + 0.5 * (1 - dice.mean())
+def _optimisers(network: RoofNet, fast: bool) -> dict[str, torch.optim.Optimizer]:
+    """Muon for the dense convolutions, and Adam for the rest: depthwise kernels, norms and the head."""
+    dense, rest = [], []
+    for name, weight in network.named_parameters():
+        is_dense = weight.ndim == 4 and weight.shape[1] > 1 and "head" not in name
+        if weight.requires_grad:
+            (dense if is_dense else rest).append(weight)
+    return {
+        "muon": Muon(dense, weight_decay=_WEIGHT_DECAY, dtype=torch.bfloat16 if fast else torch.float32),
+        "adam": torch.optim.Adam(rest, fused=True),
+    }
+
+
+def _loss(logits: torch.Tensor, targets: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
+    """Cross-entropy plus soft Dice. Dice is taken crop by crop, so that small houses count beside a hall."""
+    entropy = (functional.binary_cross_entropy_with_logits(logits, targets, reduction="none") * weights).mean((2, 3))
+    found = logits.sigmoid()
+    smoothing = 200  # pixels; an empty crop is not all wrong for one speck
+    shared = 2 * (found * targets * weights).sum((2, 3)) + smoothing
+    dice = shared / (((found + targets) * weights).sum((2, 3)) + smoothing)
+    return ((entropy + 0.5 * (1 - dice)) * logits.new_tensor(_OUTPUT_WEIGHTS)).mean()
 
 
 def _follow(average: RoofNet, network: RoofNet, share: float) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rooftrace.imagery.spans import mean_and_deviation, moments, sides_of, spans_within
 from rooftrace.kernels import kernel
+from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.table import Table
 
 FEATURES = (
@@ -16,6 +17,7 @@ FEATURES = (
     *("roof", "roof deviation", "interior", "interior deviation", "roof around", "brightness around"),
     *("is region", "log pixel size", "is colour"),
 )
+_UNIT_M = 0.6  # sizes are in pixels of this size, whatever the grid, so that stored classifiers keep their meaning
 _SURROUND = 3.0  # pixels outside the outline at which its surroundings are sampled
 
 
@@ -23,11 +25,19 @@ def features(
     candidates: Table,
     shapes: np.ndarray,
     brightness: np.ndarray,
-    probability: np.ndarray,
-    pixel_size: float,
+    evidence: RoofEvidence,
+    *,
+    grid_size: float,
+    source_size: float,
     colour: bool,
 ) -> np.ndarray:
-    """(n, len(FEATURES)). `shapes` are the outlines in the pixels of the two images, which have a fixed ground size."""
+    """(n, len(FEATURES)).
+
+    `shapes` are the outlines in the pixels of `brightness` and `evidence`, which are `grid_size` metres wide.
+    `source_size` is the image's own pixel size.
+    """
+    probability = evidence.roof, evidence.interior
+    scale = grid_size / _UNIT_M
     count, (sides, owners) = len(shapes), sides_of(shapes)
     spans = spans_within(sides, owners, *brightness.shape)
     light, roof, interior = (moments(spans, np.ascontiguousarray(image), count) for image in (brightness, *probability))
@@ -41,13 +51,17 @@ def features(
     np.maximum.at(circumradius, owners, np.hypot(*(sides[:, 0] - centre[owners]).T))
     columns = [
         *(candidates["f"], candidates["w"], candidates["wmax"], np.log1p(candidates["n"])),
-        *np.log([area, perimeter, inertia, circumradius]),
-        *(np.log(total), *mean_and_deviation(light), shift, np.minimum(light_inertia / inertia, 2)),
+        *np.log([area * scale**2, perimeter * scale, inertia * scale, circumradius * scale]),
+        *(np.log(total * scale**2), *mean_and_deviation(light), shift * scale, np.minimum(light_inertia / inertia, 2)),
         *(np.log(_radon_ratio(spans, count)), inertia / circumradius, shift / circumradius, 4 * area / perimeter**2),
         *mean_and_deviation(roof),
         *mean_and_deviation(interior),
         *(_around(sides, owners, np.ascontiguousarray(image), count) for image in (probability[0], brightness)),
-        *(candidates["method"] == "region", np.full(count, math.log(pixel_size)), np.full(count, colour)),
+        *(
+            candidates["method"] == "region",
+            np.full(count, math.log(max(source_size, _UNIT_M))),
+            np.full(count, colour),
+        ),
     ]
     return np.nan_to_num(np.column_stack(columns).astype(np.float32))
 

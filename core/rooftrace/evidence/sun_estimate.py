@@ -7,14 +7,7 @@ from scipy import ndimage
 
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.windows import Window
-from rooftrace.proposers.roofs.network import (
-    BUNDLED_MODELS,
-    can_see,
-    network_file,
-    network_grid,
-    network_input,
-    roof_probability,
-)
+from rooftrace.proposers.roofs.network import RoofNetwork, can_see, network_input
 
 _SIDE, _LONGEST = 640, 24  # pixels of the network's grid
 _DARK = 0.2
@@ -25,11 +18,12 @@ def estimate_azimuth(scene: Scene) -> float | None:
     """Degrees clockwise from north, from the middle of the image; None if it shows no roof with a shadow."""
     if not can_see(scene):
         return None
-    grid = network_grid(scene)
+    network = RoofNetwork.for_scene(scene)
+    grid = network.grid(scene)
     rows, cols = shape = grid.shape_of(scene.shape)
     window = Window(rows // 2, cols // 2, rows // 2, cols // 2).grown(_SIDE // 2).clipped(shape)
     pixels = network_input(scene, grid, window)
-    roof = roof_probability(pixels, network_file(BUNDLED_MODELS, colour=scene.in_colour))[0] > 0.5
+    roof = network.evidence(pixels).roof > 0.5
     # Each shadow pixel looks towards the sun for a roof. Lit pixels that would find one count against.
     near = ndimage.maximum_filter(roof, 2 * _LONGEST + 1) & ~roof
     gain, roof = np.where(luminance(pixels) < _DARK, 1.0, -0.7), np.pad(roof, _LONGEST)

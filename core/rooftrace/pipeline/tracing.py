@@ -12,18 +12,19 @@ from rooftrace.imagery.windows import Grid, Window
 from rooftrace.lines.contours import trace_boundaries
 from rooftrace.pipeline.settings import Settings
 from rooftrace.proposers.outlines import Ragged
-from rooftrace.proposers.roofs import network
+from rooftrace.proposers.roofs.network import BUNDLED_MODELS, RoofNetwork, can_see, network_input
 from rooftrace.proposers.roofs.regions import roof_labels
 from rooftrace.proposers.trace.growth import Growth, grow, median_filtered, tidied
 from rooftrace.proposers.trace.node_matrix import SHAPES, snapped, squared_outline
 
 _REACHES = (80, 240)  # working pixels; the larger is tried if a roof runs out of the smaller
+_TONE_GRID_M = 0.6
 _LEAST_EVIDENCE = 0.1
 _STABLE = 0.12
 
 
 def roof_models(settings: Settings) -> Path:
-    return Path(settings.roof_models or network.BUNDLED_MODELS)
+    return Path(settings.roof_models or BUNDLED_MODELS)
 
 
 class Trace:
@@ -33,15 +34,16 @@ class Trace:
         point = np.array([[x, y]])
         if not Window.whole(scene.shape).holds(point)[0]:
             raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} is off the image")
-        self._grid = grid = network.network_grid(scene)
+        network = RoofNetwork.for_scene(scene, models) if models and can_see(scene) else None
+        self._grid = grid = network.grid(scene) if network else scene.grid(_TONE_GRID_M, enlarge=can_see(scene))
         shape = grid.shape_of(scene.shape)
         col, row = np.round(grid.from_source(point)[0]).clip(0, np.array(shape[::-1]) - 1).astype(int).tolist()
         near, far = (Window(row, col, row, col).grown(reach).clipped(shape) for reach in _REACHES)
         if np.isnan(scene.read_grid(grid, Window(row, col, row + 1, col + 1))).any():
             raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} has no data")
-        self._look = _Look(scene, grid, near, (row, col), models)
+        self._look = _Look(scene, grid, near, (row, col), network)
         if self._look.may_be_larger() and far != near:
-            wider = _Look(scene, grid, far, (row, col), models if self._look.evidence is not None else None)
+            wider = _Look(scene, grid, far, (row, col), network if self._look.evidence is not None else None)
             self._look = wider if wider.evidence is not None or not wider.may_be_larger() else self._look
 
     def outline(self, step: int = 0, shape: str = "any") -> np.ndarray:
@@ -59,14 +61,15 @@ class Trace:
 class _Look:
     """A window around the click, with its roof evidence or else its growth by tone."""
 
-    def __init__(self, scene: Scene, grid: Grid, window: Window, click: tuple[int, int], models: Path | None) -> None:
+    def __init__(
+        self, scene: Scene, grid: Grid, window: Window, click: tuple[int, int], network: RoofNetwork | None
+    ) -> None:
         self.window, self._seed = window, (click[0] - window.top, click[1] - window.left)
         self._open = tuple(bool(a != b) for a, b in zip(window, Window.whole(grid.shape_of(scene.shape)), strict=True))
         self.pixels, self.evidence = scene.read_grid(grid, window), None
-        if models and network.can_see(scene):
-            model = network.network_file(models, colour=scene.in_colour)
-            evidence = network.roof_probability(network.network_input(scene, grid, window), model, views=2)
-            self.evidence = evidence if evidence[0][self._seed] >= _LEAST_EVIDENCE else None
+        if network:
+            evidence = network.evidence(network_input(scene, grid, window), views=2)
+            self.evidence = evidence if evidence.roof[self._seed] >= _LEAST_EVIDENCE else None
 
     def may_be_larger(self) -> bool:
         if self.evidence is None:
@@ -79,7 +82,7 @@ class _Look:
 
     def region(self, step: int) -> np.ndarray:
         if self.evidence is not None:
-            here = float(self.evidence[0][self._seed])
+            here = float(self.evidence.roof[self._seed])
             level = min(min(0.5, 0.7 * here) * 0.75**step, 0.98 * here)
             labels, _ = roof_labels(self.evidence, roof_level=level, interior_level=min(0.5 * 0.75**step, 0.95))
             region = (labels == labels[self._seed]) & (labels > 0)

@@ -1,5 +1,7 @@
 """Preset `assisted`: roof regions beside the graph's cycles, all scored by the classifier."""
 
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 
@@ -21,13 +23,12 @@ from rooftrace.pipeline.tracing import roof_models
 from rooftrace.proposers.outlines import exteriors, polygons, supported
 from rooftrace.proposers.roofs.network import (
     COARSEST_M,
-    PIXEL_SIZE_M,
     STRIDE,
+    RoofEvidence,
+    RoofNetwork,
     can_see,
-    network_file,
-    network_grid,
     network_input,
-    roof_probability,
+    no_evidence,
 )
 from rooftrace.proposers.roofs.regions import Regions, roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
@@ -36,34 +37,41 @@ from rooftrace.table import Table
 _SIMPLIFIED = 1.0  # pixels; f and w are measured on the boundary simplified by this much
 
 
+class Seen(NamedTuple):
+    """What the roof network saw of a tile, and what it answered."""
+
+    brightness: Patch
+    evidence: RoofEvidence
+    pixel_size: float  # metres
+
+
 @stage("roof evidence")
-def evidence(run: Context) -> Patch:
-    """Three planes: the probabilities of roof and of roof interior, and the brightness that the network saw."""
-    grid = network_grid(run.scene)
+def seen(run: Context) -> Seen:
+    network = RoofNetwork.for_scene(run.scene, roof_models(run.settings))
+    grid = network.grid(run.scene)
     window = grid.cover(run.tile.window, run.scene.shape)
     window = window._replace(top=window.top - window.top % STRIDE, left=window.left - window.left % STRIDE)
     pixels = network_input(run.scene, grid, window)
-    model = network_file(roof_models(run.settings), colour=run.scene.in_colour)
-    if can_see(run.scene):
-        probability = roof_probability(pixels, model, run.settings.roof_views)
-    else:
-        probability = np.zeros((2, *window.shape), np.float32)
-    return Patch(np.concatenate([probability, luminance(pixels)[None]]), window, grid)
+    evidence = network.evidence(pixels, run.settings.roof_views) if can_see(run.scene) else no_evidence(window.shape)
+    return Seen(Patch(luminance(pixels), window, grid), evidence, run.scene.nominal_size[0] * grid.step_x)
 
 
 @stage("roof regions")
 def regions(run: Context) -> Regions:
-    patch, settings = run(evidence), run.settings
-    found = roof_regions(patch.pixels[:2], roof_level=settings.roof_level, interior_level=settings.interior_level)
+    patch, settings = run(seen).brightness, run.settings
+    found = roof_regions(run(seen).evidence, roof_level=settings.roof_level, interior_level=settings.interior_level)
     outer, holes = (rings.moved(patch.window.origin) for rings in (found.outer, found.holes))
     return Regions(outer, holes, found.hole_owners)
 
 
 @stage("outlines")
 def region_candidates(run: Context) -> Table:
-    found, grid, line_grid = run(regions), run(evidence).grid, run(grey).grid
+    found, grid, line_grid = run(regions), run(seen).brightness.grid, run(grey).grid
     line_set = LineSet.of(grid.from_source(line_grid.to_source(run(lines))))
-    rules = {"side_penalty": run.settings.side_penalty, "snap_distance": run.settings.snap_distance / PIXEL_SIZE_M}
+    rules = {
+        "side_penalty": run.settings.side_penalty,
+        "snap_distance": run.settings.snap_distance / run(seen).pixel_size,
+    }
     squared, holes = (square_outlines(rings, line_set, **rules) for rings in (found.outer, found.holes))
     shapes = polygons(found.outer)
     raw = exteriors(np.concatenate(in_ranges(lambda a, b: shapely.simplify(shapes[a:b], _SIMPLIFIED), len(shapes), 32)))
@@ -73,12 +81,18 @@ def region_candidates(run: Context) -> Table:
 
 @stage("measures", keep=True)
 def measured(run: Context) -> Proposal:
-    scene, (planes, window, grid), (cycles, abandoned) = run.scene, run(evidence), run(classic.cycles)
+    scene, (brightness, window, grid), (cycles, abandoned) = run.scene, run(seen).brightness, run(classic.cycles)
     parts = [run(region_candidates), candidates_from(scene, run(grey).grid, cycles, "cycle")]
     candidates = with_shadows(run, owned(Table.concat(parts), run.tile.core), run(lines), run(grey).grid, scene.sun)
     shapes = shapely.transform(candidates["outline"], lambda points: grid.from_source(points) - window.origin)
     known = features(
-        candidates, shapes, planes[2], planes[:2], max(min(scene.nominal_size), PIXEL_SIZE_M), scene.in_colour
+        candidates,
+        shapes,
+        brightness,
+        run(seen).evidence,
+        grid_size=run(seen).pixel_size,
+        source_size=min(scene.nominal_size),
+        colour=scene.in_colour,
     )
     return Proposal(
         candidates.adding(features=known, roof_evidence=known[:, FEATURES.index("roof")].astype(float)), abandoned
@@ -100,8 +114,8 @@ def _proposal(run: Context) -> Proposal:
 
 @stage("drawing")
 def _draw_evidence(run: Context) -> Drawing:
-    planes, window, grid = run(evidence)
-    return Shading((planes[0] * 150).astype(np.uint8), window, grid)
+    _, window, grid = run(seen).brightness
+    return Shading((run(seen).evidence.roof * 150).astype(np.uint8), window, grid)
 
 
 def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
@@ -110,7 +124,7 @@ def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) 
 
 
 def _finest_grid(scene: Scene, settings: Settings) -> Grid:
-    return min(network_grid(scene), scene.grid(settings.working_pixel_size))
+    return min(RoofNetwork.for_scene(scene, roof_models(settings)).grid(scene), scene.grid(settings.working_pixel_size))
 
 
 RECIPE = Recipe(_proposal, classic.RECIPE.layers | {"evidence": _draw_evidence}, _one_for_each_building, _finest_grid)

@@ -1,11 +1,13 @@
-"""The roof network: for each pixel, the probability of roof and of roof interior."""
+"""The roof network: for each pixel, the probability of roof, of roof interior and of roof edge."""
 
+import math
 import os
 import threading
 from contextlib import nullcontext
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,21 +18,83 @@ from rooftrace.imagery.windows import Grid, Window
 from rooftrace.kernels import CORES
 
 BUNDLED_MODELS = RESOURCES / "models"
-PIXEL_SIZE_M, COARSEST_M = 0.6, 5.0
-STRIDE = 16  # windows start on a multiple of this, or a pixel's value would depend on its tile
+NETWORK_FILE = "roofs.onnx"
+FINEST_GRID_M = 0.55
+COARSEST_M = 5.0
+STRIDE = 32  # windows start on a multiple of this, or a pixel's value would depend on its tile
 MID_TONE = 0.42
+_GRID_AT_1_M = 0.68
+_TWO_OUTPUT_GRID_M = 0.6
 _SMALL = 500_000  # pixels; the window of a click does not wait for a tile
 _MIRRORS = ((), (1, 2), (1,), (2,))
 _ONE_AT_A_TIME = threading.Lock()  # a run uses every core, and two would double the memory
 
 
+class RoofEvidence(NamedTuple):
+    """Probabilities, each float32 (rows, columns)."""
+
+    roof: np.ndarray
+    interior: np.ndarray  # well inside one building's outline
+    edge: np.ndarray  # on an outline, also where two buildings share a wall
+
+
+@dataclass(frozen=True)
+class RoofNetwork:
+    """A network's file, and the ground size of the pixels that it is given for some scene."""
+
+    path: Path
+    pixel_size: float
+
+    @classmethod
+    def for_scene(cls, scene: Scene, folder: Path = BUNDLED_MODELS) -> "RoofNetwork":
+        """A folder holds `roofs.onnx`, or else `colour.onnx` and `grey.onnx`, which have no edge output."""
+        if any((folder / name).exists() for name in ("colour.onnx", "grey.onnx")):
+            return cls(folder / ("colour.onnx" if scene.in_colour else "grey.onnx"), _TWO_OUTPUT_GRID_M)
+        return cls(folder / NETWORK_FILE, grid_size_for(min(scene.nominal_size)))
+
+    def grid(self, scene: Scene) -> Grid:
+        return scene.grid(self.pixel_size, enlarge=can_see(scene))
+
+    def evidence(self, pixels: np.ndarray, views: int = 1) -> RoofEvidence:
+        """The answer for `network_input`, as the mean over up to four mirrored views. No-data is never roof."""
+        rows, cols = pixels.shape[:2]
+        missing = np.isnan(pixels[..., 0])
+        if missing.all():
+            return no_evidence((rows, cols))
+        bands = np.pad(pixels.transpose(2, 0, 1), ((0, 0), (0, -rows % STRIDE), (0, -cols % STRIDE)), "symmetric")
+        bands[np.isnan(bands)] = MID_TONE
+        with _ONE_AT_A_TIME if rows * cols > _SMALL else nullcontext():
+            total = sum(np.flip(self._run(np.flip(bands, axes)), axes) for axes in _MIRRORS[:views])
+        planes = np.asarray(total)[:, :rows, :cols] / np.float32(views)
+        planes[:, missing] = 0
+        roof, interior, *edge = planes
+        return RoofEvidence(roof, interior, edge[0] if edge else np.maximum(roof - interior, 0))
+
+    def _run(self, bands: np.ndarray) -> np.ndarray:
+        try:
+            session = _session(self.path, self.path.stat().st_mtime_ns)
+            return session.run(None, {"pixels": np.ascontiguousarray(bands[None])})[0][0]
+        except MemoryError:
+            raise
+        except Exception as error:  # onnxruntime's errors have no common base
+            raise RooftraceError(f"{self.path}: not a usable roof network: {cause_of(error)}") from error
+
+
+def grid_size_for(pixel_size: float) -> float:
+    """Metres a pixel at which the network sees imagery of this pixel size.
+
+    Coarse imagery is enlarged only in part: a house needs some pixels, but each one costs time.
+    """
+    return max(FINEST_GRID_M, round(_GRID_AT_1_M * math.sqrt(pixel_size), 2))
+
+
 def can_see(scene: Scene) -> bool:
-    """In coarser imagery a house is a pixel or two, and enlarging it for the network would take hours."""
+    """In coarser imagery a house is a pixel or two."""
     return max(scene.nominal_size) <= COARSEST_M
 
 
-def network_grid(scene: Scene) -> Grid:
-    return scene.grid(PIXEL_SIZE_M, enlarge=can_see(scene))
+def no_evidence(shape: tuple[int, int]) -> RoofEvidence:
+    return RoofEvidence(*np.zeros((3, *shape), np.float32))
 
 
 def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
@@ -49,33 +113,9 @@ def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
     return np.broadcast_to(pixels, (*window.shape, 3))
 
 
-def network_file(folder: Path, *, colour: bool) -> Path:
-    return folder / ("colour.onnx" if colour else "grey.onnx")
-
-
-def roof_probability(pixels: np.ndarray, model: Path, views: int = 1) -> np.ndarray:
-    """(2, rows, columns): roof and roof interior, from `network_input`. No-data is never roof.
-
-    The answer is the mean over this many mirrored views, up to four.
-    """
-    rows, cols = pixels.shape[:2]
-    missing = np.isnan(pixels[..., 0])
-    if missing.all():
-        return np.zeros((2, rows, cols), np.float32)
-    bands = np.pad(pixels.transpose(2, 0, 1), ((0, 0), (0, -rows % STRIDE), (0, -cols % STRIDE)), "symmetric")
-    bands[np.isnan(bands)] = MID_TONE
-    total = np.zeros((2, *bands.shape[1:]), np.float32)
-    for axes in _MIRRORS[:views]:
-        mirrored = np.ascontiguousarray(np.flip(bands, axes)[None])
-        with _ONE_AT_A_TIME if rows * cols > _SMALL else nullcontext():
-            total += np.flip(_session(model).run(None, {"pixels": mirrored})[0][0], axes)
-    probability = total[:, :rows, :cols] / np.float32(views)
-    probability[:, missing] = 0
-    return probability
-
-
 @lru_cache(maxsize=2)
-def _session(model: Path) -> Any:
+def _session(model: Path, modified: int) -> Any:
+    """`modified` only keys the cache, so that a file trained anew is loaded anew."""
     # The library reads this switch as it loads, and reports to its maker without it.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
@@ -85,7 +125,4 @@ def _session(model: Path) -> Any:
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.intra_op_num_threads = CORES
     options.log_severity_level = 3
-    try:
-        return onnxruntime.InferenceSession(model.read_bytes(), options, providers=["CPUExecutionProvider"])
-    except Exception as error:  # onnxruntime's errors have no common base
-        raise RooftraceError(f"{model}: not a usable roof network: {cause_of(error)}") from error
+    return onnxruntime.InferenceSession(model.read_bytes(), options, providers=["CPUExecutionProvider"])

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from rooftrace.lines.contours import trace_boundaries
 from rooftrace.proposers.outlines import Ragged, signed_areas
+from rooftrace.proposers.roofs.network import RoofEvidence
 
 _SMALLEST_CORE, _SMALLEST_REGION, _SMALLEST_COURTYARD = 6, 20, 80  # pixels
 
@@ -19,7 +20,7 @@ class Regions(NamedTuple):
     hole_owners: np.ndarray
 
 
-def roof_labels(probability: np.ndarray, *, roof_level: float, interior_level: float) -> tuple[np.ndarray, np.ndarray]:
+def roof_labels(evidence: RoofEvidence, *, roof_level: float, interior_level: float) -> tuple[np.ndarray, np.ndarray]:
     """A label image, and the level that bounds each label.
 
     Roofs that touch are parted by growing each from its own interior.
@@ -27,7 +28,7 @@ def roof_labels(probability: np.ndarray, *, roof_level: float, interior_level: f
     """
     from skimage.segmentation import watershed  # slow to load, and the window loads this module
 
-    roof, interior = probability
+    roof, interior = evidence.roof, evidence.interior
     mask = roof >= roof_level
     cores, count = ndimage.label(mask & (interior >= interior_level))
     cores *= (np.bincount(cores.ravel()) >= _SMALLEST_CORE)[cores]
@@ -43,9 +44,9 @@ def roof_labels(probability: np.ndarray, *, roof_level: float, interior_level: f
     return labels, np.array(levels)
 
 
-def roof_regions(probability: np.ndarray, *, roof_level: float, interior_level: float) -> Regions:
-    labels, levels = roof_labels(probability, roof_level=roof_level, interior_level=interior_level)
-    points, starts, owners = trace_boundaries(labels, np.ascontiguousarray(probability[0]), levels)
+def roof_regions(evidence: RoofEvidence, *, roof_level: float, interior_level: float) -> Regions:
+    labels, levels = roof_labels(evidence, roof_level=roof_level, interior_level=interior_level)
+    points, starts, owners = trace_boundaries(labels, np.ascontiguousarray(evidence.roof), levels)
     boundaries = Ragged(points, starts)
     area = signed_areas(*boundaries)
     outer, holes = np.flatnonzero(area >= _SMALLEST_REGION), np.flatnonzero(area <= -_SMALLEST_COURTYARD)

@@ -1,0 +1,123 @@
+"""Labelled scenes as planes that can be turned and scaled, and from which the network's targets follow."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from rooftrace.imagery.windows import Window
+from rooftrace.proposers.roofs.network import MID_TONE, network_input
+from tools.labelled import Labelled, labelled_scenes, nearest
+from tools.render.__main__ import write_sample
+from tools.render.shots import shoot
+from tools.train.datasets import BLOCKS_AS_ONE, DATASETS, MISLABELLED, RENDERED, shares
+
+# The planes of `Ground.labels`.
+ROOF, DISTANCE, WEIGHT, WALLS_KNOWN = range(4)
+DISTANCE_STEP_M = 0.04  # one level of the distance plane, which so reaches 10 m
+UNIT_WEIGHT = 80  # the level of the weight plane that means 1
+_FINEST_M = 0.25
+_GAP_M, _GAP_WEIGHT = 1.5, 2.5  # narrow gaps decide whether neighbours are counted as one
+_LOOSE_BORDER_WEIGHT = 0.35
+_SINGLE_HOUSE_M2 = 300
+_HALL_WIDTH_M, _HALL_FILL = 25, 0.85
+
+
+@dataclass
+class Ground:
+    """A scene to learn from, on a grid of square pixels."""
+
+    pixels: np.ndarray  # uint8 (rows, columns, 3), stretched as the network sees them
+    labels: np.ndarray  # uint8 (rows, columns, 4)
+    pixel_size: float  # metres
+    centres: np.ndarray  # (n, 2): (x, y) of each building
+    share: float = 1.0  # how often to draw from it
+
+
+def grounds(scenes: list[Labelled], windows: list[Window | None]) -> list[Ground]:
+    """The given window of each scene, which starts at its corner. Scenes with no window or no data are left out."""
+    parts = [(s, window) for s, window in zip(scenes, windows, strict=True) if window and len(s.scene.samples)]
+    drawn = shares([labelled for labelled, _ in parts])
+    return [_ground(labelled, window, share) for (labelled, window), share in zip(parts, drawn, strict=True)]
+
+
+def label_planes(numbers: np.ndarray, pixel_size: float, slack_m: float = 0.0) -> np.ndarray:
+    """uint8 (rows, columns, 4) from one number for each building. Outlines may be off by `slack_m`."""
+    roof = numbers > 0
+    on_outline = np.zeros_like(roof)
+    for axis in (0, 1):
+        differs = np.diff(numbers, axis=axis) != 0
+        for widths in ((0, 1), (1, 0)):
+            on_outline |= np.pad(differs, [widths if a == axis else (0, 0) for a in (0, 1)])
+    # The outline runs between pixels, half a pixel from those beside it.
+    distance = (cv2.distanceTransform((~on_outline).astype(np.uint8), cv2.DIST_L2, 5) + 0.5) * pixel_size
+    weight = np.where(_between(numbers, max(1, round(_GAP_M / pixel_size))), _GAP_WEIGHT, 1.0)
+    weight[distance <= slack_m] *= _LOOSE_BORDER_WEIGHT
+    planes = [255 * roof, np.minimum(distance, 10) / DISTANCE_STEP_M, weight * UNIT_WEIGHT, np.full(roof.shape, 255)]
+    return np.stack(planes, axis=-1).round().astype(np.uint8)
+
+
+def may_hide_walls(numbers: np.ndarray, pixel_size: float) -> np.ndarray:
+    """The pixels of outlines that may be several buildings in one: all but houses and broad, plain halls."""
+    doubtful = np.zeros(numbers.shape, bool)
+    for number, box in enumerate(ndimage.find_objects(numbers), 1):
+        if box is None:
+            continue
+        inside = numbers[box] == number
+        if inside.sum() * pixel_size**2 > _SINGLE_HOUSE_M2:
+            sides = np.array(cv2.minAreaRect(np.argwhere(inside).astype(np.float32))[1]) + 1
+            if sides.min() * pixel_size < _HALL_WIDTH_M or inside.sum() < _HALL_FILL * sides.prod():
+                doubtful[box] |= inside
+    return doubtful
+
+
+def rendered_scenes(folder: Path, seed: int, count: int) -> list[Labelled]:
+    """Towns from the project's renderer. Their seeds are far from those of the samples."""
+    folder.mkdir(parents=True, exist_ok=True)
+    mix = {"houses": 3.0, "flats": 3, "works": 3, "tanks": 1, "park": 1, "field": 1}
+    pixel_size = 0.5
+    for k in range(count):
+        rng = np.random.default_rng([seed, k])
+        path = folder / f"rendered_{k}.tif"
+        if not path.with_suffix(".truth.tif").exists():
+            sun = rng.uniform(90, 270), rng.uniform(30, 65)
+            shot = shoot(int(rng.integers(1000, 2**31)), 640, pixel_size, mix, sun)
+            write_sample(path, shot, shot.pixels.round().astype(np.uint8), pixel_size)
+    return [Labelled(s.name, s.scene, s.truth, RENDERED) for s in labelled_scenes(folder)] if count else []
+
+
+def _ground(labelled: Labelled, part: Window, share: float) -> Ground:
+    scene = labelled.scene
+    pixel_size = max(min(scene.nominal_size), _FINEST_M)
+    grid = scene.grid(pixel_size)
+    window = Window.whole(grid.shape_of(part.shape))
+    pixels = network_input(scene, grid, window)
+    numbers = nearest(labelled.truth, grid, window).astype(np.int32)
+    labels = label_planes(numbers, pixel_size, DATASETS[labelled.dataset].slack_m)
+    labels[np.isnan(pixels[..., 0]) | nearest(_mislabelled(labelled), grid, window), WEIGHT] = 0
+    # Labels that never show two buildings touching came from a mask, which merges terraces.
+    if labelled.dataset != RENDERED and not _between(numbers, 1).any():
+        labels[may_hide_walls(numbers, pixel_size), WALLS_KNOWN] = 0
+    boxes = [box for box in ndimage.find_objects(numbers) if box]
+    centres = np.array([[(across.start + across.stop) / 2, (down.start + down.stop) / 2] for down, across in boxes])
+    levels = (np.nan_to_num(pixels, nan=MID_TONE) * 255).round().astype(np.uint8)
+    return Ground(levels, labels, pixel_size, centres, share)
+
+
+def _mislabelled(labelled: Labelled) -> np.ndarray:
+    areas = np.bincount(labelled.truth.ravel()) * labelled.pixel_size**2
+    areas[0] = 0
+    wrong = (areas > BLOCKS_AS_ONE.get(labelled.name, np.inf))[labelled.truth]
+    if labelled.name in MISLABELLED:
+        wrong[MISLABELLED[labelled.name].slices] = True
+    return wrong
+
+
+def _between(numbers: np.ndarray, reach: int) -> np.ndarray:
+    """Pixels with two different buildings within reach. With a reach of 1, only where they touch."""
+    side = 2 * reach
+    highest = ndimage.maximum_filter(numbers, side)
+    lowest = ndimage.minimum_filter(np.where(numbers > 0, numbers, numbers.max() + 1), side)
+    return lowest < highest

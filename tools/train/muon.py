@@ -1,0 +1,38 @@
+"""The Muon optimiser (Jordan and others, 2024) for convolutions. Torch's own takes only matrices."""
+
+import torch
+
+_MOMENTUM = 0.95
+_QUINTIC = (3.4445, -4.7750, 2.0315)  # the Newton-Schulz coefficients that its authors found
+_ADAM_STEP = 0.2  # the root mean square of a typical Adam update, so that both can share a learning rate
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum whose update is made orthogonal, so that no direction in a layer's weights learns slowly."""
+
+    def __init__(self, weights: list[torch.Tensor], *, weight_decay: float, dtype: torch.dtype) -> None:
+        super().__init__(weights, {"lr": 0.0, "weight_decay": weight_decay})
+        self._dtype = dtype
+
+    @torch.no_grad()
+    def step(self) -> None:
+        for group in self.param_groups:
+            for weight in group["params"]:
+                velocity = self.state[weight].setdefault("velocity", torch.zeros_like(weight))
+                velocity.lerp_(weight.grad, 1 - _MOMENTUM)
+                ahead = weight.grad.lerp(velocity, _MOMENTUM).flatten(1)
+                update = _orthogonal(ahead.to(self._dtype)).reshape(weight.shape)
+                weight.mul_(1 - group["lr"] * group["weight_decay"])
+                weight.add_(update, alpha=-group["lr"] * _ADAM_STEP * max(ahead.shape) ** 0.5)
+
+
+def _orthogonal(matrix: torch.Tensor) -> torch.Tensor:
+    """Nearly the matrix with the same singular vectors and singular values of 1."""
+    if len(matrix) > matrix.shape[1]:
+        return _orthogonal(matrix.T).T
+    a, b, c = _QUINTIC
+    x = matrix / (matrix.norm() + 1e-12)
+    for _ in range(5):
+        gram = x @ x.T
+        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+    return x

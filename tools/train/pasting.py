@@ -1,0 +1,174 @@
+"""Paint what the labelled imagery has too little of onto a real crop: large roofs, terraces, and paved lots.
+
+The lots are drawn as the roofs are, but have no shadow, wall or parapet, so looking drawn is no sign of a building.
+"""
+
+import cv2
+import numpy as np
+
+from tools.train.ground import WEIGHT, label_planes
+from tools.train.sensors import mottle
+
+_SUBPIXEL_BITS = 3
+_TINTS = np.array([(1, 1, 1), (1, 1, 1), (1.08, 1, 0.88), (0.9, 1, 1.12), (1.35, 0.88, 0.72), (0.7, 1, 1.4)])
+_TINT_SHARES = (0.3, 0.25, 0.2, 0.1, 0.11, 0.04)
+_Box = tuple[float, float, float, float]  # left, top, right and bottom, in metres on the site's own axes
+
+
+def paste_site(pixels: np.ndarray, labels: np.ndarray, pixel_size: float, rng: np.random.Generator) -> None:
+    """Paint one site over a crop and its label planes, in place."""
+    site = _Site(pixels, pixel_size, rng)
+    kind = rng.uniform()
+    if kind < 0.25:
+        site.lot(site.box_around_centre(30, 130))
+    elif kind < 0.5:
+        site.terraces()
+    else:
+        if rng.uniform() < 0.5:
+            site.lot(site.box_around_centre(70, 170))
+        site.complex()
+    painted = cv2.dilate(site.painted, np.ones((3, 3), np.uint8)) > 0
+    weathering = 1 + rng.uniform(0, 0.05) * mottle(rng, pixels.shape, rng.uniform(6, 40))
+    weathering += rng.uniform(0.005, 0.035) * mottle(rng, pixels.shape, rng.uniform(1, 3))
+    drawn = cv2.GaussianBlur(site.canvas / np.float32(255) * weathering[..., None], (0, 0), rng.uniform(0.4, 0.8))
+    pixels[:] = np.where(painted[..., None], drawn, site.canvas / np.float32(255))
+    planes = label_planes(site.numbers, pixel_size)
+    near = painted | (cv2.dilate(site.numbers, np.ones((5, 5), np.uint8)) > 0)
+    planes[near & ~painted & (labels[..., 0] > 0), WEIGHT] = 0  # a real roof that the site cuts
+    labels[near] = planes[near]
+
+
+class _Site:
+    """A canvas with turned axes in metres, under one sun and one view."""
+
+    def __init__(self, pixels: np.ndarray, pixel_size: float, rng: np.random.Generator) -> None:
+        self.canvas = (pixels.clip(0, 1) * 255).astype(np.uint8)
+        self.painted = np.zeros(pixels.shape[:2], np.uint8)
+        self.numbers = np.zeros(pixels.shape[:2], np.uint8)
+        self._rng = rng
+        cos, sin = _direction(rng) / pixel_size
+        self._axes = np.array([[cos, sin], [-sin, cos]])
+        self._centre = rng.uniform(0.25, 0.75, 2) * pixels.shape[1::-1]
+        # Metres on the ground for each metre of height.
+        self._shadow = _direction(rng) * rng.uniform(0.25, 1.3)
+        self._lean = _direction(rng) * rng.uniform(0, 0.55) ** 2
+        self._shade = rng.uniform(0.2, 0.55) * np.array([0.92, 1, 1.15])
+
+    def box_around_centre(self, shortest: float, longest: float) -> _Box:
+        width, depth = np.exp(self._rng.uniform(np.log(shortest), np.log(longest), 2))
+        x, y = self._rng.uniform(-0.5, 0.5, 2) * (width, depth)
+        return x - width / 2, y - depth / 2, x + width / 2, y + depth / 2
+
+    def lot(self, box: _Box) -> None:
+        colour = self._rng.uniform(45, 190) * _TINTS[self._rng.integers(3)]
+        self._fill(_corners(box), colour)
+        if self._rng.uniform() < 0.75:
+            self._park(box, colour)
+
+    def complex(self) -> None:
+        """One building of several wings, each with its own height and covering."""
+        rng = self._rng
+        wings = [self.box_around_centre(18, 130) for _ in range(rng.integers(1, 6))]
+        colour = self._covering()
+        for wing, height in zip(wings, np.sort(rng.uniform(2, 5, len(wings)) ** 2), strict=True):
+            colour = self._covering() if rng.uniform() < 0.45 else colour * rng.normal(1, 0.06)
+            self._raise(wing, height, colour, 1)
+            self._furnish(wing, colour)
+
+    def terraces(self) -> None:
+        """Rows of houses that share walls."""
+        rng = self._rng
+        top = -rng.uniform(10, 40)
+        pitched = rng.uniform() < 0.6
+        for row in range(rng.integers(1, 5)):
+            depth, left, colour = rng.uniform(7, 16), -rng.uniform(15, 50), self._covering()
+            for house in range(rng.integers(3, 12)):
+                right = left + rng.uniform(5, 16)
+                box = (left, top + rng.uniform(0, 1.2) ** 2, right, top + depth + rng.uniform(0, 2) ** 2)
+                colour = self._covering() if rng.uniform() < 0.6 else colour * rng.choice([0.82, 1.2])
+                self._raise(box, rng.uniform(3, 8), colour, 1 + 12 * row + house, shadow_on_roofs=False)
+                if pitched:
+                    self._fill(_corners((*box[:3], (box[1] + box[3]) / 2)), colour * rng.uniform(0.6, 0.85))
+                self._scatter(box, rng.integers(3), (0.6, 2.0), colour)
+                left = right
+            top += depth + rng.uniform(4, 18)
+
+    def _raise(self, box: _Box, height: float, colour: np.ndarray, number: int, shadow_on_roofs: bool = True) -> None:
+        roof = _corners(box)
+        foot = roof - self._lean * height
+        shadow = np.zeros_like(self.painted)
+        cv2.fillConvexPoly(shadow, self._hull([foot, foot + self._shadow * height]), 1, shift=_SUBPIXEL_BITS)
+        shaded = (shadow > 0) & (shadow_on_roofs | (self.numbers == 0))
+        self.canvas[shaded] = self.canvas[shaded] * self._shade
+        sunlit = self._lean @ self._shadow > 0
+        self._fill(np.vstack([roof, foot]), self._rng.uniform(110, 220) * (np.ones(3) if sunlit else self._shade))
+        self._fill(roof, colour)
+        if self._rng.uniform() < 0.6:
+            parapet = (colour * self._rng.uniform(0.6, 1.6)).clip(0, 255).tolist()
+            cv2.polylines(self.canvas, [self._hull([roof])], True, parapet, 1, cv2.LINE_AA, _SUBPIXEL_BITS)
+        cv2.fillConvexPoly(self.numbers, self._hull([roof]), number, shift=_SUBPIXEL_BITS)
+
+    def _furnish(self, box: _Box, colour: np.ndarray) -> None:
+        rng = self._rng
+        left, top, right, bottom = box
+        kind = rng.uniform()
+        if kind < 0.25:  # ribs, or the teeth of a shed roof
+            pitch, tone = rng.uniform(2, 14), colour * rng.uniform(0.65, 1.2)
+            width = pitch * rng.choice([0.1, 0.5])
+            for x in np.arange(left, right - width, pitch):
+                self._fill(_corners((x, top, x + width, bottom)), tone)
+        elif kind < 0.45:  # skylights or solar panels
+            (across, down), tone = rng.uniform(6, 16, 2), np.full(3, rng.choice([45, 235]))
+            length = rng.uniform(1, 5)
+            for x in np.arange(left + 3, right - 7, across):
+                for y in np.arange(top + 3, bottom - 4, down):
+                    self._fill(_corners((x, y, x + length, y + 1.3)), tone)
+        elif kind < 0.52:
+            self._park(box, colour)
+        elif kind < 0.67:  # a ridge
+            self._fill(_corners((left, top, right, (top + bottom) / 2)), colour * rng.uniform(0.55, 0.9))
+        area = (right - left) * (bottom - top)
+        self._scatter(box, min(45, rng.poisson(area * rng.uniform(0, 0.11) ** 2)), (1, 4), colour)
+        self._scatter(box, rng.integers(4), (4, 12), colour)
+
+    def _scatter(self, box: _Box, count: int, sizes: tuple[float, float], deck: np.ndarray) -> None:
+        """Plant on a roof, with its shadows."""
+        for _ in range(count):
+            size = self._rng.uniform(*sizes, 2)
+            room = np.array(box[2:]) - box[:2] - size - 4
+            if room.min() > 0:
+                x, y = np.array(box[:2]) + 2 + self._rng.uniform(0, room)
+                top = _corners((x, y, x + size[0], y + size[1]))
+                self._fill(np.vstack([top, top + self._shadow * self._rng.uniform(0.5, 2)]), deck * self._shade)
+                self._fill(top, self._covering())
+
+    def _park(self, box: _Box, deck: np.ndarray) -> None:
+        busy = self._rng.uniform(0, 0.9)
+        for aisle in np.arange(box[0] + 4, box[2] - 12, 17.0):
+            for y in np.arange(box[1] + 3, box[3] - 4, 2.7):
+                self._fill(_corners((aisle, y - 0.4, aisle + 10, y - 0.35)), deck * 1.15)
+                for x in (aisle, aisle + 5):
+                    if self._rng.uniform() < busy:
+                        self._fill(_corners((x, y + 0.2, x + 4, y + 1.5)), self._covering())
+
+    def _covering(self) -> np.ndarray:
+        tint = _TINTS[self._rng.choice(len(_TINTS), p=_TINT_SHARES)]
+        return tint * self._rng.uniform(45, 250) / tint.max() ** 2
+
+    def _fill(self, points: np.ndarray, colour: np.ndarray) -> None:
+        hull = self._hull([points])
+        cv2.fillConvexPoly(self.canvas, hull, colour.clip(0, 255).tolist(), cv2.LINE_AA, _SUBPIXEL_BITS)
+        cv2.fillConvexPoly(self.painted, hull, 1, shift=_SUBPIXEL_BITS)
+
+    def _hull(self, parts: list[np.ndarray]) -> np.ndarray:
+        return cv2.convexHull(((np.vstack(parts) @ self._axes + self._centre) * 2**_SUBPIXEL_BITS).astype(np.int32))
+
+
+def _corners(box: _Box) -> np.ndarray:
+    left, top, right, bottom = box
+    return np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
+
+
+def _direction(rng: np.random.Generator) -> np.ndarray:
+    angle = rng.uniform(0, 2 * np.pi)
+    return np.array([np.cos(angle), np.sin(angle)])
