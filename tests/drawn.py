@@ -3,11 +3,14 @@
 from pathlib import Path
 
 import numpy as np
+import pyogrio.raw
+import pyproj
 import pytest
 import rasterio
 import shapely
 from affine import Affine
 from rasterio.features import rasterize
+from rasterio.rpc import RPC
 from shapely import affinity
 
 from rooftrace.bundled import SAMPLES
@@ -93,3 +96,46 @@ def ring_lines(corners, shortened=0.0):
     b = np.roll(a, -1, axis=0)
     step = (b - a) / np.linalg.norm(b - a, axis=1, keepdims=True) * shortened
     return np.stack([a + step, b - step], axis=1)
+
+
+def same_ground(crs, turn=0.0, south_up=False):
+    """A grid of pixels that are one metre on the ground near 15° E, 60° N."""
+    project, geod = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform, pyproj.Geod(ellps="WGS84")
+    origin = np.array(project(15, 60))
+    along, down = (np.array(project(*geod.fwd(15, 60, turn + a, 1)[:2])) - origin for a in (90, 0 if south_up else 180))
+    return {"crs": crs, "transform": Affine(along[0], down[0], origin[0], along[1], down[1], origin[1])}
+
+
+def rpcs():
+    zeros, (a, _, _, _, e, _) = [0.0] * 17, same_ground("EPSG:4326")["transform"][:6]
+    return RPC(
+        0,
+        100,
+        60,
+        -e * 100,
+        [1, 0, 0, *zeros],
+        [0, 0, -1, *zeros],
+        0,
+        100,
+        15,
+        a * 100,
+        [1, 0, 0, *zeros],
+        [0, 1, 0, *zeros],
+        0,
+        100,
+    )
+
+
+def write_vrt(path, source, tag="SourceFilename", size=(30, 40), more=""):
+    band = f'<SimpleSource><{tag} relativeToVRT="1">{source}</{tag}><SourceBand>1</SourceBand></SimpleSource>'
+    band = f'<VRTRasterBand band="1">{band}</VRTRasterBand>'
+    path.write_text(f'<VRTDataset rasterXSize="{size[1]}" rasterYSize="{size[0]}">{more}{band}</VRTDataset>')
+    return path
+
+
+def write_vectors(path, outlines, crs, **options):
+    """Outlines in the pixels of an image at `UTM`, written in any CRS."""
+    to_crs = pyproj.Transformer.from_crs(UTM["crs"], crs, always_xy=True).transform
+    placed = shapely.transform(outlines, lambda p: np.column_stack(to_crs(*(UTM["transform"] * (p + 0.5).T))))
+    pyogrio.raw.write(path, shapely.to_wkb(placed), [], [], geometry_type=placed[0].geom_type, crs=crs, **options)
+    return path

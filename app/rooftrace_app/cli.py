@@ -1,7 +1,6 @@
 """The command line. Heavy libraries load inside the commands, so that `--help` and the window come at once."""
 
 import json
-import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,10 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError
+from rooftrace.plain_names import readable
+from rooftrace.typed_numbers import parse_numbers
 
 if TYPE_CHECKING:
-    from rooftrace.jobs import Work
+    from rooftrace.imagery.options import SceneOptions
+    from rooftrace.jobs import SettingsChoice, Work
     from rooftrace.pipeline.run import Detection
 
 app = typer.Typer(
@@ -32,7 +35,12 @@ Outputs = Annotated[
 Preset = Annotated[str | None, typer.Option(metavar="NAME", help="The detection method.")]
 SettingsFile = Annotated[Path | None, typer.Option("--settings", metavar="FILE", help="Saved settings.")]
 Values = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="One setting. Repeatable.")]
-PixelSize = Annotated[float | None, typer.Option(metavar="METRES", help="Overrides what the file says.")]
+PixelSize = Annotated[str | None, typer.Option(metavar="METRES", help="Overrides what the file says.")]
+NoData = Annotated[str | None, typer.Option("--nodata", metavar="VALUE|none", help="The value of empty pixels.")]
+Crs = Annotated[str | None, typer.Option("--crs", metavar="CODE|FILE.prj", help="Of the image's map coordinates.")]
+Area = Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons to search in, and nowhere else.")]
+AreaLayer = Annotated[str | None, typer.Option("--layer", metavar="NAME", help="The area's layer.")]
+Spreadsheet = Annotated[bool, typer.Option("--spreadsheet", help="CSV that Excel reads as UTF-8.")]
 Bands = Annotated[str | None, typer.Option(metavar="N|R,G,B", help="The bands to use, counted from 1.")]
 Page = Annotated[int | None, typer.Option(metavar="N", help="The page of a TIFF, counted from 1.")]
 Sun = Annotated[str | None, typer.Option(metavar="AZIMUTH,ELEVATION", help="Degrees; the elevation may be left out.")]
@@ -54,23 +62,28 @@ def detect(
     sun: Sun = None,
     bands: Bands = None,
     page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    area: Area = None,
+    layer: AreaLayer = None,
     tile: TileSize = None,
     targets: Annotated[str, typer.Option(metavar="WHICH", help="all, not-rejected or confirmed.")] = "not-rejected",
     decimal_comma: DecimalComma = False,
+    spreadsheet: Spreadsheet = False,
 ) -> None:
     """Find the buildings in an image and write them out."""
     from rooftrace.export import check_outputs, export
     from rooftrace.jobs import open_work
 
-    scene = _scene_options(pixel_size, bands, page, sun)
-    work = open_work(image, preset=preset, file=settings, values=_parse_values(values, learnt), scene_options=scene)
-    check_outputs(work.scene, out)
+    options = _scene_options(pixel_size, bands, page, nodata, crs, sun)
+    work = open_work(image, _settings_choice(preset, settings, values, learnt), options, area=area, layer=layer)
+    check_outputs(work.scene, out, work.inputs)
     detection = _run(work, tile)
     delivery = work.deliver(detection, targets)
-    delivery.decimal_comma = decimal_comma
+    delivery.decimal_comma, delivery.spreadsheet = decimal_comma, spreadsheet
     export(delivery, out)
-    _warn(work.notices + detection.notices + delivery.notices)
-    print(f"{image}: {len(delivery.rows)} targets", file=sys.stderr)
+    _warn(work.notices(detection) + delivery.notices)
+    _say(f"{image}: {len(delivery.rows)} targets")
 
 
 @app.command()
@@ -84,18 +97,21 @@ def trace(
     sun: Sun = None,
     bands: Bands = None,
     page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
     decimal_comma: DecimalComma = False,
+    spreadsheet: Spreadsheet = False,
 ) -> None:
     """Outline the roof at each point."""
     from rooftrace.export import export
     from rooftrace.jobs import open_work
 
     clicks = [_parse_numbers("--at", text, "ROW,COL") for text in at]
-    work = open_work(image, scene_options=_scene_options(pixel_size, bands, page, sun))
+    work = open_work(image, options=_scene_options(pixel_size, bands, page, nodata, crs, sun))
     delivery = work.traced(clicks, shape, by_tone)
-    delivery.decimal_comma = decimal_comma
+    delivery.decimal_comma, delivery.spreadsheet = decimal_comma, spreadsheet
     export(delivery, out)
-    _warn(work.notices + delivery.notices)
+    _warn(work.notices() + delivery.notices)
 
 
 @app.command()
@@ -114,21 +130,33 @@ def batch(
     sun: Sun = None,
     bands: Bands = None,
     page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    area: Area = None,
+    layer: AreaLayer = None,
     tile: TileSize = None,
     decimal_comma: DecimalComma = False,
+    spreadsheet: Spreadsheet = False,
 ) -> None:
     """Find the buildings in many images. A bad file is reported, and the rest go on."""
     from rooftrace.batch.run import Batch
-    from rooftrace.pipeline.presets import make_settings
 
     endings = ["." + name.lower().lstrip(".") for name in formats or ["csv"]]
-    chosen, scene = (
-        make_settings(preset, settings, _parse_values(values, learnt)),
-        _scene_options(pixel_size, bands, page, sun),
-    )
+    choice = _settings_choice(preset, settings, values, learnt)
     with _progress_bar("batch") as report:
         job = Batch(
-            out_dir, chosen, endings, scene, tile, decimal_comma, report, lambda line: print(line, file=sys.stderr)
+            out_dir,
+            choice.settings(),
+            endings,
+            _scene_options(pixel_size, bands, page, nodata, crs, sun),
+            tile,
+            decimal_comma=decimal_comma,
+            spreadsheet=spreadsheet,
+            area=area,
+            layer=layer,
+            settings_files=choice.files,
+            progress=report,
+            say=_say,
         )
         failures = job.run(inputs, scheduler)
     if failures:
@@ -147,6 +175,12 @@ def evaluate(
     sun: Sun = None,
     bands: Bands = None,
     page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    area: Area = None,
+    layers: Annotated[
+        list[str] | None, typer.Option("--layer", metavar="NAME", help="The reference's layer; again, the area's.")
+    ] = None,
     tile: TileSize = None,
     curve: Annotated[str | None, typer.Option(metavar="NAME", help="Also precision and recall over a limit.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw that curve in a PDF.")] = None,
@@ -154,37 +188,38 @@ def evaluate(
 ) -> None:
     """Score detection against reference outlines."""
     from rooftrace.jobs import open_work
-    from rooftrace.review import judging
-    from rooftrace.review.reference import read_reference
+    from rooftrace.review.judging import describe_scores
+    from rooftrace.scoring import Scoring
 
-    scene = _scene_options(pixel_size, bands, page, sun)
-    work = open_work(image, preset=preset, file=settings, values=_parse_values(values, learnt), scene_options=scene)
-    buildings, survey = read_reference(reference, work.scene), judging.survey_of(work.ledger)
-    limit = judging.choose_sweep(work.settings, curve) if curve or plot else None
-    detection = _run(work, tile, keep_rejected=bool(limit))
-    scores = judging.judge(detection, buildings, survey).scores
-    if limit:
-        scores["curve"] = judging.sweep(detection, buildings, survey, limit)
-        if plot:
-            from rooftrace.export.plot import write_curve
-
-            write_curve(scores["curve"], limit, plot)
-    _warn(work.notices + detection.notices)
-    _print(scores if as_json else judging.describe_scores(scores), as_json)
+    options = _scene_options(pixel_size, bands, page, nodata, crs, sun)
+    work = open_work(image, _settings_choice(preset, settings, values, learnt), options)
+    scoring = Scoring.prepare(work, reference, area=area, layers=layers or [], curve=curve, plot=plot)
+    detection = _run(work, tile, keep_rejected=bool(scoring.curve))
+    scores = scoring.scores(detection)
+    _warn(work.notices(detection))
+    _print(scores if as_json else describe_scores(scores), as_json)
 
 
 @app.command()
 def info(
-    image: Image, pixel_size: PixelSize = None, bands: Bands = None, page: Page = None, as_json: AsJson = False
+    image: Image,
+    pixel_size: PixelSize = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    as_json: AsJson = False,
 ) -> None:
     """Say what is known about an image."""
     from rooftrace.imagery.description import describe, facts
     from rooftrace.jobs import open_work
 
-    scene = open_work(image, scene_options=_scene_options(pixel_size, bands, page)).scene
-    _print(facts(scene) if as_json else {"File": str(scene.path)} | describe(scene), as_json)
+    work = open_work(image, options=_scene_options(pixel_size, bands, page, nodata, crs))
+    _print(facts(work.scene) if as_json else {"File": readable(work.scene.path)} | describe(work.scene), as_json)
+    _warn(work.notices())
 
 
+@own_environment()
 def main() -> None:
     arguments = sys.argv[1:]
     commands = [command.callback.__name__ for command in app.registered_commands if command.callback]
@@ -201,14 +236,14 @@ def main() -> None:
             sys.exit(app(arguments, prog_name="rooftrace", standalone_mode=False))
     except (RooftraceError, typer.TyperException) as error:
         message = error.format_message() if isinstance(error, typer.TyperException) else error
-        print(f"rooftrace: {message}", file=sys.stderr)
+        _say(f"rooftrace: {message}")
         sys.exit(2)
 
 
 def _run(work: "Work", tile: int | None, keep_rejected: bool = False) -> "Detection":
     from rooftrace.pipeline.run import Pipeline, Watcher
 
-    with _progress_bar(work.scene.path.name) as report:
+    with _progress_bar(readable(work.scene.path.name)) as report:
         pipeline = Pipeline(work.scene, tile=tile, memory=int(keep_rejected))
         return work.detect(pipeline, Watcher(progress=report))
 
@@ -226,40 +261,56 @@ def _progress_bar(title: str) -> Iterator[Any]:
 
 
 def _scene_options(
-    pixel_size: float | None, bands: str | None, page: int | None, sun: str | None = None
-) -> dict[str, Any]:
-    """Those that were given."""
-    chosen = [int(band) for band in _parse_numbers("--bands", bands, "N or R,G,B", (1, 3))] if bands else None
-    angles = _parse_numbers("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None
-    options = {"pixel_size": pixel_size, "bands": chosen, "page": page, "sun": angles}
-    return {name: value for name, value in options.items() if value is not None}
+    pixel_size: str | None,
+    bands: str | None,
+    page: int | None,
+    nodata: str | None,
+    crs: str | None,
+    sun: str | None = None,
+) -> "SceneOptions":
+    from rooftrace.imagery.options import SceneOptions, parse_nodata
+
+    chosen = _parse_numbers("--bands", bands, "N or R,G,B", (1, 3)) if bands else []
+    if not all(band.is_integer() for band in chosen):
+        raise RooftraceError(f"--bands {bands}: expected whole numbers")
+    return SceneOptions(
+        pixel_size=None if pixel_size is None else _parse_numbers("--pixel-size", pixel_size, "a number", (1,))[0],
+        bands=[int(band) for band in chosen] or None,
+        page=page,
+        sun=_parse_numbers("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None,
+        nodata=None if nodata is None else parse_nodata(nodata),
+        crs=crs,
+    )
 
 
 def _parse_numbers(flag: str, text: str, form: str, counts: tuple[int, ...] = (2,)) -> list[float]:
     try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = []
-    if len(numbers) not in counts or not all(map(math.isfinite, numbers)):
-        raise RooftraceError(f"{flag} {text}: expected {form}")
-    return numbers
+        return parse_numbers(text, counts)
+    except ValueError as error:
+        raise RooftraceError(f"{flag} {text}: expected {form}") from error
 
 
-def _parse_values(values: list[str] | None, learnt: Path | None) -> dict[str, str]:
-    from rooftrace.review.learning import read_learnt
+def _settings_choice(
+    preset: str | None, file: Path | None, values: list[str] | None, learnt: Path | None
+) -> "SettingsChoice":
+    from rooftrace.jobs import SettingsChoice
 
-    parsed = {"learnt": read_learnt(learnt)} if learnt else {}
+    parsed = {}
     for text in values or []:
         name, equals, value = text.partition("=")
         if not equals:
             raise RooftraceError(f"--set {text}: expected NAME=VALUE")
         parsed[name.strip()] = value.strip()
-    return parsed
+    return SettingsChoice(preset, file, parsed, learnt)
+
+
+def _say(line: str) -> None:
+    print(readable(line), file=sys.stderr)
 
 
 def _warn(notices: list[str]) -> None:
     for notice in notices:
-        print(f"warning: {notice}", file=sys.stderr)
+        _say(f"warning: {notice}")
 
 
 def _print(content: dict[str, Any], as_json: bool) -> None:

@@ -27,6 +27,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "-1": Command(""),
         "scene": Command("&Image properties…", "Ctrl+I"),
         "reference": Command("Load re&ference outlines…", "Ctrl+R"),
+        "area": Command("Limit detection to an &area…"),
         "load_settings": Command("&Load settings…"),
         "save_settings": Command("Save se&ttings…"),
         "-2": Command(""),

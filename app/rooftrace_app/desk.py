@@ -11,10 +11,13 @@ from PySide6.QtWidgets import QApplication, QDockWidget, QTabWidget, QWidget
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings, save_settings
+from rooftrace.plain_names import readable
+from rooftrace.review.area import read_area
 from rooftrace.review.learning import read_learnt, save_learnt
 from rooftrace.review.project import Project
 from rooftrace_app.canvas.view import TOOLS, Canvas
 from rooftrace_app.dialogs.export import Exporter
+from rooftrace_app.dialogs.layer import load_layer
 from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.dialogs.scene import SceneDialog
 from rooftrace_app.panels.gallery import Gallery
@@ -66,6 +69,9 @@ class Desk(QObject):
         workspace.failed.connect(window.banner.say)
         workspace.needs_camera.connect(lambda text: window.banner.say(text, "Give the camera…", self._ask_for_camera))
         workspace.detection_changed.connect(lambda: window.banner.withdraw(self._ask_for_camera))
+        workspace.noticed.connect(window.banner.add_notices)
+        self._area_loader = Worker(self)
+        self._area_loader.failed.connect(window.banner.say)
         workspace.saved.connect(self._show_saving)
         self.canvas.tool_changed.connect(lambda name: window.commands[f"tool_{name}"].setChecked(True))
         self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))
@@ -79,7 +85,6 @@ class Desk(QObject):
     def dismantle(self) -> None:
         window = self._window
         window.preferences.setValue("layout", window.saveState(_LAYOUT_VERSION))
-        self.exporter.finish()
         owners: list[QObject] = [self, self.canvas, *self._docks.values()]
         for part in owners:
             for worker in part.findChildren(Worker):
@@ -153,6 +158,7 @@ class Desk(QObject):
             "export": self.exporter.ask,
             "scene": self.edit_scene,
             "reference": self._load_reference,
+            "area": self._load_area,
             "load_settings": self._load_settings,
             "save_settings": self._save_settings,
             "reset_settings": workspace.reset_settings,
@@ -202,7 +208,9 @@ class Desk(QObject):
     def _show_saving(self) -> None:
         window, project = self._window, self.workspace.project
         name = project.path.stem if project.path and project.named else "unnamed project"
-        window.setWindowTitle(f"{project.image.name} – {name}{'' if project.safe else ' (NOT SAVED)'} – Rooftrace")
+        window.setWindowTitle(
+            f"{readable(project.image.name)} – {name}{'' if project.safe else ' (NOT SAVED)'} – Rooftrace"
+        )
         for command, changes in (("undo", project.done), ("redo", project.undone)):
             window.commands[command].setEnabled(bool(changes))
             window.commands[command].setText(f"&{command.capitalize()} {changes[-1].label if changes else ''}")
@@ -211,9 +219,20 @@ class Desk(QObject):
         self._trouble = project.trouble
 
     def _load_reference(self) -> None:
-        kinds = "Outlines and label images (*.geojson *.json *.gpkg *.shp *.tif *.tiff *.png)"
+        kinds = "Outlines and label images (*.geojson *.json *.gpkg *.shp *.kml *.kmz *.tif *.tiff *.png *.jpg)"
         if path := self._window.documents.choose_file("Load reference outlines", kinds):
             self._in_panel("Reference", lambda: self.reference.load(path))
+
+    def _load_area(self) -> None:
+        kinds = "Polygons (*.geojson *.json *.gpkg *.shp *.kml *.kmz)"
+        if path := self._window.documents.choose_file("Limit detection to an area", kinds):
+            scene = self.workspace.scene
+            load_layer(
+                self._window,
+                self._area_loader,
+                lambda layer: read_area(path, scene, layer),
+                lambda area, layer: self.workspace.limit_to(area, path),
+            )
 
     def _load_settings(self) -> None:
         path = self._window.documents.choose_file("Load settings", "Settings (*.toml)")
@@ -222,7 +241,7 @@ class Desk(QObject):
     def _save_settings(self) -> None:
         settings = self.workspace.settings
         path = self._window.documents.choose_new_file("Save settings", "Settings", settings.preset, ".toml")
-        self._with_file(path, lambda path: save_settings(settings, path))
+        self._with_file(path, lambda path: save_settings(settings, path, self.workspace.inputs))
 
     def _load_learnt(self) -> None:
         path = self._window.documents.choose_file("Load what was learnt", "Classifier (*.json)")
@@ -230,7 +249,7 @@ class Desk(QObject):
 
     def _save_learnt(self) -> None:
         path = self._window.documents.choose_new_file("Save what was learnt", "Classifier", "learnt", ".json")
-        self._with_file(path, lambda path: save_learnt(self.workspace.settings.learnt, path))
+        self._with_file(path, lambda path: save_learnt(self.workspace.settings.learnt, path, self.workspace.inputs))
 
     def _in_panel(self, name: str, action: Callable[[], object]) -> None:
         self._docks[name].show()

@@ -54,8 +54,8 @@ class Documents(QObject):
         path = Path(name + ending)  # the dialog has not asked about this name
         return path if self.may_replace(path) else None
 
-    def may_replace(self, path: Path) -> bool:
-        return not path.exists() or self._ask(f"Replace {path.name}?", _Button.Yes | _Button.No) == _Button.Yes
+    def may_replace(self, path: Path, question: str = "Replace") -> bool:
+        return not path.exists() or self._ask(f"{question} {path.name}?", _Button.Yes | _Button.No) == _Button.Yes
 
     def browse(self) -> None:
         if path := self.choose_file("Open", f"Images and projects ({_IMAGES} *{SUFFIX})"):
@@ -63,7 +63,7 @@ class Documents(QObject):
 
     def open(self, path: Path, image: Path | None = None, any_image: bool = False) -> None:
         desk = self._window.desk
-        if desk and desk.workspace.project.path == path.absolute():
+        if desk and desk.workspace.project.path == path.resolve():
             return
         self._window.banner.hide()
         self._window.setCursor(Qt.CursorShape.BusyCursor)
@@ -91,6 +91,8 @@ class Documents(QObject):
         window = self._window
         if window.desk is None:
             return True
+        if not window.desk.exporter.finish():
+            return False
         project = window.desk.workspace.project
         project.flush()
         discard = not project.ledger.marks and not project.settings.learnt
@@ -184,7 +186,9 @@ def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Sc
     except (ImageNotFound, DifferentImage) as error:
         return ImageNeeded(error)
     try:
-        return project, project.open_scene()
+        scene = project.open_scene()
+        scene.tone_range  # noqa: B018
+        return project, scene
     except RooftraceError:
         project.close()
         raise

@@ -79,7 +79,7 @@ class Reviewing:
 
     def _merge(self) -> None:
         workspace = self._workspace
-        self._go_to(workspace.edit(lambda project: editing.merge(project, workspace.scene, workspace.selection)))
+        self._go_to(workspace.edit(lambda project: editing.merge(project, workspace.selection)))
 
     def _copy(self) -> None:
         rows = self._workspace.selected_rows()

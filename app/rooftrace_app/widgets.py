@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from rooftrace.plain_names import readable
 from rooftrace_app.theme import icon
 
 _Widget = TypeVar("_Widget", bound=QWidget)
@@ -171,11 +172,19 @@ class Banner(QFrame):
         self.hide()
 
     def say(self, text: str, offer: str = "", action: Callable[[], object] | None = None) -> None:
-        self.text.setText(text)
+        self.text.setText(readable(text))
         self.offer.setText(offer)
         self.offer.setVisible(bool(action))
         self._action = action or self.hide
         self.show()
+
+    def add_notices(self, notices: list[str]) -> None:
+        """Show notices as sentences, under whatever message stands already."""
+        lines = [notice[0].upper() + notice[1:] + "." for notice in notices]
+        if lines and self.isHidden():
+            self.say("\n".join(lines))
+        elif lines:
+            self.text.setText("\n".join([self.text.text(), *lines]))
 
     def withdraw(self, action: Callable[[], object]) -> None:
         """Hide the message if it offers this action, which is no longer needed."""

@@ -1,6 +1,7 @@
 """The state of one open image, apart from the widgets that show it. For the window's thread only."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from rooftrace.display.backdrop import Backdrop, default_stretch
 from rooftrace.errors import RooftraceError
+from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.windows import Window
 from rooftrace.jobs import region_of
@@ -15,8 +17,11 @@ from rooftrace.pipeline.presets import Preset, changed, make_settings, presets
 from rooftrace.pipeline.run import Detection, Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
-from rooftrace.review.editing import row_of
+from rooftrace.pipeline.tracing import model_files
+from rooftrace.review.area import Area
+from rooftrace.review.editing import row_of, set_regions
 from rooftrace.review.judging import Judgement
+from rooftrace.review.marks import measure_ahead
 from rooftrace.review.navigation import candidate_of, same_targets
 from rooftrace.review.project import Project
 from rooftrace.table import Table
@@ -35,6 +40,7 @@ class Workspace(QObject):
     saved = Signal()
     progressed = Signal(float, str)
     said = Signal(str)  # in passing
+    noticed = Signal(list)  # notices that the user has not yet been shown
     failed = Signal(str)
     needs_camera = Signal(str)
 
@@ -54,6 +60,7 @@ class Workspace(QObject):
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
         self._quiet.timeout.connect(self._flush)
         self._region = region_of(project.ledger)
+        self._shown_notices: set[str] = set()
         self._asked: tuple[list[str], list[Tile]] | None = None
         self._use(scene)
         self.stretch = default_stretch(scene)
@@ -68,13 +75,18 @@ class Workspace(QObject):
 
     @property
     def layers(self) -> list[str]:
-        return self.preset.layers + ["reference"] * bool(self.project.state.get("reference"))
+        return self.preset.layers + ["reference"] * bool(self.project.state.reference)
 
     @property
     def up_to_date(self) -> bool:
         """Whether the targets are those of the present settings, over the whole image."""
         found = self.detection
         return bool(found and found.complete and found.settings == self.settings and not self.detector.busy)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that nothing may be written over."""
+        return [*self.scene.files, *self.project.files, *model_files(self.settings)]
 
     def selected_rows(self) -> Table:
         return self.rows.take(self.rows["target_id"].searchsorted(self.selection))
@@ -83,27 +95,31 @@ class Workspace(QObject):
         self.set_settings(changed(self.settings, {name: value}), f"change {name}", gesture)
 
     def set_settings(self, settings: Settings, label: str, gesture: object = None) -> None:
-        values = {"settings": settings.model_dump()}
+        others = dict(self.project.state.other_presets)
         if settings.preset != self.settings.preset:  # its tuning is there again on the way back
-            values["other presets"] = self._other_presets | {
-                self.settings.preset: self.settings.model_dump(exclude={"preset"})
-            }
-        self.change_state(label, values, gesture)
+            others[self.settings.preset] = self.settings.model_dump(exclude={"preset"})
+        self.change_state(label, gesture, settings=settings, other_presets=others)
 
     def reset_settings(self) -> None:
         self.set_settings(make_settings(self.settings.preset, values={"learnt": self.settings.learnt}), "reset")
 
     def choose_preset(self, name: str) -> None:
         if name != self.settings.preset:
-            self.set_settings(make_settings(name, values=self._other_presets.get(name)), "change of preset")
+            self.set_settings(
+                make_settings(name, values=self.project.state.other_presets.get(name)), "change of preset"
+            )
 
-    def set_scene_options(self, options: Mapping[str, Any]) -> None:
+    def set_scene_options(self, options: SceneOptions) -> None:
         """Raises if the image cannot be opened that way."""
-        scene = Scene(self.scene.path, **self.scene.options | dict(options))
-        self.change_state("image properties", {"scene": scene.options})
+        self.change_state("image properties", scene=Scene(self.scene.path, options).options)
 
-    def change_state(self, label: str, values: Mapping[str, Any], gesture: object = None) -> None:
-        self.project.change_state(label, values, gesture=gesture)
+    def limit_to(self, area: Area, path: Path) -> None:
+        """Put the polygons of a file in the place of any drawn regions."""
+        self.edit(lambda project: set_regions(project, area.regions, path))
+        self.noticed.emit(list(area.notices))
+
+    def change_state(self, label: str, gesture: object = None, **fields: Any) -> None:
+        self.project.change_state(label, gesture, **fields)
         self._quiet.start()
         self._follow_project(marks=False)
 
@@ -144,14 +160,19 @@ class Workspace(QObject):
         pipeline, settings = self.pipeline, self.settings
         options: dict[str, Any] = {"view": self.view, "layers": sorted(self.visible), "region": self._region}
         self._asked = self._wanted()
+        marks = list(self.project.ledger.marks.values())
+
+        def with_marks_measured(detection: Detection) -> Detection:
+            measure_ahead(marks, detection.targets, detection.measurer)
+            return detection
 
         def task(ticket: Ticket) -> Detection:
             watcher = Watcher(
                 lambda share, stage: ticket.post(self.progressed.emit, share, stage),
                 ticket.cancelled,
-                lambda part: ticket.post(self._show, part),
+                lambda part: ticket.post(self._show, with_marks_measured(part)),
             )
-            return pipeline.run(settings, watcher=watcher, **options)
+            return with_marks_measured(pipeline.run(settings, watcher=watcher, **options))
 
         self.detector.submit(task, self._show)
 
@@ -159,23 +180,19 @@ class Workspace(QObject):
         self._asked = None
         self.detector.cancel()
 
-    @property
-    def _other_presets(self) -> dict[str, Any]:
-        return self.project.state.get("other presets") or {}
-
     def _wanted(self) -> tuple[list[str], list[Tile]]:
         stages = sorted(self.visible & set(self.preset.layers) - {"candidates", "targets", "models"})
         return stages, self.pipeline.tiles_in_view(self.settings, self.view)
 
     def _use(self, scene: Scene) -> None:
         self.scene, self.pipeline, self.backdrop = scene, Pipeline(scene), Backdrop(scene)
-        self._scene_options = self.project.state["scene"]
+        self._scene_options = self.project.state.scene
 
     def _follow_project(self, *, marks: bool) -> None:
         """Bring everything in line with the project, after a change or an undo."""
         self.selection = self.rows["target_id"][np.isin(self.rows["target_id"], self.selection)].tolist()
         settings, region = self.project.settings, region_of(self.project.ledger)
-        new_scene = self.project.state["scene"] != self._scene_options
+        new_scene = self.project.state.scene != self._scene_options
         rerun = new_scene or settings != self.settings or region != self._region
         if settings.preset != self.settings.preset and not self.visible & set(presets()[settings.preset].layers):
             self.visible = self.visible | {"targets"}
@@ -203,12 +220,16 @@ class Workspace(QObject):
                 else candidate_of(detection, self.detection.candidates["outline"][self.inspected], 0.7)
             )
         self.detection, self.inspected = detection, inspected
-        self.project.ledger.set_targets(detection.targets)
+        self.project.ledger.set_targets(detection.targets, detection.measurer)
         # Numbers of unmarked targets change with the settings; the selection stays on the same buildings.
         self.selection = same_targets(chosen, self.rows)
         self.rows_changed.emit()
         self.detection_changed.emit()
         self.select(self.selection, inspected)
+        # "No target was found" comes and goes under a slider, so it stays in the status bar.
+        if new := [notice for notice in detection.run_notices if notice not in self._shown_notices]:
+            self.noticed.emit(new)
+        self._shown_notices = set(detection.run_notices)
 
     def _run_failed(self, message: str) -> None:
         self._asked = None  # or every pan would try again

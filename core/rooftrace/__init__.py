@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError
 
 if TYPE_CHECKING:
@@ -13,7 +14,8 @@ __all__ = ["RooftraceError", "Targets", "detect"]
 def __getattr__(name: str) -> Any:
     # The library takes a second to load, and the window must not wait for it.
     if name in __all__:
-        from rooftrace import api
+        with own_environment():
+            from rooftrace import api
 
         return getattr(api, name)
     raise AttributeError(f"module 'rooftrace' has no attribute '{name}'")

@@ -3,25 +3,31 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rooftrace.environment import own_environment
 from rooftrace.export import Delivery, export
 from rooftrace.export.columns import records, target_table
-from rooftrace.jobs import open_work
+from rooftrace.imagery.options import SceneOptions
+from rooftrace.jobs import SettingsChoice, open_work
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.review.learning import read_learnt
+
+_Path = str | os.PathLike[str]
 
 
 class Targets(Sequence[dict[str, Any]]):
     """The result of `detect`. Each item has the columns of the target table, with None for an unknown number.
 
-    It also has `outline`, a shapely polygon whose points are (column, row).
+    It also has `outline`, a shapely polygon whose points are (column, row). `notices` lists what the user should
+    know of the run; each was also given as a warning.
     """
 
-    def __init__(self, delivery: Delivery) -> None:
+    def __init__(self, delivery: Delivery, notices: Sequence[str] = ()) -> None:
         self._delivery = delivery
         self._rows = records(target_table(delivery.scene, delivery.rows).adding(outline=delivery.rows["outline"]))
+        self.notices = list(notices)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -35,38 +41,53 @@ class Targets(Sequence[dict[str, Any]]):
     def __repr__(self) -> str:
         return f"<{len(self)} targets in {self._delivery.scene.path.name}>"
 
-    def save(self, path: str | os.PathLike[str], *, decimal_comma: bool = False) -> None:
+    def save(self, path: _Path, *, decimal_comma: bool = False, spreadsheet: bool = False) -> None:
         """Write the targets in the format that the ending names, as `rooftrace detect --out` does."""
-        self._delivery.decimal_comma, self._delivery.notices = decimal_comma, []
-        export(self._delivery, [Path(path)])
-        for notice in self._delivery.notices:
+        delivery = replace(self._delivery, decimal_comma=decimal_comma, spreadsheet=spreadsheet, notices=[])
+        with own_environment():
+            export(delivery, [Path(path)])
+        for notice in delivery.notices:
             warnings.warn(notice, stacklevel=2)
 
 
 def detect(
-    image: str | os.PathLike[str],
+    image: _Path,
     *,
     preset: str | None = None,
-    settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
-    learnt: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | _Path | None = None,
+    learnt: _Path | None = None,
     pixel_size: float | None = None,
     sun: tuple[float, float | None] | None = None,
     bands: Sequence[int] | None = None,
     page: int | None = None,
     tile: int | None = None,
     targets: str = "not-rejected",
+    nodata: float | str | None = None,
+    crs: int | _Path | None = None,
+    area: _Path | None = None,
+    layer: str | None = None,
 ) -> Targets:
     """Find the buildings in an image, or in a project's image with its marks applied.
 
     `settings` is a mapping of names to values, or a settings file. `learnt` is a saved classifier.
     `pixel_size` is in metres, and `sun` is the azimuth and the elevation in degrees. Bands and pages
-    count from 1. `targets` is "all", "not-rejected" or "confirmed". Bad input raises `RooftraceError`.
+    count from 1. `targets` is "all", "not-rejected" or "confirmed". `nodata` is a value or "none", and `crs`
+    a code or a .prj file. `area` is a file of polygons to search in, and `layer` names one of its layers.
+    Bad input raises `RooftraceError`.
     """
-    file, values = (None, settings) if isinstance(settings, Mapping) else (settings, None)
-    scene_options = {"pixel_size": pixel_size, "bands": bands, "page": page, "sun": sun}
-    if learnt:
-        values = {**(values or {}), "learnt": read_learnt(Path(learnt))}
-    work = open_work(Path(image), preset=preset, file=file, values=values, scene_options=scene_options)
-    for notice in work.notices:
-        warnings.warn(notice, stacklevel=2)
-    return Targets(work.deliver(work.detect(Pipeline(work.scene, tile=tile, memory=0)), targets))
+    file, values = (None, settings) if isinstance(settings, Mapping) else (settings, {})
+    choice = SettingsChoice(preset, _absolute(file), values, _absolute(learnt))
+    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=None if crs is None else str(crs))
+    with own_environment():
+        work = open_work(Path(image), choice, options, area=_absolute(area), layer=layer)
+        # The program may change its working folder before it saves.
+        work.inputs = [path.absolute() for path in (*work.inputs, *work.scene.files)]
+        detection = work.detect(Pipeline(work.scene, tile=tile, memory=0))
+        found = Targets(work.deliver(detection, targets), work.notices(detection))
+    for notice in found.notices:
+        warnings.warn(f"{work.scene.path}: {notice}", stacklevel=2)
+    return found
+
+
+def _absolute(path: _Path | None) -> Path | None:
+    return Path(path).absolute() if path else None

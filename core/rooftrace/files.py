@@ -1,12 +1,9 @@
-"""Reading text that people type, and writing files whole or not at all."""
+"""Reading text files that people type or save."""
 
 import codecs
 import difflib
-import os
-import tempfile
 import tomllib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +28,7 @@ def read_text(path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    # Keys and values are ASCII, so a legacy code page can only spoil a comment.
+    # Keys and numbers are ASCII, so a legacy code page can only spoil a comment or a name.
     text = raw.decode(encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
 
@@ -47,19 +44,3 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that a name is unknown, and which one was probably meant."""
     close = difflib.get_close_matches(name.lower(), list(known), n=1)
     return f"unknown {kind} '{name}'" + (f" (did you mean '{close[0]}'?)" if close else "")
-
-
-@contextmanager
-def written_whole(path: Path) -> Iterator[Path]:
-    """Yield a scratch path to write to. On success it, and any files beside it, replace the real ones."""
-    try:
-        with tempfile.TemporaryDirectory(prefix=".rooftrace-", dir=path.parent) as folder:
-            yield Path(folder) / path.name
-            parts = sorted(Path(folder).iterdir(), key=lambda part: part.name == path.name)
-            for part in parts:
-                with part.open("r+b") as stream:
-                    os.fsync(stream.fileno())
-            for part in parts:
-                part.replace(path.parent / part.name)
-    except OSError as error:
-        raise RooftraceError(f"{path}: cannot be written: {cause_of(error)}") from error

@@ -1,8 +1,7 @@
 """An image or a project, opened for work without a window."""
 
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,34 +11,81 @@ import shapely
 from rooftrace.errors import RooftraceError
 from rooftrace.export import Delivery
 from rooftrace.files import unknown_name
+from rooftrace.imagery.description import scene_notices
+from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.windows import Window
-from rooftrace.pipeline.drawn import measure_drawn
+from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
 from rooftrace.pipeline.presets import DEFAULT_PRESET, changed, make_settings
 from rooftrace.pipeline.run import Detection, Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
-from rooftrace.pipeline.tracing import Trace, roof_models
+from rooftrace.pipeline.tracing import Trace, model_files, roof_models
+from rooftrace.review.area import read_area
 from rooftrace.review.editing import outline_on
-from rooftrace.review.marks import CHOICES, CORRECT, FALSE, MISSED, REGION, UNSURE, Ledger, ratios, with_status
+from rooftrace.review.learning import read_learnt
+from rooftrace.review.marks import (
+    CHOICES,
+    CORRECT,
+    FALSE,
+    MISSED,
+    REGION,
+    TRACED,
+    UNREVIEWED,
+    UNSURE,
+    Ledger,
+    Mark,
+    ratios,
+    with_status,
+)
 from rooftrace.review.project import Project
 from rooftrace.review.recovery import SUFFIX
+from rooftrace.sources import files_of
 from rooftrace.table import Table, repeated
+
+_OBLIQUE_TILT_DEG = 10
+
+
+@dataclass(frozen=True)
+class SettingsChoice:
+    """The settings as the user gave them. Each part overrides those before it."""
+
+    preset: str | None = None
+    file: Path | None = None
+    values: Mapping[str, Any] = field(default_factory=dict)
+    learnt: Path | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        return [path for path in (self.file, self.learnt) if path]
+
+    def settings(self, *, preset: str | None = None, stored: Settings | None = None) -> Settings:
+        """`preset` serves if none is named. A project's `stored` settings serve unless others are asked for."""
+        values = {**self.values, "learnt": read_learnt(self.learnt)} if self.learnt else self.values
+        if stored and not self.file and self.preset in (None, stored.preset):
+            return changed(stored, values)
+        return make_settings(self.preset or (None if self.file else preset), self.file, values)
 
 
 @dataclass
 class Work:
     scene: Scene
     settings: Settings
-    ledger: Ledger
+    ledger: Ledger = field(default_factory=Ledger)
+    inputs: list[Path] = field(default_factory=list)  # all files that were read, besides the image's
+    file_notices: list[str] = field(default_factory=list)  # about those files
 
-    @property
-    def notices(self) -> list[str]:
-        if self.scene.pixel_size is None:
-            return [f"{self.scene.path}: no pixel size is known; 1 m is assumed, and area_m2 is left empty"]
-        place = self.scene.georeference
-        if place and not place.crs and not self.scene.stated_size:
-            return [f"{self.scene.path}: has no CRS; its map units are taken for metres"]
-        return []
+    def notices(self, detection: Detection | None = None) -> list[str]:
+        """All that the user should know of the inputs, and of a run on them."""
+        return [*self.file_notices, *(detection.notices if detection else scene_notices(self.scene))]
+
+    def limit_to(self, area: Path, layer: str | None = None) -> None:
+        """Put a file's polygons in the place of any drawn regions."""
+        regions, notices = read_area(area, self.scene, layer)
+        first = max(self.ledger.marks, default=0) + 1
+        drawn = [mark for mark in self.ledger.marks.values() if mark.status == REGION]
+        self.ledger.change(drawn, [Mark(k, REGION, region) for k, region in enumerate(regions, first)])
+        self.inputs += files_of(area)
+        self.file_notices += notices
 
     def detect(self, pipeline: Pipeline, watcher: Watcher | None = None) -> Detection:
         return pipeline.run(self.settings, region=region_of(self.ledger), watcher=watcher)
@@ -48,42 +94,47 @@ class Work:
         """One target for each (row, column)."""
         models = None if by_tone else roof_models(self.settings)
         rings = [Trace(self.scene, col, row, models).outline(shape=shape) for row, col in clicks]
-        rows = Table.concat([measure_drawn(self.scene, self.settings, outline_on(self.scene, ring)) for ring in rings])
-        return Delivery(
-            self.scene,
-            self.settings,
-            rows.adding(
-                target_id=np.arange(len(rows)) + 1, method=repeated("trace", len(rows)), status=repeated("", len(rows))
-            ),
+        outlines = [Drawn(outline_on(self.scene, ring), {}) for ring in rings]
+        rows = Table.of_rows(OutlineMeasurer(self.scene, self.settings).rows(outlines)).adding(
+            target_id=np.arange(len(rings)) + 1,
+            method=repeated(TRACED, len(rings)),
+            status=repeated(UNREVIEWED, len(rings)),
         )
+        return Delivery(self.scene, self.settings, rows, self.inputs)
 
     def deliver(self, detection: Detection, which: str) -> Delivery:
-        self.ledger.set_targets(detection.targets)
-        return delivery_of(self.scene, self.settings, self.ledger, which)
+        self.ledger.set_targets(detection.targets, detection.measurer)
+        return delivery_of(self.scene, self.settings, self.ledger, which, self.inputs)
 
 
 def open_work(
     path: Path,
+    choice: SettingsChoice | None = None,
+    options: SceneOptions | None = None,
     *,
-    preset: str | None = None,
-    file: str | os.PathLike[str] | None = None,
-    values: Mapping[str, Any] | None = None,
-    scene_options: Mapping[str, Any] | None = None,
+    area: Path | None = None,
+    layer: str | None = None,
 ) -> Work:
-    """What is given here overrides what a project holds. Scene options that are None are not given."""
-    given = {name: value for name, value in (scene_options or {}).items() if value is not None}
-    if path.suffix.lower() != SUFFIX:
-        scene = Scene(path, **given)
-        return Work(scene, make_settings(preset or (None if file else preset_for(scene)), file, values), Ledger())
-    project = Project.read(path)
-    own = not file and preset in (None, project.settings.preset)
-    settings = changed(project.settings, values or {}) if own else make_settings(preset, file, values)
-    return Work(Scene(project.image, **project.state.get("scene", {}) | given), settings, project.ledger)
+    """What is given here overrides what a project holds."""
+    choice, options = choice or SettingsChoice(), options or SceneOptions()
+    if layer is not None and area is None:
+        raise RooftraceError(f"the layer '{layer}' is named, but no file with layers is given")
+    if path.suffix.lower() == SUFFIX:
+        project = Project.read(path)
+        scene = Scene(project.image, project.state.scene.under(options))
+        work = Work(scene, choice.settings(stored=project.settings), project.ledger, [*files_of(path), *project.files])
+    else:
+        scene = Scene(path, options)
+        work = Work(scene, choice.settings(preset=preset_for(scene)))
+    work.inputs += [*choice.files, *model_files(work.settings)]
+    if area:
+        work.limit_to(area, layer)
+    return work
 
 
 def preset_for(scene: Scene) -> str:
     """The preset to start with: the others would take a tilted photograph's walls for roofs."""
-    return "oblique" if scene.frame_camera and scene.frame_camera.tilt_deg > 10 else DEFAULT_PRESET
+    return "oblique" if scene.frame_camera and scene.frame_camera.tilt_deg > _OBLIQUE_TILT_DEG else DEFAULT_PRESET
 
 
 def region_of(ledger: Ledger) -> Window | None:
@@ -99,7 +150,7 @@ def tally(ledger: Ledger) -> dict[str, Any]:
     return counts | {"false alarm ratio": false_alarms, "miss ratio": misses}
 
 
-def delivery_of(scene: Scene, settings: Settings, ledger: Ledger, which: str) -> Delivery:
+def delivery_of(scene: Scene, settings: Settings, ledger: Ledger, which: str, inputs: Sequence[Path] = ()) -> Delivery:
     if which not in CHOICES:
         raise RooftraceError(f"{unknown_name('choice of targets', which, CHOICES)}; use {', '.join(CHOICES)}")
     rows, figures = ledger.rows(), {"Targets listed": which.replace("-", " ")}
@@ -110,4 +161,4 @@ def delivery_of(scene: Scene, settings: Settings, ledger: Ledger, which: str) ->
             figures[f"Marked {name}"] = str(value)
         elif value == value:
             figures[f"{name.capitalize()}, from the marks"] = f"{value:.3f}"
-    return Delivery(scene, settings, rows.take(with_status(rows, CHOICES[which])), figures=figures)
+    return Delivery(scene, settings, rows.take(with_status(rows, CHOICES[which])), list(inputs), figures=figures)

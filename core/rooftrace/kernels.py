@@ -1,20 +1,22 @@
 """How hot loops are compiled and spread over threads."""
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from typing import TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 
+from rooftrace.cores import usable_cores
+from rooftrace.kernel_cache import KernelCache
+
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+CORES = usable_cores()
 _POOL = ThreadPoolExecutor(CORES, "rooftrace-kernel")
 
 
@@ -32,13 +34,12 @@ _COMPILATIONS = _Compilations()
 event.register("numba:compile", _COMPILATIONS)
 
 
-def kernel(function: _Function, **options: bool) -> _Function:
+def kernel(function: _Function, **options: Any) -> _Function:
     """Compile on first use, keep the machine code on disk, and let other threads run meanwhile."""
-    compiler = partial(numba.njit, nogil=True, error_model="numpy", **options)
-    try:
-        return cast(_Function, compiler(cache=True)(function))
-    except RuntimeError:  # neither the install folder nor the user's cache can be written
-        return cast(_Function, compiler()(function))
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # neither the install folder nor the user's cache can be written
+        compiled._cache = KernelCache(function)  # as `cache=True` does with Numba's own kind
+    return cast(_Function, compiled)
 
 
 def leaf(function: _Function) -> _Function:

@@ -1,6 +1,6 @@
 """Rows kept as columns of NumPy arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,9 +36,22 @@ class Table:
         return {name: column.item(index) for name, column in self.columns.items() if column.ndim == 1}
 
     @staticmethod
+    def of_rows(rows: Sequence[Mapping[str, Any]]) -> "Table":
+        """From rows that need not share their names. A column of numbers has NaN for what is missing or None."""
+        columns = {}
+        for name in dict.fromkeys(name for row in rows for name in row):
+            values = [row.get(name) for row in rows]
+            is_numeric = all(value is None or isinstance(value, int | float) for value in values)
+            columns[name] = np.array(values, float) if is_numeric else objects(values)
+        return Table(**columns)
+
+    @staticmethod
     def concat(tables: Sequence["Table"]) -> "Table":
         """All rows in order. Where a table lacks a column, numbers are NaN and objects are None."""
-        kinds = {name: column.dtype for table in tables for name, column in table.columns.items()}
+        kinds: dict[str, np.dtype] = {}
+        for table in tables:
+            for name, column in table.columns.items():
+                kinds[name] = np.result_type(kinds.get(name, column.dtype), column.dtype)
 
         def part(table: Table, name: str) -> np.ndarray:
             return np.full(len(table), None) if name not in table and kinds[name].kind == "O" else table[name]

@@ -10,6 +10,7 @@ import pytest
 import rooftrace
 from drawn import NADIR, ROOFS, SUBURB, draw, estate, run, save
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.explanation import explain
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review import editing
 from rooftrace.review.project import Project
@@ -66,6 +67,15 @@ def test_with_no_pixel_size_it_warns_and_leaves_the_area_empty(cli, tmp_path):
         (["good.tif", "--tile", "3"], "at least 64"),
         (["good.tif", "--bands", "red"], "--bands red"),
         (["good.tif", "--targets", "some"], "unknown choice of targets 'some'"),
+        (["good.tif", "--nodata", "white"], "expected a number or 'none'"),
+        (["good.tif", "--nodata", "-1"], "none has the no-data value -1"),
+        (["good.tif", "--crs", "EPSG:0"], "unknown CRS 'EPSG:0'"),
+        (["good.tif", "--crs", "none.prj"], "none.prj: No such file"),
+        (["good.tif", "--crs", "EPSG:4326"], "no place on Earth"),
+        (["good.tif", "--area", "none.gpkg"], "none.gpkg: cannot be read"),
+        (["good.tif", "--area", "text.tif"], "polygons are read from"),
+        (["good.tif", "--layer", "a"], "no file with layers"),
+        (["good.tif", "--set", "max_area=1,000"], "max_area = '1,000'"),
         (["good.tif", "--out", "t.doc"], "t.doc: unknown kind of output"),
         (["good.tif", "--out", "nowhere/t.csv"], "its folder does not exist"),
     ],
@@ -123,6 +133,8 @@ def test_evaluate(cli, tmp_path):
         "0.750  1.000  0.857"
         in cli("evaluate", image, "--reference", truth, *CLASSIC, "--plot", tmp_path / "c.pdf").out
     )
+    nothing = ("--set", "max_area=10", "--plot", tmp_path / "none.pdf")
+    assert cli("evaluate", image, "--reference", truth, *CLASSIC, *nothing).status == 0
     assert "over phi_f" in pypdf.PdfReader(tmp_path / "c.pdf").pages[0].extract_text()
 
 
@@ -160,3 +172,18 @@ def test_the_sun_flag_gives_heights_and_overrides_the_scene_file(cli, tmp_path):
         heights.append(np.median([float(row["height_m"]) for row in rows_of(tmp_path / "t.csv") if row["height_m"]]))
     assert heights[1] / heights[0] == pytest.approx(2, rel=0.05)
     assert "elevation of 95" in cli("detect", NADIR, "--sun", "138,95", "--out", tmp_path / "t.csv").err
+
+
+def test_the_same_notices_reach_the_command_line_and_python(cli, tmp_path):
+    image = estate(tmp_path / "estate.tif")
+    with pytest.warns(UserWarning) as warned:
+        notices = rooftrace.detect(image, preset="classic", pixel_size=0.05).notices
+    said = cli("detect", image, *CLASSIC, "--pixel-size", "0,05", "--out", tmp_path / "t.csv").err
+    assert "the georeferencing says 1 m" in notices[0] and "no target was found" in notices[1]
+    assert said.splitlines()[:-1] == [f"warning: {notice}" for notice in notices]
+    assert [str(w.message) for w in warned if w.category is UserWarning] == [f"{image}: {notice}" for notice in notices]
+
+
+def test_the_work_limit_is_no_notice():
+    found = run(SUBURB, work_limit=50)
+    assert found.abandoned and found.notices == [] and "work limit" in explain(found, 0).evidence["search"]

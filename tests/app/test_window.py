@@ -5,12 +5,12 @@ import threading
 import numpy as np
 import pytest
 import shapely
-from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtCore import QLocale, QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QDialog, QMessageBox, QPushButton, QTextBrowser
+from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QMessageBox, QPushButton, QTextBrowser
 
-from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, draw, estate, iou, save
+from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, draw, estate, iou, save, write_vectors
 from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.recipes import classic
 from rooftrace.review.project_file import read_project
@@ -427,5 +427,66 @@ def test_quitting_in_the_middle_of_a_run_keeps_the_work(at_work, tmp_path):
     a.press(Qt.Key_S, CTRL)
     a.workspace.set_value("edge_high", 0.9, gesture="a drag that has not rested")
     assert a.workspace.detector.busy and a.window.close()
-    state, marks = read_project(tmp_path / "job.rooftrace")
+    state, marks, _ = read_project(tmp_path / "job.rooftrace")
     assert state["settings"]["edge_high"] == 0.9 and len(marks) == 1
+
+
+@pytest.mark.parametrize("locale", ["de_DE", "en_US", "ar_EG"])
+def test_either_decimal_mark_in_any_locale(analyst, tmp_path, locale, request):
+    request.addfinalizer(lambda usual=QLocale(): QLocale.setDefault(usual))  # noqa: B008
+    QLocale.setDefault(QLocale(locale))
+    analyst.open(estate(tmp_path / "estate.tif"))
+    for mark, digits in ((".", "35"), (",", "25")):
+        analyst.enter("min_score", f"0{mark}{digits}")
+        dialog = analyst.desk.edit_scene()
+        QTest.keyClicks(dialog.pixel_size, f"1{mark}{digits}")
+        QTest.keyClick(dialog.pixel_size, Qt.Key_Return)
+        analyst.settle()
+        assert analyst.workspace.settings.min_score == int(digits) / 100
+        assert analyst.workspace.scene.stated_size == 1 + int(digits) / 100
+
+
+def test_image_properties_remeasure_marked_rows_and_notices_are_shown(at_work):
+    a = at_work
+    a.type("nc")
+    area = a.workspace.rows["area_m2"][0]
+    dialog = a.desk.edit_scene()
+    dialog.pixel_size.setValue(2)
+    dialog.nodata.setText("300")
+    QTest.keyClick(dialog, Qt.Key_Return)
+    assert "none has the no-data value 300" in dialog.problem.text()
+    dialog.nodata.setText("none")
+    dialog.crs.setText("EPSG:32632")
+    QTest.keyClick(dialog, Qt.Key_Return)
+    a.settle()
+    assert a.statuses[1] == "correct" and a.workspace.rows["area_m2"][0] == pytest.approx(4 * area, rel=0.002)
+    assert a.workspace.scene.georeference.crs.to_epsg() == 32632
+    assert "but the georeferencing says 1 m" in a.window.banner.text.text()
+
+
+def test_an_area_is_loaded_from_a_chosen_layer_and_is_then_protected(at_work, tmp_path):
+    a, path = at_work, tmp_path / "site.gpkg"
+    for layer, shape in (("one", ROOFS[3]), ("two", shapely.box(0, 0, 100, 189))):
+        write_vectors(path, [shape], "EPSG:4326", layer=layer)
+    a.choose(path)
+    a.monkeypatch.setattr(QInputDialog, "getItem", lambda *arguments, **options: (arguments[3][1], True))
+    a.window.commands["area"].trigger()
+    a.settle()
+    assert a.workspace.rows["coord_j"] == pytest.approx([49.5, 59.5], abs=1), a.window.banner.text.text()
+    a.press(Qt.Key_E, CTRL)
+    a.desk.exporter.dialog.file.setText(str(path))
+    QTest.keyClick(a.desk.exporter.dialog.file, Qt.Key_Return)
+    assert "which is an input" in a.desk.exporter.dialog.problem.text()
+    a.desk.exporter.dialog.reject()
+    a.press(Qt.Key_Z, CTRL)
+    assert len(a.statuses) == 4
+
+
+def test_closing_finishes_an_export_that_waits_for_a_run(at_work, tmp_path):
+    a = at_work
+    a.workspace.set_value("edge_high", 0.9)
+    a.desk.exporter.ask()
+    a.desk.exporter.dialog.file.setText(str(tmp_path / "late.csv"))
+    a.desk.exporter.dialog.accept()
+    assert a.workspace.detector.busy and a.window.close()
+    assert (tmp_path / "late.csv").read_text().count("\n") == 5

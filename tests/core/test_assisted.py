@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.proposers.roofs.regions import roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
 from rooftrace.review.evaluation import compare
-from rooftrace.review.learning import learn, read_learnt, save_learnt, tune
+from rooftrace.review.learning import _controls, learn, read_learnt, save_learnt, tune
 from rooftrace.review.marks import Mark
 from rooftrace.review.reference import read_reference
 from rooftrace.table import Table, objects
@@ -269,3 +270,10 @@ def test_marked_misses_alone_do_not_teach_that_everything_rejected_is_a_building
     others = np.setdiff1d(best, best[::4])
     scores = classifier_from(learn(found, misses, "")[0]).scores(rejected["features"][others])
     assert scores.mean() < rejected["score"][others].mean() + 0.15
+
+
+def test_learning_has_its_controls_without_a_pixel_size(works):
+    _, found, _, _, _ = works
+    unscaled = replace(found, candidates=found.candidates.adding(area_m2=np.full(len(found.candidates), np.nan)))
+    misses = np.flatnonzero(~found.within_limits & (found.candidates["area_m2"] >= 20))[:5]
+    assert len(_controls(unscaled, misses, np.ones(5, bool))) == 15

@@ -1,14 +1,19 @@
 import csv
+import os
 import shutil
 import threading
 
+import numpy as np
 import pytest
+import tifffile
+from affine import Affine
 from distributed import Client, LocalCluster
 
-from drawn import TOWN, estate
+from drawn import ROOFS, SUBURB, TOWN, UTM, draw, estate, save, write_vrt
 from rooftrace.batch import executors
 from rooftrace.batch.checkpoints import Checkpoints
 from rooftrace.batch.run import Batch
+from rooftrace.bundled import RESOURCES
 from rooftrace.pipeline.presets import make_settings, save_settings
 
 CLASSIC = ("--preset", "classic")
@@ -19,9 +24,9 @@ def rows_of(path):
 
 
 def test_folders_patterns_and_a_bad_file(cli, tmp_path):
-    for name in ("a/one.tif", "a/two.tif", "b/one.tif"):
+    for k, name in enumerate(("a/one.tif", "a/two.tif", "b/one.tif")):
         (tmp_path / name).parent.mkdir(exist_ok=True)
-        estate(tmp_path / name)
+        estate(tmp_path / name, crs=UTM["crs"], transform=UTM["transform"] * Affine.translation(1000 * k, 0))
     (tmp_path / "a/bad.tif").write_text("no")
     (tmp_path / "a/notes.txt").write_text("no")
     save_settings(make_settings("classic", values={"min_area": 300}), tmp_path / "s.toml")
@@ -69,6 +74,53 @@ def test_a_batch_gives_the_table_of_detect_and_resumes_within_a_mosaic(cli, tmp_
     assert "done earlier" in cli(*command).err and len(worked) == 4
     assert len(rows_of(out / "all_targets.csv")) == len(rows_of(tmp_path / "t.csv")) > 100
     assert cli(*command, "--set", "phi_f=2").status == 0 and len(worked) == 4 + 9
+
+
+@pytest.mark.parametrize("overlap", [0, 30, 120])
+def test_each_building_of_overlapping_or_abutting_images_is_listed_once_and_whole(cli, tmp_path, overlap):
+    pixels, place = tifffile.imread(SUBURB)[300:700, 20:460], UTM["transform"] * Affine.scale(0.5)
+    (tmp_path / "parts").mkdir()
+    for k, (rows, cols) in enumerate(
+        (r, c) for r in ((0, 190 + overlap), (190, 400)) for c in ((0, 215 + overlap), (215, 440))
+    ):
+        corner = place * Affine.translation(cols[0], rows[0])
+        save(tmp_path / f"parts/{k}.tif", pixels[slice(*rows), slice(*cols)], crs=UTM["crs"], transform=corner)
+    cli(
+        "detect", save(tmp_path / "whole.tif", pixels, crs=UTM["crs"], transform=place), "--out", tmp_path / "whole.csv"
+    )
+    assert cli("batch", tmp_path / "parts", "--out-dir", tmp_path / "out").status == 0
+    whole, joined = (
+        np.array([[float(row[name]) for name in ("x", "y", "area_m2")] for row in rows_of(path)])
+        for path in (tmp_path / "whole.csv", tmp_path / "out/all_targets.csv")
+    )
+    assert sum(len(rows_of(tmp_path / f"out/{k}.csv")) for k in range(4)) > len(whole) + 1
+    nearest = np.linalg.norm(whole[:, None, :2] - joined[:, :2], axis=2).argmin(axis=1)
+    assert abs(len(joined) - len(whole)) <= 1 and (np.abs(joined[nearest, 2] / whole[:, 2] - 1) < 0.25).mean() > 0.9
+
+
+def test_an_image_is_done_again_when_any_of_its_files_or_the_model_changes(cli, tmp_path):
+    source = save(tmp_path / "part.png", draw(ROOFS, (190, 240)), "PNG")
+    image, models = write_vrt(tmp_path / "all.vrt", "part.png", size=(190, 240)), tmp_path / "models"
+    shutil.copytree(RESOURCES / "models", models)
+    command = ("batch", image, "--out-dir", tmp_path / "out", "--set", f"roof_models={models}")
+    for change in [
+        lambda: None,
+        lambda: save(source, draw(ROOFS[:2], (190, 240)), "PNG"),
+        lambda: (tmp_path / "part.pgw").write_text("1\n0\n0\n-1\n0\n0"),
+        lambda: (tmp_path / "all.scene.toml").write_text("pixel_size_m = 0.5"),
+        lambda: [os.utime(path, (0, 0)) for path in models.glob("*.onnx")],
+    ]:
+        change()
+        assert "done earlier" not in cli(*command).err and "done earlier" in cli(*command).err
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs links")
+def test_a_worker_reads_the_present_scene_file_beside_a_link(cli, tmp_path):
+    (tmp_path / "link.tif").symlink_to(save(tmp_path / "real.tif", draw(ROOFS[:1])))
+    for size in (1, 2):
+        (tmp_path / "link.scene.toml").write_text(f"pixel_size_m = {size}")
+        cli("batch", tmp_path / "link.tif", "--out-dir", tmp_path / "out", *CLASSIC)
+        assert float(rows_of(tmp_path / "out/link.csv")[0]["area_m2"]) == pytest.approx(1200 * size**2, rel=0.04)
 
 
 @pytest.fixture(scope="module")

@@ -21,7 +21,7 @@ def large(tmp_path, monkeypatch):
     scene, reads = Scene(save(tmp_path / "a.tif", PIXELS, **UTM)), []
     scene.tone_range  # noqa: B018
     read = scene.raster.read
-    monkeypatch.setattr(scene.raster, "read", lambda window, *shape: reads.append(window) or read(window, *shape))
+    monkeypatch.setattr(scene.raster, "read", lambda window, *a, **k: reads.append(window) or read(window, *a, **k))
     return scene, reads
 
 

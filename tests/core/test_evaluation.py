@@ -2,14 +2,12 @@ import csv
 import runpy
 
 import numpy as np
-import pyogrio.raw
-import pyproj
 import pytest
 import shapely
 import tifffile
 from affine import Affine
 
-from drawn import RHOMBUS, ROOFS, UTM, best_ious, draw, estate, run, save, shared
+from drawn import RHOMBUS, ROOFS, UTM, best_ious, draw, estate, run, save, shared, write_vectors
 from rooftrace import RooftraceError, detect
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.evaluation import area_scores, compare
@@ -22,13 +20,6 @@ from rooftrace.table import objects
 @pytest.fixture
 def scene(tmp_path):
     return Scene(estate(tmp_path / "estate.tif"))
-
-
-def write_vectors(path, outlines, crs):
-    to_crs = pyproj.Transformer.from_crs(UTM["crs"], crs, always_xy=True).transform
-    placed = shapely.transform(outlines, lambda p: np.column_stack(to_crs(*(UTM["transform"] * (p + 0.5).T))))
-    pyogrio.raw.write(path, shapely.to_wkb(placed), [], [], geometry_type=placed[0].geom_type, crs=crs)
-    return path
 
 
 def test_the_known_quality():

@@ -123,6 +123,11 @@ def test_right_to_left_notes_are_set_in_order():
         assert "U+" not in report._text(f"{letter} {letter * 3} ل{letter}").getPlainText()
 
 
+def test_a_wrapped_right_to_left_note_reads_from_the_top():
+    lines = report._in_display_order("אחת שתיים שלוש ארבע", report._BODY, width=50).splitlines()
+    assert len(lines) > 1 and " ".join(line[::-1] for line in lines) == "אחת שתיים שלוש ארבע"
+
+
 def test_the_label_image_and_the_picture(delivery, tmp_path):
     with rasterio.open(written(delivery, tmp_path / "t.tif")) as file:
         assert (file.crs, file.transform) == (UTM["crs"], UTM["transform"])
@@ -163,7 +168,7 @@ def test_a_plain_image_gives_pixel_outlines_but_no_false_longitudes(tmp_path):
 
 
 def test_the_image_itself_is_never_overwritten(delivery):
-    with pytest.raises(RooftraceError, match="is the image itself"):
+    with pytest.raises(RooftraceError, match="which is an input"):
         export(delivery, [delivery.scene.path])
 
 

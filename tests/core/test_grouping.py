@@ -232,7 +232,7 @@ def test_heights_work_in_the_other_presets(preset):
 def test_with_no_elevation_heights_stay_empty_and_the_reason_is_given(tmp_path):
     found = run(Scene(sunlit(tmp_path / "a.tif", 130)[0], sun=(130,)), "shadows")
     assert np.isnan(found.targets["height_m"]).all() and found.targets["shadow_length_m"] == pytest.approx([8], abs=0.3)
-    assert "elevation is not known" in found.notices[0]
+    assert "without the sun's elevation" in found.notices[0]
     assert explain(found, int(found.leaders.max())).evidence["height"] == "needs the sun's elevation"
 
 

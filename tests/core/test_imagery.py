@@ -2,7 +2,6 @@ import math
 import struct
 
 import numpy as np
-import pyproj
 import pytest
 import rasterio
 import shapely
@@ -12,9 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 from rasterio.control import GroundControlPoint
-from rasterio.rpc import RPC
 
-from drawn import ROOFS, SUBURB, UTM, best_ious, draw, estate, run, save, shared
+from drawn import ROOFS, SUBURB, UTM, best_ious, draw, estate, rpcs, run, same_ground, save, shared, write_vrt
 from rooftrace import RooftraceError
 from rooftrace.imagery.resample import resample
 from rooftrace.imagery.scene import Scene
@@ -105,14 +103,6 @@ def test_other_formats_are_known_by_content(tmp_path, driver, name):
 def test_any_file_name(tmp_path, name):
     (tmp_path / name).write_bytes(save(tmp_path / "plain.tif", NOISE).read_bytes())
     assert np.array_equal(pixels_of(tmp_path / name), NOISE)
-
-
-def write_vrt(path, source, tag="SourceFilename"):
-    band = f'<SimpleSource><{tag} relativeToVRT="1">{source}</{tag}><SourceBand>1</SourceBand></SimpleSource>'
-    path.write_text(
-        f'<VRTDataset rasterXSize="40" rasterYSize="30"><VRTRasterBand band="1">{band}</VRTRasterBand></VRTDataset>'
-    )
-    return path
 
 
 def test_a_vrt_of_local_files_opens(tmp_path):
@@ -209,35 +199,7 @@ def test_no_data_makes_no_target_and_leaves_the_stretch_alone(tmp_path, kind):
     assert len(outlines) == 2 and best_ious(ROOFS[:2], outlines).min() > 0.9
 
 
-def same_ground(crs, turn=0.0, south_up=False):
-    """A grid of pixels that are one metre on the ground near 15° E, 60° N."""
-    project, geod = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform, pyproj.Geod(ellps="WGS84")
-    origin = np.array(project(15, 60))
-    along, down = (np.array(project(*geod.fwd(15, 60, turn + a, 1)[:2])) - origin for a in (90, 0 if south_up else 180))
-    return {"crs": crs, "transform": Affine(along[0], down[0], origin[0], along[1], down[1], origin[1])}
-
-
 FEET = "+proj=tmerc +lon_0=15 +lat_0=59 +units=us-ft +ellps=GRS80"
-
-
-def rpcs():
-    zeros, (a, _, _, _, e, _) = [0.0] * 17, same_ground("EPSG:4326")["transform"][:6]
-    return RPC(
-        0,
-        100,
-        60,
-        -e * 100,
-        [1, 0, 0, *zeros],
-        [0, 0, -1, *zeros],
-        0,
-        100,
-        15,
-        a * 100,
-        [1, 0, 0, *zeros],
-        [0, 1, 0, *zeros],
-        0,
-        100,
-    )
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import CameraTable
 from rooftrace.lines.edges import gradient
 from rooftrace.lines.junctions import Junctions
-from rooftrace.pipeline.drawn import measure_drawn
+from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.proposers.oblique import labels
 from rooftrace.proposers.oblique.verticals import best_verticals
@@ -167,7 +167,7 @@ def three_buildings(scene):
         shapely.box(70, 60, 110, 80),
         shapely.box(5, 70, 20, 90),
     ]
-    rows = Table.concat([measure_drawn(scene, make_settings(), outline) for outline in outlines])
+    rows = Table.of_rows(OutlineMeasurer(scene, make_settings()).rows([Drawn(outline, {}) for outline in outlines]))
     heights = {"height_m": np.array([5, 6, 4, np.nan]), "ridge_height_m": np.array([5, 6, 7, np.nan])}
     return rows.adding(target_id=np.arange(1, 5), roof=objects(["flat", "flat", "peaked", None]), **heights)
 

@@ -149,7 +149,7 @@ def test_settings_of_format_1_open_whole():
 
 def test_very_coarse_pixels_give_a_notice_and_no_endless_run():
     found = run(Scene(TOWN, pixel_size=900), "assisted")
-    assert len(found.targets) == 0 and "too coarse" in found.notices[0]
+    assert len(found.targets) == 0 and "too coarse" in found.notices[1]
 
 
 def test_every_reference_tiff_form_is_searched_and_exported(tmp_path):

@@ -1,11 +1,13 @@
 import os
 import random
+import re
 import shutil
 import sqlite3
 import subprocess
 import sys
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +15,14 @@ import pytest
 import shapely
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from PIL import Image
 from shapely import affinity
 
-from drawn import RHOMBUS, ROOFS, ROOT, estate, iou, run
+import rooftrace
+from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, ROOT, draw, estate, iou, run, save
 from rooftrace import RooftraceError
 from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.windows import Window
 from rooftrace.jobs import tally
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.review import editing, project_file
@@ -39,7 +44,8 @@ def scene(tmp_path):
 @pytest.fixture
 def project(scene):
     project = Project.new(scene, make_settings("classic"))
-    project.ledger.set_targets(run(scene).targets)
+    found = run(scene)
+    project.ledger.set_targets(found.targets, found.measurer)
     yield project
     project.close()
 
@@ -73,7 +79,7 @@ def test_marking_changes_no_number(project):
 
 
 def test_a_rejected_building_stays_rejected_under_a_slightly_different_outline():
-    ledger = Ledger([Mark(1, "false", ROOFS[0], 7, "", {"coord_i": 35.0, "coord_j": 50.0})])
+    ledger = Ledger([Mark(1, "false", ROOFS[0], 7)])
     shed = shapely.box(40, 30, 48, 38)
     ledger.set_targets(detected(affinity.translate(affinity.rotate(ROOFS[0], 5), 2, 2), shed, ROOFS[1]))
     assert ledger.rows()["status"].tolist() == ["", "", "false"]
@@ -106,12 +112,12 @@ def test_reshape_merge_and_split(project, scene):
     editing.set_note(project, 2, "barn")
     editing.reshape(project, scene, 4, SQUARE)
     assert outline(project, 4).equals(shapely.Polygon(SQUARE))
-    assert editing.merge(project, scene, [2, 1]) == 1
+    assert editing.merge(project, [2, 1]) == 1
     assert listed(project) == {1: "correct", 3: "", 4: "correct"}
     assert iou(outline(project, 1), ROOFS[0] | ROOFS[1]) > 0.9
     assert editing.row_of(project.ledger.rows(), 1)["note"] == "barn"
     whole = outline(project, 3)
-    assert editing.split(project, scene, 3, np.array([[50, 100], [50, 160]])) == [3, 5]
+    assert editing.split(project, 3, np.array([[50, 100], [50, 160]])) == [3, 5]
     assert (outline(project, 3) | outline(project, 5)).area == pytest.approx(whole.area)
     assert outline(project, 5).bounds[2] == 50
     assert tally(project.ledger)["correct"] == 4
@@ -148,7 +154,7 @@ def test_zones_and_regions_hide_unmarked_targets_only(project, scene):
 def test_a_drag_and_the_typing_of_a_note_are_each_one_undo_step(project):
     drag = object()
     for value in (1.1, 1.2, 1.3):
-        project.change_state("drag", {"settings": changed(project.settings, {"phi_f": value}).model_dump()}, drag)
+        project.change_state("drag", drag, settings=changed(project.settings, {"phi_f": value}))
     for text in ("b", "ba", "barn"):
         editing.set_note(project, 2, text)
     assert len(project.done) == 2
@@ -204,7 +210,7 @@ def test_no_mix_of_marks_sliders_undo_and_redo_loses_or_moves_a_mark(scene, step
             past.append(future.pop())
         elif kind == "slide":
             tuning = list(found)[k]
-            project.change_state("slide", {"settings": tuning.model_dump()})
+            project.change_state("slide", settings=tuning)
         elif kind == "draw":
             marks[editing.add_missed(project, scene, SQUARE + k)] = (shapely.Polygon(SQUARE + k), "missed", "")
         elif kind in ("mark", "note") and (row := rows.row(k % len(rows)))["status"] != "missed":
@@ -233,6 +239,7 @@ def test_no_mix_of_marks_sliders_undo_and_redo_loses_or_moves_a_mark(scene, step
 
 MARKER = """
 import sys
+from functools import partial
 from pathlib import Path
 import shapely
 from rooftrace.review.marks import Mark
@@ -384,3 +391,92 @@ def test_a_project_of_format_1_opens_whole(tmp_path):
         (0, "zone", ""),
     ]
     assert outline(project, 6).equals(shapely.Polygon(SQUARE))
+
+
+def marked_everywhere(scene, preset, path):
+    project = Project.new(scene, make_settings(preset))
+    found = run(scene, preset)
+    project.ledger.set_targets(found.targets, found.measurer)
+    editing.set_status(project, list(listed(project)), "correct")
+    project.save_as(path)
+    project.close()
+    return path
+
+
+@pytest.mark.parametrize("still_detected", [True, False])
+def test_marked_rows_follow_the_pixel_size_the_bands_and_the_sun(tmp_path, still_detected):
+    grey = Scene(NADIR).read_luminance(Window.whole(Scene(NADIR).shape))
+    image = save(tmp_path / "plain.tif", np.dstack([grey, grey, grey / 2]).astype(np.uint8))
+    path = marked_everywhere(Scene(image, pixel_size=0.45, bands=[1]), "loops", tmp_path / "p.rooftrace")
+    before = {row["target_id"]: row for row in rooftrace.detect(path)}
+    limits = {} if still_detected else {"max_area": 10}
+    after = rooftrace.detect(path, pixel_size=0.5, bands=[3], sun=(138, 46), settings=limits, targets="confirmed")
+    assert len(after) == len(before) > 10 and all(row["height_m"] is None for row in before.values())
+    for row in after:
+        assert row["area_m2"] == pytest.approx(row["outline"].area * 0.25, abs=0.01)
+        assert row["mean_luminance"] == pytest.approx(before[row["target_id"]]["mean_luminance"] / 2, abs=0.6)
+    assert 5 < np.median([row["height_m"] for row in after if row["height_m"]]) < 12
+
+
+def test_a_models_height_is_withheld_under_another_camera(tmp_path):
+    image, camera = Path(shutil.copy(OBLIQUE, tmp_path)), OBLIQUE.with_suffix(".scene.toml").read_text()
+    image.with_suffix(".scene.toml").write_text(camera)
+    path = marked_everywhere(Scene(image), "oblique", tmp_path / "p.rooftrace")
+    detected, kept = (
+        [row["height_m"] for row in rooftrace.detect(path, settings=limits)] for limits in ({}, {"max_area": 10})
+    )
+    assert kept == detected and None not in kept
+    image.with_suffix(".scene.toml").write_text(re.sub(r"focal_px = \S+", "focal_px = 2500", camera))
+    assert {row["height_m"] for row in rooftrace.detect(path, settings={"max_area": 10})} == {None}
+
+
+def test_the_marks_of_format_1_are_measured_anew_and_the_file_is_upgraded_by_a_change(tmp_path):
+    for name in ("format_1.rooftrace", "format_1.tif"):
+        shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
+    path = tmp_path / "format_1.rooftrace"
+    rows = rooftrace.detect(path, pixel_size=2)
+    assert [row["area_m2"] for row in rows] == pytest.approx([4 * row["outline"].area for row in rows], abs=0.01)
+    assert read_project(path).format == 1
+    project = Project.open(path)
+    editing.set_note(project, 6, "new")
+    project.close()
+    assert read_project(path).format == 2 and Project.read(path).ledger.marks == project.ledger.marks
+
+
+def test_marks_of_format_1_stay_on_their_roofs_in_a_turned_jpeg(tmp_path):
+    exif = Image.Exif()
+    exif[274] = 6
+    Image.fromarray(draw(ROOFS, (190, 240))).save(tmp_path / "a.jpg", exif=exif, quality=95)
+    path = marked_everywhere(
+        Scene(tmp_path / "a.jpg", pixel_size=1, ignore_exif=True), "classic", tmp_path / "p.rooftrace"
+    )
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(
+            """PRAGMA user_version = 1; UPDATE state SET json = '{"pixel_size": 1}' WHERE name = 'scene'"""
+        )
+    assert [(row["status"], row["mean_luminance"] > 180) for row in rooftrace.detect(path)] == [("correct", True)] * 4
+
+
+def test_a_locked_project_and_an_unreadable_image_are_named_as_such(saved, monkeypatch):
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, timeout=0.01))
+    with closing(sqlite3.connect(saved, isolation_level=None)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(RooftraceError, match="locked by another program"):
+            Project.read(saved)
+
+    def refuse(*arguments, **options):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(Path, "open", refuse)
+    with pytest.raises(RooftraceError, match=r"estate\.tif cannot be read: Permission denied"):
+        Project.read(saved)
+
+
+def test_a_project_of_format_2_opens_whole():
+    project = Project.read(ROOT / "tests/fixtures/format_2.rooftrace")
+    scene = project.state.scene
+    assert (scene.nodata, scene.crs, project.state.reference_layer) == ("none", "EPSG:32632", "houses")
+    assert [(mark.number, mark.status, mark.origin["method"]) for mark in project.ledger.marks.values()] == [
+        (1, "correct", "cycle"),
+        (5, "missed", "drawn"),
+    ]

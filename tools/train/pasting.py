@@ -89,7 +89,7 @@ class _Site:
                 self._raise(box, rng.uniform(3, 8), colour, 1 + 12 * row + house, shadow_on_roofs=False)
                 if pitched:
                     self._fill(_corners((*box[:3], (box[1] + box[3]) / 2)), colour * rng.uniform(0.6, 0.85))
-                self._scatter(box, rng.integers(3), (0.6, 2.0), colour)
+                self._scatter(box, int(rng.integers(3)), (0.6, 2.0), colour)
                 left = right
             top += depth + rng.uniform(4, 18)
 
@@ -129,7 +129,7 @@ class _Site:
             self._fill(_corners((left, top, right, (top + bottom) / 2)), colour * rng.uniform(0.55, 0.9))
         area = (right - left) * (bottom - top)
         self._scatter(box, min(45, rng.poisson(area * rng.uniform(0, 0.11) ** 2)), (1, 4), colour)
-        self._scatter(box, rng.integers(4), (4, 12), colour)
+        self._scatter(box, int(rng.integers(4)), (4, 12), colour)
 
     def _scatter(self, box: _Box, count: int, sizes: tuple[float, float], deck: np.ndarray) -> None:
         """Plant on a roof, with its shadows."""

@@ -112,7 +112,8 @@ def export(network: RoofNet, path: Path) -> None:
 
 def _optimisers(network: RoofNet, fast: bool) -> dict[str, torch.optim.Optimizer]:
     """Muon for the dense convolutions, and Adam for the rest: depthwise kernels, norms and the head."""
-    dense, rest = [], []
+    dense: list[torch.Tensor] = []
+    rest: list[torch.Tensor] = []
     for name, weight in network.named_parameters():
         is_dense = weight.ndim == 4 and weight.shape[1] > 1 and "head" not in name
         if weight.requires_grad:

@@ -90,5 +90,5 @@ def _through_other_optics(pixels: np.ndarray, rng: np.random.Generator, most_blu
     if rng.uniform() < 0.15:
         levels = (pixels.clip(0, 1) * 255).astype(np.uint8)
         packed = cv2.imencode(".jpg", levels, [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(35, 90))])[1]
-        pixels = cv2.imdecode(packed, cv2.IMREAD_UNCHANGED) / np.float32(255)
+        pixels = np.asarray(cv2.imdecode(packed, cv2.IMREAD_UNCHANGED)) / np.float32(255)
     return pixels

@@ -191,9 +191,7 @@ class Split(Sketch):
         workspace = self.workspace
         if len(workspace.selection) != 1:
             workspace.said.emit("Select one target first.")
-        elif parts := workspace.edit(
-            lambda project: editing.split(project, workspace.scene, workspace.selection[0], points)
-        ):
+        elif parts := workspace.edit(lambda project: editing.split(project, workspace.selection[0], points)):
             workspace.select(parts)
             self.canvas.use_tool("select")
 

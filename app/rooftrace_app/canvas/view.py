@@ -19,6 +19,7 @@ _DIMMING = 0.35
 _CLICK_SLOP = 4  # screen pixels that the mouse may move during a click
 _MARGIN = 96  # screen pixels drawn beyond the view, so that a pan shows no blank rim
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
+_ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 TOOLS: dict[str, type[Tool]] = {
     "select": tools.Select,
     "trace": measuring.Tracer,
@@ -202,18 +203,19 @@ class Canvas(pg.GraphicsView):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key = Qt.Key(event.key())
+        shifted = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
         if key in _ARROWS:
-            step = 8 if event.modifiers() & Qt.KeyboardModifier.ShiftModifier else 80
+            step = 8 if shifted else 80
             self.look(self.centre + np.array(_ARROWS[key]) * step / self.magnification, self.magnification)
             self.tool.move(self.centre)
         elif key == Qt.Key.Key_Space:  # the keyboard's click, in the middle of the view
             self.tool.click(self.centre, event.modifiers())
-        elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+        elif key == Qt.Key.Key_Insert or (key in _ENTER and shifted):  # its right click; a Mac has no Insert
+            self.tool.right_click(self.centre)
+        elif key in _ENTER:
             self.tool.finish()
         elif key in (Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):  # the keyboard's wheel
             self.tool.wheel(1 if key == Qt.Key.Key_PageUp else -1)
-        elif key == Qt.Key.Key_Insert:  # and its right click
-            self.tool.right_click(self.centre)
         else:
             event.ignore()
         self.refresh()

@@ -1,11 +1,13 @@
 """The frame camera of an oblique photograph."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
+from rooftrace.typed_numbers import parse_numbers
 from rooftrace_app.widgets import label
 
 _FIELDS = {
@@ -15,6 +17,7 @@ _FIELDS = {
     "omega_phi_kappa_deg": ("&Rotation: ω, φ, κ, degrees", "such as 32.0, -14.2, 29.7"),
     "ground_elevation_m": ("&Ground elevation, m", "0"),
 }
+_COUNTS = {"principal_point": 2, "position_m": 3, "omega_phi_kappa_deg": 3}
 
 
 class CameraPage(QWidget):
@@ -32,15 +35,17 @@ class CameraPage(QWidget):
             form.addRow(title, self.fields[name])
         self._at_first = [field.text() for field in self.fields.values()]
 
-    def value(self) -> dict[str, Any] | None:
+    def value(self) -> Mapping[str, Any] | None:
         if [field.text() for field in self.fields.values()] == self._at_first:
-            return self._scene.options["camera"]
+            return self._scene.options.camera
         camera = {}
         for name, field in self.fields.items():
+            count = _COUNTS.get(name, 1)
             try:
-                numbers = [float(part) for part in field.text().replace(",", " ").split()]
+                numbers = parse_numbers(field.text(), [count]) if field.text().strip() else []
             except ValueError as error:
-                raise RooftraceError(f"camera.{name}: '{field.text()}' is not numbers separated by commas") from error
+                wanted = f"{count} numbers with spaces between them" if count > 1 else "a number"
+                raise RooftraceError(f"camera.{name}: '{field.text()}' is not {wanted}") from error
             if numbers:
-                camera[name] = numbers if len(numbers) > 1 else numbers[0]
+                camera[name] = numbers if count > 1 else numbers[0]
         return camera or None

@@ -1,13 +1,13 @@
 """Ask what to export, and write it in the background."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from PySide6.QtCore import QObject
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit
+from PySide6.QtCore import QObject, QTimer
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit, QProgressDialog
 
 from rooftrace.errors import RooftraceError
-from rooftrace.export import FORMATS, check_outputs, ending_of, export
+from rooftrace.export import FORMATS, check_outputs, ending_of, export, format_of
 from rooftrace.jobs import delivery_of
 from rooftrace.review.judging import describe_scores
 from rooftrace.review.marks import CHOICES, with_status
@@ -19,6 +19,13 @@ if TYPE_CHECKING:
     from rooftrace_app.window import MainWindow
 
 _WHICH = {"not-rejected": "All but the false positives", "confirmed": "Confirmed only", "all": "All"}
+
+
+class _Request(NamedTuple):
+    path: Path
+    which: str
+    decimal_comma: bool
+    spreadsheet: bool
 
 
 class ExportDialog(QDialog):
@@ -35,12 +42,15 @@ class ExportDialog(QDialog):
             self.which.addItem(f"{title} ({with_status(workspace.rows, CHOICES[name]).sum()})", name)
         self.comma = QCheckBox("Semicolons and decimal commas")
         self.comma.setChecked(window.preferences.text("decimal comma") == "yes")
+        self.spreadsheet = QCheckBox("For a spreadsheet: mark the text as UTF-8")
+        self.spreadsheet.setChecked(window.preferences.text("spreadsheet") == "yes")
         self.problem = label(wrap=True, bold=True)
         buttons = dialog_buttons(self, "Export", self._check)
         form = QFormLayout(self)
         form.addRow("File", row(self.file, button("Browse…", self._browse)))
         form.addRow("&Format", self.format)
         form.addRow("&Targets", self.which)
+        form.addRow("", self.spreadsheet)
         form.addRow("", self.comma)
         form.addRow(self.problem)
         form.addRow(buttons)
@@ -60,6 +70,7 @@ class ExportDialog(QDialog):
         if ending := ending_of(name):
             self.format.setCurrentIndex(self.format.findData(ending))
             self.comma.setEnabled(ending == ".csv")
+            self.spreadsheet.setEnabled(ending == ".csv")
 
     def _change_ending(self) -> None:
         name = self.file.text().strip()
@@ -75,11 +86,12 @@ class ExportDialog(QDialog):
 
     def _check(self) -> None:
         try:
-            check_outputs(self._workspace.scene, [self.path])
+            check_outputs(self._workspace.scene, [self.path], self._workspace.inputs)
         except RooftraceError as error:
             self.problem.setText(str(error))
             return
-        if self._window.documents.may_replace(self.path):
+        question = "Add or replace the layer of targets in" if format_of(self.path).updates else "Replace"
+        if self._window.documents.may_replace(self.path, question):
             self.accept()
 
 
@@ -91,8 +103,9 @@ class Exporter(QObject):
         self._window, self._workspace = window, workspace
         self.dialog: ExportDialog | None = None
         self.worker = Worker(self)
-        self.worker.failed.connect(window.banner.say)
-        self._waiting: list[tuple[Path, str, bool]] = []
+        self.worker.failed.connect(self._fail)
+        self._failed = False
+        self._waiting: list[_Request] = []
         workspace.detector.idle.connect(self._start)
         self.worker.idle.connect(self._start)
 
@@ -101,13 +114,30 @@ class Exporter(QObject):
         self.dialog.accepted.connect(self._accepted)
         self.dialog.open()
 
-    def finish(self) -> None:
-        self.worker.wait()
+    def finish(self) -> bool:
+        """Wait for the exports that were asked for. False if one fails, or the user would rather go on working."""
+        self._failed = False
+        if self._waiting or self.worker.busy:
+            box = QProgressDialog("Finishing the export before closing…", "Do not close", 0, 0, self._window)
+            box.setWindowTitle("Rooftrace")
+            poll = QTimer(box, interval=50)
+            poll.timeout.connect(lambda: None if self._waiting or self.worker.busy else box.accept())
+            poll.start()
+            box.exec()
+            box.deleteLater()
+        return not (self._waiting or self.worker.busy or self._failed)
+
+    def _fail(self, message: str) -> None:
+        self._failed = True
+        self._window.banner.say(message)
 
     def _accepted(self) -> None:
         dialog, preferences = self.dialog, self._window.preferences
         assert dialog
-        self._waiting.append((dialog.path, dialog.which.currentData(), dialog.comma.isChecked()))
+        self._waiting.append(
+            _Request(dialog.path, dialog.which.currentData(), dialog.comma.isChecked(), dialog.spreadsheet.isChecked())
+        )
+        preferences.setValue("spreadsheet", "yes" if dialog.spreadsheet.isChecked() else "no")
         preferences.setValue("folder", str(dialog.path.parent))
         preferences.setValue("decimal comma", "yes" if dialog.comma.isChecked() else "no")
         self._workspace.said.emit(
@@ -119,12 +149,13 @@ class Exporter(QObject):
         workspace = self._workspace
         if not self._waiting or workspace.detector.busy or self.worker.busy:
             return
-        path, which, decimal_comma = self._waiting.pop(0)
+        path, which, decimal_comma, spreadsheet = self._waiting.pop(0)
         if not workspace.up_to_date:
-            self._window.banner.say(f"{path.name} was not written, because detection has not finished. F5 runs it.")
+            self._fail(f"{path.name} was not written, because detection has not finished. F5 runs it.")
+            self._start()
             return
-        delivery = delivery_of(workspace.scene, workspace.settings, workspace.project.ledger, which)
-        delivery.decimal_comma = decimal_comma
+        delivery = delivery_of(workspace.scene, workspace.settings, workspace.project.ledger, which, workspace.inputs)
+        delivery.decimal_comma, delivery.spreadsheet = decimal_comma, spreadsheet
         if workspace.judgement:
             delivery.figures |= {
                 f"Reference: {name}": text for name, text in describe_scores(workspace.judgement.scores).items()

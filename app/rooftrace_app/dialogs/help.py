@@ -1,6 +1,7 @@
 """The page of keys, and the About box."""
 
 import html
+import sys
 from importlib.metadata import version
 
 from PySide6.QtCore import Qt
@@ -9,17 +10,19 @@ from PySide6.QtWidgets import QDialog, QMessageBox, QTextBrowser, QWidget
 from rooftrace_app.commands import MENUS, key_names, plain
 from rooftrace_app.widgets import column, dialog_buttons
 
+_ON_MAC = sys.platform == "darwin"
+_CONTROL = "⌘" if _ON_MAC else "Ctrl+"  # Qt swaps the two keys there
 _ON_THE_IMAGE = {
     "Drag, or the arrow keys": "Pan",
     "Wheel": "Zoom",
     "Click, or Space": "Select, or place a point. Space acts in the middle of the view",
     "Click again": "The next of the outlines that overlap there",
-    "Ctrl+click": "Add to the selection",
+    f"{_CONTROL}click": "Add to the selection",
     "Shift+drag": "Select all in a box",
     "Enter": "Finish an outline",
     "Page Up, Page Down": "As the wheel, for a traced outline",
-    "Insert": "As a right click",
-    "Ctrl+1 to Ctrl+7": "Go to a panel",
+    "Shift+Return" if _ON_MAC else "Insert, Shift+Enter": "As a right click",
+    f"{_CONTROL}1 to {_CONTROL}7": "Go to a panel",
 }
 
 

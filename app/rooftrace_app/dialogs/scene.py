@@ -1,11 +1,11 @@
 """What the user knows about an image that the file does not say."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from PySide6.QtWidgets import (
     QDialog,
-    QDoubleSpinBox,
+    QFileDialog,
     QFormLayout,
     QLineEdit,
     QSpinBox,
@@ -15,10 +15,12 @@ from PySide6.QtWidgets import (
 
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.description import describe
+from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene_file import LARGEST_PIXEL_M
 from rooftrace_app.dialogs.camera import CameraPage
 from rooftrace_app.dialogs.sun import SunPage
-from rooftrace_app.widgets import boxed, column, dialog_buttons, label
+from rooftrace_app.number_box import NumberBox
+from rooftrace_app.widgets import boxed, button, column, dialog_buttons, label, named, row
 from rooftrace_app.workspace import Workspace
 
 _NO_SIZE = "This image does not say how large its pixels are on the ground. Without an answer, detection assumes 1 m."
@@ -31,12 +33,19 @@ class SceneDialog(QDialog):
         scene = workspace.scene
         self.setWindowTitle("Image properties")
         self.setMinimumWidth(460)
-        self.pixel_size = QDoubleSpinBox(decimals=3, maximum=LARGEST_PIXEL_M, singleStep=0.1, suffix=" m")
+        self.pixel_size = NumberBox(decimals=3, maximum=LARGEST_PIXEL_M, singleStep=0.1, suffix=" m")
         self.pixel_size.setSpecialValueText("as the file says" if scene.pixel_size else "unknown")
-        self.pixel_size.setValue(scene.options["pixel_size"] or 0)
-        self.bands = QLineEdit(", ".join(map(str, scene.options["bands"] or [])), placeholderText="automatic")
+        self.pixel_size.setValue(scene.options.pixel_size or 0)
+        self.bands = QLineEdit(", ".join(map(str, scene.options.bands or [])), placeholderText="automatic")
         self.bands.setToolTip("One band, or three for red, green and blue, counted from 1")
-        self.page = QSpinBox(minimum=1, maximum=scene.raster.header.pages, value=scene.options["page"])
+        self.page = QSpinBox(minimum=1, maximum=scene.raster.header.pages, value=scene.options.page or 1)
+        self.nodata = QLineEdit(_as_text(scene.options.nodata), placeholderText="automatic")
+        self.nodata.setToolTip("The value of pixels that hold no imagery, or none")
+        self.crs = named(
+            QLineEdit(scene.options.crs or "", placeholderText="as the file says"),
+            "CRS",
+            "A code such as EPSG:32633, or a .prj file",
+        )
         form = QFormLayout()
         if scene.pixel_size is None:
             form.addRow(label(_NO_SIZE, wrap=True, bold=True))
@@ -47,6 +56,9 @@ class SceneDialog(QDialog):
         ):
             if wanted:
                 form.addRow(title, field)
+        form.addRow("&No-data", self.nodata)
+        if scene.georeference and not scene.georeference.rpcs:
+            form.addRow("CRS", row(self.crs, button("Browse…", self._browse_for_crs)))
         for name, text in describe(scene).items():
             form.addRow(label(name, quiet=True), label(text, quiet=True))
         self.tabs, self.problem = QTabWidget(), label(wrap=True, bold=True)
@@ -63,18 +75,26 @@ class SceneDialog(QDialog):
         self.tabs.setCurrentWidget(self.sun)
         self.sun.take_shadow(ends)
 
-    def _options(self) -> dict[str, Any]:
+    def _browse_for_crs(self) -> None:
+        folder = str(self._workspace.scene.path.parent)
+        if name := QFileDialog.getOpenFileName(self, "Choose a CRS", folder, "Projections (*.prj *.wkt)")[0]:
+            self.crs.setText(name)
+
+    def _options(self) -> SceneOptions:
         bands = self.bands.text().replace(",", " ").split()
         if not all(band.isdecimal() for band in bands):
             raise RooftraceError("Bands are whole numbers, such as 3, 2, 1.")
         self.pixel_size.interpretText()
-        return {
-            "pixel_size": self.pixel_size.value() or None,
-            "bands": [int(band) for band in bands],
-            "page": self.page.value(),
-            "sun": self.sun.value(),
-            "camera": self.camera.value(),
-        }
+        return replace(
+            self._workspace.scene.options,
+            pixel_size=self.pixel_size.value() or None,
+            bands=[int(band) for band in bands],
+            page=self.page.value() if self.page.maximum() > 1 else self._workspace.scene.options.page,
+            sun=self.sun.value(),
+            camera=self.camera.value(),
+            nodata=self.nodata.text().strip() or None,
+            crs=self.crs.text().strip() or None,
+        )
 
     def _apply(self) -> None:
         try:
@@ -83,3 +103,7 @@ class SceneDialog(QDialog):
             self.problem.setText(str(error))
         else:
             self.accept()
+
+
+def _as_text(nodata: float | str | None) -> str:
+    return "" if nodata is None else str(nodata).removesuffix(".0")

@@ -1,22 +1,24 @@
 """The ways of saying where the sun stood."""
 
-from datetime import UTC, datetime
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 from PySide6.QtCore import QDateTime, QTimeZone
-from PySide6.QtWidgets import QDateTimeEdit, QDoubleSpinBox, QFormLayout, QWidget
+from PySide6.QtWidgets import QDateTimeEdit, QFormLayout, QWidget
 
 from rooftrace.errors import RooftraceError
 from rooftrace.evidence.sun_estimate import estimate_azimuth
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import elevation_from, sun_at, sun_from_shadow
+from rooftrace_app.number_box import NumberBox
 from rooftrace_app.widgets import button, label, named, row
 from rooftrace_app.worker import Worker
 
 
-def number_box(low: float, high: float, unit: str, unknown: str = "", decimals: int = 1) -> QDoubleSpinBox:
+def number_box(low: float, high: float, unit: str, unknown: str = "", decimals: int = 1) -> NumberBox:
     """With `unknown`, the lowest value stands for no value, and shows that word."""
-    box = QDoubleSpinBox(decimals=decimals, minimum=low, maximum=high, suffix=unit)
+    box = NumberBox(decimals=decimals, minimum=low, maximum=high, suffix=unit)
     box.setSpecialValueText(unknown)
     box.setValue(low if unknown else 0)
     return box
@@ -60,11 +62,11 @@ class SunPage(QWidget):
         form.addRow("&Height of the measured building", self.known_height)
         form.addRow(self.message)
 
-    def value(self) -> list[float | None] | None:
+    def value(self) -> Sequence[float | None] | None:
         """For `Scene`. Untouched boxes leave the sun as it was given."""
         angles = self.azimuth.value(), self.elevation.value()
         if angles == self._at_first:
-            return self._scene.options["sun"]
+            return self._scene.options.sun
         return [angles[0], angles[1] or None] if angles[0] >= 0 else None
 
     def take_shadow(self, ends: np.ndarray) -> None:
@@ -79,9 +81,10 @@ class SunPage(QWidget):
 
     def _compute(self) -> None:
         try:
-            moment = datetime.fromtimestamp(self.moment.dateTime().toSecsSinceEpoch(), UTC)
+            # Not `fromtimestamp`, which on Windows refuses the dates of old survey photographs.
+            moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=self.moment.dateTime().toSecsSinceEpoch())
             sun = sun_at(moment, self.longitude.value(), self.latitude.value())
-        except (RooftraceError, OSError, ValueError) as error:
+        except (RooftraceError, OverflowError, ValueError) as error:
             self.message.setText(str(error))
             return
         self.azimuth.setValue(sun.azimuth)

@@ -5,6 +5,7 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSlider, QWidget
 
 from rooftrace.display.backdrop import Stretch
+from rooftrace.pipeline.explanation import work_limit_remark
 from rooftrace.pipeline.layers import LAYERS, Ink
 from rooftrace_app.widgets import boxed, column, ignore_wheel, label, named, row, scrolling
 from rooftrace_app.workspace import Workspace
@@ -50,6 +51,7 @@ class LayersPanel(QWidget):
         self.setLayout(column(self._area, row(label("Image"), self.clip, None, self.gamma, margin=6), spacing=0))
         workspace.settings_changed.connect(self._show)
         workspace.look_changed.connect(self._show)
+        workspace.detection_changed.connect(self._show)
         self._show()
 
     def step(self, direction: int) -> None:
@@ -69,6 +71,9 @@ class LayersPanel(QWidget):
             self.opacities[name].setEnabled(box.isChecked())
         for name, legend in self._legends.items():
             legend.setVisible(name in workspace.visible)
+        remark = work_limit_remark(workspace.detection) if workspace.detection else ""
+        self.remark.setText(remark + ".")
+        self.remark.setVisible(bool(remark) and "candidates" in workspace.visible)
 
     def _build(self) -> None:
         workspace, preset = self._workspace, self._workspace.preset
@@ -87,6 +92,9 @@ class LayersPanel(QWidget):
             if layer.inks[0].label:
                 self._legends[name] = _legend(layer.inks)
                 page.addWidget(self._legends[name])
+            if name == "candidates":
+                self.remark = label(quiet=True, wrap=True)
+                page.addWidget(self.remark)
         page.addStretch(1)
         self._area.setWidget(boxed(page))
 

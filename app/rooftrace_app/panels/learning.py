@@ -42,7 +42,7 @@ class LearningPanel(QWidget):
             # From what was loaded, never from the last refit, which has already seen these marks.
             marks, base = (
                 list(workspace.project.ledger.marks.values()),
-                workspace.project.state.get("learnt from") or "",
+                workspace.project.state.learnt_from,
             )
             self._say("Learning…")
             self.worker.submit(lambda ticket: learn(detection, marks, base), self._learnt)
@@ -54,7 +54,7 @@ class LearningPanel(QWidget):
 
     def start_from(self, classifier: str, what: str) -> None:
         settings = changed(self._workspace.settings, {"learnt": classifier})
-        self._workspace.change_state(what, {"settings": settings.model_dump(), "learnt from": classifier})
+        self._workspace.change_state(what, settings=settings, learnt_from=classifier)
 
     def _learnt(self, outcome: tuple[str, Agreement]) -> None:
         self._fitted, (before, after, marks) = outcome

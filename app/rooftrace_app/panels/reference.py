@@ -1,6 +1,7 @@
 """Scores against reference outlines, and precision and recall over a limit."""
 
 import html
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from rooftrace.pipeline.layers import BLUE, ORANGE
 from rooftrace.pipeline.settings import DECLARATIONS
 from rooftrace.review import judging
 from rooftrace.review.reference import Reference, read_reference
+from rooftrace_app.dialogs.layer import load_layer
 from rooftrace_app.panels.plots import Plot
 from rooftrace_app.widgets import boxed, button, column, label, named, row, scrolling
 from rooftrace_app.worker import Ticket, Worker
@@ -40,7 +42,7 @@ class ReferencePanel(QWidget):
             pen=None, symbol="o", symbolSize=11, symbolBrush=None, symbolPen=pg.mkPen(ORANGE, width=2)
         )
         self._results = boxed(column(self.scores, row(label("Precision and recall over"), self.limit, None), self.plot))
-        self._remove = button("Remove", lambda: workspace.change_state("removal of the reference", {"reference": None}))
+        self._remove = button("Remove", lambda: workspace.change_state("removal of the reference", reference=None))
         area = scrolling()
         area.setWidget(
             boxed(
@@ -62,15 +64,18 @@ class ReferencePanel(QWidget):
         self._show(None)
         self._follow_project()
 
-    def load(self, path: Path) -> None:
+    def load(self, path: Path, layer: str | None = None) -> None:
         """The project takes the reference only once it has been read."""
         scene = self._workspace.scene
-        self.loader.submit(lambda ticket: read_reference(path, scene), lambda found: self._loaded(path, found))
+        load_layer(
+            self, self.loader, lambda name: read_reference(path, scene, name), partial(self._loaded, path), layer
+        )
 
-    def _loaded(self, path: Path, reference: Reference) -> None:
+    def _loaded(self, path: Path, reference: Reference, layer: str | None) -> None:
         self._path, self._reference = str(path.absolute()), reference
         self._workspace.visible = self._workspace.visible - {"targets"} | {"reference"}
-        self._workspace.change_state("loading of a reference", {"reference": self._path})
+        self._workspace.change_state("loading of a reference", reference=self._path, reference_layer=layer)
+        self._workspace.noticed.emit(list(reference.notices))
         self._rejudge()
 
     def _follow_project(self) -> None:
@@ -80,14 +85,14 @@ class ReferencePanel(QWidget):
             self.limit.clear()
             for name in limits:
                 self.limit.addItem(DECLARATIONS[name].label, name)
-        wanted = workspace.project.state.get("reference")
+        wanted = workspace.project.state.reference
         if wanted != self._path:
             self._path, self._reference = wanted, None
             self.judge.cancel()
             workspace.visible = workspace.visible | {"targets"}
             self._show(None)
             if wanted:
-                self.load(Path(wanted))
+                self.load(Path(wanted), workspace.project.state.reference_layer)
         marks = workspace.project.ledger.table
         zones = set(marks["mark"][marks["target_id"] == 0].tolist())
         if zones != self._zones:
@@ -113,7 +118,7 @@ class ReferencePanel(QWidget):
         self.title.setText(
             Path(self._path).name
             if self._path
-            else "Score detection against known outlines: GeoJSON, GeoPackage, Shapefile, a mask or a label image."
+            else "Score detection against known outlines: GeoJSON, GeoPackage, Shapefile, KML, a mask or a label image."
         )
         if judgement:
             cells = [

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QDoubleSpinBox, QLineEdit, QSizePolicy, QSlider, QWidget
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QSizePolicy, QSlider, QWidget
 
 from rooftrace.pipeline.settings import DECLARATIONS
+from rooftrace_app.number_box import NumberBox
 from rooftrace_app.widgets import icon_button, ignore_wheel, label, named, row, tooltip
 
 _MOST_POSITIONS = 1000
@@ -72,14 +73,14 @@ class Slider(SettingControl):
         self.slider = named(QSlider(Qt.Orientation.Horizontal), about.label)
         self.slider.setMaximum(min(steps, _MOST_POSITIONS))
         self.slider.setMinimumWidth(50)
-        self.box = named(QDoubleSpinBox(), about.label)
+        self.box = named(NumberBox(), about.label)
         self.box.setKeyboardTracking(False)
         self.box.setDecimals(max(0, -math.floor(math.log10(about.step))))
         self.box.setRange(about.low, about.high)
         self.box.setSingleStep(about.step)
         self.box.setSuffix(f" {about.unit}".rstrip())
         self.box.setAlignment(Qt.AlignmentFlag.AlignRight)
-        self.box.setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)
+        self.box.setButtonSymbols(NumberBox.ButtonSymbols.NoButtons)
         self.box.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.box.setFixedWidth(self.fontMetrics().horizontalAdvance("100000 m²") + 10)
         self.slider.valueChanged.connect(self._slid)

@@ -10,19 +10,18 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rooftrace.files import written_whole
-from rooftrace.imagery.scene_file import scene_file_of
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.table import Table, objects
+from rooftrace.writing import written_whole
+
+_FORMAT = 2
 
 
 class Checkpoints:
-    """For one image. Those of another version of the image, or of other options, are thrown away."""
+    """For one image. Those under any other `key` are thrown away."""
 
-    def __init__(self, folder: Path, image: Path, options: object) -> None:
-        beside = [image, scene_file_of(image), *(image.with_suffix(ending) for ending in (".tfw", ".wld", ".prj"))]
-        stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in beside if path.exists()]
-        self._folder = folder / hashlib.sha256(repr((version("rooftrace"), stamps, options)).encode()).hexdigest()[:16]
+    def __init__(self, folder: Path, key: object) -> None:
+        self._folder = folder / hashlib.sha256(repr((version("rooftrace"), _FORMAT, key)).encode()).hexdigest()[:10]
         if not self._folder.exists():
             shutil.rmtree(folder, ignore_errors=True)
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rooftrace.batch.checkpoints import encode
+from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.imagery.scene import Scene
 from rooftrace.kernels import CORES
@@ -19,16 +19,25 @@ from rooftrace.pipeline.stages import Job, Tile
 _PATIENCE = 20  # seconds
 
 
-def work_on_tile(image: str, scene_options: str, settings: str, tile: Tile) -> dict[str, Any]:
-    """A worker opens the image itself, so every worker must see it at the same path."""
-    path = Path(image)
-    pipeline = _pipeline(path, scene_options, path.stat().st_mtime_ns if path.exists() else 0)
-    return encode(pipeline.propose(Job(pipeline.scene, tile, Settings.model_validate_json(settings), pipeline.cache)))
+class TileTask(NamedTuple):
+    """What a worker needs to know of an image. It opens the image itself, so it must see it at the same path."""
+
+    image: str
+    scene_options: str  # JSON
+    settings: str  # JSON
+    stamp: str  # of the image's files and the models, so that a worker keeps nothing of an earlier version
+
+
+def work_on_tile(task: TileTask, tile: Tile) -> dict[str, Any]:
+    with own_environment():
+        pipeline = _pipeline(task)
+        settings = Settings.model_validate_json(task.settings)
+        return encode(pipeline.propose(Job(pipeline.scene, tile, settings, pipeline.cache)))
 
 
 @lru_cache(maxsize=2)
-def _pipeline(image: Path, scene_options: str, modified: int) -> Pipeline:
-    return Pipeline(Scene(image, **json.loads(scene_options)), memory=0)
+def _pipeline(task: TileTask) -> Pipeline:
+    return Pipeline(Scene(task.image, **json.loads(task.scene_options)), memory=0)
 
 
 @contextmanager

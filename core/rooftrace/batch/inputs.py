@@ -8,13 +8,14 @@ from pathlib import Path
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files import IMAGE_ENDINGS
+from rooftrace.writing import own_path, real_path
 
 COMBINED = "all_targets"
 
 
 def find_images(inputs: Sequence[str], out_dir: Path) -> dict[Path, str]:
     """A file that is named outright is always listed, so that a missing one gets reported."""
-    found: dict[Path, None] = {}
+    found: dict[Path, Path] = {}  # by the real file, so that two names for one image count once
     for text in inputs:
         path = Path(text)
         if path.is_dir() or (not path.exists() and glob.has_magic(text)):
@@ -24,15 +25,16 @@ def find_images(inputs: Sequence[str], out_dir: Path) -> dict[Path, str]:
             )
             if not images:
                 raise RooftraceError(f"{text}: holds no images")
-            found |= dict.fromkeys(image.resolve() for image in images)
         else:
-            found[path.resolve()] = None
-    stems = Counter([COMBINED, *(image.stem.lower() for image in found)])
+            images = [path]
+        for image in images:
+            found.setdefault(real_path(image), own_path(image))
+    stems = Counter([COMBINED, *(image.stem.lower() for image in found.values())])
     # Images with one name in different folders must not overwrite each other's outputs.
     return {
         image: image.stem
         + (f"_{hashlib.sha256(bytes(image)).hexdigest()[:6]}" if stems[image.stem.lower()] > 1 else "")
-        for image in found
+        for image in found.values()
     }
 
 

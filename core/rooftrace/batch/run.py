@@ -1,25 +1,36 @@
 """The batch itself."""
 
+import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from rooftrace.batch.checkpoints import Checkpoints, decode
-from rooftrace.batch.executors import executor_for, work_on_tile
+from rooftrace.batch.combining import Sighting, combined, sightings
+from rooftrace.batch.executors import TileTask, executor_for, work_on_tile
 from rooftrace.batch.inputs import COMBINED, find_images
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.export import check_outputs, export, format_of
-from rooftrace.export.columns import COLUMNS, records, target_table
+from rooftrace.export.columns import COLUMNS
 from rooftrace.export.table import write_records
-from rooftrace.files import written_whole
+from rooftrace.imagery.options import SceneOptions
+from rooftrace.imagery.placement import is_crs_file, parse_crs, read_crs
 from rooftrace.imagery.scene import Scene
-from rooftrace.jobs import Work
-from rooftrace.pipeline.run import Pipeline, recipe_for
+from rooftrace.jobs import Work, region_of
+from rooftrace.pipeline.recipes import Proposal
+from rooftrace.pipeline.run import Detection, Pipeline, recipe_for
 from rooftrace.pipeline.settings import Settings
-from rooftrace.review.marks import Ledger
+from rooftrace.pipeline.stages import Tile
+from rooftrace.pipeline.tracing import model_files
+from rooftrace.plain_names import readable
+from rooftrace.review.area import AreaOffImage, area_layer
+from rooftrace.sources import files_of, stamp_of
+from rooftrace.writing import check_writable, real_path, written_whole
+
+_CHECKPOINTS = ".rooftrace-batch"
+_IMAGE_OUTPUTS = {".tif", ".tiff", ".png", ".height.tif"}
 
 
 @dataclass
@@ -27,46 +38,71 @@ class Batch:
     out_dir: Path
     settings: Settings
     endings: Sequence[str] = (".csv",)
-    scene_options: Mapping[str, Any] = field(default_factory=dict)
+    scene_options: SceneOptions = field(default_factory=SceneOptions)
     tile: int | None = None
     decimal_comma: bool = False
+    spreadsheet: bool = False
+    area: Path | None = None
+    layer: str | None = None
+    settings_files: Sequence[Path] = ()
     # These are called from worker threads.
     progress: Callable[[float, str], None] = lambda share, image: None
     say: Callable[[str], None] = lambda line: None
 
     def run(self, inputs: Sequence[str], scheduler: str | None = None) -> int:
         """Write each image's outputs and the combined table, and give the number of images that failed."""
-        for ending in self.endings:
-            format_of(Path(f"NAME{ending}"))
         images = find_images(inputs, self.out_dir)
-        if any(image.parent == self.out_dir.resolve() for image in images) and set(self.endings) & {
-            ".tif",
-            ".png",
-            ".height.tif",
-        }:
-            raise RooftraceError(
-                f"{self.out_dir}: holds input images, which pictures and label images would be mixed with"
-            )
-        try:
-            self.out_dir.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise RooftraceError(f"{self.out_dir}: cannot be made: {cause_of(error)}") from error
-        self._shares = dict.fromkeys(images, 0.0)
+        table = self.out_dir / f"{COMBINED}.csv"
+        self._prepare(list(images), table)
         with executor_for(scheduler) as (executor, width):
             # Several images at a time, or small ones of one tile each would leave workers idle.
             threads = ThreadPoolExecutor(width, "rooftrace-image")
             try:
-                tables = list(threads.map(lambda image: self._try(image, images[image], executor), images))
+                found = list(threads.map(lambda image: self._try(image, images[image], executor), images))
             finally:
                 threads.shutdown(wait=False, cancel_futures=True)
-        rows = (row | {"image": str(image)} for image, table in zip(images, tables, strict=True) for row in table or [])
-        with written_whole(self.out_dir / f"{COMBINED}.csv") as scratch:
-            write_records([*COLUMNS, "image"], rows, scratch, self.decimal_comma)
-        return tables.count(None)
+        if self.area and self._outside_area == len(images):
+            raise RooftraceError(f"{self.area}: the area lies off every image; check the file and its CRS")
+        by_image = {image: own or [] for image, own in zip(images, found, strict=True)}
+        buildings = combined(by_image, lambda image: Scene(image, self.scene_options))
+        rows = (row | {"image": readable(image)} for image, row in buildings)
+        with written_whole(table, self._inputs) as scratch:
+            write_records(
+                [*COLUMNS, "image"], rows, scratch, decimal_comma=self.decimal_comma, spreadsheet=self.spreadsheet
+            )
+        return found.count(None)
 
-    def _try(self, image: Path, name: str, executor: Executor) -> list[dict[str, Any]] | None:
+    def _prepare(self, images: list[Path], table: Path) -> None:
+        for ending in self.endings:
+            format_of(Path(f"NAME{ending}"))
+        if self.layer is not None and self.area is None:
+            raise RooftraceError(f"the layer '{self.layer}' is named, but no file with layers is given")
+        if _IMAGE_OUTPUTS & set(self.endings) and real_path(self.out_dir) in {image.parent for image in images}:
+            raise RooftraceError(
+                f"{self.out_dir}: holds input images, which pictures and label images would be mixed with"
+            )
+        if (crs := self.scene_options.crs) is not None:  # one message, rather than one for each image
+            read_crs(Path(crs)) if is_crs_file(crs) else parse_crs(crs)
+        if self.area:
+            area_layer(self.area, self.layer)
+        self._area_files = files_of(self.area) if self.area else []
+        # One image's output must not replace another's source.
+        self._inputs = [file for image in images for file in files_of(image)]
+        self._inputs += [*self._area_files, *self.settings_files, *model_files(self.settings)]
+        self._shares, self._outside_area = dict.fromkeys(images, 0.0), 0
+        try:
+            self.out_dir.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise RooftraceError(f"{self.out_dir}: cannot be made: {cause_of(error)}") from error
+        check_writable(table, self._inputs)
+
+    def _try(self, image: Path, name: str, executor: Executor) -> list[Sighting] | None:
         try:
             return self._do(image, name, executor)
+        except AreaOffImage:
+            self._outside_area += 1
+            self.say(f"{image}: is outside the area")
+            return []
         except RooftraceError as error:
             self.say(f"failed: {error}")
         except CancelledError:
@@ -77,42 +113,54 @@ class Batch:
             self._report(image, 1)
         return None
 
-    def _do(self, image: Path, name: str, executor: Executor) -> list[dict[str, Any]]:
+    def _do(self, image: Path, name: str, executor: Executor) -> list[Sighting]:
         outputs = [self.out_dir / f"{name}{ending}" for ending in self.endings]
-        options = self.settings.model_dump_json(), dict(self.scene_options), self.tile, self.endings, self.decimal_comma
-        checkpoints = Checkpoints(self.out_dir / ".rooftrace-batch" / f"of {name}", image, options)
-        if (rows := checkpoints.load("done")) is not None and all(path.exists() for path in outputs):
-            self.say(f"{image}: {len(rows)} targets, done earlier")
-            return rows
-        work = Work(Scene(image, **self.scene_options), self.settings, Ledger())
-        check_outputs(work.scene, outputs)
+        work = Work(Scene(image, self.scene_options), self.settings, inputs=list(self._inputs))
+        stamp = stamp_of([*work.scene.files, *model_files(self.settings)])
+        task = TileTask(str(image), json.dumps(work.scene.options.stored()), self.settings.model_dump_json(), stamp)
+        forms = self.endings, self.decimal_comma, self.spreadsheet
+        key = task, self.tile, forms, stamp_of(self._area_files), self.layer
+        # A short code, because Windows limits a path to 260 characters.
+        checkpoints = Checkpoints(
+            self.out_dir / _CHECKPOINTS / hashlib.sha256(readable(name).encode()).hexdigest()[:10], key
+        )
+        done = checkpoints.load("done") if all(path.exists() for path in outputs) else None
+        ending = ", done earlier" if done else ""
+        if not done:
+            if self.area:
+                work.limit_to(self.area, self.layer)
+            check_outputs(work.scene, outputs, work.inputs)
+            detection = self._detect(work, task, checkpoints, executor)
+            delivery = work.deliver(detection, "all")
+            delivery.decimal_comma, delivery.spreadsheet = self.decimal_comma, self.spreadsheet
+            export(delivery, outputs)
+            done = {"rows": sightings(work.scene, delivery.rows), "notices": work.notices(detection) + delivery.notices}
+            checkpoints.store("done", done)
+            checkpoints.drop_tiles()
+        for notice in done["notices"]:
+            self.say(f"warning: {image}: {notice}")
+        self.say(f"{image}: {len(done['rows'])} targets{ending}")
+        return [Sighting(*fields) for fields in done["rows"]]
+
+    def _detect(self, work: Work, task: TileTask, checkpoints: Checkpoints, executor: Executor) -> Detection:
         recipe_for(self.settings).check(work.scene)
         pipeline = Pipeline(work.scene, tile=self.tile, memory=0)
-        tiles = pipeline.tiles(self.settings)
-        proposals = {k: decode(stored) for k in range(len(tiles)) if (stored := checkpoints.load(f"tile_{k}"))}
-        task = str(image), json.dumps(work.scene.options), self.settings.model_dump_json()
-        waiting = {k: executor.submit(work_on_tile, *task, tile) for k, tile in enumerate(tiles) if k not in proposals}
+        tiles: list[Tile] = pipeline.tiles(self.settings, region_of(work.ledger))
+        proposals: dict[int, Proposal] = {
+            k: decode(stored) for k in range(len(tiles)) if (stored := checkpoints.load(f"tile_{k}"))
+        }
+        waiting = {k: executor.submit(work_on_tile, task, tile) for k, tile in enumerate(tiles) if k not in proposals}
         try:
             for k in list(waiting):
                 stored = waiting.pop(k).result()
                 checkpoints.store(f"tile_{k}", stored)
                 proposals[k] = decode(stored)
-                self._report(image, len(proposals) / len(tiles))
+                self._report(work.scene.path, len(proposals) / len(tiles))
         finally:
             for future in waiting.values():
                 future.cancel()
-        detection = pipeline.select([proposals[k] for k in range(len(tiles))], self.settings, {}, True)
-        delivery = work.deliver(detection, "all")
-        delivery.decimal_comma = self.decimal_comma
-        export(delivery, outputs)
-        rows = records(target_table(work.scene, delivery.rows))
-        checkpoints.store("done", rows)
-        checkpoints.drop_tiles()
-        for notice in work.notices + [f"{image}: {notice}" for notice in detection.notices] + delivery.notices:
-            self.say(f"warning: {notice}")
-        self.say(f"{image}: {len(rows)} targets")
-        return rows
+        return pipeline.select([proposals[k] for k in range(len(tiles))], self.settings, {}, True)
 
     def _report(self, image: Path, share: float) -> None:
         self._shares[image] = share
-        self.progress(sum(self._shares.values()) / len(self._shares), image.name)
+        self.progress(sum(self._shares.values()) / len(self._shares), readable(image.name))

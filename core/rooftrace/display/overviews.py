@@ -13,6 +13,7 @@ from rooftrace.errors import Cancelled
 from rooftrace.folders import user_folder
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.windows import Window
+from rooftrace.sources import stamp_of
 
 FIRST_LEVEL = 4
 _LARGE = 20_000_000  # pixels; a smaller image is reduced whenever it is needed
@@ -32,15 +33,12 @@ class Overviews:
         self._levels: dict[int, np.ndarray] = {}
         self._rows_done = 0
         if self.needed:
-            status = scene.path.stat()
-            identity = (
-                scene.path.resolve(),
-                status.st_size,
-                status.st_mtime_ns,
-                scene.raster.bands,
-                scene.options["page"],
+            identity = stamp_of(scene.files), scene.raster.bands, scene.options.page, scene.stated_nodata, scene.shape
+            self._folder = (
+                user_folder("cache")
+                / "overviews"
+                / hashlib.sha256(repr((identity, scene.options.ignore_exif)).encode()).hexdigest()[:32]
             )
-            self._folder = user_folder("cache") / "overviews" / hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
             self._load()
 
     @property
@@ -62,7 +60,7 @@ class Overviews:
             return pixels
         source = Window(*(edge * level for edge in window)).clipped(self.scene.shape)
         if level > 1 and self.scene.raster.overviews and math.prod(self.scene.shape) > _LARGE:
-            return self._scaled(self.scene.raster.read(source, window.shape))
+            return self._scaled(self.scene.pixels.read(source, window.shape))
         height = max(1, _STRIP_PIXELS // (source.shape[1] * level)) * level
         strips = [
             source._replace(top=top, bottom=min(top + height, source.bottom))
@@ -79,7 +77,7 @@ class Overviews:
         rows, cols = self.scene.shape
         factors = [FIRST_LEVEL << k for k in range(7)]
         # A handle of its own, or the viewer and the detector would wait for each strip.
-        scene = Scene(self.scene.path, **self.scene.options)
+        scene = Scene(self.scene.path, self.scene.options)
         self._levels = {k: np.empty((*self.shape(k), scene.raster.channels), np.float16) for k in factors}
         for top in range(0, rows, factors[-1]):
             for left in range(0, cols, 8192):

@@ -36,7 +36,8 @@ def features(
     `shapes` are the outlines in the pixels of `brightness` and `evidence`, which are `grid_size` metres wide.
     `source_size` is the image's own pixel size.
     """
-    probability = evidence.roof, evidence.interior
+    # Like the ground beyond the image, no-data says nothing of what surrounds a roof.
+    probability = [np.where(np.isnan(brightness), np.nan, plane) for plane in (evidence.roof, evidence.interior)]
     scale = grid_size / _UNIT_M
     count, (sides, owners) = len(shapes), sides_of(shapes)
     spans = spans_within(sides, owners, *brightness.shape)

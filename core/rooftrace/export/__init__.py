@@ -1,14 +1,14 @@
 """One writer for each format. Files are written whole or not at all."""
 
 import importlib
+import re
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.files import written_whole
+from rooftrace.writing import Replacement, check_writable, reporting
 
 if TYPE_CHECKING:
     from rooftrace.imagery.scene import Scene
@@ -18,22 +18,23 @@ if TYPE_CHECKING:
 
 class Format(NamedTuple):
     title: str
-    module: str
+    writer: str  # a module of this package, and a function of the delivery and a path in it
     on_earth: bool = False  # holds longitude and latitude, and nothing else
+    updates: bool = False  # keeps what else the file holds; its writer is also given the earlier file
 
 
 FORMATS = {
-    ".csv": Format("Target table", "table"),
-    ".gpkg": Format("GeoPackage", "vectors"),
-    ".geojson": Format("GeoJSON", "vectors", on_earth=True),
-    ".shp": Format("Shapefile", "vectors"),
-    ".kml": Format("KML", "kml", on_earth=True),
-    ".tif": Format("Label image", "labels"),
-    ".height.tif": Format("Elevation image", "elevation"),
-    ".city.json": Format("CityJSON", "models"),
-    ".obj": Format("Wavefront OBJ", "models"),
-    ".png": Format("Annotated picture", "picture"),
-    ".pdf": Format("Report", "report"),
+    ".csv": Format("Target table", "table.write"),
+    ".gpkg": Format("GeoPackage", "vectors.write_geopackage", updates=True),
+    ".geojson": Format("GeoJSON", "vectors.write_geojson", on_earth=True),
+    ".shp": Format("Shapefile", "vectors.write_shapefile"),
+    ".kml": Format("KML", "kml.write", on_earth=True),
+    ".tif": Format("Label image", "labels.write"),
+    ".height.tif": Format("Elevation image", "elevation.write"),
+    ".city.json": Format("CityJSON", "models.write"),
+    ".obj": Format("Wavefront OBJ", "models.write"),
+    ".png": Format("Annotated picture", "picture.write"),
+    ".pdf": Format("Report", "report.write"),
 }
 
 
@@ -44,14 +45,16 @@ class Delivery:
     scene: "Scene"
     settings: "Settings"
     rows: "Table"
+    inputs: list[Path] = field(default_factory=list)  # besides the image's files: the project, the reference and so on
     decimal_comma: bool = False
+    spreadsheet: bool = False  # a CSV starts with a byte-order mark
     figures: dict[str, Any] = field(default_factory=dict)  # for the report
     notices: list[str] = field(default_factory=list)  # writers add what the user should know
 
 
 def ending_of(name: str) -> str:
     """The longest of the formats' endings that a file name has; empty if it has none."""
-    name = name.lower().replace(".tiff", ".tif")
+    name = re.sub(r"\.tiff$", ".tif", name.lower())
     return max((ending for ending in FORMATS if name.endswith(ending)), key=len, default="")
 
 
@@ -61,42 +64,40 @@ def format_of(path: Path) -> Format:
     raise RooftraceError(f"{path}: unknown kind of output; its name must end in one of {', '.join(FORMATS)}")
 
 
-def check_outputs(scene: "Scene", paths: Sequence[Path]) -> None:
-    """Refuse, before any long work, what could not be written."""
+def check_outputs(scene: "Scene", paths: Sequence[Path], inputs: Sequence[Path] = ()) -> None:
+    """Refuse, before any long work, what could not be written or would harm the image or another input."""
+    from rooftrace.export.companions import check_companions
+
+    protected = [*scene.files, *inputs]
     for path in paths:
         kind = format_of(path)
         if kind.on_earth and not (scene.georeference and scene.georeference.on_earth):
             raise RooftraceError(
                 f"{path}: {kind.title} holds longitude and latitude, but {scene.path.name} has no CRS; use .gpkg"
             )
-        if path.is_dir() or not path.parent.is_dir():
-            raise RooftraceError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
-        if path.exists() and path.samefile(scene.path):
-            raise RooftraceError(f"{path}: is the image itself, and would be overwritten")
+        check_writable(path, protected)
+        check_companions(path, protected)
 
 
 def export(delivery: Delivery, paths: Sequence[Path]) -> None:
-    """No file is replaced until every one has been written."""
-    check_outputs(delivery.scene, paths)
-    with ExitStack() as stack:
-        for path in paths:
-            writer = importlib.import_module(f"{__name__}.{format_of(path).module}")
-            scratch = stack.enter_context(written_whole(path))
-            try:
-                writer.write(delivery, scratch)
-            except RuntimeError as error:  # how GDAL's vector drivers report a full disk
-                raise RooftraceError(f"{path}: cannot be written: {cause_of(error)}") from error
-    for path in paths:
-        _remove_stale_companions(path, delivery)
+    """Replace all of the files, or none."""
+    from rooftrace.export.companions import add_companions
+
+    check_outputs(delivery.scene, paths, delivery.inputs)
+    protected = [*delivery.scene.files, *delivery.inputs]
+    with Replacement(protected) as replacement:
+        for path in dict.fromkeys(paths):
+            scratch = replacement.scratch_for(path)
+            with reporting(path):
+                _write(delivery, path, scratch)
+                add_companions(path, scratch, replacement, protected)
 
 
-def _remove_stale_companions(path: Path, delivery: Delivery) -> None:
-    """A GIS would trust what an earlier file of this name left behind."""
-    stale = [path.with_name(path.name + ending) for ending in (".aux.xml", ".ovr")]
-    if path.suffix.lower() == ".shp":
-        place = delivery.scene.georeference
-        stale += [
-            path.with_suffix(ending) for ending in [".qix", ".sbn", ".sbx"] + [".prj"] * (not (place and place.crs))
-        ]
-    for companion in stale:
-        companion.unlink(missing_ok=True)
+def _write(delivery: Delivery, path: Path, scratch: Path) -> None:
+    kind = format_of(path)
+    module, function = kind.writer.split(".")
+    write = getattr(importlib.import_module(f"{__name__}.{module}"), function)  # each loads its own libraries
+    try:
+        write(delivery, scratch, path) if kind.updates else write(delivery, scratch)
+    except RuntimeError as error:  # how GDAL's vector drivers report a full disk
+        raise RooftraceError(f"{path}: cannot be written: {cause_of(error)}") from error

@@ -11,4 +11,4 @@ from rooftrace.solids.elevation import Facets
 def write(delivery: Delivery, path: Path) -> None:
     solids = (solid for parts in solids_with_notice(delivery, path) for solid in parts)
     facets = Facets.of(solids, delivery.scene.camera.project)
-    write_raster(delivery.scene, path, "float32", facets.outlines, facets.heights)
+    write_raster(delivery, path, "float32", facets.outlines, facets.heights)

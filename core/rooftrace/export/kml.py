@@ -9,7 +9,9 @@ import shapely
 
 from rooftrace.export import Delivery
 from rooftrace.export.columns import as_text, records, target_table
+from rooftrace.export.on_earth import in_lonlat
 from rooftrace.pipeline.layers import LAYERS
+from rooftrace.plain_names import readable
 from rooftrace.review.marks import CHOICES
 from rooftrace.solids.footprints import footprints_in_image
 
@@ -28,10 +30,8 @@ def write(delivery: Delivery, path: Path) -> None:
         _add(line, "width", "2")
         _add(style, "PolyStyle/color", "01ffffff")  # all but clear, so that a click inside still selects
     folder = _add(document, "Folder")
-    _add(folder, "name", delivery.scene.path.stem)
-    outlines = shapely.orient_polygons(
-        shapely.transform(footprints_in_image(delivery.scene, delivery.rows), place.to_lonlat)
-    )
+    _add(folder, "name", readable(delivery.scene.path.stem))
+    outlines = shapely.orient_polygons(in_lonlat(footprints_in_image(delivery.scene, delivery.rows), place))
     for row, outline in zip(records(target_table(delivery.scene, delivery.rows)), outlines, strict=True):
         known = {name: as_text(value) for name, value in row.items() if as_text(value)}
         placemark = _add(folder, "Placemark")

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 import rasterio
 import shapely
 
 from rooftrace.export import Delivery
+from rooftrace.export.on_earth import holds_crs
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.spans import paint_labels
 from rooftrace.imagery.windows import Window
@@ -19,14 +21,15 @@ def write(delivery: Delivery, path: Path) -> None:
     outlines, numbers = delivery.rows["outline"], delivery.rows["target_id"]
     dtype = "uint16" if numbers.max(initial=0) < 2**16 else "uint32"
     write_raster(
-        delivery.scene, path, dtype, outlines, lambda near, window: paint_labels(outlines[near], numbers[near], window)
+        delivery, path, dtype, outlines, lambda near, window: paint_labels(outlines[near], numbers[near], window)
     )
 
 
 def write_raster(
-    scene: Scene, path: Path, dtype: str, outlines: np.ndarray, paint: Callable[[np.ndarray, Window], np.ndarray]
+    delivery: Delivery, path: Path, dtype: str, outlines: np.ndarray, paint: Callable[[np.ndarray, Window], np.ndarray]
 ) -> None:
     """`paint` gives a window from the indices of the outlines near it."""
+    scene = delivery.scene
     rows, cols = scene.shape
     tree, place = shapely.STRtree(outlines), scene.georeference.profile() if scene.georeference else {}
     # Built in memory, compressed, because GDAL only logs a write that fails as a file closes.
@@ -41,3 +44,21 @@ def write_raster(
                         paint(near, window).astype(dtype), 1, window=((top, window.bottom), (left, window.right))
                     )
         path.write_bytes(memory.getbuffer())
+    if not _holds_crs(scene, path):
+        _write_crs_beside(scene, path)
+        delivery.notices.append(f"{path.name}: a TIFF cannot hold the image's CRS; keep {path.name}.aux.xml with it")
+
+
+def _holds_crs(scene: Scene, path: Path) -> bool:
+    place = scene.georeference
+    if not (place and place.on_earth and place.transform):
+        return True
+    with rasterio.MemoryFile(path.read_bytes()) as memory, memory.open() as file:
+        return holds_crs(file.crs.to_wkt() if file.crs else None, place)
+
+
+def _write_crs_beside(scene: Scene, path: Path) -> None:
+    assert scene.georeference and scene.georeference.crs
+    root = Element("PAMDataset")
+    SubElement(root, "SRS").text = scene.georeference.crs.to_wkt()
+    ElementTree(root).write(path.with_name(path.name + ".aux.xml"), encoding="UTF-8", xml_declaration=False)

@@ -1,6 +1,7 @@
 """A precision-recall curve as a PDF."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 
 from reportlab.graphics import renderPDF
@@ -9,17 +10,23 @@ from reportlab.graphics.shapes import Drawing, String
 from reportlab.graphics.widgets.markers import makeMarker
 
 from rooftrace.errors import RooftraceError
-from rooftrace.files import written_whole
+from rooftrace.writing import check_writable, written_whole
+
+
+def check_plot(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse, before any long work, what could not be written."""
+    if path.suffix.lower() != ".pdf":
+        raise RooftraceError(f"{path}: the plot is a PDF, so its name must end in .pdf")
+    check_writable(path, inputs)
 
 
 def write_curve(curve: list[dict[str, float]], limit: str, path: Path) -> None:
-    if path.suffix.lower() != ".pdf":
-        raise RooftraceError(f"{path}: the plot is a PDF, so its name must end in .pdf")
+    """With no targets there are no points, and the axes stand empty."""
     points = [point for point in curve if not math.isnan(point["precision"] + point["recall"])]
     plot, drawing = LinePlot(), Drawing(420, 420)
     plot.x, plot.y, plot.width, plot.height = 50, 45, 340, 340
-    plot.data = [[(point["recall"], point["precision"]) for point in points]]
-    plot.lines[0].symbol = makeMarker("FilledCircle", size=4)
+    plot.data = [[(point["recall"], point["precision"]) for point in points] or [(0, 0)]]
+    plot.lines[0].symbol = makeMarker("FilledCircle", size=4) if points else None
     for axis in (plot.xValueAxis, plot.yValueAxis):
         axis.valueMin, axis.valueMax, axis.valueStep = 0, 1, 0.2
     drawing.add(plot)
@@ -29,4 +36,4 @@ def write_curve(curve: list[dict[str, float]], limit: str, path: Path) -> None:
             String(54 + 340 * point["recall"], 48 + 340 * point["precision"], f"{point['value']:g}", fontSize=7)
         )
     with written_whole(path) as scratch:
-        renderPDF.drawToFile(drawing, str(scratch))
+        scratch.write_bytes(renderPDF.drawToString(drawing))

@@ -10,10 +10,11 @@ from typing import Any
 
 import arabic_reshaper
 import pymupdf_fonts
-from bidi import get_display
+from bidi import get_base_level, get_display
 from reportlab import platypus
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
+from reportlab.lib.utils import simpleSplit
 from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
 
 from rooftrace.export import Delivery
@@ -23,8 +24,10 @@ from rooftrace.imagery.description import describe
 from rooftrace.pipeline.layers import LAYERS
 from rooftrace.pipeline.presets import presets
 from rooftrace.pipeline.settings import DECLARATIONS
+from rooftrace.plain_names import readable
 
 _MARGIN = 42
+_CELL_PADDING = 10
 _WIDTH = A4[0] - 2 * _MARGIN - 12
 _BODY = ParagraphStyle("body", fontName="FiraGO", fontSize=8, leading=10.5, splitLongWords=True)
 _HEADING = ParagraphStyle("heading", _BODY, fontSize=12, leading=16, spaceBefore=12, spaceAfter=4)
@@ -60,7 +63,7 @@ def write(delivery: Delivery, path: Path) -> None:
         for value in [getattr(settings, name)]
     ]
     story = [
-        _text(f"Buildings in {scene.path.name}", _TITLE),
+        _text(f"Buildings in {readable(scene.path.name)}", _TITLE),
         _text(f"{len(delivery.rows)} targets, found by Rooftrace's {preset.name} preset. {date.today().isoformat()}"),
         platypus.Spacer(0, 6),
         _map(delivery),
@@ -73,8 +76,12 @@ def write(delivery: Delivery, path: Path) -> None:
         *_targets(delivery),
     ]
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
-    document = platypus.SimpleDocTemplate(str(path), pagesize=A4, title=scene.path.name, creator="Rooftrace", **margins)
+    stream = io.BytesIO()
+    document = platypus.SimpleDocTemplate(
+        stream, pagesize=A4, title=readable(scene.path.name), creator="Rooftrace", **margins
+    )
     document.build(story, onFirstPage=_number_page, onLaterPages=_number_page)
+    path.write_bytes(stream.getbuffer())
 
 
 def _map(delivery: Delivery) -> platypus.Image:
@@ -92,15 +99,16 @@ def _pairs(pairs: list[tuple[str, Any]]) -> platypus.Table:
 
 def _targets(delivery: Delivery) -> list[platypus.Table]:
     widths: list[float] = [width for _, width, _ in _COLUMNS.values()]
+    note_width = _WIDTH - sum(widths)
     header = [title for title, _, _ in _COLUMNS.values()] + ["Note"]
     rows = [
         ["" if row[name] is None else format(row[name], form) for name, (_, _, form) in _COLUMNS.items()]
-        + [_text(row["note"]) if row["note"] else ""]
+        + [_text(row["note"], width=note_width - _CELL_PADDING) if row["note"] else ""]
         for row in records(target_table(delivery.scene, delivery.rows))
     ]
     # Splitting one long table over pages takes quadratic time.
     parts = [rows[start : start + 500] for start in range(0, max(len(rows), 1), 500)]
-    return [_table([header, *part], [*widths, _WIDTH - sum(widths)], repeatRows=1) for part in parts]
+    return [_table([header, *part], [*widths, note_width], repeatRows=1) for part in parts]
 
 
 def _table(rows: list[list[Any]], widths: list[float], **options: int) -> platypus.Table:
@@ -112,13 +120,26 @@ def _table(rows: list[list[Any]], widths: list[float], **options: int) -> platyp
     return platypus.Table(rows, widths, style=style, splitInRow=1, **options)
 
 
-def _text(text: str, style: ParagraphStyle = _BODY) -> platypus.Paragraph:
+def _text(text: str, style: ParagraphStyle = _BODY, width: float = _WIDTH) -> platypus.Paragraph:
     """Plain text, with markup escaped, right-to-left scripts in order, and each character in a font that has it."""
     parts = []
-    for font, run in itertools.groupby(get_display(_JOINER.reshape(text)), _font_for):
+    for font, run in itertools.groupby(_in_display_order(text, style, width), _font_for):
         letters = "".join(c if font else f"[U+{ord(c):04X}]" for c in run)
         parts.append(f'<font name="{font or "FiraGO"}">{html.escape(letters).replace(chr(10), "<br/>")}</font>')
     return platypus.Paragraph("".join(parts), style)
+
+
+def _in_display_order(text: str, style: ParagraphStyle, width: float) -> str:
+    """Right-to-left text is broken into lines before it is reversed, or its last line would come first."""
+    lines = []
+    for paragraph in _JOINER.reshape(text).split("\n"):
+        if get_display(paragraph) == paragraph:
+            lines.append(paragraph)
+        else:
+            direction = "R" if get_base_level(paragraph) else "L"
+            wrapped = simpleSplit(paragraph, _main_font().fontName, style.fontSize, width)
+            lines += [get_display(line, base_dir=direction) for line in wrapped]
+    return "\n".join(lines)
 
 
 @cache

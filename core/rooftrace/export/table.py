@@ -12,12 +12,15 @@ from rooftrace.table import Table
 
 
 def write(delivery: Delivery, path: Path) -> None:
-    write_records(list(COLUMNS), records(target_table(delivery.scene, delivery.rows)), path, delivery.decimal_comma)
+    rows = records(target_table(delivery.scene, delivery.rows))
+    write_records(list(COLUMNS), rows, path, decimal_comma=delivery.decimal_comma, spreadsheet=delivery.spreadsheet)
 
 
-def write_records(names: list[str], rows: Iterable[dict[str, Any]], path: Path, decimal_comma: bool) -> None:
-    # The semicolon form is for spreadsheets, which need the byte-order mark to recognise UTF-8.
-    with path.open("w", encoding="utf-8-sig" if decimal_comma else "utf-8", newline="") as stream:
+def write_records(
+    names: list[str], rows: Iterable[dict[str, Any]], path: Path, *, decimal_comma: bool, spreadsheet: bool
+) -> None:
+    # Spreadsheets, which the semicolon form is always for, need the byte-order mark to recognise UTF-8.
+    with path.open("w", encoding="utf-8-sig" if decimal_comma or spreadsheet else "utf-8", newline="") as stream:
         _write(stream, names, rows, ";" if decimal_comma else ",", decimal_comma)
 
 

@@ -1,80 +1,141 @@
-"""Outlines with the table's columns, as GeoPackage, GeoJSON or Shapefile."""
+"""Outlines with the table's columns, as GeoPackage, GeoJSON or Shapefile.
+
+GDAL writes in a folder of its own, because its bindings misread some paths and it does not report every failure.
+"""
 
 import io
+import shutil
+import sqlite3
 import warnings
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyogrio.raw
+import pyproj
 import shapely
 
-from rooftrace.export import Delivery
+from rooftrace.export import Delivery, geopackage
 from rooftrace.export.columns import COLUMNS, target_table
+from rooftrace.export.on_earth import holds_crs, in_lonlat
+from rooftrace.imagery.georeference import WGS84
+from rooftrace.plain_names import plain_folder
 from rooftrace.solids.footprints import footprints, footprints_in_image
+from rooftrace.solids.map_frame import utm_zone
 from rooftrace.table import objects
 
-_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile"}
 # A Shapefile allows 10 characters for a name and 254 bytes for a text.
 _SHORT_NAMES = {"mean_luminance": "mean_lum", "std_luminance": "std_lum", "ridge_height_m": "ridge_m"}
 _LONGEST_TEXT = 254
+_CUT_SHORT = "the file was cut short; the disk may be full"
+
+_Columns = dict[str, np.ndarray]
 
 
-def write(delivery: Delivery, path: Path) -> None:
-    driver, place = _DRIVERS[path.suffix.lower()], delivery.scene.georeference
-    columns, outlines = (
-        dict(target_table(delivery.scene, delivery.rows).columns),
-        footprints_in_image(delivery.scene, delivery.rows),
-    )
-    if place is None and delivery.scene.frame_camera:
-        delivery.notices.append(f"{path.name} is in the camera's ground metres, and has no CRS")
-        outlines, crs = footprints(delivery.scene, delivery.rows), None
-    elif place is None:
+class _Placed(NamedTuple):
+    outlines: np.ndarray
+    crs: str | None
+
+
+def write_geojson(delivery: Delivery, path: Path) -> None:
+    place = delivery.scene.georeference
+    assert place
+    outlines = in_lonlat(footprints_in_image(delivery.scene, delivery.rows), place)
+    stream = io.BytesIO()
+    options = {"RFC7946": "YES", "COORDINATE_PRECISION": "9"}
+    layer = {"driver": "GeoJSON", "layer": geopackage.LAYER, "layer_options": options}
+    _write_layer(stream, _Placed(outlines, "EPSG:4326"), _columns(delivery), **layer)
+    path.write_bytes(stream.getbuffer())
+
+
+def write_geopackage(delivery: Delivery, path: Path, earlier: Path) -> None:
+    """`path` becomes the GeoPackage `earlier`, if there is one, with its layer of targets added or replaced."""
+    with plain_folder() as folder:
+        file = folder / "file.gpkg"
+        wanted = geopackage.copy_for_update(earlier, file) | {geopackage.LAYER}
+        layer = {"driver": "GPKG", "layer": geopackage.LAYER, "layer_options": {"OVERWRITE": "YES"}}
+        _write_placed(delivery, path.name, file, _columns(delivery), **layer)
+        try:
+            is_whole = geopackage.sound_layers(file) >= wanted
+        except sqlite3.Error as error:
+            raise OSError(_CUT_SHORT) from error
+        about = pyogrio.read_info(file, layer=geopackage.LAYER)
+        has_index = about["capabilities"]["fast_spatial_filter"]  # the last thing that GDAL writes
+        if not (is_whole and has_index and about["features"] == len(delivery.rows)):
+            raise OSError(_CUT_SHORT)
+        shutil.copyfile(file, path)
+
+
+def write_shapefile(delivery: Delivery, path: Path) -> None:
+    columns = _columns(delivery)
+    notes = objects(note.encode()[:_LONGEST_TEXT].decode(errors="ignore") for note in columns["note"])
+    if cut := int((notes != columns["note"]).sum()):
+        delivery.notices.append(f"{path.name}: {cut} notes were cut to a Shapefile's 254 bytes; .gpkg keeps them whole")
+    columns = {_SHORT_NAMES.get(name, name): column for name, column in (columns | {"note": notes}).items()}
+    with plain_folder() as folder:
+        _write_placed(delivery, path.name, folder / "file.shp", columns, driver="ESRI Shapefile")
+        parts = {part.suffix: part.read_bytes() for part in folder.iterdir()}
+    if not _is_whole_shapefile(parts):
+        raise OSError(_CUT_SHORT)
+    for ending, content in parts.items():
+        (path if ending == ".shp" else path.with_suffix(ending)).write_bytes(content)
+
+
+def _columns(delivery: Delivery) -> _Columns:
+    return dict(target_table(delivery.scene, delivery.rows).columns)
+
+
+def _write_placed(delivery: Delivery, name: str, file: Path, columns: _Columns, **layer: Any) -> None:
+    """Write in the image's CRS, or in its UTM zone if the format turns that CRS into another."""
+    scene, place = delivery.scene, delivery.scene.georeference
+    _write_layer(file, _on_the_map(delivery, name), columns, **layer)
+    if place and place.on_earth and not holds_crs(pyogrio.read_info(file, layer=layer.get("layer"))["crs"], place):
+        zone = pyproj.CRS.from_epsg(utm_zone(scene))
         delivery.notices.append(
-            f"{path.name} is in pixels, with y negative down the image, as a GIS shows a plain image"
+            f"{name}: the format cannot hold the image's CRS, so the outlines are in {zone.name}; x and y are not"
         )
-        outlines, crs = shapely.transform(outlines, lambda points: (points + 0.5) * [1, -1]), None
-    elif driver == "GeoJSON":
-        outlines, crs = shapely.transform(outlines, place.to_lonlat), "EPSG:4326"
-    else:
-        outlines, crs = shapely.transform(outlines, place.to_map), place.crs.to_wkt() if place.crs else None
-    if driver == "ESRI Shapefile":
-        notes = objects(note.encode()[:_LONGEST_TEXT].decode(errors="ignore") for note in columns["note"])
-        if cut := int((notes != columns["note"]).sum()):
-            delivery.notices.append(
-                f"{path.name}: {cut} notes were cut to a Shapefile's 254 bytes; .gpkg keeps them whole"
-            )
-        columns = {_SHORT_NAMES.get(name, name): column for name, column in (columns | {"note": notes}).items()}
+        to_zone = pyproj.Transformer.from_crs(WGS84, zone, always_xy=True).transform
+        outlines = shapely.transform(
+            footprints_in_image(scene, delivery.rows),
+            lambda points: np.column_stack(to_zone(*place.to_lonlat(points).T)),
+        )
+        _write_layer(file, _Placed(outlines, zone.to_wkt()), columns, **layer)
+
+
+def _on_the_map(delivery: Delivery, name: str) -> _Placed:
+    scene, place = delivery.scene, delivery.scene.georeference
+    if place:
+        outlines = shapely.transform(footprints_in_image(scene, delivery.rows), place.to_map)
+        return _Placed(outlines, place.crs.to_wkt() if place.crs else None)
+    if scene.frame_camera:
+        delivery.notices.append(f"{name} is in the camera's ground metres, and has no CRS")
+        return _Placed(footprints(scene, delivery.rows), None)
+    delivery.notices.append(f"{name} is in pixels, with y negative down the image, as a GIS shows a plain image")
+    return _Placed(shapely.transform(delivery.rows["outline"], lambda points: (points + 0.5) * [1, -1]), None)
+
+
+def _write_layer(target: Path | io.BytesIO, placed: _Placed, columns: _Columns, **layer: Any) -> None:
     unknown = [np.isnan(column) if column.dtype.kind == "f" else None for column in columns.values()]
     values = [np.nan_to_num(c).astype(np.int32) if COLUMNS.get(name) == 0 else c for name, c in columns.items()]
-    several_parts = bool((shapely.get_type_id(outlines) == shapely.GeometryType.MULTIPOLYGON).any())
-    # GDAL does not report every failed write. One file is built in memory; a Shapefile is checked.
-    shapefile = driver == "ESRI Shapefile"
-    target = path.with_suffix(".shp") if shapefile else io.BytesIO()
+    several_parts = bool((shapely.get_type_id(placed.outlines) == shapely.GeometryType.MULTIPOLYGON).any())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         pyogrio.raw.write(
             target,
-            shapely.to_wkb(outlines),
+            shapely.to_wkb(placed.outlines),
             values,
             list(columns),
             field_mask=unknown,
-            layer=None if shapefile else "targets",
-            driver=driver,
             geometry_type="MultiPolygon" if several_parts else "Polygon",
             promote_to_multi=several_parts,
-            crs=crs,
+            crs=placed.crs,
             encoding="UTF-8",
-            layer_options={"RFC7946": "YES", "COORDINATE_PRECISION": "9"} if driver == "GeoJSON" else None,
+            **layer,
         )
-    if isinstance(target, io.BytesIO):
-        path.write_bytes(target.getbuffer())
-    elif not _is_whole(target):
-        raise OSError("the file was cut short; the disk may be full")
 
 
-def _is_whole(shp: Path) -> bool:
-    """Whether each part of a Shapefile is as long as its header says."""
-    parts = {part.suffix: part.read_bytes() for part in shp.parent.iterdir()}
+def _is_whole_shapefile(parts: dict[str, bytes]) -> bool:
+    """Whether each part is as long as its header says."""
     dbf = parts[".dbf"]
     records, header, record = (int.from_bytes(dbf[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12)))
     shapes = all(len(parts[name]) == 2 * int.from_bytes(parts[name][24:28]) for name in (".shp", ".shx"))

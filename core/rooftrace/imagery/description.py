@@ -1,21 +1,28 @@
 """What is known about a scene, for programs and for people."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from rooftrace.imagery.control_points import MODEL_NAMES
 from rooftrace.imagery.scene import Scene
+from rooftrace.plain_names import readable
+
+_DOUBTFUL_SIZE_RATIO = 1.5
+_SMALLEST_SCENE_M = 40
 
 
 def facts(scene: Scene) -> dict[str, Any]:
     """Plain values that JSON holds; None for what is unknown."""
     raster, place, size = scene.raster, scene.georeference, scene.pixel_size
     crs = place.crs if place else None
+    fit, own_size = place.fit if place else None, scene.georeferenced_size
     authority = crs.to_authority() if crs else None
     centre = place.to_lonlat(scene.centre)[0] if place else np.full(2, np.nan)
     return {
-        "file": str(scene.path),
+        "file": readable(scene.path),
         "format": raster.header.driver,
         "rows": scene.shape[0],
         "cols": scene.shape[1],
@@ -26,6 +33,11 @@ def facts(scene: Scene) -> dict[str, Any]:
         "overviews": raster.overviews,
         "georeferencing": place.kind if place else None,
         "crs": ":".join(authority) if authority else crs.name if crs else None,
+        "control_points": len(place.gcps) if place and fit else None,
+        "control_point_model": MODEL_NAMES[fit.order] if fit else None,
+        "residual_px": fit.residual_px if fit else None,
+        "residual_m": fit.residual_px * math.sqrt(math.prod(own_size)) if fit and own_size else None,
+        "nodata": _no_data(scene),
         "pixel_size_m": math.sqrt(size[0] * size[1]) if size else None,
         "pixel_width_m": size[0] if size else None,
         "pixel_height_m": size[1] if size else None,
@@ -43,11 +55,17 @@ def describe(scene: Scene) -> dict[str, str]:
     lines = {
         "Size": f"{known['cols']} × {known['rows']} pixels",
         "Format": known["format"]
-        + (f", page {scene.options['page']} of {known['pages']}" if known["pages"] > 1 else ""),
+        + (f", page {scene.options.page or 1} of {known['pages']}" if known["pages"] > 1 else ""),
         "Bands": f"{known['bands']} of {known['dtype']}; using {used}",
         "Pixel size": " × ".join(sizes) + " m" if sizes else "unknown",
         "Georeferencing": f"{known['crs'] or 'no CRS'} ({known['georeferencing']})" if scene.georeference else "none",
     }
+    if known["control_points"]:
+        metres = "" if known["residual_m"] is None else f" ({known['residual_m']:.2f} m)"
+        fit = "{control_points}; {control_point_model} fit, residual {residual_px:.2f} pixels".format(**known)
+        lines["Control points"] = fit + metres
+    if known["nodata"] is not None:
+        lines["No-data"] = f"{known['nodata']:g}"
     if known["centre_lon_lat"]:
         lines["Centre"] = "longitude {:.6f}, latitude {:.6f}".format(*known["centre_lon_lat"])
     if sun := scene.sun:
@@ -57,3 +75,46 @@ def describe(scene: Scene) -> dict[str, str]:
     if scene.frame_camera:
         lines["Camera"] = f"tilted {scene.frame_camera.tilt_deg:.1f}°"
     return lines
+
+
+def scene_notices(scene: Scene) -> list[str]:
+    """What was assumed about an image, or is doubtful, and what to do about it."""
+    return [*scene.raster.notices, *_no_data_notices(scene), *_scale_notices(scene)]
+
+
+def _no_data(scene: Scene) -> float | None:
+    values = [scene.raster.nodata, *(fill.value for fill in scene.pixels.fills)]
+    return next((value for value in values if value is not None and math.isfinite(value)), None)
+
+
+def _no_data_notices(scene: Scene) -> Iterator[str]:
+    clipped_at = scene.pixels.clipped_at
+    if clipped_at is not None:
+        yield (
+            f"the picture itself reaches the no-data value {clipped_at:g}, so it counts only as fill at the border; "
+            f"give --nodata {clipped_at:g} to apply it everywhere"
+        )
+    for fill in scene.pixels.fills:
+        if fill.value != clipped_at:
+            advice = "if it is imagery, give --nodata none"
+            yield f"the fill of value {fill.value:g} at the border is taken for no-data; {advice}"
+    if not len(scene.samples):
+        yield "every pixel is no-data; check the bands, or give --nodata none"
+
+
+def _scale_notices(scene: Scene) -> Iterator[str]:
+    if scene.pixel_size is None:
+        yield "no pixel size is known; 1 m is assumed, and area_m2 is left empty; give --pixel-size"
+        return
+    place, stated, own = scene.georeference, scene.stated_size, scene.georeferenced_size
+    if place and not place.crs:
+        units = "" if stated else ", and its map units are taken for metres"
+        yield f"the image has no CRS, so it has no longitudes{units}; give --crs or a .prj file"
+    if stated and own and place and place.crs:
+        measured = math.sqrt(math.prod(own))
+        if max(stated / measured, measured / stated) > _DOUBTFUL_SIZE_RATIO:
+            yield f"the pixel size is given as {stated:g} m, but the georeferencing says {measured:.3g} m; check it"
+            return
+    across = max(scene.shape) * max(scene.pixel_size)
+    if across < _SMALLEST_SCENE_M:
+        yield f"at this pixel size the whole image is only {across:.0f} m across; check the pixel size"

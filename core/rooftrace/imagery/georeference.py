@@ -1,6 +1,6 @@
 """From pixels to map coordinates, to longitude and latitude, and to metres on the ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +8,14 @@ import numpy as np
 import pyproj
 from affine import Affine
 from rasterio.control import GroundControlPoint
-from rasterio.transform import GCPTransformer, RPCTransformer
+from rasterio.transform import RPCTransformer
+
+from rooftrace.imagery.control_points import Polynomial
 
 WGS84 = pyproj.CRS.from_epsg(4326)
 _ELLIPSOID = pyproj.Geod(ellps="WGS84")
+_NEWTON_STEPS = 8
+_GDAL_QUADRATIC_POINTS = 6  # from this many control points on, GDAL fits a quadratic
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +26,10 @@ class Georeference:
     transform: Affine | None = None
     gcps: tuple[GroundControlPoint, ...] = ()
     rpcs: Any = None
+    fit: Polynomial | None = None  # to the control points
     # From the image as it is shown to the image as it is stored; they differ under a TIFF orientation tag.
     to_stored: Affine = Affine.identity()  # noqa: RUF009
+    centre: np.ndarray = field(default_factory=lambda: np.zeros((1, 2)))  # of the image as it is shown
 
     @property
     def kind(self) -> str:
@@ -33,29 +39,53 @@ class Georeference:
     def on_earth(self) -> bool:
         return self._to_wgs84 is not None
 
+    @property
+    def in_degrees(self) -> bool:
+        return bool(self.crs and self.crs.is_geographic and self.crs.axis_info[0].unit_name.lower() == "degree")
+
     def to_map(self, points: np.ndarray) -> np.ndarray:
         """(n, 2) pixel positions as map coordinates, easting or longitude first."""
         stored = _apply(self.to_stored, points + 0.5)
         if self.transform or not len(points):
             return _apply(self.transform or Affine.identity(), stored)
-        with self._model() as model:
-            return np.column_stack(model.xy(stored[:, 1], stored[:, 0], self._heights(points), offset="ul"))
+        if self.fit:
+            return self.fit(stored)
+        # With no terrain model, the middle of the RPCs' height range is the best guess at the ground.
+        heights = np.full(len(points), self.rpcs.height_off)
+        with RPCTransformer(self.rpcs, RPC_PIXEL_ERROR_THRESHOLD=0.001) as model:
+            return np.column_stack(model.xy(stored[:, 1], stored[:, 0], heights, offset="ul"))
 
     def from_map(self, points: np.ndarray) -> np.ndarray:
-        if self.transform or not len(points):
-            stored = _apply(~(self.transform or Affine.identity()), points)
-        else:
-            with self._model() as model:
-                rows, cols = model.rowcol(points[:, 0], points[:, 1], self._heights(points), op=np.positive)
-            stored = np.column_stack([cols, rows])
-        return _apply(~self.to_stored, stored) - 0.5
+        """(n, 2) map coordinates as pixel positions. Far from the image, a curved model is continued straight."""
+        origin = self.to_map(self.centre)
+        if self.in_degrees:
+            points = np.column_stack([wrapped(points[:, 0], around=origin[0, 0]), points[:, 1]])
+        if self.transform:
+            return _apply(~self.to_stored, _apply(~self.transform, points)) - 0.5
+        reach = max(float(self.centre.max()), 1.0)
+        steps = (self.to_map(self.centre + reach * np.eye(2)) - self.to_map(self.centre - reach * np.eye(2))) / 2
+        to_pixels = np.linalg.inv(steps / reach)
+        pixels = self.centre + (points - origin) @ to_pixels
+        # Out there a polynomial folds back, and would bring distant places onto the image.
+        near = (np.abs(pixels - self.centre) < 1.5 * reach).all(axis=1)
+        for _ in range(_NEWTON_STEPS):
+            pixels[near] += (points[near] - self.to_map(pixels[near])) @ to_pixels
+        return pixels
 
     def to_lonlat(self, points: np.ndarray) -> np.ndarray:
-        """(n, 2) pixel positions in WGS 84; NaN where that is unknown."""
+        """(n, 2) pixel positions in WGS 84, with longitudes from -180 to 180; NaN where that is unknown."""
         if self._to_wgs84 is None:
             return np.full((len(points), 2), np.nan)
         lonlat = np.column_stack(self._to_wgs84.transform(*self.to_map(points).T.tolist())).reshape(-1, 2)
-        return np.where(np.isfinite(lonlat), lonlat, np.nan)
+        lon, lat = np.where(np.isfinite(lonlat), lonlat, np.nan).T
+        return np.column_stack([wrapped(lon), lat])
+
+    def from_crs(self, points: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
+        """(n, 2) coordinates as pixel positions; NaN where there is none. With no CRS they are in the image's."""
+        if crs and self.crs and crs != self.crs and not (crs.is_engineering or self.crs.is_engineering):
+            transformer = pyproj.Transformer.from_crs(crs, self.crs, always_xy=True)
+            points = np.column_stack(transformer.transform(*points.T.tolist())).reshape(-1, 2)
+        return self.from_map(np.where(np.isfinite(points), points, np.nan))
 
     def ground_steps(self, points: np.ndarray) -> np.ndarray:
         """(n, 2, 2): metres east and north covered by a step of one column, and of one row, at each point.
@@ -81,6 +111,9 @@ class Georeference:
             return {"crs": crs, "transform": self.transform * self.to_stored}
         if self.rpcs:
             return {"rpcs": self.rpcs}
+        if self.fit and self.fit.order == 1 and len(self.gcps) >= _GDAL_QUADRATIC_POINTS:
+            corner, right, below = self.to_map(np.array([(0, 0), (1, 0), (0, 1)]) - 0.5)
+            return {"crs": crs, "transform": Affine(*np.column_stack([right - corner, below - corner, corner]).flat)}
         shown = _apply(~self.to_stored, np.array([(p.col, p.row) for p in self.gcps]))
         moved = [GroundControlPoint(r, c, p.x, p.y, p.z) for p, (c, r) in zip(self.gcps, shown, strict=True)]
         return {"crs": crs or {}, "gcps": moved}
@@ -94,31 +127,10 @@ class Georeference:
         except pyproj.exceptions.ProjError:
             return None
 
-    def _model(self) -> GCPTransformer | RPCTransformer:
-        if self.gcps:
-            return GCPTransformer(list(self.gcps))
-        return RPCTransformer(self.rpcs, RPC_PIXEL_ERROR_THRESHOLD=0.001)
 
-    def _heights(self, points: np.ndarray) -> np.ndarray:
-        # With no terrain model, the middle of the RPCs' height range is the best guess at the ground.
-        return np.full(len(points), self.rpcs.height_off if self.rpcs else 0.0)
-
-
-def read_georeference(dataset: Any, to_stored: Affine) -> Georeference | None:
-    """The georeferencing of an open rasterio dataset, if it has any that can be used."""
-    gcps, gcp_crs = dataset.gcps
-    transform = dataset.transform
-    if not transform.is_identity and np.isfinite(transform[:6]).all() and transform.determinant != 0:
-        return Georeference(_crs(dataset.crs), transform=transform, to_stored=to_stored)
-    if len(gcps) >= 3 and np.linalg.matrix_rank([(p.col, p.row, 1) for p in gcps]) == 3:
-        return Georeference(_crs(gcp_crs), gcps=tuple(gcps), to_stored=to_stored)
-    if dataset.rpcs:
-        return Georeference(WGS84, rpcs=dataset.rpcs, to_stored=to_stored)
-    return None
-
-
-def _crs(crs: Any) -> pyproj.CRS | None:
-    return pyproj.CRS.from_wkt(crs.to_wkt(version="WKT2_2019")) if crs else None
+def wrapped(longitudes: np.ndarray, around: float = 0.0) -> np.ndarray:
+    """The same meridians, within 180° of `around`."""
+    return longitudes - 360 * np.round((longitudes - around) / 360)
 
 
 def _apply(transform: Affine, points: np.ndarray) -> np.ndarray:

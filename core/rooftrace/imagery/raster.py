@@ -1,31 +1,40 @@
 """One page of an image file as upright grey or RGB values, with NaN for no-data."""
 
+import re
 import threading
 import warnings
+import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pyproj
 import rasterio
 from affine import Affine
 from rasterio.enums import ColorInterp, MaskFlags, Resampling
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.imagery.georeference import read_georeference
-from rooftrace.imagery.vetting import vet, vet_compression, vet_size
+from rooftrace.imagery.bands import alpha_band, named_bands, usual_bands
+from rooftrace.imagery.options import NO_NODATA
+from rooftrace.imagery.placement import read_georeference
+from rooftrace.imagery.vetting import vet, vet_compression, vet_page_number, vet_size
 from rooftrace.imagery.windows import Shape, Window
+from rooftrace.plain_names import is_utf8, plainly_named
+from rooftrace.sources import files_of
 
 _GDAL = {
     "GDAL_CACHEMAX": 256 * 2**20,
-    "GDAL_ERROR_ON_LIBJPEG_WARNING": True,  # or a truncated JPEG is padded with grey
+    "VRT_NUM_THREADS": 1,  # on other threads, GDAL has none of these options and loses a source's errors
     "GDAL_PNG_WHOLE_IMAGE_OPTIM": False,  # or a truncated PNG is padded with black
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # nothing that a file refers to may be fetched
     "GDAL_HTTP_PROXY": "none://none",  # no such scheme, so any other request fails before it connects
     "GDAL_VRT_ENABLE_PYTHON": "NO",
 }
-_RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
-# TIFF orientation: whether the stored rows, then columns, run backwards, and whether they then swap.
+_LARGEST_VALUE = 1e30  # values near the largest float are no-data marks, tagged or not, and would overflow
+# TIFF and EXIF orientation: whether the stored rows, then columns, run backwards, and whether they then swap.
 _ORIENTATIONS = {
     1: (False, False, False),
     2: (False, True, False),
@@ -42,42 +51,71 @@ warnings.filterwarnings("ignore", category=rasterio.errors.NodataShadowWarning)
 
 
 class Raster:
-    """An open image file. Any thread may read from it."""
+    """An open image file. Any thread may read from it.
 
-    def __init__(self, path: Path, bands: Sequence[int] | None = None, page: int = 1) -> None:
+    `nodata` and `crs` replace the file's own. Bands and pages count from 1.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        bands: Sequence[int] | None = None,
+        page: int = 1,
+        *,
+        nodata: float | str | None = None,
+        crs: pyproj.CRS | None = None,
+        ignore_exif: bool = False,
+    ) -> None:
         self.path = path
         self.header = vet(path, page)
+        self.notices: list[str] = []
         self._lock = threading.Lock()
-        name = str(path.absolute())
-        if self.header.directory:
-            name = f"GTIFF_DIR:{self.header.directory + 1}:{name}"
         with self._gdal():
-            self._dataset = data = rasterio.open(name, driver=self.header.driver)
+            self._dataset = data = self._open(page)
             vet_size(path, data.height, data.width)
             if not data.count or "complex" in data.dtypes[0]:
                 raise RooftraceError(f"{path}: holds no bands of ordinary numbers")
             if self.header.driver not in ("GTiff", "VRT"):
                 vet_compression(path, data.height * data.width)
             self.band_count: int = data.count
-            self.dtype: str = data.dtypes[0]
             self.overviews: list[int] = data.overviews(1)
+            self._alpha = alpha_band(data)
             self.bands = self._choose_bands(bands)
+            self.dtype: str = data.dtypes[self.bands[0] - 1]
             self._palette = self._read_palette()
-            flags = data.mask_flag_enums[self.bands[0] - 1]
-            self._nodata = data.nodata
-            self._alpha = next((k for k, c in enumerate(data.colorinterp, 1) if c == ColorInterp.alpha), None)
-            self._has_mask = flags == [MaskFlags.per_dataset]
-            self._flip_rows, self._flip_cols, self._swap = _ORIENTATIONS[self.header.orientation]
+            self._nodata_values = self._choose_nodata(nodata)
+            self._has_mask = data.mask_flag_enums[self.bands[0] - 1] == [MaskFlags.per_dataset]
+            self._flip_rows, self._flip_cols, self._swap = _ORIENTATIONS[self._orientation(ignore_exif)]
             self.shape: Shape = (data.width, data.height) if self._swap else (data.height, data.width)
             self._to_stored = self._orientation_transform()
-            self.georeference = read_georeference(data, self._to_stored)
+            self.georeference, doubts = read_georeference(path, data, self._to_stored, crs)
+            self.notices += doubts
 
     @property
     def channels(self) -> int:
         return len(self.bands) if self._palette is None else self._palette.shape[1]
 
-    def read(self, window: Window, shape: Shape | None = None) -> np.ndarray:
-        """float32 (rows, columns, 1 or 3) in the file's units. With `shape`, thinned out to that shape."""
+    @property
+    def has_palette(self) -> bool:
+        return self._palette is not None
+
+    @property
+    def is_lossy(self) -> bool:
+        compression = self._dataset.tags(ns="IMAGE_STRUCTURE").get("COMPRESSION", "")
+        return self.header.driver == "JPEG" or compression.endswith("JPEG")
+
+    @property
+    def nodata(self) -> float | None:
+        """The no-data value, if the bands in use share one."""
+        return self._nodata_values[0] if len(set(self._nodata_values)) == 1 else None
+
+    def read(
+        self, window: Window, shape: Shape | None = None, *, tagged: bool = True, dtype: type = np.float32
+    ) -> np.ndarray:
+        """(rows, columns, 1 or 3) in the file's units. With `shape`, thinned out to that shape.
+
+        With `tagged` off, pixels of the no-data value are read as they are.
+        """
         (x0, y0), (x1, y1) = (self._to_stored * p for p in (window[1::-1], window[:1:-1]))
         rows, cols = (shape or window.shape)[:: -1 if self._swap else 1]
         place = {
@@ -87,51 +125,110 @@ class Raster:
         }
         with self._gdal():
             raw = self._dataset.read(self.bands, **place)
-            missing = np.zeros((rows, cols), bool)
+            missing = self._tagged(raw) if tagged else np.zeros((rows, cols), bool)
             if self._has_mask:
                 missing |= self._dataset.read_masks(self.bands[0], **place) == 0
             if self._alpha and self._alpha not in self.bands:
                 missing |= self._dataset.read(self._alpha, **place) == 0
-        pixels = self._interpret(raw, missing)
+        pixels = self._interpret(raw, missing, dtype)
         pixels = pixels[:: -1 if self._flip_rows else 1, :: -1 if self._flip_cols else 1]
         return np.ascontiguousarray(pixels.transpose(1, 0, 2) if self._swap else pixels)
 
-    def _interpret(self, raw: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    def _open(self, page: int) -> Any:
+        name = self.path.absolute()
+        if not is_utf8(name):
+            links = ExitStack()
+            name = links.enter_context(plainly_named(name, files_of(name)))
+            weakref.finalize(self, links.close)
+        prefix = f"GTIFF_DIR:{self.header.directory + 1}:" if self.header.directory else ""
+        dataset = rasterio.open(f"{prefix}{name}", driver=self.header.driver)
+        if self.header.driver == "NITF":
+            self.header = replace(self.header, pages=max(len(dataset.subdatasets), 1))
+            vet_page_number(self.path, page, self.header.pages)
+            if page > 1:
+                return rasterio.open(f"NITF_IM:{page - 1}:{name}", driver="NITF")
+        return dataset
+
+    def _tagged(self, raw: np.ndarray) -> np.ndarray:
+        """Where every band has its own no-data value, or any band has one that no light could give."""
+        if all(value is None for value in self._nodata_values):
+            return np.zeros(raw.shape[1:], bool)
+        with np.errstate(over="ignore"):
+            matches = [band == value for band, value in zip(raw, self._nodata_values, strict=True)]
+        impossible = [match for match, value in zip(matches, self._nodata_values, strict=True) if (value or 0) < 0]
+        return np.logical_or.reduce([np.logical_and.reduce(matches), *impossible])
+
+    def _interpret(self, raw: np.ndarray, missing: np.ndarray, dtype: type) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
-            if self._nodata is not None:
-                missing |= (raw == self._nodata).all(axis=0)
             if self._palette is not None:
-                pixels = self._palette.take(raw[0], axis=0, mode="clip")
+                pixels = self._palette.take(raw[0], axis=0, mode="clip").astype(dtype, copy=False)
             else:
-                pixels = np.stack(list(raw), axis=-1, dtype=np.float32, casting="unsafe")
+                pixels = np.stack(list(raw), axis=-1, dtype=dtype, casting="unsafe")
                 if self.header.min_is_white:
                     pixels = (2**self.header.bits - 1 if raw.dtype.kind == "u" else 0) - pixels
             if raw.dtype.kind == "f":
-                # Values near the largest float are no-data marks, tagged or not, and would overflow.
-                missing |= ~(np.abs(pixels) < 1e30).all(axis=2)
+                missing |= ~(np.abs(pixels) < _LARGEST_VALUE).all(axis=2)
         pixels[missing] = np.nan
         return pixels
 
     @contextmanager
     def _gdal(self) -> Iterator[None]:
+        # Without this, GDAL pads a damaged JPEG with grey.
+        strict = {"GDAL_ERROR_ON_LIBJPEG_WARNING": not self.header.padded_jpeg}
         try:
-            with self._lock, rasterio.Env(**_GDAL):
+            with self._lock, rasterio.Env(**_GDAL, **strict):
                 yield
         except RooftraceError:
             raise
         except Exception as error:  # GDAL's and PROJ's errors have no common base
-            message = f"{self.path}: the file is truncated or damaged: {cause_of(error)}"
-            raise RooftraceError(message) from error
+            raise RooftraceError(
+                f"{self.path}: {self._culprit(error)} is truncated or damaged: {cause_of(error)}"
+            ) from error
+
+    def _culprit(self, error: BaseException | None) -> str:
+        """GDAL names the failing source of a VRT somewhere in its chain of errors."""
+        sources = files_of(self.path)[1:] if self.header.driver == "VRT" else []
+        while error:
+            for source in sources:
+                if re.search(rf"(^|[\s/\\]){re.escape(source.name)}\b", str(error)):
+                    return f"its source {source}"
+            error = error.__cause__
+        return "the file"
 
     def _choose_bands(self, wanted: Sequence[int] | None) -> tuple[int, ...]:
         if wanted:
             if len(wanted) not in (1, 3) or not all(1 <= band <= self.band_count for band in wanted):
                 raise RooftraceError(f"{self.path}: choose one band or three, from 1 to {self.band_count}")
             return tuple(wanted)
-        meanings = list(self._dataset.colorinterp)
-        if all(colour in meanings for colour in _RGB):
-            return tuple(meanings.index(colour) + 1 for colour in _RGB)
-        return (1, 2, 3) if len(meanings) >= 3 else (1,)
+        if self.band_count > 1 and (named := named_bands(self._dataset)):
+            return named
+        bands = usual_bands(self._dataset)
+        if self.band_count - bool(self._alpha) >= 4:
+            self.notices.append(
+                f"the {self.band_count} bands have no names, so bands {', '.join(map(str, bands))} are used as red, "
+                "green and blue; choose others with --bands or in Image properties"
+            )
+        return bands
+
+    def _choose_nodata(self, given: float | str | None) -> list[float | None]:
+        if given is None:
+            return [self._dataset.nodatavals[band - 1] for band in self.bands]
+        if given == NO_NODATA:
+            return [None] * len(self.bands)
+        value = float(given)
+        if np.dtype(self.dtype).kind in "iu":
+            limits = np.iinfo(self.dtype)
+            if not (value.is_integer() and limits.min <= value <= limits.max):
+                raise RooftraceError(
+                    f"{self.path}: its pixels are {self.dtype}, so none has the no-data value {value:g}"
+                )
+        return [value] * len(self.bands)
+
+    def _orientation(self, ignore_exif: bool) -> int:
+        if self.header.driver not in ("JPEG", "PNG") or ignore_exif:
+            return self.header.orientation
+        tag = self._dataset.tags().get("EXIF_Orientation", "")
+        return int(tag) if tag.isdecimal() and int(tag) in _ORIENTATIONS else 1
 
     def _read_palette(self) -> np.ndarray | None:
         if len(self.bands) > 1 or self._dataset.colorinterp[self.bands[0] - 1] != ColorInterp.palette:

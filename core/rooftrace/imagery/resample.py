@@ -12,7 +12,7 @@ _STRIP_PIXELS = 2_000_000
 
 
 def resample(read: Callable[[Window], np.ndarray], shape: Shape, grid: Grid, window: Window) -> np.ndarray:
-    """A window of the working grid, as (rows, columns, bands). NaN spreads to each pixel that it touches.
+    """A window of the working grid, as (rows, columns, bands). A pixel that is mostly on no-data is NaN.
 
     `read` gives a window of the source image, whose shape is `shape`.
     """
@@ -23,9 +23,18 @@ def resample(read: Callable[[Window], np.ndarray], shape: Shape, grid: Grid, win
     strips = []
     for start in range(window.top, window.bottom, height):
         down, top, bottom = _weights(start, min(start + height, window.bottom), grid.step_y, shape[0])
-        strip = _apply(down, read(Window(top, left, bottom, right)))
-        strips.append(_apply(across, strip.transpose(1, 0, 2)).transpose(1, 0, 2))
+        source = read(Window(top, left, bottom, right))
+        strip = _apply_both(down, across, source)
+        if (touched := np.isnan(strip)).any():  # these take the mean of their valid pixels
+            valid = _apply_both(down, across, (~np.isnan(source)).astype(np.float32))[touched]
+            total = _apply_both(down, across, np.nan_to_num(source))[touched]
+            strip[touched] = total / np.where(valid >= 0.5, valid, np.nan)
+        strips.append(strip)
     return np.ascontiguousarray(np.concatenate(strips))
+
+
+def _apply_both(down: sparse.csr_array, across: sparse.csr_array, pixels: np.ndarray) -> np.ndarray:
+    return _apply(across, _apply(down, pixels).transpose(1, 0, 2)).transpose(1, 0, 2)
 
 
 def _apply(weights: sparse.csr_array, pixels: np.ndarray) -> np.ndarray:

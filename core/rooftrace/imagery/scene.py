@@ -2,25 +2,38 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import pyproj
 
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.camera import Camera
+from rooftrace.imagery.fill import Pixels
+from rooftrace.imagery.options import SceneOptions, parse_nodata
+from rooftrace.imagery.placement import is_crs_file, parse_crs, read_crs
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.resample import resample
-from rooftrace.imagery.scene_file import LARGEST_PIXEL_M, SMALLEST_PIXEL_M, parse_camera, read_scene_file, scene_file_of
+from rooftrace.imagery.sampling import sample_windows
+from rooftrace.imagery.scene_file import (
+    LARGEST_PIXEL_M,
+    SMALLEST_PIXEL_M,
+    SceneFile,
+    parse_camera,
+    read_scene_file,
+    scene_file_of,
+)
 from rooftrace.imagery.sun import Sun, sun_at
-from rooftrace.imagery.windows import Grid, Shape, Window, sample_windows
+from rooftrace.imagery.windows import Grid, Shape, Window
+from rooftrace.sources import files_of
 
-_COLLAR_SIDE = 9  # black patches smaller than this are shadows
 _KEPT_PIXELS = 17_000_000  # up to here the whole luminance image stays in memory
+_SAMPLE_COUNT = 100_000
 
 
 def luminance(pixels: np.ndarray) -> np.ndarray:
@@ -32,32 +45,42 @@ def luminance(pixels: np.ndarray) -> np.ndarray:
     return green + np.float32(0.299) * (red - green) + np.float32(0.114) * (blue - green)
 
 
+def _normalised(options: SceneOptions) -> SceneOptions:
+    """In the form that JSON gives back, so that stored options compare equal."""
+    return replace(
+        options,
+        bands=list(options.bands) if options.bands else None,
+        sun=list(options.sun) if options.sun else None,
+        camera=dict(options.camera) if options.camera else None,
+        nodata=None if options.nodata is None else parse_nodata(options.nodata),
+        crs=None if options.crs is None else str(options.crs),
+    )
+
+
 class Scene:
-    """An open image. Any thread may use it. Bands and pages count from 1.
+    """An open image. Any thread may use it. Keywords replace single fields of `options`."""
 
-    `sun` is the azimuth and the elevation, and `camera` has the keys of a scene file's table.
-    """
-
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        pixel_size: float | None = None,
-        bands: Sequence[int] | None = None,
-        page: int = 1,
-        sun: Sequence[float | None] | None = None,
-        camera: Mapping[str, Any] | None = None,
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str], options: SceneOptions | None = None, **changes: Any) -> None:
         self.path = Path(path)
+        self.options = options = _normalised(replace(options or SceneOptions(), **changes))
+        pixel_size, camera = options.pixel_size, options.camera
         if pixel_size is not None and not SMALLEST_PIXEL_M <= pixel_size <= LARGEST_PIXEL_M:
             limits = f"{SMALLEST_PIXEL_M:g} to {LARGEST_PIXEL_M:g} m"
             raise RooftraceError(f"{path}: a pixel size of {pixel_size:g} m is outside {limits}")
-        self.raster = Raster(self.path, bands, page)
+        self.files = files_of(self.path)
+        """All that the image consists of."""
+        known = read_scene_file(self.path)
+        self.stated_nodata = self._find_nodata(known)
+        self.raster = Raster(
+            self.path,
+            options.bands,
+            1 if options.page is None else options.page,
+            nodata=self.stated_nodata,
+            crs=self._find_crs(known),
+            ignore_exif=bool(options.ignore_exif),
+        )
         self.shape: Shape = self.raster.shape
         self.georeference = self.raster.georeference
-        self.options: dict[str, Any] = {"pixel_size": pixel_size, "bands": list(bands) if bands else None, "page": page}
-        self.options |= {"sun": list(sun) if sun else None, "camera": dict(camera) if camera else None}
-        known = read_scene_file(self.path)
         self.camera_table = parse_camera(camera) if camera else known.camera
         try:
             self.frame_camera = Camera.frame(self.camera_table, self.shape) if self.camera_table else None
@@ -66,7 +89,7 @@ class Scene:
         self.stated_size = pixel_size or known.pixel_size_m
         self.pixel_size = self._find_pixel_size()
         """Metres on the ground along a row and down a column, at the centre; None if unknown."""
-        self.sun = self._find_sun(sun or (known.sun_azimuth_deg, known.sun_elevation_deg), known.acquired)
+        self.sun = self._find_sun(options.sun or (known.sun_azimuth_deg, known.sun_elevation_deg), known.acquired)
 
     @property
     def centre(self) -> np.ndarray:
@@ -79,7 +102,7 @@ class Scene:
         if self.frame_camera:
             return self.frame_camera
         steps = np.diag([1.0, -1.0]) * (self.pixel_size or 1.0)
-        if self.georeference and (own := self._georeferenced_size):
+        if self.georeference and (own := self.georeferenced_size):
             steps = self.georeference.ground_steps(self.centre)[0] * (np.array(self.pixel_size) / own)[:, None]
         return Camera.looking_down(steps, self.shape)
 
@@ -114,16 +137,18 @@ class Scene:
         size = pixel_size if enlarge else max(pixel_size, min(along, down))
         return Grid(size / along, size / down)
 
+    @cached_property
+    def pixels(self) -> Pixels:
+        return Pixels(self.raster, guess=self.stated_nodata is None)
+
+    @cached_property
+    def sample_windows(self) -> list[Window]:
+        """Where scene-wide statistics are taken."""
+        return sample_windows(self.shape, self.pixels.read)
+
     def read(self, window: Window) -> np.ndarray:
         """float32 (rows, columns, 1 or 3) in the file's units, with NaN for no-data."""
-        if not self._has_collar:
-            return self.raster.read(window)
-        padded = window.grown(_COLLAR_SIDE + 2).clipped(self.shape)
-        pixels = self.raster.read(padded)
-        core = ndimage.minimum_filter(~pixels.any(axis=2), _COLLAR_SIDE)
-        # Two more pixels take the collar's ragged or blurred rim with it.
-        pixels[ndimage.maximum_filter(core, _COLLAR_SIDE + 4)] = np.nan
-        return pixels[window.inside(padded).slices]
+        return self.pixels.read(window)
 
     def read_luminance(self, window: Window) -> np.ndarray:
         if self.shape[0] * self.shape[1] <= _KEPT_PIXELS:
@@ -143,8 +168,9 @@ class Scene:
     @cached_property
     def samples(self) -> np.ndarray:
         """(n, channels) valid values from all over the image, each band sorted."""
-        parts = [self.read(window) for window in sample_windows(self.shape)]
-        step = max(1, int(math.sqrt(sum(part[..., 0].size for part in parts) / 100_000)))
+        parts = [self.read(window) for window in self.sample_windows]
+        valid = sum(np.count_nonzero(~np.isnan(part[..., 0])) for part in parts)
+        step = max(1, int(math.sqrt(valid / _SAMPLE_COUNT)))
         values = np.concatenate([part[::step, ::step].reshape(-1, part.shape[2]) for part in parts])
         return np.sort(values[~np.isnan(values[:, 0])], axis=0)
 
@@ -172,17 +198,30 @@ class Scene:
     def _whole_luminance(self) -> np.ndarray:
         return np.ascontiguousarray(luminance(self.read(Window.whole(self.shape))))
 
-    @cached_property
-    def _has_collar(self) -> bool:
-        """Whether a photograph has a black border that the file does not declare as no-data."""
-        rows, cols = self.shape
-        corners = [Window(r, c, r + 6, c + 6).clipped(self.shape) for r in (0, rows - 6) for c in (0, cols - 6)]
-        if all(self.raster.read(corner).any() for corner in corners):
-            return False
-        tones = np.concatenate([self.raster.read(w)[::2, ::2, 0].ravel() for w in sample_windows(self.shape)])
-        counts = np.unique(tones[tones > 0], return_counts=True)[1]
-        # A drawing on a black ground has few tones, and there the black is real.
-        return bool(len(counts) > 16 and counts.max() < 0.3 * counts.sum())
+    def _find_nodata(self, known: SceneFile) -> float | str | None:
+        if self.options.nodata is not None or known.nodata is None:
+            return self.options.nodata
+        try:
+            return parse_nodata(known.nodata)
+        except RooftraceError as error:
+            raise RooftraceError(f"{scene_file_of(self.path)}: {error}") from error
+
+    def _find_crs(self, known: SceneFile) -> pyproj.CRS | None:
+        given = self.options.crs is not None
+        if not given and known.crs is None:
+            return None
+        text = str(self.options.crs if given else known.crs)
+        if is_crs_file(text):
+            file = Path(text) if given else self.path.parent / text
+            crs = read_crs(file)
+            self.files.append(file)
+            if given:  # a project must open after that file has gone
+                self.options = replace(self.options, crs=crs.to_wkt())
+            return crs
+        try:
+            return parse_crs(text)
+        except RooftraceError as error:
+            raise RooftraceError(f"{self.path if given else scene_file_of(self.path)}: {error}") from error
 
     def _find_pixel_size(self) -> tuple[float, float] | None:
         if self.stated_size:
@@ -191,7 +230,7 @@ class Scene:
             # One size, so that an oblique view is never resampled as if it were a map.
             size = math.sqrt(abs(np.linalg.det(self.frame_camera.ground_steps(self.centre)[0])))
             return size, size
-        return self._georeferenced_size
+        return self.georeferenced_size
 
     def _find_sun(self, angles: Sequence[float | None], acquired: datetime | None) -> Sun | None:
         azimuth, elevation = (*angles, None)[:2]
@@ -200,12 +239,10 @@ class Scene:
                 return Sun(azimuth, elevation).checked()
             return self.sun_at(acquired) if acquired else None
         except RooftraceError as error:
-            raise RooftraceError(
-                f"{self.path if self.options['sun'] else scene_file_of(self.path)}: {error}"
-            ) from error
+            raise RooftraceError(f"{self.path if self.options.sun else scene_file_of(self.path)}: {error}") from error
 
     @cached_property
-    def _georeferenced_size(self) -> tuple[float, float] | None:
+    def georeferenced_size(self) -> tuple[float, float] | None:
         if self.georeference is None:
             return None
         along, down = np.linalg.norm(self.georeference.ground_steps(self.centre)[0], axis=1)

@@ -5,10 +5,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
+from pydantic import AllowInfNan, BaseModel, ConfigDict, Field, Strict, ValidationError
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files import read_toml, unknown_name
+from rooftrace.sources import SCENE_FILE_ENDING, beside
 
 SMALLEST_PIXEL_M, LARGEST_PIXEL_M = 0.001, 100_000.0
 
@@ -32,17 +33,20 @@ class SceneFile(_Table):
     sun_azimuth_deg: Number | None = Field(None, ge=0, le=360)
     sun_elevation_deg: Number | None = Field(None, gt=0, le=90)
     acquired: datetime | None = Field(None, strict=True)
+    nodata: Annotated[float, Strict(), AllowInfNan(True)] | str | None = None
+    crs: Annotated[int, Strict()] | str | None = None
     camera: CameraTable | None = None
 
 
 def scene_file_of(image: Path) -> Path:
-    return image.with_suffix(".scene.toml")
+    return image.with_name(image.stem + SCENE_FILE_ENDING)
 
 
 def read_scene_file(image: Path) -> SceneFile:
     """The scene file beside an image; an empty one if there is none."""
-    path = scene_file_of(image)
-    return _parse(read_toml(path) if path.exists() else {}, f"{path}: ")
+    for path in beside(image, SCENE_FILE_ENDING):
+        return _parse(read_toml(path), f"{path}: ")
+    return _parse({}, "")
 
 
 def parse_camera(values: Mapping[str, Any]) -> CameraTable | None:
@@ -54,7 +58,8 @@ def _parse(values: Mapping[str, Any], source: str) -> SceneFile:
         return SceneFile.model_validate(values)
     except ValidationError as error:
         first = error.errors()[0]
-        key = ".".join(part for part in first["loc"] if isinstance(part, str))
+        place = first["loc"][: 2 if first["loc"][0] == "camera" else 1]
+        key = ".".join(map(str, place))
         if first["type"] == "extra_forbidden":
             known = [*SceneFile.model_fields, *(f"camera.{name}" for name in CameraTable.model_fields)]
             raise RooftraceError(f"{source}{unknown_name('key', key, known)}") from error

@@ -3,6 +3,7 @@
 import html
 import logging
 import math
+import mmap
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,11 +13,15 @@ import tifffile
 
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files import read_text
+from rooftrace.sources import beside, vrt_sources, vrt_values
 
 LONGEST_SIDE = 200_000
 _LARGEST_BLOCK_BYTES = 2**31
 # No codec gets near this on a photograph; only a header that lies does.
 _BEST_COMPRESSION = 50_000
+
+_START_OF_SCAN, _END_OF_IMAGE = b"\xff\xda", b"\xff\xd9"
+_JPEG_MARKER = re.compile(rb"\xff+[^\x00\xff]")
 
 _SIGNATURES = {
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GTiff",
@@ -38,26 +43,30 @@ class Header:
     orientation: int = 1
     min_is_white: bool = False
     bits: int = 8
+    padded_jpeg: bool = False  # has spare bytes between its segments, of which libjpeg warns as it does of damage
 
 
 def vet(path: Path, page: int = 1, _within: tuple[Path, ...] = ()) -> Header:
     """Recognise a file by its content, whatever its name. Pages count from 1."""
     driver = _driver(path)
     # GDAL opens these with any driver, including those that fetch from servers.
-    for ending in (".ovr", ".OVR", ".msk", ".MSK"):
-        companion = path.with_name(path.name + ending)
-        if companion.is_file() and _driver(companion) != "GTiff":
+    for companion in beside(path, ".ovr", ".msk", whole_name=True):
+        if _driver(companion) != "GTiff":
             raise RooftraceError(f"{companion}: an overview or mask file must be a TIFF")
-    sidecar = path.with_name(path.name + ".aux.xml")
-    if sidecar.is_file():
+    for sidecar in beside(path, ".aux.xml", whole_name=True):
         _vet_metadata(sidecar, read_text(sidecar))
     if driver == "GTiff":
         return _vet_tiff(path, page)
-    if page != 1:
-        raise RooftraceError(f"{path}: there is no page {page}; the file has 1")
+    if driver != "NITF":  # whose pages GDAL counts
+        vet_page_number(path, page, 1)
     if driver == "VRT":
-        _vet_vrt(path, _within)
-    return Header(driver)
+        return _vet_vrt(path, _within)
+    return _vet_jpeg(path) if driver == "JPEG" else Header(driver)
+
+
+def vet_page_number(path: Path, page: int, pages: int) -> None:
+    if not 1 <= page <= pages:
+        raise RooftraceError(f"{path}: there is no page {page}; the file has {pages}")
 
 
 def vet_size(path: Path, rows: int, cols: int) -> None:
@@ -71,9 +80,9 @@ def vet_compression(path: Path, raw_bytes: int) -> None:
 
 
 def _driver(path: Path) -> str:
-    if not path.is_file():
-        raise RooftraceError(f"{path}: {'is a folder, not an image' if path.is_dir() else 'no such file'}")
     try:
+        if not path.is_file():
+            raise RooftraceError(f"{path}: {'is a folder, not an image' if path.is_dir() else 'no such file'}")
         with path.open("rb") as stream:
             start = stream.read(1024)
     except OSError as error:
@@ -99,8 +108,7 @@ def _vet_tiff(path: Path, page: int) -> Header:
             pages = [p for p in pages if not (p.is_reduced or p.is_mask)] or pages[:1]
             if not pages:
                 raise RooftraceError(f"{path}: the file is truncated or damaged: it holds no image")
-            if not 1 <= page <= len(pages):
-                raise RooftraceError(f"{path}: there is no page {page}; the file has {len(pages)}")
+            vet_page_number(path, page, len(pages))
             chosen = pages[page - 1]
             _vet_metadata(path, str(chosen.tags.valueof("GDAL_METADATA")))
             _vet_page(path, chosen, tiff.filehandle.size)
@@ -134,7 +142,22 @@ def _vet_page(path: Path, page: tifffile.TiffPage, size: int) -> None:
         vet_compression(path, raw_bytes)
 
 
-def _vet_vrt(path: Path, within: tuple[Path, ...]) -> None:
+def _vet_jpeg(path: Path) -> Header:
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        place, padded = 2, False
+        while marker := _JPEG_MARKER.search(data, place):
+            padded |= marker.start() > place
+            place = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
+            if marker.group().endswith(_START_OF_SCAN):
+                break
+        is_whole = marker is not None and data.find(_END_OF_IMAGE, place) >= 0
+        del marker  # it holds the map open
+    if not is_whole:
+        raise RooftraceError(f"{path}: the file is truncated: the JPEG has no end")
+    return Header("JPEG", padded_jpeg=padded)
+
+
+def _vet_vrt(path: Path, within: tuple[Path, ...]) -> Header:
     if path.resolve() in within:
         raise RooftraceError(f"{path}: the VRT refers to itself")
     try:
@@ -142,16 +165,11 @@ def _vet_vrt(path: Path, within: tuple[Path, ...]) -> None:
     except (ElementTree.ParseError, LookupError, ValueError) as error:
         raise RooftraceError(f"{path}: not a valid VRT: {error}") from error
     _vet_metadata(path, ElementTree.tostring(root, "unicode"))
-    for element in root.iter():
-        # GDAL ignores the case of names, and takes an attribute in place of a child element.
-        attributes = {key.lower(): value for key, value in element.attrib.items()}
-        for name, text in [(element.tag.rpartition("}")[2].lower(), element.text or ""), *attributes.items()]:
-            text = text.strip()
-            if name != "mdi" and re.match(r"(?i)/vsi|\w{2,}://", text):
-                raise RooftraceError(f"{path}: refers to {text}; only files on this computer are opened")
-            if name in ("sourcefilename", "sourcedataset"):
-                relative = attributes.get("relativetovrt", "0") != "0"
-                try:
-                    vet(path.parent / text if relative else Path(text), _within=(*within, path.resolve()))
-                except RooftraceError as error:
-                    raise RooftraceError(f"{path}: its source {error}") from error
+    for name, text, _ in vrt_values(root):
+        if name != "mdi" and re.match(r"(?i)/vsi|\w{2,}://", text):
+            raise RooftraceError(f"{path}: refers to {text}; only files on this computer are opened")
+    try:
+        sources = [vet(source, _within=(*within, path.resolve())) for source in vrt_sources(path, root)]
+    except RooftraceError as error:
+        raise RooftraceError(f"{path}: its source {error}") from error
+    return Header("VRT", padded_jpeg=any(source.padded_jpeg for source in sources))

@@ -54,6 +54,10 @@ class Window(NamedTuple):
         top, left = outer.top, outer.left
         return Window(self.top - top, self.left - left, self.bottom - top, self.right - left)
 
+    def intersection(self, other: "Window") -> "Window":
+        """The pixels in both of two windows that overlap."""
+        return Window(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
+
     def overlaps(self, other: "Window") -> bool:
         rows = self.top < other.bottom and other.top < self.bottom
         return rows and self.left < other.right and other.left < self.right
@@ -70,18 +74,6 @@ def split(shape: Shape, size: int) -> list[Window]:
     return [
         Window(rows[i], cols[j], rows[i + 1], cols[j + 1]) for i in range(len(rows) - 1) for j in range(len(cols) - 1)
     ]
-
-
-def sample_windows(shape: Shape) -> list[Window]:
-    """The windows that scene-wide statistics come from: the whole of a small image, a lattice of a large one.
-
-    They depend on the image's shape alone, so that no result depends on the tile size.
-    """
-    if shape[0] * shape[1] <= 6_000_000:
-        return [Window.whole(shape)]
-    side, count = 320, 5
-    tops, lefts = ({max(0, (2 * k + 1) * n // (2 * count) - side // 2) for k in range(count)} for n in shape)
-    return [Window(t, c, t + side, c + side).clipped(shape) for t in sorted(tops) for c in sorted(lefts)]
 
 
 class Grid(NamedTuple):

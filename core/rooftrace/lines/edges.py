@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rooftrace.imagery.fill import continued
 from rooftrace.kernels import in_ranges, kernel, leaf
 
 
 class Gradient(NamedTuple):
-    """Change of tone per pixel. NaN wherever no-data is within reach of the filter."""
+    """Change of tone per pixel. NaN on no-data."""
 
     dx: np.ndarray
     dy: np.ndarray
@@ -24,10 +25,14 @@ def gradient(grey: np.ndarray, *, sigma: float = 1.0) -> Gradient:
 
 def differentiate(grey: np.ndarray, smoothing: np.ndarray, across: np.ndarray) -> Gradient:
     """Smooth with these taps each way, then take central differences, weighted over three rows or columns."""
-    padded = np.pad(grey.astype(np.float32, copy=False), len(smoothing) // 2 + 1, "edge")
+    filled = continued(grey, mirrored=False)
+    padded = np.pad(filled.astype(np.float32, copy=False), len(smoothing) // 2 + 1, "edge")
     taps, weights = smoothing.astype(np.float32), (across / 2).astype(np.float32)
     result = Gradient(*np.empty((3, *grey.shape), np.float32))
     in_ranges(lambda top, bottom: _differentiate(padded, taps, weights, top, bottom, *result), len(grey), 128)
+    if filled is not grey:
+        for plane in result:
+            plane[np.isnan(grey)] = np.nan
     return result
 
 

@@ -68,7 +68,15 @@ def explain(detection: Detection, index: int) -> Explanation:
         (detection.scene.sun and detection.scene.sun.elevation) or _known(row["height_m"])
     ):
         evidence["height"] = "needs the oblique method" if detection.scene.frame_camera else "needs the sun's elevation"
+    if row["method"] == "cycle" and detection.abandoned:
+        evidence["search"] = work_limit_remark(detection)
     return Explanation(bool(leader >= 0), verdict, origin + ".", limits, evidence)
+
+
+def work_limit_remark(detection: Detection) -> str:
+    """For the cycles layer and for Why?. It is no notice, since trees alone cause it on nearly every image."""
+    count = f"{detection.abandoned:,} searches for a cycle stopped at the work limit"
+    return f"{count}; raise it under Cycles if a closed outline is missing" if detection.abandoned else ""
 
 
 def _known(value: Any) -> bool:

@@ -32,12 +32,16 @@ def phi(settings: Settings, measure: str, n: np.ndarray) -> np.ndarray:
     return getattr(settings, f"phi_{measure}") * steps[row]
 
 
+def area_or_pixels(candidates: Table) -> np.ndarray:
+    """Square metres. With no pixel size, detection takes a pixel for a square metre."""
+    return np.where(np.isnan(candidates["area_m2"]), candidates["area_px"], candidates["area_m2"])
+
+
 def checks(candidates: Table, settings: Settings) -> list[Check]:
     def fixed(label: str, setting: str, values: np.ndarray, at_most: bool) -> Check:
         return Check(label, setting, values, np.full(len(values), getattr(settings, setting)), at_most)
 
-    # With no pixel size, detection takes a pixel for a square metre.
-    area = np.where(np.isnan(candidates["area_m2"]), candidates["area_px"], candidates["area_m2"])
+    area = area_or_pixels(candidates)
     return [
         fixed("score", "min_score", candidates["score"], False),
         *(

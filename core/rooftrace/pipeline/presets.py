@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,8 +13,10 @@ from pydantic import ValidationError
 
 from rooftrace.bundled import RESOURCES
 from rooftrace.errors import RooftraceError
-from rooftrace.files import read_toml, unknown_name, written_whole
+from rooftrace.files import read_toml, unknown_name
 from rooftrace.pipeline.settings import DECLARATIONS, Settings
+from rooftrace.typed_numbers import may_be_thousands, parse_number
+from rooftrace.writing import written_whole
 
 DEFAULT_PRESET = "assisted"
 SETTINGS_FORMAT = 1
@@ -76,11 +79,20 @@ def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> 
             raise RooftraceError(source + unknown_name("setting", name, DECLARATIONS))
         if isinstance(value, bool) and not isinstance(getattr(settings, name), bool):
             raise RooftraceError(f"{source}{name} = {value!r}: expected {describe_range(name)}")
+    typed = {name: _typed(getattr(settings, name), value) for name, value in values.items()}
     try:
-        return Settings.model_validate(settings.model_dump() | dict(values))
+        return Settings.model_validate(settings.model_dump() | typed)
     except ValidationError as error:
         name = str(error.errors()[0]["loc"][0])
         raise RooftraceError(f"{source}{name} = {values[name]!r}: expected {describe_range(name)}") from error
+
+
+def _typed(present: Any, value: Any) -> Any:
+    """A number's text may have a decimal comma, unless that could as well part the thousands."""
+    if isinstance(value, str) and type(present) in (int, float) and not may_be_thousands(value):
+        with suppress(ValueError):
+            return parse_number(value)
+    return value
 
 
 def describe_range(name: str) -> str:
@@ -90,7 +102,7 @@ def describe_range(name: str) -> str:
     return f"a {'whole ' * (kind is int)}number from {about.low:g} to {about.high:.10g}"
 
 
-def save_settings(settings: Settings, path: Path) -> None:
+def save_settings(settings: Settings, path: Path, inputs: Iterable[Path] = ()) -> None:
     """Every value is written, so that a later change of defaults does not change this file's meaning."""
     lines = [f"format = {SETTINGS_FORMAT}", f'preset = "{settings.preset}"']
     for name in presets()[settings.preset].setting_names:
@@ -102,5 +114,5 @@ def save_settings(settings: Settings, path: Path) -> None:
         ]
     if settings.learnt:
         lines += ["", "# The classifier that was learnt from marks.", f"learnt = {json.dumps(settings.learnt)}"]
-    with written_whole(path) as scratch:
+    with written_whole(path, inputs) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")

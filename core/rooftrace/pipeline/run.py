@@ -1,6 +1,7 @@
 """Run a preset over a scene, tile by tile."""
 
 import importlib
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,19 +10,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rooftrace.errors import Cancelled, RooftraceError
+from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.windows import Window, split
 from rooftrace.kernels import CORES
+from rooftrace.pipeline.drawn import OutlineMeasurer
 from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.limits import within_limits
-from rooftrace.pipeline.recipes import Proposal, Recipe
+from rooftrace.pipeline.recipes import MARGIN, Proposal, Recipe
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Job, Tile
 from rooftrace.table import Table
 
 # In pixels of the finest grid that a preset works on.
-_TILE, _MARGIN = 1536, 160
+_TILE = 1536
 SMALLEST_TILE = 64
 _DRAWN_TILES = 4
 _MOSAIC_TILES = 8
@@ -35,7 +38,9 @@ class Detection:
     settings: Settings
     pool: Pool
     candidates: Table
-    notices: list[str]
+    measurer: OutlineMeasurer  # for outlines that are not among the targets
+    run_notices: list[str]
+    abandoned: int  # searches for a cycle that stopped at the work limit
     complete: bool  # False while some tiles are still to come
     drawings: dict[str, list[tuple[Window, Drawing]]]
     within_limits: np.ndarray = field(init=False)  # for each candidate
@@ -50,6 +55,15 @@ class Detection:
     @property
     def scene(self) -> Scene:
         return self.pool.scene
+
+    @property
+    def notices(self) -> list[str]:
+        """What the user should know of the image and of this run. Each says what to do."""
+        if len(self.targets) or not self.complete or not len(self.scene.samples):
+            return self.run_notices
+        size = math.sqrt(math.prod(self.scene.nominal_size))
+        advice = f"check that a pixel is {size:.2g} m on the ground, or loosen the limits"
+        return [*self.run_notices, f"no target was found; if there are buildings, {advice}"]
 
     def under(self, settings: Settings) -> "Detection":
         """The same candidates under other limits."""
@@ -81,18 +95,25 @@ class Pipeline:
         self.scene, self.cache, self._tile = scene, Cache(memory), tile
         self._pools: dict[bool, tuple[list[Proposal], Pool]] = {}  # the last complete one, and the last partial
         self._finished: Settings | None = None
+        self._measurer: OutlineMeasurer | None = None
 
-    def tiles(self, settings: Settings) -> list[Tile]:
-        step, shape = min(recipe_for(settings).finest_grid(self.scene, settings)), self.scene.shape
-        margin = round(_MARGIN * step)
+    def tiles(self, settings: Settings, region: Window | None = None) -> list[Tile]:
+        """All tiles, or those that reach a region."""
+        recipe, shape = recipe_for(settings), self.scene.shape
+        step = min(recipe.finest_grid(self.scene, settings))
+        margin = round(MARGIN * step)
+        # It grows by doubling, so that a slider seldom changes the tiles.
+        while margin < min(recipe.reach_m(settings) / min(self.scene.nominal_size), max(shape)):
+            margin = max(2 * margin, 1)
         size = self._tile or max(round(_TILE * step), SMALLEST_TILE)
         if not self._tile and shape[0] * shape[1] <= (size + 2 * margin) ** 2 and max(shape) < 4 * size:
             size = max(shape)  # as one tile it is no larger than a tile with its margins
-        return [Tile(core, core.grown(margin).clipped(shape)) for core in split(shape, size)]
+        cores = [core for core in split(shape, size) if region is None or core.overlaps(region)]
+        return [Tile(core, core.grown(margin).clipped(shape)) for core in cores]
 
     def tiles_in_view(self, settings: Settings, view: Window | None) -> list[Tile]:
         """The tiles that have their stages drawn: those in view, if they are few."""
-        visible = [tile for tile in self.tiles(settings) if view is None or tile.core.overlaps(view)]
+        visible = self.tiles(settings, view)
         return visible if len(visible) <= _DRAWN_TILES else []
 
     def run(
@@ -107,7 +128,7 @@ class Pipeline:
         """Tiles in `view` go first, and have these `layers` drawn. Tiles outside `region` are left out."""
         watcher, recipe = watcher or Watcher(), recipe_for(settings)
         recipe.check(self.scene)
-        tiles = [tile for tile in self.tiles(settings) if region is None or tile.core.overlaps(region)]
+        tiles = self.tiles(settings, region)
         view = view or Window.whole(self.scene.shape)
         visible = [tile for tile in tiles if tile.core.overlaps(view)]
         drawn = self.tiles_in_view(settings, view)
@@ -160,13 +181,16 @@ class Pipeline:
             tables = [proposal.candidates for proposal in proposals] or [Proposal.empty(self.scene).candidates]
             self._pools[complete] = proposals, Pool(self.scene, Table.concat(tables))
         pool = self._pools[complete][1]
-        notices = sorted({proposal.notice for proposal in proposals} - {""})
+        notices = scene_notices(self.scene) + sorted({proposal.notice for proposal in proposals} - {""})
         if self.scene.sun and self.scene.sun.elevation is None:
-            notices.append("there are no heights, because the sun's elevation is not known")
-        if abandoned := sum(proposal.abandoned for proposal in proposals):
-            notices.append(f"{abandoned:,} searches for a cycle stopped at the work limit")
+            notices.append(
+                "there are no heights without the sun's elevation; give it with --sun or in Image properties"
+            )
+        if not (self._measurer and self._measurer.serves(settings)):
+            self._measurer = OutlineMeasurer(self.scene, settings)
+        abandoned = sum(proposal.abandoned for proposal in proposals)
         drawings = {name: list(parts) for name, parts in drawings.items()}
-        return Detection(settings, pool, pool.candidates, notices, complete, drawings)
+        return Detection(settings, pool, pool.candidates, self._measurer, notices, abandoned, complete, drawings)
 
 
 def _distance(a: Window, b: Window) -> int:

@@ -156,7 +156,7 @@ class Settings(BaseModel):
     fewest_lines: int = _number("cycles", "Fewest lines", 3, (3, 8, 1), "",
         "A cycle has at least this many lines.")
     work_limit: int = _number("cycles", "Work limit", 500, (50, 100_000, 50), "steps",
-        "The search from one line is given up after this many steps, and a notice says so.")
+        "The search from one line is given up after this many steps.")
 
     roof_models: str = _other("roof evidence", "Model folder", "",
         "A folder with roof networks of your own training. Empty means those that come with Rooftrace.")

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rooftrace.errors import RooftraceError
+from rooftrace.evidence.classifier import BUNDLED_CLASSIFIER
 from rooftrace.files import unknown_name
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.windows import Grid, Window
@@ -25,6 +26,11 @@ _STABLE = 0.12
 
 def roof_models(settings: Settings) -> Path:
     return Path(settings.roof_models or BUNDLED_MODELS)
+
+
+def model_files(settings: Settings) -> list[Path]:
+    """The networks and the classifier that a run may read."""
+    return [*sorted(roof_models(settings).glob("*.onnx")), BUNDLED_CLASSIFIER]
 
 
 class Trace:

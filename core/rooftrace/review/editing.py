@@ -1,7 +1,8 @@
 """What an analyst does to targets. Each function is one change that can be undone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,23 @@ from shapely import ops
 
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.drawn import measure_drawn
 from rooftrace.pipeline.selection import unite
 from rooftrace.proposers.outlines import largest_part
-from rooftrace.review.marks import CORRECT, FALSE, MISSED, REGION, REPLACED, UNREVIEWED, ZONE, Mark, measures_of
+from rooftrace.review.marks import (
+    CORRECT,
+    DRAWN,
+    EDITED,
+    FALSE,
+    MISSED,
+    PROMOTED,
+    REGION,
+    REPLACED,
+    TRACED,
+    UNREVIEWED,
+    ZONE,
+    Mark,
+    origin_of,
+)
 from rooftrace.review.project import Project
 from rooftrace.table import Table, objects
 
@@ -29,11 +43,11 @@ def set_status(project: Project, numbers: Sequence[int], status: str) -> None:
     """Mark targets. Clearing the mark of one that the analyst drew deletes it."""
     removed, added = [], []
     for old, mark in _marks(project, numbers):
-        drawn = mark.measures.get("method") in ("drawn", "trace", "promoted")
+        drawn = mark.origin.get("method") in (DRAWN, TRACED, PROMOTED)
         removed += old
         if status != UNREVIEWED or (mark.note and not drawn):
             added.append(replace(mark, status=MISSED if drawn and status == CORRECT else status))
-        elif mark.measures.get("method") == "edited":
+        elif mark.origin.get("method") == EDITED:
             added.append(replace(mark, status=UNREVIEWED))
     if removed != added:
         project.change_marks(f"mark as {status}" if status else "clear mark", removed, added)
@@ -44,24 +58,32 @@ def set_note(project: Project, number: int, note: str) -> None:
     note = note.encode(errors="replace").decode()
     for old, mark in _marks(project, [number]):
         if mark.note != note:
-            empty = not note and mark.status == UNREVIEWED and mark.measures.get("method") != "edited"
+            empty = not note and mark.status == UNREVIEWED and mark.origin.get("method") != EDITED
             project.change_marks("note", old, [] if empty else [replace(mark, note=note)], gesture=("note", mark.id))
 
 
-def add_missed(project: Project, scene: Scene, points: np.ndarray, method: str = "drawn") -> int:
+def add_missed(project: Project, scene: Scene, points: np.ndarray, method: str = DRAWN) -> int:
     """Add a building that detection missed, and give its number."""
-    outline = outline_on(scene, points)
-    return _add_missed(project, outline, _measures(project, scene, outline, method))
+    return _add_missed(project, outline_on(scene, points), {"method": method})
 
 
 def promote(project: Project, candidate: dict[str, Any]) -> int:
     """Take a rejected candidate for a missed building."""
-    return _add_missed(project, candidate["outline"], measures_of(candidate) | {"method": "promoted"})
+    return _add_missed(
+        project, candidate["outline"], origin_of(candidate, project.ledger.camera) | {"method": PROMOTED}
+    )
 
 
 def add_area(project: Project, scene: Scene, points: np.ndarray, status: str) -> None:
     """Add a `ZONE` or a `REGION`."""
     project.change_marks(f"draw {status}", [], [Mark(project.new_id(), status, outline_on(scene, points))])
+
+
+def set_regions(project: Project, regions: Iterable[shapely.Geometry], source: Path) -> None:
+    """Put those of the file `source` in the place of the regions that there are."""
+    old = [mark for mark in project.ledger.marks.values() if mark.status == REGION]
+    new = [Mark(project.new_id(), REGION, region) for region in regions]
+    project.change_marks("loading of an area", old, new, area=str(source.absolute()))
 
 
 def delete_area(project: Project, x: float, y: float) -> None:
@@ -82,25 +104,25 @@ def reshape(project: Project, scene: Scene, number: int, points: np.ndarray) -> 
     main = largest_part(mark.outline)
     outline = outline_on(scene, points).difference(shapely.union_all(shapely.polygons(list(main.interiors) or None)))
     others = [part for part in shapely.get_parts(mark.outline) if not part.equals(main)]
-    _replace(project, scene, "edit outline", [number], [shapely.union_all([outline, *others])])
+    _replace(project, "edit outline", [number], [shapely.union_all([outline, *others])])
 
 
-def merge(project: Project, scene: Scene, numbers: Sequence[int]) -> int:
+def merge(project: Project, numbers: Sequence[int]) -> int:
     if len(numbers) < 2:
         raise RooftraceError("select two or more targets to merge")
     parts = shapely.get_parts([mark.outline for _, mark in _marks(project, numbers)])
     # Neighbours that are a pixel or two apart are meant to become one outline.
     bridged = shapely.union_all(shapely.buffer(parts, 1.5, join_style="mitre")).buffer(-1.5, join_style="mitre")
     outline = unite(objects([[*parts, *shapely.get_parts(bridged)]]))[0]
-    return _replace(project, scene, "merge", sorted(numbers), [outline])[0]
+    return _replace(project, "merge", sorted(numbers), [outline])[0]
 
 
-def split(project: Project, scene: Scene, number: int, cut: np.ndarray) -> list[int]:
+def split(project: Project, number: int, cut: np.ndarray) -> list[int]:
     ((_, mark),) = _marks(project, [number])
     parts = [part for part in ops.split(mark.outline, shapely.LineString(cut)).geoms if part.area >= _SMALLEST_PX]
     if len(parts) < 2:
         raise RooftraceError("draw the cut right across the selected target")
-    return _replace(project, scene, "split", [number], sorted(parts, key=shapely.area, reverse=True))
+    return _replace(project, "split", [number], sorted(parts, key=shapely.area, reverse=True))
 
 
 def _marks(project: Project, numbers: Sequence[int]) -> list[tuple[list[Mark], Mark]]:
@@ -111,19 +133,24 @@ def _marks(project: Project, numbers: Sequence[int]) -> list[tuple[list[Mark], M
         if row is None:
             raise RooftraceError(f"there is no target {number}")
         old = [project.ledger.marks[row["mark"]]] if row["mark"] else []
-        found.append((old, old[0] if old else Mark(project.new_id(), "", row["outline"], number, "", measures_of(row))))
+        found.append(
+            (
+                old,
+                old[0]
+                if old
+                else Mark(project.new_id(), "", row["outline"], number, "", origin_of(row, project.ledger.camera)),
+            )
+        )
     return found
 
 
-def _add_missed(project: Project, outline: shapely.Geometry, measures: dict[str, Any]) -> int:
-    mark = Mark(project.new_id(), MISSED, outline, project.ledger.next_number(), "", measures)
+def _add_missed(project: Project, outline: shapely.Geometry, origin: dict[str, Any]) -> int:
+    mark = Mark(project.new_id(), MISSED, outline, project.ledger.next_number(), "", origin)
     project.change_marks("add missed building", [], [mark])
     return mark.number
 
 
-def _replace(
-    project: Project, scene: Scene, label: str, numbers: Sequence[int], outlines: Sequence[shapely.Geometry]
-) -> list[int]:
+def _replace(project: Project, label: str, numbers: Sequence[int], outlines: Sequence[shapely.Geometry]) -> list[int]:
     sources = _marks(project, numbers)
     marks = [mark for _, mark in sources]
     missed = all(mark.status == MISSED for mark in marks)
@@ -135,11 +162,11 @@ def _replace(
     first = project.ledger.next_number()
     new_numbers = [numbers[0], *range(first, first + len(outlines) - 1)]
     added = [replace(mark, status=REPLACED) for mark in marks if mark.status != MISSED]
+    origin: dict[str, Any] = {"method": DRAWN if missed else EDITED}
+    if height := marks[0].origin.get("height_m"):  # in an oblique view, the new outline is a flat roof at that height
+        origin |= {"height_m": height, "ridge_height_m": height, "roof": "flat", "camera": marks[0].origin["camera"]}
     for number, outline in zip(new_numbers, outlines, strict=True):
-        measures = _measures(
-            project, scene, outline, "drawn" if missed else "edited", marks[0].measures.get("height_m", np.nan)
-        )
-        added.append(Mark(project.new_id(), status, outline, number, note, measures))
+        added.append(Mark(project.new_id(), status, outline, number, note, origin))
     project.change_marks(label, [mark for old, _ in sources for mark in old], added)
     return new_numbers
 
@@ -151,9 +178,3 @@ def outline_on(scene: Scene, points: np.ndarray) -> shapely.Polygon:
     if outline.area < _SMALLEST_PX:
         raise RooftraceError("that outline encloses no part of the image")
     return outline
-
-
-def _measures(
-    project: Project, scene: Scene, outline: shapely.Geometry, method: str, height: float = np.nan
-) -> dict[str, Any]:
-    return measures_of(measure_drawn(scene, project.settings, outline, height).row(0)) | {"method": method}

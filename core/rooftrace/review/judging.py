@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -70,15 +71,17 @@ def survey_of(ledger: Ledger) -> Survey:
 
 def judge(detection: Detection, reference: Reference, survey: Survey) -> Judgement:
     """The detector is judged as it stands: the analyst's marks change nothing here, but zones do."""
-    targets, buildings = (
-        outlines[survey(*shapely.get_coordinates(shapely.centroid(outlines)).T)]
+    counted_targets, counted_buildings = (
+        survey(*shapely.get_coordinates(shapely.centroid(outlines)).T)
         for outlines in (detection.targets["outline"], reference.outlines)
     )
+    targets, buildings = detection.targets["outline"][counted_targets], reference.outlines[counted_buildings]
     comparison = compare(detection.scene, targets, buildings)
     correct, false, missed = comparison.verdicts()
     scores = comparison.scores()
     if reference.solids is not None:
-        scores["voxels"] = voxel_scores(detection.scene, detection.targets, reference.solids)
+        solids = list(compress(reference.solids, counted_buildings))
+        scores["voxels"] = voxel_scores(detection.scene, detection.targets.take(counted_targets), solids)
     return Judgement(scores, targets[correct], targets[false], buildings[missed])
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from rooftrace.errors import RooftraceError
 from rooftrace.evidence.classifier import Classifier, classifier_from
-from rooftrace.files import read_text, written_whole
-from rooftrace.pipeline.limits import within_limits
+from rooftrace.files import read_text
+from rooftrace.pipeline.limits import area_or_pixels, within_limits
 from rooftrace.pipeline.presets import presets
 from rooftrace.pipeline.run import Detection
 from rooftrace.pipeline.settings import DECLARATIONS
 from rooftrace.review.marks import CORRECT, FALSE, MISSED, Mark
 from rooftrace.review.navigation import candidate_of
+from rooftrace.writing import written_whole
 
 _FEWEST_MARKS, _FOLDS, _CONTROLS = 5, 5, 3
 _TRIALS = {name: np.arange(0.2, 3.01, 0.05) for name in ("phi_f", "phi_w", "phi_wmax")}
@@ -86,8 +87,8 @@ def read_learnt(path: Path) -> str:
         raise RooftraceError(f"{path}: {error}") from error
 
 
-def save_learnt(text: str, path: Path) -> None:
-    with written_whole(path) as scratch:
+def save_learnt(text: str, path: Path, inputs: Iterable[Path] = ()) -> None:
+    with written_whole(path, inputs) as scratch:
         scratch.write_text(classifier_from(text).to_json(), encoding="utf-8")
 
 
@@ -108,7 +109,7 @@ def _controls(detection: Detection, chosen: np.ndarray, labels: np.ndarray) -> n
     """
     score, controls = detection.candidates["score"], []
     rejected = score < detection.settings.min_score
-    free = rejected & (detection.candidates["area_m2"] >= detection.settings.min_area)
+    free = rejected & (area_or_pixels(detection.candidates) >= detection.settings.min_area)
     free[chosen] = False
     for miss in chosen[labels & rejected[chosen]]:
         others = np.flatnonzero(free)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from rooftrace.pipeline.drawn import MODEL_COLUMNS, Drawn, OutlineMeasurer, camera_code
 from rooftrace.table import Table, objects, repeated
 
 UNREVIEWED, CORRECT, FALSE, UNSURE, MISSED = "", "correct", "false", "unsure", "missed"
@@ -23,22 +24,30 @@ CHOICES = {
     "not-rejected": (UNREVIEWED, CORRECT, UNSURE, MISSED),
     "confirmed": (CORRECT, MISSED),
 }
-_OWN_COLUMNS = ("outline", "support", "target_id", "status", "note", "mark", "detected")
+DRAWN, TRACED, PROMOTED, EDITED = "drawn", "trace", "promoted", "edited"  # the analyst's own methods
+_ORIGIN_COLUMNS = ("method", "f", "w", "wmax", "n", "score")
 
 
 @dataclass(frozen=True)
 class Mark:
+    """What the analyst said of an outline. Whatever can be measured from the image is measured when it is needed."""
+
     id: int
     status: str
     outline: shapely.Geometry
     number: int = 0  # its target's number
     note: str = ""
-    measures: dict[str, Any] = field(default_factory=dict)  # the target's columns, in a form that JSON holds
+    origin: dict[str, Any] = field(default_factory=dict)  # see `origin_of`
 
 
-def measures_of(row: dict[str, Any]) -> dict[str, Any]:
-    known = {name: value for name, value in row.items() if name not in _OWN_COLUMNS and value is not None}
-    return {name: value for name, value in known.items() if not isinstance(value, float) or math.isfinite(value)}
+def origin_of(row: dict[str, Any], camera: str = "") -> dict[str, Any]:
+    """How a target came about, in a form that JSON holds: its method, shape measures and score.
+
+    Under a frame camera, whose code is `camera`, also the model that was fitted to it.
+    """
+    names = (*_ORIGIN_COLUMNS, *(MODEL_COLUMNS if camera else ()))
+    known = {name: value for name in names if (value := row.get(name)) is not None and value == value}
+    return known | {"camera": camera} if "height_m" in known else known
 
 
 def with_status(rows: Table, statuses: Sequence[str]) -> np.ndarray:
@@ -62,7 +71,9 @@ class Ledger:
         self.set_targets(Table(outline=np.empty(0, object)))
         self.change([], list(marks))
 
-    def set_targets(self, targets: Table) -> None:
+    def set_targets(self, targets: Table, measurer: OutlineMeasurer | None = None) -> None:
+        """`measurer` serves the marks that are not on one of the targets. Without it they have only their pixels."""
+        self._measurer = measurer
         self._targets, self._tree = targets, cache(lambda: shapely.STRtree(targets["outline"]))
         self._claims = self._match(self.table)
         self._rows: Table | None = None
@@ -75,6 +86,11 @@ class Ledger:
         self._claims = np.concatenate([self._claims[~np.isin(self._claims[:, 0], gone)], self._match(new)])
         self._rows = None
 
+    @property
+    def camera(self) -> str:
+        """The code of the frame camera that the targets were found under; empty if there is none."""
+        return camera_code(self._measurer.scene.camera_table) if self._measurer else ""
+
     def outlines(self, status: str) -> np.ndarray:
         return self.table["outline"][self.table["status"] == status]
 
@@ -82,6 +98,7 @@ class Ledger:
         """Which points are in no ignored zone, and in a region if any is drawn."""
         regions = self.outlines(REGION)
         inside = np.full(len(x), not len(regions))
+        shapely.prepare(regions)
         for region in regions:
             inside |= shapely.intersects_xy(region, x, y)
         for zone in self.outlines(ZONE):
@@ -111,10 +128,25 @@ class Ledger:
             marked = self.table.adding(detected=np.isin(self.table["mark"], self._claims[:, 0]))
             # A false positive that is no longer detected waits, unseen, in case it comes back.
             listed = with_status(marked, CHOICES["not-rejected"]) | ((marked["status"] == FALSE) & marked["detected"])
-            rows = Table.concat([plain, marked])
-            shown = np.flatnonzero(np.concatenate([self.surveyed(plain), listed]))
+            rows = Table.concat([plain, *self._measured(marked.take(listed))])
+            shown = np.flatnonzero(np.concatenate([self.surveyed(plain), np.ones(listed.sum(), bool)]))
             self._rows = rows.take(shown[np.argsort(rows["target_id"][shown], kind="stable")])
         return self._rows
+
+    def _measured(self, marks: Table) -> tuple[Table, Table]:
+        """The rows of the marks that are on the very outline of a target, and of the others."""
+        exact = self._claims[self._claims[:, 2] == 1]
+        exact = exact[np.unique(exact[:, 0], return_index=True)[1]]
+        on_target = np.isin(marks["mark"], exact[:, 0])
+        same, others = marks.take(on_target), marks.take(~on_target)
+        targets = self._targets.take(exact[np.searchsorted(exact[:, 0], same["mark"]), 1])
+        same = same.adding(**targets.without("outline", "method").columns)
+        x, y = shapely.get_coordinates(shapely.centroid(others["outline"])).T
+        others = others.adding(coord_i=y, coord_j=x, area_px=shapely.area(others["outline"]))
+        if self._measurer and len(others):
+            drawn = [Drawn(self.marks[k].outline, self.marks[k].origin) for k in others["mark"].tolist()]
+            others = others.adding(**Table.of_rows(self._measurer.rows(drawn)).without("outline").columns)
+        return same, others
 
     def _free_numbers(self, count: int) -> np.ndarray:
         held = self.table["target_id"]
@@ -122,34 +154,39 @@ class Ledger:
         return numbers[~np.isin(numbers, held)][:count]
 
     def _match(self, marks: Table) -> np.ndarray:
-        """(k, 2): a mark's id and a target that it stands for."""
+        """(k, 3): a mark's id, a target that it stands for, and 1 if they have the same outline."""
         marks = marks.take(~with_status(marks, (ZONE, REGION)))
         if not len(marks):
-            return np.empty((0, 2), np.int64)
+            return np.empty((0, 3), np.int64)
         mark, target = self._tree().query(marks["outline"])
         ours, theirs = marks["outline"][mark], self._targets["outline"][target]
         # A mark that finds the very outline it was made on leaves the overlapping ones alone.
-        claimed = shapely.equals_exact(ours, theirs, 1e-6)
+        exact = shapely.equals_exact(ours, theirs, 1e-6)
+        claimed = exact.copy()
         loose = np.flatnonzero(~np.isin(mark, mark[claimed]))
         shared = shapely.area(shapely.intersection(ours[loose], theirs[loose]))
         own, other = shapely.area(ours[loose]), shapely.area(theirs[loose])
         claimed[loose] = (shared >= 0.5 * (own + other - shared)) | ((shared >= 0.8 * other) & (other >= 0.25 * own))
-        return np.column_stack([marks["mark"][mark[claimed]], target[claimed]])
+        return np.column_stack([marks["mark"][mark[claimed]], target[claimed], exact[claimed]])
+
+
+def measure_ahead(marks: Iterable[Mark], targets: Table, measurer: OutlineMeasurer) -> None:
+    """Do on a worker thread the measuring that `Ledger.rows` will ask for, given these targets."""
+    listed = [mark for mark in marks if mark.status in CHOICES["all"]]
+    on_target = np.isin(shapely.area(objects(mark.outline for mark in listed)), targets["area_px"])
+    measurer.rows(
+        [Drawn(mark.outline, mark.origin) for mark, found in zip(listed, on_target, strict=True) if not found]
+    )
 
 
 def _as_table(marks: Sequence[Mark]) -> Table:
-    kinds = {name: type(value) for mark in marks for name, value in mark.measures.items()}
-    measured = {
-        name: np.array([mark.measures.get(name, np.nan) for mark in marks], float)
-        if kind in (float, int)
-        else objects(mark.measures.get(name) for mark in marks)
-        for name, kind in kinds.items()
-    }
+    origins = Table.of_rows([{name: mark.origin.get(name) for name in _ORIGIN_COLUMNS[1:]} for mark in marks])
     return Table(
         outline=objects(mark.outline for mark in marks),
         target_id=np.array([mark.number for mark in marks], np.int64),
         status=objects(mark.status for mark in marks),
         note=objects(mark.note for mark in marks),
         mark=np.array([mark.id for mark in marks], np.int64),
-        **measured,
+        method=objects(mark.origin.get("method") for mark in marks),
+        **origins.columns,
     )

@@ -1,7 +1,7 @@
 """A project: an image, settings and marks, each change committed as it is made and open to undo."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -10,11 +10,13 @@ from typing import Any
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.folders import user_folder
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.marks import Ledger, Mark
-from rooftrace.review.project_file import ProjectFile, fingerprint, read_project, relative_path
+from rooftrace.review.project_file import FORMAT, ProjectFile, fingerprint, read_project, relative_path
+from rooftrace.review.project_state import ImageEntry, ProjectState, from_format_1
 from rooftrace.review.recovery import SUFFIX
+from rooftrace.sources import files_of
+from rooftrace.writing import check_writable, own_path, real_path
 
 
 class ImageNotFound(RooftraceError):
@@ -44,12 +46,10 @@ class Change:
 class Project:
     """For one thread at a time.
 
-    `state` holds `image`, `settings`, `scene` (what the user said about the image), and any of `reference`,
-    `learnt from` and `other presets`.
     Until the project has a name its file is in the recovery folder, and it falls back there if it has to.
     """
 
-    def __init__(self, image: Path, state: dict[str, Any], marks: Sequence[Mark] = ()) -> None:
+    def __init__(self, image: Path, state: ProjectState, marks: Sequence[Mark] = ()) -> None:
         self.image, self.state, self.ledger = image, state, Ledger(marks)
         self.done: list[Change] = []
         self.undone: list[Change] = []
@@ -60,32 +60,30 @@ class Project:
         self._file: ProjectFile | None = None
         self._last_id = max((mark.id for mark in marks), default=0)
         self._unwritten_marks: set[int] = set()
-        self._unwritten_state: set[str] = set()
+        self._state_is_unwritten = False
+        self._file_is_older = False  # in an earlier format; it is rewritten whole with the first change
         self._gesture: object = None
 
     @classmethod
     def new(cls, scene: Scene, settings: Settings) -> "Project":
-        state = {"image": {"fingerprint": fingerprint(scene.path)}, "scene": scene.options}
-        return cls(scene.path, state | {"settings": settings.model_dump()})
+        return cls(scene.path, ProjectState(ImageEntry(fingerprint(scene.path)), settings, scene.options))
 
     @classmethod
     def read(cls, path: Path, *, image: Path | None = None, any_image: bool = False) -> "Project":
         """A copy of a project in memory. `image` says where its image is now."""
-        state, marks = read_project(path)
-        stored = state["image"]
-        places = [image] if image else [path.resolve().parent / stored["relative"], Path(stored["absolute"])]
-        places += [] if image else [path.parent / places[0].name]
-        prints = {place: fingerprint(place) for place in places if place.is_file()}
-        if not prints:
-            raise ImageNotFound(f"{path}: its image {os.path.normpath(places[0])} is missing")
-        found = next((place for place in prints if prints[place] == stored["fingerprint"]), next(iter(prints)))
-        if prints[found] != stored["fingerprint"] and not any_image:
-            raise DifferentImage(path, found)
-        project = cls(found.resolve(), state | {"image": stored | {"fingerprint": prints[found]}}, marks)
+        stored, marks, version = read_project(path)
         try:
-            project.settings  # noqa: B018
+            state = ProjectState.from_stored(stored)
         except RooftraceError as error:
             raise RooftraceError(f"{path}: {error}; it may be from a newer Rooftrace") from error
+        image, found_print = _find_image(path, state.image, image)
+        if found_print != state.image.fingerprint and not any_image:
+            raise DifferentImage(path, image)
+        state = replace(state, image=state.image._replace(fingerprint=found_print))
+        if version == 1:
+            state, marks = from_format_1(state, marks, image)
+        project = cls(image, state, marks)
+        project._file_is_older = version < FORMAT
         return project
 
     @classmethod
@@ -103,8 +101,8 @@ class Project:
                 file.close()
             raise
         project._file, project.trouble = file, trouble
-        if file and (image or project.state["image"] != project._image_entry(path)):
-            project._unwritten_state.add("image")
+        if file and (image or project.state.image != project._image_entry(path)):
+            project._state_is_unwritten = True
             project.flush()
         return project
 
@@ -118,25 +116,35 @@ class Project:
 
     @property
     def settings(self) -> Settings:
-        values = dict(self.state["settings"])
-        return make_settings(values.pop("preset"), values=values)
+        return self.state.settings
+
+    @property
+    def files(self) -> list[Path]:
+        """All that the work consists of besides the image's files."""
+        named = [self.path, self.state.reference, self.state.area]
+        return [file for path in named if path for file in files_of(Path(path))]
 
     def open_scene(self) -> Scene:
-        return Scene(self.image, **self.state.get("scene", {}))
+        return Scene(self.image, self.state.scene)
 
     def new_id(self) -> int:
         self._last_id += 1
         return self._last_id
 
-    def change_marks(self, label: str, removed: Sequence[Mark], added: Sequence[Mark], gesture: object = None) -> None:
-        """Successive changes of one `gesture`, such as the typing of a note, are undone as one."""
+    def change_marks(
+        self, label: str, removed: Sequence[Mark], added: Sequence[Mark], gesture: object = None, **fields: Any
+    ) -> None:
+        """Successive changes of one `gesture`, such as the typing of a note, are undone as one.
+
+        `fields` of `state` change in the same step.
+        """
         if removed or added:
-            self._record(Change(label, removed, added, {}, {}), gesture)
+            self._record(Change(label, removed, added, self._present(fields), fields), gesture)
             self.flush()
 
-    def change_state(self, label: str, values: Mapping[str, Any], gesture: object = None) -> None:
-        """A `gesture` here, such as a slider's drag, is too quick to write step by step: `flush` when it rests."""
-        change = Change(label, [], [], {name: self.state.get(name) for name in values}, values)
+    def change_state(self, label: str, gesture: object = None, **fields: Any) -> None:
+        """Replace fields of `state`. A `gesture`, such as a drag, is too quick to write step by step: `flush` later."""
+        change = Change(label, [], [], self._present(fields), fields)
         if change.before != change.after:
             self._record(change, gesture)
             if gesture is None:
@@ -150,15 +158,17 @@ class Project:
 
     def flush(self) -> None:
         """Commit what is not yet on the disk. This never raises: see `trouble` and `safe`."""
-        if not (self._unwritten_marks or self._unwritten_state):
+        if not (self._unwritten_marks or self._state_is_unwritten):
             return
         failure = ""
         if self._file:
             marks, unwritten = self.ledger.marks, self._unwritten_marks
-            state = self.state | {"image": self._image_entry(self._file.path)}
             try:
-                values = {name: state[name] for name in self._unwritten_state}
-                self._file.write(values, [marks[k] for k in unwritten if k in marks], unwritten)
+                if self._file_is_older:
+                    self._write_all(self._file)
+                else:
+                    state = self._stored_state(self._file.path) if self._state_is_unwritten else {}
+                    self._file.write(state, [marks[k] for k in unwritten if k in marks], unwritten)
                 self._written("" if not self.safe else self.trouble)
                 return
             except RooftraceError as error:
@@ -173,8 +183,9 @@ class Project:
     def save_as(self, path: Path) -> None:
         if self.path and self.path.resolve() == path.resolve():
             assert self._file
-            self._file.write_all(self.state | {"image": self._image_entry(path)}, self.ledger.marks.values())
+            self._write_all(self._file)
         else:
+            check_writable(path, [*files_of(self.image), *self.files])
             self._move_to(path, keep_old=self.named)
         self._written("")
 
@@ -182,6 +193,9 @@ class Project:
         """`discard` deletes a project that has no name. A named one is never deleted."""
         self.flush()
         self._release(keep=self.named or not discard)
+
+    def _present(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: getattr(self.state, name) for name in names}
 
     def _record(self, change: Change, gesture: object) -> None:
         earlier = self.done.pop() if gesture is not None and gesture == self._gesture else change
@@ -202,22 +216,30 @@ class Project:
     def _apply(self, change: Change) -> None:
         if change.removed or change.added:
             self.ledger.change(change.removed, change.added)
-        self.state = self.state | dict(change.after)
+        self.state = replace(self.state, **change.after)
         self._unwritten_marks.update(mark.id for mark in [*change.removed, *change.added])
-        self._unwritten_state.update(change.after)
+        self._state_is_unwritten |= bool(change.after)
         self._gesture = None
 
     def _written(self, trouble: str) -> None:
-        self._unwritten_marks, self._unwritten_state, self.safe, self.trouble = set(), set(), True, trouble
+        self._unwritten_marks, self._state_is_unwritten, self.safe, self.trouble = set(), False, True, trouble
 
-    def _image_entry(self, project: Path) -> dict[str, str]:
-        places = {"relative": relative_path(self.image, project), "absolute": str(self.image.resolve())}
-        return self.state["image"] | places
+    def _image_entry(self, project: Path) -> ImageEntry:
+        return self.state.image._replace(
+            relative=relative_path(self.image, project), absolute=str(own_path(self.image))
+        )
+
+    def _stored_state(self, project: Path) -> dict[str, Any]:
+        return replace(self.state, image=self._image_entry(project)).stored()
+
+    def _write_all(self, file: ProjectFile) -> None:
+        file.write_all(self._stored_state(file.path), self.ledger.marks.values())
+        self._file_is_older = False
 
     def _move_to(self, path: Path, *, keep_old: bool) -> None:
         file = ProjectFile(path)
         try:
-            file.write_all(self.state | {"image": self._image_entry(path)}, self.ledger.marks.values())
+            self._write_all(file)
         except RooftraceError:
             file.close()
             raise
@@ -230,6 +252,23 @@ class Project:
                 self._file.path.unlink(missing_ok=True)
             self._file.close()
         self._file = None
+
+
+def _find_image(project: Path, entry: ImageEntry, located: Path | None) -> tuple[Path, str]:
+    """The image with the entry's fingerprint, or else the first that is where it was; and its own fingerprint."""
+    relative = real_path(project).parent / entry.relative
+    places = [located] if located else [relative, Path(entry.absolute), project.parent / relative.name]
+    prints, failure = {}, f"{os.path.normpath(places[0])} is missing"
+    for place in places:
+        try:
+            if place.is_file():
+                prints[place] = fingerprint(place)
+        except OSError as error:
+            failure = f"{os.path.normpath(place)} cannot be read: {cause_of(error)}"
+    if not prints:
+        raise ImageNotFound(f"{project}: its image {failure}")
+    found = next((place for place in prints if prints[place] == entry.fingerprint), next(iter(prints)))
+    return own_path(found), prints[found]
 
 
 def _recovery_path(image: Path) -> Path:

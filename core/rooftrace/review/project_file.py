@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 import shapely
@@ -15,8 +15,9 @@ import shapely
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.review.marks import Mark
 from rooftrace.review.recovery import project_lock
+from rooftrace.writing import own_path, real_path
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION_ID = int.from_bytes(b"ROOF")
 _SCHEMA = f"""
 BEGIN;
@@ -32,11 +33,17 @@ COMMIT;
 
 
 class ProjectInUse(RooftraceError):
-    """Another window has the project open."""
+    """Another window or program has the project open."""
 
 
-def read_project(path: Path) -> tuple[dict[str, Any], list[Mark]]:
-    """A project's named values and its marks. This works while a window has the project open."""
+class Stored(NamedTuple):
+    state: dict[str, Any]  # JSON values by name
+    marks: list[Mark]
+    format: int
+
+
+def read_project(path: Path) -> Stored:
+    """This works while a window has the project open."""
     if not path.is_file():
         raise RooftraceError(f"{path}: no such file")
     try:
@@ -54,17 +61,22 @@ def read_project(path: Path) -> tuple[dict[str, Any], list[Mark]]:
             rows = database.execute("SELECT id, status, wkb, number, note, measures FROM marks ORDER BY id")
             marks = [Mark(k, s, shapely.from_wkb(wkb), n, note, json.loads(m)) for k, s, wkb, n, note, m in rows]
     except (sqlite3.Error, ValueError, TypeError, shapely.errors.ShapelyError) as error:
+        code = getattr(error, "sqlite_errorname", "")
+        if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+            raise ProjectInUse(f"{path}: is locked by another program; close it there and try again") from error
+        if code.startswith(("SQLITE_CANTOPEN", "SQLITE_PERM", "SQLITE_READONLY", "SQLITE_IOERR")):
+            raise RooftraceError(f"{path}: cannot be read: {cause_of(error)}") from error
         raise RooftraceError(f"{path}: not a Rooftrace project, or a damaged one: {cause_of(error)}") from error
     if missing := {"image", "settings"} - set(state):
         raise RooftraceError(f"{path}: the project is damaged: it has no {min(missing)}")
-    return state, marks
+    return Stored(state, marks, version)
 
 
 class ProjectFile:
     """A project held open for writing, by one window at a time. Any thread may use it, one at a time."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path.absolute()
+        self.path = real_path(path)  # a link is followed, not replaced
         self._lock = project_lock(path)
         with self._reporting():
             if not self.path.parent.is_dir():
@@ -118,7 +130,7 @@ def _commit(
         database.executemany("DELETE FROM marks WHERE id = ?", [(k,) for k in removed])
         database.executemany(
             "REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?)",
-            [(m.id, m.status, m.outline.wkb, m.number, m.note, json.dumps(m.measures)) for m in marks],
+            [(m.id, m.status, m.outline.wkb, m.number, m.note, json.dumps(m.origin)) for m in marks],
         )
         database.executemany("REPLACE INTO state VALUES (?, ?)", [(k, json.dumps(v)) for k, v in state.items()])
 
@@ -136,6 +148,6 @@ def fingerprint(image: Path) -> str:
 
 def relative_path(image: Path, project: Path) -> str:
     try:
-        return Path(os.path.relpath(image.resolve(), project.resolve().parent)).as_posix()
+        return Path(os.path.relpath(own_path(image), project.resolve().parent)).as_posix()
     except ValueError:  # on another drive
-        return image.resolve().as_posix()
+        return own_path(image).as_posix()

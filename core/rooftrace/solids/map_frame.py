@@ -23,9 +23,10 @@ class MapFrame(NamedTuple):
         true_metres = (
             place.crs.is_projected and abs(on_map / np.hypot(*place.ground_steps(scene.centre)[0, 0]) - 1) < 0.005
         )
-        lon, lat = place.to_lonlat(scene.centre)[0]
-        zone = (32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6)
-        return cls(scene, (true_metres and place.crs.to_epsg()) or zone)
+        # Some national grids count south and then west. In those a solid would be turned inside out.
+        on_grid = place.to_map(scene.centre + np.eye(2)) - place.to_map(scene.centre)
+        right_handed = np.linalg.det(on_grid) * np.linalg.det(place.ground_steps(scene.centre)[0]) > 0
+        return cls(scene, (true_metres and right_handed and place.crs.to_epsg()) or utm_zone(scene))
 
     def from_ground(self, points: np.ndarray) -> np.ndarray:
         """(n, 3) to (n, 3)."""
@@ -35,3 +36,10 @@ class MapFrame(NamedTuple):
         on_map = place.to_map(self.scene.camera.project(points))
         x, y = pyproj.Transformer.from_crs(place.crs, self.epsg, always_xy=True).transform(*on_map.T)
         return np.column_stack([x, y, points[:, 2]])
+
+
+def utm_zone(scene: Scene) -> int:
+    """The EPSG code of the zone that holds the centre of a scene on Earth."""
+    assert scene.georeference
+    lon, lat = scene.georeference.to_lonlat(scene.centre)[0]
+    return (32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6)

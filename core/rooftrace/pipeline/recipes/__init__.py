@@ -18,6 +18,8 @@ from rooftrace.pipeline.stages import Stage
 from rooftrace.proposers.outlines import Outlines, Ragged, largest_part, polygons
 from rooftrace.table import Table, repeated
 
+MARGIN = 160  # around a tile, in pixels of the finest grid that a preset works on
+
 
 class Proposal(NamedTuple):
     """The candidates of one tile."""
@@ -39,6 +41,8 @@ class Recipe:
     group: Callable[[Pool, Table, np.ndarray], np.ndarray]  # from the accepted candidates to their leaders
     finest_grid: Callable[[Scene, Settings], Grid] = lambda scene, settings: scene.grid(settings.working_pixel_size)
     check: Callable[[Scene], None] = lambda scene: None  # raises if the scene lacks what the method needs
+    # How far from its centre a candidate may reach, in metres. A tile's margin is at least this.
+    reach_m: Callable[[Settings], float] = lambda settings: 0.75 * settings.longest_side
 
 
 def candidates_from(

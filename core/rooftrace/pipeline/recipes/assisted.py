@@ -13,9 +13,10 @@ from rooftrace.imagery.windows import Grid
 from rooftrace.kernels import in_ranges
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import Drawing, Shading
-from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, classic, owned
+from rooftrace.pipeline.recipes import MARGIN, Proposal, Recipe, candidates_from, classic, owned
 from rooftrace.pipeline.recipes.line_stages import grey, lines
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
+from rooftrace.pipeline.seams import cut_by, whole_roofs
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Context, stage
@@ -34,6 +35,7 @@ from rooftrace.proposers.roofs.regions import Regions, roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
 from rooftrace.table import Table
 
+_SEAM_SLACK = 0.02  # of the margin
 _SIMPLIFIED = 1.0  # pixels; f and w are measured on the boundary simplified by this much
 
 
@@ -81,22 +83,40 @@ def region_candidates(run: Context) -> Table:
 
 @stage("measures", keep=True)
 def measured(run: Context) -> Proposal:
-    scene, (brightness, window, grid), (cycles, abandoned) = run.scene, run(seen).brightness, run(classic.cycles)
-    parts = [run(region_candidates), candidates_from(scene, run(grey).grid, cycles, "cycle")]
-    candidates = with_shadows(run, owned(Table.concat(parts), run.tile.core), run(lines), run(grey).grid, scene.sun)
+    scene, tile, (cycles, abandoned) = run.scene, run.tile, run(classic.cycles)
+    roofs, margin = run(region_candidates), round(MARGIN * min(run(seen).brightness.grid))
+    is_cut = cut_by(tile.window, roofs["outline"], scene.shape, margin).any(axis=1)
+    is_cut &= shapely.intersects(
+        roofs["outline"], shapely.box(tile.core.left, tile.core.top, tile.core.right, tile.core.bottom)
+    )
+    # Two tiles outline a roof on their seam a little differently, so each might leave it to the other.
+    own_roofs = owned(roofs.take(~is_cut), tile.core.grown(round(_SEAM_SLACK * margin)))
+    own_cycles = owned(candidates_from(scene, run(grey).grid, cycles, "cycle"), tile.core)
+    candidates = _with_features(run, Table.concat([own_roofs, own_cycles]))
+    if is_cut.any():
+        candidates = Table.concat([candidates, whole_roofs(run, roofs["outline"][is_cut], _measured_regions, margin)])
+    return Proposal(candidates, abandoned)
+
+
+@stage("measures")
+def _measured_regions(run: Context) -> Table:
+    return _with_features(run, owned(run(region_candidates), run.tile.core))
+
+
+def _with_features(run: Context, candidates: Table) -> Table:
+    scene, ((brightness, window, grid), evidence, grid_size) = run.scene, run(seen)
+    candidates = with_shadows(run, candidates, run(lines), run(grey).grid, scene.sun)
     shapes = shapely.transform(candidates["outline"], lambda points: grid.from_source(points) - window.origin)
     known = features(
         candidates,
         shapes,
         brightness,
-        run(seen).evidence,
-        grid_size=run(seen).pixel_size,
+        evidence,
+        grid_size=grid_size,
         source_size=min(scene.nominal_size),
         colour=scene.in_colour,
     )
-    return Proposal(
-        candidates.adding(features=known, roof_evidence=known[:, FEATURES.index("roof")].astype(float)), abandoned
-    )
+    return candidates.adding(features=known, roof_evidence=known[:, FEATURES.index("roof")].astype(float))
 
 
 @stage("classifier", keep=True)
@@ -127,4 +147,10 @@ def _finest_grid(scene: Scene, settings: Settings) -> Grid:
     return min(RoofNetwork.for_scene(scene, roof_models(settings)).grid(scene), scene.grid(settings.working_pixel_size))
 
 
-RECIPE = Recipe(_proposal, classic.RECIPE.layers | {"evidence": _draw_evidence}, _one_for_each_building, _finest_grid)
+RECIPE = Recipe(
+    _proposal,
+    classic.RECIPE.layers | {"evidence": _draw_evidence},
+    _one_for_each_building,
+    _finest_grid,
+    reach_m=lambda settings: 0.0,
+)

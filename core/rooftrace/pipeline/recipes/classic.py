@@ -1,5 +1,7 @@
 """Preset `classic`: cycles in the endpoint graph."""
 
+import math
+
 import numpy as np
 
 from rooftrace.lines.clusters import line_clusters
@@ -11,6 +13,8 @@ from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.cycles.graph import endpoint_links
 from rooftrace.proposers.cycles.search import Cycles, find_cycles
+
+_MOST_ELONGATED = 10  # the length of a building of the largest area, over its width
 
 
 @stage("line clusters")
@@ -79,4 +83,5 @@ RECIPE = Recipe(
     _proposal,
     LINE_LAYERS | {"clusters": _draw_clusters, "graph": _draw_graph},
     group=lambda pool, candidates, accepted: pool.sharing_lines(accepted),
+    reach_m=lambda settings: math.sqrt(settings.max_area * _MOST_ELONGATED) / 2,
 )

@@ -3,7 +3,6 @@
 import numpy as np
 
 from rooftrace.imagery.patch import Patch
-from rooftrace.imagery.windows import sample_windows
 from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
 from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.refinement import refine
@@ -34,9 +33,7 @@ def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Sta
     @stage("reference gradient", scene_wide=True)
     def reference(run: Context) -> float:
         # Every third pixel settles a percentile as well as all of them do.
-        samples = [
-            run.on(window, gradient_stage).magnitude[::3, ::3].ravel() for window in sample_windows(run.scene.shape)
-        ]
+        samples = [run.on(window, gradient_stage).magnitude[::3, ::3].ravel() for window in run.scene.sample_windows]
         return reference_gradient(np.concatenate(samples), run.settings.edge_percentile)
 
     @stage("edges")

@@ -116,7 +116,9 @@ def _proposal(run: Context) -> Proposal:
     sunlit = run.scene.sun and run.scene.sun.elevation
     return Proposal(
         on_the_ground(run.scene, owned(found, run.tile.core)),
-        notice="" if sunlit else "the sun is not given, so shadows were not checked",
+        notice=""
+        if sunlit
+        else "the sun is not given, so shadows were not checked; give it with --sun or in Image properties",
     )
 
 

@@ -69,7 +69,7 @@ def _proposal(run: Context) -> Proposal:
     if run.scene.sun:
         return Proposal(found)
     guess = f"its azimuth was estimated as {sun.azimuth:.0f}°" if sun else "no shadow was found to estimate it from"
-    return Proposal(found, notice=f"the sun is not given; {guess}")
+    return Proposal(found, notice=f"the sun is not given, and {guess}; give it with --sun or in Image properties")
 
 
 def _select_globally(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 
 from rooftrace.bundled import RESOURCES
 from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.imagery.fill import continued
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.windows import Grid, Window
 from rooftrace.kernels import CORES
@@ -61,8 +62,8 @@ class RoofNetwork:
         missing = np.isnan(pixels[..., 0])
         if missing.all():
             return no_evidence((rows, cols))
-        bands = np.pad(pixels.transpose(2, 0, 1), ((0, 0), (0, -rows % STRIDE), (0, -cols % STRIDE)), "symmetric")
-        bands[np.isnan(bands)] = MID_TONE
+        bands = continued(pixels, mirrored=True).transpose(2, 0, 1)
+        bands = np.pad(bands, ((0, 0), (0, -rows % STRIDE), (0, -cols % STRIDE)), "symmetric")
         with _ONE_AT_A_TIME if rows * cols > _SMALL else nullcontext():
             total = sum(np.flip(self._run(np.flip(bands, axes)), axes) for axes in _MIRRORS[:views])
         planes = np.asarray(total)[:, :rows, :cols] / np.float32(views)

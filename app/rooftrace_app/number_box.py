@@ -1,0 +1,39 @@
+"""A box for a number that takes either decimal mark."""
+
+import re
+
+from PySide6.QtGui import QValidator
+from PySide6.QtWidgets import QDoubleSpinBox
+
+from rooftrace.typed_numbers import parse_number
+
+_START_OF_A_NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?\d*[.,\N{ARABIC DECIMAL SEPARATOR}]?\d*")
+
+
+class NumberBox(QDoubleSpinBox):
+    """Qt's own box drops the mark that the locale does not use, and so reads 0,3 as 3."""
+
+    def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
+        if text == self.specialValueText():
+            return QValidator.State.Acceptable, text, position
+        typed = self._bare(text)
+        if not _START_OF_A_NUMBER.fullmatch(typed):
+            return QValidator.State.Invalid, text, position
+        try:
+            in_range = self.minimum() <= parse_number(typed) <= self.maximum()
+        except ValueError:
+            in_range = False
+        return QValidator.State.Acceptable if in_range else QValidator.State.Intermediate, text, position
+
+    def valueFromText(self, text: str) -> float:
+        try:
+            return round(parse_number(self._bare(text)), self.decimals())
+        except ValueError:
+            return self.minimum() if text == self.specialValueText() else self.value()
+
+    def fixup(self, text: str) -> str:
+        return text
+
+    def _bare(self, text: str) -> str:
+        # Arabic and Hebrew locales write a mark of direction before the sign.
+        return text.strip().removesuffix(self.suffix().strip()).strip(" \u061c\u200e\u200f")

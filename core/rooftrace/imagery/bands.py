@@ -1,0 +1,52 @@
+"""Which bands of a file make the picture."""
+
+import re
+from typing import Any
+
+from rasterio.enums import ColorInterp
+
+# In the order of testing, so that "red edge" and "near infrared" are not taken for red.
+_MEANINGS = {
+    "other": r"edge|coastal|deep ?blue|swir|short ?wave|thermal|(nir|ir|infrared) ?2|green ?(i|1)\b",
+    "infrared": r"\b(nir ?1?|ir|n|b08)\b|infra",
+    "red": r"\b(red|r|rot|rouge|rojo|rosso|b04)\b",
+    "green": r"\b(green|g|grün|gruen|vert|verde|b03)\b",
+    "blue": r"\b(blue|b(?! ?\d)|blau|bleu|azul|blu|b02)\b",
+    "panchromatic": r"\bpan",
+}
+_PICTURES = (("red", "green", "blue"), ("infrared", "red", "green"), ("panchromatic",))
+_NAME_TAGS = ("BANDNAME", "BAND_NAME", "NAME", "DESCRIPTION", "LONG_NAME")
+_RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
+_ALPHA_SAMPLE, _MOST_ALPHA_LEVELS = 64, 16
+
+
+def named_bands(dataset: Any) -> tuple[int, ...] | None:
+    """The bands that their names or descriptions single out, counted from 1."""
+    meanings = [_meaning(dataset, band) for band in dataset.indexes]
+    picture = next((wanted for wanted in _PICTURES if set(wanted) <= set(meanings)), None)
+    return tuple(meanings.index(meaning) + 1 for meaning in picture) if picture else None
+
+
+def usual_bands(dataset: Any) -> tuple[int, ...]:
+    """Those that the format calls red, green and blue, or else the first three, or else the first."""
+    colours = list(dataset.colorinterp)
+    if all(colour in colours for colour in _RGB):
+        return tuple(colours.index(colour) + 1 for colour in _RGB)
+    return (1, 2, 3) if len(colours) >= 3 else (1,)
+
+
+def alpha_band(dataset: Any) -> int | None:
+    """GDAL calls the fourth band of an 8-bit TIFF alpha unless it was told otherwise, even if it is infrared."""
+    if ColorInterp.alpha not in dataset.colorinterp:
+        return None
+    band = dataset.colorinterp.index(ColorInterp.alpha) + 1
+    middle = tuple((side // 2, min(side // 2 + _ALPHA_SAMPLE, side)) for side in dataset.shape)
+    is_picture = dataset.driver != "PNG" and len(set(dataset.read(band, window=middle).flat)) > _MOST_ALPHA_LEVELS
+    return None if is_picture or _meaning(dataset, band) else band
+
+
+def _meaning(dataset: Any, band: int) -> str:
+    tags = {key.upper(): value for key, value in dataset.tags(band).items()}
+    names = [dataset.descriptions[band - 1] or "", *(tags.get(key, "") for key in _NAME_TAGS)]
+    words = re.sub(r"[\W_]+", " ", " ".join(names).lower())
+    return next((meaning for meaning, pattern in _MEANINGS.items() if re.search(pattern, words)), "")

@@ -1,0 +1,234 @@
+"""No-data that the file does not declare, and declared no-data that is really part of the picture.
+
+A scanned or reprojected photograph often lies on white, black or an impossible value. A sunlit roof can be just as
+white, so white is fill only where it is joined to a corner or to a long stretch of the border.
+"""
+
+import math
+from collections.abc import Iterator
+from enum import Enum, auto
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from rooftrace.imagery.raster import Raster
+from rooftrace.imagery.sampling import SMALL_IMAGE_PIXELS, sample_windows
+from rooftrace.imagery.windows import Shape, Window
+
+_WHITES = {1.0} | {2.0**bits - 1 for bits in range(8, 17)}
+_EXTREME_SPANS = 4  # a value this many times the picture's range beyond it is no measurement
+_LONGEST_ROOF = 600  # pixels along the border
+_BORDER_SAMPLES = 17  # on each side of a large image
+_SMALLEST_BLACK_PATCH = 9  # pixels a side; smaller ones are shadows
+_RIM, _TINT = 2, 0.15  # pixels around the fill that resampling or compression may tint, and by what share of the range
+_BLOCK, _BLOCK_MARGIN = 2048, 512
+_MOST_DRAWN_TONES = 16
+_FEWEST_PHOTOGRAPH_SAMPLES = 32 * 32
+_NEAR_CLIPPING, _CLIPPED_SHARE = 0.1, 0.3  # of the picture's range, and of the pixels beside tagged ones
+
+
+class Extent(Enum):
+    """Which pixels of the fill's value are fill."""
+
+    ALL = auto()
+    PATCHES = auto()  # those joined to the border, and any other wide patch
+    BORDER = auto()  # only those joined to the border
+
+
+class Fill(NamedTuple):
+    value: float
+    extent: Extent
+    tint: float  # a pixel on the rim is left out too if it is this near to the value
+
+
+class Pixels:
+    """Reads a raster with NaN for all that is not imagery. Any thread may use it.
+
+    With `guess` off, only the raster's own no-data counts.
+    """
+
+    def __init__(self, raster: Raster, *, guess: bool) -> None:
+        self._raster = raster
+        self._fill_in_block = lru_cache(maxsize=64)(self._find_fill_in_block)
+        self.fills: list[Fill] = []
+        self.clipped_at: float | None = None
+        """The no-data value, if highlights or shadows reach it too. It is then treated as fill."""
+        if guess:
+            self.clipped_at = self._clipping_value()
+            self.fills = list(self._find_fills())
+
+    def read(self, window: Window, shape: Shape | None = None) -> np.ndarray:
+        """As `Raster.read`. In a window that is thinned out to a shape, every pixel of a fill's value is left out."""
+        if shape or not self.fills:
+            return _without(self._stored(window, shape), *(fill.value for fill in self.fills))
+        padded = window.grown(_RIM).clipped(self._raster.shape)
+        pixels = self._stored(padded)
+        for fill in self.fills:
+            matching = _matching(pixels, fill.value)
+            if matching.any():
+                is_fill = matching if fill.extent == Extent.ALL else self._fill_in(padded, fill)
+                tinted = np.abs(pixels[..., 0] - fill.value) <= fill.tint
+                pixels[ndimage.maximum_filter(is_fill, 2 * _RIM + 1) & tinted] = np.nan
+        return pixels[window.inside(padded).slices]
+
+    def _stored(self, window: Window, shape: Shape | None = None) -> np.ndarray:
+        return self._raster.read(window, shape, tagged=self.clipped_at is None)
+
+    def _clipping_value(self) -> float | None:
+        """An 8-bit picture's tag of 0 or 255, if the pixels beside those that have it are nearly as dark or bright."""
+        value = self._raster.nodata
+        if self._raster.dtype != "uint8" or value not in (0, 255) or self._raster.has_palette:
+            return None
+        beside, everywhere = [], []
+        for window in sample_windows(self._raster.shape, lambda window, shape: np.zeros((1, 1, 1))):
+            pixels = self._raster.read(window, tagged=False)
+            tagged = _matching(pixels, value)
+            if tagged.any():
+                inner = tagged & ~_joined_to_border(tagged, window, self._raster.shape)
+                near = np.abs(pixels.mean(axis=2) - value) < _NEAR_CLIPPING * 255
+                beside.append(near[ndimage.binary_dilation(inner) & ~tagged])
+                everywhere.append(near[~tagged])
+        if not sum(map(len, beside)):
+            return None
+        clipped = np.concatenate(beside).mean() > max(_CLIPPED_SHARE, 2 * np.concatenate(everywhere).mean())
+        return value if clipped else None
+
+    def _find_fills(self) -> Iterator[Fill]:
+        sides = self._border()
+        for value in _suspects(sides):
+            corners = sum(side[0] == value for side in sides)
+            frames = corners >= (1 if value == 0 else 2) or self._longest_run(sides, value) >= self._long_contact
+            if not (frames or value < 0 or value > 255):
+                continue
+            tones, share = self._picture_without(value)
+            if not len(tones) or not np.ptp(tones) or (share < 0.5 and _is_drawing(tones)):
+                continue  # the ground of a drawing is real
+            low, high = np.percentile(tones, [0.5, 99.5])
+            gap, span = max(low - value, value - high, 0), high - low
+            if not 0 <= value <= 255 and gap > _EXTREME_SPANS * span:
+                yield Fill(value, Extent.ALL, gap - span)
+            elif frames and value <= min(low, 0):
+                yield Fill(value, Extent.BORDER if value == self.clipped_at else Extent.PATCHES, gap + _TINT * span)
+            elif frames and value in _WHITES and value >= high:
+                yield Fill(value, Extent.BORDER, gap + _TINT * span)
+
+    def _border(self) -> list[np.ndarray]:
+        """The four sides clockwise, each from its corner. A pixel whose bands differ is NaN."""
+        rows, cols = shape = self._raster.shape
+        if math.prod(shape) <= SMALL_IMAGE_PIXELS:
+            pixels = self._stored(Window.whole(shape))
+            sides = [pixels[0], pixels[:, -1], pixels[-1], pixels[:, 0]]
+        else:  # a whole column would mean decoding a file in strips from end to end
+            down, across = (np.linspace(0, length - 1, _BORDER_SAMPLES).astype(int).tolist() for length in shape)
+            places = {(row, col) for row in down for col in across if row in (0, rows - 1) or col in (0, cols - 1)}
+            at = {(row, col): self._stored(Window(row, col, row + 1, col + 1))[0, 0] for row, col in sorted(places)}
+            top, bottom = (np.array([at[row, col] for col in across]) for row in (0, rows - 1))
+            left, right = (np.array([at[row, col] for row in down]) for col in (0, cols - 1))
+            sides = [top, right, bottom, left]
+        sides[2:] = [side[::-1] for side in sides[2:]]
+        return [np.where((side == side[:, :1]).all(axis=1), side[:, 0], np.nan) for side in sides]
+
+    @property
+    def _long_contact(self) -> float:
+        return min(min(self._raster.shape) / 2, _LONGEST_ROOF)
+
+    def _longest_run(self, sides: list[np.ndarray], value: float) -> float:
+        """In pixels, along the border and around its corners."""
+        rows, cols = self._raster.shape
+        steps = [np.full(len(side), length / len(side)) for side, length in zip(sides, (cols, rows) * 2, strict=True)]
+        runs, _ = ndimage.label(np.tile(np.concatenate(sides) == value, 2))
+        # A lone sample of a large image says nothing of its neighbours.
+        joined = np.roll(runs, 1) == runs
+        return float(np.bincount(runs, np.tile(np.concatenate(steps), 2) * joined)[1:].max(initial=0))
+
+    def _picture_without(self, value: float) -> tuple[np.ndarray, float]:
+        """A sample of the other pixels' tones, and their share of the pixels that were looked at."""
+
+        def read(window: Window, shape: Shape | None) -> np.ndarray:
+            return _without(self._stored(window, shape), value)
+
+        parts = [read(window, None)[::2, ::2, 0].ravel() for window in sample_windows(self._raster.shape, read)]
+        tones = np.concatenate(parts)
+        return tones[~np.isnan(tones)], float(np.mean(~np.isnan(tones)))
+
+    def _fill_in(self, window: Window, fill: Fill) -> np.ndarray:
+        shape = self._raster.shape
+        side = max(shape) if math.prod(shape) <= SMALL_IMAGE_PIXELS else _BLOCK
+        is_fill = np.zeros(window.shape, bool)
+        for top in range(window.top - window.top % side, window.bottom, side):
+            for left in range(window.left - window.left % side, window.right, side):
+                block = Window(top, left, top + side, left + side).clipped(shape)
+                shared = window.intersection(block)
+                rows, cols = shared.inside(block).slices
+                is_fill[shared.inside(window).slices] = np.unpackbits(self._fill_in_block(block, fill)[rows], 1)[
+                    :, cols
+                ]
+        return is_fill
+
+    def _find_fill_in_block(self, block: Window, fill: Fill) -> np.ndarray:
+        """Packed bits. Blocks are fixed, so the answer does not depend on the window that is asked for."""
+        padded = block.grown(_BLOCK_MARGIN).clipped(self._raster.shape)
+        matching = _matching(self._stored(padded), fill.value)
+        is_fill = _joined_to_border(matching, padded, self._raster.shape)
+        if fill.extent == Extent.PATCHES:
+            is_fill |= ndimage.grey_opening(matching, _SMALLEST_BLACK_PATCH)
+        return np.packbits(is_fill[block.inside(padded).slices], axis=1)
+
+
+def continued(pixels: np.ndarray, *, mirrored: bool) -> np.ndarray:
+    """(rows, columns, …) with its no-data filled as if the imagery ended at an edge and were padded.
+
+    Each missing pixel takes the nearest valid one, or if `mirrored` the one as far again beyond that.
+    """
+    missing = np.isnan(pixels if pixels.ndim == 2 else pixels[..., 0])
+    if missing.all() or not missing.any():
+        return pixels
+    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)[:, missing]
+    if mirrored:
+        beyond = (2 * nearest - np.nonzero(missing)).clip(0, np.array(missing.shape)[:, None] - 1)
+        nearest = np.where(missing[tuple(beyond)], nearest, beyond)
+    filled = np.array(pixels)
+    filled[missing] = pixels[tuple(nearest)]
+    return filled
+
+
+def _suspects(sides: list[np.ndarray]) -> list[float]:
+    """The border's darkest and brightest grey, if they recur."""
+    values, counts = np.unique(np.concatenate(sides), return_counts=True, equal_nan=False)
+    recurring = values[counts >= 2].tolist()
+    return [value for value in dict.fromkeys(recurring[:1] + recurring[-1:]) if not 1 < value < 255]
+
+
+def _joined_to_border(matching: np.ndarray, window: Window, shape: Shape) -> np.ndarray:
+    """The patches that hold a corner of the image, follow a long stretch of its border, or run out of the window."""
+    patches, count = ndimage.label(matching)
+    edges = patches[0], patches[:, 0], patches[-1], patches[:, -1]
+    is_border = [a == b for a, b in zip(window, Window.whole(shape), strict=True)]
+    contact = np.zeros(count + 1)
+    for edge, on_border in zip(edges, is_border, strict=True):
+        contact += np.bincount(edge, minlength=count + 1) * (1 if on_border else _LONGEST_ROOF)
+    joined = contact >= min(min(shape) / 2, _LONGEST_ROOF)
+    joined[patches[np.ix_([0, -1], [0, -1])]] = True
+    joined[0] = False
+    return joined[patches]
+
+
+def _is_drawing(tones: np.ndarray) -> bool:
+    counts = np.unique(tones, return_counts=True)[1]
+    return bool(
+        len(tones) < _FEWEST_PHOTOGRAPH_SAMPLES
+        or len(counts) <= _MOST_DRAWN_TONES
+        or counts.max() >= 0.3 * counts.sum()
+    )
+
+
+def _matching(pixels: np.ndarray, value: float) -> np.ndarray:
+    return np.logical_and.reduce([pixels[..., band] == value for band in range(pixels.shape[2])])
+
+
+def _without(pixels: np.ndarray, *values: float) -> np.ndarray:
+    for value in values:
+        pixels[_matching(pixels, value)] = np.nan
+    return pixels

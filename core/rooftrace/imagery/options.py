@@ -1,0 +1,45 @@
+"""What the user says about an image, over what its files say."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from rooftrace.errors import RooftraceError
+from rooftrace.typed_numbers import parse_number
+
+NO_NODATA = "none"
+
+
+@dataclass(frozen=True)
+class SceneOptions:
+    """None leaves a matter to the image and its scene file. The field names are stored in projects."""
+
+    pixel_size: float | None = None  # metres
+    bands: Sequence[int] | None = None  # counted from 1
+    page: int | None = None  # counted from 1
+    sun: Sequence[float | None] | None = None  # azimuth and elevation, in degrees
+    camera: Mapping[str, Any] | None = None  # the keys of a scene file's table
+    nodata: float | str | None = None  # a value, or `NO_NODATA`
+    crs: str | None = None  # a code, WKT, or the path of a .prj file
+    ignore_exif: bool | None = None  # for projects whose marks were made on a JPEG as it is stored
+
+    def under(self, other: "SceneOptions") -> "SceneOptions":
+        """These options, with whatever the other gives in their place."""
+        given = {field.name: getattr(other, field.name) for field in fields(other)}
+        return replace(self, **{name: value for name, value in given.items() if value is not None})
+
+    def stored(self) -> dict[str, Any]:
+        """Plain values that JSON holds, from which `SceneOptions(**values)` makes the same options."""
+        return asdict(self)
+
+
+def parse_nodata(given: float | str) -> float | str:
+    """A finite number, or `NO_NODATA`. NaN is always no-data, so to name it is to name no other value."""
+    text = str(given).strip().lower()
+    if text in (NO_NODATA, str(math.nan)):
+        return NO_NODATA
+    try:
+        return parse_number(text)
+    except ValueError as error:
+        raise RooftraceError(f"no-data value '{given}': expected a number or '{NO_NODATA}'") from error

@@ -1,0 +1,149 @@
+"""Reading an image's georeferencing from the file, its sidecars and the user, and doubting it where that is due."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+from affine import Affine
+
+from rooftrace.errors import RooftraceError
+from rooftrace.files import read_text
+from rooftrace.imagery.control_points import fit_control_points
+from rooftrace.imagery.georeference import WGS84, Georeference, wrapped
+from rooftrace.sources import beside, world_files
+from rooftrace.typed_numbers import parse_number
+
+_LARGE_RESIDUAL_PX = 3.0
+_OUTSIDE_AREA_OF_USE_DEG = 12.0  # national systems are used a zone or two beyond their bounds
+
+
+def read_georeference(
+    path: Path, dataset: Any, to_stored: Affine, crs: pyproj.CRS | None
+) -> tuple[Georeference | None, list[str]]:
+    """The georeferencing of an open rasterio dataset, if it has any that can be used, and notices about it.
+
+    `crs` is the user's, and overrides the file's.
+    """
+    notices: list[str] = []
+    place = _model(path, dataset, notices)
+    if crs and (place is None or place.rpcs):
+        reason = "its RPCs are in WGS 84" if place else "it has no map coordinates, world file or control points"
+        raise RooftraceError(f"{path}: a CRS cannot be applied: {reason}")
+    if place is None:
+        return None, notices
+    if not crs and (place.crs is None or place.crs.is_engineering):
+        place = replace(place, crs=_crs_beside(path, notices) or place.crs)
+    place = replace(place, crs=crs or place.crs, to_stored=to_stored)
+    if place.gcps:
+        place = _fitted(place, dataset.shape, notices)
+        if place is None:
+            return None, notices
+    centre = np.array([~to_stored * (dataset.width / 2, dataset.height / 2)])
+    if place.crs and place.on_earth and not place.rpcs:
+        lon, lat = place.to_lonlat(centre)[0]
+        if not abs(lat) <= 90:
+            problem = f"its map coordinates are no place on Earth in {place.crs.name}"
+            if crs:
+                raise RooftraceError(f"{path}: {problem}")
+            return replace(place, crs=None, centre=centre), [*notices, f"{problem}; give the right CRS with --crs"]
+        if _far_outside(place.crs, lon, lat):
+            notices.append(f"the image lies far outside the area of {place.crs.name}; check it, or give --crs")
+    return replace(place, centre=centre), notices
+
+
+def parse_crs(text: str) -> pyproj.CRS:
+    """From a code such as EPSG:32633, WKT, or a PROJ string."""
+    try:
+        crs = pyproj.CRS.from_user_input(text.strip())
+    except (pyproj.exceptions.CRSError, UnicodeError) as error:
+        shown = " ".join(text.split())[:60]
+        raise RooftraceError(f"unknown CRS '{shown}'; give a code such as EPSG:32633, or a .prj file") from error
+    if not (crs.is_projected or crs.is_geographic or crs.is_engineering):
+        raise RooftraceError(f"the CRS {crs.name} has no map coordinates")
+    return crs
+
+
+def is_crs_file(text: str) -> bool:
+    return text.lower().endswith((".prj", ".wkt"))
+
+
+def read_crs(path: Path) -> pyproj.CRS:
+    text = read_text(path)
+    try:
+        return parse_crs(text)
+    except RooftraceError as error:
+        raise RooftraceError(f"{path}: {error}") from error
+
+
+def _model(path: Path, dataset: Any, notices: list[str]) -> Georeference | None:
+    gcps, gcp_crs = dataset.gcps
+    transform = dataset.transform
+    # GDAL misreads a world file that is not plain ASCII.
+    used = {Path(name).suffix.lower() for name in dataset.files}
+    world = next(iter(world_files(path)), None)
+    if world and (world.suffix.lower() in used or (transform.is_identity and not gcps)):
+        transform = _read_world_file(world, notices)
+    elif _has_rough_corners(dataset):
+        if dataset.rpcs:
+            return Georeference(WGS84, rpcs=dataset.rpcs)
+        if dataset.tags().get("NITF_ICORDS") == "G":
+            notices.append("the NITF's corners are rounded to about 30 m; check positions and the pixel size")
+    if not transform.is_identity and np.isfinite(transform[:6]).all() and transform.determinant != 0:
+        return Georeference(_crs(dataset.crs), transform=transform)
+    if gcps and not (dataset.rpcs and len(gcps) < 3):
+        return Georeference(_crs(gcp_crs), gcps=tuple(gcps))
+    return Georeference(WGS84, rpcs=dataset.rpcs) if dataset.rpcs else None
+
+
+def _has_rough_corners(dataset: Any) -> bool:
+    """Whether the grid or the control points come from the four corners in an NITF header."""
+    exact = {"GEOLOB", "MAPLOB"} & set(dataset.tags(ns="TRE"))
+    return dataset.driver == "NITF" and "NITF_IGEOLO" in dataset.tags() and not exact
+
+
+def _read_world_file(path: Path, notices: list[str]) -> Affine:
+    try:
+        a, d, b, e, x, y = map(parse_number, read_text(path).replace("\x1a", "").split()[:6])
+        if a * e == b * d:
+            raise ValueError("its pixels have no area")
+    except (ValueError, RooftraceError):
+        notices.append(f"{path.name} does not hold the six numbers of a world file, and is ignored; correct it")
+        return Affine.identity()
+    return Affine(a, b, x, d, e, y) * Affine.translation(-0.5, -0.5)  # it gives the first pixel's centre
+
+
+def _crs_beside(image: Path, notices: list[str]) -> pyproj.CRS | None:
+    for path in beside(image, ".prj") + beside(image, ".prj", whole_name=True):
+        try:
+            return read_crs(path)
+        except RooftraceError:
+            notices.append(f"{path.name} holds no CRS that can be read, and is ignored; give one with --crs")
+    return None
+
+
+def _fitted(place: Georeference, shape: tuple[int, int], notices: list[str]) -> Georeference | None:
+    pixels = np.array([(point.col, point.row) for point in place.gcps])
+    places = np.array([(point.x, point.y) for point in place.gcps])
+    if place.in_degrees:
+        places[:, 0] = wrapped(places[:, 0], around=places[0, 0])
+    fit = fit_control_points(pixels, places, shape)
+    if fit is None:
+        notices.append("the control points are too few or lie in a line, and are ignored; add some off that line")
+        return None
+    if fit.residual_px > _LARGE_RESIDUAL_PX:
+        notices.append(f"the control points disagree by {fit.residual_px:.1f} pixels; look for a misplaced one")
+    return replace(place, fit=fit)
+
+
+def _far_outside(crs: pyproj.CRS, lon: float, lat: float) -> bool:
+    if not (area := crs.area_of_use):
+        return False
+    half_width = ((area.east - area.west) % 360 or 360) / 2
+    across = abs(float(wrapped(np.array(lon - area.west - half_width)))) - half_width
+    return bool(max(across, area.south - lat, lat - area.north) > _OUTSIDE_AREA_OF_USE_DEG)
+
+
+def _crs(crs: Any) -> pyproj.CRS | None:
+    return pyproj.CRS.from_wkt(crs.to_wkt(version="WKT2_2019")) if crs else None

@@ -1,0 +1,56 @@
+"""The windows that scene-wide statistics come from. They depend on the image alone, never on its tiles."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rooftrace.imagery.windows import Shape, Window
+
+SMALL_IMAGE_PIXELS = 6_000_000  # up to here the sample is the whole image
+_SIDE, _PER_SIDE = 320, 5
+_FEWEST_WITH_DATA = 8  # in whole windows' worth of pixels
+_SCAN_STEP = 16
+_SCAN_ROWS = 8 * _SIDE
+
+ThinnedReader = Callable[[Window, Shape | None], np.ndarray]
+"""Gives a window's pixels with NaN for no-data, thinned out to a shape if one is given."""
+
+
+def sample_windows(shape: Shape, read: ThinnedReader) -> list[Window]:
+    """The whole of a small image, or a lattice over a large one. If that misses most of the imagery, it is sought."""
+    if math.prod(shape) <= SMALL_IMAGE_PIXELS:
+        return [Window.whole(shape)]
+    lattice = _lattice(shape)
+    with_data = 0.0
+    for window in lattice:
+        with_data += float(np.mean(~np.isnan(read(window, None)[..., 0])))
+        if with_data >= min(_FEWEST_WITH_DATA, len(lattice) / 2):
+            return lattice
+    return _where_the_data_is(shape, read) or lattice
+
+
+def _lattice(shape: Shape) -> list[Window]:
+    tops, lefts = (
+        sorted({max(0, (2 * k + 1) * length // (2 * _PER_SIDE) - _SIDE // 2) for k in range(_PER_SIDE)})
+        for length in shape
+    )
+    return [Window(top, left, top + _SIDE, left + _SIDE).clipped(shape) for top in tops for left in lefts]
+
+
+def _where_the_data_is(shape: Shape, read: ThinnedReader) -> list[Window]:
+    """Cells of the image, spread evenly over its valid pixels."""
+    cells_across = math.ceil(shape[1] / _SIDE)
+    counts = np.zeros(math.ceil(shape[0] / _SIDE) * cells_across, int)
+    for top in range(0, shape[0], _SCAN_ROWS):
+        strip = Window(top, 0, top + _SCAN_ROWS, shape[1]).clipped(shape)
+        thinned = math.ceil(strip.shape[0] / _SCAN_STEP), math.ceil(strip.shape[1] / _SCAN_STEP)
+        rows, cols = np.nonzero(~np.isnan(read(strip, thinned)[..., 0]))
+        cells = (top + rows * _SCAN_STEP) // _SIDE * cells_across + cols * _SCAN_STEP // _SIDE
+        counts += np.bincount(cells, minlength=len(counts))
+    if not counts.any():
+        return []
+    quantiles = (np.arange(_PER_SIDE**2) + 0.5) / _PER_SIDE**2 * counts.sum()
+    chosen = np.unique(np.searchsorted(counts.cumsum(), quantiles))
+    corners = (np.column_stack(np.divmod(chosen, cells_across)) * _SIDE).tolist()
+    return [Window(top, left, top + _SIDE, left + _SIDE).clipped(shape) for top, left in corners]

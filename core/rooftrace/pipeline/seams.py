@@ -1,0 +1,48 @@
+"""Roofs that are too large for a tile's margin.
+
+A tile that sees only part of a roof looks again, through a window around that roof which grows until the roof fits.
+Every tile that the roof reaches does so, and selection keeps one of their outlines.
+"""
+
+import numpy as np
+import shapely
+
+from rooftrace.imagery.windows import Shape, Window
+from rooftrace.pipeline.stages import Context, Stage
+from rooftrace.table import Table
+
+_NEAR_EDGE = 0.15  # of the margin; nearer to a window's edge, the network has too little context to be trusted
+_SAME_ROOF = 0.3  # of the piece that the tile saw
+_MOST_MARGINS = 20  # a window stops growing at the area of a square this wide, about 1.8 km, to bound the memory
+
+
+def cut_by(window: Window, outlines: np.ndarray, shape: Shape, margin: int) -> np.ndarray:
+    """(n, 4): whether each outline reaches the window's top, left, bottom and right, where the image goes on."""
+    left, top, right, bottom = shapely.bounds(outlines).reshape(-1, 4).T
+    gaps = np.column_stack([top - window.top, left - window.left, window.bottom - bottom, window.right - right])
+    return (gaps < _NEAR_EDGE * margin) & (np.array(window) != Window.whole(shape))
+
+
+def whole_roofs(run: Context, pieces: np.ndarray, regions: Stage[Table], margin: int) -> Table:
+    """The candidates of the stage `regions` that complete the outlines `pieces`, which the tile's window cuts."""
+    shape, found = run.scene.shape, list[Table]()
+    for piece in pieces[np.argsort(-shapely.area(pieces), kind="stable")]:
+        if any(_completes(table["outline"], piece).any() for table in found):
+            continue
+        open_sides = cut_by(run.tile.window, np.array([piece]), shape, margin)[0]
+        window, step = Window.around(piece.bounds).grown(margin), margin
+        while True:
+            top, left, bottom, right = (np.array(window) + open_sides * np.array([-1, -1, 1, 1]) * step).tolist()
+            window = Window(top, left, bottom, right).clipped(shape)
+            seen = run.on(window, regions)
+            roofs = seen.take(_completes(seen["outline"], piece))
+            open_sides, step = cut_by(window, roofs["outline"], shape, margin).any(axis=0), 2 * step
+            if not open_sides.any() or np.prod(window.shape) > (_MOST_MARGINS * margin) ** 2:
+                break
+        found.append(roofs)
+    return Table.concat(found)
+
+
+def _completes(outlines: np.ndarray, piece: shapely.Geometry) -> np.ndarray:
+    shared = shapely.area(shapely.intersection(outlines, piece))
+    return shared > _SAME_ROOF * np.minimum(piece.area, shapely.area(outlines))

@@ -1,0 +1,65 @@
+"""All that a project holds besides its marks, and how each format stores it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rooftrace.errors import RooftraceError
+from rooftrace.imagery.options import SceneOptions
+from rooftrace.imagery.scene_file import parse_camera, read_scene_file
+from rooftrace.pipeline.drawn import camera_code
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.settings import Settings
+from rooftrace.review.marks import Mark, origin_of
+
+_FORMATS_WITH_EXIF = (b"\xff\xd8\xff", b"\x89PNG")
+
+
+class ImageEntry(NamedTuple):
+    """How a project finds its image, and knows it."""
+
+    fingerprint: str
+    relative: str = ""  # to the project's folder
+    absolute: str = ""
+
+
+@dataclass(frozen=True)
+class ProjectState:
+    """In the file, each field is a JSON value under its name, with spaces for the underscores."""
+
+    image: ImageEntry
+    settings: Settings
+    scene: SceneOptions = field(default_factory=SceneOptions)
+    other_presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # their tuning, by name
+    reference: str | None = None  # a path
+    reference_layer: str | None = None
+    area: str | None = None  # the path of the file that the regions were loaded from
+    learnt_from: str = ""  # the classifier that learning starts from; empty for the bundled one
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "ProjectState":
+        values = {name.replace(" ", "_"): value for name, value in stored.items() if value is not None}
+        try:
+            settings = dict(values["settings"])
+            values["settings"] = make_settings(settings.pop("preset"), values=settings)
+            values["image"] = ImageEntry(**values["image"])
+            values["scene"] = SceneOptions(**values.get("scene", {}))
+            return cls(**values)
+        except (KeyError, TypeError, ValueError) as error:
+            raise RooftraceError(f"its stored values cannot be read: {error}") from error
+
+    def stored(self) -> dict[str, Any]:
+        plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
+        return {name.replace("_", " "): value for name, value in (vars(self) | plain).items()}
+
+
+def from_format_1(state: ProjectState, marks: list[Mark], image: Path) -> tuple[ProjectState, list[Mark]]:
+    """Format 1 kept each mark's measures, which go stale, and its marks were made with EXIF orientation ignored."""
+    with image.open("rb") as stream:
+        if stream.read(4).startswith(_FORMATS_WITH_EXIF):
+            state = replace(state, scene=replace(state.scene, ignore_exif=True))
+    camera = camera_code(parse_camera(state.scene.camera) if state.scene.camera else read_scene_file(image).camera)
+    # A height that came with a shadow's length is measured again. Any other is a fitted model's.
+    origins = (origin_of(mark.origin, "" if "shadow_length_m" in mark.origin else camera) for mark in marks)
+    return state, [replace(mark, origin=origin) for mark, origin in zip(marks, origins, strict=True)]

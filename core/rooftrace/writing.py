@@ -1,0 +1,156 @@
+"""Writing files: a set is replaced whole or not at all, and never over an input."""
+
+import os
+import secrets
+import shutil
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rooftrace.errors import RooftraceError, cause_of
+
+_BACKUP = "earlier"
+
+
+def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a path that cannot be replaced, or that is one of `inputs` under any name."""
+    with reporting(path):
+        target = real_path(path)
+        if not target.parent.is_dir():
+            raise RooftraceError(f"{path}: its folder does not exist")
+        try:
+            status = target.stat()
+        except FileNotFoundError:
+            return
+        if source := same_file(target, inputs):
+            raise RooftraceError(f"{path}: would overwrite {source.name}, which is an input; choose another name")
+        if not stat.S_ISREG(status.st_mode):
+            raise RooftraceError(f"{path}: is {'a folder' if target.is_dir() else 'not an ordinary file'}")
+        # Only the folder's permission binds a rename, and none binds the superuser.
+        if not (status.st_mode & stat.S_IWUSR and os.access(target, os.W_OK)):
+            raise RooftraceError(f"{path}: is read-only; choose another name")
+
+
+def same_file(path: Path, others: Iterable[Path]) -> Path | None:
+    """The first of `others` that is this very file, through whatever links or spelling."""
+    for other in others:
+        with suppress(OSError):
+            if path.samefile(other):
+                return other
+    return None
+
+
+def real_path(path: Path) -> Path:
+    """Where a write lands: a link is followed, even if its target does not exist yet."""
+    return Path(os.path.realpath(path))
+
+
+def own_path(path: Path) -> Path:
+    """An absolute path on which a link to an image keeps its own name, because its sidecars are beside it."""
+    return real_path(path.parent) / path.name
+
+
+@contextmanager
+def reporting(path: Path) -> Iterator[None]:
+    """Turn a failure of the system into a message that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise RooftraceError(f"{path}: cannot be written: {cause_of(error)}") from error
+
+
+class Replacement:
+    """Files that take their places together when the `with` block ends without an error.
+
+    Each is first written in a hidden folder beside its target, so that taking its place is a rename.
+    """
+
+    def __init__(self, inputs: Iterable[Path] = ()) -> None:
+        self._inputs = list(inputs)
+        self._folders: dict[Path, Path] = {}  # the hidden folder of each target
+        self._new: dict[Path, Path | None] = {}  # what takes each target's place; None deletes it
+
+    def __enter__(self) -> "Replacement":
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        try:
+            if error_type is None:
+                self._commit()
+        finally:
+            for folder in self._folders.values():
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def scratch_for(self, path: Path) -> Path:
+        """Where to write what becomes `path`. It has the same name."""
+        check_writable(path, self._inputs)
+        target = real_path(path)
+        if self._new.get(target):
+            raise RooftraceError(f"{path}: two of the outputs are this one file")
+        self._new[target] = scratch = self._folder_for(target) / path.name
+        return scratch
+
+    def remove(self, path: Path) -> None:
+        """Delete a file along with the others' arrival, unless it is an input or is being written."""
+        if path.is_file() and not same_file(path, self._inputs) and real_path(path) not in self._new:
+            self._new[path] = None
+            self._folder_for(path)
+
+    def _folder_for(self, target: Path) -> Path:
+        # Not `tempfile`'s: on Windows, files made in its folders stay readable to their owner alone.
+        folder = target.parent / f".rooftrace-{secrets.token_hex(4)}"
+        with reporting(target):
+            folder.mkdir()
+        self._folders[target] = folder
+        return folder
+
+    def _commit(self) -> None:
+        for target, scratch in self._new.items():
+            if scratch:
+                with reporting(target):
+                    _make_durable(scratch, like=target)
+        touched = []
+        try:
+            for target, scratch in self._new.items():
+                with reporting(target):
+                    _keep_copy(target, self._folders[target] / _BACKUP)
+                    touched.append(target)
+                    scratch.replace(target) if scratch else target.unlink(missing_ok=True)
+        except BaseException:
+            for target in reversed(touched):
+                self._put_back(target)
+            raise
+
+    def _put_back(self, target: Path) -> None:
+        backup = self._folders[target] / _BACKUP
+        try:
+            if not os.path.lexists(backup):
+                target.unlink(missing_ok=True)
+            elif not same_file(backup, [target]):
+                backup.replace(target)
+        except OSError:
+            del self._folders[target]  # it holds the only copy of the earlier file
+
+
+@contextmanager
+def written_whole(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a scratch path to write to, which on success replaces `path`."""
+    with reporting(path), Replacement(inputs) as replacement:
+        yield replacement.scratch_for(path)
+
+
+def _make_durable(scratch: Path, like: Path) -> None:
+    with scratch.open("r+b") as stream:
+        os.fsync(stream.fileno())
+    with suppress(OSError):  # there is no earlier file, or its disk has no permissions
+        shutil.copymode(like, scratch)
+
+
+def _keep_copy(target: Path, backup: Path) -> None:
+    """A second name costs nothing and leaves the file in place. Not every disk has them."""
+    if os.path.lexists(target):
+        try:
+            os.link(target, backup, follow_symlinks=False)
+        except (OSError, NotImplementedError):
+            target.rename(backup)
