@@ -19,8 +19,8 @@ from tools.train.unet import RoofNet
 
 # The first phase leaves some ground unseen, for the classifier to learn on. The second goes on with all of it.
 PHASES = (
-    roofs.Phase("held_out", 18000, 1.5e-3, 0.7e-3, hold_out=True),
-    roofs.Phase("final", 9000, 0.9e-3, 0.0, hold_out=False),
+    roofs.Phase("held_out", 7000, 1.5e-3, 0.9e-3, hold_out=True),
+    roofs.Phase("final", 5000, 0.9e-3, 0.0, hold_out=False),
 )
 
 

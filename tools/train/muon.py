@@ -4,6 +4,7 @@ import torch
 
 _MOMENTUM = 0.95
 _QUINTIC = (3.4445, -4.7750, 2.0315)  # the Newton-Schulz coefficients that its authors found
+_ITERATIONS = 4
 _ADAM_STEP = 0.2  # the root mean square of a typical Adam update, so that both can share a learning rate
 
 
@@ -18,9 +19,11 @@ class Muon(torch.optim.Optimizer):
     def step(self) -> None:
         for group in self.param_groups:
             for weight in group["params"]:
-                velocity = self.state[weight].setdefault("velocity", torch.zeros_like(weight))
+                if not self.state[weight]:
+                    self.state[weight]["velocity"] = torch.zeros_like(weight)
+                velocity = self.state[weight]["velocity"]
                 velocity.lerp_(weight.grad, 1 - _MOMENTUM)
-                ahead = weight.grad.lerp(velocity, _MOMENTUM).flatten(1)
+                ahead = weight.grad.lerp(velocity, _MOMENTUM).contiguous().flatten(1)
                 update = _orthogonal(ahead.to(self._dtype)).reshape(weight.shape)
                 weight.mul_(1 - group["lr"] * group["weight_decay"])
                 weight.add_(update, alpha=-group["lr"] * _ADAM_STEP * max(ahead.shape) ** 0.5)
@@ -29,10 +32,10 @@ class Muon(torch.optim.Optimizer):
 def _orthogonal(matrix: torch.Tensor) -> torch.Tensor:
     """Nearly the matrix with the same singular vectors and singular values of 1."""
     if len(matrix) > matrix.shape[1]:
-        return _orthogonal(matrix.T).T
+        return _orthogonal(matrix.T.contiguous()).T
     a, b, c = _QUINTIC
     x = matrix / (matrix.norm() + 1e-12)
-    for _ in range(5):
+    for _ in range(_ITERATIONS):
         gram = x @ x.T
         x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
     return x

@@ -61,28 +61,29 @@ def fit(phase: Phase, grounds: list[Ground], start: RoofNet | None, folder: Path
         for name, part in parts.items():
             part.load_state_dict(saved[name])
 
-    def loss_of(pixels: torch.Tensor, targets: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
+    def logits_of(pixels: torch.Tensor) -> torch.Tensor:
         with torch.autocast("cpu", torch.bfloat16, enabled=fast):
-            logits = network(pixels.contiguous(memory_format=torch.channels_last))
-        return _loss(logits, targets, weights)
+            return network(pixels.contiguous(memory_format=torch.channels_last)).contiguous()
 
     crops = Crops(grounds, phase.side)
 
     def batch_for(step: int) -> Batch:
         return Batch(*map(np.ascontiguousarray, crops.batch(np.random.default_rng([seed, step]), phase.crops)))
 
-    run = torch.compile(loss_of, dynamic=False) if fast else loss_of
+    # Compiled as one, the loss is fused with the head's shuffle and is not vectorised.
+    forward, loss_of = (torch.compile(part, dynamic=False) if fast else part for part in (logits_of, _loss))
     losses, began = [], time.monotonic()
     with ThreadPoolExecutor(1) as loader:
         coming = loader.submit(batch_for, done + 1)
         for step in range(done + 1, phase.steps + 1):
             batch, coming = coming.result(), loader.submit(batch_for, step + 1)
-            network.zero_grad()
-            loss = run(*map(torch.from_numpy, batch))
+            pixels, targets, weights = map(torch.from_numpy, batch)
+            loss = loss_of(forward(pixels), targets, weights)
             loss.backward()
             for optimiser in optimisers.values():
                 optimiser.param_groups[0]["lr"] = phase.rate(step)
                 optimiser.step()
+                optimiser.zero_grad()
             losses.append(loss.item())
             if step % 5 == 0 or step == phase.steps:
                 _follow(average, network, max(0.01, 40 / (step + 40)))
