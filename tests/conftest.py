@@ -14,7 +14,7 @@ settings.load_profile("quick")
 
 def pytest_configure():
     from rooftrace import RooftraceError
-    from rooftrace_app.system import check_qt
+    from rooftrace_app.shell.system import check_qt
 
     try:
         check_qt()

@@ -13,7 +13,7 @@ from rasterio.features import rasterize
 from rasterio.rpc import RPC
 from shapely import affinity
 
-from rooftrace.bundled import SAMPLES
+from rooftrace.files.bundled import SAMPLES
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline

@@ -8,10 +8,10 @@ import numpy as np
 import tifffile
 
 from rooftrace.errors import RooftraceError
+from rooftrace.geometry.rasterising import pixel_runs
+from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.resample import resample
 from rooftrace.imagery.scene import Scene, luminance
-from rooftrace.imagery.spans import spans_of
-from rooftrace.imagery.windows import Grid, Window
 
 
 @dataclass
@@ -36,7 +36,8 @@ def labelled_scenes(folder: Path) -> list[Labelled]:
     scenes = []
     for path in sorted(folder.glob("*.truth.tif")):
         name = path.name.removesuffix(".truth.tif")
-        scene, truth = Scene(folder / f"{name}.tif"), tifffile.imread(path)
+        scene = Scene(folder / f"{name}.tif")
+        truth = tifffile.imread(path)
         if scene.pixel_size is None:
             if name not in listed:
                 raise RooftraceError(f"{scene.path}: no pixel size in the file, a scene file or INDEX.csv")
@@ -58,15 +59,19 @@ def degraded(
     pixel_size: float | None = None,
 ) -> Labelled:
     """Write a copy of a scene, perhaps cut to a window, turned grey, or reduced to a coarser pixel size."""
-    window, scene = window or Window.whole(labelled.scene.shape), labelled.scene
-    pixels, truth = scene.read(window), labelled.truth[window.slices]
+    window = window or Window.whole(labelled.scene.shape)
+    scene = labelled.scene
+    pixels = scene.read(window)
+    truth = labelled.truth[window.slices]
     pixels = luminance(pixels)[..., None] if grey else pixels
     grid = scene.grid(pixel_size or min(scene.nominal_size))
     whole = Window.whole(grid.shape_of(window.shape))
     name = labelled.name + "_grey" * grey + (f"_{pixel_size:g}m" if pixel_size else "")
     folder.mkdir(parents=True, exist_ok=True)
-    path, size = folder / f"{name}.tif", pixel_size or min(scene.nominal_size)
-    reduced, truth = resample(lambda part: pixels[part.slices], window.shape, grid, whole), nearest(truth, grid, whole)
+    path = folder / f"{name}.tif"
+    size = pixel_size or min(scene.nominal_size)
+    reduced = resample(lambda part: pixels[part.slices], window.shape, grid, whole)
+    truth = nearest(truth, grid, whole)
     tifffile.imwrite(
         path,
         reduced[..., 0] if reduced.shape[2] == 1 else reduced,
@@ -88,9 +93,10 @@ def nearest(labels: np.ndarray, grid: Grid, window: Window) -> np.ndarray:
 
 def overlaps(outlines: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """(2, n): the share of each outline that is on buildings, and its best IoU with one."""
-    sizes, found = np.bincount(truth.ravel()), np.zeros((2, len(outlines)))
+    sizes = np.bincount(truth.ravel())
+    found = np.zeros((2, len(outlines)))
     covered = [[np.zeros(0, truth.dtype)] for _ in outlines]
-    for k, row, left, right in spans_of(outlines, Window.whole(truth.shape)).tolist():
+    for k, row, left, right in pixel_runs(outlines, Window.whole(truth.shape)).tolist():
         covered[k].append(truth[row, left:right])
     for k, pixels in enumerate(map(np.concatenate, covered)):
         numbers, shared = np.unique(pixels[pixels > 0], return_counts=True)

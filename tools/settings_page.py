@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from rooftrace.pipeline.presets import describe_range, make_settings, presets
-from rooftrace.pipeline.settings import DECLARATIONS
+from rooftrace.pipeline.presets import DECLARATIONS, describe_range, make_settings, presets
 
 PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 _HEAD = """# Settings

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from rooftrace.environment import own_environment
-from rooftrace.export import Delivery, export
+from rooftrace.export import Results, export
 from rooftrace.export.columns import records, target_table
 from rooftrace.imagery.options import SceneOptions
-from rooftrace.jobs import SettingsChoice, open_work
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.workflows.analysis import SettingsChoice, open_analysis
 
 _Path = str | os.PathLike[str]
 
@@ -24,9 +24,9 @@ class Targets(Sequence[dict[str, Any]]):
     know of the run; each was also given as a warning.
     """
 
-    def __init__(self, delivery: Delivery, notices: Sequence[str] = ()) -> None:
-        self._delivery = delivery
-        self._rows = records(target_table(delivery.scene, delivery.rows).adding(outline=delivery.rows["outline"]))
+    def __init__(self, results: Results, notices: Sequence[str] = ()) -> None:
+        self._results = results
+        self._rows = records(target_table(results.scene, results.rows).adding(outline=results.rows["outline"]))
         self.notices = list(notices)
 
     def __len__(self) -> int:
@@ -39,14 +39,14 @@ class Targets(Sequence[dict[str, Any]]):
         return iter(self._rows)
 
     def __repr__(self) -> str:
-        return f"<{len(self)} targets in {self._delivery.scene.path.name}>"
+        return f"<{len(self)} targets in {self._results.scene.path.name}>"
 
     def save(self, path: _Path, *, decimal_comma: bool = False, spreadsheet: bool = False) -> None:
         """Write the targets in the format that the ending names, as `rooftrace detect --out` does."""
-        delivery = replace(self._delivery, decimal_comma=decimal_comma, spreadsheet=spreadsheet, notices=[])
+        results = replace(self._results, decimal_comma=decimal_comma, spreadsheet=spreadsheet, notices=[])
         with own_environment():
-            export(delivery, [Path(path)])
-        for notice in delivery.notices:
+            export(results, [Path(path)])
+        for notice in results.notices:
             warnings.warn(notice, stacklevel=2)
 
 
@@ -79,13 +79,13 @@ def detect(
     choice = SettingsChoice(preset, _absolute(file), values, _absolute(learnt))
     options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=None if crs is None else str(crs))
     with own_environment():
-        work = open_work(Path(image), choice, options, area=_absolute(area), layer=layer)
+        analysis = open_analysis(Path(image), choice, options, area=_absolute(area), layer=layer)
         # The program may change its working folder before it saves.
-        work.inputs = [path.absolute() for path in (*work.inputs, *work.scene.files)]
-        detection = work.detect(Pipeline(work.scene, tile=tile, memory=0))
-        found = Targets(work.deliver(detection, targets), work.notices(detection))
+        analysis.inputs = [path.absolute() for path in (*analysis.inputs, *analysis.scene.files)]
+        detection = analysis.detect(Pipeline(analysis.scene, tile=tile, keep_rejected=False))
+        found = Targets(analysis.results(detection, targets), analysis.notices(detection))
     for notice in found.notices:
-        warnings.warn(f"{work.scene.path}: {notice}", stacklevel=2)
+        warnings.warn(f"{analysis.scene.path}: {notice}", stacklevel=2)
     return found
 
 

@@ -1,4 +1,7 @@
-"""The package's exceptions."""
+"""The package's exceptions, and the wording of their causes."""
+
+import difflib
+from collections.abc import Iterable
 
 
 class RooftraceError(Exception):
@@ -15,3 +18,14 @@ def cause_of(error: BaseException) -> str:
         error = error.__cause__
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return " ".join(text.split()) or type(error).__name__
+
+
+def never() -> bool:
+    """The answer to "is it cancelled?" for work that cannot be."""
+    return False
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that a name is unknown, and which one was probably meant."""
+    close = difflib.get_close_matches(name.lower(), list(known), n=1)
+    return f"unknown {kind} '{name}'" + (f" (did you mean '{close[0]}'?)" if close else "")

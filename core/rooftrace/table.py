@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rooftrace.errors import unknown_name
+
 
 class Table:
     """Equally long columns by name. It is never changed: each operation gives a new table."""
@@ -19,20 +21,29 @@ class Table:
         return name in self.columns
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """A column. One that was never measured reads as NaN."""
+        if name not in self.columns:
+            raise KeyError(unknown_name("column", name, self.columns))
+        return self.columns[name]
+
+    def optional(self, name: str) -> np.ndarray:
+        """A column that only some methods or scenes measure; NaN where it is absent."""
         return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
 
     def take(self, rows: np.ndarray | Sequence[int] | slice) -> "Table":
+        """By indices, a mask or a slice."""
         index = rows if isinstance(rows, np.ndarray | slice) else np.array(rows, int)
         return Table(**{name: column[index] for name, column in self.columns.items()})
 
     def adding(self, **columns: np.ndarray) -> "Table":
+        """With more columns, which replace any of the same name."""
         return Table(**self.columns | columns)
 
     def without(self, *names: str) -> "Table":
+        """Less these columns, whether or not it has them."""
         return Table(**{name: column for name, column in self.columns.items() if name not in names})
 
     def row(self, index: int) -> dict[str, Any]:
+        """Plain Python values by name. Columns of vectors are left out."""
         return {name: column.item(index) for name, column in self.columns.items() if column.ndim == 1}
 
     @staticmethod
@@ -54,7 +65,7 @@ class Table:
                 kinds[name] = np.result_type(kinds.get(name, column.dtype), column.dtype)
 
         def part(table: Table, name: str) -> np.ndarray:
-            return np.full(len(table), None) if name not in table and kinds[name].kind == "O" else table[name]
+            return np.full(len(table), None) if name not in table and kinds[name].kind == "O" else table.optional(name)
 
         return Table(**{name: np.concatenate([part(table, name) for table in tables]) for name in kinds})
 
@@ -65,6 +76,7 @@ def objects(items: Iterable[Any]) -> np.ndarray:
 
 
 def repeated(value: Any, count: int) -> np.ndarray:
+    """A column of objects that are all the same."""
     column = np.empty(count, object)
     column.fill(value)
     return column

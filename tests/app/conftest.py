@@ -8,9 +8,9 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from drawn import estate
-from rooftrace_app.launch import prepare
-from rooftrace_app.window import MainWindow
-from rooftrace_app.worker import Worker
+from rooftrace_app.shell.launch import prepare
+from rooftrace_app.shell.window import MainWindow
+from rooftrace_app.state.worker import Worker
 
 
 class Analyst:
@@ -31,12 +31,12 @@ class Analyst:
         self.qtbot.waitUntil(self.window.isActiveWindow)
 
     @property
-    def desk(self):
-        return self.window.desk
+    def view(self):
+        return self.window.view
 
     @property
     def workspace(self):
-        return self.desk.workspace
+        return self.view.workspace
 
     @property
     def statuses(self):
@@ -46,7 +46,7 @@ class Analyst:
     def settle(self):
         def quiet():
             return not any(worker.busy for worker in self.window.findChildren(Worker)) and not (
-                self.desk and self.desk.canvas.drawing
+                self.view and self.view.canvas.drawing
             )
 
         self.qtbot.waitUntil(quiet, timeout=200_000)
@@ -84,15 +84,15 @@ class Analyst:
         self.settle()
 
     def place(self, x, y):
-        return QPoint(*self.desk.canvas.to_screen(np.array([x, y])).round().astype(int).tolist())
+        return QPoint(*self.view.canvas.to_screen(np.array([x, y])).round().astype(int).tolist())
 
     def click(self, x, y, modifiers=Qt.NoModifier, button=Qt.LeftButton):
-        QTest.mouseClick(self.desk.canvas.viewport(), button, modifiers, self.place(x, y))
+        QTest.mouseClick(self.view.canvas.viewport(), button, modifiers, self.place(x, y))
         self.settle()
 
     def drag(self, start, end, widget=None, modifiers=Qt.NoModifier):
         if widget is None:
-            widget, start, end = self.desk.canvas.viewport(), self.place(*start), self.place(*end)
+            widget, start, end = self.view.canvas.viewport(), self.place(*start), self.place(*end)
         QTest.mousePress(widget, Qt.LeftButton, modifiers, start)
         for step in range(1, 9):
             QTest.mouseMove(widget, start + (end - start) * step / 8)
@@ -102,7 +102,7 @@ class Analyst:
     def wheel(self, x, y, notches):
         place, turn = QPointF(self.place(x, y)), QPoint(0, 120 * notches)
         event = QWheelEvent(place, place, QPoint(), turn, Qt.NoButton, Qt.NoModifier, Qt.NoScrollPhase, False)
-        QApplication.sendEvent(self.desk.canvas.viewport(), event)
+        QApplication.sendEvent(self.view.canvas.viewport(), event)
         self.settle()
 
     def push(self, widget, place=None):
@@ -113,10 +113,10 @@ class Analyst:
         box.setFocus()
         while box.currentText() != text:
             self.press(Qt.Key_Down if box.findText(text) > box.currentIndex() else Qt.Key_Up)
-        self.desk.canvas.setFocus()
+        self.view.canvas.setFocus()
 
     def enter(self, setting, value):
-        box = self.desk.settings.controls[setting].box
+        box = self.view.settings.controls[setting].box
         box.setFocus()
         box.selectAll()
         self.type(f"{value}\n")
@@ -133,7 +133,7 @@ def analyst(_prepared, qtbot, monkeypatch):
     yield analyst
     for dialog in analyst.window.findChildren(QMessageBox):
         dialog.close()
-    monkeypatch.setattr(analyst.window.documents, "_ask", lambda *arguments: QMessageBox.Discard)
+    monkeypatch.setattr(analyst.window.questions, "ask", lambda *arguments: QMessageBox.Discard)
     analyst.window.close()
     analyst.window.deleteLater()
     qtbot.wait(1)
@@ -144,6 +144,6 @@ def analyst(_prepared, qtbot, monkeypatch):
 def at_work(analyst, tmp_path):
     """The drawn estate, open under the classic preset, with its four targets."""
     analyst.open(estate(tmp_path / "estate.tif"))
-    analyst.pick(analyst.desk.settings.preset, "Classic")
+    analyst.pick(analyst.view.settings.preset, "Classic")
     assert list(analyst.statuses) == [1, 2, 3, 4]
     return analyst

@@ -14,7 +14,7 @@ from rooftrace.pipeline.explanation import explain
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review import editing
 from rooftrace.review.project import Project
-from rooftrace_app.system import missing_library_advice
+from rooftrace_app.shell.system import missing_library_advice
 
 CLASSIC = ("--preset", "classic")
 
@@ -110,7 +110,7 @@ def test_info(cli):
 def test_detect_applies_the_marks_and_settings_of_an_open_project(cli, tmp_path):
     scene = Scene(estate(tmp_path / "estate.tif"))
     project = Project.new(scene, make_settings("classic", values={"min_area": 300}))
-    project.ledger.set_targets(run(scene, min_area=300).targets)
+    project.review.set_targets(run(scene, min_area=300).targets)
     editing.set_status(project, [1], "false")
     editing.add_missed(project, scene, editing.vertices_of(ROOFS[3]))
     project.save_as(tmp_path / "p.rooftrace")

@@ -14,8 +14,8 @@ from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, draw, estate, iou, save, write
 from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.recipes import classic
 from rooftrace.review.project_file import read_project
-from rooftrace_app.commands import COMMANDS
 from rooftrace_app.dialogs.orbit import OrbitView
+from rooftrace_app.ui.actions import COMMANDS
 
 CTRL = Qt.ControlModifier
 
@@ -26,7 +26,7 @@ def handle_of(slider):
 
 def colourful(analyst):
     """Where the canvas, which shows a grey image, has colour: (x, y) in image pixels."""
-    canvas = analyst.desk.canvas
+    canvas = analyst.view.canvas
     image = canvas.grab().toImage()
     pixels = np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(int)
     return np.array(
@@ -40,7 +40,7 @@ def test_the_whole_job_by_keyboard_and_mouse(at_work, tmp_path):
     assert list(a.statuses) == [1, 2, 3]
     a.type("ncx")
     assert a.workspace.selection == [3]
-    assert a.desk.canvas.centre == pytest.approx((59.5, 129.5), abs=1)
+    assert a.view.canvas.centre == pytest.approx((59.5, 129.5), abs=1)
     a.press(Qt.Key_F2)
     a.type("=check, xun\n")
     a.type("u")
@@ -53,19 +53,19 @@ def test_the_whole_job_by_keyboard_and_mouse(at_work, tmp_path):
     a.press(Qt.Key_Z, CTRL)
     expected = {1: "correct", 2: "false", 3: "", 4: "missed"}
     assert a.statuses == expected
-    assert a.desk.marking.progress.text() == "3 of 4 reviewed"
-    assert a.desk.marking.ratios.text() == "False alarm ratio 0.500 · miss ratio 0.500"
+    assert a.view.marking.progress.text() == "3 of 4 reviewed"
+    assert a.view.marking.ratios.text() == "False alarm ratio 0.500 · miss ratio 0.500"
 
     a.choose(tmp_path / "job.rooftrace")
     a.answer(QMessageBox.Save)
     a.press(Qt.Key_W, CTRL)
-    assert a.desk is None
+    assert a.view is None
     a.open(tmp_path / "job.rooftrace")
-    assert a.statuses == expected and a.desk.settings.controls["min_area"].box.value() == 300
+    assert a.statuses == expected and a.view.settings.controls["min_area"].box.value() == 300
 
     a.press(Qt.Key_E, CTRL)
-    QTest.keyClicks(a.desk.exporter.dialog.file, str(tmp_path / "table.csv"))
-    QTest.keyClick(a.desk.exporter.dialog.file, Qt.Key_Return)
+    QTest.keyClicks(a.view.exporter.dialog.file, str(tmp_path / "table.csv"))
+    QTest.keyClick(a.view.exporter.dialog.file, Qt.Key_Return)
     a.settle()
     rows = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))
     assert [(r["target_id"], r["status"], r["note"]) for r in rows] == [
@@ -80,17 +80,17 @@ def test_the_whole_job_by_keyboard_and_mouse(at_work, tmp_path):
 def test_a_slider_reruns_only_its_stages_and_marks_survive(at_work):
     a, runs = at_work, at_work.workspace.pipeline.cache.runs
     a.type("nc")
-    before, control = runs.copy(), a.desk.settings.controls["phi_wmax"]
+    before, control = runs.copy(), a.view.settings.controls["phi_wmax"]
     a.drag(handle_of(control.slider), QPoint(control.slider.width() // 2, 5), control.slider)
     assert control.box.value() == a.workspace.detection.settings.phi_wmax > 2
     assert runs == before and len(a.statuses) == 5
     a.press(Qt.Key_Z, CTRL)
     assert control.box.value() == 1 and len(a.statuses) == 4
-    a.push(a.desk.settings.folds["endpoint graph"].heading)
-    a.desk.settings.controls["tee_tolerance"].slider.setFocus()
+    a.push(a.view.settings.folds["endpoint graph"].heading)
+    a.view.settings.controls["tee_tolerance"].slider.setFocus()
     a.press(Qt.Key_Left)
     assert runs - before == {"endpoint graph": 1, "cycles": 1, "measures": 1}
-    a.push(a.desk.settings.controls["tee_tolerance"].reset)
+    a.push(a.view.settings.controls["tee_tolerance"].reset)
     assert a.workspace.settings.tee_tolerance == 22.5
     a.enter("max_area", 10)
     assert a.statuses == {1: "correct"}
@@ -115,12 +115,12 @@ def test_the_latest_value_wins_and_a_run_can_be_cancelled(at_work, monkeypatch, 
     assert seen == [(1, False), (4, False)] and a.workspace.detection.settings.tee_tolerance == 4
     gate.clear()
     a.workspace.set_value("tee_tolerance", 5)
-    a.qtbot.waitUntil(a.desk.status.cancel.isVisible)
-    a.push(a.desk.status.cancel)
+    a.qtbot.waitUntil(a.view.status.cancel.isVisible)
+    a.push(a.view.status.cancel)
     gate.set()
     a.press(Qt.Key_E, CTRL)
-    a.desk.exporter.dialog.file.setText(str(tmp_path / "stale.csv"))
-    QTest.keyClick(a.desk.exporter.dialog.file, Qt.Key_Return)
+    a.view.exporter.dialog.file.setText(str(tmp_path / "stale.csv"))
+    QTest.keyClick(a.view.exporter.dialog.file, Qt.Key_Return)
     assert "was not written" in a.window.banner.text.text() and not (tmp_path / "stale.csv").exists()
     a.press(Qt.Key_F5)
     assert a.workspace.up_to_date
@@ -129,61 +129,61 @@ def test_the_latest_value_wins_and_a_run_can_be_cancelled(at_work, monkeypatch, 
 def test_every_stage_is_drawn_on_the_outlines_and_a_held_key_hides_it(at_work):
     a, rims = at_work, shapely.MultiPolygon([*ROOFS, RHOMBUS]).boundary
     a.type("]")
-    for name in a.workspace.preset.layers[:-1]:  # with no heights there are no wireframes
+    for name in list(a.workspace.preset.layers)[:-1]:  # with no heights there are no wireframes
         a.type("]")
-        assert a.workspace.visible == {name} and a.desk.layers.boxes[name].isChecked()
+        assert a.workspace.visible == {name} and a.view.layers.boxes[name].isChecked()
         assert (
             np.percentile(shapely.distance(rims, shapely.points(colourful(a))), 50 if name == "graph" else 99) < 1.8
         ), name
-    QTest.keyPress(a.desk.canvas, Qt.Key_H)
+    QTest.keyPress(a.view.canvas, Qt.Key_H)
     assert len(colourful(a)) == 0
-    QTest.keyRelease(a.desk.canvas, Qt.Key_H)
+    QTest.keyRelease(a.view.canvas, Qt.Key_H)
     assert len(colourful(a)) > 50
-    a.push(a.desk.layers.boxes["targets"])
+    a.push(a.view.layers.boxes["targets"])
     assert len(colourful(a)) == 0
 
 
 def test_why_and_promotion(at_work):
     a = at_work
     a.click(50, 35)
-    assert a.workspace.selection == [1] and "Target 1. Accepted" in a.desk.why.text.toPlainText()
+    assert a.workspace.selection == [1] and "Target 1. Accepted" in a.view.why.text.toPlainText()
     a.click(140, 117)
-    assert "Rejected by Φwmax" in a.desk.why.text.toPlainText() and "≤ 0.700" in a.desk.why.text.toPlainText()
+    assert "Rejected by Φwmax" in a.view.why.text.toPlainText() and "≤ 0.700" in a.view.why.text.toPlainText()
     a.enter("phi_wmax", 2)
-    assert "Accepted" in a.desk.why.text.toPlainText()
+    assert "Accepted" in a.view.why.text.toPlainText()
     a.press(Qt.Key_Z, CTRL)
     a.type("a")
     assert a.statuses[5] == "missed" and iou(a.workspace.selected_rows()["outline"][0], RHOMBUS) > 0.9
 
 
 def test_the_table_sorts_filters_and_selects_in_step_with_the_canvas(at_work):
-    a, table, model = at_work, at_work.desk.targets.table, at_work.desk.model
+    a, table, model = at_work, at_work.view.targets.table, at_work.view.model
     header = table.horizontalHeader()
     a.push(header.viewport(), QPoint(header.sectionViewportPosition(2) + 20, 8))
     assert model.numbers.tolist() == [4, 1, 2, 3]
     a.push(table.viewport(), table.visualRect(model.index(2, 0)).center())
-    assert a.workspace.selection == [2] and a.desk.canvas.centre == pytest.approx((144.5, 44.5), abs=1)
+    assert a.workspace.selection == [2] and a.view.canvas.centre == pytest.approx((144.5, 44.5), abs=1)
     a.type("pf")
     a.click(60, 130, CTRL)
     assert [index.row() for index in model.selection.selectedRows()] == [1, 3]
     a.press(Qt.Key_C, CTRL)
     assert [line.split("\t")[0] for line in QApplication.clipboard().text().splitlines()] == ["target_id", "1", "3"]
-    a.pick(a.desk.targets.status, "Unreviewed")
+    a.pick(a.view.targets.status, "Unreviewed")
     a.type("x")
     assert a.statuses == {1: "false", 2: "", 3: "false", 4: ""} and model.numbers.tolist() == [4, 2]
     assert a.workspace.selection == [4]
 
 
 def test_the_gallery_shows_each_roof_and_a_note_stays_text(at_work):
-    a, gallery = at_work, at_work.desk.gallery
-    a.push(a.desk.targets.pictures)
+    a, gallery = at_work, at_work.view.gallery
+    a.push(a.view.targets.pictures)
     a.qtbot.waitUntil(lambda: len(gallery.thumbnails) == 4)
     for picture in (pixmap.toImage() for pixmap in gallery.thumbnails.values()):
         assert picture.pixelColor(33, 33).lightness() > 200 > 50 > picture.pixelColor(3, 3).lightness()
-    a.push(gallery.viewport(), gallery.visualRect(a.desk.model.index(2, 0)).center())
+    a.push(gallery.viewport(), gallery.visualRect(a.view.model.index(2, 0)).center())
     a.press(Qt.Key_F2)
     a.type("<b>x\n")
-    assert a.desk.model.index(2, 0).data(Qt.ToolTipRole) == "<qt>&lt;b&gt;x</qt>"
+    assert a.view.model.index(2, 0).data(Qt.ToolTipRole) == "<qt>&lt;b&gt;x</qt>"
 
 
 def test_editing_tools(at_work):
@@ -212,25 +212,25 @@ def test_editing_tools(at_work):
 
 
 def test_pan_zoom_and_the_position_under_the_cursor(at_work):
-    a, canvas = at_work, at_work.desk.canvas
+    a, canvas = at_work, at_work.view.canvas
     place, before = a.place(60, 130), canvas.magnification
     a.wheel(60, 130, 2)
     assert canvas.magnification > 1.5 * before and (a.place(60, 130) - place).manhattanLength() <= 1
     a.drag((60, 130), (80, 120))
-    assert a.desk.status.position.text().startswith("row 130, column 60    x 500060.")
+    assert a.view.status.position.text().startswith("row 130, column 60    x 500060.")
     a.type("f")
     assert canvas.magnification == before
 
 
 def test_bad_files_get_a_message_and_the_open_work_stays(at_work, tmp_path):
-    a, desk = at_work, at_work.desk
+    a, view = at_work, at_work.view
     a.type("nc")
     (tmp_path / "cut.tif").write_bytes((tmp_path / "estate.tif").read_bytes()[:9000])
     (tmp_path / "text.rooftrace").write_text("hello" * 99)
     for name in ("cut.tif", "missing.tif", "text.rooftrace"):
         a.open(tmp_path / name)
         assert a.window.banner.isVisible() and name in a.window.banner.text.text()
-        assert a.desk is desk and a.statuses[1] == "correct"
+        assert a.view is view and a.statuses[1] == "correct"
 
 
 def test_opening_by_sample_drop_and_recent_file(analyst, tmp_path):
@@ -252,7 +252,7 @@ def test_opening_by_sample_drop_and_recent_file(analyst, tmp_path):
 @pytest.mark.parametrize("side", [1, 60])
 def test_with_no_pixel_size_the_window_asks(analyst, tmp_path, side):
     analyst.open(save(tmp_path / "plain.tif", np.zeros((side, side), np.uint8)))
-    dialog = analyst.desk.scene_dialog
+    dialog = analyst.view.scene_dialog
     assert dialog.isVisible()
     QTest.keyClicks(dialog.pixel_size, "2.5")
     QTest.keyClick(dialog.pixel_size, Qt.Key_Return)
@@ -281,16 +281,16 @@ def test_settings_are_saved_and_loaded(at_work, tmp_path):
     a.choose(tmp_path / "tuned.toml")
     for name, value in [("save_settings", 0.37), ("reset_settings", 1), ("load_settings", 0.37)]:
         a.window.commands[name].trigger()
-        assert a.desk.settings.controls["phi_w"].box.value() == value
+        assert a.view.settings.controls["phi_w"].box.value() == value
 
 
 def test_a_reference_is_scored_and_follows_the_sliders(at_work, tmp_path):
     a = at_work
     a.choose(save(tmp_path / "truth.tif", draw(ROOFS[:3], (190, 240), ground=0)))
     a.press(Qt.Key_R, CTRL)
-    assert "0.750  1.000  0.857" in a.desk.reference.scores.text() and len(a.desk.reference.curve.xData) > 3
+    assert "0.750  1.000  0.857" in a.view.reference.scores.text() and len(a.view.reference.curve.xData) > 3
     a.enter("min_area", 300)
-    a.qtbot.waitUntil(lambda: a.workspace.judgement.scores["f1"] == 1)
+    a.qtbot.waitUntil(lambda: a.workspace.reference.judgement.scores["f1"] == 1)
 
 
 def test_the_help_page_lists_every_key_and_no_key_is_used_twice(analyst):
@@ -314,24 +314,24 @@ def test_each_preset_shows_its_own_layers_and_sliders_and_keeps_its_tuning(analy
     assert a.workspace.settings.preset == "oblique"
     a.enter("min_area", 123)
     for preset in presets().values():
-        a.pick(a.desk.settings.preset, preset.title)
-        for fold in a.desk.settings.folds.values():
+        a.pick(a.view.settings.preset, preset.title)
+        for fold in a.view.settings.folds.values():
             fold.heading.click()
-        assert list(a.desk.layers.boxes) == preset.layers and sorted(a.desk.settings.controls) == sorted(
+        assert list(a.view.layers.boxes) == list(preset.layers) and sorted(a.view.settings.controls) == sorted(
             preset.setting_names
         )
         a.workspace.show_layers(set(preset.layers))
         a.type("wn")
-        assert a.workspace.up_to_date and "f, share with no line" in a.desk.why.text.toPlainText()
+        assert a.workspace.up_to_date and "f, share with no line" in a.view.why.text.toPlainText()
     assert a.workspace.settings.min_area == 123
 
 
 def test_the_oblique_preset_asks_for_a_camera(at_work):
     a = at_work
-    a.pick(a.desk.settings.preset, "Oblique")
+    a.pick(a.view.settings.preset, "Oblique")
     assert "needs the camera" in a.window.banner.text.text()
     a.push(a.window.banner.offer)
-    dialog = a.desk.scene_dialog
+    dialog = a.view.scene_dialog
     for name, text in {"focal_px": "3000", "position_m": "0, -700, -5", "omega_phi_kappa_deg": "30 0 0"}.items():
         QTest.keyClicks(dialog.camera.fields[name], text)
     QTest.keyClick(dialog, Qt.Key_Return)
@@ -347,10 +347,10 @@ def test_a_miss_is_traced_with_one_click_and_one_key(at_work):
     a.enter("min_area", 300)
     a.type("t")
     a.click(207, 156, Qt.ShiftModifier)
-    assert iou(shapely.Polygon(a.desk.canvas.tool.outline), ROOFS[3]) > 0.85 and len(a.statuses) == 3
-    before = a.desk.canvas.magnification
+    assert iou(shapely.Polygon(a.view.canvas.tool.outline), ROOFS[3]) > 0.85 and len(a.statuses) == 3
+    before = a.view.canvas.magnification
     a.wheel(207, 156, -3)
-    assert a.desk.canvas.magnification == before
+    assert a.view.canvas.magnification == before
     a.type("\n")
     assert a.statuses[4] == "missed"
 
@@ -364,7 +364,7 @@ def test_a_dragged_shadow_gives_the_sun_heights_and_a_3d_view(analyst, tmp_path)
     view.close()
     a.type("d")
     a.drag((300, 300), (300 - 67, 300 - 74))
-    dialog = a.desk.scene_dialog
+    dialog = a.view.scene_dialog
     assert dialog.sun.azimuth.value() == pytest.approx(138, abs=1)
     QTest.keyClicks(dialog.sun.known_height, "51.7")
     QTest.keyClick(dialog, Qt.Key_Return)
@@ -386,7 +386,7 @@ def test_learning_is_shown_undone_saved_and_loaded(analyst, tmp_path):
     a.type("nxxxxxxc")
     scores = a.workspace.detection.candidates["score"]
     a.press(Qt.Key_L, CTRL)
-    assert "Learnt from 7 marks" in a.desk.learning.result.text()
+    assert "Learnt from 7 marks" in a.view.learning.result.text()
     learnt = a.workspace.detection.candidates["score"]
     assert learnt.max() < scores.max()
     a.choose(tmp_path / "learnt.json")
@@ -399,22 +399,22 @@ def test_learning_is_shown_undone_saved_and_loaded(analyst, tmp_path):
     command("forget")
     a.settle()
     a.press(Qt.Key_T, CTRL)
-    assert "Proposed" in a.desk.learning.result.text()
-    a.push(a.desk.learning.apply)
+    assert "Proposed" in a.view.learning.result.text()
+    a.push(a.view.learning.apply)
     assert a.workspace.settings != make_settings()
 
 
 def test_the_layout_and_the_theme_are_remembered_and_the_layout_can_be_reset(at_work, tmp_path):
     a = at_work
-    a.desk.why.parent().close()
+    a.view.why.parent().close()
     a.window.submenus["theme"].actions()[2].trigger()
     a.window.close()
     a.start()
     a.open(tmp_path / "estate.tif")
-    assert not a.desk.why.isVisible() and a.window.palette().window().color().lightness() < 80
+    assert not a.view.why.isVisible() and a.window.palette().window().color().lightness() < 80
     a.window.commands["reset_layout"].trigger()
     assert (
-        a.desk.why.isVisible()
+        a.view.why.isVisible()
         and a.window.minimumSizeHint().height() < 640
         and a.window.minimumSizeHint().width() < 1000
     )
@@ -438,7 +438,7 @@ def test_either_decimal_mark_in_any_locale(analyst, tmp_path, locale, request):
     analyst.open(estate(tmp_path / "estate.tif"))
     for mark, digits in ((".", "35"), (",", "25")):
         analyst.enter("min_score", f"0{mark}{digits}")
-        dialog = analyst.desk.edit_scene()
+        dialog = analyst.view.edit_scene()
         QTest.keyClicks(dialog.pixel_size, f"1{mark}{digits}")
         QTest.keyClick(dialog.pixel_size, Qt.Key_Return)
         analyst.settle()
@@ -450,7 +450,7 @@ def test_image_properties_remeasure_marked_rows_and_notices_are_shown(at_work):
     a = at_work
     a.type("nc")
     area = a.workspace.rows["area_m2"][0]
-    dialog = a.desk.edit_scene()
+    dialog = a.view.edit_scene()
     dialog.pixel_size.setValue(2)
     dialog.nodata.setText("300")
     QTest.keyClick(dialog, Qt.Key_Return)
@@ -474,10 +474,10 @@ def test_an_area_is_loaded_from_a_chosen_layer_and_is_then_protected(at_work, tm
     a.settle()
     assert a.workspace.rows["coord_j"] == pytest.approx([49.5, 59.5], abs=1), a.window.banner.text.text()
     a.press(Qt.Key_E, CTRL)
-    a.desk.exporter.dialog.file.setText(str(path))
-    QTest.keyClick(a.desk.exporter.dialog.file, Qt.Key_Return)
-    assert "which is an input" in a.desk.exporter.dialog.problem.text()
-    a.desk.exporter.dialog.reject()
+    a.view.exporter.dialog.file.setText(str(path))
+    QTest.keyClick(a.view.exporter.dialog.file, Qt.Key_Return)
+    assert "which is an input" in a.view.exporter.dialog.problem.text()
+    a.view.exporter.dialog.reject()
     a.press(Qt.Key_Z, CTRL)
     assert len(a.statuses) == 4
 
@@ -485,8 +485,8 @@ def test_an_area_is_loaded_from_a_chosen_layer_and_is_then_protected(at_work, tm
 def test_closing_finishes_an_export_that_waits_for_a_run(at_work, tmp_path):
     a = at_work
     a.workspace.set_value("edge_high", 0.9)
-    a.desk.exporter.ask()
-    a.desk.exporter.dialog.file.setText(str(tmp_path / "late.csv"))
-    a.desk.exporter.dialog.accept()
+    a.view.exporter.ask()
+    a.view.exporter.dialog.file.setText(str(tmp_path / "late.csv"))
+    a.view.exporter.dialog.accept()
     assert a.workspace.detector.busy and a.window.close()
     assert (tmp_path / "late.csv").read_text().count("\n") == 5

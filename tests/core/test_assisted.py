@@ -13,22 +13,25 @@ from scipy import ndimage
 
 from drawn import L_SHAPE, ROOT, SUBURB, TOWN, UTM, WORKS, best_ious, draw, iou, placed, ring_lines, run, save
 from rooftrace import RooftraceError, detect
-from rooftrace.bundled import RESOURCES
+from rooftrace.evaluation.metrics import compare
+from rooftrace.evaluation.reference import read_reference
 from rooftrace.evidence.classifier import classifier_from
 from rooftrace.evidence.features import FEATURES, features
+from rooftrace.files.bundled import RESOURCES
+from rooftrace.geometry.contours import trace_boundaries
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rings import polygons, signed_areas
 from rooftrace.imagery.scene import Scene
-from rooftrace.lines.contours import trace_boundaries
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.presets import changed, make_settings
+from rooftrace.pipeline.recipes.roof_stages import seen
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.proposers.outlines import Ragged, polygons, signed_areas, supported
+from rooftrace.proposers.outlines import supported
 from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.proposers.roofs.regions import roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
-from rooftrace.review.evaluation import compare
 from rooftrace.review.learning import _controls, learn, read_learnt, save_learnt, tune
 from rooftrace.review.marks import Mark
-from rooftrace.review.reference import read_reference
 from rooftrace.table import Table, objects
 
 NO_LINES = LineSet.of(np.empty((0, 2, 2)))
@@ -149,7 +152,7 @@ def test_the_score_and_phi_sliders_only_filter():
         assert 0 < len(pipeline.run(changed(settings, {name: value})).targets) < everything, name
     assert pipeline.cache.runs == runs
     pipeline.run(changed(settings, {"corner_tolerance": 15}))
-    assert not (pipeline.cache.runs - runs)["roof evidence"]
+    assert runs[seen.name] == pipeline.cache.runs[seen.name] == 1 and pipeline.cache.runs["cycles"] == 2
 
 
 def test_the_same_picture_in_any_lossless_form_gives_the_same_targets(tmp_path):

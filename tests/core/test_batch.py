@@ -10,11 +10,11 @@ from affine import Affine
 from distributed import Client, LocalCluster
 
 from drawn import ROOFS, SUBURB, TOWN, UTM, draw, estate, save, write_vrt
-from rooftrace.batch import executors
-from rooftrace.batch.checkpoints import Checkpoints
-from rooftrace.batch.run import Batch
-from rooftrace.bundled import RESOURCES
+from rooftrace.files.bundled import RESOURCES
 from rooftrace.pipeline.presets import make_settings, save_settings
+from rooftrace.workflows.batch import executors
+from rooftrace.workflows.batch.checkpoints import Checkpoints
+from rooftrace.workflows.batch.run import Batch
 
 CLASSIC = ("--preset", "classic")
 
@@ -67,7 +67,7 @@ def test_a_batch_gives_the_table_of_detect_and_resumes_within_a_mosaic(cli, tmp_
     with monkeypatch.context() as patch:
         patch.setattr(Checkpoints, "store", interrupted)
         assert cli(*command).status == 2
-    monkeypatch.setattr("rooftrace.batch.run.work_on_tile", counting)
+    monkeypatch.setattr("rooftrace.workflows.batch.run.work_on_tile", counting)
     assert cli(*command).status == 0 and len(worked) == 9 - 5
     cli("detect", image, "--out", tmp_path / "t.csv", "--tile", 140, *CLASSIC)
     assert (out / "town_grey_2m.csv").read_bytes() == (tmp_path / "t.csv").read_bytes()

@@ -20,12 +20,13 @@ from drawn import (
     save,
 )
 from rooftrace.evidence.shape import non_orthogonality
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rings import is_simple, polygons
 from rooftrace.pipeline.explanation import explain
 from rooftrace.pipeline.limits import phi
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.proposers.cycles.graph import endpoint_links
 from rooftrace.proposers.cycles.search import find_cycles
-from rooftrace.proposers.outlines import Ragged, is_simple, polygons
 
 RECTANGLE = [(0, 0), (40, 0), (40, 20), (0, 20)]
 
@@ -93,9 +94,7 @@ def test_a_party_wall_makes_two_rooms_through_t_links():
     outlines = cycles(
         np.concatenate([lines((45, 1, 45, 19)), ring_lines([(0, 0), (80, 0), (80, 20), (0, 20)])])
     ).outlines
-    assert (
-        700 in shapely.area(polygons(outlines.rings)).round() or 900 in shapely.area(polygons(outlines.rings)).round()
-    )
+    assert sorted(shapely.area(polygons(outlines.rings)).round()) == [700, 900]
     assert shapely.union_all(polygons(outlines.rings)).area == pytest.approx(1600)
 
 

@@ -18,10 +18,10 @@ from drawn import ROOFS, UTM, draw, estate, run, save
 from rooftrace import RooftraceError
 from rooftrace.export import FORMATS, export, report
 from rooftrace.imagery.scene import Scene
-from rooftrace.jobs import delivery_of
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review import editing
 from rooftrace.review.project import Project
+from rooftrace.workflows.analysis import results_of
 
 NOTES = ['école, "Ελλάδα"; школа 学校 학교', "=1+2", "<b>bold</b> & <img src=x>", "-5 m"]
 PLACES = {
@@ -34,21 +34,21 @@ PLACES = {
 def reviewed(image, which="all"):
     scene = Scene(image)
     project = Project.new(scene, make_settings("classic"))
-    project.ledger.set_targets(run(scene).targets)
-    for number, note in zip(project.ledger.rows()["target_id"].tolist(), NOTES, strict=False):
+    project.review.set_targets(run(scene).targets)
+    for number, note in zip(project.review.rows()["target_id"].tolist(), NOTES, strict=False):
         editing.set_note(project, number, note)
         editing.set_status(project, [number], ["correct", "false", "unsure", ""][number - 1])
     project.close(discard=True)
-    return delivery_of(scene, project.settings, project.ledger, which)
+    return results_of(scene, project.settings, project.review, which)
 
 
 @pytest.fixture
-def delivery(tmp_path):
+def results(tmp_path):
     return reviewed(estate(tmp_path / "estate.tif"))
 
 
-def written(delivery, path):
-    export(delivery, [path])
+def written(results, path):
+    export(results, [path])
     return path
 
 
@@ -57,8 +57,8 @@ def table(path, **options):
         return list(csv.DictReader(stream, **options))
 
 
-def test_the_table(delivery, tmp_path):
-    path = written(delivery, tmp_path / "t.csv")
+def test_the_table(results, tmp_path):
+    path = written(results, tmp_path / "t.csv")
     assert path.read_bytes().startswith(b"target_id,coord_i,coord_j,area_m2,mean_luminance,std_luminance,")
     rows = table(path)
     first = {name: float(rows[0][name]) for name in ("coord_i", "coord_j", "area_m2", "x", "y", "lon", "lat")}
@@ -72,10 +72,10 @@ def test_the_table(delivery, tmp_path):
     assert [row["note"] for row in rows] == [NOTES[0], "'=1+2", NOTES[2], "'-5 m"]
 
 
-def test_semicolons_and_decimal_commas(delivery, tmp_path):
-    plain = table(written(delivery, tmp_path / "a.csv"))
-    delivery.decimal_comma = True
-    other = table(written(delivery, tmp_path / "b.csv"), delimiter=";")
+def test_semicolons_and_decimal_commas(results, tmp_path):
+    plain = table(written(results, tmp_path / "a.csv"))
+    results.decimal_comma = True
+    other = table(written(results, tmp_path / "b.csv"), delimiter=";")
     assert "," in other[0]["area_m2"]
     assert other == [
         {name: text if name == "note" else text.replace(".", ",") for name, text in row.items()} for row in plain
@@ -90,26 +90,26 @@ def test_the_choice_of_targets(tmp_path, which, numbers):
 @pytest.mark.parametrize("ending", [".geojson", ".gpkg", ".shp", ".kml"])
 @pytest.mark.parametrize("place", PLACES)
 def test_vectors_read_back_at_the_right_place(tmp_path, place, ending):
-    delivery = reviewed(estate(tmp_path / "estate.tif", **PLACES[place]))
-    about, _, geometry, fields = pyogrio.raw.read(written(delivery, tmp_path / f"t{ending}"))
+    results = reviewed(estate(tmp_path / "estate.tif", **PLACES[place]))
+    about, _, geometry, fields = pyogrio.raw.read(written(results, tmp_path / f"t{ending}"))
     assert ending in (".gpkg", ".shp") or about["crs"] == "EPSG:4326"
     to_map = pyproj.Transformer.from_crs(about["crs"], PLACES[place]["crs"], always_xy=True).transform
     inverse = ~PLACES[place]["transform"]
     outlines = shapely.transform(shapely.from_wkb(geometry), lambda p: np.column_stack(inverse * to_map(*p.T)) - 0.5)
-    assert shapely.hausdorff_distance(outlines, delivery.rows["outline"]).max() < 0.1
+    assert shapely.hausdorff_distance(outlines, results.rows["outline"]).max() < 0.1
     if ending != ".kml":
         columns = dict(zip(about["fields"], fields, strict=True))
         assert columns["note"].tolist() == NOTES and columns["target_id"].tolist() == [1, 2, 3, 4]
 
 
-def test_markup_stays_text_in_kml(delivery, tmp_path):
-    root = ElementTree.parse(written(delivery, tmp_path / "t.kml"))
+def test_markup_stays_text_in_kml(results, tmp_path):
+    root = ElementTree.parse(written(results, tmp_path / "t.kml"))
     assert [value.text for value in root.iterfind(".//{*}Data[@name='note']/{*}value")] == NOTES
     assert "&lt;b&gt;bold&lt;/b&gt; &amp; &lt;img" in root.findall(".//{*}description")[2].text
 
 
-def test_the_report_has_map_settings_figures_and_notes(delivery, tmp_path):
-    pages = pypdf.PdfReader(written(delivery, tmp_path / "t.pdf")).pages
+def test_the_report_has_map_settings_figures_and_notes(results, tmp_path):
+    pages = pypdf.PdfReader(written(results, tmp_path / "t.pdf")).pages
     text = "".join("".join(page.extract_text().split()) for page in pages)
     assert len(pages[0].images) == 1
     for wanted in ["estate.tif", "phi_wmax", "False alarm ratio, from the marks 0.500", *NOTES]:
@@ -128,13 +128,13 @@ def test_a_wrapped_right_to_left_note_reads_from_the_top():
     assert len(lines) > 1 and " ".join(line[::-1] for line in lines) == "אחת שתיים שלוש ארבע"
 
 
-def test_the_label_image_and_the_picture(delivery, tmp_path):
-    with rasterio.open(written(delivery, tmp_path / "t.tif")) as file:
+def test_the_label_image_and_the_picture(results, tmp_path):
+    with rasterio.open(written(results, tmp_path / "t.tif")) as file:
         assert (file.crs, file.transform) == (UTM["crs"], UTM["transform"])
         truth = draw(ROOFS, (190, 240), ground=0, tones=[1, 2, 3, 4])
         assert (file.read(1) != truth).sum() < 0.1 * (truth > 0).sum()
         assert [file.read(1)[int(roof.centroid.y), int(roof.centroid.x)] for roof in ROOFS] == [1, 2, 3, 4]
-    picture = np.asarray(Image.open(written(delivery, tmp_path / "t.png"))).astype(int)
+    picture = np.asarray(Image.open(written(results, tmp_path / "t.png"))).astype(int)
     rows, cols = np.nonzero(picture[..., 1] - picture[..., 0] > 120)  # the green of the one correct target
     assert picture.shape == (190, 240, 3) and len(rows) > 130
     assert shapely.distance(ROOFS[0].exterior, shapely.points(cols, rows)).max() < 2.5
@@ -160,20 +160,20 @@ def test_no_targets_gives_a_valid_empty_file(tmp_path, ending):
 
 
 def test_a_plain_image_gives_pixel_outlines_but_no_false_longitudes(tmp_path):
-    delivery = reviewed(save(tmp_path / "plain.tif", draw(ROOFS[:1])))
-    (outline,) = shapely.from_wkb(pyogrio.raw.read(written(delivery, tmp_path / "t.gpkg"))[2])
-    assert outline.bounds == pytest.approx((30, -50, 70, -20), abs=1) and "in pixels" in delivery.notices[0]
+    results = reviewed(save(tmp_path / "plain.tif", draw(ROOFS[:1])))
+    (outline,) = shapely.from_wkb(pyogrio.raw.read(written(results, tmp_path / "t.gpkg"))[2])
+    assert outline.bounds == pytest.approx((30, -50, 70, -20), abs=1) and "in pixels" in results.notices[0]
     with pytest.raises(RooftraceError, match="has no CRS"):
-        export(delivery, [tmp_path / "t.geojson"])
+        export(results, [tmp_path / "t.geojson"])
 
 
-def test_the_image_itself_is_never_overwritten(delivery):
+def test_the_image_itself_is_never_overwritten(results):
     with pytest.raises(RooftraceError, match="which is an input"):
-        export(delivery, [delivery.scene.path])
+        export(results, [results.scene.path])
 
 
-def test_one_failed_output_leaves_all_as_they_were(delivery, tmp_path, monkeypatch):
-    def fail(delivery, path):
+def test_one_failed_output_leaves_all_as_they_were(results, tmp_path, monkeypatch):
+    def fail(results, path):
         path.write_text("half")
         raise OSError(28, "No space left on device")
 
@@ -181,7 +181,7 @@ def test_one_failed_output_leaves_all_as_they_were(delivery, tmp_path, monkeypat
     (folder := tmp_path / "out").mkdir()
     (folder / "t.csv").write_text("earlier")
     with pytest.raises(RooftraceError, match=r"t\.kml: cannot be written: No space left"):
-        export(delivery, [folder / "t.csv", folder / "t.shp", folder / "t.kml"])
+        export(results, [folder / "t.csv", folder / "t.shp", folder / "t.kml"])
     assert {path.name: path.read_text() for path in folder.iterdir()} == {"t.csv": "earlier"}
 
 

@@ -10,10 +10,10 @@ from PIL import Image, ImageOps
 import rooftrace
 from drawn import ROOFS, SUBURB, UTM, best_ious, draw, run, save
 from rooftrace import RooftraceError
+from rooftrace.geometry.windows import Window, split
 from rooftrace.imagery import fill, sampling
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Window, split
 
 PHOTO = tifffile.imread(SUBURB)[200:520, 100:420].clip(3, 250)
 ROWS, COLS = np.mgrid[:320, :320]

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from rooftrace.cores import usable_cores
-from rooftrace.kernel_cache import source_stamp
+from rooftrace.compute.cores import usable_cores
+from rooftrace.compute.kernel_cache import source_stamp
 from rooftrace.typed_numbers import parse_numbers
 
 
@@ -54,7 +54,7 @@ def test_a_kernel_is_stale_when_one_that_it_calls_changes(tmp_path):
 
 
 KERNEL = """
-from rooftrace.kernels import kernel
+from rooftrace.compute.kernels import kernel
 double = kernel(lambda x: 2 * x)
 print(double(21), len(double.stats.cache_hits))
 """

@@ -32,16 +32,15 @@ from rooftrace.evidence.shadow import confidence
 from rooftrace.evidence.sun_estimate import estimate_azimuth
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import sun_at
+from rooftrace.lines.chains import traced_lines
 from rooftrace.lines.edges import gradient
-from rooftrace.lines.junctions import find_junctions, left_chains
+from rooftrace.lines.junctions import complete_chains, find_junctions, left_chains
 from rooftrace.lines.linking import link_lines
 from rooftrace.lines.parallels import find_parallels
 from rooftrace.lines.refinement import refine, segment_measure
 from rooftrace.lines.support import LineSet
-from rooftrace.lines.tracing import traced_lines
+from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.explanation import explain
-from rooftrace.pipeline.tracing import Trace
-from rooftrace.proposers.boxes import complete_chains
 from rooftrace.proposers.loops import find_loops, loop_terms
 from rooftrace.proposers.rectangles import global_rules
 from rooftrace.proposers.rectangles.hypotheses import rectangles_from
@@ -78,7 +77,7 @@ def test_refinement_is_a_switch_for_the_classic_lines(tmp_path):
     rough, fine = (
         shapely.distance(roof.exterior, shapely.points(found.mean(axis=1))).mean() for found in (rough, fine)
     )
-    assert fine <= 0.2 and fine != rough
+    assert fine <= 0.2 and fine < 0.8 * rough, (fine, rough)
 
 
 def test_a_closed_chain_is_split_at_its_corners():

@@ -24,19 +24,19 @@ from hypothesis import strategies as st
 import rooftrace
 from drawn import ROOFS, UTM, best_ious, draw, estate, save, write_vectors, write_vrt
 from rooftrace import RooftraceError
+from rooftrace.evaluation.reference import read_reference
 from rooftrace.export import FORMATS, export
 from rooftrace.imagery.scene import Scene
-from rooftrace.jobs import SettingsChoice, open_work
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.review.reference import read_reference
+from rooftrace.workflows.analysis import SettingsChoice, open_analysis
 
 CLASSIC = ("--preset", "classic")
 WORLD_FILE = "1\n0\n0\n-1\n500000.5\n4999999.5\n"
 
 
-def delivery_for(image):
-    work = open_work(image, SettingsChoice("classic"))
-    return work.deliver(work.detect(Pipeline(work.scene)), "all")
+def results_for(image):
+    analysis = open_analysis(image, SettingsChoice("classic"))
+    return analysis.results(analysis.detect(Pipeline(analysis.scene)), "all")
 
 
 def contents(folder):
@@ -61,7 +61,7 @@ def crowded(tmp_path_factory):
     for name in ("old.dbf", "old.prj", "old.csv", "old.png", "old.png.aux.xml", "old.csv.aux.xml", "a.qix", "b.shp"):
         (folder / name).write_text("someone's")
     place = "<SRS>EPSG:32633</SRS><GeoTransform>500000,1,0,5000000,0,-1</GeoTransform>"
-    return folder, delivery_for(write_vrt(folder / "mosaic.vrt", "site.tif", size=(190, 240), more=place))
+    return folder, results_for(write_vrt(folder / "mosaic.vrt", "site.tif", size=(190, 240), more=place))
 
 
 STEMS = ["site", "north", "mosaic", "old", "new", "a!b", "c;d", "e?f", "site!north", " é 航", "#%20&", "x" * 200]
@@ -70,13 +70,13 @@ STEMS = ["site", "north", "mosaic", "old", "new", "a!b", "c;d", "e?f", "site!nor
 @settings(suppress_health_check=[HealthCheck.too_slow], max_examples=60)
 @given(st.lists(st.tuples(st.sampled_from(STEMS), st.sampled_from(list(FORMATS))), min_size=1, max_size=3))
 def test_only_the_named_outputs_change_in_a_folder_full_of_neighbours(crowded, outputs):
-    original, delivery = crowded
+    original, results = crowded
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(original, Path(scratch) / "a!;b"))
         before = contents(folder)
         names = {stem + ending for stem, ending in outputs}
         try:
-            export(replace(delivery, scene=Scene(folder / "mosaic.vrt")), [folder / name for name in sorted(names)])
+            export(replace(results, scene=Scene(folder / "mosaic.vrt")), [folder / name for name in sorted(names)])
         except RooftraceError:
             assert contents(folder) == before and names & {"site.tif", "old.shp"}
             return
@@ -123,7 +123,7 @@ def test_an_images_prj_is_shared_but_never_changed(cli, tmp_path):
 
 @pytest.mark.parametrize("journal", ["", "rubbish-wal", "rubbish-journal", "unmerged-wal"])
 def test_a_geopackage_keeps_its_other_layers(tmp_path, journal):
-    path, delivery = tmp_path / "project.gpkg", delivery_for(estate(tmp_path / "estate.tif"))
+    path, results = tmp_path / "project.gpkg", results_for(estate(tmp_path / "estate.tif"))
     for layer, shapes in (("roads", ROOFS[:2]), ("Targets", ROOFS[:1])):
         write_vectors(path, shapes, UTM["crs"], layer=layer)
     if journal == "unmerged-wal":  # as a GIS leaves it when it crashes
@@ -133,7 +133,7 @@ def test_a_geopackage_keeps_its_other_layers(tmp_path, journal):
                 shutil.copy(tmp_path / f"open.gpkg{ending}", f"{path}{ending}")
     elif journal:
         Path(f"{path}-{journal.split('-')[1]}").write_bytes(b"rubbish" * 999)
-    export(delivery, [path])
+    export(results, [path])
     assert [file.name for file in tmp_path.glob("project*")] == ["project.gpkg"]
     counts = {name: pyogrio.read_info(path, layer=name)["features"] for name, kind in pyogrio.list_layers(path) if kind}
     assert counts == {"roads": 2, "targets": 4}
@@ -151,35 +151,35 @@ input()
 
 
 def test_a_geopackage_that_is_open_or_damaged_is_left_alone(tmp_path):
-    delivery, path = delivery_for(estate(tmp_path / "e.tif")), write_vectors(tmp_path / "p.gpkg", ROOFS, UTM["crs"])
+    results, path = results_for(estate(tmp_path / "e.tif")), write_vectors(tmp_path / "p.gpkg", ROOFS, UTM["crs"])
     (tmp_path / "cut.gpkg").write_bytes(cut := path.read_bytes()[:30_000])
     with pytest.raises(RooftraceError, match="not a sound GeoPackage"):
-        export(delivery, [tmp_path / "cut.gpkg"])
+        export(results, [tmp_path / "cut.gpkg"])
     assert (tmp_path / "cut.gpkg").read_bytes() == cut
     with subprocess.Popen([sys.executable, "-c", HOLDER, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as gis:
         gis.stdout.readline()
         with pytest.raises(RooftraceError, match="open in another program|cannot be written"):  # noqa: RUF043
-            export(delivery, [path])
+            export(results, [path])
         gis.communicate(b"\n")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs links and permissions")
 def test_a_link_is_followed_and_a_read_only_file_is_refused(tmp_path):
-    delivery, real, link = delivery_for(estate(tmp_path / "e.tif")), tmp_path / "real.csv", tmp_path / "link.csv"
+    results, real, link = results_for(estate(tmp_path / "e.tif")), tmp_path / "real.csv", tmp_path / "link.csv"
     real.write_text("earlier")
     real.chmod(0o640)
     link.symlink_to(real)
-    export(delivery, [link])
+    export(results, [link])
     assert link.is_symlink() and real.read_text().startswith("target_id") and real.stat().st_mode & 0o777 == 0o640
     real.chmod(0o444)
     with pytest.raises(RooftraceError, match="read-only"):
-        export(delivery, [link])
+        export(results, [link])
 
 
 def test_a_file_that_cannot_be_replaced_leaves_the_whole_set_as_it_was(tmp_path, monkeypatch):
-    delivery, folder = delivery_for(estate(tmp_path / "e.tif")), tmp_path / "out"
+    results, folder = results_for(estate(tmp_path / "e.tif")), tmp_path / "out"
     folder.mkdir()
-    export(replace(delivery, rows=delivery.rows.take([0])), [folder / "t.shp", folder / "t.kml"])
+    export(replace(results, rows=results.rows.take([0])), [folder / "t.shp", folder / "t.kml"])
     (folder / "t.qix").write_text("index")
     before = contents(folder)
 
@@ -190,7 +190,7 @@ def test_a_file_that_cannot_be_replaced_leaves_the_whole_set_as_it_was(tmp_path,
 
     monkeypatch.setattr(Path, "replace", held_open)
     with pytest.raises(RooftraceError, match=r"t\.kml: cannot be written: The file is in use"):
-        export(delivery, [folder / "t.csv", folder / "t.shp", folder / "t.kml"])
+        export(results, [folder / "t.csv", folder / "t.shp", folder / "t.kml"])
     assert contents(folder) == before
 
 
@@ -229,12 +229,12 @@ RARE = {
 @pytest.mark.parametrize("kind", RARE)
 def test_a_rare_crs_gives_the_right_place_and_solids_that_face_outwards(tmp_path, kind):
     crs, transform = RARE[kind]
-    delivery = delivery_for(estate(tmp_path / "e.tif", crs=crs, transform=transform))
-    delivery.rows = delivery.rows.adding(
+    results = results_for(estate(tmp_path / "e.tif", crs=crs, transform=transform))
+    results.rows = results.rows.adding(
         height_m=np.full(4, 5.0), ridge_height_m=np.full(4, 5.0), roof=np.full(4, "flat")
     )
-    export(delivery, [tmp_path / f"t{ending}" for ending in (".shp", ".gpkg", ".tif", ".city.json")])
-    centre = delivery.rows["outline"][0].centroid
+    export(results, [tmp_path / f"t{ending}" for ending in (".shp", ".gpkg", ".tif", ".city.json")])
+    centre = results.rows["outline"][0].centroid
     wanted = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(
         *transform * (centre.x + 0.5, centre.y + 0.5)
     )
@@ -256,9 +256,9 @@ def test_a_rare_crs_gives_the_right_place_and_solids_that_face_outwards(tmp_path
 @pytest.mark.parametrize("ending", [".kml", ".geojson"])
 def test_an_outline_across_180_degrees_is_cut_there(tmp_path, ending):
     image = estate(tmp_path / "e.tif", crs="EPSG:4326", transform=Affine(1e-5, 0, 179.9995, 0, -1e-5, -17))
-    delivery = delivery_for(image)
-    export(delivery, [tmp_path / f"t{ending}"])
+    results = results_for(image)
+    export(results, [tmp_path / f"t{ending}"])
     shapes = shapely.from_wkb(pyogrio.raw.read(tmp_path / f"t{ending}")[2])
     west, _, east, _ = shapely.bounds(shapely.get_parts(shapes)).T
     assert len(west) == 6 and (east - west).max() < 0.001 and west.min() == -180 and east.max() == 180
-    assert shapely.area(shapes) / 1e-10 == pytest.approx(delivery.rows["area_px"], rel=1e-3)
+    assert shapely.area(shapes) / 1e-10 == pytest.approx(results.rows["area_px"], rel=1e-3)

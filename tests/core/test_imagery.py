@@ -14,10 +14,10 @@ from rasterio.control import GroundControlPoint
 
 from drawn import ROOFS, SUBURB, UTM, best_ious, draw, estate, rpcs, run, same_ground, save, shared, write_vrt
 from rooftrace import RooftraceError
+from rooftrace.geometry.rasterising import paint_labels
+from rooftrace.geometry.windows import Grid, Window, split
 from rooftrace.imagery.resample import resample
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.spans import paint_labels
-from rooftrace.imagery.windows import Grid, Window, split
 
 NOISE = np.random.default_rng(0).integers(1, 256, (30, 40, 3), np.uint8)
 

@@ -10,11 +10,12 @@ from scipy.sparse import coo_array, csgraph
 from skimage.draw import line as raster_line
 
 from drawn import draw, lines
+from rooftrace.geometry.graphs import components
+from rooftrace.geometry.neighbours import gather, gather_along, index_points, room_for
+from rooftrace.geometry.segments import fit_segment
 from rooftrace.lines.clusters import line_clusters
 from rooftrace.lines.edges import canny, gradient, reference_gradient
-from rooftrace.lines.geometry import components, fit_segment
 from rooftrace.lines.merging import merge_collinear
-from rooftrace.lines.neighbours import gather, gather_along, index_points, room_for
 from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.ruptures import rupture_points
 

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from drawn import L_SHAPE, NADIR, OBLIQUE, SUBURB, best_ious, draw, run, save, shared
 from rooftrace import RooftraceError, detect
-from rooftrace.export import Delivery, export
+from rooftrace.evaluation.voxels import voxel_scores
+from rooftrace.export import Results, export
 from rooftrace.imagery.camera import Camera
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import CameraTable
@@ -22,7 +23,6 @@ from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.proposers.oblique import labels
 from rooftrace.proposers.oblique.verticals import best_verticals
-from rooftrace.review.voxels import voxel_scores
 from rooftrace.solids.faces import gabled, prism
 from rooftrace.table import Table, objects
 from tools.measure import geometry
@@ -182,12 +182,12 @@ def three_buildings(scene):
 )
 def test_solids_are_closed_and_face_outwards(tmp_path, place):
     scene = Scene(save(tmp_path / "a.tif", draw([L_SHAPE], (100, 120)), **place))
-    delivery, volumes = (
-        Delivery(scene, make_settings(), three_buildings(scene)),
+    results, volumes = (
+        Results(scene, make_settings(), three_buildings(scene)),
         [L_SHAPE.area * 5, 1500 * 6, 800 * 5.5],
     )
-    export(delivery, [tmp_path / name for name in ("t.city.json", "t.obj", "t.height.tif")])
-    assert "1 of 4 targets have no height" in delivery.notices[0]
+    export(results, [tmp_path / name for name in ("t.city.json", "t.obj", "t.height.tif")])
+    assert "1 of 4 targets have no height" in results.notices[0]
     city = json.loads((tmp_path / "t.city.json").read_text())
     vertices = np.array(city["vertices"]) * city["transform"]["scale"]
     shells = [

@@ -4,17 +4,25 @@ import numpy as np
 import pytest
 import tifffile
 
-from drawn import ROOT, SUBURB, TOWN, UTM, best_ious, estate, run, save, shared
+from drawn import NADIR, OBLIQUE, ROOT, SUBURB, TOWN, UTM, best_ious, estate, run, save, shared
 from rooftrace import RooftraceError
 from rooftrace.errors import Cancelled
 from rooftrace.export import export
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Window
-from rooftrace.jobs import Work
-from rooftrace.pipeline.presets import changed, make_settings, presets, save_settings
-from rooftrace.pipeline.run import Pipeline, Watcher, recipe_for
-from rooftrace.pipeline.settings import DECLARATIONS, Settings
-from rooftrace.review.marks import Ledger
+from rooftrace.pipeline.presets import (
+    DECLARATIONS,
+    AllSettings,
+    changed,
+    make_settings,
+    presets,
+    save_settings,
+)
+from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.pipeline.settings import Settings
+from rooftrace.review.marks import Review
+from rooftrace.table import Table
+from rooftrace.workflows.analysis import Analysis
 
 FROM_GRAPH = {"endpoint graph", "cycles", "measures"}
 FROM_LINES = FROM_GRAPH | {"primitive lines", "line clusters", "merging"}
@@ -44,10 +52,25 @@ def test_a_setting_reruns_only_its_stage_and_the_later_ones(values, stages):
 
 def test_every_setting_belongs_to_a_preset_and_has_its_default_in_range():
     assert {name for preset in presets().values() for name in preset.setting_names} == set(DECLARATIONS)
-    Settings.model_validate(Settings().model_dump())
+    AllSettings.model_validate(AllSettings().model_dump())
     for preset in presets().values():
-        drawn_by_the_recipe = set(preset.layers) - {"candidates", "targets", "models"}
-        assert drawn_by_the_recipe == set(recipe_for(make_settings(preset.name)).layers)
+        declared = {name for group in (Settings, *preset.recipe.settings) for name in group.model_fields}
+        assert set(preset.setting_names) <= declared
+
+
+def test_every_limit_acts_on_a_column_that_its_presets_measure():
+    for preset in presets().values():
+        candidates = run(OBLIQUE if preset.name == "oblique" else NADIR, preset.name).candidates
+        limits = [DECLARATIONS[name].limit for name in preset.setting_names]
+        columns = {limit.column for limit in limits if limit}
+        assert columns - set(candidates.columns) == ({"shadow"} if preset.name == "oblique" else set())
+
+
+def test_a_misspelt_column_raises_unless_it_is_asked_for_as_optional():
+    table = Table(area_m2=np.ones(2))
+    with pytest.raises(KeyError, match="did you mean 'area_m2'"):
+        table["area_m"]
+    assert np.isnan(table.optional("height_m")).all()
 
 
 def test_a_cancelled_run_stops_and_leaves_the_cache_sound():
@@ -157,7 +180,7 @@ def test_every_reference_tiff_form_is_searched_and_exported(tmp_path):
         scene = Scene(path)
         for preset in ("classic", "shadows", "loops", "assisted"):
             if preset == "classic" or scene.shape[0] * scene.shape[1] < 100_000:
-                rows = Work(scene, settings := make_settings(preset), Ledger()).deliver(
+                rows = Analysis(scene, settings := make_settings(preset), Review()).results(
                     Pipeline(scene).run(settings), "all"
                 )
                 export(rows, [tmp_path / name for name in ("t.csv", "t.tif", "t.png", "t.gpkg")])

@@ -21,17 +21,18 @@ from shapely import affinity
 import rooftrace
 from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, ROOT, draw, estate, iou, run, save
 from rooftrace import RooftraceError
+from rooftrace.evaluation.metrics import ratios
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Window
-from rooftrace.jobs import tally
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.review import editing, project_file
-from rooftrace.review.marks import REGION, ZONE, Ledger, Mark, ratios
+from rooftrace.review.marks import REGION, ZONE, Mark, Review
 from rooftrace.review.navigation import Filter, review_order
 from rooftrace.review.project import DifferentImage, ImageNotFound, Project
 from rooftrace.review.project_file import read_project
 from rooftrace.review.recovery import unnamed_projects
 from rooftrace.table import Table, objects
+from rooftrace.workflows.analysis import tally
 
 SQUARE = np.array([[100, 160], [120, 160], [120, 180], [100, 180]], float)
 
@@ -45,18 +46,18 @@ def scene(tmp_path):
 def project(scene):
     project = Project.new(scene, make_settings("classic"))
     found = run(scene)
-    project.ledger.set_targets(found.targets, found.measurer)
+    project.review.set_targets(found.targets, found.measurer)
     yield project
     project.close()
 
 
 def listed(project):
-    rows = project.ledger.rows()
+    rows = project.review.rows()
     return dict(zip(rows["target_id"].tolist(), rows["status"], strict=True))
 
 
 def outline(project, number):
-    return editing.row_of(project.ledger.rows(), number)["outline"]
+    return editing.row_of(project.review.rows(), number)["outline"]
 
 
 def detected(*outlines):
@@ -69,43 +70,43 @@ def test_the_papers_ratios():
 
 
 def test_marking_changes_no_number(project):
-    before = project.ledger.rows()["outline"].tolist()
+    before = project.review.rows()["outline"].tolist()
     editing.set_status(project, [3], "false")
     editing.set_status(project, [1, 4], "correct")
     assert listed(project) == {1: "correct", 2: "", 3: "false", 4: "correct"}
-    assert project.ledger.rows()["outline"].tolist() == before
+    assert project.review.rows()["outline"].tolist() == before
     editing.set_status(project, [3, 4], "")
     assert listed(project) == {1: "correct", 2: "", 3: "", 4: ""}
 
 
 def test_a_rejected_building_stays_rejected_under_a_slightly_different_outline():
-    ledger = Ledger([Mark(1, "false", ROOFS[0], 7)])
+    review = Review([Mark(1, "false", ROOFS[0], 7)])
     shed = shapely.box(40, 30, 48, 38)
-    ledger.set_targets(detected(affinity.translate(affinity.rotate(ROOFS[0], 5), 2, 2), shed, ROOFS[1]))
-    assert ledger.rows()["status"].tolist() == ["", "", "false"]
-    assert ledger.rows()["outline"].tolist() == [shed, ROOFS[1], ROOFS[0]]
-    ledger.set_targets(detected(ROOFS[1]))
-    assert ledger.rows()["status"].tolist() == [""]
-    assert len(ledger.marks) == 1
+    review.set_targets(detected(affinity.translate(affinity.rotate(ROOFS[0], 5), 2, 2), shed, ROOFS[1]))
+    assert review.rows()["status"].tolist() == ["", "", "false"]
+    assert review.rows()["outline"].tolist() == [shed, ROOFS[1], ROOFS[0]]
+    review.set_targets(detected(ROOFS[1]))
+    assert review.rows()["status"].tolist() == [""]
+    assert len(review.marks) == 1
 
 
 def test_a_confirmed_target_keeps_its_row_and_number_when_a_slider_drops_it(project, scene):
     editing.set_status(project, [4], "correct")
     small = outline(project, 4)
-    project.ledger.set_targets(run(scene, min_area=1300).targets)
+    project.review.set_targets(run(scene, min_area=1300).targets)
     assert listed(project) == {1: "", 2: "", 4: "correct"}
     assert outline(project, 4) == small
-    assert project.ledger.rows()["detected"].tolist() == [True, True, False]
+    assert project.review.rows()["detected"].tolist() == [True, True, False]
 
 
 def test_a_missed_building_is_not_listed_twice_once_it_is_detected(project, scene):
     assert editing.add_missed(project, scene, editing.vertices_of(RHOMBUS)) == 5
-    assert editing.row_of(project.ledger.rows(), 5)["area_m2"] == pytest.approx(45 * 35, rel=0.002)
+    assert editing.row_of(project.review.rows(), 5)["area_m2"] == pytest.approx(45 * 35, rel=0.002)
     lenient = run(scene, phi_wmax=3).targets
-    project.ledger.set_targets(lenient)
+    project.review.set_targets(lenient)
     assert len(lenient) == 5 and listed(project) == {1: "", 2: "", 3: "", 4: "", 5: "missed"}
     editing.set_status(project, [5], "")
-    assert not project.ledger.marks
+    assert not project.review.marks
 
 
 def test_reshape_merge_and_split(project, scene):
@@ -115,20 +116,20 @@ def test_reshape_merge_and_split(project, scene):
     assert editing.merge(project, [2, 1]) == 1
     assert listed(project) == {1: "correct", 3: "", 4: "correct"}
     assert iou(outline(project, 1), ROOFS[0] | ROOFS[1]) > 0.9
-    assert editing.row_of(project.ledger.rows(), 1)["note"] == "barn"
+    assert editing.row_of(project.review.rows(), 1)["note"] == "barn"
     whole = outline(project, 3)
     assert editing.split(project, 3, np.array([[50, 100], [50, 160]])) == [3, 5]
     assert (outline(project, 3) | outline(project, 5)).area == pytest.approx(whole.area)
     assert outline(project, 5).bounds[2] == 50
-    assert tally(project.ledger)["correct"] == 4
+    assert tally(project.review)["correct"] == 4
     while project.undo():
         pass
-    assert listed(project) == dict.fromkeys([1, 2, 3, 4], "") and not project.ledger.marks
+    assert listed(project) == dict.fromkeys([1, 2, 3, 4], "") and not project.review.marks
 
 
 def test_editing_vertices_keeps_a_courtyard(project, scene):
     block = shapely.box(0, 0, 50, 50) - shapely.box(20, 20, 30, 30)
-    project.ledger.set_targets(detected(block))
+    project.review.set_targets(detected(block))
     editing.reshape(project, scene, 1, editing.vertices_of(block) * 1.2)
     assert outline(project, 1).area == pytest.approx(60 * 60 - 100)
 
@@ -159,7 +160,7 @@ def test_a_drag_and_the_typing_of_a_note_are_each_one_undo_step(project):
         editing.set_note(project, 2, text)
     assert len(project.done) == 2
     project.undo()
-    assert not project.ledger.marks and project.settings.phi_f == 1.3
+    assert not project.review.marks and project.settings.phi_f == 1.3
     project.undo()
     assert project.settings.phi_f == 1
 
@@ -167,7 +168,7 @@ def test_a_drag_and_the_typing_of_a_note_are_each_one_undo_step(project):
 def test_filters_and_orders(project):
     editing.set_note(project, 2, "Große Scheune")
     editing.set_status(project, [3], "unsure")
-    rows = project.ledger.rows()
+    rows = project.review.rows()
     for wanted, numbers in [
         (Filter(text="GROSSE"), [2]),
         (Filter(text="area > 1300"), [2, 3]),
@@ -201,8 +202,8 @@ def test_no_mix_of_marks_sliders_undo_and_redo_loses_or_moves_a_mark(scene, step
     # The model is a list of snapshots, each the settings and {number: (outline, status, note)}.
     past, future = [(project.settings, {})], []
     for kind, k, text in steps:
-        project.ledger.set_targets(found[project.settings])
-        (tuning, marks), rows = past[-1], project.ledger.rows()
+        project.review.set_targets(found[project.settings])
+        (tuning, marks), rows = past[-1], project.review.rows()
         marks, depth = dict(marks), len(project.done)
         if kind == "undo" and project.undo():
             future.append(past.pop())
@@ -224,14 +225,14 @@ def test_no_mix_of_marks_sliders_undo_and_redo_loses_or_moves_a_mark(scene, step
             and (tuning, kept := {n: m for n, m in marks.items() if m[1] or m[2]}) != past[-1]
         ):
             past, future = [*past[: len(past) - (len(project.done) == depth)], (tuning, kept)], []
-        project.ledger.set_targets(found[project.settings])
+        project.review.set_targets(found[project.settings])
         stored = read_project(project.path)[1] if project.path else []
-        for held in (stored, project.ledger.marks.values()):
+        for held in (stored, project.review.marks.values()):
             assert {m.number: (m.outline.normalize(), m.status, m.note) for m in held} == {
                 n: (shape.normalize(), status, note) for n, (shape, status, note) in past[-1][1].items()
             }
         assert project.settings == past[-1][0]
-        assert len(set(listed(project))) == len(project.ledger.rows())
+        assert len(set(listed(project))) == len(project.review.rows())
         for number, (shape, status, _) in past[-1][1].items():
             assert status == "false" or outline(project, number).equals(shape)
     project.close(discard=True)
@@ -265,7 +266,7 @@ def test_every_acknowledged_mark_survives_20_kills(project, tmp_path):
             time.sleep(rng.uniform(0, 0.05))
             child.kill()
             acknowledged.update(int(line) for line in child.stdout if line.endswith("\n"))
-        marks = Project.read(path).ledger.marks
+        marks = Project.read(path).review.marks
         assert all(marks[k].outline == shapely.box(k, 0, k + 1, 1) for k in acknowledged)
     assert len(acknowledged) > 20
 
@@ -277,7 +278,7 @@ def test_unnamed_work_is_on_the_disk_at_once_and_is_offered_back(project, tmp_pa
     project.close()
     (path,) = unnamed_projects()
     again = Project.open(path)
-    assert len(again.ledger.marks) == 1 and not again.named
+    assert len(again.review.marks) == 1 and not again.named
     again.save_as(tmp_path / "named.rooftrace")
     again.close(discard=True)
     assert unnamed_projects() == [] and len(read_project(tmp_path / "named.rooftrace")[1]) == 1
@@ -380,7 +381,7 @@ def test_a_project_of_format_1_opens_whole(tmp_path):
         1.5,
         (0.9, 0.9),
     )
-    assert [(mark.number, mark.status, mark.note) for mark in project.ledger.marks.values()] == [
+    assert [(mark.number, mark.status, mark.note) for mark in project.review.marks.values()] == [
         (1, "correct", "école 学校"),
         (2, "false", ""),
         (3, "replaced", ""),
@@ -396,7 +397,7 @@ def test_a_project_of_format_1_opens_whole(tmp_path):
 def marked_everywhere(scene, preset, path):
     project = Project.new(scene, make_settings(preset))
     found = run(scene, preset)
-    project.ledger.set_targets(found.targets, found.measurer)
+    project.review.set_targets(found.targets, found.measurer)
     editing.set_status(project, list(listed(project)), "correct")
     project.save_as(path)
     project.close()
@@ -440,7 +441,7 @@ def test_the_marks_of_format_1_are_measured_anew_and_the_file_is_upgraded_by_a_c
     project = Project.open(path)
     editing.set_note(project, 6, "new")
     project.close()
-    assert read_project(path).format == 2 and Project.read(path).ledger.marks == project.ledger.marks
+    assert read_project(path).format == 2 and Project.read(path).review.marks == project.review.marks
 
 
 def test_marks_of_format_1_stay_on_their_roofs_in_a_turned_jpeg(tmp_path):
@@ -476,7 +477,7 @@ def test_a_project_of_format_2_opens_whole():
     project = Project.read(ROOT / "tests/fixtures/format_2.rooftrace")
     scene = project.state.scene
     assert (scene.nodata, scene.crs, project.state.reference_layer) == ("none", "EPSG:32632", "houses")
-    assert [(mark.number, mark.status, mark.origin["method"]) for mark in project.ledger.marks.values()] == [
+    assert [(mark.number, mark.status, mark.origin["method"]) for mark in project.review.marks.values()] == [
         (1, "correct", "cycle"),
         (5, "missed", "drawn"),
     ]

@@ -10,24 +10,26 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from rooftrace.imagery.spans import paint_labels
-from rooftrace.imagery.windows import Window
+from rooftrace.evaluation.metrics import SMALLEST_M2, Comparison, compare_labels, pooled
+from rooftrace.evaluation.reference import read_reference
+from rooftrace.geometry.rasterising import paint_labels
+from rooftrace.geometry.rings import polygons
+from rooftrace.geometry.windows import Window
+from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.recipes import assisted
+from rooftrace.pipeline.recipes.roof_stages import roof_models, seen
 from rooftrace.pipeline.run import Detection, Pipeline
-from rooftrace.pipeline.stages import Job
-from rooftrace.pipeline.tracing import Trace, roof_models
-from rooftrace.proposers.outlines import polygons
-from rooftrace.review.evaluation import SMALLEST_M2, Comparison, compare_labels, pooled
+from rooftrace.pipeline.stages import TileRun
 from rooftrace.review.learning import learn
 from rooftrace.review.marks import CORRECT, FALSE, Mark
-from rooftrace.review.reference import read_reference
 from rooftrace.table import Table
 from tools.labelled import Labelled, degraded, labelled_scenes, overlaps
 from tools.measure.geometry import ious
 
 _HEADER = "| | Pixel IoU | Building F1 | False alarms | Misses |\n|---|---|---|---|---|"
-_MARKS, _TRIALS = 30, 20
+_MARKS = 30
+_TRIALS = 20
 
 
 def painted(labelled: Labelled, outlines: np.ndarray) -> np.ndarray:
@@ -67,18 +69,20 @@ def presets(scenes: list[Labelled]) -> None:
 
 def parts(scenes: list[Labelled]) -> None:
     """Without the classifier, a region is a target if it reaches the roof level and the smallest area."""
-    settings, stages = make_settings("assisted"), defaultdict(list)
+    settings = make_settings("assisted")
+    stages = defaultdict(list)
+    roof_level = settings.of(assisted.RegionSettings).roof_level
     for labelled in scenes:
         pipeline = Pipeline(labelled.scene, tile=max(labelled.scene.shape))
-        job = Job(labelled.scene, pipeline.tiles(settings)[0], settings, pipeline.cache)
-        _, window, grid = job(assisted.seen).brightness
-        raw = polygons(job(assisted.regions).outer)
+        tile_run = TileRun(labelled.scene, pipeline.tiles(settings)[0], settings, pipeline.cache)
+        _, window, grid = tile_run(seen).brightness
+        raw = polygons(tile_run(assisted.regions).outer)
         peaks = np.zeros(len(raw) + 1)
-        np.maximum.at(peaks, paint_labels(raw, np.arange(len(raw)) + 1, window), job(assisted.seen).evidence.roof)
-        kept = (peaks[1:] >= settings.roof_level) & (job(assisted.region_candidates)["area_m2"] >= settings.min_area)
+        np.maximum.at(peaks, paint_labels(raw, np.arange(len(raw)) + 1, window), tile_run(seen).evidence.roof)
+        kept = (peaks[1:] >= roof_level) & (tile_run(assisted.region_candidates)["area_m2"] >= settings.min_area)
         found = {
             "network alone": shapely.transform(raw, grid.to_source),
-            "with outlines": job(assisted.region_candidates)["outline"],
+            "with outlines": tile_run(assisted.region_candidates)["outline"],
         }
         for name, outlines in found.items():
             stages[name].append(compared(labelled, outlines[kept]))
@@ -108,14 +112,17 @@ def trace(scenes: list[Labelled]) -> None:
 
 def learning(scenes: list[Labelled]) -> None:
     """An outline is marked as a building if it lies mostly on buildings. F1 is then taken without the marked places."""
-    settings, seconds, gains = make_settings("assisted"), [], defaultdict(list)
+    settings = make_settings("assisted")
+    seconds = []
+    gains = defaultdict(list)
     for labelled in scenes:
         pipeline = Pipeline(labelled.scene)
         before = pipeline.run(settings)
         for name, trials in _ways_of_marking(labelled, before).items():
             changes = []
             for marked in trials:
-                right, began = overlaps(marked, labelled.truth)[0] >= 0.5, time.perf_counter()
+                right = overlaps(marked, labelled.truth)[0] >= 0.5
+                began = time.perf_counter()
                 learnt, _ = learn(
                     before, [Mark(k, CORRECT if right[k] else FALSE, marked[k]) for k in range(_MARKS)], ""
                 )
@@ -130,7 +137,9 @@ def learning(scenes: list[Labelled]) -> None:
 
 
 def _ways_of_marking(labelled: Labelled, found: Detection) -> dict[str, list[np.ndarray]]:
-    targets, candidates, rng = found.targets, found.candidates, np.random.default_rng(0)
+    targets = found.targets
+    candidates = found.candidates
+    rng = np.random.default_rng(0)
     if len(targets) < _MARKS + 5:
         return {}
     rejected = candidates.take(
@@ -149,7 +158,8 @@ def _ways_of_marking(labelled: Labelled, found: Detection) -> dict[str, list[np.
 
 
 def _f1_away_from(labelled: Labelled, marked: np.ndarray, outlines: np.ndarray) -> float:
-    seen, images = painted(labelled, marked) > 0, []
+    seen = painted(labelled, marked) > 0
+    images = []
     for image in (painted(labelled, outlines), labelled.truth):
         sizes = np.bincount(image.ravel())
         images.append(image * (np.bincount(image[seen], minlength=len(sizes)) < sizes / 3)[image])

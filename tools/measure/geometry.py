@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 import shapely
 
+from rooftrace.evaluation.metrics import compare, pooled
+from rooftrace.evaluation.voxels import read_models, voxel_scores
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.recipes.roof_stages import roof_models
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.pipeline.tracing import Trace, roof_models
-from rooftrace.review.evaluation import compare, pooled
-from rooftrace.review.voxels import read_models, voxel_scores
 
 
 def rendered(folder: Path, *, oblique: bool) -> list[Scene]:
@@ -38,22 +39,28 @@ def ious(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def figures(scenes: list[Scene], preset: str, **values: Any) -> dict[str, float]:
-    found, false, errors, types, comparisons, voxels = [], [], [], [], [], []
+    found = []
+    false = []
+    errors = []
+    types = []
+    comparisons = []
+    voxels = []
     for scene in scenes:
-        (roofs, solids, buildings), targets = (
-            truth_of(scene),
-            Pipeline(scene).run(make_settings(preset, values=values)).targets,
-        )
-        overlap, frame = ious(roofs, targets["outline"]), shapely.box(0, 0, scene.shape[1], scene.shape[0])
+        roofs, solids, buildings = truth_of(scene)
+        targets = Pipeline(scene).run(make_settings(preset, values=values)).targets
+        overlap = ious(roofs, targets["outline"])
+        frame = shapely.box(0, 0, scene.shape[1], scene.shape[0])
         false += (overlap.max(axis=0) < 0.5).tolist()
         for k in np.flatnonzero(shapely.within(roofs, frame)):  # one that the frame cuts need not be found
             found.append(overlap[k].max(initial=0) >= 0.5)
             if found[-1]:
                 # A building that was given no height counts as wholly wrong.
                 errors.append(
-                    abs(np.nan_to_num(targets["height_m"][overlap[k].argmax()]) - buildings[k]["eave_height_m"])
+                    abs(
+                        np.nan_to_num(targets.optional("height_m")[overlap[k].argmax()]) - buildings[k]["eave_height_m"]
+                    )
                 )
-                types.append(targets["roof"][overlap[k].argmax()] == buildings[k]["roof"])
+                types.append(targets.optional("roof")[overlap[k].argmax()] == buildings[k]["roof"])
         comparisons.append(compare(scene, targets["outline"], roofs))
         voxels.append(voxel_scores(scene, targets, solids)["quality_percent"])
     return {
@@ -81,7 +88,8 @@ def trace_iou(scenes: list[Scene], models: Path | None) -> float:
 def under_classic(scenes: list[Scene], largest_m2: float = np.inf) -> float:
     covered = []
     for scene in scenes:
-        targets, roofs = Pipeline(scene).run(make_settings("classic")).targets, truth_of(scene)[0]
+        targets = Pipeline(scene).run(make_settings("classic")).targets
+        roofs = truth_of(scene)[0]
         ground = shapely.union_all(targets["outline"][targets["area_m2"] <= largest_m2])
         covered += (shapely.area(shapely.intersection(roofs, ground)) > shapely.area(roofs) / 2).tolist()
     return float(np.mean(covered))

@@ -6,8 +6,8 @@ import numpy as np
 import rasterio
 from affine import Affine
 
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Window
 
 _BLOCK = 1024
 

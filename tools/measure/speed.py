@@ -8,7 +8,7 @@ import platform
 import sys
 from pathlib import Path
 
-from rooftrace.kernels import CORES
+from rooftrace.compute.kernels import CORES
 
 if __name__ == "__main__":
     print(f"{CORES} cores, {platform.platform()}, Python {platform.python_version()}")

@@ -8,14 +8,15 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene, luminance
-from rooftrace.imagery.windows import Window
 from rooftrace.lines.edges import canny, gradient, reference_gradient
 from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.ruptures import rupture_points
+from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.recipes.roof_stages import roof_models
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.pipeline.tracing import Trace, roof_models
 
 _ROUNDS = 7
 

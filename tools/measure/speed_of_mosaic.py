@@ -9,7 +9,9 @@ from pathlib import Path
 
 from tools.measure.mosaics import make_mosaic
 
-_SIDE, _TENTH, _PIXEL_SIZE = 20_000, 6325, 0.3
+_SIDE = 20_000
+_TENTH = 6325
+_PIXEL_SIZE = 0.3
 
 
 def detect(image: Path, preset: str, cores: int) -> tuple[float, float]:
@@ -25,7 +27,8 @@ def detect(image: Path, preset: str, cores: int) -> tuple[float, float]:
         "--out",
         image.with_suffix(".csv"),
     ]
-    allowed, began = sorted(os.sched_getaffinity(0))[:cores], time.perf_counter()
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    began = time.perf_counter()
     child = subprocess.Popen(
         ["taskset", "-c", ",".join(map(str, allowed)), *map(str, command)], stderr=subprocess.DEVNULL
     )

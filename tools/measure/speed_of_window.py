@@ -13,12 +13,13 @@ import numpy as np
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
-from rooftrace_app.launch import prepare
-from rooftrace_app.window import MainWindow
+from rooftrace_app.shell.launch import prepare
+from rooftrace_app.shell.window import MainWindow
 
 _LAUNCH = """
 import os, sys
-from rooftrace_app import cli, window
+from rooftrace_app import cli
+from rooftrace_app.shell import window
 window.MainWindow.paintEvent = lambda *arguments: os._exit(0)
 cli.main()
 """
@@ -31,7 +32,8 @@ class Bench:
         self.window = MainWindow()
         self.window.resize(1366, 768)
         self.window.show()
-        self.longest_stall, self._last_tick = 0.0, time.perf_counter()
+        self.longest_stall = 0.0
+        self._last_tick = time.perf_counter()
         self._ticker = QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
         self._ticker.timeout.connect(self._tick)
         self._ticker.start()
@@ -41,9 +43,9 @@ class Bench:
             QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
 
     def until_painted(self) -> None:
-        desk = self.window.desk
-        assert desk
-        self.until(lambda: not (desk.workspace.detector.busy or desk.canvas.drawing))
+        view = self.window.view
+        assert view
+        self.until(lambda: not (view.workspace.detector.busy or view.canvas.drawing))
         QApplication.processEvents()
 
     def rest(self, seconds: float) -> None:
@@ -64,7 +66,8 @@ class Bench:
 
     def _tick(self) -> None:
         now = time.perf_counter()
-        self.longest_stall, self._last_tick = max(self.longest_stall, now - self._last_tick), now
+        self.longest_stall = max(self.longest_stall, now - self._last_tick)
+        self._last_tick = now
 
 
 def launch_seconds() -> float:
@@ -78,8 +81,9 @@ def _summary(times: list[float]) -> str:
 
 
 def sliders(bench: Bench) -> None:
-    assert bench.window.desk
-    workspace, canvas = bench.window.desk.workspace, bench.window.desk.canvas
+    assert bench.window.view
+    workspace = bench.window.view.workspace
+    canvas = bench.window.view.canvas
 
     def from_nothing() -> None:
         workspace.pipeline = type(workspace.pipeline)(workspace.scene)
@@ -118,8 +122,8 @@ def marking(bench: Bench, folder: Path) -> None:
     plot = np.pad(np.full((12, 14), 200, np.uint8), [(5, 5), (5, 5)], constant_values=60)
     write_raster(folder / "many.tif", np.tile(plot, (143, 140)), 1.0)
     bench.open(folder / "many.tif")
-    assert bench.window.desk
-    workspace = bench.window.desk.workspace
+    assert bench.window.view
+    workspace = bench.window.view.workspace
     workspace.choose_preset("classic")
     bench.until_painted()
     for marked in (0, 10_000):
@@ -138,17 +142,18 @@ def main(data: Path) -> None:
         bench.open(make_mosaic(data, Path(folder, "scene.tif"), 2000, 1.0))
         sliders(bench)
         marking(bench, Path(folder))
-        assert bench.window.desk
-        bench.window.desk.workspace.project.save_as(Path(folder, "done.rooftrace"))
+        assert bench.window.view
+        bench.window.view.workspace.project.save_as(Path(folder, "done.rooftrace"))
         bench.window.close()
 
 
 def first_picture(image: Path) -> None:
     """Seconds from opening, in a window that has loaded nothing yet, to a picture on the canvas."""
     with tempfile.TemporaryDirectory() as folder:
-        bench, began = Bench(folder), time.perf_counter()
+        bench = Bench(folder)
+        began = time.perf_counter()
         bench.open(image)
-        bench.until(lambda: bench.window.desk and bench.window.desk.canvas.photograph.picture)
+        bench.until(lambda: bench.window.view and bench.window.view.canvas.photograph.picture)
         QApplication.processEvents()
         print(time.perf_counter() - began, flush=True)
         bench.window.close()

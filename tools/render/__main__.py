@@ -51,7 +51,9 @@ def main(folder: Path) -> None:
 
 def _with_heights(folder: Path) -> None:
     """A nadir and an oblique view, with scene files and 3-D truth."""
-    mix, size, sun = {"flats": 8, "works": 1, "park": 0.7}, 600, (138.0, 46.0)
+    mix = {"flats": 8, "works": 1, "park": 0.7}
+    size = 600
+    sun = (138.0, 46.0)
     sun_lines = f"sun_azimuth_deg = {sun[0]}\nsun_elevation_deg = {sun[1]}\n"
     table = CameraTable(focal_px=3000, position_m=(-420, -740, 1240), omega_phi_kappa_deg=(30.83, -16.22, 20))
     camera_lines = "".join(
@@ -65,7 +67,8 @@ def _with_heights(folder: Path) -> None:
             f"{sun_lines}\n[camera]\n{camera_lines}",
         ),
     ]:
-        shot, path = shoot(21, size, 0.5, mix, sun, project), folder / f"{name}.tif"
+        shot = shoot(21, size, 0.5, mix, sun, project)
+        path = folder / f"{name}.tif"
         write_sample(path, shot, luminance(shot.pixels).round().astype(np.uint8), None if project else 0.5)
         path.with_suffix(".scene.toml").write_text(lines)
         truth = [

@@ -13,7 +13,8 @@ Projection = Callable[[np.ndarray], np.ndarray]
 """From (n, 3) ground points to (n, 2) pixel positions."""
 
 _SHADE = np.array([0.36, 0.39, 0.47])  # skylight alone, which is blue
-_WALL, _COUNTRY = (206, 198, 184), (110, 124, 78)
+_WALL = (206, 198, 184)
+_COUNTRY = (110, 124, 78)
 
 
 def looking_down(size: int, pixel_size: float) -> Projection:
@@ -55,7 +56,8 @@ def photograph(
 
 class _Canvas:
     def __init__(self, project: Projection, side: int, fine: int) -> None:
-        self.project, self._fine = project, fine
+        self.project = project
+        self._fine = fine
         self.start_from(np.zeros((side, side, 3)))
 
     def start_from(self, pixels: np.ndarray) -> None:

@@ -9,7 +9,9 @@ from shapely import affinity
 
 Colour = tuple[float, float, float]
 
-ASPHALT, CONCRETE, PAINT = (88, 89, 93), (178, 175, 167), (215, 215, 208)
+ASPHALT = (88, 89, 93)
+CONCRETE = (178, 175, 167)
+PAINT = (215, 215, 208)
 _TILES = [(168, 92, 68), (150, 78, 62), (104, 102, 106), (138, 134, 130), (186, 178, 166), (120, 98, 84)]
 _DECKS = [
     (226, 226, 222),
@@ -71,7 +73,9 @@ def lay_out(rng: np.random.Generator, extent: float, mix: dict[str, float]) -> T
 
 class _Planner:
     def __init__(self, rng: np.random.Generator) -> None:
-        self.rng, self.town, self.turn = rng, Town(), rng.uniform(0, 90)
+        self.rng = rng
+        self.town = Town()
+        self.turn = rng.uniform(0, 90)
 
     def block(self, use: str, x0: float, y0: float, x1: float, y1: float) -> None:
         whole = shapely.box(x0, y0, x1, y1)
@@ -93,7 +97,9 @@ class _Planner:
         for front, inwards in [(y0, 1), (y1, -1)]:
             for left, right in itertools.pairwise(plots):
                 self._patch(shapely.box(left, front, right, (y0 + y1) / 2), self._lawn())
-                width, depth, setback = uniform(11, 16), uniform(8, 10.5), uniform(4, 8)
+                width = uniform(11, 16)
+                depth = uniform(8, 10.5)
+                setback = uniform(4, 8)
                 near, far = sorted([front + inwards * setback, front + inwards * (setback + depth)])
                 drive = shapely.box(right - 4.2, front - inwards, right - 1.2, front + inwards * 13)
                 self._patch(drive, self._vary(CONCRETE if uniform() < 0.6 else ASPHALT))
@@ -123,7 +129,10 @@ class _Planner:
     def _flats(self, x0: float, y0: float, x1: float, y1: float) -> None:
         uniform = self.rng.uniform
         for left, right in [(x0, (x0 + x1) / 2), ((x0 + x1) / 2, x1)]:
-            x, y, kind, eave = left + uniform(4, 9), uniform(y0 + 5, y1 - 36), uniform(), uniform(5, 12)
+            x = left + uniform(4, 9)
+            y = uniform(y0 + 5, y1 - 36)
+            kind = uniform()
+            eave = uniform(5, 12)
             plot = shapely.box(x, y, min(x + uniform(22, 32), right - 7), y + uniform(18, 28))
             if kind < 0.2:  # a paved yard: a roof's shape and tone, but no shadow
                 self._patch(plot, self._vary(_DECKS[self.rng.integers(1, 3)]))

@@ -8,7 +8,7 @@ import cv2
 import torch
 
 from rooftrace.errors import RooftraceError
-from rooftrace.imagery.windows import Window
+from rooftrace.geometry.windows import Window
 from rooftrace.proposers.roofs.network import NETWORK_FILE
 from rooftrace.table import Table
 from tools.labelled import Labelled, labelled_scenes
@@ -20,7 +20,7 @@ from tools.train.unet import RoofNet
 # The first phase leaves some ground unseen, for the classifier to learn on. The second goes on with all of it.
 PHASES = (
     roofs.Phase("held_out", 7000, 1.5e-3, 0.9e-3, hold_out=True),
-    roofs.Phase("final", 5000, 0.9e-3, 0.0, hold_out=False),
+    roofs.Phase("final", 4500, 0.9e-3, 0.0, hold_out=False),
 )
 
 

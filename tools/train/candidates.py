@@ -7,16 +7,19 @@ import numpy as np
 from sklearn.neural_network import MLPClassifier
 
 from rooftrace.evidence.classifier import Classifier
-from rooftrace.imagery.windows import Window
+from rooftrace.geometry.windows import Window
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.recipes.assisted import measured
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.pipeline.stages import Job
+from rooftrace.pipeline.stages import TileRun
 from rooftrace.table import Table
 from tools.labelled import Labelled, degraded, overlaps
 
-_SMALLEST_M2, _USUAL_M2, _SIZE_POWER = 15, 100, 0.5
-_MEMBERS, _UNITS = 4, 6
+_SMALLEST_M2 = 15
+_USUAL_M2 = 100
+_SIZE_POWER = 0.5
+_MEMBERS = 4
+_UNITS = 6
 
 
 def unseen_parts(scenes: list[Labelled], windows: list[Window | None], folder: Path) -> Iterator[Labelled]:
@@ -29,9 +32,11 @@ def unseen_parts(scenes: list[Labelled], windows: list[Window | None], folder: P
 
 def examples(labelled: Labelled, models: Path) -> Table:
     """A scene's candidates, each with the share of it that is on buildings and its best IoU with one."""
-    settings, pipeline = make_settings("assisted", values={"roof_models": str(models)}), Pipeline(labelled.scene)
+    settings = make_settings("assisted", values={"roof_models": str(models)})
+    pipeline = Pipeline(labelled.scene)
     tiles = [
-        Job(labelled.scene, tile, settings, pipeline.cache)(measured).candidates for tile in pipeline.tiles(settings)
+        TileRun(labelled.scene, tile, settings, pipeline.cache)(measured).candidates
+        for tile in pipeline.tiles(settings)
     ]
     found = Table.concat(tiles)
     found = found.take(found["area_m2"] >= _SMALLEST_M2)
@@ -48,7 +53,8 @@ def fit(found: Table, seed: int) -> Classifier:
     # Most cycles lie on bare ground and teach nothing.
     found = found.take((found["roof_evidence"] > 0.1) | (rng.random(len(found)) < 0.15))
     features = found["features"].astype(float)
-    mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-3
+    mean = features.mean(axis=0)
+    scale = features.std(axis=0) + 1e-3
     inputs = np.tile(((features - mean) / scale).clip(-5, 5), (2, 1))
     labels = np.concatenate([found["on_buildings"] >= 0.5, found["iou"] >= 0.5])
     # To miss a hall is worse than to miss a shed, but each false target costs the analyst the same key press.

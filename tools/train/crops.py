@@ -28,7 +28,8 @@ class Crops:
     """Draws batches. A scene that is too small for a crop shares it with three others."""
 
     def __init__(self, grounds: list[Ground], side: int) -> None:
-        self._grounds, self._side = grounds, side
+        self._grounds = grounds
+        self._side = side
         shares = np.array([ground.share for ground in grounds])
         spans = np.array([min(ground.pixels.shape[:2]) * ground.pixel_size for ground in grounds])
         self._small = spans < 0.75 * side * FINEST_GRID_M

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.imagery.windows import Window
+from rooftrace.geometry.windows import Window
 from tools.labelled import Labelled
 
 
@@ -40,7 +40,8 @@ BLOCKS_AS_ONE = {"dubai8_villas": 2500}
 # Held out whole, so that the classifier also meets roofs of a kind that the network has never seen.
 _UNSEEN_PLACES = ("brazil", "fair_nairobi", "sn2_paris", "inria_tyrol")
 _HELD_OUT_ONE_IN = 6
-_LONG_SCENE_M, _NARROWEST_STRIP_M = 300, 80
+_LONG_SCENE_M = 300
+_NARROWEST_STRIP_M = 80
 
 
 class Split(NamedTuple):
@@ -61,7 +62,8 @@ def splits(scenes: list[Labelled]) -> list[Split]:
     small_scenes: Counter[str] = Counter()
     found = []
     for labelled in scenes:
-        whole, place = Window.whole(labelled.scene.shape), place_of(labelled)
+        whole = Window.whole(labelled.scene.shape)
+        place = place_of(labelled)
         length = max(whole.shape)
         if place in _UNSEEN_PLACES:
             found.append(Split(None, whole))

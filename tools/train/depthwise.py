@@ -37,11 +37,9 @@ class _Convolve(torch.autograd.Function):
 def _gradients(
     slope: torch.Tensor, x: torch.Tensor, weight: torch.Tensor, stride: int
 ) -> tuple[torch.Tensor, torch.Tensor]:
-    slope, x, side = (
-        slope.contiguous(memory_format=_LAYOUT),
-        x.contiguous(memory_format=_LAYOUT),
-        weight.shape[-1],
-    )
+    slope = slope.contiguous(memory_format=_LAYOUT)
+    x = x.contiguous(memory_format=_LAYOUT)
+    side = weight.shape[-1]
     geometry = (None, [stride] * 2, [side // 2] * 2, [1, 1], False, [0, 0], len(weight))
     backward = torch.ops.aten.convolution_backward
     exact = x.dtype if stride == 1 else torch.float32
@@ -68,7 +66,9 @@ def _correlate(slope: np.ndarray, x: np.ndarray, side: int, stride: int) -> np.n
             for b in range(side):
                 row, col = i * stride + a - side // 2, j * stride + b - side // 2
                 if 0 <= row < x.shape[1] and 0 <= col < x.shape[2]:
-                    into, g, v = total[a, b], slope[n, i, j], x[n, row, col]
+                    into = total[a, b]
+                    g = slope[n, i, j]
+                    v = x[n, row, col]
                     for c in range(len(into)):
                         into[c] += g[c] * v[c]
     return total

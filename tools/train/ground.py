@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from rooftrace.imagery.windows import Window
+from rooftrace.geometry.windows import Window
 from rooftrace.proposers.roofs.network import MID_TONE, network_input
 from tools.labelled import Labelled, labelled_scenes, nearest
 from tools.render.__main__ import write_sample
@@ -22,7 +22,8 @@ _FINEST_M = 0.25
 _GAP_M, _GAP_WEIGHT = 1.5, 2.5  # narrow gaps decide whether neighbours are counted as one
 _LOOSE_BORDER_WEIGHT = 0.35
 _SINGLE_HOUSE_M2 = 300
-_HALL_WIDTH_M, _HALL_FILL = 25, 0.85
+_HALL_WIDTH_M = 25
+_HALL_FILL = 0.85
 
 
 @dataclass

@@ -81,7 +81,9 @@ class _Site:
         top = -rng.uniform(10, 40)
         pitched = rng.uniform() < 0.6
         for row in range(rng.integers(1, 5)):
-            depth, left, colour = rng.uniform(7, 16), -rng.uniform(15, 50), self._covering()
+            depth = rng.uniform(7, 16)
+            left = -rng.uniform(15, 50)
+            colour = self._covering()
             for house in range(rng.integers(3, 12)):
                 right = left + rng.uniform(5, 16)
                 box = (left, top + rng.uniform(0, 1.2) ** 2, right, top + depth + rng.uniform(0, 2) ** 2)
@@ -113,12 +115,14 @@ class _Site:
         left, top, right, bottom = box
         kind = rng.uniform()
         if kind < 0.25:  # ribs, or the teeth of a shed roof
-            pitch, tone = rng.uniform(2, 14), colour * rng.uniform(0.65, 1.2)
+            pitch = rng.uniform(2, 14)
+            tone = colour * rng.uniform(0.65, 1.2)
             width = pitch * rng.choice([0.1, 0.5])
             for x in np.arange(left, right - width, pitch):
                 self._fill(_corners((x, top, x + width, bottom)), tone)
         elif kind < 0.45:  # skylights or solar panels
-            (across, down), tone = rng.uniform(6, 16, 2), np.full(3, rng.choice([45, 235]))
+            across, down = rng.uniform(6, 16, 2)
+            tone = np.full(3, rng.choice([45, 235]))
             length = rng.uniform(1, 5)
             for x in np.arange(left + 3, right - 7, across):
                 for y in np.arange(top + 3, bottom - 4, down):

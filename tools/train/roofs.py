@@ -71,12 +71,15 @@ def fit(phase: Phase, grounds: list[Ground], start: RoofNet | None, folder: Path
         return Batch(*map(np.ascontiguousarray, crops.batch(np.random.default_rng([seed, step]), phase.crops)))
 
     # Compiled as one, the loss is fused with the head's shuffle and is not vectorised.
-    forward, loss_of = (torch.compile(part, dynamic=False) if fast else part for part in (logits_of, _loss))
-    losses, began = [], time.monotonic()
+    forward = torch.compile(logits_of, dynamic=False) if fast else logits_of
+    loss_of = torch.compile(_loss, dynamic=False) if fast else _loss
+    losses = []
+    began = time.monotonic()
     with ThreadPoolExecutor(1) as loader:
         coming = loader.submit(batch_for, done + 1)
         for step in range(done + 1, phase.steps + 1):
-            batch, coming = coming.result(), loader.submit(batch_for, step + 1)
+            batch = coming.result()
+            coming = loader.submit(batch_for, step + 1)
             pixels, targets, weights = map(torch.from_numpy, batch)
             loss = loss_of(forward(pixels), targets, weights)
             loss.backward()

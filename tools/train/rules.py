@@ -13,15 +13,15 @@ import shapely
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from rooftrace.imagery.spans import paint_labels
-from rooftrace.imagery.windows import Window
+from rooftrace.evaluation.metrics import compare_labels, pooled
+from rooftrace.geometry.rasterising import paint_labels
+from rooftrace.geometry.windows import Window
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.recipes.line_stages import grey
 from rooftrace.pipeline.recipes.shadows import evaluated
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.pipeline.stages import Job
+from rooftrace.pipeline.stages import TileRun
 from rooftrace.proposers.rectangles.local_rules import AGAINST, FOR
-from rooftrace.review.evaluation import compare_labels, pooled
 from tools.labelled import Labelled, labelled_scenes, overlaps
 
 _COARSEST_M = 0.6
@@ -44,14 +44,18 @@ _TRIALS: dict[str, dict[str, list[Any]]] = {
 
 def rule_weights(scenes: list[Labelled], pipelines: list[Pipeline]) -> dict[str, float]:
     """Logistic regression, with each weight held to the sign that the paper gives it and the largest scaled to 1."""
-    settings, rules, good = make_settings("shadows"), [], []
+    settings = make_settings("shadows")
+    rules = []
+    good = []
     for labelled, pipeline in zip(scenes, pipelines, strict=True):
         for tile in pipeline.tiles(settings):
-            job = Job(labelled.scene, tile, settings, pipeline.cache)
-            (corners, values), (_, window, grid) = job(evaluated), job(grey)
+            tile_run = TileRun(labelled.scene, tile, settings, pipeline.cache)
+            corners, values = tile_run(evaluated)
+            _, window, grid = tile_run(grey)
             rules.append(values * np.repeat([1, -1], 4))
             good.append(overlaps(shapely.polygons(grid.to_source(corners + window.origin)), labelled.truth)[1] >= 0.6)
-    inputs, labels = np.pad(np.concatenate(rules), [(0, 0), (0, 1)], constant_values=1), np.concatenate(good)
+    inputs = np.pad(np.concatenate(rules), [(0, 0), (0, 1)], constant_values=1)
+    labels = np.concatenate(good)
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         logits = inputs @ weights

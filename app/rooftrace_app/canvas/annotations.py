@@ -2,24 +2,22 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPen, QPixmap
 
-from rooftrace.imagery.spans import sides_of
+from rooftrace.geometry.rasterising import sides_of
 from rooftrace.pipeline.layers import ORANGE
+from rooftrace_app.canvas.viewer import Viewer
 
-if TYPE_CHECKING:
-    from rooftrace_app.canvas.view import Canvas
-
-_MOST_NUMBERS, _MOST_HIGHLIGHTS = 250, 200
+_MOST_NUMBERS = 250
+_MOST_HIGHLIGHTS = 200
 _SHADE = QColor(0, 0, 0, 160)
 
 
 def draw_lines(
-    painter: QPainter, canvas: "Canvas", lines: np.ndarray, colour: str, width: float, dashed: bool = False
+    painter: QPainter, canvas: Viewer, lines: np.ndarray, colour: str, width: float, dashed: bool = False
 ) -> None:
     """(n, 2, 2) lines in image pixels, with a dark casing."""
     strokes = [QLineF(*ends) for ends in canvas.to_screen(lines).reshape(-1, 4).tolist()]
@@ -30,17 +28,20 @@ def draw_lines(
         painter.drawLines(strokes)
 
 
-def draw_handles(painter: QPainter, canvas: "Canvas", points: np.ndarray) -> None:
+def draw_handles(painter: QPainter, canvas: Viewer, points: np.ndarray) -> None:
+    """Small squares at (n, 2) points in image pixels."""
     painter.setPen(QColor("black"))
     painter.setBrush(QColor("white"))
     for x, y in canvas.to_screen(points).tolist():
         painter.drawRect(QRectF(x - 3.5, y - 3.5, 7, 7))
 
 
-def draw_numbers(painter: QPainter, canvas: "Canvas") -> None:
+def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
     """Only where there is room for them: few targets in view, or large ones."""
     rows = canvas.workspace.rows
-    view, x, y = canvas.window_in_view, rows["coord_j"], rows["coord_i"]
+    view = canvas.window_in_view
+    x = rows["coord_j"]
+    y = rows["coord_i"]
     in_view = (x > view.left) & (x < view.right) & (y > view.top) & (y < view.bottom)
     seen = np.flatnonzero(in_view & (rows["area_px"] > (22 / canvas.magnification) ** 2))
     if len(seen) <= _MOST_NUMBERS:
@@ -51,7 +52,8 @@ def draw_numbers(painter: QPainter, canvas: "Canvas") -> None:
             painter.drawPixmap(round(left - size.width() / 2), round(top - size.height() / 2), tag)
 
 
-def draw_selection(painter: QPainter, canvas: "Canvas") -> None:
+def draw_selection(painter: QPainter, canvas: Viewer) -> None:
+    """The selected targets, and the inspected candidate with its lines."""
     workspace = canvas.workspace
     chosen = workspace.selected_rows()
     near = np.flatnonzero(
@@ -69,7 +71,8 @@ def draw_selection(painter: QPainter, canvas: "Canvas") -> None:
         draw_lines(painter, canvas, candidate["support"][0], ORANGE, 2.6)
 
 
-def draw_scale_bar(painter: QPainter, canvas: "Canvas") -> None:
+def draw_scale_bar(painter: QPainter, canvas: Viewer) -> None:
+    """A round length of about 130 screen pixels, in metres if the pixel size is known."""
     size = canvas.workspace.scene.pixel_size
     per_screen_pixel = (size[0] if size else 1) / canvas.magnification
     power = 10 ** math.floor(math.log10(130 * per_screen_pixel))
@@ -84,7 +87,8 @@ def draw_scale_bar(painter: QPainter, canvas: "Canvas") -> None:
     painter.drawText(QPointF(bar.right() + 8, bar.center().y() + painter.fontMetrics().capHeight() / 2), text)
 
 
-def draw_caption(painter: QPainter, canvas: "Canvas", text: str) -> None:
+def draw_caption(painter: QPainter, canvas: Viewer, text: str) -> None:
+    """A hint at the top of the canvas."""
     flags = Qt.AlignmentFlag.AlignHCenter | Qt.TextFlag.TextWordWrap
     box = painter.boundingRect(QRectF(24, 14, canvas.width() - 48, 200), flags, text)
     painter.setPen(Qt.PenStyle.NoPen)

@@ -1,34 +1,40 @@
 """Tools that ask the image something: the outline of a clicked roof, and the sun behind a shadow."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PySide6.QtGui import QPainter
 
-from rooftrace.pipeline.tracing import Trace, roof_models
+from rooftrace.geometry import sketching
+from rooftrace.pipeline.click_outline import Trace
+from rooftrace.pipeline.recipes.roof_stages import roof_models
 from rooftrace.proposers.trace.node_matrix import SHAPES
-from rooftrace.review import editing, sketching
+from rooftrace.review import editing
+from rooftrace.review.marks import TRACED
 from rooftrace_app.canvas.annotations import draw_handles, draw_lines
 from rooftrace_app.canvas.tools import Modifiers, Sketch, Tool
-
-if TYPE_CHECKING:
-    from rooftrace_app.canvas.view import Canvas
+from rooftrace_app.canvas.viewer import Viewer
 
 _MOST_STEPS = 12
 
 
 class Tracer(Tool):
-    def __init__(self, canvas: "Canvas") -> None:
+    """One click proposes an outline, which the wheel adjusts and Enter accepts."""
+
+    def __init__(self, canvas: Viewer) -> None:
         super().__init__(canvas)
         self.outline: np.ndarray | None = None
         self._trace: Trace | None = None
-        self._point, self._step, self._shape = self.cursor, 0.0, 0
+        self._point = self.cursor
+        self._step = 0.0
+        self._shape = 0
         self._by_tone = self._accept_when_ready = False
         self._describe()
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
-        self._point, self._step, self._trace = point, 0.0, None
+        self._point = point
+        self._step = 0.0
+        self._trace = None
         self._by_tone = bool(modifiers & Modifiers.ShiftModifier)
         self._request()
 
@@ -45,13 +51,16 @@ class Tracer(Tool):
     def finish(self) -> None:
         self._accept_when_ready = self.canvas.tracer.busy
         if self.outline is not None and not self._accept_when_ready:
-            workspace, outline = self.workspace, self.outline
+            workspace = self.workspace
+            outline = self.outline
             self.delete()
-            if number := workspace.edit(lambda project: editing.add_missed(project, workspace.scene, outline, "trace")):
+            if number := workspace.edit(lambda project: editing.add_missed(project, workspace.scene, outline, TRACED)):
                 workspace.select([number])
 
     def delete(self) -> bool:
-        had, self.outline, self._trace = self.outline is not None, None, None
+        had = self.outline is not None
+        self.outline = None
+        self._trace = None
         self._describe()
         self.canvas.refresh()
         return had
@@ -62,13 +71,11 @@ class Tracer(Tool):
         draw_handles(painter, self.canvas, np.array([self.cursor]))
 
     def _request(self) -> None:
-        scene, (x, y), known, step, shape = (
-            self.workspace.scene,
-            self._point,
-            self._trace,
-            round(self._step),
-            SHAPES[self._shape],
-        )
+        scene = self.workspace.scene
+        x, y = self._point
+        known = self._trace
+        step = round(self._step)
+        shape = SHAPES[self._shape]
         models: Path | None = None if self._by_tone else roof_models(self.workspace.settings)
 
         def task(_: object) -> tuple[Trace, np.ndarray]:
@@ -91,11 +98,16 @@ class Tracer(Tool):
 
 
 class ShadowRuler(Sketch):
+    """Measures a shadow, from which the sun's direction follows."""
+
     hint = "Drag along a shadow, from the foot of a corner to the tip of that corner's shadow."
-    closed, fewest, most = False, 2, 2
+    closed = False
+    fewest = 2
+    most = 2
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
-        self.points, self.cursor = self.points or [point], point
+        self.points = self.points or [point]
+        self.cursor = point
         return True
 
     def drop(self, point: np.ndarray, moved: bool) -> None:
@@ -103,5 +115,5 @@ class ShadowRuler(Sketch):
             self.click(point, Modifiers.NoModifier)
 
     def commit(self, points: np.ndarray) -> None:
-        self.canvas.use_tool("select")
+        self.canvas.tool_finished.emit()
         self.canvas.shadow_measured.emit(points)

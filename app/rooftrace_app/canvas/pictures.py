@@ -15,18 +15,24 @@ def as_image(picture: Picture, *, opaque: bool = False) -> QImage:
 
 
 class PictureItem(pg.GraphicsObject):
+    """One picture in image coordinates. `dimming`, from 0 to 1, darkens it."""
+
     def __init__(self) -> None:
         super().__init__()
         self.picture: Picture | None = None
         self.dimming = 0.0
-        self._image, self._place = QImage(), QRectF()
+        self._image = QImage()
+        self._place = QRectF()
 
     def show_picture(self, picture: Picture | None) -> None:
+        """None, which comes when the view is off the image, leaves the last picture."""
         if picture is None or picture is self.picture:
             return
         self.prepareGeometryChange()
         x0, y0, x1, y1 = picture.viewport.bounds
-        self._image, self._place, self.picture = as_image(picture), QRectF(x0, y0, x1 - x0, y1 - y0), picture
+        self._image = as_image(picture)
+        self._place = QRectF(x0, y0, x1 - x0, y1 - y0)
+        self.picture = picture
         self.update()
 
     def boundingRect(self) -> QRectF:

@@ -1,63 +1,75 @@
 """What the mouse does on the canvas. Points are image pixels; a drag that a tool does not grab pans."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QPainter
 
-from rooftrace.review import editing, sketching
+from rooftrace.geometry import sketching
+from rooftrace.review import editing
 from rooftrace.review.marks import REGION, ZONE
 from rooftrace.review.navigation import picks_at
 from rooftrace_app.canvas.annotations import draw_handles, draw_lines
-
-if TYPE_CHECKING:
-    from rooftrace_app.canvas.view import Canvas
+from rooftrace_app.canvas.viewer import Viewer
 
 Modifiers = Qt.KeyboardModifier
 _REACH = 7  # screen pixels
 
 
 class Tool:
+    """The events that a tool may answer. This one ignores them all."""
+
     hint = ""
 
-    def __init__(self, canvas: "Canvas") -> None:
-        self.canvas, self.workspace, self.cursor = canvas, canvas.workspace, canvas.centre
+    def __init__(self, canvas: Viewer) -> None:
+        self.canvas = canvas
+        self.workspace = canvas.workspace
+        self.cursor = canvas.centre
 
     @property
     def reach(self) -> float:
+        """How near, in image pixels, a click must come to what it means."""
         return _REACH / self.canvas.magnification
 
     def move(self, point: np.ndarray) -> None:
+        """The cursor has moved, with or without a button held."""
         self.cursor = point
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
         """Whether the tool takes the drag that may start here."""
         return False
 
-    def drop(self, point: np.ndarray, moved: bool) -> None: ...
+    def drop(self, point: np.ndarray, moved: bool) -> None:
+        """A grabbed drag has ended. It has not `moved` if it was only a click."""
 
-    def click(self, point: np.ndarray, modifiers: Modifiers) -> None: ...
+    def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
+        """The left button, or the space bar."""
 
     def right_click(self, point: np.ndarray) -> None:
+        """By default it finishes."""
         self.finish()
 
     def double_click(self, point: np.ndarray) -> bool:
+        """Whether the tool had a use for it; otherwise it is a second click."""
         return False
 
     def wheel(self, notches: float) -> bool:
+        """Whether the tool had a use for it; otherwise it zooms."""
         return False
 
-    def finish(self) -> None: ...
+    def finish(self) -> None:
+        """Enter was pressed."""
 
     def delete(self) -> bool:
         """Whether the tool had a use for the Delete key."""
         return False
 
-    def paint(self, painter: QPainter) -> None: ...
+    def paint(self, painter: QPainter) -> None:
+        """Draw the work in progress, in screen coordinates."""
 
 
 class Select(Tool):
+    """Selects targets by a click or a box, and picks candidates for Why?."""
+
     _corner: np.ndarray | None = None
     _picked: tuple[int | None, int | None] | None = None
     _clicked = np.zeros(2)
@@ -71,16 +83,19 @@ class Select(Tool):
             return
         again = self._picked in picks and np.allclose(point, self._clicked, atol=self.reach, rtol=0)
         place = picks.index(self._picked) + 1 if again and self._picked else 0
-        self._picked, self._clicked = picks[place % len(picks)] if picks else None, point
+        self._picked = picks[place % len(picks)] if picks else None
+        self._clicked = point
         number, candidate = self._picked or (None, None)
         workspace.select([number] if number else [], candidate)
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
-        self._corner, self.cursor = point if modifiers & Modifiers.ShiftModifier else None, point
+        self._corner = point if modifiers & Modifiers.ShiftModifier else None
+        self.cursor = point
         return self._corner is not None
 
     def drop(self, point: np.ndarray, moved: bool) -> None:
-        corner, self._corner = self._corner, None
+        corner = self._corner
+        self._corner = None
         if moved and corner is not None:
             self.workspace.select(
                 sorted({*self.workspace.selection, *sketching.boxed(self.workspace.rows, corner, point)})
@@ -99,16 +114,20 @@ class Sketch(Tool):
     """Points clicked one by one."""
 
     hint = "Click the corners of the missed building. Enter or a double click closes it; Esc leaves the tool."
-    closed, fewest, most = True, 3, 0
+    closed = True
+    fewest = 3
+    most = 0
 
-    def __init__(self, canvas: "Canvas") -> None:
+    def __init__(self, canvas: Viewer) -> None:
         super().__init__(canvas)
         self.points: list[np.ndarray] = []
 
     def shape(self, points: list[np.ndarray]) -> np.ndarray:
+        """The (n, 2) outline that the clicked points stand for."""
         return np.array(points)
 
     def commit(self, points: np.ndarray) -> None:
+        """Do what the tool is for with the finished shape."""
         if number := self.workspace.edit(lambda project: editing.add_missed(project, self.workspace.scene, points)):
             self.workspace.select([number])
 
@@ -127,7 +146,8 @@ class Sketch(Tool):
 
     def finish(self) -> None:
         if len(self.points) >= self.fewest:
-            points, self.points = self.points, []
+            points = self.points
+            self.points = []
             self.commit(self.shape(points))
 
     def delete(self) -> bool:
@@ -141,6 +161,8 @@ class Sketch(Tool):
 
 
 class Rectangle(Sketch):
+    """A missed building from three clicks, or from one drag."""
+
     hint = "Click both ends of one side, then the opposite side. Or drag an upright rectangle."
     most = 3
     _dragging = False
@@ -153,7 +175,8 @@ class Rectangle(Sketch):
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
         self._dragging = not self.points
         if self._dragging:
-            self.points, self.cursor = [point], point
+            self.points = [point]
+            self.cursor = point
         return self._dragging
 
     def drop(self, point: np.ndarray, moved: bool) -> None:
@@ -163,6 +186,8 @@ class Rectangle(Sketch):
 
 
 class Zone(Sketch):
+    """A polygon in which targets are ignored."""
+
     hint = "Click around the zone to ignore, then press Enter. A right click deletes a zone or a region."
     status = ZONE
 
@@ -179,13 +204,19 @@ class Zone(Sketch):
 
 
 class Region(Zone):
+    """A polygon outside which nothing is sought."""
+
     hint = "Click around the region to search, then press Enter. A right click deletes a zone or a region."
     status = REGION
 
 
 class Split(Sketch):
+    """Cuts the selected target along a line."""
+
     hint = "Click on either side of the selected target to cut it in two."
-    closed, fewest, most = False, 2, 2
+    closed = False
+    fewest = 2
+    most = 2
 
     def commit(self, points: np.ndarray) -> None:
         workspace = self.workspace
@@ -193,20 +224,24 @@ class Split(Sketch):
             workspace.said.emit("Select one target first.")
         elif parts := workspace.edit(lambda project: editing.split(project, workspace.selection[0], points)):
             workspace.select(parts)
-            self.canvas.use_tool("select")
+            self.canvas.tool_finished.emit()
 
 
 class Edit(Select):
+    """Moves, adds and deletes the vertices of the selected target."""
+
     hint = "Select a target and drag its vertices. Drag a side to add a vertex; a right click deletes one."
     _held: tuple[np.ndarray, int] | None = None
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
-        self._held, self.cursor = sketching.take_vertex(self._vertices(), point, self.reach), point
+        self._held = sketching.take_vertex(self._vertices(), point, self.reach)
+        self.cursor = point
         return self._held is not None
 
     def drop(self, point: np.ndarray, moved: bool) -> None:
         self.cursor = point
-        vertices, self._held = self._vertices(), None
+        vertices = self._vertices()
+        self._held = None
         if moved:
             self._reshape(vertices)
 

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
 from rooftrace.typed_numbers import parse_numbers
-from rooftrace_app.widgets import label
+from rooftrace_app.ui.widgets import label
 
 _FIELDS = {
     "focal_px": ("&Focal length, pixels", "such as 3000"),
@@ -21,6 +21,8 @@ _COUNTS = {"principal_point": 2, "position_m": 3, "omega_phi_kappa_deg": 3}
 
 
 class CameraPage(QWidget):
+    """The fields of a scene file's camera table."""
+
     def __init__(self, scene: Scene) -> None:
         super().__init__()
         self._scene = scene
@@ -36,6 +38,7 @@ class CameraPage(QWidget):
         self._at_first = [field.text() for field in self.fields.values()]
 
     def value(self) -> Mapping[str, Any] | None:
+        """For `SceneOptions`. Untouched fields leave the camera as it was given."""
         if [field.text() for field in self.fields.values()] == self._at_first:
             return self._scene.options.camera
         camera = {}

@@ -1,22 +1,30 @@
 """Ask what to export, and write it in the background."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from PySide6.QtCore import QObject, QTimer
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit, QProgressDialog
+from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDialog,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QProgressDialog,
+    QWidget,
+)
 
 from rooftrace.errors import RooftraceError
+from rooftrace.evaluation.scores import describe_scores
 from rooftrace.export import FORMATS, check_outputs, ending_of, export, format_of
-from rooftrace.jobs import delivery_of
-from rooftrace.review.judging import describe_scores
 from rooftrace.review.marks import CHOICES, with_status
-from rooftrace_app.widgets import button, dialog_buttons, label, row
-from rooftrace_app.worker import Worker
-from rooftrace_app.workspace import Workspace
-
-if TYPE_CHECKING:
-    from rooftrace_app.window import MainWindow
+from rooftrace.workflows.analysis import results_of
+from rooftrace_app.dialogs.questions import Questions
+from rooftrace_app.state.preferences import Preferences
+from rooftrace_app.state.worker import Worker
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import button, dialog_buttons, label, row
 
 _WHICH = {"not-rejected": "All but the false positives", "confirmed": "Confirmed only", "all": "All"}
 
@@ -29,21 +37,26 @@ class _Request(NamedTuple):
 
 
 class ExportDialog(QDialog):
-    def __init__(self, window: "MainWindow", workspace: Workspace) -> None:
+    """It closes only on a path that can be written."""
+
+    def __init__(self, window: QWidget, workspace: Workspace, preferences: Preferences, questions: Questions) -> None:
         super().__init__(window)
-        self._window, self._workspace = window, workspace
+        self._workspace = workspace
+        self._preferences = preferences
+        self._questions = questions
         self.setWindowTitle("Export targets")
         self.setMinimumWidth(520)
-        self.file = QLineEdit(str(window.preferences.folder / f"{workspace.scene.path.stem}_targets.csv"))
-        self.format, self.which = QComboBox(), QComboBox()
+        self.file = QLineEdit(str(preferences.folder / f"{workspace.scene.path.stem}_targets.csv"))
+        self.format = QComboBox()
+        self.which = QComboBox()
         for ending, kind in FORMATS.items():
             self.format.addItem(f"{kind.title} ({ending})", ending)
         for name, title in _WHICH.items():
             self.which.addItem(f"{title} ({with_status(workspace.rows, CHOICES[name]).sum()})", name)
         self.comma = QCheckBox("Semicolons and decimal commas")
-        self.comma.setChecked(window.preferences.text("decimal comma") == "yes")
+        self.comma.setChecked(preferences.text("decimal comma") == "yes")
         self.spreadsheet = QCheckBox("For a spreadsheet: mark the text as UTF-8")
-        self.spreadsheet.setChecked(window.preferences.text("spreadsheet") == "yes")
+        self.spreadsheet.setChecked(preferences.text("spreadsheet") == "yes")
         self.problem = label(wrap=True, bold=True)
         buttons = dialog_buttons(self, "Export", self._check)
         form = QFormLayout(self)
@@ -60,10 +73,10 @@ class ExportDialog(QDialog):
 
     @property
     def path(self) -> Path:
+        """As typed, with the format's ending if it has none, from the last folder used."""
         name = self.file.text().strip()
         return (
-            self._window.preferences.folder
-            / Path(name if ending_of(name) else name + self.format.currentData()).expanduser()
+            self._preferences.folder / Path(name if ending_of(name) else name + self.format.currentData()).expanduser()
         )
 
     def _follow_name(self, name: str) -> None:
@@ -91,16 +104,21 @@ class ExportDialog(QDialog):
             self.problem.setText(str(error))
             return
         question = "Add or replace the layer of targets in" if format_of(self.path).updates else "Replace"
-        if self._window.documents.may_replace(self.path, question):
+        if self._questions.may_replace(self.path, question):
             self.accept()
 
 
 class Exporter(QObject):
     """An export waits for the run in progress: a table of half an image would look plausible and be wrong."""
 
-    def __init__(self, window: "MainWindow", workspace: Workspace) -> None:
+    reported = Signal(str)  # a failure, or notices
+
+    def __init__(self, window: QWidget, workspace: Workspace, preferences: Preferences, questions: Questions) -> None:
         super().__init__(window)
-        self._window, self._workspace = window, workspace
+        self._window = window
+        self._workspace = workspace
+        self._preferences = preferences
+        self._questions = questions
         self.dialog: ExportDialog | None = None
         self.worker = Worker(self)
         self.worker.failed.connect(self._fail)
@@ -110,7 +128,8 @@ class Exporter(QObject):
         self.worker.idle.connect(self._start)
 
     def ask(self) -> None:
-        self.dialog = ExportDialog(self._window, self._workspace)
+        """Open the dialog, and queue the export if it is accepted."""
+        self.dialog = ExportDialog(self._window, self._workspace, self._preferences, self._questions)
         self.dialog.accepted.connect(self._accepted)
         self.dialog.open()
 
@@ -129,10 +148,11 @@ class Exporter(QObject):
 
     def _fail(self, message: str) -> None:
         self._failed = True
-        self._window.banner.say(message)
+        self.reported.emit(message)
 
     def _accepted(self) -> None:
-        dialog, preferences = self.dialog, self._window.preferences
+        dialog = self.dialog
+        preferences = self._preferences
         assert dialog
         self._waiting.append(
             _Request(dialog.path, dialog.which.currentData(), dialog.comma.isChecked(), dialog.spreadsheet.isChecked())
@@ -154,16 +174,18 @@ class Exporter(QObject):
             self._fail(f"{path.name} was not written, because detection has not finished. F5 runs it.")
             self._start()
             return
-        delivery = delivery_of(workspace.scene, workspace.settings, workspace.project.ledger, which, workspace.inputs)
-        delivery.decimal_comma, delivery.spreadsheet = decimal_comma, spreadsheet
-        if workspace.judgement:
-            delivery.figures |= {
-                f"Reference: {name}": text for name, text in describe_scores(workspace.judgement.scores).items()
+        results = results_of(workspace.scene, workspace.settings, workspace.project.review, which, workspace.inputs)
+        results.decimal_comma = decimal_comma
+        results.spreadsheet = spreadsheet
+        if workspace.reference.judgement:
+            results.figures |= {
+                f"Reference: {name}": text
+                for name, text in describe_scores(workspace.reference.judgement.scores).items()
             }
 
         def done(result: None) -> None:
-            workspace.said.emit(f"Wrote {len(delivery.rows)} targets to {path}")
-            if delivery.notices:
-                self._window.banner.say(". ".join(delivery.notices))
+            workspace.said.emit(f"Wrote {len(results.rows)} targets to {path}")
+            if results.notices:
+                self.reported.emit(". ".join(results.notices))
 
-        self.worker.submit(lambda ticket: export(delivery, [path]), done)
+        self.worker.submit(lambda ticket: export(results, [path]), done)

@@ -7,8 +7,8 @@ from importlib.metadata import version
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QMessageBox, QTextBrowser, QWidget
 
-from rooftrace_app.commands import MENUS, key_names, plain
-from rooftrace_app.widgets import column, dialog_buttons
+from rooftrace_app.ui.actions import MENUS, key_names, plain
+from rooftrace_app.ui.widgets import column, dialog_buttons
 
 _ON_MAC = sys.platform == "darwin"
 _CONTROL = "⌘" if _ON_MAC else "Ctrl+"  # Qt swaps the two keys there
@@ -27,6 +27,7 @@ _ON_THE_IMAGE = {
 
 
 def show_keys(parent: QWidget) -> QDialog:
+    """Open the page of keys, which is made from the menus."""
     sections = {
         title.replace("&", ""): {" or ".join(key_names(c)): plain(c) for c in MENUS[title].values() if c.keys}
         for title in ("&Review", "&Tools", "&View", "&Edit", "&File")
@@ -39,7 +40,8 @@ def show_keys(parent: QWidget) -> QDialog:
         + "</table>"
         for title, keys in sections.items()
     ]
-    dialog, page = QDialog(parent), QTextBrowser()
+    dialog = QDialog(parent)
+    page = QTextBrowser()
     page.setHtml(
         f'<table width="100%"><tr><td width="50%">{"".join(tables[:3])}</td><td>{"".join(tables[3:])}</td></tr></table>'
     )
@@ -53,5 +55,6 @@ def show_keys(parent: QWidget) -> QDialog:
 
 
 def show_about(parent: QWidget) -> None:
+    """The name and the version."""
     text = "Finds buildings in aerial photographs, on this computer alone. It makes no network connection."
     QMessageBox.about(parent, "About Rooftrace", f"<h3>Rooftrace {version('rooftrace')}</h3>{text}")

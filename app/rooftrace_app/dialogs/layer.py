@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 from PySide6.QtWidgets import QInputDialog, QWidget
 
 from rooftrace.imagery.vector_files import LayerNeeded
-from rooftrace_app.worker import Ticket, Worker
+from rooftrace_app.state.worker import Ticket, Worker
 
 _Content = TypeVar("_Content")
 

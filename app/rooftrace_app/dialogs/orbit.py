@@ -17,25 +17,32 @@ from PySide6.QtWidgets import QDialog, QWidget
 
 from rooftrace.display.backdrop import Picture
 from rooftrace.display.orbit import MOST_BUILDINGS, Eye, Model, ground_picture
-from rooftrace.imagery.windows import Window
+from rooftrace.geometry.windows import Window
 from rooftrace_app.canvas.pictures import as_image
-from rooftrace_app.worker import Worker
-from rooftrace_app.workspace import Workspace
+from rooftrace_app.state.worker import Worker
+from rooftrace_app.state.workspace import Workspace
 
 _TURNS = {Qt.Key.Key_Left: (-10, 0), Qt.Key.Key_Right: (10, 0), Qt.Key.Key_Up: (0, 5), Qt.Key.Key_Down: (0, -5)}
 
 
 class OrbitView(QDialog):
+    """The models within a window of the image, on their photograph, to be turned by mouse or keys."""
+
     def __init__(self, parent: QWidget, workspace: Workspace, window: Window) -> None:
         super().__init__(parent)
         self.setWindowTitle("3-D view")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(900, 620)
-        self.eye, self._last = Eye(), QPointF()
+        self.eye = Eye()
+        self._last = QPointF()
         self.model: Model | None = None
         self._ground: Picture | None = None
-        self._caption, self._sun = "Building the models…", workspace.scene.sun
-        scene, rows, backdrop, stretch = workspace.scene, workspace.rows, workspace.backdrop, workspace.stretch
+        self._caption = "Building the models…"
+        self._sun = workspace.scene.sun
+        scene = workspace.scene
+        rows = workspace.rows
+        backdrop = workspace.backdrop
+        stretch = workspace.stretch
 
         def task(_: object) -> tuple[Model, Picture]:
             ground = ground_picture(backdrop, window, stretch)
@@ -51,7 +58,8 @@ class OrbitView(QDialog):
             painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
             if self.model and self._ground:
                 ground, faces = self.model.seen_from(self.eye, self.width(), self.height())
-                image, onto_ground = as_image(self._ground), QTransform()
+                image = as_image(self._ground)
+                onto_ground = QTransform()
                 if QTransform.quadToQuad(QPolygonF(QRectF(image.rect())).first(4), _polygon(ground), onto_ground):
                     painter.setTransform(onto_ground)
                     painter.drawImage(0, 0, image)
@@ -71,7 +79,8 @@ class OrbitView(QDialog):
         self._last = event.position()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        moved, self._last = event.position() - self._last, event.position()
+        moved = event.position() - self._last
+        self._last = event.position()
         self._turn(0.4 * moved.x(), 0.3 * moved.y())
 
     def wheelEvent(self, event: QWheelEvent) -> None:

@@ -19,14 +19,16 @@ from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene_file import LARGEST_PIXEL_M
 from rooftrace_app.dialogs.camera import CameraPage
 from rooftrace_app.dialogs.sun import SunPage
-from rooftrace_app.number_box import NumberBox
-from rooftrace_app.widgets import boxed, button, column, dialog_buttons, label, named, row
-from rooftrace_app.workspace import Workspace
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.number_box import NumberBox
+from rooftrace_app.ui.widgets import boxed, button, column, dialog_buttons, label, named, row
 
 _NO_SIZE = "This image does not say how large its pixels are on the ground. Without an answer, detection assumes 1 m."
 
 
 class SceneDialog(QDialog):
+    """Image properties. It stays open, with the reason, if the image cannot be opened as asked."""
+
     def __init__(self, parent: QWidget, workspace: Workspace) -> None:
         super().__init__(parent)
         self._workspace = workspace
@@ -61,9 +63,11 @@ class SceneDialog(QDialog):
             form.addRow("CRS", row(self.crs, button("Browse…", self._browse_for_crs)))
         for name, text in describe(scene).items():
             form.addRow(label(name, quiet=True), label(text, quiet=True))
-        self.tabs, self.problem = QTabWidget(), label(wrap=True, bold=True)
+        self.tabs = QTabWidget()
+        self.problem = label(wrap=True, bold=True)
         self.tabs.addTab(boxed(form), "Image")
-        self.sun, self.camera = SunPage(scene), CameraPage(scene)
+        self.sun = SunPage(scene)
+        self.camera = CameraPage(scene)
         self.tabs.addTab(self.sun, "Sun")
         self.tabs.addTab(self.camera, "Camera")
         buttons = dialog_buttons(self, "OK", self._apply)
@@ -72,6 +76,7 @@ class SceneDialog(QDialog):
         self.pixel_size.selectAll()
 
     def take_shadow(self, ends: np.ndarray) -> None:
+        """Go to the sun's page with a measured shadow."""
         self.tabs.setCurrentWidget(self.sun)
         self.sun.take_shadow(ends)
 

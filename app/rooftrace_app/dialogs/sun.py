@@ -11,9 +11,9 @@ from rooftrace.errors import RooftraceError
 from rooftrace.evidence.sun_estimate import estimate_azimuth
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import elevation_from, sun_at, sun_from_shadow
-from rooftrace_app.number_box import NumberBox
-from rooftrace_app.widgets import button, label, named, row
-from rooftrace_app.worker import Worker
+from rooftrace_app.state.worker import Worker
+from rooftrace_app.ui.number_box import NumberBox
+from rooftrace_app.ui.widgets import button, label, named, row
 
 
 def number_box(low: float, high: float, unit: str, unknown: str = "", decimals: int = 1) -> NumberBox:
@@ -25,10 +25,14 @@ def number_box(low: float, high: float, unit: str, unknown: str = "", decimals: 
 
 
 class SunPage(QWidget):
+    """The two angles, and three ways to work them out."""
+
     def __init__(self, scene: Scene) -> None:
         super().__init__()
-        self._scene, self._shadow_length = scene, 0.0
-        self.azimuth, self.elevation = number_box(-0.1, 360, "°", "unknown"), number_box(0, 89.9, "°", "unknown")
+        self._scene = scene
+        self._shadow_length = 0.0
+        self.azimuth = number_box(-0.1, 360, "°", "unknown")
+        self.elevation = number_box(0, 89.9, "°", "unknown")
         if scene.sun:
             self.azimuth.setValue(scene.sun.azimuth)
             self.elevation.setValue(scene.sun.elevation or 0)
@@ -48,12 +52,11 @@ class SunPage(QWidget):
         self.known_height.valueChanged.connect(
             lambda height: self.elevation.setValue(elevation_from(height, self._shadow_length))
         )
-        self.message, self.worker = label("Heights need both angles.", wrap=True, quiet=True), Worker(self)
+        self.message = label("Heights need both angles.", wrap=True, quiet=True)
+        self.worker = Worker(self)
         self.worker.failed.connect(self.message.setText)
-        self.estimate, self.compute = (
-            button("Estimate from the image", self._estimate),
-            button("Compute both angles", self._compute),
-        )
+        self.estimate = button("Estimate from the image", self._estimate)
+        self.compute = button("Compute both angles", self._compute)
         form = QFormLayout(self)
         form.addRow("Azimuth, from north", row(self.azimuth, self.estimate))
         form.addRow("&Elevation", self.elevation)
@@ -70,6 +73,7 @@ class SunPage(QWidget):
         return [angles[0], angles[1] or None] if angles[0] >= 0 else None
 
     def take_shadow(self, ends: np.ndarray) -> None:
+        """`ends` are the (2, 2) pixels of a shadow's foot and tip."""
         azimuth, self._shadow_length = sun_from_shadow(self._scene.camera, *ends)
         self.azimuth.setValue(azimuth)
         self.known_height.setEnabled(True)

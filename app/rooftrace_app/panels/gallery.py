@@ -10,18 +10,21 @@ from rooftrace.display.backdrop import Picture
 from rooftrace.display.thumbnails import thumbnail
 from rooftrace_app.canvas.pictures import as_image
 from rooftrace_app.panels.target_model import STATUS_COLOURS, Index, TargetModel
-from rooftrace_app.worker import Ticket, Worker
-from rooftrace_app.workspace import Workspace
+from rooftrace_app.state.worker import Ticket, Worker
+from rooftrace_app.state.workspace import Workspace
 
 _SIDE = 66
 _MOST_KEPT = 1500
 
 
 class Gallery(QListView):
+    """The listed targets as small pictures."""
+
     def __init__(self, workspace: Workspace, model: TargetModel) -> None:
         super().__init__(uniformItemSizes=True)
         self.setAccessibleName("Gallery of targets")
-        self._workspace, self.targets = workspace, model
+        self._workspace = workspace
+        self.targets = model
         self.thumbnails: dict[Any, QPixmap] = {}
         self._wanted: dict[Any, None] = {}
         self._made_with = workspace.backdrop, workspace.stretch
@@ -36,17 +39,21 @@ class Gallery(QListView):
         workspace.look_changed.connect(self.viewport().update)
 
     def thumbnail_of(self, outline: Any) -> QPixmap | None:
+        """None until it has been made; asking for it starts that."""
         look = self._workspace.backdrop, self._workspace.stretch
         if look != self._made_with or len(self.thumbnails) > _MOST_KEPT:
-            self._made_with, self.thumbnails = look, {}
+            self._made_with = look
+            self.thumbnails = {}
         if outline not in self.thumbnails:
             self._wanted[outline] = None
             self._soon.start()
         return self.thumbnails.get(outline)
 
     def _request(self) -> None:
-        (backdrop, stretch), side = self._made_with, round(_SIDE * self.devicePixelRatioF())
-        outlines, self._wanted = list(self._wanted), {}
+        backdrop, stretch = self._made_with
+        side = round(_SIDE * self.devicePixelRatioF())
+        outlines = list(self._wanted)
+        self._wanted = {}
         if self.worker.busy:
             return  # its results repaint the gallery, which then asks for what is still missing
 

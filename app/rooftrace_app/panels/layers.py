@@ -6,9 +6,9 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSlider, QWidge
 
 from rooftrace.display.backdrop import Stretch
 from rooftrace.pipeline.explanation import work_limit_remark
-from rooftrace.pipeline.layers import LAYERS, Ink
-from rooftrace_app.widgets import boxed, column, ignore_wheel, label, named, row, scrolling
-from rooftrace_app.workspace import Workspace
+from rooftrace.pipeline.layers import Ink
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import boxed, column, ignore_wheel, label, named, row, scrolling
 
 _CLIPS = {"Full range": 0.0, "Clip 0.5 %": 0.5, "Clip 2 %": 2.0, "Clip 5 %": 5.0}
 
@@ -34,6 +34,8 @@ class Swatch(QWidget):
 
 
 class LayersPanel(QWidget):
+    """A check box, a swatch and an opacity for each layer."""
+
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
@@ -56,7 +58,7 @@ class LayersPanel(QWidget):
 
     def step(self, direction: int) -> None:
         """Show the next or the previous stage alone."""
-        stages = self._workspace.preset.layers
+        stages = list(self._workspace.preset.layers)
         shown = [k for k, name in enumerate(stages) if name in self._workspace.visible]
         name = stages[((shown[-1] if shown else -1) + direction) % len(stages)]
         self._workspace.show_layers({name})
@@ -76,18 +78,20 @@ class LayersPanel(QWidget):
         self.remark.setVisible(bool(remark) and "candidates" in workspace.visible)
 
     def _build(self) -> None:
-        workspace, preset = self._workspace, self._workspace.preset
-        self._listed, self.boxes, self.opacities, self._legends = (preset.name, *workspace.layers), {}, {}, {}
+        workspace = self._workspace
+        preset = self._workspace.preset
+        self._listed = (preset.name, *workspace.layers)
+        self.boxes = {}
+        self.opacities = {}
+        self._legends = {}
         page = column(margin=6, spacing=1)
-        for name in workspace.layers:
-            layer = LAYERS[name]
-            title = {"candidates": preset.candidate_noun, "targets": preset.target_noun}.get(name, layer.title)
-            self.boxes[name] = box = QCheckBox(title)
+        for name, layer in workspace.layers.items():
+            self.boxes[name] = box = QCheckBox(layer.title)
             box.clicked.connect(lambda checked, name=name: workspace.show_layers(workspace.visible ^ {name}))
             self.opacities[name] = slider = _slider(
-                f"Opacity of {title}", 5, 100, round(100 * workspace.opacity.get(name, 1))
+                f"Opacity of {layer.title}", 5, 100, round(100 * workspace.opacity.get(name, 1))
             )
-            slider.valueChanged.connect(lambda value, name=name: self._fade(name, value))
+            slider.valueChanged.connect(lambda value, name=name: workspace.set_opacity(name, value / 100))
             page.addLayout(row(box, None, Swatch(*layer.inks), slider))
             if layer.inks[0].label:
                 self._legends[name] = _legend(layer.inks)
@@ -98,13 +102,8 @@ class LayersPanel(QWidget):
         page.addStretch(1)
         self._area.setWidget(boxed(page))
 
-    def _fade(self, name: str, percent: int) -> None:
-        self._workspace.opacity[name] = percent / 100
-        self._workspace.look_changed.emit()
-
     def _stretch(self) -> None:
-        self._workspace.stretch = Stretch(_CLIPS[self.clip.currentText()], self.gamma.value() / 100)
-        self._workspace.look_changed.emit()
+        self._workspace.set_stretch(Stretch(_CLIPS[self.clip.currentText()], self.gamma.value() / 100))
 
 
 def _slider(name: str, low: int, high: int, value: int) -> QSlider:

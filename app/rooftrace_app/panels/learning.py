@@ -5,22 +5,26 @@ from PySide6.QtWidgets import QWidget
 
 from rooftrace.pipeline.presets import changed
 from rooftrace.review.learning import Agreement, describe_proposal, learn, tune
-from rooftrace_app.widgets import button, column, label, row
-from rooftrace_app.worker import Worker
-from rooftrace_app.workspace import Workspace
+from rooftrace_app.state.worker import Worker
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import button, column, label, row
 
 _ADVICE = "Mark twenty or thirty targets, the doubtful ones first, and Rooftrace can adapt itself to this image."
 
 
 class LearningPanel(QWidget):
+    """Starts learning and tuning, and says what came of them."""
+
     def __init__(self, workspace: Workspace, commands: dict[str, QAction]) -> None:
         super().__init__()
-        self._workspace, self._commands = workspace, commands
+        self._workspace = workspace
+        self._commands = commands
         self._proposal: dict[str, float] = {}
         self._fitted = ""
         self.worker = Worker(self)
         self.worker.failed.connect(lambda text: self._say(text.capitalize() + "."))
-        self.result, self.state = label(_ADVICE, wrap=True), label(wrap=True, quiet=True)
+        self.result = label(_ADVICE, wrap=True)
+        self.state = label(wrap=True, quiet=True)
         self.apply = button("Apply these values", self._apply)
         titles = {
             "learn": "Learn from my marks",
@@ -37,22 +41,23 @@ class LearningPanel(QWidget):
         self._show_state()
 
     def learn(self) -> None:
+        """Refit the classifier to the marks, in the background."""
         workspace = self._workspace
         if detection := workspace.detection:
             # From what was loaded, never from the last refit, which has already seen these marks.
-            marks, base = (
-                list(workspace.project.ledger.marks.values()),
-                workspace.project.state.learnt_from,
-            )
+            marks = list(workspace.project.review.marks.values())
+            base = workspace.project.state.learnt_from
             self._say("Learning…")
             self.worker.submit(lambda ticket: learn(detection, marks, base), self._learnt)
 
     def tune(self) -> None:
+        """Look for limits that agree with more marks, and offer them."""
         if detection := self._workspace.detection:
-            marks = list(self._workspace.project.ledger.marks.values())
+            marks = list(self._workspace.project.review.marks.values())
             self.worker.submit(lambda ticket: tune(detection, marks), self._tuned)
 
     def start_from(self, classifier: str, what: str) -> None:
+        """Use this classifier's JSON, or the bundled one if it is empty. `what` names the undo step."""
         settings = changed(self._workspace.settings, {"learnt": classifier})
         self._workspace.change_state(what, settings=settings, learnt_from=classifier)
 

@@ -5,21 +5,25 @@ import math
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QLineEdit, QProgressBar, QSizePolicy, QWidget
 
-from rooftrace.jobs import tally
 from rooftrace.review import editing
 from rooftrace.review.marks import CORRECT, FALSE, MISSED, UNREVIEWED, UNSURE
-from rooftrace_app.widgets import action_button, column, label, named, row, tooltip
-from rooftrace_app.workspace import Workspace
+from rooftrace.workflows.analysis import tally
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import action_button, column, label, named, row, tooltip
 
 _RATIOS = "False alarm ratio = false ÷ (correct + false).\nMiss ratio = missed ÷ (correct + missed)."
 
 
 class MarkingPanel(QWidget):
+    """What is needed on every target of a review."""
+
     def __init__(self, workspace: Workspace, commands: dict[str, QAction], canvas: QWidget) -> None:
         super().__init__()
         self._workspace = workspace
         self.buttons = {name: action_button(commands[name]) for name in ("correct", "false", "unsure", "tool_trace")}
-        self.progress, self.counts, self.ratios = QProgressBar(), label(), label()
+        self.progress = QProgressBar()
+        self.counts = label()
+        self.ratios = label()
         self.ratios.setToolTip(tooltip(_RATIOS))
         self.note = named(QLineEdit(placeholderText="Note on the selected target (F2)"), "Note")
         self.note.textEdited.connect(self._keep_note)
@@ -44,6 +48,7 @@ class MarkingPanel(QWidget):
         self._show_note()
 
     def start_note(self) -> None:
+        """Put the cursor in the note."""
         self.note.setFocus()
         self.note.selectAll()
 
@@ -60,7 +65,8 @@ class MarkingPanel(QWidget):
         self.note.setEnabled(len(chosen) == 1)
 
     def _show_score(self) -> None:
-        rows, score = self._workspace.rows, tally(self._workspace.project.ledger)
+        rows = self._workspace.rows
+        score = tally(self._workspace.project.review)
         reviewed = int((rows["status"] != UNREVIEWED).sum())
         self.progress.setUpdatesEnabled(False)  # or a new value repaints the whole window there and then
         self.progress.setRange(0, max(len(rows), 1))

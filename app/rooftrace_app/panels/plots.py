@@ -7,11 +7,12 @@ from PySide6.QtWidgets import QTabBar, QWidget
 
 from rooftrace.pipeline.layers import BLUE, ORANGE, PURPLE
 from rooftrace.pipeline.limits import SHAPE_MEASURES, phi
-from rooftrace_app.widgets import column, named
-from rooftrace_app.workspace import Workspace
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import column, named
 
 _MOST_POINTS = 800
-_FIRST_N, _LAST_N = 3, 14
+_FIRST_N = 3
+_LAST_N = 14
 
 
 class Plot(pg.PlotWidget):
@@ -43,10 +44,13 @@ class Plot(pg.PlotWidget):
 
 
 class PhiPlot(QWidget):
+    """One shape measure against the line count, for the limit and for a sample of candidates."""
+
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        self.tabs, self.plot = named(QTabBar(drawBase=False), "Measure to plot"), Plot(112)
+        self.tabs = named(QTabBar(drawBase=False), "Measure to plot")
+        self.plot = Plot(112)
         for measure in SHAPE_MEASURES:
             self.tabs.addTab(measure)
         self.plot.setRange(xRange=(_FIRST_N - 0.5, _LAST_N + 0.5), yRange=(0, 1), padding=0.04)
@@ -76,6 +80,7 @@ class PhiPlot(QWidget):
         return list(SHAPE_MEASURES)[self.tabs.currentIndex()]
 
     def follow(self, setting: str) -> None:
+        """Turn to the measure whose setting was changed."""
         if setting.startswith("phi_"):
             self.tabs.setCurrentIndex(list(SHAPE_MEASURES).index(setting.split("_")[1]))
 

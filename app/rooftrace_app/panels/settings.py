@@ -6,18 +6,21 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from rooftrace.pipeline.presets import make_settings, presets
-from rooftrace.pipeline.settings import DECLARATIONS
+from rooftrace.pipeline.presets import DECLARATIONS, make_settings, presets
 from rooftrace_app.panels.plots import PhiPlot
 from rooftrace_app.panels.slider import SettingControl, control_for
-from rooftrace_app.widgets import Fold, boxed, column, ignore_wheel, label, named, row, scrolling, tooltip
-from rooftrace_app.workspace import Workspace
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import Fold, boxed, column, ignore_wheel, label, named, row, scrolling, tooltip
 
 
 class SettingsPanel(QWidget):
+    """Built anew for each preset, from the declarations."""
+
     def __init__(self, workspace: Workspace, canvas: QWidget) -> None:
         super().__init__()
-        self._workspace, self._canvas, self._shown = workspace, canvas, ""
+        self._workspace = workspace
+        self._canvas = canvas
+        self._shown = ""
         self.controls: dict[str, SettingControl] = {}
         self.folds: dict[str, Fold] = {}
         self.preset = named(QComboBox(), "Method")
@@ -26,7 +29,8 @@ class SettingsPanel(QWidget):
             self.preset.setItemData(index, tooltip(preset.advice), Qt.ItemDataRole.ToolTipRole)
         self.preset.activated.connect(lambda: workspace.choose_preset(self.preset.currentData()))
         ignore_wheel(self.preset)
-        self.plot, self._area = PhiPlot(workspace), scrolling()
+        self.plot = PhiPlot(workspace)
+        self._area = scrolling()
         head = row(label("Method"), self.preset, margin=6)
         head.setStretch(1, 1)
         self.setLayout(column(head, self._area, spacing=0))
@@ -43,7 +47,8 @@ class SettingsPanel(QWidget):
 
     def _build(self) -> None:
         preset = self._workspace.preset
-        self._shown, self.controls = preset.name, {}
+        self._shown = preset.name
+        self.controls = {}
         self.preset.setCurrentIndex(self.preset.findData(preset.name))
         self.preset.setToolTip(tooltip(preset.advice))
         folded = {

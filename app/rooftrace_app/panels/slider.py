@@ -6,20 +6,24 @@ from typing import Any
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QSizePolicy, QSlider, QWidget
 
-from rooftrace.pipeline.settings import DECLARATIONS
-from rooftrace_app.number_box import NumberBox
-from rooftrace_app.widgets import icon_button, ignore_wheel, label, named, row, tooltip
+from rooftrace.pipeline.presets import DECLARATIONS
+from rooftrace_app.ui.number_box import NumberBox
+from rooftrace_app.ui.widgets import icon_button, ignore_wheel, label, named, row, tooltip
 
 _MOST_POSITIONS = 1000
 
 
 class SettingControl(QWidget):
+    """A control with its reset button. It only reports edits; `show_value` changes what it shows."""
+
     edited = Signal(str, object, object)  # the name, the value, and the gesture that it is part of
     entered = Signal()
 
     def __init__(self, name: str, default: Any) -> None:
         super().__init__()
-        self.name, self.about, self._default = name, DECLARATIONS[name], default
+        self.name = name
+        self.about = DECLARATIONS[name]
+        self._default = default
         self.reset = icon_button("reset", f"Reset {self.about.label}", lambda: self.edited.emit(name, default, None))
         self.setToolTip(
             tooltip(
@@ -30,15 +34,19 @@ class SettingControl(QWidget):
         )
 
     def show_value(self, value: Any) -> None:
+        """Show a value without reporting it as an edit."""
         self.reset.setEnabled(value != self._default)
 
     def caption(self) -> QWidget:
+        """The label, as wide as those of the other controls."""
         caption = label(self.about.label, wrap=True)
         caption.setFixedWidth(self.fontMetrics().horizontalAdvance("Smallest area") + 4)
         return caption
 
 
 class Switch(SettingControl):
+    """For a setting that is on or off."""
+
     def __init__(self, name: str, default: bool) -> None:
         super().__init__(name, default)
         self.box = QCheckBox(self.about.label)
@@ -51,6 +59,8 @@ class Switch(SettingControl):
 
 
 class Text(SettingControl):
+    """For a setting that is typed."""
+
     def __init__(self, name: str, default: str) -> None:
         super().__init__(name, default)
         self.box = named(QLineEdit(), self.about.label)
@@ -63,6 +73,8 @@ class Text(SettingControl):
 
 
 class Slider(SettingControl):
+    """For a number. One drag is one gesture, and so one undo step."""
+
     def __init__(self, name: str, default: float) -> None:
         super().__init__(name, default)
         about = self.about
@@ -113,5 +125,6 @@ class Slider(SettingControl):
 
 
 def control_for(name: str, default: Any) -> SettingControl:
+    """The kind of control that suits the default's type."""
     kind = Switch if isinstance(default, bool) else Text if isinstance(default, str) else Slider
     return kind(name, default)

@@ -4,21 +4,28 @@ import numpy as np
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
-from rooftrace.kernels import is_compiling
-from rooftrace_app.canvas.view import Canvas
-from rooftrace_app.widgets import button, label, row, tooltip
-from rooftrace_app.workspace import Workspace
+from rooftrace.compute.kernels import is_compiling
+from rooftrace_app.canvas.canvas import Canvas
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import button, label, row, tooltip
 
 _COMPILING = "Preparing this method for your computer. It happens only once, and takes about half a minute."
 
 
 class Status(QWidget):
+    """Progress, counts and notices on the left, and the cursor's position on the right."""
+
     def __init__(self, workspace: Workspace, canvas: Canvas) -> None:
         super().__init__()
-        self._workspace, self._stage, self._share, self._overviews = workspace, "", 0.0, 1.0
-        self.message, self.position = label(), label(quiet=True)
+        self._workspace = workspace
+        self._stage = ""
+        self._share = 0.0
+        self._overviews = 1.0
+        self.message = label()
+        self.position = label(quiet=True)
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.bar, self.cancel = QProgressBar(textVisible=False), button("Cancel", workspace.stop)
+        self.bar = QProgressBar(textVisible=False)
+        self.cancel = button("Cancel", workspace.stop)
         self.bar.setFixedSize(120, 10)
         self.cancel.setFixedHeight(self.fontMetrics().height() + 6)
         layout = row(self.message, self.bar, self.cancel, self.position, spacing=10)
@@ -38,7 +45,8 @@ class Status(QWidget):
         self._show()
 
     def _progressed(self, share: float, stage: str) -> None:
-        self._share, self._stage = share, stage
+        self._share = share
+        self._stage = stage
 
     def _say(self, text: str) -> None:
         self.message.setText(text)
@@ -46,7 +54,8 @@ class Status(QWidget):
 
     def _show(self) -> None:
         workspace = self._workspace
-        busy, found = workspace.detector.busy, workspace.detection
+        busy = workspace.detector.busy
+        found = workspace.detection
         self.bar.setVisible(busy)
         self.cancel.setVisible(busy)
         self.bar.setMaximum(100 if self._share else 0)

@@ -15,11 +15,11 @@ from PySide6.QtCore import (
 )
 from PySide6.QtGui import QColor
 
-from rooftrace.pipeline.layers import LAYERS
+from rooftrace.pipeline.layers import RESULT_LAYERS
 from rooftrace.review.marks import CHOICES, UNREVIEWED
 from rooftrace.review.navigation import Filter, review_order
-from rooftrace_app.widgets import tooltip
-from rooftrace_app.workspace import Workspace
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import tooltip
 
 Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -40,19 +40,24 @@ COLUMNS = {
     "note": ("Note", ""),
 }
 STATUS_COLOURS = {
-    status: QColor(ink.colour) for status, ink in zip(CHOICES["all"], LAYERS["targets"].inks, strict=True)
+    status: QColor(ink.colour) for status, ink in zip(CHOICES["all"], RESULT_LAYERS["targets"].inks, strict=True)
 }
 _NAMES = list(COLUMNS)
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
 class TargetModel(QAbstractTableModel):
+    """`listed` are the indices of the workspace's rows that show, and `numbers` their target numbers."""
+
     picked = Signal()  # the user selected rows in a view
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self._workspace, self.rows = workspace, workspace.rows
-        self.filter, self.order, self._descending = Filter(), "number", False
+        self._workspace = workspace
+        self.rows = workspace.rows
+        self.filter = Filter()
+        self.order = "number"
+        self._descending = False
         self.listed = self.numbers = np.empty(0, int)
         self.selection = QItemSelectionModel(self, self)
         self._following = False
@@ -73,6 +78,7 @@ class TargetModel(QAbstractTableModel):
         return None
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
+        """A cell as Qt asks for it. An unknown number is blank."""
         if role == _Role.DisplayRole:
             name = _NAMES[index.column()]
             value = self.value(index.row(), name)
@@ -87,18 +93,22 @@ class TargetModel(QAbstractTableModel):
         return None
 
     def value(self, place: int, name: str) -> Any:
+        """A column's value in the row that is listed at this place."""
         return self.rows[name].item(self.listed[place]) if name in self.rows else math.nan
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
+        """A click on a column's heading."""
         if column >= 0:
             self.set_order(_NAMES[column], order == Qt.SortOrder.DescendingOrder)
 
     def set_order(self, order: str, descending: bool = False) -> None:
         """One of the review orders, or the name of a column."""
-        self.order, self._descending = order, descending
+        self.order = order
+        self._descending = descending
         self.refresh()
 
     def refresh(self) -> None:
+        """List the rows again. Views are reset only if their number has changed, so they keep their place."""
         rows = self._workspace.rows
         order = review_order(rows, self.order, self._workspace.settings, descending=self._descending)
         listed = order[self.filter.passes(rows)[order]]
@@ -106,7 +116,9 @@ class TargetModel(QAbstractTableModel):
         self._following = True
         if not same_length:
             self.beginResetModel()
-        self.rows, self.listed, self.numbers = rows, listed, rows["target_id"][listed]
+        self.rows = rows
+        self.listed = listed
+        self.numbers = rows["target_id"][listed]
         if not same_length:
             self.endResetModel()
         elif len(listed):

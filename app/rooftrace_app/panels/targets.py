@@ -7,17 +7,19 @@ from PySide6.QtWidgets import QAbstractItemView, QComboBox, QLineEdit, QStackedW
 
 from rooftrace.review.marks import CHOICES, UNREVIEWED
 from rooftrace.review.navigation import ORDERS, Filter
-from rooftrace_app.canvas.view import Canvas
+from rooftrace_app.canvas.canvas import Canvas
 from rooftrace_app.panels.gallery import Gallery
 from rooftrace_app.panels.target_model import COLUMNS, TargetModel
-from rooftrace_app.widgets import action_button, column, named, row, toggle, tooltip
-from rooftrace_app.workspace import Workspace
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import action_button, column, named, row, toggle, tooltip
 
 _STATUSES = {"All": CHOICES["all"], "Unreviewed": (UNREVIEWED,)} | {s.capitalize(): (s,) for s in CHOICES["all"][1:]}
 _FILTER_HELP = "Words from a note, a target's number, or a condition such as area > 200 or score < 0.7"
 
 
 class TargetsPanel(QWidget):
+    """The table and the gallery share one model and one selection."""
+
     def __init__(
         self, workspace: Workspace, model: TargetModel, gallery: Gallery, commands: dict[str, QAction], canvas: Canvas
     ) -> None:
@@ -44,7 +46,8 @@ class TargetsPanel(QWidget):
             view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
             view.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
             self._views.addWidget(view)
-        self.status, self.order = named(QComboBox(), "Show"), named(QComboBox(), "Order")
+        self.status = named(QComboBox(), "Show")
+        self.order = named(QComboBox(), "Order")
         self.status.addItems(list(_STATUSES))
         self.order.setPlaceholderText("By column")
         for name, title in ORDERS.items():
@@ -85,4 +88,4 @@ class TargetsPanel(QWidget):
 
     def _hide_empty_columns(self) -> None:
         for name in ("score", "height_m"):
-            self.table.setColumnHidden(list(COLUMNS).index(name), bool(np.isnan(self._model.rows[name]).all()))
+            self.table.setColumnHidden(list(COLUMNS).index(name), bool(np.isnan(self._model.rows.optional(name)).all()))

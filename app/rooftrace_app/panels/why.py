@@ -7,9 +7,10 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QFrame, QTextBrowser, QWidget
 
 from rooftrace.pipeline.explanation import Explanation, explain
-from rooftrace_app.theme import is_dark
-from rooftrace_app.widgets import button, column, named
-from rooftrace_app.workspace import Workspace
+from rooftrace.review.marks import DRAWN, EDITED, PROMOTED, TRACED
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.theme import is_dark
+from rooftrace_app.ui.widgets import button, column, named
 
 _INVITATION = (
     "Press <b>N</b> to go to the first target, then <b>C</b> for correct or <b>X</b> for false.<br><br>"
@@ -18,6 +19,8 @@ _INVITATION = (
 
 
 class WhyPanel(QWidget):
+    """Explains the inspected candidate."""
+
     def __init__(self, workspace: Workspace, promote: QAction) -> None:
         super().__init__()
         self._workspace = workspace
@@ -36,12 +39,14 @@ class WhyPanel(QWidget):
             self._show()
 
     def _show(self) -> None:
-        workspace, chosen = self._workspace, self._workspace.selected_rows()
-        found, index = workspace.detection, workspace.inspected
+        workspace = self._workspace
+        chosen = self._workspace.selected_rows()
+        found = workspace.detection
+        index = workspace.inspected
         if found and index is not None:
             page = _page(explain(found, index), f"Target {chosen['target_id'][0]}. " if len(chosen) == 1 else "")
         elif len(chosen) == 1:
-            own = chosen["method"][0] in ("drawn", "trace", "edited", "promoted")
+            own = chosen["method"][0] in (DRAWN, TRACED, EDITED, PROMOTED)
             page = (
                 "You made this outline." if own else "The present settings do not find this target. Your mark keeps it."
             )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.display.overviews import Overviews
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Window
 
 _WHOLE_PIXELS = 4_500_000  # a level up to this size is drawn whole, and panning then costs nothing
 
@@ -23,10 +23,12 @@ class Viewport(NamedTuple):
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
+        """(xmin, ymin, xmax, ymax) in image pixels."""
         return self.x, self.y, self.x + self.width / self.scale, self.y + self.height / self.scale
 
     @property
     def window(self) -> Window:
+        """The image pixels that it touches."""
         return Window.around(self.bounds)
 
 
@@ -38,6 +40,8 @@ class Picture(NamedTuple):
 
 
 class Stretch(NamedTuple):
+    """How the file's values become tones on the screen."""
+
     clip: float = 0.5  # the percent of pixels that become black, and that become white
     gamma: float = 1.0
 
@@ -48,8 +52,11 @@ def default_stretch(scene: Scene) -> Stretch:
 
 
 class Backdrop:
+    """Makes pictures of one scene. For one thread at a time."""
+
     def __init__(self, scene: Scene) -> None:
-        self.scene, self.overviews = scene, Overviews(scene)
+        self.scene = scene
+        self.overviews = Overviews(scene)
         self._whole: dict[int, tuple[tuple[Stretch, float], Picture]] = {}
 
     def picture(self, viewport: Viewport, stretch: Stretch) -> Picture | None:
@@ -70,6 +77,7 @@ class Backdrop:
         return self.part(level, Window.whole(self.overviews.shape(level)), stretch)
 
     def part(self, level: int, window: Window, stretch: Stretch) -> Picture:
+        """A window of the image reduced by `level`, counted in that level's pixels."""
         values = self.overviews.read(level, window)
         darkest, brightest = self.scene.tone_range
         low, high = (self.scene.percentiles(stretch.clip) - darkest) / (brightest - darkest)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from rooftrace.compute.kernels import leaf
 from rooftrace.display.backdrop import Picture
-from rooftrace.imagery.windows import Grid, Window
-from rooftrace.kernels import leaf
+from rooftrace.geometry.windows import Grid, Window
 from rooftrace.pipeline.layers import Ink, Shading, Strokes
 
 
@@ -21,7 +21,8 @@ def draw_strokes(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opac
 def draw_shading(picture: Picture, shading: Shading, ink: Ink, opacity: float, only: Window) -> None:
     """Tint the part of the picture that shows the source pixels in `only`."""
     sx, sy, ox, oy = _mapping(picture, shading.grid)
-    view, places = picture.viewport, []
+    view = picture.viewport
+    places = []
     for count, scale, offset, first, corner, low, high, size in (
         (view.height, sy, oy, shading.window.top, view.y, only.top, only.bottom, shading.window.shape[0]),
         (view.width, sx, ox, shading.window.left, view.x, only.left, only.right, shading.window.shape[1]),
@@ -68,7 +69,8 @@ def _stroke(
             lines[k, 1, 1] * sy + oy,
         )
         colour = styles[inks[k], 0], styles[inks[k], 1], styles[inks[k], 2]
-        reach, dash = styles[inks[k], 3] / 2 + 0.5, styles[inks[k], 4]
+        reach = styles[inks[k], 3] / 2 + 0.5
+        dash = styles[inks[k], 4]
         height, width = pixels.shape[0], pixels.shape[1]
         if min(x0, x1) > width + reach or max(x0, x1) < -reach or min(y0, y1) > height + reach or max(y0, y1) < -reach:
             continue
@@ -79,7 +81,8 @@ def _stroke(
             x0, y0, x1, y1 = x1, y1, x0, y0
         length = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
         ux, uy = ((x1 - x0) / length, (y1 - y0) / length) if length > 1e-9 else (1.0, 0.0)
-        slope, half = uy / ux, reach / ux
+        slope = uy / ux
+        half = reach / ux
         for x in range(max(math.ceil(x0 - reach), 0), min(math.floor(x1 + reach), width - 1) + 1):
             middle = y0 + (x - x0) * slope
             if dash and int((x - x0) / (ux * dash)) & 1:

@@ -6,23 +6,28 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.display.backdrop import Backdrop, Picture, Stretch
+from rooftrace.geometry.sketching import box
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Window
-from rooftrace.review.sketching import box
 from rooftrace.solids.faces import GROUND, ROOF, normal_of, solids_of
 from rooftrace.table import Table
 
 MOST_BUILDINGS = 400
-_ROOF, _PEAKED, _WALL = (205, 208, 214), (200, 110, 80), (232, 224, 205)
+_ROOF = (205, 208, 214)
+_PEAKED = (200, 110, 80)
+_WALL = (232, 224, 205)
 
 
 class Eye(NamedTuple):
+    """Where the 3-D view is seen from."""
+
     azimuth: float = 200.0  # degrees from north, to where the viewer stands
     elevation: float = 35.0
     zoom: float = 1.0
 
 
 def ground_picture(backdrop: Backdrop, window: Window, stretch: Stretch) -> Picture:
+    """The photograph under a window, at most about 1,500 pixels a side."""
     window = window.clipped(backdrop.scene.shape)
     level = 2 ** max(0, math.ceil(math.log2(max(window.shape) / 1500)))
     part = Window(window.top // level, window.left // level, -(-window.bottom // level), -(-window.right // level))
@@ -33,10 +38,11 @@ class Model:
     """The buildings within bounds on the image, or those nearest the middle if they are too many."""
 
     def __init__(self, scene: Scene, rows: Table, bounds: tuple[float, float, float, float]) -> None:
-        window, corners = Window.around(bounds), box(np.array(bounds[:2]), np.array(bounds[2:]))
+        window = Window.around(bounds)
+        corners = box(np.array(bounds[:2]), np.array(bounds[2:]))
         self.ground = np.pad(scene.camera.to_ground(corners), [(0, 0), (0, 1)])
         centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
-        near = np.flatnonzero(window.holds(centres) & (rows["height_m"] > 0))
+        near = np.flatnonzero(window.holds(centres) & (rows.optional("height_m") > 0))
         near = near[np.argsort(np.hypot(*(centres[near] - corners.mean(axis=0)).T))[:MOST_BUILDINGS]]
         solids = [solid for parts in solids_of(scene, rows.take(near)) for solid in parts]
         self.count = len(near)
@@ -56,7 +62,8 @@ class Model:
         self, eye: Eye, width: int, height: int
     ) -> tuple[np.ndarray, list[tuple[list[np.ndarray], list[int]]]]:
         """On the screen: the ground's corners, and the visible faces with their colours, the farthest first."""
-        turn, tilt = math.radians(eye.azimuth), math.radians(eye.elevation)
+        turn = math.radians(eye.azimuth)
+        tilt = math.radians(eye.elevation)
         towards = np.array([math.sin(turn) * math.cos(tilt), math.cos(turn) * math.cos(tilt), math.sin(tilt)])
         right = np.array([-math.cos(turn), math.sin(turn), 0])
         scale = eye.zoom * min(width, 1.4 * height) / np.linalg.norm(self.ground[2] - self.ground[0])

@@ -7,11 +7,12 @@ import numpy as np
 
 from rooftrace.display.backdrop import Picture, Viewport
 from rooftrace.display.brush import draw_shading, draw_strokes
-from rooftrace.imagery.spans import sides_of
-from rooftrace.imagery.windows import Grid, Window
-from rooftrace.pipeline.layers import LAYERS, Ink, Shading, Strokes
+from rooftrace.evaluation.scores import Judgement
+from rooftrace.geometry.rasterising import sides_of
+from rooftrace.geometry.windows import Grid, Window
+from rooftrace.pipeline.layers import RESULT_LAYERS, Ink, Shading, Strokes
+from rooftrace.pipeline.presets import recipe_for
 from rooftrace.pipeline.run import Detection
-from rooftrace.review.judging import Judgement
 from rooftrace.review.marks import CHOICES, REGION, ZONE
 from rooftrace.solids.faces import wireframes
 from rooftrace.table import Table
@@ -34,7 +35,11 @@ def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewpo
     picture = Picture(np.zeros((viewport.height, viewport.width, 4), np.uint8), viewport)
     detection = subject.detection
     for name, opacity in layers.items():
-        inks = LAYERS[name].inks
+        if name not in RESULT_LAYERS:
+            if detection and name in detection.drawings:
+                _draw_stage(picture, detection, name, opacity, density)
+            continue
+        inks = RESULT_LAYERS[name].inks
         if name == "targets" and subject.rows is not None:
             draw_targets(picture, subject.rows, opacity, density)
         elif name == "reference" and subject.judgement:
@@ -52,8 +57,6 @@ def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewpo
             strength = opacity * fading(viewport.scale / density * 2)
             draw_strokes(picture, Strokes(sides.compress(~accepted, axis=0), 0, Grid()), inks, strength, density)
             draw_strokes(picture, Strokes(sides.compress(accepted, axis=0), 1, Grid()), inks, opacity, density)
-        elif detection:
-            _draw_stage(picture, detection, name, opacity, density)
     if subject.marks is not None:
         for status, ink in ((ZONE, Ink("", "#c8c8c8", 2, 8)), (REGION, Ink("", "#ffffff", 2))):
             sides = sides_of(subject.marks["outline"][subject.marks["status"] == status])[0]
@@ -67,11 +70,14 @@ def fading(scale: float) -> float:
 
 
 def draw_targets(picture: Picture, rows: Table, opacity: float = 1, density: float = 1) -> None:
+    """Draw each row's outline in the ink of its status."""
     near = in_view(rows, picture.viewport.window)
     status = rows["status"][near]
     ink = sum(k * (status == name) for k, name in enumerate(CHOICES["all"]))
     sides, owners = sides_of(rows["outline"][near])
-    _draw_cased(picture, Strokes(sides, np.asarray(ink)[owners], Grid()), LAYERS["targets"].inks, opacity, density)
+    _draw_cased(
+        picture, Strokes(sides, np.asarray(ink)[owners], Grid()), RESULT_LAYERS["targets"].inks, opacity, density
+    )
 
 
 def in_view(rows: Table, window: Window) -> np.ndarray:
@@ -96,7 +102,8 @@ def _draw_cased(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opaci
 
 
 def _draw_stage(picture: Picture, detection: Detection, name: str, opacity: float, density: float) -> None:
-    layer, parts = LAYERS[name], detection.drawings.get(name, [])
+    layer = recipe_for(detection.settings).layers[name]
+    parts = detection.drawings[name]
     for core, drawing in parts:
         strength = opacity * (fading(picture.viewport.scale / density * min(drawing.grid)) if layer.fine else 1)
         if not strength or not core.overlaps(picture.viewport.window):

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rooftrace.errors import Cancelled
-from rooftrace.folders import user_folder
+from rooftrace.errors import Cancelled, never
+from rooftrace.files.folders import user_folder
+from rooftrace.files.sources import stamp_of
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Window
-from rooftrace.sources import stamp_of
 
 FIRST_LEVEL = 4
 _LARGE = 20_000_000  # pixels; a smaller image is reduced whenever it is needed
@@ -43,9 +43,11 @@ class Overviews:
 
     @property
     def share_done(self) -> float:
+        """From 0 to 1; 1 if no overviews are needed."""
         return self._rows_done / self.scene.shape[0] if self.needed else 1.0
 
     def shape(self, level: int) -> tuple[int, int]:
+        """Rows and columns of the image reduced by `level`."""
         rows, cols = self.scene.shape
         return math.ceil(rows / level), math.ceil(cols / level)
 
@@ -55,7 +57,8 @@ class Overviews:
             pixels = np.full((*window.shape, self.scene.raster.channels), np.nan, np.float32)
             if levels := self._levels:
                 stored = max(k for k in levels if k <= level)
-                step, rows = level // stored, max(math.ceil(self._rows_done / level) - window.top, 0)
+                step = level // stored
+                rows = max(math.ceil(self._rows_done / level) - window.top, 0)
                 pixels[:rows] = levels[stored][::step, ::step][window.slices][:rows]
             return pixels
         source = Window(*(edge * level for edge in window)).clipped(self.scene.shape)
@@ -69,7 +72,7 @@ class Overviews:
         return np.concatenate([self._scaled(_reduce(self.scene.read(strip), level)) for strip in strips])
 
     def build(
-        self, cancelled: Callable[[], bool] = bool, progress: Callable[[float], None] = lambda share: None
+        self, cancelled: Callable[[], bool] = never, progress: Callable[[float], None] = lambda share: None
     ) -> None:
         """Read the whole image once, from the top, and keep the result for the next time it is opened."""
         if self.share_done == 1:
@@ -100,7 +103,8 @@ class Overviews:
         try:
             levels = {int(path.stem): np.load(path, mmap_mode="r") for path in self._folder.glob("*.npy")}
             if FIRST_LEVEL in levels:
-                self._levels, self._rows_done = levels, self.scene.shape[0]
+                self._levels = levels
+                self._rows_done = self.scene.shape[0]
                 self._folder.touch()
         except (OSError, ValueError, EOFError):
             shutil.rmtree(self._folder, ignore_errors=True)
@@ -127,7 +131,8 @@ def _reduce(pixels: np.ndarray, factor: int) -> np.ndarray:
         halved = np.empty((len(pairs), pairs.shape[1] // 2, pairs.shape[2]), np.float32)
         for band in range(pairs.shape[2]):  # NumPy is slow along an axis as short as the bands
             np.add(pairs[:, ::2, band], pairs[:, 1::2, band], out=halved[..., band])
-        pixels, factor = halved * np.float32(0.25), factor // 2
+        pixels = halved * np.float32(0.25)
+        factor = factor // 2
     return pixels
 
 

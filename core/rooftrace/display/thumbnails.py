@@ -8,8 +8,8 @@ from PIL import Image
 
 from rooftrace.display.backdrop import Backdrop, Picture, Stretch, Viewport
 from rooftrace.display.brush import draw_strokes
-from rooftrace.imagery.spans import sides_of
-from rooftrace.imagery.windows import Grid, Window
+from rooftrace.geometry.rasterising import sides_of
+from rooftrace.geometry.windows import Grid, Window
 from rooftrace.pipeline.layers import YELLOW, Ink, Strokes
 from rooftrace.table import objects
 

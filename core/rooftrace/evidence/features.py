@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rooftrace.imagery.spans import mean_and_deviation, moments, sides_of, spans_within
-from rooftrace.kernels import kernel
+from rooftrace.compute.kernels import kernel
+from rooftrace.geometry.rasterising import moments, runs_within, sides_of
 from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.table import Table
 
@@ -18,6 +18,7 @@ FEATURES = (
     *("is region", "log pixel size", "is colour"),
 )
 _UNIT_M = 0.6  # sizes are in pixels of this size, whatever the grid, so that stored classifiers keep their meaning
+_LEAST_SPREAD = 0.25  # square pixels, for an outline that covers a pixel or none
 _SURROUND = 3.0  # pixels outside the outline at which its surroundings are sampled
 
 
@@ -36,76 +37,98 @@ def features(
     `shapes` are the outlines in the pixels of `brightness` and `evidence`, which are `grid_size` metres wide.
     `source_size` is the image's own pixel size.
     """
-    # Like the ground beyond the image, no-data says nothing of what surrounds a roof.
-    probability = [np.where(np.isnan(brightness), np.nan, plane) for plane in (evidence.roof, evidence.interior)]
+    count = len(shapes)
     scale = grid_size / _UNIT_M
-    count, (sides, owners) = len(shapes), sides_of(shapes)
-    spans = spans_within(sides, owners, *brightness.shape)
-    light, roof, interior = (moments(spans, np.ascontiguousarray(image), count) for image in (brightness, *probability))
-    area, total = np.maximum(light[:, 0], 1), np.maximum(light[:, 1], 1e-3)
-    centre, light_centre = light[:, 3:5] / area[:, None], light[:, 6:8] / total[:, None]
-    inertia = np.sqrt(np.maximum(light[:, 5] / area - (centre**2).sum(axis=1), 0.25))
-    light_inertia = np.sqrt(np.maximum(light[:, 8] / total - (light_centre**2).sum(axis=1), 0.25))
+    sides, owners = sides_of(shapes)
+    runs = runs_within(sides, owners, *brightness.shape)
+    # Like the ground beyond the image, no-data says nothing of what surrounds a roof.
+    roof_plane, interior_plane = (
+        np.where(np.isnan(brightness), np.nan, plane) for plane in (evidence.roof, evidence.interior)
+    )
+    light, roof, interior = (moments(runs, image, count) for image in (brightness, roof_plane, interior_plane))
+    area = np.maximum(light.pixels, 1)
+    total = np.maximum(light.v, 1e-3)
+    centre = np.column_stack([light.x, light.y]) / area[:, None]
+    light_centre = np.column_stack([light.vx, light.vy]) / total[:, None]
+    inertia = np.sqrt(np.maximum(light.rr / area - (centre**2).sum(axis=1), _LEAST_SPREAD))
+    light_inertia = np.sqrt(np.maximum(light.vrr / total - (light_centre**2).sum(axis=1), _LEAST_SPREAD))
     shift = np.minimum(np.hypot(*(light_centre - centre).T), inertia)
     perimeter = np.bincount(owners, np.hypot(*(sides[:, 1] - sides[:, 0]).T), count)
     circumradius = np.ones(count)
     np.maximum.at(circumradius, owners, np.hypot(*(sides[:, 0] - centre[owners]).T))
-    columns = [
-        *(candidates["f"], candidates["w"], candidates["wmax"], np.log1p(candidates["n"])),
-        *np.log([area * scale**2, perimeter * scale, inertia * scale, circumradius * scale]),
-        *(np.log(total * scale**2), *mean_and_deviation(light), shift * scale, np.minimum(light_inertia / inertia, 2)),
-        *(np.log(_radon_ratio(spans, count)), inertia / circumradius, shift / circumradius, 4 * area / perimeter**2),
-        *mean_and_deviation(roof),
-        *mean_and_deviation(interior),
-        *(_around(sides, owners, np.ascontiguousarray(image), count) for image in (probability[0], brightness)),
-        *(
-            candidates["method"] == "region",
-            np.full(count, math.log(max(source_size, _UNIT_M))),
-            np.full(count, colour),
-        ),
-    ]
-    return np.nan_to_num(np.column_stack(columns).astype(np.float32))
+    surroundings = _surroundings(sides, owners, count, brightness.shape)
+    columns = {
+        **{name: candidates[name] for name in ("f", "w", "wmax")},
+        "log n": np.log1p(candidates["n"]),
+        "log area": np.log(area * scale**2),
+        "log perimeter": np.log(perimeter * scale),
+        "log inertia radius": np.log(inertia * scale),
+        "log circumradius": np.log(circumradius * scale),
+        "log total brightness": np.log(total * scale**2),
+        "brightness": light.mean,
+        "brightness deviation": light.deviation,
+        "brightness shift": shift * scale,
+        "brightness radius ratio": np.minimum(light_inertia / inertia, 2),
+        "log Radon ratio": np.log(_radon_ratio(runs, count)),
+        "inertia to circumradius": inertia / circumradius,
+        "shift to circumradius": shift / circumradius,
+        "sphericity": 4 * area / perimeter**2,
+        "roof": roof.mean,
+        "roof deviation": roof.deviation,
+        "interior": interior.mean,
+        "interior deviation": interior.deviation,
+        "roof around": moments(surroundings, roof_plane, count).mean,
+        "brightness around": moments(surroundings, brightness, count).mean,
+        "is region": candidates["method"] == "region",
+        "log pixel size": np.full(count, math.log(max(source_size, _UNIT_M))),
+        "is colour": np.full(count, colour),
+    }
+    return np.nan_to_num(np.column_stack([columns[name] for name in FEATURES]).astype(np.float32))
 
 
 @kernel
-def _radon_ratio(spans: np.ndarray, count: int) -> np.ndarray:
+def _radon_ratio(runs: np.ndarray, count: int) -> np.ndarray:
     """The highest peak of each region's Radon transform over the lowest, in eight directions."""
-    ratio, votes = np.ones(count), np.zeros(2048, np.int32)
+    ratio = np.ones(count)
+    votes = np.zeros(2048, np.int32)
     start = 0
-    while start < len(spans):
+    while start < len(runs):
         stop = start
-        while stop < len(spans) and spans[stop, 0] == spans[start, 0]:
+        while stop < len(runs) and runs[stop, 0] == runs[start, 0]:
             stop += 1
-        highest, lowest = 1, 2**30
+        highest = 1
+        lowest = 2**30
         for turn in range(8):
             cos, sin = math.cos(turn * math.pi / 8), math.sin(turn * math.pi / 8)
-            peak, first, last = 1, 0, 0
+            peak = 1
+            first = 0
+            last = 0
             for k in range(start, stop):
-                for x in range(spans[k, 2] - spans[start, 2], spans[k, 3] - spans[start, 2]):
-                    cell = math.floor(x * cos + (spans[k, 1] - spans[start, 1]) * sin + 0.5)
+                for x in range(runs[k, 2] - runs[start, 2], runs[k, 3] - runs[start, 2]):
+                    cell = math.floor(x * cos + (runs[k, 1] - runs[start, 1]) * sin + 0.5)
                     votes[cell & 2047] += 1
                     first, last = min(first, cell), max(last, cell)
             for cell in range(first, last + 1):
-                peak, votes[cell & 2047] = max(peak, votes[cell & 2047]), 0
-            highest, lowest = max(highest, peak), min(lowest, peak)
-        ratio[spans[start, 0]], start = highest / lowest, stop
+                peak = max(peak, votes[cell & 2047])
+                votes[cell & 2047] = 0
+            highest = max(highest, peak)
+            lowest = min(lowest, peak)
+        ratio[runs[start, 0]] = highest / lowest
+        start = stop
     return ratio
 
 
-@kernel
-def _around(sides: np.ndarray, owners: np.ndarray, image: np.ndarray, count: int) -> np.ndarray:
-    """The mean of an image a little outside each outline."""
-    turning, total, samples = np.zeros(count), np.zeros(count), np.zeros(count)
-    for k in range(len(sides)):
-        turning[owners[k]] += sides[k, 0, 0] * sides[k, 1, 1] - sides[k, 1, 0] * sides[k, 0, 1]
-    for k in range(len(sides)):
-        dx, dy = sides[k, 1, 0] - sides[k, 0, 0], sides[k, 1, 1] - sides[k, 0, 1]
-        length = math.hypot(dx, dy)
-        out = math.copysign(_SURROUND, turning[owners[k]]) / length
-        for j in range(int(length + 0.5)):
-            share = (j + 0.5) / int(length + 0.5)
-            col, row = round(sides[k, 0, 0] + share * dx + out * dy), round(sides[k, 0, 1] + share * dy - out * dx)
-            if 0 <= row < image.shape[0] and 0 <= col < image.shape[1] and not math.isnan(image[row, col]):
-                total[owners[k]] += image[row, col]
-                samples[owners[k]] += 1
-    return total / np.maximum(samples, 1)
+def _surroundings(sides: np.ndarray, owners: np.ndarray, count: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Runs of one pixel each, a little outside each side and about a pixel apart along it."""
+    (x0, y0), (x1, y1) = sides.transpose(1, 2, 0)
+    turning = np.bincount(owners, x0 * y1 - x1 * y0, count)
+    dx, dy = x1 - x0, y1 - y0
+    lengths = np.hypot(dx, dy)
+    steps = (lengths + 0.5).astype(np.int64)
+    side = np.repeat(np.arange(len(sides)), steps)
+    share = (np.arange(len(side)) - (np.cumsum(steps) - steps)[side] + 0.5) / steps[side]
+    outwards = np.copysign(_SURROUND, turning[owners[side]]) / lengths[side]
+    col = np.rint(x0[side] + share * dx[side] + outwards * dy[side]).astype(np.int64)
+    row = np.rint(y0[side] + share * dy[side] - outwards * dx[side]).astype(np.int64)
+    on_image = (row >= 0) & (row < shape[0]) & (col >= 0) & (col < shape[1])
+    return np.column_stack([owners[side], row, col, col + 1])[on_image]

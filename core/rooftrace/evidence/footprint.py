@@ -3,9 +3,9 @@
 import numpy as np
 import shapely
 
+from rooftrace.geometry.rasterising import moments, pixel_runs
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.spans import mean_and_deviation, moments, spans_of
-from rooftrace.imagery.windows import Window
 
 _BLOCK = 1024
 
@@ -14,7 +14,7 @@ def measure(scene: Scene, outlines: np.ndarray) -> dict[str, np.ndarray]:
     """Table columns for outlines in source pixels. Luminance is in the file's own units."""
     centres = shapely.get_coordinates(shapely.centroid(outlines))
     area = shapely.area(outlines)
-    mean, deviation = mean_and_deviation(_luminance_moments(scene, outlines, centres))
+    mean, deviation = _luminance(scene, outlines, centres)
     return {
         "outline": outlines,
         "coord_i": centres[:, 1],
@@ -26,14 +26,15 @@ def measure(scene: Scene, outlines: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _luminance_moments(scene: Scene, outlines: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Read block by block, so that outlines all over a mosaic need little memory."""
-    sums = np.zeros((len(outlines), 9))
+def _luminance(scene: Scene, outlines: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """(2, n): the mean and the deviation. Read block by block, so that a mosaic needs little memory."""
+    found = np.full((2, len(outlines)), np.nan)
     blocks = centres[:, 1] // _BLOCK * 2**20 + centres[:, 0] // _BLOCK
     for block in np.unique(blocks):
         members = np.flatnonzero(blocks == block)
         window = Window.around(shapely.total_bounds(outlines[members])).clipped(scene.shape)
         if min(window.shape):
             pixels = np.array(scene.read_luminance(window), order="C")
-            sums[members] = moments(spans_of(outlines[members], window), pixels, len(members))
-    return sums
+            inside = moments(pixel_runs(outlines[members], window), pixels, len(members))
+            found[:, members] = inside.mean, inside.deviation
+    return found

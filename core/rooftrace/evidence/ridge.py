@@ -3,10 +3,10 @@
 import numpy as np
 import shapely
 
+from rooftrace.compute.kernels import kernel
 from rooftrace.evidence.shadow import shadow_along
-from rooftrace.kernels import kernel
-from rooftrace.lines.sampling import sample
-from rooftrace.proposers.boxes import side_lengths
+from rooftrace.geometry.boxes import side_lengths
+from rooftrace.geometry.interpolation import sample
 
 _RECTANGULAR = 0.85
 _FACET_CONTRAST = 0.025  # of the tone range, across the ridge
@@ -35,6 +35,7 @@ def ridges(
 
 @kernel
 def _examine(corners: np.ndarray, grey: np.ndarray, light: tuple[float, float, float, float]) -> np.ndarray:
+    shadow_x, shadow_y, _, _ = light
     found = np.full((len(corners), 2), np.nan)
     for k in range(len(corners)):
         c = corners[k]
@@ -46,10 +47,11 @@ def _examine(corners: np.ndarray, grey: np.ndarray, light: tuple[float, float, f
             step = sample(grey, x + along * ax + bx, y + along * ay + by) - sample(
                 grey, x + along * ax - bx, y + along * ay - by
             )
-            total, squares = total + step / 8, squares + step * step / 8
+            total = total + step / 8
+            squares = squares + step * step / 8
         # A ridge gives the same step all along; stains and vents do not.
         found[k, 0] = abs(total) - np.sqrt(max(squares - total * total, 0.0))
-        slant = (ax * light[0] + ay * light[1]) / np.hypot(ax, ay)
+        slant = (ax * shadow_x + ay * shadow_y) / np.hypot(ax, ay)
         if abs(slant) > _GABLE_SLANT:
             found[k, 1] = shadow_along(grey, x + ax * (slant > 0), y + ay * (slant > 0), abs(slant), light)[0]
     return found

@@ -1,28 +1,30 @@
 """How square an outline is (Cardoso 1999, equations 20 and 21)."""
 
-import math
-
 import numpy as np
 
-from rooftrace.kernels import kernel
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rings import preceding
+
+_EQUAL_LENGTH = 1e-9  # pixels; of sides as long as this, the first is the longest
 
 
-@kernel
 def non_orthogonality(vertices: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """(2, n): w and wmax of each ring, from |sin 2Δθ| of its sides against its longest side."""
-    result = np.zeros((2, len(starts) - 1))
-    for k in range(len(starts) - 1):
-        ring = vertices[starts[k] : starts[k + 1]]
-        longest = perimeter = ux = uy = 0.0
-        for j in range(len(ring)):
-            dx, dy = ring[j, 0] - ring[j - 1, 0], ring[j, 1] - ring[j - 1, 1]
-            length = math.sqrt(dx * dx + dy * dy)
-            perimeter += length
-            if length > longest + 1e-9:
-                longest, ux, uy = length, dx / length, dy / length
-        for j in range(len(ring)):
-            dx, dy = ring[j, 0] - ring[j - 1, 0], ring[j, 1] - ring[j - 1, 1]
-            term = abs(2 * (dx * ux + dy * uy) * (dx * uy - dy * ux)) / max(math.sqrt(dx * dx + dy * dy), 1e-12)
-            result[0, k] += term / perimeter
-            result[1, k] = max(result[1, k], min(term / longest, 1.0))
-    return result
+    """(2, n): w and wmax of each ring of a `Ragged`, from 0 for right angles to 1 for 45°.
+
+    Each side's term is its length times |sin 2Δθ| against the ring's longest side. w is the sum of the terms over
+    the perimeter, and wmax the largest term over the longest side.
+    """
+    rings = Ragged(vertices, starts)
+    if not len(vertices):
+        return np.zeros((2, len(starts) - 1))
+    owners = rings.owners
+    firsts = starts[:-1]
+    dx, dy = (vertices - vertices[preceding(rings)]).T
+    lengths = np.sqrt(dx * dx + dy * dy)
+    is_longest = lengths >= np.maximum.reduceat(lengths, firsts)[owners] - _EQUAL_LENGTH
+    longest = np.minimum.reduceat(np.where(is_longest, np.arange(len(lengths)), len(lengths)), firsts)
+    reference = np.maximum(lengths[longest], 1e-12)
+    ux, uy = (dx[longest] / reference)[owners], (dy[longest] / reference)[owners]
+    terms = np.abs(2 * (dx * ux + dy * uy) * (dx * uy - dy * ux)) / np.maximum(lengths, 1e-12)
+    w = np.add.reduceat(terms, firsts) / np.maximum(np.add.reduceat(lengths, firsts), 1e-12)
+    return np.array([w, np.minimum(np.maximum.reduceat(terms, firsts) / reference, 1.0)])

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene, luminance
-from rooftrace.imagery.windows import Window
 from rooftrace.proposers.roofs.network import RoofNetwork, can_see, network_input
 
 _SIDE, _LONGEST = 640, 24  # pixels of the network's grid
@@ -26,15 +26,19 @@ def estimate_azimuth(scene: Scene) -> float | None:
     roof = network.evidence(pixels).roof > 0.5
     # Each shadow pixel looks towards the sun for a roof. Lit pixels that would find one count against.
     near = ndimage.maximum_filter(roof, 2 * _LONGEST + 1) & ~roof
-    gain, roof = np.where(luminance(pixels) < _DARK, 1.0, -0.7), np.pad(roof, _LONGEST)
+    gain = np.where(luminance(pixels) < _DARK, 1.0, -0.7)
+    roof = np.pad(roof, _LONGEST)
     row, col = (place[:: 1 + near.sum() // (4 * _MOST_PIXELS)] for place in np.nonzero(near))
-    gain, places, flat = gain[row, col], (row + _LONGEST) * roof.shape[1] + col + _LONGEST, roof.ravel()
+    gain = gain[row, col]
+    places = (row + _LONGEST) * roof.shape[1] + col + _LONGEST
+    flat = roof.ravel()
     camera = scene.camera.on(grid, window.origin)
 
     def fit(azimuth: float) -> float:
         east, north = math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))
         step = np.linalg.solve(camera.ground_steps(np.array([window.shape[::-1]]) / 2)[0].T, (east, north))
-        shaded, best = np.zeros(len(places), bool), 0.0
+        shaded = np.zeros(len(places), bool)
+        best = 0.0
         for x, y in np.round(np.outer(np.arange(1, _LONGEST + 1), step / np.hypot(*step))).astype(int):
             shaded |= flat[places + y * roof.shape[1] + x]
             best = max(best, float(gain @ shaded))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.writing import Replacement, check_writable, reporting
+from rooftrace.files.writing import Replacement, check_writable, reporting
 
 if TYPE_CHECKING:
     from rooftrace.imagery.scene import Scene
@@ -17,8 +17,10 @@ if TYPE_CHECKING:
 
 
 class Format(NamedTuple):
+    """A kind of output."""
+
     title: str
-    writer: str  # a module of this package, and a function of the delivery and a path in it
+    writer: str  # a module of this package, and a function of the results and a path in it
     on_earth: bool = False  # holds longitude and latitude, and nothing else
     updates: bool = False  # keeps what else the file holds; its writer is also given the earlier file
 
@@ -39,7 +41,7 @@ FORMATS = {
 
 
 @dataclass
-class Delivery:
+class Results:
     """What is handed on."""
 
     scene: "Scene"
@@ -59,6 +61,7 @@ def ending_of(name: str) -> str:
 
 
 def format_of(path: Path) -> Format:
+    """By the file's ending. Raises if there is no such format."""
     if ending := ending_of(path.name):
         return FORMATS[ending]
     raise RooftraceError(f"{path}: unknown kind of output; its name must end in one of {', '.join(FORMATS)}")
@@ -79,25 +82,25 @@ def check_outputs(scene: "Scene", paths: Sequence[Path], inputs: Sequence[Path] 
         check_companions(path, protected)
 
 
-def export(delivery: Delivery, paths: Sequence[Path]) -> None:
+def export(results: Results, paths: Sequence[Path]) -> None:
     """Replace all of the files, or none."""
     from rooftrace.export.companions import add_companions
 
-    check_outputs(delivery.scene, paths, delivery.inputs)
-    protected = [*delivery.scene.files, *delivery.inputs]
+    check_outputs(results.scene, paths, results.inputs)
+    protected = [*results.scene.files, *results.inputs]
     with Replacement(protected) as replacement:
         for path in dict.fromkeys(paths):
             scratch = replacement.scratch_for(path)
             with reporting(path):
-                _write(delivery, path, scratch)
+                _write(results, path, scratch)
                 add_companions(path, scratch, replacement, protected)
 
 
-def _write(delivery: Delivery, path: Path, scratch: Path) -> None:
+def _write(results: Results, path: Path, scratch: Path) -> None:
     kind = format_of(path)
     module, function = kind.writer.split(".")
     write = getattr(importlib.import_module(f"{__name__}.{module}"), function)  # each loads its own libraries
     try:
-        write(delivery, scratch, path) if kind.updates else write(delivery, scratch)
+        write(results, scratch, path) if kind.updates else write(results, scratch)
     except RuntimeError as error:  # how GDAL's vector drivers report a full disk
         raise RooftraceError(f"{path}: cannot be written: {cause_of(error)}") from error

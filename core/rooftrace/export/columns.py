@@ -34,6 +34,7 @@ COLUMNS: dict[str, int | None] = {
     "status": None,
     "note": None,
 }
+_ALWAYS_KNOWN = ("target_id", "coord_i", "coord_j", "area_px", "method", "status")
 
 
 def target_table(scene: Scene, rows: Table) -> Table:
@@ -41,7 +42,8 @@ def target_table(scene: Scene, rows: Table) -> Table:
     places = dict(COLUMNS)
     centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
     if place := scene.georeference:
-        (x, y), (lon, lat) = place.to_map(centres).T, place.to_lonlat(centres).T
+        x, y = place.to_map(centres).T
+        lon, lat = place.to_lonlat(centres).T
         rows = rows.adding(x=x, y=y, lon=lon, lat=lat)
         if place.crs is None or place.crs.is_geographic:
             places |= {"x": 8, "y": 8}
@@ -50,11 +52,15 @@ def target_table(scene: Scene, rows: Table) -> Table:
         rows = rows.adding(x=x, y=y)
     if scene.raster.dtype.startswith("float"):  # such an image may run from 0 to 1
         places |= {"mean_luminance": 6, "std_luminance": 6}
+
+    def column(name: str) -> np.ndarray:
+        return rows[name] if name in _ALWAYS_KNOWN else rows.optional(name)
+
     return Table(
         **{
-            name: objects(text if isinstance(text, str) else "" for text in rows[name])
+            name: objects(text if isinstance(text, str) else "" for text in column(name))
             if digits is None
-            else rows[name].round(digits) + 0  # adding turns -0.0 into 0.0
+            else column(name).round(digits) + 0  # adding turns -0.0 into 0.0
             for name, digits in places.items()
         }
     )

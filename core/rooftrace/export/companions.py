@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rooftrace.errors import RooftraceError
-from rooftrace.files import IMAGE_ENDINGS
+from rooftrace.files.sources import IMAGE_ENDINGS, SQLITE_JOURNALS, beside, world_files
+from rooftrace.files.writing import Replacement, check_writable, real_path, same_file
 from rooftrace.imagery.placement import read_crs
-from rooftrace.sources import SQLITE_JOURNALS, beside, world_files
-from rooftrace.writing import Replacement, check_writable, real_path, same_file
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".cpg")
 _SHAPEFILE_INDEXES = (".qix", ".sbn", ".sbx")

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.writing import real_path
+from rooftrace.files.writing import real_path
 
 LAYER = "targets"
 _SQLITE_START = b"SQLite format 3\0"

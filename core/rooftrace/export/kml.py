@@ -7,32 +7,33 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import shapely
 
-from rooftrace.export import Delivery
+from rooftrace.export import Results
 from rooftrace.export.columns import as_text, records, target_table
 from rooftrace.export.on_earth import in_lonlat
-from rooftrace.pipeline.layers import LAYERS
-from rooftrace.plain_names import readable
+from rooftrace.files.plain_names import readable
+from rooftrace.pipeline.layers import RESULT_LAYERS
 from rooftrace.review.marks import CHOICES
 from rooftrace.solids.footprints import footprints_in_image
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def write(delivery: Delivery, path: Path) -> None:
-    place = delivery.scene.georeference
+def write(results: Results, path: Path) -> None:
+    """One placemark for each target, coloured by its status."""
+    place = results.scene.georeference
     assert place
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document")
-    for status, ink in zip(CHOICES["all"], LAYERS["targets"].inks, strict=True):
+    for status, ink in zip(CHOICES["all"], RESULT_LAYERS["targets"].inks, strict=True):
         style = SubElement(document, "Style", id=f"status_{status}")
         line = _add(style, "LineStyle")
         _add(line, "color", "ff" + bytes.fromhex(ink.colour[1:])[::-1].hex())
         _add(line, "width", "2")
         _add(style, "PolyStyle/color", "01ffffff")  # all but clear, so that a click inside still selects
     folder = _add(document, "Folder")
-    _add(folder, "name", readable(delivery.scene.path.stem))
-    outlines = shapely.orient_polygons(in_lonlat(footprints_in_image(delivery.scene, delivery.rows), place))
-    for row, outline in zip(records(target_table(delivery.scene, delivery.rows)), outlines, strict=True):
+    _add(folder, "name", readable(results.scene.path.stem))
+    outlines = shapely.orient_polygons(in_lonlat(footprints_in_image(results.scene, results.rows), place))
+    for row, outline in zip(records(target_table(results.scene, results.rows)), outlines, strict=True):
         known = {name: as_text(value) for name, value in row.items() if as_text(value)}
         placemark = _add(folder, "Placemark")
         _add(placemark, "name", known["target_id"])

@@ -8,30 +8,33 @@ import numpy as np
 import rasterio
 import shapely
 
-from rooftrace.export import Delivery
+from rooftrace.export import Results
 from rooftrace.export.on_earth import holds_crs
+from rooftrace.geometry.rasterising import paint_labels
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.spans import paint_labels
-from rooftrace.imagery.windows import Window
 
 _STEP = 2048
 
 
-def write(delivery: Delivery, path: Path) -> None:
-    outlines, numbers = delivery.rows["outline"], delivery.rows["target_id"]
+def write(results: Results, path: Path) -> None:
+    """Each target's number on its roof, and 0 elsewhere."""
+    outlines = results.rows["outline"]
+    numbers = results.rows["target_id"]
     dtype = "uint16" if numbers.max(initial=0) < 2**16 else "uint32"
     write_raster(
-        delivery, path, dtype, outlines, lambda near, window: paint_labels(outlines[near], numbers[near], window)
+        results, path, dtype, outlines, lambda near, window: paint_labels(outlines[near], numbers[near], window)
     )
 
 
 def write_raster(
-    delivery: Delivery, path: Path, dtype: str, outlines: np.ndarray, paint: Callable[[np.ndarray, Window], np.ndarray]
+    results: Results, path: Path, dtype: str, outlines: np.ndarray, paint: Callable[[np.ndarray, Window], np.ndarray]
 ) -> None:
     """`paint` gives a window from the indices of the outlines near it."""
-    scene = delivery.scene
+    scene = results.scene
     rows, cols = scene.shape
-    tree, place = shapely.STRtree(outlines), scene.georeference.profile() if scene.georeference else {}
+    tree = shapely.STRtree(outlines)
+    place = scene.georeference.profile() if scene.georeference else {}
     # Built in memory, compressed, because GDAL only logs a write that fails as a file closes.
     with rasterio.MemoryFile() as memory:
         layout = {"compress": "deflate", "tiled": True, "bigtiff": "if_safer"}
@@ -46,7 +49,7 @@ def write_raster(
         path.write_bytes(memory.getbuffer())
     if not _holds_crs(scene, path):
         _write_crs_beside(scene, path)
-        delivery.notices.append(f"{path.name}: a TIFF cannot hold the image's CRS; keep {path.name}.aux.xml with it")
+        results.notices.append(f"{path.name}: a TIFF cannot hold the image's CRS; keep {path.name}.aux.xml with it")
 
 
 def _holds_crs(scene: Scene, path: Path) -> bool:

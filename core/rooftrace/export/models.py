@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rooftrace.export import Delivery
+from rooftrace.export import Results
 from rooftrace.export.columns import records, target_table
 from rooftrace.solids.faces import GROUND, ROOF, WALL, Face, Solid, normal_of, solids_of
 from rooftrace.solids.map_frame import MapFrame
@@ -16,19 +16,22 @@ _SURFACES = [GROUND, WALL, ROOF]
 _MILLIMETRE = 0.001
 
 
-def write(delivery: Delivery, path: Path) -> None:
-    frame, solids = MapFrame.of(delivery.scene), solids_with_notice(delivery, path)
-    rows = records(target_table(delivery.scene, delivery.rows))
+def write(results: Results, path: Path) -> None:
+    """The ending chooses the format."""
+    frame = MapFrame.of(results.scene)
+    solids = solids_with_notice(results, path)
+    rows = records(target_table(results.scene, results.rows))
     text = (_obj if path.suffix.lower() == ".obj" else _city_json)(rows, solids, frame)
     path.write_text(text, encoding="utf-8")
 
 
-def solids_with_notice(delivery: Delivery, path: Path) -> list[list[Solid]]:
-    solids = solids_of(delivery.scene, delivery.rows)
+def solids_with_notice(results: Results, path: Path) -> list[list[Solid]]:
+    """Each target's solids. If some have none, a notice says why."""
+    solids = solids_of(results.scene, results.rows)
     if flat := solids.count([]):
-        sun = delivery.scene.sun
+        sun = results.scene.sun
         cause = "no shadow of theirs was found" if sun and sun.elevation else "the sun's elevation is not known"
-        delivery.notices.append(f"{path.name}: {flat} of {len(solids)} targets have no height, because {cause}")
+        results.notices.append(f"{path.name}: {flat} of {len(solids)} targets have no height, because {cause}")
     return solids
 
 
@@ -50,7 +53,8 @@ class _Vertices:
 
 
 def _city_json(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame) -> str:
-    vertices, buildings = _Vertices(), {}
+    vertices = _Vertices()
+    buildings = {}
 
     def geometry(solid: Solid) -> list[dict[str, Any]]:
         semantics = {
@@ -61,10 +65,8 @@ def _city_json(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: Map
         return [{"type": "Solid", "lod": "2", "boundaries": [shell], "semantics": semantics}]
 
     for row, parts in zip(rows, solids, strict=True):
-        name, known = (
-            f"target_{row['target_id']}",
-            {key: value for key, value in row.items() if value not in (None, "")},
-        )
+        name = f"target_{row['target_id']}"
+        known = {key: value for key, value in row.items() if value not in (None, "")}
         buildings[name] = building = dict[str, Any](type="Building", attributes=known)
         if len(parts) == 1:
             building["geometry"] = geometry(parts[0])
@@ -86,7 +88,8 @@ def _city_json(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: Map
 
 
 def _obj(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame) -> str:
-    vertices, body = _Vertices(), []
+    vertices = _Vertices()
+    body = []
     for row, parts in zip(rows, solids, strict=True):
         body += [f"o target_{row['target_id']}"] * bool(parts)
         triangles = (triangle for solid in parts for face in solid for triangle in _triangles(face))

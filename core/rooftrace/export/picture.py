@@ -6,24 +6,29 @@ from PIL import Image, ImageDraw, ImageFont
 
 from rooftrace.display.backdrop import Backdrop, default_stretch
 from rooftrace.display.overlay import draw_targets
-from rooftrace.export import Delivery
+from rooftrace.export import Results
 
 _LONGEST_SIDE = 6000
 _PIXELS_PER_NUMBER = 1200  # any denser, and numbers would hide the picture
 
 
-def write(delivery: Delivery, path: Path) -> None:
-    annotated(delivery, _LONGEST_SIDE).save(path, "PNG", compress_level=3)
+def write(results: Results, path: Path) -> None:
+    """As a PNG."""
+    annotated(results, _LONGEST_SIDE).save(path, "PNG", compress_level=3)
 
 
-def annotated(delivery: Delivery, longest: int) -> Image.Image:
-    backdrop, rows = Backdrop(delivery.scene), delivery.rows
+def annotated(results: Results, longest: int) -> Image.Image:
+    """At most `longest` pixels a side. Targets are numbered if there is room."""
+    backdrop = Backdrop(results.scene)
+    rows = results.rows
     backdrop.overviews.build()
-    picture = backdrop.whole(longest, default_stretch(delivery.scene))
+    picture = backdrop.whole(longest, default_stretch(results.scene))
     draw_targets(picture, rows)
-    image, view = Image.fromarray(picture.pixels[..., 2::-1]), picture.viewport
+    image = Image.fromarray(picture.pixels[..., 2::-1])
+    view = picture.viewport
     if len(rows) * _PIXELS_PER_NUMBER <= image.width * image.height:
-        draw, font = ImageDraw.Draw(image), ImageFont.load_default(10)
+        draw = ImageDraw.Draw(image)
+        font = ImageFont.load_default(10)
         for number, x, y in zip(rows["target_id"], rows["coord_j"], rows["coord_i"], strict=True):
             place = (x - view.x) * view.scale, (y - view.y) * view.scale
             draw.text(place, str(number), "white", font, anchor="mm", stroke_width=1, stroke_fill="black")

@@ -10,7 +10,7 @@ from reportlab.graphics.shapes import Drawing, String
 from reportlab.graphics.widgets.markers import makeMarker
 
 from rooftrace.errors import RooftraceError
-from rooftrace.writing import check_writable, written_whole
+from rooftrace.files.writing import check_writable, written_whole
 
 
 def check_plot(path: Path, inputs: Iterable[Path]) -> None:
@@ -23,12 +23,18 @@ def check_plot(path: Path, inputs: Iterable[Path]) -> None:
 def write_curve(curve: list[dict[str, float]], limit: str, path: Path) -> None:
     """With no targets there are no points, and the axes stand empty."""
     points = [point for point in curve if not math.isnan(point["precision"] + point["recall"])]
-    plot, drawing = LinePlot(), Drawing(420, 420)
-    plot.x, plot.y, plot.width, plot.height = 50, 45, 340, 340
+    plot = LinePlot()
+    drawing = Drawing(420, 420)
+    plot.x = 50
+    plot.y = 45
+    plot.width = 340
+    plot.height = 340
     plot.data = [[(point["recall"], point["precision"]) for point in points] or [(0, 0)]]
     plot.lines[0].symbol = makeMarker("FilledCircle", size=4) if points else None
     for axis in (plot.xValueAxis, plot.yValueAxis):
-        axis.valueMin, axis.valueMax, axis.valueStep = 0, 1, 0.2
+        axis.valueMin = 0
+        axis.valueMax = 1
+        axis.valueStep = 0.2
     drawing.add(plot)
     drawing.add(String(50, 398, f"Precision (up) against recall (across), over {limit}", fontSize=12))
     for point in points:

@@ -17,14 +17,13 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.utils import simpleSplit
 from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
 
-from rooftrace.export import Delivery
+from rooftrace.export import Results
 from rooftrace.export.columns import records, target_table
 from rooftrace.export.picture import annotated
+from rooftrace.files.plain_names import readable
 from rooftrace.imagery.description import describe
-from rooftrace.pipeline.layers import LAYERS
-from rooftrace.pipeline.presets import presets
-from rooftrace.pipeline.settings import DECLARATIONS
-from rooftrace.plain_names import readable
+from rooftrace.pipeline.layers import RESULT_LAYERS
+from rooftrace.pipeline.presets import DECLARATIONS, presets
 
 _MARGIN = 42
 _CELL_PADDING = 10
@@ -49,10 +48,13 @@ _COLUMNS = {
 }
 
 
-def write(delivery: Delivery, path: Path) -> None:
-    scene, settings, preset = delivery.scene, delivery.settings, presets()[delivery.settings.preset]
+def write(results: Results, path: Path) -> None:
+    """On A4 pages."""
+    scene = results.scene
+    settings = results.settings
+    preset = presets()[results.settings.preset]
     legend = "   ".join(
-        f'<font backColor="{ink.colour}">&nbsp;{ink.label}&nbsp;</font>' for ink in LAYERS["targets"].inks
+        f'<font backColor="{ink.colour}">&nbsp;{ink.label}&nbsp;</font>' for ink in RESULT_LAYERS["targets"].inks
     )
     values = [
         (
@@ -64,16 +66,16 @@ def write(delivery: Delivery, path: Path) -> None:
     ]
     story = [
         _text(f"Buildings in {readable(scene.path.name)}", _TITLE),
-        _text(f"{len(delivery.rows)} targets, found by Rooftrace's {preset.name} preset. {date.today().isoformat()}"),
+        _text(f"{len(results.rows)} targets, found by Rooftrace's {preset.name} preset. {date.today().isoformat()}"),
         platypus.Spacer(0, 6),
-        _map(delivery),
+        _map(results),
         platypus.Paragraph(legend, _BODY),
         _text("Figures", _HEADING),
-        _pairs([*describe(scene).items(), *delivery.figures.items()]),
+        _pairs([*describe(scene).items(), *results.figures.items()]),
         _text("Settings", _HEADING),
         _pairs(values),
         _text("Targets", _HEADING),
-        *_targets(delivery),
+        *_targets(results),
     ]
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
     stream = io.BytesIO()
@@ -84,8 +86,9 @@ def write(delivery: Delivery, path: Path) -> None:
     path.write_bytes(stream.getbuffer())
 
 
-def _map(delivery: Delivery) -> platypus.Image:
-    image, stream = annotated(delivery, 2400), io.BytesIO()
+def _map(results: Results) -> platypus.Image:
+    image = annotated(results, 2400)
+    stream = io.BytesIO()
     image.save(stream, "JPEG", quality=90, subsampling=0)
     scale = min(_WIDTH / image.width, 500 / image.height)
     return platypus.Image(stream, image.width * scale, image.height * scale)
@@ -97,14 +100,14 @@ def _pairs(pairs: list[tuple[str, Any]]) -> platypus.Table:
     return _table([[_text(str(cell)) for cell in (*a, *b)] for a, b in rows], [_WIDTH * s for s in (0.32, 0.18) * 2])
 
 
-def _targets(delivery: Delivery) -> list[platypus.Table]:
+def _targets(results: Results) -> list[platypus.Table]:
     widths: list[float] = [width for _, width, _ in _COLUMNS.values()]
     note_width = _WIDTH - sum(widths)
     header = [title for title, _, _ in _COLUMNS.values()] + ["Note"]
     rows = [
         ["" if row[name] is None else format(row[name], form) for name, (_, _, form) in _COLUMNS.items()]
         + [_text(row["note"], width=note_width - _CELL_PADDING) if row["note"] else ""]
-        for row in records(target_table(delivery.scene, delivery.rows))
+        for row in records(target_table(results.scene, results.rows))
     ]
     # Splitting one long table over pages takes quadratic time.
     parts = [rows[start : start + 500] for start in range(0, max(len(rows), 1), 500)]

@@ -6,25 +6,28 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
-from rooftrace.export import Delivery
+from rooftrace.export import Results
 from rooftrace.export.columns import COLUMNS, as_text, records, target_table
 from rooftrace.table import Table
 
 
-def write(delivery: Delivery, path: Path) -> None:
-    rows = records(target_table(delivery.scene, delivery.rows))
-    write_records(list(COLUMNS), rows, path, decimal_comma=delivery.decimal_comma, spreadsheet=delivery.spreadsheet)
+def write(results: Results, path: Path) -> None:
+    """As CSV, in the form that the results ask for."""
+    rows = records(target_table(results.scene, results.rows))
+    write_records(list(COLUMNS), rows, path, decimal_comma=results.decimal_comma, spreadsheet=results.spreadsheet)
 
 
 def write_records(
     names: list[str], rows: Iterable[dict[str, Any]], path: Path, *, decimal_comma: bool, spreadsheet: bool
 ) -> None:
+    """The columns `names` of any rows, as CSV."""
     # Spreadsheets, which the semicolon form is always for, need the byte-order mark to recognise UTF-8.
     with path.open("w", encoding="utf-8-sig" if decimal_comma or spreadsheet else "utf-8", newline="") as stream:
         _write(stream, names, rows, ";" if decimal_comma else ",", decimal_comma)
 
 
 def for_clipboard(table: Table, decimal_comma: bool) -> str:
+    """With tabs, as spreadsheets paste it."""
     stream = io.StringIO()
     _write(stream, list(table.columns), records(table), "\t", decimal_comma)
     return stream.getvalue()

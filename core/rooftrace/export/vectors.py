@@ -15,11 +15,11 @@ import pyogrio.raw
 import pyproj
 import shapely
 
-from rooftrace.export import Delivery, geopackage
+from rooftrace.export import Results, geopackage
 from rooftrace.export.columns import COLUMNS, target_table
 from rooftrace.export.on_earth import holds_crs, in_lonlat
+from rooftrace.files.plain_names import plain_folder
 from rooftrace.imagery.georeference import WGS84
-from rooftrace.plain_names import plain_folder
 from rooftrace.solids.footprints import footprints, footprints_in_image
 from rooftrace.solids.map_frame import utm_zone
 from rooftrace.table import objects
@@ -37,43 +37,45 @@ class _Placed(NamedTuple):
     crs: str | None
 
 
-def write_geojson(delivery: Delivery, path: Path) -> None:
-    place = delivery.scene.georeference
+def write_geojson(results: Results, path: Path) -> None:
+    """In WGS 84, as RFC 7946 asks."""
+    place = results.scene.georeference
     assert place
-    outlines = in_lonlat(footprints_in_image(delivery.scene, delivery.rows), place)
+    outlines = in_lonlat(footprints_in_image(results.scene, results.rows), place)
     stream = io.BytesIO()
     options = {"RFC7946": "YES", "COORDINATE_PRECISION": "9"}
     layer = {"driver": "GeoJSON", "layer": geopackage.LAYER, "layer_options": options}
-    _write_layer(stream, _Placed(outlines, "EPSG:4326"), _columns(delivery), **layer)
+    _write_layer(stream, _Placed(outlines, "EPSG:4326"), _columns(results), **layer)
     path.write_bytes(stream.getbuffer())
 
 
-def write_geopackage(delivery: Delivery, path: Path, earlier: Path) -> None:
+def write_geopackage(results: Results, path: Path, earlier: Path) -> None:
     """`path` becomes the GeoPackage `earlier`, if there is one, with its layer of targets added or replaced."""
     with plain_folder() as folder:
         file = folder / "file.gpkg"
         wanted = geopackage.copy_for_update(earlier, file) | {geopackage.LAYER}
         layer = {"driver": "GPKG", "layer": geopackage.LAYER, "layer_options": {"OVERWRITE": "YES"}}
-        _write_placed(delivery, path.name, file, _columns(delivery), **layer)
+        _write_placed(results, path.name, file, _columns(results), **layer)
         try:
             is_whole = geopackage.sound_layers(file) >= wanted
         except sqlite3.Error as error:
             raise OSError(_CUT_SHORT) from error
         about = pyogrio.read_info(file, layer=geopackage.LAYER)
         has_index = about["capabilities"]["fast_spatial_filter"]  # the last thing that GDAL writes
-        if not (is_whole and has_index and about["features"] == len(delivery.rows)):
+        if not (is_whole and has_index and about["features"] == len(results.rows)):
             raise OSError(_CUT_SHORT)
         shutil.copyfile(file, path)
 
 
-def write_shapefile(delivery: Delivery, path: Path) -> None:
-    columns = _columns(delivery)
+def write_shapefile(results: Results, path: Path) -> None:
+    """Its other parts are written beside `path`."""
+    columns = _columns(results)
     notes = objects(note.encode()[:_LONGEST_TEXT].decode(errors="ignore") for note in columns["note"])
     if cut := int((notes != columns["note"]).sum()):
-        delivery.notices.append(f"{path.name}: {cut} notes were cut to a Shapefile's 254 bytes; .gpkg keeps them whole")
+        results.notices.append(f"{path.name}: {cut} notes were cut to a Shapefile's 254 bytes; .gpkg keeps them whole")
     columns = {_SHORT_NAMES.get(name, name): column for name, column in (columns | {"note": notes}).items()}
     with plain_folder() as folder:
-        _write_placed(delivery, path.name, folder / "file.shp", columns, driver="ESRI Shapefile")
+        _write_placed(results, path.name, folder / "file.shp", columns, driver="ESRI Shapefile")
         parts = {part.suffix: part.read_bytes() for part in folder.iterdir()}
     if not _is_whole_shapefile(parts):
         raise OSError(_CUT_SHORT)
@@ -81,37 +83,39 @@ def write_shapefile(delivery: Delivery, path: Path) -> None:
         (path if ending == ".shp" else path.with_suffix(ending)).write_bytes(content)
 
 
-def _columns(delivery: Delivery) -> _Columns:
-    return dict(target_table(delivery.scene, delivery.rows).columns)
+def _columns(results: Results) -> _Columns:
+    return dict(target_table(results.scene, results.rows).columns)
 
 
-def _write_placed(delivery: Delivery, name: str, file: Path, columns: _Columns, **layer: Any) -> None:
+def _write_placed(results: Results, name: str, file: Path, columns: _Columns, **layer: Any) -> None:
     """Write in the image's CRS, or in its UTM zone if the format turns that CRS into another."""
-    scene, place = delivery.scene, delivery.scene.georeference
-    _write_layer(file, _on_the_map(delivery, name), columns, **layer)
+    scene = results.scene
+    place = results.scene.georeference
+    _write_layer(file, _on_the_map(results, name), columns, **layer)
     if place and place.on_earth and not holds_crs(pyogrio.read_info(file, layer=layer.get("layer"))["crs"], place):
         zone = pyproj.CRS.from_epsg(utm_zone(scene))
-        delivery.notices.append(
+        results.notices.append(
             f"{name}: the format cannot hold the image's CRS, so the outlines are in {zone.name}; x and y are not"
         )
         to_zone = pyproj.Transformer.from_crs(WGS84, zone, always_xy=True).transform
         outlines = shapely.transform(
-            footprints_in_image(scene, delivery.rows),
+            footprints_in_image(scene, results.rows),
             lambda points: np.column_stack(to_zone(*place.to_lonlat(points).T)),
         )
         _write_layer(file, _Placed(outlines, zone.to_wkt()), columns, **layer)
 
 
-def _on_the_map(delivery: Delivery, name: str) -> _Placed:
-    scene, place = delivery.scene, delivery.scene.georeference
+def _on_the_map(results: Results, name: str) -> _Placed:
+    scene = results.scene
+    place = results.scene.georeference
     if place:
-        outlines = shapely.transform(footprints_in_image(scene, delivery.rows), place.to_map)
+        outlines = shapely.transform(footprints_in_image(scene, results.rows), place.to_map)
         return _Placed(outlines, place.crs.to_wkt() if place.crs else None)
     if scene.frame_camera:
-        delivery.notices.append(f"{name} is in the camera's ground metres, and has no CRS")
-        return _Placed(footprints(scene, delivery.rows), None)
-    delivery.notices.append(f"{name} is in pixels, with y negative down the image, as a GIS shows a plain image")
-    return _Placed(shapely.transform(delivery.rows["outline"], lambda points: (points + 0.5) * [1, -1]), None)
+        results.notices.append(f"{name} is in the camera's ground metres, and has no CRS")
+        return _Placed(footprints(scene, results.rows), None)
+    results.notices.append(f"{name} is in pixels, with y negative down the image, as a GIS shows a plain image")
+    return _Placed(shapely.transform(results.rows["outline"], lambda points: (points + 0.5) * [1, -1]), None)
 
 
 def _write_layer(target: Path | io.BytesIO, placed: _Placed, columns: _Columns, **layer: Any) -> None:

@@ -17,7 +17,8 @@ _MEANINGS = {
 _PICTURES = (("red", "green", "blue"), ("infrared", "red", "green"), ("panchromatic",))
 _NAME_TAGS = ("BANDNAME", "BAND_NAME", "NAME", "DESCRIPTION", "LONG_NAME")
 _RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
-_ALPHA_SAMPLE, _MOST_ALPHA_LEVELS = 64, 16
+_ALPHA_SAMPLE = 64
+_MOST_ALPHA_LEVELS = 16
 
 
 def named_bands(dataset: Any) -> tuple[int, ...] | None:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rooftrace.errors import RooftraceError
+from rooftrace.geometry.windows import Grid, Shape
 from rooftrace.imagery.scene_file import CameraTable
-from rooftrace.imagery.windows import Grid, Shape
 
 
 class Camera(NamedTuple):
@@ -53,6 +53,7 @@ class Camera(NamedTuple):
 
     @property
     def tilt_deg(self) -> float:
+        """From straight down."""
         axis = self.matrix[2, :3]
         return math.degrees(math.atan2(math.hypot(axis[0], axis[1]), abs(axis[2])))
 
@@ -62,16 +63,15 @@ class Camera(NamedTuple):
         return self.matrix[:2, 2] / self.matrix[2, 2]
 
     def project(self, points: np.ndarray) -> np.ndarray:
+        """(…, 3) ground points as (…, 2) pixels."""
         projected = points @ self.matrix[:, :3].T + self.matrix[:, 3]
         return projected[..., :2] / projected[..., 2:]
 
     def to_ground(self, pixels: np.ndarray, height: Any = 0.0) -> np.ndarray:
         """(x, y) of the points at this height, or these heights, that the pixels show."""
         inverse = np.linalg.inv(self.matrix[:, [0, 1, 3]])
-        ray, lean = (
-            pixels @ inverse[:, :2].T + inverse[:, 2],
-            np.asarray(height)[..., None] * (inverse @ self.matrix[:, 2]),
-        )
+        ray = pixels @ inverse[:, :2].T + inverse[:, 2]
+        lean = np.asarray(height)[..., None] * (inverse @ self.matrix[:, 2])
         return ray[..., :2] * (1 + lean[..., 2:]) / ray[..., 2:] - lean[..., :2]
 
     def ground_steps(self, pixels: np.ndarray) -> np.ndarray:
@@ -82,5 +82,6 @@ class Camera(NamedTuple):
 
     def on(self, grid: Grid, origin: np.ndarray) -> "Camera":
         """The same camera, for the pixels of a window of a working grid."""
-        (x, y), (step_x, step_y) = grid.from_source(np.zeros(2)) - origin, grid
+        x, y = grid.from_source(np.zeros(2)) - origin
+        step_x, step_y = grid
         return Camera(np.array([[1 / step_x, 0, x], [0, 1 / step_y, y], [0, 0, 1]]) @ self.matrix)

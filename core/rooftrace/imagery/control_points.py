@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rooftrace.imagery.windows import Shape
+from rooftrace.geometry.windows import Shape
 
 MODEL_NAMES = {1: "affine", 2: "quadratic", 3: "cubic"}
 _GOOD_ENOUGH_PX = 0.25
@@ -39,7 +39,8 @@ def fit_control_points(pixels: np.ndarray, places: np.ndarray, shape: Shape) -> 
         return None
     to_pixels = np.linalg.inv(steps)
     corners = np.array([(x, y) for x in (0, shape[1] / 2, shape[1]) for y in (0, shape[0] / 2, shape[0])])
-    best, best_error = None, np.inf
+    best = None
+    best_error = np.inf
     for order in MODEL_NAMES:
         terms = _terms(pixels, shape, order)
         solver = np.linalg.pinv(terms)
@@ -50,7 +51,8 @@ def fit_control_points(pixels: np.ndarray, places: np.ndarray, shape: Shape) -> 
         misses = np.hypot(*((terms @ coefficients - places) @ to_pixels).T)
         left_out_error = _rms(misses / np.maximum(1 - np.einsum("ij,ji->i", terms, solver), 1e-6))
         if best is None or left_out_error < _CLEARLY_BETTER * best_error:
-            best, best_error = Polynomial(order, shape, coefficients, _rms(misses)), left_out_error
+            best = Polynomial(order, shape, coefficients, _rms(misses))
+            best_error = left_out_error
         if best_error < _GOOD_ENOUGH_PX:
             break
     return best

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from rooftrace.files.plain_names import readable
 from rooftrace.imagery.control_points import MODEL_NAMES
 from rooftrace.imagery.scene import Scene
-from rooftrace.plain_names import readable
 
 _DOUBTFUL_SIZE_RATIO = 1.5
 _SMALLEST_SCENE_M = 40
@@ -16,9 +16,12 @@ _SMALLEST_SCENE_M = 40
 
 def facts(scene: Scene) -> dict[str, Any]:
     """Plain values that JSON holds; None for what is unknown."""
-    raster, place, size = scene.raster, scene.georeference, scene.pixel_size
+    raster = scene.raster
+    place = scene.georeference
+    size = scene.pixel_size
     crs = place.crs if place else None
-    fit, own_size = place.fit if place else None, scene.georeferenced_size
+    fit = place.fit if place else None
+    own_size = scene.georeferenced_size
     authority = crs.to_authority() if crs else None
     centre = place.to_lonlat(scene.centre)[0] if place else np.full(2, np.nan)
     return {
@@ -49,6 +52,7 @@ def facts(scene: Scene) -> dict[str, Any]:
 
 
 def describe(scene: Scene) -> dict[str, str]:
+    """Titles and texts, for people."""
     known = facts(scene)
     used = ", ".join(map(str, known["bands_used"]))
     sizes = dict.fromkeys(f"{side:.3g}" for side in scene.pixel_size or ())
@@ -106,7 +110,9 @@ def _scale_notices(scene: Scene) -> Iterator[str]:
     if scene.pixel_size is None:
         yield "no pixel size is known; 1 m is assumed, and area_m2 is left empty; give --pixel-size"
         return
-    place, stated, own = scene.georeference, scene.stated_size, scene.georeferenced_size
+    place = scene.georeference
+    stated = scene.stated_size
+    own = scene.georeferenced_size
     if place and not place.crs:
         units = "" if stated else ", and its map units are taken for metres"
         yield f"the image has no CRS, so it has no longitudes{units}; give --crs or a .prj file"

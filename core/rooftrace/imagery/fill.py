@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.sampling import SMALL_IMAGE_PIXELS, sample_windows
-from rooftrace.imagery.windows import Shape, Window
 
 _WHITES = {1.0} | {2.0**bits - 1 for bits in range(8, 17)}
 _EXTREME_SPANS = 4  # a value this many times the picture's range beyond it is no measurement
@@ -23,7 +23,8 @@ _LONGEST_ROOF = 600  # pixels along the border
 _BORDER_SAMPLES = 17  # on each side of a large image
 _SMALLEST_BLACK_PATCH = 9  # pixels a side; smaller ones are shadows
 _RIM, _TINT = 2, 0.15  # pixels around the fill that resampling or compression may tint, and by what share of the range
-_BLOCK, _BLOCK_MARGIN = 2048, 512
+_BLOCK = 2048
+_BLOCK_MARGIN = 512
 _MOST_DRAWN_TONES = 16
 _FEWEST_PHOTOGRAPH_SAMPLES = 32 * 32
 _NEAR_CLIPPING, _CLIPPED_SHARE = 0.1, 0.3  # of the picture's range, and of the pixels beside tagged ones
@@ -38,6 +39,8 @@ class Extent(Enum):
 
 
 class Fill(NamedTuple):
+    """A value that stands where there is no imagery."""
+
     value: float
     extent: Extent
     tint: float  # a pixel on the rim is left out too if it is this near to the value
@@ -81,7 +84,8 @@ class Pixels:
         value = self._raster.nodata
         if self._raster.dtype != "uint8" or value not in (0, 255) or self._raster.has_palette:
             return None
-        beside, everywhere = [], []
+        beside = []
+        everywhere = []
         for window in sample_windows(self._raster.shape, lambda window, shape: np.zeros((1, 1, 1))):
             pixels = self._raster.read(window, tagged=False)
             tagged = _matching(pixels, value)
@@ -106,7 +110,8 @@ class Pixels:
             if not len(tones) or not np.ptp(tones) or (share < 0.5 and _is_drawing(tones)):
                 continue  # the ground of a drawing is real
             low, high = np.percentile(tones, [0.5, 99.5])
-            gap, span = max(low - value, value - high, 0), high - low
+            gap = max(low - value, value - high, 0)
+            span = high - low
             if not 0 <= value <= 255 and gap > _EXTREME_SPANS * span:
                 yield Fill(value, Extent.ALL, gap - span)
             elif frames and value <= min(low, 0):

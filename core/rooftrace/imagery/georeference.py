@@ -33,14 +33,17 @@ class Georeference:
 
     @property
     def kind(self) -> str:
+        """The word for it in `info`."""
         return "grid" if self.transform else "control points" if self.gcps else "RPCs"
 
     @property
     def on_earth(self) -> bool:
+        """Whether it gives longitudes and latitudes."""
         return self._to_wgs84 is not None
 
     @property
     def in_degrees(self) -> bool:
+        """Whether x is a longitude, which repeats every 360."""
         return bool(self.crs and self.crs.is_geographic and self.crs.axis_info[0].unit_name.lower() == "degree")
 
     def to_map(self, points: np.ndarray) -> np.ndarray:

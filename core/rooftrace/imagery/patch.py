@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.imagery.windows import Grid, Window
+from rooftrace.geometry.windows import Grid, Window
 
 
 class Patch(NamedTuple):

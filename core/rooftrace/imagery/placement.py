@@ -9,10 +9,10 @@ import pyproj
 from affine import Affine
 
 from rooftrace.errors import RooftraceError
-from rooftrace.files import read_text
+from rooftrace.files.sources import beside, world_files
+from rooftrace.files.text import read_text
 from rooftrace.imagery.control_points import fit_control_points
 from rooftrace.imagery.georeference import WGS84, Georeference, wrapped
-from rooftrace.sources import beside, world_files
 from rooftrace.typed_numbers import parse_number
 
 _LARGE_RESIDUAL_PX = 3.0
@@ -66,10 +66,12 @@ def parse_crs(text: str) -> pyproj.CRS:
 
 
 def is_crs_file(text: str) -> bool:
+    """Whether what the user gave as a CRS is a file's name."""
     return text.lower().endswith((".prj", ".wkt"))
 
 
 def read_crs(path: Path) -> pyproj.CRS:
+    """From a .prj file in any Unicode encoding."""
     text = read_text(path)
     try:
         return parse_crs(text)

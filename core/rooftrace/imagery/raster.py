@@ -17,13 +17,13 @@ from affine import Affine
 from rasterio.enums import ColorInterp, MaskFlags, Resampling
 
 from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.plain_names import is_utf8, plainly_named
+from rooftrace.files.sources import files_of
+from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.bands import alpha_band, named_bands, usual_bands
 from rooftrace.imagery.options import NO_NODATA
 from rooftrace.imagery.placement import read_georeference
-from rooftrace.imagery.vetting import vet, vet_compression, vet_page_number, vet_size
-from rooftrace.imagery.windows import Shape, Window
-from rooftrace.plain_names import is_utf8, plainly_named
-from rooftrace.sources import files_of
+from rooftrace.imagery.validation import validate, validate_compression, validate_page_number, validate_size
 
 _GDAL = {
     "GDAL_CACHEMAX": 256 * 2**20,
@@ -67,16 +67,16 @@ class Raster:
         ignore_exif: bool = False,
     ) -> None:
         self.path = path
-        self.header = vet(path, page)
+        self.header = validate(path, page)
         self.notices: list[str] = []
         self._lock = threading.Lock()
         with self._gdal():
             self._dataset = data = self._open(page)
-            vet_size(path, data.height, data.width)
+            validate_size(path, data.height, data.width)
             if not data.count or "complex" in data.dtypes[0]:
                 raise RooftraceError(f"{path}: holds no bands of ordinary numbers")
             if self.header.driver not in ("GTiff", "VRT"):
-                vet_compression(path, data.height * data.width)
+                validate_compression(path, data.height * data.width)
             self.band_count: int = data.count
             self.overviews: list[int] = data.overviews(1)
             self._alpha = alpha_band(data)
@@ -93,14 +93,17 @@ class Raster:
 
     @property
     def channels(self) -> int:
+        """1 or 3: the last axis of what `read` gives."""
         return len(self.bands) if self._palette is None else self._palette.shape[1]
 
     @property
     def has_palette(self) -> bool:
+        """Whether the stored values are indices of colours."""
         return self._palette is not None
 
     @property
     def is_lossy(self) -> bool:
+        """Whether it is compressed as JPEG."""
         compression = self._dataset.tags(ns="IMAGE_STRUCTURE").get("COMPRESSION", "")
         return self.header.driver == "JPEG" or compression.endswith("JPEG")
 
@@ -144,7 +147,7 @@ class Raster:
         dataset = rasterio.open(f"{prefix}{name}", driver=self.header.driver)
         if self.header.driver == "NITF":
             self.header = replace(self.header, pages=max(len(dataset.subdatasets), 1))
-            vet_page_number(self.path, page, self.header.pages)
+            validate_page_number(self.path, page, self.header.pages)
             if page > 1:
                 return rasterio.open(f"NITF_IM:{page - 1}:{name}", driver="NITF")
         return dataset

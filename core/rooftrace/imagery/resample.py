@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from rooftrace.imagery.windows import Grid, Shape, Window
+from rooftrace.geometry.windows import Grid, Shape, Window
 
 # Bounds the source pixels in memory at once, however strong the reduction.
 _STRIP_PIXELS = 2_000_000

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rooftrace.imagery.windows import Shape, Window
+from rooftrace.geometry.windows import Shape, Window
 
 SMALL_IMAGE_PIXELS = 6_000_000  # up to here the sample is the whole image
-_SIDE, _PER_SIDE = 320, 5
+_SIDE = 320
+_PER_SIDE = 5
 _FEWEST_WITH_DATA = 8  # in whole windows' worth of pixels
 _SCAN_STEP = 16
 _SCAN_ROWS = 8 * _SIDE

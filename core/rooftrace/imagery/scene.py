@@ -13,6 +13,8 @@ import numpy as np
 import pyproj
 
 from rooftrace.errors import RooftraceError
+from rooftrace.files.sources import files_of
+from rooftrace.geometry.windows import Grid, Shape, Window
 from rooftrace.imagery.camera import Camera
 from rooftrace.imagery.fill import Pixels
 from rooftrace.imagery.options import SceneOptions, parse_nodata
@@ -29,8 +31,6 @@ from rooftrace.imagery.scene_file import (
     scene_file_of,
 )
 from rooftrace.imagery.sun import Sun, sun_at
-from rooftrace.imagery.windows import Grid, Shape, Window
-from rooftrace.sources import files_of
 
 _KEPT_PIXELS = 17_000_000  # up to here the whole luminance image stays in memory
 _SAMPLE_COUNT = 100_000
@@ -63,7 +63,8 @@ class Scene:
     def __init__(self, path: str | os.PathLike[str], options: SceneOptions | None = None, **changes: Any) -> None:
         self.path = Path(path)
         self.options = options = _normalised(replace(options or SceneOptions(), **changes))
-        pixel_size, camera = options.pixel_size, options.camera
+        pixel_size = options.pixel_size
+        camera = options.camera
         if pixel_size is not None and not SMALLEST_PIXEL_M <= pixel_size <= LARGEST_PIXEL_M:
             limits = f"{SMALLEST_PIXEL_M:g} to {LARGEST_PIXEL_M:g} m"
             raise RooftraceError(f"{path}: a pixel size of {pixel_size:g} m is outside {limits}")
@@ -107,6 +108,7 @@ class Scene:
         return Camera.looking_down(steps, self.shape)
 
     def sun_at(self, moment: datetime) -> Sun:
+        """At the image's centre. Raises if that has no place on Earth."""
         if not (self.georeference and self.georeference.on_earth):
             raise RooftraceError("the image has no place on Earth, so a time does not give the sun")
         return sun_at(moment, *self.georeference.to_lonlat(self.centre)[0])
@@ -139,6 +141,7 @@ class Scene:
 
     @cached_property
     def pixels(self) -> Pixels:
+        """The raster without its untagged fill, which is sought on first use."""
         return Pixels(self.raster, guess=self.stated_nodata is None)
 
     @cached_property
@@ -151,6 +154,7 @@ class Scene:
         return self.pixels.read(window)
 
     def read_luminance(self, window: Window) -> np.ndarray:
+        """float32 (rows, columns) in the file's units. Do not write to it."""
         if self.shape[0] * self.shape[1] <= _KEPT_PIXELS:
             return self._whole_luminance[window.slices]
         return luminance(self.read(window))
@@ -243,6 +247,7 @@ class Scene:
 
     @cached_property
     def georeferenced_size(self) -> tuple[float, float] | None:
+        """`pixel_size` by the georeferencing alone; None if there is none, or it is implausible."""
         if self.georeference is None:
             return None
         along, down = np.linalg.norm(self.georeference.ground_steps(self.centre)[0], axis=1)

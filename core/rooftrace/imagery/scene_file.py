@@ -7,11 +7,12 @@ from typing import Annotated, Any
 
 from pydantic import AllowInfNan, BaseModel, ConfigDict, Field, Strict, ValidationError
 
-from rooftrace.errors import RooftraceError
-from rooftrace.files import read_toml, unknown_name
-from rooftrace.sources import SCENE_FILE_ENDING, beside
+from rooftrace.errors import RooftraceError, unknown_name
+from rooftrace.files.sources import SCENE_FILE_ENDING, beside
+from rooftrace.files.text import read_toml
 
-SMALLEST_PIXEL_M, LARGEST_PIXEL_M = 0.001, 100_000.0
+SMALLEST_PIXEL_M = 0.001
+LARGEST_PIXEL_M = 100_000.0
 
 Number = Annotated[float, Strict()]
 
@@ -21,6 +22,8 @@ class _Table(BaseModel):
 
 
 class CameraTable(_Table):
+    """A frame camera, as `docs/formats.md` defines it."""
+
     focal_px: Number | None = Field(None, gt=0)
     principal_point: tuple[Number, Number] | None = None
     position_m: tuple[Number, Number, Number] | None = None
@@ -29,6 +32,8 @@ class CameraTable(_Table):
 
 
 class SceneFile(_Table):
+    """Every key that a scene file may have."""
+
     pixel_size_m: Number | None = Field(None, ge=SMALLEST_PIXEL_M, le=LARGEST_PIXEL_M)
     sun_azimuth_deg: Number | None = Field(None, ge=0, le=360)
     sun_elevation_deg: Number | None = Field(None, gt=0, le=90)
@@ -39,6 +44,7 @@ class SceneFile(_Table):
 
 
 def scene_file_of(image: Path) -> Path:
+    """Where it would be; it need not exist."""
     return image.with_name(image.stem + SCENE_FILE_ENDING)
 
 
@@ -50,6 +56,7 @@ def read_scene_file(image: Path) -> SceneFile:
 
 
 def parse_camera(values: Mapping[str, Any]) -> CameraTable | None:
+    """Checked as the table of a scene file is."""
     return _parse({"camera": values}, "").camera
 
 

@@ -11,6 +11,8 @@ from rooftrace.imagery.camera import Camera
 
 
 class Sun(NamedTuple):
+    """Its direction from the ground."""
+
     azimuth: float  # degrees clockwise from north, towards the sun
     elevation: float | None = None  # degrees above the horizon
 
@@ -25,6 +27,7 @@ class Sun(NamedTuple):
         return math.nan if self.elevation is None else math.tan(math.radians(self.elevation))
 
     def checked(self) -> "Sun":
+        """Itself, or an error if it casts no shadow to measure."""
         if not 0 <= self.azimuth <= 360:
             raise RooftraceError(f"the sun's azimuth of {self.azimuth:g}° is outside 0 to 360")
         if self.elevation is not None and not 0 < self.elevation < 90:
@@ -35,6 +38,7 @@ class Sun(NamedTuple):
 
 
 def sun_at(moment: datetime, longitude: float, latitude: float) -> Sun:
+    """At a moment with a time zone, and a place in degrees. Raises if it is night there."""
     from astral import Observer, sun
 
     if moment.tzinfo is None:
@@ -54,4 +58,5 @@ def sun_from_shadow(camera: Camera, foot: np.ndarray, tip: np.ndarray) -> tuple[
 
 
 def elevation_from(height: float, shadow_length: float) -> float:
+    """Degrees, from a height and its shadow in one unit."""
     return math.degrees(math.atan2(height, shadow_length))

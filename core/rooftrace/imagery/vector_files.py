@@ -11,12 +11,12 @@ import numpy as np
 import pyproj
 import shapely
 
-from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.files import read_text, unknown_name
+from rooftrace.errors import RooftraceError, cause_of, unknown_name
+from rooftrace.files.plain_names import plainly_named
+from rooftrace.files.sources import files_of
+from rooftrace.files.text import read_text
 from rooftrace.imagery.georeference import WGS84
 from rooftrace.imagery.scene import Scene
-from rooftrace.plain_names import plainly_named
-from rooftrace.sources import files_of
 from rooftrace.table import objects
 
 VECTOR_ENDINGS = (".geojson", ".json", ".gpkg", ".shp", ".kml", ".kmz")
@@ -94,7 +94,9 @@ def layer_names(path: Path) -> list[str]:
 
 def to_pixels(path: Path, layer: Layer, scene: Scene) -> np.ndarray:
     """A layer's shapes in the scene's pixels. Footprints under a frame camera are raised to their roofs."""
-    shapes, crs, place = layer.shapes, layer.crs, scene.georeference
+    shapes = layer.shapes
+    crs = layer.crs
+    place = scene.georeference
     if crs and crs.is_geographic and (np.abs(shapely.total_bounds(shapes)) > (360, 90, 360, 90)).any():
         crs = None  # GeoJSON is always said to be in degrees, whatever was written into it
     if place:

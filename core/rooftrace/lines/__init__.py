@@ -1,4 +1,1 @@
-"""From pixels to straight lines. Lines are arrays of shape (n, 2, 2): line, end, then x and y.
-
-End `2 * k + e` is end `e` of line `k`, so the other end of the same line is `end ^ 1`.
-"""
+"""From pixels to straight lines, in the form that `rooftrace.geometry` describes."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rooftrace.compute.kernels import in_ranges, kernel, leaf
 from rooftrace.imagery.fill import continued
-from rooftrace.kernels import in_ranges, kernel, leaf
 
 
 class Gradient(NamedTuple):
@@ -17,7 +17,10 @@ class Gradient(NamedTuple):
 
 
 def gradient(grey: np.ndarray, *, sigma: float = 1.0) -> Gradient:
-    """Central differences of the image after Gaussian smoothing."""
+    """Central differences of an image after Gaussian smoothing.
+
+    `grey` is (rows, columns), from 0 to 1, with NaN for no-data, and `sigma` is in pixels.
+    """
     reach = max(1, round(3 * sigma))
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     return differentiate(grey, taps / taps.sum(), np.array([0.0, 1.0, 0.0]))
@@ -27,7 +30,8 @@ def differentiate(grey: np.ndarray, smoothing: np.ndarray, across: np.ndarray) -
     """Smooth with these taps each way, then take central differences, weighted over three rows or columns."""
     filled = continued(grey, mirrored=False)
     padded = np.pad(filled.astype(np.float32, copy=False), len(smoothing) // 2 + 1, "edge")
-    taps, weights = smoothing.astype(np.float32), (across / 2).astype(np.float32)
+    taps = smoothing.astype(np.float32)
+    weights = (across / 2).astype(np.float32)
     result = Gradient(*np.empty((3, *grey.shape), np.float32))
     in_ranges(lambda top, bottom: _differentiate(padded, taps, weights, top, bottom, *result), len(grey), 128)
     if filled is not grey:
@@ -37,13 +41,16 @@ def differentiate(grey: np.ndarray, smoothing: np.ndarray, across: np.ndarray) -
 
 
 def reference_gradient(magnitudes: np.ndarray, percentile: float) -> float:
-    """The paper's T, from a sample of gradient magnitudes."""
+    """The paper's T: this percentile, from 0 to 100, of a sample of gradient magnitudes. NaN is left out."""
     valid = magnitudes[~np.isnan(magnitudes)]
     return float(np.percentile(valid, percentile, method="nearest")) if len(valid) else 0.0
 
 
 def canny(slope: Gradient, *, low: float, high: float) -> np.ndarray:
-    """Boolean edge image: ridges of the gradient over `low` that reach `high`. Lone pixels are dropped."""
+    """Boolean (rows, columns): the ridges of the gradient (Canny 1986). Lone pixels are dropped.
+
+    A ridge is kept where it is at least `low` and is joined to a pixel of at least `high`. Both are tone per pixel.
+    """
     state = np.zeros(slope.magnitude.shape, np.uint8)
     limits = float(min(low, high)), float(high)
     in_ranges(lambda top, bottom: _suppress(*slope, *limits, top, bottom, state), len(state), 128)
@@ -70,15 +77,22 @@ def _differentiate(
             _accumulate(line, padded[top + i + k], taps[k])
         for k in range(len(taps)):
             _accumulate(smooth[i], line[k:], taps[k])
-    side, middle = weights[0], weights[1]
+    side = weights[0]
+    middle = weights[1]
     for i in range(bottom - top):
-        above, here, below = smooth[i], smooth[i + 1], smooth[i + 2]
-        across, down, size = dx[top + i], dy[top + i], magnitude[top + i]
+        above = smooth[i]
+        here = smooth[i + 1]
+        below = smooth[i + 2]
+        across = dx[top + i]
+        down = dy[top + i]
+        size = magnitude[top + i]
         for j in range(cols):
-            rising, falling = below[j + 2] - above[j], above[j + 2] - below[j]
+            rising = below[j + 2] - above[j]
+            falling = above[j + 2] - below[j]
             across[j] = middle * (here[j + 2] - here[j]) + side * (rising + falling)
         for j in range(cols):
-            rising, falling = below[j + 2] - above[j], above[j + 2] - below[j]
+            rising = below[j + 2] - above[j]
+            falling = above[j + 2] - below[j]
             down[j] = middle * (below[j + 1] - above[j + 1]) + side * (rising - falling)
         for j in range(cols):
             size[j] = np.sqrt(across[j] * across[j] + down[j] * down[j])
@@ -103,14 +117,23 @@ def _suppress(
 ) -> None:
     """Mark maxima along the gradient: 1 if weak, 2 if strong. Written without branches, to be vectorised."""
     for i in range(max(top, 1), min(bottom, len(size) - 1)):
-        above, here, below, across, down, out = size[i - 1], size[i], size[i + 1], dx[i], dy[i], state[i]
+        above = size[i - 1]
+        here = size[i]
+        below = size[i + 1]
+        across = dx[i]
+        down = dy[i]
+        out = state[i]
         for j in range(len(here) - 2):
-            x, y, value = across[j + 1], down[j + 1], here[j + 1]
+            x = across[j + 1]
+            y = down[j + 1]
+            value = here[j + 1]
             nw, n, ne, w, e = above[j], above[j + 1], above[j + 2], here[j], here[j + 2]
             sw, s, se = below[j], below[j + 1], below[j + 2]
-            steep, same = abs(y) > abs(x), x * y > 0
+            steep = abs(y) > abs(x)
+            same = x * y > 0
             share = min(abs(x), abs(y)) / max(abs(x), abs(y))
-            ahead, behind = (s if steep else e), (n if steep else w)
+            ahead = s if steep else e
+            behind = n if steep else w
             ahead += share * ((se if same else sw if steep else ne) - ahead)
             behind += share * ((nw if same else ne if steep else sw) - behind)
             # A step that lies between two pixels gives two equal maxima; only the first is kept.
@@ -130,22 +153,28 @@ def _hysteresis(state: np.ndarray) -> np.ndarray:
     around = (-cols - 1, -cols, -cols + 1, -1, 1, cols - 1, cols, cols + 1)
     size = 0
     for k in range(count):
-        p, touched = stack[k], False
+        p = stack[k]
+        touched = False
         for step in around:
             touched |= flat[p + step] == 2
         if touched:
-            flat[p], stack[size] = 2, p
+            flat[p] = 2
+            stack[size] = p
             size += 1
     while size:
         size -= 1
         p = stack[size]
         for step in around:
             if flat[p + step] == 1:
-                flat[p + step], stack[size] = 2, p + step
+                flat[p + step] = 2
+                stack[size] = p + step
                 size += 1
     edges = np.zeros((rows, cols), np.bool_)
     for i in range(1, rows - 1):
-        above, here, below, out = state[i - 1], state[i], state[i + 1], edges[i]
+        above = state[i - 1]
+        here = state[i]
+        below = state[i + 1]
+        out = edges[i]
         for j in range(cols - 2):
             others = above[j] | above[j + 1] | above[j + 2] | here[j] | here[j + 2]
             out[j + 1] = (here[j + 1] & (others | below[j] | below[j + 1] | below[j + 2]) & 2) != 0

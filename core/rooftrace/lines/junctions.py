@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.kernels import kernel, with_room
-from rooftrace.lines.geometry import cosine, crossing, group, locate
-from rooftrace.lines.neighbours import room_for
+from rooftrace.compute.kernels import kernel, with_room
+from rooftrace.geometry.graphs import group
+from rooftrace.geometry.neighbours import room_for
+from rooftrace.geometry.segments import LENGTH, UX, UY, cosine, crossing, locate
 from rooftrace.lines.support import LineSet, lines_near
 
 _END = 3.0  # a crossing this many pixels inside a line still counts as at its end
@@ -15,18 +16,22 @@ _LONGEST_REACH = 14.0
 
 
 class Junctions(NamedTuple):
+    """Where two lines meet at about a right angle."""
+
     pairs: np.ndarray  # (n, 2) lines
     points: np.ndarray
     is_tee: np.ndarray
 
     def take(self, chosen: np.ndarray) -> "Junctions":
+        """By indices or by a mask."""
         return Junctions(*(part[chosen] for part in self))
 
 
 def find_junctions(lines: LineSet, *, tolerance: float, reach: float) -> Junctions:
     """Lines within `tolerance` degrees of square that meet if each is extended by `reach` times its length."""
     found = _junctions(lines, math.sin(math.radians(tolerance)), float(reach)).reshape(-1, 5)
-    return Junctions(found[:, :2].astype(np.int64), np.ascontiguousarray(found[:, 2:4]), found[:, 4] > 0)
+    pairs, points, is_tee = np.hsplit(found, [2, 4])
+    return Junctions(pairs.astype(np.int64), np.ascontiguousarray(points), is_tee[:, 0] > 0)
 
 
 def left_chains(lines: LineSet, junctions: Junctions, *, shortest: float, longest: float) -> np.ndarray:
@@ -36,7 +41,8 @@ def left_chains(lines: LineSet, junctions: Junctions, *, shortest: float, longes
     Each side between two junctions is from `shortest` to `longest` pixels.
     """
     turns = _left_turns(lines, junctions.pairs, junctions.points).reshape(-1, 4)
-    source, target = turns[:, 0].astype(np.int64), turns[:, 1].astype(np.int64)
+    source = turns[:, 0].astype(np.int64)
+    target = turns[:, 1].astype(np.int64)
     order, starts = group(source, len(lines.ends))
     places = np.ascontiguousarray(turns[order, 2:])
     return _chains(source[order], target[order], places, starts, float(shortest), float(longest)).reshape(-1, 4)
@@ -45,10 +51,12 @@ def left_chains(lines: LineSet, junctions: Junctions, *, shortest: float, longes
 @kernel
 def _junctions(lines: LineSet, greatest_cosine: float, reach: float) -> np.ndarray:
     ends, axis = lines.ends, lines.axis
-    near, found, size = room_for(lines.near), np.empty(1024), 0
+    near = room_for(lines.near)
+    found = np.empty(1024)
+    size = 0
     for a in range(len(axis)):
-        extra = min(_END + reach * axis[a, 2], _LONGEST_REACH)
-        dx, dy = extra * axis[a, 0], extra * axis[a, 1]
+        extra = min(_END + reach * axis[a, LENGTH], _LONGEST_REACH)
+        dx, dy = extra * axis[a, UX], extra * axis[a, UY]
         count = lines_near(
             lines,
             ends[2 * a, 0] - dx,
@@ -62,14 +70,18 @@ def _junctions(lines: LineSet, greatest_cosine: float, reach: float) -> np.ndarr
         for k in range(count):
             b = near[k]
             # The longer line reaches farther, so it is the one that lists the pair.
-            if axis[b, 2] > axis[a, 2] or (axis[b, 2] == axis[a, 2] and b <= a) or cosine(axis, a, b) > greatest_cosine:
+            if (
+                axis[b, LENGTH] > axis[a, LENGTH]
+                or (axis[b, LENGTH] == axis[a, LENGTH] and b <= a)
+                or cosine(axis, a, b) > greatest_cosine
+            ):
                 continue
             x, y = crossing(ends, axis, a, b)
-            beyond_a = abs(locate(ends, axis, a, x, y)[0] - axis[a, 2] / 2) - axis[a, 2] / 2
-            beyond_b = abs(locate(ends, axis, b, x, y)[0] - axis[b, 2] / 2) - axis[b, 2] / 2
+            beyond_a = abs(locate(ends, axis, a, x, y)[0] - axis[a, LENGTH] / 2) - axis[a, LENGTH] / 2
+            beyond_b = abs(locate(ends, axis, b, x, y)[0] - axis[b, LENGTH] / 2) - axis[b, LENGTH] / 2
             if (
                 beyond_a <= extra
-                and beyond_b <= min(_END + reach * axis[b, 2], _LONGEST_REACH)
+                and beyond_b <= min(_END + reach * axis[b, LENGTH], _LONGEST_REACH)
                 and max(beyond_a, beyond_b) > -_END
             ):
                 found[size], found[size + 1], found[size + 2], found[size + 3] = a, b, x, y
@@ -82,18 +94,18 @@ def _junctions(lines: LineSet, greatest_cosine: float, reach: float) -> np.ndarr
 def _left_turns(lines: LineSet, pairs: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Rows of two directed lines, and how far along each the junction lies."""
     ends, axis = lines.ends, lines.axis
-    turns, size = np.empty(16 * len(pairs)), 0
+    turns = np.empty(16 * len(pairs))
+    size = 0
     for k in range(len(pairs)):
         for a, b in ((pairs[k, 0], pairs[k, 1]), (pairs[k, 1], pairs[k, 0])):
-            on_a, on_b = (
-                locate(ends, axis, a, points[k, 0], points[k, 1])[0],
-                locate(ends, axis, b, points[k, 0], points[k, 1])[0],
-            )
-            rightwards = axis[a, 0] * axis[b, 1] - axis[a, 1] * axis[b, 0] > 0  # rows run down
+            on_a = locate(ends, axis, a, points[k, 0], points[k, 1])[0]
+            on_b = locate(ends, axis, b, points[k, 0], points[k, 1])[0]
+            rightwards = axis[a, UX] * axis[b, UY] - axis[a, UY] * axis[b, UX] > 0  # rows run down
             for back in range(2):
                 other_back = back ^ rightwards
-                arriving, leaving = axis[a, 2] - on_a if back else on_a, axis[b, 2] - on_b if other_back else on_b
-                if arriving > _END and axis[b, 2] - leaving > _END:
+                arriving = axis[a, LENGTH] - on_a if back else on_a
+                leaving = axis[b, LENGTH] - on_b if other_back else on_b
+                if arriving > _END and axis[b, LENGTH] - leaving > _END:
                     turns[size], turns[size + 1], turns[size + 2], turns[size + 3] = (
                         2 * a + back,
                         2 * b + other_back,
@@ -108,7 +120,8 @@ def _left_turns(lines: LineSet, pairs: np.ndarray, points: np.ndarray) -> np.nda
 def _chains(
     source: np.ndarray, target: np.ndarray, places: np.ndarray, starts: np.ndarray, shortest: float, longest: float
 ) -> np.ndarray:
-    chains, size = np.empty(1024, np.int64), 0
+    chains = np.empty(1024, np.int64)
+    size = 0
     for i in range(len(source)):
         a, b = source[i], target[i]
         chains = with_room(chains, size + 4)
@@ -130,3 +143,30 @@ def _chains(
                             chains[size], chains[size + 1], chains[size + 2], chains[size + 3] = a, b, c, d
                             size += 4
     return chains[:size]
+
+
+def complete_chains(lines: LineSet, chains: np.ndarray) -> np.ndarray:
+    """(n, 4, 2) corners, where side k runs from corner k to the next and lies on the chain's line k.
+
+    A loop is its own box. Two lines make a parallelogram. Three are closed across the end of the longer arm.
+    """
+    present = chains >= 0
+    start, end = lines.ends[chains], lines.ends[chains ^ 1]
+    heading = (end - start) / lines.axis[chains >> 1, 2:]
+    corners = np.empty((len(chains), 4, 2))
+    with np.errstate(all="ignore"):  # absent lines give nonsense that is overwritten
+        for k in range(4):
+            along = _cross(start[:, k] - start[:, k - 1], heading[:, k]) / _cross(heading[:, k - 1], heading[:, k])
+            corners[:, k] = start[:, k - 1] + along[:, None] * heading[:, k - 1]
+    two = ~present[:, 2]
+    three = present[:, 2] & ~present[:, 3]
+    corners[two, 0], corners[two, 2] = start[two, 0], end[two, 1]
+    corners[two, 3] = start[two, 0] + end[two, 1] - corners[two, 1]
+    first, last = corners[three, 1], corners[three, 2]
+    arm = np.maximum(np.hypot(*(first - start[three, 0]).T), np.hypot(*(end[three, 2] - last).T))[:, None]
+    corners[three, 0], corners[three, 3] = first - arm * heading[three, 0], last + arm * heading[three, 2]
+    return corners
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

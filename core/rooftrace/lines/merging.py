@@ -1,22 +1,32 @@
 """Merging of collinear lines (Cardoso 1999, IV.E)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.kernels import in_ranges, kernel, leaf, with_room
-from rooftrace.lines.geometry import (
+from rooftrace.compute.kernels import in_ranges, kernel, leaf, with_room
+from rooftrace.geometry.graphs import components, group
+from rooftrace.geometry.neighbours import Index, gather, index_points, room_for
+from rooftrace.geometry.segments import (
+    LENGTH,
     RESOLUTION,
+    UX,
+    UY,
     are_nearest,
     axes,
-    components,
     cosine,
     gap,
-    group,
     locate,
     principal_axis,
 )
-from rooftrace.lines.neighbours import Index, gather, index_points, room_for
+
+
+class Merged(NamedTuple):
+    """Lines after merging."""
+
+    lines: np.ndarray  # (n, 2, 2)
+    clusters: np.ndarray  # (n,)
 
 
 def merge_collinear(
@@ -26,10 +36,19 @@ def merge_collinear(
     heading_tolerance: float = 20.0,
     alignment_tolerance: float = 5.0,
     offset: float = RESOLUTION,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The lines after merging, and their clusters. Lines of cluster -1 are dropped."""
+) -> Merged:
+    """Join lines that lie end to end in one cluster, unless a third line ends at the gap.
+
+    Args:
+        lines: (n, 2, 2), in pixels.
+        clusters: (n,). Lines of cluster -1 are dropped.
+        heading_tolerance: Degrees by which two lines' directions may differ.
+        alignment_tolerance: Degrees within which one line must lie, seen from an end of the other (equation 17).
+        offset: Pixels, side to side, beyond which two lines are parallels (equation 18).
+    """
     kept = np.flatnonzero(clusters >= 0)
-    lines, clusters = lines.take(kept, axis=0), clusters[kept]
+    lines = lines.take(kept, axis=0)
+    clusters = clusters[kept]
     ends, axis = lines.reshape(-1, 2), axes(lines)
     index = index_points(ends)
     rules = (
@@ -40,7 +59,7 @@ def merge_collinear(
     pairs = in_ranges(lambda a, b: _pairs(ends, axis, clusters, index, rules, a, b), len(ends), 4096)
     order, starts = group(components(len(lines), np.concatenate(pairs).reshape(-1, 2)), len(lines))
     merged, first = _merge_sets(ends, axis, order, starts, rules)
-    return merged, clusters[first]
+    return Merged(merged, clusters[first])
 
 
 @kernel
@@ -53,16 +72,20 @@ def _pairs(
     start: int,
     stop: int,
 ) -> np.ndarray:
-    near, beside, pairs, size = room_for(index), room_for(index), np.empty(1024, np.int64), 0
+    least_cosine, _, _ = rules
+    near = room_for(index)
+    beside = room_for(index)
+    pairs = np.empty(1024, np.int64)
+    size = 0
     for u in range(start, stop):
         a = u >> 1
-        count = gather(index, ends[u, 0], ends[u, 1], axis[a, 2], near)
+        count = gather(index, ends[u, 0], ends[u, 1], axis[a, LENGTH], near)
         pairs = with_room(pairs, size + 2 * count)
         for k in range(count):
             v, b = near[k], near[k] >> 1
-            if b <= a or cosine(axis, a, b) < rules[0] or clusters[a] != clusters[b]:
+            if b <= a or cosine(axis, a, b) < least_cosine or clusters[a] != clusters[b]:
                 continue
-            if gap(ends, u, v) >= min(axis[a, 2], axis[b, 2]) or not are_nearest(ends, u, v):
+            if gap(ends, u, v) >= min(axis[a, LENGTH], axis[b, LENGTH]) or not are_nearest(ends, u, v):
                 continue
             end_to_end = gap(ends, u ^ 1, v ^ 1) >= max(gap(ends, u, v ^ 1), gap(ends, u ^ 1, v))
             if not (end_to_end and _aligned(ends, axis, a, b, rules)):
@@ -80,13 +103,16 @@ def _pairs(
 @leaf
 def _aligned(ends: np.ndarray, axis: np.ndarray, a: int, b: int, rules: tuple[float, float, float]) -> bool:
     """Equation 17 or 18: seen from an end of one line, the other lies close to its direction."""
+    _, greatest_sine, greatest_offset = rules
     for line, other in ((a, b), (b, a)):
         h0 = locate(ends, axis, line, ends[2 * other, 0], ends[2 * other, 1])[1]
         h1 = locate(ends, axis, line, ends[2 * other + 1, 0], ends[2 * other + 1, 1])[1]
-        if h0 * h1 > 0 and max(abs(h0), abs(h1)) >= rules[2]:
+        if h0 * h1 > 0 and max(abs(h0), abs(h1)) >= greatest_offset:
             continue
         for end in (2 * line, 2 * line + 1):
-            if abs(h0) <= rules[1] * gap(ends, end, 2 * other) and abs(h1) <= rules[1] * gap(ends, end, 2 * other + 1):
+            if abs(h0) <= greatest_sine * gap(ends, end, 2 * other) and abs(h1) <= greatest_sine * gap(
+                ends, end, 2 * other + 1
+            ):
                 return True
     return False
 
@@ -99,7 +125,9 @@ def _merge_sets(
     starts: np.ndarray,
     rules: tuple[float, float, float],
 ) -> tuple[np.ndarray, np.ndarray]:
-    merged, first, count = np.empty((len(axis), 2, 2)), np.empty(len(axis), np.int64), 0
+    merged = np.empty((len(axis), 2, 2))
+    first = np.empty(len(axis), np.int64)
+    count = 0
     for k in range(len(axis)):
         members = order[starts[k] : starts[k + 1]]
         whole = len(members) > 1
@@ -120,13 +148,15 @@ def span(ends: np.ndarray, axis: np.ndarray, members: np.ndarray) -> tuple[float
     """The least-squares line through several lines, each a uniform rod, out to their farthest ends."""
     total = mx = my = xx = xy = yy = 0.0
     for a in members:
-        total += axis[a, 2]
-        mx += axis[a, 2] * (ends[2 * a, 0] + ends[2 * a + 1, 0]) / 2
-        my += axis[a, 2] * (ends[2 * a, 1] + ends[2 * a + 1, 1]) / 2
+        total += axis[a, LENGTH]
+        mx += axis[a, LENGTH] * (ends[2 * a, 0] + ends[2 * a + 1, 0]) / 2
+        my += axis[a, LENGTH] * (ends[2 * a, 1] + ends[2 * a + 1, 1]) / 2
     mx, my = mx / total, my / total
     for a in members:
         x, y = (ends[2 * a, 0] + ends[2 * a + 1, 0]) / 2 - mx, (ends[2 * a, 1] + ends[2 * a + 1, 1]) / 2 - my
-        ux, uy, length = axis[a, 0], axis[a, 1], axis[a, 2]
+        ux = axis[a, UX]
+        uy = axis[a, UY]
+        length = axis[a, LENGTH]
         own = length**3 / 12
         xx, xy, yy = (
             xx + length * x * x + own * ux * ux,

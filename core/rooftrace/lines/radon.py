@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from rooftrace.kernels import CORES, kernel, leaf, on_threads, with_room
-from rooftrace.lines.geometry import fit_segment
+from rooftrace.compute.kernels import CORES, kernel, leaf, on_threads, with_room
+from rooftrace.geometry.segments import fit_segment
 
-_ALIVE, _IN_BAND = 1, 2
+_ALIVE = 1
+_IN_BAND = 2
 _LONG_PEAK = 10
 
 
@@ -23,7 +24,22 @@ def primitive_lines(
     duplicate_distance: float = 2.0,
     weakest_peak: int = 2,
 ) -> np.ndarray:
-    """(n, 2, 2) lines from boolean images whose first pixel is at (x, y) = `origin`. Angles are degrees."""
+    """(n, 2, 2) straight lines through the pieces of edge that the rupture points part.
+
+    Each piece is searched for the peak of its Radon transform. The pixels on a band along the peak are split into
+    runs, a line is fitted to each, and their votes are taken back before the next peak is sought.
+
+    Args:
+        edges: Boolean (rows, columns).
+        ruptures: Boolean (rows, columns), true only on edges.
+        origin: (x, y) of the images' first pixel, which is added to the lines.
+        angle_step: Degrees between the directions of the transform.
+        band: The width of the band, in pixels.
+        shortest_run: The fewest pixels that a line is fitted to.
+        fit_tolerance: Degrees by which a fitted line may differ from its peak.
+        duplicate_distance: A line whose ends are both this many pixels from an earlier one's is dropped.
+        weakest_peak: A piece is finished when its peak has fewer votes than this.
+    """
     kinds = np.pad(edges.view(np.uint8) + ruptures.view(np.uint8), 1)
     pixels, starts = _pieces(kinds, shortest_run)
     angles = np.radians(np.arange(0, 180, angle_step))
@@ -54,24 +70,31 @@ def _pieces(kinds: np.ndarray, smallest: int) -> tuple[np.ndarray, np.ndarray]:
         seeds[count] = p
         count += flat[p] == 1
         ruptures += flat[p] == 2
-    pixels, lent = np.empty(count + 4 * ruptures + 1, np.int32), np.empty(ruptures + 1, np.int32)
+    pixels = np.empty(count + 4 * ruptures + 1, np.int32)
+    lent = np.empty(ruptures + 1, np.int32)
     starts = np.zeros(count + 1, np.int64)
     pieces = size = 0
     for seed in seeds[:count]:
         if flat[seed] != 1:
             continue
-        flat[seed], pixels[size] = 0, seed
-        head, size, borrowed = size, size + 1, 0
+        flat[seed] = 0
+        pixels[size] = seed
+        head = size
+        size = size + 1
+        borrowed = 0
         while head < size:
             for step in (-cols - 1, -cols, -cols + 1, -1, 1, cols - 1, cols, cols + 1):
                 p = pixels[head] + step
                 kind = flat[p]
-                flat[p], pixels[size], lent[borrowed] = 0, p, p
+                flat[p] = 0
+                pixels[size] = p
+                lent[borrowed] = p
                 size += kind == 1
                 borrowed += kind == 2
             head += 1
         for p in lent[:borrowed]:
-            flat[p], pixels[size] = 2, p
+            flat[p] = 2
+            pixels[size] = p
             size += 1
         if size - starts[pieces] >= smallest:
             pieces += 1
@@ -91,13 +114,18 @@ def _extract(
     rules: tuple[float, int, float, float, int],
 ) -> np.ndarray:
     half_band, shortest_run, least_cosine, duplicate_distance, weakest_peak = rules
-    cols, angles = shape[1], len(cos)
+    cols = shape[1]
+    angles = len(cos)
     state = np.zeros(shape[0] * cols, np.uint8)
-    votes, bins = np.empty(0, np.int16), np.empty(angles, np.uint32)
+    votes = np.empty(0, np.int16)
+    bins = np.empty(angles, np.uint32)
     longest = (shape[0] + cols) * int(3 * half_band + 3)
-    in_band, run, points = np.empty(longest, np.int64), np.empty(longest, np.int64), np.empty((longest, 2))
+    in_band = np.empty(longest, np.int64)
+    run = np.empty(longest, np.int64)
+    points = np.empty((longest, 2))
     spent = np.empty(longest, np.int64)
-    lines, size = np.empty(1024), 0
+    lines = np.empty(1024)
+    size = 0
     for k in range(len(starts) - 1):
         piece = pixels[starts[k] : starts[k + 1]]
         # Measuring from the piece's own middle makes its lines the same wherever the tile lies.
@@ -106,7 +134,9 @@ def _extract(
             row, col = divmod(p, cols)
             top, bottom, left, right = min(top, row), max(bottom, row), min(left, col), max(right, col)
             state[p] = _ALIVE
-        box, cx, cy = (top, bottom, left, right), (left + right) // 2, (top + bottom) // 2
+        box = (top, bottom, left, right)
+        cx = (left + right) // 2
+        cy = (top + bottom) // 2
         radius = int(math.hypot(right - cx, bottom - cy)) + 1
         width = 2 * radius + 1
         votes = with_room(votes, angles * width)
@@ -114,12 +144,15 @@ def _extract(
         sinogram[:] = 0
         for p in piece:
             _vote(sinogram, bins, p % cols - cx, p // cols - cy, radius, cos, sin, 1)
-        alive, first_line = len(piece), size
+        alive = len(piece)
+        first_line = size
         while alive >= shortest_run:
             cell = _peak(sinogram)
             if sinogram[cell] < weakest_peak:
                 break
-            nx, ny, rho = 1.0 * cos[cell // width], 1.0 * sin[cell // width], float(cell % width - radius)
+            nx = 1.0 * cos[cell // width]
+            ny = 1.0 * sin[cell // width]
+            rho = float(cell % width - radius)
             count = _mask_band(state, cols, box, cx, cy, nx, ny, rho, half_band, in_band)
             if sinogram[cell] >= _LONG_PEAK:
                 # A long line that falls between two cells peaks a few degrees off, and its ends leave the band.
@@ -152,7 +185,8 @@ def _extract(
             if used == 0:  # the peak is an accident of scattered pixels, and would be found for ever
                 for p in in_band[:count]:
                     if abs((p % cols - cx) * nx + (p // cols - cy) * ny - rho) <= 0.51 or sinogram[cell] >= _LONG_PEAK:
-                        state[p], spent[used] = 0, p
+                        state[p] = 0
+                        spent[used] = p
                         used += 1
             alive -= used
             if alive >= shortest_run:
@@ -174,7 +208,10 @@ def _vote(
     sin: np.ndarray,
     vote: int,
 ) -> None:
-    fx, fy, middle, width = np.float32(x), np.float32(y), np.float32(radius + 0.5), np.int32(2 * radius + 1)
+    fx = np.float32(x)
+    fy = np.float32(y)
+    middle = np.float32(radius + 0.5)
+    width = np.int32(2 * radius + 1)
     for a in range(len(bins)):
         bins[a] = np.int32(a) * width + np.int32(fx * cos[a] + fy * sin[a] + middle)
     for a in range(len(bins)):
@@ -184,14 +221,18 @@ def _vote(
 @leaf
 def _peak(sinogram: np.ndarray) -> int:
     """The first of the highest cells. It is found by blocks, since a plain maximum is vectorised."""
-    best, where = np.int16(-1), 0
+    best = np.int16(-1)
+    where = 0
     for start in range(0, len(sinogram), 512):
-        block, highest = sinogram[start : start + 512], np.int16(0)
+        block = sinogram[start : start + 512]
+        highest = np.int16(0)
         for k in range(len(block)):
             highest = max(highest, block[k])
         if highest > best:
-            best, where = highest, start
-    block, first = sinogram[where : where + 512], np.int16(512)
+            best = highest
+            where = start
+    block = sinogram[where : where + 512]
+    first = np.int16(512)
     for k in range(len(block)):
         first = min(first, np.int16(k) if block[k] == best else np.int16(512))
     return where + int(first)
@@ -215,7 +256,10 @@ def _mask_band(
     along, across = 1, cols
     if abs(nx) > abs(ny):
         top, bottom, left, right, nx, ny, along, across = left, right, top, bottom, ny, nx, cols, 1
-    count, reach, slope, offset = 0, half_band / abs(ny), nx / ny, rho / ny
+    count = 0
+    reach = half_band / abs(ny)
+    slope = nx / ny
+    offset = rho / ny
     for u in range(left, right + 1):
         middle = offset - u * slope
         for v in range(max(math.ceil(middle - reach), top), min(math.floor(middle + reach), bottom) + 1):
@@ -232,8 +276,10 @@ def _take_run(state: np.ndarray, cols: int, seed: int, run: np.ndarray) -> int:
     """List the band's pixels that are connected with `seed`, and unmark them."""
     if state[seed] != _IN_BAND:
         return 0
-    state[seed], run[0] = _ALIVE, seed
-    head, size = 0, 1
+    state[seed] = _ALIVE
+    run[0] = seed
+    head = 0
+    size = 1
     while head < size:
         for step in (-cols - 1, -cols, -cols + 1, -1, 1, cols - 1, cols, cols + 1):
             p = run[head] + step

@@ -4,15 +4,21 @@ import math
 
 import numpy as np
 
-from rooftrace.kernels import in_ranges, leaf
+from rooftrace.compute.kernels import in_ranges, leaf
+from rooftrace.geometry.interpolation import sample
 from rooftrace.lines.edges import Gradient
-from rooftrace.lines.sampling import sample
 
 _MOST_SAMPLES = 24
 
 
 def refine(lines: np.ndarray, slope: Gradient, *, selectivity: float, reach: float = 2.0) -> np.ndarray:
-    """Move and turn each line, each end by at most `reach` pixels, to where the measure is highest."""
+    """(n, 2, 2) lines, each moved and turned to where the segment measure is highest.
+
+    Args:
+        slope: The gradient, in the lines' pixels.
+        selectivity: The paper's k. A smaller one counts only gradients that are closely square to the line.
+        reach: The most pixels that an end may move.
+    """
     refined = np.array(lines, float)
     in_ranges(lambda a, b: _refine(refined[a:b], slope.dx, slope.dy, float(selectivity), float(reach)), len(lines))
     return refined
@@ -24,7 +30,8 @@ def segment_measure(
 ) -> float:
     """The mean along a segment of |G|·exp(−sin²Δθ / k), where Δθ is between the segment and the local edge."""
     length = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
-    count, total = min(max(int(length), 2), _MOST_SAMPLES), 0.0
+    count = min(max(int(length), 2), _MOST_SAMPLES)
+    total = 0.0
     for k in range(count):
         x, y = x0 + (x1 - x0) * (k + 0.5) / count, y0 + (y1 - y0) * (k + 0.5) / count
         gx, gy = sample(dx, x, y), sample(dy, x, y)
@@ -43,7 +50,10 @@ def _refine(lines: np.ndarray, dx: np.ndarray, dy: np.ndarray, selectivity: floa
         x0, y0, x1, y1 = lines[k, 0, 0], lines[k, 0, 1], lines[k, 1, 0], lines[k, 1, 1]
         length = math.hypot(x1 - x0, y1 - y0)
         nx, ny = (y0 - y1) / length, (x1 - x0) / length
-        best, first, second, step = segment_measure(dx, dy, x0, y0, x1, y1, selectivity), 0.0, 0.0, 0.5
+        best = segment_measure(dx, dy, x0, y0, x1, y1, selectivity)
+        first = 0.0
+        second = 0.0
+        step = 0.5
         while step > 0.1:
             moved = False
             for one, other in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
@@ -51,7 +61,10 @@ def _refine(lines: np.ndarray, dx: np.ndarray, dy: np.ndarray, selectivity: floa
                 if max(abs(a), abs(b)) <= reach:
                     value = segment_measure(dx, dy, x0 + a * nx, y0 + a * ny, x1 + b * nx, y1 + b * ny, selectivity)
                     if value > best * 1.001:
-                        best, first, second, moved = value, a, b, True
+                        best = value
+                        first = a
+                        second = b
+                        moved = True
             step = step if moved else step / 2
         lines[k, 0, 0], lines[k, 0, 1] = x0 + first * nx, y0 + first * ny
         lines[k, 1, 0], lines[k, 1, 1] = x1 + second * nx, y1 + second * ny

@@ -5,22 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.kernels import kernel, leaf, with_room
-from rooftrace.lines.geometry import axes
-from rooftrace.lines.neighbours import LINE_SPACING, Index, gather_along, index_lines, room_for
+from rooftrace.compute.kernels import kernel, leaf, with_room
+from rooftrace.geometry.neighbours import LINE_SPACING, Index, gather_along, index_lines, room_for
+from rooftrace.geometry.segments import UX, UY, axes
 
 
 class LineSet(NamedTuple):
     """Lines that can be searched by place."""
 
-    ends: np.ndarray
-    axis: np.ndarray
+    ends: np.ndarray  # (2n, 2)
+    axis: np.ndarray  # (n, 3), as from `axes`
     near: Index
 
     @classmethod
     def of(cls, lines: np.ndarray) -> "LineSet":
+        """From (n, 2, 2) lines."""
         lines = np.ascontiguousarray(lines, float)
         return cls(lines.reshape(-1, 2), axes(lines), index_lines(lines))
+
+    @property
+    def lines(self) -> np.ndarray:
+        """(n, 2, 2)."""
+        return self.ends.reshape(-1, 2, 2)
 
 
 @leaf
@@ -30,7 +36,7 @@ def overlap(
     """From where to where along a side a line lies under it, and how far to its right. Empty if it does not."""
     length = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
     ux, uy = (x1 - x0) / length, (y1 - y0) / length
-    if not abs(ux * lines.axis[line, 1] - uy * lines.axis[line, 0]) <= sine:
+    if not abs(ux * lines.axis[line, UY] - uy * lines.axis[line, UX]) <= sine:
         return 0.0, 0.0, 0.0
     ax, ay, bx, by = (
         lines.ends[2 * line, 0] - x0,
@@ -47,6 +53,7 @@ def overlap(
 
 @leaf
 def lines_near(lines: LineSet, x0: float, y0: float, x1: float, y1: float, reach: float, found: np.ndarray) -> int:
+    """Write to `found` at least the lines within `reach` pixels of a segment, and count them."""
     return gather_along(lines.near, x0, y0, x1, y1, reach + LINE_SPACING / 2, found)
 
 
@@ -58,9 +65,11 @@ def cover(low: float, high: float, length: float, parts: int) -> int:
 
 @leaf
 def count_bits(bits: int) -> int:
+    """How many are set. Numba has no `int.bit_count`."""
     count = 0
     while bits:
-        bits, count = bits & (bits - 1), count + 1
+        bits = bits & (bits - 1)
+        count = count + 1
     return count
 
 
@@ -70,14 +79,18 @@ def lines_under(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each ring: the paper's f, and how many lines are under it. Then those lines, ring after ring."""
     near = room_for(lines.near)
-    unsupported, counts = np.ones(len(starts) - 1), np.zeros(len(starts) - 1, np.int64)
-    found, size, last_ring = np.empty(256, np.int64), 0, np.full(len(lines.axis), -1)
+    unsupported = np.ones(len(starts) - 1)
+    counts = np.zeros(len(starts) - 1, np.int64)
+    found = np.empty(256, np.int64)
+    size = 0
+    last_ring = np.full(len(lines.axis), -1)
     for k in range(len(starts) - 1):
         ring = vertices[starts[k] : starts[k + 1]]
         perimeter = supported = 0.0
         for j in range(len(ring)):
             x0, y0, x1, y1 = ring[j - 1, 0], ring[j - 1, 1], ring[j, 0], ring[j, 1]
-            length, count = math.hypot(x1 - x0, y1 - y0), lines_near(lines, x0, y0, x1, y1, reach, near)
+            length = math.hypot(x1 - x0, y1 - y0)
+            count = lines_near(lines, x0, y0, x1, y1, reach, near)
             covered = 0
             found = with_room(found, size + count)
             for i in range(count):
@@ -85,8 +98,11 @@ def lines_under(
                 if high > low:
                     covered |= cover(low, high, length, 32)
                     if last_ring[near[i]] != k and high - low >= min(2.0, length / 2):
-                        found[size], last_ring[near[i]] = near[i], k
-                        size, counts[k] = size + 1, counts[k] + 1
-            perimeter, supported = perimeter + length, supported + length * count_bits(covered) / 32
+                        found[size] = near[i]
+                        last_ring[near[i]] = k
+                        size = size + 1
+                        counts[k] = counts[k] + 1
+            perimeter = perimeter + length
+            supported = supported + length * count_bits(covered) / 32
         unsupported[k] = 1 - supported / max(perimeter, 1e-9)
     return unsupported, counts, found[:size]

@@ -9,13 +9,13 @@ import numpy as np
 import shapely
 
 from rooftrace.evidence.footprint import measure
+from rooftrace.geometry.rings import largest_part
+from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import CameraTable
-from rooftrace.imagery.windows import Grid, Window
-from rooftrace.pipeline.recipes.shadow_stages import LONGEST_SHADOW_M, with_shadows
+from rooftrace.pipeline.recipes.shadow_stages import LONGEST_SHADOW_M, ShadowSettings, with_shadows
 from rooftrace.pipeline.settings import Settings
-from rooftrace.pipeline.stages import Cache, Context, Job, Tile
-from rooftrace.proposers.outlines import largest_part
+from rooftrace.pipeline.stages import Cache, Context, Tile, TileRun
 from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
@@ -25,6 +25,8 @@ _BLOCK = 1024  # pixels; outlines in one block share a reading of the image
 
 
 class Drawn(NamedTuple):
+    """An outline to measure, in source pixels."""
+
     outline: shapely.Geometry
     model: dict[str, Any]  # `MODEL_COLUMNS`, and the `camera_code` that they were fitted under
 
@@ -33,13 +35,15 @@ class OutlineMeasurer:
     """Measures outlines under one scene, and remembers the answers. Any thread may use it."""
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
-        self.scene, self._settings = scene, settings
+        self.scene = scene
+        self._settings = settings
         self._known: dict[tuple[shapely.Geometry, float], dict[str, Any]] = {}
         self._lock = threading.Lock()
 
     def serves(self, settings: Settings) -> bool:
         """Whether it would give the same answers under these settings."""
-        return all(getattr(settings, name) == getattr(self._settings, name) for name in ("shadow_darkness", "tallest"))
+        ours, theirs = self._settings.of(ShadowSettings), settings.of(ShadowSettings)
+        return (ours.shadow_darkness, ours.tallest) == (theirs.shadow_darkness, theirs.tallest)
 
     def rows(self, outlines: Sequence[Drawn]) -> list[dict[str, Any]]:
         """Each outline's place, area and luminance, and its height where that can be told."""
@@ -62,7 +66,7 @@ class OutlineMeasurer:
         window = Window.around(shapely.total_bounds(shapes)).grown(reach).clipped(scene.shape)
         rows = Table(**measure(scene, shapes))
         if min(window.shape):
-            run = Context(Job(scene, Tile(window, window), self._settings, Cache(0)), "shadows")
+            run = Context(TileRun(scene, Tile(window, window), self._settings, Cache(0)), "shadows")
             main_parts = rows.adding(outline=objects(map(largest_part, shapes)))
             rows = with_shadows(run, main_parts, np.empty((0, 2, 2)), Grid(), scene.sun).adding(outline=shapes)
             # With no lines there is no confidence worth reporting.

@@ -5,29 +5,21 @@ from typing import Any, NamedTuple
 
 from rooftrace.evidence.shadow import CONFIDENCE
 from rooftrace.pipeline.limits import checks
+from rooftrace.pipeline.presets import DECLARATIONS, recipe_for
+from rooftrace.pipeline.recipes import Evidence
 from rooftrace.pipeline.run import Detection
-from rooftrace.pipeline.settings import DECLARATIONS
 
-_ORIGINS = {
-    "cycle": "A cycle of {n:.0f} lines",
-    "region": "A roof region on {n:.0f} lines",
-    "rectangle": "A rectangle on {n:.0f} lines",
-    "loop": "A loop on {n:.0f} lines",
-    "model": "A 3-D model on {n:.0f} lines",
-}
-# A column that must be known, a label, and how to write the value.
-_EVIDENCE = (
-    ("roof_evidence", "roof evidence", "{roof_evidence:.2f}"),
-    ("parallelism", "P, G", "{parallelism:.2f}, {coverage:.2f}"),
-    ("height_m", "eaves", "{height_m:.1f} m, {roof} roof"),
-    ("vertical_height_m", "by its best vertical", "{vertical_height_m:.1f} m"),
-    ("shadow_length_m", "shadow", "{shadow_length_m:.1f} m long"),
-    ("shadow_cues", "shadow evidence", "{confidence}, {shadow_points:.0f} points: {shadow_cues}"),
-    ("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),
+_SHARED_EVIDENCE = (
+    Evidence("height_m", "eaves", "{height_m:.1f} m, {roof} roof"),
+    Evidence("shadow_length_m", "shadow", "{shadow_length_m:.1f} m long"),
+    Evidence("shadow_cues", "shadow evidence", "{confidence}, {shadow_points:.0f} points: {shadow_cues}"),
+    Evidence("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),
 )
 
 
 class Line(NamedTuple):
+    """One limit, with the candidate's value beside it."""
+
     label: str
     value: str
     limit: str
@@ -35,6 +27,8 @@ class Line(NamedTuple):
 
 
 class Explanation(NamedTuple):
+    """The content of Why?."""
+
     accepted: bool
     verdict: str
     origin: str
@@ -43,27 +37,33 @@ class Explanation(NamedTuple):
 
 
 def explain(detection: Detection, index: int) -> Explanation:
-    row, leader = detection.candidates.row(index), detection.leaders[index]
-    limits, broken = [], []
+    """For the candidate with this index."""
+    row = detection.candidates.row(index)
+    leader = detection.leaders[index]
+    limits = []
+    broken = []
     for check in checks(detection.candidates.take([index]), detection.settings):
-        value, limit, passed = check.values[0], check.limits[0], bool(check.passed[0])
-        # The largest area is worth a line only when it rejects, and the shadow only when one is asked for.
-        if not math.isnan(value) and not (
-            passed and check.setting in ("max_area", "min_shadow") and (check.at_most or not limit)
-        ):
+        value = check.values[0]
+        limit = check.limits[0]
+        passed = bool(check.passed[0])
+        is_idle = check.quiet and passed and (check.at_most or not limit)
+        if not (math.isnan(value) or is_idle):
             limits.append(
                 Line(check.label, _number(value), f"{'≤' if check.at_most else '≥'} {_number(limit)}", passed)
             )
-        broken += [DECLARATIONS[check.setting].label] * (not passed)
+        if not passed:
+            broken.append(DECLARATIONS[check.setting].label)
     if broken:
         verdict = "Rejected by " + " and ".join(broken)
     else:
         verdict = "Accepted" if leader >= 0 else "Passed over for a better outline of the same building"
-    origin = _ORIGINS[row["method"]].format(**row)
+    recipe = recipe_for(detection.settings)
+    origin = recipe.origins[row["method"]].format(**row)
     if leader >= 0 and (others := int((detection.leaders == leader).sum()) - 1):
         origin += f", joined with {others} more"
     row["confidence"] = CONFIDENCE[int(row.get("shadow", 0))]
-    evidence = {label: form.format(**row) for name, label, form in _EVIDENCE if _known(row.get(name))}
+    lines = (*recipe.evidence, *_SHARED_EVIDENCE)
+    evidence = {line.label: line.form.format(**row) for line in lines if _known(row.get(line.column))}
     if "height_m" not in row or not (
         (detection.scene.sun and detection.scene.sun.elevation) or _known(row["height_m"])
     ):

@@ -4,23 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.imagery.windows import Grid, Window
+from rooftrace.geometry.windows import Grid, Window
+from rooftrace.pipeline.stages import Stage
 
-ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#00c896", "#f0e442"
-BLUE, VERMILION, PURPLE, WHITE = "#2f8fe0", "#f0601a", "#e085c0", "#ffffff"
+ORANGE = "#e69f00"
+SKY = "#56b4e9"
+GREEN = "#00c896"
+YELLOW = "#f0e442"
+BLUE = "#2f8fe0"
+VERMILION = "#f0601a"
+PURPLE = "#e085c0"
+WHITE = "#ffffff"
 
 
 class Ink(NamedTuple):
+    """How one kind of thing in a layer is drawn. The width is in screen pixels."""
+
     label: str
     colour: str
     width: float = 1.2
     dash: float = 0.0  # the length of a dash and of a gap, in screen pixels
-
-
-class Layer(NamedTuple):
-    title: str
-    inks: tuple[Ink, ...]
-    fine: bool = True  # fades out when the view is far out
 
 
 class Strokes(NamedTuple):
@@ -41,40 +44,18 @@ class Shading(NamedTuple):
 
 Drawing = Strokes | Shading
 
-LAYERS = {
-    "evidence": Layer("Roof evidence", (Ink("", ORANGE, 6),), fine=False),
-    "edges": Layer("Edges", (Ink("", SKY),)),
-    "ruptures": Layer("Rupture points", (Ink("", VERMILION, 4.0),)),
-    "lines": Layer("Primitive lines", (Ink("", YELLOW),)),
-    "clusters": Layer(
-        "Line clusters", tuple(Ink("", c) for c in (ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE))
-    ),
-    "graph": Layer(
-        "Endpoint graph",
-        (
-            Ink("1 same line", WHITE),
-            Ink("2 near", YELLOW, 2.0),
-            Ink("3 corner", SKY),
-            Ink("4 T", VERMILION, 1.2, 2),
-            Ink("5 parallel", GREEN, 1.2, 5),
-        ),
-    ),
-    "segments": Layer("Traced segments", (Ink("", ORANGE),)),
-    "linears": Layer("Linked, refined lines", (Ink("", YELLOW),)),
-    "junctions": Layer("Junctions", (Ink("L", GREEN, 5), Ink("T", VERMILION, 3.5))),
-    "parallels": Layer("Parallels", (Ink("line", SKY), Ink("pairing", PURPLE, 1, 2))),
-    "rectangles": Layer("Rectangle hypotheses", (Ink("", ORANGE, 1),)),
-    "loops": Layer("Loops", (Ink("closed", GREEN), Ink("U shape", ORANGE, 1.2, 5), Ink("parallels", SKY, 1.2, 2))),
-    "shade": Layer("Shadow regions", (Ink("", BLUE, 6),), fine=False),
-    "labels": Layer(
-        "Line labels",
-        (Ink("neither", WHITE, 1, 2), Ink("horizontal", SKY), Ink("vertical", VERMILION, 1.8), Ink("both", YELLOW)),
-    ),
-    "boxes": Layer(
-        "Boxes", (Ink("pruned", PURPLE, 1, 2), Ink("flat roof", SKY), Ink("facet", ORANGE), Ink("wall", GREEN, 1.2, 5))
-    ),
-    "verticals": Layer("Verticals at corners", (Ink("", VERMILION, 2.2),)),
-    "models": Layer("Wireframes", (Ink("", WHITE, 1.2),), fine=False),
+
+class Layer(NamedTuple):
+    """Something that can be shown over the photograph."""
+
+    title: str
+    inks: tuple[Ink, ...]
+    draw: Stage[Drawing] | None = None  # for the layer of a stage
+    fine: bool = True  # fades out when the view is far out
+
+
+# What every method has after its own stages. These are drawn from the whole scene's results.
+RESULT_LAYERS = {
     "candidates": Layer("Candidates", (Ink("rejected", PURPLE, 1.2, 3), Ink("accepted", SKY, 1.6)), fine=False),
     # In the order of `marks.CHOICES["all"]`.
     "targets": Layer(
@@ -88,6 +69,7 @@ LAYERS = {
         ),
         fine=False,
     ),
+    "models": Layer("Wireframes", (Ink("", WHITE, 1.2),), fine=False),
     "reference": Layer(
         "Against the reference",
         (Ink("correct", GREEN, 2.0), Ink("false", VERMILION, 2.0, 7), Ink("missed", SKY, 2.0, 3)),

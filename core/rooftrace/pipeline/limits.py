@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.pipeline.settings import LINE_COUNTS, Settings
+from rooftrace.pipeline.settings import AREA, LINE_COUNTS, Settings
 from rooftrace.table import Table
 
 SHAPE_MEASURES = {"f": "f, share with no line", "w": "w, mean skew", "wmax": "wmax, worst skew"}
@@ -18,9 +18,11 @@ class Check(NamedTuple):
     values: np.ndarray
     limits: np.ndarray
     at_most: bool
+    quiet: bool = False  # see `Limit`
 
     @property
     def passed(self) -> np.ndarray:
+        """For each row."""
         # A measure that could not be taken rejects nothing.
         return ~(self.values > self.limits + 1e-9 if self.at_most else self.values < self.limits - 1e-9)
 
@@ -38,24 +40,19 @@ def area_or_pixels(candidates: Table) -> np.ndarray:
 
 
 def checks(candidates: Table, settings: Settings) -> list[Check]:
-    def fixed(label: str, setting: str, values: np.ndarray, at_most: bool) -> Check:
-        return Check(label, setting, values, np.full(len(values), getattr(settings, setting)), at_most)
-
-    area = area_or_pixels(candidates)
-    return [
-        fixed("score", "min_score", candidates["score"], False),
-        *(
-            Check(label, f"phi_{measure}", candidates[measure], phi(settings, measure, candidates["n"]), True)
-            for measure, label in SHAPE_MEASURES.items()
-        ),
-        fixed("area, m²", "min_area", area, False),
-        fixed("area, m²", "max_area", area, True),
-        fixed("shadow confidence", "min_shadow", candidates["shadow"], False),
-        fixed("shadow match", "min_shadow_match", candidates["shadow_match"], False),
-        fixed("share in deep shadow", "max_shaded", candidates["shaded"], True),
-        fixed("tone spread", "max_spread", candidates["tone_spread"], True),
-    ]
+    """Every limit, in the order in which the settings are declared."""
+    found = []
+    for name, about in settings.declarations().items():
+        if (measure := name.removeprefix("phi_")) in SHAPE_MEASURES:
+            limits = phi(settings, measure, candidates["n"])
+            found.append(Check(SHAPE_MEASURES[measure], name, candidates[measure], limits, at_most=True))
+        elif limit := about.limit:
+            values = area_or_pixels(candidates) if limit.column == AREA else candidates.optional(limit.column)
+            limits = np.full(len(values), getattr(settings, name))
+            found.append(Check(limit.label, name, values, limits, limit.at_most, limit.quiet))
+    return found
 
 
 def within_limits(candidates: Table, settings: Settings) -> np.ndarray:
+    """For each candidate, whether it passes every limit."""
     return np.logical_and.reduce([check.passed for check in checks(candidates, settings)])

@@ -1,5 +1,6 @@
 """Presets, and settings made from a preset, a file and single values."""
 
+import importlib
 import json
 import os
 from collections.abc import Iterable, Mapping
@@ -9,14 +10,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import ValidationError, create_model
 
-from rooftrace.bundled import RESOURCES
-from rooftrace.errors import RooftraceError
-from rooftrace.files import read_toml, unknown_name
-from rooftrace.pipeline.settings import DECLARATIONS, Settings
+from rooftrace.errors import RooftraceError, unknown_name
+from rooftrace.files.bundled import RESOURCES
+from rooftrace.files.text import read_toml
+from rooftrace.files.writing import written_whole
+from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
+from rooftrace.pipeline.recipes import Recipe
+from rooftrace.pipeline.settings import Settings
 from rooftrace.typed_numbers import may_be_thousands, parse_number
-from rooftrace.writing import written_whole
 
 DEFAULT_PRESET = "assisted"
 SETTINGS_FORMAT = 1
@@ -33,18 +36,51 @@ class Preset:
     candidate_noun: str
     target_noun: str
     stages: list[str]  # whose settings apply
-    layers: list[str]
     defaults: dict[str, Any]
 
     @property
+    def recipe(self) -> Recipe:
+        """The method's stages, settings and layers."""
+        return importlib.import_module(f"rooftrace.pipeline.recipes.{self.name}").RECIPE
+
+    @property
+    def layers(self) -> dict[str, Layer]:
+        """By name, in the order of the stages."""
+        titles = {
+            "candidates": self.candidate_noun,
+            "targets": self.target_noun,
+            "models": RESULT_LAYERS["models"].title,
+        }
+        return self.recipe.layers | {name: RESULT_LAYERS[name]._replace(title=title) for name, title in titles.items()}
+
+    @property
     def setting_names(self) -> list[str]:
+        """Those that apply, in the order of `stages`."""
         return [name for stage in self.stages for name, about in DECLARATIONS.items() if about.stage == stage]
 
 
 @cache
 def presets() -> dict[str, Preset]:
+    """By name, in the order in which they are offered."""
     found = [Preset(path.stem, **read_toml(path)) for path in (RESOURCES / "presets").glob("*.toml")]
     return {preset.name: preset for preset in sorted(found, key=lambda preset: preset.order)}
+
+
+def recipe_for(settings: Settings) -> Recipe:
+    """The recipe of the settings' preset."""
+    return presets()[settings.preset].recipe
+
+
+def _with_every_group() -> type[Settings]:
+    """Any setting is accepted under any preset, so that one list of values can serve them all."""
+    groups = dict.fromkeys(group for preset in presets().values() for group in preset.recipe.settings)
+    # Pydantic lists the fields of the last base first.
+    bases: Any = (*reversed(groups), Settings)
+    return create_model("AllSettings", __base__=bases, __module__=__name__)
+
+
+AllSettings = _with_every_group()
+DECLARATIONS = AllSettings.declarations()
 
 
 def make_settings(
@@ -68,7 +104,7 @@ def make_settings(
         raise RooftraceError(f"{'' if preset else source}{problem}; choose from {', '.join(presets())}")
     if stored.pop("preset", name) != name:
         raise RooftraceError(f"{source}these settings are not for the preset '{name}'")
-    settings = Settings(preset=name, **presets()[name].defaults)
+    settings = AllSettings(preset=name, **presets()[name].defaults)
     return changed(changed(settings, stored, source), values or {})
 
 
@@ -81,7 +117,7 @@ def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> 
             raise RooftraceError(f"{source}{name} = {value!r}: expected {describe_range(name)}")
     typed = {name: _typed(getattr(settings, name), value) for name, value in values.items()}
     try:
-        return Settings.model_validate(settings.model_dump() | typed)
+        return AllSettings.model_validate(settings.model_dump() | typed)
     except ValidationError as error:
         name = str(error.errors()[0]["loc"][0])
         raise RooftraceError(f"{source}{name} = {values[name]!r}: expected {describe_range(name)}") from error
@@ -96,7 +132,9 @@ def _typed(present: Any, value: Any) -> Any:
 
 
 def describe_range(name: str) -> str:
-    about, kind = DECLARATIONS[name], Settings.model_fields[name].annotation
+    """What a setting accepts, in words."""
+    about = DECLARATIONS[name]
+    kind = AllSettings.model_fields[name].annotation
     if kind in (bool, str):
         return "true or false" if kind is bool else "a file name"
     return f"a {'whole ' * (kind is int)}number from {about.low:g} to {about.high:.10g}"

@@ -1,6 +1,5 @@
 """Run a preset over a scene, tile by tile."""
 
-import importlib
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -9,22 +8,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rooftrace.errors import Cancelled, RooftraceError
+from rooftrace.compute.kernels import CORES
+from rooftrace.errors import Cancelled, RooftraceError, never
+from rooftrace.geometry.windows import Window, split
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Window, split
-from rooftrace.kernels import CORES
 from rooftrace.pipeline.drawn import OutlineMeasurer
 from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.limits import within_limits
-from rooftrace.pipeline.recipes import MARGIN, Proposal, Recipe
+from rooftrace.pipeline.presets import recipe_for
+from rooftrace.pipeline.recipes import MARGIN, Proposal
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
-from rooftrace.pipeline.stages import Cache, Job, Tile
+from rooftrace.pipeline.stages import Cache, Tile, TileRun
 from rooftrace.table import Table
 
-# In pixels of the finest grid that a preset works on.
-_TILE = 1536
+_TILE = 1536  # in pixels of the finest grid that a preset works on
+_MEMORY = 700 * 2**20
 SMALLEST_TILE = 64
 _DRAWN_TILES = 4
 _MOSAIC_TILES = 8
@@ -54,6 +54,7 @@ class Detection:
 
     @property
     def scene(self) -> Scene:
+        """The image that it is of."""
         return self.pool.scene
 
     @property
@@ -75,31 +76,34 @@ class Watcher:
     """How a run reports, and is stopped. These are called from worker threads."""
 
     progress: Callable[[float, str], None] = lambda share, stage: None
-    cancelled: Callable[[], bool] = lambda: False
+    cancelled: Callable[[], bool] = never
     part_done: Callable[[Detection], None] | None = None
-
-
-def recipe_for(settings: Settings) -> Recipe:
-    return importlib.import_module(f"rooftrace.pipeline.recipes.{settings.preset}").RECIPE
 
 
 class Pipeline:
     """Detection on one scene, for one thread at a time.
 
-    With `memory` 0 nothing is kept for a later run, nor are rejected candidates.
+    `memory` is how many bytes of stages to keep for later runs. Without `keep_rejected`, candidates outside the
+    limits are dropped tile by tile and nothing is kept at all, which suits one run on a mosaic.
     """
 
-    def __init__(self, scene: Scene, *, tile: int | None = None, memory: int = 700 * 2**20) -> None:
+    def __init__(
+        self, scene: Scene, *, tile: int | None = None, memory: int = _MEMORY, keep_rejected: bool = True
+    ) -> None:
         if tile is not None and tile < SMALLEST_TILE:
             raise RooftraceError(f"{scene.path}: a tile must be at least {SMALLEST_TILE} pixels wide")
-        self.scene, self.cache, self._tile = scene, Cache(memory), tile
+        self.scene = scene
+        self.cache = Cache(memory if keep_rejected else 0)
+        self._tile = tile
+        self._keep_rejected = keep_rejected
         self._pools: dict[bool, tuple[list[Proposal], Pool]] = {}  # the last complete one, and the last partial
         self._finished: Settings | None = None
         self._measurer: OutlineMeasurer | None = None
 
     def tiles(self, settings: Settings, region: Window | None = None) -> list[Tile]:
         """All tiles, or those that reach a region."""
-        recipe, shape = recipe_for(settings), self.scene.shape
+        recipe = recipe_for(settings)
+        shape = self.scene.shape
         step = min(recipe.finest_grid(self.scene, settings))
         margin = round(MARGIN * step)
         # It grows by doubling, so that a slider seldom changes the tiles.
@@ -126,13 +130,15 @@ class Pipeline:
         watcher: Watcher | None = None,
     ) -> Detection:
         """Tiles in `view` go first, and have these `layers` drawn. Tiles outside `region` are left out."""
-        watcher, recipe = watcher or Watcher(), recipe_for(settings)
+        watcher = watcher or Watcher()
+        recipe = recipe_for(settings)
         recipe.check(self.scene)
         tiles = self.tiles(settings, region)
         view = view or Window.whole(self.scene.shape)
         visible = [tile for tile in tiles if tile.core.overlaps(view)]
         drawn = self.tiles_in_view(settings, view)
-        drawings: dict[str, list[tuple[Window, Drawing]]] = {name: [] for name in layers if name in recipe.layers}
+        drawers = {name: layer.draw for name, layer in recipe.layers.items() if name in layers and layer.draw}
+        drawings: dict[str, list[tuple[Window, Drawing]]] = {name: [] for name in drawers}
         done: dict[Tile, Proposal] = {}
 
         def announce(stage: str) -> None:
@@ -141,15 +147,16 @@ class Pipeline:
             watcher.progress(len(done) / len(tiles), stage)
 
         def work(tile: Tile) -> tuple[Proposal, dict[str, Drawing]]:
-            job = Job(self.scene, tile, settings, self.cache, announce)
-            return self.propose(job), {name: job(recipe.layers[name]) for name in drawings if tile in drawn}
+            tile_run = TileRun(self.scene, tile, settings, self.cache, announce)
+            return self.propose(tile_run), {name: tile_run(draw) for name, draw in drawers.items() if tile in drawn}
 
         queue = tiles  # row by row, so that a file in strips is decoded once
         if watcher.part_done:
             queue = sorted(tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view)))
         # On a mosaic even a new limit takes a while, so the visible part is shown without waiting to see.
         mosaic = len(tiles) > _MOSAIC_TILES and settings != self._finished
-        shown, pause = time.monotonic(), -1.0 if mosaic else _PAUSE
+        shown = time.monotonic()
+        pause = -1.0 if mosaic else _PAUSE
         with ThreadPoolExecutor(CORES, "rooftrace-tile") as threads:
             for tile, (proposal, own) in zip(queue, threads.map(work, queue), strict=True):
                 done[tile] = proposal
@@ -164,11 +171,14 @@ class Pipeline:
         self._finished = settings
         return self.select([done[tile] for tile in tiles], settings, drawings, True)
 
-    def propose(self, job: Job) -> Proposal:
-        proposal = job(recipe_for(job.settings).proposal)
-        if self.cache.memory:
+    def propose(self, tile_run: TileRun) -> Proposal:
+        """One tile's candidates."""
+        proposal = tile_run(recipe_for(tile_run.settings).proposal)
+        if self._keep_rejected:
             return proposal
-        return proposal._replace(candidates=proposal.candidates.take(within_limits(proposal.candidates, job.settings)))
+        return proposal._replace(
+            candidates=proposal.candidates.take(within_limits(proposal.candidates, tile_run.settings))
+        )
 
     def select(
         self,
@@ -177,6 +187,7 @@ class Pipeline:
         drawings: dict[str, list[tuple[Window, Drawing]]],
         complete: bool,
     ) -> Detection:
+        """Targets from the tiles' proposals, which are in the order of `tiles`."""
         if complete not in self._pools or list(map(id, self._pools[complete][0])) != list(map(id, proposals)):
             tables = [proposal.candidates for proposal in proposals] or [Proposal.empty(self.scene).candidates]
             self._pools[complete] = proposals, Pool(self.scene, Table.concat(tables))

@@ -7,7 +7,7 @@ Every tile that the roof reaches does so, and selection keeps one of their outli
 import numpy as np
 import shapely
 
-from rooftrace.imagery.windows import Shape, Window
+from rooftrace.geometry.windows import Shape, Window
 from rooftrace.pipeline.stages import Context, Stage
 from rooftrace.table import Table
 
@@ -25,18 +25,21 @@ def cut_by(window: Window, outlines: np.ndarray, shape: Shape, margin: int) -> n
 
 def whole_roofs(run: Context, pieces: np.ndarray, regions: Stage[Table], margin: int) -> Table:
     """The candidates of the stage `regions` that complete the outlines `pieces`, which the tile's window cuts."""
-    shape, found = run.scene.shape, list[Table]()
+    shape = run.scene.shape
+    found = list[Table]()
     for piece in pieces[np.argsort(-shapely.area(pieces), kind="stable")]:
         if any(_completes(table["outline"], piece).any() for table in found):
             continue
         open_sides = cut_by(run.tile.window, np.array([piece]), shape, margin)[0]
-        window, step = Window.around(piece.bounds).grown(margin), margin
+        window = Window.around(piece.bounds).grown(margin)
+        step = margin
         while True:
             top, left, bottom, right = (np.array(window) + open_sides * np.array([-1, -1, 1, 1]) * step).tolist()
             window = Window(top, left, bottom, right).clipped(shape)
             seen = run.on(window, regions)
             roofs = seen.take(_completes(seen["outline"], piece))
-            open_sides, step = cut_by(window, roofs["outline"], shape, margin).any(axis=0), 2 * step
+            open_sides = cut_by(window, roofs["outline"], shape, margin).any(axis=0)
+            step = 2 * step
             if not open_sides.any() or np.prod(window.shape) > (_MOST_MARGINS * margin) ** 2:
                 break
         found.append(roofs)

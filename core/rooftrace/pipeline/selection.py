@@ -7,15 +7,14 @@ import numpy as np
 import shapely
 
 from rooftrace.evidence.footprint import measure
+from rooftrace.geometry.graphs import components, group
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rasterising import sides_of
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.spans import sides_of
-from rooftrace.kernels import kernel
-from rooftrace.lines.geometry import components, group
-from rooftrace.proposers.outlines import Ragged
 from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
-_OF_THE_SHADOW = ("height_m", "ridge_height_m", "roof", "shadow", "shadow_length_m")
+_OF_THE_SHADOW = {"height_m", "ridge_height_m", "roof", "shadow", "shadow_length_m"}
 _SAME_BUILDING = 0.3
 _SEAM = 0.002  # closes the hairline cracks between outlines that share a side
 
@@ -24,18 +23,23 @@ class Pool:
     """A scene's candidates, with what is worth working out once for all settings of the limits."""
 
     def __init__(self, scene: Scene, candidates: Table) -> None:
-        self.scene, self.candidates = scene, candidates
+        self.scene = scene
+        self.candidates = candidates
         self._lock = threading.Lock()
-        self._examined, self._pairs, self._shared = np.zeros(len(candidates), bool), np.empty((0, 2), int), np.empty(0)
+        self._examined = np.zeros(len(candidates), bool)
+        self._pairs = np.empty((0, 2), int)
+        self._shared = np.empty(0)
         self._united: dict[bytes, int] = {}
         self._unions = Table(**measure(scene, np.empty(0, object)))
 
     @cached_property
     def tree(self) -> shapely.STRtree:
+        """Of the candidates' outlines."""
         return shapely.STRtree(self.candidates["outline"])
 
     @cached_property
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """As from `sides_of`, for drawing."""
         return sides_of(self.candidates["outline"])
 
     def sharing_lines(self, accepted: np.ndarray, also: np.ndarray | None = None) -> np.ndarray:
@@ -45,7 +49,8 @@ class Pool:
         """
         owners, lines = self._line_uses
         used = accepted[owners]
-        owners, lines = owners[used], lines[used]
+        owners = owners[used]
+        lines = lines[used]
         same = np.flatnonzero(lines[:-1] == lines[1:])
         pairs = np.column_stack([owners[same], owners[same + 1]])
         leaders = components(len(accepted), pairs if also is None else np.concatenate([pairs, also]))
@@ -54,16 +59,20 @@ class Pool:
     def best_of_overlapping(self, accepted: np.ndarray, merit: np.ndarray) -> np.ndarray:
         """Leaders, where each accepted candidate stands alone unless a better one covers the same building."""
         pairs, _ = self.overlaps(accepted, _SAME_BUILDING)
-        kept = _keep_best(
-            np.argsort(-merit, kind="stable"), accepted, pairs.ravel(), *group(pairs.ravel(), len(accepted))
-        )
+        rank = np.argsort(np.argsort(-merit, kind="stable"))
+        better_first = np.where((rank[pairs[:, 0]] < rank[pairs[:, 1]])[:, None], pairs, pairs[:, ::-1])
+        kept = accepted.copy()
+        for better, worse in better_first[np.argsort(rank[better_first[:, 0]], kind="stable")].tolist():
+            if kept[better]:
+                kept[worse] = False
         return np.where(kept, np.arange(len(kept)), -1)
 
     def overlaps(self, among: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
         """(k, 2) pairs that have more than this share of the smaller one in common, and that common area."""
         with self._lock:
             # Most candidates are never accepted, so overlaps are worked out as they come to be needed.
-            new, outlines = np.flatnonzero(among & ~self._examined), self.candidates["outline"]
+            new = np.flatnonzero(among & ~self._examined)
+            outlines = self.candidates["outline"]
             if len(new):
                 self._examined[new] = True
                 fresh, other = self.tree.query(outlines[new])
@@ -72,7 +81,8 @@ class Pool:
                 pairs = pairs[shapely.intersects(*outlines[pairs.T])]  # far quicker than an empty intersection
                 self._pairs = np.concatenate([self._pairs, pairs])
                 self._shared = np.concatenate([self._shared, shapely.area(shapely.intersection(*outlines[pairs.T]))])
-            pairs, shared = self._pairs, self._shared
+            pairs = self._pairs
+            shared = self._shared
         chosen = among[pairs].all(axis=1) & (shared > share * self.candidates["area_px"][pairs].min(axis=1))
         return pairs[chosen], shared[chosen]
 
@@ -93,7 +103,7 @@ class Pool:
             for k in several[np.isnan(targets["height_m"][several])]:
                 members = groups.values[groups.starts[k] : groups.starts[k + 1]]
                 best = members[np.argmax(np.isfinite(candidates["height_m"][members]))]
-                for name in _OF_THE_SHADOW:
+                for name in _OF_THE_SHADOW & targets.columns.keys():
                     targets[name][k] = candidates[name][best]
         targets = on_the_ground(self.scene, targets)
         return targets.take(np.lexsort([targets["coord_j"], targets["coord_i"]]))
@@ -122,15 +132,3 @@ def unite(groups: np.ndarray) -> np.ndarray:
     return objects(
         shapely.union_all(shapely.buffer(members, _SEAM, join_style="mitre")).simplify(4 * _SEAM) for members in groups
     )
-
-
-@kernel
-def _keep_best(
-    order: np.ndarray, accepted: np.ndarray, rivals: np.ndarray, places: np.ndarray, starts: np.ndarray
-) -> np.ndarray:
-    kept = accepted.copy()
-    for candidate in order:
-        if kept[candidate]:
-            for place in places[starts[candidate] : starts[candidate + 1]]:
-                kept[rivals[place ^ 1]] = False
-    return kept

@@ -12,8 +12,8 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Window
 from rooftrace.pipeline.settings import Settings
 from rooftrace.table import Table
 
@@ -30,6 +30,8 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stage(Generic[_Value]):
+    """A step of a method; see `stage`."""
+
     name: str
     function: Callable[["Context"], _Value]
     scene_wide: bool
@@ -55,13 +57,15 @@ class Cache:
     def __init__(self, memory: int) -> None:
         self.runs: Counter[str] = Counter()
         """How often each stage has been computed."""
-        self.memory, self.used = memory, 0
+        self.memory = memory
+        self.used = 0
         self.scene_wide_lock = threading.RLock()
         self._lock = threading.Lock()
         self._kept: dict[tuple[Stage[Any], Tile | None], _Entry] = {}
         self._recent: OrderedDict[tuple[Stage[Any], Tile | None], _Entry] = OrderedDict()
 
     def get(self, stage: Stage[Any], tile: Tile | None, settings: Settings) -> _Entry | None:
+        """None unless there is a result whose settings are all unchanged."""
         with self._lock:
             entry = (self._kept if stage.keep else self._recent).get((stage, tile))
             if entry is None or any(getattr(settings, name) != value for name, value in entry.depends_on.items()):
@@ -71,6 +75,7 @@ class Cache:
             return entry
 
     def put(self, stage: Stage[Any], tile: Tile | None, entry: _Entry) -> None:
+        """Keep a result, and evict the least recently used beyond the memory limit."""
         with self._lock:
             self.runs[stage.name] += 1
             if stage.keep and (self.memory or stage.scene_wide):
@@ -84,7 +89,7 @@ class Cache:
 
 
 @dataclass
-class Job:
+class TileRun:
     """The work on one tile with one set of settings."""
 
     scene: Scene
@@ -92,12 +97,13 @@ class Job:
     settings: Settings
     cache: Cache
     announce: Callable[[str], None] = lambda name: None  # told of each stage before it runs; may raise Cancelled
-    _held: dict[Stage[Any], _Entry] = field(default_factory=dict)  # safe from eviction until the job ends
+    _held: dict[Stage[Any], _Entry] = field(default_factory=dict)  # safe from eviction until this run ends
 
     def __call__(self, stage: Stage[_Value]) -> _Value:
         return cast(_Value, self.entry(stage).value)
 
     def entry(self, stage: Stage[Any]) -> _Entry:
+        """A stage's result, with the settings that it depends on."""
         if stage not in self._held:
             if stage.scene_wide:
                 with self.cache.scene_wide_lock:
@@ -120,29 +126,38 @@ class Job:
 class Context:
     """What a stage is given. Call it with another stage to get that stage's result."""
 
-    def __init__(self, job: Job, name: str) -> None:
-        self.scene, self.tile, self._job, self._name = job.scene, job.tile, job, name
+    def __init__(self, tile_run: TileRun, name: str) -> None:
+        self.scene = tile_run.scene
+        self.tile = tile_run.tile
+        self._tile_run = tile_run
+        self._name = name
         self.depends_on: dict[str, Any] = {}
-        self.settings = cast(Settings, _Recorder(job.settings, self.depends_on))
+        self.settings = cast(Settings, _Recorder(tile_run.settings, self.depends_on))
 
     def __call__(self, stage: Stage[_Value]) -> _Value:
-        return self._ask(self._job, stage)
+        return self._ask(self._tile_run, stage)
 
     def on(self, window: Window, stage: Stage[_Value]) -> _Value:
         """A tile stage's result on some other window. Scene-wide stages take their samples this way."""
-        job = self._job
-        return self._ask(Job(job.scene, Tile(window, window), job.settings, job.cache, job.announce), stage)
+        tile_run = self._tile_run
+        return self._ask(
+            TileRun(tile_run.scene, Tile(window, window), tile_run.settings, tile_run.cache, tile_run.announce), stage
+        )
 
-    def _ask(self, job: Job, stage: Stage[_Value]) -> _Value:
-        entry = job.entry(stage)
+    def _ask(self, tile_run: TileRun, stage: Stage[_Value]) -> _Value:
+        entry = tile_run.entry(stage)
         self.depends_on.update(entry.depends_on)
-        job.announce(self._name)
+        tile_run.announce(self._name)
         return cast(_Value, entry.value)
 
 
 class _Recorder:
     def __init__(self, settings: Settings, read: dict[str, Any]) -> None:
-        self._settings, self._read = settings, read
+        self._settings = settings
+        self._read = read
+
+    def of(self, group: type) -> "_Recorder":
+        return self
 
     def __getattr__(self, name: str) -> Any:
         self._read[name] = value = getattr(self._settings, name)

@@ -4,18 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.kernels import kernel
+from rooftrace.compute.kernels import kernel
+from rooftrace.geometry.boxes import distinct, side_lengths, side_vectors
+from rooftrace.geometry.interpolation import bilinear
+from rooftrace.geometry.segments import LENGTH
 from rooftrace.lines.edges import Gradient
+from rooftrace.lines.junctions import complete_chains
 from rooftrace.lines.refinement import segment_measure
-from rooftrace.lines.sampling import sample
 from rooftrace.lines.support import LineSet
-from rooftrace.proposers.boxes import complete_chains, distinct, side_lengths, side_vectors
 
 LOOP, U_SHAPE, PARALLELS = range(3)
-_LIKE_LENGTH, _LIKE_TONE = 0.7, 0.1
+_LIKE_LENGTH = 0.7
+_LIKE_TONE = 0.1
 
 
 class Loops(NamedTuple):
+    """Four-sided outlines, with the two terms of their score."""
+
     corners: np.ndarray  # (n, 4, 2)
     kinds: np.ndarray
     parallelism: np.ndarray  # the paper's P
@@ -34,26 +39,38 @@ def find_loops(
     shortest: float,
     longest: float,
 ) -> Loops:
-    """A missing side is added if its segment measure is at least `closing` times that of the sides present."""
+    """Boxes from closed chains, from U shapes, and from like parallels, all in working pixels.
+
+    Args:
+        chains: (n, 4), from `left_chains`.
+        parallels: (m, 2), from `find_parallels`.
+        grey: (rows, columns), from 0 to 1.
+        selectivity: k of the segment measure.
+        closing: A missing side is added if its measure is at least this share of that of the sides present.
+        shortest: The least length of a side.
+        longest: The greatest.
+    """
     chains = chains[chains[:, 2] >= 0]
     chains = chains[np.argsort(chains[:, 3] < 0, kind="stable")]  # a loop comes before the U shapes within it
     pair_corners, pairs = _between(lines, parallels, grey)
     corners = np.concatenate([complete_chains(lines, chains), pair_corners])
     members = np.concatenate([chains >> 1, np.insert(pairs, [1, 2], -1, axis=1)])
-    sides, present = side_lengths(corners), members >= 0
+    sides = side_lengths(corners)
+    present = members >= 0
     kept = np.flatnonzero((sides.min(axis=1) >= shortest) & (sides.max(axis=1) <= longest))
     strength = _side_measures(corners[kept], slope.dx, slope.dy, float(selectivity))
     typical = (strength * present[kept]).sum(axis=1) / present[kept].sum(axis=1)
     kept = kept[(present[kept] | (strength >= closing * typical[:, None])).all(axis=1)]
     kept = kept[distinct(corners[kept])]
-    drawn = np.where(present[kept], lines.axis[members[kept], 2], 0.5 * sides[kept])  # an added side counts half
+    drawn = np.where(present[kept], lines.axis[members[kept], LENGTH], 0.5 * sides[kept])  # an added side counts half
     return Loops(corners[kept], 4 - present[kept].sum(axis=1), *loop_terms(corners[kept], drawn))
 
 
 def loop_terms(corners: np.ndarray, line_lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """P and G of equation 2. A line that runs past its corners counts against the loop as a short one does."""
     sides = side_lengths(corners)
-    heading, weights = side_vectors(corners) / sides[..., None], line_lengths / line_lengths.sum(axis=1, keepdims=True)
+    heading = side_vectors(corners) / sides[..., None]
+    weights = line_lengths / line_lengths.sum(axis=1, keepdims=True)
     parallel = np.abs((heading * np.roll(heading, 2, axis=1)).sum(axis=2))
     return (weights * parallel).sum(axis=1), (weights * np.minimum(line_lengths / sides, sides / line_lengths)).sum(
         axis=1
@@ -62,9 +79,11 @@ def loop_terms(corners: np.ndarray, line_lengths: np.ndarray) -> tuple[np.ndarra
 
 def _between(lines: LineSet, pairs: np.ndarray, grey: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rectangles between parallels of like length whose inner sides have a like tone, and those pairs."""
-    pairs = pairs[lines.axis[pairs[:, 1], 2] >= _LIKE_LENGTH * lines.axis[pairs[:, 0], 2]]
+    pairs = pairs[lines.axis[pairs[:, 1], LENGTH] >= _LIKE_LENGTH * lines.axis[pairs[:, 0], LENGTH]]
     a, b = pairs.T
-    start, end, normal = lines.ends[2 * a], lines.ends[2 * a + 1], lines.axis[a, 1::-1] * (1, -1)
+    start = lines.ends[2 * a]
+    end = lines.ends[2 * a + 1]
+    normal = lines.axis[a, 1::-1] * (1, -1)
     across = normal * (((lines.ends[2 * b] + lines.ends[2 * b + 1]) / 2 - start) * normal).sum(axis=1, keepdims=True)
     corners = np.stack([start, end, end + across, start + across], axis=1)
     alike = _tone_differences(corners, grey) <= _LIKE_TONE
@@ -87,15 +106,11 @@ def _side_measures(corners: np.ndarray, dx: np.ndarray, dy: np.ndarray, selectiv
     return measures
 
 
-@kernel
 def _tone_differences(corners: np.ndarray, grey: np.ndarray) -> np.ndarray:
-    differences = np.zeros(len(corners))
-    for k in range(len(corners)):
-        c = corners[k]
-        for along in (0.2, 0.4, 0.6, 0.8):
-            for across, sign in ((0.2, 0.25), (0.8, -0.25)):
-                x = c[0, 0] + along * (c[1, 0] - c[0, 0]) + across * (c[3, 0] - c[0, 0])
-                differences[k] += sign * sample(
-                    grey, x, c[0, 1] + along * (c[1, 1] - c[0, 1]) + across * (c[3, 1] - c[0, 1])
-                )
-    return np.abs(differences)
+    """Between the strips just inside the first side of each box and just inside the opposite one; NaN off the image."""
+    origin = corners[:, 0]
+    along = corners[:, 1] - corners[:, 0]
+    across = corners[:, 3] - corners[:, 0]
+    steps = np.array([0.2, 0.4, 0.6, 0.8])[:, None, None]
+    near, far = (bilinear(grey, origin + steps * along + depth * across).mean(axis=0) for depth in (0.2, 0.8))
+    return np.abs(near - far)

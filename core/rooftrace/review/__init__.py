@@ -1,1 +1,1 @@
-"""The work of the analyst: marks, the project file that keeps them, and judging against a reference."""
+"""The analyst's work: marks, edits, the project file, and learning from marks."""

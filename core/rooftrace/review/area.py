@@ -20,6 +20,8 @@ class AreaOffImage(RooftraceError):
 
 
 class Area(NamedTuple):
+    """What was read from an area's file."""
+
     regions: np.ndarray  # polygons on the image, in its pixels
     notices: Sequence[str]
 

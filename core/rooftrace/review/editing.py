@@ -10,9 +10,9 @@ import shapely
 from shapely import ops
 
 from rooftrace.errors import RooftraceError
+from rooftrace.geometry.rings import largest_part
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.selection import unite
-from rooftrace.proposers.outlines import largest_part
 from rooftrace.review.marks import (
     CORRECT,
     DRAWN,
@@ -35,13 +35,15 @@ _SMALLEST_PX = 2.0
 
 
 def row_of(rows: Table, number: int) -> dict[str, Any] | None:
+    """The row of the target with this number, if there is one."""
     place = int(np.searchsorted(rows["target_id"], number))
     return rows.row(place) if place < len(rows) and rows["target_id"][place] == number else None
 
 
 def set_status(project: Project, numbers: Sequence[int], status: str) -> None:
     """Mark targets. Clearing the mark of one that the analyst drew deletes it."""
-    removed, added = [], []
+    removed = []
+    added = []
     for old, mark in _marks(project, numbers):
         drawn = mark.origin.get("method") in (DRAWN, TRACED, PROMOTED)
         removed += old
@@ -54,6 +56,7 @@ def set_status(project: Project, numbers: Sequence[int], status: str) -> None:
 
 
 def set_note(project: Project, number: int, note: str) -> None:
+    """A target keeps a mark as long as it has a note."""
     # Lone surrogates, which a paste can bring, have no place in any file format.
     note = note.encode(errors="replace").decode()
     for old, mark in _marks(project, [number]):
@@ -70,7 +73,7 @@ def add_missed(project: Project, scene: Scene, points: np.ndarray, method: str =
 def promote(project: Project, candidate: dict[str, Any]) -> int:
     """Take a rejected candidate for a missed building."""
     return _add_missed(
-        project, candidate["outline"], origin_of(candidate, project.ledger.camera) | {"method": PROMOTED}
+        project, candidate["outline"], origin_of(candidate, project.review.camera) | {"method": PROMOTED}
     )
 
 
@@ -81,20 +84,21 @@ def add_area(project: Project, scene: Scene, points: np.ndarray, status: str) ->
 
 def set_regions(project: Project, regions: Iterable[shapely.Geometry], source: Path) -> None:
     """Put those of the file `source` in the place of the regions that there are."""
-    old = [mark for mark in project.ledger.marks.values() if mark.status == REGION]
+    old = [mark for mark in project.review.marks.values() if mark.status == REGION]
     new = [Mark(project.new_id(), REGION, region) for region in regions]
     project.change_marks("loading of an area", old, new, area=str(source.absolute()))
 
 
 def delete_area(project: Project, x: float, y: float) -> None:
     """Delete the smallest zone or region at a point."""
-    areas = [mark for mark in project.ledger.marks.values() if mark.status in (ZONE, REGION)]
+    areas = [mark for mark in project.review.marks.values() if mark.status in (ZONE, REGION)]
     here = sorted((mark for mark in areas if shapely.intersects_xy(mark.outline, x, y)), key=lambda m: m.outline.area)
     if here:
         project.change_marks(f"delete {here[0].status}", here[:1], [])
 
 
 def vertices_of(outline: shapely.Geometry) -> np.ndarray:
+    """(n, 2): the outer ring of an outline's largest part."""
     return shapely.get_coordinates(largest_part(outline).exterior)[:-1]
 
 
@@ -108,6 +112,7 @@ def reshape(project: Project, scene: Scene, number: int, points: np.ndarray) -> 
 
 
 def merge(project: Project, numbers: Sequence[int]) -> int:
+    """Make one target of several, and give its number."""
     if len(numbers) < 2:
         raise RooftraceError("select two or more targets to merge")
     parts = shapely.get_parts([mark.outline for _, mark in _marks(project, numbers)])
@@ -118,6 +123,7 @@ def merge(project: Project, numbers: Sequence[int]) -> int:
 
 
 def split(project: Project, number: int, cut: np.ndarray) -> list[int]:
+    """Cut a target along an (n, 2) line, and give the parts' numbers, the largest first."""
     ((_, mark),) = _marks(project, [number])
     parts = [part for part in ops.split(mark.outline, shapely.LineString(cut)).geoms if part.area >= _SMALLEST_PX]
     if len(parts) < 2:
@@ -129,23 +135,23 @@ def _marks(project: Project, numbers: Sequence[int]) -> list[tuple[list[Mark], M
     """For each target, its present mark if it has one, and a mark that describes it."""
     found = []
     for number in numbers:
-        row = row_of(project.ledger.rows(), number)
+        row = row_of(project.review.rows(), number)
         if row is None:
             raise RooftraceError(f"there is no target {number}")
-        old = [project.ledger.marks[row["mark"]]] if row["mark"] else []
+        old = [project.review.marks[row["mark"]]] if row["mark"] else []
         found.append(
             (
                 old,
                 old[0]
                 if old
-                else Mark(project.new_id(), "", row["outline"], number, "", origin_of(row, project.ledger.camera)),
+                else Mark(project.new_id(), "", row["outline"], number, "", origin_of(row, project.review.camera)),
             )
         )
     return found
 
 
 def _add_missed(project: Project, outline: shapely.Geometry, origin: dict[str, Any]) -> int:
-    mark = Mark(project.new_id(), MISSED, outline, project.ledger.next_number(), "", origin)
+    mark = Mark(project.new_id(), MISSED, outline, project.review.next_number(), "", origin)
     project.change_marks("add missed building", [], [mark])
     return mark.number
 
@@ -159,7 +165,7 @@ def _replace(project: Project, label: str, numbers: Sequence[int], outlines: Seq
         MISSED if missed else CORRECT if len(marks) > 1 or marks[0].status in (UNREVIEWED, FALSE) else marks[0].status
     )
     note = "; ".join(dict.fromkeys(mark.note for mark in marks if mark.note))
-    first = project.ledger.next_number()
+    first = project.review.next_number()
     new_numbers = [numbers[0], *range(first, first + len(outlines) - 1)]
     added = [replace(mark, status=REPLACED) for mark in marks if mark.status != MISSED]
     origin: dict[str, Any] = {"method": DRAWN if missed else EDITED}
@@ -172,6 +178,7 @@ def _replace(project: Project, label: str, numbers: Sequence[int], outlines: Seq
 
 
 def outline_on(scene: Scene, points: np.ndarray) -> shapely.Polygon:
+    """A valid polygon on the image from (n, 2) drawn points. Raises if they enclose nothing there."""
     rows, cols = scene.shape
     drawn = largest_part(shapely.Polygon(points if len(points) >= 3 else None))
     outline = largest_part(drawn.intersection(shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5)))

@@ -8,16 +8,17 @@ import numpy as np
 
 from rooftrace.errors import RooftraceError
 from rooftrace.evidence.classifier import Classifier, classifier_from
-from rooftrace.files import read_text
+from rooftrace.files.text import read_text
+from rooftrace.files.writing import written_whole
 from rooftrace.pipeline.limits import area_or_pixels, within_limits
-from rooftrace.pipeline.presets import presets
+from rooftrace.pipeline.presets import DECLARATIONS, presets
 from rooftrace.pipeline.run import Detection
-from rooftrace.pipeline.settings import DECLARATIONS
 from rooftrace.review.marks import CORRECT, FALSE, MISSED, Mark
 from rooftrace.review.navigation import candidate_of
-from rooftrace.writing import written_whole
 
-_FEWEST_MARKS, _FOLDS, _CONTROLS = 5, 5, 3
+_FEWEST_MARKS = 5
+_FOLDS = 5
+_CONTROLS = 3
 _TRIALS = {name: np.arange(0.2, 3.01, 0.05) for name in ("phi_f", "phi_w", "phi_wmax")}
 _TRIALS |= {"min_score": np.arange(0.05, 0.96, 0.01), "min_area": np.arange(0, 301, 5.0)}
 
@@ -35,13 +36,16 @@ def learn(detection: Detection, marks: Iterable[Mark], base: str) -> tuple[str, 
     if "features" not in detection.candidates:
         raise RooftraceError("only the assisted preset has a classifier to refit")
     chosen, labels = _examples(detection, marks)
-    start, examples = classifier_from(base), detection.candidates.take(chosen)
-    features, controls = examples["features"], detection.candidates["features"][_controls(detection, chosen, labels)]
+    start = classifier_from(base)
+    examples = detection.candidates.take(chosen)
+    features = examples["features"]
+    controls = detection.candidates["features"][_controls(detection, chosen, labels)]
 
     def refitted(used: np.ndarray) -> Classifier:
         return start.refitted(np.concatenate([features[used], controls]), np.pad(labels[used], (0, len(controls))))
 
-    fold, unseen = np.argsort(np.argsort(labels, kind="stable")) % _FOLDS, np.empty(len(labels))
+    fold = np.argsort(np.argsort(labels, kind="stable")) % _FOLDS
+    unseen = np.empty(len(labels))
     for k in range(_FOLDS):
         unseen[fold == k] = refitted(fold != k).scores(features[fold == k])
     before, after = (
@@ -55,7 +59,8 @@ def tune(detection: Detection, marks: Iterable[Mark]) -> tuple[dict[str, float],
     """Values of the limits that agree with more marks. Each moves as little as it must, and never for one mark."""
     chosen, labels = _examples(detection, marks)
     examples = detection.candidates.take(chosen)
-    settings, proposed = detection.settings, dict[str, float]()
+    settings = detection.settings
+    proposed = dict[str, float]()
 
     def agreement(values: dict[str, float]) -> int:
         return int((within_limits(examples, settings.model_copy(update=values)) == labels).sum())
@@ -74,12 +79,14 @@ def tune(detection: Detection, marks: Iterable[Mark]) -> tuple[dict[str, float],
 
 
 def describe_proposal(values: dict[str, float]) -> str:
+    """The values with their labels and units, on one line."""
     return ", ".join(
         f"{DECLARATIONS[name].label} {value:g} {DECLARATIONS[name].unit}".strip() for name, value in values.items()
     )
 
 
 def read_learnt(path: Path) -> str:
+    """A classifier file's JSON, checked."""
     text = read_text(path)
     try:
         return classifier_from(text or "?").to_json()
@@ -88,6 +95,7 @@ def read_learnt(path: Path) -> str:
 
 
 def save_learnt(text: str, path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Write a classifier's JSON, but never over one of `inputs`."""
     with written_whole(path, inputs) as scratch:
         scratch.write_text(classifier_from(text).to_json(), encoding="utf-8")
 
@@ -107,7 +115,8 @@ def _controls(detection: Detection, chosen: np.ndarray, labels: np.ndarray) -> n
 
     Of what is rejected an analyst marks only the buildings. Alone, those marks would teach that all of it is.
     """
-    score, controls = detection.candidates["score"], []
+    score = detection.candidates["score"]
+    controls = []
     rejected = score < detection.settings.min_score
     free = rejected & (area_or_pixels(detection.candidates) >= detection.settings.min_area)
     free[chosen] = False

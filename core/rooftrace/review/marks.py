@@ -3,8 +3,7 @@
 A mark is an outline, never a target's number, so no change of settings can erase or move one.
 """
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -15,7 +14,11 @@ import shapely
 from rooftrace.pipeline.drawn import MODEL_COLUMNS, Drawn, OutlineMeasurer, camera_code
 from rooftrace.table import Table, objects, repeated
 
-UNREVIEWED, CORRECT, FALSE, UNSURE, MISSED = "", "correct", "false", "unsure", "missed"
+UNREVIEWED = ""
+CORRECT = "correct"
+FALSE = "false"
+UNSURE = "unsure"
+MISSED = "missed"
 REPLACED = "replaced"  # a target that was edited, merged or split; it hides the detection and holds its number
 ZONE, REGION = "zone", "region"  # where to ignore targets, and the only places to look for them
 
@@ -25,6 +28,10 @@ CHOICES = {
     "confirmed": (CORRECT, MISSED),
 }
 DRAWN, TRACED, PROMOTED, EDITED = "drawn", "trace", "promoted", "edited"  # the analyst's own methods
+_MARK, _TARGET, _EXACT = range(3)  # the columns of a claim: see `Review._match`
+_SAME_IOU = 0.5
+_INSIDE, _LEAST_PART = 0.8, 0.25  # a target this far inside a mark, and at least this share of it, is a part of it
+_MEASURES = ("coord_i", "coord_j", "area_px", "area_m2", "f", "w", "wmax", "n")  # in every table of rows
 _ORIGIN_COLUMNS = ("method", "f", "w", "wmax", "n", "score")
 
 
@@ -51,39 +58,34 @@ def origin_of(row: dict[str, Any], camera: str = "") -> dict[str, Any]:
 
 
 def with_status(rows: Table, statuses: Sequence[str]) -> np.ndarray:
+    """For each row, whether it has one of the statuses."""
     return np.logical_or.reduce([rows["status"] == status for status in statuses])
 
 
-def ratios(correct: int, false: int, missed: int) -> tuple[float, float]:
-    """The false alarm ratio and the miss ratio of Cardoso 1999, V.A; NaN with nothing to count."""
-    return (
-        false / (correct + false) if correct + false else math.nan,
-        missed / (correct + missed) if correct + missed else math.nan,
-    )
-
-
-class Ledger:
+class Review:
     """Marks matched to the targets of a detection. A change costs time for the changed marks only."""
 
     def __init__(self, marks: Iterable[Mark] = ()) -> None:
         self.marks: dict[int, Mark] = {}
         self.table = _as_table([])
-        self.set_targets(Table(outline=np.empty(0, object)))
+        self.set_targets(Table(outline=np.empty(0, object), **dict.fromkeys(_MEASURES, np.empty(0))))
         self.change([], list(marks))
 
     def set_targets(self, targets: Table, measurer: OutlineMeasurer | None = None) -> None:
         """`measurer` serves the marks that are not on one of the targets. Without it they have only their pixels."""
         self._measurer = measurer
-        self._targets, self._tree = targets, cache(lambda: shapely.STRtree(targets["outline"]))
+        self._targets = targets
+        self._tree = cache(lambda: shapely.STRtree(targets["outline"]))
         self._claims = self._match(self.table)
         self._rows: Table | None = None
 
     def change(self, removed: Sequence[Mark], added: Sequence[Mark]) -> None:
+        """Take marks away and add others. `Project.change_marks` also saves that."""
         gone = [self.marks.pop(mark.id).id for mark in removed]
         self.marks.update({mark.id: mark for mark in added})
         new = _as_table(added)
         self.table = Table.concat([self.table.take(~np.isin(self.table["mark"], gone)), new])
-        self._claims = np.concatenate([self._claims[~np.isin(self._claims[:, 0], gone)], self._match(new)])
+        self._claims = np.concatenate([self._claims[~np.isin(self._claims[:, _MARK], gone)], self._match(new)])
         self._rows = None
 
     @property
@@ -92,6 +94,7 @@ class Ledger:
         return camera_code(self._measurer.scene.camera_table) if self._measurer else ""
 
     def outlines(self, status: str) -> np.ndarray:
+        """Of the marks with this status."""
         return self.table["outline"][self.table["status"] == status]
 
     def in_survey(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -106,17 +109,19 @@ class Ledger:
         return inside
 
     def surveyed(self, rows: Table) -> np.ndarray:
+        """`in_survey` at each row's centre."""
         return self.in_survey(rows["coord_j"], rows["coord_i"])
 
     def next_number(self) -> int:
-        free = len(self._targets) - len(np.unique(self._claims[:, 1]))
+        """One that no target and no mark has."""
+        free = len(self._targets) - len(np.unique(self._claims[:, _TARGET]))
         return int(max(self._free_numbers(free).max(initial=0), self.table["target_id"].max(initial=0))) + 1
 
     def rows(self) -> Table:
         """The target table, by number. A marked target has its mark's outline and number."""
         if self._rows is None:
             free = np.ones(len(self._targets), bool)
-            free[self._claims[:, 1]] = False
+            free[self._claims[:, _TARGET]] = False
             count = int(free.sum())
             plain = self._targets.take(free).adding(
                 target_id=self._free_numbers(count),
@@ -125,7 +130,7 @@ class Ledger:
                 mark=np.zeros(count, np.int64),
                 detected=np.ones(count, bool),
             )
-            marked = self.table.adding(detected=np.isin(self.table["mark"], self._claims[:, 0]))
+            marked = self.table.adding(detected=np.isin(self.table["mark"], self._claims[:, _MARK]))
             # A false positive that is no longer detected waits, unseen, in case it comes back.
             listed = with_status(marked, CHOICES["not-rejected"]) | ((marked["status"] == FALSE) & marked["detected"])
             rows = Table.concat([plain, *self._measured(marked.take(listed))])
@@ -135,11 +140,11 @@ class Ledger:
 
     def _measured(self, marks: Table) -> tuple[Table, Table]:
         """The rows of the marks that are on the very outline of a target, and of the others."""
-        exact = self._claims[self._claims[:, 2] == 1]
-        exact = exact[np.unique(exact[:, 0], return_index=True)[1]]
-        on_target = np.isin(marks["mark"], exact[:, 0])
+        exact = self._claims[self._claims[:, _EXACT] == 1]
+        exact = exact[np.unique(exact[:, _MARK], return_index=True)[1]]
+        on_target = np.isin(marks["mark"], exact[:, _MARK])
         same, others = marks.take(on_target), marks.take(~on_target)
-        targets = self._targets.take(exact[np.searchsorted(exact[:, 0], same["mark"]), 1])
+        targets = self._targets.take(exact[np.searchsorted(exact[:, _MARK], same["mark"]), _TARGET])
         same = same.adding(**targets.without("outline", "method").columns)
         x, y = shapely.get_coordinates(shapely.centroid(others["outline"])).T
         others = others.adding(coord_i=y, coord_j=x, area_px=shapely.area(others["outline"]))
@@ -166,12 +171,13 @@ class Ledger:
         loose = np.flatnonzero(~np.isin(mark, mark[claimed]))
         shared = shapely.area(shapely.intersection(ours[loose], theirs[loose]))
         own, other = shapely.area(ours[loose]), shapely.area(theirs[loose])
-        claimed[loose] = (shared >= 0.5 * (own + other - shared)) | ((shared >= 0.8 * other) & (other >= 0.25 * own))
+        is_part = (shared >= _INSIDE * other) & (other >= _LEAST_PART * own)
+        claimed[loose] = (shared >= _SAME_IOU * (own + other - shared)) | is_part
         return np.column_stack([marks["mark"][mark[claimed]], target[claimed], exact[claimed]])
 
 
 def measure_ahead(marks: Iterable[Mark], targets: Table, measurer: OutlineMeasurer) -> None:
-    """Do on a worker thread the measuring that `Ledger.rows` will ask for, given these targets."""
+    """Do on a worker thread the measuring that `Review.rows` will ask for, given these targets."""
     listed = [mark for mark in marks if mark.status in CHOICES["all"]]
     on_target = np.isin(shapely.area(objects(mark.outline for mark in listed)), targets["area_px"])
     measurer.rows(
@@ -190,3 +196,8 @@ def _as_table(marks: Sequence[Mark]) -> Table:
         method=objects(mark.origin.get("method") for mark in marks),
         **origins.columns,
     )
+
+
+def survey_of(review: Review) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """`Review.in_survey` for the zones and regions as they are now, safe to use on another thread."""
+    return Review(mark for mark in review.marks.values() if not mark.number).in_survey

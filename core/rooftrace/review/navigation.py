@@ -26,14 +26,17 @@ _SHORT_NAMES = {
 
 
 class Filter(NamedTuple):
+    """Which targets to list."""
+
     statuses: tuple[str, ...] = CHOICES["all"]
     text: str = ""  # conditions such as `area > 200`, and words that the note or the number must have
 
     def passes(self, rows: Table) -> np.ndarray:
+        """For each row."""
         text = self.text.casefold()
         passed = np.ones(len(rows), bool) if self.statuses == CHOICES["all"] else with_status(rows, self.statuses)
         for name, operator, number in _CONDITION.findall(text):
-            values = rows[_SHORT_NAMES.get(name, name)]
+            values = rows.optional(_SHORT_NAMES.get(name, name))
             passed &= values.dtype != object and _OPERATORS[operator](values, float(number.replace(",", ".")))
         for word in _CONDITION.sub("", text).split():
             noted = np.array([word in note.casefold() for note in rows["note"]], bool)
@@ -51,8 +54,8 @@ def review_order(rows: Table, order: str, settings: Settings, *, descending: boo
     if order == "doubt":  # with no score, doubt is how close a target came to a Φ limit
         shape = [check for check in checks(rows, settings) if check.setting.startswith("phi")]
         strain = np.fmax.reduce([check.values / np.maximum(check.limits, 1e-9) for check in shape])
-        return np.argsort(np.where(np.isnan(rows["score"]), 1 - strain, rows["score"]), kind="stable")
-    values = rows[order]
+        return np.argsort(np.where(np.isnan(rows.optional("score")), 1 - strain, rows.optional("score")), kind="stable")
+    values = rows.optional(order)
     if values.dtype == object:
         ranks = {text: rank for rank, text in enumerate(sorted(set(values), key=str.casefold))}
         values = np.array([ranks[text] for text in values])
@@ -82,6 +85,7 @@ def picks_at(
 
 
 def candidates_near(detection: Detection, x: float, y: float, count: int = 12) -> list[int]:
+    """The indices of those whose centres are nearest to a point, the nearest first."""
     distances = np.hypot(detection.candidates["coord_j"] - x, detection.candidates["coord_i"] - y)
     return np.argsort(distances)[:count].tolist()
 

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.folders import user_folder
+from rooftrace.files.folders import user_folder
+from rooftrace.files.sources import files_of
+from rooftrace.files.writing import check_writable, own_path, real_path
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.settings import Settings
-from rooftrace.review.marks import Ledger, Mark
+from rooftrace.review.marks import Mark, Review
 from rooftrace.review.project_file import FORMAT, ProjectFile, fingerprint, read_project, relative_path
 from rooftrace.review.project_state import ImageEntry, ProjectState, from_format_1
 from rooftrace.review.recovery import SUFFIX
-from rooftrace.sources import files_of
-from rooftrace.writing import check_writable, own_path, real_path
 
 
 class ImageNotFound(RooftraceError):
@@ -33,6 +33,8 @@ class DifferentImage(RooftraceError):
 
 @dataclass(frozen=True)
 class Change:
+    """One undo step: marks that go and come, and fields of the state before and after."""
+
     label: str
     removed: Sequence[Mark]
     added: Sequence[Mark]
@@ -40,6 +42,7 @@ class Change:
     after: Mapping[str, Any]
 
     def reversed(self) -> "Change":
+        """The step that undoes it."""
         return Change(self.label, self.added, self.removed, self.after, self.before)
 
 
@@ -50,7 +53,9 @@ class Project:
     """
 
     def __init__(self, image: Path, state: ProjectState, marks: Sequence[Mark] = ()) -> None:
-        self.image, self.state, self.ledger = image, state, Ledger(marks)
+        self.image = image
+        self.state = state
+        self.review = Review(marks)
         self.done: list[Change] = []
         self.undone: list[Change] = []
         self.trouble = ""
@@ -66,6 +71,7 @@ class Project:
 
     @classmethod
     def new(cls, scene: Scene, settings: Settings) -> "Project":
+        """It has no file until its first change."""
         return cls(scene.path, ProjectState(ImageEntry(fingerprint(scene.path)), settings, scene.options))
 
     @classmethod
@@ -89,7 +95,8 @@ class Project:
     @classmethod
     def open(cls, path: Path, *, image: Path | None = None, any_image: bool = False) -> "Project":
         """Open a project to work on. If it cannot be written, work goes on in a copy and `trouble` says so."""
-        file, trouble = None, ""
+        file = None
+        trouble = ""
         try:
             file = ProjectFile(path)
         except RooftraceError as error:
@@ -100,7 +107,8 @@ class Project:
             if file:
                 file.close()
             raise
-        project._file, project.trouble = file, trouble
+        project._file = file
+        project.trouble = trouble
         if file and (image or project.state.image != project._image_entry(path)):
             project._state_is_unwritten = True
             project.flush()
@@ -108,14 +116,17 @@ class Project:
 
     @property
     def path(self) -> Path | None:
+        """Its file, once it has one."""
         return self._file.path if self._file else None
 
     @property
     def named(self) -> bool:
+        """False while it is only in the recovery folder."""
         return self.path is not None and self.path.resolve().parent != user_folder("recovery").resolve()
 
     @property
     def settings(self) -> Settings:
+        """Those of `state`."""
         return self.state.settings
 
     @property
@@ -125,9 +136,11 @@ class Project:
         return [file for path in named if path for file in files_of(Path(path))]
 
     def open_scene(self) -> Scene:
+        """Its image, as the user described it."""
         return Scene(self.image, self.state.scene)
 
     def new_id(self) -> int:
+        """For a new mark."""
         self._last_id += 1
         return self._last_id
 
@@ -151,9 +164,11 @@ class Project:
                 self.flush()
 
     def undo(self) -> Change | None:
+        """The change that was made, or None if there is nothing to undo."""
         return self._replay(self.done, self.undone)
 
     def redo(self) -> Change | None:
+        """The change that was made, or None if there is nothing to redo."""
         return self._replay(self.undone, self.done)
 
     def flush(self) -> None:
@@ -162,7 +177,8 @@ class Project:
             return
         failure = ""
         if self._file:
-            marks, unwritten = self.ledger.marks, self._unwritten_marks
+            marks = self.review.marks
+            unwritten = self._unwritten_marks
             try:
                 if self._file_is_older:
                     self._write_all(self._file)
@@ -181,6 +197,7 @@ class Project:
             self.trouble = f"{failure or f'{error}. '}Your latest work is NOT saved: free some space, or use Save As."
 
     def save_as(self, path: Path) -> None:
+        """Go on in a new file. An unnamed project's old one is deleted."""
         if self.path and self.path.resolve() == path.resolve():
             assert self._file
             self._write_all(self._file)
@@ -215,14 +232,17 @@ class Project:
 
     def _apply(self, change: Change) -> None:
         if change.removed or change.added:
-            self.ledger.change(change.removed, change.added)
+            self.review.change(change.removed, change.added)
         self.state = replace(self.state, **change.after)
         self._unwritten_marks.update(mark.id for mark in [*change.removed, *change.added])
         self._state_is_unwritten |= bool(change.after)
         self._gesture = None
 
     def _written(self, trouble: str) -> None:
-        self._unwritten_marks, self._state_is_unwritten, self.safe, self.trouble = set(), False, True, trouble
+        self._unwritten_marks = set()
+        self._state_is_unwritten = False
+        self.safe = True
+        self.trouble = trouble
 
     def _image_entry(self, project: Path) -> ImageEntry:
         return self.state.image._replace(
@@ -233,7 +253,7 @@ class Project:
         return replace(self.state, image=self._image_entry(project)).stored()
 
     def _write_all(self, file: ProjectFile) -> None:
-        file.write_all(self._stored_state(file.path), self.ledger.marks.values())
+        file.write_all(self._stored_state(file.path), self.review.marks.values())
         self._file_is_older = False
 
     def _move_to(self, path: Path, *, keep_old: bool) -> None:
@@ -258,7 +278,8 @@ def _find_image(project: Path, entry: ImageEntry, located: Path | None) -> tuple
     """The image with the entry's fingerprint, or else the first that is where it was; and its own fingerprint."""
     relative = real_path(project).parent / entry.relative
     places = [located] if located else [relative, Path(entry.absolute), project.parent / relative.name]
-    prints, failure = {}, f"{os.path.normpath(places[0])} is missing"
+    prints = {}
+    failure = f"{os.path.normpath(places[0])} is missing"
     for place in places:
         try:
             if place.is_file():

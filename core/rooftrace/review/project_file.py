@@ -13,9 +13,9 @@ import filelock
 import shapely
 
 from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.writing import own_path, real_path
 from rooftrace.review.marks import Mark
 from rooftrace.review.recovery import project_lock
-from rooftrace.writing import own_path, real_path
 
 FORMAT = 2
 _APPLICATION_ID = int.from_bytes(b"ROOF")
@@ -37,6 +37,8 @@ class ProjectInUse(RooftraceError):
 
 
 class Stored(NamedTuple):
+    """The content of a project file."""
+
     state: dict[str, Any]  # JSON values by name
     marks: list[Mark]
     format: int
@@ -110,6 +112,7 @@ class ProjectFile:
                 _commit(database, state, marks, removed)
 
     def close(self) -> None:
+        """Let other windows have the project."""
         with suppress(OSError):  # Windows refuses, and there the lock deletes its own file
             Path(self._lock.lock_file).unlink()
         self._lock.release()
@@ -137,7 +140,8 @@ def _commit(
 
 def fingerprint(image: Path) -> str:
     """SHA-256 of a file's size and content; of 64 evenly spaced parts, if it is over 64 MB."""
-    size, part = image.stat().st_size, 2**20
+    size = image.stat().st_size
+    part = 2**20
     digest = hashlib.sha256(str(size).encode())
     with image.open("rb") as stream:
         for start in range(0, size, part) if size <= 64 * part else [(size - part) * k // 63 for k in range(64)]:
@@ -147,6 +151,7 @@ def fingerprint(image: Path) -> str:
 
 
 def relative_path(image: Path, project: Path) -> str:
+    """From the project's folder, with forward slashes; absolute if there is no such path."""
     try:
         return Path(os.path.relpath(own_path(image), project.resolve().parent)).as_posix()
     except ValueError:  # on another drive

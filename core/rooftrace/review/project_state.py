@@ -39,6 +39,7 @@ class ProjectState:
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "ProjectState":
+        """From the file's JSON values. Raises if one is unknown or damaged."""
         values = {name.replace(" ", "_"): value for name, value in stored.items() if value is not None}
         try:
             settings = dict(values["settings"])
@@ -50,6 +51,7 @@ class ProjectState:
             raise RooftraceError(f"its stored values cannot be read: {error}") from error
 
     def stored(self) -> dict[str, Any]:
+        """JSON values by their names in the file."""
         plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
         return {name.replace("_", " "): value for name, value in (vars(self) | plain).items()}
 

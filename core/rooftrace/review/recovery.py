@@ -4,7 +4,7 @@ from pathlib import Path
 
 import filelock
 
-from rooftrace.folders import user_folder
+from rooftrace.files.folders import user_folder
 
 SUFFIX = ".rooftrace"
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.imagery.spans import paint_labels
-from rooftrace.imagery.windows import Window
+from rooftrace.geometry.rasterising import paint_labels
+from rooftrace.geometry.windows import Window
 from rooftrace.solids.faces import ROOF, Solid
 from rooftrace.table import objects
 
@@ -32,7 +32,8 @@ class Facets(NamedTuple):
     def heights(self, near: np.ndarray, window: Window) -> np.ndarray:
         """Of the facets with these indices; 0 where there is none."""
         labels = paint_labels(self.outlines[near], near + 1, window)
-        heights, (rows, cols) = np.zeros(window.shape, np.float32), np.nonzero(labels)
+        heights = np.zeros(window.shape, np.float32)
+        rows, cols = np.nonzero(labels)
         a, b, c = self.planes[labels[rows, cols] - 1].T
         heights[rows, cols] = a * (cols + window.left) + b * (rows + window.top) + c
         return heights

@@ -11,11 +11,15 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.solids.footprints import footprints
 from rooftrace.table import Table, objects
 
-GROUND, WALL, ROOF = "GroundSurface", "WallSurface", "RoofSurface"
+GROUND = "GroundSurface"
+WALL = "WallSurface"
+ROOF = "RoofSurface"
 _USUAL_PITCH = math.tan(math.radians(25))  # for a peaked roof whose ridge casts no shadow of its own
 
 
 class Face(NamedTuple):
+    """A flat side of a solid, in ground metres."""
+
     kind: str
     rings: list[np.ndarray]  # (n, 3); the outer one runs counter-clockwise seen from outside, and holes the other way
 
@@ -25,10 +29,12 @@ Solid = list[Face]
 
 def solids_of(scene: Scene, rows: Table) -> list[list[Solid]]:
     """For each row, a solid for each part of its footprint; none if its height is unknown."""
-    measured = np.flatnonzero(rows["height_m"] > 0)
+    measured = np.flatnonzero(rows.optional("height_m") > 0)
     solids: list[list[Solid]] = [[] for _ in range(len(rows))]
     for k, footprint in zip(measured, footprints(scene, rows.take(measured)), strict=True):
-        eave, ridge, peaked = rows["height_m"][k], rows["ridge_height_m"][k], rows["roof"][k] == "peaked"
+        eave = rows.optional("height_m")[k]
+        ridge = rows.optional("ridge_height_m")[k]
+        peaked = rows.optional("roof")[k] == "peaked"
         planned = "plan" in rows and rows["plan"][k] is not None
         for part in shapely.get_parts(footprint):
             corners, rectangular = enclosing_rectangles(objects([part]))
@@ -39,6 +45,7 @@ def solids_of(scene: Scene, rows: Table) -> list[list[Solid]]:
 
 
 def prism(footprint: shapely.Polygon, height: float) -> Solid:
+    """A flat-roofed solid on a footprint, which may have courtyards."""
     rings = [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(shapely.orient_polygons(footprint))]
     low, high = ([_raised(ring, z) for ring in rings] for z in (0, height))
     walls = [
@@ -54,7 +61,8 @@ def gabled(corners: np.ndarray, eave: float, ridge: float) -> Solid:
     corners = corners if shapely.LinearRing(corners).is_ccw else corners[[1, 0, 3, 2]]
     if not ridge > eave:
         ridge = eave + _USUAL_PITCH * float(np.hypot(*(corners[3] - corners[0]))) / 2
-    (a, b, c, d), (e, f, g, h) = _raised(corners, 0), _raised(corners, eave)
+    a, b, c, d = _raised(corners, 0)
+    e, f, g, h = _raised(corners, eave)
     p, q = _raised(np.array([corners[0] + corners[3], corners[1] + corners[2]]) / 2, ridge)
     faces = {
         GROUND: [(d, c, b, a)],

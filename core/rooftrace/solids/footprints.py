@@ -9,9 +9,9 @@ from rooftrace.table import Table
 
 def footprints(scene: Scene, rows: Table) -> np.ndarray:
     """Polygons in the camera's ground metres. A roof of unknown height is taken to lie on the ground."""
-    heights = np.repeat(np.nan_to_num(rows["height_m"]), shapely.get_num_coordinates(rows["outline"]))
+    heights = np.repeat(np.nan_to_num(rows.optional("height_m")), shapely.get_num_coordinates(rows["outline"]))
     shapes = shapely.transform(rows["outline"], lambda points: scene.camera.to_ground(points, heights))
-    for k in np.flatnonzero(rows["roof"] == "peaked") if "plan" in rows else ():
+    for k in np.flatnonzero(rows.optional("roof") == "peaked") if "plan" in rows else ():
         if rows["plan"][k] is not None:  # a peaked roof's outline is at no one height
             shapes[k] = shapely.Polygon(rows["plan"][k])
     return shapes
@@ -28,6 +28,7 @@ def on_the_ground(scene: Scene, rows: Table) -> Table:
 
 
 def footprints_in_image(scene: Scene, rows: Table) -> np.ndarray:
+    """Where the footprints would appear if nothing stood on them."""
     if scene.frame_camera is None:
         return rows["outline"]
     return shapely.transform(

@@ -16,6 +16,7 @@ class MapFrame(NamedTuple):
 
     @classmethod
     def of(cls, scene: Scene) -> "MapFrame":
+        """The frame that suits a scene."""
         place = scene.georeference
         if scene.frame_camera or not (place and place.crs and place.on_earth):
             return cls(scene, None)

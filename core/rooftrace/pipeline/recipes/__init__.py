@@ -9,13 +9,15 @@ import shapely
 
 from rooftrace.evidence.footprint import measure
 from rooftrace.evidence.shape import non_orthogonality
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rings import largest_part, polygons
+from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.windows import Grid, Window
-from rooftrace.pipeline.layers import Drawing
+from rooftrace.pipeline.layers import Layer
 from rooftrace.pipeline.selection import Pool
-from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.settings import SettingGroup, Settings
 from rooftrace.pipeline.stages import Stage
-from rooftrace.proposers.outlines import Outlines, Ragged, largest_part, polygons
+from rooftrace.proposers.outlines import Outlines
 from rooftrace.table import Table, repeated
 
 MARGIN = 160  # around a tile, in pixels of the finest grid that a preset works on
@@ -30,19 +32,33 @@ class Proposal(NamedTuple):
 
     @classmethod
     def empty(cls, scene: Scene) -> "Proposal":
+        """No candidates, with the columns that all have."""
         nothing = Outlines(Ragged.of([]), Ragged.of([], (2, 2)), np.empty(0))
-        return cls(candidates_from(scene, Grid(), nothing, ""))
+        return cls(candidates_from(scene, Grid(), nothing, "").adding(score=np.empty(0)))
 
 
-@dataclass(frozen=True)
+class Evidence(NamedTuple):
+    """A line of Why?, shown if the candidate's `column` is known. `form` is filled from the candidate's row."""
+
+    column: str
+    label: str
+    form: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Recipe:
+    """All that the rest of Rooftrace knows of a method."""
+
+    settings: tuple[type[SettingGroup], ...]  # the groups that its stages read
     proposal: Stage[Proposal]
-    layers: dict[str, Stage[Drawing]]
+    layers: dict[str, Layer]  # of its stages, in their order
+    origins: dict[str, str]  # by the `method` of its candidates: how Why? introduces one
+    evidence: tuple[Evidence, ...] = ()
     group: Callable[[Pool, Table, np.ndarray], np.ndarray]  # from the accepted candidates to their leaders
     finest_grid: Callable[[Scene, Settings], Grid] = lambda scene, settings: scene.grid(settings.working_pixel_size)
-    check: Callable[[Scene], None] = lambda scene: None  # raises if the scene lacks what the method needs
     # How far from its centre a candidate may reach, in metres. A tile's margin is at least this.
-    reach_m: Callable[[Settings], float] = lambda settings: 0.75 * settings.longest_side
+    reach_m: Callable[[Settings], float] = lambda settings: 0.0
+    check: Callable[[Scene], None] = lambda scene: None  # raises if the scene lacks what the method needs
 
 
 def candidates_from(
@@ -58,7 +74,7 @@ def candidates_from(
 
     w and wmax are those of `shape`, if it is given. `holes` are rings to cut out, and whose they are.
     """
-    rings, support = (part._replace(values=grid.to_source(part.values)) for part in outlines[:2])
+    rings, support = (part._replace(values=grid.to_source(part.values)) for part in (outlines.rings, outlines.support))
     w, wmax = non_orthogonality(*(outlines.rings if shape is None else shape))
     shapes = _valid_on_image(polygons(rings), scene)
     for hole, owner in (

@@ -1,35 +1,28 @@
 """Preset `assisted`: roof regions beside the graph's cycles, all scored by the classifier."""
 
-from typing import NamedTuple
-
 import numpy as np
 import shapely
 
+from rooftrace.compute.kernels import in_ranges
 from rooftrace.evidence.classifier import classifier_from
 from rooftrace.evidence.features import FEATURES, features
-from rooftrace.imagery.patch import Patch
-from rooftrace.imagery.scene import Scene, luminance
-from rooftrace.imagery.windows import Grid
-from rooftrace.kernels import in_ranges
+from rooftrace.geometry.rings import exteriors, polygons
+from rooftrace.geometry.windows import Grid
+from rooftrace.imagery.scene import Scene
 from rooftrace.lines.support import LineSet
-from rooftrace.pipeline.layers import Drawing, Shading
-from rooftrace.pipeline.recipes import MARGIN, Proposal, Recipe, candidates_from, classic, owned
+from rooftrace.pipeline.recipes import MARGIN, Evidence, Proposal, Recipe, candidates_from, classic, owned
 from rooftrace.pipeline.recipes.line_stages import grey, lines
+from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER, RoofSettings, roof_models, seen
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.seams import cut_by, whole_roofs
 from rooftrace.pipeline.selection import Pool
-from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.settings import SettingGroup, Settings, number
 from rooftrace.pipeline.stages import Context, stage
-from rooftrace.pipeline.tracing import roof_models
-from rooftrace.proposers.outlines import exteriors, polygons, supported
+from rooftrace.proposers.outlines import supported
 from rooftrace.proposers.roofs.network import (
     COARSEST_M,
-    STRIDE,
-    RoofEvidence,
     RoofNetwork,
     can_see,
-    network_input,
-    no_evidence,
 )
 from rooftrace.proposers.roofs.regions import Regions, roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
@@ -39,28 +32,27 @@ _SEAM_SLACK = 0.02  # of the margin
 _SIMPLIFIED = 1.0  # pixels; f and w are measured on the boundary simplified by this much
 
 
-class Seen(NamedTuple):
-    """What the roof network saw of a tile, and what it answered."""
+# fmt: off
+class RegionSettings(SettingGroup):
+    """From roof evidence to outlines."""
 
-    brightness: Patch
-    evidence: RoofEvidence
-    pixel_size: float  # metres
+    roof_level: float = number("roof evidence", "Roof level", 0.45, (0.1, 0.9, 0.01), "",
+        "A region's boundary is where the roof probability crosses this. Lower makes outlines larger.")
+    interior_level: float = number("roof evidence", "Interior level", 0.5, (0.1, 0.95, 0.01), "",
+        "Each patch of roof interior above this is a building. Higher parts touching roofs more readily.")
 
-
-@stage("roof evidence")
-def seen(run: Context) -> Seen:
-    network = RoofNetwork.for_scene(run.scene, roof_models(run.settings))
-    grid = network.grid(run.scene)
-    window = grid.cover(run.tile.window, run.scene.shape)
-    window = window._replace(top=window.top - window.top % STRIDE, left=window.left - window.left % STRIDE)
-    pixels = network_input(run.scene, grid, window)
-    evidence = network.evidence(pixels, run.settings.roof_views) if can_see(run.scene) else no_evidence(window.shape)
-    return Seen(Patch(luminance(pixels), window, grid), evidence, run.scene.nominal_size[0] * grid.step_x)
+    side_penalty: float = number("outlines", "Simplicity", 9.0, (0.5, 30, 0.5), "",
+        "How much better an outline must fit to earn one more side. Higher gives fewer vertices.")
+    snap_distance: float = number("outlines", "Snap distance", 0.6, (0, 3, 0.1), "m",
+        "A side moves onto primitive lines that are this close to it.")
+# fmt: on
 
 
 @stage("roof regions")
 def regions(run: Context) -> Regions:
-    patch, settings = run(seen).brightness, run.settings
+    """One boundary for each building in the roof evidence, on the network's grid."""
+    patch = run(seen).brightness
+    settings = run.settings.of(RegionSettings)
     found = roof_regions(run(seen).evidence, roof_level=settings.roof_level, interior_level=settings.interior_level)
     outer, holes = (rings.moved(patch.window.origin) for rings in (found.outer, found.holes))
     return Regions(outer, holes, found.hole_owners)
@@ -68,11 +60,15 @@ def regions(run: Context) -> Regions:
 
 @stage("outlines")
 def region_candidates(run: Context) -> Table:
-    found, grid, line_grid = run(regions), run(seen).brightness.grid, run(grey).grid
+    """The regions of the tile's whole window, squared and measured."""
+    found = run(regions)
+    grid = run(seen).brightness.grid
+    line_grid = run(grey).grid
     line_set = LineSet.of(grid.from_source(line_grid.to_source(run(lines))))
+    settings = run.settings.of(RegionSettings)
     rules = {
-        "side_penalty": run.settings.side_penalty,
-        "snap_distance": run.settings.snap_distance / run(seen).pixel_size,
+        "side_penalty": settings.side_penalty,
+        "snap_distance": settings.snap_distance / run(seen).pixel_size,
     }
     squared, holes = (square_outlines(rings, line_set, **rules) for rings in (found.outer, found.holes))
     shapes = polygons(found.outer)
@@ -83,8 +79,12 @@ def region_candidates(run: Context) -> Table:
 
 @stage("measures", keep=True)
 def measured(run: Context) -> Proposal:
-    scene, tile, (cycles, abandoned) = run.scene, run.tile, run(classic.cycles)
-    roofs, margin = run(region_candidates), round(MARGIN * min(run(seen).brightness.grid))
+    """The tile's own regions and cycles, with the classifier's features."""
+    scene = run.scene
+    tile = run.tile
+    cycles, abandoned = run(classic.cycles)
+    roofs = run(region_candidates)
+    margin = round(MARGIN * min(run(seen).brightness.grid))
     is_cut = cut_by(tile.window, roofs["outline"], scene.shape, margin).any(axis=1)
     is_cut &= shapely.intersects(
         roofs["outline"], shapely.box(tile.core.left, tile.core.top, tile.core.right, tile.core.bottom)
@@ -104,7 +104,8 @@ def _measured_regions(run: Context) -> Table:
 
 
 def _with_features(run: Context, candidates: Table) -> Table:
-    scene, ((brightness, window, grid), evidence, grid_size) = run.scene, run(seen)
+    scene = run.scene
+    (brightness, window, grid), evidence, grid_size = run(seen)
     candidates = with_shadows(run, candidates, run(lines), run(grey).grid, scene.sun)
     shapes = shapely.transform(candidates["outline"], lambda points: grid.from_source(points) - window.origin)
     known = features(
@@ -132,12 +133,6 @@ def _proposal(run: Context) -> Proposal:
     )
 
 
-@stage("drawing")
-def _draw_evidence(run: Context) -> Drawing:
-    _, window, grid = run(seen).brightness
-    return Shading((run(seen).evidence.roof * 150).astype(np.uint8), window, grid)
-
-
 def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
     # A region's outline is the better one; a cycle is often one facet of a roof, or a roof with its shadow.
     return pool.best_of_overlapping(accepted, candidates["score"] + (candidates["method"] == "region"))
@@ -148,9 +143,11 @@ def _finest_grid(scene: Scene, settings: Settings) -> Grid:
 
 
 RECIPE = Recipe(
-    _proposal,
-    classic.RECIPE.layers | {"evidence": _draw_evidence},
-    _one_for_each_building,
-    _finest_grid,
-    reach_m=lambda settings: 0.0,
+    settings=(RoofSettings, RegionSettings, *classic.RECIPE.settings),
+    proposal=_proposal,
+    layers={"evidence": EVIDENCE_LAYER} | classic.RECIPE.layers,
+    origins={"region": "A roof region on {n:.0f} lines"} | classic.RECIPE.origins,
+    evidence=(Evidence("roof_evidence", "roof evidence", "{roof_evidence:.2f}"),),
+    group=_one_for_each_building,
+    finest_grid=_finest_grid,
 )

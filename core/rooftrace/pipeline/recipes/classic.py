@@ -4,27 +4,89 @@ import math
 
 import numpy as np
 
+from rooftrace.geometry.segments import RESOLUTION
 from rooftrace.lines.clusters import line_clusters
-from rooftrace.lines.merging import merge_collinear
-from rooftrace.pipeline.layers import LAYERS, Drawing, Strokes
+from rooftrace.lines.merging import Merged, merge_collinear
+from rooftrace.pipeline.layers import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    WHITE,
+    YELLOW,
+    Drawing,
+    Ink,
+    Layer,
+    Strokes,
+)
 from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, owned
-from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, grey, lines
-from rooftrace.pipeline.recipes.shadow_stages import with_shadows
+from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, LineSettings, grey, lines
+from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, with_shadows
+from rooftrace.pipeline.settings import SettingGroup, angle, number, switch
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.cycles.graph import endpoint_links
 from rooftrace.proposers.cycles.search import Cycles, find_cycles
 
+_CLUSTER_INKS = tuple(Ink("", colour) for colour in (ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE))
+_LINK_INKS = (
+    Ink("1 same line", WHITE),
+    Ink("2 near", YELLOW, width=2.0),
+    Ink("3 corner", SKY),
+    Ink("4 T", VERMILION, dash=2),
+    Ink("5 parallel", GREEN, dash=5),
+)
 _MOST_ELONGATED = 10  # the length of a building of the largest area, over its width
+
+
+# fmt: off
+class CycleSettings(SettingGroup):
+    """From primitive lines to cycles (Cardoso 1999, IV.D to IV.F)."""
+
+    touch_distance: float = number("line clusters", "Touching distance", RESOLUTION, (1, 8, 0.01), "px",
+        "Lines whose ends are this close are in one cluster.")
+    cluster_tolerance: float = angle("line clusters", "Corner tolerance", 22.5,
+        "Lines this close to perpendicular, with loose ends near each other, are in one cluster.")
+
+    across_clusters: bool = switch("merging", "Search across clusters", False,
+        "Merge and link lines whatever their clusters. Finds outlines that clustering splits, more slowly.")
+    merge_heading: float = angle("merging", "Heading tolerance", 20.0,
+        "Lines merge only if their headings agree this well.")
+    merge_alignment: float = angle("merging", "Alignment tolerance", 5.0,
+        "Seen from the end of one line, the other must lie within this angle of it.")
+    merge_offset: float = number("merging", "Greatest offset", RESOLUTION, (0.5, 8, 0.01), "px",
+        "Lines farther apart than this, side to side, are parallels and do not merge.")
+
+    corner_tolerance: float = angle("endpoint graph", "Corner tolerance", 22.5,
+        "How far from a right angle a corner link (type 3) may be.")
+    tee_tolerance: float = angle("endpoint graph", "T tolerance", 22.5,
+        "How far from a right angle a T link (type 4) may be.")
+    tee_distance: float = number("endpoint graph", "T distance", RESOLUTION, (0, 8, 0.01), "px",
+        "How far the stem of a T may end from its bar.")
+    parallel_tolerance: float = angle("endpoint graph", "Parallel tolerance", 10.0,
+        "How far from parallel, and from facing each other, the lines of a type 5 link may be.")
+
+    most_branches: int = number("cycles", "Branching vertices", 7, (1, 20, 1), "",
+        "The most places on one path where the search may have a choice.")
+    fewest_lines: int = number("cycles", "Fewest lines", 3, (3, 8, 1), "",
+        "A cycle has at least this many lines.")
+    work_limit: int = number("cycles", "Work limit", 500, (50, 100_000, 50), "steps",
+        "The search from one line is given up after this many steps.")
+# fmt: on
 
 
 @stage("line clusters")
 def clusters(run: Context) -> np.ndarray:
-    return line_clusters(run(lines), touch=run.settings.touch_distance, corner_tolerance=run.settings.cluster_tolerance)
+    """Each primitive line's cluster, or -1."""
+    settings = run.settings.of(CycleSettings)
+    return line_clusters(run(lines), touch=settings.touch_distance, corner_tolerance=settings.cluster_tolerance)
 
 
 @stage("merging")
-def merged(run: Context) -> tuple[np.ndarray, np.ndarray]:
-    settings = run.settings
+def merged(run: Context) -> Merged:
+    """The clustered lines, with collinear ones joined."""
+    settings = run.settings.of(CycleSettings)
     return merge_collinear(
         run(lines),
         np.zeros(len(run(lines)), np.int64) if settings.across_clusters else run(clusters),
@@ -36,7 +98,8 @@ def merged(run: Context) -> tuple[np.ndarray, np.ndarray]:
 
 @stage("endpoint graph")
 def links(run: Context) -> np.ndarray:
-    settings = run.settings
+    """(m, 3): two ends of merged lines, and the type of their link."""
+    settings = run.settings.of(CycleSettings)
     return endpoint_links(
         *run(merged),
         corner_tolerance=settings.corner_tolerance,
@@ -48,7 +111,8 @@ def links(run: Context) -> np.ndarray:
 
 @stage("cycles")
 def cycles(run: Context) -> Cycles:
-    settings = run.settings
+    """Outlines on the working grid."""
+    settings = run.settings.of(CycleSettings)
     return find_cycles(
         *run(merged),
         run(links),
@@ -60,7 +124,8 @@ def cycles(run: Context) -> Cycles:
 
 @stage("measures", keep=True)
 def _proposal(run: Context) -> Proposal:
-    (outlines, abandoned), grid = run(cycles), run(grey).grid
+    outlines, abandoned = run(cycles)
+    grid = run(grey).grid
     found = owned(candidates_from(run.scene, grid, outlines, "cycle"), run.tile.core)
     return Proposal(with_shadows(run, found, run(lines), grid, run.scene.sun), abandoned)
 
@@ -69,19 +134,27 @@ def _proposal(run: Context) -> Proposal:
 def _draw_clusters(run: Context) -> Drawing:
     kept = run(clusters) >= 0
     number = np.unique(run(clusters)[kept], return_inverse=True)[1]
-    return Strokes(run(lines)[kept], number % len(LAYERS["clusters"].inks), run(grey).grid)
+    return Strokes(run(lines)[kept], number % len(_CLUSTER_INKS), run(grey).grid)
 
 
 @stage("drawing")
 def _draw_graph(run: Context) -> Drawing:
-    segments, joins = run(merged)[0], run(links)
-    strokes = np.concatenate([segments, segments.reshape(-1, 2)[joins[:, :2]]])
-    return Strokes(strokes, np.concatenate([np.zeros(len(segments), np.int64), joins[:, 2] - 1]), run(grey).grid)
+    segments = run(merged).lines
+    linked_ends = run(links)[:, :2]
+    types = run(links)[:, 2]
+    strokes = np.concatenate([segments, segments.reshape(-1, 2)[linked_ends]])
+    return Strokes(strokes, np.concatenate([np.zeros(len(segments), np.int64), types - 1]), run(grey).grid)
 
 
 RECIPE = Recipe(
-    _proposal,
-    LINE_LAYERS | {"clusters": _draw_clusters, "graph": _draw_graph},
+    settings=(LineSettings, CycleSettings, ShadowSettings),
+    proposal=_proposal,
+    layers=LINE_LAYERS
+    | {
+        "clusters": Layer("Line clusters", _CLUSTER_INKS, _draw_clusters),
+        "graph": Layer("Endpoint graph", _LINK_INKS, _draw_graph),
+    },
+    origins={"cycle": "A cycle of {n:.0f} lines"},
     group=lambda pool, candidates, accepted: pool.sharing_lines(accepted),
     reach_m=lambda settings: math.sqrt(settings.max_area * _MOST_ELONGATED) / 2,
 )

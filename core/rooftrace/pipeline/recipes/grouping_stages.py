@@ -7,73 +7,135 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rooftrace.imagery.spans import mean_and_deviation, moments, sides_of, spans_within
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rasterising import moments, runs_within, sides_of
+from rooftrace.geometry.rings import polygons
 from rooftrace.lines.edges import Gradient
 from rooftrace.lines.junctions import Junctions, find_junctions
 from rooftrace.lines.linking import link_lines
 from rooftrace.lines.parallels import find_parallels
 from rooftrace.lines.refinement import refine
 from rooftrace.lines.support import LineSet
-from rooftrace.pipeline.layers import Drawing, Strokes
+from rooftrace.pipeline.layers import (
+    GREEN,
+    VERMILION,
+    YELLOW,
+    Drawing,
+    Ink,
+    Layer,
+    Strokes,
+)
 from rooftrace.pipeline.recipes import candidates_from
-from rooftrace.pipeline.recipes.line_stages import dots, grey, lines, slope
+from rooftrace.pipeline.recipes.line_stages import LineSettings, dots, grey, lines, slope
 from rooftrace.pipeline.recipes.shadow_stages import dark_tone
+from rooftrace.pipeline.settings import Limit, SettingGroup, Settings, angle, number
 from rooftrace.pipeline.stages import Context, Stage, stage
-from rooftrace.proposers.outlines import Outlines, Ragged, polygons, supported
+from rooftrace.proposers.outlines import Outlines, supported
 from rooftrace.table import Table
 
 
+# fmt: off
+class GroupingSettings(SettingGroup):
+    """Long lines, their junctions and parallels, and the tone of the outlines that they make."""
+
+    link_width: float = number("linking", "Width", 1.2, (0.5, 5, 0.1), "px",
+        "Parallel lines this close together become one.")
+    link_gap: float = number("linking", "Gap", 4.0, (0, 20, 0.5), "px",
+        "Lines in a row with a gap up to this become one.")
+    shortest_line: float = number("linking", "Shortest line", 6.0, (3, 40, 0.5), "px",
+        "Shorter lines are dropped after linking.")
+
+    junction_tolerance: float = number("junctions", "Angle tolerance", 15.0, (0, 65, 0.5), "°",
+        "How far from a right angle, in the image, the lines of a junction may be.")
+    junction_reach: float = number("junctions", "Reach", 0.3, (0, 1.5, 0.05), "×",
+        "How far a line is extended to meet another, as a share of its length.")
+    shortest_side: float = number("junctions", "Shortest side", 4.0, (1, 50, 0.5), "m",
+        "No outline has a shorter side.")
+    longest_side: float = number("junctions", "Longest side", 80.0, (10, 300, 1), "m",
+        "No outline has a longer side.")
+
+    pair_tolerance: float = angle("parallels", "Parallel tolerance", 8.0,
+        "How far from parallel two sides of a building may be.")
+
+    max_shaded: float = number("roof tone", "Shade inside", 0.1, (0, 1, 0.01), "",
+        "An outline with more than this share of it in deep shadow is not a roof.",
+        limit=Limit("share in deep shadow", "shaded", at_most=True))
+    max_spread: float = number("roof tone", "Tone spread", 0.2, (0.01, 0.5, 0.01), "",
+        "An outline whose tone, from 0 to 1, has a greater standard deviation is not one roof.",
+        limit=Limit("tone spread", "tone_spread", at_most=True))
+# fmt: on
+
+
 def linked(run: Context, segments: np.ndarray, gradient: Gradient) -> LineSet:
-    settings = run.settings
+    """(n, 2, 2) segments linked into long lines, and refined on a gradient."""
+    settings = run.settings.of(GroupingSettings)
     long = link_lines(segments, width=settings.link_width, gap=settings.link_gap, shortest=settings.shortest_line)
-    return LineSet.of(refine(long, gradient, selectivity=settings.selectivity))
+    return LineSet.of(refine(long, gradient, selectivity=run.settings.of(LineSettings).selectivity))
 
 
 @stage("linking")
 def linears(run: Context) -> LineSet:
+    """Long lines from the primitive ones."""
     return linked(run, run(lines) - run(grey).window.origin, run(slope))
 
 
 def side_range(run: Context) -> tuple[float, float]:
     """The shortest and the longest side of a building, in working pixels."""
     size = run.scene.nominal_size[0] * run(grey).grid.step_x
-    return run.settings.shortest_side / size, run.settings.longest_side / size
+    settings = run.settings.of(GroupingSettings)
+    return settings.shortest_side / size, settings.longest_side / size
+
+
+def reach_m(settings: Settings) -> float:
+    """Half the diagonal of the largest box, and a little more."""
+    return 0.75 * settings.of(GroupingSettings).longest_side
 
 
 def junctions_of(run: Context, line_set: LineSet) -> Junctions:
-    return find_junctions(line_set, tolerance=run.settings.junction_tolerance, reach=run.settings.junction_reach)
+    """Under the run's tolerances."""
+    settings = run.settings.of(GroupingSettings)
+    return find_junctions(line_set, tolerance=settings.junction_tolerance, reach=settings.junction_reach)
 
 
 def parallels_of(run: Context, line_set: LineSet) -> np.ndarray:
+    """(n, 2) pairs of lines that could be opposite sides of a building."""
     narrowest, widest = side_range(run)
-    return find_parallels(line_set, tolerance=run.settings.pair_tolerance, narrowest=narrowest, widest=widest)
+    return find_parallels(
+        line_set, tolerance=run.settings.of(GroupingSettings).pair_tolerance, narrowest=narrowest, widest=widest
+    )
 
 
 def local_candidates(run: Context, rings: Ragged, line_set: LineSet, method: str, shape: Ragged | None = None) -> Table:
+    """Rings in the tile's working pixels as candidates, with their tone's spread and their share in deep shadow."""
     pixels, window, grid = run(grey)
     _, support, unsupported = supported(rings, line_set, reach=2.0)
     outlines = Outlines(rings.moved(window.origin), support.moved(window.origin), unsupported)
     found = candidates_from(run.scene, grid, outlines, method, shape=shape)
-    spans = spans_within(*sides_of(polygons(rings)), *window.shape)
+    runs = runs_within(*sides_of(polygons(rings)), *window.shape)
     # Half the tone that shadows stay under, so that a dark roof is not taken for one.
     tones, shade = (
-        moments(spans, image, len(found)) for image in (pixels, (pixels < dark_tone(run) / 2).astype(np.float32))
+        moments(runs, image, len(found)) for image in (pixels, (pixels < dark_tone(run) / 2).astype(np.float32))
     )
-    return found.adding(tone_spread=mean_and_deviation(tones)[1], shaded=mean_and_deviation(shade)[0])
+    return found.adding(tone_spread=tones.deviation, shaded=shade.mean)
 
 
 def drawing(strokes: Callable[[Context], tuple[np.ndarray, np.ndarray | int]]) -> Stage[Drawing]:
     """A layer's stage, from a function that gives lines or points, and their inks."""
 
     def draw(run: Context) -> Drawing:
-        (shapes, inks), (_, window, grid) = strokes(run), run(grey)
+        shapes, inks = strokes(run)
+        _, window, grid = run(grey)
         return Strokes((dots(shapes) if shapes.ndim == 2 else shapes) + window.origin, inks, grid)
 
     return stage("drawing")(draw)
 
 
-def grouping_layers(line_stage: Stage[LineSet], junctions: Stage[Junctions]) -> dict[str, Stage[Drawing]]:
-    return {
-        "linears": drawing(lambda run: (run(line_stage).ends.reshape(-1, 2, 2), 0)),
-        "junctions": drawing(lambda run: (run(junctions).points, run(junctions).is_tee.astype(int))),
-    }
+def linears_layer(line_stage: Stage[LineSet]) -> Layer:
+    """The layer of a stage's long lines."""
+    return Layer("Linked, refined lines", (Ink("", YELLOW),), drawing(lambda run: (run(line_stage).lines, 0)))
+
+
+def junctions_layer(junctions: Stage[Junctions]) -> Layer:
+    """The layer of a stage's junctions."""
+    inks = Ink("L", GREEN, width=5), Ink("T", VERMILION, width=3.5)
+    return Layer("Junctions", inks, drawing(lambda run: (run(junctions).points, run(junctions).is_tee.astype(int))))

@@ -2,19 +2,35 @@
 
 import numpy as np
 
+from rooftrace.geometry.boxes import as_rings, as_strokes
+from rooftrace.lines.chains import prewitt, traced_lines
 from rooftrace.lines.edges import Gradient
 from rooftrace.lines.junctions import Junctions, left_chains
 from rooftrace.lines.support import LineSet
-from rooftrace.lines.tracing import prewitt, traced_lines
-from rooftrace.pipeline.recipes import Proposal, Recipe, owned
+from rooftrace.pipeline.layers import GREEN, ORANGE, SKY, Ink, Layer
+from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, owned
 from rooftrace.pipeline.recipes import grouping_stages as grouping
-from rooftrace.pipeline.recipes.line_stages import edge_stages, grey
-from rooftrace.pipeline.recipes.shadow_stages import with_shadows
+from rooftrace.pipeline.recipes.line_stages import LineSettings, edge_stages, grey
+from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, with_shadows
 from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.settings import SettingGroup, number
 from rooftrace.pipeline.stages import Context, stage
-from rooftrace.proposers.boxes import as_rings, as_strokes
 from rooftrace.proposers.loops import Loops, find_loops
 from rooftrace.table import Table
+
+
+# fmt: off
+class LoopSettings(SettingGroup):
+    """Ye, Kim and Lee give no constants, so these are fitted on the training scenes."""
+
+    split_tolerance: float = number("edge chains", "Split tolerance", 1.5, (0.8, 5, 0.1), "px",
+        "A chain of edge pixels is split where it strays farther than this from a straight line.")
+
+    parallel_weight: float = number("loops", "Weight of P", 0.5, (0, 1, 0.01), "",
+        "A loop's score is w1·P + w2·G, for parallelism and for coverage by lines. This is w1, and w2 is the rest.")
+    closing_strength: float = number("loops", "Closing strength", 0.15, (0, 1.5, 0.01), "×",
+        "A missing side is added if its segment measure is this share of the other sides'.")
+# fmt: on
 
 
 @stage("gradient")
@@ -22,12 +38,12 @@ def _slope(run: Context) -> Gradient:
     return prewitt(run(grey).pixels)
 
 
-_edges, _draw_edges = edge_stages(_slope)
+_edges, _EDGE_LAYER = edge_stages(_slope)
 
 
-@stage("tracing")
+@stage("edge chains")
 def _segments(run: Context) -> np.ndarray:
-    return traced_lines(run(_edges), tolerance=run.settings.split_tolerance, shortest=3)
+    return traced_lines(run(_edges), tolerance=run.settings.of(LoopSettings).split_tolerance, shortest=3)
 
 
 @stage("linking")
@@ -42,15 +58,16 @@ def _junctions(run: Context) -> Junctions:
 
 @stage("loops")
 def _loops(run: Context) -> Loops:
-    lines, (shortest, longest) = run(_linears), grouping.side_range(run)
+    lines = run(_linears)
+    shortest, longest = grouping.side_range(run)
     return find_loops(
         lines,
         left_chains(lines, run(_junctions), shortest=shortest, longest=longest),
         grouping.parallels_of(run, lines),
         run(grey).pixels,
         run(_slope),
-        selectivity=run.settings.selectivity,
-        closing=run.settings.closing_strength,
+        selectivity=run.settings.of(LineSettings).selectivity,
+        closing=run.settings.of(LoopSettings).closing_strength,
         shortest=shortest,
         longest=longest,
     )
@@ -58,15 +75,18 @@ def _loops(run: Context) -> Loops:
 
 @stage("measures", keep=True)
 def _measured(run: Context) -> Table:
-    loops, lines, (_, window, grid) = run(_loops), run(_linears), run(grey)
+    loops = run(_loops)
+    lines = run(_linears)
+    _, window, grid = run(grey)
     found = grouping.local_candidates(run, as_rings(loops.corners), lines, "loop")
     found = owned(found.adding(parallelism=loops.parallelism, coverage=loops.coverage), run.tile.core)
-    return with_shadows(run, found, lines.ends.reshape(-1, 2, 2) + window.origin, grid, run.scene.sun)
+    return with_shadows(run, found, lines.lines + window.origin, grid, run.scene.sun)
 
 
 @stage("cost", keep=True)
 def _proposal(run: Context) -> Proposal:
-    found, weight = run(_measured), run.settings.parallel_weight
+    found = run(_measured)
+    weight = run.settings.of(LoopSettings).parallel_weight
     return Proposal(found.adding(score=weight * found["parallelism"] + (1 - weight) * found["coverage"]))
 
 
@@ -75,13 +95,23 @@ def _join_parts(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarr
     return pool.sharing_lines(accepted, also=pool.overlaps(accepted, 0.3)[0])
 
 
+def _draw_loops(run: Context) -> tuple[np.ndarray, np.ndarray]:
+    return as_strokes(run(_loops).corners), np.repeat(run(_loops).kinds, 4)
+
+
+_LOOP_INKS = Ink("closed", GREEN), Ink("U shape", ORANGE, dash=5), Ink("parallels", SKY, dash=2)
 RECIPE = Recipe(
-    _proposal,
-    grouping.grouping_layers(_linears, _junctions)
-    | {
-        "edges": _draw_edges,
-        "segments": grouping.drawing(lambda run: (run(_segments), 0)),
-        "loops": grouping.drawing(lambda run: (as_strokes(run(_loops).corners), np.repeat(run(_loops).kinds, 4))),
+    settings=(LineSettings, grouping.GroupingSettings, LoopSettings, ShadowSettings),
+    proposal=_proposal,
+    layers={
+        "edges": _EDGE_LAYER,
+        "segments": Layer("Traced segments", (Ink("", ORANGE),), grouping.drawing(lambda run: (run(_segments), 0))),
+        "linears": grouping.linears_layer(_linears),
+        "junctions": grouping.junctions_layer(_junctions),
+        "loops": Layer("Loops", _LOOP_INKS, grouping.drawing(_draw_loops)),
     },
-    _join_parts,
+    origins={"loop": "A loop on {n:.0f} lines"},
+    evidence=(Evidence("parallelism", "P, G", "{parallelism:.2f}, {coverage:.2f}"),),
+    group=_join_parts,
+    reach_m=grouping.reach_m,
 )

@@ -1,32 +1,76 @@
 """Preset `oblique`: 3-D models from one tilted photograph and its camera."""
 
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 
 from rooftrace.errors import RooftraceError
+from rooftrace.geometry.boxes import as_rings, as_strokes, distinct, side_lengths
+from rooftrace.geometry.graphs import components
+from rooftrace.geometry.rings import exteriors
 from rooftrace.imagery.camera import Camera
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import scene_file_of
-from rooftrace.lines.geometry import components
-from rooftrace.lines.junctions import Junctions, left_chains
-from rooftrace.pipeline.recipes import Proposal, Recipe, owned
+from rooftrace.lines.junctions import Junctions, complete_chains, left_chains
+from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer
+from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, owned
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.grouping_stages import linears
-from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, grey, slope
-from rooftrace.pipeline.recipes.shadow_stages import dark_tone
+from rooftrace.pipeline.recipes.line_stages import EDGE_LAYER, LineSettings, grey, slope
+from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, dark_tone
 from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.settings import Limit, SettingGroup, number
 from rooftrace.pipeline.stages import Context, stage
-from rooftrace.proposers.boxes import as_rings, as_strokes, complete_chains, distinct, side_lengths
 from rooftrace.proposers.oblique import labels
 from rooftrace.proposers.oblique.fitting import Models, fit_models, vertices
 from rooftrace.proposers.oblique.prediction import EAVE, RISE, View
 from rooftrace.proposers.oblique.verticals import best_verticals
-from rooftrace.proposers.outlines import exteriors, supported
+from rooftrace.proposers.outlines import supported
 from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
-_ONE_LEVEL_M = 1.5
+_ONE_LEVEL_M = 1.5  # wings whose heights differ by less are one building
+_SAME_BOX_PX = 3.0
+_FULL_STRENGTH = 0.8  # the mean strength of edges that scores 1; blur keeps real ones under 1
 _MOST_UNSUPPORTED = 0.52  # two whole sides of a box are half its perimeter
+
+
+# fmt: off
+class ObliqueSettings(SettingGroup):
+    """McGlone and Shufelt 1994, sections 3 and 6."""
+
+    vertical_residual: float = number("line labels", "Vertical RMS", 2.0, (0.1, 6, 0.1), "px",
+        "A vertical line fits a line through the vanishing point at least this well.")
+    vertical_slope: float = number("line labels", "Vertical slope", 0.2, (0.02, 0.6, 0.01), "rad",
+        "A vertical line points at the vanishing point at least this well.")
+    shortest_vertical: float = number("line labels", "Least height", 3.0, (0, 20, 0.5), "m",
+        "A shorter line is not labelled vertical.")
+    shortest_horizontal: float = number("line labels", "Least length", 10.0, (0, 50, 0.5), "m",
+        "A shorter line is not labelled horizontal.")
+
+    smallest_dimension: float = number("models", "Least dimension", 2.0, (0.5, 10, 0.5), "m",
+        "No model is shorter, narrower or lower than this.")
+    edge_contrast: float = number("models", "Edge contrast", 0.025, (0.005, 0.15, 0.005), "",
+        "The gradient, in tone range per pixel, at which a predicted edge counts as half seen.")
+    min_shadow_match: float = number("models", "Shadow match", 0.6, (0, 1, 0.01), "",
+        "At least this share of a model's predicted shadow must be dark.",
+        limit=Limit("shadow match", "shadow_match", at_most=False))
+# fmt: on
+
+
+class _Boxes(NamedTuple):
+    corners: np.ndarray  # (n, 4, 2)
+    kinds: np.ndarray  # PRUNED, FLAT, FACET or WALL
+
+
+class _Roofs(NamedTuple):
+    """The boxes that may be roofs."""
+
+    corners: np.ndarray
+    kinds: np.ndarray
+    verticals: np.ndarray  # (n, 2, 2): the best of each, from its top to its foot
+    heights: np.ndarray  # metres; NaN with no vertical
 
 
 def _camera(run: Context) -> Camera:
@@ -35,9 +79,9 @@ def _camera(run: Context) -> Camera:
 
 @stage("line labels")
 def _labels(run: Context) -> np.ndarray:
-    settings = run.settings
+    settings = run.settings.of(ObliqueSettings)
     return labels.label_lines(
-        run(linears).ends.reshape(-1, 2, 2),
+        run(linears).lines,
         _camera(run),
         residual=settings.vertical_residual,
         slope=settings.vertical_slope,
@@ -49,42 +93,48 @@ def _labels(run: Context) -> np.ndarray:
 @stage("corners")
 def _corners(run: Context) -> Junctions:
     lines = run(linears)
-    return labels.valid_corners(
-        grouping.junctions_of(run, lines), lines.ends.reshape(-1, 2, 2), run(_labels), _camera(run)
-    )
+    return labels.valid_corners(grouping.junctions_of(run, lines), lines.lines, run(_labels), _camera(run))
 
 
 @stage("boxes")
-def _boxes(run: Context) -> tuple[np.ndarray, np.ndarray]:
-    """Corners, and kinds."""
-    lines, (shortest, longest) = run(linears), grouping.side_range(run)
+def _boxes(run: Context) -> _Boxes:
+    lines = run(linears)
+    shortest, longest = grouping.side_range(run)
     chains = left_chains(lines, run(_corners), shortest=shortest, longest=longest)
     corners = complete_chains(lines, chains)
     kept = np.flatnonzero(((side_lengths(corners) >= shortest) & (side_lengths(corners) <= longest)).all(axis=1))
-    kept = kept[distinct(corners[kept], 3.0)]
+    kept = kept[distinct(corners[kept], _SAME_BOX_PX)]
     kinds = labels.facet_kinds(corners[kept], chains[kept], run(_labels), _camera(run))
-    return corners[kept], kinds * (supported(as_rings(corners[kept]), lines).unsupported <= _MOST_UNSUPPORTED)
+    on_lines = supported(as_rings(corners[kept]), lines).unsupported <= _MOST_UNSUPPORTED
+    return _Boxes(corners[kept], np.where(on_lines, kinds, labels.PRUNED))
 
 
 @stage("verticals")
-def _roofs(run: Context) -> tuple[np.ndarray, ...]:
-    """The boxes that may be roofs: their corners, kinds, verticals and heights."""
+def _roofs(run: Context) -> _Roofs:
     corners, kinds = run(_boxes)
     roofs = (kinds == labels.FLAT) | (kinds == labels.FACET)
-    longest = round(run.settings.tallest / run.scene.nominal_size[0] / run(grey).grid.step_x) + 2
+    longest = round(run.settings.of(ShadowSettings).tallest / run.scene.nominal_size[0] / run(grey).grid.step_x) + 2
     found = best_verticals(
-        corners[roofs], run(slope), _camera(run), weakest=run.settings.edge_contrast / 2, longest=longest
+        corners[roofs],
+        run(slope),
+        _camera(run),
+        weakest=run.settings.of(ObliqueSettings).edge_contrast / 2,
+        longest=longest,
     )
-    return corners[roofs], kinds[roofs], *found
+    return _Roofs(corners[roofs], kinds[roofs], *found)
 
 
 @stage("models")
 def _models(run: Context) -> Models:
-    (corners, kinds, _, heights), camera, sun, settings = run(_roofs), _camera(run), run.scene.sun, run.settings
+    roofs = run(_roofs)
+    camera = _camera(run)
+    sun = run.scene.sun
+    settings = run.settings.of(ObliqueSettings)
     east, north = sun.shadow_direction / sun.height_per_length if sun and sun.elevation else (0, 0)
     view = View(
         run(grey).pixels,
-        *run(slope)[:2],
+        run(slope).dx,
+        run(slope).dy,
         camera.matrix,
         float(east),
         float(north),
@@ -92,26 +142,36 @@ def _models(run: Context) -> Models:
         settings.edge_contrast,
     )
     return fit_models(
-        corners, kinds, heights, camera, view, smallest=settings.smallest_dimension, tallest=settings.tallest
+        roofs.corners,
+        roofs.kinds,
+        roofs.heights,
+        camera,
+        view,
+        smallest=settings.smallest_dimension,
+        tallest=run.settings.of(ShadowSettings).tallest,
     )
 
 
 @stage("measures", keep=True)
 def _proposal(run: Context) -> Proposal:
-    models, points = run(_models), vertices(run(_models).numbers)
-    eave, rise = models.numbers[:, EAVE], models.numbers[:, RISE]
-    roofs = shapely.simplify(shapely.convex_hull(shapely.multipoints(_camera(run).project(points[:, 4:]))), 0.05)
+    models = run(_models)
+    points = vertices(run(_models).numbers)
+    eave = models.numbers[:, EAVE]
+    rise = models.numbers[:, RISE]
+    plans = points[:, :4, :2]
+    roof_points = points[:, 4:]
+    roofs = shapely.simplify(shapely.convex_hull(shapely.multipoints(_camera(run).project(roof_points))), 0.05)
     # Right angles are judged on the ground, where the camera does not distort them.
-    found = grouping.local_candidates(run, exteriors(roofs), run(linears), "model", shape=as_rings(points[:, :4, :2]))
+    found = grouping.local_candidates(run, exteriors(roofs), run(linears), "model", shape=as_rings(plans))
     found = found.adding(
-        score=(models.strength / 0.8).clip(0, 1),
+        score=(models.strength / _FULL_STRENGTH).clip(0, 1),
         edge_evidence=models.evidence,
         shadow_match=models.darkness,
-        vertical_height_m=run(_roofs)[3][models.box],
+        vertical_height_m=run(_roofs).heights[models.box],
         height_m=eave,
         ridge_height_m=eave + rise,
         roof=np.where(rise > 0, "peaked", "flat").astype(object),
-        plan=objects(points[:, :4, :2].tolist()),
+        plan=objects(plans.tolist()),
     )
     sunlit = run.scene.sun and run.scene.sun.elevation
     return Proposal(
@@ -139,18 +199,43 @@ def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) 
 
 
 def _draw_verticals(run: Context) -> tuple[np.ndarray, int]:
-    return run(_roofs)[2][~np.isnan(run(_roofs)[3])], 0
+    roofs = run(_roofs)
+    return roofs.verticals[~np.isnan(roofs.heights)], 0
 
 
+def _draw_boxes(run: Context) -> tuple[np.ndarray, np.ndarray]:
+    return as_strokes(run(_boxes).corners), np.repeat(run(_boxes).kinds, 4)
+
+
+def _draw_labels(run: Context) -> tuple[np.ndarray, np.ndarray]:
+    return run(linears).lines, run(_labels)
+
+
+_LABEL_INKS = (
+    Ink("neither", WHITE, width=1, dash=2),
+    Ink("horizontal", SKY),
+    Ink("vertical", VERMILION, width=1.8),
+    Ink("both", YELLOW),
+)
+_BOX_INKS = (
+    Ink("pruned", PURPLE, width=1, dash=2),
+    Ink("flat roof", SKY),
+    Ink("facet", ORANGE),
+    Ink("wall", GREEN, dash=5),
+)
 RECIPE = Recipe(
-    _proposal,
-    {
-        "edges": LINE_LAYERS["edges"],
-        "labels": grouping.drawing(lambda run: (run(linears).ends.reshape(-1, 2, 2), run(_labels))),
-        "junctions": grouping.grouping_layers(linears, _corners)["junctions"],
-        "boxes": grouping.drawing(lambda run: (as_strokes(run(_boxes)[0]), np.repeat(run(_boxes)[1], 4))),
-        "verticals": grouping.drawing(_draw_verticals),
+    settings=(LineSettings, grouping.GroupingSettings, ObliqueSettings, ShadowSettings),
+    proposal=_proposal,
+    layers={
+        "edges": EDGE_LAYER,
+        "labels": Layer("Line labels", _LABEL_INKS, grouping.drawing(_draw_labels)),
+        "junctions": grouping.junctions_layer(_corners),
+        "boxes": Layer("Boxes", _BOX_INKS, grouping.drawing(_draw_boxes)),
+        "verticals": Layer("Verticals at corners", (Ink("", VERMILION, width=2.2),), grouping.drawing(_draw_verticals)),
     },
-    _one_for_each_building,
+    origins={"model": "A 3-D model on {n:.0f} lines"},
+    evidence=(Evidence("vertical_height_m", "height by its best vertical", "{vertical_height_m:.1f} m"),),
+    group=_one_for_each_building,
+    reach_m=grouping.reach_m,
     check=_needs_a_camera,
 )

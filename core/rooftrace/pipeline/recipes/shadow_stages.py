@@ -5,15 +5,22 @@ import shapely
 
 from rooftrace.evidence.ridge import ridges
 from rooftrace.evidence.shadow import POINTS, confidence, shadow_evidence
+from rooftrace.geometry.rings import exteriors
+from rooftrace.geometry.windows import Grid
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.sun import Sun
-from rooftrace.imagery.windows import Grid
 from rooftrace.lines.support import LineSet
-from rooftrace.pipeline.layers import Drawing, Shading
+from rooftrace.pipeline.layers import (
+    BLUE,
+    Drawing,
+    Ink,
+    Layer,
+    Shading,
+)
 from rooftrace.pipeline.recipes.line_stages import read_grey
+from rooftrace.pipeline.settings import Limit, SettingGroup, number
 from rooftrace.pipeline.stages import Context, stage
-from rooftrace.proposers.outlines import exteriors
 from rooftrace.table import Table, objects
 
 LONGEST_SHADOW_M = 75.0  # what a tile's margin holds
@@ -22,15 +29,32 @@ _STEEPEST_TILT = 5.0  # degrees; beyond it walls hide part of each shadow
 _USUAL_HEIGHT_PER_LENGTH = 1.0
 
 
+# fmt: off
+class ShadowSettings(SettingGroup):
+    """Shadow evidence and heights."""
+
+    min_shadow: int = number("shadow", "Least shadow", 0, (0, 5, 1), "",
+        "The least confidence in a shadow: 0 none, 1 low, 2 fair, 3 moderate, 4 high, 5 very high. It needs the sun.",
+        limit=Limit("shadow confidence", "shadow", at_most=False, quiet=True))
+    shadow_darkness: float = number("shadow", "Darkness", 0.5, (0.05, 1, 0.01), "×",
+        "Ground is in shadow if it is darker than this share of the scene's median tone.")
+    tallest: float = number("shadow", "Tallest building", 30.0, (3, 150, 1), "m",
+        "Shadows and walls are followed no farther than a building of this height would need.")
+# fmt: on
+
+
 @stage("shadow image")
 def fine_grey(run: Context) -> Patch:
+    """Shadows are measured at their own pixel size, whatever the preset's."""
     return read_grey(run, _PIXEL_SIZE_M)
 
 
 def dark_tone(run: Context) -> float:
     """The tone of the working grids below which ground is in shadow."""
     low, high = run.scene.tone_range
-    return run.settings.shadow_darkness * float((luminance(run.scene.percentiles(50)[0]) - low) / (high - low))
+    return run.settings.of(ShadowSettings).shadow_darkness * float(
+        (luminance(run.scene.percentiles(50)[0]) - low) / (high - low)
+    )
 
 
 def shadow_step(scene: Scene, patch: Patch, sun: Sun) -> np.ndarray:
@@ -51,8 +75,13 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
         return patch.grid.from_source(points) - patch.window.origin
 
     step = shadow_step(run.scene, patch, sun)
-    per_metre, shapes = float(np.hypot(*step)), shapely.transform(candidates["outline"], local)
-    longest = per_metre * run.settings.tallest / np.nan_to_num(sun.height_per_length, nan=_USUAL_HEIGHT_PER_LENGTH)
+    per_metre = float(np.hypot(*step))
+    shapes = shapely.transform(candidates["outline"], local)
+    longest = (
+        per_metre
+        * run.settings.of(ShadowSettings).tallest
+        / np.nan_to_num(sun.height_per_length, nan=_USUAL_HEIGHT_PER_LENGTH)
+    )
     limits = {"dark": dark_tone(run), "longest": min(float(longest), LONGEST_SHADOW_M * per_metre)}
     line_set = LineSet.of(local(grid.to_source(lines)))
     length, found = shadow_evidence(exteriors(shapes), patch.pixels, line_set, step / per_metre, **limits)
@@ -76,6 +105,9 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
 
 
 @stage("drawing")
-def draw_shade(run: Context) -> Drawing:
+def _draw_shade(run: Context) -> Drawing:
     pixels, window, grid = run(fine_grey)
     return Shading((pixels < dark_tone(run)).view(np.uint8) * np.uint8(150), window, grid)
+
+
+SHADE_LAYER = Layer("Shadow regions", (Ink("", BLUE, 6),), _draw_shade, fine=False)

@@ -1,19 +1,23 @@
 """Preset `shadows`: rectangles by perceptual grouping, verified by their shadows."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import shapely
 
 from rooftrace.evidence.sun_estimate import estimate_azimuth
+from rooftrace.geometry.boxes import as_rings, as_strokes, distinct
 from rooftrace.imagery.sun import Sun
 from rooftrace.lines.junctions import Junctions
+from rooftrace.pipeline.layers import ORANGE, PURPLE, SKY, Ink, Layer
 from rooftrace.pipeline.recipes import Proposal, Recipe, owned
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.grouping_stages import linears
-from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, grey
-from rooftrace.pipeline.recipes.shadow_stages import dark_tone, draw_shade, shadow_step, with_shadows
+from rooftrace.pipeline.recipes.line_stages import EDGE_LAYER, LineSettings, grey
+from rooftrace.pipeline.recipes.shadow_stages import SHADE_LAYER, ShadowSettings, dark_tone, shadow_step, with_shadows
 from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.settings import SettingGroup, number
 from rooftrace.pipeline.stages import Context, stage
-from rooftrace.proposers.boxes import as_rings, as_strokes, distinct
 from rooftrace.proposers.rectangles import global_rules
 from rooftrace.proposers.rectangles.hypotheses import rectangles_from
 from rooftrace.proposers.rectangles.local_rules import AGAINST, FOR, evaluate, goodness
@@ -21,6 +25,25 @@ from rooftrace.table import Table
 
 _LEAST_GOODNESS = 0.3  # poorer rectangles are too many to keep as candidates
 _ONE_BUILDING = 0.15  # rectangles that overlap by this share of the smaller are parts of one building
+
+
+def _weight(rule: str, default: float, help: str) -> Any:
+    return number("rule weights", rule, default, (0, 1, 0.01), "", f"In a rectangle's score, the weight {help}.")
+
+
+# fmt: off
+class RuleWeights(SettingGroup):
+    """Of local selection (Huertas, Lin and Nevatia, 4.1.3), fitted by `tools.train.rules`."""
+
+    weight_edges: float = _weight("Edges", 0.69, "for lines under its sides")
+    weight_corners: float = _weight("Corners", 0.43, "for lines that meet at its corners")
+    weight_parallels: float = _weight("Parallels", 0.47, "for lines that face each other")
+    weight_shadow: float = _weight("Shadow", 1.0, "for darkness beside the sides away from the sun")
+    weight_crossings: float = _weight("Crossings", 0.74, "against lines that cross a side")
+    weight_junctions: float = _weight("Junctions", 0.21, "against junctions that a side runs through")
+    weight_gaps: float = _weight("Gaps", 0.34, "against facing gaps in opposite sides")
+    weight_displacement: float = _weight("Displacement", 0.73, "against lines that lie off its sides")
+# fmt: on
 
 
 @stage("sun", scene_wide=True)
@@ -41,29 +64,38 @@ def _parallels(run: Context) -> np.ndarray:
     return grouping.parallels_of(run, run(linears))
 
 
+class Rectangles(NamedTuple):
+    """Hypotheses that have lines under at least half of their sides."""
+
+    corners: np.ndarray  # (n, 4, 2)
+    rule_values: np.ndarray  # (n, 8), in the order of `FOR` and `AGAINST`
+
+
 @stage("rectangles")
-def evaluated(run: Context) -> tuple[np.ndarray, np.ndarray]:
-    """Corners, and the values of the local rules."""
-    (shortest, longest), sun = grouping.side_range(run), run(_sun)
+def evaluated(run: Context) -> Rectangles:
+    """Rectangles from the parallels, with the values of the local rules."""
+    shortest, longest = grouping.side_range(run)
+    sun = run(_sun)
     corners = rectangles_from(run(linears), run(_parallels), shortest=shortest, longest=longest)
     corners = corners[distinct(corners)]
     step = shadow_step(run.scene, run(grey), sun) if sun else np.zeros(2)
     values = evaluate(
         corners, run(linears), run(_junctions), run(grey).pixels, step / (np.hypot(*step) or 1), dark_tone(run)
     )
-    return corners[values[:, 0] > 0], values[values[:, 0] > 0]
+    on_lines = values[:, FOR.index("edges")] > 0
+    return Rectangles(corners[on_lines], values[on_lines])
 
 
 @stage("measures", keep=True)
 def _proposal(run: Context) -> Proposal:
-    (corners, values), (_, window, grid), sun = run(evaluated), run(grey), run(_sun)
+    corners, values = run(evaluated)
+    _, window, grid = run(grey)
+    sun = run(_sun)
     score = goodness(values, np.array([getattr(run.settings, f"weight_{rule}") for rule in FOR + AGAINST]))
     kept = score >= _LEAST_GOODNESS
     found = grouping.local_candidates(run, as_rings(corners[kept]), run(linears), "rectangle")
     found = found.adding(score=score[kept], shadow=np.zeros(len(found)), perimeter_px=shapely.length(found["outline"]))
-    found = with_shadows(
-        run, owned(found, run.tile.core), run(linears).ends.reshape(-1, 2, 2) + window.origin, grid, sun
-    )
+    found = with_shadows(run, owned(found, run.tile.core), run(linears).lines + window.origin, grid, sun)
     if "shadow_points" not in found and sun:
         return Proposal(found, notice="the view is tilted, so shadows cannot be checked; use the oblique preset")
     if run.scene.sun:
@@ -81,18 +113,27 @@ def _select_globally(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.
 
 def _draw_parallels(run: Context) -> tuple[np.ndarray, np.ndarray]:
     """Each pair's lines, and a tie between their middles."""
-    pairs = run(linears).ends.reshape(-1, 2, 2)[run(_parallels)]
+    pairs = run(linears).lines[run(_parallels)]
     return np.concatenate([pairs.mean(axis=2), pairs.reshape(-1, 2, 2)]), np.repeat([1, 0, 0], len(pairs))
 
 
+def _draw_rectangles(run: Context) -> tuple[np.ndarray, int]:
+    return as_strokes(run(evaluated).corners), 0
+
+
+_PARALLEL_INKS = Ink("line", SKY), Ink("pairing", PURPLE, width=1, dash=2)
 RECIPE = Recipe(
-    _proposal,
-    grouping.grouping_layers(linears, _junctions)
-    | {
-        "edges": LINE_LAYERS["edges"],
-        "parallels": grouping.drawing(_draw_parallels),
-        "rectangles": grouping.drawing(lambda run: (as_strokes(run(evaluated)[0]), 0)),
-        "shade": draw_shade,
+    settings=(LineSettings, grouping.GroupingSettings, RuleWeights, ShadowSettings),
+    proposal=_proposal,
+    layers={
+        "edges": EDGE_LAYER,
+        "linears": grouping.linears_layer(linears),
+        "junctions": grouping.junctions_layer(_junctions),
+        "parallels": Layer("Parallels", _PARALLEL_INKS, grouping.drawing(_draw_parallels)),
+        "rectangles": Layer("Rectangle hypotheses", (Ink("", ORANGE, width=1),), grouping.drawing(_draw_rectangles)),
+        "shade": SHADE_LAYER,
     },
-    _select_globally,
+    origins={"rectangle": "A rectangle on {n:.0f} lines"},
+    group=_select_globally,
+    reach_m=grouping.reach_m,
 )

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
-from rooftrace.kernels import in_ranges, kernel, leaf, with_room
-from rooftrace.lines.geometry import RESOLUTION, axes, cosine, crossing, gap, locate
-from rooftrace.lines.neighbours import Index, gather, index_points, room_for
+from rooftrace.compute.kernels import in_ranges, kernel, leaf, with_room
+from rooftrace.geometry.neighbours import Index, gather, index_points, room_for
+from rooftrace.geometry.segments import LENGTH, RESOLUTION, UX, UY, axes, cosine, crossing, gap, locate
 
-NEAR, CORNER, TEE, PARALLEL = 2, 3, 4, 5
+NEAR = 2
+CORNER = 3
+TEE = 4
+PARALLEL = 5
 _NEIGHBOURHOOD_REACH = math.hypot(3, 2)
 _OVERREACH = 2.5
 
@@ -22,7 +25,15 @@ def endpoint_links(
     tee_distance: float = RESOLUTION,
     parallel_tolerance: float = 10.0,
 ) -> np.ndarray:
-    """(m, 3): two ends and the type of their link. A pair has its lowest type only. Angles are degrees."""
+    """(m, 3): two ends of (n, 2, 2) lines and the type of their link. A pair has its lowest type only.
+
+    Args:
+        clusters: (n,). Only lines of one cluster are linked.
+        corner_tolerance: Degrees from square, for a corner (type 3).
+        tee_tolerance: Degrees from square, for a T (type 4).
+        tee_distance: Pixels from the stem's end to the bar of a T.
+        parallel_tolerance: Degrees from parallel and from facing, for the mouth of a U (type 5).
+    """
     ends, axis = lines.reshape(-1, 2), axes(lines)
     index = index_points(ends)
     near = np.concatenate(in_ranges(lambda a, b: _near_links(ends, clusters, index, a, b), len(ends), 4096))
@@ -40,7 +51,8 @@ def _without_overreach(links: np.ndarray, ends: np.ndarray, free: np.ndarray) ->
     Such a link is an option not taken, and would prohibit a line that the outline needs later.
     """
     u, v, kind = links.T
-    length, corner = np.hypot(*(ends[u] - ends[v]).T), kind == CORNER
+    length = np.hypot(*(ends[u] - ends[v]).T)
+    corner = kind == CORNER
     closest = np.full(len(ends), np.inf)
     for end in (u, v):
         np.minimum.at(closest, end[corner], length[corner])
@@ -58,7 +70,9 @@ def _are_near(ends: np.ndarray, u: int, v: int) -> bool:
 
 @kernel
 def _near_links(ends: np.ndarray, clusters: np.ndarray, index: Index, start: int, stop: int) -> np.ndarray:
-    near, links, size = room_for(index), np.empty(6 * (stop - start), np.int64), 0
+    near = room_for(index)
+    links = np.empty(6 * (stop - start), np.int64)
+    size = 0
     for u in range(start, stop):
         count = gather(index, ends[u, 0], ends[u, 1], _NEIGHBOURHOOD_REACH, near)
         links = with_room(links, size + 3 * count)
@@ -82,19 +96,22 @@ def _far_links(
     stop: int,
 ) -> np.ndarray:
     corner, tee, tee_distance, parallel = rules
-    near, links, size = room_for(index), np.empty(6 * (stop - start), np.int64), 0
+    near = room_for(index)
+    links = np.empty(6 * (stop - start), np.int64)
+    size = 0
     for u in range(start, stop):
         a = u >> 1
-        reach = math.sqrt(axis[a, 2] ** 2 + tee_distance**2)
+        reach = math.sqrt(axis[a, LENGTH] ** 2 + tee_distance**2)
         count = gather(index, ends[u, 0], ends[u, 1], reach, near)
         links = with_room(links, size + 3 * count)
         for k in range(count):
             v, b = near[k], near[k] >> 1
-            angle, kind = cosine(axis, a, b), 0
+            angle = cosine(axis, a, b)
+            kind = 0
             if (angle > max(corner, tee) and 1 - angle * angle > parallel * parallel) or a == b:
                 continue
             # No link reaches farther than the longer line's search does, so that line lists it.
-            if axis[a, 2] < axis[b, 2] or (axis[a, 2] == axis[b, 2] and a > b):
+            if axis[a, LENGTH] < axis[b, LENGTH] or (axis[a, LENGTH] == axis[b, LENGTH] and a > b):
                 continue
             if clusters[a] != clusters[b] or _are_near(ends, u, v):
                 continue
@@ -113,11 +130,11 @@ def _far_links(
 
 @leaf
 def _is_corner(ends: np.ndarray, axis: np.ndarray, u: int, v: int) -> bool:
-    if gap(ends, u, v) ** 2 >= axis[u >> 1, 2] * axis[v >> 1, 2]:
+    if gap(ends, u, v) ** 2 >= axis[u >> 1, LENGTH] * axis[v >> 1, LENGTH]:
         return False
     x, y = crossing(ends, axis, u >> 1, v >> 1)
     for end in (u, v):  # a corner joins the ends that point at the crossing
-        if (locate(ends, axis, end >> 1, x, y)[0] > axis[end >> 1, 2] / 2) != (end & 1 == 1):
+        if (locate(ends, axis, end >> 1, x, y)[0] > axis[end >> 1, LENGTH] / 2) != (end & 1 == 1):
             return False
     return True
 
@@ -125,7 +142,7 @@ def _is_corner(ends: np.ndarray, axis: np.ndarray, u: int, v: int) -> bool:
 @leaf
 def _meets(ends: np.ndarray, axis: np.ndarray, stem: int, bar: int, distance: float) -> bool:
     along, across = locate(ends, axis, bar, ends[stem, 0], ends[stem, 1])
-    if abs(across) >= distance or not 0 <= along <= axis[bar, 2]:
+    if abs(across) >= distance or not 0 <= along <= axis[bar, LENGTH]:
         return False
     # A stem that touches an end of the bar makes a corner, which type 2 has already.
     return not (_are_near(ends, stem, 2 * bar) or _are_near(ends, stem, 2 * bar + 1))
@@ -134,7 +151,9 @@ def _meets(ends: np.ndarray, axis: np.ndarray, stem: int, bar: int, distance: fl
 @leaf
 def _are_facing(ends: np.ndarray, axis: np.ndarray, u: int, v: int, greatest_sine: float) -> bool:
     """Whether two ends of parallels are the mouth of a U. `u` is on the longer line."""
-    a, b, distance = u >> 1, v >> 1, gap(ends, u, v)
-    along = (ends[v, 0] - ends[u, 0]) * axis[a, 0] + (ends[v, 1] - ends[u, 1]) * axis[a, 1]
-    same_way = (axis[a, 0] * axis[b, 0] + axis[a, 1] * axis[b, 1] > 0) == (u & 1 == v & 1)
-    return same_way and distance < axis[b, 2] and abs(along) <= greatest_sine * distance
+    a = u >> 1
+    b = v >> 1
+    distance = gap(ends, u, v)
+    along = (ends[v, 0] - ends[u, 0]) * axis[a, UX] + (ends[v, 1] - ends[u, 1]) * axis[a, UY]
+    same_way = (axis[a, UX] * axis[b, UX] + axis[a, UY] * axis[b, UY] > 0) == (u & 1 == v & 1)
+    return same_way and distance < axis[b, LENGTH] and abs(along) <= greatest_sine * distance

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rooftrace.compute.kernels import in_ranges, kernel, leaf
+from rooftrace.geometry.boxes import side_lengths
 from rooftrace.imagery.camera import Camera
-from rooftrace.kernels import in_ranges, kernel, leaf
-from rooftrace.proposers.boxes import side_lengths
 from rooftrace.proposers.oblique.labels import FLAT
 from rooftrace.proposers.oblique.prediction import (
     EAVE,
@@ -24,11 +24,19 @@ from rooftrace.proposers.oblique.prediction import (
     vertex,
 )
 
-_USUAL_RISE, _LEAST_RISE, _GREATEST_RISE = 3.0, 1.2, 7.0
-_NOMINAL_HEIGHT = 6.0
+_USUAL_RISE = 3.0
+_LEAST_RISE = 1.2
+_GREATEST_RISE = 7.0
+_NOMINAL_HEIGHT = 6.0  # metres; a first guess is made at this height and then raised
+_RIVAL_CELL_M = 6
+_MOST_RIVALS = 2
+_EVIDENCE, _STRENGTH, _DARKNESS = range(3)  # the columns of `measures`
+_TURN, _LIFT, _RAISE_RIDGE, _LOWER_EAVES = range(4, 8)  # the moves after those of the four walls
 
 
 class Models(NamedTuple):
+    """Fitted buildings, with how well each explains the image."""
+
     numbers: np.ndarray  # (n, 7), as in `prediction`
     evidence: np.ndarray
     strength: np.ndarray
@@ -46,30 +54,46 @@ def fit_models(
     smallest: float,
     tallest: float,
 ) -> Models:
-    """`heights` are from the verticals, or NaN. No model is under `smallest` metres in any dimension."""
+    """The flat and peaked models that best explain each box, its walls and its shadow.
+
+    Args:
+        corners: (n, 4, 2) boxes in the view's pixels.
+        kinds: (n,), `FLAT` or `FACET`.
+        heights: (n,) metres from the boxes' verticals, or NaN.
+        smallest: No model is under this many metres in any dimension.
+        tallest: Nor are its eaves higher than this.
+    """
     lengths = side_lengths(camera.to_ground(corners))
     ring = np.where((lengths[:, 0] < lengths[:, 1])[:, None, None], np.roll(corners, 1, axis=1), corners)
     flat = np.flatnonzero(kinds == FLAT)
     # A facet's long sides are its eave and its ridge, either way round.
     guesses = [_flat(ring[flat], camera), _mirrored(ring, camera), _mirrored(np.roll(ring, 2, axis=1), camera)]
-    numbers, box = np.concatenate(guesses), np.concatenate([flat, np.arange(len(ring)), np.arange(len(ring))])
+    numbers = np.concatenate(guesses)
+    box = np.concatenate([flat, np.arange(len(ring)), np.arange(len(ring))])
     sound = (numbers[:, [HALF_LENGTH, HALF_WIDTH]] >= smallest / 2).all(axis=1)
-    numbers, box, measures = numbers[sound], box[sound], np.zeros((sound.sum(), 3))
+    numbers = numbers[sound]
+    box = box[sound]
+    measures = np.zeros((sound.sum(), 3))
     # The search goes lower than a building may be, so that what is flat on the ground can show itself to be.
-    limits, eye = (smallest / 4, float(tallest)), camera.position
+    limits = (smallest / 4, float(tallest))
+    eye = camera.position
     in_ranges(lambda a, b: _raise(numbers[a:b], heights[box[a:b]], view, eye, limits, measures[a:b]), len(box), 16)
-    kept = _leading(numbers, measures[:, 0])
-    numbers, box, measures = numbers[kept], box[kept], measures[kept]
+    kept = _leading(numbers, measures[:, _EVIDENCE])
+    numbers = numbers[kept]
+    box = box[kept]
+    measures = measures[kept]
     in_ranges(lambda a, b: _polish(numbers[a:b], view, eye, limits, measures[a:b]), len(box), 4)
     kept = (numbers[:, [HALF_LENGTH, HALF_WIDTH, EAVE]] * (2, 2, 1) >= smallest).all(axis=1)
     # With no shadow to vouch for it, a wall of two or three pixels is as likely the blur of one edge.
-    kept &= ~np.isnan(measures[:, 2]) | (numbers[:, EAVE] >= 2 * smallest)
-    return Models(numbers[kept], measures[kept, 0], measures[kept, 1], measures[kept, 2], box[kept])
+    kept &= ~np.isnan(measures[:, _DARKNESS]) | (numbers[:, EAVE] >= 2 * smallest)
+    return Models(
+        numbers[kept], measures[kept, _EVIDENCE], measures[kept, _STRENGTH], measures[kept, _DARKNESS], box[kept]
+    )
 
 
 @kernel
 def vertices(numbers: np.ndarray) -> np.ndarray:
-    """(n, 10, 3)."""
+    """(n, 10, 3) in ground metres: four on the ground, four at the eaves, and the ends of the ridge."""
     points = np.empty((len(numbers), 10, 3))
     for k in range(len(numbers)):
         for j in range(10):
@@ -86,10 +110,13 @@ def _mirrored(ring: np.ndarray, camera: Camera) -> np.ndarray:
     """Complete a peaked roof from the facet whose first side is its eave (section 5)."""
     a, b = camera.to_ground(ring[:, :2], _NOMINAL_HEIGHT).transpose(1, 0, 2)
     ridge = ring[:, 2:].mean(axis=1)
-    level, lean = camera.to_ground(ridge, _NOMINAL_HEIGHT), camera.to_ground(ridge, _NOMINAL_HEIGHT + 1)
-    lean, heading = lean - level, (b - a) / np.linalg.norm(b - a, axis=1, keepdims=True)
+    level = camera.to_ground(ridge, _NOMINAL_HEIGHT)
+    lean = camera.to_ground(ridge, _NOMINAL_HEIGHT + 1)
+    lean = lean - level
+    heading = (b - a) / np.linalg.norm(b - a, axis=1, keepdims=True)
     # The ridge's middle lies square to the eave's, which fixes its rise unless the view is square to it too.
-    drift, offset = (lean * heading).sum(axis=1), (((a + b) / 2 - level) * heading).sum(axis=1)
+    drift = (lean * heading).sum(axis=1)
+    offset = (((a + b) / 2 - level) * heading).sum(axis=1)
     rise = (drift * offset + 0.02 * _USUAL_RISE) / (drift**2 + 0.02)
     centre = level + lean * rise[:, None]
     numbers = _numbers(centre, b - a, centre - (a + b) / 2, rise)
@@ -109,9 +136,9 @@ def _leading(numbers: np.ndarray, evidence: np.ndarray) -> np.ndarray:
     """The two best flat and the two best peaked guesses in each few metres; only they are worth polishing."""
     order = np.argsort(-evidence, kind="stable")
     order = order[evidence[order] > 0]
-    cell = np.floor(numbers[order, :2] / 6) @ (2, 2**21) + (numbers[order, RISE] > 0)
+    cell = np.floor(numbers[order, :2] / _RIVAL_CELL_M) @ (2, 2**21) + (numbers[order, RISE] > 0)
     by_cell = np.argsort(cell, kind="stable")
-    return order[by_cell[np.arange(len(order)) - np.searchsorted(cell[by_cell], cell[by_cell]) < 2]]
+    return order[by_cell[np.arange(len(order)) - np.searchsorted(cell[by_cell], cell[by_cell]) < _MOST_RIVALS]]
 
 
 @leaf
@@ -132,18 +159,24 @@ def _raise(
     measures: np.ndarray,
 ) -> None:
     """Try the vertical's height, and then a ladder of heights for one whose walls and shadow agree better."""
+    lowest, tallest = limits
     scratch = np.empty(SCRATCH)
     for k in range(len(numbers)):
-        model, best, best_height = numbers[k], -math.inf, limits[0]
-        height, rung = heights[k] if limits[0] <= heights[k] <= limits[1] else limits[0], limits[0] + 1
-        while height <= min(limits[1], eye[2] / 2):
+        model = numbers[k]
+        best = -math.inf
+        best_height = lowest
+        height = heights[k] if lowest <= heights[k] <= tallest else lowest
+        rung = lowest + 1
+        while height <= min(tallest, eye[2] / 2):
             _lift(model, eye, height)
             evidence = agreement(model, view, scratch)[0]
             if evidence > best:
-                best, best_height = evidence, height
-            height, rung = rung, rung + max(1.25, rung / 8)
+                best = evidence
+                best_height = height
+            height = rung
+            rung = rung + max(1.25, rung / 8)
         _lift(model, eye, best_height)
-        measures[k, 0] = best
+        measures[k, _EVIDENCE] = best
 
 
 @kernel
@@ -151,20 +184,24 @@ def _polish(
     numbers: np.ndarray, view: View, eye: np.ndarray, limits: tuple[float, float], measures: np.ndarray
 ) -> None:
     """Move each wall, turn the building and change its heights, in ever smaller steps, while that helps."""
-    scratch, trial = np.empty(SCRATCH), np.empty(7)
+    lowest, tallest = limits
+    scratch = np.empty(SCRATCH)
+    trial = np.empty(7)
     for k in range(len(numbers)):
-        model, step, rounds = numbers[k], 0.8, 0
+        model = numbers[k]
+        step = 0.8
+        rounds = 0
         best = agreement(model, view, scratch)[0]
         while step > 0.15:
             before = best
-            for move in range(8 if model[RISE] else 6):
+            for move in range(_LOWER_EAVES + 1 if model[RISE] else _RAISE_RIDGE):
                 for signed in (step, -step):
                     for j in range(7):
                         trial[j] = model[j]
                     _move(trial, move, signed, eye)
                     sound = (
-                        min(2 * trial[HALF_LENGTH], 2 * trial[HALF_WIDTH], trial[EAVE]) >= limits[0]
-                        and trial[EAVE] <= limits[1]
+                        min(2 * trial[HALF_LENGTH], 2 * trial[HALF_WIDTH], trial[EAVE]) >= lowest
+                        and trial[EAVE] <= tallest
                     )
                     if sound and (not model[RISE] or _LEAST_RISE <= trial[RISE] <= _GREATEST_RISE):
                         evidence = agreement(trial, view, scratch)[0]
@@ -175,20 +212,20 @@ def _polish(
                             break
             rounds += 1
             step = step if best > before + 0.3 and rounds < 10 else step / 2
-        measures[k, 0], measures[k, 1] = agreement(model, view, scratch)
-        measures[k, 2] = darkness(model, view, scratch)
+        measures[k, _EVIDENCE], measures[k, _STRENGTH] = agreement(model, view, scratch)
+        measures[k, _DARKNESS] = darkness(model, view, scratch)
 
 
 @leaf
 def _move(model: np.ndarray, move: int, step: float, eye: np.ndarray) -> None:
-    if move < 4:  # one wall, with the others staying where they are
+    if move < _TURN:  # one wall, with the others staying where they are
         heading = model[HEADING] + move * math.pi / 2
         model[X], model[Y] = model[X] + step / 2 * math.cos(heading), model[Y] + step / 2 * math.sin(heading)
         model[HALF_WIDTH if move & 1 else HALF_LENGTH] += step / 2
-    elif move == 4:
+    elif move == _TURN:
         model[HEADING] += step / (2 * model[HALF_LENGTH])
-    elif move == 5:
+    elif move == _LIFT:
         _lift(model, eye, model[EAVE] + step)
     else:
         model[RISE] += step
-        model[EAVE] -= step * (move == 7)
+        model[EAVE] -= step * (move == _LOWER_EAVES)

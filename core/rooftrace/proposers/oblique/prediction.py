@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.kernels import leaf
-from rooftrace.lines.sampling import sample
+from rooftrace.compute.kernels import leaf
+from rooftrace.geometry.interpolation import sample
 
 X, Y, HEADING, HALF_LENGTH, HALF_WIDTH, EAVE, RISE = range(7)
 SCRATCH = (48, 2)
@@ -25,12 +25,16 @@ _EDGES = np.array(
         *[(4, 5, 0, 4), (6, 7, 2, 5), (5, 9, 1, 4), (6, 9, 1, 5), (7, 8, 3, 5), (4, 8, 3, 4), (8, 9, 4, 5)],
     ]
 )
+_RIDGE_EDGE = len(_EDGES) - 1
 _EXPECTED = 0.38  # an edge weaker than this counts against a model
 _THIN = 3.0  # pixels; the two edges of a thinner face are one edge in the image
-_SPACING, _MOST_SAMPLES = 3.0, 8
+_SPACING = 3.0
+_MOST_SAMPLES = 8
 
 
 class View(NamedTuple):
+    """The image, its camera and its light, in a form that kernels take."""
+
     grey: np.ndarray
     dx: np.ndarray
     dy: np.ndarray
@@ -43,8 +47,11 @@ class View(NamedTuple):
 
 @leaf
 def vertex(model: np.ndarray, k: int) -> tuple[float, float, float]:
+    """(x, y, z) in ground metres of a model's vertex k."""
     along, across = _CORNERS[k, 0] * model[HALF_LENGTH], _CORNERS[k, 1] * model[HALF_WIDTH]
-    cos, sin, z = math.cos(model[HEADING]), math.sin(model[HEADING]), (k >= 4) * model[EAVE] + (k >= 8) * model[RISE]
+    cos = math.cos(model[HEADING])
+    sin = math.sin(model[HEADING])
+    z = (k >= 4) * model[EAVE] + (k >= 8) * model[RISE]
     return model[X] + along * cos - across * sin, model[Y] + along * sin + across * cos, z
 
 
@@ -54,7 +61,10 @@ def agreement(model: np.ndarray, view: View, scratch: np.ndarray) -> tuple[float
     points, silhouette, shadow = _predict(model, view, scratch)
     total = seen = 0.0
     for k in range(len(_EDGES) - (model[RISE] == 0)):
-        a, b, one, other = _EDGES[k, 0], _EDGES[k, 1], _EDGES[k, 2], _EDGES[k, 3]
+        a = _EDGES[k, 0]
+        b = _EDGES[k, 1]
+        one = _EDGES[k, 2]
+        other = _EDGES[k, 3]
         thickness = max(_thickness(points, one), _thickness(points, other) if other >= 0 else 0.0)
         if thickness > 0:
             length = (
@@ -62,7 +72,8 @@ def agreement(model: np.ndarray, view: View, scratch: np.ndarray) -> tuple[float
             )
             strength = _edge_strength(view, points[a, 0], points[a, 1], points[b, 0], points[b, 1])
             # Two facets in like light show no ridge, so a faint one is hardly held against the model.
-            total, seen = total + length * max(strength - _EXPECTED, -0.05 if k == 14 else -1.0), seen + length
+            total = total + length * max(strength - _EXPECTED, -0.05 if k == _RIDGE_EDGE else -1.0)
+            seen = seen + length
     for k in range(len(shadow)):
         x0, y0, sx, sy = (
             shadow[k - 1, 0],
@@ -71,7 +82,9 @@ def agreement(model: np.ndarray, view: View, scratch: np.ndarray) -> tuple[float
             shadow[k, 1] - shadow[k - 1, 1],
         )
         length = math.hypot(sx, sy)
-        count, nx, ny = min(int(length / _SPACING) + 1, _MOST_SAMPLES), sy / length, -sx / length
+        count = min(int(length / _SPACING) + 1, _MOST_SAMPLES)
+        nx = sy / length
+        ny = -sx / length
         for j in range(count):
             x, y = x0 + sx * (j + 0.5) / count, y0 + sy * (j + 0.5) / count
             weight = min(_outside(silhouette, x, y) / _THIN, 1.0)
@@ -79,7 +92,8 @@ def agreement(model: np.ndarray, view: View, scratch: np.ndarray) -> tuple[float
                 rising = sample(view.dx, x, y) * nx + sample(view.dy, x, y) * ny
                 real = rising > 0 and sample(view.grey, x - 1.5 * nx, y - 1.5 * ny) < view.dark
                 strength = rising / (rising + view.contrast) if real else 0.0
-                total, seen = total + weight * length / count * (strength - _EXPECTED), seen + weight * length / count
+                total = total + weight * length / count * (strength - _EXPECTED)
+                seen = seen + weight * length / count
     return total, total / max(seen, 1.0) + _EXPECTED
 
 
@@ -100,14 +114,17 @@ def darkness(model: np.ndarray, view: View, scratch: np.ndarray) -> float:
         for x in range(int(left), int(right) + 1):
             if _outside(shadow, x, y) < -0.5 and _outside(silhouette, x, y) > 0.5:
                 tone = sample(view.grey, x, y)
-                seen, dark = seen + (tone == tone), dark + (tone < view.dark)
+                seen = seen + (tone == tone)
+                dark = dark + (tone < view.dark)
     return dark / seen if seen >= 8 else np.nan
 
 
 @leaf
 def _predict(model: np.ndarray, view: View, scratch: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """In the image: the ten vertices, the silhouette, and the outline of the shadow with the footprint."""
-    points, cast, m = scratch[:10], scratch[10:20], view.matrix
+    points = scratch[:10]
+    cast = scratch[10:20]
+    m = view.matrix
     for k in range(10):
         x, y, z = vertex(model, k)
         for out, (px, py, pz) in ((points, (x, y, z)), (cast, (x + z * view.shadow_x, y + z * view.shadow_y, 0.0))):
@@ -124,15 +141,22 @@ def _hull(points: np.ndarray, hull: np.ndarray) -> int:
     start = 0
     for k in range(len(points)):
         start = k if points[k, 0] < points[start, 0] else start
-    here, count = start, 0
+    here = start
+    count = 0
     while count < len(points):
-        hull[count, 0], hull[count, 1], count = points[here, 0], points[here, 1], count + 1
-        best, bx, by = here, 0.0, 0.0
+        hull[count, 0] = points[here, 0]
+        hull[count, 1] = points[here, 1]
+        count = count + 1
+        best = here
+        bx = 0.0
+        by = 0.0
         for k in range(len(points)):
             x, y = points[k, 0] - points[here, 0], points[k, 1] - points[here, 1]
             turn = bx * y - by * x
             if turn < -1e-6 or (turn <= 1e-6 and x * x + y * y > bx * bx + by * by):
-                best, bx, by = k, x, y
+                best = k
+                bx = x
+                by = y
         here = best
         if here == start:
             break
@@ -165,7 +189,8 @@ def _thickness(points: np.ndarray, face: int) -> float:
 @leaf
 def _edge_strength(view: View, x0: float, y0: float, x1: float, y1: float) -> float:
     length = math.hypot(x1 - x0, y1 - y0)
-    count, total = min(int(length / _SPACING) + 1, _MOST_SAMPLES), 0.0
+    count = min(int(length / _SPACING) + 1, _MOST_SAMPLES)
+    total = 0.0
     for j in range(count):
         x, y = x0 + (x1 - x0) * (j + 0.5) / count, y0 + (y1 - y0) * (j + 0.5) / count
         gx, gy = sample(view.dx, x, y), sample(view.dy, x, y)

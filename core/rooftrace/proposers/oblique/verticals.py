@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from rooftrace.compute.kernels import kernel, leaf
+from rooftrace.geometry.interpolation import sample
+from rooftrace.geometry.rings import signed_area
 from rooftrace.imagery.camera import Camera
-from rooftrace.kernels import kernel, leaf
 from rooftrace.lines.edges import Gradient
-from rooftrace.lines.sampling import sample
 from rooftrace.proposers.oblique.labels import height_of_vertical
-from rooftrace.proposers.outlines import signed_area
 
 _LONGEST_GAP = 2
 _CORNER = 2  # the first pixels from a corner, where several edges meet, are not held against a vertical
@@ -30,7 +30,8 @@ def _grow(
 ) -> np.ndarray:
     lines = np.full((len(corners), 2, 2), np.nan)
     for k in range(len(corners)):
-        box, best = corners[k], 0.0
+        box = corners[k]
+        best = 0.0
         for j in range(4):
             x, y = box[j, 0], box[j, 1]
             distance = math.hypot(vx - x, vy - y)
@@ -64,12 +65,14 @@ def _follow(
     dx: np.ndarray, dy: np.ndarray, x: float, y: float, ux: float, uy: float, weakest: float, longest: int
 ) -> tuple[float, float]:
     """The length of the imperfect run of edge pixels along a direction, and the mean confidence in them."""
-    last, total = 0, 0.0
+    last = 0
+    total = 0.0
     for t in range(1, longest):
         gx, gy = sample(dx, x + t * ux, y + t * uy), sample(dy, x + t * ux, y + t * uy)
         across, along = abs(gx * uy - gy * ux), abs(gx * ux + gy * uy)
         if across >= weakest and across > 1.5 * along:
-            last, total = t, total + across / (across + along + weakest)
+            last = t
+            total = total + across / (across + along + weakest)
         elif t - max(last, _CORNER) > _LONGEST_GAP:
             break
     # The last pixel and a half are lost in the blur of the corner at the foot.

@@ -16,7 +16,11 @@ def select(
     unsupported: np.ndarray,
     goodness: np.ndarray,
 ) -> np.ndarray:
-    """Which rectangles remain. `pairs` are the good ones that overlap, and `shared` their common areas."""
+    """(n,): which of the `good` rectangles remain.
+
+    `pairs` are the (m, 2) good ones that overlap, and `shared` their common areas. `area` and `perimeter` are in
+    pixels, `unsupported` is f, and `goodness` is the score of local selection.
+    """
     kept = good.copy()
     inside = shared[:, None] > _CONTAINED * area[pairs]  # whether each of the pair is contained by the other
     # Duplicates are the extreme case of mutual containment: the best one stays.

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rooftrace.kernels import in_ranges, kernel, leaf, with_room
-from rooftrace.lines.geometry import locate
-from rooftrace.lines.neighbours import room_for
+from rooftrace.compute.kernels import in_ranges, kernel, leaf, with_room
+from rooftrace.geometry.neighbours import room_for
+from rooftrace.geometry.segments import LENGTH, UX, UY, locate
 from rooftrace.lines.support import LineSet, lines_near
 
 _MOST_BASES = 10
@@ -24,15 +24,22 @@ def rectangles_from(lines: LineSet, parallels: np.ndarray, *, shortest: float, l
 @kernel
 def _rectangles(lines: LineSet, parallels: np.ndarray, shortest: float, longest: float) -> np.ndarray:
     ends, axis = lines.ends, lines.axis
-    near, bases, corners, size = room_for(lines.near), np.empty((_MOST_BASES + 4, 2)), np.empty(4096), 0
+    near = room_for(lines.near)
+    bases = np.empty((_MOST_BASES + 4, 2))
+    corners = np.empty(4096)
+    size = 0
     for k in range(len(parallels)):
         a, b = parallels[k, 0], parallels[k, 1]
         s, across_s = locate(ends, axis, a, ends[2 * b, 0], ends[2 * b, 1])
         t, across_t = locate(ends, axis, a, ends[2 * b + 1, 0], ends[2 * b + 1, 1])
-        width, low, high = (across_s + across_t) / 2, min(s, t), max(s, t)
-        count = _real_bases(lines, a, width, min(low, 0) - _OVERHANG, max(high, axis[a, 2]) + _OVERHANG, near, bases)
+        width = (across_s + across_t) / 2
+        low = min(s, t)
+        high = max(s, t)
+        count = _real_bases(
+            lines, a, width, min(low, 0) - _OVERHANG, max(high, axis[a, LENGTH]) + _OVERHANG, near, bases
+        )
         # Where a line ends, a base is hypothesised even if none was seen. Aligned ends make it as good as real.
-        for own, other in ((0.0, low), (axis[a, 2], high)):
+        for own, other in ((0.0, low), (axis[a, LENGTH], high)):
             for place in (own, other):
                 new = True
                 for j in range(count):
@@ -43,15 +50,15 @@ def _rectangles(lines: LineSet, parallels: np.ndarray, shortest: float, longest:
         for i in range(count):
             for j in range(count):
                 start, stop = bases[i, 0], bases[j, 0]
-                faced = min(stop, high, axis[a, 2]) - max(start, low, 0)
+                faced = min(stop, high, axis[a, LENGTH]) - max(start, low, 0)
                 if (
                     shortest <= stop - start <= longest
                     and bases[i, 1] + bases[j, 1] > 0
                     and faced > 0.25 * (stop - start)
                 ):
                     for along, across in ((start, 0.0), (stop, 0.0), (stop, width), (start, width)):
-                        corners[size] = ends[2 * a, 0] + along * axis[a, 0] - across * axis[a, 1]
-                        corners[size + 1] = ends[2 * a, 1] + along * axis[a, 1] + across * axis[a, 0]
+                        corners[size] = ends[2 * a, 0] + along * axis[a, UX] - across * axis[a, UY]
+                        corners[size + 1] = ends[2 * a, 1] + along * axis[a, UY] + across * axis[a, UX]
                         size += 2
     return corners[:size]
 
@@ -62,11 +69,13 @@ def _real_bases(
 ) -> int:
     """Write (place along line a, 1) for each line that crosses a third of the gap between the parallels."""
     ends, axis = lines.ends, lines.axis
-    x, y = ends[2 * a, 0] - width / 2 * axis[a, 1], ends[2 * a, 1] + width / 2 * axis[a, 0]
-    count, ux, uy = 0, axis[a, 0], axis[a, 1]
+    x, y = ends[2 * a, 0] - width / 2 * axis[a, UY], ends[2 * a, 1] + width / 2 * axis[a, UX]
+    count = 0
+    ux = axis[a, UX]
+    uy = axis[a, UY]
     for k in range(lines_near(lines, x + low * ux, y + low * uy, x + high * ux, y + high * uy, abs(width) / 6, near)):
         c = near[k]
-        if abs(ux * axis[c, 0] + uy * axis[c, 1]) <= _SQUARE_COSINE and count < _MOST_BASES:
+        if abs(ux * axis[c, UX] + uy * axis[c, UY]) <= _SQUARE_COSINE and count < _MOST_BASES:
             s, from_across = locate(ends, axis, a, ends[2 * c, 0], ends[2 * c, 1])
             t, to_across = locate(ends, axis, a, ends[2 * c + 1, 0], ends[2 * c + 1, 1])
             first, last = (

@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
-from rooftrace.kernels import in_ranges, kernel, leaf
-from rooftrace.lines.geometry import locate
+from rooftrace.compute.kernels import in_ranges, kernel, leaf
+from rooftrace.geometry.interpolation import sample
+from rooftrace.geometry.neighbours import Index, gather_along, index_points, room_for
+from rooftrace.geometry.rings import signed_area
+from rooftrace.geometry.segments import LENGTH, locate
 from rooftrace.lines.junctions import Junctions
-from rooftrace.lines.neighbours import Index, gather_along, index_points, room_for
-from rooftrace.lines.sampling import sample
 from rooftrace.lines.support import LineSet, count_bits, cover, lines_near, overlap
-from rooftrace.proposers.outlines import signed_area
 
 FOR = ("edges", "corners", "parallels", "shadow")
 AGAINST = ("crossings", "junctions", "gaps", "displacement")
-_REACH, _SINE = 2.0, math.sin(math.radians(15))
+_REACH = 2.0
+_SINE = math.sin(math.radians(15))
 _MARKS = 16
 _LEAST_EDGES = 0.5  # a rectangle with less of its perimeter on lines is not worth the other rules
 
@@ -22,8 +23,15 @@ _LEAST_EDGES = 0.5  # a rectangle with less of its perimeter on lines is not wor
 def evaluate(
     corners: np.ndarray, lines: LineSet, junctions: Junctions, grey: np.ndarray, away_from_sun: np.ndarray, dark: float
 ) -> np.ndarray:
-    """(n, 8), in the order of FOR and AGAINST. A rectangle that is too poor to evaluate has all zeros."""
-    values, index = np.zeros((len(corners), 8)), index_points(junctions.points)
+    """(n, 8) values of the rules, in the order of `FOR` and `AGAINST`; all 0 for a rectangle too poor to evaluate.
+
+    Args:
+        corners: (n, 4, 2), in the pixels of `lines`, `junctions` and `grey`.
+        away_from_sun: The unit vector (x, y) along which shadows fall, or zeros.
+        dark: The tone below which ground is in shadow.
+    """
+    values = np.zeros((len(corners), 8))
+    index = index_points(junctions.points)
     light = float(away_from_sun[0]), float(away_from_sun[1]), float(dark)
     in_ranges(
         lambda a, b: _evaluate(corners[a:b], lines, index, junctions.points, grey, light, values[a:b]), len(corners)
@@ -33,7 +41,9 @@ def evaluate(
 
 def goodness(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The weighted sum, scaled so that a perfect rectangle has 1. The weights of AGAINST are magnitudes."""
-    return ((values[:, :4] @ weights[:4] - values[:, 4:] @ weights[4:]) / max(weights[:4].sum(), 1e-9)).clip(0, 1)
+    pros, cons = slice(None, len(FOR)), slice(len(FOR), None)
+    total = values[:, pros] @ weights[pros] - values[:, cons] @ weights[cons]
+    return (total / max(weights[pros].sum(), 1e-9)).clip(0, 1)
 
 
 @kernel
@@ -46,7 +56,9 @@ def _evaluate(
     light: tuple[float, float, float],
     values: np.ndarray,
 ) -> None:
-    near, nearby, marks = room_for(lines.near), room_for(index), np.zeros(4, np.int64)
+    near = room_for(lines.near)
+    nearby = room_for(index)
+    marks = np.zeros(4, np.int64)
     for k in range(len(corners)):
         box = corners[k]
         marks[:] = 0
@@ -59,7 +71,8 @@ def _evaluate(
                 marks[j] |= cover(low, high, length, _MARKS)
                 displaced += (high - low) * abs(offset) / _REACH
                 crossings += _crosses(lines, near[i], x0, y0, x1, y1)
-            perimeter, supported = perimeter + length, supported + length * count_bits(marks[j]) / _MARKS
+            perimeter = perimeter + length
+            supported = supported + length * count_bits(marks[j]) / _MARKS
         if supported < _LEAST_EDGES * perimeter:
             continue
         good_corners = parallel = gaps = through = 0.0
@@ -91,14 +104,15 @@ def _crosses(lines: LineSet, line: int, x0: float, y0: float, x1: float, y1: flo
     along_1, across_1 = locate(lines.ends, lines.axis, line, x1, y1)
     if across_0 * across_1 >= 0 or min(abs(across_0), abs(across_1)) < 3:
         return False
-    return 3 < along_0 + (along_1 - along_0) * across_0 / (across_0 - across_1) < lines.axis[line, 2] - 3
+    return 3 < along_0 + (along_1 - along_0) * across_0 / (across_0 - across_1) < lines.axis[line, LENGTH] - 3
 
 
 @leaf
 def _junctions_on(
     index: Index, points: np.ndarray, x0: float, y0: float, x1: float, y1: float, found: np.ndarray
 ) -> int:
-    length, count = math.hypot(x1 - x0, y1 - y0), 0
+    length = math.hypot(x1 - x0, y1 - y0)
+    count = 0
     for k in range(gather_along(index, x0, y0, x1, y1, _REACH, found)):
         x, y = points[found[k], 0] - x0, points[found[k], 1] - y0
         along, across = (x * (x1 - x0) + y * (y1 - y0)) / length, (x * (y1 - y0) - y * (x1 - x0)) / length
@@ -109,17 +123,18 @@ def _junctions_on(
 @leaf
 def _shaded(box: np.ndarray, grey: np.ndarray, light: tuple[float, float, float]) -> float:
     """The share of the sides away from the sun that are dark just outside and lighter just inside."""
-    sense, shaded, total = math.copysign(1.0, signed_area(box)), 0.0, 1e-9
+    shadow_x, shadow_y, dark = light
+    sense = math.copysign(1.0, signed_area(box))
+    shaded = 0.0
+    total = 1e-9
     for j in range(4):
         dx, dy = box[j - 3, 0] - box[j, 0], box[j - 3, 1] - box[j, 1]
         length = math.hypot(dx, dy)
         nx, ny = 1.6 * sense * dy / length, -1.6 * sense * dx / length
-        weight = max(nx * light[0] + ny * light[1], 0.0) * length
+        weight = max(nx * shadow_x + ny * shadow_y, 0.0) * length
         for i in range(8 if weight else 0):
             x, y = box[j, 0] + dx * (i + 0.5) / 8, box[j, 1] + dy * (i + 0.5) / 8
             outside = sample(grey, x + nx, y + ny)
-            shaded, total = (
-                shaded + weight * (outside < light[2] and outside + 0.04 < sample(grey, x - nx, y - ny)),
-                total + weight,
-            )
+            shaded = shaded + weight * (outside < dark and outside + 0.04 < sample(grey, x - nx, y - ny))
+            total = total + weight
     return shaded / total

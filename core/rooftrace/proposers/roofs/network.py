@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rooftrace.bundled import RESOURCES
+from rooftrace.compute.kernels import CORES
 from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.bundled import RESOURCES
+from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.fill import continued
 from rooftrace.imagery.scene import Scene, luminance
-from rooftrace.imagery.windows import Grid, Window
-from rooftrace.kernels import CORES
 
 BUNDLED_MODELS = RESOURCES / "models"
 NETWORK_FILE = "roofs.onnx"
@@ -54,6 +54,7 @@ class RoofNetwork:
         return cls(folder / NETWORK_FILE, grid_size_for(min(scene.nominal_size)))
 
     def grid(self, scene: Scene) -> Grid:
+        """Where its input and its answer lie on the scene."""
         return scene.grid(self.pixel_size, enlarge=can_see(scene))
 
     def evidence(self, pixels: np.ndarray, views: int = 1) -> RoofEvidence:
@@ -95,6 +96,7 @@ def can_see(scene: Scene) -> bool:
 
 
 def no_evidence(shape: tuple[int, int]) -> RoofEvidence:
+    """Nothing is roof."""
     return RoofEvidence(*np.zeros((3, *shape), np.float32))
 
 

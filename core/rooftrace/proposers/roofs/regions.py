@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from rooftrace.lines.contours import trace_boundaries
-from rooftrace.proposers.outlines import Ragged, signed_areas
+from rooftrace.geometry.contours import trace_boundaries
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rings import signed_areas
 from rooftrace.proposers.roofs.network import RoofEvidence
 
 _SMALLEST_CORE, _SMALLEST_REGION, _SMALLEST_COURTYARD = 6, 20, 80  # pixels
@@ -28,7 +29,8 @@ def roof_labels(evidence: RoofEvidence, *, roof_level: float, interior_level: fl
     """
     from skimage.segmentation import watershed  # slow to load, and the window loads this module
 
-    roof, interior = evidence.roof, evidence.interior
+    roof = evidence.roof
+    interior = evidence.interior
     mask = roof >= roof_level
     cores, count = ndimage.label(mask & (interior >= interior_level))
     cores *= (np.bincount(cores.ravel()) >= _SMALLEST_CORE)[cores]
@@ -45,11 +47,13 @@ def roof_labels(evidence: RoofEvidence, *, roof_level: float, interior_level: fl
 
 
 def roof_regions(evidence: RoofEvidence, *, roof_level: float, interior_level: float) -> Regions:
+    """The boundaries of `roof_labels`, finer than a pixel, without specks and small holes."""
     labels, levels = roof_labels(evidence, roof_level=roof_level, interior_level=interior_level)
     points, starts, owners = trace_boundaries(labels, np.ascontiguousarray(evidence.roof), levels)
     boundaries = Ragged(points, starts)
     area = signed_areas(*boundaries)
-    outer, holes = np.flatnonzero(area >= _SMALLEST_REGION), np.flatnonzero(area <= -_SMALLEST_COURTYARD)
+    outer = np.flatnonzero(area >= _SMALLEST_REGION)
+    holes = np.flatnonzero(area <= -_SMALLEST_COURTYARD)
     place = np.zeros(len(levels), np.int64)
     place[owners[outer]] = np.arange(len(outer))
     return Regions(boundaries.take(outer), boundaries.take(holes), place[owners[holes]])

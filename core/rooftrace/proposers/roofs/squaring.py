@@ -9,13 +9,16 @@ import math
 
 import numpy as np
 
-from rooftrace.kernels import in_ranges, kernel, leaf
-from rooftrace.lines.geometry import principal_axis
-from rooftrace.lines.neighbours import gather, room_for
+from rooftrace.compute.kernels import in_ranges, kernel, leaf
+from rooftrace.geometry.neighbours import gather, room_for
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rings import append_vertex, is_simple, signed_area
+from rooftrace.geometry.segments import LENGTH, UX, UY, principal_axis
 from rooftrace.lines.support import LineSet, lines_near, overlap
-from rooftrace.proposers.outlines import Ragged, append_vertex, is_simple, signed_area
 
-_ALONG, _ACROSS, _FREE = 0, 1, 2
+_ALONG = 0
+_ACROSS = 1
+_FREE = 2
 _FREE_PENALTY = 5.0  # times that of a square side
 _MOST_POINTS = 200
 _CIRCLE_SIDES = 24
@@ -23,7 +26,13 @@ _SNAP_SINE = math.sin(math.radians(12))
 
 
 def square_outlines(boundaries: Ragged, lines: LineSet, *, side_penalty: float, snap_distance: float) -> Ragged:
-    """`side_penalty` is in px³: squared distance from the boundary, summed along it."""
+    """One ring of few vertices for each boundary, whose points are about a pixel apart.
+
+    Args:
+        lines: Straight edges in the same pixels. They steer each building's axes.
+        side_penalty: What one more side must save, in px³: squared distance from the boundary, summed along it.
+        snap_distance: A side moves onto the lines within this many pixels.
+    """
 
     def square(start: int, stop: int) -> list[np.ndarray]:
         near = room_for(lines.near)
@@ -41,14 +50,16 @@ def _square(boundary: np.ndarray, lines: LineSet, near: np.ndarray, penalty: flo
     count = len(points)
     # Large buildings have rougher boundaries, and need no small notches.
     penalty *= (0.5 + count * spacing / 160) / spacing
-    ring, sides, sums = (
-        np.empty((2 * count + _CIRCLE_SIDES, 2)),
-        np.empty((count, 3), np.int64),
-        np.zeros((count + 1, 5)),
-    )
-    fits, side_count, cost = np.empty((count, 4)), 0, 0.0
+    ring = np.empty((2 * count + _CIRCLE_SIDES, 2))
+    sides = np.empty((count, 3), np.int64)
+    sums = np.zeros((count + 1, 5))
+    fits = np.empty((count, 4))
+    side_count = 0
+    cost = 0.0
     angle, trust = _main_direction(points, spacing, lines, near)
-    local, cx, cy = np.empty((count, 2)), points[:, 0].mean(), points[:, 1].mean()
+    local = np.empty((count, 2))
+    cx = points[:, 0].mean()
+    cy = points[:, 1].mean()
     for last_round in (False, True):
         _turn_to_axes(points, cx, cy, angle, local, sums)
         side_count, cost = _best_sides(sums, penalty, sides)
@@ -84,8 +95,10 @@ def _evenly_spaced(boundary: np.ndarray) -> tuple[np.ndarray, float]:
     for k in range(len(boundary)):
         steps[k] = math.hypot(boundary[k, 0] - boundary[k - 1, 0], boundary[k, 1] - boundary[k - 1, 1])
     count = min(max(int(steps.sum()), 12), _MOST_POINTS)
-    spacing, points = steps.sum() / count, np.empty((count, 2))
-    k, reached = 0, steps[0]
+    spacing = steps.sum() / count
+    points = np.empty((count, 2))
+    k = 0
+    reached = steps[0]
     for j in range(count):
         while reached <= j * spacing and k < len(boundary) - 1:
             k += 1
@@ -99,15 +112,19 @@ def _evenly_spaced(boundary: np.ndarray) -> tuple[np.ndarray, float]:
 @leaf
 def _main_direction(points: np.ndarray, spacing: float, lines: LineSet, near: np.ndarray) -> tuple[float, float]:
     """The building's axis, modulo a right angle, and how far, from 0 to 1, lines vouch for it."""
-    reach, of_chords, of_lines, chord_weight = min(max(len(points) // 12, 2), 8), 0j, 0j, 1e-9
+    reach = min(max(len(points) // 12, 2), 8)
+    of_chords = 0j
+    of_lines = 0j
+    chord_weight = 1e-9
     for k in range(len(points)):
         chord = complex(points[k, 0] - points[k - reach, 0], points[k, 1] - points[k - reach, 1])
         # The fourth power folds four directions into one, and favours long chords, which cut no corner.
-        of_chords, chord_weight = of_chords + chord * chord * chord * chord, chord_weight + abs(chord) ** 4
+        of_chords = of_chords + chord * chord * chord * chord
+        chord_weight = chord_weight + abs(chord) ** 4
         if k % 4 == 0:
             for j in range(gather(lines.near, points[k, 0], points[k, 1], 3.0, near)):
-                heading = complex(lines.axis[near[j], 0], lines.axis[near[j], 1])
-                of_lines += heading * heading * heading * heading * min(lines.axis[near[j], 2] / 12, 1.0) ** 2
+                heading = complex(lines.axis[near[j], UX], lines.axis[near[j], UY])
+                of_lines += heading * heading * heading * heading * min(lines.axis[near[j], LENGTH] / 12, 1.0) ** 2
     of_lines *= 4 / len(points)
     both = of_chords / chord_weight + of_lines
     return math.atan2(both.imag, both.real) / 4, min(abs(of_lines), 1.0) if len(points) * spacing < 150 else 0.0
@@ -121,11 +138,15 @@ def _turned(x: float, y: float, cos: float, sin: float, dx: float, dy: float) ->
 @leaf
 def _turn_to_axes(points: np.ndarray, cx: float, cy: float, angle: float, local: np.ndarray, sums: np.ndarray) -> None:
     """Fill `local` with the points in the building's own axes, from a corner on, and `sums` with running moments."""
-    cos, sin, corner, farthest = math.cos(angle), -math.sin(angle), 0, 0.0
+    cos = math.cos(angle)
+    sin = -math.sin(angle)
+    corner = 0
+    farthest = 0.0
     for k in range(len(points)):
         x, y = _turned(points[k, 0] - cx, points[k, 1] - cy, cos, sin, 0.0, 0.0)
         if abs(x) + abs(y) > farthest:
-            corner, farthest = k, abs(x) + abs(y)
+            corner = k
+            farthest = abs(x) + abs(y)
     for k in range(len(points)):
         j = (corner + k) % len(points)
         x, y = _turned(points[j, 0] - cx, points[j, 1] - cy, cos, sin, 0.0, 0.0)
@@ -147,7 +168,8 @@ def _spread(sums: np.ndarray, start: int, stop: int) -> tuple[float, float, floa
 def _best_sides(sums: np.ndarray, penalty: float, sides: np.ndarray) -> tuple[int, float]:
     """Fill `sides` with (start, stop, kind), and give their count and cost."""
     count = len(sums) - 1
-    cost, back = np.full((count + 1, 3), np.inf), np.zeros((count + 1, 3, 2), np.int64)
+    cost = np.full((count + 1, 3), np.inf)
+    back = np.zeros((count + 1, 3, 2), np.int64)
     cost[0] = 0
     for stop in range(2, count + 1):
         for start in range(max(stop - count // 2, 0), stop - 1):
@@ -158,8 +180,12 @@ def _best_sides(sums: np.ndarray, penalty: float, sides: np.ndarray) -> tuple[in
                     # Two sides along one axis need a step between them.
                     total = cost[start, before] + own + (penalty if start and before == kind != _FREE else 0.0)
                     if total < cost[stop, kind]:
-                        cost[stop, kind], back[stop, kind, 0], back[stop, kind, 1] = total, start, before
-    stop, kind, size = count, cost[count].argmin(), 0
+                        cost[stop, kind] = total
+                        back[stop, kind, 0] = start
+                        back[stop, kind, 1] = before
+    stop = count
+    kind = cost[count].argmin()
+    size = 0
     while stop:
         sides[size, 0], sides[size, 1], sides[size, 2] = back[stop, kind, 0], stop, kind
         stop, kind, size = back[stop, kind, 0], back[stop, kind, 1], size + 1
@@ -176,9 +202,13 @@ def _residual_turn(sums: np.ndarray, sides: np.ndarray) -> float:
     for k in range(len(sides)):
         _, _, xx, xy, yy = _spread(sums, sides[k, 0], sides[k, 1])
         if sides[k, 2] == _ALONG:
-            along, mixed, across = along + xx, mixed + xy, across + yy
+            along = along + xx
+            mixed = mixed + xy
+            across = across + yy
         elif sides[k, 2] == _ACROSS:
-            along, mixed, across = along + yy, mixed - xy, across + xx
+            along = along + yy
+            mixed = mixed - xy
+            across = across + xx
     return math.atan2(2 * mixed, along - across) / 2
 
 
@@ -190,7 +220,8 @@ def _snap(fit: np.ndarray, half: float, lines: LineSet, near: np.ndarray, snap: 
     covered = shift = 0.0
     for k in range(lines_near(lines, x0, y0, x1, y1, snap, near)):
         low, high, offset = overlap(lines, near[k], x0, y0, x1, y1, snap, _SNAP_SINE)
-        covered, shift = covered + high - low, shift + (high - low) * offset
+        covered = covered + high - low
+        shift = shift + (high - low) * offset
     shift /= max(covered, 1.5 * half)
     fit[0], fit[1] = x - shift * uy, y + shift * ux
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from rooftrace.kernels import kernel
+from rooftrace.compute.kernels import kernel
 
 _LIMITS = np.geomspace(0.012, 0.5, 28)  # differences of tone, on a scale from 0 to 1
 _SMALLEST = 40  # pixels
@@ -27,6 +27,8 @@ def median_filtered(pixels: np.ndarray) -> np.ndarray:
 
 
 class Growth(NamedTuple):
+    """A region at every limit at once."""
+
     joins: np.ndarray  # the limit at which each pixel joins the region
     limits: np.ndarray  # those worth offering
     stable: int  # which of them to offer first
@@ -74,7 +76,8 @@ def _flood(
 ) -> tuple[np.ndarray, float]:
     """The least, over all paths from the seed, of the highest cost on the path; and that at which it gets out."""
     joins = np.full(cost.shape, np.inf)
-    queue, joins[row, col] = [(0.0, row, col)], 0.0
+    queue = [(0.0, row, col)]
+    joins[row, col] = 0.0
     while queue:
         level, y, x = heapq.heappop(queue)
         for side, reached in enumerate((y == 0, x == 0, y == cost.shape[0] - 1, x == cost.shape[1] - 1)):

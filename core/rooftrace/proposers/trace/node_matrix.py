@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from rooftrace.kernels import kernel, leaf
-from rooftrace.proposers.outlines import is_simple
+from rooftrace.compute.kernels import kernel, leaf
+from rooftrace.geometry.rings import is_simple
 
 SHAPES = ("any", "rectangle", "L", "T", "U")
 _MOST_LINES = 6
@@ -14,7 +14,11 @@ _DROPPED_COST = 1.0  # pixels of area, for each pixel of a side that has no cont
 
 
 def squared_outline(region: np.ndarray, boundary: np.ndarray, grey: np.ndarray, shape: str = "any") -> np.ndarray:
-    """(n, 2) corners. If the matrix holds no path of the wanted shape, the best of any shape."""
+    """(n, 2) corners, four to eight, for a boolean (rows, columns) region with (m, 2) boundary points.
+
+    `grey` is the image from 0 to 1, and `shape` one of `SHAPES`. If the matrix holds no path of that shape, the best
+    of any shape is given.
+    """
     angle = _hough_direction(boundary)
     axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     local = boundary @ axes.T
@@ -24,7 +28,8 @@ def squared_outline(region: np.ndarray, boundary: np.ndarray, grey: np.ndarray, 
     # A cell gains its pixels that are in the region, and loses the rest.
     gain = 2 * np.histogram2d(inside[:, 0], inside[:, 1], [us, vs])[0] - np.outer(np.diff(us), np.diff(vs))
     summed = np.pad(gain.cumsum(axis=0).cumsum(axis=1), [(1, 0), (1, 0)])
-    along_v, along_u = _dropped(us, vs, axes, grey, region), _dropped(vs, us, axes[::-1], grey, region)
+    along_v = _dropped(us, vs, axes, grey, region)
+    along_u = _dropped(vs, us, axes[::-1], grey, region)
     paths = (
         _best_path(us, vs, summed, along_u, along_v, _CORNER_COST * len(inside), SHAPES.index(name))
         for name in (shape, "any")
@@ -66,7 +71,8 @@ def _hough_direction(boundary: np.ndarray) -> float:
 
 def _peaks(offsets: np.ndarray, facing: np.ndarray) -> np.ndarray:
     """Where the lines of one family lie. The boundary's extremes stand in for a side with no peak."""
-    left, found = offsets[facing], list[float]()
+    left = offsets[facing]
+    found = list[float]()
     while len(left) >= 3 and len(found) < _MOST_LINES - 2:
         close = np.abs(left[:, None] - left) <= 1.0
         best = close[close.sum(axis=1).argmax()]
@@ -103,7 +109,8 @@ def _shape_of(ring: np.ndarray) -> int:
     """
     first = second = -1
     for k in range(len(ring)):
-        before, after = ring[k - 1], ring[(k + 1) % len(ring)]
+        before = ring[k - 1]
+        after = ring[(k + 1) % len(ring)]
         if (ring[k, 0] - before[0]) * (after[1] - ring[k, 1]) < (ring[k, 1] - before[1]) * (after[0] - ring[k, 0]):
             first, second = k, first
     if len(ring) < 8:
@@ -123,11 +130,16 @@ def _best_path(
     shape: int,
 ) -> np.ndarray:
     """Search every closed path of four to eight corners, clockwise from a top-left corner."""
-    best, best_size, best_ring, ring = -np.inf, 0, np.empty((8, 2)), np.empty((8, 2))
-    nodes, values = np.zeros((9, 2), np.int64), np.zeros(9)
+    best = -np.inf
+    best_size = 0
+    best_ring = np.empty((8, 2))
+    ring = np.empty((8, 2))
+    nodes = np.zeros((9, 2), np.int64)
+    values = np.zeros(9)
     for start in range(len(us) * len(vs)):
         nodes[0, 0], nodes[0, 1] = start % len(us), start // len(us)
-        depth, nodes[1, 0] = 1, nodes[0, 0]
+        depth = 1
+        nodes[1, 0] = nodes[0, 0]
         while depth:
             axis = 1 - depth % 2  # odd steps go along u, and even ones along v
             nodes[depth, axis] += 1
@@ -152,7 +164,8 @@ def _best_path(
                     for k in range(depth + 1):
                         ring[k, 0], ring[k, 1] = us[nodes[k, 0]], vs[nodes[k, 1]]
                     if is_simple(ring[: depth + 1]) and (shape == 0 or _shape_of(ring[: depth + 1]) == shape):
-                        best, best_size = value, depth + 1
+                        best = value
+                        best_size = depth + 1
                         ring, best_ring = best_ring, ring
             if depth < 7:
                 depth += 1

@@ -1,0 +1,213 @@
+"""The canvas: it asks for pictures of what is in view, and passes the mouse and the keys to a tool."""
+
+import numpy as np
+from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
+
+from rooftrace.display.backdrop import Viewport
+from rooftrace.display.overlay import Subject, draw_overlay
+from rooftrace_app.canvas import annotations, measuring, tools
+from rooftrace_app.canvas.pictures import PictureItem
+from rooftrace_app.canvas.tools import Tool
+from rooftrace_app.canvas.viewer import Viewer
+from rooftrace_app.state.worker import Ticket, Worker
+from rooftrace_app.state.workspace import Workspace
+
+_DIMMING = 0.35
+_CLICK_SLOP = 4  # screen pixels that the mouse may move during a click
+_MARGIN = 96  # screen pixels drawn beyond the view, so that a pan shows no blank rim
+_ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
+_ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
+TOOLS: dict[str, type[Tool]] = {
+    "select": tools.Select,
+    "trace": measuring.Tracer,
+    "polygon": tools.Sketch,
+    "rectangle": tools.Rectangle,
+    "edit": tools.Edit,
+    "split": tools.Split,
+    "zone": tools.Zone,
+    "region": tools.Region,
+    "sun": measuring.ShadowRuler,
+}
+
+
+class Canvas(Viewer):
+    """The viewer with its pictures and its present tool."""
+
+    hovered = Signal(float, float)
+    tool_changed = Signal(str)
+    overviews_progressed = Signal(float)
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.photograph = PictureItem()
+        self.overlay = PictureItem()
+        for item in (self.photograph, self.overlay):
+            self.box.addItem(item, ignoreBounds=True)
+        self.photographer = Worker(self, late_results=True)
+        self.illustrator = Worker(self, late_results=True)
+        self.builder = Worker(self)
+        self.tracer.failed.connect(workspace.said)
+        for worker in (self.photographer, self.illustrator, self.builder):
+            worker.failed.connect(workspace.failed)
+        self.tool_name = "select"
+        self.tool = Tool(self)
+        self._press: QPointF | None = None
+        self._last = QPointF()
+        self._dragging = False
+        self._tool_drags = False
+        self._redraw = QTimer(self, singleShot=True, interval=0)
+        self._redraw.timeout.connect(self._request_pictures)
+        self._settle = QTimer(self, singleShot=True, interval=150)
+        self._settle.timeout.connect(lambda: workspace.look_at(self.window_in_view))
+        self.moved.connect(self._settle.start)
+        self.tool_finished.connect(lambda: self.use_tool("select"))
+        for signal in (self.moved, workspace.rows_changed, workspace.look_changed):
+            signal.connect(self._redraw.start)
+        for signal in (workspace.selection_changed, workspace.look_changed, workspace.overlays_toggled):
+            signal.connect(self.refresh)
+        workspace.scene_changed.connect(self._start_scene)
+        self.setAcceptDrops(False)
+        self.setAccessibleName("Image")
+        self.setMinimumSize(240, 200)
+        self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
+        self._ready = True
+        self._start_scene()
+
+    @property
+    def drawing(self) -> bool:
+        """Whether a newer picture is on its way."""
+        return self._redraw.isActive() or self.photographer.busy or self.illustrator.busy
+
+    def use_tool(self, name: str) -> None:
+        """Switch to one of `TOOLS`. What the last one had half drawn is dropped."""
+        self.tracer.cancel()
+        self.tool_name = name
+        self.tool = TOOLS[name](self)
+        self.viewport().setCursor(Qt.CursorShape.ArrowCursor if name == "select" else Qt.CursorShape.CrossCursor)
+        self.setFocus()
+        self.tool_changed.emit(name)
+        self.refresh()
+
+    def refresh(self) -> None:
+        workspace = self.workspace
+        self.overlay.setVisible(not workspace.overlays_hidden)
+        # Thin lines are lost on bright ground, so the photograph steps back while they are shown.
+        fine = [opacity for name, opacity in workspace.shown_layers.items() if workspace.layers[name].fine]
+        self.photograph.dimming = 0 if workspace.overlays_hidden else _DIMMING * max(fine, default=0)
+        super().refresh()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        with QPainter(self.viewport()) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            if not self.workspace.overlays_hidden:
+                if "targets" in self.workspace.visible:
+                    annotations.draw_numbers(painter, self)
+                annotations.draw_selection(painter, self)
+                self.tool.paint(painter)
+            annotations.draw_scale_bar(painter, self)
+            if self.tool.hint:
+                annotations.draw_caption(painter, self, self.tool.hint)
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if self._ready and event.type() == QEvent.Type.PaletteChange:
+            self.setBackground(self.palette().dark().color())
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        notches = event.angleDelta().y() / 120
+        if event.modifiers() & Qt.KeyboardModifier.ControlModifier or not self.tool.wheel(notches):
+            self.zoom(1.25**notches, self.to_image(event.position()))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.setFocus()
+        self._press = event.position()
+        self._last = event.position()
+        self._dragging = False
+        left = event.button() == Qt.MouseButton.LeftButton
+        self._tool_drags = left and self.tool.grab(self.to_image(event.position()), event.modifiers())
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        place = event.position()
+        if self._press is not None:
+            self._dragging |= (place - self._press).manhattanLength() > _CLICK_SLOP
+            if self._dragging and not self._tool_drags:
+                self.look(self.centre + self.to_image(self._last) - self.to_image(place), self.magnification)
+                self._last = place
+        self.tool.move(self.to_image(place))
+        self.hovered.emit(*self.to_image(place))
+        if self.tool_name != "select" or self._tool_drags:
+            self.refresh()
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        pressed, self._press, point = self._press is not None, None, self.to_image(event.position())
+        if pressed and self._tool_drags:
+            self.tool.drop(point, moved=self._dragging)
+        elif pressed and not self._dragging and event.button() == Qt.MouseButton.LeftButton:
+            self.tool.click(point, event.modifiers())
+        elif pressed and not self._dragging and event.button() == Qt.MouseButton.RightButton:
+            self.tool.right_click(point)
+        self._tool_drags = False
+        self.refresh()
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        if not self.tool.double_click(self.to_image(event.position())):
+            self.mousePressEvent(event)
+        self.refresh()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        key = Qt.Key(event.key())
+        shifted = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+        if key in _ARROWS:
+            step = 8 if shifted else 80
+            self.look(self.centre + np.array(_ARROWS[key]) * step / self.magnification, self.magnification)
+            self.tool.move(self.centre)
+        elif key == Qt.Key.Key_Space:  # the keyboard's click, in the middle of the view
+            self.tool.click(self.centre, event.modifiers())
+        elif key == Qt.Key.Key_Insert or (key in _ENTER and shifted):  # its right click; a Mac has no Insert
+            self.tool.right_click(self.centre)
+        elif key in _ENTER:
+            self.tool.finish()
+        elif key in (Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):  # the keyboard's wheel
+            self.tool.wheel(1 if key == Qt.Key.Key_PageUp else -1)
+        else:
+            event.ignore()
+        self.refresh()
+
+    def _start_scene(self) -> None:
+        self.setBackground(self.palette().dark().color())
+        overviews = self.workspace.backdrop.overviews
+        self.fit()
+        if overviews.share_done < 1:
+            # The whole of a large image takes seconds to read; its middle takes a moment.
+            self.look(self.centre, 1)
+            self.workspace.look_at(self.window_in_view)
+
+            def build(ticket: Ticket) -> None:
+                overviews.build(ticket.cancelled, lambda share: ticket.post(self._overviews_grew, share))
+
+            self.builder.submit(build)
+
+    def _overviews_grew(self, share: float) -> None:
+        self.overviews_progressed.emit(share)
+        if self.magnification < 0.5 and (share == 1 or not self.drawing):
+            self._redraw.start()
+
+    def _request_pictures(self) -> None:
+        workspace = self.workspace
+        density = self.devicePixelRatioF()
+        width, height = (round((side + 2 * _MARGIN) * density) for side in (self.width(), self.height()))
+        x, y = self.to_image(QPointF(-_MARGIN, -_MARGIN))
+        viewport = Viewport(x, y, self.magnification * density, width, height)
+        backdrop = workspace.backdrop
+        stretch = workspace.stretch
+        self.photographer.submit(lambda ticket: backdrop.picture(viewport, stretch), self.photograph.show_picture)
+        if workspace.detection or workspace.project.review.marks:
+            subject = Subject(
+                workspace.detection, workspace.rows, workspace.project.review.table, workspace.reference.judgement
+            )
+            layers = workspace.shown_layers
+            self.illustrator.submit(
+                lambda ticket: draw_overlay(subject, layers, viewport, density), self.overlay.show_picture
+            )

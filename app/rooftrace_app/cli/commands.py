@@ -1,0 +1,227 @@
+"""The commands. Heavy libraries load inside the commands, so that `--help` and the window come at once."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rooftrace.errors import RooftraceError
+from rooftrace.files.plain_names import readable
+from rooftrace_app.cli.options import (
+    Area,
+    AreaLayer,
+    AsJson,
+    Bands,
+    Crs,
+    DecimalComma,
+    Image,
+    Learnt,
+    NoData,
+    Outputs,
+    Page,
+    PixelSize,
+    Preset,
+    SettingsFile,
+    Spreadsheet,
+    Sun,
+    TileSize,
+    Values,
+    numbers_of,
+    scene_options,
+    settings_choice,
+)
+from rooftrace_app.cli.terminal import progress_bar, say, show, warn
+
+if TYPE_CHECKING:
+    from rooftrace.pipeline.run import Detection
+    from rooftrace.workflows.analysis import Analysis
+
+app = typer.Typer(
+    help="Find buildings in aerial photographs. `rooftrace [IMAGE | PROJECT]` opens the workstation.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.command()
+def detect(
+    image: Image,
+    out: Outputs,
+    preset: Preset = None,
+    settings: SettingsFile = None,
+    values: Values = None,
+    learnt: Learnt = None,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    area: Area = None,
+    layer: AreaLayer = None,
+    tile: TileSize = None,
+    targets: Annotated[str, typer.Option(metavar="WHICH", help="all, not-rejected or confirmed.")] = "not-rejected",
+    decimal_comma: DecimalComma = False,
+    spreadsheet: Spreadsheet = False,
+) -> None:
+    """Find the buildings in an image and write them out."""
+    from rooftrace.export import check_outputs, export
+    from rooftrace.workflows.analysis import open_analysis
+
+    options = scene_options(pixel_size, bands, page, nodata, crs, sun)
+    analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options, area=area, layer=layer)
+    check_outputs(analysis.scene, out, analysis.inputs)
+    detection = _run(analysis, tile)
+    results = analysis.results(detection, targets)
+    results.decimal_comma = decimal_comma
+    results.spreadsheet = spreadsheet
+    export(results, out)
+    warn(analysis.notices(detection) + results.notices)
+    say(f"{image}: {len(results.rows)} targets")
+
+
+@app.command()
+def trace(
+    image: Image,
+    at: Annotated[list[str], typer.Option(metavar="ROW,COL", help="A point on a roof. Repeatable.")],
+    out: Outputs,
+    shape: Annotated[str, typer.Option(metavar="NAME", help="any, rectangle, L, T or U.")] = "any",
+    by_tone: Annotated[bool, typer.Option("--by-tone", help="Grow by tone alone, without roof evidence.")] = False,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    decimal_comma: DecimalComma = False,
+    spreadsheet: Spreadsheet = False,
+) -> None:
+    """Outline the roof at each point."""
+    from rooftrace.export import export
+    from rooftrace.workflows.analysis import open_analysis
+
+    clicks = [numbers_of("--at", text, "ROW,COL") for text in at]
+    analysis = open_analysis(image, options=scene_options(pixel_size, bands, page, nodata, crs, sun))
+    results = analysis.traced(clicks, shape, by_tone)
+    results.decimal_comma = decimal_comma
+    results.spreadsheet = spreadsheet
+    export(results, out)
+    warn(analysis.notices() + results.notices)
+
+
+@app.command()
+def batch(
+    inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="Images, folders or patterns.")],
+    out_dir: Annotated[Path, typer.Option(metavar="FOLDER", help="Run again with the same one to resume.")],
+    formats: Annotated[
+        list[str] | None, typer.Option("--format", metavar="ENDING", help="csv by default. Repeatable.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a dask.distributed cluster.")] = None,
+    preset: Preset = None,
+    settings: SettingsFile = None,
+    values: Values = None,
+    learnt: Learnt = None,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    area: Area = None,
+    layer: AreaLayer = None,
+    tile: TileSize = None,
+    decimal_comma: DecimalComma = False,
+    spreadsheet: Spreadsheet = False,
+) -> None:
+    """Find the buildings in many images. A bad file is reported, and the rest go on."""
+    from rooftrace.workflows.batch.run import Batch
+
+    endings = ["." + name.lower().lstrip(".") for name in formats or ["csv"]]
+    choice = settings_choice(preset, settings, values, learnt)
+    with progress_bar("batch") as report:
+        job = Batch(
+            out_dir,
+            choice.settings(),
+            endings,
+            scene_options(pixel_size, bands, page, nodata, crs, sun),
+            tile,
+            decimal_comma=decimal_comma,
+            spreadsheet=spreadsheet,
+            area=area,
+            layer=layer,
+            settings_files=choice.files,
+            progress=report,
+            say=say,
+        )
+        failures = job.run(inputs, scheduler)
+    if failures:
+        raise RooftraceError(f"{failures} of the images failed; the table in {out_dir} has the others")
+
+
+@app.command()
+def evaluate(
+    image: Image,
+    reference: Annotated[Path, typer.Option(metavar="FILE", help="Outlines, a mask or a label image.")],
+    preset: Preset = None,
+    settings: SettingsFile = None,
+    values: Values = None,
+    learnt: Learnt = None,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    area: Area = None,
+    layers: Annotated[
+        list[str] | None, typer.Option("--layer", metavar="NAME", help="The reference's layer; again, the area's.")
+    ] = None,
+    tile: TileSize = None,
+    curve: Annotated[str | None, typer.Option(metavar="NAME", help="Also precision and recall over a limit.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw that curve in a PDF.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score detection against reference outlines."""
+    from rooftrace.evaluation.scores import describe_scores
+    from rooftrace.workflows.analysis import open_analysis
+    from rooftrace.workflows.scoring import Scoring
+
+    options = scene_options(pixel_size, bands, page, nodata, crs, sun)
+    analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
+    scoring = Scoring.prepare(analysis, reference, area=area, layers=layers or [], curve=curve, plot=plot)
+    detection = _run(analysis, tile, keep_rejected=bool(scoring.curve))
+    scores = scoring.scores(detection)
+    warn(analysis.notices(detection))
+    show(scores if as_json else describe_scores(scores), as_json)
+
+
+@app.command()
+def info(
+    image: Image,
+    pixel_size: PixelSize = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what is known about an image."""
+    from rooftrace.imagery.description import describe, facts
+    from rooftrace.workflows.analysis import open_analysis
+
+    analysis = open_analysis(image, options=scene_options(pixel_size, bands, page, nodata, crs))
+    show(
+        facts(analysis.scene) if as_json else {"File": readable(analysis.scene.path)} | describe(analysis.scene),
+        as_json,
+    )
+    warn(analysis.notices())
+
+
+def _run(analysis: "Analysis", tile: int | None, keep_rejected: bool = False) -> "Detection":
+    from rooftrace.pipeline.run import Pipeline, Watcher
+
+    with progress_bar(readable(analysis.scene.path.name)) as report:
+        pipeline = Pipeline(analysis.scene, tile=tile, keep_rejected=keep_rejected)
+        return analysis.detect(pipeline, Watcher(progress=report))

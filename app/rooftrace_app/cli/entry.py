@@ -1,0 +1,34 @@
+"""The program's entry: the window, or one command."""
+
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import typer
+
+from rooftrace.environment import own_environment
+from rooftrace.errors import RooftraceError
+from rooftrace_app.cli.commands import app
+from rooftrace_app.cli.terminal import say
+
+
+@own_environment()
+def main() -> None:
+    """Exit with status 0, or with 2 and one line that names the cause."""
+    arguments = sys.argv[1:]
+    commands = [command.callback.__name__ for command in app.registered_commands if command.callback]
+    try:
+        if arguments == ["--version"]:
+            print(f"rooftrace {version('rooftrace')}")
+        elif not arguments or (len(arguments) == 1 and arguments[0] not in commands and arguments[0][:1] != "-"):
+            from rooftrace_app.shell.launch import launch
+
+            sys.exit(launch(Path(arguments[0]) if arguments else None))
+        else:
+            # A console in a legacy code page cannot show every file name, nor a sign such as ×.
+            getattr(sys.stdout, "reconfigure", dict)(errors="backslashreplace")
+            sys.exit(app(arguments, prog_name="rooftrace", standalone_mode=False))
+    except (RooftraceError, typer.TyperException) as error:
+        message = error.format_message() if isinstance(error, typer.TyperException) else error
+        say(f"rooftrace: {message}")
+        sys.exit(2)

@@ -1,0 +1,81 @@
+"""The flags that several commands share, and how their texts are read."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rooftrace.errors import RooftraceError
+from rooftrace.typed_numbers import parse_numbers
+
+if TYPE_CHECKING:
+    from rooftrace.imagery.options import SceneOptions
+    from rooftrace.workflows.analysis import SettingsChoice
+
+Image = Annotated[Path, typer.Argument(metavar="IMAGE", help="An image, or a project file.", readable=False)]
+Outputs = Annotated[
+    list[Path], typer.Option("--out", metavar="FILE", help="Its ending chooses the format. Repeatable.")
+]
+Preset = Annotated[str | None, typer.Option(metavar="NAME", help="The detection method.")]
+SettingsFile = Annotated[Path | None, typer.Option("--settings", metavar="FILE", help="Saved settings.")]
+Values = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="One setting. Repeatable.")]
+PixelSize = Annotated[str | None, typer.Option(metavar="METRES", help="Overrides what the file says.")]
+NoData = Annotated[str | None, typer.Option("--nodata", metavar="VALUE|none", help="The value of empty pixels.")]
+Crs = Annotated[str | None, typer.Option("--crs", metavar="CODE|FILE.prj", help="Of the image's map coordinates.")]
+Area = Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons to search in, and nowhere else.")]
+AreaLayer = Annotated[str | None, typer.Option("--layer", metavar="NAME", help="The area's layer.")]
+Spreadsheet = Annotated[bool, typer.Option("--spreadsheet", help="CSV that Excel reads as UTF-8.")]
+Bands = Annotated[str | None, typer.Option(metavar="N|R,G,B", help="The bands to use, counted from 1.")]
+Page = Annotated[int | None, typer.Option(metavar="N", help="The page of a TIFF, counted from 1.")]
+Sun = Annotated[str | None, typer.Option(metavar="AZIMUTH,ELEVATION", help="Degrees; the elevation may be left out.")]
+Learnt = Annotated[Path | None, typer.Option(metavar="FILE", help="A classifier that was learnt from marks.")]
+TileSize = Annotated[int | None, typer.Option("--tile", metavar="PIXELS", help="The side of a tile.")]
+DecimalComma = Annotated[bool, typer.Option("--decimal-comma", help="CSV with semicolons and decimal commas.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def scene_options(
+    pixel_size: str | None,
+    bands: str | None,
+    page: int | None,
+    nodata: str | None,
+    crs: str | None,
+    sun: str | None = None,
+) -> "SceneOptions":
+    """From the texts of the flags; None is a flag that was not given."""
+    from rooftrace.imagery.options import SceneOptions, parse_nodata
+
+    chosen = numbers_of("--bands", bands, "N or R,G,B", (1, 3)) if bands else []
+    if not all(band.is_integer() for band in chosen):
+        raise RooftraceError(f"--bands {bands}: expected whole numbers")
+    return SceneOptions(
+        pixel_size=None if pixel_size is None else numbers_of("--pixel-size", pixel_size, "a number", (1,))[0],
+        bands=[int(band) for band in chosen] or None,
+        page=page,
+        sun=numbers_of("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None,
+        nodata=None if nodata is None else parse_nodata(nodata),
+        crs=crs,
+    )
+
+
+def settings_choice(
+    preset: str | None, file: Path | None, values: list[str] | None, learnt: Path | None
+) -> "SettingsChoice":
+    """`values` are the texts of `--set`."""
+    from rooftrace.workflows.analysis import SettingsChoice
+
+    parsed = {}
+    for text in values or []:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise RooftraceError(f"--set {text}: expected NAME=VALUE")
+        parsed[name.strip()] = value.strip()
+    return SettingsChoice(preset, file, parsed, learnt)
+
+
+def numbers_of(flag: str, text: str, form: str, counts: tuple[int, ...] = (2,)) -> list[float]:
+    """A flag's list of one of these lengths. `form` says in the message what was expected."""
+    try:
+        return parse_numbers(text, counts)
+    except ValueError as error:
+        raise RooftraceError(f"{flag} {text}: expected {form}") from error

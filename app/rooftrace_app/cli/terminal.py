@@ -1,0 +1,42 @@
+"""What the command line prints. Results go to standard output, and all else to standard error."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rooftrace.files.plain_names import readable
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Any]:
+    """Yield a function of the share done and the present step. Nothing is shown unless there is a terminal."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task(escape(title), total=1)
+        yield lambda share, step: bar.update(task, completed=share, description=escape(f"{title}: {step:20}"))
+
+
+def say(line: str) -> None:
+    """One line on standard error."""
+    print(readable(line), file=sys.stderr)
+
+
+def warn(notices: list[str]) -> None:
+    """Each notice on a line of its own."""
+    for notice in notices:
+        say(f"warning: {notice}")
+
+
+def show(content: dict[str, Any], as_json: bool) -> None:
+    """A result as JSON, or as names and values in two columns."""
+    if as_json:
+        # JSON has no NaN.
+        print(json.dumps(json.loads(json.dumps(content), parse_constant=lambda name: None), indent=2))
+    else:
+        width = max(map(len, content)) + 2
+        print("\n".join(f"{name:{width}}{value}" for name, value in content.items()))

@@ -1,0 +1,283 @@
+"""The canvas, the panels and the commands for one open image."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QEvent, QObject, Qt
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QApplication, QDockWidget, QTabWidget, QWidget
+
+from rooftrace.errors import RooftraceError
+from rooftrace.files.plain_names import readable
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import make_settings, save_settings
+from rooftrace.review.area import read_area
+from rooftrace.review.learning import read_learnt, save_learnt
+from rooftrace.review.project import Project
+from rooftrace_app.canvas.canvas import TOOLS, Canvas
+from rooftrace_app.dialogs.export import Exporter
+from rooftrace_app.dialogs.layer import load_layer
+from rooftrace_app.dialogs.orbit import OrbitView
+from rooftrace_app.dialogs.scene import SceneDialog
+from rooftrace_app.panels.gallery import Gallery
+from rooftrace_app.panels.layers import LayersPanel
+from rooftrace_app.panels.learning import LearningPanel
+from rooftrace_app.panels.marking import MarkingPanel
+from rooftrace_app.panels.reference import ReferencePanel
+from rooftrace_app.panels.settings import SettingsPanel
+from rooftrace_app.panels.status import Status
+from rooftrace_app.panels.target_model import TargetModel
+from rooftrace_app.panels.targets import TargetsPanel
+from rooftrace_app.panels.why import WhyPanel
+from rooftrace_app.shell.frame import Frame
+from rooftrace_app.shell.reviewing import Reviewing
+from rooftrace_app.state.worker import Worker
+from rooftrace_app.state.workspace import Workspace
+
+_LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
+_RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
+_LAYOUT_VERSION = 1
+
+
+class DocumentView(QObject):
+    """Makes the workspace and its panels, puts them in the frame, and gives the frame's actions their work."""
+
+    def __init__(self, frame: Frame, project: Project, scene: Scene, save_as: Callable[[], object]) -> None:
+        super().__init__(frame)
+        self._frame = frame
+        self._save_as = save_as
+        self._trouble = ""
+        self.workspace = workspace = Workspace(self, project, scene)
+        self.canvas = Canvas(workspace)
+        self.model = TargetModel(workspace)
+        frame.show_page(self.canvas)
+        self.reviewing = Reviewing(workspace, self.model, self.canvas)
+        self.layers = LayersPanel(workspace)
+        self.settings = SettingsPanel(workspace, self.canvas)
+        self.marking = MarkingPanel(workspace, frame.commands, self.canvas)
+        self.gallery = Gallery(workspace, self.model)
+        self.targets = TargetsPanel(workspace, self.model, self.gallery, frame.commands, self.canvas)
+        self.why = WhyPanel(workspace, frame.commands["promote"])
+        self.reference = ReferencePanel(workspace, frame.commands["reference"])
+        self.learning = LearningPanel(workspace, frame.commands)
+        self.status = Status(workspace, self.canvas)
+        self.exporter = Exporter(frame, workspace, frame.preferences, frame.questions)
+        self.scene_dialog: SceneDialog | None = None
+        frame.statusBar().addPermanentWidget(self.status, 1)
+        self._docks: dict[str, QDockWidget] = {}
+        self._build_docks()
+        self._connections = [
+            frame.commands[name].triggered.connect(lambda checked, handler=handler: handler())
+            for name, handler in self._handlers().items()
+        ]
+        self.exporter.reported.connect(frame.banner.say)
+        workspace.failed.connect(frame.banner.say)
+        workspace.needs_camera.connect(lambda text: frame.banner.say(text, "Give the camera…", self._ask_for_camera))
+        workspace.detection_changed.connect(lambda: frame.banner.withdraw(self._ask_for_camera))
+        workspace.noticed.connect(frame.banner.add_notices)
+        self._area_loader = Worker(self)
+        self._area_loader.failed.connect(frame.banner.say)
+        workspace.saved.connect(self._show_saving)
+        self.canvas.tool_changed.connect(lambda name: frame.commands[f"tool_{name}"].setChecked(True))
+        self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))
+        self.canvas.use_tool("select")
+        self._show_saving()
+        if scene.pixel_size is None and project.path is None:
+            self.edit_scene().finished.connect(workspace.run)
+        else:
+            workspace.run()
+
+    def dismantle(self) -> None:
+        """Stop all background work and take the parts out of the frame. The project stays open."""
+        frame = self._frame
+        frame.preferences.setValue("layout", frame.saveState(_LAYOUT_VERSION))
+        owners: list[QObject] = [self, self.canvas, *self._docks.values()]
+        for part in owners:
+            for worker in part.findChildren(Worker):
+                worker.blockSignals(True)
+                worker.cancel()
+        self.workspace.blockSignals(True)
+        for connection in self._connections:
+            QObject.disconnect(connection)
+        for dock in self._docks.values():
+            frame.removeDockWidget(dock)
+            dock.setParent(None)
+            dock.deleteLater()
+        frame.statusBar().removeWidget(self.status)
+        for part in (self.status, self.exporter, self):
+            part.deleteLater()
+
+    def edit_scene(self) -> SceneDialog:
+        """Open Image properties."""
+        self.scene_dialog = SceneDialog(self._frame, self.workspace)
+        self.scene_dialog.open()
+        return self.scene_dialog
+
+    def reset_layout(self) -> None:
+        """Put every panel in its usual place."""
+        frame = self._frame
+        docks = self._docks
+        for name, dock in docks.items():
+            dock.setFloating(False)
+            frame.addDockWidget(_LEFT if name in ("Layers", "Settings") else _RIGHT, dock)
+            dock.show()
+        frame.tabifyDockWidget(docks["Targets"], docks["Reference"])
+        frame.tabifyDockWidget(docks["Reference"], docks["Learn"])
+        frame.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
+        docks["Targets"].raise_()
+        unit = frame.fontMetrics().height()
+        frame.resizeDocks([docks["Layers"], docks["Review"]], [22 * unit, 23 * unit], Qt.Orientation.Horizontal)
+        heights = {"Settings": 400, "Layers": 270, "Review": 100, "Targets": 330, "Why?": 215}
+        frame.resizeDocks([docks[name] for name in heights], list(heights.values()), Qt.Orientation.Vertical)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Installed only while overlays are hidden, to see the key come up wherever the focus is."""
+        released = isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyRelease and not event.isAutoRepeat()
+        if released or event.type() in (QEvent.Type.WindowDeactivate, QEvent.Type.MouseButtonRelease):
+            self._hide_overlays(False)
+        return False
+
+    def _build_docks(self) -> None:
+        panels: dict[str, QWidget] = {
+            "Settings": self.settings,
+            "Layers": self.layers,
+            "Review": self.marking,
+            "Targets": self.targets,
+            "Reference": self.reference,
+            "Learn": self.learning,
+            "Why?": self.why,
+        }
+        menu = self._frame.submenus["panels"]
+        menu.clear()
+        for number, (name, panel) in enumerate(panels.items(), 1):
+            self._docks[name] = dock = QDockWidget(name, self._frame)
+            dock.setObjectName(name)
+            dock.setWidget(panel)
+            action = dock.addAction(f"Go to {name}")
+            action.setShortcut(f"Ctrl+{number}")
+            action.triggered.connect(lambda checked, dock=dock: _go_to(dock))
+            menu.addAction(action)
+        self.reset_layout()
+        if isinstance(layout := self._frame.preferences.value("layout"), QByteArray):
+            self._frame.restoreState(layout, _LAYOUT_VERSION)
+
+    def _handlers(self) -> dict[str, Callable[[], object]]:
+        workspace = self.workspace
+        canvas = self.canvas
+        handlers: dict[str, Callable[[], object]] = {
+            "export": self.exporter.ask,
+            "scene": self.edit_scene,
+            "reference": self._load_reference,
+            "area": self._load_area,
+            "load_settings": self._load_settings,
+            "save_settings": self._save_settings,
+            "reset_settings": workspace.reset_settings,
+            "run": workspace.run,
+            "escape": self._escape,
+            "note": self.marking.start_note,
+            "fit": canvas.fit,
+            "zoom_in": lambda: canvas.zoom(1.5),
+            "zoom_out": lambda: canvas.zoom(1 / 1.5),
+            "actual_size": lambda: canvas.zoom(1 / canvas.magnification),
+            "next_stage": lambda: self.layers.step(1),
+            "previous_stage": lambda: self.layers.step(-1),
+            "hide": lambda: self._hide_overlays(True),
+            "orbit": lambda: OrbitView(canvas, workspace, canvas.window_in_view).show(),
+            "learn": lambda: self._in_panel("Learn", self.learning.learn),
+            "tune": lambda: self._in_panel("Learn", self.learning.tune),
+            "forget": lambda: self.learning.start_from("", "forgetting"),
+            "load_learnt": self._load_learnt,
+            "save_learnt": self._save_learnt,
+            "reset_layout": self.reset_layout,
+        }
+        tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
+        return handlers | tools | self.reviewing.handlers()
+
+    def _ask_for_camera(self) -> None:
+        dialog = self.edit_scene()
+        dialog.tabs.setCurrentWidget(dialog.camera)
+
+    def _escape(self) -> None:
+        if not self.canvas.hasFocus() and self.marking.note.hasFocus():
+            self.canvas.setFocus()
+        elif self.canvas.tool_name != "select":
+            self.canvas.use_tool("select")
+        elif self.workspace.detector.busy:
+            self.workspace.stop()
+        else:
+            self.canvas.setFocus()
+            self.workspace.select([])
+
+    def _hide_overlays(self, hidden: bool) -> None:
+        application = QApplication.instance()
+        assert application
+        application.installEventFilter(self) if hidden else application.removeEventFilter(self)
+        self.workspace.hide_overlays(hidden)
+
+    def _show_saving(self) -> None:
+        frame = self._frame
+        project = self.workspace.project
+        name = project.path.stem if project.path and project.named else "unnamed project"
+        frame.setWindowTitle(
+            f"{readable(project.image.name)} – {name}{'' if project.safe else ' (NOT SAVED)'} – Rooftrace"
+        )
+        for command, changes in (("undo", project.done), ("redo", project.undone)):
+            frame.commands[command].setEnabled(bool(changes))
+            frame.commands[command].setText(f"&{command.capitalize()} {changes[-1].label if changes else ''}")
+        if project.trouble and (project.trouble != self._trouble or not project.safe):
+            frame.banner.say(project.trouble, "Save As…", self._save_as)
+        self._trouble = project.trouble
+
+    def _load_reference(self) -> None:
+        kinds = "Outlines and label images (*.geojson *.json *.gpkg *.shp *.kml *.kmz *.tif *.tiff *.png *.jpg)"
+        if path := self._frame.questions.choose_file("Load reference outlines", kinds):
+            self._in_panel("Reference", lambda: self.reference.load(path))
+
+    def _load_area(self) -> None:
+        kinds = "Polygons (*.geojson *.json *.gpkg *.shp *.kml *.kmz)"
+        if path := self._frame.questions.choose_file("Limit detection to an area", kinds):
+            scene = self.workspace.scene
+            load_layer(
+                self._frame,
+                self._area_loader,
+                lambda layer: read_area(path, scene, layer),
+                lambda area, layer: self.workspace.limit_to(area, path),
+            )
+
+    def _load_settings(self) -> None:
+        path = self._frame.questions.choose_file("Load settings", "Settings (*.toml)")
+        self._with_file(path, lambda path: self.workspace.set_settings(make_settings(file=path), "loading of settings"))
+
+    def _save_settings(self) -> None:
+        settings = self.workspace.settings
+        path = self._frame.questions.choose_new_file("Save settings", "Settings", settings.preset, ".toml")
+        self._with_file(path, lambda path: save_settings(settings, path, self.workspace.inputs))
+
+    def _load_learnt(self) -> None:
+        path = self._frame.questions.choose_file("Load what was learnt", "Classifier (*.json)")
+        self._with_file(path, lambda path: self.learning.start_from(read_learnt(path), "loading of a classifier"))
+
+    def _save_learnt(self) -> None:
+        path = self._frame.questions.choose_new_file("Save what was learnt", "Classifier", "learnt", ".json")
+        self._with_file(path, lambda path: save_learnt(self.workspace.settings.learnt, path, self.workspace.inputs))
+
+    def _in_panel(self, name: str, action: Callable[[], object]) -> None:
+        self._docks[name].show()
+        self._docks[name].raise_()
+        action()
+
+    def _with_file(self, path: Path | None, action: Callable[[Path], object]) -> None:
+        try:
+            if path:
+                action(path)
+        except RooftraceError as error:
+            self._frame.banner.say(str(error))
+
+
+def _go_to(dock: QDockWidget) -> None:
+    dock.show()
+    dock.raise_()
+    if panel := dock.widget():
+        panel.setFocus()
+        if not panel.focusProxy():
+            panel.focusNextChild()

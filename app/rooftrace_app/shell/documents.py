@@ -1,0 +1,170 @@
+"""Opening, naming and closing work. Whatever fails here, what was open stays open."""
+
+import gc
+import importlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Qt, QTimer
+
+from rooftrace.errors import RooftraceError
+from rooftrace.files.sources import IMAGE_ENDINGS
+from rooftrace.review.recovery import SUFFIX, image_name, unnamed_projects
+from rooftrace_app.dialogs.questions import Button
+from rooftrace_app.shell.frame import Frame
+from rooftrace_app.state.worker import Worker
+
+if TYPE_CHECKING:
+    from rooftrace.imagery.scene import Scene
+    from rooftrace.review.project import Project
+    from rooftrace_app.shell.document_view import DocumentView
+
+_IMAGES = " ".join(f"*{ending}" for ending in IMAGE_ENDINGS)
+
+
+@dataclass
+class ImageNeeded:
+    """A project opened, but its image needs the user's help."""
+
+    error: RooftraceError
+
+
+class Documents(QObject):
+    """Owns the one `view` that is open, if any."""
+
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame)
+        self._frame = frame
+        self.view: DocumentView | None = None
+        self.loader = Worker(self)
+        self.loader.failed.connect(frame.banner.say)
+        self.loader.idle.connect(frame.unsetCursor)
+        self.loader.idle.connect(frame.statusBar().clearMessage)
+
+    def browse(self) -> None:
+        """Ask for an image or a project, and open it."""
+        if path := self._frame.questions.choose_file("Open", f"Images and projects ({_IMAGES} *{SUFFIX})"):
+            self.open(path)
+
+    def open(self, path: Path, image: Path | None = None, any_image: bool = False) -> None:
+        """Load in the background. `image` and `any_image` are as for `Project.read`."""
+        if self.view and self.view.workspace.project.path == path.resolve():
+            return
+        self._frame.banner.hide()
+        self._frame.setCursor(Qt.CursorShape.BusyCursor)
+        self._frame.statusBar().showMessage(f"Opening {path.name}…")
+        self.loader.submit(lambda ticket: _load(path, image, any_image), lambda found: self._opened(path, found))
+
+    def save_as(self) -> bool:
+        """Ask for a name. False if none was given or it could not be written."""
+        assert self.view
+        workspace = self.view.workspace
+        path = self._frame.questions.choose_new_file(
+            "Save project", "Rooftrace project", workspace.scene.path.stem, SUFFIX
+        )
+        if path is None:
+            return False
+        try:
+            workspace.project.save_as(path)
+        except RooftraceError as error:
+            self._frame.banner.say(str(error))
+            return False
+        self._frame.banner.hide()
+        self._frame.preferences.remember(path)
+        workspace.saved.emit()
+        return True
+
+    def close(self) -> bool:
+        """False if the user would rather go on working."""
+        if self.view is None:
+            return True
+        if not self.view.exporter.finish():
+            return False
+        project = self.view.workspace.project
+        project.flush()
+        discard = not project.review.marks and not project.settings.learnt
+        if not project.safe or not (project.named or discard):
+            question = "Give this work a name? If you keep it for later, the first screen offers it again."
+            buttons = Button.Save | Button.Discard | Button.Cancel
+            answer = (
+                self._frame.questions.ask(question, buttons | Button.Ignore)
+                if project.safe
+                else self._frame.questions.ask(project.trouble, buttons)
+            )
+            if answer == Button.Cancel or (answer == Button.Save and not self.save_as()):
+                return False
+            discard = answer == Button.Discard
+        self.view.dismantle()
+        self.view = None
+        project.close(discard=discard)
+        self._frame.banner.hide()
+        self._frame.show_page(None)
+        QTimer.singleShot(500, gc.collect)  # routine collections pass over anything as old as a view and its caches
+        return True
+
+    def _opened(self, path: Path, found: "tuple[Project, Scene] | ImageNeeded") -> None:
+        from rooftrace_app.shell.document_view import DocumentView
+
+        if isinstance(found, ImageNeeded):
+            self._ask_for_image(path, found.error)
+            return
+        project, scene = found
+        if not self.close():
+            project.close()
+            return
+        earlier = [p for p in unnamed_projects() if image_name(p) == path.stem[:50]] if path == scene.path else []
+        self.view = DocumentView(self._frame, project, scene, self.save_as)
+        if path.suffix.lower() != SUFFIX or project.named:
+            self._frame.preferences.remember(path)
+        if earlier:
+            self._frame.banner.say(
+                "There is earlier, unnamed work on this image.", "Resume it", lambda: self.open(earlier[0])
+            )
+
+    def _ask_for_image(self, path: Path, error: RooftraceError) -> None:
+        from rooftrace.review.project import DifferentImage
+
+        def locate() -> None:
+            if image := self._frame.questions.choose_file("Locate the project's image", f"Images ({_IMAGES})"):
+                self.open(path, image)
+
+        def decide() -> None:
+            assert isinstance(error, DifferentImage)
+            answer = self._frame.questions.ask(
+                f"{error}. Show the marks on it anyway?", Button.Yes | Button.Open | Button.Cancel
+            )
+            if answer == Button.Yes:
+                self.open(path, error.image, any_image=True)
+            elif answer == Button.Open:
+                locate()
+
+        different = isinstance(error, DifferentImage)
+        self._frame.banner.say(
+            str(error), "Choose…" if different else "Locate the image…", decide if different else locate
+        )
+
+
+def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Scene] | ImageNeeded":
+    """On the worker thread."""
+    from rooftrace.imagery.scene import Scene
+    from rooftrace.pipeline.presets import make_settings
+    from rooftrace.review.project import DifferentImage, ImageNotFound, Project
+    from rooftrace.workflows.analysis import preset_for
+
+    importlib.import_module("rooftrace.display.overlay")  # the rest of the library, while the window is free
+    if path.suffix.lower() != SUFFIX:
+        scene = Scene(path)
+        scene.tone_range  # noqa: B018 (reads pixels, so that a damaged file fails here)
+        return Project.new(scene, make_settings(preset_for(scene))), scene
+    try:
+        project = Project.open(path, image=image, any_image=any_image)
+    except (ImageNotFound, DifferentImage) as error:
+        return ImageNeeded(error)
+    try:
+        scene = project.open_scene()
+        scene.tone_range  # noqa: B018
+        return project, scene
+    except RooftraceError:
+        project.close()
+        raise

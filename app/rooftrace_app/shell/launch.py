@@ -1,0 +1,45 @@
+"""Start the workstation."""
+
+import gc
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rooftrace_app.shell.log import start_logging
+from rooftrace_app.shell.system import check_qt
+
+if TYPE_CHECKING:
+    from PySide6.QtWidgets import QApplication
+
+
+def launch(path: Path | None) -> int:
+    """Run the window until it is closed, and give the exit status."""
+    check_qt()
+    from PySide6.QtWidgets import QApplication
+
+    from rooftrace_app.shell.window import MainWindow
+
+    application = QApplication(["rooftrace"])
+    prepare(application)
+    start_logging()
+    window = MainWindow()
+    sys.excepthook = lambda kind, error, trace: window.report_fault(error)
+    window.show()
+    if path:
+        window.documents.open(path)
+    return application.exec()
+
+
+def prepare(application: "QApplication") -> None:
+    """Set Qt and the interpreter up for a window whose work is done on threads."""
+    from PySide6.QtCore import QTimer
+
+    application.setApplicationName("Rooftrace")
+    application.setStyle("Fusion")
+    # Every call from Qt into Python waits this long for a busy worker, and a repaint makes hundreds.
+    sys.setswitchinterval(0.0002)
+    # Left to itself the collector runs on any thread, and a widget destroyed off the main one crashes Qt.
+    gc.disable()
+    timer = QTimer(application, interval=1000)
+    timer.timeout.connect(lambda: gc.collect(1))
+    timer.start()

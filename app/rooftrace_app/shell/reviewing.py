@@ -1,0 +1,102 @@
+"""The commands of a review: step, mark, promote, merge, copy, undo."""
+
+from collections.abc import Callable
+
+from PySide6.QtWidgets import QApplication
+
+from rooftrace.export.columns import target_table
+from rooftrace.export.table import for_clipboard
+from rooftrace.review import editing
+from rooftrace.review.marks import CORRECT, FALSE, REPLACED, UNREVIEWED, UNSURE
+from rooftrace.review.navigation import candidates_near
+from rooftrace.review.project import Change, Project
+from rooftrace_app.canvas.canvas import Canvas
+from rooftrace_app.panels.target_model import TargetModel
+from rooftrace_app.state.workspace import Workspace
+
+
+class Reviewing:
+    """They follow the order and the filter of the list of targets."""
+
+    def __init__(self, workspace: Workspace, model: TargetModel, canvas: Canvas) -> None:
+        self._workspace = workspace
+        self._model = model
+        self._canvas = canvas
+
+    def handlers(self) -> dict[str, Callable[[], object]]:
+        """By the names of their actions."""
+        return {
+            "correct": lambda: self.mark(CORRECT),
+            "false": lambda: self.mark(FALSE),
+            "unsure": lambda: self.mark(UNSURE),
+            "clear": self._clear,
+            "next": lambda: self._go_to(self._model.following(1)),
+            "previous": lambda: self._go_to(self._model.following(-1)),
+            "next_unreviewed": lambda: self._go_to(self._model.following(1, unreviewed=True)),
+            "next_candidate": self._next_candidate,
+            "promote": self._promote,
+            "merge": self._merge,
+            "select_all": lambda: self._workspace.select(sorted(self._model.numbers.tolist())),
+            "copy": self._copy,
+            "undo": lambda: self._replay(Project.undo, "Undid"),
+            "redo": lambda: self._replay(Project.redo, "Redid"),
+        }
+
+    def mark(self, status: str) -> None:
+        """Mark the selection, and go to the next unreviewed target."""
+        workspace = self._workspace
+        following = self._model.following(1, unreviewed=True)
+        if workspace.selection:  # with nothing selected, the key only brings up the first target
+            workspace.edit(lambda project: editing.set_status(project, workspace.selection, status))
+        if following is None:
+            workspace.said.emit("Every listed target is reviewed.")
+        self._go_to(following)
+
+    def _go_to(self, number: int | None) -> None:
+        if number is not None and editing.row_of(self._workspace.rows, number):
+            self._workspace.select([number])
+            self._canvas.centre_on_selection()
+
+    def _clear(self) -> None:
+        if not self._canvas.tool.delete():
+            self._workspace.edit(lambda project: editing.set_status(project, self._workspace.selection, UNREVIEWED))
+
+    def _next_candidate(self) -> None:
+        """The keyboard's way to "Why?"."""
+        workspace = self._workspace
+        near = candidates_near(workspace.detection, *self._canvas.centre) if workspace.detection else []
+        if near:
+            workspace.select(
+                [], near[(near.index(workspace.inspected) + 1) % len(near) if workspace.inspected in near else 0]
+            )
+
+    def _promote(self) -> None:
+        workspace = self._workspace
+        found = self._workspace.detection
+        if (
+            found is None
+            or workspace.inspected is None
+            or found.leaders[workspace.inspected] >= 0
+            or workspace.selection
+        ):
+            workspace.said.emit("Click a rejected candidate first.")
+            return
+        candidate = found.candidates.row(workspace.inspected)
+        self._go_to(workspace.edit(lambda project: editing.promote(project, candidate)))
+
+    def _merge(self) -> None:
+        workspace = self._workspace
+        self._go_to(workspace.edit(lambda project: editing.merge(project, workspace.selection)))
+
+    def _copy(self) -> None:
+        rows = self._workspace.selected_rows()
+        if len(rows):
+            comma = self._canvas.locale().decimalPoint() == ","  # it is about to be pasted in this locale
+            QApplication.clipboard().setText(for_clipboard(target_table(self._workspace.scene, rows), comma))
+            self._workspace.said.emit(f"Copied {len(rows)} rows.")
+
+    def _replay(self, step: Callable[[Project], Change | None], verb: str) -> None:
+        if change := self._workspace.edit(step):
+            self._workspace.said.emit(f"{verb}: {change.label}.")
+            marks = [*change.added, *change.removed]
+            self._go_to(next((mark.number for mark in marks if mark.number and mark.status != REPLACED), None))

@@ -1,0 +1,65 @@
+"""The first screen."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QLabel, QLayout, QWidget
+
+from rooftrace.files.bundled import sample_images
+from rooftrace.review.recovery import image_name, unnamed_projects
+from rooftrace_app.ui.theme import icon
+from rooftrace_app.ui.widgets import boxed, button, column, label, row, tooltip
+
+_MOST_LISTED = 4
+
+
+def sample_title(path: Path) -> str:
+    """ "Town: grey 2m" for `town_grey_2m.tif`."""
+    first, *rest = path.stem.split("_")
+    return f"{first.capitalize()}: {' '.join(rest)}"
+
+
+def welcome_page(browse: Callable[[], object], open_path: Callable[[Path], object], recent: list[Path]) -> QWidget:
+    """Offers unnamed work, the samples and the recent files."""
+
+    def choices(title: str, named: list[tuple[str, Path]]) -> list[QWidget | QLayout]:
+        buttons = [button(name.replace("&", "&&"), partial(open_path, path)) for name, path in named]
+        for widget, (_, path) in zip(buttons, named, strict=True):
+            widget.setToolTip(tooltip(str(path)))
+        return [column(label(title, quiet=True), *buttons, None, spacing=4)] if named else []
+
+    logo = QLabel()
+    title = label("Rooftrace", bold=True)
+    logo.setPixmap(icon("rooftrace").pixmap(56, 56))
+    font = title.font()
+    font.setPointSize(22)
+    title.setFont(font)
+    start = button("Open an image or a project…", browse)
+    start.setIcon(icon("open"))
+    start.setMinimumHeight(42)
+    start.setDefault(True)
+    hint = label("or drop one on this window", quiet=True)
+    hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    unsaved = [
+        (f"Resume {image_name(path)}, {datetime.fromtimestamp(path.stat().st_mtime):%d %b %H:%M}", path)
+        for path in unnamed_projects()[:_MOST_LISTED]
+    ]
+    page = column(
+        row(
+            logo, column(title, label("Find buildings in aerial photographs", quiet=True), spacing=0), None, spacing=14
+        ),
+        column(start, hint, spacing=4),
+        *choices("Work that was never given a name", unsaved),
+        row(
+            *choices("Try a sample (rendered, not photographed)", [(sample_title(p), p) for p in sample_images()]),
+            *choices("Recent", [(p.name[-40:], p) for p in recent if p.exists()][: _MOST_LISTED + 1]),
+            spacing=20,
+        ),
+        spacing=20,
+    )
+    box = boxed(page)
+    box.setMinimumWidth(440)
+    return boxed(column(None, row(None, box, None), None))

@@ -1,0 +1,1 @@
+"""What the window knows, apart from the widgets that show it."""

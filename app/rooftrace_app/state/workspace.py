@@ -1,0 +1,306 @@
+"""The state of one open image, apart from the widgets that show it. For the window's thread only."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from rooftrace.display.backdrop import Backdrop, Stretch, default_stretch
+from rooftrace.errors import RooftraceError
+from rooftrace.evaluation.reference import Reference
+from rooftrace.geometry.windows import Window
+from rooftrace.imagery.options import SceneOptions
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
+from rooftrace.pipeline.presets import Preset, changed, make_settings, presets
+from rooftrace.pipeline.recipes.roof_stages import model_files
+from rooftrace.pipeline.run import Detection, Pipeline, Watcher
+from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.stages import Tile
+from rooftrace.review.area import Area
+from rooftrace.review.editing import row_of, set_regions
+from rooftrace.review.marks import measure_ahead
+from rooftrace.review.navigation import candidate_of, same_targets
+from rooftrace.review.project import Project
+from rooftrace.table import Table
+from rooftrace.workflows.analysis import region_of
+from rooftrace_app.state.reference import ReferenceScores
+from rooftrace_app.state.worker import Ticket, Worker
+
+_QUIET_MS = 250  # a dragged slider is written to the project once it has rested this long
+
+
+class Workspace(QObject):
+    """Panels read its attributes, call its methods, and listen to its signals."""
+
+    scene_changed = Signal()
+    settings_changed = Signal()
+    detection_changed = Signal()
+    rows_changed = Signal()
+    selection_changed = Signal()
+    look_changed = Signal()  # layers, stretch, or anything else that only alters the picture
+    overlays_toggled = Signal()
+    saved = Signal()
+    progressed = Signal(float, str)
+    said = Signal(str)  # in passing
+    noticed = Signal(list)  # notices that the user has not yet been shown
+    failed = Signal(str)
+    needs_camera = Signal(str)
+
+    def __init__(self, parent: QObject, project: Project, scene: Scene) -> None:
+        super().__init__(parent)
+        self.project = project
+        self.settings = project.settings
+        self.detection: Detection | None = None
+        self.reference = ReferenceScores(self)
+        self.reference.changed.connect(self.look_changed)
+        self.reference.loader.failed.connect(self.failed)
+        self.selection: list[int] = []
+        self.inspected: int | None = None
+        """The candidate that "Why?" is about."""
+        self.visible = {"targets", "reference"}
+        self.overlays_hidden = False
+        self.opacity: dict[str, float] = {}
+        self.view: Window | None = None
+        self.detector = Worker(self, late_results=True)
+        self.detector.failed.connect(self._run_failed)
+        self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
+        self._quiet.timeout.connect(self._flush)
+        self._region = region_of(project.review)
+        self._shown_notices: set[str] = set()
+        self._asked: tuple[list[str], list[Tile]] | None = None
+        self._use(scene)
+        self.stretch = default_stretch(scene)
+        self.reference.follow(project, scene, None)
+
+    @property
+    def rows(self) -> Table:
+        """The target table, with the marks applied."""
+        return self.project.review.rows()
+
+    @property
+    def preset(self) -> Preset:
+        """The method in use."""
+        return presets()[self.settings.preset]
+
+    @property
+    def layers(self) -> dict[str, Layer]:
+        """All that can be shown, by name, from the bottom up."""
+        return self.preset.layers | ({"reference": RESULT_LAYERS["reference"]} if self.project.state.reference else {})
+
+    @property
+    def shown_layers(self) -> dict[str, float]:
+        """The opacity of each visible layer, from the bottom up."""
+        return {name: self.opacity.get(name, 1.0) for name in self.layers if name in self.visible}
+
+    @property
+    def up_to_date(self) -> bool:
+        """Whether the targets are those of the present settings, over the whole image."""
+        found = self.detection
+        return bool(found and found.complete and found.settings == self.settings and not self.detector.busy)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that nothing may be written over."""
+        return [*self.scene.files, *self.project.files, *model_files(self.settings)]
+
+    def selected_rows(self) -> Table:
+        """In the order of their numbers."""
+        return self.rows.take(self.rows["target_id"].searchsorted(self.selection))
+
+    def set_value(self, name: str, value: Any, gesture: object = None) -> None:
+        """Change one setting. Changes of one `gesture` are undone as one."""
+        self.set_settings(changed(self.settings, {name: value}), f"change {name}", gesture)
+
+    def set_settings(self, settings: Settings, label: str, gesture: object = None) -> None:
+        """Replace them all. `label` names the undo step."""
+        others = dict(self.project.state.other_presets)
+        if settings.preset != self.settings.preset:  # its tuning is there again on the way back
+            others[self.settings.preset] = self.settings.model_dump(exclude={"preset"})
+        self.change_state(label, gesture, settings=settings, other_presets=others)
+
+    def reset_settings(self) -> None:
+        """Back to the preset's defaults. What was learnt stays."""
+        self.set_settings(make_settings(self.settings.preset, values={"learnt": self.settings.learnt}), "reset")
+
+    def choose_preset(self, name: str) -> None:
+        """Switch method, with whatever tuning it had before."""
+        if name != self.settings.preset:
+            self.set_settings(
+                make_settings(name, values=self.project.state.other_presets.get(name)), "change of preset"
+            )
+
+    def set_scene_options(self, options: SceneOptions) -> None:
+        """Raises if the image cannot be opened that way."""
+        self.change_state("image properties", scene=Scene(self.scene.path, options).options)
+
+    def limit_to(self, area: Area, path: Path) -> None:
+        """Put the polygons of a file in the place of any drawn regions."""
+        self.edit(lambda project: set_regions(project, area.regions, path))
+        self.noticed.emit(list(area.notices))
+
+    def set_reference(self, path: Path, reference: Reference, layer: str | None) -> None:
+        """Score against outlines that have been read from this file, and show them in place of the targets."""
+        self.visible = self.visible - {"targets"} | {"reference"}
+        self.reference.take(reference, str(path.absolute()), layer, self.scene)
+        self.change_state("loading of a reference", reference=self.reference.path, reference_layer=layer)
+        self.noticed.emit(list(reference.notices))
+
+    def remove_reference(self) -> None:
+        """Stop scoring."""
+        self.change_state("removal of the reference", reference=None, reference_layer=None)
+
+    def set_opacity(self, layer: str, opacity: float) -> None:
+        """From 0 to 1."""
+        self.opacity[layer] = opacity
+        self.look_changed.emit()
+
+    def set_stretch(self, stretch: Stretch) -> None:
+        """This changes only the picture, never the detection."""
+        self.stretch = stretch
+        self.look_changed.emit()
+
+    def hide_overlays(self, hidden: bool) -> None:
+        """For a glance at the bare photograph."""
+        self.overlays_hidden = hidden
+        self.overlays_toggled.emit()
+
+    def change_state(self, label: str, gesture: object = None, **fields: Any) -> None:
+        """Replace fields of the project's state, and bring everything in line."""
+        self.project.change_state(label, gesture, **fields)
+        self._quiet.start()
+        self._follow_project(marks=False)
+
+    def edit(self, action: Callable[[Project], Any]) -> Any:
+        """Change the project's marks. What cannot be done is said, and gives None."""
+        try:
+            result = action(self.project)
+        except RooftraceError as error:
+            self.said.emit(str(error).capitalize() + ".")
+            return None
+        self._follow_project(marks=True)
+        return result
+
+    def select(self, numbers: list[int], candidate: int | None = None) -> None:
+        """Select targets by their sorted numbers. Why? is about `candidate`, or else a lone target's own."""
+        self.selection = numbers
+        self.inspected = candidate
+        if candidate is None and len(numbers) == 1 and self.detection and (row := row_of(self.rows, numbers[0])):
+            self.inspected = candidate_of(self.detection, row["outline"]) if row["detected"] else None
+        self.selection_changed.emit()
+
+    def show_layers(self, visible: set[str]) -> None:
+        """Make exactly these layers visible."""
+        self.visible = visible
+        self.look_changed.emit()
+        self.look_at(self.view)
+
+    def look_at(self, view: Window | None) -> None:
+        """Stages are drawn for the tiles in view only, so a new view or a new layer may need a run."""
+        self.view = view
+        wanted = self._wanted()
+        # During a run, a new view also changes which tiles should come first.
+        if (
+            self._asked
+            and self._asked != wanted
+            and (wanted[0] or (self.detector.busy and self._asked[1] != wanted[1]))
+        ):
+            self.run()
+
+    def run(self) -> None:
+        """Detect in the background, the part in view first."""
+        pipeline = self.pipeline
+        settings = self.settings
+        options: dict[str, Any] = {"view": self.view, "layers": sorted(self.visible), "region": self._region}
+        self._asked = self._wanted()
+        marks = list(self.project.review.marks.values())
+
+        def with_marks_measured(detection: Detection) -> Detection:
+            measure_ahead(marks, detection.targets, detection.measurer)
+            return detection
+
+        def task(ticket: Ticket) -> Detection:
+            watcher = Watcher(
+                lambda share, stage: ticket.post(self.progressed.emit, share, stage),
+                ticket.cancelled,
+                lambda part: ticket.post(self._show, with_marks_measured(part)),
+            )
+            return with_marks_measured(pipeline.run(settings, watcher=watcher, **options))
+
+        self.detector.submit(task, self._show)
+
+    def stop(self) -> None:
+        """Cancel the run. The last targets stay on the screen."""
+        self._asked = None
+        self.detector.cancel()
+
+    def _wanted(self) -> tuple[list[str], list[Tile]]:
+        stages = sorted(self.visible & self.preset.recipe.layers.keys())
+        return stages, self.pipeline.tiles_in_view(self.settings, self.view)
+
+    def _use(self, scene: Scene) -> None:
+        self.scene = scene
+        self.pipeline = Pipeline(scene)
+        self.backdrop = Backdrop(scene)
+        self._scene_options = self.project.state.scene
+
+    def _follow_project(self, *, marks: bool) -> None:
+        """Bring everything in line with the project, after a change or an undo."""
+        self.selection = self.rows["target_id"][np.isin(self.rows["target_id"], self.selection)].tolist()
+        settings = self.project.settings
+        region = region_of(self.project.review)
+        new_scene = self.project.state.scene != self._scene_options
+        rerun = new_scene or settings != self.settings or region != self._region
+        if settings.preset != self.settings.preset and not self.visible & set(presets()[settings.preset].layers):
+            self.visible = self.visible | {"targets"}
+        self.settings = settings
+        self._region = region
+        if new_scene:
+            self.stop()
+            self._use(self.project.open_scene())
+            self.scene_changed.emit()
+        if rerun:
+            self.run()
+        if self.reference.path and not self.project.state.reference:
+            self.visible = self.visible | {"targets"}
+        self.reference.follow(self.project, self.scene, self.detection)
+        self.settings_changed.emit()
+        if marks:
+            self.rows_changed.emit()
+            self.select(self.selection, self.inspected)
+        self.saved.emit()
+
+    def _show(self, detection: Detection) -> None:
+        chosen = self.selected_rows()
+        inspected = None
+        if self.detection and self.inspected is not None:
+            same = self.detection.pool is detection.pool
+            inspected = (
+                self.inspected
+                if same
+                else candidate_of(detection, self.detection.candidates["outline"][self.inspected], 0.7)
+            )
+        self.detection = detection
+        self.inspected = inspected
+        self.project.review.set_targets(detection.targets, detection.measurer)
+        # Numbers of unmarked targets change with the settings; the selection stays on the same buildings.
+        self.selection = same_targets(chosen, self.rows)
+        self.rows_changed.emit()
+        self.detection_changed.emit()
+        self.reference.follow(self.project, self.scene, detection)
+        self.select(self.selection, inspected)
+        # "No target was found" comes and goes under a slider, so it stays in the status bar.
+        if new := [notice for notice in detection.run_notices if notice not in self._shown_notices]:
+            self.noticed.emit(new)
+        self._shown_notices = set(detection.run_notices)
+
+    def _run_failed(self, message: str) -> None:
+        self._asked = None  # or every pan would try again
+        lacks_camera = self.settings.preset == "oblique" and self.scene.frame_camera is None
+        (self.needs_camera if lacks_camera else self.failed).emit(message)
+
+    def _flush(self) -> None:
+        self.project.flush()
+        self.saved.emit()

@@ -1,0 +1,1 @@
+"""Themes, actions and small widgets that know nothing of images."""

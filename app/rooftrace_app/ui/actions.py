@@ -1,0 +1,133 @@
+"""Every command of the window, declared once. The menus, the tool bar and the page of keys derive from this."""
+
+from typing import NamedTuple
+
+from PySide6.QtGui import QAction, QActionGroup, QKeySequence
+from PySide6.QtWidgets import QWidget
+
+from rooftrace_app.ui.theme import icon
+
+
+class Command(NamedTuple):
+    """One item of a menu."""
+
+    text: str
+    keys: str = ""  # alternatives are separated by a space
+    icon: str = ""
+    short: str = ""  # for a button
+    always: bool = False  # also with no image open
+
+
+# A name that starts with "-" stands for a separator, and one that starts with ">" for a submenu.
+MENUS: dict[str, dict[str, Command]] = {
+    "&File": {
+        "open": Command("&Open image or project…", "Ctrl+O", "open", always=True),
+        ">recent": Command("Open &recent"),
+        ">samples": Command("Open sa&mple"),
+        "save_as": Command("&Save project as…", "Ctrl+S Ctrl+Shift+S", "save"),
+        "export": Command("&Export targets…", "Ctrl+E", "export", "Export"),
+        "-1": Command(""),
+        "scene": Command("&Image properties…", "Ctrl+I"),
+        "reference": Command("Load re&ference outlines…", "Ctrl+R"),
+        "area": Command("Limit detection to an &area…"),
+        "load_settings": Command("&Load settings…"),
+        "save_settings": Command("Save se&ttings…"),
+        "-2": Command(""),
+        "close": Command("&Close", "Ctrl+W"),
+        "quit": Command("&Quit", "Ctrl+Q", always=True),
+    },
+    "&Edit": {
+        "undo": Command("&Undo", "Ctrl+Z", "undo"),
+        "redo": Command("&Redo", "Ctrl+Shift+Z Ctrl+Y", "redo"),
+        "-1": Command(""),
+        "select_all": Command("Select &all listed targets", "Ctrl+A"),
+        "copy": Command("&Copy rows", "Ctrl+C"),
+        "-2": Command(""),
+        "reset_settings": Command("Reset all &settings"),
+        "run": Command("Run &detection again", "F5"),
+        "escape": Command("Cancel the tool, the run or the selection", "Esc"),
+    },
+    "&Review": {
+        "correct": Command("Mark &correct", "C", "correct", "Correct"),
+        "false": Command("Mark &false positive", "X", "close", "False"),
+        "unsure": Command("Mark &unsure", "U", "unsure", "Unsure"),
+        "clear": Command("C&lear the mark, or delete what was drawn", "Del Backspace"),
+        "note": Command("Write a n&ote", "F2"),
+        "-1": Command(""),
+        "next": Command("&Next target", "N .", "next"),
+        "previous": Command("&Previous target", "P ,", "previous"),
+        "next_unreviewed": Command("Next unre&viewed target", "Shift+N"),
+        "-2": Command(""),
+        "next_candidate": Command("Next candidate near the middle of the view", "W"),
+        "promote": Command("&Add the rejected candidate as a missed building", "A"),
+        "merge": Command("&Merge the selected targets", "G", "merge"),
+        "-3": Command(""),
+        "learn": Command("L&earn from my marks", "Ctrl+L"),
+        "tune": Command("&Tune to my marks", "Ctrl+T"),
+        "save_learnt": Command("&Save what was learnt…"),
+        "load_learnt": Command("Loa&d what was learnt…"),
+        "forget": Command("For&get what was learnt"),
+    },
+    "&Tools": {
+        "tool_select": Command("&Select and ask why", "V", "select"),
+        "tool_trace": Command("&Trace a missed roof with one click", "T", "trace", "Missed"),
+        "tool_polygon": Command("Draw a missed building: &polygon", "M", "polygon"),
+        "tool_rectangle": Command("Draw a missed building: &rectangle", "R", "rectangle"),
+        "tool_edit": Command("&Edit vertices", "E", "edit"),
+        "tool_split": Command("Sp&lit the selected target", "S", "split"),
+        "tool_zone": Command("Draw a &zone to ignore", "Z", "zone"),
+        "tool_region": Command("Limit detection to a re&gion", "Shift+Z", "region"),
+        "tool_sun": Command("Find the s&un from a shadow", "D", "sun"),
+    },
+    "&View": {
+        "fit": Command("&Fit the image", "F", "fit"),
+        "zoom_in": Command("Zoom &in", "+ ="),
+        "zoom_out": Command("Zoom &out", "-"),
+        "actual_size": Command("&Actual pixels", "1"),
+        "-1": Command(""),
+        "next_stage": Command("&Next stage", "]"),
+        "previous_stage": Command("&Previous stage", "["),
+        "hide": Command("&Hide all overlays while held", "H"),
+        "-2": Command(""),
+        "orbit": Command("&3-D view", "3", "cube"),
+        ">panels": Command("Pane&ls"),
+        ">theme": Command("&Theme"),
+        "reset_layout": Command("&Reset the layout"),
+    },
+    "&Help": {
+        "keys": Command("&Keys", "F1", always=True),
+        "about": Command("&About Rooftrace", always=True),
+    },
+}
+COMMANDS = {name: command for menu in MENUS.values() for name, command in menu.items() if name[0] not in "->"}
+TOOL_BAR = "open save_as export | undo redo | " + " ".join(MENUS["&Tools"]) + " merge | fit orbit"
+_TINTS = {"correct": "#00a37a", "false": "#e0561a"}
+
+
+def make_actions(parent: QWidget) -> dict[str, QAction]:
+    """An action for each command, by name, with its keys and icon. Nothing is connected yet."""
+    actions = {}
+    tools = QActionGroup(parent)
+    for name, command in COMMANDS.items():
+        actions[name] = action = QAction(command.text, parent)
+        action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
+        action.setToolTip(plain(command) + (f"  ({key_names(command)[0]})" if command.keys else ""))
+        action.setIconText(command.short)
+        # A held key must not mark a whole row of targets unseen.
+        action.setAutoRepeat(name in ("next", "previous", "undo", "redo", "zoom_in", "zoom_out"))
+        if command.icon:
+            action.setIcon(icon(command.icon, _TINTS.get(name, "")))
+        if name.startswith("tool_"):
+            action.setCheckable(True)
+            tools.addAction(action)
+    return actions
+
+
+def plain(command: Command) -> str:
+    """A command's text with no menu marks."""
+    return command.text.replace("&", "").removesuffix("…")
+
+
+def key_names(command: Command) -> list[str]:
+    """Its keys, as this system writes them."""
+    return [QKeySequence(key).toString(QKeySequence.SequenceFormat.NativeText) for key in command.keys.split()]

@@ -1,0 +1,225 @@
+"""Small widgets that several panels use."""
+
+import html
+from collections.abc import Callable
+from typing import TypeVar
+
+from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtGui import QAction, QPalette
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QDialog,
+    QDialogButtonBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from rooftrace.files.plain_names import readable
+from rooftrace_app.ui.theme import icon
+
+_Widget = TypeVar("_Widget", bound=QWidget)
+
+
+def label(text: str = "", *, quiet: bool = False, wrap: bool = False, bold: bool = False) -> QLabel:
+    """Always plain text: a file's name or a note may hold markup."""
+    widget = QLabel(text)
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setWordWrap(wrap)
+    if quiet:
+        widget.setForegroundRole(QPalette.ColorRole.PlaceholderText)
+    if bold:
+        font = widget.font()
+        font.setBold(True)
+        widget.setFont(font)
+    return widget
+
+
+def tooltip(text: str) -> str:
+    """Plain text as a tooltip that wraps. Qt would otherwise guess whether it is markup."""
+    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>"
+
+
+def row(*parts: QWidget | QLayout | None, margin: int = 0, spacing: int = 6) -> QHBoxLayout:
+    """Parts side by side; None is a stretch."""
+    layout = QHBoxLayout()
+    _fill(layout, parts, margin, spacing)
+    return layout
+
+
+def column(*parts: QWidget | QLayout | None, margin: int = 0, spacing: int = 6) -> QVBoxLayout:
+    """Parts one above the other; None is a stretch."""
+    layout = QVBoxLayout()
+    _fill(layout, parts, margin, spacing)
+    return layout
+
+
+def boxed(layout: QLayout) -> QWidget:
+    """A layout as a widget."""
+    widget = QWidget()
+    widget.setLayout(layout)
+    return widget
+
+
+def button(text: str, pressed: Callable[[], object]) -> QPushButton:
+    """A push button that Enter does not press."""
+    widget = QPushButton(text)
+    widget.setAutoDefault(False)
+    widget.clicked.connect(lambda: pressed())
+    return widget
+
+
+def dialog_buttons(dialog: QDialog, accept: str = "", accepted: Callable[[], object] | None = None) -> QDialogButtonBox:
+    """Cancel, and a button that does the dialog's work; or Close alone."""
+    box = QDialogButtonBox()
+    if accepted:
+        box.addButton(accept, QDialogButtonBox.ButtonRole.AcceptRole)
+        box.accepted.connect(accepted)
+    box.addButton("Cancel" if accepted else "Close", QDialogButtonBox.ButtonRole.RejectRole)
+    box.rejected.connect(dialog.reject)
+    return box
+
+
+def action_button(action: QAction, *, text: bool = True) -> QToolButton:
+    """A button that follows an action's text, icon and state."""
+    widget = QToolButton()
+    widget.setDefaultAction(action)
+    if text:
+        widget.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        widget.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return widget
+
+
+def icon_button(name: str, hint: str, pressed: Callable[[], object]) -> QToolButton:
+    """A flat button; `hint` is its tooltip and its name for screen readers."""
+    widget = QToolButton(autoRaise=True)
+    widget.setIcon(icon(name))
+    widget.setToolTip(hint)
+    widget.setAccessibleName(hint)
+    widget.clicked.connect(lambda: pressed())
+    return widget
+
+
+def named(widget: _Widget, name: str, hint: str = "") -> _Widget:
+    """Give a widget that has no caption a name for screen readers, and perhaps a tooltip."""
+    widget.setAccessibleName(name)
+    widget.setToolTip(hint)
+    return widget
+
+
+def toggle(text: str) -> QToolButton:
+    """A button that stays down."""
+    widget = QToolButton()
+    widget.setText(text)
+    widget.setCheckable(True)
+    return widget
+
+
+def scrolling() -> QScrollArea:
+    """An empty area that scrolls only up and down."""
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    return area
+
+
+def ignore_wheel(widget: QWidget) -> None:
+    """Scrolling a panel must not change a value that happens to pass under the cursor."""
+    widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    widget.installEventFilter(_WheelGuard(widget))
+
+
+class Fold(QWidget):
+    """A heading that unfolds its content, which is built when it is first wanted."""
+
+    def __init__(self, title: str, build: Callable[[], QWidget]) -> None:
+        super().__init__()
+        self._build = build
+        self.heading = toggle(title)
+        self.content: QWidget | None = None
+        self.heading.setAutoRaise(True)
+        self.heading.setArrowType(Qt.ArrowType.RightArrow)
+        self.heading.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.heading.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.heading.toggled.connect(self._unfold)
+        self._layout = column(self.heading, spacing=2)
+        self.setLayout(self._layout)
+
+    def _unfold(self, unfolded: bool) -> None:
+        if self.content is None:
+            self.content = self._build()
+            self._layout.addWidget(self.content)
+        self.content.setVisible(unfolded)
+        self.heading.setArrowType(Qt.ArrowType.DownArrow if unfolded else Qt.ArrowType.RightArrow)
+
+
+class Banner(QFrame):
+    """A message that stays until it is dismissed, without stopping the work."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setObjectName("banner")
+        self.setStyleSheet(
+            "#banner { background: #fbe9b7; border-bottom: 1px solid #d9b44a } #banner QLabel { color: #3d2f00 }"
+        )
+        self.text = label(wrap=True)
+        self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._action: Callable[[], object] = self.hide
+        self.offer = button("", self._accept)
+        layout = row(self.text, self.offer, button("Dismiss", self.hide), margin=6)
+        layout.setStretch(0, 1)
+        self.setLayout(layout)
+        self.hide()
+
+    def say(self, text: str, offer: str = "", action: Callable[[], object] | None = None) -> None:
+        """Replace the message. With an `action`, a button named `offer` does it."""
+        self.text.setText(readable(text))
+        self.offer.setText(offer)
+        self.offer.setVisible(bool(action))
+        self._action = action or self.hide
+        self.show()
+
+    def add_notices(self, notices: list[str]) -> None:
+        """Show notices as sentences, under whatever message stands already."""
+        lines = [notice[0].upper() + notice[1:] + "." for notice in notices]
+        if lines and self.isHidden():
+            self.say("\n".join(lines))
+        elif lines:
+            self.text.setText("\n".join([self.text.text(), *lines]))
+
+    def withdraw(self, action: Callable[[], object]) -> None:
+        """Hide the message if it offers this action, which is no longer needed."""
+        if self._action == action:
+            self.hide()
+
+    def _accept(self) -> None:
+        self.hide()
+        self._action()
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Wheel and isinstance(watched, QWidget) and not watched.hasFocus():
+            event.ignore()
+            return True
+        return False
+
+
+def _fill(layout: QBoxLayout, parts: tuple[QWidget | QLayout | None, ...], margin: int, spacing: int) -> None:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(spacing)
+    for part in parts:
+        if part is None:
+            layout.addStretch(1)
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part)

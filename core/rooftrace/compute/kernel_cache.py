@@ -1,0 +1,51 @@
+"""Numba's cache of machine code, made to notice changes in other files and to recover from damage."""
+
+import hashlib
+import inspect
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from rooftrace\.([\w.]+) import", re.MULTILINE)
+_DEFINES_KERNELS = re.compile(rb"^@(kernel|leaf)\b", re.MULTILINE)
+
+
+class KernelCache(FunctionCache):
+    """A kernel's machine code includes that of the kernels it calls, but Numba watches only its own file."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        stamp = source_stamp(Path(inspect.getfile(function)))
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """None if there is no sound entry."""
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a crash left a file empty or cut short, and unpickling can fail in any way
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """A failure is ignored."""
+        with suppress(Exception):  # on a full disk the kernel still runs
+            super().save_overload(signature, compiled)
+
+
+@cache
+def source_stamp(file: Path, package: Path = _PACKAGE) -> str:
+    """A digest of a module, and of every module with kernels that it imports, directly or through them."""
+    source = file.read_bytes()
+    digest = hashlib.sha256(source)
+    for module in _IMPORT.findall(source):
+        imported = package / f"{module.decode().replace('.', '/')}.py"
+        if imported.is_file() and _DEFINES_KERNELS.search(imported.read_bytes()):
+            digest.update(source_stamp(imported, package).encode())
+    return digest.hexdigest()

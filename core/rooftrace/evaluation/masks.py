@@ -1,0 +1,104 @@
+"""Buildings from a label image or a mask, however it was saved."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from affine import Affine
+from scipy import ndimage
+
+from rooftrace.errors import RooftraceError
+from rooftrace.geometry.windows import Window
+from rooftrace.imagery.raster import Raster
+from rooftrace.table import objects
+
+_LEAST_FLAT_SHARE = 0.4  # of the pixels of a label image, those that equal their right and lower neighbours
+_MOST_HALF_TONES = 0.35  # of the pixels of a soft mask that are not background
+_FEW_CLASSES = 6
+_PATCHES_PER_LABEL = 2.5  # above this, numbers or colours are classes or are reused
+
+
+class Buildings(NamedTuple):
+    """What was read from a label image or a mask."""
+
+    outlines: np.ndarray  # in the image's own pixels
+    notices: list[str]
+
+
+def read_buildings(raster: Raster) -> Buildings:
+    """A label image has one number or colour for each building. In a mask, each patch is a building."""
+    wide = np.dtype(raster.dtype).itemsize > 2  # single precision would round a nine-digit number
+    pixels = raster.read(Window.whole(raster.shape), dtype=np.float64 if wide else np.float32)
+    values = np.nan_to_num(pixels[..., 0] if (pixels[..., :1] == pixels).all() else _packed(pixels))
+    if raster.is_lossy or _is_soft(values):
+        values = _thresholded(raster.path, np.nan_to_num(pixels))
+    background = _background(values, has_no_data=bool(np.isnan(pixels).any()))
+    notices = []
+    if background != 0 and (values == 0).any():
+        notices.append(f"in {raster.path.name} the dark patches are taken for the buildings; invert it if they are not")
+    is_building = (values != background) & ~np.isnan(pixels[..., 0])
+    if not is_building.any() and np.isnan(pixels).mean() > 0.5:  # black on a clear ground
+        is_building = ~np.isnan(pixels[..., 0])
+    labels = np.zeros(values.shape, np.int32)
+    labels[is_building] = np.unique(values[is_building], return_inverse=True)[1] + 1
+    return Buildings(_outlines(raster.path, labels), notices)
+
+
+def _packed(colours: np.ndarray) -> np.ndarray:
+    """One number for each colour; black is 0."""
+    return colours @ np.array([2.0**32, 2.0**16, 1.0])
+
+
+def _is_soft(values: np.ndarray) -> bool:
+    """Whether the values besides the two commonest are scattered, as on blurred rims, rather than in patches."""
+    levels, counts = np.unique(values, return_counts=True)
+    here = values[:-1, :-1]
+    others = ~np.isin(here, levels[np.argsort(counts)[-2:]])
+    flat = (here == values[1:, :-1]) & (here == values[:-1, 1:])
+    return bool(others.any() and flat[others].mean() < _LEAST_FLAT_SHARE)
+
+
+def _thresholded(path: Path, pixels: np.ndarray) -> np.ndarray:
+    """1 where a pixel is nearer to the mask's brighter colour than to its darker one, and 0 elsewhere."""
+    strongest = pixels[..., np.argmax(pixels[::4, ::4].var(axis=(0, 1)))]
+    if not np.ptp(strongest):
+        return np.zeros(strongest.shape)
+    bright = strongest > (strongest.min() + strongest.max()) / 2
+    low, high = np.median(strongest[~bright]), np.percentile(strongest[bright], 75)
+    level = (strongest - low) / (high - low)
+    half_tones = np.count_nonzero((level > 0.3) & (level < 0.7))
+    if half_tones > _MOST_HALF_TONES * min(np.count_nonzero(level > 0.3), np.count_nonzero(level < 0.7)):
+        raise RooftraceError(
+            f"{path}: has too many half-tones for a mask; save it with two values, or one for each building"
+        )
+    return (level >= 0.5).astype(np.float32)
+
+
+def _background(values: np.ndarray, *, has_no_data: bool) -> float:
+    """0, unless another value covers most of the image in one piece from side to side."""
+    levels, counts = np.unique(values, return_counts=True)
+    commonest = levels[counts.argmax()]
+    if commonest == 0 or has_no_data or len(levels) == 1:
+        return 0.0
+    pieces, _ = ndimage.label(values == commonest)
+    largest = pieces == np.bincount(pieces.ravel())[1:].argmax() + 1
+    spans = all(edge.any() for edge in (largest[0], largest[-1], largest[:, 0], largest[:, -1]))
+    return float(commonest) if 0 not in levels or (spans and largest.mean() > 0.5) else 0.0
+
+
+def _outlines(path: Path, labels: np.ndarray) -> np.ndarray:
+    from rasterio.features import shapes
+
+    patches = defaultdict(list)
+    for shape, label in shapes(labels, labels != 0, transform=Affine.translation(-0.5, -0.5)):
+        patches[label].append(shapely.geometry.shape(shape))
+    groups = list(patches.values())
+    if len(groups) == 1 or sum(map(len, groups)) > _PATCHES_PER_LABEL * len(groups):
+        if 1 < len(groups) <= _FEW_CLASSES:
+            raise RooftraceError(
+                f"{path}: has {len(groups)} classes, and does not say which is buildings; keep only that one"
+            )
+        groups = [[patch] for group in groups for patch in group]
+    return objects(shapely.MultiPolygon(group) for group in groups)

@@ -1,0 +1,64 @@
+"""Reference outlines, from a vector file, a label image or a list of models, brought into a scene's pixels."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from rooftrace.errors import RooftraceError
+from rooftrace.evaluation.masks import read_buildings
+from rooftrace.evaluation.voxels import read_models
+from rooftrace.imagery.raster import Raster
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.vector_files import VECTOR_ENDINGS, Layer, clipped_to, read_layer, to_pixels
+from rooftrace.solids.faces import Solid
+
+_BUILDING_LAYERS = "build|bldg|footprint|roof|house|geb[aä]e?ude|b[aâ]timent|edifici|truth|reference"
+
+
+class Reference(NamedTuple):
+    """Known buildings to score against."""
+
+    outlines: np.ndarray  # the buildings that lie on the image, as polygons in its pixels
+    solids: list[Solid] | None = None  # one for each outline
+    notices: Sequence[str] = ()
+
+
+def read_reference(path: Path, scene: Scene, layer: str | None = None) -> Reference:
+    """Raises `LayerNeeded` if the file has several layers and `layer` is wanted."""
+    if models := read_models(path, scene):
+        found = Reference(*models)
+    elif path.suffix.lower() in VECTOR_ENDINGS:
+        found = _read_vectors(path, scene, layer)
+    elif layer is None:
+        found = _read_image(path, scene)
+    else:
+        raise RooftraceError(f"{path}: is an image, and has no layer '{layer}'")
+    outlines = clipped_to(scene, found.outlines)
+    on_image = np.flatnonzero(shapely.area(outlines) > 0)
+    if len(outlines) and not len(on_image):
+        raise RooftraceError(f"{path}: all {len(outlines)} outlines lie off the image; check the file and its CRS")
+    solids = None if found.solids is None else [found.solids[k] for k in on_image]
+    return Reference(outlines[on_image], solids, found.notices)
+
+
+def _read_vectors(path: Path, scene: Scene, name: str | None) -> Reference:
+    layer = read_layer(path, name, _BUILDING_LAYERS)
+    # A GIS dissolves all buildings into one feature. In Rooftrace's own files, parts are those of one target.
+    if layer.heights is None:
+        layer = layer._replace(shapes=shapely.get_parts(shapely.get_parts(layer.shapes)))
+    return Reference(to_pixels(path, layer, scene), notices=layer.notices)
+
+
+def _read_image(path: Path, scene: Scene) -> Reference:
+    raster = Raster(path)
+    own = raster.georeference if scene.georeference else None
+    if not own and raster.shape != scene.shape:
+        sizes = f"{raster.shape[1]} × {raster.shape[0]} pixels, the image {scene.shape[1]} × {scene.shape[0]}"
+        raise RooftraceError(f"{path}: is {sizes}, and they are not both georeferenced")
+    outlines, notices = read_buildings(raster)
+    if own and len(outlines):
+        outlines = to_pixels(path, Layer(shapely.transform(outlines, own.to_map), own.crs), scene)
+    return Reference(outlines, notices=notices)

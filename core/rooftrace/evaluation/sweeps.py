@@ -1,0 +1,51 @@
+"""Precision and recall as one limit goes through its range."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rooftrace.errors import Cancelled, RooftraceError, never
+from rooftrace.evaluation.reference import Reference
+from rooftrace.evaluation.scores import Survey, judge
+from rooftrace.pipeline.presets import presets
+from rooftrace.pipeline.run import Detection
+from rooftrace.pipeline.settings import Settings
+
+_PHI_SCALES = np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4, 7])
+SWEEPS = {
+    "phi_f": _PHI_SCALES,
+    "phi_w": _PHI_SCALES,
+    "phi_wmax": _PHI_SCALES,
+    "min_score": np.arange(1, 20) / 20,
+    "min_area": np.array([0, 20, 40, 60, 100, 150, 200, 400, 1000]),
+}
+
+
+def sweepable(settings: Settings) -> list[str]:
+    """The preset's limits that a curve can be drawn over."""
+    return [name for name in presets()[settings.preset].setting_names if name in SWEEPS]
+
+
+def choose_sweep(settings: Settings, name: str | None) -> str:
+    """The named limit, checked; or else the preset's first."""
+    names = sweepable(settings)
+    if name and name not in names:
+        raise RooftraceError(f"there is no curve over '{name}' for this preset; choose from {', '.join(names)}")
+    return name or names[0]
+
+
+def sweep(
+    detection: Detection, reference: Reference, survey: Survey, setting: str, cancelled: Callable[[], bool] = never
+) -> list[dict[str, float]]:
+    """Precision and recall as one limit goes through its range."""
+    curve = []
+    for value in SWEEPS[setting].tolist():
+        if cancelled():
+            raise Cancelled
+        scores = judge(
+            detection.under(detection.settings.model_copy(update={setting: value})),
+            Reference(reference.outlines),
+            survey,
+        ).scores
+        curve.append({"value": value} | {name: scores[name] for name in ("precision", "recall", "f1")})
+    return curve

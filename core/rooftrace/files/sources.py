@@ -1,0 +1,107 @@
+"""Every file that an input consists of.
+
+No output may replace one of these, and whatever is cached about an input is keyed on them.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from xml.etree import ElementTree
+
+IMAGE_ENDINGS = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".jp2", ".j2k", ".ntf", ".nitf", ".vrt")
+SCENE_FILE_ENDING = ".scene.toml"
+# Sidecars whose endings follow the image's whole name, and those that replace its ending.
+_AFTER_NAME = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".xml", ".prj")
+_AFTER_STEM = (SCENE_FILE_ENDING, ".prj", ".tab", ".aux", ".rrd", ".rpb", ".rpc", "_rpc.txt", ".imd", ".xml")
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
+SQLITE_JOURNALS = ("-wal", "-shm", "-journal")
+_HASHED_BYTES = 2**16  # from each end of a file
+
+
+def files_of(path: Path) -> list[Path]:
+    """A file of any kind that Rooftrace reads, then those of its sidecars and sources that exist."""
+    found: dict[Path, None] = {}
+    waiting = [path]
+    seen = set()
+    while waiting:
+        file = waiting.pop()
+        if (identity := (file.parent.resolve(), file.name)) not in seen:
+            seen.add(identity)
+            found |= dict.fromkeys([file, *_sidecars(file)])
+            waiting += _sources_if_vrt(file)
+    return list(found)
+
+
+def stamp_of(files: Iterable[Path]) -> str:
+    """A code that changes when one of the files changes, comes or goes."""
+    digest = hashlib.sha256()
+    for file in files:
+        with suppress(OSError), file.open("rb") as stream:
+            status = file.stat()
+            digest.update(repr((str(file.resolve()), status.st_size, status.st_mtime_ns)).encode())
+            # Copying can keep a file's time, and an edit its size.
+            digest.update(stream.read(_HASHED_BYTES))
+            stream.seek(max(status.st_size - _HASHED_BYTES, stream.tell()))
+            digest.update(stream.read())
+    return digest.hexdigest()[:16]
+
+
+def beside(path: Path, *endings: str, whole_name: bool = False) -> list[Path]:
+    """The files with this one's stem, or its whole name, and one of the endings in either case."""
+    start = path.name if whole_name else path.stem
+    names = dict.fromkeys(start + spelt for ending in endings for spelt in (ending.lower(), ending.upper()))
+    return [path.parent / name for name in names if _exists(path.parent / name)]
+
+
+def world_files(image: Path) -> list[Path]:
+    """For `a.tif`: `a.tfw`, `a.tifw` and `a.wld`."""
+    ending = image.suffix
+    derived = [f"{ending[:2]}{ending[-1]}w", f"{ending}w"] if len(ending) > 2 else []
+    return beside(image, *derived, ".wld")
+
+
+def vrt_values(root: ElementTree.Element) -> Iterator[tuple[str, str, bool]]:
+    """Each lower-case name in a VRT, its text, and whether a path there is relative to the VRT."""
+    for element in root.iter():
+        # GDAL ignores the case of names, and takes an attribute in place of a child element.
+        attributes = {key.lower(): value for key, value in element.attrib.items()}
+        relative = attributes.get("relativetovrt", "0") != "0"
+        for name, text in [(element.tag.rpartition("}")[2].lower(), element.text or ""), *attributes.items()]:
+            yield name, text.strip(), relative
+
+
+def vrt_sources(vrt: Path, root: ElementTree.Element) -> list[Path]:
+    """The files that a VRT names directly. `root` is its parsed content."""
+    folder = vrt.resolve().parent if vrt.is_symlink() else vrt.parent  # as GDAL does
+    named = [
+        (text, relative) for name, text, relative in vrt_values(root) if name in ("sourcefilename", "sourcedataset")
+    ]
+    return list(dict.fromkeys(folder / text if relative else Path(text) for text, relative in named))
+
+
+def _sidecars(path: Path) -> list[Path]:
+    ending = path.suffix.lower()
+    if ending == ".shp":
+        return beside(path, *_SHAPEFILE_PARTS)
+    if ending in (".gpkg", ".rooftrace"):
+        return beside(path, *SQLITE_JOURNALS, whole_name=True)
+    if ending in (".json", ".geojson", ".kml", ".kmz", ".toml", ".onnx", ".prj"):
+        return []
+    return [*beside(path, *_AFTER_NAME, whole_name=True), *beside(path, *_AFTER_STEM), *world_files(path)]
+
+
+def _sources_if_vrt(path: Path) -> list[Path]:
+    with suppress(OSError, ElementTree.ParseError, LookupError, ValueError):  # opening the image reports these
+        if path.is_file():
+            with path.open("rb") as stream:
+                if b"<VRTDataset" in stream.read(1024):
+                    return vrt_sources(path, ElementTree.parse(path).getroot())
+    return []
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # the name is too long to exist
+        return False

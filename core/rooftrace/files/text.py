@@ -1,0 +1,38 @@
+"""Reading text files that people type or save."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from rooftrace.errors import RooftraceError, cause_of
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in any Unicode encoding, with plain line ends."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise RooftraceError(f"{path}: {cause_of(error)}") from error
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    # Keys and numbers are ASCII, so a legacy code page can only spoil a comment or a name.
+    text = raw.decode(encoding, errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Raises with the line of any fault."""
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise RooftraceError(f"{path}: not valid TOML: {error}") from error

@@ -1,0 +1,27 @@
+"""Values of an image between its pixels."""
+
+import numpy as np
+from scipy import ndimage
+
+from rooftrace.compute.kernels import leaf
+
+
+@leaf
+def sample(image: np.ndarray, x: float, y: float) -> float:
+    """Bilinear; NaN off the image."""
+    if not (0 <= x < image.shape[1] - 1 and 0 <= y < image.shape[0] - 1):
+        return np.nan
+    col, row = np.uint32(x), np.uint32(y)
+    right = x - col
+    down = y - row
+    a = col + np.uint32(1)
+    b = row + np.uint32(1)
+    upper = image[row, col] + right * (image[row, a] - image[row, col])
+    return upper + down * (image[b, col] + right * (image[b, a] - image[b, col]) - upper)
+
+
+def bilinear(image: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """`sample` at (…, 2) points, outside a kernel."""
+    x, y = points[..., 0], points[..., 1]
+    on_image = (x >= 0) & (x < image.shape[1] - 1) & (y >= 0) & (y < image.shape[0] - 1)
+    return np.where(on_image, ndimage.map_coordinates(image, [y, x], float, order=1, mode="nearest"), np.nan)

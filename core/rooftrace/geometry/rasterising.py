@@ -1,0 +1,138 @@
+"""The pixels whose centres lie inside polygons, as runs along rows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from rooftrace.compute.kernels import kernel, with_room
+from rooftrace.geometry.windows import Window
+
+
+def sides_of(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(m, 2, 2) sides of all the rings of polygons and multipolygons, and the shape that each is from."""
+    plain = (shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON) & (
+        shapely.get_num_interior_rings(shapes) == 0
+    )
+    # Most shapes are one ring, and taking those apart would cost more than all the rest.
+    parts, owner = shapely.get_parts(shapes[~plain], return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    owners = np.concatenate([np.flatnonzero(plain), np.flatnonzero(~plain)[owner[part]]])
+    order = np.argsort(owners, kind="stable")
+    points, ring = shapely.get_coordinates(np.concatenate([shapes[plain], rings])[order], return_index=True)
+    first = np.flatnonzero(ring[:-1] == ring[1:])
+    return points.take(np.add.outer(first, [0, 1]), axis=0), owners[order][ring[first]]
+
+
+def pixel_runs(shapes: np.ndarray, window: Window) -> np.ndarray:
+    """(k, 4): the shape, the row, the first column and the one past the last, counted from the window."""
+    sides, owners = sides_of(shapes)
+    return runs_within(sides - window.origin, owners, *window.shape)
+
+
+def paint_labels(shapes: np.ndarray, labels: np.ndarray, window: Window) -> np.ndarray:
+    """A window of the label image. Where shapes overlap, the smaller one shows."""
+    order = np.argsort(-shapely.area(shapes), kind="stable")
+    image = np.zeros(window.shape, np.uint32)
+    numbers = labels[order].tolist()
+    for owner, row, left, right in pixel_runs(shapes[order], window).tolist():
+        image[row, left:right] = numbers[owner]
+    return image
+
+
+@kernel
+def runs_within(sides: np.ndarray, owners: np.ndarray, rows: int, cols: int) -> np.ndarray:
+    """As `pixel_runs`, from `sides_of` in the pixels of an image of `rows` by `cols`."""
+    runs = np.empty(1024, np.int64)
+    size = 0
+    crossings = np.empty(len(sides) + 1)
+    start = 0
+    while start < len(sides):
+        stop = start
+        top = math.inf
+        bottom = -math.inf
+        while stop < len(sides) and owners[stop] == owners[start]:
+            top, bottom = min(top, sides[stop, 0, 1]), max(bottom, sides[stop, 0, 1])
+            stop += 1
+        first_row = max(math.ceil(top), 0)
+        last_row = min(math.ceil(bottom), rows)
+        runs = with_room(runs, size + 2 * (stop - start) * max(last_row - first_row, 0))
+        for row in range(first_row, last_row):
+            count = 0
+            for k in range(start, stop):
+                x0, y0, x1, y1 = sides[k, 0, 0], sides[k, 0, 1], sides[k, 1, 0], sides[k, 1, 1]
+                if (y0 <= row) != (y1 <= row):
+                    x = x0 + (row - y0) * (x1 - x0) / (y1 - y0)
+                    place = count
+                    while place and crossings[place - 1] > x:
+                        crossings[place] = crossings[place - 1]
+                        place -= 1
+                    crossings[place] = x
+                    count += 1
+            for k in range(0, count - 1, 2):
+                left, right = max(math.ceil(crossings[k]), 0), min(math.ceil(crossings[k + 1]), cols)
+                runs[size], runs[size + 1], runs[size + 2], runs[size + 3] = (
+                    owners[start],
+                    row,
+                    left,
+                    right,
+                )
+                size += 4 * (left < right)
+        start = stop
+    return runs[:size].reshape(-1, 4)
+
+
+class Moments(NamedTuple):
+    """For each shape, sums over its valid pixels. v is a pixel's value, and r² is x² + y²."""
+
+    pixels: np.ndarray
+    v: np.ndarray
+    vv: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    rr: np.ndarray
+    vx: np.ndarray
+    vy: np.ndarray
+    vrr: np.ndarray
+
+    @property
+    def mean(self) -> np.ndarray:
+        """NaN for a shape with no valid pixel."""
+        return self.v / self._divisor
+
+    @property
+    def deviation(self) -> np.ndarray:
+        """The standard deviation of the values."""
+        return np.sqrt(np.maximum(self.vv / self._divisor - self.mean**2, 0))
+
+    @property
+    def _divisor(self) -> np.ndarray:
+        return np.where(self.pixels > 0, self.pixels, np.nan)
+
+
+def moments(runs: np.ndarray, image: np.ndarray, count: int) -> Moments:
+    """Of a (rows, columns) image inside `count` shapes, from their `pixel_runs`. NaN pixels are left out."""
+    return Moments(*_sums(runs, np.ascontiguousarray(image), count).T)
+
+
+@kernel
+def _sums(runs: np.ndarray, image: np.ndarray, count: int) -> np.ndarray:
+    sums = np.zeros((count, 9))
+    for k in range(len(runs)):
+        y = runs[k, 1]
+        n = sv = svv = sx = sxx = svx = svxx = 0.0
+        for x in range(runs[k, 2], runs[k, 3]):
+            v = np.float64(image[y, x])
+            if v == v:
+                n = n + 1
+                sv = sv + v
+                svv = svv + v * v
+                sx = sx + x
+                sxx = sxx + x * x
+                svx = svx + v * x
+                svxx = svxx + v * x * x
+        row = (n, sv, svv, sx, n * y, sxx + n * y * y, svx, sv * y, svxx + sv * y * y)
+        for j in range(9):
+            sums[runs[k, 0], j] += row[j]
+    return sums

@@ -1,0 +1,182 @@
+"""Checks on a file before GDAL sees it: that it is a local image, and that its header is believable."""
+
+import html
+import logging
+import math
+import mmap
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+import tifffile
+
+from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.sources import beside, vrt_sources, vrt_values
+from rooftrace.files.text import read_text
+
+LONGEST_SIDE = 200_000
+_LARGEST_BLOCK_BYTES = 2**31
+# No codec gets near this on a photograph; only a header that lies does.
+_BEST_COMPRESSION = 50_000
+
+_START_OF_SCAN = b"\xff\xda"
+_END_OF_IMAGE = b"\xff\xd9"
+_JPEG_MARKER = re.compile(rb"\xff+[^\x00\xff]")
+
+_SIGNATURES = {
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GTiff",
+    (b"\x89PNG",): "PNG",
+    (b"\xff\xd8\xff",): "JPEG",
+    (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51"): "JP2OpenJPEG",
+    (b"NITF", b"NSIF"): "NITF",
+}
+
+# What tifffile cannot parse is reported through RooftraceError, in one line.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+@dataclass(frozen=True)
+class Header:
+    """What must be known of a file before GDAL opens it, or that GDAL does not apply."""
+
+    driver: str
+    pages: int = 1
+    directory: int = 0  # the chosen page's place among all TIFF directories, overviews and masks included
+    orientation: int = 1
+    min_is_white: bool = False
+    bits: int = 8
+    padded_jpeg: bool = False  # has spare bytes between its segments, of which libjpeg warns as it does of damage
+
+
+def validate(path: Path, page: int = 1, _within: tuple[Path, ...] = ()) -> Header:
+    """Recognise a file by its content, whatever its name. Pages count from 1."""
+    driver = _driver(path)
+    # GDAL opens these with any driver, including those that fetch from servers.
+    for companion in beside(path, ".ovr", ".msk", whole_name=True):
+        if _driver(companion) != "GTiff":
+            raise RooftraceError(f"{companion}: an overview or mask file must be a TIFF")
+    for sidecar in beside(path, ".aux.xml", whole_name=True):
+        _validate_metadata(sidecar, read_text(sidecar))
+    if driver == "GTiff":
+        return _validate_tiff(path, page)
+    if driver != "NITF":  # whose pages GDAL counts
+        validate_page_number(path, page, 1)
+    if driver == "VRT":
+        return _validate_vrt(path, _within)
+    return _validate_jpeg(path) if driver == "JPEG" else Header(driver)
+
+
+def validate_page_number(path: Path, page: int, pages: int) -> None:
+    """Pages count from 1."""
+    if not 1 <= page <= pages:
+        raise RooftraceError(f"{path}: there is no page {page}; the file has {pages}")
+
+
+def validate_size(path: Path, rows: int, cols: int) -> None:
+    """Refuse a side that is longer than any real image's."""
+    if max(rows, cols) > LONGEST_SIDE:
+        raise RooftraceError(f"{path}: claims {cols} × {rows} pixels; the limit is {LONGEST_SIDE:,} a side")
+
+
+def validate_compression(path: Path, raw_bytes: int) -> None:
+    """Refuse a file that is far too small for the pixels that it claims."""
+    if raw_bytes > _BEST_COMPRESSION * path.stat().st_size:
+        raise RooftraceError(f"{path}: the header claims more pixels than the file can hold")
+
+
+def _driver(path: Path) -> str:
+    try:
+        if not path.is_file():
+            raise RooftraceError(f"{path}: {'is a folder, not an image' if path.is_dir() else 'no such file'}")
+        with path.open("rb") as stream:
+            start = stream.read(1024)
+    except OSError as error:
+        raise RooftraceError(f"{path}: {cause_of(error)}") from error
+    for signatures, driver in _SIGNATURES.items():
+        if start.startswith(signatures):
+            return driver
+    if b"<VRTDataset" in start:
+        return "VRT"
+    cause = "not a TIFF, PNG, JPEG, JPEG 2000, NITF or VRT image" if start else "the file is empty"
+    raise RooftraceError(f"{path}: {cause}")
+
+
+def _validate_metadata(path: Path, xml: str) -> None:
+    if "overview_file" in html.unescape(xml).lower():
+        raise RooftraceError(f"{path}: names an OVERVIEW_FILE, which could be on a server; remove that entry")
+
+
+def _validate_tiff(path: Path, page: int) -> Header:
+    try:
+        with tifffile.TiffFile(path) as tiff:
+            pages = [p for p in tiff.pages if isinstance(p, tifffile.TiffPage)]
+            pages = [p for p in pages if not (p.is_reduced or p.is_mask)] or pages[:1]
+            if not pages:
+                raise RooftraceError(f"{path}: the file is truncated or damaged: it holds no image")
+            validate_page_number(path, page, len(pages))
+            chosen = pages[page - 1]
+            _validate_metadata(path, str(chosen.tags.valueof("GDAL_METADATA")))
+            _validate_page(path, chosen, tiff.filehandle.size)
+            orientation = int(chosen.tags.valueof("Orientation", 1))
+            return Header(
+                "GTiff",
+                len(pages),
+                chosen.index,
+                orientation if 1 <= orientation <= 8 else 1,
+                chosen.photometric == 0 and "PhotometricInterpretation" in chosen.tags,
+                chosen.bitspersample,
+            )
+    except RooftraceError:
+        raise
+    except Exception as error:  # a damaged header can fail anywhere in the parser
+        raise RooftraceError(f"{path}: the file is truncated or damaged: {cause_of(error)}") from error
+
+
+def _validate_page(path: Path, page: tifffile.TiffPage, size: int) -> None:
+    validate_size(path, page.imagelength, page.imagewidth)
+    ends = [start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=False)]
+    if max(ends, default=size + 1) > size:
+        raise RooftraceError(f"{path}: the file is truncated: its pixels run past its end")
+    raw_bytes = page.size * page.bitspersample // 8 if isinstance(page.bitspersample, int) else page.size
+    sparse = 0 in page.databytecounts
+    if len(ends) < math.prod(page.chunked) or (page.compression == 1 and not sparse and raw_bytes > size):
+        raise RooftraceError(f"{path}: the header claims more pixels than the file can hold")
+    if page.is_tiled and math.prod(page.chunks) * page.bitspersample // 8 > _LARGEST_BLOCK_BYTES:
+        raise RooftraceError(f"{path}: the header claims tiles of over 2 GB")
+    if not sparse:
+        validate_compression(path, raw_bytes)
+
+
+def _validate_jpeg(path: Path) -> Header:
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        place = 2
+        padded = False
+        while marker := _JPEG_MARKER.search(data, place):
+            padded |= marker.start() > place
+            place = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
+            if marker.group().endswith(_START_OF_SCAN):
+                break
+        is_whole = marker is not None and data.find(_END_OF_IMAGE, place) >= 0
+        del marker  # it holds the map open
+    if not is_whole:
+        raise RooftraceError(f"{path}: the file is truncated: the JPEG has no end")
+    return Header("JPEG", padded_jpeg=padded)
+
+
+def _validate_vrt(path: Path, within: tuple[Path, ...]) -> Header:
+    if path.resolve() in within:
+        raise RooftraceError(f"{path}: the VRT refers to itself")
+    try:
+        root = ElementTree.parse(path).getroot()
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise RooftraceError(f"{path}: not a valid VRT: {error}") from error
+    _validate_metadata(path, ElementTree.tostring(root, "unicode"))
+    for name, text, _ in vrt_values(root):
+        if name != "mdi" and re.match(r"(?i)/vsi|\w{2,}://", text):
+            raise RooftraceError(f"{path}: refers to {text}; only files on this computer are opened")
+    try:
+        sources = [validate(source, _within=(*within, path.resolve())) for source in vrt_sources(path, root)]
+    except RooftraceError as error:
+        raise RooftraceError(f"{path}: its source {error}") from error
+    return Header("VRT", padded_jpeg=any(source.padded_jpeg for source in sources))

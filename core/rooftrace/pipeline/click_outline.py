@@ -1,0 +1,95 @@
+"""Method 5 on a scene: from a click to an outline, with looser and tighter ones on offer."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rooftrace.errors import RooftraceError, unknown_name
+from rooftrace.geometry.contours import trace_boundaries
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.windows import Grid, Window
+from rooftrace.imagery.scene import Scene, luminance
+from rooftrace.proposers.roofs.network import RoofNetwork, can_see, network_input
+from rooftrace.proposers.roofs.regions import roof_labels
+from rooftrace.proposers.trace.growth import Growth, grow, median_filtered, tidied
+from rooftrace.proposers.trace.node_matrix import SHAPES, snapped, squared_outline
+
+_REACHES = (80, 240)  # working pixels; the larger is tried if a roof runs out of the smaller
+_TONE_GRID_M = 0.6
+_LEAST_EVIDENCE = 0.1
+_STABLE = 0.12
+
+
+class Trace:
+    """One click. With `models`, a folder of roof networks, roof evidence guides the growth where there is any."""
+
+    def __init__(self, scene: Scene, x: float, y: float, models: Path | None = None) -> None:
+        point = np.array([[x, y]])
+        if not Window.whole(scene.shape).holds(point)[0]:
+            raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} is off the image")
+        network = RoofNetwork.for_scene(scene, models) if models and can_see(scene) else None
+        self._grid = grid = network.grid(scene) if network else scene.grid(_TONE_GRID_M, enlarge=can_see(scene))
+        shape = grid.shape_of(scene.shape)
+        col, row = np.round(grid.from_source(point)[0]).clip(0, np.array(shape[::-1]) - 1).astype(int).tolist()
+        near, far = (Window(row, col, row, col).grown(reach).clipped(shape) for reach in _REACHES)
+        if np.isnan(scene.read_grid(grid, Window(row, col, row + 1, col + 1))).any():
+            raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} has no data")
+        self._look = _Look(scene, grid, near, (row, col), network)
+        if self._look.may_be_larger() and far != near:
+            wider = _Look(scene, grid, far, (row, col), network if self._look.evidence is not None else None)
+            self._look = wider if wider.evidence is not None or not wider.may_be_larger() else self._look
+
+    def outline(self, step: int = 0, shape: str = "any") -> np.ndarray:
+        """(n, 2) corners in source pixels. Steps above 0 grow the region further, and steps below it less."""
+        if shape not in SHAPES:
+            raise RooftraceError(f"{unknown_name('shape', shape, SHAPES)}; use {', '.join(SHAPES)}")
+        look = self._look
+        region = self._look.region(step)
+        points, starts, _ = trace_boundaries(region.astype(np.int32), region.astype(np.float32), np.array([0.5, 0.5]))
+        corners = squared_outline(region, Ragged(points, starts).column()[0], luminance(look.pixels), shape)
+        if look.evidence is None:
+            corners = snapped(corners, luminance(look.pixels))
+        return self._grid.to_source(corners + look.window.origin)
+
+
+class _Look:
+    """A window around the click, with its roof evidence or else its growth by tone."""
+
+    def __init__(
+        self, scene: Scene, grid: Grid, window: Window, click: tuple[int, int], network: RoofNetwork | None
+    ) -> None:
+        self.window = window
+        self._seed = (click[0] - window.top, click[1] - window.left)
+        self._open = tuple(bool(a != b) for a, b in zip(window, Window.whole(grid.shape_of(scene.shape)), strict=True))
+        self.pixels = scene.read_grid(grid, window)
+        self.evidence = None
+        if network:
+            evidence = network.evidence(network_input(scene, grid, window), views=2)
+            self.evidence = evidence if evidence.roof[self._seed] >= _LEAST_EVIDENCE else None
+
+    def may_be_larger(self) -> bool:
+        if self.evidence is None:
+            return self._growth.unrest > _STABLE
+        region = self.region(0)
+        return any(
+            is_open and side.any()
+            for is_open, side in zip(self._open, (region[0], region[:, 0], region[-1], region[:, -1]), strict=True)
+        )
+
+    def region(self, step: int) -> np.ndarray:
+        if self.evidence is not None:
+            here = float(self.evidence.roof[self._seed])
+            level = min(min(0.5, 0.7 * here) * 0.75**step, 0.98 * here)
+            labels, _ = roof_labels(self.evidence, roof_level=level, interior_level=min(0.5 * 0.75**step, 0.95))
+            region = (labels == labels[self._seed]) & (labels > 0)
+        else:
+            joins, limits, stable, _ = self._growth
+            region = joins <= limits[np.clip(stable + step, 0, len(limits) - 1)]
+        row, col = self._seed
+        region[max(row - 2, 0) : row + 3, max(col - 2, 0) : col + 3] = True
+        return tidied(region, self._seed)
+
+    @cached_property
+    def _growth(self) -> Growth:
+        return grow(median_filtered(self.pixels), self._seed, self._open)

@@ -1,0 +1,1 @@
+"""Whole tasks without a window: what the command line and the library call."""

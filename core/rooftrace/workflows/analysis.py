@@ -1,0 +1,174 @@
+"""An image or a project, opened for work without a window."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from rooftrace.errors import RooftraceError, unknown_name
+from rooftrace.evaluation.metrics import ratios
+from rooftrace.export import Results
+from rooftrace.files.sources import files_of
+from rooftrace.geometry.windows import Window
+from rooftrace.imagery.description import scene_notices
+from rooftrace.imagery.options import SceneOptions
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.click_outline import Trace
+from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
+from rooftrace.pipeline.presets import DEFAULT_PRESET, changed, make_settings
+from rooftrace.pipeline.recipes.roof_stages import model_files, roof_models
+from rooftrace.pipeline.run import Detection, Pipeline, Watcher
+from rooftrace.pipeline.settings import Settings
+from rooftrace.review.area import read_area
+from rooftrace.review.editing import outline_on
+from rooftrace.review.learning import read_learnt
+from rooftrace.review.marks import (
+    CHOICES,
+    CORRECT,
+    FALSE,
+    MISSED,
+    REGION,
+    TRACED,
+    UNREVIEWED,
+    UNSURE,
+    Mark,
+    Review,
+    with_status,
+)
+from rooftrace.review.project import Project
+from rooftrace.review.recovery import SUFFIX
+from rooftrace.table import Table, repeated
+
+_OBLIQUE_TILT_DEG = 10
+
+
+@dataclass(frozen=True)
+class SettingsChoice:
+    """The settings as the user gave them. Each part overrides those before it."""
+
+    preset: str | None = None
+    file: Path | None = None
+    values: Mapping[str, Any] = field(default_factory=dict)
+    learnt: Path | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that are read."""
+        return [path for path in (self.file, self.learnt) if path]
+
+    def settings(self, *, preset: str | None = None, stored: Settings | None = None) -> Settings:
+        """`preset` serves if none is named. A project's `stored` settings serve unless others are asked for."""
+        values = {**self.values, "learnt": read_learnt(self.learnt)} if self.learnt else self.values
+        if stored and not self.file and self.preset in (None, stored.preset):
+            return changed(stored, values)
+        return make_settings(self.preset or (None if self.file else preset), self.file, values)
+
+
+@dataclass
+class Analysis:
+    """An image with the settings and the marks that apply to it."""
+
+    scene: Scene
+    settings: Settings
+    review: Review = field(default_factory=Review)
+    inputs: list[Path] = field(default_factory=list)  # all files that were read, besides the image's
+    file_notices: list[str] = field(default_factory=list)  # about those files
+
+    def notices(self, detection: Detection | None = None) -> list[str]:
+        """All that the user should know of the inputs, and of a run on them."""
+        return [*self.file_notices, *(detection.notices if detection else scene_notices(self.scene))]
+
+    def limit_to(self, area: Path, layer: str | None = None) -> None:
+        """Put a file's polygons in the place of any drawn regions."""
+        regions, notices = read_area(area, self.scene, layer)
+        first = max(self.review.marks, default=0) + 1
+        drawn = [mark for mark in self.review.marks.values() if mark.status == REGION]
+        self.review.change(drawn, [Mark(k, REGION, region) for k, region in enumerate(regions, first)])
+        self.inputs += files_of(area)
+        self.file_notices += notices
+
+    def detect(self, pipeline: Pipeline, watcher: Watcher | None = None) -> Detection:
+        """Tiles outside any regions are left out."""
+        return pipeline.run(self.settings, region=region_of(self.review), watcher=watcher)
+
+    def traced(self, clicks: Sequence[Sequence[float]], shape: str, by_tone: bool) -> Results:
+        """One target for each (row, column)."""
+        models = None if by_tone else roof_models(self.settings)
+        rings = [Trace(self.scene, col, row, models).outline(shape=shape) for row, col in clicks]
+        outlines = [Drawn(outline_on(self.scene, ring), {}) for ring in rings]
+        rows = Table.of_rows(OutlineMeasurer(self.scene, self.settings).rows(outlines)).adding(
+            target_id=np.arange(len(rings)) + 1,
+            method=repeated(TRACED, len(rings)),
+            status=repeated(UNREVIEWED, len(rings)),
+        )
+        return Results(self.scene, self.settings, rows, self.inputs)
+
+    def results(self, detection: Detection, which: str) -> Results:
+        """The targets with the marks applied. `which` is one of `CHOICES`."""
+        self.review.set_targets(detection.targets, detection.measurer)
+        return results_of(self.scene, self.settings, self.review, which, self.inputs)
+
+
+def open_analysis(
+    path: Path,
+    choice: SettingsChoice | None = None,
+    options: SceneOptions | None = None,
+    *,
+    area: Path | None = None,
+    layer: str | None = None,
+) -> Analysis:
+    """What is given here overrides what a project holds."""
+    choice = choice or SettingsChoice()
+    options = options or SceneOptions()
+    if layer is not None and area is None:
+        raise RooftraceError(f"the layer '{layer}' is named, but no file with layers is given")
+    if path.suffix.lower() == SUFFIX:
+        project = Project.read(path)
+        scene = Scene(project.image, project.state.scene.under(options))
+        analysis = Analysis(
+            scene, choice.settings(stored=project.settings), project.review, [*files_of(path), *project.files]
+        )
+    else:
+        scene = Scene(path, options)
+        analysis = Analysis(scene, choice.settings(preset=preset_for(scene)))
+    analysis.inputs += [*choice.files, *model_files(analysis.settings)]
+    if area:
+        analysis.limit_to(area, layer)
+    return analysis
+
+
+def preset_for(scene: Scene) -> str:
+    """The preset to start with: the others would take a tilted photograph's walls for roofs."""
+    return "oblique" if scene.frame_camera and scene.frame_camera.tilt_deg > _OBLIQUE_TILT_DEG else DEFAULT_PRESET
+
+
+def region_of(review: Review) -> Window | None:
+    """The window around the drawn regions, if there are any."""
+    regions = review.outlines(REGION)
+    return Window.around(shapely.total_bounds(regions)) if len(regions) else None
+
+
+def tally(review: Review) -> dict[str, Any]:
+    """The counts of marks, whether or not their targets are detected now, and the paper's two ratios."""
+    counts = {status: int((review.table["status"] == status).sum()) for status in (CORRECT, FALSE, MISSED, UNSURE)}
+    false_alarms, misses = ratios(counts[CORRECT], counts[FALSE], counts[MISSED])
+    return counts | {"false alarm ratio": false_alarms, "miss ratio": misses}
+
+
+def results_of(scene: Scene, settings: Settings, review: Review, which: str, inputs: Sequence[Path] = ()) -> Results:
+    """A review's rows of the statuses that `which` names, with its figures for the report."""
+    if which not in CHOICES:
+        raise RooftraceError(f"{unknown_name('choice of targets', which, CHOICES)}; use {', '.join(CHOICES)}")
+    rows = review.rows()
+    figures = {"Targets listed": which.replace("-", " ")}
+    if settings.learnt:
+        figures["Classifier"] = "learnt from marks"
+    for name, value in tally(review).items():
+        if name in CHOICES["all"]:
+            figures[f"Marked {name}"] = str(value)
+        elif value == value:
+            figures[f"{name.capitalize()}, from the marks"] = f"{value:.3f}"
+    return Results(scene, settings, rows.take(with_status(rows, CHOICES[which])), list(inputs), figures=figures)

@@ -1,0 +1,153 @@
+"""One row for each building, from images that overlap or abut.
+
+Where some image shows the whole of a building, the image that has it farthest from its edge speaks for it.
+Otherwise the pieces that the images' edges cut are joined.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from rooftrace.export.columns import records, target_table
+from rooftrace.geometry.graphs import components
+from rooftrace.geometry.windows import Window
+from rooftrace.imagery.georeference import WGS84, wrapped
+from rooftrace.imagery.scene import Scene
+from rooftrace.solids.footprints import footprints_in_image
+from rooftrace.table import Table
+
+_EARTH = "earth"
+_UNKNOWN_MAP = "unknown map"
+_NOWHERE = ""
+_EDGE_M, _EDGE_PX = 1.5, 2  # an outline this near to the imagery's edge may be cut by it
+_SAME_BUILDING = 0.3  # of the smaller outline
+_LEAST_CONTACT = 0.4  # along a cut, as a share of the smaller piece's width
+_LEAST_MAP_COORDINATE = 10_000  # nearer to the origin, coordinates with no CRS are each image's own
+_METRES_PER_DEGREE = 111_320
+
+
+class Sighting(NamedTuple):
+    """One image's row, with its place among the other images. JSON holds it."""
+
+    row: dict[str, Any]
+    frame: str  # outlines in one frame can be compared
+    outline: str  # WKB in hexadecimal, in longitude and latitude or in map units
+    clearance_m: float  # from the imagery's edge; 0 if it may be cut
+    reach: float  # how far apart the two sides of a cut may be, in the outline's units
+
+
+def sightings(scene: Scene, rows: Table) -> list[Sighting]:
+    """The rows of one image's target table."""
+    place = scene.georeference
+    table = records(target_table(scene, rows))
+    if place is None or not (place.on_earth or np.abs(place.to_map(scene.centre)).max() > _LEAST_MAP_COORDINATE):
+        return [Sighting(row, _NOWHERE, "", 0.0, 0.0) for row in table]
+    frame, to_frame = (_EARTH, place.to_lonlat) if place.on_earth else (_UNKNOWN_MAP, place.to_map)
+    pixel_size = max(scene.nominal_size)
+    edge_px = max(_EDGE_PX, _EDGE_M / pixel_size)
+    reach = edge_px * pixel_size / _METRES_PER_DEGREE if place.on_earth else edge_px * _map_step(scene)
+    outlines = shapely.to_wkb(shapely.transform(footprints_in_image(scene, rows), to_frame), hex=True)
+    clearances = _clearances(scene, rows["outline"], edge_px) * pixel_size
+    return [
+        Sighting(*each, reach) for each in zip(table, [frame] * len(table), outlines, clearances.tolist(), strict=True)
+    ]
+
+
+def combined(
+    images: dict[Path, list[Sighting]], open_scene: Callable[[Path], Scene]
+) -> list[tuple[Path, dict[str, Any]]]:
+    """Each building's row, and the image that it is from, in the order of the images."""
+    found = [(image, sighting) for image, own in images.items() for sighting in own]
+    rows: dict[int, dict[str, Any]] = {k: sighting.row for k, (_, sighting) in enumerate(found)}
+    numbers = {image: number for number, image in enumerate(images)}
+    for frame in (_EARTH, _UNKNOWN_MAP):
+        members = [k for k, (_, sighting) in enumerate(found) if sighting.frame == frame]
+        sources = np.array([numbers[found[k][0]] for k in members])
+        if len(set(sources)) < 2:
+            continue
+        seen = [found[k][1] for k in members]
+        outlines = _outlines(seen, frame)
+        kept = {members[group[0]]: group for group in _buildings(outlines, sources, seen)}
+        for k in members:
+            if k not in kept:
+                del rows[k]
+            elif len(group := kept[k]) > 1:
+                rows[k] = _joined(open_scene(found[k][0]), [seen[j] for j in group], outlines[group])
+    return [(found[k][0], row) for k, row in rows.items()]
+
+
+def _map_step(scene: Scene) -> float:
+    assert scene.georeference
+    return float(np.hypot(*np.diff(scene.georeference.to_map(np.array([[0, 0], [1, 0]])), axis=0)[0]))
+
+
+def _clearances(scene: Scene, outlines: np.ndarray, edge_px: float) -> np.ndarray:
+    """Pixels from each outline to the image's border; 0 at that border or at no-data."""
+    rows, cols = scene.shape
+    clearances = shapely.distance(outlines, shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5).exterior)
+    clearances[clearances < edge_px] = 0
+    for k in np.flatnonzero(clearances):
+        window = Window.around(outlines[k].bounds).grown(math.ceil(edge_px)).clipped(scene.shape)
+        y, x = np.nonzero(np.isnan(scene.read_luminance(window)))
+        if len(x) and shapely.intersects_xy(outlines[k].buffer(edge_px), x + window.left, y + window.top).any():
+            clearances[k] = 0
+    return clearances
+
+
+def _outlines(seen: Sequence[Sighting], frame: str) -> np.ndarray:
+    outlines = shapely.from_wkb([sighting.outline for sighting in seen])
+    if frame == _EARTH:
+        around = shapely.get_coordinates(outlines[0])[0, 0]
+        outlines = shapely.transform(outlines, lambda p: np.column_stack([wrapped(p[:, 0], around), p[:, 1]]))
+    return shapely.make_valid(outlines, method="structure", keep_collapsed=False)
+
+
+def _buildings(outlines: np.ndarray, sources: np.ndarray, seen: Sequence[Sighting]) -> list[np.ndarray]:
+    """For each building, the sightings that make it up, the largest first."""
+    clearance = np.array([sighting.clearance_m for sighting in seen])
+    reach = np.array([sighting.reach for sighting in seen])
+    areas = shapely.area(outlines)
+    a, b = shapely.STRtree(outlines).query(outlines, "dwithin", reach)
+    a, b = a[sources[a] != sources[b]], b[sources[a] != sources[b]]
+    shared = shapely.area(shapely.intersection(outlines[a], outlines[b]))
+    same = shared > _SAME_BUILDING * np.minimum(areas[a], areas[b])
+    kept = np.ones(len(outlines), bool)
+    # A whole sighting puts out its rivals, but not a cut one of which it is only a corner.
+    beats = same & (clearance[a] > 0) & ((clearance[b] > 0) | (shared > _SAME_BUILDING * areas[b]))
+    for k in np.flatnonzero(beats)[np.lexsort([a[beats], -clearance[a[beats]]])]:
+        kept[b[k]] &= not kept[a[k]]
+    contact = shapely.area(shapely.intersection(shapely.buffer(outlines[a], reach[a]), outlines[b])) / reach[a]
+    abutting = (clearance[a] + clearance[b] == 0) & (contact > _LEAST_CONTACT * np.sqrt(np.minimum(areas[a], areas[b])))
+    links = kept[a] & kept[b] & (same | abutting)
+    leaders = components(len(outlines), np.column_stack([a[links], b[links]]))
+    groups: dict[int, list[int]] = {}
+    for k in np.argsort(-areas, kind="stable"):
+        if kept[k]:
+            groups.setdefault(leaders[k], []).append(k)
+    return [np.array(group) for group in groups.values()]
+
+
+def _joined(scene: Scene, pieces: list[Sighting], outlines: np.ndarray) -> dict[str, Any]:
+    """The largest piece's row, with the whole building's place, area and luminance. `scene` is that piece's."""
+    place = scene.georeference
+    main = pieces[0].row
+    assert place
+    reach = pieces[0].reach / 2
+    whole = shapely.union_all(shapely.buffer(outlines, reach, join_style="mitre")).buffer(-reach, join_style="mitre")
+    centre = shapely.get_coordinates(whole.centroid)
+    ((col, row),) = place.from_crs(centre, WGS84 if place.on_earth else None)
+    weights = shapely.area(outlines)
+    means, deviations = (np.array([p.row[name] for p in pieces], float) for name in ("mean_luminance", "std_luminance"))
+    mean = np.average(means, weights=weights)
+    changes = {
+        "coord_i": row,
+        "coord_j": col,
+        "mean_luminance": mean,
+        "std_luminance": np.sqrt(np.average(deviations**2 + (means - mean) ** 2, weights=weights)),
+        **{name: main[name] and main[name] * whole.area / weights[0] for name in ("area_m2", "area_px")},
+    }
+    return records(target_table(scene, Table.of_rows([main | changes])))[0]

@@ -1,0 +1,174 @@
+"""The batch itself."""
+
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.export import check_outputs, export, format_of
+from rooftrace.export.columns import COLUMNS
+from rooftrace.export.table import write_records
+from rooftrace.files.plain_names import readable
+from rooftrace.files.sources import files_of, stamp_of
+from rooftrace.files.writing import check_writable, real_path, written_whole
+from rooftrace.imagery.options import SceneOptions
+from rooftrace.imagery.placement import is_crs_file, parse_crs, read_crs
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import recipe_for
+from rooftrace.pipeline.recipes import Proposal
+from rooftrace.pipeline.recipes.roof_stages import model_files
+from rooftrace.pipeline.run import Detection, Pipeline
+from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.stages import Tile
+from rooftrace.review.area import AreaOffImage, area_layer
+from rooftrace.workflows.analysis import Analysis, region_of
+from rooftrace.workflows.batch.checkpoints import Checkpoints, decode
+from rooftrace.workflows.batch.combining import Sighting, combined, sightings
+from rooftrace.workflows.batch.executors import TileTask, executor_for, work_on_tile
+from rooftrace.workflows.batch.inputs import COMBINED, find_images
+
+_CHECKPOINTS = ".rooftrace-batch"
+_IMAGE_OUTPUTS = {".tif", ".tiff", ".png", ".height.tif"}
+
+
+@dataclass
+class Batch:
+    """What to do with each image. `endings` name the formats to write."""
+
+    out_dir: Path
+    settings: Settings
+    endings: Sequence[str] = (".csv",)
+    scene_options: SceneOptions = field(default_factory=SceneOptions)
+    tile: int | None = None
+    decimal_comma: bool = False
+    spreadsheet: bool = False
+    area: Path | None = None
+    layer: str | None = None
+    settings_files: Sequence[Path] = ()
+    # These are called from worker threads.
+    progress: Callable[[float, str], None] = lambda share, image: None
+    say: Callable[[str], None] = lambda line: None
+
+    def run(self, inputs: Sequence[str], scheduler: str | None = None) -> int:
+        """Write each image's outputs and the combined table, and give the number of images that failed."""
+        images = find_images(inputs, self.out_dir)
+        table = self.out_dir / f"{COMBINED}.csv"
+        self._prepare(list(images), table)
+        with executor_for(scheduler) as (executor, width):
+            # Several images at a time, or small ones of one tile each would leave workers idle.
+            threads = ThreadPoolExecutor(width, "rooftrace-image")
+            try:
+                found = list(threads.map(lambda image: self._try(image, images[image], executor), images))
+            finally:
+                threads.shutdown(wait=False, cancel_futures=True)
+        if self.area and self._outside_area == len(images):
+            raise RooftraceError(f"{self.area}: the area lies off every image; check the file and its CRS")
+        by_image = {image: own or [] for image, own in zip(images, found, strict=True)}
+        buildings = combined(by_image, lambda image: Scene(image, self.scene_options))
+        rows = (row | {"image": readable(image)} for image, row in buildings)
+        with written_whole(table, self._inputs) as scratch:
+            write_records(
+                [*COLUMNS, "image"], rows, scratch, decimal_comma=self.decimal_comma, spreadsheet=self.spreadsheet
+            )
+        return found.count(None)
+
+    def _prepare(self, images: list[Path], table: Path) -> None:
+        for ending in self.endings:
+            format_of(Path(f"NAME{ending}"))
+        if self.layer is not None and self.area is None:
+            raise RooftraceError(f"the layer '{self.layer}' is named, but no file with layers is given")
+        if _IMAGE_OUTPUTS & set(self.endings) and real_path(self.out_dir) in {image.parent for image in images}:
+            raise RooftraceError(
+                f"{self.out_dir}: holds input images, which pictures and label images would be mixed with"
+            )
+        if (crs := self.scene_options.crs) is not None:  # one message, rather than one for each image
+            read_crs(Path(crs)) if is_crs_file(crs) else parse_crs(crs)
+        if self.area:
+            area_layer(self.area, self.layer)
+        self._area_files = files_of(self.area) if self.area else []
+        # One image's output must not replace another's source.
+        self._inputs = [file for image in images for file in files_of(image)]
+        self._inputs += [*self._area_files, *self.settings_files, *model_files(self.settings)]
+        self._shares = dict.fromkeys(images, 0.0)
+        self._outside_area = 0
+        try:
+            self.out_dir.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise RooftraceError(f"{self.out_dir}: cannot be made: {cause_of(error)}") from error
+        check_writable(table, self._inputs)
+
+    def _try(self, image: Path, name: str, executor: Executor) -> list[Sighting] | None:
+        try:
+            return self._do(image, name, executor)
+        except AreaOffImage:
+            self._outside_area += 1
+            self.say(f"{image}: is outside the area")
+            return []
+        except RooftraceError as error:
+            self.say(f"failed: {error}")
+        except CancelledError:
+            self.say(f"stopped: {image}; the same command goes on from here")
+        except Exception as error:  # a lost cluster or a full disk; the other images may still succeed
+            self.say(f"failed: {image}: {type(error).__name__}: {cause_of(error)}")
+        finally:
+            self._report(image, 1)
+        return None
+
+    def _do(self, image: Path, name: str, executor: Executor) -> list[Sighting]:
+        outputs = [self.out_dir / f"{name}{ending}" for ending in self.endings]
+        analysis = Analysis(Scene(image, self.scene_options), self.settings, inputs=list(self._inputs))
+        stamp = stamp_of([*analysis.scene.files, *model_files(self.settings)])
+        task = TileTask(str(image), json.dumps(analysis.scene.options.stored()), self.settings.model_dump_json(), stamp)
+        forms = self.endings, self.decimal_comma, self.spreadsheet
+        key = task, self.tile, forms, stamp_of(self._area_files), self.layer
+        # A short code, because Windows limits a path to 260 characters.
+        checkpoints = Checkpoints(
+            self.out_dir / _CHECKPOINTS / hashlib.sha256(readable(name).encode()).hexdigest()[:10], key
+        )
+        done = checkpoints.load("done") if all(path.exists() for path in outputs) else None
+        ending = ", done earlier" if done else ""
+        if not done:
+            if self.area:
+                analysis.limit_to(self.area, self.layer)
+            check_outputs(analysis.scene, outputs, analysis.inputs)
+            detection = self._detect(analysis, task, checkpoints, executor)
+            results = analysis.results(detection, "all")
+            results.decimal_comma = self.decimal_comma
+            results.spreadsheet = self.spreadsheet
+            export(results, outputs)
+            done = {
+                "rows": sightings(analysis.scene, results.rows),
+                "notices": analysis.notices(detection) + results.notices,
+            }
+            checkpoints.store("done", done)
+            checkpoints.drop_tiles()
+        for notice in done["notices"]:
+            self.say(f"warning: {image}: {notice}")
+        self.say(f"{image}: {len(done['rows'])} targets{ending}")
+        return [Sighting(*fields) for fields in done["rows"]]
+
+    def _detect(self, analysis: Analysis, task: TileTask, checkpoints: Checkpoints, executor: Executor) -> Detection:
+        recipe_for(self.settings).check(analysis.scene)
+        pipeline = Pipeline(analysis.scene, tile=self.tile, keep_rejected=False)
+        tiles: list[Tile] = pipeline.tiles(self.settings, region_of(analysis.review))
+        proposals: dict[int, Proposal] = {
+            k: decode(stored) for k in range(len(tiles)) if (stored := checkpoints.load(f"tile_{k}"))
+        }
+        waiting = {k: executor.submit(work_on_tile, task, tile) for k, tile in enumerate(tiles) if k not in proposals}
+        try:
+            for k in list(waiting):
+                stored = waiting.pop(k).result()
+                checkpoints.store(f"tile_{k}", stored)
+                proposals[k] = decode(stored)
+                self._report(analysis.scene.path, len(proposals) / len(tiles))
+        finally:
+            for future in waiting.values():
+                future.cancel()
+        return pipeline.select([proposals[k] for k in range(len(tiles))], self.settings, {}, True)
+
+    def _report(self, image: Path, share: float) -> None:
+        self._shares[image] = share
+        self.progress(sum(self._shares.values()) / len(self._shares), readable(image.name))
