@@ -17,7 +17,7 @@ change runs again, with the stages after it; the limits only filter.
 
 def page() -> str:
     lines = [_HEAD]
-    for stage in dict.fromkeys(about.stage for about in DECLARATIONS.values()):
+    for stage in dict.fromkeys(stage for preset in presets().values() for stage in preset.stages):
         users = [preset.name for preset in presets().values() if stage in preset.stages]
         lines += [
             f"## {stage.capitalize()}\n",

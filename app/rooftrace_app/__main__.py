@@ -1,3 +1,5 @@
+"""python -m rooftrace_app"""
+
 from rooftrace_app.cli import main
 
 if __name__ == "__main__":

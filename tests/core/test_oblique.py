@@ -169,6 +169,7 @@ def three_buildings(scene):
     ]
     rows = Table.of_rows(OutlineMeasurer(scene, make_settings()).rows([Drawn(outline, {}) for outline in outlines]))
     heights = {"height_m": np.array([5, 6, 4, np.nan]), "ridge_height_m": np.array([5, 6, 7, np.nan])}
+    rows = rows.adding(method=objects(["drawn"] * 4), status=objects(["missed"] * 4))
     return rows.adding(target_id=np.arange(1, 5), roof=objects(["flat", "flat", "peaked", None]), **heights)
 
 
