@@ -56,17 +56,19 @@ def degraded(
     window: Window | None = None,
     *,
     grey: bool = False,
+    infrared: bool = False,
     pixel_size: float | None = None,
 ) -> Labelled:
-    """Write a copy of a scene, perhaps cut to a window, turned grey, or reduced to a coarser pixel size."""
+    """Write a copy of a scene, perhaps cut to a window, turned grey or infrared, or reduced to a coarser pixel size."""
     window = window or Window.whole(labelled.scene.shape)
     scene = labelled.scene
     pixels = scene.read(window)
     truth = labelled.truth[window.slices]
     pixels = luminance(pixels)[..., None] if grey else pixels
+    pixels = _colour_infrared(pixels) if infrared else pixels
     grid = scene.grid(pixel_size or min(scene.nominal_size))
     whole = Window.whole(grid.shape_of(window.shape))
-    name = labelled.name + "_grey" * grey + (f"_{pixel_size:g}m" if pixel_size else "")
+    name = labelled.name + "_grey" * grey + "_infrared" * infrared + (f"_{pixel_size:g}m" if pixel_size else "")
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{name}.tif"
     size = pixel_size or min(scene.nominal_size)
@@ -80,6 +82,13 @@ def degraded(
     tifffile.imwrite(path.with_suffix(".truth.tif"), truth)
     path.with_suffix(".scene.toml").write_text(f"pixel_size_m = {size}\n")
     return Labelled(name, Scene(path), truth, labelled.dataset)
+
+
+def _colour_infrared(pixels: np.ndarray) -> np.ndarray:
+    """Bands of near infrared, red and green. The first is a guess, by another rule than the one that training uses."""
+    red, green, blue = np.moveaxis(pixels, 2, 0)
+    excess_green = np.maximum(2 * green - red - blue, 0)
+    return np.dstack([luminance(pixels) + 3 * excess_green, red, green]).astype(np.float32)
 
 
 def nearest(labels: np.ndarray, grid: Grid, window: Window) -> np.ndarray:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rooftrace.pipeline.presets import DECLARATIONS, describe_range, make_settings, presets
+from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, Settings
 
 PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 _HEAD = """# Settings
@@ -30,10 +31,25 @@ def page() -> str:
                 values = {user: _shown(getattr(make_settings(user), name)) for user in users}
                 usual = max(values.values(), key=list(values.values()).count)
                 default = "; ".join([usual, *(f"{user} {value}" for user, value in values.items() if value != usual)])
+                others = {user: _shown(getattr(_on_other_edges(user), name)) for user in users}
+                if name != "edge_source":
+                    default += "".join(
+                        f"; {user} on {_other_source(user)} {value}"
+                        for user, value in others.items()
+                        if value != values[user]
+                    )
                 span = describe_range(name).replace("a number from ", "").replace("a whole number from ", "")
                 lines.append(f"| `{name}` | {default} | {f'{span} {about.unit}'.strip()} | {about.help} |")
         lines.append("")
     return "\n".join(lines)
+
+
+def _other_source(preset: str) -> str:
+    return BRIGHTNESS if presets()[preset].source == ROOFS else ROOFS
+
+
+def _on_other_edges(preset: str) -> Settings:
+    return make_settings(preset, values={"edge_source": _other_source(preset)})
 
 
 def _shown(value: object) -> str:

@@ -81,15 +81,14 @@ def test_a_slider_reruns_only_its_stages_and_marks_survive(at_work):
     a, runs = at_work, at_work.workspace.pipeline.cache.runs
     a.type("nc")
     before, control = runs.copy(), a.view.settings.controls["phi_wmax"]
-    a.drag(handle_of(control.slider), QPoint(control.slider.width() // 2, 5), control.slider)
-    assert control.box.value() == a.workspace.detection.settings.phi_wmax > 2
+    a.drag(handle_of(control.slider), QPoint(control.slider.width(), 5), control.slider)
+    assert control.box.value() == a.workspace.detection.settings.phi_wmax == 2
     assert runs == before and len(a.statuses) == 5
     a.press(Qt.Key_Z, CTRL)
     assert control.box.value() == 1 and len(a.statuses) == 4
-    a.push(a.view.settings.folds["endpoint graph"].heading)
     a.view.settings.controls["tee_tolerance"].slider.setFocus()
     a.press(Qt.Key_Left)
-    assert runs - before == {"endpoint graph": 1, "cycles": 1, "measures": 1}
+    assert runs - before == {"endpoint graph": 1, "cycles": 1, "outlines": 1, "measures": 1}
     a.push(a.view.settings.controls["tee_tolerance"].reset)
     assert a.workspace.settings.tee_tolerance == 22.5
     a.enter("max_area", 10)
@@ -490,3 +489,24 @@ def test_closing_finishes_an_export_that_waits_for_a_run(at_work, tmp_path):
     a.view.exporter.dialog.accept()
     assert a.workspace.detector.busy and a.window.close()
     assert (tmp_path / "late.csv").read_text().count("\n") == 5
+
+
+def test_a_dragged_slider_tells_the_targets_gained_and_lost_for_a_moment(at_work):
+    a = at_work
+    slider = a.view.settings.controls["min_area"].slider
+    slider.setSliderDown(True)
+    a.workspace.set_value("min_area", 300.0)
+    a.settle()
+    assert iou(a.workspace.change.lost, ROOFS[3]) > 0.8 and not len(a.workspace.change.gained)
+    assert a.view.status.message.text().startswith("3 targets: 0 gained (white), 1 lost")
+    slider.setSliderDown(False)
+    a.qtbot.waitUntil(lambda: a.workspace.change is None)
+
+
+def test_the_source_of_edges_is_chosen_in_front_and_brings_its_own_groups(at_work):
+    a = at_work
+    panel = a.view.settings
+    assert panel.controls["corner_tolerance"].isVisible() and not panel.folds["roof edges"].isVisible()
+    a.pick(panel.controls["edge_source"].box, "roofs")
+    assert a.workspace.up_to_date and a.workspace.settings.edge_source == "roofs"
+    assert panel.folds["roof edges"].isVisible() and not panel.folds["edges"].isVisible()

@@ -28,7 +28,7 @@ from rooftrace.pipeline.recipes.roof_stages import seen
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.proposers.outlines import supported
 from rooftrace.proposers.roofs.network import RoofEvidence
-from rooftrace.proposers.roofs.regions import roof_regions
+from rooftrace.proposers.roofs.regions import roof_labels, roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
 from rooftrace.review.learning import _controls, learn, read_learnt, save_learnt, tune
 from rooftrace.review.marks import Mark
@@ -44,8 +44,13 @@ def evidence(*shapes):
     return RoofEvidence(roof, interior, roof - interior)
 
 
+def regions_of(*shapes):
+    answer = evidence(*shapes)
+    return roof_regions(roof_labels(answer, roof_level=0.5, interior_level=0.5), answer.roof)
+
+
 def squared(shape, lines=NO_LINES):
-    outer = roof_regions(evidence(shape), roof_level=0.5, interior_level=0.5).outer
+    outer = regions_of(shape).outer
     (outline,) = polygons(square_outlines(outer, lines, side_penalty=9, snap_distance=1.5))
     return outline
 
@@ -76,6 +81,15 @@ def test_a_tank_stays_round_and_a_skewed_wall_stays_skewed():
     assert shapely.get_num_coordinates(squared(shape)) == 5
 
 
+@pytest.mark.parametrize("slant", [6, 12, 25, 40])
+def test_a_large_roof_with_a_slanted_side_has_no_staircase(slant):
+    hall = shapely.Polygon([(0, 0), (400, 0), (400, 150 + 400 * np.tan(np.radians(slant))), (0, 150)])
+    points = shapely.get_coordinates(hall.segmentize(1))[:-1]
+    waves = ndimage.gaussian_filter1d(np.random.default_rng(slant).normal(0, 5, points.shape), 6, 0, mode="wrap")
+    (outline,) = polygons(square_outlines(Ragged.of([points + waves]), NO_LINES, side_penalty=7, snap_distance=0))
+    assert shapely.get_num_coordinates(outline) == 5 and iou(outline, hall) > 0.98
+
+
 def test_sides_snap_to_primitive_lines():
     true = shapely.box(40, 50, 81, 76)
     assert (
@@ -93,7 +107,7 @@ def test_f_is_the_share_of_an_outline_with_no_line_under_it():
 
 def test_touching_roofs_are_parted_and_a_courtyard_is_kept():
     pair, block = [shapely.box(10, 10, 35, 30), shapely.box(35, 10, 55, 30)], shapely.box(60, 60, 120, 120)
-    found = roof_regions(evidence(*pair, block - shapely.box(80, 80, 100, 100)), roof_level=0.5, interior_level=0.5)
+    found = regions_of(*pair, block - shapely.box(80, 80, 100, 100))
     assert best_ious([*pair, block], polygons(found.outer)).min() > 0.9
     assert shapely.area(polygons(found.holes)) == pytest.approx([400], rel=0.05) and found.hole_owners.tolist() == [2]
 
@@ -207,6 +221,19 @@ assert "onnxruntime" in sys.modules
     subprocess.run([sys.executable, "-c", script, SUBURB], check=True)
 
 
+def test_a_model_folder_of_two_networks_with_two_outputs_works(tmp_path):
+    """In the fixture, `colour.onnx` takes whatever is bright for roof, and `grey.onnx` whatever is dark."""
+    models = str(ROOT / "tests/fixtures/roof_models_1")
+    roof = shapely.box(29.5, 19.5, 69.5, 49.5)
+    light_on_dark = draw([roof], (100, 120), 40, [230])
+    images = {"colour": np.dstack([light_on_dark, light_on_dark, light_on_dark - 20]), "grey": 255 - light_on_dark}
+    for name, pixels in images.items():
+        for source in ("brightness", "roofs"):
+            image = save(tmp_path / f"{name}.tif", pixels, **UTM)
+            found = run(image, "assisted", roof_models=models, edge_source=source, min_score=0.1)
+            assert best_ious([roof], found.targets["outline"]) > 0.85
+
+
 def test_the_models_are_small():
     assert sum(path.stat().st_size for path in (RESOURCES / "models").iterdir()) <= 25_000_000
 
@@ -215,9 +242,11 @@ def test_the_models_are_small():
 def works():
     """A scene in which the analyst wants no tanks, with every other target marked."""
     pipeline = Pipeline(Scene(WORKS))
-    found = pipeline.run(make_settings("assisted"))
+    found = pipeline.run(make_settings("assisted", values={"edge_source": "brightness"}))
     outlines = found.targets["outline"]
-    tanks = 4 * np.pi * shapely.area(outlines) / shapely.length(outlines) ** 2 > 0.95
+    truth = read_reference(WORKS.with_suffix(".truth.tif"), found.scene).outlines
+    round_ones = truth[shapely.area(truth) > 0.8 * shapely.area(shapely.minimum_bounding_circle(truth))]
+    tanks = best_ious(outlines, round_ones) > 0.3
     marks = [Mark(k, "false" if tanks[k] else "correct", outlines[k]) for k in range(0, len(outlines), 2)]
     return pipeline, found, marks, outlines[1::2][tanks[1::2]], outlines[1::2][~tanks[1::2]]
 
@@ -229,7 +258,7 @@ def test_learning_carries_over_to_unmarked_targets_and_to_detect(works, tmp_path
     assert len(tanks) > 8 and agreement.after > agreement.before
     assert (best_ious(tanks, after) > 0.5).mean() < 0.4 and (best_ious(others, after) > 0.5).mean() > 0.8
     save_learnt(learnt, tmp_path / "learnt.json")
-    assert len(detect(WORKS, learnt=tmp_path / "learnt.json")) == len(after)
+    assert len(detect(WORKS, learnt=tmp_path / "learnt.json", settings={"edge_source": "brightness"})) == len(after)
 
 
 def test_tuning_proposes_limits_that_agree_with_the_marks(works):

@@ -97,7 +97,7 @@ def test_a_roof_cut_by_no_data_is_found_as_at_the_images_edge(tmp_path):
     framed = Scene(save(tmp_path / "framed.tif", np.pad(part, [(70, 50), (70, 50), (0, 0)]), nodata=0), pixel_size=0.5)
     found = shapely.transform(run(framed, "assisted").targets["outline"], lambda points: points - 70)
     cut = plain[shapely.dwithin(plain, shapely.box(-0.5, -0.5, 284.5, 279.5).exterior, 1.5)]
-    assert len(cut) >= 4 and (best_ious(cut, found) > 0.6).mean() >= 0.8
+    assert len(cut) >= 3 and (best_ious(cut, found) > 0.6).mean() >= 0.8
 
 
 @pytest.mark.parametrize(

@@ -207,29 +207,31 @@ def sunlit(path, azimuth, turn=20, **place):
 @pytest.mark.parametrize("azimuth", [25, 130, 160, 205, 290])
 def test_the_shadow_gives_the_height_and_rejects_a_paved_lot(tmp_path, azimuth):
     image, roof = sunlit(tmp_path / "a.tif", azimuth)
-    targets = run(Scene(image, sun=(azimuth, 45)), "shadows").targets
+    targets = run(Scene(image, sun=(azimuth, 45)), "shadows", edge_source="brightness").targets
     assert len(targets) == 1 and iou(targets["outline"][0], roof) > 0.93
     assert (
         targets["height_m"][0] == pytest.approx(8, abs=0.3)
         and targets["roof"][0] == "flat"
         and targets["shadow"][0] >= 3
     )
-    assert len(run(Scene(image, sun=((azimuth + 180) % 360, 45)), "shadows").targets) == 0
+    assert len(run(Scene(image, sun=((azimuth + 180) % 360, 45)), "shadows", edge_source="brightness").targets) == 0
 
 
 def test_the_azimuth_is_from_north_however_the_image_is_turned(tmp_path):
     turned = Affine.translation(500_000, 5_000_000) * Affine.rotation(-90) * Affine.scale(0.5, -0.5)  # up is east
     image, _ = sunlit(tmp_path / "a.tif", 130, crs=UTM["crs"], transform=turned)
-    assert run(Scene(image, sun=(220, 45)), "shadows").targets["height_m"] == pytest.approx([8], abs=0.3)
+    assert run(Scene(image, sun=(220, 45)), "shadows", edge_source="brightness").targets["height_m"] == pytest.approx(
+        [8], abs=0.3
+    )
 
 
-@pytest.mark.parametrize("preset", ["classic", "assisted", "loops"])
+@pytest.mark.parametrize("preset", ["classic", "guided", "assisted", "loops", "shadows"])
 def test_heights_work_in_the_other_presets(preset):
     assert geometry.figures([Scene(NADIR)], preset)["median height error, m"] < 0.75
 
 
 def test_with_no_elevation_heights_stay_empty_and_the_reason_is_given(tmp_path):
-    found = run(Scene(sunlit(tmp_path / "a.tif", 130)[0], sun=(130,)), "shadows")
+    found = run(Scene(sunlit(tmp_path / "a.tif", 130)[0], sun=(130,)), "shadows", edge_source="brightness")
     assert np.isnan(found.targets["height_m"]).all() and found.targets["shadow_length_m"] == pytest.approx([8], abs=0.3)
     assert "without the sun's elevation" in found.notices[0]
     assert explain(found, int(found.leaders.max())).evidence["height"] == "needs the sun's elevation"
@@ -294,8 +296,8 @@ def test_any_click_gives_a_valid_outline(x, y, models, step):
 
 def test_the_reference_nadir_scenes():
     scenes = geometry.rendered(shared("data/rendered"), oblique=False)
-    shadows = geometry.figures(scenes, "shadows")
+    shadows = geometry.figures(scenes, "shadows", edge_source="brightness")
     assert shadows["found"] >= 0.9 and shadows["false"] <= 0.05 and shadows["median height error, m"] <= 0.75
-    assert geometry.figures(scenes, "loops")["found"] >= 0.85
+    assert geometry.figures(scenes, "loops", edge_source="brightness")["found"] >= 0.85
     assert geometry.under_classic(scenes, 2500) >= 0.85
     assert min(geometry.trace_iou(scenes, models) for models in (None, BUNDLED_MODELS)) >= 0.85

@@ -24,7 +24,7 @@ from rooftrace.review.marks import Review
 from rooftrace.table import Table
 from rooftrace.workflows.analysis import Analysis
 
-FROM_GRAPH = {"endpoint graph", "cycles", "measures"}
+FROM_GRAPH = {"endpoint graph", "cycles", "outlines", "measures"}
 FROM_LINES = FROM_GRAPH | {"primitive lines", "line clusters", "merging"}
 
 
@@ -32,7 +32,7 @@ FROM_LINES = FROM_GRAPH | {"primitive lines", "line clusters", "merging"}
     ("values", "stages"),
     [
         ({"phi_f": 2, "phi_w_4": 0.1, "min_area": 90}, set()),
-        ({"most_branches": 3}, {"cycles", "measures"}),
+        ({"most_branches": 3}, {"cycles", "outlines", "measures"}),
         ({"corner_tolerance": 10}, FROM_GRAPH),
         ({"merge_alignment": 2}, FROM_GRAPH | {"merging"}),
         ({"fit_tolerance": 20}, FROM_LINES),
@@ -60,7 +60,7 @@ def test_every_setting_belongs_to_a_preset_and_has_its_default_in_range():
 
 def test_every_limit_acts_on_a_column_that_its_presets_measure():
     for preset in presets().values():
-        candidates = run(OBLIQUE if preset.name == "oblique" else NADIR, preset.name).candidates
+        candidates = run(OBLIQUE if preset.name == "oblique" else NADIR, preset.name, edge_source="roofs").candidates
         limits = [DECLARATIONS[name].limit for name in preset.setting_names]
         columns = {limit.column for limit in limits if limit}
         assert columns - set(candidates.columns) == ({"shadow"} if preset.name == "oblique" else set())

@@ -18,8 +18,9 @@ from rooftrace.geometry.windows import Window
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.recipes import assisted
-from rooftrace.pipeline.recipes.roof_stages import roof_models, seen
+from rooftrace.pipeline.recipes.roof_stages import RoofSettings, regions, roof_models, seen
 from rooftrace.pipeline.run import Detection, Pipeline
+from rooftrace.pipeline.settings import BRIGHTNESS
 from rooftrace.pipeline.stages import TileRun
 from rooftrace.review.learning import learn
 from rooftrace.review.marks import CORRECT, FALSE, Mark
@@ -27,7 +28,10 @@ from rooftrace.table import Table
 from tools.labelled import Labelled, degraded, labelled_scenes, overlaps
 from tools.measure.geometry import ious
 
-_HEADER = "| | Pixel IoU | Building F1 | False alarms | Misses |\n|---|---|---|---|---|"
+_HEADER = "| | Pixel IoU | Building F1 | False alarms | Misses | Tight F1 | Big roofs |\n" + "|---" * 7 + "|"
+_TIGHT_IOU = 0.75
+_BIG_M2 = 1000
+_PHI_SCALES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.5)
 _MARKS = 30
 _TRIALS = 20
 
@@ -41,16 +45,21 @@ def compared(labelled: Labelled, outlines: np.ndarray) -> Comparison:
 
 
 def report(title: str, comparisons: list[Comparison]) -> None:
-    scores = pooled(comparisons).scores()
-    print(
-        f"| {title} |",
-        *(f"{scores[name]:.3f} |" for name in ("pixel_iou", "f1", "false_alarm_ratio", "miss_ratio")),
-        flush=True,
-    )
+    together = pooled(comparisons)
+    scores = together.scores()
+    figures = [scores[name] for name in ("pixel_iou", "f1", "false_alarm_ratio", "miss_ratio")]
+    smaller = np.minimum(together.target_m2[together.target], together.building_m2[together.building])
+    tight = ((together.iou >= _TIGHT_IOU) & (smaller >= SMALLEST_M2)).sum()
+    figures.append(2 * tight / max(scores["targets"] + scores["buildings"], 1))
+    big = together.building_m2 >= _BIG_M2
+    covered = np.bincount(together.building, together.shared, len(big))[big] / together.building_px[big]
+    figures.append(np.average(covered, weights=together.building_m2[big]) if big.any() else np.nan)
+    print(f"| {title} |", *(f"{figure:.3f} |" for figure in figures), flush=True)
 
 
-def of_preset(scenes: list[Labelled], preset: str) -> list[Comparison]:
-    return [compared(s, Pipeline(s.scene).run(make_settings(preset)).targets["outline"]) for s in scenes]
+def of_preset(scenes: list[Labelled], preset: str, **values: str) -> list[Comparison]:
+    settings = make_settings(preset, values=values)
+    return [compared(s, Pipeline(s.scene).run(settings).targets["outline"]) for s in scenes]
 
 
 def by_scene(scenes: list[Labelled]) -> None:
@@ -63,20 +72,58 @@ def by_scene(scenes: list[Labelled]) -> None:
 def presets(scenes: list[Labelled]) -> None:
     print(_HEADER)
     by_scene(scenes)
-    for preset in ("classic", "shadows", "loops"):
-        report(preset, of_preset(scenes, preset))
+    for preset in ("guided", "classic", "shadows", "loops"):
+        comparisons = of_preset(scenes, preset)
+        report(preset, comparisons)
+        report(f"{preset}, colour scenes", [c for c, s in zip(comparisons, scenes, strict=True) if s.scene.in_colour])
+
+
+def brightness(scenes: list[Labelled]) -> None:
+    print(_HEADER)
+    for preset in ("assisted", "shadows", "loops"):
+        report(f"{preset} on brightness", of_preset(scenes, preset, edge_source=BRIGHTNESS))
+
+
+def curves(scenes: list[Labelled]) -> None:
+    """Precision and recall of `guided` on the colour scenes, as one Φ slider moves and the others stay."""
+    scenes = [s for s in scenes if s.scene.in_colour]
+    detections = [Pipeline(s.scene).run(make_settings("guided")) for s in scenes]
+    for name in ("phi_f", "phi_w", "phi_wmax"):
+        cells = []
+        for scale in _PHI_SCALES:
+            limited = (found.under(changed(found.settings, {name: scale})) for found in detections)
+            scores = pooled([compared(s, d.targets["outline"]) for s, d in zip(scenes, limited, strict=True)]).scores()
+            cells.append(f"{scores['precision']:.2f} / {scores['recall']:.2f}")
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
+def infrared(scenes: list[Labelled]) -> None:
+    print(_HEADER)
+    scenes = [s for s in scenes if s.scene.in_colour]
+    report("in colour", of_preset(scenes, "assisted"))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        report("in infrared", of_preset([degraded(s, Path(folder), infrared=True) for s in scenes], "assisted"))
+
+
+def overlap(scenes: list[Labelled]) -> None:
+    claimed = covered = 0.0
+    for labelled in scenes:
+        outlines = Pipeline(labelled.scene).run(make_settings("assisted")).targets["outline"]
+        claimed += shapely.area(outlines).sum() * labelled.pixel_size**2
+        covered += shapely.union_all(outlines).area * labelled.pixel_size**2
+    print(f"{1 - covered / claimed:.4%} of the outlines' area is claimed twice")
 
 
 def parts(scenes: list[Labelled]) -> None:
     """Without the classifier, a region is a target if it reaches the roof level and the smallest area."""
     settings = make_settings("assisted")
     stages = defaultdict(list)
-    roof_level = settings.of(assisted.RegionSettings).roof_level
+    roof_level = settings.of(RoofSettings).roof_level
     for labelled in scenes:
         pipeline = Pipeline(labelled.scene, tile=max(labelled.scene.shape))
         tile_run = TileRun(labelled.scene, pipeline.tiles(settings)[0], settings, pipeline.cache)
         _, window, grid = tile_run(seen).brightness
-        raw = polygons(tile_run(assisted.regions).outer)
+        raw = polygons(tile_run(regions).outer)
         peaks = np.zeros(len(raw) + 1)
         np.maximum.at(peaks, paint_labels(raw, np.arange(len(raw)) + 1, window), tile_run(seen).evidence.roof)
         kept = (peaks[1:] >= roof_level) & (tile_run(assisted.region_candidates)["area_m2"] >= settings.min_area)
@@ -167,7 +214,7 @@ def _f1_away_from(labelled: Labelled, marked: np.ndarray, outlines: np.ndarray) 
 
 
 def tiles(scenes: list[Labelled]) -> None:
-    for preset in ("classic", "assisted"):
+    for preset in ("classic", "guided", "assisted"):
         matched = total = 0
         for labelled in scenes:
             whole, tiled = (
@@ -180,7 +227,7 @@ def tiles(scenes: list[Labelled]) -> None:
 
 
 MEASURES: dict[str, Callable[[list[Labelled]], None]] = {
-    f.__name__: f for f in (presets, parts, coarse, trace, learning, tiles)
+    f.__name__: f for f in (presets, brightness, parts, coarse, infrared, curves, overlap, trace, learning, tiles)
 }
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from tools.train.unet import RoofNet
 # The first phase leaves some ground unseen, for the classifier to learn on. The second goes on with all of it.
 PHASES = (
     roofs.Phase("held_out", 7000, 1.5e-3, 0.9e-3, hold_out=True),
-    roofs.Phase("final", 4500, 0.9e-3, 0.0, hold_out=False),
+    roofs.Phase("final", 4200, 0.9e-3, 0.0, hold_out=False),
 )
 
 

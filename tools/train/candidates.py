@@ -11,8 +11,9 @@ from rooftrace.geometry.windows import Window
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.recipes.assisted import measured
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS
 from rooftrace.pipeline.stages import TileRun
-from rooftrace.table import Table
+from rooftrace.table import Table, repeated
 from tools.labelled import Labelled, degraded, overlaps
 
 _SMALLEST_M2 = 15
@@ -31,17 +32,18 @@ def unseen_parts(scenes: list[Labelled], windows: list[Window | None], folder: P
 
 
 def examples(labelled: Labelled, models: Path) -> Table:
-    """A scene's candidates, each with the share of it that is on buildings and its best IoU with one."""
-    settings = make_settings("assisted", values={"roof_models": str(models)})
+    """A scene's candidates on both sources of edges, each with its share on buildings and its best IoU with one."""
     pipeline = Pipeline(labelled.scene)
-    tiles = [
-        TileRun(labelled.scene, tile, settings, pipeline.cache)(measured).candidates
-        for tile in pipeline.tiles(settings)
-    ]
-    found = Table.concat(tiles)
+    tables = []
+    for source in (ROOFS, BRIGHTNESS):
+        settings = make_settings("assisted", values={"roof_models": str(models), "edge_source": source})
+        for tile in pipeline.tiles(settings):
+            found = TileRun(labelled.scene, tile, settings, pipeline.cache)(measured).candidates
+            tables.append(found.adding(source=repeated(source, len(found))))
+    found = Table.concat(tables)
     found = found.take(found["area_m2"] >= _SMALLEST_M2)
     on_buildings, iou = overlaps(found["outline"], labelled.truth)
-    return found.adding(on_buildings=on_buildings, iou=iou)
+    return found.adding(on_buildings=on_buildings, iou=iou, dataset=repeated(labelled.dataset, len(found)))
 
 
 def fit(found: Table, seed: int) -> Classifier:
@@ -59,6 +61,7 @@ def fit(found: Table, seed: int) -> Classifier:
     labels = np.concatenate([found["on_buildings"] >= 0.5, found["iou"] >= 0.5])
     # To miss a hall is worse than to miss a shed, but each false target costs the analyst the same key press.
     weights = np.where(labels, np.tile((found["area_m2"] / _USUAL_M2).clip(0.4, 4) ** _SIZE_POWER, 2), 1)
+    weights *= np.tile(_balanced(found["dataset"]), 2)
     members = [
         MLPClassifier((_UNITS,), "tanh", solver="lbfgs", alpha=30, max_iter=1000, tol=1e-3, random_state=seed + k).fit(
             inputs, labels, sample_weight=weights
@@ -74,3 +77,10 @@ def fit(found: Table, seed: int) -> Classifier:
         np.concatenate([member.intercepts_[0] for member in members]),
         np.concatenate([*output, np.zeros(len(mean)), bias]),
     )
+
+
+def _balanced(datasets: np.ndarray) -> np.ndarray:
+    """Weights with a mean of 1, under which a dataset counts by the square root of its size."""
+    _, which, counts = np.unique(datasets, return_inverse=True, return_counts=True)
+    weights = counts[which] ** -0.5
+    return weights / weights.mean()

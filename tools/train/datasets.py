@@ -30,7 +30,7 @@ DATASETS = defaultdict(
         "HOT fAIr Banepa": Dataset(0.05),
         "DSG Brazil": Dataset(0.04),
         "Barnarp": Dataset(0.02),
-        RENDERED: Dataset(0.02),
+        RENDERED: Dataset(0.05),
     },
 )
 # Where the published labels are wrong: an unlabelled mall, and outlines on cleared ground.

@@ -1,4 +1,4 @@
-"""Fit the presets `shadows` and `loops` to a labelled folder: python -m tools.train.rules FOLDER
+"""Fit `shadows` and `loops` on brightness to a labelled folder: python -m tools.train.rules FOLDER
 
 It prints values for the presets' files. The weights of the rectangle rules come from labelled rectangles,
 as in section 4.1.3 of Huertas, Lin and Nevatia; the rest from a search for the best building F1.
@@ -17,9 +17,10 @@ from rooftrace.evaluation.metrics import compare_labels, pooled
 from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.windows import Window
 from rooftrace.pipeline.presets import make_settings
-from rooftrace.pipeline.recipes.line_stages import grey
+from rooftrace.pipeline.recipes.edge_stages import grey
 from rooftrace.pipeline.recipes.shadows import evaluated
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.settings import BRIGHTNESS
 from rooftrace.pipeline.stages import TileRun
 from rooftrace.proposers.rectangles.local_rules import AGAINST, FOR
 from tools.labelled import Labelled, labelled_scenes, overlaps
@@ -44,7 +45,7 @@ _TRIALS: dict[str, dict[str, list[Any]]] = {
 
 def rule_weights(scenes: list[Labelled], pipelines: list[Pipeline]) -> dict[str, float]:
     """Logistic regression, with each weight held to the sign that the paper gives it and the largest scaled to 1."""
-    settings = make_settings("shadows")
+    settings = make_settings("shadows", values={"edge_source": BRIGHTNESS})
     rules = []
     good = []
     for labelled, pipeline in zip(scenes, pipelines, strict=True):
@@ -72,7 +73,9 @@ def search(preset: str, values: dict[str, Any], scenes: list[Labelled], pipeline
     def f1(trial: dict[str, Any]) -> float:
         comparisons = []
         for labelled, pipeline in zip(scenes, pipelines, strict=True):
-            outlines = pipeline.run(make_settings(preset, values=trial)).targets["outline"]
+            outlines = pipeline.run(make_settings(preset, values=trial | {"edge_source": BRIGHTNESS})).targets[
+                "outline"
+            ]
             found = paint_labels(outlines, np.arange(len(outlines)) + 1, Window.whole(labelled.scene.shape))
             comparisons.append(compare_labels(found, labelled.truth, labelled.pixel_size**2))
         return float(pooled(comparisons).scores()["f1"])

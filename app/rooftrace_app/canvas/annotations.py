@@ -12,6 +12,7 @@ from rooftrace.pipeline.layers import ORANGE
 from rooftrace_app.canvas.viewer import Viewer
 
 _MOST_NUMBERS = 250
+_LEAST_NUMBERED = 60  # screen pixels across; a number would hide too much of a smaller roof
 _MOST_HIGHLIGHTS = 200
 _SHADE = QColor(0, 0, 0, 160)
 
@@ -43,7 +44,7 @@ def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
     x = rows["coord_j"]
     y = rows["coord_i"]
     in_view = (x > view.left) & (x < view.right) & (y > view.top) & (y < view.bottom)
-    seen = np.flatnonzero(in_view & (rows["area_px"] > (22 / canvas.magnification) ** 2))
+    seen = np.flatnonzero(in_view & (rows["area_px"] > (_LEAST_NUMBERED / canvas.magnification) ** 2))
     if len(seen) <= _MOST_NUMBERS:
         places = canvas.to_screen(np.column_stack([x[seen], y[seen]]))
         for number, (left, top) in zip(rows["target_id"][seen].tolist(), places.tolist(), strict=True):

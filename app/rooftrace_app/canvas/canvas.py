@@ -204,8 +204,9 @@ class Canvas(Viewer):
         stretch = workspace.stretch
         self.photographer.submit(lambda ticket: backdrop.picture(viewport, stretch), self.photograph.show_picture)
         if workspace.detection or workspace.project.review.marks:
+            marks = workspace.project.review.table
             subject = Subject(
-                workspace.detection, workspace.rows, workspace.project.review.table, workspace.reference.judgement
+                workspace.detection, workspace.rows, marks, workspace.reference.judgement, workspace.change
             )
             layers = workspace.shown_layers
             self.illustrator.submit(

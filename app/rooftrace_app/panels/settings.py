@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from rooftrace.pipeline.presets import DECLARATIONS, make_settings, presets
+from rooftrace.pipeline.presets import DECLARATIONS, defaults_of, presets
 from rooftrace_app.panels.plots import PhiPlot
 from rooftrace_app.panels.slider import SettingControl, control_for
 from rooftrace_app.state.workspace import Workspace
@@ -42,8 +42,13 @@ class SettingsPanel(QWidget):
         settings = self._workspace.settings
         if settings.preset != self._shown:
             self._build()
+        defaults = defaults_of(settings)
         for name, control in self.controls.items():
+            control.set_defaults(defaults)
             control.show_value(getattr(settings, name))
+        idle = self._workspace.preset.idle_stages(settings)
+        for stage, fold in self.folds.items():
+            fold.setVisible(stage not in idle)
 
     def _build(self) -> None:
         preset = self._workspace.preset
@@ -51,27 +56,35 @@ class SettingsPanel(QWidget):
         self.controls = {}
         self.preset.setCurrentIndex(self.preset.findData(preset.name))
         self.preset.setToolTip(tooltip(preset.advice))
+        in_front = preset.settings_in_front
         folded = {
-            stage: [name for name, about in DECLARATIONS.items() if about.stage == stage and not about.basic]
+            stage: [name for name, about in DECLARATIONS.items() if about.stage == stage and name not in in_front]
             for stage in preset.stages
         }
         self.folds = {
             stage: Fold(stage.capitalize(), partial(self._group, names)) for stage, names in folded.items() if names
         }
-        basic = self._group([name for name in preset.setting_names if DECLARATIONS[name].basic])
+        basic = self._group(in_front)
         page = column(basic, self.plot, label("Advanced", quiet=True), *self.folds.values(), None, spacing=3)
         page.setContentsMargins(6, 0, 6, 6)
         self._area.setWidget(boxed(page))
 
     def _group(self, names: list[str]) -> QWidget:
-        defaults = make_settings(self._shown)
+        defaults = defaults_of(self._workspace.settings)
         for name in names:
-            self.controls[name] = control = control_for(name, getattr(defaults, name))
+            self.controls[name] = control = control_for(name, defaults)
             control.show_value(getattr(self._workspace.settings, name))
             control.edited.connect(self._edited)
+            control.held.connect(self._held)
             # Back to the canvas, or the review keys would be typed into the box.
             control.entered.connect(self._canvas.setFocus)
         return boxed(column(*(self.controls[name] for name in names), spacing=1))
+
+    def _held(self, held: bool) -> None:
+        if held:
+            self._workspace.begin_drag()
+        else:
+            self._workspace.end_drag()
 
     def _edited(self, name: str, value: Any, gesture: object) -> None:
         self._workspace.set_value(name, value, gesture)

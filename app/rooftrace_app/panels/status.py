@@ -39,6 +39,7 @@ class Status(QWidget):
         self._saying = QTimer(self, singleShot=True, interval=4000)
         workspace.progressed.connect(self._progressed)
         workspace.detector.idle.connect(self._show)
+        workspace.detection_changed.connect(self._show)
         workspace.said.connect(self._say)
         canvas.hovered.connect(self._show_position)
         canvas.overviews_progressed.connect(lambda share: setattr(self, "_overviews", share))
@@ -60,10 +61,12 @@ class Status(QWidget):
         self.cancel.setVisible(busy)
         self.bar.setMaximum(100 if self._share else 0)
         self.bar.setValue(round(100 * self._share))
-        if self._saying.isActive():
+        if self._saying.isActive() and not workspace.change:
             return
         if is_compiling():
             parts = [_COMPILING]
+        elif found and workspace.change:
+            parts = [f"{len(found.targets):,} targets: {workspace.change}"]
         elif busy:
             parts = [f"Detecting: {self._stage}…"]
         elif found and workspace.up_to_date:

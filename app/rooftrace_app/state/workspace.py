@@ -13,8 +13,9 @@ from rooftrace.evaluation.reference import Reference
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.changes import TargetChange, target_change
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
-from rooftrace.pipeline.presets import Preset, changed, make_settings, presets
+from rooftrace.pipeline.presets import Preset, changed, defaults_of, make_settings, presets, stored_settings
 from rooftrace.pipeline.recipes.roof_stages import model_files
 from rooftrace.pipeline.run import Detection, Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
@@ -29,6 +30,7 @@ from rooftrace.workflows.analysis import region_of
 from rooftrace_app.state.reference import ReferenceScores
 from rooftrace_app.state.worker import Ticket, Worker
 
+_LINGER_MS = 1500  # how long what a drag changed stays on the screen after it
 _QUIET_MS = 250  # a dragged slider is written to the project once it has rested this long
 
 
@@ -54,6 +56,11 @@ class Workspace(QObject):
         self.project = project
         self.settings = project.settings
         self.detection: Detection | None = None
+        self.change: TargetChange | None = None
+        """The targets gained and lost since a slider was taken hold of."""
+        self._before_drag: Table | None = None
+        self._lingering = QTimer(self, singleShot=True, interval=_LINGER_MS)
+        self._lingering.timeout.connect(self._forget_change)
         self.reference = ReferenceScores(self)
         self.reference.changed.connect(self.look_changed)
         self.reference.loader.failed.connect(self.failed)
@@ -114,6 +121,15 @@ class Workspace(QObject):
         """Change one setting. Changes of one `gesture` are undone as one."""
         self.set_settings(changed(self.settings, {name: value}), f"change {name}", gesture)
 
+    def begin_drag(self) -> None:
+        """Until the drag ends, each result is compared with the present targets."""
+        self._lingering.stop()
+        self._before_drag = self.detection.targets if self.detection and self.detection.complete else None
+
+    def end_drag(self) -> None:
+        """What was gained and lost stays a moment longer."""
+        self._lingering.start()
+
     def set_settings(self, settings: Settings, label: str, gesture: object = None) -> None:
         """Replace them all. `label` names the undo step."""
         others = dict(self.project.state.other_presets)
@@ -122,15 +138,14 @@ class Workspace(QObject):
         self.change_state(label, gesture, settings=settings, other_presets=others)
 
     def reset_settings(self) -> None:
-        """Back to the preset's defaults. What was learnt stays."""
-        self.set_settings(make_settings(self.settings.preset, values={"learnt": self.settings.learnt}), "reset")
+        """Back to the preset's defaults. The source of edges, and what was learnt, stay."""
+        self.set_settings(changed(defaults_of(self.settings), {"learnt": self.settings.learnt}), "reset")
 
     def choose_preset(self, name: str) -> None:
         """Switch method, with whatever tuning it had before."""
         if name != self.settings.preset:
-            self.set_settings(
-                make_settings(name, values=self.project.state.other_presets.get(name)), "change of preset"
-            )
+            tuning = self.project.state.other_presets.get(name)
+            self.set_settings(stored_settings(name, tuning) if tuning else make_settings(name), "change of preset")
 
     def set_scene_options(self, options: SceneOptions) -> None:
         """Raises if the image cannot be opened that way."""
@@ -216,20 +231,22 @@ class Workspace(QObject):
         options: dict[str, Any] = {"view": self.view, "layers": sorted(self.visible), "region": self._region}
         self._asked = self._wanted()
         marks = list(self.project.review.marks.values())
+        before_drag = self._before_drag
 
         def with_marks_measured(detection: Detection) -> Detection:
             measure_ahead(marks, detection.targets, detection.measurer)
             return detection
 
-        def task(ticket: Ticket) -> Detection:
+        def task(ticket: Ticket) -> tuple[Detection, TargetChange | None]:
             watcher = Watcher(
                 lambda share, stage: ticket.post(self.progressed.emit, share, stage),
                 ticket.cancelled,
                 lambda part: ticket.post(self._show, with_marks_measured(part)),
             )
-            return with_marks_measured(pipeline.run(settings, watcher=watcher, **options))
+            detection = with_marks_measured(pipeline.run(settings, watcher=watcher, **options))
+            return detection, None if before_drag is None else target_change(before_drag, detection.targets)
 
-        self.detector.submit(task, self._show)
+        self.detector.submit(task, lambda result: self._show(*result))
 
     def stop(self) -> None:
         """Cancel the run. The last targets stay on the screen."""
@@ -272,7 +289,16 @@ class Workspace(QObject):
             self.select(self.selection, self.inspected)
         self.saved.emit()
 
-    def _show(self, detection: Detection) -> None:
+    def _forget_change(self) -> None:
+        if self.detector.busy:  # the drag's last result is still to come
+            self._lingering.start()
+            return
+        self._before_drag = None
+        self.change = None
+        self.look_changed.emit()
+
+    def _show(self, detection: Detection, change: TargetChange | None = None) -> None:
+        self.change = change
         chosen = self.selected_rows()
         inspected = None
         if self.detection and self.inspected is not None:

@@ -18,7 +18,9 @@ def draw_strokes(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opac
     _stroke(picture.pixels, lines, choice, styles, _mapping(picture, strokes.grid), float(opacity))
 
 
-def draw_shading(picture: Picture, shading: Shading, ink: Ink, opacity: float, only: Window) -> None:
+def draw_shading(
+    picture: Picture, shading: Shading, ink: Ink, opacity: float, only: Window, density: float = 1
+) -> None:
     """Tint the part of the picture that shows the source pixels in `only`."""
     sx, sy, ox, oy = _mapping(picture, shading.grid)
     view = picture.viewport
@@ -28,8 +30,12 @@ def draw_shading(picture: Picture, shading: Shading, ink: Ink, opacity: float, o
         (view.width, sx, ox, shading.window.left, view.x, only.left, only.right, shading.window.shape[1]),
     ):
         source = corner + (np.arange(count) + 0.5) / view.scale + 0.5
-        place = np.floor((np.arange(count) - offset) / scale + 0.5).astype(np.int64) - first
-        places.append(np.where((low <= source) & (source < high), place.clip(0, size - 1), -1))
+        exact = (np.arange(count) - offset) / scale
+        place = np.floor(exact + 0.5).astype(np.int64)
+        shown = (low <= source) & (source < high)
+        if shading.dotted:
+            shown &= np.abs(exact - place) * scale <= ink.width * density / 2
+        places.append(np.where(shown, (place - first).clip(0, size - 1), -1))
     _tint(picture.pixels, shading.strength, places[0], places[1], _blue_green_red(ink.colour), float(opacity))
 
 

@@ -10,7 +10,8 @@ from rooftrace.display.brush import draw_shading, draw_strokes
 from rooftrace.evaluation.scores import Judgement
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.windows import Grid, Window
-from rooftrace.pipeline.layers import RESULT_LAYERS, Ink, Shading, Strokes
+from rooftrace.pipeline.changes import TargetChange
+from rooftrace.pipeline.layers import CHANGE_INKS, RESULT_LAYERS, Ink, Shading, Strokes
 from rooftrace.pipeline.presets import recipe_for
 from rooftrace.pipeline.run import Detection
 from rooftrace.review.marks import CHOICES, REGION, ZONE
@@ -28,6 +29,7 @@ class Subject:
     rows: Table | None = None
     marks: Table | None = None
     judgement: Judgement | None = None
+    change: TargetChange | None = None  # while a slider is dragged
 
 
 def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewport, density: float = 1) -> Picture:
@@ -57,6 +59,9 @@ def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewpo
             strength = opacity * fading(viewport.scale / density * 2)
             draw_strokes(picture, Strokes(sides.compress(~accepted, axis=0), 0, Grid()), inks, strength, density)
             draw_strokes(picture, Strokes(sides.compress(accepted, axis=0), 1, Grid()), inks, opacity, density)
+    if subject.change:
+        for ink, outlines in zip(CHANGE_INKS, subject.change, strict=True):
+            _draw_cased(picture, Strokes(sides_of(outlines)[0], 0, Grid()), (ink,), 1, density)
     if subject.marks is not None:
         for status, ink in ((ZONE, Ink("", "#c8c8c8", 2, 8)), (REGION, Ink("", "#ffffff", 2))):
             sides = sides_of(subject.marks["outline"][subject.marks["status"] == status])[0]
@@ -109,7 +114,7 @@ def _draw_stage(picture: Picture, detection: Detection, name: str, opacity: floa
         if not strength or not core.overlaps(picture.viewport.window):
             continue
         if isinstance(drawing, Shading):
-            draw_shading(picture, drawing, layer.inks[0], strength, core)
+            draw_shading(picture, drawing, layer.inks[0], strength, core, density)
             continue
         if len(parts) > 1:  # what lies in a tile's margin is its neighbour's to draw
             own = core.holds(drawing.grid.to_source(drawing.lines[:, 0]))

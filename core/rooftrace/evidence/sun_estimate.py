@@ -41,7 +41,7 @@ def estimate_azimuth(scene: Scene) -> float | None:
         best = 0.0
         for x, y in np.round(np.outer(np.arange(1, _LONGEST + 1), step / np.hypot(*step))).astype(int):
             shaded |= flat[places + y * roof.shape[1] + x]
-            best = max(best, float(gain @ shaded))
+            best = max(best, float(gain.sum(where=shaded)))
         return best
 
     rough = max(range(0, 360, 15), key=fit)

@@ -1,6 +1,7 @@
 """Values of an image between its pixels."""
 
 import numpy as np
+import shapely
 from scipy import ndimage
 
 from rooftrace.compute.kernels import leaf
@@ -25,3 +26,10 @@ def bilinear(image: np.ndarray, points: np.ndarray) -> np.ndarray:
     x, y = points[..., 0], points[..., 1]
     on_image = (x >= 0) & (x < image.shape[1] - 1) & (y >= 0) & (y < image.shape[0] - 1)
     return np.where(on_image, ndimage.map_coordinates(image, [y, x], float, order=1, mode="nearest"), np.nan)
+
+
+def share_on(mask: np.ndarray, outlines: np.ndarray) -> np.ndarray:
+    """For each polygon, the share of its border that runs over the true pixels of a boolean image."""
+    points, owners = shapely.get_coordinates(shapely.segmentize(outlines, 1.0), return_index=True)
+    hits = ndimage.map_coordinates(mask.view(np.uint8), points.T[::-1], order=0, mode="nearest")
+    return np.bincount(owners, hits, len(outlines)) / np.maximum(np.bincount(owners, minlength=len(outlines)), 1)

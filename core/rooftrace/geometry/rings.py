@@ -7,6 +7,9 @@ import shapely
 
 from rooftrace.compute.kernels import leaf
 from rooftrace.geometry.ragged import Ragged
+from rooftrace.table import objects
+
+_SEAM = 0.002  # closes the hairline cracks between outlines that share a side
 
 
 def polygons(rings: Ragged) -> np.ndarray:
@@ -91,3 +94,10 @@ def append_vertex(ring: np.ndarray, count: int, x: float, y: float) -> int:
 @leaf
 def _turn(ring: np.ndarray, a: int, b: int, c: int) -> float:
     return (ring[b, 0] - ring[a, 0]) * (ring[c, 1] - ring[a, 1]) - (ring[b, 1] - ring[a, 1]) * (ring[c, 0] - ring[a, 0])
+
+
+def unite(groups: np.ndarray) -> np.ndarray:
+    """One outline for each array of polygons."""
+    return objects(
+        shapely.union_all(shapely.buffer(members, _SEAM, join_style="mitre")).simplify(4 * _SEAM) for members in groups
+    )

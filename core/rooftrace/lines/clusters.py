@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import shapely
 
 from rooftrace.compute.kernels import in_ranges, kernel, with_room
 from rooftrace.geometry.graphs import components
@@ -10,20 +11,27 @@ from rooftrace.geometry.neighbours import Index, gather, index_points, room_for
 from rooftrace.geometry.segments import LENGTH, RESOLUTION, are_nearest, axes, cosine, gap
 
 
-def line_clusters(lines: np.ndarray, *, touch: float = RESOLUTION, corner_tolerance: float = 22.5) -> np.ndarray:
+def line_clusters(
+    lines: np.ndarray, *, touch: float = RESOLUTION, corner_tolerance: float = 22.5, tees: bool = False
+) -> np.ndarray:
     """(n,): the cluster of each of (n, 2, 2) lines, named by its first line; -1 for a line linked to no other.
 
     Args:
         touch: Lines whose ends are within this many pixels are linked.
         corner_tolerance: So are lines within this many degrees of square, whose nearest ends touch nothing and are
             closer than the geometric mean of their lengths.
+        tees: So is a line that ends within `touch` of any part of another, as a wall does at a terrace's front.
     """
     ends, axis = lines.reshape(-1, 2), axes(lines)
     index = index_points(ends)
     touching = np.concatenate(in_ranges(lambda a, b: _touching(ends, index, touch, a, b), len(ends), 4096))
     free = np.flatnonzero(np.bincount(touching, minlength=len(ends)) == 0)
     corners = _corners(ends, axis, index_points(ends[free], free), math.sin(math.radians(corner_tolerance)))
-    cluster = components(len(lines), (np.concatenate([touching, corners]) >> 1).reshape(-1, 2))
+    pairs = (np.concatenate([touching, corners]) >> 1).reshape(-1, 2)
+    if tees:
+        stem_ends, bars = shapely.STRtree(shapely.linestrings(lines)).query(shapely.points(ends), "dwithin", touch)
+        pairs = np.concatenate([pairs, np.column_stack([stem_ends >> 1, bars])])
+    cluster = components(len(lines), pairs)
     return np.where(np.bincount(cluster)[cluster] > 1, cluster, -1)
 
 

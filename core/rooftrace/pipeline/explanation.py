@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from rooftrace.evidence.shadow import CONFIDENCE
-from rooftrace.pipeline.limits import checks
+from rooftrace.pipeline.limits import LOST_AT, checks
 from rooftrace.pipeline.presets import DECLARATIONS, recipe_for
 from rooftrace.pipeline.recipes import Evidence
 from rooftrace.pipeline.run import Detection
@@ -53,7 +53,10 @@ def explain(detection: Detection, index: int) -> Explanation:
             )
         if not passed:
             broken.append(DECLARATIONS[check.setting].label)
-    if broken:
+    if row.get(LOST_AT):
+        verdict = f"Lost at {row[LOST_AT]}"
+        limits = []
+    elif broken:
         verdict = "Rejected by " + " and ".join(broken)
     else:
         verdict = "Accepted" if leader >= 0 else "Passed over for a better outline of the same building"

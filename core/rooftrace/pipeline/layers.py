@@ -40,6 +40,7 @@ class Shading(NamedTuple):
     strength: np.ndarray
     window: Window
     grid: Grid
+    dotted: bool = False  # zoomed in, each pixel is a dot of the ink's width, which hides nothing
 
 
 Drawing = Strokes | Shading
@@ -54,6 +55,7 @@ class Layer(NamedTuple):
     fine: bool = True  # fades out when the view is far out
 
 
+CHANGE_INKS = (Ink("gained", WHITE, 3.0), Ink("lost", VERMILION, 2.4, 4))
 # What every method has after its own stages. These are drawn from the whole scene's results.
 RESULT_LAYERS = {
     "candidates": Layer("Candidates", (Ink("rejected", PURPLE, 1.2, 3), Ink("accepted", SKY, 1.6)), fine=False),

@@ -7,6 +7,8 @@ import numpy as np
 from rooftrace.pipeline.settings import AREA, LINE_COUNTS, Settings
 from rooftrace.table import Table
 
+LOST_AT = "lost_at"
+"""A column of texts. A candidate that has one is there only to be explained, and is never accepted."""
 SHAPE_MEASURES = {"f": "f, share with no line", "w": "w, mean skew", "wmax": "wmax, worst skew"}
 
 
@@ -34,6 +36,16 @@ def phi(settings: Settings, measure: str, n: np.ndarray) -> np.ndarray:
     return getattr(settings, f"phi_{measure}") * steps[row]
 
 
+def useful_top(defaults: Settings, name: str) -> float:
+    """Where a slider's track should end. A Φ slider's is at twice its default, or sooner where it accepts all."""
+    high = defaults.declarations()[name].high
+    if name.removeprefix("phi_") not in SHAPE_MEASURES:
+        return high
+    strictest = min(getattr(defaults, f"{name}_{row}") for row in LINE_COUNTS)
+    default = getattr(defaults, name)
+    return min(high, 2 * default, max(default, round(1 / strictest, 2)))
+
+
 def area_or_pixels(candidates: Table) -> np.ndarray:
     """Square metres. With no pixel size, detection takes a pixel for a square metre."""
     return np.where(np.isnan(candidates["area_m2"]), candidates["area_px"], candidates["area_m2"])
@@ -55,4 +67,5 @@ def checks(candidates: Table, settings: Settings) -> list[Check]:
 
 def within_limits(candidates: Table, settings: Settings) -> np.ndarray:
     """For each candidate, whether it passes every limit."""
-    return np.logical_and.reduce([check.passed for check in checks(candidates, settings)])
+    passed = np.logical_and.reduce([check.passed for check in checks(candidates, settings)])
+    return passed & ~candidates[LOST_AT].astype(bool) if LOST_AT in candidates else passed

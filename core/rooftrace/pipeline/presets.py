@@ -5,10 +5,10 @@ import json
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError, create_model
 
@@ -18,7 +18,8 @@ from rooftrace.files.text import read_toml
 from rooftrace.files.writing import written_whole
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
 from rooftrace.pipeline.recipes import Recipe
-from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.recipes.edge_stages import EdgeSettings, on_roof_edges
+from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, Settings
 from rooftrace.typed_numbers import may_be_thousands, parse_number
 
 DEFAULT_PRESET = "assisted"
@@ -37,6 +38,14 @@ class Preset:
     target_noun: str
     stages: list[str]  # whose settings apply
     defaults: dict[str, Any]
+    with_roof_edges: dict[str, Any]  # defaults that replace those when the edges are of roofs
+    source: EdgeSource  # of its edges, to begin with
+    stored_source: EdgeSource = BRIGHTNESS  # that of stored settings which name none
+    in_front: list[str] = field(default_factory=list)  # settings shown unfolded, beside the basic ones
+
+    def defaults_for(self, source: str) -> dict[str, Any]:
+        """The values that differ from the declarations', with edges of this source."""
+        return self.defaults | (self.with_roof_edges if source == ROOFS else {}) | {"edge_source": source}
 
     @property
     def recipe(self) -> Recipe:
@@ -57,6 +66,19 @@ class Preset:
     def setting_names(self) -> list[str]:
         """Those that apply, in the order of `stages`."""
         return [name for stage in self.stages for name, about in DECLARATIONS.items() if about.stage == stage]
+
+    @property
+    def settings_in_front(self) -> list[str]:
+        """Those that are shown without unfolding anything. The preset's own choice follows the Φ sliders."""
+        names = [name for name in self.setting_names if DECLARATIONS[name].basic]
+        after = names.index("phi_wmax") + 1
+        return [*names[:after], *self.in_front, *names[after:]]
+
+    def idle_stages(self, settings: Settings) -> set[str]:
+        """The stages whose settings do nothing, with the present source of edges."""
+        if on_roof_edges(settings):
+            return {"edges"}
+        return {"roof edges"} if "evidence" in self.recipe.layers else {"roof edges", "roof evidence"}
 
 
 @cache
@@ -104,20 +126,43 @@ def make_settings(
         raise RooftraceError(f"{'' if preset else source}{problem}; choose from {', '.join(presets())}")
     if stored.pop("preset", name) != name:
         raise RooftraceError(f"{source}these settings are not for the preset '{name}'")
-    settings = AllSettings(preset=name, **presets()[name].defaults)
-    return changed(changed(settings, stored, source), values or {})
+    return changed(stored_settings(name, stored, source) if file else _defaults(name), values or {})
+
+
+def stored_settings(preset: str, values: Mapping[str, Any], source: str = "") -> Settings:
+    """Settings from a file or a project. Those that name no source of edges were tuned on brightness."""
+    settings = make_settings(preset)
+    return changed(settings, {"edge_source": presets()[preset].stored_source, **values}, source)
+
+
+def defaults_of(settings: Settings) -> Settings:
+    """The defaults of the settings' preset, for their source of edges."""
+    return _defaults(settings.preset, settings.of(EdgeSettings).edge_source)
+
+
+def _defaults(name: str, source: str | None = None) -> Settings:
+    preset = presets()[name]
+    return AllSettings(preset=name, **preset.defaults_for(source or preset.source))
 
 
 def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> Settings:
-    """Settings with some values replaced. Numbers and switches may be given as text."""
+    """Settings with some values replaced. Numbers and switches may be given as text.
+
+    With a new source of edges, the values that were still at their defaults take the defaults for that source.
+    """
     for name, value in values.items():
         if name not in DECLARATIONS and not (name == "learnt" and isinstance(value, str)):
             raise RooftraceError(source + unknown_name("setting", name, DECLARATIONS))
         if isinstance(value, bool) and not isinstance(getattr(settings, name), bool):
             raise RooftraceError(f"{source}{name} = {value!r}: expected {describe_range(name)}")
     typed = {name: _typed(getattr(settings, name), value) for name, value in values.items()}
+    present = settings.model_dump()
+    if values.get("edge_source") in (BRIGHTNESS, ROOFS):
+        old = defaults_of(settings).model_dump()
+        new = _defaults(settings.preset, values["edge_source"]).model_dump()
+        present |= {name: new[name] for name, value in present.items() if value == old[name]}
     try:
-        return AllSettings.model_validate(settings.model_dump() | typed)
+        return AllSettings.model_validate(present | typed)
     except ValidationError as error:
         name = str(error.errors()[0]["loc"][0])
         raise RooftraceError(f"{source}{name} = {values[name]!r}: expected {describe_range(name)}") from error
@@ -131,10 +176,17 @@ def _typed(present: Any, value: Any) -> Any:
     return value
 
 
+def choices(name: str) -> tuple[str, ...]:
+    """The values of a setting that is chosen from a list; none for any other."""
+    return get_args(AllSettings.model_fields[name].annotation)
+
+
 def describe_range(name: str) -> str:
     """What a setting accepts, in words."""
     about = DECLARATIONS[name]
     kind = AllSettings.model_fields[name].annotation
+    if options := choices(name):
+        return " or ".join(options)
     if kind in (bool, str):
         return "true or false" if kind is bool else "a file name"
     return f"a {'whole ' * (kind is int)}number from {about.low:g} to {about.high:.10g}"

@@ -18,9 +18,12 @@ from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.limits import within_limits
 from rooftrace.pipeline.presets import recipe_for
 from rooftrace.pipeline.recipes import MARGIN, Proposal
+from rooftrace.pipeline.recipes.edge_stages import on_roof_edges
+from rooftrace.pipeline.recipes.roof_stages import TOO_COARSE
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
+from rooftrace.proposers.roofs.network import can_see
 from rooftrace.table import Table
 
 _TILE = 1536  # in pixels of the finest grid that a preset works on
@@ -50,7 +53,7 @@ class Detection:
     def __post_init__(self) -> None:
         self.within_limits = within_limits(self.candidates, self.settings)
         self.leaders = recipe_for(self.settings).group(self.pool, self.candidates, self.within_limits)
-        self.targets = self.pool.targets(self.candidates, self.leaders)
+        self.targets = self.pool.targets(self.candidates, self.leaders, self.settings)
 
     @property
     def scene(self) -> Scene:
@@ -192,7 +195,10 @@ class Pipeline:
             tables = [proposal.candidates for proposal in proposals] or [Proposal.empty(self.scene).candidates]
             self._pools[complete] = proposals, Pool(self.scene, Table.concat(tables))
         pool = self._pools[complete][1]
-        notices = scene_notices(self.scene) + sorted({proposal.notice for proposal in proposals} - {""})
+        remarks = {proposal.notice for proposal in proposals}
+        if on_roof_edges(settings) and not can_see(self.scene):
+            remarks.add(TOO_COARSE)
+        notices = scene_notices(self.scene) + sorted(remarks - {""})
         if self.scene.sun and self.scene.sun.elevation is None:
             notices.append(
                 "there are no heights without the sun's elevation; give it with --sun or in Image properties"

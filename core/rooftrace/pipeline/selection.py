@@ -10,13 +10,16 @@ from rooftrace.evidence.footprint import measure
 from rooftrace.geometry.graphs import components, group
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rasterising import sides_of
+from rooftrace.geometry.rings import unite
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.limits import LOST_AT
+from rooftrace.pipeline.neighbours import Neighbours
+from rooftrace.pipeline.settings import Settings
 from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
 _OF_THE_SHADOW = {"height_m", "ridge_height_m", "roof", "shadow", "shadow_length_m"}
-_SAME_BUILDING = 0.3
-_SEAM = 0.002  # closes the hairline cracks between outlines that share a side
+SAME_BUILDING = 0.3
 
 
 class Pool:
@@ -31,6 +34,7 @@ class Pool:
         self._shared = np.empty(0)
         self._united: dict[bytes, int] = {}
         self._unions = Table(**measure(scene, np.empty(0, object)))
+        self._neighbours = Neighbours(scene)
 
     @cached_property
     def tree(self) -> shapely.STRtree:
@@ -58,7 +62,7 @@ class Pool:
 
     def best_of_overlapping(self, accepted: np.ndarray, merit: np.ndarray) -> np.ndarray:
         """Leaders, where each accepted candidate stands alone unless a better one covers the same building."""
-        pairs, _ = self.overlaps(accepted, _SAME_BUILDING)
+        pairs, _ = self.overlaps(accepted, SAME_BUILDING)
         rank = np.argsort(np.argsort(-merit, kind="stable"))
         better_first = np.where((rank[pairs[:, 0]] < rank[pairs[:, 1]])[:, None], pairs, pairs[:, ::-1])
         kept = accepted.copy()
@@ -86,14 +90,14 @@ class Pool:
         chosen = among[pairs].all(axis=1) & (shared > share * self.candidates["area_px"][pairs].min(axis=1))
         return pairs[chosen], shared[chosen]
 
-    def targets(self, candidates: Table, leaders: np.ndarray) -> Table:
+    def targets(self, candidates: Table, leaders: np.ndarray, settings: Settings) -> Table:
         """One row for each leader, in reading order. A union takes its shape measures from its largest part."""
         chosen = np.flatnonzero(leaders >= 0)
         chosen = chosen[np.argsort(-self.candidates["area_px"][chosen], kind="stable")]
         order, starts = group(leaders[chosen], len(leaders))
         groups = Ragged(chosen[order], np.unique(starts))
         largest = groups.values[groups.starts[:-1]]
-        targets = candidates.without("features", "support").take(largest)
+        targets = candidates.without("features", "support", LOST_AT).take(largest)
         several = np.flatnonzero(groups.sizes > 1)
         with self._lock:
             unions = self._unite(groups.take(several).column())
@@ -105,6 +109,11 @@ class Pool:
                 best = members[np.argmax(np.isfinite(candidates["height_m"][members]))]
                 for name in _OF_THE_SHADOW & targets.columns.keys():
                     targets[name][k] = candidates[name][best]
+        with self._lock:
+            if settings.share_walls or settings.join_blocks:
+                targets = self._neighbours.sharing_walls(targets)
+            if settings.join_blocks:
+                targets = self._neighbours.as_blocks(targets)
         targets = on_the_ground(self.scene, targets)
         return targets.take(np.lexsort([targets["coord_j"], targets["coord_i"]]))
 
@@ -125,10 +134,3 @@ class Pool:
         order = np.lexsort(ends.T)
         changes = (np.diff(ends[order], axis=0, prepend=-(2**40)) != 0).any(axis=1)
         return support.owners[order], np.cumsum(changes)
-
-
-def unite(groups: np.ndarray) -> np.ndarray:
-    """One outline for each array of polygons."""
-    return objects(
-        shapely.union_all(shapely.buffer(members, _SEAM, join_style="mitre")).simplify(4 * _SEAM) for members in groups
-    )

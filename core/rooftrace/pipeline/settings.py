@@ -6,13 +6,15 @@ Defaults are the published values, where there are any; a preset may replace the
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeVar, cast, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
 LINE_COUNTS = {"3": "3", "4": "4", "5": "5 to 9", "10": "10 or more"}
 """The rows of the Φ table: the ending of their settings' names, and the line counts that they serve."""
 AREA = "area_m2"
+EdgeSource = Literal["brightness", "roofs"]
+BRIGHTNESS, ROOFS = get_args(EdgeSource)
 
 _Group = TypeVar("_Group", bound="SettingGroup")
 
@@ -75,6 +77,11 @@ def switch(stage: str, label: str, default: bool, help: str) -> Any:
     return _declared(Field(default), Declaration(stage, label, help))
 
 
+def choice(stage: str, label: str, default: str, help: str) -> Any:
+    """A field with a list to choose from. Its type is a `Literal` of the choices."""
+    return _declared(Field(default), Declaration(stage, label, help, basic=True))
+
+
 def text(stage: str, label: str, default: str, help: str) -> Any:
     """A field that is typed."""
     return _declared(Field(default), Declaration(stage, label, help))
@@ -128,6 +135,11 @@ class Settings(SettingGroup):
     phi_wmax_4: float = _limit("wmax", "4", 0.70)
     phi_wmax_5: float = _limit("wmax", "5", 0.35)
     phi_wmax_10: float = _limit("wmax", "10", 0.20)
+
+    share_walls: bool = switch("neighbours", "Share walls", False,
+        "Targets that overlap, or have only a sliver between them, get one wall. The larger keeps its own.")
+    join_blocks: bool = switch("neighbours", "Join into blocks", False,
+        "Buildings that touch become one target.")
 
     working_pixel_size: float = number("image", "Working pixel size", 1.0, (0.1, 10, 0.05), "m",
         "Finer imagery is reduced to this before lines are sought.")

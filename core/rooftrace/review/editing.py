@@ -10,9 +10,8 @@ import shapely
 from shapely import ops
 
 from rooftrace.errors import RooftraceError
-from rooftrace.geometry.rings import largest_part
+from rooftrace.geometry.rings import largest_part, unite
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.selection import unite
 from rooftrace.review.marks import (
     CORRECT,
     DRAWN,

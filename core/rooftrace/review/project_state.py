@@ -9,7 +9,7 @@ from rooftrace.errors import RooftraceError
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene_file import parse_camera, read_scene_file
 from rooftrace.pipeline.drawn import camera_code
-from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.presets import stored_settings
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.marks import Mark, origin_of
 
@@ -43,7 +43,7 @@ class ProjectState:
         values = {name.replace(" ", "_"): value for name, value in stored.items() if value is not None}
         try:
             settings = dict(values["settings"])
-            values["settings"] = make_settings(settings.pop("preset"), values=settings)
+            values["settings"] = stored_settings(settings.pop("preset"), settings)
             values["image"] = ImageEntry(**values["image"])
             values["scene"] = SceneOptions(**values.get("scene", {}))
             return cls(**values)

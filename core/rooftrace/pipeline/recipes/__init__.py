@@ -14,6 +14,7 @@ from rooftrace.geometry.rings import largest_part, polygons
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.layers import Layer
+from rooftrace.pipeline.recipes.edge_stages import finest_grid
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import SettingGroup, Settings
 from rooftrace.pipeline.stages import Stage
@@ -55,7 +56,7 @@ class Recipe:
     origins: dict[str, str]  # by the `method` of its candidates: how Why? introduces one
     evidence: tuple[Evidence, ...] = ()
     group: Callable[[Pool, Table, np.ndarray], np.ndarray]  # from the accepted candidates to their leaders
-    finest_grid: Callable[[Scene, Settings], Grid] = lambda scene, settings: scene.grid(settings.working_pixel_size)
+    finest_grid: Callable[[Scene, Settings], Grid] = finest_grid
     # How far from its centre a candidate may reach, in metres. A tile's margin is at least this.
     reach_m: Callable[[Settings], float] = lambda settings: 0.0
     check: Callable[[Scene], None] = lambda scene: None  # raises if the scene lacks what the method needs

@@ -15,24 +15,26 @@ from rooftrace.pipeline.layers import (
     SKY,
     VERMILION,
     WHITE,
-    YELLOW,
     Drawing,
     Ink,
     Layer,
     Strokes,
 )
 from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, owned
-from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, LineSettings, grey, lines
+from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_crests, with_faint_edges_in_f
+from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, LINE_SETTINGS, lines
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, with_shadows
 from rooftrace.pipeline.settings import SettingGroup, angle, number, switch
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.cycles.graph import endpoint_links
 from rooftrace.proposers.cycles.search import Cycles, find_cycles
+from rooftrace.proposers.cycles.sides import Sides, onward_links, roof_sides, with_courtyards
+from rooftrace.table import Table
 
-_CLUSTER_INKS = tuple(Ink("", colour) for colour in (ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE))
+_CLUSTER_INKS = tuple(Ink("", colour) for colour in (ORANGE, SKY, GREEN, BLUE, VERMILION, PURPLE))
 _LINK_INKS = (
     Ink("1 same line", WHITE),
-    Ink("2 near", YELLOW, width=2.0),
+    Ink("2 near", ORANGE, width=2.0),
     Ink("3 corner", SKY),
     Ink("4 T", VERMILION, dash=2),
     Ink("5 parallel", GREEN, dash=5),
@@ -66,6 +68,8 @@ class CycleSettings(SettingGroup):
         "How far the stem of a T may end from its bar.")
     parallel_tolerance: float = angle("endpoint graph", "Parallel tolerance", 10.0,
         "How far from parallel, and from facing each other, the lines of a type 5 link may be.")
+    greatest_gap: float = number("endpoint graph", "Greatest gap", 20.0, (0, 30, 0.5), "px",
+        "On roof edges, an end with no link is joined to the nearest line of its roof within this distance.")
 
     most_branches: int = number("cycles", "Branching vertices", 7, (1, 20, 1), "",
         "The most places on one path where the search may have a choice.")
@@ -80,7 +84,12 @@ class CycleSettings(SettingGroup):
 def clusters(run: Context) -> np.ndarray:
     """Each primitive line's cluster, or -1."""
     settings = run.settings.of(CycleSettings)
-    return line_clusters(run(lines), touch=settings.touch_distance, corner_tolerance=settings.cluster_tolerance)
+    return line_clusters(
+        run(lines),
+        touch=settings.touch_distance,
+        corner_tolerance=settings.cluster_tolerance,
+        tees=on_roof_edges(run.settings),
+    )
 
 
 @stage("merging")
@@ -97,16 +106,30 @@ def merged(run: Context) -> Merged:
 
 
 @stage("endpoint graph")
+def sides(run: Context) -> Sides:
+    """The merged lines as the sides of roofs. For roof edges only."""
+    return roof_sides(*run(merged), run(roof_crests).roofs, run(grey).window.origin)
+
+
+def graph_lines(run: Context) -> Merged:
+    """The lines whose ends are the graph's vertices."""
+    return Merged(run(sides).lines, run(sides).clusters) if on_roof_edges(run.settings) else run(merged)
+
+
+@stage("endpoint graph")
 def links(run: Context) -> np.ndarray:
-    """(m, 3): two ends of merged lines, and the type of their link."""
+    """(m, 3): two ends of `graph_lines`, and the type of their link."""
     settings = run.settings.of(CycleSettings)
-    return endpoint_links(
-        *run(merged),
+    found = endpoint_links(
+        *graph_lines(run),
         corner_tolerance=settings.corner_tolerance,
         tee_tolerance=settings.tee_tolerance,
         tee_distance=settings.tee_distance,
         parallel_tolerance=settings.parallel_tolerance,
     )
+    if on_roof_edges(run.settings):
+        return onward_links(run(sides), found, greatest_gap=settings.greatest_gap)
+    return found
 
 
 @stage("cycles")
@@ -114,7 +137,7 @@ def cycles(run: Context) -> Cycles:
     """Outlines on the working grid."""
     settings = run.settings.of(CycleSettings)
     return find_cycles(
-        *run(merged),
+        *graph_lines(run),
         run(links),
         most_branches=settings.most_branches,
         fewest_lines=settings.fewest_lines,
@@ -122,12 +145,20 @@ def cycles(run: Context) -> Cycles:
     )
 
 
+@stage("outlines")
+def cycle_candidates(run: Context) -> Table:
+    """The cycles of the tile's whole window, measured."""
+    outlines = run(cycles).outlines
+    if not on_roof_edges(run.settings):
+        return candidates_from(run.scene, run(grey).grid, outlines, "cycle")
+    outlines, holes = with_courtyards(outlines)
+    return with_faint_edges_in_f(run, candidates_from(run.scene, run(grey).grid, outlines, "cycle", holes=holes))
+
+
 @stage("measures", keep=True)
 def _proposal(run: Context) -> Proposal:
-    outlines, abandoned = run(cycles)
-    grid = run(grey).grid
-    found = owned(candidates_from(run.scene, grid, outlines, "cycle"), run.tile.core)
-    return Proposal(with_shadows(run, found, run(lines), grid, run.scene.sun), abandoned)
+    found = owned(run(cycle_candidates), run.tile.core)
+    return Proposal(with_shadows(run, found, run(lines), run(grey).grid, run.scene.sun), run(cycles).abandoned)
 
 
 @stage("drawing")
@@ -139,7 +170,7 @@ def _draw_clusters(run: Context) -> Drawing:
 
 @stage("drawing")
 def _draw_graph(run: Context) -> Drawing:
-    segments = run(merged).lines
+    segments = graph_lines(run).lines
     linked_ends = run(links)[:, :2]
     types = run(links)[:, 2]
     strokes = np.concatenate([segments, segments.reshape(-1, 2)[linked_ends]])
@@ -147,7 +178,7 @@ def _draw_graph(run: Context) -> Drawing:
 
 
 RECIPE = Recipe(
-    settings=(LineSettings, CycleSettings, ShadowSettings),
+    settings=(*LINE_SETTINGS, CycleSettings, ShadowSettings),
     proposal=_proposal,
     layers=LINE_LAYERS
     | {

@@ -18,15 +18,16 @@ from rooftrace.lines.refinement import refine
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import (
     GREEN,
+    PURPLE,
     VERMILION,
-    YELLOW,
     Drawing,
     Ink,
     Layer,
     Strokes,
 )
 from rooftrace.pipeline.recipes import candidates_from
-from rooftrace.pipeline.recipes.line_stages import LineSettings, dots, grey, lines, slope
+from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_crests, slope
+from rooftrace.pipeline.recipes.line_stages import LineSettings, dots, lines
 from rooftrace.pipeline.recipes.shadow_stages import dark_tone
 from rooftrace.pipeline.settings import Limit, SettingGroup, Settings, angle, number
 from rooftrace.pipeline.stages import Context, Stage, stage
@@ -63,13 +64,18 @@ class GroupingSettings(SettingGroup):
     max_spread: float = number("roof tone", "Tone spread", 0.2, (0.01, 0.5, 0.01), "",
         "An outline whose tone, from 0 to 1, has a greater standard deviation is not one roof.",
         limit=Limit("tone spread", "tone_spread", at_most=True))
+    min_roof: float = number("roof tone", "Least roof", 0.0, (0, 1, 0.01), "",
+        "On roof edges, an outline with a lower mean roof probability is the gap between buildings.",
+        limit=Limit("roof evidence", "roof_inside", at_most=False))
 # fmt: on
 
 
 def linked(run: Context, segments: np.ndarray, gradient: Gradient) -> LineSet:
-    """(n, 2, 2) segments linked into long lines, and refined on a gradient."""
+    """(n, 2, 2) segments linked into long lines. Those of brightness are refined on its gradient."""
     settings = run.settings.of(GroupingSettings)
     long = link_lines(segments, width=settings.link_width, gap=settings.link_gap, shortest=settings.shortest_line)
+    if on_roof_edges(run.settings):
+        return LineSet.of(long)
     return LineSet.of(refine(long, gradient, selectivity=run.settings.of(LineSettings).selectivity))
 
 
@@ -116,6 +122,8 @@ def local_candidates(run: Context, rings: Ragged, line_set: LineSet, method: str
     tones, shade = (
         moments(runs, image, len(found)) for image in (pixels, (pixels < dark_tone(run) / 2).astype(np.float32))
     )
+    if on_roof_edges(run.settings):
+        found = found.adding(roof_inside=moments(runs, np.array(run(roof_crests).probability), len(found)).mean)
     return found.adding(tone_spread=tones.deviation, shaded=shade.mean)
 
 
@@ -132,7 +140,7 @@ def drawing(strokes: Callable[[Context], tuple[np.ndarray, np.ndarray | int]]) -
 
 def linears_layer(line_stage: Stage[LineSet]) -> Layer:
     """The layer of a stage's long lines."""
-    return Layer("Linked, refined lines", (Ink("", YELLOW),), drawing(lambda run: (run(line_stage).lines, 0)))
+    return Layer("Linked, refined lines", (Ink("", PURPLE),), drawing(lambda run: (run(line_stage).lines, 0)))
 
 
 def junctions_layer(junctions: Stage[Junctions]) -> Layer:

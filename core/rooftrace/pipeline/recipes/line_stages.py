@@ -1,41 +1,27 @@
-"""The stages from pixels to primitive lines, which several presets share."""
+"""The stages from edges to primitive lines, which several presets share."""
 
 import numpy as np
 
-from rooftrace.imagery.patch import Patch
-from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
 from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.refinement import refine
 from rooftrace.lines.ruptures import rupture_points
 from rooftrace.pipeline.layers import (
-    SKY,
+    ORANGE,
     VERMILION,
-    YELLOW,
     Drawing,
     Ink,
     Layer,
-    Shading,
     Strokes,
 )
+from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, EdgeSettings, edges, grey, slope
+from rooftrace.pipeline.recipes.roof_stages import RoofSettings
 from rooftrace.pipeline.settings import SettingGroup, angle, number, switch
-from rooftrace.pipeline.stages import Context, Stage, stage
+from rooftrace.pipeline.stages import Context, stage
 
 
 # fmt: off
 class LineSettings(SettingGroup):
-    """Edges and primitive lines (Cardoso 1999, IV.A to IV.C)."""
-
-    edge_sigma: float = number("smoothing", "Smoothing", 1.0, (0.5, 4, 0.1), "px",
-        "σ of the Gaussian filter. More smoothing gives fewer edges and rounder corners.")
-
-    edge_percentile: float = number("edges", "Reference gradient T", 70.0, (1, 99.5, 0.5), "%",
-        "T is this percentile of the gradient over the whole scene.")
-    edge_low: float = number("edges", "Low threshold", 0.4, (0.05, 5, 0.01), "× T",
-        "An edge continues through pixels at least this strong.")
-    edge_high: float = number("edges", "High threshold", 0.5, (0.05, 5, 0.01), "× T",
-        "An edge needs one pixel at least this strong.")
-    edge_floor: float = number("edges", "Least T", 0.002, (0.001, 0.1, 0.001), "",
-        "T is at least this share of the tone range per pixel, or on a bare scene it would be the noise.")
+    """Primitive lines (Cardoso 1999, IV.C)."""
 
     radon_step: float = number("primitive lines", "Radon step", 1.0, (0.5, 10, 0.5), "°",
         "The spacing of the directions that the Radon transform inspects.")
@@ -57,48 +43,8 @@ class LineSettings(SettingGroup):
 # fmt: on
 
 
-def read_grey(run: Context, pixel_size: float) -> Patch:
-    """The tile's luminance from 0 to 1, reduced to `pixel_size` metres if it is finer."""
-    grid = run.scene.grid(pixel_size)
-    window = grid.cover(run.tile.window, run.scene.shape)
-    return Patch(np.ascontiguousarray(run.scene.read_grid(grid, window, grey=True)[..., 0]), window, grid)
-
-
-@stage("image")
-def grey(run: Context) -> Patch:
-    """The tile on the working grid."""
-    return read_grey(run, run.settings.working_pixel_size)
-
-
-@stage("gradient")
-def slope(run: Context) -> Gradient:
-    """The gradient of the working image."""
-    return gradient(run(grey).pixels, sigma=run.settings.of(LineSettings).edge_sigma)
-
-
-def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Layer]:
-    """The stage that finds the edges of a gradient, and their layer."""
-
-    @stage("reference gradient", scene_wide=True)
-    def reference(run: Context) -> float:
-        # Every third pixel settles a percentile as well as all of them do.
-        samples = [run.on(window, gradient_stage).magnitude[::3, ::3].ravel() for window in run.scene.sample_windows]
-        return reference_gradient(np.concatenate(samples), run.settings.of(LineSettings).edge_percentile)
-
-    @stage("edges")
-    def find(run: Context) -> np.ndarray:
-        settings = run.settings.of(LineSettings)
-        t = max(run(reference), settings.edge_floor)
-        return canny(run(gradient_stage), low=settings.edge_low * t, high=settings.edge_high * t)
-
-    @stage("drawing")
-    def draw(run: Context) -> Drawing:
-        return Shading(run(find).view(np.uint8) * np.uint8(255), run(grey).window, run(grey).grid)
-
-    return find, Layer("Edges", (Ink("", SKY),), draw)
-
-
-edges, EDGE_LAYER = edge_stages(slope)
+LINE_SETTINGS = (EdgeSettings, RoofSettings, LineSettings)
+"""What every method that works from lines reads."""
 
 
 @stage("rupture points")
@@ -147,5 +93,5 @@ def _draw_lines(run: Context) -> Drawing:
 LINE_LAYERS = {
     "edges": EDGE_LAYER,
     "ruptures": Layer("Rupture points", (Ink("", VERMILION, 4.0),), _draw_ruptures),
-    "lines": Layer("Primitive lines", (Ink("", YELLOW),), _draw_lines),
+    "lines": Layer("Primitive lines", (Ink("", ORANGE),), _draw_lines),
 }

@@ -10,7 +10,8 @@ from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import GREEN, ORANGE, SKY, Ink, Layer
 from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, owned
 from rooftrace.pipeline.recipes import grouping_stages as grouping
-from rooftrace.pipeline.recipes.line_stages import LineSettings, edge_stages, grey
+from rooftrace.pipeline.recipes.edge_stages import edge_stages, grey, on_roof_edges, roof_crests
+from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS, LineSettings
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, with_shadows
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import SettingGroup, number
@@ -33,9 +34,14 @@ class LoopSettings(SettingGroup):
 # fmt: on
 
 
+def _tones(run: Context) -> np.ndarray:
+    """The image that the edges are of."""
+    return run(roof_crests).probability if on_roof_edges(run.settings) else run(grey).pixels
+
+
 @stage("gradient")
 def _slope(run: Context) -> Gradient:
-    return prewitt(run(grey).pixels)
+    return prewitt(_tones(run))
 
 
 _edges, _EDGE_LAYER = edge_stages(_slope)
@@ -64,7 +70,7 @@ def _loops(run: Context) -> Loops:
         lines,
         left_chains(lines, run(_junctions), shortest=shortest, longest=longest),
         grouping.parallels_of(run, lines),
-        run(grey).pixels,
+        _tones(run),
         run(_slope),
         selectivity=run.settings.of(LineSettings).selectivity,
         closing=run.settings.of(LoopSettings).closing_strength,
@@ -92,6 +98,9 @@ def _proposal(run: Context) -> Proposal:
 
 def _join_parts(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
     """The facets of a roof share a line, and the wings of an L overlap."""
+    if "roof_inside" in candidates:
+        # Roof edges show no facets, and give several loops for one roof. The one with most roof and least ground wins.
+        return pool.best_of_overlapping(accepted, candidates["area_px"] * (candidates["roof_inside"] - 0.5))
     return pool.sharing_lines(accepted, also=pool.overlaps(accepted, 0.3)[0])
 
 
@@ -101,7 +110,7 @@ def _draw_loops(run: Context) -> tuple[np.ndarray, np.ndarray]:
 
 _LOOP_INKS = Ink("closed", GREEN), Ink("U shape", ORANGE, dash=5), Ink("parallels", SKY, dash=2)
 RECIPE = Recipe(
-    settings=(LineSettings, grouping.GroupingSettings, LoopSettings, ShadowSettings),
+    settings=(*LINE_SETTINGS, grouping.GroupingSettings, LoopSettings, ShadowSettings),
     proposal=_proposal,
     layers={
         "edges": _EDGE_LAYER,

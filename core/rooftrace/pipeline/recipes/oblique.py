@@ -16,8 +16,9 @@ from rooftrace.lines.junctions import Junctions, complete_chains, left_chains
 from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer
 from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, owned
 from rooftrace.pipeline.recipes import grouping_stages as grouping
+from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, grey, slope
 from rooftrace.pipeline.recipes.grouping_stages import linears
-from rooftrace.pipeline.recipes.line_stages import EDGE_LAYER, LineSettings, grey, slope
+from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, dark_tone
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Limit, SettingGroup, number
@@ -224,7 +225,7 @@ _BOX_INKS = (
     Ink("wall", GREEN, dash=5),
 )
 RECIPE = Recipe(
-    settings=(LineSettings, grouping.GroupingSettings, ObliqueSettings, ShadowSettings),
+    settings=(*LINE_SETTINGS, grouping.GroupingSettings, ObliqueSettings, ShadowSettings),
     proposal=_proposal,
     layers={
         "edges": EDGE_LAYER,

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.evidence.classifier import BUNDLED_CLASSIFIER
+from rooftrace.geometry.windows import Grid
 from rooftrace.imagery.patch import Patch
-from rooftrace.imagery.scene import luminance
+from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.pipeline.layers import ORANGE, Drawing, Ink, Layer, Shading
 from rooftrace.pipeline.settings import SettingGroup, Settings, number, text
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.roofs.network import (
     BUNDLED_MODELS,
+    COARSEST_M,
     STRIDE,
     RoofEvidence,
     RoofNetwork,
@@ -20,24 +22,35 @@ from rooftrace.proposers.roofs.network import (
     network_input,
     no_evidence,
 )
+from rooftrace.proposers.roofs.regions import Regions, RoofLabels, roof_labels, roof_regions
 
+TOO_COARSE = f"pixels over {COARSEST_M:g} m are too coarse for the roof network; check the pixel size, or use classic"
 _FULL_TINT = 150  # of 255, so that the photograph shows through
 
 
 # fmt: off
 class RoofSettings(SettingGroup):
-    """Which network is run, and how."""
+    """Which network is run and how, and what counts as a roof in its answer."""
 
     roof_models: str = text("roof evidence", "Model folder", "",
         "A folder with roof networks of your own training. Empty means those that come with Rooftrace.")
-    roof_views: int = number("roof evidence", "Views", 2, (1, 4, 1), "",
+    roof_views: int = number("roof evidence", "Views", 1, (1, 4, 1), "",
         "The network's answer is averaged over this many mirrored views. Each takes as long as the first.")
+    roof_level: float = number("roof evidence", "Roof level", 0.4, (0.1, 0.9, 0.01), "",
+        "A region's boundary is where the roof probability crosses this. Lower makes outlines larger.")
+    interior_level: float = number("roof evidence", "Interior level", 0.42, (0.1, 0.95, 0.01), "",
+        "Each patch of roof interior above this is a building. Higher parts touching roofs more readily.")
 # fmt: on
 
 
 def roof_models(settings: Settings) -> Path:
     """The folder that the networks are in."""
     return Path(settings.of(RoofSettings).roof_models or BUNDLED_MODELS)
+
+
+def network_grid(scene: Scene, settings: Settings) -> Grid:
+    """The grid of the network's answer."""
+    return RoofNetwork.for_scene(scene, roof_models(settings)).grid(scene)
 
 
 def model_files(settings: Settings) -> list[Path]:
@@ -67,6 +80,21 @@ def seen(run: Context) -> Seen:
         else no_evidence(window.shape)
     )
     return Seen(Patch(luminance(pixels), window, grid), evidence, run.scene.nominal_size[0] * grid.step_x)
+
+
+@stage("roof labels")
+def roof_label_image(run: Context) -> RoofLabels:
+    """One label for each building, on the network's grid."""
+    settings = run.settings.of(RoofSettings)
+    return roof_labels(run(seen).evidence, roof_level=settings.roof_level, interior_level=settings.interior_level)
+
+
+@stage("roof regions")
+def regions(run: Context) -> Regions:
+    """One boundary for each building, on the network's grid."""
+    found = roof_regions(run(roof_label_image), run(seen).evidence.roof)
+    outer, holes = (rings.moved(run(seen).brightness.window.origin) for rings in (found.outer, found.holes))
+    return Regions(outer, holes, found.hole_owners)
 
 
 @stage("drawing")

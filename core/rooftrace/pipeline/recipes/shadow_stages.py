@@ -10,6 +10,8 @@ from rooftrace.geometry.windows import Grid
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.sun import Sun
+from rooftrace.lines.chains import traced_lines
+from rooftrace.lines.edges import canny, gradient
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import (
     BLUE,
@@ -18,13 +20,14 @@ from rooftrace.pipeline.layers import (
     Layer,
     Shading,
 )
-from rooftrace.pipeline.recipes.line_stages import read_grey
+from rooftrace.pipeline.recipes.edge_stages import on_roof_edges, read_grey
 from rooftrace.pipeline.settings import Limit, SettingGroup, number
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.table import Table, objects
 
 LONGEST_SHADOW_M = 75.0  # what a tile's margin holds
 _PIXEL_SIZE_M = 0.5
+_SHADOW_EDGE = 0.03  # tone per pixel
 _STEEPEST_TILT = 5.0  # degrees; beyond it walls hide part of each shadow
 _USUAL_HEIGHT_PER_LENGTH = 1.0
 
@@ -46,7 +49,15 @@ class ShadowSettings(SettingGroup):
 @stage("shadow image")
 def fine_grey(run: Context) -> Patch:
     """Shadows are measured at their own pixel size, whatever the preset's."""
-    return read_grey(run, _PIXEL_SIZE_M)
+    return read_grey(run, run.scene.grid(_PIXEL_SIZE_M))
+
+
+@stage("shadow lines")
+def _lines_of_brightness(run: Context) -> np.ndarray:
+    """On the grid of `fine_grey`. Roof edges do not include the borders of shadows, so those are traced here."""
+    patch = run(fine_grey)
+    edges = canny(gradient(patch.pixels), low=_SHADOW_EDGE / 2, high=_SHADOW_EDGE)
+    return traced_lines(edges, tolerance=1.5, shortest=3) + patch.window.origin
 
 
 def dark_tone(run: Context) -> float:
@@ -70,6 +81,9 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
     if sun is None or run.scene.camera.tilt_deg > _STEEPEST_TILT:
         return candidates
     patch = run(fine_grey)
+    if len(lines) and on_roof_edges(run.settings):
+        lines = run(_lines_of_brightness)
+        grid = patch.grid
 
     def local(points: np.ndarray) -> np.ndarray:
         return patch.grid.from_source(points) - patch.window.origin

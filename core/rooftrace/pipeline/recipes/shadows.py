@@ -12,8 +12,9 @@ from rooftrace.lines.junctions import Junctions
 from rooftrace.pipeline.layers import ORANGE, PURPLE, SKY, Ink, Layer
 from rooftrace.pipeline.recipes import Proposal, Recipe, owned
 from rooftrace.pipeline.recipes import grouping_stages as grouping
+from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, grey, on_roof_edges
 from rooftrace.pipeline.recipes.grouping_stages import linears
-from rooftrace.pipeline.recipes.line_stages import EDGE_LAYER, LineSettings, grey
+from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
 from rooftrace.pipeline.recipes.shadow_stages import SHADE_LAYER, ShadowSettings, dark_tone, shadow_step, with_shadows
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import SettingGroup, number
@@ -48,7 +49,8 @@ class RuleWeights(SettingGroup):
 
 @stage("sun", scene_wide=True)
 def _sun(run: Context) -> Sun | None:
-    if run.scene.sun:
+    # On roof edges the network has told roofs from the ground, and a guessed sun rejects more roofs than lots.
+    if run.scene.sun or on_roof_edges(run.settings):
         return run.scene.sun
     azimuth = estimate_azimuth(run.scene)
     return None if azimuth is None else Sun(azimuth)
@@ -94,7 +96,11 @@ def _proposal(run: Context) -> Proposal:
     score = goodness(values, np.array([getattr(run.settings, f"weight_{rule}") for rule in FOR + AGAINST]))
     kept = score >= _LEAST_GOODNESS
     found = grouping.local_candidates(run, as_rings(corners[kept]), run(linears), "rectangle")
-    found = found.adding(score=score[kept], shadow=np.zeros(len(found)), perimeter_px=shapely.length(found["outline"]))
+    found = found.adding(score=score[kept], perimeter_px=shapely.length(found["outline"]))
+    if sun is None and on_roof_edges(run.settings):
+        notice = "the sun is not given, so shadows are not checked; give it with --sun or in Image properties"
+        return Proposal(owned(found, run.tile.core), notice=notice)
+    found = found.adding(shadow=np.zeros(len(found)))
     found = with_shadows(run, owned(found, run.tile.core), run(linears).lines + window.origin, grid, sun)
     if "shadow_points" not in found and sun:
         return Proposal(found, notice="the view is tilted, so shadows cannot be checked; use the oblique preset")
@@ -123,7 +129,7 @@ def _draw_rectangles(run: Context) -> tuple[np.ndarray, int]:
 
 _PARALLEL_INKS = Ink("line", SKY), Ink("pairing", PURPLE, width=1, dash=2)
 RECIPE = Recipe(
-    settings=(LineSettings, grouping.GroupingSettings, RuleWeights, ShadowSettings),
+    settings=(*LINE_SETTINGS, grouping.GroupingSettings, RuleWeights, ShadowSettings),
     proposal=_proposal,
     layers={
         "edges": EDGE_LAYER,

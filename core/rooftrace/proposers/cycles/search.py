@@ -14,7 +14,7 @@ from rooftrace.geometry.segments import LENGTH, axes, crossing, gap, locate
 from rooftrace.proposers.cycles.graph import CORNER, TEE
 from rooftrace.proposers.outlines import Outlines
 
-_LONGEST_PATH = 64
+_LONGEST_PATH = 256  # lines; a city block on roof edges has over a hundred
 _Graph = tuple[np.ndarray, np.ndarray, np.ndarray]  # where each end's links start; their other ends; their types
 
 

@@ -1,6 +1,5 @@
 """The roof network: for each pixel, the probability of roof, of roof interior and of roof edge."""
 
-import math
 import os
 import threading
 from contextlib import nullcontext
@@ -20,11 +19,11 @@ from rooftrace.imagery.scene import Scene, luminance
 
 BUNDLED_MODELS = RESOURCES / "models"
 NETWORK_FILE = "roofs.onnx"
-FINEST_GRID_M = 0.55
+FINEST_GRID_M = 0.45
 COARSEST_M = 5.0
 STRIDE = 32  # windows start on a multiple of this, or a pixel's value would depend on its tile
 MID_TONE = 0.42
-_GRID_AT_1_M = 0.68
+_GRID_AT_1_M = 0.59
 _TWO_OUTPUT_GRID_M = 0.6
 _SMALL = 500_000  # pixels; the window of a click does not wait for a tile
 _MIRRORS = ((), (1, 2), (1,), (2,))
@@ -87,7 +86,7 @@ def grid_size_for(pixel_size: float) -> float:
 
     Coarse imagery is enlarged only in part: a house needs some pixels, but each one costs time.
     """
-    return max(FINEST_GRID_M, round(_GRID_AT_1_M * math.sqrt(pixel_size), 2))
+    return max(FINEST_GRID_M, round(_GRID_AT_1_M * pixel_size**0.25, 2))
 
 
 def can_see(scene: Scene) -> bool:

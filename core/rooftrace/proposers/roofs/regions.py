@@ -21,10 +21,16 @@ class Regions(NamedTuple):
     hole_owners: np.ndarray
 
 
-def roof_labels(evidence: RoofEvidence, *, roof_level: float, interior_level: float) -> tuple[np.ndarray, np.ndarray]:
-    """A label image, and the level that bounds each label.
+class RoofLabels(NamedTuple):
+    """The buildings in the roof evidence."""
 
-    Roofs that touch are parted by growing each from its own interior.
+    labels: np.ndarray  # (rows, columns); 0 is the ground
+    levels: np.ndarray  # for each label, the roof probability that bounds it
+
+
+def roof_labels(evidence: RoofEvidence, *, roof_level: float, interior_level: float) -> RoofLabels:
+    """Part roofs that touch, by growing each from its own interior.
+
     Patches that reach only half the level become regions too, so that a lower score limit has more to accept.
     """
     from skimage.segmentation import watershed  # slow to load, and the window loads this module
@@ -43,13 +49,13 @@ def roof_labels(evidence: RoofEvidence, *, roof_level: float, interior_level: fl
         new &= np.bincount(patches.ravel()) >= _SMALLEST_REGION
         labels += np.where(new, np.arange(count + 1, dtype=labels.dtype) + len(levels), 0)[patches]
         levels += [level] * (count + 1)
-    return labels, np.array(levels)
+    return RoofLabels(labels, np.array(levels))
 
 
-def roof_regions(evidence: RoofEvidence, *, roof_level: float, interior_level: float) -> Regions:
-    """The boundaries of `roof_labels`, finer than a pixel, without specks and small holes."""
-    labels, levels = roof_labels(evidence, roof_level=roof_level, interior_level=interior_level)
-    points, starts, owners = trace_boundaries(labels, np.ascontiguousarray(evidence.roof), levels)
+def roof_regions(found: RoofLabels, roof: np.ndarray) -> Regions:
+    """The labels' boundaries on the roof probability, finer than a pixel, without specks and small holes."""
+    labels, levels = found
+    points, starts, owners = trace_boundaries(labels, np.ascontiguousarray(roof), levels)
     boundaries = Ragged(points, starts)
     area = signed_areas(*boundaries)
     outer = np.flatnonzero(area >= _SMALLEST_REGION)

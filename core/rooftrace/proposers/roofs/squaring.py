@@ -20,7 +20,9 @@ _ALONG = 0
 _ACROSS = 1
 _FREE = 2
 _FREE_PENALTY = 5.0  # times that of a square side
+_FREE_PENALTY_OF_LARGE = 2.0  # under 3, so that one slanted side is cheaper than two square ones with a step
 _MOST_POINTS = 200
+_LARGE_PERIMETER = 400  # pixels; beyond it, waves in the boundary would pay for a staircase of sides
 _CIRCLE_SIDES = 24
 _SNAP_SINE = math.sin(math.radians(12))
 
@@ -50,6 +52,9 @@ def _square(boundary: np.ndarray, lines: LineSet, near: np.ndarray, penalty: flo
     count = len(points)
     # Large buildings have rougher boundaries, and need no small notches.
     penalty *= (0.5 + count * spacing / 160) / spacing
+    largeness = max(1.0, count * spacing / _LARGE_PERIMETER)
+    penalty *= largeness**1.5
+    free_penalty = _FREE_PENALTY if largeness == 1 else _FREE_PENALTY_OF_LARGE
     ring = np.empty((2 * count + _CIRCLE_SIDES, 2))
     sides = np.empty((count, 3), np.int64)
     sums = np.zeros((count + 1, 5))
@@ -62,7 +67,7 @@ def _square(boundary: np.ndarray, lines: LineSet, near: np.ndarray, penalty: flo
     cy = points[:, 1].mean()
     for last_round in (False, True):
         _turn_to_axes(points, cx, cy, angle, local, sums)
-        side_count, cost = _best_sides(sums, penalty, sides)
+        side_count, cost = _best_sides(sums, penalty, free_penalty * penalty, sides)
         if not last_round:
             angle += (1 - trust) * _residual_turn(sums, sides[:side_count])
     radii = np.sqrt(local[:, 0] ** 2 + local[:, 1] ** 2)
@@ -165,7 +170,7 @@ def _spread(sums: np.ndarray, start: int, stop: int) -> tuple[float, float, floa
 
 
 @kernel
-def _best_sides(sums: np.ndarray, penalty: float, sides: np.ndarray) -> tuple[int, float]:
+def _best_sides(sums: np.ndarray, penalty: float, free_penalty: float, sides: np.ndarray) -> tuple[int, float]:
     """Fill `sides` with (start, stop, kind), and give their count and cost."""
     count = len(sums) - 1
     cost = np.full((count + 1, 3), np.inf)
@@ -174,7 +179,7 @@ def _best_sides(sums: np.ndarray, penalty: float, sides: np.ndarray) -> tuple[in
     for stop in range(2, count + 1):
         for start in range(max(stop - count // 2, 0), stop - 1):
             _, _, xx, xy, yy = _spread(sums, start, stop)
-            free = (xx + yy) / 2 - math.sqrt((xx - yy) ** 2 / 4 + xy * xy) + _FREE_PENALTY * penalty
+            free = (xx + yy) / 2 - math.sqrt((xx - yy) ** 2 / 4 + xy * xy) + free_penalty
             for kind, own in enumerate((yy + penalty, xx + penalty, free)):
                 for before in range(3):
                     # Two sides along one axis need a step between them.

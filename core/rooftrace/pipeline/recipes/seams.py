@@ -8,42 +8,68 @@ import numpy as np
 import shapely
 
 from rooftrace.geometry.windows import Shape, Window
+from rooftrace.pipeline.recipes import MARGIN, owned
+from rooftrace.pipeline.recipes.roof_stages import seen
 from rooftrace.pipeline.stages import Context, Stage
 from rooftrace.table import Table
 
+_SEAM_SLACK = 3  # pixels of the network's grid
 _NEAR_EDGE = 0.15  # of the margin; nearer to a window's edge, the network has too little context to be trusted
 _SAME_ROOF = 0.3  # of the piece that the tile saw
 _MOST_MARGINS = 20  # a window stops growing at the area of a square this wide, about 1.8 km, to bound the memory
 
 
-def cut_by(window: Window, outlines: np.ndarray, shape: Shape, margin: int) -> np.ndarray:
+def across_seams(run: Context, found: Stage[Table], finished: Stage[Table]) -> Table:
+    """The tile's own candidates, none of them cut by its window.
+
+    `found` gives the candidates of a whole window, and `finished` gives `near_core` of those with all their measures.
+    """
+    margin = round(MARGIN * min(run(seen).brightness.grid))
+    outlines = run(found)["outline"]
+    core = run.tile.core
+    pieces = outlines[_cut_by(run.tile.window, outlines, run.scene.shape, margin).any(axis=1)]
+    pieces = pieces[shapely.intersects(pieces, shapely.box(core.left, core.top, core.right, core.bottom))]
+    own = run(finished)
+    own = own.take(_cut_by(run.tile.window, own["outline"], run.scene.shape, margin).sum(axis=1) == 0)
+    return Table.concat([own, *_whole_roofs(run, pieces, finished, margin)])
+
+
+def near_core(run: Context, candidates: Table) -> Table:
+    """The tile's own candidates, and those just outside its core.
+
+    Two tiles outline a roof on their seam a little differently, so each might otherwise leave it to the other.
+    """
+    return owned(candidates, run.tile.core.grown(round(_SEAM_SLACK * min(run(seen).brightness.grid))))
+
+
+def _cut_by(window: Window, outlines: np.ndarray, shape: Shape, margin: int) -> np.ndarray:
     """(n, 4): whether each outline reaches the window's top, left, bottom and right, where the image goes on."""
     left, top, right, bottom = shapely.bounds(outlines).reshape(-1, 4).T
     gaps = np.column_stack([top - window.top, left - window.left, window.bottom - bottom, window.right - right])
     return (gaps < _NEAR_EDGE * margin) & (np.array(window) != Window.whole(shape))
 
 
-def whole_roofs(run: Context, pieces: np.ndarray, regions: Stage[Table], margin: int) -> Table:
+def _whole_roofs(run: Context, pieces: np.ndarray, regions: Stage[Table], margin: int) -> list[Table]:
     """The candidates of the stage `regions` that complete the outlines `pieces`, which the tile's window cuts."""
     shape = run.scene.shape
     found = list[Table]()
     for piece in pieces[np.argsort(-shapely.area(pieces), kind="stable")]:
         if any(_completes(table["outline"], piece).any() for table in found):
             continue
-        open_sides = cut_by(run.tile.window, np.array([piece]), shape, margin)[0]
+        open_sides = _cut_by(run.tile.window, np.array([piece]), shape, margin)[0]
         window = Window.around(piece.bounds).grown(margin)
         step = margin
         while True:
             top, left, bottom, right = (np.array(window) + open_sides * np.array([-1, -1, 1, 1]) * step).tolist()
             window = Window(top, left, bottom, right).clipped(shape)
-            seen = run.on(window, regions)
-            roofs = seen.take(_completes(seen["outline"], piece))
-            open_sides = cut_by(window, roofs["outline"], shape, margin).any(axis=0)
+            roofs = run.on(window, regions)
+            roofs = roofs.take(_completes(roofs["outline"], piece))
+            open_sides = _cut_by(window, roofs["outline"], shape, margin).any(axis=0)
             step = 2 * step
             if not open_sides.any() or np.prod(window.shape) > (_MOST_MARGINS * margin) ** 2:
                 break
         found.append(roofs)
-    return Table.concat(found)
+    return found
 
 
 def _completes(outlines: np.ndarray, piece: shapely.Geometry) -> np.ndarray:

@@ -1,0 +1,157 @@
+"""The stages from pixels to edges, of brightness or of roofs."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from rooftrace.geometry.interpolation import share_on
+from rooftrace.geometry.windows import Grid
+from rooftrace.imagery.patch import Patch
+from rooftrace.imagery.scene import Scene
+from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
+from rooftrace.pipeline.layers import SKY, Drawing, Ink, Layer, Shading
+from rooftrace.pipeline.recipes.roof_stages import network_grid, roof_label_image, seen
+from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, SettingGroup, Settings, choice, number
+from rooftrace.pipeline.stages import Context, Stage, stage
+from rooftrace.proposers.roofs.edges import basins, crest_height, crests, edge_strength, strong_parts
+from rooftrace.proposers.roofs.network import RoofEvidence
+from rooftrace.table import Table
+
+
+# fmt: off
+class EdgeSettings(SettingGroup):
+    """Edges of brightness (Cardoso 1999, IV.A), or of roofs."""
+
+    edge_source: EdgeSource = choice("edge source", "Edges of", BRIGHTNESS,
+        "Lines are sought on the photograph's brightness, as in the papers, or on the roof network's edges.")
+
+    edge_sigma: float = number("smoothing", "Smoothing", 1.0, (0.5, 4, 0.1), "px",
+        "σ of the Gaussian filter. More smoothing gives fewer edges and rounder corners.")
+
+    edge_percentile: float = number("edges", "Reference gradient T", 70.0, (1, 99.5, 0.5), "%",
+        "T is this percentile of the gradient over the whole scene.")
+    edge_low: float = number("edges", "Low threshold", 0.4, (0.05, 5, 0.01), "× T",
+        "An edge continues through pixels at least this strong.")
+    edge_high: float = number("edges", "High threshold", 0.5, (0.05, 5, 0.01), "× T",
+        "An edge needs one pixel at least this strong.")
+    edge_floor: float = number("edges", "Least T", 0.002, (0.001, 0.1, 0.001), "",
+        "T is at least this share of the tone range per pixel, or on a bare scene it would be the noise.")
+
+    roof_edge_low: float = number("roof edges", "Low threshold", 0.1, (0.02, 0.9, 0.01), "",
+        "A roof edge continues through pixels at least this strong. Higher leaves more gaps.")
+    roof_edge_high: float = number("roof edges", "High threshold", 0.65, (0.05, 0.95, 0.01), "",
+        "A roof edge needs one pixel at least this strong. Where it is fainter, f counts its line as absent.")
+    gradient_pull: float = number("roof edges", "Pull of the image", 0.3, (0, 2, 0.05), "×",
+        "How strongly a roof edge moves onto a step in the photograph's brightness beside it.")
+# fmt: on
+
+
+def on_roof_edges(settings: Settings) -> bool:
+    """Whether edges come from the roof network."""
+    return settings.of(EdgeSettings).edge_source == ROOFS
+
+
+def working_grid(scene: Scene, settings: Settings) -> Grid:
+    """Where lines are sought. Roof edges may be finer than the image, but not than the network's answer."""
+    if on_roof_edges(settings):
+        return max(network_grid(scene, settings), scene.grid(settings.working_pixel_size, enlarge=True))
+    return scene.grid(settings.working_pixel_size)
+
+
+def finest_grid(scene: Scene, settings: Settings) -> Grid:
+    """The finest grid on the way to the edges."""
+    return network_grid(scene, settings) if on_roof_edges(settings) else working_grid(scene, settings)
+
+
+def read_grey(run: Context, grid: Grid) -> Patch:
+    """The tile's luminance on a grid, from 0 to 1."""
+    window = grid.cover(run.tile.window, run.scene.shape)
+    return Patch(np.ascontiguousarray(run.scene.read_grid(grid, window, grey=True)[..., 0]), window, grid)
+
+
+@stage("image")
+def grey(run: Context) -> Patch:
+    """The tile on the working grid."""
+    return read_grey(run, working_grid(run.scene, run.settings))
+
+
+@stage("gradient")
+def slope(run: Context) -> Gradient:
+    """The gradient of the working image."""
+    return gradient(run(grey).pixels, sigma=run.settings.of(EdgeSettings).edge_sigma)
+
+
+class RoofCrests(NamedTuple):
+    """Images on the working grid."""
+
+    crest: np.ndarray  # boolean: every border of a roof, however weak
+    strength: np.ndarray
+    roofs: np.ndarray  # labels, bounded by the crests
+    probability: np.ndarray  # of roof
+
+
+@stage("roof edges")
+def roof_crests(run: Context) -> RoofCrests:
+    """The network's edge output, thinned."""
+    evidence = RoofEvidence(*(_on_working_grid(run, plane) for plane in run(seen).evidence))
+    strength = edge_strength(evidence, np.isnan(run(grey).pixels))
+    height = crest_height(strength, run(slope).magnitude, pull=run.settings.of(EdgeSettings).gradient_pull)
+    roofs = basins(height, _on_working_grid(run, run(roof_label_image).labels))
+    return RoofCrests(crests(height, roofs), strength, roofs, evidence.roof)
+
+
+def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Layer]:
+    """The stage that finds the edges, and their layer. Those of brightness come from this gradient."""
+
+    @stage("reference gradient", scene_wide=True)
+    def reference(run: Context) -> float:
+        # Every third pixel settles a percentile as well as all of them do.
+        samples = [run.on(window, gradient_stage).magnitude[::3, ::3].ravel() for window in run.scene.sample_windows]
+        return reference_gradient(np.concatenate(samples), run.settings.of(EdgeSettings).edge_percentile)
+
+    @stage("edges")
+    def find(run: Context) -> np.ndarray:
+        settings = run.settings.of(EdgeSettings)
+        if on_roof_edges(run.settings):
+            found = run(roof_crests)
+            return strong_parts(found.crest, found.strength, low=settings.roof_edge_low, high=settings.roof_edge_high)
+        t = max(run(reference), settings.edge_floor)
+        return canny(run(gradient_stage), low=settings.edge_low * t, high=settings.edge_high * t)
+
+    @stage("drawing")
+    def draw(run: Context) -> Drawing:
+        return Shading(run(find).view(np.uint8) * np.uint8(255), run(grey).window, run(grey).grid, dotted=True)
+
+    return find, Layer("Edges", (Ink("", SKY, 2.5),), draw)
+
+
+edges, EDGE_LAYER = edge_stages(slope)
+
+
+def with_faint_edges_in_f(run: Context, candidates: Table) -> Table:
+    """Roof edges nearly always close, so the share with no line says little. The share on faint edges is added."""
+    if not on_roof_edges(run.settings):
+        return candidates
+    _, window, grid = run(grey)
+    outlines = shapely.transform(candidates["outline"], lambda points: grid.from_source(points) - window.origin)
+    firm = share_on(run(_firm_edges), outlines)
+    return candidates.adding(f=1 - (1 - candidates["f"]) * firm)
+
+
+@stage("edges")
+def _firm_edges(run: Context) -> np.ndarray:
+    return ndimage.maximum_filter(run(roof_crests).strength >= run.settings.of(EdgeSettings).roof_edge_high, 3)
+
+
+def _on_working_grid(run: Context, plane: np.ndarray) -> np.ndarray:
+    """An image on the network's grid, at the nearest pixels for labels and bilinear for probabilities."""
+    source = run(seen).brightness
+    wanted = run(grey)
+    if source.grid == wanted.grid:
+        return plane[wanted.window.inside(source.window).slices]
+    scale = np.array(wanted.grid) / np.array(source.grid)
+    first = source.grid.from_source(wanted.grid.to_source(wanted.window.origin)) - source.window.origin
+    order = int(plane.dtype.kind == "f")
+    return ndimage.affine_transform(plane, scale[::-1], first[::-1], wanted.window.shape, order=order, mode="nearest")

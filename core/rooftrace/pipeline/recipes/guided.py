@@ -1,0 +1,44 @@
+"""Preset `guided`: the endpoint graph on roof edges. Every target is a cycle, or a cluster of cycles."""
+
+import numpy as np
+
+from rooftrace.pipeline.recipes import Proposal, Recipe, classic
+from rooftrace.pipeline.recipes.edge_stages import grey, working_grid
+from rooftrace.pipeline.recipes.line_stages import lines
+from rooftrace.pipeline.recipes.lost_roofs import LOST_ORIGIN, lost_roofs
+from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER, network_grid
+from rooftrace.pipeline.recipes.seams import across_seams, near_core
+from rooftrace.pipeline.recipes.shadow_stages import with_shadows
+from rooftrace.pipeline.selection import SAME_BUILDING, Pool
+from rooftrace.pipeline.stages import Context, stage
+from rooftrace.table import Table
+
+
+@stage("outlines")
+def _found(run: Context) -> Table:
+    return Table.concat([run(classic.cycle_candidates), run(lost_roofs)])
+
+
+@stage("measures")
+def _measured(run: Context) -> Table:
+    return with_shadows(run, near_core(run, run(_found)), run(lines), run(grey).grid, run.scene.sun)
+
+
+@stage("measures", keep=True)
+def _proposal(run: Context) -> Proposal:
+    return Proposal(across_seams(run, _found, _measured), run(classic.cycles).abandoned)
+
+
+def _building_clusters(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
+    """Neighbours have a shared wall in opposite directions, so it does not join them. Two tiles' cycles overlap."""
+    return pool.sharing_lines(accepted, also=pool.overlaps(accepted, SAME_BUILDING)[0])
+
+
+RECIPE = Recipe(
+    settings=classic.RECIPE.settings,
+    proposal=_proposal,
+    layers={"evidence": EVIDENCE_LAYER} | classic.RECIPE.layers,
+    origins=classic.RECIPE.origins | LOST_ORIGIN,
+    group=_building_clusters,
+    finest_grid=lambda scene, settings: min(network_grid(scene, settings), working_grid(scene, settings)),
+)

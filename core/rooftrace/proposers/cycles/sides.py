@@ -1,0 +1,108 @@
+"""Lines as the sides of roofs, so that the search for a cycle keeps one roof on its right hand.
+
+In the paper a line is used up by the first cycle that takes it, and a cycle may turn either way at a junction. Between
+houses that share walls, that loses some houses and runs around others two at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rings import polygons, signed_areas
+from rooftrace.geometry.segments import LENGTH, UX, UY, axes
+from rooftrace.proposers.cycles.graph import CORNER, NEAR
+from rooftrace.proposers.outlines import Outlines
+
+_BESIDE = 1.6  # pixels from a line at which its roof is looked up
+_WHOLE_SIDE = 3.0  # pixels; a line is not cut for less than this
+_SHORTEST_ARM = 4.0  # pixels; a shorter line has no direction to make a corner with
+_CORNER_COSINE = 0.6
+
+
+class Sides(NamedTuple):
+    """Directed lines, each with a roof on its right as seen on the screen. A shared wall is there once each way."""
+
+    lines: np.ndarray  # (n, 2, 2)
+    clusters: np.ndarray  # (n,): the same for the sides that one line cluster gives one roof
+    roofs: np.ndarray  # (n,): labels
+
+
+def roof_sides(lines: np.ndarray, clusters: np.ndarray, roofs: np.ndarray, origin: np.ndarray) -> Sides:
+    """Each stretch of (n, 2, 2) lines that has one roof beside it.
+
+    `roofs` is a label image, whose first pixel is at (x, y) = `origin`. A line that runs along several roofs, like the
+    front of a terrace, is cut into one side for each.
+    """
+    both_ways = np.concatenate([lines, lines[:, ::-1]])
+    axis = axes(both_ways)
+    counts = np.ceil(axis[:, LENGTH]).astype(int) + 1
+    line = np.repeat(np.arange(len(both_ways)), counts)
+    share = (np.arange(len(line)) - (np.cumsum(counts) - counts)[line]) / (counts[line] - 1)
+    points = both_ways[line, 0] + share[:, None] * (both_ways[line, 1] - both_ways[line, 0]) - origin
+    rightwards = _BESIDE * np.column_stack([-axis[line, UY], axis[line, UX]])
+    right = _labels_at(roofs, points + rightwards)
+    is_side = (right > 0) & (right != _labels_at(roofs, points - rightwards))
+    keys = line[is_side] * (int(roofs.max()) + 1) + right[is_side]
+    _, first, stretch, samples = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    start = share[is_side][first]
+    stop = np.zeros(len(first))
+    np.maximum.at(stop, stretch, share[is_side])
+    roof = right[is_side][first]
+    line = line[is_side][first]
+    slack = _WHOLE_SIDE / axis[line, LENGTH]
+    span = np.column_stack([np.where(start < slack, 0, start), np.where(stop > 1 - slack, 1, stop)])
+    sides = both_ways[line, :1] + span[..., None] * (both_ways[line, 1:] - both_ways[line, :1])
+    kept = (samples > np.minimum(counts[line] / 2, 2 * _WHOLE_SIDE)) & (span[:, 1] > span[:, 0])
+    pairs = np.column_stack([np.tile(clusters, 2)[line], roof])[kept]
+    return Sides(sides[kept], np.unique(pairs, axis=0, return_inverse=True)[1].ravel(), roof[kept])
+
+
+def onward_links(sides: Sides, links: np.ndarray, *, greatest_gap: float) -> np.ndarray:
+    """(m, 3): those of the `endpoint_links` that lead from the end of one side to the start of another.
+
+    An end that is left with no link is joined to the nearest that could continue it, within `greatest_gap` pixels.
+    Sides that meet at a rounded corner get a corner link, so that the outline has the corner back.
+    """
+    links = links[(links[:, 0] ^ links[:, 1]) & 1 == 1]
+    links = np.concatenate([links, _gap_links(sides, links, greatest_gap)])
+    axis = axes(sides.lines)
+    a, b = axis[links[:, 0] >> 1], axis[links[:, 1] >> 1]
+    is_square = np.abs(a[:, UX] * b[:, UX] + a[:, UY] * b[:, UY]) < _CORNER_COSINE
+    is_corner = (links[:, 2] == NEAR) & is_square & (np.minimum(a[:, LENGTH], b[:, LENGTH]) >= _SHORTEST_ARM)
+    links[is_corner, 2] = CORNER
+    return links
+
+
+def with_courtyards(cycles: Outlines) -> tuple[Outlines, tuple[Ragged, np.ndarray]]:
+    """The cycles that enclose a roof; and those that have it outside, with the cycle that each is a hole in."""
+    is_outer = signed_areas(*cycles.rings) > 0
+    outer = cycles.take(np.flatnonzero(is_outer))
+    inner = cycles.rings.take(np.flatnonzero(~is_outer))
+    holes, owners = shapely.STRtree(polygons(outer.rings)).query(polygons(inner), "within")
+    return outer, (inner.take(holes), owners)
+
+
+def _gap_links(sides: Sides, links: np.ndarray, greatest_gap: float) -> np.ndarray:
+    ends = sides.lines.reshape(-1, 2)
+    loose = np.flatnonzero(np.bincount(links[:, :2].ravel(), minlength=len(ends)) == 0)
+    if not len(loose):
+        return np.empty((0, 3), np.int64)
+    # A third coordinate keeps the clusters, and starts from ends, out of each other's reach.
+    apart = 2 * greatest_gap + 1
+    kind = 2 * np.repeat(sides.clusters, 2) + np.arange(len(ends)) % 2
+    tree = KDTree(np.column_stack([ends, kind * apart]))
+    wanted = np.column_stack([ends[loose], (kind[loose] ^ 1) * apart])
+    nearest = tree.query(wanted, 2, distance_upper_bound=greatest_gap)[1]
+    other = np.where(nearest[:, 0] == loose ^ 1, nearest[:, 1], nearest[:, 0])  # not its own other end
+    pairs = np.unique(np.sort(np.column_stack([loose, other])[other < len(ends)], axis=1), axis=0)
+    return np.column_stack([pairs, np.full(len(pairs), NEAR)])
+
+
+def _labels_at(labels: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """0 off the image."""
+    cols, rows = np.floor(points + 0.5).astype(int).T
+    on_image = (rows >= 0) & (rows < labels.shape[0]) & (cols >= 0) & (cols < labels.shape[1])
+    return np.where(on_image, labels[rows * on_image, cols * on_image], 0)
