@@ -8,10 +8,12 @@ from PIL import Image, ImageDraw, ImageFont
 
 from rooftrace.display.backdrop import Backdrop, Viewport, default_stretch
 from rooftrace.display.overlay import Subject, draw_overlay
+from rooftrace.evaluation.reference import read_reference
 from rooftrace.files.bundled import SAMPLES
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
-from rooftrace.pipeline.run import Detection, Pipeline
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.review.marks import UNREVIEWED
 from rooftrace.table import repeated
 
@@ -32,11 +34,13 @@ _GUTTER = 4
 _DIMMING = 0.3
 
 
-def _view_of_a_winged_building(found: Detection) -> Viewport:
-    targets = found.targets
-    outlines = targets["outline"]
-    hollowness = shapely.area(shapely.convex_hull(outlines)) / shapely.area(outlines)
-    chosen = outlines[np.argmax(np.where((targets["area_m2"] < 900) & (targets["n"] <= 8), hollowness, 0))]
+def _view_of_a_winged_building(scene: Scene) -> Viewport:
+    """From the sample's truth, so that the picture shows the same building whatever the method makes of it."""
+    buildings = read_reference(scene.path.with_suffix(".truth.tif"), scene).outlines
+    buildings = buildings[
+        Window.whole(scene.shape).grown(-80).holds(shapely.get_coordinates(shapely.centroid(buildings)))
+    ]
+    chosen = buildings[np.argmax(shapely.area(shapely.convex_hull(buildings)) / shapely.area(buildings))]
     left, top, right, bottom = chosen.bounds
     width = 1.5 * max(right - left, bottom - top)
     return Viewport((left + right - width) / 2, (top + bottom - width) / 2, _SIDE / width, _SIDE, _SIDE)
@@ -57,7 +61,7 @@ def main() -> None:
     scene = Scene(SAMPLES / "suburb_colour_50cm.tif")
     found = Pipeline(scene).run(make_settings("guided"), layers=[name for names in _PANELS.values() for name in names])
     subject = Subject(found, found.targets.adding(status=repeated(UNREVIEWED, len(found.targets))))
-    view = _view_of_a_winged_building(found)
+    view = _view_of_a_winged_building(scene)
     photograph = _photograph(scene, view)
     step = _SIDE + _GUTTER
     sheet = Image.new("RGB", (_COLUMNS * step - _GUTTER, len(_PANELS) // _COLUMNS * step - _GUTTER), "white")

@@ -97,12 +97,15 @@ def under_classic(scenes: list[Scene], largest_m2: float = np.inf) -> float:
 
 def main(folder: Path) -> None:
     nadir, oblique = (rendered(folder, oblique=kind) for kind in (False, True))
-    for preset in ("assisted", "classic", "shadows", "loops", "oblique"):
+    for preset in ("assisted", "guided", "classic", "shadows", "loops", "oblique"):
         results = figures(oblique if preset == "oblique" else nadir, preset)
         print(preset, *(f"{name} {value:.3g}" for name, value in results.items()), sep=" | ", flush=True)
+    for preset in ("shadows", "loops"):
+        results = figures(nadir, preset, edge_source="brightness")
+        print(f"{preset} on brightness", *(f"{name} {value:.3g}" for name, value in results.items()), sep=" | ")
     print(f"classic: under a target {under_classic(nadir):.3f}; of 2500 m² at most {under_classic(nadir, 2500):.3f}")
-    guided, by_tone = (trace_iou(nadir, models) for models in (roof_models(make_settings()), None))
-    print(f"trace: median IoU {guided:.3f}, and {by_tone:.3f} by tone alone")
+    with_network, by_tone = (trace_iou(nadir, models) for models in (roof_models(make_settings()), None))
+    print(f"trace: median IoU {with_network:.3f}, and {by_tone:.3f} by tone alone")
 
 
 if __name__ == "__main__":

@@ -67,8 +67,8 @@ def main(data: Path) -> None:
     print(f"  edges and lines {lines:.3f} s: {lines / peer:.2f}× LSD, {lines / quick_peer:.2f}× EDLines")
     print(f"  classic {classic:.3f} s: {classic / peer:.2f}× LSD")
     for scene, presets in [
-        (Scene(data / "real/train/spacenet_atlanta.tif", pixel_size=0.5), ["assisted", "shadows", "loops"]),
-        (Scene(data / "rendered/nadir_1.tif"), ["assisted", "shadows", "loops"]),
+        (Scene(data / "real/train/spacenet_atlanta.tif", pixel_size=0.5), ["assisted", "guided", "shadows", "loops"]),
+        (Scene(data / "rendered/nadir_1.tif"), ["assisted", "guided", "shadows", "loops"]),
         (Scene(data / "rendered/oblique_1.tif"), ["oblique"]),
     ]:
         peer, *ours = timed(partial(lsd, grey_bytes(scene)), *(partial(whole, scene, preset) for preset in presets))

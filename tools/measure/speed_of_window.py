@@ -105,7 +105,7 @@ def sliders(bench: Bench) -> None:
         workspace.show_layers(set(workspace.layers))
         bench.until_painted()
         bench.longest_stall = 0
-        workspace.set_value("edge_high", 0.55)
+        workspace.set_value("roof_edge_high" if preset == "assisted" else "edge_high", 0.55)
         for step in range(60):
             canvas.zoom(1.06 if step < 30 else 1 / 1.06)
             canvas.look(canvas.centre + np.array([9, 5]), canvas.magnification)

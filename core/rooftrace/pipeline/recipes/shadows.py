@@ -17,7 +17,7 @@ from rooftrace.pipeline.recipes.grouping_stages import linears
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
 from rooftrace.pipeline.recipes.shadow_stages import SHADE_LAYER, ShadowSettings, dark_tone, shadow_step, with_shadows
 from rooftrace.pipeline.selection import Pool
-from rooftrace.pipeline.settings import SettingGroup, number
+from rooftrace.pipeline.settings import SettingGroup, angle, number
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.rectangles import global_rules
 from rooftrace.proposers.rectangles.hypotheses import rectangles_from
@@ -44,6 +44,11 @@ class RuleWeights(SettingGroup):
     weight_junctions: float = _weight("Junctions", 0.21, "against junctions that a side runs through")
     weight_gaps: float = _weight("Gaps", 0.34, "against facing gaps in opposite sides")
     weight_displacement: float = _weight("Displacement", 0.73, "against lines that lie off its sides")
+
+    side_reach: float = number("rule weights", "Side reach", 2.0, (1, 8, 0.5), "px",
+        "A line this close to a rectangle's side lies under it.")
+    side_tolerance: float = angle("rule weights", "Side tolerance", 15.0,
+        "How far the direction of a line under a side may differ from the side's.")
 # fmt: on
 
 
@@ -81,8 +86,16 @@ def evaluated(run: Context) -> Rectangles:
     corners = rectangles_from(run(linears), run(_parallels), shortest=shortest, longest=longest)
     corners = corners[distinct(corners)]
     step = shadow_step(run.scene, run(grey), sun) if sun else np.zeros(2)
+    settings = run.settings.of(RuleWeights)
     values = evaluate(
-        corners, run(linears), run(_junctions), run(grey).pixels, step / (np.hypot(*step) or 1), dark_tone(run)
+        corners,
+        run(linears),
+        run(_junctions),
+        run(grey).pixels,
+        step / (np.hypot(*step) or 1),
+        dark_tone(run),
+        reach=settings.side_reach,
+        tolerance=settings.side_tolerance,
     )
     on_lines = values[:, FOR.index("edges")] > 0
     return Rectangles(corners[on_lines], values[on_lines])

@@ -14,14 +14,21 @@ from rooftrace.lines.support import LineSet, count_bits, cover, lines_near, over
 
 FOR = ("edges", "corners", "parallels", "shadow")
 AGAINST = ("crossings", "junctions", "gaps", "displacement")
-_REACH = 2.0
-_SINE = math.sin(math.radians(15))
+_JUNCTION_REACH = 2.0  # pixels
 _MARKS = 16
 _LEAST_EDGES = 0.5  # a rectangle with less of its perimeter on lines is not worth the other rules
 
 
 def evaluate(
-    corners: np.ndarray, lines: LineSet, junctions: Junctions, grey: np.ndarray, away_from_sun: np.ndarray, dark: float
+    corners: np.ndarray,
+    lines: LineSet,
+    junctions: Junctions,
+    grey: np.ndarray,
+    away_from_sun: np.ndarray,
+    dark: float,
+    *,
+    reach: float = 2.0,
+    tolerance: float = 15.0,
 ) -> np.ndarray:
     """(n, 8) values of the rules, in the order of `FOR` and `AGAINST`; all 0 for a rectangle too poor to evaluate.
 
@@ -29,12 +36,16 @@ def evaluate(
         corners: (n, 4, 2), in the pixels of `lines`, `junctions` and `grey`.
         away_from_sun: The unit vector (x, y) along which shadows fall, or zeros.
         dark: The tone below which ground is in shadow.
+        reach: Pixels from a side within which a line lies under it.
+        tolerance: Degrees by which that line may differ from the side.
     """
     values = np.zeros((len(corners), 8))
     index = index_points(junctions.points)
     light = float(away_from_sun[0]), float(away_from_sun[1]), float(dark)
+    under = float(reach), math.sin(math.radians(tolerance))
     in_ranges(
-        lambda a, b: _evaluate(corners[a:b], lines, index, junctions.points, grey, light, values[a:b]), len(corners)
+        lambda a, b: _evaluate(corners[a:b], lines, index, junctions.points, grey, light, under, values[a:b]),
+        len(corners),
     )
     return values
 
@@ -54,8 +65,10 @@ def _evaluate(
     junctions: np.ndarray,
     grey: np.ndarray,
     light: tuple[float, float, float],
+    under: tuple[float, float],
     values: np.ndarray,
 ) -> None:
+    reach, sine = under
     near = room_for(lines.near)
     nearby = room_for(index)
     marks = np.zeros(4, np.int64)
@@ -66,10 +79,10 @@ def _evaluate(
         for j in range(4):
             x0, y0, x1, y1 = box[j, 0], box[j, 1], box[j - 3, 0], box[j - 3, 1]
             length = math.hypot(x1 - x0, y1 - y0)
-            for i in range(lines_near(lines, x0, y0, x1, y1, _REACH, near)):
-                low, high, offset = overlap(lines, near[i], x0, y0, x1, y1, _REACH, _SINE)
+            for i in range(lines_near(lines, x0, y0, x1, y1, reach, near)):
+                low, high, offset = overlap(lines, near[i], x0, y0, x1, y1, reach, sine)
                 marks[j] |= cover(low, high, length, _MARKS)
-                displaced += (high - low) * abs(offset) / _REACH
+                displaced += (high - low) * abs(offset) / reach
                 crossings += _crosses(lines, near[i], x0, y0, x1, y1)
             perimeter = perimeter + length
             supported = supported + length * count_bits(marks[j]) / _MARKS
@@ -113,10 +126,10 @@ def _junctions_on(
 ) -> int:
     length = math.hypot(x1 - x0, y1 - y0)
     count = 0
-    for k in range(gather_along(index, x0, y0, x1, y1, _REACH, found)):
+    for k in range(gather_along(index, x0, y0, x1, y1, _JUNCTION_REACH, found)):
         x, y = points[found[k], 0] - x0, points[found[k], 1] - y0
         along, across = (x * (x1 - x0) + y * (y1 - y0)) / length, (x * (y1 - y0) - y * (x1 - x0)) / length
-        count += abs(across) <= _REACH and 4 < along < length - 4
+        count += abs(across) <= _JUNCTION_REACH and 4 < along < length - 4
     return count
 
 
