@@ -156,7 +156,8 @@ def test_a_vrt_with_a_damaged_source_is_refused_and_names_it(tmp_path, damage):
         rooftrace.detect(tmp_path / "m.vrt", preset="classic")
 
 
-def test_a_roof_wider_than_the_margins_is_whole_across_seams(tmp_path):
+@pytest.mark.parametrize("preset", ["assisted", "guided"])
+def test_a_roof_wider_than_the_margins_is_whole_across_seams(tmp_path, preset):
     pixels = np.tile(tifffile.imread(SUBURB)[:260], (1, 3, 1))[:, :1500]
     hall = shapely.box(249.5, 79.5, 1249.5, 179.5)
     pixels[50:215, 220:1280] = 95
@@ -164,7 +165,7 @@ def test_a_roof_wider_than_the_margins_is_whole_across_seams(tmp_path):
     pixels[80:180, 250:1250] = np.random.default_rng(0).normal(215, 2, (100, 1000, 1))
     pixels[100:160:25, 260:1240:20] = 90
     scene = Scene(save(tmp_path / "a.tif", pixels), pixel_size=0.5)
-    whole, tiled = (run(scene, "assisted", tile).targets["outline"] for tile in (None, 375))
+    whole, tiled = (run(scene, preset, tile).targets["outline"] for tile in (None, 375))
     assert best_ious([hall], whole)[0] > 0.9 and best_ious([hall], tiled)[0] > 0.9
     assert shapely.intersects(tiled, hall.buffer(-9)).sum() == 1
 

@@ -28,8 +28,8 @@ def bilinear(image: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.where(on_image, ndimage.map_coordinates(image, [y, x], float, order=1, mode="nearest"), np.nan)
 
 
-def share_on(mask: np.ndarray, outlines: np.ndarray) -> np.ndarray:
-    """For each polygon, the share of its border that runs over the true pixels of a boolean image."""
+def share_at_least(image: np.ndarray, outlines: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """For each polygon, the share of its border along which the image reaches that polygon's level."""
     points, owners = shapely.get_coordinates(shapely.segmentize(outlines, 1.0), return_index=True)
-    hits = ndimage.map_coordinates(mask.view(np.uint8), points.T[::-1], order=0, mode="nearest")
+    hits = ndimage.map_coordinates(image, points.T[::-1], order=0, mode="nearest") >= levels[owners]
     return np.bincount(owners, hits, len(outlines)) / np.maximum(np.bincount(owners, minlength=len(outlines)), 1)

@@ -78,7 +78,7 @@ class Preset:
         """The stages whose settings do nothing, with the present source of edges."""
         if on_roof_edges(settings):
             return {"edges"}
-        return {"roof edges"} if "evidence" in self.recipe.layers else {"roof edges", "roof evidence"}
+        return {"roof edges"} if "evidence" in self.recipe.layers else {"roof edges", "roof evidence", "outlines"}
 
 
 @cache

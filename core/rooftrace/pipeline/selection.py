@@ -60,9 +60,9 @@ class Pool:
         leaders = components(len(accepted), pairs if also is None else np.concatenate([pairs, also]))
         return np.where(accepted, leaders, -1)
 
-    def best_of_overlapping(self, accepted: np.ndarray, merit: np.ndarray) -> np.ndarray:
-        """Leaders, where each accepted candidate stands alone unless a better one covers the same building."""
-        pairs, _ = self.overlaps(accepted, SAME_BUILDING)
+    def best_of_overlapping(self, accepted: np.ndarray, merit: np.ndarray, share: float = SAME_BUILDING) -> np.ndarray:
+        """Leaders, where each accepted candidate stands alone unless a better one covers this share of it."""
+        pairs, _ = self.overlaps(accepted, share)
         rank = np.argsort(np.argsort(-merit, kind="stable"))
         better_first = np.where((rank[pairs[:, 0]] < rank[pairs[:, 1]])[:, None], pairs, pairs[:, ::-1])
         kept = accepted.copy()

@@ -11,6 +11,7 @@ from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, candidates_from, classic
 from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, with_faint_edges_in_f, working_grid
 from rooftrace.pipeline.recipes.line_stages import lines
+from rooftrace.pipeline.recipes.outline_stages import squared
 from rooftrace.pipeline.recipes.roof_stages import (
     EVIDENCE_LAYER,
     TOO_COARSE,
@@ -21,32 +22,14 @@ from rooftrace.pipeline.recipes.roof_stages import (
 from rooftrace.pipeline.recipes.seams import across_seams, near_core
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.selection import Pool
-from rooftrace.pipeline.settings import SettingGroup, number
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.outlines import supported
 from rooftrace.proposers.roofs.network import (
     can_see,
 )
-from rooftrace.proposers.roofs.rows import aligned_in_rows
-from rooftrace.proposers.roofs.squaring import square_outlines
 from rooftrace.table import Table
 
-_ROW_REACH_M = 40.0
-_SQUARED_LEAD = 0.02  # of the score; between equals, the region is the tidier outline
 _SIMPLIFIED = 1.0  # pixels; f and w are measured on the boundary simplified by this much
-
-
-# fmt: off
-class RegionSettings(SettingGroup):
-    """From roof evidence to outlines."""
-
-    side_penalty: float = number("outlines", "Simplicity", 9.0, (0.5, 30, 0.5), "",
-        "How much better an outline must fit to earn one more side. Higher gives fewer vertices.")
-    snap_distance: float = number("outlines", "Snap distance", 0.6, (0, 3, 0.1), "m",
-        "A side moves onto primitive lines that are this close to it.")
-    row_tolerance: float = number("outlines", "Row tolerance", 0.0, (0, 15, 0.5), "°",
-        "Neighbouring houses whose directions agree this well are turned to one direction.")
-# fmt: on
 
 
 @stage("outlines")
@@ -56,16 +39,10 @@ def region_candidates(run: Context) -> Table:
     grid = run(seen).brightness.grid
     line_grid = run(grey).grid
     line_set = LineSet.of(grid.from_source(line_grid.to_source(run(lines))))
-    settings = run.settings.of(RegionSettings)
-    rules = {
-        "side_penalty": settings.side_penalty,
-        "snap_distance": settings.snap_distance / run(seen).pixel_size,
-    }
-    squared, holes = (square_outlines(rings, line_set, **rules) for rings in (found.outer, found.holes))
-    squared = aligned_in_rows(squared, tolerance=settings.row_tolerance, reach=_ROW_REACH_M / run(seen).pixel_size)
+    rings, holes = squared(run, found.outer, found.holes, line_set, grid)
     shapes = polygons(found.outer)
     raw = exteriors(np.concatenate(in_ranges(lambda a, b: shapely.simplify(shapes[a:b], _SIMPLIFIED), len(shapes), 32)))
-    outlines = supported(raw, line_set, reach=2.0 * line_grid.step_x / grid.step_x)._replace(rings=squared)
+    outlines = supported(raw, line_set, reach=2.0 * line_grid.step_x / grid.step_x)._replace(rings=rings)
     candidates = candidates_from(run.scene, grid, outlines, "region", shape=raw, holes=(holes, found.hole_owners))
     return with_faint_edges_in_f(run, candidates)
 
@@ -100,8 +77,8 @@ def _proposal(run: Context) -> Proposal:
     candidates, abandoned, _ = run(measured)
     score = classifier_from(run.settings.learnt).scores(candidates["features"]) * can_see(run.scene)
     # A cycle of brightness is often one facet of a roof, or a roof with its shadow, so any region comes before it.
-    lead = _SQUARED_LEAD if on_roof_edges(run.settings) else 1.0
-    candidates = candidates.adding(score=score, merit=score + lead * (candidates["method"] == "region"))
+    comes_first = (candidates["method"] == "region") & (not on_roof_edges(run.settings))
+    candidates = candidates.adding(score=score, merit=score + comes_first)
     return Proposal(candidates, abandoned, "" if can_see(run.scene) else TOO_COARSE)
 
 
@@ -110,7 +87,7 @@ def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) 
 
 
 RECIPE = Recipe(
-    settings=(RegionSettings, *classic.RECIPE.settings),
+    settings=classic.RECIPE.settings,
     proposal=_proposal,
     layers={"evidence": EVIDENCE_LAYER} | classic.RECIPE.layers,
     origins={"region": "A roof region on {n:.0f} lines"} | classic.RECIPE.origins,

@@ -7,6 +7,7 @@ import numpy as np
 from rooftrace.geometry.segments import RESOLUTION
 from rooftrace.lines.clusters import line_clusters
 from rooftrace.lines.merging import Merged, merge_collinear
+from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import (
     BLUE,
     GREEN,
@@ -23,6 +24,7 @@ from rooftrace.pipeline.layers import (
 from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, owned
 from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_crests, with_faint_edges_in_f
 from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, LINE_SETTINGS, lines
+from rooftrace.pipeline.recipes.outline_stages import OutlineSettings, squared
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, with_shadows
 from rooftrace.pipeline.settings import SettingGroup, angle, number, switch
 from rooftrace.pipeline.stages import Context, stage
@@ -149,10 +151,16 @@ def cycles(run: Context) -> Cycles:
 def cycle_candidates(run: Context) -> Table:
     """The cycles of the tile's whole window, measured."""
     outlines = run(cycles).outlines
+    grid = run(grey).grid
     if not on_roof_edges(run.settings):
-        return candidates_from(run.scene, run(grey).grid, outlines, "cycle")
-    outlines, holes = with_courtyards(outlines)
-    return with_faint_edges_in_f(run, candidates_from(run.scene, run(grey).grid, outlines, "cycle", holes=holes))
+        return candidates_from(run.scene, grid, outlines, "cycle")
+    outlines, (holes, owners) = with_courtyards(outlines)
+    shape = outlines.rings
+    if run.settings.of(OutlineSettings).square_cycles:
+        rings, holes = squared(run, shape, holes, LineSet.of(run(lines)), grid)
+        outlines = outlines._replace(rings=rings)
+    found = candidates_from(run.scene, grid, outlines, "cycle", shape=shape, holes=(holes, owners))
+    return with_faint_edges_in_f(run, found)
 
 
 @stage("measures", keep=True)
@@ -178,7 +186,7 @@ def _draw_graph(run: Context) -> Drawing:
 
 
 RECIPE = Recipe(
-    settings=(*LINE_SETTINGS, CycleSettings, ShadowSettings),
+    settings=(*LINE_SETTINGS, CycleSettings, OutlineSettings, ShadowSettings),
     proposal=_proposal,
     layers=LINE_LAYERS
     | {

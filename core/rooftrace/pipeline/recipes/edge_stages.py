@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from rooftrace.geometry.interpolation import share_on
+from rooftrace.geometry.interpolation import share_at_least
 from rooftrace.geometry.windows import Grid
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene
@@ -18,6 +18,8 @@ from rooftrace.pipeline.stages import Context, Stage, stage
 from rooftrace.proposers.roofs.edges import basins, crest_height, crests, edge_strength, strong_parts
 from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.table import Table
+
+_HOUSE_PIXELS = 2500  # the area of a large house on the network's grid
 
 
 # fmt: off
@@ -136,13 +138,15 @@ def with_faint_edges_in_f(run: Context, candidates: Table) -> Table:
         return candidates
     _, window, grid = run(grey)
     outlines = shapely.transform(candidates["outline"], lambda points: grid.from_source(points) - window.origin)
-    firm = share_on(run(_firm_edges), outlines)
+    # The edge of a large roof is faint because its place is unsure by a few pixels, which matters little to its shape.
+    leniency = (_HOUSE_PIXELS / np.maximum(shapely.area(outlines), _HOUSE_PIXELS)) ** 0.25
+    firm = share_at_least(run(_strength_nearby), outlines, run.settings.of(EdgeSettings).roof_edge_high * leniency)
     return candidates.adding(f=1 - (1 - candidates["f"]) * firm)
 
 
 @stage("edges")
-def _firm_edges(run: Context) -> np.ndarray:
-    return ndimage.maximum_filter(run(roof_crests).strength >= run.settings.of(EdgeSettings).roof_edge_high, 3)
+def _strength_nearby(run: Context) -> np.ndarray:
+    return ndimage.maximum_filter(run(roof_crests).strength, 3)
 
 
 def _on_working_grid(run: Context, plane: np.ndarray) -> np.ndarray:

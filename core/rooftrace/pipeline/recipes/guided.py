@@ -13,6 +13,8 @@ from rooftrace.pipeline.selection import SAME_BUILDING, Pool
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.table import Table
 
+_SAME_CYCLE = 0.8  # of the smaller one
+
 
 @stage("outlines")
 def _found(run: Context) -> Table:
@@ -30,8 +32,12 @@ def _proposal(run: Context) -> Proposal:
 
 
 def _building_clusters(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
-    """Neighbours have a shared wall in opposite directions, so it does not join them. Two tiles' cycles overlap."""
-    return pool.sharing_lines(accepted, also=pool.overlaps(accepted, SAME_BUILDING)[0])
+    """Neighbours have a shared wall in opposite directions, so it does not join them.
+
+    A cycle that lies nearly all within a larger one is left out, or their union would have ragged sides.
+    """
+    kept = pool.best_of_overlapping(accepted, candidates["area_px"], _SAME_CYCLE) >= 0
+    return pool.sharing_lines(kept, also=pool.overlaps(kept, SAME_BUILDING)[0])
 
 
 RECIPE = Recipe(

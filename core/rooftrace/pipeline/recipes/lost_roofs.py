@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from rooftrace.geometry.interpolation import share_on
+from rooftrace.geometry.interpolation import share_at_least
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.limits import LOST_AT
@@ -45,10 +45,10 @@ def lost_roofs(run: Context) -> Table:
     borders = borders._replace(values=grid.from_source(borders.values))
     shapes = shapely.simplify(polygons(borders), _SIMPLIFIED)
     outlines = supported(exteriors(shapes), LineSet.of(run(lines)), reach=_REACH)
-    near_an_edge = ndimage.maximum_filter(run(edges), 2 * _REACH - 1)
+    near_an_edge = ndimage.maximum_filter(run(edges).view(np.uint8), 2 * _REACH - 1)
     in_window = shapely.transform(shapes, lambda points: points - run(grey).window.origin)
     failures = [
-        share_on(near_an_edge, in_window) < _LEAST_ON_EDGES,
+        share_at_least(near_an_edge, in_window, np.ones(len(shapes))) < _LEAST_ON_EDGES,
         (outlines.unsupported > 1 - _LEAST_ON_LINES) | (outlines.support.sizes < 3),
         *_graph_failures(run, shapes),
         np.ones(len(shapes), bool),
