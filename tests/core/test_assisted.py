@@ -162,7 +162,7 @@ def test_the_score_and_phi_sliders_only_filter():
     pipeline, settings = Pipeline(Scene(SUBURB)), make_settings("assisted")
     everything = len(pipeline.run(settings).targets)
     runs = pipeline.cache.runs.copy()
-    for name, value in [("min_score", 0.95), ("phi_f", 0.2), ("phi_w", 0.2), ("phi_wmax", 0.1)]:
+    for name, value in [("min_score", 0.95), ("phi_f", 0.05), ("phi_w", 0.2), ("phi_wmax", 0.1)]:
         assert 0 < len(pipeline.run(changed(settings, {name: value})).targets) < everything, name
     assert pipeline.cache.runs == runs
     pipeline.run(changed(settings, {"corner_tolerance": 15}))
@@ -265,7 +265,7 @@ def test_tuning_proposes_limits_that_agree_with_the_marks(works):
     _, found, marks, tanks, _ = works
     proposal, agreement = tune(found, marks)
     assert agreement.after > agreement.before + 5
-    assert (best_ious(tanks, found.under(changed(found.settings, proposal)).targets["outline"]) > 0.5).mean() < 0.7
+    assert (best_ious(tanks, found.under(changed(found.settings, proposal)).targets["outline"]) > 0.5).mean() < 0.8
     with pytest.raises(RooftraceError, match="at least 5"):
         tune(found, marks[:3])
 

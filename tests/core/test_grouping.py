@@ -30,6 +30,7 @@ from drawn import (
 from rooftrace import RooftraceError
 from rooftrace.evidence.shadow import confidence
 from rooftrace.evidence.sun_estimate import estimate_azimuth
+from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import sun_at
 from rooftrace.lines.chains import traced_lines
@@ -37,7 +38,7 @@ from rooftrace.lines.edges import gradient
 from rooftrace.lines.junctions import complete_chains, find_junctions, left_chains
 from rooftrace.lines.linking import link_lines
 from rooftrace.lines.parallels import find_parallels
-from rooftrace.lines.refinement import refine, segment_measure
+from rooftrace.lines.refinement import refine, refined_rings, segment_measure
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.explanation import explain
@@ -62,6 +63,13 @@ def test_refinement_brings_a_displaced_segment_to_the_true_edge(first, second):
     slope = gradient(draw([shapely.Polygon([(0, 30), (100, 60), (100, 100), (0, 100)])]) / 255)
     (((x0, y0), (x1, y1)),) = refine(lines((20, 36 + first, 80, 54 + second)), slope, selectivity=0.2)
     assert max(abs(y0 - 30 - 0.3 * x0), abs(y1 - 30 - 0.3 * x1)) < 0.3
+
+
+def test_a_ring_is_refined_onto_the_roofs_sides():
+    roof = placed(shapely.box(0, 0, 50, 30), 20, (50, 50))
+    rough = affinity.translate(roof.buffer(-0.7, join_style="mitre"), 0.4, -0.3)
+    (fine,) = polygons(refined_rings(exteriors(np.array([rough])), gradient(draw([roof]) / 255)))
+    assert shapely.hausdorff_distance(fine, roof) < 0.3 < 1 < shapely.hausdorff_distance(rough, roof)
 
 
 def test_the_segment_measure_is_equation_1():

@@ -6,6 +6,8 @@ import numpy as np
 
 from rooftrace.compute.kernels import in_ranges, leaf
 from rooftrace.geometry.interpolation import sample
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rings import preceding
 from rooftrace.lines.edges import Gradient
 
 _MOST_SAMPLES = 24
@@ -22,6 +24,16 @@ def refine(lines: np.ndarray, slope: Gradient, *, selectivity: float, reach: flo
     refined = np.array(lines, float)
     in_ranges(lambda a, b: _refine(refined[a:b], slope.dx, slope.dy, float(selectivity), float(reach)), len(lines))
     return refined
+
+
+def refined_rings(rings: Ragged, slope: Gradient, *, selectivity: float = 0.2, reach: float = 1.5) -> Ragged:
+    """Rings with each side refined as a line. A vertex takes the moves of both its sides, as at a square corner."""
+    before = preceding(rings)
+    sides = np.stack([rings.values[before], rings.values], axis=1)
+    moves = np.nan_to_num(refine(sides, slope, selectivity=selectivity, reach=reach) - sides)
+    vertices = rings.values + moves[:, 1]
+    vertices[before] += moves[:, 0]
+    return Ragged(vertices, rings.starts)
 
 
 @leaf

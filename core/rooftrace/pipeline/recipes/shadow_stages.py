@@ -11,7 +11,8 @@ from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.sun import Sun
 from rooftrace.lines.chains import traced_lines
-from rooftrace.lines.edges import canny, gradient
+from rooftrace.lines.edges import Gradient, canny, gradient
+from rooftrace.lines.refinement import refined_rings
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import (
     BLUE,
@@ -52,11 +53,16 @@ def fine_grey(run: Context) -> Patch:
     return read_grey(run, run.scene.grid(_PIXEL_SIZE_M))
 
 
+@stage("shadow gradient")
+def _fine_slope(run: Context) -> Gradient:
+    return gradient(run(fine_grey).pixels)
+
+
 @stage("shadow lines")
 def _lines_of_brightness(run: Context) -> np.ndarray:
     """On the grid of `fine_grey`. Roof edges do not include the borders of shadows, so those are traced here."""
     patch = run(fine_grey)
-    edges = canny(gradient(patch.pixels), low=_SHADOW_EDGE / 2, high=_SHADOW_EDGE)
+    edges = canny(run(_fine_slope), low=_SHADOW_EDGE / 2, high=_SHADOW_EDGE)
     return traced_lines(edges, tolerance=1.5, shortest=3) + patch.window.origin
 
 
@@ -81,9 +87,6 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
     if sun is None or run.scene.camera.tilt_deg > _STEEPEST_TILT:
         return candidates
     patch = run(fine_grey)
-    if len(lines) and on_roof_edges(run.settings):
-        lines = run(_lines_of_brightness)
-        grid = patch.grid
 
     def local(points: np.ndarray) -> np.ndarray:
         return patch.grid.from_source(points) - patch.window.origin
@@ -96,9 +99,15 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
         * run.settings.of(ShadowSettings).tallest
         / np.nan_to_num(sun.height_per_length, nan=_USUAL_HEIGHT_PER_LENGTH)
     )
+    rings = exteriors(shapes)
+    if len(lines) and on_roof_edges(run.settings):
+        lines = run(_lines_of_brightness)
+        grid = patch.grid
+        # A shadow's length is measured from the roof's side, which the network places only to about a pixel.
+        rings = refined_rings(rings, run(_fine_slope))
     limits = {"dark": dark_tone(run), "longest": min(float(longest), LONGEST_SHADOW_M * per_metre)}
     line_set = LineSet.of(local(grid.to_source(lines)))
-    length, found = shadow_evidence(exteriors(shapes), patch.pixels, line_set, step / per_metre, **limits)
+    length, found = shadow_evidence(rings, patch.pixels, line_set, step / per_metre, **limits)
     points, level = confidence(found)
     peaked, ridge_length = ridges(shapes, patch.pixels, step / per_metre, **limits)
     length = np.where(level > 0, length, np.nan)
