@@ -31,11 +31,14 @@ class Neighbours:
         """Each target ends at the walls of the larger ones beside it, with no overlap and no sliver."""
         outlines = targets["outline"].copy()
         rank = np.argsort(np.argsort(-targets["area_px"], kind="stable"))
+        reach = 2 * self._sliver  # a larger one may itself have grown by one sliver
+        boxes = shapely.box(*(shapely.bounds(outlines) + reach * np.array([-1, -1, 1, 1])).T)
+        owns, others = shapely.STRtree(outlines).query(boxes)
+        near = rank[others] < rank[owns]
+        near[near] = shapely.dwithin(outlines[owns[near]], outlines[others[near]], reach)
         larger = defaultdict(list)
-        # Twice the sliver, since a larger one may itself have grown by one.
-        for own, other in shapely.STRtree(outlines).query(outlines, "dwithin", 2 * self._sliver).T.tolist():
-            if rank[other] < rank[own]:
-                larger[own].append(other)
+        for own, other in zip(owns[near], others[near], strict=True):
+            larger[own].append(other)
         for own in sorted(larger, key=lambda k: rank[k]):
             key = (outlines[own], *outlines[sorted(larger[own], key=lambda k: rank[k])])
             if key not in self._outlines:

@@ -36,13 +36,17 @@ class Stage(Generic[_Value]):
     function: Callable[["Context"], _Value]
     scene_wide: bool
     keep: bool
+    costly: bool
 
 
 def stage(
-    name: str, *, scene_wide: bool = False, keep: bool = False
+    name: str, *, scene_wide: bool = False, keep: bool = False, costly: bool = False
 ) -> Callable[[Callable[["Context"], _Value]], Stage[_Value]]:
-    """Declare a pure function of a `Context`. What is scene-wide, or to keep, is never evicted."""
-    return lambda function: Stage(name, function, scene_wide, keep or scene_wide)
+    """Declare a pure function of a `Context`.
+
+    What is scene-wide, or to keep, is never evicted. What is costly to compute again is evicted last.
+    """
+    return lambda function: Stage(name, function, scene_wide, keep or scene_wide, costly)
 
 
 class _Entry(NamedTuple):
@@ -85,7 +89,8 @@ class Cache:
             self._recent[stage, tile] = entry
             self.used += entry.size - (stale.size if stale else 0)
             while self._recent and (self.used > self.memory or not self.memory):
-                self.used -= self._recent.popitem(last=False)[1].size
+                cheap = (key for key in self._recent if not key[0].costly)
+                self.used -= self._recent.pop(next(cheap, None) or next(iter(self._recent))).size
 
 
 @dataclass

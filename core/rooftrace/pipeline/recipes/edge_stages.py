@@ -91,7 +91,6 @@ class RoofCrests(NamedTuple):
     crest: np.ndarray  # boolean: every border of a roof, however weak
     strength: np.ndarray
     roofs: np.ndarray  # labels, bounded by the crests
-    probability: np.ndarray  # of roof
 
 
 @stage("roof edges")
@@ -99,9 +98,17 @@ def roof_crests(run: Context) -> RoofCrests:
     """The network's edge output, thinned."""
     evidence = RoofEvidence(*(_on_working_grid(run, plane) for plane in run(seen).evidence))
     strength = edge_strength(evidence, np.isnan(run(grey).pixels))
-    height = crest_height(strength, run(slope).magnitude, pull=run.settings.of(EdgeSettings).gradient_pull)
+    settings = run.settings.of(EdgeSettings)
+    # Not the stage `slope`, whose three planes would crowd the network's answer out of the cache.
+    steepness = gradient(run(grey).pixels, sigma=settings.edge_sigma).magnitude
+    height = crest_height(strength, steepness, pull=settings.gradient_pull)
     roofs = basins(height, _on_working_grid(run, run(roof_label_image).labels))
-    return RoofCrests(crests(height, roofs), strength, roofs, evidence.roof)
+    return RoofCrests(crests(height, roofs), strength, roofs)
+
+
+def roof_probability(run: Context) -> np.ndarray:
+    """On the working grid."""
+    return np.array(_on_working_grid(run, run(seen).evidence.roof))
 
 
 def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Layer]:

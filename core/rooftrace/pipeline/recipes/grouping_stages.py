@@ -26,7 +26,7 @@ from rooftrace.pipeline.layers import (
     Strokes,
 )
 from rooftrace.pipeline.recipes import candidates_from
-from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_crests, slope
+from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_probability, slope
 from rooftrace.pipeline.recipes.line_stages import LineSettings, dots, lines
 from rooftrace.pipeline.recipes.shadow_stages import dark_tone
 from rooftrace.pipeline.settings import Limit, SettingGroup, Settings, angle, number
@@ -123,7 +123,7 @@ def local_candidates(run: Context, rings: Ragged, line_set: LineSet, method: str
         moments(runs, image, len(found)) for image in (pixels, (pixels < dark_tone(run) / 2).astype(np.float32))
     )
     if on_roof_edges(run.settings):
-        found = found.adding(roof_inside=moments(runs, np.array(run(roof_crests).probability), len(found)).mean)
+        found = found.adding(roof_inside=moments(runs, roof_probability(run), len(found)).mean)
     return found.adding(tone_spread=tones.deviation, shaded=shade.mean)
 
 

@@ -10,7 +10,7 @@ from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import GREEN, ORANGE, SKY, Ink, Layer
 from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, owned
 from rooftrace.pipeline.recipes import grouping_stages as grouping
-from rooftrace.pipeline.recipes.edge_stages import edge_stages, grey, on_roof_edges, roof_crests
+from rooftrace.pipeline.recipes.edge_stages import edge_stages, grey, on_roof_edges, roof_probability
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS, LineSettings
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, with_shadows
 from rooftrace.pipeline.selection import Pool
@@ -36,7 +36,7 @@ class LoopSettings(SettingGroup):
 
 def _tones(run: Context) -> np.ndarray:
     """The image that the edges are of."""
-    return run(roof_crests).probability if on_roof_edges(run.settings) else run(grey).pixels
+    return roof_probability(run) if on_roof_edges(run.settings) else run(grey).pixels
 
 
 @stage("gradient")

@@ -66,7 +66,7 @@ class Seen(NamedTuple):
     pixel_size: float  # metres
 
 
-@stage("roof evidence")
+@stage("roof evidence", costly=True)
 def seen(run: Context) -> Seen:
     """On the network's own grid."""
     network = RoofNetwork.for_scene(run.scene, roof_models(run.settings))
