@@ -48,7 +48,7 @@ _MOST_ELONGATED = 10  # the length of a building of the largest area, over its w
 class CycleSettings(SettingGroup):
     """From primitive lines to cycles (Cardoso 1999, IV.D to IV.F)."""
 
-    touch_distance: float = number("line clusters", "Touching distance", RESOLUTION, (1, 8, 0.01), "px",
+    touch_distance: float = number("line clusters", "Touching distance", RESOLUTION, (1, 30, 0.01), "px",
         "Lines whose ends are this close are in one cluster.")
     cluster_tolerance: float = angle("line clusters", "Corner tolerance", 22.5,
         "Lines this close to perpendicular, with loose ends near each other, are in one cluster.")

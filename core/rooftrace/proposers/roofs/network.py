@@ -26,6 +26,7 @@ MID_TONE = 0.42
 _GRID_AT_1_M = 0.59
 _TWO_OUTPUT_GRID_M = 0.6
 _SMALL = 500_000  # pixels; the window of a click does not wait for a tile
+_NARROWEST = 6  # pixels; mirrored out to the stride, a narrower strip looks like the stripes of a roof
 _MIRRORS = ((), (1, 2), (1,), (2,))
 _ONE_AT_A_TIME = threading.Lock()  # a run uses every core, and two would double the memory
 
@@ -60,7 +61,7 @@ class RoofNetwork:
         """The answer for `network_input`, as the mean over up to four mirrored views. No-data is never roof."""
         rows, cols = pixels.shape[:2]
         missing = np.isnan(pixels[..., 0])
-        if missing.all():
+        if missing.all() or min(rows, cols) < _NARROWEST:
             return no_evidence((rows, cols))
         bands = continued(pixels, mirrored=True).transpose(2, 0, 1)
         bands = np.pad(bands, ((0, 0), (0, -rows % STRIDE), (0, -cols % STRIDE)), "symmetric")
