@@ -6,9 +6,9 @@ from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError
 
 if TYPE_CHECKING:
-    from rooftrace.api import Targets, detect
+    from rooftrace.api import Targets, Teaching, detect, teach
 
-__all__ = ["RooftraceError", "Targets", "detect"]
+__all__ = ["RooftraceError", "Targets", "Teaching", "detect", "teach"]
 
 
 def __getattr__(name: str) -> Any:

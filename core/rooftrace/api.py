@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rooftrace.environment import own_environment
 from rooftrace.export import Results, export
@@ -66,18 +66,18 @@ def detect(
     crs: int | _Path | None = None,
     area: _Path | None = None,
     layer: str | None = None,
+    view: tuple[float, float] | None = None,
 ) -> Targets:
     """Find the buildings in an image, or in a project's image with its marks applied.
 
-    `settings` is a mapping of names to values, or a settings file. `learnt` is a saved classifier.
-    `pixel_size` is in metres, and `sun` is the azimuth and the elevation in degrees. Bands and pages
-    count from 1. `targets` is "all", "not-rejected" or "confirmed". `nodata` is a value or "none", and `crs`
-    a code or a .prj file. `area` is a file of polygons to search in, and `layer` names one of its layers.
-    Bad input raises `RooftraceError`.
+    `settings` is a mapping of names to values, or a settings file. `learnt` is a file that `teach` wrote.
+    `pixel_size` is in metres, and `sun` is the azimuth and the elevation in degrees. `view` is the azimuth towards
+    the sensor and its angle off nadir. Bands and pages count from 1. `targets` is "all", "not-rejected" or
+    "confirmed". `nodata` is a value or "none", and `crs` a code or a .prj file. `area` is a file of polygons to
+    search in, and `layer` names one of its layers. Bad input raises `RooftraceError`.
     """
-    file, values = (None, settings) if isinstance(settings, Mapping) else (settings, {})
-    choice = SettingsChoice(preset, _absolute(file), values, _absolute(learnt))
-    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=None if crs is None else str(crs))
+    choice = _choice(preset, settings, learnt)
+    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_text(crs), view=view)
     with own_environment():
         analysis = open_analysis(Path(image), choice, options, area=_absolute(area), layer=layer)
         # The program may change its working folder before it saves.
@@ -87,6 +87,59 @@ def detect(
     for notice in found.notices:
         warnings.warn(f"{analysis.scene.path}: {notice}", stacklevel=2)
     return found
+
+
+class Teaching(NamedTuple):
+    """The result of `teach`."""
+
+    gained: bool  # False if the file changes nothing
+    report: str  # how detection fared on places that were held out
+
+
+def teach(
+    image: _Path,
+    out: _Path,
+    *,
+    reference: _Path | None = None,
+    area: _Path | None = None,
+    layer: str | Sequence[str] | None = None,
+    preset: str | None = None,
+    settings: Mapping[str, Any] | _Path | None = None,
+    learnt: _Path | None = None,
+    pixel_size: float | None = None,
+    sun: tuple[float, float | None] | None = None,
+    view: tuple[float, float] | None = None,
+    bands: Sequence[int] | None = None,
+    page: int | None = None,
+    nodata: float | str | None = None,
+    crs: int | _Path | None = None,
+) -> Teaching:
+    """Teach the roof network from a project's marks, or from a `reference`, and write a `.learnt` file.
+
+    The reference is complete within `area`, or else over the whole image. `layer` names the reference's layer, or
+    that and the area's. `learnt` is earlier teaching to go on from. The other arguments are those of `detect`.
+    """
+    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_text(crs), view=view)
+    layers = [layer] if isinstance(layer, str) else layer or []
+    with own_environment():
+        from rooftrace.workflows.teaching import teach_to_file
+
+        analysis = open_analysis(Path(image), _choice(preset, settings, learnt), options)
+        outcome = teach_to_file(
+            analysis, Path(out), reference=_absolute(reference), area=_absolute(area), layers=layers
+        )
+    for notice in analysis.notices():
+        warnings.warn(f"{analysis.scene.path}: {notice}", stacklevel=2)
+    return Teaching(outcome.gained, outcome.report)
+
+
+def _choice(preset: str | None, settings: Mapping[str, Any] | _Path | None, learnt: _Path | None) -> SettingsChoice:
+    file, values = (None, settings) if isinstance(settings, Mapping) else (settings, {})
+    return SettingsChoice(preset, _absolute(file), values, _absolute(learnt))
+
+
+def _text(crs: int | _Path | None) -> str | None:
+    return None if crs is None else str(crs)
 
 
 def _absolute(path: _Path | None) -> Path | None:

@@ -17,6 +17,7 @@ from rooftrace.evaluation.metrics import compare
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.evidence.classifier import classifier_from
 from rooftrace.evidence.features import FEATURES, features
+from rooftrace.evidence.learnt import read_learnt, save_learnt
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.geometry.contours import trace_boundaries
 from rooftrace.geometry.ragged import Ragged
@@ -30,8 +31,8 @@ from rooftrace.proposers.outlines import supported
 from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.proposers.roofs.regions import roof_labels, roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
-from rooftrace.review.learning import _controls, learn, read_learnt, save_learnt, tune
 from rooftrace.review.marks import Mark
+from rooftrace.review.tuning import _controls, learn, tune
 from rooftrace.table import Table, objects
 
 NO_LINES = LineSet.of(np.empty((0, 2, 2)))

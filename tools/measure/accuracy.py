@@ -22,8 +22,8 @@ from rooftrace.pipeline.recipes.roof_stages import RoofSettings, regions, roof_m
 from rooftrace.pipeline.run import Detection, Pipeline
 from rooftrace.pipeline.settings import BRIGHTNESS
 from rooftrace.pipeline.stages import TileRun
-from rooftrace.review.learning import learn
 from rooftrace.review.marks import CORRECT, FALSE, Mark
+from rooftrace.review.tuning import learn
 from rooftrace.table import Table
 from tools.labelled import Labelled, degraded, labelled_scenes, overlaps
 from tools.measure.geometry import ious

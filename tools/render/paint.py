@@ -37,15 +37,10 @@ def photograph(
 ) -> np.ndarray:
     """(size, size, 3) values from 0 to 255."""
     fine = max(3, round(pixel_size / 0.35))
-    canvas = _Canvas(project, size * fine, fine)
-    canvas.image.paste(_COUNTRY, (0, 0, *canvas.image.size))
-    for outline, colour in town.patches:
-        canvas.fill(_raised(outline, 0), colour)
-    ground = np.asarray(canvas.image, np.float32)
-    green = (ground[..., 1] > ground[..., 2] + 25) & (ground[..., 1] > ground[..., 0] - 15)
-    grain = _texture(rng, len(ground), pixel_size / fine)
-    ground = ground * (1 + grain * np.where(green, 0.07, 0.025))[..., None]
-    ground[_shadows(town, _Canvas(project, size * fine, fine), sun)] *= _SHADE
+    canvas = Canvas(project, size * fine, fine)
+    grain = texture(rng, size * fine, pixel_size / fine)
+    ground = paint_ground(town, canvas, grain)
+    ground[_shadows(town, Canvas(project, size * fine, fine), sun)] *= _SHADE
     canvas.start_from(ground)
     _paint_standing(town, canvas, sun, rng)
     weathered = np.asarray(canvas.image, np.float32) * (1 + 0.012 * grain.T)[..., None]
@@ -54,7 +49,17 @@ def photograph(
     return np.clip(pixels + rng.normal(0, 1.6, (size, size, 1)), 0, 255)
 
 
-class _Canvas:
+def paint_ground(town: Town, canvas: "Canvas", grain: np.ndarray) -> np.ndarray:
+    """(side, side, 3): the flat things in full sun, roughened by `grain`."""
+    canvas.image.paste(_COUNTRY, (0, 0, *canvas.image.size))
+    for outline, colour in town.patches:
+        canvas.fill(raised(outline, 0), colour)
+    ground = np.asarray(canvas.image, np.float32)
+    green = (ground[..., 1] > ground[..., 2] + 25) & (ground[..., 1] > ground[..., 0] - 15)
+    return ground * (1 + grain * np.where(green, 0.07, 0.025))[..., None]
+
+
+class Canvas:
     def __init__(self, project: Projection, side: int, fine: int) -> None:
         self.project = project
         self._fine = fine
@@ -73,16 +78,16 @@ class _Canvas:
         return bool(x @ np.roll(y, -1) - y @ np.roll(x, -1) < -1e-6)
 
 
-def _raised(outline: np.ndarray, height: float) -> np.ndarray:
+def raised(outline: np.ndarray, height: float) -> np.ndarray:
     return np.column_stack([outline, np.full(len(outline), height)])
 
 
 def _disc(x: float, y: float, z: float, radius: float) -> np.ndarray:
     turn = np.linspace(0, 2 * np.pi, 14, endpoint=False)
-    return _raised(np.column_stack([x + radius * np.cos(turn), y + radius * np.sin(turn)]), z)
+    return raised(np.column_stack([x + radius * np.cos(turn), y + radius * np.sin(turn)]), z)
 
 
-def _texture(rng: np.random.Generator, side: int, metres: float) -> np.ndarray:
+def texture(rng: np.random.Generator, side: int, metres: float) -> np.ndarray:
     total = np.zeros((side, side), np.float32)
     for wavelength in (0.7, 2.5, 9, 40):
         cells = max(2, int(side * metres / wavelength))
@@ -91,7 +96,7 @@ def _texture(rng: np.random.Generator, side: int, metres: float) -> np.ndarray:
     return total
 
 
-def _shadows(town: Town, canvas: _Canvas, sun: np.ndarray) -> np.ndarray:
+def _shadows(town: Town, canvas: Canvas, sun: np.ndarray) -> np.ndarray:
     casters = [facet for building in town.buildings for facet in building.walls() + building.roof_facets()]
     casters += [_disc(x, y, radius * rise, radius * 0.85) for x, y, radius in town.trees for rise in (0.8, 1.6)]
     for facet in casters:
@@ -99,7 +104,7 @@ def _shadows(town: Town, canvas: _Canvas, sun: np.ndarray) -> np.ndarray:
     return np.asarray(canvas.image)[..., 0] > 0
 
 
-def _paint_standing(town: Town, canvas: _Canvas, sun: np.ndarray, rng: np.random.Generator) -> None:
+def _paint_standing(town: Town, canvas: Canvas, sun: np.ndarray, rng: np.random.Generator) -> None:
     """Paint from the back: tall things lean away from the camera, over what is behind them."""
     foot, head = canvas.project(np.array([[0.0, 0, 0], [0, 0, 1]]))
 
@@ -115,7 +120,7 @@ def _paint_standing(town: Town, canvas: _Canvas, sun: np.ndarray, rng: np.random
             _paint_tree(*thing, canvas, sun, rng)
 
 
-def _paint_building(building: Building, canvas: _Canvas, sun: np.ndarray, rng: np.random.Generator) -> None:
+def _paint_building(building: Building, canvas: Canvas, sun: np.ndarray, rng: np.random.Generator) -> None:
     for facet in building.walls() + building.roof_facets():
         if canvas.faces_camera(facet):
             normal = np.cross(facet, np.roll(facet, -1, axis=0)).sum(axis=0)
@@ -129,11 +134,11 @@ def _paint_building(building: Building, canvas: _Canvas, sun: np.ndarray, rng: n
         vent = np.array([along, [-along[1], along[0]], -along, [along[1], -along[0]]])
         for spot in rng.uniform(deck.bounds[:2], deck.bounds[2:], (int(deck.area / 120), 2)):
             if deck.contains(shapely.Point(spot)):
-                canvas.fill(_raised(vent + spot - sun[:2], building.eave), _SHADE * 1.4 * building.colour)
-                canvas.fill(_raised(vent + spot, building.eave), (190, 192, 194))
+                canvas.fill(raised(vent + spot - sun[:2], building.eave), _SHADE * 1.4 * building.colour)
+                canvas.fill(raised(vent + spot, building.eave), (190, 192, 194))
 
 
-def _paint_tree(x: float, y: float, radius: float, canvas: _Canvas, sun: np.ndarray, rng: np.random.Generator) -> None:
+def _paint_tree(x: float, y: float, radius: float, canvas: Canvas, sun: np.ndarray, rng: np.random.Generator) -> None:
     leaf = np.array([62, 88, 48]) * rng.normal(1, 0.1) + rng.normal(0, 4, 3)
     canvas.fill(_disc(x, y, radius * 1.2, radius * 0.85), leaf * 0.6)
     for dx, dy in rng.normal(0, 0.4, (22, 2)).clip(-0.72, 0.72):

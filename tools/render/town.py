@@ -13,7 +13,7 @@ ASPHALT = (88, 89, 93)
 CONCRETE = (178, 175, 167)
 PAINT = (215, 215, 208)
 _TILES = [(168, 92, 68), (150, 78, 62), (104, 102, 106), (138, 134, 130), (186, 178, 166), (120, 98, 84)]
-_DECKS = [
+DECKS = [
     (226, 226, 222),
     (196, 198, 200),
     (168, 170, 172),
@@ -33,6 +33,12 @@ class Building:
     ridge: float
     colour: Colour
     hipped: bool = False
+    courtyards: tuple[np.ndarray, ...] = ()  # clockwise
+    level_of: "Building | None" = None  # the lowest level of its building, unless it is that one
+
+    @property
+    def plan(self) -> shapely.Polygon:
+        return shapely.Polygon(self.footprint, self.courtyards)
 
     def roof_facets(self) -> list[np.ndarray]:
         eaves = np.column_stack([self.footprint, np.full(len(self.footprint), self.eave)])
@@ -47,7 +53,8 @@ class Building:
     def walls(self) -> list[np.ndarray]:
         return [
             np.array([[*a, 0], [*b, 0], [*b, self.eave], [*a, self.eave]])
-            for a, b in zip(self.footprint, np.roll(self.footprint, -1, axis=0), strict=True)
+            for ring in (self.footprint, *self.courtyards)
+            for a, b in zip(ring, np.roll(ring, -1, axis=0), strict=True)
         ]
 
 
@@ -58,9 +65,9 @@ class Town:
     trees: list[tuple[float, float, float]] = field(default_factory=list)  # x, y and crown radius
 
 
-def lay_out(rng: np.random.Generator, extent: float, mix: dict[str, float]) -> Town:
+def lay_out(rng: np.random.Generator, extent: float, mix: dict[str, float], planner: "Planner | None" = None) -> Town:
     """A street grid whose blocks are drawn from `mix`: houses, works, flats, tanks, park and field."""
-    planner = _Planner(rng)
+    planner = planner or Planner(rng)
     xs, ys = (np.cumsum(rng.uniform(a, b, int(extent / 35))) - 0.9 * extent for a, b in [(90, 130), (68, 88)])
     shares = np.array(list(mix.values()))
     for x0, x1 in itertools.pairwise(xs):
@@ -71,7 +78,7 @@ def lay_out(rng: np.random.Generator, extent: float, mix: dict[str, float]) -> T
     return planner.town
 
 
-class _Planner:
+class Planner:
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
         self.town = Town()
@@ -135,7 +142,7 @@ class _Planner:
             eave = uniform(5, 12)
             plot = shapely.box(x, y, min(x + uniform(22, 32), right - 7), y + uniform(18, 28))
             if kind < 0.2:  # a paved yard: a roof's shape and tone, but no shadow
-                self._patch(plot, self._vary(_DECKS[self.rng.integers(1, 3)]))
+                self._patch(plot, self._vary(DECKS[self.rng.integers(1, 3)]))
             elif kind < 0.5:
                 self._build(shapely.box(x, y, plot.bounds[2], y + uniform(11, 14)), eave, eave + uniform(2.5, 4))
             else:
@@ -168,7 +175,7 @@ class _Planner:
     def _build(self, plan: shapely.Polygon, eave: float, ridge: float, hipped: bool = False) -> None:
         footprint = self._place(shapely.orient_polygons(plan))
         sides = np.linalg.norm(np.diff(footprint[:3], axis=0), axis=1)
-        palette = _TILES if ridge > eave else _DECKS
+        palette = _TILES if ridge > eave else DECKS
         colour = self._vary(palette[self.rng.integers(len(palette))])
         footprint = np.roll(footprint, -int(sides.argmax()), axis=0)
         self.town.buildings.append(Building(footprint, eave, ridge, colour, hipped))

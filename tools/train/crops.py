@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from rooftrace.proposers.roofs.network import FINEST_GRID_M, grid_size_for
+from rooftrace.proposers.roofs.targets import EDGE_WIDTH, wanted_answer
 from tools.train.ground import DISTANCE, DISTANCE_STEP_M, ROOF, UNIT_WEIGHT, WALLS_KNOWN, WEIGHT, Ground
 from tools.train.pasting import paste_site
 from tools.train.sensors import photographed
@@ -13,7 +14,6 @@ from tools.train.sensors import photographed
 # Shares of the crops.
 _GREY, _GREY_AT_2_M, _COARSER, _MAGNIFIED, _PASTED, _QUARTERED = 0.18, 0.15, 0.17, 0.12, 0.16, 0.2
 _SIZE_ERROR = 0.29  # as a logarithm: a stated pixel size may be wrong by a third
-_INTERIOR_INSET, _EDGE_WIDTH = 1.6, 1.1  # pixels
 
 
 class Batch(NamedTuple):
@@ -113,9 +113,6 @@ def _targets(labels: np.ndarray, grid_m: float, label_pixel_m: float) -> list[np
     """The three targets and then their weights, each (rows, columns)."""
     roof = labels[..., ROOF] / np.float32(255)
     distance = labels[..., DISTANCE] * np.float32(DISTANCE_STEP_M / grid_m)
-    interior = roof * (distance - _INTERIOR_INSET + 0.5).clip(0, 1)
-    # No pixel centre is nearer to an outline than half a pixel of the labels, yet the edge must reach 1 there.
-    edge = np.exp(-np.maximum(distance**2 - np.float32((label_pixel_m / grid_m) ** 2 / 4), 0) / _EDGE_WIDTH**2)
     weight = labels[..., WEIGHT] / np.float32(UNIT_WEIGHT)
-    may_be_wall = (labels[..., WALLS_KNOWN] < 128) & (distance > 2 * _EDGE_WIDTH)
-    return [roof, interior, edge, weight, weight, weight * ~may_be_wall]
+    may_be_wall = (labels[..., WALLS_KNOWN] < 128) & (distance > 2 * EDGE_WIDTH)
+    return [*wanted_answer(roof, distance, label_pixel_m / grid_m), weight, weight, weight * ~may_be_wall]

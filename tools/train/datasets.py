@@ -15,7 +15,7 @@ class Dataset(NamedTuple):
     slack_m: float = 0.0  # how far its outlines often lie from the roof's edge
 
 
-RENDERED = "Rendered"
+RENDERED, RENDERED_CITY = "Rendered", "Rendered city"
 # Shares follow variety, not area: Massachusetts alone is over half of the ground.
 DATASETS = defaultdict(
     Dataset,
@@ -30,7 +30,8 @@ DATASETS = defaultdict(
         "HOT fAIr Banepa": Dataset(0.05),
         "DSG Brazil": Dataset(0.04),
         "Barnarp": Dataset(0.02),
-        RENDERED: Dataset(0.05),
+        RENDERED: Dataset(0.025),
+        RENDERED_CITY: Dataset(0.125),
     },
 )
 # Where the published labels are wrong: an unlabelled mall, and outlines on cleared ground.

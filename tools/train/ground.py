@@ -1,6 +1,6 @@
 """Labelled scenes as planes that can be turned and scaled, and from which the network's targets follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -9,10 +9,12 @@ from scipy import ndimage
 
 from rooftrace.geometry.windows import Window
 from rooftrace.proposers.roofs.network import MID_TONE, network_input
+from rooftrace.proposers.roofs.targets import between_buildings, on_outlines
 from tools.labelled import Labelled, labelled_scenes, nearest
 from tools.render.__main__ import write_sample
+from tools.render.hard import write_hard_scene
 from tools.render.shots import shoot
-from tools.train.datasets import BLOCKS_AS_ONE, DATASETS, MISLABELLED, RENDERED, shares
+from tools.train.datasets import BLOCKS_AS_ONE, DATASETS, MISLABELLED, RENDERED, RENDERED_CITY, shares
 
 # The planes of `Ground.labels`.
 ROOF, DISTANCE, WEIGHT, WALLS_KNOWN = range(4)
@@ -24,6 +26,8 @@ _LOOSE_BORDER_WEIGHT = 0.35
 _SINGLE_HOUSE_M2 = 300
 _HALL_WIDTH_M = 25
 _HALL_FILL = 0.85
+_CITIES_FOR_A_TOWN = 4
+_FIRST_CITY_SEED = 10_000
 
 
 @dataclass
@@ -47,14 +51,8 @@ def grounds(scenes: list[Labelled], windows: list[Window | None]) -> list[Ground
 def label_planes(numbers: np.ndarray, pixel_size: float, slack_m: float = 0.0) -> np.ndarray:
     """uint8 (rows, columns, 4) from one number for each building. Outlines may be off by `slack_m`."""
     roof = numbers > 0
-    on_outline = np.zeros_like(roof)
-    for axis in (0, 1):
-        differs = np.diff(numbers, axis=axis) != 0
-        for widths in ((0, 1), (1, 0)):
-            on_outline |= np.pad(differs, [widths if a == axis else (0, 0) for a in (0, 1)])
-    # The outline runs between pixels, half a pixel from those beside it.
-    distance = (cv2.distanceTransform((~on_outline).astype(np.uint8), cv2.DIST_L2, 5) + 0.5) * pixel_size
-    weight = np.where(_between(numbers, max(1, round(_GAP_M / pixel_size))), _GAP_WEIGHT, 1.0)
+    distance = (cv2.distanceTransform((~on_outlines(numbers)).astype(np.uint8), cv2.DIST_L2, 5) + 0.5) * pixel_size
+    weight = np.where(between_buildings(numbers, max(1, round(_GAP_M / pixel_size))), _GAP_WEIGHT, 1.0)
     weight[distance <= slack_m] *= _LOOSE_BORDER_WEIGHT
     planes = [255 * roof, np.minimum(distance, 10) / DISTANCE_STEP_M, weight * UNIT_WEIGHT, np.full(roof.shape, 255)]
     return np.stack(planes, axis=-1).round().astype(np.uint8)
@@ -75,8 +73,15 @@ def may_hide_walls(numbers: np.ndarray, pixel_size: float) -> np.ndarray:
 
 
 def rendered_scenes(folder: Path, seed: int, count: int) -> list[Labelled]:
-    """Towns from the project's renderer. Their seeds are far from those of the samples."""
-    folder.mkdir(parents=True, exist_ok=True)
+    """`count` towns seen from straight above, and four times as many cities seen at a slant.
+
+    Their seeds are far from those of the samples, and from those that heights are measured on.
+    """
+    if not count:
+        return []
+    for k in range(_CITIES_FOR_A_TOWN * count):
+        write_hard_scene(folder / "cities", _FIRST_CITY_SEED * (seed + 1) + k)
+    cities = [replace(labelled, dataset=RENDERED_CITY) for labelled in labelled_scenes(folder / "cities")]
     mix = {"houses": 3.0, "flats": 3, "works": 3, "tanks": 1, "park": 1, "field": 1}
     pixel_size = 0.5
     for k in range(count):
@@ -86,7 +91,7 @@ def rendered_scenes(folder: Path, seed: int, count: int) -> list[Labelled]:
             sun = rng.uniform(90, 270), rng.uniform(30, 65)
             shot = shoot(int(rng.integers(1000, 2**31)), 640, pixel_size, mix, sun)
             write_sample(path, shot, shot.pixels.round().astype(np.uint8), pixel_size)
-    return [Labelled(s.name, s.scene, s.truth, RENDERED) for s in labelled_scenes(folder)] if count else []
+    return [replace(labelled, dataset=RENDERED) for labelled in labelled_scenes(folder)] + cities
 
 
 def _ground(labelled: Labelled, part: Window, share: float) -> Ground:
@@ -99,7 +104,7 @@ def _ground(labelled: Labelled, part: Window, share: float) -> Ground:
     labels = label_planes(numbers, pixel_size, DATASETS[labelled.dataset].slack_m)
     labels[np.isnan(pixels[..., 0]) | nearest(_mislabelled(labelled), grid, window), WEIGHT] = 0
     # Labels that never show two buildings touching came from a mask, which merges terraces.
-    if labelled.dataset != RENDERED and not _between(numbers, 1).any():
+    if labelled.dataset not in (RENDERED, RENDERED_CITY) and not between_buildings(numbers, 1).any():
         labels[may_hide_walls(numbers, pixel_size), WALLS_KNOWN] = 0
     boxes = [box for box in ndimage.find_objects(numbers) if box]
     centres = np.array([[(across.start + across.stop) / 2, (down.start + down.stop) / 2] for down, across in boxes])
@@ -114,11 +119,3 @@ def _mislabelled(labelled: Labelled) -> np.ndarray:
     if labelled.name in MISLABELLED:
         wrong[MISLABELLED[labelled.name].slices] = True
     return wrong
-
-
-def _between(numbers: np.ndarray, reach: int) -> np.ndarray:
-    """Pixels with two different buildings within reach. With a reach of 1, only where they touch."""
-    side = 2 * reach
-    highest = ndimage.maximum_filter(numbers, side)
-    lowest = ndimage.minimum_filter(np.where(numbers > 0, numbers, numbers.max() + 1), side)
-    return lowest < highest

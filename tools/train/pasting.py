@@ -3,6 +3,8 @@
 The lots are drawn as the roofs are, but have no shadow, wall or parapet, so looking drawn is no sign of a building.
 """
 
+import itertools
+
 import cv2
 import numpy as np
 
@@ -19,9 +21,11 @@ def paste_site(pixels: np.ndarray, labels: np.ndarray, pixel_size: float, rng: n
     """Paint one site over a crop and its label planes, in place."""
     site = _Site(pixels, pixel_size, rng)
     kind = rng.uniform()
-    if kind < 0.25:
+    if kind < 0.15:
         site.lot(site.box_around_centre(30, 130))
-    elif kind < 0.5:
+    elif kind < 0.35:
+        site.sheds_and_yards()
+    elif kind < 0.55:
         site.terraces()
     else:
         if rng.uniform() < 0.5:
@@ -64,6 +68,18 @@ class _Site:
         self._fill(_corners(box), colour)
         if self._rng.uniform() < 0.75:
             self._park(box, colour)
+
+    def sheds_and_yards(self) -> None:
+        """Plain rectangles of like sizes and tones. Only a shadow tells those that stand from those that lie."""
+        rng = self._rng
+        pitch = rng.uniform(28, 55)
+        for left, top in itertools.product((-pitch, 0), repeat=2):
+            width, depth = rng.uniform(0.35, 0.8, 2) * pitch
+            box = (left, top, left + width, top + depth)
+            if rng.uniform() < 0.6:
+                self._fill(_corners(box), self._covering())
+            else:
+                self._raise(box, rng.uniform(4, 9), self._covering(), int(self.numbers.max()) + 1)
 
     def complex(self) -> None:
         """One building of several wings, each with its own height and covering."""

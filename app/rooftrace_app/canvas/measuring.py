@@ -1,13 +1,11 @@
 """Tools that ask the image something: the outline of a clicked roof, and the sun behind a shadow."""
 
-from pathlib import Path
-
 import numpy as np
 from PySide6.QtGui import QPainter
 
 from rooftrace.geometry import sketching
 from rooftrace.pipeline.click_outline import Trace
-from rooftrace.pipeline.recipes.roof_stages import roof_models
+from rooftrace.pipeline.recipes.roof_stages import roof_network
 from rooftrace.proposers.trace.node_matrix import SHAPES
 from rooftrace.review import editing
 from rooftrace.review.marks import TRACED
@@ -76,10 +74,10 @@ class Tracer(Tool):
         known = self._trace
         step = round(self._step)
         shape = SHAPES[self._shape]
-        models: Path | None = None if self._by_tone else roof_models(self.workspace.settings)
+        settings = None if self._by_tone else self.workspace.settings
 
         def task(_: object) -> tuple[Trace, np.ndarray]:
-            trace = known or Trace(scene, x, y, models)
+            trace = known or Trace(scene, x, y, roof_network(scene, settings) if settings else None)
             return trace, trace.outline(step, shape)
 
         self.canvas.tracer.submit(task, self._show)

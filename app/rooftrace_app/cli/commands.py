@@ -15,6 +15,7 @@ from rooftrace_app.cli.options import (
     Crs,
     DecimalComma,
     Image,
+    Layers,
     Learnt,
     NoData,
     Outputs,
@@ -26,6 +27,7 @@ from rooftrace_app.cli.options import (
     Sun,
     TileSize,
     Values,
+    View,
     numbers_of,
     scene_options,
     settings_choice,
@@ -55,6 +57,7 @@ def detect(
     learnt: Learnt = None,
     pixel_size: PixelSize = None,
     sun: Sun = None,
+    view: View = None,
     bands: Bands = None,
     page: Page = None,
     nodata: NoData = None,
@@ -70,7 +73,7 @@ def detect(
     from rooftrace.export import check_outputs, export
     from rooftrace.workflows.analysis import open_analysis
 
-    options = scene_options(pixel_size, bands, page, nodata, crs, sun)
+    options = scene_options(pixel_size, bands, page, nodata, crs, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options, area=area, layer=layer)
     check_outputs(analysis.scene, out, analysis.inputs)
     detection = _run(analysis, tile)
@@ -91,6 +94,7 @@ def trace(
     by_tone: Annotated[bool, typer.Option("--by-tone", help="Grow by tone alone, without roof evidence.")] = False,
     pixel_size: PixelSize = None,
     sun: Sun = None,
+    view: View = None,
     bands: Bands = None,
     page: Page = None,
     nodata: NoData = None,
@@ -103,7 +107,7 @@ def trace(
     from rooftrace.workflows.analysis import open_analysis
 
     clicks = [numbers_of("--at", text, "ROW,COL") for text in at]
-    analysis = open_analysis(image, options=scene_options(pixel_size, bands, page, nodata, crs, sun))
+    analysis = open_analysis(image, options=scene_options(pixel_size, bands, page, nodata, crs, sun, view))
     results = analysis.traced(clicks, shape, by_tone)
     results.decimal_comma = decimal_comma
     results.spreadsheet = spreadsheet
@@ -125,6 +129,7 @@ def batch(
     learnt: Learnt = None,
     pixel_size: PixelSize = None,
     sun: Sun = None,
+    view: View = None,
     bands: Bands = None,
     page: Page = None,
     nodata: NoData = None,
@@ -145,7 +150,7 @@ def batch(
             out_dir,
             choice.settings(),
             endings,
-            scene_options(pixel_size, bands, page, nodata, crs, sun),
+            scene_options(pixel_size, bands, page, nodata, crs, sun, view),
             tile,
             decimal_comma=decimal_comma,
             spreadsheet=spreadsheet,
@@ -170,14 +175,13 @@ def evaluate(
     learnt: Learnt = None,
     pixel_size: PixelSize = None,
     sun: Sun = None,
+    view: View = None,
     bands: Bands = None,
     page: Page = None,
     nodata: NoData = None,
     crs: Crs = None,
     area: Area = None,
-    layers: Annotated[
-        list[str] | None, typer.Option("--layer", metavar="NAME", help="The reference's layer; again, the area's.")
-    ] = None,
+    layers: Layers = None,
     tile: TileSize = None,
     curve: Annotated[str | None, typer.Option(metavar="NAME", help="Also precision and recall over a limit.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw that curve in a PDF.")] = None,
@@ -188,13 +192,46 @@ def evaluate(
     from rooftrace.workflows.analysis import open_analysis
     from rooftrace.workflows.scoring import Scoring
 
-    options = scene_options(pixel_size, bands, page, nodata, crs, sun)
+    options = scene_options(pixel_size, bands, page, nodata, crs, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
     scoring = Scoring.prepare(analysis, reference, area=area, layers=layers or [], curve=curve, plot=plot)
     detection = _run(analysis, tile, keep_rejected=bool(scoring.curve))
     scores = scoring.scores(detection)
     warn(analysis.notices(detection))
     show(scores if as_json else describe_scores(scores), as_json)
+
+
+@app.command()
+def teach(
+    image: Image,
+    out: Annotated[Path, typer.Option(metavar="FILE.learnt", help="For --learnt.")],
+    reference: Annotated[Path | None, typer.Option(metavar="FILE", help="A map to teach from, not marks.")] = None,
+    area: Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons in which the map is complete.")] = None,
+    layers: Layers = None,
+    preset: Preset = None,
+    settings: SettingsFile = None,
+    values: Values = None,
+    learnt: Learnt = None,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    view: View = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+) -> None:
+    """Teach the roof network from a project's marks, or from a map."""
+    from rooftrace.pipeline.run import Watcher
+    from rooftrace.workflows.analysis import open_analysis
+    from rooftrace.workflows.teaching import teach_to_file
+
+    options = scene_options(pixel_size, bands, page, nodata, crs, sun, view)
+    analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
+    with progress_bar(readable(analysis.scene.path.name)) as report:
+        watcher = Watcher(progress=report)
+        outcome = teach_to_file(analysis, out, reference=reference, area=area, layers=layers or [], watcher=watcher)
+    warn(analysis.notices())
+    print(outcome.report)
 
 
 @app.command()

@@ -28,7 +28,11 @@ Spreadsheet = Annotated[bool, typer.Option("--spreadsheet", help="CSV that Excel
 Bands = Annotated[str | None, typer.Option(metavar="N|R,G,B", help="The bands to use, counted from 1.")]
 Page = Annotated[int | None, typer.Option(metavar="N", help="The page of a TIFF, counted from 1.")]
 Sun = Annotated[str | None, typer.Option(metavar="AZIMUTH,ELEVATION", help="Degrees; the elevation may be left out.")]
-Learnt = Annotated[Path | None, typer.Option(metavar="FILE", help="A classifier that was learnt from marks.")]
+View = Annotated[str | None, typer.Option(metavar="AZIMUTH,OFF_NADIR", help="Degrees, towards a distant sensor.")]
+Layers = Annotated[
+    list[str] | None, typer.Option("--layer", metavar="NAME", help="The reference's layer; again, the area's.")
+]
+Learnt = Annotated[Path | None, typer.Option(metavar="FILE", help="What was taught: a .learnt file.")]
 TileSize = Annotated[int | None, typer.Option("--tile", metavar="PIXELS", help="The side of a tile.")]
 DecimalComma = Annotated[bool, typer.Option("--decimal-comma", help="CSV with semicolons and decimal commas.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -41,6 +45,7 @@ def scene_options(
     nodata: str | None,
     crs: str | None,
     sun: str | None = None,
+    view: str | None = None,
 ) -> "SceneOptions":
     """From the texts of the flags; None is a flag that was not given."""
     from rooftrace.imagery.options import SceneOptions, parse_nodata
@@ -55,6 +60,7 @@ def scene_options(
         sun=numbers_of("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None,
         nodata=None if nodata is None else parse_nodata(nodata),
         crs=crs,
+        view=numbers_of("--view", view, "AZIMUTH,OFF_NADIR") if view else None,
     )
 
 

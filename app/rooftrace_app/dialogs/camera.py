@@ -1,13 +1,15 @@
-"""The frame camera of an oblique photograph."""
+"""Where the sensor stood: the direction of a distant one, or the frame camera of an oblique photograph."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.scene_file import STEEPEST_VIEW_DEG
 from rooftrace.typed_numbers import parse_numbers
+from rooftrace_app.ui.number_box import number_box
 from rooftrace_app.ui.widgets import label
 
 _FIELDS = {
@@ -21,7 +23,7 @@ _COUNTS = {"principal_point": 2, "position_m": 3, "omega_phi_kappa_deg": 3}
 
 
 class CameraPage(QWidget):
-    """The fields of a scene file's camera table."""
+    """The direction of view, and the fields of a scene file's camera table."""
 
     def __init__(self, scene: Scene) -> None:
         super().__init__()
@@ -32,10 +34,26 @@ class CameraPage(QWidget):
             for name, (_, hint) in _FIELDS.items()
         }
         form = QFormLayout(self)
-        form.addRow(label("For a tilted photograph only. Leave it empty for an orthophoto.", quiet=True, wrap=True))
+        self.azimuth = number_box(0, 360, "°")
+        self.off_nadir = number_box(-0.1, STEEPEST_VIEW_DEG, "°", "unknown")
+        if scene.view:
+            self.azimuth.setValue(scene.view.azimuth)
+            self.off_nadir.setValue(scene.view.off_nadir)
+        self._first_view = self.azimuth.value(), self.off_nadir.value()
+        form.addRow(label("For a satellite image in which buildings lean:", quiet=True, wrap=True))
+        form.addRow("&Azimuth towards the sensor", self.azimuth)
+        form.addRow("Off &nadir", self.off_nadir)
+        form.addRow(label("For a tilted photograph. Leave these empty for any other image.", quiet=True, wrap=True))
         for name, (title, _) in _FIELDS.items():
             form.addRow(title, self.fields[name])
         self._at_first = [field.text() for field in self.fields.values()]
+
+    def view(self) -> Sequence[float] | None:
+        """For `SceneOptions`. Untouched boxes leave the view as it was given."""
+        angles = self.azimuth.value(), self.off_nadir.value()
+        if angles == self._first_view:
+            return self._scene.options.view
+        return angles if self.off_nadir.value() >= 0 else None
 
     def value(self) -> Mapping[str, Any] | None:
         """For `SceneOptions`. Untouched fields leave the camera as it was given."""

@@ -97,6 +97,7 @@ class SceneDialog(QDialog):
             page=self.page.value() if self.page.maximum() > 1 else self._workspace.scene.options.page,
             sun=self.sun.value(),
             camera=self.camera.value(),
+            view=self.camera.view(),
             nodata=self.nodata.text().strip() or None,
             crs=self.crs.text().strip() or None,
         )

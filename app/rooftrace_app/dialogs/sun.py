@@ -12,16 +12,8 @@ from rooftrace.evidence.sun_estimate import estimate_azimuth
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import elevation_from, sun_at, sun_from_shadow
 from rooftrace_app.state.worker import Worker
-from rooftrace_app.ui.number_box import NumberBox
+from rooftrace_app.ui.number_box import number_box
 from rooftrace_app.ui.widgets import button, label, named, row
-
-
-def number_box(low: float, high: float, unit: str, unknown: str = "", decimals: int = 1) -> NumberBox:
-    """With `unknown`, the lowest value stands for no value, and shows that word."""
-    box = NumberBox(decimals=decimals, minimum=low, maximum=high, suffix=unit)
-    box.setSpecialValueText(unknown)
-    box.setValue(low if unknown else 0)
-    return box
 
 
 class SunPage(QWidget):

@@ -8,11 +8,11 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QDockWidget, QTabWidget, QWidget
 
 from rooftrace.errors import RooftraceError
+from rooftrace.evidence.learnt import SUFFIX, read_learnt, save_learnt
 from rooftrace.files.plain_names import readable
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings, save_settings
 from rooftrace.review.area import read_area
-from rooftrace.review.learning import read_learnt, save_learnt
 from rooftrace.review.project import Project
 from rooftrace_app.canvas.canvas import TOOLS, Canvas
 from rooftrace_app.dialogs.export import Exporter
@@ -21,13 +21,14 @@ from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.dialogs.scene import SceneDialog
 from rooftrace_app.panels.gallery import Gallery
 from rooftrace_app.panels.layers import LayersPanel
-from rooftrace_app.panels.learning import LearningPanel
 from rooftrace_app.panels.marking import MarkingPanel
 from rooftrace_app.panels.reference import ReferencePanel
 from rooftrace_app.panels.settings import SettingsPanel
 from rooftrace_app.panels.status import Status
+from rooftrace_app.panels.sweep import SweepPanel
 from rooftrace_app.panels.target_model import TargetModel
 from rooftrace_app.panels.targets import TargetsPanel
+from rooftrace_app.panels.teaching import TeachingPanel
 from rooftrace_app.panels.why import WhyPanel
 from rooftrace_app.shell.frame import Frame
 from rooftrace_app.shell.reviewing import Reviewing
@@ -36,7 +37,7 @@ from rooftrace_app.state.workspace import Workspace
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 _RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
-_LAYOUT_VERSION = 1
+_LAYOUT_VERSION = 2
 
 
 class DocumentView(QObject):
@@ -59,7 +60,8 @@ class DocumentView(QObject):
         self.targets = TargetsPanel(workspace, self.model, self.gallery, frame.commands, self.canvas)
         self.why = WhyPanel(workspace, frame.commands["promote"])
         self.reference = ReferencePanel(workspace, frame.commands["reference"])
-        self.learning = LearningPanel(workspace, frame.commands)
+        self.sweep = SweepPanel(workspace, frame.commands, self.canvas)
+        self.teaching = TeachingPanel(workspace, frame.commands)
         self.status = Status(workspace, self.canvas)
         self.exporter = Exporter(frame, workspace, frame.preferences, frame.questions)
         self.scene_dialog: SceneDialog | None = None
@@ -121,8 +123,8 @@ class DocumentView(QObject):
             dock.setFloating(False)
             frame.addDockWidget(_LEFT if name in ("Layers", "Settings") else _RIGHT, dock)
             dock.show()
-        frame.tabifyDockWidget(docks["Targets"], docks["Reference"])
-        frame.tabifyDockWidget(docks["Reference"], docks["Learn"])
+        for name in ("Sweep", "Teach", "Reference"):
+            frame.tabifyDockWidget(docks["Targets"], docks[name])
         frame.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
         docks["Targets"].raise_()
         unit = frame.fontMetrics().height()
@@ -144,8 +146,9 @@ class DocumentView(QObject):
             "Review": self.marking,
             "Targets": self.targets,
             "Reference": self.reference,
-            "Learn": self.learning,
+            "Teach": self.teaching,
             "Why?": self.why,
+            "Sweep": self.sweep,
         }
         menu = self._frame.submenus["panels"]
         menu.clear()
@@ -183,9 +186,12 @@ class DocumentView(QObject):
             "previous_stage": lambda: self.layers.step(-1),
             "hide": lambda: self._hide_overlays(True),
             "orbit": lambda: OrbitView(canvas, workspace, canvas.window_in_view).show(),
-            "learn": lambda: self._in_panel("Learn", self.learning.learn),
-            "tune": lambda: self._in_panel("Learn", self.learning.tune),
-            "forget": lambda: self.learning.start_from("", "forgetting"),
+            "learn": lambda: self._in_panel("Teach", self.teaching.teach_marks),
+            "teach_reference": lambda: self._in_panel("Teach", self.teaching.teach_reference),
+            "sweep": lambda: self._in_panel("Sweep", self.sweep.step),
+            "sweep_again": lambda: self._in_panel("Sweep", self.sweep.start_again),
+            "tune": lambda: self._in_panel("Teach", self.teaching.tune),
+            "forget": lambda: self.teaching.start_from("", "forgetting"),
             "load_learnt": self._load_learnt,
             "save_learnt": self._save_learnt,
             "reset_layout": self.reset_layout,
@@ -204,6 +210,10 @@ class DocumentView(QObject):
             self.canvas.use_tool("select")
         elif self.workspace.detector.busy:
             self.workspace.stop()
+        elif self.teaching.worker.busy:
+            self.teaching.stop()
+        elif self.workspace.change:
+            self.workspace.forget_change()
         else:
             self.canvas.setFocus()
             self.workspace.select([])
@@ -254,11 +264,12 @@ class DocumentView(QObject):
         self._with_file(path, lambda path: save_settings(settings, path, self.workspace.inputs))
 
     def _load_learnt(self) -> None:
-        path = self._frame.questions.choose_file("Load what was learnt", "Classifier (*.json)")
-        self._with_file(path, lambda path: self.learning.start_from(read_learnt(path), "loading of a classifier"))
+        path = self._frame.questions.choose_file("Load what was taught", f"Taught models (*{SUFFIX} *.json)")
+        self._with_file(path, lambda path: self.teaching.start_from(read_learnt(path), "loading of what was taught"))
 
     def _save_learnt(self) -> None:
-        path = self._frame.questions.choose_new_file("Save what was learnt", "Classifier", "learnt", ".json")
+        name = self.workspace.scene.path.stem
+        path = self._frame.questions.choose_new_file("Save what was taught", "Taught models", name, SUFFIX)
         self._with_file(path, lambda path: save_learnt(self.workspace.settings.learnt, path, self.workspace.inputs))
 
     def _in_panel(self, name: str, action: Callable[[], object]) -> None:

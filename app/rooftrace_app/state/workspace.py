@@ -57,10 +57,11 @@ class Workspace(QObject):
         self.settings = project.settings
         self.detection: Detection | None = None
         self.change: TargetChange | None = None
-        """The targets gained and lost since a slider was taken hold of."""
+        """The targets gained and lost since a slider was taken hold of, or by teaching."""
         self._before_drag: Table | None = None
+        self._compared: Settings | None = None
         self._lingering = QTimer(self, singleShot=True, interval=_LINGER_MS)
-        self._lingering.timeout.connect(self._forget_change)
+        self._lingering.timeout.connect(self._stop_lingering)
         self.reference = ReferenceScores(self)
         self.reference.changed.connect(self.look_changed)
         self.reference.loader.failed.connect(self.failed)
@@ -124,28 +125,46 @@ class Workspace(QObject):
     def begin_drag(self) -> None:
         """Until the drag ends, each result is compared with the present targets."""
         self._lingering.stop()
+        self._compared = None
         self._before_drag = self.detection.targets if self.detection and self.detection.complete else None
 
     def end_drag(self) -> None:
         """What was gained and lost stays a moment longer."""
         self._lingering.start()
 
-    def set_settings(self, settings: Settings, label: str, gesture: object = None) -> None:
-        """Replace them all. `label` names the undo step."""
+    def forget_change(self) -> None:
+        """Stop showing what was gained and lost."""
+        self._before_drag = None
+        self._compared = None
+        self.change = None
+        self.look_changed.emit()
+
+    def set_settings(self, settings: Settings, label: str, gesture: object = None, *, compared: bool = False) -> None:
+        """Replace them all. `label` names the undo step.
+
+        If `compared`, the targets gained and lost are shown until the settings change again, or `forget_change`.
+        """
+        if compared:
+            self.begin_drag()
         others = dict(self.project.state.other_presets)
         if settings.preset != self.settings.preset:  # its tuning is there again on the way back
-            others[self.settings.preset] = self.settings.model_dump(exclude={"preset"})
+            others[self.settings.preset] = self.settings.model_dump(exclude={"preset", "learnt"})
         self.change_state(label, gesture, settings=settings, other_presets=others)
+        if compared:
+            self._compared = settings
 
     def reset_settings(self) -> None:
         """Back to the preset's defaults. The source of edges, and what was learnt, stay."""
         self.set_settings(changed(defaults_of(self.settings), {"learnt": self.settings.learnt}), "reset")
 
     def choose_preset(self, name: str) -> None:
-        """Switch method, with whatever tuning it had before."""
+        """Switch method, with whatever tuning it had before. What was taught serves every method."""
         if name != self.settings.preset:
             tuning = self.project.state.other_presets.get(name)
-            self.set_settings(stored_settings(name, tuning) if tuning else make_settings(name), "change of preset")
+            settings = stored_settings(name, tuning) if tuning else make_settings(name)
+            # Earlier formats kept what was learnt with the tuning of one method.
+            learnt = self.settings.learnt or settings.learnt
+            self.set_settings(changed(settings, {"learnt": learnt}), "change of preset")
 
     def set_scene_options(self, options: SceneOptions) -> None:
         """Raises if the image cannot be opened that way."""
@@ -272,6 +291,8 @@ class Workspace(QObject):
         rerun = new_scene or settings != self.settings or region != self._region
         if settings.preset != self.settings.preset and not self.visible & set(presets()[settings.preset].layers):
             self.visible = self.visible | {"targets"}
+        if self._compared and self._compared != settings:
+            self.forget_change()
         self.settings = settings
         self._region = region
         if new_scene:
@@ -289,13 +310,11 @@ class Workspace(QObject):
             self.select(self.selection, self.inspected)
         self.saved.emit()
 
-    def _forget_change(self) -> None:
+    def _stop_lingering(self) -> None:
         if self.detector.busy:  # the drag's last result is still to come
             self._lingering.start()
-            return
-        self._before_drag = None
-        self.change = None
-        self.look_changed.emit()
+        else:
+            self.forget_change()
 
     def _show(self, detection: Detection, change: TargetChange | None = None) -> None:
         self.change = change

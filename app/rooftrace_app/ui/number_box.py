@@ -37,3 +37,11 @@ class NumberBox(QDoubleSpinBox):
     def _bare(self, text: str) -> str:
         # Arabic and Hebrew locales write a mark of direction before the sign.
         return text.strip().removesuffix(self.suffix().strip()).strip(" \u061c\u200e\u200f")
+
+
+def number_box(low: float, high: float, unit: str, unknown: str = "", decimals: int = 1) -> NumberBox:
+    """With `unknown`, the lowest value stands for no value, and shows that word."""
+    box = NumberBox(decimals=decimals, minimum=low, maximum=high, suffix=unit)
+    box.setSpecialValueText(unknown)
+    box.setValue(low if unknown else 0)
+    return box

@@ -86,7 +86,7 @@ def _sidecars(path: Path) -> list[Path]:
         return beside(path, *_SHAPEFILE_PARTS)
     if ending in (".gpkg", ".rooftrace"):
         return beside(path, *SQLITE_JOURNALS, whole_name=True)
-    if ending in (".json", ".geojson", ".kml", ".kmz", ".toml", ".onnx", ".prj"):
+    if ending in (".json", ".geojson", ".kml", ".kmz", ".toml", ".onnx", ".prj", ".learnt"):
         return []
     return [*beside(path, *_AFTER_NAME, whole_name=True), *beside(path, *_AFTER_STEM), *world_files(path)]
 

@@ -7,7 +7,36 @@ import numpy as np
 
 from rooftrace.errors import RooftraceError
 from rooftrace.geometry.windows import Grid, Shape
-from rooftrace.imagery.scene_file import CameraTable
+from rooftrace.imagery.scene_file import STEEPEST_VIEW_DEG, CameraTable
+
+_FAR_M = 1e7  # a sensor this high has no perspective to speak of, yet has a position and a vanishing point
+
+
+class ViewDirection(NamedTuple):
+    """Where a distant sensor stood, seen from the ground."""
+
+    azimuth: float  # degrees clockwise from north, towards the sensor
+    off_nadir: float  # degrees from the vertical
+
+    @classmethod
+    def of_lean(cls, lean: np.ndarray) -> "ViewDirection":
+        """The reverse of `lean`."""
+        return cls(math.degrees(math.atan2(-lean[0], -lean[1])) % 360, math.degrees(math.atan(math.hypot(*lean))))
+
+    def checked(self) -> "ViewDirection":
+        """Itself, or an error if no sensor could stand there."""
+        if not (0 <= self.azimuth <= 360 and 0 <= self.off_nadir <= STEEPEST_VIEW_DEG):
+            raise RooftraceError(
+                f"a view from azimuth {self.azimuth:g}°, {self.off_nadir:g}° off nadir: expected 0 to 360, "
+                f"and 0 to {STEEPEST_VIEW_DEG:g}"
+            )
+        return self
+
+    @property
+    def lean(self) -> np.ndarray:
+        """Metres east and north by which a point seems to move for each metre of its height."""
+        azimuth = math.radians(self.azimuth)
+        return -math.tan(math.radians(self.off_nadir)) * np.array([math.sin(azimuth), math.cos(azimuth)])
 
 
 class Camera(NamedTuple):
@@ -16,10 +45,15 @@ class Camera(NamedTuple):
     matrix: np.ndarray
 
     @classmethod
-    def looking_down(cls, steps: np.ndarray, shape: Shape) -> "Camera":
-        """`steps` are the ground vectors of one column and one row. The origin is the image's centre."""
+    def looking_down(cls, steps: np.ndarray, shape: Shape, view: ViewDirection | None = None) -> "Camera":
+        """A map, on which buildings lean away from the `view`. The origin is the image's centre.
+
+        `steps` are the ground vectors of one column and one row.
+        """
         matrix = np.zeros((3, 4))
         matrix[:2, :2], matrix[:, 3] = np.linalg.inv(steps.T), ((shape[1] - 1) / 2, (shape[0] - 1) / 2, 1)
+        if view and view.off_nadir:
+            matrix[:, 2] = matrix[:, :2] @ view.lean - matrix[:, 3] / _FAR_M
         return cls(matrix)
 
     @classmethod
@@ -47,19 +81,24 @@ class Camera(NamedTuple):
         return cls(np.column_stack([to_pixels, -to_pixels @ position]))
 
     @property
+    def shows_walls(self) -> bool:
+        """False for an orthophoto with no known direction of view."""
+        return bool(self.matrix[:, 2].any())
+
+    @property
     def position(self) -> np.ndarray:
-        """Of a frame camera."""
+        """Of a camera that `shows_walls`."""
         return -np.linalg.solve(self.matrix[:, :3], self.matrix[:, 3])
 
     @property
     def tilt_deg(self) -> float:
-        """From straight down."""
+        """Of a frame camera's axis, from straight down."""
         axis = self.matrix[2, :3]
         return math.degrees(math.atan2(math.hypot(axis[0], axis[1]), abs(axis[2])))
 
     @property
     def vanishing_point(self) -> np.ndarray:
-        """Where the images of all vertical lines meet, for a frame camera."""
+        """Where the images of all vertical lines meet, for a camera that `shows_walls`."""
         return self.matrix[:2, 2] / self.matrix[2, 2]
 
     def project(self, points: np.ndarray) -> np.ndarray:
@@ -73,6 +112,10 @@ class Camera(NamedTuple):
         ray = pixels @ inverse[:, :2].T + inverse[:, 2]
         lean = np.asarray(height)[..., None] * (inverse @ self.matrix[:, 2])
         return ray[..., :2] * (1 + lean[..., 2:]) / ray[..., 2:] - lean[..., :2]
+
+    def lean_at(self, pixels: np.ndarray) -> np.ndarray:
+        """(…, 2): a point of height h stands h times this far short of the ground that its pixel shows."""
+        return self.to_ground(pixels) - self.to_ground(pixels, 1.0)
 
     def ground_steps(self, pixels: np.ndarray) -> np.ndarray:
         """(n, 2, 2): the ground vectors of a step of one column, and of one row."""

@@ -47,6 +47,8 @@ def facts(scene: Scene) -> dict[str, Any]:
         "sun_azimuth_deg": scene.sun.azimuth if scene.sun else None,
         "sun_elevation_deg": scene.sun.elevation if scene.sun else None,
         "camera_tilt_deg": scene.frame_camera.tilt_deg if scene.frame_camera else None,
+        "view_azimuth_deg": scene.view.azimuth if scene.view else None,
+        "off_nadir_deg": scene.view.off_nadir if scene.view else None,
         "centre_lon_lat": centre.tolist() if np.isfinite(centre).all() else None,
     }
 
@@ -76,6 +78,8 @@ def describe(scene: Scene) -> dict[str, str]:
         lines["Sun"] = f"azimuth {sun.azimuth:.1f}°, elevation " + (
             f"{sun.elevation:.1f}°" if sun.elevation else "unknown"
         )
+    if scene.view:
+        lines["View"] = f"from azimuth {scene.view.azimuth:.1f}°, {scene.view.off_nadir:.1f}° off nadir"
     if scene.frame_camera:
         lines["Camera"] = f"tilted {scene.frame_camera.tilt_deg:.1f}°"
     return lines

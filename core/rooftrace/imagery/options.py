@@ -23,6 +23,7 @@ class SceneOptions:
     nodata: float | str | None = None  # a value, or `NO_NODATA`
     crs: str | None = None  # a code, WKT, or the path of a .prj file
     ignore_exif: bool | None = None  # for projects whose marks were made on a JPEG as it is stored
+    view: Sequence[float] | None = None  # the azimuth towards the sensor and its angle off nadir, in degrees
 
     def under(self, other: "SceneOptions") -> "SceneOptions":
         """These options, with whatever the other gives in their place."""

@@ -20,6 +20,7 @@ from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.plain_names import is_utf8, plainly_named
 from rooftrace.files.sources import files_of
 from rooftrace.geometry.windows import Shape, Window
+from rooftrace.imagery.acquisition import read_acquisition
 from rooftrace.imagery.bands import alpha_band, named_bands, usual_bands
 from rooftrace.imagery.options import NO_NODATA
 from rooftrace.imagery.placement import read_georeference
@@ -90,6 +91,7 @@ class Raster:
             self._to_stored = self._orientation_transform()
             self.georeference, doubts = read_georeference(path, data, self._to_stored, crs)
             self.notices += doubts
+            self.acquisition = read_acquisition(path, data.tags(), data.rpcs)
 
     @property
     def channels(self) -> int:

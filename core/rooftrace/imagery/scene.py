@@ -15,7 +15,7 @@ import pyproj
 from rooftrace.errors import RooftraceError
 from rooftrace.files.sources import files_of
 from rooftrace.geometry.windows import Grid, Shape, Window
-from rooftrace.imagery.camera import Camera
+from rooftrace.imagery.camera import Camera, ViewDirection
 from rooftrace.imagery.fill import Pixels
 from rooftrace.imagery.options import SceneOptions, parse_nodata
 from rooftrace.imagery.placement import is_crs_file, parse_crs, read_crs
@@ -51,6 +51,7 @@ def _normalised(options: SceneOptions) -> SceneOptions:
         options,
         bands=list(options.bands) if options.bands else None,
         sun=list(options.sun) if options.sun else None,
+        view=list(options.view) if options.view else None,
         camera=dict(options.camera) if options.camera else None,
         nodata=None if options.nodata is None else parse_nodata(options.nodata),
         crs=None if options.crs is None else str(options.crs),
@@ -91,6 +92,8 @@ class Scene:
         self.pixel_size = self._find_pixel_size()
         """Metres on the ground along a row and down a column, at the centre; None if unknown."""
         self.sun = self._find_sun(options.sun or (known.sun_azimuth_deg, known.sun_elevation_deg), known.acquired)
+        self.view = None if self.frame_camera else self._find_view(known)
+        """The direction of a distant sensor, if it is known and there is no frame camera."""
 
     @property
     def centre(self) -> np.ndarray:
@@ -99,13 +102,13 @@ class Scene:
 
     @cached_property
     def camera(self) -> Camera:
-        """The frame camera, or else a view straight down. North is up unless the georeferencing says otherwise."""
+        """The frame camera, or else a map seen from `view`. North is up unless the georeferencing says otherwise."""
         if self.frame_camera:
             return self.frame_camera
         steps = np.diag([1.0, -1.0]) * (self.pixel_size or 1.0)
         if self.georeference and (own := self.georeferenced_size):
             steps = self.georeference.ground_steps(self.centre)[0] * (np.array(self.pixel_size) / own)[:, None]
-        return Camera.looking_down(steps, self.shape)
+        return Camera.looking_down(steps, self.shape, self.view)
 
     def sun_at(self, moment: datetime) -> Sun:
         """At the image's centre. Raises if that has no place on Earth."""
@@ -241,9 +244,21 @@ class Scene:
         try:
             if azimuth is not None:
                 return Sun(azimuth, elevation).checked()
-            return self.sun_at(acquired) if acquired else None
+            return self.sun_at(acquired) if acquired else self.raster.acquisition.sun
         except RooftraceError as error:
             raise RooftraceError(f"{self.path if self.options.sun else scene_file_of(self.path)}: {error}") from error
+
+    def _find_view(self, known: SceneFile) -> ViewDirection | None:
+        if self.options.view:
+            try:
+                return ViewDirection(*self.options.view).checked()
+            except (RooftraceError, TypeError) as error:
+                raise RooftraceError(f"{self.path}: {error}") from error
+        if known.off_nadir_deg is None and known.view_azimuth_deg is None:
+            return self.raster.acquisition.view
+        if known.off_nadir_deg is None or (known.off_nadir_deg and known.view_azimuth_deg is None):
+            raise RooftraceError(f"{scene_file_of(self.path)}: give both view_azimuth_deg and off_nadir_deg")
+        return ViewDirection(known.view_azimuth_deg or 0.0, known.off_nadir_deg)
 
     @cached_property
     def georeferenced_size(self) -> tuple[float, float] | None:

@@ -13,6 +13,7 @@ from rooftrace.files.text import read_toml
 
 SMALLEST_PIXEL_M = 0.001
 LARGEST_PIXEL_M = 100_000.0
+STEEPEST_VIEW_DEG = 70.0
 
 Number = Annotated[float, Strict()]
 
@@ -37,6 +38,8 @@ class SceneFile(_Table):
     pixel_size_m: Number | None = Field(None, ge=SMALLEST_PIXEL_M, le=LARGEST_PIXEL_M)
     sun_azimuth_deg: Number | None = Field(None, ge=0, le=360)
     sun_elevation_deg: Number | None = Field(None, gt=0, le=90)
+    view_azimuth_deg: Number | None = Field(None, ge=0, le=360)
+    off_nadir_deg: Number | None = Field(None, ge=0, le=STEEPEST_VIEW_DEG)
     acquired: datetime | None = Field(None, strict=True)
     nodata: Annotated[float, Strict(), AllowInfNan(True)] | str | None = None
     crs: Annotated[int, Strict()] | str | None = None

@@ -1,7 +1,6 @@
 """Method 5 on a scene: from a click to an outline, with looser and tighter ones on offer."""
 
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -22,13 +21,13 @@ _STABLE = 0.12
 
 
 class Trace:
-    """One click. With `models`, a folder of roof networks, roof evidence guides the growth where there is any."""
+    """One click. With a `network`, roof evidence guides the growth where there is any."""
 
-    def __init__(self, scene: Scene, x: float, y: float, models: Path | None = None) -> None:
+    def __init__(self, scene: Scene, x: float, y: float, network: RoofNetwork | None = None) -> None:
         point = np.array([[x, y]])
         if not Window.whole(scene.shape).holds(point)[0]:
             raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} is off the image")
-        network = RoofNetwork.for_scene(scene, models) if models and can_see(scene) else None
+        network = network if can_see(scene) else None
         self._grid = grid = network.grid(scene) if network else scene.grid(_TONE_GRID_M, enlarge=can_see(scene))
         shape = grid.shape_of(scene.shape)
         col, row = np.round(grid.from_source(point)[0]).clip(0, np.array(shape[::-1]) - 1).astype(int).tolist()

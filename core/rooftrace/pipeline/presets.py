@@ -13,6 +13,7 @@ from typing import Any, get_args
 from pydantic import ValidationError, create_model
 
 from rooftrace.errors import RooftraceError, unknown_name
+from rooftrace.evidence.learnt import learnt_from
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.files.text import read_toml
 from rooftrace.files.writing import written_whole
@@ -93,6 +94,11 @@ def recipe_for(settings: Settings) -> Recipe:
     return presets()[settings.preset].recipe
 
 
+def uses_network(settings: Settings) -> bool:
+    """Whether the targets depend on the roof network."""
+    return on_roof_edges(settings) or "evidence" in recipe_for(settings).layers
+
+
 def _with_every_group() -> type[Settings]:
     """Any setting is accepted under any preset, so that one list of values can serve them all."""
     groups = dict.fromkeys(group for preset in presets().values() for group in preset.recipe.settings)
@@ -155,6 +161,11 @@ def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> 
             raise RooftraceError(source + unknown_name("setting", name, DECLARATIONS))
         if isinstance(value, bool) and not isinstance(getattr(settings, name), bool):
             raise RooftraceError(f"{source}{name} = {value!r}: expected {describe_range(name)}")
+    if "learnt" in values:
+        try:
+            learnt_from(values["learnt"])
+        except RooftraceError as error:
+            raise RooftraceError(f"{source}{error}") from error
     typed = {name: _typed(getattr(settings, name), value) for name, value in values.items()}
     present = settings.model_dump()
     if values.get("edge_source") in (BRIGHTNESS, ROOFS):
@@ -203,6 +214,6 @@ def save_settings(settings: Settings, path: Path, inputs: Iterable[Path] = ()) -
             f"{name} = {json.dumps(getattr(settings, name), ensure_ascii=False)}",
         ]
     if settings.learnt:
-        lines += ["", "# The classifier that was learnt from marks.", f"learnt = {json.dumps(settings.learnt)}"]
+        lines += ["", "# What was learnt from marks.", f"learnt = {json.dumps(settings.learnt)}"]
     with written_whole(path, inputs) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -16,14 +16,12 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.drawn import OutlineMeasurer
 from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.limits import within_limits
-from rooftrace.pipeline.presets import recipe_for
+from rooftrace.pipeline.presets import recipe_for, uses_network
 from rooftrace.pipeline.recipes import MARGIN, Proposal
-from rooftrace.pipeline.recipes.edge_stages import on_roof_edges
-from rooftrace.pipeline.recipes.roof_stages import TOO_COARSE
+from rooftrace.pipeline.recipes.roof_stages import network_notices
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
-from rooftrace.proposers.roofs.network import can_see
 from rooftrace.table import Table
 
 _TILE = 1536  # in pixels of the finest grid that a preset works on
@@ -196,8 +194,8 @@ class Pipeline:
             self._pools[complete] = proposals, Pool(self.scene, Table.concat(tables))
         pool = self._pools[complete][1]
         remarks = {proposal.notice for proposal in proposals}
-        if on_roof_edges(settings) and not can_see(self.scene):
-            remarks.add(TOO_COARSE)
+        if uses_network(settings):
+            remarks.update(network_notices(self.scene, settings))
         notices = scene_notices(self.scene) + sorted(remarks - {""})
         if self.scene.sun and self.scene.sun.elevation is None:
             notices.append(

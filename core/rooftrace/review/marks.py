@@ -21,6 +21,8 @@ UNSURE = "unsure"
 MISSED = "missed"
 REPLACED = "replaced"  # a target that was edited, merged or split; it hides the detection and holds its number
 ZONE, REGION = "zone", "region"  # where to ignore targets, and the only places to look for them
+CHECKED = "checked"  # an area in which every building has a target or a mark
+AREAS = (ZONE, REGION, CHECKED)
 
 CHOICES = {
     "all": (UNREVIEWED, CORRECT, FALSE, UNSURE, MISSED),
@@ -108,6 +110,12 @@ class Review:
             inside &= ~shapely.intersects_xy(zone, x, y)
         return inside
 
+    def surveyed_part(self, area: shapely.Geometry) -> shapely.Geometry:
+        """What `in_survey` leaves of an area."""
+        regions = self.outlines(REGION)
+        inside = area & shapely.union_all(regions) if len(regions) else area
+        return inside - shapely.union_all([shapely.Polygon(), *self.outlines(ZONE)])
+
     def surveyed(self, rows: Table) -> np.ndarray:
         """`in_survey` at each row's centre."""
         return self.in_survey(rows["coord_j"], rows["coord_i"])
@@ -160,7 +168,7 @@ class Review:
 
     def _match(self, marks: Table) -> np.ndarray:
         """(k, 3): a mark's id, a target that it stands for, and 1 if they have the same outline."""
-        marks = marks.take(~with_status(marks, (ZONE, REGION)))
+        marks = marks.take(~with_status(marks, AREAS))
         if not len(marks):
             return np.empty((0, 3), np.int64)
         mark, target = self._tree().query(marks["outline"])

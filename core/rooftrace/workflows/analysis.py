@@ -10,21 +10,23 @@ import shapely
 
 from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.evaluation.metrics import ratios
+from rooftrace.evaluation.reference import Reference, read_reference
+from rooftrace.evidence.learnt import read_learnt
 from rooftrace.export import Results
 from rooftrace.files.sources import files_of
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.vector_files import layer_names
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
 from rooftrace.pipeline.presets import DEFAULT_PRESET, changed, make_settings
-from rooftrace.pipeline.recipes.roof_stages import model_files, roof_models
+from rooftrace.pipeline.recipes.roof_stages import model_files, roof_network
 from rooftrace.pipeline.run import Detection, Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.area import read_area
 from rooftrace.review.editing import outline_on
-from rooftrace.review.learning import read_learnt
 from rooftrace.review.marks import (
     CHOICES,
     CORRECT,
@@ -64,6 +66,8 @@ class SettingsChoice:
         values = {**self.values, "learnt": read_learnt(self.learnt)} if self.learnt else self.values
         if stored and not self.file and self.preset in (None, stored.preset):
             return changed(stored, values)
+        if stored and not self.file:  # what was taught serves every method
+            values = {"learnt": stored.learnt, **values}
         return make_settings(self.preset or (None if self.file else preset), self.file, values)
 
 
@@ -76,6 +80,7 @@ class Analysis:
     review: Review = field(default_factory=Review)
     inputs: list[Path] = field(default_factory=list)  # all files that were read, besides the image's
     file_notices: list[str] = field(default_factory=list)  # about those files
+    untaught: str = ""  # what had been learnt before any of these marks were taught
 
     def notices(self, detection: Detection | None = None) -> list[str]:
         """All that the user should know of the inputs, and of a run on them."""
@@ -90,14 +95,28 @@ class Analysis:
         self.inputs += files_of(area)
         self.file_notices += notices
 
+    def read_reference(self, reference: Path, area: Path | None, layers: Sequence[str]) -> Reference:
+        """Also limit the work to `area`. `layers` are the reference's and then the area's; one alone goes to either."""
+        if len(layers) > 1 + bool(area):
+            raise RooftraceError("--layer is given more often than there are files to choose layers in")
+        reference_layer, area_layer = (*layers, None, None)[:2]
+        if area and len(layers) == 1 and layers[0].lower() not in map(str.lower, layer_names(reference)):
+            reference_layer, area_layer = None, reference_layer
+        if area:
+            self.limit_to(area, area_layer)
+        buildings = read_reference(reference, self.scene, reference_layer)
+        self.inputs += files_of(reference)
+        self.file_notices += buildings.notices
+        return buildings
+
     def detect(self, pipeline: Pipeline, watcher: Watcher | None = None) -> Detection:
         """Tiles outside any regions are left out."""
         return pipeline.run(self.settings, region=region_of(self.review), watcher=watcher)
 
     def traced(self, clicks: Sequence[Sequence[float]], shape: str, by_tone: bool) -> Results:
         """One target for each (row, column)."""
-        models = None if by_tone else roof_models(self.settings)
-        rings = [Trace(self.scene, col, row, models).outline(shape=shape) for row, col in clicks]
+        network = None if by_tone else roof_network(self.scene, self.settings)
+        rings = [Trace(self.scene, col, row, network).outline(shape=shape) for row, col in clicks]
         outlines = [Drawn(outline_on(self.scene, ring), {}) for ring in rings]
         rows = Table.of_rows(OutlineMeasurer(self.scene, self.settings).rows(outlines)).adding(
             target_id=np.arange(len(rings)) + 1,
@@ -131,9 +150,12 @@ def open_analysis(
         analysis = Analysis(
             scene, choice.settings(stored=project.settings), project.review, [*files_of(path), *project.files]
         )
+        is_own = analysis.settings.learnt == project.settings.learnt
+        analysis.untaught = project.state.learnt_from if is_own else analysis.settings.learnt
     else:
         scene = Scene(path, options)
         analysis = Analysis(scene, choice.settings(preset=preset_for(scene)))
+        analysis.untaught = analysis.settings.learnt
     analysis.inputs += [*choice.files, *model_files(analysis.settings)]
     if area:
         analysis.limit_to(area, layer)
@@ -165,7 +187,7 @@ def results_of(scene: Scene, settings: Settings, review: Review, which: str, inp
     rows = review.rows()
     figures = {"Targets listed": which.replace("-", " ")}
     if settings.learnt:
-        figures["Classifier"] = "learnt from marks"
+        figures["Models"] = "taught by an analyst"
     for name, value in tally(review).items():
         if name in CHOICES["all"]:
             figures[f"Marked {name}"] = str(value)

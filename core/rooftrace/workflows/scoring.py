@@ -5,12 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rooftrace.errors import RooftraceError
-from rooftrace.evaluation.reference import Reference, read_reference
+from rooftrace.evaluation.reference import Reference
 from rooftrace.evaluation.scores import judge
 from rooftrace.evaluation.sweeps import choose_sweep, sweep
-from rooftrace.files.sources import files_of
-from rooftrace.imagery.vector_files import layer_names
 from rooftrace.pipeline.run import Detection
 from rooftrace.review.marks import survey_of
 from rooftrace.workflows.analysis import Analysis
@@ -36,17 +33,8 @@ class Scoring:
         curve: str | None,
         plot: Path | None,
     ) -> "Scoring":
-        """`layers` are the reference's and then the area's. One alone goes to the file that has it."""
-        if len(layers) > 1 + bool(area):
-            raise RooftraceError("--layer is given more often than there are files to choose layers in")
-        reference_layer, area_layer = (*layers, None, None)[:2]
-        if area and len(layers) == 1 and layers[0].lower() not in map(str.lower, layer_names(reference)):
-            reference_layer, area_layer = None, reference_layer
-        if area:
-            analysis.limit_to(area, area_layer)
-        buildings = read_reference(reference, analysis.scene, reference_layer)
-        analysis.inputs += files_of(reference)
-        analysis.file_notices += buildings.notices
+        """`layers` are as for `Analysis.read_reference`."""
+        buildings = analysis.read_reference(reference, area, layers)
         if plot:
             from rooftrace.export.plot import check_plot
 

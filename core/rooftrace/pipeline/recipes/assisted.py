@@ -4,7 +4,6 @@ import numpy as np
 import shapely
 
 from rooftrace.compute.kernels import in_ranges
-from rooftrace.evidence.classifier import classifier_from
 from rooftrace.evidence.features import FEATURES, features
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.lines.support import LineSet
@@ -14,7 +13,6 @@ from rooftrace.pipeline.recipes.line_stages import lines
 from rooftrace.pipeline.recipes.outline_stages import squared
 from rooftrace.pipeline.recipes.roof_stages import (
     EVIDENCE_LAYER,
-    TOO_COARSE,
     network_grid,
     regions,
     seen,
@@ -75,11 +73,11 @@ def _with_features(run: Context) -> Table:
 @stage("classifier", keep=True)
 def _proposal(run: Context) -> Proposal:
     candidates, abandoned, _ = run(measured)
-    score = classifier_from(run.settings.learnt).scores(candidates["features"]) * can_see(run.scene)
+    score = run.settings.classifier.scores(candidates["features"]) * can_see(run.scene)
     # A cycle of brightness is often one facet of a roof, or a roof with its shadow, so any region comes before it.
     comes_first = (candidates["method"] == "region") & (not on_roof_edges(run.settings))
     candidates = candidates.adding(score=score, merit=score + comes_first)
-    return Proposal(candidates, abandoned, "" if can_see(run.scene) else TOO_COARSE)
+    return Proposal(candidates, abandoned)
 
 
 def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:

@@ -48,9 +48,25 @@ def roof_models(settings: Settings) -> Path:
     return Path(settings.of(RoofSettings).roof_models or BUNDLED_MODELS)
 
 
+def roof_network(scene: Scene, settings: Settings) -> RoofNetwork:
+    """With whatever it was taught."""
+    return RoofNetwork.for_scene(scene, roof_models(settings), settings.taught)
+
+
 def network_grid(scene: Scene, settings: Settings) -> Grid:
     """The grid of the network's answer."""
-    return RoofNetwork.for_scene(scene, roof_models(settings)).grid(scene)
+    return roof_network(scene, settings).grid(scene)
+
+
+def network_notices(scene: Scene, settings: Settings) -> list[str]:
+    """For a run that uses the network."""
+    notices = [] if can_see(scene) else [TOO_COARSE]
+    if settings.taught and not roof_network(scene, settings).taught:
+        notices.append(
+            f"what was taught belongs to the roof network {settings.taught.network}, which is not here, so it is left "
+            "out; name that network's folder in roof_models, or teach again"
+        )
+    return notices
 
 
 def model_files(settings: Settings) -> list[Path]:
@@ -69,7 +85,7 @@ class Seen(NamedTuple):
 @stage("roof evidence", costly=True)
 def seen(run: Context) -> Seen:
     """On the network's own grid."""
-    network = RoofNetwork.for_scene(run.scene, roof_models(run.settings))
+    network = roof_network(run.scene, run.settings)
     grid = network.grid(run.scene)
     window = grid.cover(run.tile.window, run.scene.shape)
     window = window._replace(top=window.top - window.top % STRIDE, left=window.left - window.left % STRIDE)

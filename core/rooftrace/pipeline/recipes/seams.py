@@ -24,6 +24,8 @@ def across_seams(run: Context, found: Stage[Table], finished: Stage[Table]) -> T
 
     `found` gives the candidates of a whole window, and `finished` gives `near_core` of those with all their measures.
     """
+    if run.tile.core == run.tile.window:  # it has no neighbours
+        return run(finished)
     margin = round(MARGIN * min(run(seen).brightness.grid))
     outlines = run(found)["outline"]
     core = run.tile.core

@@ -1,5 +1,6 @@
 """The roof network: for each pixel, the probability of roof, of roof interior and of roof edge."""
 
+import hashlib
 import os
 import threading
 from contextlib import nullcontext
@@ -16,9 +17,12 @@ from rooftrace.files.bundled import RESOURCES
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.fill import continued
 from rooftrace.imagery.scene import Scene, luminance
+from rooftrace.proposers.roofs.decoder import Layers
+from rooftrace.proposers.roofs.surgery import NetworkFile
 
 BUNDLED_MODELS = RESOURCES / "models"
 NETWORK_FILE = "roofs.onnx"
+EARLIER_NETWORKS = BUNDLED_MODELS / "earlier"  # those of past releases, for what was taught to them
 FINEST_GRID_M = 0.45
 COARSEST_M = 5.0
 STRIDE = 32  # windows start on a multiple of this, or a pixel's value would depend on its tile
@@ -39,16 +43,30 @@ class RoofEvidence(NamedTuple):
     edge: np.ndarray  # on an outline, also where two buildings share a wall
 
 
+@dataclass(frozen=True, eq=False)
+class Taught:
+    """What teaching added to a network's decoder."""
+
+    network: str  # the `network_code` of the file that it belongs to
+    changes: Layers
+
+
 @dataclass(frozen=True)
 class RoofNetwork:
     """A network's file, and the ground size of the pixels that it is given for some scene."""
 
     path: Path
     pixel_size: float
+    taught: Taught | None = None
 
     @classmethod
-    def for_scene(cls, scene: Scene, folder: Path = BUNDLED_MODELS) -> "RoofNetwork":
-        """A folder holds `roofs.onnx`, or else `colour.onnx` and `grey.onnx`, which have no edge output."""
+    def for_scene(cls, scene: Scene, folder: Path = BUNDLED_MODELS, taught: Taught | None = None) -> "RoofNetwork":
+        """A folder holds `roofs.onnx`, or else `colour.onnx` and `grey.onnx`, which have no edge output.
+
+        What was taught runs on its own network, from that folder or a release. Without that network it is left out.
+        """
+        if taught and (path := network_file(taught.network, folder)):
+            return cls(path, grid_size_for(min(scene.nominal_size)), taught)
         if any((folder / name).exists() for name in ("colour.onnx", "grey.onnx")):
             return cls(folder / ("colour.onnx" if scene.in_colour else "grey.onnx"), _TWO_OUTPUT_GRID_M)
         return cls(folder / NETWORK_FILE, grid_size_for(min(scene.nominal_size)))
@@ -74,9 +92,9 @@ class RoofNetwork:
 
     def _run(self, bands: np.ndarray) -> np.ndarray:
         try:
-            session = _session(self.path, self.path.stat().st_mtime_ns)
+            session = _session(self.path, self.path.stat().st_mtime_ns, self.taught)
             return session.run(None, {"pixels": np.ascontiguousarray(bands[None])})[0][0]
-        except MemoryError:
+        except (MemoryError, RooftraceError):
             raise
         except Exception as error:  # onnxruntime's errors have no common base
             raise RooftraceError(f"{self.path}: not a usable roof network: {cause_of(error)}") from error
@@ -116,9 +134,19 @@ def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
     return np.broadcast_to(pixels, (*window.shape, 3))
 
 
-@lru_cache(maxsize=2)
-def _session(model: Path, modified: int) -> Any:
-    """`modified` only keys the cache, so that a file trained anew is loaded anew."""
+def network_code(path: Path) -> str:
+    """Tells one network from another."""
+    return _digest(path, path.stat().st_mtime_ns)
+
+
+def network_file(code: str, folder: Path) -> Path | None:
+    """The network with this code, from a model folder or from any release."""
+    places = [folder / NETWORK_FILE, BUNDLED_MODELS / NETWORK_FILE, *EARLIER_NETWORKS.glob("*.onnx")]
+    return next((path for path in places if path.is_file() and network_code(path) == code), None)
+
+
+def start_session(model: bytes, threads: int) -> Any:
+    """An onnxruntime session. No other place may import that library."""
     # The library reads this switch as it loads, and reports to its maker without it.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
@@ -126,6 +154,21 @@ def _session(model: Path, modified: int) -> Any:
     options = onnxruntime.SessionOptions()
     options.enable_cpu_mem_arena = False  # the arena never gives a large tile's memory back
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    options.intra_op_num_threads = CORES
+    options.intra_op_num_threads = threads
     options.log_severity_level = 3
-    return onnxruntime.InferenceSession(model.read_bytes(), options, providers=["CPUExecutionProvider"])
+    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+
+
+# `modified` only keys these caches, so that a file trained anew is loaded anew.
+@lru_cache(maxsize=8)
+def _digest(path: Path, modified: int) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+
+@lru_cache(maxsize=2)
+def _session(path: Path, modified: int, taught: Taught | None) -> Any:
+    if taught is None:
+        return start_session(path.read_bytes(), CORES)
+    file = NetworkFile(path)
+    file.shift(taught.changes)
+    return start_session(file.to_bytes(), CORES)

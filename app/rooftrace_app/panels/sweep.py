@@ -1,0 +1,139 @@
+"""The sweep for misses, with a small map of what is checked."""
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen
+from PySide6.QtWidgets import QCheckBox, QSizePolicy, QWidget
+
+from rooftrace.display.backdrop import Backdrop, Picture
+from rooftrace.pipeline.layers import GREEN
+from rooftrace.review import sweep
+from rooftrace.review.marks import CHECKED
+from rooftrace_app.canvas.canvas import Canvas
+from rooftrace_app.canvas.pictures import as_image
+from rooftrace_app.state.worker import Worker
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import button, column, label, row
+
+_MAP_PIXELS = 400
+_LEAST_HEIGHT = 90
+_TINT = 110  # of 255
+_ADVICE = "Mark what is missed or false on this screen. K records it as checked, and goes on."
+
+
+class SweepPanel(QWidget):
+    """Steps through the image a screen at a time."""
+
+    def __init__(self, workspace: Workspace, commands: dict[str, QAction], canvas: Canvas) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._canvas = canvas
+        self._sweeping = False
+        self.map = OverviewMap(workspace, canvas)
+        self.next = button("", commands["sweep"].trigger)
+        self.doubtful_first = QCheckBox("Least sure first")
+        self.doubtful_first.setToolTip("Go first to the screens where the detector is in most doubt")
+        self.share = label()
+        self.setLayout(column(row(self.next, self.doubtful_first), self.map, self.share, margin=6, spacing=4))
+        workspace.rows_changed.connect(self._show)
+        self._show()
+
+    def step(self) -> None:
+        """Record the view as checked, and go to the next screen. The first step only goes to the first."""
+        workspace = self._workspace
+        canvas = self._canvas
+        scene = workspace.scene
+        is_close = sweep.is_close_enough(scene, canvas.magnification)
+        if self._sweeping and is_close:
+            workspace.edit(lambda project: sweep.check_off(project, canvas.window_in_view, scene.shape))
+        # The analyst's own zoom is kept for as long as it shows enough.
+        zoom = canvas.magnification if self._sweeping and is_close else sweep.sweep_magnification(scene)
+        screen = max(int(canvas.height() / zoom), 1), max(int(canvas.width() / zoom), 1)
+        found = workspace.detection if self.doubtful_first.isChecked() else None
+        centre = sweep.next_screen(workspace.project.review, scene.shape, screen, found.candidates if found else None)
+        self._sweeping = centre is not None
+        if centre is None:
+            canvas.fit()
+        else:
+            canvas.look(centre, zoom)
+        canvas.setFocus()
+        workspace.said.emit(_ADVICE if self._sweeping else "The whole image is checked.")
+        self._show()
+
+    def start_again(self) -> None:
+        """Forget which screens were checked."""
+        self._sweeping = False
+        self._workspace.edit(sweep.forget_checks)
+
+    def showEvent(self, event: object) -> None:
+        self._show()
+
+    def _show(self) -> None:
+        self.next.setText("Checked; next screen (K)" if self._sweeping else "Sweep for misses (K)")
+        if self.isVisible():
+            share = sweep.progress_of(self._workspace.project.review, self._workspace.scene.shape)
+            self.share.setText(f"{int(100 * share + 0.01)} % of the image is checked.")
+            self.map.update()
+
+
+class OverviewMap(QWidget):
+    """The whole image, with what is checked in green and the view in white. A click goes there."""
+
+    def __init__(self, workspace: Workspace, canvas: Canvas) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._canvas = canvas
+        self._picture: Picture | None = None
+        self._worker = Worker(self)
+        self.setAccessibleName("Overview map")
+        self.setMinimumHeight(_LEAST_HEIGHT)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+        canvas.moved.connect(self.update)
+        canvas.overviews_progressed.connect(lambda share: share == 1 and self._ask_for_picture())
+        workspace.scene_changed.connect(self._ask_for_picture)
+        self._ask_for_picture()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        rows, cols = self._workspace.scene.shape
+        scale, corner = self._placing()
+        with QPainter(self) as painter:
+            painter.translate(*corner)
+            painter.scale(scale, scale)
+            painter.setClipRect(QRectF(0, 0, cols, rows))
+            painter.fillRect(QRectF(0, 0, cols, rows), self.palette().dark())
+            if self._picture:
+                painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+                painter.drawImage(QRectF(0, 0, cols, rows), as_image(self._picture))
+            checked = QPainterPath()
+            checked.setFillRule(Qt.FillRule.WindingFill)
+            for area in self._workspace.project.review.outlines(CHECKED):
+                left, top, right, bottom = area.bounds
+                checked.addRect(QRectF(QPointF(left, top), QPointF(right + 1, bottom + 1)))
+            tint = QColor(GREEN)
+            tint.setAlpha(_TINT)
+            painter.fillPath(checked, tint)
+            view = self._canvas.window_in_view
+            painter.setPen(QPen(QColor("white"), 2 / scale))
+            painter.drawRect(QRectF(view.left, view.top, *view.shape[::-1]))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        scale, corner = self._placing()
+        place = np.array([event.position().x(), event.position().y()])
+        self._canvas.look((place - corner) / scale, self._canvas.magnification)
+
+    def _placing(self) -> tuple[float, np.ndarray]:
+        """Screen pixels to one of the image, and where the image's corner is."""
+        image = np.array(self._workspace.scene.shape[::-1])
+        room = np.array([self.width(), self.height()])
+        scale = float((room / image).min())
+        return scale, (room - scale * image) / 2
+
+    def _ask_for_picture(self) -> None:
+        backdrop: Backdrop = self._workspace.backdrop
+        stretch = self._workspace.stretch
+        if backdrop.overviews.share_done == 1:
+            self._worker.submit(lambda ticket: backdrop.whole(_MAP_PIXELS, stretch), self._show_picture)
+
+    def _show_picture(self, picture: Picture) -> None:
+        self._picture = picture
+        self.update()

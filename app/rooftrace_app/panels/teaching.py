@@ -1,0 +1,160 @@
+"""Teaching the network from marks or a reference, and tuning the limits to the marks."""
+
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QProgressBar, QWidget
+
+from rooftrace.pipeline.presets import changed, uses_network
+from rooftrace.pipeline.run import Watcher
+from rooftrace.review.tuning import Agreement, describe_proposal, tune
+from rooftrace.teaching.course import Outcome, teach
+from rooftrace.teaching.lesson import Lesson
+from rooftrace_app.state.worker import Ticket, Worker
+from rooftrace_app.state.workspace import Workspace
+from rooftrace_app.ui.widgets import boxed, button, column, label, row, scrolling
+
+_ADVICE = (
+    "If roofs are missed or false: sweep a few screens, mark every target there, add the missed ones, and teach. "
+    "About forty buildings are enough."
+)
+_TITLES = {
+    "learn": "Teach from my marks",
+    "teach_reference": "From the reference",
+    "tune": "Tune the limits",
+    "save_learnt": "Save…",
+    "load_learnt": "Load…",
+    "forget": "Forget",
+}
+
+
+class TeachingPanel(QWidget):
+    """Starts teaching and tuning in the background, and says what came of them."""
+
+    def __init__(self, workspace: Workspace, commands: dict[str, QAction]) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._commands = commands
+        self._proposal: dict[str, float] = {}
+        self._taught = ""
+        self.worker = Worker(self)
+        self.worker.failed.connect(lambda text: self._say(text[0].upper() + text[1:] + "."))
+        self.worker.idle.connect(self._show_state)
+        self.result = label(_ADVICE, wrap=True)
+        self.state = label(wrap=True, quiet=True)
+        self.apply = button("Apply these values", self._apply)
+        self.bar = QProgressBar(textVisible=False)
+        self.cancel = button("Cancel", self.stop)
+        self.buttons = {name: button(title, commands[name].trigger) for name, title in _TITLES.items()}
+        from_marks, from_reference, tuning, *files = self.buttons.values()
+        page = column(
+            row(from_marks, tuning),
+            from_reference,
+            row(self.bar, self.cancel),
+            self.result,
+            self.apply,
+            None,
+            self.state,
+            row(*files),
+            margin=6,
+        )
+        area = scrolling()
+        area.setWidget(boxed(page))
+        self.setLayout(column(area))
+        workspace.settings_changed.connect(self._show_state)
+        workspace.scene_changed.connect(self.worker.cancel)
+        self._say(_ADVICE)
+        self._show_state()
+
+    def teach_marks(self) -> None:
+        """From all marks and checked screens."""
+        if self._workspace.detection:
+            self._teach(Lesson.of_marks(self._workspace.project.review))
+        else:  # or the roofs that it is about to find would be taught as ground
+            self._say("Wait for the targets, and then teach.")
+
+    def teach_reference(self) -> None:
+        """From the loaded reference, which is complete within any regions."""
+        workspace = self._workspace
+        if reference := workspace.reference.outlines:
+            self._teach(Lesson.of_map(reference.outlines, workspace.scene, workspace.project.review))
+
+    def tune(self) -> None:
+        """Look for limits that agree with more marks, and offer them."""
+        if detection := self._workspace.detection:
+            marks = list(self._workspace.project.review.marks.values())
+            self.worker.submit(lambda ticket: tune(detection, marks), self._tuned)
+
+    def stop(self) -> None:
+        """Cancel the teaching."""
+        self.worker.cancel()
+        self._say("Teaching was cancelled. Nothing has changed.")
+
+    def start_from(self, learnt: str, what: str) -> None:
+        """Use the text of a learnt file, or the bundled models if it is empty. `what` names the undo step."""
+        self.worker.cancel()
+        settings = changed(self._workspace.settings, {"learnt": learnt})
+        self._workspace.change_state(what, settings=settings, learnt_from=learnt)
+
+    def _teach(self, lesson: Lesson) -> None:
+        scene = self._workspace.scene
+        # From what was loaded, never from the last teaching, which has seen the places that will be held out.
+        settings = changed(self._workspace.settings, {"learnt": self._workspace.project.state.learnt_from})
+
+        def task(ticket: Ticket) -> Outcome:
+            watcher = Watcher(lambda share, stage: ticket.post(self._progressed, share, stage), ticket.cancelled)
+            return teach(scene, settings, lesson, watcher)
+
+        self.worker.submit(task, self._show_outcome)
+        self._progressed(0, "reading")
+        self._show_state()
+
+    def _progressed(self, share: float, stage: str) -> None:
+        self.bar.setValue(round(100 * share))
+        self._say(f"{stage.capitalize()}… You can go on working.")
+
+    def _show_outcome(self, outcome: Outcome) -> None:
+        workspace = self._workspace
+        if outcome.gained:
+            self._taught = outcome.learnt
+            workspace.set_settings(changed(workspace.settings, {"learnt": outcome.learnt}), "teaching", compared=True)
+        self._say(outcome.report + " Ctrl+Z undoes this." * outcome.gained)
+
+    def _tuned(self, outcome: tuple[dict[str, float], Agreement]) -> None:
+        proposal, (before, after, marks) = outcome
+        if proposal:
+            fit = f"It fits {after} of {marks} marks, up from {before}."
+            self._say(f"Proposed: {describe_proposal(proposal)}. {fit}", proposal)
+        else:
+            self._say(f"The limits agree with {before} of your {marks} marks, and no other values do clearly better.")
+
+    def _apply(self) -> None:
+        self._workspace.set_settings(changed(self._workspace.settings, self._proposal), "tuning", compared=True)
+        self._say("Applied. Ctrl+Z undoes this.")
+
+    def _say(self, text: str, proposal: dict[str, float] | None = None) -> None:
+        self._proposal = proposal or {}
+        self.result.setText(text)
+        self.apply.setVisible(bool(proposal))
+
+    def _show_state(self) -> None:
+        settings = self._workspace.settings
+        busy = self.worker.busy
+        teachable = uses_network(settings)
+        has_reference = bool(self._workspace.project.state.reference)
+        enabled = {
+            "learn": teachable and not busy,
+            "teach_reference": teachable and has_reference and not busy,
+            "tune": not busy,
+            "save_learnt": bool(settings.learnt),
+            "forget": bool(settings.learnt),
+        }
+        for name, on in enabled.items():
+            self._commands[name].setEnabled(on)
+            self.buttons[name].setEnabled(on)
+        self.buttons["teach_reference"].setVisible(has_reference)
+        self.bar.setVisible(busy)
+        self.cancel.setVisible(busy)
+        own = "The models are taught ones." if settings.learnt else "The models are those that come with Rooftrace."
+        self.state.setText(own if teachable else "On edges of brightness, this method has no network to teach.")
+        if self._taught and self._taught != settings.learnt:
+            self._taught = ""
+            self._say(_ADVICE)

@@ -1,0 +1,93 @@
+"""What was learnt from an analyst, as the text that `.learnt` files, settings and projects hold.
+
+It is JSON with numbers only, so it runs no code when loaded. The text of a classifier file is accepted too.
+"""
+
+import base64
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rooftrace.errors import RooftraceError
+from rooftrace.evidence.classifier import Classifier, classifier_from
+from rooftrace.files.text import read_text
+from rooftrace.files.writing import written_whole
+from rooftrace.proposers.roofs.network import Taught
+
+FORMAT = 1
+SUFFIX = ".learnt"
+_KIND = "taught roof network"
+_NUMBERS = np.dtype("<f2")  # ample for changes that are a small part of each weight
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """With neither part, it changes nothing."""
+
+    taught: Taught | None = None
+    classifier: Classifier | None = None  # in place of the bundled one
+
+    def to_text(self) -> str:
+        """The content of a `.learnt` file."""
+        changes = self.taught.changes if self.taught else {}
+        return json.dumps(
+            {
+                "kind": _KIND,
+                "format": FORMAT,
+                "network": self.taught.network if self.taught else None,
+                "classifier": json.loads(self.classifier.to_json()) if self.classifier else None,
+                "changes": {name: _packed(change) for name, change in changes.items()},
+            }
+        )
+
+
+@lru_cache(maxsize=8)
+def learnt_from(text: str) -> Learnt:
+    """From the text of a `.learnt` file or of a classifier file, or from an empty one."""
+    if not text:
+        return Learnt()
+    try:
+        stored = json.loads(text)
+        if "kind" not in stored:
+            return Learnt(classifier=classifier_from(text))
+        if stored["kind"] != _KIND:
+            raise ValueError(f"it is a {stored['kind']}")
+        if stored["format"] != FORMAT:
+            raise RooftraceError(f"learnt format {stored['format']} needs a newer Rooftrace")
+        changes = {name: _unpacked(packed) for name, packed in stored["changes"].items()}
+        classifier = classifier_from(json.dumps(stored["classifier"])) if stored["classifier"] else None
+        return Learnt(Taught(str(stored["network"]), changes) if changes else None, classifier)
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+        raise RooftraceError(f"not a file of what Rooftrace has learnt, or a damaged one: {error}") from error
+
+
+def read_learnt(path: Path) -> str:
+    """The text of a `.learnt` file or of a classifier file, checked. It is empty if the file changes nothing."""
+    text = read_text(path)
+    try:
+        learnt = learnt_from(text or "?")
+    except RooftraceError as error:
+        raise RooftraceError(f"{path}: {error}") from error
+    return text if learnt.taught or learnt.classifier else ""
+
+
+def save_learnt(text: str, path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Write a `.learnt` file, but never over one of `inputs`."""
+    with written_whole(path, inputs) as scratch:
+        scratch.write_text(learnt_from(text).to_text(), encoding="utf-8")
+
+
+def _packed(change: np.ndarray) -> dict[str, Any]:
+    return {"shape": change.shape, "float16": base64.b64encode(change.astype(_NUMBERS).tobytes()).decode()}
+
+
+def _unpacked(packed: dict[str, Any]) -> np.ndarray:
+    change = np.frombuffer(base64.b64decode(packed["float16"], validate=True), _NUMBERS).reshape(packed["shape"])
+    if not np.isfinite(change).all():
+        raise ValueError("it holds impossible numbers")
+    return change.astype(np.float32)

@@ -1,0 +1,1 @@
+"""Teaching the roof network an analyst's imagery, from marks or from a map."""

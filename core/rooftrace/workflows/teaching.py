@@ -1,0 +1,56 @@
+"""Teaching from a project's marks or from a map, without a window."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import shapely
+
+from rooftrace.errors import RooftraceError
+from rooftrace.evidence.learnt import SUFFIX, save_learnt
+from rooftrace.files.writing import check_writable
+from rooftrace.geometry.windows import Window
+from rooftrace.pipeline.presets import changed
+from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.review.marks import CHECKED, FALSE
+from rooftrace.teaching.course import Outcome, teach
+from rooftrace.teaching.lesson import Lesson
+from rooftrace.workflows.analysis import Analysis
+
+
+def teach_to_file(
+    analysis: Analysis,
+    out: Path,
+    *,
+    reference: Path | None = None,
+    area: Path | None = None,
+    layers: Sequence[str] = (),
+    watcher: Watcher | None = None,
+) -> Outcome:
+    """From the reference, or else from the marks. If nothing is gained, the file changes nothing."""
+    if out.suffix.lower() != SUFFIX:
+        raise RooftraceError(f"{out}: what is taught goes in a file that ends in {SUFFIX}")
+    lesson = None
+    if reference:
+        buildings = analysis.read_reference(reference, area, layers).outlines
+        lesson = Lesson.of_map(buildings, analysis.scene, analysis.review)
+    elif not analysis.review.marks:
+        raise RooftraceError(f"{analysis.scene.path}: there are no marks to teach from; give --reference, or a project")
+    elif area or layers:
+        raise RooftraceError("--area and --layer say where a reference is complete; give --reference too")
+    inputs = [*analysis.scene.files, *analysis.inputs]
+    check_writable(out, inputs)
+    lesson = lesson or _lesson_of_marks(analysis, watcher)
+    outcome = teach(analysis.scene, changed(analysis.settings, {"learnt": analysis.untaught}), lesson, watcher)
+    save_learnt(outcome.learnt, out, inputs)
+    return outcome
+
+
+def _lesson_of_marks(analysis: Analysis, watcher: Watcher | None) -> Lesson:
+    """Where ground may be taught, the targets are found again, since the unreviewed ones are no ground."""
+    review = analysis.review
+    ground = [*review.outlines(CHECKED), *review.outlines(FALSE)]
+    if ground:
+        region = Window.around(shapely.total_bounds(ground))
+        pipeline = Pipeline(analysis.scene, keep_rejected=False)
+        review.set_targets(pipeline.run(analysis.settings, region=region, watcher=watcher).targets)
+    return Lesson.of_marks(review)
