@@ -10,10 +10,17 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QMessageBox, QPushButton, QTextBrowser
 
+import rooftrace
 from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, draw, estate, iou, save, write_vectors
+from rooftrace.evidence.learnt import Learnt
 from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.recipes import classic
+from rooftrace.proposers.roofs.network import BUNDLED_MODELS, Taught, network_code
+from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
+from rooftrace.teaching.course import Outcome
+from rooftrace.teaching.guard import Marking
+from rooftrace_app.dialogs.height import HeightDialog
 from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.ui.actions import COMMANDS
 
@@ -379,28 +386,82 @@ def test_a_dragged_shadow_gives_the_sun_heights_and_a_3d_view(analyst, tmp_path)
     assert view.model.count > 10 and view.eye.azimuth == pytest.approx(240) and view.grab().toImage() != before
 
 
-def test_learning_is_shown_undone_saved_and_loaded(analyst, tmp_path):
+def test_teaching_is_shown_cancelled_undone_saved_and_loaded(analyst, tmp_path, monkeypatch):
     a, command = analyst, lambda name: analyst.window.commands[name].trigger()
     a.open(NADIR)
-    a.type("nxxxxxxc")
-    scores = a.workspace.detection.candidates["score"]
+    panel = a.view.teaching
     a.press(Qt.Key_L, CTRL)
-    assert "Learnt from 7 marks" in a.view.learning.result.text()
-    learnt = a.workspace.detection.candidates["score"]
-    assert learnt.max() < scores.max()
-    a.choose(tmp_path / "learnt.json")
+    assert "at least 5 buildings" in panel.result.text()
+    a.type("nxxxccccccc")
+    command("learn")
+    assert panel.cancel.isVisible()
+    a.push(panel.cancel)
+    assert "cancelled" in panel.result.text() and not a.workspace.settings.learnt
+    # The course has its own tests. Here it gives a network that sees no roof.
+    blind = Learnt(
+        Taught(network_code(BUNDLED_MODELS / "roofs.onnx"), {"head": np.eye(145)[:, -1:] * np.full(12, -99)})
+    )
+    nothing = Marking.joined([])
+    outcome = Outcome(blind.to_text(), True, nothing, nothing, np.zeros(2))
+    monkeypatch.setattr("rooftrace_app.panels.teaching.teach", lambda *arguments: outcome)
+    count, marks = len(a.workspace.detection.targets), dict(a.workspace.project.review.marks)
+    a.press(Qt.Key_L, CTRL)
+    assert panel.result.text().startswith("Taught.") and len(a.workspace.change.lost) == count
+    assert a.workspace.project.review.marks == marks
+    a.pick(a.view.settings.preset, "Guided")
+    assert len(a.workspace.detection.targets) == 0 and a.workspace.change is None
+    a.choose(tmp_path / "t.learnt")
     command("save_learnt")
     a.press(Qt.Key_Z, CTRL)
-    assert np.array_equal(a.workspace.detection.candidates["score"], scores)
+    a.press(Qt.Key_Z, CTRL)
+    assert len(a.workspace.detection.targets) == count
     command("load_learnt")
     a.settle()
-    assert a.workspace.detection.candidates["score"] == pytest.approx(learnt)
+    assert len(a.workspace.detection.targets) == 0
     command("forget")
     a.settle()
+    a.type("nxxxxxxxxxx")
     a.press(Qt.Key_T, CTRL)
-    assert "Proposed" in a.view.learning.result.text()
-    a.push(a.view.learning.apply)
+    assert "Proposed" in panel.result.text()
+    a.push(panel.apply)
     assert a.workspace.settings != make_settings()
+
+
+def test_a_sweep_shows_every_pixel_and_is_saved_and_undone(at_work):
+    a = at_work
+    a.type("k")
+    assert a.view.sweep.isVisible() and a.view.sweep.share.text().startswith("0 %")
+    seen = np.zeros(a.workspace.scene.shape, bool)
+    while not a.view.sweep.share.text().startswith("100 %"):
+        seen[a.view.canvas.window_in_view.clipped(seen.shape).slices] = True
+        a.type("k")
+    assert seen.all() and list(a.statuses.values()) == [""] * 4
+    assert {mark.status for mark in Project.read(a.workspace.project.path).review.marks.values()} == {"checked"}
+    a.press(Qt.Key_Z, CTRL)
+    assert not a.view.sweep.share.text().startswith("100 %")
+
+
+def test_a_height_is_dragged_typed_undone_and_exported(analyst, tmp_path):
+    a = analyst
+    image = estate(tmp_path / "estate.tif")
+    image.with_suffix(".scene.toml").write_text("sun_azimuth_deg = 270\nsun_elevation_deg = 45")
+    a.open(image)
+    a.pick(a.view.settings.preset, "Classic")
+    a.type("l")
+    a.click(50, 35)
+    a.drag((69.5, 19.5), (81.5, 19.5))
+    row = a.workspace.selected_rows().row(0)
+    assert (row["height_m"], row["height_source"]) == (pytest.approx(12, abs=0.5), "measured shadow")
+    assert "as you measured its shadow" in a.view.why.text.toPlainText()
+    a.press(Qt.Key_L, Qt.ShiftModifier)
+    dialog = a.window.findChild(HeightDialog)
+    QTest.keyClicks(dialog.metres, "31,5")
+    QTest.keyClick(dialog, Qt.Key_Return)
+    a.settle()
+    stored = rooftrace.detect(a.workspace.project.path)[0]
+    assert (stored["height_m"], stored["height_source"], stored["status"]) == (31.5, "typed", "")
+    a.press(Qt.Key_Z, CTRL)
+    assert a.workspace.selected_rows()["height_m"][0] == row["height_m"]
 
 
 def test_the_layout_and_the_theme_are_remembered_and_the_layout_can_be_reset(at_work, tmp_path):

@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,12 +11,12 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from drawn import L_SHAPE, ROOT, SUBURB, TOWN, UTM, WORKS, best_ious, draw, iou, placed, ring_lines, run, save
-from rooftrace import RooftraceError, detect
+from rooftrace import RooftraceError
 from rooftrace.evaluation.metrics import compare
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.evidence.classifier import classifier_from
 from rooftrace.evidence.features import FEATURES, features
-from rooftrace.evidence.learnt import read_learnt, save_learnt
+from rooftrace.evidence.learnt import read_learnt
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.geometry.contours import trace_boundaries
 from rooftrace.geometry.ragged import Ragged
@@ -32,7 +31,7 @@ from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.proposers.roofs.regions import roof_labels, roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
 from rooftrace.review.marks import Mark
-from rooftrace.review.tuning import _controls, learn, tune
+from rooftrace.review.tuning import tune
 from rooftrace.table import Table, objects
 
 NO_LINES = LineSet.of(np.empty((0, 2, 2)))
@@ -252,16 +251,6 @@ def works():
     return pipeline, found, marks, outlines[1::2][tanks[1::2]], outlines[1::2][~tanks[1::2]]
 
 
-def test_learning_carries_over_to_unmarked_targets_and_to_detect(works, tmp_path):
-    pipeline, found, marks, tanks, others = works
-    learnt, agreement = learn(found, marks, "")
-    after = pipeline.run(changed(found.settings, {"learnt": learnt})).targets["outline"]
-    assert len(tanks) > 8 and agreement.after > agreement.before
-    assert (best_ious(tanks, after) > 0.5).mean() < 0.4 and (best_ious(others, after) > 0.5).mean() > 0.8
-    save_learnt(learnt, tmp_path / "learnt.json")
-    assert len(detect(WORKS, learnt=tmp_path / "learnt.json", settings={"edge_source": "brightness"})) == len(after)
-
-
 def test_tuning_proposes_limits_that_agree_with_the_marks(works):
     _, found, marks, tanks, _ = works
     proposal, agreement = tune(found, marks)
@@ -293,20 +282,3 @@ def test_a_classifier_of_format_1_gives_its_scores():
     known[0, [FEATURES.index("f"), FEATURES.index("roof")]] = 1.0, 0.625
     scores = classifier_from(read_learnt(ROOT / "tests/fixtures/classifier_1.json")).scores(known)
     assert scores == pytest.approx([1 / (1 + np.exp(-(3 * np.tanh(1) - 2 + 0.5)))])
-
-
-def test_marked_misses_alone_do_not_teach_that_everything_rejected_is_a_building(works):
-    _, found, _, _, _ = works
-    rejected = found.candidates.take(~found.within_limits & (found.candidates["area_m2"] >= 20))
-    best = np.argsort(-rejected["score"])[:40]
-    misses = [Mark(k, "missed", rejected["outline"][k]) for k in best[::4]]
-    others = np.setdiff1d(best, best[::4])
-    scores = classifier_from(learn(found, misses, "")[0]).scores(rejected["features"][others])
-    assert scores.mean() < rejected["score"][others].mean() + 0.15
-
-
-def test_learning_has_its_controls_without_a_pixel_size(works):
-    _, found, _, _, _ = works
-    unscaled = replace(found, candidates=found.candidates.adding(area_m2=np.full(len(found.candidates), np.nan)))
-    misses = np.flatnonzero(~found.within_limits & (found.candidates["area_m2"] >= 20))[:5]
-    assert len(_controls(unscaled, misses, np.ones(5, bool))) == 15

@@ -41,12 +41,12 @@ from rooftrace.lines.parallels import find_parallels
 from rooftrace.lines.refinement import refine, refined_rings, segment_measure
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.click_outline import Trace
-from rooftrace.pipeline.explanation import explain
+from rooftrace.pipeline.explanation import explain_height
 from rooftrace.proposers.loops import find_loops, loop_terms
 from rooftrace.proposers.rectangles import global_rules
 from rooftrace.proposers.rectangles.hypotheses import rectangles_from
 from rooftrace.proposers.rectangles.local_rules import AGAINST, FOR, evaluate
-from rooftrace.proposers.roofs.network import BUNDLED_MODELS
+from rooftrace.proposers.roofs.network import BUNDLED_MODELS, RoofNetwork
 from rooftrace.proposers.trace.growth import median_filtered
 from tools.measure import geometry
 
@@ -240,9 +240,11 @@ def test_heights_work_in_the_other_presets(preset):
 
 def test_with_no_elevation_heights_stay_empty_and_the_reason_is_given(tmp_path):
     found = run(Scene(sunlit(tmp_path / "a.tif", 130)[0], sun=(130,)), "shadows", edge_source="brightness")
-    assert np.isnan(found.targets["height_m"]).all() and found.targets["shadow_length_m"] == pytest.approx([8], abs=0.3)
+    assert np.isnan(found.targets.optional("height_m")).all() and found.targets["shadow_length_m"] == pytest.approx(
+        [8], abs=0.3
+    )
     assert "without the sun's elevation" in found.notices[0]
-    assert explain(found, int(found.leaders.max())).evidence["height"] == "needs the sun's elevation"
+    assert explain_height(found.targets.row(0)) == "needs the sun's elevation"
 
 
 def test_the_azimuth_can_be_estimated():
@@ -297,9 +299,10 @@ def test_a_looser_trace_takes_in_the_other_facet_and_a_large_roof_is_whole(tmp_p
     assert iou(shapely.Polygon(Trace(scene, 200, 100).outline()), hall) > 0.97
 
 
-@given(st.floats(-0.5, 599.4), st.floats(-0.5, 599.4), st.sampled_from([None, BUNDLED_MODELS]), st.integers(-12, 12))
-def test_any_click_gives_a_valid_outline(x, y, models, step):
-    assert shapely.Polygon(Trace(Scene(NADIR), x, y, models).outline(step)).is_valid
+@given(st.floats(-0.5, 599.4), st.floats(-0.5, 599.4), st.booleans(), st.integers(-12, 12))
+def test_any_click_gives_a_valid_outline(x, y, with_network, step):
+    network = RoofNetwork.for_scene(Scene(NADIR)) if with_network else None
+    assert shapely.Polygon(Trace(Scene(NADIR), x, y, network).outline(step)).is_valid
 
 
 def test_the_reference_nadir_scenes():

@@ -23,6 +23,7 @@ from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, ROOT, draw, estate, iou, run, 
 from rooftrace import RooftraceError
 from rooftrace.evaluation.metrics import ratios
 from rooftrace.geometry.windows import Window
+from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.review import editing, project_file
@@ -419,16 +420,17 @@ def test_marked_rows_follow_the_pixel_size_the_bands_and_the_sun(tmp_path, still
     assert 5 < np.median([row["height_m"] for row in after if row["height_m"]]) < 12
 
 
-def test_a_models_height_is_withheld_under_another_camera(tmp_path):
+def test_a_models_height_is_dropped_under_another_camera(tmp_path):
     image, camera = Path(shutil.copy(OBLIQUE, tmp_path)), OBLIQUE.with_suffix(".scene.toml").read_text()
     image.with_suffix(".scene.toml").write_text(camera)
     path = marked_everywhere(Scene(image), "oblique", tmp_path / "p.rooftrace")
     detected, kept = (
-        [row["height_m"] for row in rooftrace.detect(path, settings=limits)] for limits in ({}, {"max_area": 10})
+        [row["height_m"] for row in rooftrace.detect(path, settings=limits) if row["height_source"] == "model"]
+        for limits in ({}, {"max_area": 10})
     )
-    assert kept == detected and None not in kept
+    assert kept == detected and len(kept) > 5
     image.with_suffix(".scene.toml").write_text(re.sub(r"focal_px = \S+", "focal_px = 2500", camera))
-    assert {row["height_m"] for row in rooftrace.detect(path, settings={"max_area": 10})} == {None}
+    assert "model" not in {row["height_source"] for row in rooftrace.detect(path, settings={"max_area": 10})}
 
 
 def test_the_marks_of_format_1_are_measured_anew_and_the_file_is_upgraded_by_a_change(tmp_path):
@@ -441,7 +443,7 @@ def test_the_marks_of_format_1_are_measured_anew_and_the_file_is_upgraded_by_a_c
     project = Project.open(path)
     editing.set_note(project, 6, "new")
     project.close()
-    assert read_project(path).format == 2 and Project.read(path).review.marks == project.review.marks
+    assert read_project(path).format == 3 and Project.read(path).review.marks == project.review.marks
 
 
 def test_marks_of_format_1_stay_on_their_roofs_in_a_turned_jpeg(tmp_path):
@@ -481,3 +483,23 @@ def test_a_project_of_format_2_opens_whole():
         (1, "correct", "cycle"),
         (5, "missed", "drawn"),
     ]
+
+
+def test_a_project_of_format_2_takes_a_height_and_keeps_its_marks(tmp_path):
+    for name in ("format_2.rooftrace", "format_1.tif"):
+        shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
+    project = Project.open(tmp_path / "format_2.rooftrace")
+    editing.set_height(project, [5], OwnHeight.typed(12.5))
+    project.close()
+    marks = Project.read(tmp_path / "format_2.rooftrace").review.marks.values()
+    assert [(mark.number, mark.height and mark.height.metres) for mark in marks] == [(1, None), (5, 12.5)]
+
+
+def test_a_project_of_format_3_opens_whole():
+    project = Project.read(ROOT / "tests/fixtures/format_3.rooftrace")
+    assert project.state.scene.view == [90, 20] and project.settings.taught.changes["head"][-1, 0] == 0.5
+    assert [mark.status for mark in project.review.marks.values()] == ["", "correct", "checked"]
+    with pytest.warns(UserWarning, match="no target was found"):
+        typed, dragged = rooftrace.detect(ROOT / "tests/fixtures/format_3.rooftrace", settings={"max_area": 10})
+    assert (typed["height_m"], typed["height_source"]) == (7.5, "typed")
+    assert dragged["height_m"] == pytest.approx(4 / np.tan(np.radians(20)), abs=0.02)

@@ -2,7 +2,6 @@
 
 import sys
 import tempfile
-import time
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
@@ -18,22 +17,18 @@ from rooftrace.geometry.windows import Window
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.recipes import assisted
-from rooftrace.pipeline.recipes.roof_stages import RoofSettings, regions, roof_models, seen
-from rooftrace.pipeline.run import Detection, Pipeline
+from rooftrace.pipeline.recipes.roof_stages import RoofSettings, regions, seen
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.settings import BRIGHTNESS
 from rooftrace.pipeline.stages import TileRun
-from rooftrace.review.marks import CORRECT, FALSE, Mark
-from rooftrace.review.tuning import learn
-from rooftrace.table import Table
-from tools.labelled import Labelled, degraded, labelled_scenes, overlaps
+from rooftrace.proposers.roofs.network import RoofNetwork
+from tools.labelled import Labelled, degraded, labelled_scenes
 from tools.measure.geometry import ious
 
 _HEADER = "| | Pixel IoU | Building F1 | False alarms | Misses | Tight F1 | Big roofs |\n" + "|---" * 7 + "|"
 _TIGHT_IOU = 0.75
 _BIG_M2 = 1000
 _PHI_SCALES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.5)
-_MARKS = 30
-_TRIALS = 20
 
 
 def painted(labelled: Labelled, outlines: np.ndarray) -> np.ndarray:
@@ -146,71 +141,18 @@ def coarse(scenes: list[Labelled]) -> None:
 
 def trace(scenes: list[Labelled]) -> None:
     """A click at the centre of each building, or inside it where the centre is not."""
-    for title, models in (("with roof evidence", roof_models(make_settings())), ("by tone alone", None)):
+    for title, with_network in (("with roof evidence", True), ("by tone alone", False)):
         found = []
         for labelled in scenes:
+            network = RoofNetwork.for_scene(labelled.scene) if with_network else None
             buildings = read_reference(labelled.scene.path.with_suffix(".truth.tif"), labelled.scene).outlines
             for building in buildings[shapely.area(buildings) * labelled.pixel_size**2 >= SMALLEST_M2]:
                 click = building.centroid if building.contains(building.centroid) else building.representative_point()
-                outline = shapely.make_valid(shapely.Polygon(Trace(labelled.scene, click.x, click.y, models).outline()))
+                outline = shapely.make_valid(
+                    shapely.Polygon(Trace(labelled.scene, click.x, click.y, network).outline())
+                )
                 found.append((outline & building).area / (outline | building).area)
         print(f"trace {title}: median IoU {np.median(found):.3f} over {len(found)} buildings", flush=True)
-
-
-def learning(scenes: list[Labelled]) -> None:
-    """An outline is marked as a building if it lies mostly on buildings. F1 is then taken without the marked places."""
-    settings = make_settings("assisted")
-    seconds = []
-    gains = defaultdict(list)
-    for labelled in scenes:
-        pipeline = Pipeline(labelled.scene)
-        before = pipeline.run(settings)
-        for name, trials in _ways_of_marking(labelled, before).items():
-            changes = []
-            for marked in trials:
-                right = overlaps(marked, labelled.truth)[0] >= 0.5
-                began = time.perf_counter()
-                learnt, _ = learn(
-                    before, [Mark(k, CORRECT if right[k] else FALSE, marked[k]) for k in range(_MARKS)], ""
-                )
-                after = pipeline.run(changed(settings, {"learnt": learnt}))
-                seconds.append(time.perf_counter() - began)
-                scores = [_f1_away_from(labelled, marked, found.targets["outline"]) for found in (before, after)]
-                changes.append(scores[1] - scores[0])
-            gains[name].append(float(np.mean(changes)))
-    for name, values in gains.items():
-        print(f"change of F1 after {_MARKS} marks on {name}: {np.mean(values):+.4f}, the mean of {len(values)} scenes")
-    print(f"learning and scoring again took at most {max(seconds):.2f} s")
-
-
-def _ways_of_marking(labelled: Labelled, found: Detection) -> dict[str, list[np.ndarray]]:
-    targets = found.targets
-    candidates = found.candidates
-    rng = np.random.default_rng(0)
-    if len(targets) < _MARKS + 5:
-        return {}
-    rejected = candidates.take(
-        ~found.within_limits & (candidates["method"] == "region") & (candidates["area_m2"] >= SMALLEST_M2)
-    )
-    seen = Table.concat(
-        [targets, rejected.take(overlaps(rejected["outline"], labelled.truth)[0] >= 0.5).without("features")]
-    )
-    return {
-        "random targets": [rng.permutation(targets["outline"])[:_MARKS] for _ in range(_TRIALS)],
-        "the most doubtful targets": [targets["outline"][np.argsort(targets["score"])[:_MARKS]]],
-        "the targets and misses nearest the limit": [
-            seen["outline"][np.argsort(np.abs(seen["score"] - found.settings.min_score))[:_MARKS]]
-        ],
-    }
-
-
-def _f1_away_from(labelled: Labelled, marked: np.ndarray, outlines: np.ndarray) -> float:
-    seen = painted(labelled, marked) > 0
-    images = []
-    for image in (painted(labelled, outlines), labelled.truth):
-        sizes = np.bincount(image.ravel())
-        images.append(image * (np.bincount(image[seen], minlength=len(sizes)) < sizes / 3)[image])
-    return float(compare_labels(images[0], images[1], labelled.pixel_size**2).scores()["f1"])
 
 
 def tiles(scenes: list[Labelled]) -> None:
@@ -227,7 +169,7 @@ def tiles(scenes: list[Labelled]) -> None:
 
 
 MEASURES: dict[str, Callable[[list[Labelled]], None]] = {
-    f.__name__: f for f in (presets, brightness, parts, coarse, infrared, curves, overlap, trace, learning, tiles)
+    f.__name__: f for f in (presets, brightness, parts, coarse, infrared, curves, overlap, trace, tiles)
 }
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from rooftrace.evaluation.voxels import read_models, voxel_scores
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import make_settings
-from rooftrace.pipeline.recipes.roof_stages import roof_models
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.proposers.roofs.network import RoofNetwork
 
 
 def rendered(folder: Path, *, oblique: bool) -> list[Scene]:
@@ -73,14 +73,15 @@ def figures(scenes: list[Scene], preset: str, **values: Any) -> dict[str, float]
     }
 
 
-def trace_iou(scenes: list[Scene], models: Path | None) -> float:
+def trace_iou(scenes: list[Scene], with_network: bool) -> float:
     results = []
     for scene in scenes:
         roofs = truth_of(scene)[0]
+        network = RoofNetwork.for_scene(scene) if with_network else None
         for roof in roofs[shapely.within(roofs, shapely.box(0, 0, scene.shape[1], scene.shape[0]))]:
             click = roof.representative_point()
             results.append(
-                ious(np.array([roof]), np.array([shapely.Polygon(Trace(scene, click.x, click.y, models).outline())]))
+                ious(np.array([roof]), np.array([shapely.Polygon(Trace(scene, click.x, click.y, network).outline())]))
             )
     return float(np.median(results))
 
@@ -104,7 +105,7 @@ def main(folder: Path) -> None:
         results = figures(nadir, preset, edge_source="brightness")
         print(f"{preset} on brightness", *(f"{name} {value:.3g}" for name, value in results.items()), sep=" | ")
     print(f"classic: under a target {under_classic(nadir):.3f}; of 2500 m² at most {under_classic(nadir, 2500):.3f}")
-    with_network, by_tone = (trace_iou(nadir, models) for models in (roof_models(make_settings()), None))
+    with_network, by_tone = trace_iou(nadir, with_network=True), trace_iou(nadir, with_network=False)
     print(f"trace: median IoU {with_network:.3f}, and {by_tone:.3f} by tone alone")
 
 

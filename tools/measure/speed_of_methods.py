@@ -15,8 +15,8 @@ from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.ruptures import rupture_points
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import make_settings
-from rooftrace.pipeline.recipes.roof_stages import roof_models
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.proposers.roofs.network import RoofNetwork
 
 _ROUNDS = 7
 
@@ -76,9 +76,9 @@ def main(data: Path) -> None:
         for preset, seconds in zip(presets, ours, strict=True):
             print(f"  {preset} {seconds:.3f} s: {seconds / peer:.2f}× LSD")
     scene = Scene(data / "rendered/nadir_1.tif")
-    clicks = timed(*(partial(_click, scene, models) for models in (roof_models(make_settings()), None)))
+    clicks = timed(*(partial(_click, scene, network) for network in (RoofNetwork.for_scene(scene), None)))
     print("trace: {:.0f} ms a click with roof evidence, {:.0f} ms by tone".format(*1000 * clicks))
 
 
-def _click(scene: Scene, models: Path | None) -> None:
-    Trace(scene, 215, 165, models).outline()
+def _click(scene: Scene, network: RoofNetwork | None) -> None:
+    Trace(scene, 215, 165, network).outline()

@@ -24,6 +24,8 @@ from tools.render.sunlight import Conditions, photograph
 from tools.render.town import Building, lay_out
 
 _MIX = {"towers": 2.5, "campus": 2.5, "offices": 2, "houses": 0.7, "flats": 1, "works": 1, "park": 0.7}
+TRAINING_SEEDS = range(10_000, 20_000)
+TEST_SEEDS = range(900, 916)  # for the figures in the manual, and never to be looked at
 _EXTENT_M = 300.0
 _FRAME_ONE_IN, _GREY_ONE_IN = 4, 3
 

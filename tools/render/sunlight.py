@@ -15,8 +15,10 @@ from tools.render.town import Building, Town
 _FINE = 2  # samples to a pixel's side
 _SUN_PIXEL_M = 0.25
 _SHADOW_BIAS_M = 0.3
+_OFF_WALLS = np.array([_SHADOW_BIAS_M, _SHADOW_BIAS_M, 0], np.float32)  # or a wall would shade itself
 _STOREY_M = 3.3
 _WALLS = [(206, 198, 184), (228, 226, 220), (150, 96, 78), (128, 130, 134), (84, 104, 122), (186, 164, 132)]
+_CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
 _SKY = np.array([0.92, 1.0, 1.18])  # the colour of skylight
 
 
@@ -71,7 +73,7 @@ def photograph(
     colours[on_ground] = paint_ground(town, Canvas(camera.project, size * _FINE, _FINE), grain)[on_ground]
     sun = towards_sun(*conditions.sun).astype(np.float32)
     facing = np.minimum((normals @ sun).clip(0) / sun[2], 1.25)[view.things]
-    sunlit = _sunlit(things, normals, points + normals[view.things] * _SHADOW_BIAS_M, conditions.sun)
+    sunlit = _sunlit(things, normals, points + (normals * _OFF_WALLS)[view.things], conditions.sun)
     skylight = (conditions.shade * _SKY).astype(np.float32)
     colours *= skylight + (1 - skylight) * (facing * sunlit)[..., None]
     pixels = colours.reshape(size, _FINE, size, _FINE, 3).mean(axis=(1, 3))
@@ -107,7 +109,7 @@ def _clutter(building: Building, level: int, rng: np.random.Generator) -> list[_
     faces = []
     for _ in range(rng.poisson(deck.area * rng.uniform(0, 0.02))):
         size = rng.uniform(0.8, 1.9, 2) ** 2
-        plan = rng.uniform(deck.bounds[:2], deck.bounds[2:]) + ([(-1, -1), (1, -1), (1, 1), (-1, 1)] * size / 2) @ axes
+        plan = rng.uniform(deck.bounds[:2], deck.bounds[2:]) + (_CORNERS * size / 2) @ axes
         if deck.contains(shapely.Polygon(plan)):
             top = building.eave + rng.uniform(0.4, 2.5)
             box = Building(plan, top, top, building.colour)

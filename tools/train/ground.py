@@ -12,7 +12,7 @@ from rooftrace.proposers.roofs.network import MID_TONE, network_input
 from rooftrace.proposers.roofs.targets import between_buildings, on_outlines
 from tools.labelled import Labelled, labelled_scenes, nearest
 from tools.render.__main__ import write_sample
-from tools.render.hard import write_hard_scene
+from tools.render.hard import TRAINING_SEEDS, write_hard_scene
 from tools.render.shots import shoot
 from tools.train.datasets import BLOCKS_AS_ONE, DATASETS, MISLABELLED, RENDERED, RENDERED_CITY, shares
 
@@ -27,7 +27,6 @@ _SINGLE_HOUSE_M2 = 300
 _HALL_WIDTH_M = 25
 _HALL_FILL = 0.85
 _CITIES_FOR_A_TOWN = 4
-_FIRST_CITY_SEED = 10_000
 
 
 @dataclass
@@ -79,8 +78,8 @@ def rendered_scenes(folder: Path, seed: int, count: int) -> list[Labelled]:
     """
     if not count:
         return []
-    for k in range(_CITIES_FOR_A_TOWN * count):
-        write_hard_scene(folder / "cities", _FIRST_CITY_SEED * (seed + 1) + k)
+    for city_seed in TRAINING_SEEDS[: _CITIES_FOR_A_TOWN * count]:
+        write_hard_scene(folder / "cities", city_seed)
     cities = [replace(labelled, dataset=RENDERED_CITY) for labelled in labelled_scenes(folder / "cities")]
     mix = {"houses": 3.0, "flats": 3, "works": 3, "tanks": 1, "park": 1, "field": 1}
     pixel_size = 0.5

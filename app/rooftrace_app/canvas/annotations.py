@@ -8,7 +8,8 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPen, QPixmap
 
 from rooftrace.geometry.rasterising import sides_of
-from rooftrace.pipeline.layers import ORANGE
+from rooftrace.geometry.sketching import middles
+from rooftrace.pipeline.layers import ORANGE, PURPLE
 from rooftrace_app.canvas.viewer import Viewer
 
 _MOST_NUMBERS = 250
@@ -46,7 +47,7 @@ def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
     in_view = (x > view.left) & (x < view.right) & (y > view.top) & (y < view.bottom)
     seen = np.flatnonzero(in_view & (rows["area_px"] > (_LEAST_NUMBERED / canvas.magnification) ** 2))
     if len(seen) <= _MOST_NUMBERS:
-        places = canvas.to_screen(np.column_stack([x[seen], y[seen]]))
+        places = canvas.to_screen(middles(rows["outline"][seen]))
         for number, (left, top) in zip(rows["target_id"][seen].tolist(), places.tolist(), strict=True):
             tag = _tag(str(number), canvas.devicePixelRatioF())
             size = tag.deviceIndependentSize()
@@ -54,7 +55,7 @@ def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
 
 
 def draw_selection(painter: QPainter, canvas: Viewer) -> None:
-    """The selected targets, and the inspected candidate with its lines."""
+    """The selected targets, the edges that gave a lone one its height, and the inspected candidate with its lines."""
     workspace = canvas.workspace
     chosen = workspace.selected_rows()
     near = np.flatnonzero(
@@ -62,6 +63,8 @@ def draw_selection(painter: QPainter, canvas: Viewer) -> None:
     )
     outlines = chosen["outline"] if len(chosen) == 1 else chosen["outline"][near[:_MOST_HIGHLIGHTS]]
     draw_lines(painter, canvas, sides_of(outlines)[0], "#00f0ff", 2.4)
+    if len(chosen) == 1 and isinstance(edges := chosen.optional("height_lines")[0], np.ndarray):
+        draw_lines(painter, canvas, edges, PURPLE, 2.0)
     if (
         workspace.detection
         and workspace.inspected is not None

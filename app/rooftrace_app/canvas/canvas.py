@@ -28,6 +28,7 @@ TOOLS: dict[str, type[Tool]] = {
     "zone": tools.Zone,
     "region": tools.Region,
     "sun": measuring.ShadowRuler,
+    "height": measuring.HeightRuler,
 }
 
 

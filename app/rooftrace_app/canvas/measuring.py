@@ -1,19 +1,24 @@
-"""Tools that ask the image something: the outline of a clicked roof, and the sun behind a shadow."""
+"""Tools that ask the image something: the outline of a clicked roof, the sun behind a shadow, and a height."""
 
 import numpy as np
 from PySide6.QtGui import QPainter
 
 from rooftrace.geometry import sketching
+from rooftrace.heights.by_hand import OwnHeight, guides_from
 from rooftrace.pipeline.click_outline import Trace
+from rooftrace.pipeline.layers import PURPLE
 from rooftrace.pipeline.recipes.roof_stages import roof_network
 from rooftrace.proposers.trace.node_matrix import SHAPES
 from rooftrace.review import editing
 from rooftrace.review.marks import TRACED
+from rooftrace.review.navigation import picks_at
+from rooftrace.review.project import Project
 from rooftrace_app.canvas.annotations import draw_handles, draw_lines
 from rooftrace_app.canvas.tools import Modifiers, Sketch, Tool
 from rooftrace_app.canvas.viewer import Viewer
 
 _MOST_STEPS = 12
+_GUIDE_PX = 600  # on the screen
 
 
 class Tracer(Tool):
@@ -115,3 +120,47 @@ class ShadowRuler(Sketch):
     def commit(self, points: np.ndarray) -> None:
         self.canvas.tool_finished.emit()
         self.canvas.shadow_measured.emit(points)
+
+
+class HeightRuler(ShadowRuler):
+    """Gives the selected target the height that a drag from one of its corners measures."""
+
+    hint = (
+        "Select a target, and drag from a roof corner to the tip of its shadow or to the foot of its wall. "
+        "With Shift it is always the wall. Enter types a height."
+    )
+    _to_foot = False
+
+    def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
+        self._to_foot = bool(modifiers & Modifiers.ShiftModifier)
+        return super().grab(point, modifiers)
+
+    def drop(self, point: np.ndarray, moved: bool) -> None:
+        if moved or self._is_near_selection(self.points[0] if self.points else point):
+            super().drop(point, moved)
+        else:
+            self.points = []
+            picks = picks_at(self.workspace.rows, None, point, self.reach, candidates_first=False)
+            self.workspace.select([number for number, _ in picks[:1] if number])
+
+    def finish(self) -> None:
+        super().finish() if len(self.points) == self.most else self.canvas.height_wanted.emit()
+
+    def commit(self, points: np.ndarray) -> None:
+        workspace = self.workspace
+
+        def measure(project: Project) -> None:
+            editing.set_height(
+                project, workspace.selection, OwnHeight.dragged(workspace.scene, points, to_foot=self._to_foot)
+            )
+
+        workspace.edit(measure) if len(workspace.selection) == 1 else workspace.said.emit("Select one target first.")
+
+    def paint(self, painter: QPainter) -> None:
+        if self.points:
+            length = _GUIDE_PX / self.canvas.magnification
+            draw_lines(painter, self.canvas, guides_from(self.workspace.scene, self.points[0], length), PURPLE, 1, True)
+        super().paint(painter)
+
+    def _is_near_selection(self, point: np.ndarray) -> bool:
+        return bool(picks_at(self.workspace.selected_rows(), None, point, self.reach, candidates_first=False))

@@ -20,6 +20,7 @@ class Viewer(pg.GraphicsView):
     moved = Signal()
     tool_finished = Signal()  # a tool has done its one job, and the usual one should come back
     shadow_measured = Signal(object)  # (2, 2): the foot and the tip
+    height_wanted = Signal()  # the analyst would rather type it
 
     def __init__(self, workspace: Workspace) -> None:
         # The base class sends events while it is built.
@@ -83,7 +84,7 @@ class Viewer(pg.GraphicsView):
             x0, y0, x1, y1 = chosen["outline"][0].bounds
             filling = min(self.width(), self.height()) / max(x1 - x0, y1 - y0, 1)
             magnification = np.clip(self.magnification, min(_SMALLEST_SHARE * filling, 5), _LARGEST_SHARE * filling)
-            self.look(np.array([chosen["coord_j"][0], chosen["coord_i"][0]]), float(magnification))
+            self.look(np.array([x0 + x1, y0 + y1]) / 2, float(magnification))
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

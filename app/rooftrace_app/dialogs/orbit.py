@@ -18,6 +18,7 @@ from PySide6.QtWidgets import QDialog, QWidget
 from rooftrace.display.backdrop import Picture
 from rooftrace.display.orbit import MOST_BUILDINGS, Eye, Model, ground_picture
 from rooftrace.geometry.windows import Window
+from rooftrace.heights.survey import shows_heights
 from rooftrace_app.canvas.pictures import as_image
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
@@ -38,7 +39,7 @@ class OrbitView(QDialog):
         self.model: Model | None = None
         self._ground: Picture | None = None
         self._caption = "Building the models…"
-        self._sun = workspace.scene.sun
+        self._shows_heights = shows_heights(workspace.scene)
         scene = workspace.scene
         rows = workspace.rows
         backdrop = workspace.backdrop
@@ -105,8 +106,8 @@ class OrbitView(QDialog):
         if count:
             nearest = " nearest the middle of the view" if count == MOST_BUILDINGS else ""
             self._caption = f"{count} buildings{nearest}. Drag or use the arrow keys to orbit, and the wheel to zoom."
-        elif self._sun and self._sun.elevation:
-            self._caption = "No target in view has a height, because no shadow of theirs was found."
+        elif self._shows_heights:
+            self._caption = "No target in view has a height, because too little of their shadows or walls is seen."
         else:
             self._caption = (
                 "There are no heights, because the sun's elevation is not known. Give it in Image properties."

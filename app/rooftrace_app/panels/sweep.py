@@ -89,7 +89,7 @@ class OverviewMap(QWidget):
         self.setMinimumHeight(_LEAST_HEIGHT)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         canvas.moved.connect(self.update)
-        canvas.overviews_progressed.connect(lambda share: share == 1 and self._ask_for_picture())
+        canvas.overviews_progressed.connect(lambda share: self._ask_for_picture())
         workspace.scene_changed.connect(self._ask_for_picture)
         self._ask_for_picture()
 

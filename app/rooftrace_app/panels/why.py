@@ -6,7 +6,7 @@ from PySide6.QtCore import QEvent, QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QFrame, QTextBrowser, QWidget
 
-from rooftrace.pipeline.explanation import Explanation, explain
+from rooftrace.pipeline.explanation import Explanation, explain, explain_height
 from rooftrace.review.marks import DRAWN, EDITED, PROMOTED, TRACED
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.theme import is_dark
@@ -43,20 +43,22 @@ class WhyPanel(QWidget):
         chosen = self._workspace.selected_rows()
         found = workspace.detection
         index = workspace.inspected
+        height = explain_height(chosen.row(0)) if len(chosen) == 1 else ""
         if found and index is not None:
-            page = _page(explain(found, index), f"Target {chosen['target_id'][0]}. " if len(chosen) == 1 else "")
+            page = _page(explain(found, index), f"Target {chosen['target_id'][0]}. " if height else "", height)
         elif len(chosen) == 1:
             own = chosen["method"][0] in (DRAWN, TRACED, EDITED, PROMOTED)
             page = (
                 "You made this outline." if own else "The present settings do not find this target. Your mark keeps it."
             )
+            page += f"<br>Height: {html.escape(height)}."
         else:
             page = f"{len(chosen)} targets are selected. A mark applies to all of them." if len(chosen) else _INVITATION
         self.promote.setVisible(bool(found and index is not None and found.leaders[index] < 0 and not len(chosen)))
         self.text.setHtml(page)
 
 
-def _page(why: Explanation, prefix: str) -> str:
+def _page(why: Explanation, prefix: str, height: str) -> str:
     good, bad = ("#4fd6ad", "#ff8a55") if is_dark() else ("#00785a", "#c03d00")
     lines = [
         f'<tr style="{"" if line.passed else f"color: {bad}; font-weight: bold"}"><td>{html.escape(line.label)}</td>'
@@ -70,5 +72,6 @@ def _page(why: Explanation, prefix: str) -> str:
     ]
     return (
         f'<b>{prefix}<span style="color: {good if why.accepted else bad}">{html.escape(why.verdict)}</span></b>'
-        f'<br>{html.escape(why.origin)}<table width="100%" cellspacing="0" cellpadding="0">{"".join(lines)}</table>'
+        f"<br>{html.escape(why.origin)}{height and f'<br>Height: {html.escape(height)}.'}"
+        f'<table width="100%" cellspacing="0" cellpadding="0">{"".join(lines)}</table>'
     )

@@ -16,6 +16,7 @@ from rooftrace.review.area import read_area
 from rooftrace.review.project import Project
 from rooftrace_app.canvas.canvas import TOOLS, Canvas
 from rooftrace_app.dialogs.export import Exporter
+from rooftrace_app.dialogs.height import HeightDialog
 from rooftrace_app.dialogs.layer import load_layer
 from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.dialogs.scene import SceneDialog
@@ -82,6 +83,7 @@ class DocumentView(QObject):
         workspace.saved.connect(self._show_saving)
         self.canvas.tool_changed.connect(lambda name: frame.commands[f"tool_{name}"].setChecked(True))
         self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))
+        self.canvas.height_wanted.connect(self._type_height)
         self.canvas.use_tool("select")
         self._show_saving()
         if scene.pixel_size is None and project.path is None:
@@ -178,6 +180,7 @@ class DocumentView(QObject):
             "run": workspace.run,
             "escape": self._escape,
             "note": self.marking.start_note,
+            "type_height": self._type_height,
             "fit": canvas.fit,
             "zoom_in": lambda: canvas.zoom(1.5),
             "zoom_out": lambda: canvas.zoom(1 / 1.5),
@@ -202,6 +205,12 @@ class DocumentView(QObject):
     def _ask_for_camera(self) -> None:
         dialog = self.edit_scene()
         dialog.tabs.setCurrentWidget(dialog.camera)
+
+    def _type_height(self) -> None:
+        if self.workspace.selection:
+            HeightDialog(self._frame, self.workspace).open()
+        else:
+            self.workspace.said.emit("Select a target first.")
 
     def _escape(self) -> None:
         if not self.canvas.hasFocus() and self.marking.note.hasFocus():

@@ -38,6 +38,11 @@ class ReferenceScores(QObject):
         self._soon = QTimer(self, singleShot=True, interval=_REST_MS)
         self._soon.timeout.connect(self._score)
 
+    @property
+    def outlines(self) -> Reference | None:
+        """None until they are read."""
+        return self._reference
+
     def follow(self, project: Project, scene: Scene, detection: Detection | None) -> None:
         """Read the reference again if it or the scene has changed, and score again if anything has."""
         source = project.state.reference, project.state.reference_layer, scene

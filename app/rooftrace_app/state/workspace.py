@@ -343,7 +343,7 @@ class Workspace(QObject):
 
     def _run_failed(self, message: str) -> None:
         self._asked = None  # or every pan would try again
-        lacks_camera = self.settings.preset == "oblique" and self.scene.frame_camera is None
+        lacks_camera = self.settings.preset == "oblique" and not self.scene.camera.shows_walls
         (self.needs_camera if lacks_camera else self.failed).emit(message)
 
     def _flush(self) -> None:

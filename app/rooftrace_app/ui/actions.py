@@ -53,6 +53,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "unsure": Command("Mark &unsure", "U", "unsure", "Unsure"),
         "clear": Command("C&lear the mark, or delete what was drawn", "Del Backspace"),
         "note": Command("Write a n&ote", "F2"),
+        "type_height": Command("&Type a height…", "Shift+L"),
         "-1": Command(""),
         "next": Command("&Next target", "N .", "next"),
         "previous": Command("&Previous target", "P ,", "previous"),
@@ -84,6 +85,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "tool_zone": Command("Draw a &zone to ignore", "Z", "zone"),
         "tool_region": Command("Limit detection to a re&gion", "Shift+Z", "region"),
         "tool_sun": Command("Find the s&un from a shadow", "D", "sun"),
+        "tool_height": Command("Measure the selected target's &height", "L", "height"),
     },
     "&View": {
         "fit": Command("&Fit the image", "F", "fit"),

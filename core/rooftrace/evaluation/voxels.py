@@ -8,8 +8,8 @@ import shapely
 
 from rooftrace.errors import RooftraceError
 from rooftrace.evaluation.metrics import area_scores
-from rooftrace.evidence.ridge import enclosing_rectangles
 from rooftrace.files.text import read_text
+from rooftrace.geometry.boxes import enclosing_rectangles
 from rooftrace.geometry.sketching import box
 from rooftrace.geometry.windows import Window, split
 from rooftrace.imagery.scene import Scene

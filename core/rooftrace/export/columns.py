@@ -33,7 +33,13 @@ COLUMNS: dict[str, int | None] = {
     "shadow": 0,
     "status": None,
     "note": None,
+    "height_error_m": 2,
+    "height_at_least_m": 2,
+    "height_source": None,
 }
+_FIRST_RELEASE = list(COLUMNS).index("note") + 1
+BATCH_COLUMNS = [*list(COLUMNS)[:_FIRST_RELEASE], "image", *list(COLUMNS)[_FIRST_RELEASE:]]
+"""Of a batch's combined table. No column ever changes its place, so later ones follow the image."""
 _ALWAYS_KNOWN = ("target_id", "coord_i", "coord_j", "area_px", "method", "status")
 
 

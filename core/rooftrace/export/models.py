@@ -9,6 +9,7 @@ import shapely
 
 from rooftrace.export import Results
 from rooftrace.export.columns import records, target_table
+from rooftrace.heights.survey import shows_heights
 from rooftrace.solids.faces import GROUND, ROOF, WALL, Face, Solid, normal_of, solids_of
 from rooftrace.solids.map_frame import MapFrame
 
@@ -29,8 +30,11 @@ def solids_with_notice(results: Results, path: Path) -> list[list[Solid]]:
     """Each target's solids. If some have none, a notice says why."""
     solids = solids_of(results.scene, results.rows)
     if flat := solids.count([]):
-        sun = results.scene.sun
-        cause = "no shadow of theirs was found" if sun and sun.elevation else "the sun's elevation is not known"
+        cause = (
+            "too little of their shadows or walls is seen"
+            if shows_heights(results.scene)
+            else "the sun's elevation is not known"
+        )
         results.notices.append(f"{path.name}: {flat} of {len(solids)} targets have no height, because {cause}")
     return solids
 

@@ -25,7 +25,14 @@ from rooftrace.solids.map_frame import utm_zone
 from rooftrace.table import objects
 
 # A Shapefile allows 10 characters for a name and 254 bytes for a text.
-_SHORT_NAMES = {"mean_luminance": "mean_lum", "std_luminance": "std_lum", "ridge_height_m": "ridge_m"}
+_SHORT_NAMES = {
+    "mean_luminance": "mean_lum",
+    "std_luminance": "std_lum",
+    "ridge_height_m": "ridge_m",
+    "height_error_m": "h_error_m",
+    "height_at_least_m": "h_least_m",
+    "height_source": "h_source",
+}
 _LONGEST_TEXT = 254
 _CUT_SHORT = "the file was cut short; the disk may be full"
 

@@ -1,6 +1,7 @@
 """The geometry of drawing and editing by hand."""
 
 import numpy as np
+import shapely
 
 from rooftrace.table import Table
 
@@ -40,3 +41,8 @@ def take_vertex(vertices: np.ndarray, point: np.ndarray, reach: float) -> tuple[
     distances = np.linalg.norm(vertices + share[:, None] * along - point, axis=1)
     place = int(distances.argmin()) + 1
     return (np.insert(vertices, place, point, axis=0), place) if distances.min() <= reach else None
+
+
+def middles(outlines: np.ndarray) -> np.ndarray:
+    """(n, 2) centres of the outlines themselves. A leaning building's row gives that of its footprint."""
+    return shapely.get_coordinates(shapely.centroid(outlines))

@@ -103,7 +103,7 @@ def to_pixels(path: Path, layer: Layer, scene: Scene) -> np.ndarray:
         shapes = _moved(shapes, lambda points: place.from_crs(points, crs))
     elif crs and not crs.is_engineering:
         raise RooftraceError(f"{path}: is in {crs.name}, but {scene.path.name} is not georeferenced")
-    if scene.frame_camera and layer.heights is not None:
+    if (scene.frame_camera or (place and scene.view)) and layer.heights is not None:
         ground = shapely.transform(shapes, scene.camera.to_ground) if place else shapes
         heights = np.repeat(np.nan_to_num(layer.heights), shapely.get_num_coordinates(ground))
         return shapely.transform(ground, lambda points: scene.camera.project(np.column_stack([points, heights])))

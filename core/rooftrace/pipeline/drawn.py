@@ -1,27 +1,26 @@
-"""The measures of outlines that no method proposes now: drawn, edited, or marked under other settings."""
+"""Measures that follow selection: the heights of targets, and all those of outlines that no method proposes now."""
 
 import hashlib
-import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from rooftrace.evidence.footprint import measure
-from rooftrace.geometry.rings import largest_part
-from rooftrace.geometry.windows import Grid, Window
+from rooftrace.heights.survey import HeightSurvey, shows_heights
+from rooftrace.imagery.camera import ViewDirection
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import CameraTable
-from rooftrace.pipeline.recipes.shadow_stages import LONGEST_SHADOW_M, ShadowSettings, with_shadows
+from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings
 from rooftrace.pipeline.settings import Settings
-from rooftrace.pipeline.stages import Cache, Context, Tile, TileRun
 from rooftrace.solids.footprints import on_the_ground
-from rooftrace.table import Table, objects
+from rooftrace.table import Table, objects, repeated
 
-MODEL_COLUMNS = ("height_m", "ridge_height_m", "roof", "plan")
+MODEL_COLUMNS = ("height_m", "ridge_height_m", "roof", "plan", "shadow_match")
 """What the oblique method fitted. It cannot be measured from an outline, and holds only under its camera."""
-_BLOCK = 1024  # pixels; outlines in one block share a reading of the image
+_MODEL_ERROR_M = 0.5
+_WHOLE_SHADOW = 0.9  # a model with this share of its shadow dark needs no second opinion
 
 
 class Drawn(NamedTuple):
@@ -36,50 +35,62 @@ class OutlineMeasurer:
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self.scene = scene
-        self._settings = settings
-        self._known: dict[tuple[shapely.Geometry, float], dict[str, Any]] = {}
-        self._lock = threading.Lock()
+        self._tallest = settings.of(ShadowSettings).tallest
+        self._survey = HeightSurvey(scene, self._tallest) if shows_heights(scene) else None
+        self._known: dict[shapely.Geometry, dict[str, Any]] = {}
 
     def serves(self, settings: Settings) -> bool:
         """Whether it would give the same answers under these settings."""
-        ours, theirs = self._settings.of(ShadowSettings), settings.of(ShadowSettings)
-        return (ours.shadow_darkness, ours.tallest) == (theirs.shadow_darkness, theirs.tallest)
+        return self._tallest == settings.of(ShadowSettings).tallest
 
-    def rows(self, outlines: Sequence[Drawn]) -> list[dict[str, Any]]:
-        """Each outline's place, area and luminance, and its height where that can be told."""
-        keys = [(drawn.outline, drawn.model.get("height_m", 0.0)) for drawn in outlines]
-        new = {key: drawn for key, drawn in zip(keys, outlines, strict=True) if key not in self._known}
-        blocks: dict[tuple[int, int], list[tuple[shapely.Geometry, float]]] = {}
-        for key, drawn in new.items():
-            left, top = drawn.outline.bounds[:2]
-            blocks.setdefault((int(top // _BLOCK), int(left // _BLOCK)), []).append(key)
-        for members in blocks.values():
-            table = self._measure([new[key] for key in members])
-            with self._lock:
-                self._known |= {key: table.row(k) for k, key in enumerate(members)}
-        return [self._known[key] for key in keys]
+    def rows(self, outlines: Sequence[Drawn], targets: Table | None = None) -> list[dict[str, Any]]:
+        """Each outline's place, area and luminance, and its height among the `targets` where that can be told."""
+        new = objects(drawn.outline for drawn in outlines if drawn.outline not in self._known)
+        if len(new):
+            measured = Table(**measure(self.scene, new))
+            self._known |= {outline: measured.row(k) for k, outline in enumerate(new)}
+        code = camera_code(self.scene.camera_table, self.scene.view)
+        models = [drawn.model if code and drawn.model.get("camera") == code else {} for drawn in outlines]
+        rows = [
+            self._known[drawn.outline] | _model_columns(model) for drawn, model in zip(outlines, models, strict=True)
+        ]
+        table = self.with_heights(Table.of_rows(rows), targets) if rows else Table()
+        return [table.row(k) for k in range(len(table))]
 
-    def _measure(self, outlines: list[Drawn]) -> Table:
-        scene = self.scene
-        shapes = objects(drawn.outline for drawn in outlines)
-        reach = round(LONGEST_SHADOW_M / min(scene.nominal_size))
-        window = Window.around(shapely.total_bounds(shapes)).grown(reach).clipped(scene.shape)
-        rows = Table(**measure(scene, shapes))
-        if min(window.shape):
-            run = Context(TileRun(scene, Tile(window, window), self._settings, Cache(0)), "shadows")
-            main_parts = rows.adding(outline=objects(map(largest_part, shapes)))
-            rows = with_shadows(run, main_parts, np.empty((0, 2, 2)), Grid(), scene.sun).adding(outline=shapes)
-            # With no lines there is no confidence worth reporting.
-            rows = rows.without("shadow", "shadow_points", "shadow_cues")
-        if scene.frame_camera and "height_m" not in rows:
-            code = camera_code(scene.camera_table)
-            models = [drawn.model if drawn.model.get("camera") == code else {} for drawn in outlines]
-            rows = rows.adding(
-                **Table.of_rows([{name: model.get(name) for name in MODEL_COLUMNS} for model in models]).columns
-            )
-        return on_the_ground(scene, rows)
+    def with_heights(self, rows: Table, others: Table | None = None, pause: Callable[[], None] = lambda: None) -> Table:
+        """Add the columns of `Height`, and move each row to its footprint. See `HeightSurvey.heights`."""
+        if self._survey is None:
+            return rows
+        heights = self._survey.heights(rows["outline"], others, pause)
+        if "height_m" in rows:
+            heights = _with_models(heights, rows)
+        return on_the_ground(self.scene, rows.adding(**heights.columns))
 
 
-def camera_code(camera: CameraTable | None) -> str:
-    """Tells one camera from another."""
-    return hashlib.sha256(camera.model_dump_json().encode()).hexdigest()[:12] if camera else ""
+def _model_columns(model: dict[str, Any]) -> dict[str, Any]:
+    """Projects of format 1 and 2 kept no shadow match. The analyst had those models before them, so they stand."""
+    return {"shadow_match": 1.0} | {name: model[name] for name in MODEL_COLUMNS if name in model} if model else {}
+
+
+def _with_models(heights: Table, rows: Table) -> Table:
+    """A fitted model knows its ridge and its plan, so it stands wherever the survey bears it out."""
+    eaves, ridges = rows["height_m"], rows.optional("ridge_height_m")
+    slack = 2 * heights["height_error_m"] + _MODEL_ERROR_M
+    agrees = (heights["height_m"] > eaves - slack) & (heights["height_m"] < ridges + slack)
+    stands = agrees | (np.isnan(heights["height_m"]) & (rows.optional("shadow_match") >= _WHOLE_SHADOW))
+    of_model = {
+        **{name: rows.optional(name) for name in ("height_m", "ridge_height_m", "roof")},
+        "plan": rows.columns.get("plan"),
+        "height_error_m": np.fmax(heights["height_error_m"], _MODEL_ERROR_M),
+        "height_at_least_m": np.nan,
+        "height_source": "model",
+        "height_note": None,
+    }
+    heights = heights.adding(plan=repeated(None, len(rows)))
+    return heights.adding(**{name: np.where(stands, value, heights[name]) for name, value in of_model.items()})
+
+
+def camera_code(camera: CameraTable | None, view: ViewDirection | None = None) -> str:
+    """Tells one camera, or direction of view, from another. Empty if there is neither."""
+    text = camera.model_dump_json() if camera else repr(tuple(view)) if view else ""
+    return text and hashlib.sha256(text.encode()).hexdigest()[:12]

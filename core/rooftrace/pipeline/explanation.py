@@ -4,17 +4,26 @@ import math
 from typing import Any, NamedTuple
 
 from rooftrace.evidence.shadow import CONFIDENCE
+from rooftrace.heights.by_hand import TO_FOOT, TO_SHADOW, TYPED
 from rooftrace.pipeline.limits import LOST_AT, checks
 from rooftrace.pipeline.presets import DECLARATIONS, recipe_for
 from rooftrace.pipeline.recipes import Evidence
 from rooftrace.pipeline.run import Detection
 
 _SHARED_EVIDENCE = (
-    Evidence("height_m", "eaves", "{height_m:.1f} m, {roof} roof"),
     Evidence("shadow_length_m", "shadow", "{shadow_length_m:.1f} m long"),
     Evidence("shadow_cues", "shadow evidence", "{confidence}, {shadow_points:.0f} points: {shadow_cues}"),
     Evidence("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),
 )
+
+_HEIGHT_SOURCES = {
+    "shadow": "from the shadow",
+    "wall": "from the foot of the walls",
+    "model": "from the fitted model",
+    TYPED: "as you typed it",
+    TO_SHADOW: "as you measured its shadow",
+    TO_FOOT: "as you measured its wall",
+}
 
 
 class Line(NamedTuple):
@@ -64,16 +73,25 @@ def explain(detection: Detection, index: int) -> Explanation:
     origin = recipe.origins[row["method"]].format(**row)
     if leader >= 0 and (others := int((detection.leaders == leader).sum()) - 1):
         origin += f", joined with {others} more"
-    row["confidence"] = CONFIDENCE[int(row.get("shadow", 0))]
+    row["confidence"] = CONFIDENCE[int(row["shadow"]) if _known(row.get("shadow")) else 0]
     lines = (*recipe.evidence, *_SHARED_EVIDENCE)
     evidence = {line.label: line.form.format(**row) for line in lines if _known(row.get(line.column))}
-    if "height_m" not in row or not (
-        (detection.scene.sun and detection.scene.sun.elevation) or _known(row["height_m"])
-    ):
-        evidence["height"] = "needs the oblique method" if detection.scene.frame_camera else "needs the sun's elevation"
     if row["method"] == "cycle" and detection.abandoned:
         evidence["search"] = work_limit_remark(detection)
     return Explanation(bool(leader >= 0), verdict, origin + ".", limits, evidence)
+
+
+def explain_height(target: dict[str, Any]) -> str:
+    """A target's height and where it comes from, or why it has none."""
+    if _known(target.get("height_m")):
+        error = f" ± {target['height_error_m']:.1f}" if _known(target["height_error_m"]) else ""
+        ridge = target["ridge_height_m"]
+        peak = "" if target.get("roof") != "peaked" else f"; ridge {ridge:.1f} m" if _known(ridge) else "; peaked roof"
+        return f"{target['height_m']:.1f}{error} m, {_HEIGHT_SOURCES[target['height_source']]}{peak}"
+    if not isinstance(target.get("height_note"), str):
+        return "needs the sun's elevation"
+    least = target["height_at_least_m"]
+    return f"{f'at least {least:.0f} m' if _known(least) else 'withheld'}: {target['height_note']}"
 
 
 def work_limit_remark(detection: Detection) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from rooftrace.compute.kernels import CORES
 from rooftrace.errors import Cancelled, RooftraceError, never
 from rooftrace.geometry.windows import Window, split
+from rooftrace.heights.survey import shows_heights
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.drawn import OutlineMeasurer
@@ -44,6 +45,7 @@ class Detection:
     abandoned: int  # searches for a cycle that stopped at the work limit
     complete: bool  # False while some tiles are still to come
     drawings: dict[str, list[tuple[Window, Drawing]]]
+    pause: Callable[[], None] = lambda: None  # called while heights are measured; may raise Cancelled
     within_limits: np.ndarray = field(init=False)  # for each candidate
     leaders: np.ndarray = field(init=False)  # for each candidate, the one that leads its target, or -1
     targets: Table = field(init=False)
@@ -51,7 +53,8 @@ class Detection:
     def __post_init__(self) -> None:
         self.within_limits = within_limits(self.candidates, self.settings)
         self.leaders = recipe_for(self.settings).group(self.pool, self.candidates, self.within_limits)
-        self.targets = self.pool.targets(self.candidates, self.leaders, self.settings)
+        targets = self.pool.targets(self.candidates, self.leaders, self.settings)
+        self.targets = self.measurer.with_heights(targets, pause=self.pause)
 
     @property
     def scene(self) -> Scene:
@@ -69,7 +72,7 @@ class Detection:
 
     def under(self, settings: Settings) -> "Detection":
         """The same candidates under other limits."""
-        return replace(self, settings=settings)
+        return replace(self, settings=settings, pause=lambda: None)
 
 
 @dataclass
@@ -145,11 +148,15 @@ class Pipeline:
         def announce(stage: str) -> None:
             if watcher.cancelled():
                 raise Cancelled
-            watcher.progress(len(done) / len(tiles), stage)
+            watcher.progress(len(done) / max(len(tiles), 1), stage)
 
         def work(tile: Tile) -> tuple[Proposal, dict[str, Drawing]]:
             tile_run = TileRun(self.scene, tile, settings, self.cache, announce)
             return self.propose(tile_run), {name: tile_run(draw) for name, draw in drawers.items() if tile in drawn}
+
+        def selected(complete: bool) -> Detection:
+            proposals = [done[tile] for tile in tiles if tile in done]
+            return self.select(proposals, settings, drawings, complete, lambda: announce("heights"))
 
         queue = tiles  # row by row, so that a file in strips is decoded once
         if watcher.part_done:
@@ -166,11 +173,11 @@ class Pipeline:
                 view_done = len(done) >= min(len(visible), _DRAWN_TILES)
                 if watcher.part_done and view_done and len(done) < len(tiles) and time.monotonic() > shown + pause:
                     began = time.monotonic()
-                    watcher.part_done(self.select([done[t] for t in tiles if t in done], settings, drawings, False))
+                    watcher.part_done(selected(complete=False))
                     shown = time.monotonic()
                     pause = max(_PAUSE, 8 * (shown - began))
         self._finished = settings
-        return self.select([done[tile] for tile in tiles], settings, drawings, True)
+        return selected(complete=True)
 
     def propose(self, tile_run: TileRun) -> Proposal:
         """One tile's candidates."""
@@ -187,6 +194,7 @@ class Pipeline:
         settings: Settings,
         drawings: dict[str, list[tuple[Window, Drawing]]],
         complete: bool,
+        pause: Callable[[], None] = lambda: None,
     ) -> Detection:
         """Targets from the tiles' proposals, which are in the order of `tiles`."""
         if complete not in self._pools or list(map(id, self._pools[complete][0])) != list(map(id, proposals)):
@@ -197,7 +205,7 @@ class Pipeline:
         if uses_network(settings):
             remarks.update(network_notices(self.scene, settings))
         notices = scene_notices(self.scene) + sorted(remarks - {""})
-        if self.scene.sun and self.scene.sun.elevation is None:
+        if self.scene.sun and self.scene.sun.elevation is None and not shows_heights(self.scene):
             notices.append(
                 "there are no heights without the sun's elevation; give it with --sun or in Image properties"
             )
@@ -205,7 +213,7 @@ class Pipeline:
             self._measurer = OutlineMeasurer(self.scene, settings)
         abandoned = sum(proposal.abandoned for proposal in proposals)
         drawings = {name: list(parts) for name, parts in drawings.items()}
-        return Detection(settings, pool, pool.candidates, self._measurer, notices, abandoned, complete, drawings)
+        return Detection(settings, pool, pool.candidates, self._measurer, notices, abandoned, complete, drawings, pause)
 
 
 def _distance(a: Window, b: Window) -> int:

@@ -15,10 +15,8 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.limits import LOST_AT
 from rooftrace.pipeline.neighbours import Neighbours
 from rooftrace.pipeline.settings import Settings
-from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
-_OF_THE_SHADOW = {"height_m", "ridge_height_m", "roof", "shadow", "shadow_length_m"}
 SAME_BUILDING = 0.3
 
 
@@ -103,18 +101,11 @@ class Pool:
             unions = self._unite(groups.take(several).column())
         for name, column in unions.columns.items():
             targets[name][several] = column
-        if "height_m" in targets:  # the largest part may be a facet that casts no shadow of its own
-            for k in several[np.isnan(targets["height_m"][several])]:
-                members = groups.values[groups.starts[k] : groups.starts[k + 1]]
-                best = members[np.argmax(np.isfinite(candidates["height_m"][members]))]
-                for name in _OF_THE_SHADOW & targets.columns.keys():
-                    targets[name][k] = candidates[name][best]
         with self._lock:
             if settings.share_walls or settings.join_blocks:
                 targets = self._neighbours.sharing_walls(targets)
             if settings.join_blocks:
                 targets = self._neighbours.as_blocks(targets)
-        targets = on_the_ground(self.scene, targets)
         return targets.take(np.lexsort([targets["coord_j"], targets["coord_i"]]))
 
     def _unite(self, groups: np.ndarray) -> Table:

@@ -11,6 +11,7 @@ from shapely import ops
 
 from rooftrace.errors import RooftraceError
 from rooftrace.geometry.rings import largest_part, unite
+from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.marks import (
     CORRECT,
@@ -46,7 +47,7 @@ def set_status(project: Project, numbers: Sequence[int], status: str) -> None:
     for old, mark in _marks(project, numbers):
         drawn = mark.origin.get("method") in (DRAWN, TRACED, PROMOTED)
         removed += old
-        if status != UNREVIEWED or (mark.note and not drawn):
+        if status != UNREVIEWED or ((mark.note or mark.height) and not drawn):
             added.append(replace(mark, status=MISSED if drawn and status == CORRECT else status))
         elif mark.origin.get("method") == EDITED:
             added.append(replace(mark, status=UNREVIEWED))
@@ -60,8 +61,14 @@ def set_note(project: Project, number: int, note: str) -> None:
     note = note.encode(errors="replace").decode()
     for old, mark in _marks(project, [number]):
         if mark.note != note:
-            empty = not note and mark.status == UNREVIEWED and mark.origin.get("method") != EDITED
-            project.change_marks("note", old, [] if empty else [replace(mark, note=note)], gesture=("note", mark.id))
+            project.change_marks("note", old, _unless_empty(replace(mark, note=note)), gesture=("note", mark.id))
+
+
+def set_height(project: Project, numbers: Sequence[int], height: OwnHeight | None) -> None:
+    """Give targets the analyst's own height, or with None take it away."""
+    pairs = [(old, mark) for old, mark in _marks(project, numbers) if mark.height != height]
+    added = [new for _, mark in pairs for new in _unless_empty(replace(mark, height=height))]
+    project.change_marks("height", [mark for old, _ in pairs for mark in old], added)
 
 
 def add_missed(project: Project, scene: Scene, points: np.ndarray, method: str = DRAWN) -> int:
@@ -149,6 +156,11 @@ def _marks(project: Project, numbers: Sequence[int]) -> list[tuple[list[Mark], M
     return found
 
 
+def _unless_empty(mark: Mark) -> list[Mark]:
+    says_something = mark.note or mark.height or mark.status != UNREVIEWED or mark.origin.get("method") == EDITED
+    return [mark] if says_something else []
+
+
 def _add_missed(project: Project, outline: shapely.Geometry, origin: dict[str, Any]) -> int:
     mark = Mark(project.new_id(), MISSED, outline, project.review.next_number(), "", origin)
     project.change_marks("add missed building", [], [mark])
@@ -168,10 +180,9 @@ def _replace(project: Project, label: str, numbers: Sequence[int], outlines: Seq
     new_numbers = [numbers[0], *range(first, first + len(outlines) - 1)]
     added = [replace(mark, status=REPLACED) for mark in marks if mark.status != MISSED]
     origin: dict[str, Any] = {"method": DRAWN if missed else EDITED}
-    if height := marks[0].origin.get("height_m"):  # in an oblique view, the new outline is a flat roof at that height
-        origin |= {"height_m": height, "ridge_height_m": height, "roof": "flat", "camera": marks[0].origin["camera"]}
+    height = next((mark.height for mark in marks if mark.height), None)
     for number, outline in zip(new_numbers, outlines, strict=True):
-        added.append(Mark(project.new_id(), status, outline, number, note, origin))
+        added.append(Mark(project.new_id(), status, outline, number, note, origin, height))
     project.change_marks(label, [mark for old, _ in sources for mark in old], added)
     return new_numbers
 

@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 import shapely
 
+from rooftrace.heights.by_hand import OwnHeight
+from rooftrace.heights.survey import Height, height_table
 from rooftrace.pipeline.drawn import MODEL_COLUMNS, Drawn, OutlineMeasurer, camera_code
+from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects, repeated
 
 UNREVIEWED = ""
@@ -47,15 +50,18 @@ class Mark:
     number: int = 0  # its target's number
     note: str = ""
     origin: dict[str, Any] = field(default_factory=dict)  # see `origin_of`
+    height: OwnHeight | None = None
 
 
 def origin_of(row: dict[str, Any], camera: str = "") -> dict[str, Any]:
     """How a target came about, in a form that JSON holds: its method, shape measures and score.
 
-    Under a frame camera, whose code is `camera`, also the model that was fitted to it.
+    Also any model that was fitted to it, under the camera whose code is `camera`.
     """
-    names = (*_ORIGIN_COLUMNS, *(MODEL_COLUMNS if camera else ()))
+    names = (*_ORIGIN_COLUMNS, *(MODEL_COLUMNS if camera and row.get("height_source", "model") == "model" else ()))
     known = {name: value for name in names if (value := row.get(name)) is not None and value == value}
+    if "height_m" in known and "height_source" in row:
+        known.setdefault("shadow_match", 0.0)
     return known | {"camera": camera} if "height_m" in known else known
 
 
@@ -92,8 +98,9 @@ class Review:
 
     @property
     def camera(self) -> str:
-        """The code of the frame camera that the targets were found under; empty if there is none."""
-        return camera_code(self._measurer.scene.camera_table) if self._measurer else ""
+        """The code of the camera or the view that the targets were found under; empty if there is none."""
+        scene = self._measurer.scene if self._measurer else None
+        return camera_code(scene.camera_table, scene.view) if scene else ""
 
     def outlines(self, status: str) -> np.ndarray:
         """Of the marks with this status."""
@@ -141,7 +148,7 @@ class Review:
             marked = self.table.adding(detected=np.isin(self.table["mark"], self._claims[:, _MARK]))
             # A false positive that is no longer detected waits, unseen, in case it comes back.
             listed = with_status(marked, CHOICES["not-rejected"]) | ((marked["status"] == FALSE) & marked["detected"])
-            rows = Table.concat([plain, *self._measured(marked.take(listed))])
+            rows = Table.concat([plain, *map(self._with_own_heights, self._measured(marked.take(listed)))])
             shown = np.flatnonzero(np.concatenate([self.surveyed(plain), np.ones(listed.sum(), bool)]))
             self._rows = rows.take(shown[np.argsort(rows["target_id"][shown], kind="stable")])
         return self._rows
@@ -158,8 +165,25 @@ class Review:
         others = others.adding(coord_i=y, coord_j=x, area_px=shapely.area(others["outline"]))
         if self._measurer and len(others):
             drawn = [Drawn(self.marks[k].outline, self.marks[k].origin) for k in others["mark"].tolist()]
-            others = others.adding(**Table.of_rows(self._measurer.rows(drawn)).without("outline").columns)
+            others = others.adding(
+                **Table.of_rows(self._measurer.rows(drawn, self._targets)).without("outline").columns
+            )
         return same, others
+
+    def _with_own_heights(self, rows: Table) -> Table:
+        """The analyst's height replaces the measured one. A ridge keeps its rise over the eaves."""
+        own = [self.marks[k].height for k in rows["mark"].tolist()]
+        if self._measurer is None or not any(own):
+            return rows
+        scene = self._measurer.scene
+        is_own = np.array([height is not None for height in own])
+        heights = height_table([height.height(scene) if height else Height() for height in own]).without("roof")
+        rise = np.where(
+            rows.optional("roof") == "peaked", rows.optional("ridge_height_m") - rows.optional("height_m"), 0
+        )
+        heights = heights.adding(ridge_height_m=heights["height_m"] + rise, plan=repeated(None, len(rows)))
+        mine = on_the_ground(scene, rows.adding(**heights.columns).take(is_own))
+        return Table.concat([rows.take(~is_own), mine])
 
     def _free_numbers(self, count: int) -> np.ndarray:
         held = self.table["target_id"]
@@ -189,7 +213,7 @@ def measure_ahead(marks: Iterable[Mark], targets: Table, measurer: OutlineMeasur
     listed = [mark for mark in marks if mark.status in CHOICES["all"]]
     on_target = np.isin(shapely.area(objects(mark.outline for mark in listed)), targets["area_px"])
     measurer.rows(
-        [Drawn(mark.outline, mark.origin) for mark, found in zip(listed, on_target, strict=True) if not found]
+        [Drawn(mark.outline, mark.origin) for mark, found in zip(listed, on_target, strict=True) if not found], targets
     )
 
 

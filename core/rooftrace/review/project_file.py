@@ -14,10 +14,11 @@ import shapely
 
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.writing import own_path, real_path
+from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.review.marks import Mark
 from rooftrace.review.recovery import project_lock
 
-FORMAT = 2
+FORMAT = 3
 _APPLICATION_ID = int.from_bytes(b"ROOF")
 _SCHEMA = f"""
 BEGIN;
@@ -26,7 +27,7 @@ PRAGMA user_version = {FORMAT};
 CREATE TABLE state (name TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE marks (
     id INTEGER PRIMARY KEY, status TEXT NOT NULL, wkb BLOB NOT NULL, number INTEGER NOT NULL,
-    note TEXT NOT NULL, measures TEXT NOT NULL
+    note TEXT NOT NULL, measures TEXT NOT NULL, height TEXT
 );
 COMMIT;
 """
@@ -60,8 +61,7 @@ def read_project(path: Path) -> Stored:
             if version > FORMAT:
                 raise RooftraceError(f"{path}: project format {version} needs a newer Rooftrace; it was left as it is")
             state = {name: json.loads(text) for name, text in database.execute("SELECT name, json FROM state")}
-            rows = database.execute("SELECT id, status, wkb, number, note, measures FROM marks ORDER BY id")
-            marks = [Mark(k, s, shapely.from_wkb(wkb), n, note, json.loads(m)) for k, s, wkb, n, note, m in rows]
+            marks = [_mark(*row) for row in database.execute("SELECT * FROM marks ORDER BY id")]
     except (sqlite3.Error, ValueError, TypeError, shapely.errors.ShapelyError) as error:
         code = getattr(error, "sqlite_errorname", "")
         if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
@@ -131,11 +131,20 @@ def _commit(
     database.execute("PRAGMA synchronous = EXTRA")
     with database:
         database.executemany("DELETE FROM marks WHERE id = ?", [(k,) for k in removed])
-        database.executemany(
-            "REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?)",
-            [(m.id, m.status, m.outline.wkb, m.number, m.note, json.dumps(m.origin)) for m in marks],
-        )
+        database.executemany("REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?, ?)", map(_row, marks))
         database.executemany("REPLACE INTO state VALUES (?, ?)", [(k, json.dumps(v)) for k, v in state.items()])
+
+
+def _row(mark: Mark) -> tuple[object, ...]:
+    height = json.dumps(mark.height._asdict()) if mark.height else None
+    return mark.id, mark.status, mark.outline.wkb, mark.number, mark.note, json.dumps(mark.origin), height
+
+
+def _mark(key: int, status: str, wkb: bytes, number: int, note: str, origin: str, height: str | None = None) -> Mark:
+    """Formats 1 and 2 have no height."""
+    own = OwnHeight(**json.loads(height)) if height else None
+    own = own and own._replace(ends=tuple((x, y) for x, y in own.ends))
+    return Mark(key, status, shapely.from_wkb(wkb), number, note, json.loads(origin), own)
 
 
 def fingerprint(image: Path) -> str:

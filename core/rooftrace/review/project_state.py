@@ -35,7 +35,7 @@ class ProjectState:
     reference: str | None = None  # a path
     reference_layer: str | None = None
     area: str | None = None  # the path of the file that the regions were loaded from
-    learnt_from: str = ""  # the classifier that learning starts from; empty for the bundled one
+    learnt_from: str = ""  # what teaching starts from: a loaded file's text, or empty for the bundled models
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "ProjectState":

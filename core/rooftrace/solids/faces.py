@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.evidence.ridge import enclosing_rectangles
+from rooftrace.geometry.boxes import enclosing_rectangles
 from rooftrace.imagery.scene import Scene
 from rooftrace.solids.footprints import footprints
 from rooftrace.table import Table, objects
@@ -87,7 +87,7 @@ def wireframes(scene: Scene, rows: Table) -> np.ndarray:
     ):
         rings = [scene.camera.project(ring) for ring in face.rings]
         x, y = (rings[0] - rings[0][0]).T
-        seen = x @ np.roll(y, -1) < y @ np.roll(x, -1) if scene.frame_camera else face.kind == ROOF
+        seen = x @ np.roll(y, -1) < y @ np.roll(x, -1) if scene.camera.shows_walls else face.kind == ROOF
         edges += [np.stack([ring, np.roll(ring, 1, axis=0)], axis=1) for ring in rings if seen]
     return np.concatenate(edges)
 

@@ -18,18 +18,20 @@ def footprints(scene: Scene, rows: Table) -> np.ndarray:
 
 
 def on_the_ground(scene: Scene, rows: Table) -> Table:
-    """Under a frame camera, give rows the area and the position of their footprints."""
-    if scene.frame_camera is None or not len(rows):
+    """Where buildings lean, give rows the position of their footprints; under a frame camera, their area too."""
+    if not (scene.camera.shows_walls and len(rows)):
         return rows
     shapes = footprints(scene, rows)
     x, y = shapely.get_coordinates(shapely.centroid(shapes)).T
     col, row = scene.camera.project(np.column_stack([x, y, np.zeros(len(x))])).T
-    return rows.adding(area_m2=shapely.area(shapes), coord_i=row, coord_j=col)
+    return rows.adding(
+        area_m2=shapely.area(shapes) if scene.frame_camera else rows["area_m2"], coord_i=row, coord_j=col
+    )
 
 
 def footprints_in_image(scene: Scene, rows: Table) -> np.ndarray:
     """Where the footprints would appear if nothing stood on them."""
-    if scene.frame_camera is None:
+    if not scene.camera.shows_walls:
         return rows["outline"]
     return shapely.transform(
         footprints(scene, rows), lambda points: scene.camera.project(np.pad(points, [(0, 0), (0, 1)]))

@@ -34,7 +34,7 @@ class MapFrame(NamedTuple):
         if self.epsg is None or self.scene.georeference is None or not len(points):
             return points
         place = self.scene.georeference
-        on_map = place.to_map(self.scene.camera.project(points))
+        on_map = place.to_map(self.scene.camera.project(points * [1, 1, 0]))
         x, y = pyproj.Transformer.from_crs(place.crs, self.epsg, always_xy=True).transform(*on_map.T)
         return np.column_stack([x, y, points[:, 2]])
 

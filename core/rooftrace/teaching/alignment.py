@@ -29,7 +29,7 @@ def map_offset(grounds: list[Ground], pupil: Pupil) -> np.ndarray:
             around = np.pad(edges, _REACH, "reflect")
             top, left, bottom, right = ground.square
             fit += signal.correlate(around[top : bottom + 2 * _REACH, left : right + 2 * _REACH], outlines, "valid")
-    contrast = sum(fit / max(np.median(fit), 1e-9) for fit in fits)
+    contrast = (fits / np.maximum(np.median(fits, axis=(1, 2), keepdims=True), 1e-9)).sum(axis=0)
     row, col = np.unravel_index(np.argmax(contrast), (side, side))
     if min(row, col) == 0 or max(row, col) == side - 1:
         return np.zeros(2)

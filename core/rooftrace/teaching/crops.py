@@ -43,7 +43,7 @@ class Crops:
         ground = self._grounds[number]
         corner = np.clip(centre - rng.integers(SIDE // 4, 3 * SIDE // 4, 2), 0, np.array(ground.folds.shape) - SIDE)
         top, left = np.maximum(corner, 0)
-        view = rng.integers(8) if rng.uniform() < _TURNED else 0
+        view = int(rng.integers(8)) if rng.uniform() < _TURNED else 0
 
         def cut(image: np.ndarray) -> np.ndarray:
             part = np.atleast_3d(image)[top : top + SIDE, left : left + SIDE]

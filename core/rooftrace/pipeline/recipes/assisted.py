@@ -8,12 +8,16 @@ from rooftrace.evidence.features import FEATURES, features
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, candidates_from, classic
-from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, with_faint_edges_in_f, working_grid
+from rooftrace.pipeline.recipes.edge_stages import (
+    finest_with_network,
+    grey,
+    on_roof_edges,
+    with_faint_edges_in_f,
+)
 from rooftrace.pipeline.recipes.line_stages import lines
 from rooftrace.pipeline.recipes.outline_stages import squared
 from rooftrace.pipeline.recipes.roof_stages import (
     EVIDENCE_LAYER,
-    network_grid,
     regions,
     seen,
 )
@@ -71,7 +75,8 @@ def _with_features(run: Context) -> Table:
 
 
 @stage("classifier", keep=True)
-def _proposal(run: Context) -> Proposal:
+def scored(run: Context) -> Proposal:
+    """The tile's own regions and cycles, with the classifier's scores."""
     candidates, abandoned, _ = run(measured)
     score = run.settings.classifier.scores(candidates["features"]) * can_see(run.scene)
     # A cycle of brightness is often one facet of a roof, or a roof with its shadow, so any region comes before it.
@@ -86,10 +91,10 @@ def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) 
 
 RECIPE = Recipe(
     settings=classic.RECIPE.settings,
-    proposal=_proposal,
+    proposal=scored,
     layers={"evidence": EVIDENCE_LAYER} | classic.RECIPE.layers,
     origins={"region": "A roof region on {n:.0f} lines"} | classic.RECIPE.origins,
     evidence=(Evidence("roof_evidence", "roof evidence", "{roof_evidence:.2f}"),),
     group=_one_for_each_building,
-    finest_grid=lambda scene, settings: min(network_grid(scene, settings), working_grid(scene, settings)),
+    finest_grid=finest_with_network,
 )

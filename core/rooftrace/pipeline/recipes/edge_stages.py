@@ -67,6 +67,11 @@ def finest_grid(scene: Scene, settings: Settings) -> Grid:
     return network_grid(scene, settings) if on_roof_edges(settings) else working_grid(scene, settings)
 
 
+def finest_with_network(scene: Scene, settings: Settings) -> Grid:
+    """`finest_grid` for a method that runs the network whatever its edges."""
+    return min(network_grid(scene, settings), working_grid(scene, settings))
+
+
 def read_grey(run: Context, grid: Grid) -> Patch:
     """The tile's luminance on a grid, from 0 to 1."""
     window = grid.cover(run.tile.window, run.scene.shape)

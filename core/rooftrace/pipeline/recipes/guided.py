@@ -3,10 +3,10 @@
 import numpy as np
 
 from rooftrace.pipeline.recipes import Proposal, Recipe, classic
-from rooftrace.pipeline.recipes.edge_stages import grey, working_grid
+from rooftrace.pipeline.recipes.edge_stages import finest_with_network, grey
 from rooftrace.pipeline.recipes.line_stages import lines
 from rooftrace.pipeline.recipes.lost_roofs import LOST_ORIGIN, lost_roofs
-from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER, network_grid
+from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER
 from rooftrace.pipeline.recipes.seams import across_seams, near_core
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.selection import SAME_BUILDING, Pool
@@ -46,5 +46,5 @@ RECIPE = Recipe(
     layers={"evidence": EVIDENCE_LAYER} | classic.RECIPE.layers,
     origins=classic.RECIPE.origins | LOST_ORIGIN,
     group=_building_clusters,
-    finest_grid=lambda scene, settings: min(network_grid(scene, settings), working_grid(scene, settings)),
+    finest_grid=finest_with_network,
 )

@@ -1,4 +1,4 @@
-"""Preset `oblique`: 3-D models from one tilted photograph and its camera."""
+"""Preset `oblique`: 3-D models from one slanted view, as the paper's boxes and as the network's roofs of any shape."""
 
 from typing import NamedTuple
 
@@ -14,24 +14,30 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import scene_file_of
 from rooftrace.lines.junctions import Junctions, complete_chains, left_chains
 from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer
-from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, owned
+from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, assisted, owned
 from rooftrace.pipeline.recipes import grouping_stages as grouping
-from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, grey, slope
+from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, finest_with_network, grey, on_roof_edges, slope
 from rooftrace.pipeline.recipes.grouping_stages import linears
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
+from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, dark_tone
 from rooftrace.pipeline.selection import Pool
-from rooftrace.pipeline.settings import Limit, SettingGroup, number
+from rooftrace.pipeline.settings import Limit, SettingGroup, number, switch
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.oblique import labels
 from rooftrace.proposers.oblique.fitting import Models, fit_models, vertices
 from rooftrace.proposers.oblique.prediction import EAVE, RISE, View
 from rooftrace.proposers.oblique.verticals import best_verticals
 from rooftrace.proposers.outlines import supported
+from rooftrace.proposers.roofs.network import can_see
 from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
 _ONE_LEVEL_M = 1.5  # wings whose heights differ by less are one building
+_NO_SUN = "the sun is not given, so shadows were not checked; give it with --sun or in Image properties"
+_USUAL_ROOF_SCORE, _USUAL_MODEL_SCORE = 0.42, 0.65  # the limits that suit each, which one slider must serve
+_FITS_ROOF = 0.8  # IoU
+_TALLEST_BOX_M = 40.0  # a taller one is seldom a plain box, and each rung of the search costs time
 _SAME_BOX_PX = 3.0
 _FULL_STRENGTH = 0.8  # the mean strength of edges that scores 1; blur keeps real ones under 1
 _MOST_UNSUPPORTED = 0.52  # two whole sides of a box are half its perimeter
@@ -40,6 +46,9 @@ _MOST_UNSUPPORTED = 0.52  # two whole sides of a box are half its perimeter
 # fmt: off
 class ObliqueSettings(SettingGroup):
     """McGlone and Shufelt 1994, sections 3 and 6."""
+
+    network_roofs: bool = switch("models", "Roofs of any shape", True,
+        "The roof network proposes outlines beside the boxes, and a box counts only if it lies on a roof.")
 
     vertical_residual: float = number("line labels", "Vertical RMS", 2.0, (0.1, 6, 0.1), "px",
         "A vertical line fits a line through the vanishing point at least this well.")
@@ -78,6 +87,10 @@ def _camera(run: Context) -> Camera:
     return run.scene.camera.on(run(grey).grid, run(grey).window.origin)
 
 
+def _tallest_box(run: Context) -> float:
+    return min(run.settings.of(ShadowSettings).tallest, _TALLEST_BOX_M)
+
+
 @stage("line labels")
 def _labels(run: Context) -> np.ndarray:
     settings = run.settings.of(ObliqueSettings)
@@ -114,7 +127,7 @@ def _boxes(run: Context) -> _Boxes:
 def _roofs(run: Context) -> _Roofs:
     corners, kinds = run(_boxes)
     roofs = (kinds == labels.FLAT) | (kinds == labels.FACET)
-    longest = round(run.settings.of(ShadowSettings).tallest / run.scene.nominal_size[0] / run(grey).grid.step_x) + 2
+    longest = round(_tallest_box(run) / run.scene.nominal_size[0] / run(grey).grid.step_x) + 2
     found = best_verticals(
         corners[roofs],
         run(slope),
@@ -149,12 +162,12 @@ def _models(run: Context) -> Models:
         camera,
         view,
         smallest=settings.smallest_dimension,
-        tallest=run.settings.of(ShadowSettings).tallest,
+        tallest=_tallest_box(run),
     )
 
 
-@stage("measures", keep=True)
-def _proposal(run: Context) -> Proposal:
+@stage("measures")
+def _model_candidates(run: Context) -> Table:
     models = run(_models)
     points = vertices(run(_models).numbers)
     eave = models.numbers[:, EAVE]
@@ -174,28 +187,50 @@ def _proposal(run: Context) -> Proposal:
         roof=np.where(rise > 0, "peaked", "flat").astype(object),
         plan=objects(plans.tolist()),
     )
+    return owned(found, run.tile.core)
+
+
+@stage("measures", keep=True)
+def _proposal(run: Context) -> Proposal:
+    candidates = run(_model_candidates)
+    candidates = candidates.adding(merit=candidates["edge_evidence"])
+    if run.settings.of(ObliqueSettings).network_roofs and can_see(run.scene):
+        candidates = _beside_roofs(candidates, run(assisted.scored).candidates, on_roof_edges(run.settings))
     sunlit = run.scene.sun and run.scene.sun.elevation
-    return Proposal(
-        on_the_ground(run.scene, owned(found, run.tile.core)),
-        notice=""
-        if sunlit
-        else "the sun is not given, so shadows were not checked; give it with --sun or in Image properties",
-    )
+    return Proposal(on_the_ground(run.scene, candidates), notice="" if sunlit else _NO_SUN)
+
+
+def _beside_roofs(models: Table, roofs: Table, with_cycles: bool) -> Table:
+    """A model that fits a roof comes before it, for its ridge and its square plan. Any other only fills a gap."""
+    roofs = roofs.without("features").take((roofs["method"] == "region") | with_cycles)
+    score = np.interp(roofs["score"], [0, _USUAL_ROOF_SCORE, 1], [0, _USUAL_MODEL_SCORE, 1])
+    model, roof = shapely.STRtree(roofs["outline"]).query(models["outline"])
+    shared = shapely.area(models["outline"][model] & roofs["outline"][roof])
+    fit, backing = np.zeros((2, len(models)))
+    np.maximum.at(fit, model, shared / (models["area_px"][model] + roofs["area_px"][roof] - shared))
+    np.maximum.at(backing, model, score[roof] * shared / models["area_px"][model])
+    rank = models["merit"] / (models["merit"].max(initial=0) + 1)
+    fits = fit >= _FITS_ROOF
+    backing = np.where(fits, np.sqrt(backing), backing)
+    models = models.adding(score=np.minimum(models["score"], backing), merit=rank + 2 * fits)
+    return Table.concat([models, roofs.adding(score=score, merit=1 + score)])
 
 
 def _needs_a_camera(scene: Scene) -> None:
-    if scene.frame_camera is None:
-        advice = f"give a [camera] table in {scene_file_of(scene.path).name}, or use Image properties"
-        raise RooftraceError(f"{scene.path}: the oblique preset needs the camera; {advice}")
+    if not scene.camera.shows_walls:
+        advice = f"give a [camera] table, or view_azimuth_deg and off_nadir_deg, in {scene_file_of(scene.path).name}"
+        raise RooftraceError(
+            f"{scene.path}: the oblique preset needs the camera or a slanted view; {advice}, or use Image properties"
+        )
 
 
 def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
-    """The best of rival models; then flat wings of one height that touch are joined, as in an L."""
-    kept = pool.best_of_overlapping(accepted, candidates["edge_evidence"]) >= 0
-    flat = kept & (candidates["roof"] == "flat")
+    """The best of rivals; then flat models of one height that touch are joined, as in an L."""
+    kept = pool.best_of_overlapping(accepted, candidates.optional("merit")) >= 0
+    flat = kept & (candidates.optional("roof") == "flat")
     own, other = pool.tree.query(candidates["outline"][flat], "dwithin", 1.0)
     pairs = np.column_stack([np.flatnonzero(flat)[own], other])
-    level = flat[other] & (np.abs(np.diff(candidates["height_m"][pairs])[:, 0]) < _ONE_LEVEL_M)
+    level = flat[other] & (np.abs(np.diff(candidates.optional("height_m")[pairs])[:, 0]) < _ONE_LEVEL_M)
     return np.where(kept, components(len(kept), pairs[level]), -1)
 
 
@@ -228,15 +263,20 @@ RECIPE = Recipe(
     settings=(*LINE_SETTINGS, grouping.GroupingSettings, ObliqueSettings, ShadowSettings),
     proposal=_proposal,
     layers={
+        "evidence": EVIDENCE_LAYER,
         "edges": EDGE_LAYER,
         "labels": Layer("Line labels", _LABEL_INKS, grouping.drawing(_draw_labels)),
         "junctions": grouping.junctions_layer(_corners),
         "boxes": Layer("Boxes", _BOX_INKS, grouping.drawing(_draw_boxes)),
         "verticals": Layer("Verticals at corners", (Ink("", VERMILION, width=2.2),), grouping.drawing(_draw_verticals)),
     },
-    origins={"model": "A 3-D model on {n:.0f} lines"},
-    evidence=(Evidence("vertical_height_m", "height by its best vertical", "{vertical_height_m:.1f} m"),),
+    origins={"model": "A 3-D model on {n:.0f} lines"} | assisted.RECIPE.origins,
+    evidence=(
+        Evidence("vertical_height_m", "height by its best vertical", "{vertical_height_m:.1f} m"),
+        *assisted.RECIPE.evidence,
+    ),
     group=_one_for_each_building,
+    finest_grid=finest_with_network,
     reach_m=grouping.reach_m,
     check=_needs_a_camera,
 )

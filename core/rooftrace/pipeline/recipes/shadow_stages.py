@@ -1,9 +1,8 @@
-"""Shadow evidence and heights, for the candidates of any preset that looks straight down."""
+"""Shadow evidence, for the candidates of any preset that looks straight down."""
 
 import numpy as np
 import shapely
 
-from rooftrace.evidence.ridge import ridges
 from rooftrace.evidence.shadow import POINTS, confidence, shadow_evidence
 from rooftrace.geometry.rings import exteriors
 from rooftrace.geometry.windows import Grid
@@ -31,6 +30,7 @@ _PIXEL_SIZE_M = 0.5
 _SHADOW_EDGE = 0.03  # tone per pixel
 _STEEPEST_TILT = 5.0  # degrees; beyond it walls hide part of each shadow
 _USUAL_HEIGHT_PER_LENGTH = 1.0
+_LEAST_SHOWN = 0.2  # of a shadow's length; a leaning building may hide all the rest
 
 
 # fmt: off
@@ -42,7 +42,7 @@ class ShadowSettings(SettingGroup):
         limit=Limit("shadow confidence", "shadow", at_most=False, quiet=True))
     shadow_darkness: float = number("shadow", "Darkness", 0.5, (0.05, 1, 0.01), "×",
         "Ground is in shadow if it is darker than this share of the scene's median tone.")
-    tallest: float = number("shadow", "Tallest building", 30.0, (3, 150, 1), "m",
+    tallest: float = number("shadow", "Tallest building", 150.0, (3, 600, 1), "m",
         "Shadows and walls are followed no farther than a building of this height would need.")
 # fmt: on
 
@@ -75,11 +75,12 @@ def dark_tone(run: Context) -> float:
 
 
 def shadow_step(scene: Scene, patch: Patch, sun: Sun) -> np.ndarray:
-    """The working pixels that one metre of shadow runs."""
+    """The working pixels from a roof to its shadow, for each metre that the shadow runs on the ground."""
     steps = scene.camera.on(patch.grid, np.zeros(2)).ground_steps(
         np.array([patch.grid.shape_of(scene.shape)[::-1]]) / 2
     )[0]
-    return np.linalg.solve(steps.T, sun.shadow_direction)
+    lean = scene.view.lean * sun.height_per_length if scene.view and sun.elevation else 0
+    return np.linalg.solve(steps.T, sun.shadow_direction - lean)
 
 
 def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid, sun: Sun | None) -> Table:
@@ -93,6 +94,8 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
 
     step = shadow_step(run.scene, patch, sun)
     per_metre = float(np.hypot(*step))
+    if per_metre * min(run.scene.nominal_size) * min(patch.grid) < _LEAST_SHOWN:
+        return candidates
     shapes = shapely.transform(candidates["outline"], local)
     longest = (
         per_metre
@@ -109,11 +112,7 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
     line_set = LineSet.of(local(grid.to_source(lines)))
     length, found = shadow_evidence(rings, patch.pixels, line_set, step / per_metre, **limits)
     points, level = confidence(found)
-    peaked, ridge_length = ridges(shapes, patch.pixels, step / per_metre, **limits)
     length = np.where(level > 0, length, np.nan)
-    height, ridge = (pixels / per_metre * sun.height_per_length for pixels in (length, ridge_length))
-    # A ridge under the eaves, or far over them, means that the gable's shadow fell on something else.
-    ridge = np.where(peaked, np.where((ridge > height + 0.5) & (ridge < height + 8), ridge, np.nan), height)
     return candidates.adding(
         shadow=level.astype(float),
         shadow_points=points.astype(float),
@@ -121,9 +120,6 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
             ", ".join(name for name, seen in zip(POINTS, row, strict=True) if seen) or None for row in found.tolist()
         ),
         shadow_length_m=length / per_metre,
-        height_m=height,
-        ridge_height_m=ridge,
-        roof=np.where(level > 0, np.where(peaked, "peaked", "flat").astype(object), np.array(None)),
     )
 
 

@@ -14,7 +14,7 @@ from rooftrace.files.writing import written_whole
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.table import Table, objects
 
-_FORMAT = 2
+_FORMAT = 3
 
 
 class Checkpoints:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.export import check_outputs, export, format_of
-from rooftrace.export.columns import COLUMNS
+from rooftrace.export.columns import BATCH_COLUMNS
 from rooftrace.export.table import write_records
 from rooftrace.files.plain_names import readable
 from rooftrace.files.sources import files_of, stamp_of
@@ -70,9 +70,7 @@ class Batch:
         buildings = combined(by_image, lambda image: Scene(image, self.scene_options))
         rows = (row | {"image": readable(image)} for image, row in buildings)
         with written_whole(table, self._inputs) as scratch:
-            write_records(
-                [*COLUMNS, "image"], rows, scratch, decimal_comma=self.decimal_comma, spreadsheet=self.spreadsheet
-            )
+            write_records(BATCH_COLUMNS, rows, scratch, decimal_comma=self.decimal_comma, spreadsheet=self.spreadsheet)
         return found.count(None)
 
     def _prepare(self, images: list[Path], table: Path) -> None:

@@ -1,0 +1,105 @@
+"""What the photograph shows inside a supposed shadow, along its flanks, and down the corners of the walls."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rooftrace.heights.roof import Border, Roof
+from rooftrace.heights.surroundings import Surroundings
+
+_ALONG = (np.arange(9) + 0.5) / 9
+_TIP = 3  # of those samples
+_BEYOND = np.array([0.35, 0.65, 1.0])
+_BEYOND_PX, _BEYOND_SHARE = 8, 0.1
+_MOST_RAYS = 10
+_SIDEWAYS_PX = np.array([-0.7, 0.7])
+
+
+class Seen(NamedTuple):
+    """For each height: a mean from 0 to 1 over what is in view, and the share that is in view."""
+
+    mean: np.ndarray
+    share: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Seen":
+        """From (h, n, m) values that are NaN out of view."""
+        count = (~np.isnan(values)).sum(axis=(1, 2))
+        return cls(np.nansum(values, axis=(1, 2)) / np.maximum(count, 1), count / max(np.prod(values.shape[1:]), 1))
+
+
+class Stretch(NamedTuple):
+    """Something that grows with the height: all of it, its last third, and what lies in line just beyond it."""
+
+    whole: Seen
+    tip: Seen
+    beyond: Seen
+    pixels: np.ndarray  # its length
+
+    @classmethod
+    def of(cls, values: np.ndarray, pixels: np.ndarray) -> "Stretch":
+        """From (h, n, m) values at the samples of `Supposition`."""
+        end = len(_ALONG)
+        return cls(
+            Seen.of(values[..., :end]), Seen.of(values[..., end - _TIP : end]), Seen.of(values[..., end:]), pixels
+        )
+
+
+class Supposition:
+    """A roof at each of some heights."""
+
+    def __init__(self, roof: Roof, heights: np.ndarray, near: Surroundings) -> None:
+        self._roof = roof
+        self._heights = heights
+        self._near = near
+
+    def darkness(self, casting: Border, shadow: np.ndarray) -> Stretch:
+        """Of the shadow's ground."""
+        casting = casting.take(np.arange(len(casting.points))[:: 1 + len(casting.points) // _MOST_RAYS])
+        points = self._along(casting.points - self._heights[:, None, None] * casting.leans, shadow)
+        return self._stretch(points, self._roof.tones.shade.darkness(self._roof.tones.at(points)), shadow)
+
+    def flanks(self, shadow: np.ndarray) -> Stretch:
+        """The edges that the two outermost corners cast from their feet."""
+        roof = self._roof
+        if not shadow.any():
+            return self._nothing()
+        corners, normals = roof.outermost(shadow)
+        points = self._along(roof.corners[corners] - self._heights[:, None, None] * roof.corner_leans[corners], shadow)
+        steps = self._steps(points, normals[:, None]).max(axis=0)
+        return self._stretch(points, np.interp(steps, [0.15, 0.6], [0, 1]), shadow)
+
+    def verticals(self, standing: Border) -> Stretch:
+        """The walls' upright edges, which may be steps in either sense."""
+        roof = self._roof
+        if not len(standing.points):
+            return self._nothing()
+        corners = roof.upright_corners()
+        points = roof.corners[corners, None] - self._metres(roof.lean) * roof.corner_leans[corners, None]
+        steps = np.abs(self._steps(points, roof.outermost(roof.lean)[1][0])).max(axis=0)
+        strength = np.where(self._near.level_at(points) == 0, np.interp(steps, [0.08, 0.35], [0, 1]), np.nan)
+        return Stretch.of(strength, len(corners) * self._heights * np.hypot(*roof.lean) / roof.pixel)
+
+    def _nothing(self) -> Stretch:
+        return Stretch.of(np.empty((len(self._heights), 0, 0)), 0 * self._heights)
+
+    def _metres(self, step: np.ndarray) -> np.ndarray:
+        """(h, 1, m, 1) heights: up to each of the heights, and then a few pixels past it."""
+        heights = self._heights[:, None]
+        past = _BEYOND_PX * self._roof.pixel / max(np.hypot(*step), 0.01) + _BEYOND_SHARE * heights
+        return np.hstack([heights * _ALONG, heights + past * _BEYOND])[:, None, :, None]
+
+    def _along(self, feet: np.ndarray, shadow: np.ndarray) -> np.ndarray:
+        return feet[:, :, None] + self._metres(shadow) * shadow
+
+    def _steps(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """A corner is placed only to about a pixel, so its edge is sought to either side."""
+        pixel = self._roof.pixel
+        return self._roof.tones.across(
+            points + np.multiply.outer(_SIDEWAYS_PX * pixel, np.broadcast_to(normals, points.shape)), normals, pixel
+        )[1]
+
+    def _stretch(self, points: np.ndarray, values: np.ndarray, shadow: np.ndarray) -> Stretch:
+        in_view = (self._near.level_at(points) == 0) & ~self._roof.hides(points, self._heights)
+        pixels = points.shape[1] * self._heights * np.hypot(*shadow) / self._roof.pixel
+        return Stretch.of(np.where(in_view, values, np.nan), pixels)

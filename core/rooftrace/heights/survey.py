@@ -1,0 +1,186 @@
+"""The heights of a scene's targets. A shadow may fall on another roof, so they are measured together."""
+
+import math
+import threading
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from rooftrace.geometry.rings import largest_part
+from rooftrace.geometry.windows import Window
+from rooftrace.heights.roof import Roof
+from rooftrace.heights.surroundings import Neighbour, Surroundings
+from rooftrace.heights.tones import Shade, Tones, shade_of, tone_grid
+from rooftrace.heights.trials import LEAST_LEAN, Search, Trials
+from rooftrace.heights.verdict import judge
+from rooftrace.imagery.scene import Scene
+from rooftrace.table import Table, objects
+
+_BLOCK = 1536  # pixels of the tones' grid; the roofs in one block share a reading of the image
+_LONGEST_M = 400.0  # of a shadow or a wall on the ground plane
+_WIDEST_ROOF_M = 150.0
+_SMALLEST_PX = 12
+_SAME_BUILDING = 0.3
+_MOST_REMEMBERED = 200_000
+
+
+class Height(NamedTuple):
+    """The columns that a target gets. Lengths are metres, and NaN is unknown."""
+
+    height_m: float = math.nan  # of the eaves
+    ridge_height_m: float = math.nan
+    height_error_m: float = math.nan
+    height_at_least_m: float = math.nan
+    roof: str | None = None
+    height_source: str | None = None
+    height_note: str | None = None  # why there is none
+    height_lines: np.ndarray | None = None  # (n, 2, 2) in source pixels: the edges that gave it
+
+
+class _Measured(NamedTuple):
+    height: Height
+    reach: shapely.Geometry  # in source pixels: where another building would matter
+
+
+def shadow_of_a_metre(scene: Scene) -> np.ndarray | None:
+    """Metres east and north; None without the sun's elevation."""
+    sun = scene.sun
+    return sun.shadow_direction / sun.height_per_length if sun and sun.elevation else None
+
+
+def shows_heights(scene: Scene) -> bool:
+    """Whether the sun is known, or the view is slanted enough to show walls."""
+    is_slanted = scene.frame_camera or (scene.view and np.hypot(*scene.view.lean) >= LEAST_LEAN)
+    return bool(is_slanted) or shadow_of_a_metre(scene) is not None
+
+
+class HeightSurvey:
+    """Measures outlines under one scene, and remembers the answers. Any thread may use it."""
+
+    def __init__(self, scene: Scene, tallest: float) -> None:
+        self._scene = scene
+        self._shadow = shadow_of_a_metre(scene)
+        self._tallest = min(tallest, scene.camera.position[2] / 2) if scene.frame_camera else tallest
+        self._block_px = _BLOCK * max(tone_grid(scene))
+        self._tones = lru_cache(maxsize=2)(self._read)
+        self._known: dict[tuple[bytes, tuple[Neighbour, ...]], _Measured] = {}
+        self._lock = threading.Lock()
+
+    def heights(
+        self, outlines: np.ndarray, others: Table | None = None, pause: Callable[[], None] = lambda: None
+    ) -> Table:
+        """The columns of `Height`, among `others` whose heights are known, or else among each other.
+
+        `pause` is called now and then, and may raise.
+        """
+        codes = shapely.to_wkb(outlines)
+        measured = self._all(outlines, codes, [()] * len(outlines), pause)
+        reaches = objects(one.reach for one in measured)
+        around = outlines if others is None else others["outline"]
+        own, other = shapely.STRtree(around).query(reaches, "intersects")
+        overlapping = shapely.intersects(outlines[own], around[other]) & (outlines[own] != around[other])
+        shared = shapely.area(outlines[own[overlapping]] & around[other[overlapping]])
+        is_itself = outlines[own] == around[other]
+        is_itself[overlapping] = shared > _SAME_BUILDING * shapely.area(outlines[own[overlapping]])
+        pairs = np.column_stack([own, other])[~is_itself]
+        other_codes = codes if others is None else dict(zip(other, shapely.to_wkb(around[other]), strict=True))
+        # Among each other, the heights that were found alone come first, and then those that they led to.
+        for _ in range(2 if others is None else 1):
+            levels = (
+                np.array([one.height.height_m for one in measured]) if others is None else others.optional("height_m")
+            )
+            near: list[list[Neighbour]] = [[] for _ in outlines]
+            for k, j in pairs.tolist():
+                near[k].append(Neighbour(other_codes[j], None if np.isnan(levels[j]) else round(2 * levels[j]) / 2))
+            measured = self._all(
+                outlines, codes, [tuple(sorted(group, key=lambda n: n.outline)) for group in near], pause
+            )
+        return height_table([one.height for one in measured])
+
+    def search(self, outline: shapely.Geometry) -> Search:
+        """For one outline in source pixels."""
+        return Search(
+            Roof(largest_part(outline), self._scene.camera, self._tones(*self._block(outline))),
+            self._shadow,
+            self._tallest,
+        )
+
+    def _all(
+        self, outlines: np.ndarray, codes: np.ndarray, near: list[tuple[Neighbour, ...]], pause: Callable[[], None]
+    ) -> list[_Measured]:
+        keys = list(zip(codes.tolist(), near, strict=True))
+        found = [self._known.get(key) for key in keys]
+        for k in sorted((k for k, one in enumerate(found) if one is None), key=lambda k: self._block(outlines[k])):
+            pause()
+            with self._lock:
+                if len(self._known) > _MOST_REMEMBERED:
+                    self._known.clear()
+                found[k] = self._known[keys[k]] = self._measure(outlines[k], near[k])
+        return [one for one in found if one]
+
+    def _measure(self, outline: shapely.Geometry, neighbours: tuple[Neighbour, ...]) -> _Measured:
+        if outline.area < _SMALLEST_PX:
+            return _Measured(Height(height_note="the roof is too small"), shapely.Polygon())
+        search = self.search(outline)
+        near = Surroundings(neighbours, self._scene.camera)
+        ceiling = search.ceiling(near)
+        trials = search.trials(ceiling, near)
+        roof = search.roof
+        height = self._height(search, trials, near)
+        top = 1.1 * height.height_m if height.height_source else ceiling
+        feet = roof.corners - top * roof.corner_leans
+        reach = shapely.multipoints(self._in_image(np.vstack([roof.corners, feet, feet + top * search.shadow])))
+        return _Measured(height, reach.convex_hull)
+
+    def _height(self, search: Search, trials: Trials, near: Surroundings) -> Height:
+        kind = "flat" if trials.rise == 0 else "peaked"
+        trial, error, reason = judge(trials)
+        if trial is not None:
+            height = float(trials.heights[trial])
+            source = "shadow" if trials.by_shadow[trial] else "wall"
+            lines = self._in_image(trials.edges[trial])
+            return Height(height, height + trials.rise, error, roof=kind, height_source=source, height_lines=lines)
+        if not (len(search.casting.points) or len(search.standing.points)):
+            reason = (
+                "the building hides its own shadow" if search.shadow.any() else "no wall shows, and the sun is unknown"
+            )
+        return Height(height_at_least_m=search.at_least(near), roof=kind, height_note=reason)
+
+    def _in_image(self, points: np.ndarray) -> np.ndarray:
+        return self._scene.camera.project(np.concatenate([points, np.zeros((*points.shape[:-1], 1))], axis=-1))
+
+    def _block(self, outline: shapely.Geometry) -> tuple[int, int]:
+        left, top, right, bottom = outline.bounds
+        return int((top + bottom) / 2 // self._block_px), int((left + right) / 2 // self._block_px)
+
+    def _read(self, row: int, col: int) -> Tones:
+        scene = self._scene
+        camera = scene.camera
+        block = Window.around(np.array([col, row, col + 1, row + 1]) * self._block_px).clipped(scene.shape)
+        corners = np.array([(x, y) for x in (block.left, block.right) for y in (block.top, block.bottom)], float)
+        leans = camera.lean_at(corners)
+        steps = np.stack([0 * leans, -leans, (0 if self._shadow is None else self._shadow) - leans])
+        metres = np.minimum(self._tallest, _LONGEST_M / (np.linalg.norm(steps, axis=2, keepdims=True) + 1e-9))
+        reached = self._in_image(camera.to_ground(corners) + metres * steps).reshape(-1, 2)
+        window = Window.around((*reached.min(axis=0), *reached.max(axis=0)))
+        return Tones(
+            scene, window.grown(round(_WIDEST_ROOF_M / min(scene.nominal_size))).clipped(scene.shape), self._shade
+        )
+
+    @cached_property
+    def _shade(self) -> Shade:
+        return shade_of(self._scene)
+
+
+def height_table(heights: list[Height]) -> Table:
+    """A row for each."""
+    columns = {name: [height[k] for height in heights] for k, name in enumerate(Height._fields)}
+    return Table(
+        **{
+            name: np.array(values, float) if name.endswith("_m") else objects(values)
+            for name, values in columns.items()
+        }
+    )

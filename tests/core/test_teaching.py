@@ -1,0 +1,250 @@
+import json
+import shutil
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import expit
+
+import rooftrace
+from drawn import ROOT, SUBURB, WORKS, best_ious, estate, run
+from rooftrace import RooftraceError
+from rooftrace.errors import Cancelled
+from rooftrace.evaluation.reference import read_reference
+from rooftrace.evidence.learnt import Learnt, learnt_from, read_learnt
+from rooftrace.geometry.windows import Window
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.run import Watcher
+from rooftrace.proposers.roofs.decoder import decode
+from rooftrace.proposers.roofs.network import RoofNetwork, Taught, network_code, network_input
+from rooftrace.review import editing, sweep
+from rooftrace.review.marks import CHECKED, ZONE, Mark, Review
+from rooftrace.review.project import Project
+from rooftrace.table import Table, objects
+from rooftrace.teaching import course
+from rooftrace.teaching.alignment import map_offset
+from rooftrace.teaching.crops import Crop, Crops
+from rooftrace.teaching.fitting import Pupil, loss_slope
+from rooftrace.teaching.guard import Marking
+from rooftrace.teaching.lesson import Lesson
+from rooftrace.teaching.places import ground_of, places_of
+
+FIXTURE = ROOT / "tests/fixtures/taught_1.learnt"
+
+
+@pytest.fixture(scope="module")
+def suburb():
+    scene = Scene(SUBURB)
+    network = RoofNetwork.for_scene(scene)
+    pixels = np.array(network_input(scene, network.grid(scene), Window(320, 320, 384, 416)))
+    truth = read_reference(SUBURB.with_suffix(".truth.tif"), scene).outlines
+    return SimpleNamespace(scene=scene, network=network, pupil=Pupil(network), pixels=pixels, truth=truth)
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    """A short course, for tests that are not about how much is learnt."""
+    for name, value in {"_FOLD_STEPS": 2, "_FINAL_STEPS": 2, "_MOST_TESTED": 4}.items():
+        monkeypatch.setattr(course, name, value)
+
+
+def grounds_of(lesson, suburb):
+    grid = suburb.network.grid(suburb.scene)
+    places = places_of(lesson, suburb.scene, grid, np.random.default_rng(0))
+    return [ground_of(place, places, lesson, suburb.scene, grid) for place in places]
+
+
+def test_the_decoder_gives_what_onnxruntime_gives_before_and_after_a_change(suburb):
+    before, features = suburb.pupil.look(suburb.pixels)
+    assert expit(decode(suburb.pupil.layers, features)[0]) == pytest.approx(before, abs=1e-4)
+    rng = np.random.default_rng(0)
+    changes = {name: rng.normal(0, 0.003, layer.shape).astype("f4") for name, layer in suburb.pupil.layers.items()}
+    taught = RoofNetwork.for_scene(suburb.scene, taught=Taught(network_code(suburb.network.path), changes))
+    after = expit(decode({name: suburb.pupil.layers[name] + changes[name] for name in changes}, features)[0])
+    assert np.dstack(taught.evidence(suburb.pixels)) == pytest.approx(after, abs=1e-4)
+    assert np.abs(after - before).max() > 0.05
+
+
+def test_the_gradient_agrees_with_finite_differences(suburb):
+    rng = np.random.default_rng(1)
+    before, features = suburb.pupil.look(suburb.pixels)
+    known = rng.uniform(size=before.shape) < 0.7
+    crop = Crop(suburb.pixels, rng.uniform(size=before.shape), known * rng.uniform(1, 3, before.shape), 1.0 - known)
+    layers = {name: layer.astype(float) for name, layer in suburb.pupil.layers.items()}
+
+    def loss(layers):
+        logits = decode(layers, features)[0]
+        entropy = sum(
+            (weight * (np.logaddexp(0, logits) - wanted * logits)).mean(axis=(0, 1))
+            for weight, wanted in ((crop.weight, crop.wanted), (0.3 * crop.unknown, before))
+        )
+        found = expit(logits)
+        shared, total = ((crop.weight * part).sum(axis=(0, 1)) for part in (found * crop.wanted, found + crop.wanted))
+        return (entropy + 0.3 * (1 - (2 * shared + 200) / (total + 200))) @ [1, 1, 0.8]
+
+    logits, backward = decode(layers, features)
+    gradients = backward(loss_slope(logits, crop, before))
+    assert gradients.keys() == layers.keys()
+    for name, layer in layers.items():
+        step = 1e-8 * rng.normal(size=layer.shape)
+        change = (loss(layers | {name: layer + step}) - loss(layers | {name: layer - step})) / 2
+        assert (gradients[name] * step).sum() == pytest.approx(change, rel=1e-3), name
+
+
+def test_what_is_unreviewed_is_unknown_and_never_ground():
+    roofs = [shapely.box(10 + 30 * k, 10, 30 + 30 * k, 30) for k in range(5)]
+    marks = [Mark(k + 1, status, roofs[k], k + 1) for k, status in enumerate(["correct", "false", "unsure"])]
+    review = Review([*marks, Mark(8, CHECKED, shapely.box(65, 0, 125, 90)), Mark(9, ZONE, shapely.box(0, 70, 200, 90))])
+    x, y = shapely.get_coordinates(shapely.centroid(roofs)).T
+    review.set_targets(Table(outline=objects(roofs), coord_j=x, coord_i=y))
+    lesson = Lesson.of_marks(review)
+    known = lesson.known_in(shapely.box(0, 0, 200, 100), slack=3)
+    assert list(lesson.buildings) == roofs[:1]
+    assert shapely.contains_xy(known, x, y).tolist() == [True, True, False, False, False]
+    assert shapely.contains_xy(known, [95, 110, 20, 95], [50, 32, 50, 80]).tolist() == [True, False, False, False]
+
+
+def test_a_held_out_fold_teaches_nothing(suburb):
+    grounds = grounds_of(Lesson.of_map(suburb.truth, suburb.scene, Review()), suburb)
+    for ground in grounds:
+        ground.wanted[ground.folds == 1] = 7
+    crops = [Crops(grounds, held_out=1).draw(np.random.default_rng(k)) for k in range(12)]
+    assert any((crop.wanted == 7).any() for crop in crops)
+    assert not any((crop.weight + crop.unknown)[crop.wanted == 7].any() for crop in crops)
+
+
+@pytest.mark.parametrize("offset", [(0, 0), (3, -2), (-4, 1)])
+def test_a_map_that_lies_off_is_moved_back(suburb, offset):
+    lesson = Lesson.of_map(suburb.truth, suburb.scene, Review()).moved(np.array(offset))
+    assert map_offset(grounds_of(lesson, suburb), suburb.pupil) == pytest.approx(-np.array(offset), abs=0.6)
+
+
+def test_marks_teach_a_rule_that_carries_to_unmarked_targets_and_travels(tmp_path, cli):
+    """The analyst wants no tanks, and reviews the western part only."""
+    scene = Scene(shutil.copy(WORKS, tmp_path))
+    found = run(scene, "assisted")
+    truth = read_reference(WORKS.with_suffix(".truth.tif"), scene).outlines
+    tanks = truth[shapely.area(truth) > 0.8 * shapely.area(shapely.minimum_bounding_circle(truth))]
+    project = Project.new(scene, found.settings)
+    project.review.set_targets(found.targets, found.measurer)
+    rows = project.review.rows()
+    is_tank = best_ious(rows["outline"], tanks) > 0.3
+    reviewed = rows["coord_j"] < np.median(rows["coord_j"][is_tank])
+    editing.set_status(project, rows["target_id"][reviewed & is_tank].tolist(), "false")
+    editing.set_status(project, rows["target_id"][reviewed & ~is_tank].tolist(), "correct")
+    project.save_as(tmp_path / "p.rooftrace")
+    project.close()
+    stored = (tmp_path / "p.rooftrace").read_bytes()
+    result = cli("teach", tmp_path / "p.rooftrace", "--out", tmp_path / "t.learnt")
+    assert result.status == 0 and result.out.startswith("Taught.") and "false ones go from" in result.out
+    assert (tmp_path / "p.rooftrace").read_bytes() == stored
+    after = objects(target["outline"] for target in rooftrace.detect(scene.path, learnt=tmp_path / "t.learnt"))
+    kept = best_ious(rows["outline"], after) > 0.5
+    assert (~reviewed & is_tank).sum() > 8 and kept[~reviewed & is_tank].mean() < 0.4
+    assert kept[~reviewed & ~is_tank].mean() > 0.8
+    assert cli("batch", scene.path, "--learnt", tmp_path / "t.learnt", "--out-dir", tmp_path / "out").status == 0
+    assert len((tmp_path / "out/all_targets.csv").read_text().splitlines()) == len(after) + 1
+
+
+def test_a_lesson_that_gains_nothing_writes_a_file_that_changes_nothing(tmp_path, brief):
+    rooftrace.detect(SUBURB).save(tmp_path / "own.gpkg")
+    teaching = rooftrace.teach(SUBURB, tmp_path / "t.learnt", reference=tmp_path / "own.gpkg")
+    assert not teaching.gained and teaching.report.startswith("Nothing was gained")
+    assert read_learnt(tmp_path / "t.learnt") == ""
+
+
+def test_a_lesson_that_does_harm_is_not_kept(suburb, brief, monkeypatch):
+    monkeypatch.setattr(Pupil, "fit", lambda self, start, *rest: start | {"head": start["head"] * -3})
+    outcome = course.teach(suburb.scene, make_settings(), Lesson.of_map(suburb.truth, suburb.scene, Review()))
+    assert outcome.after.errors > outcome.before.errors and (outcome.gained, outcome.learnt) == (False, "")
+
+
+def test_the_report_counts_as_the_analyst_would():
+    before = Marking(np.array([0, 0.2, 0.4, 0.9, 0.8]), np.array([0.1, 0.2, 0.9, 0.8]), np.array([100.0]))
+    after = Marking(np.array([0.7, 0.8, 0.1, 0.9, 0.8]), np.array([0.1, 0.7, 0.8, 0.9, 0.8]), np.array([50.0]))
+    report = course.Outcome("", True, before, after, np.zeros(2)).report
+    assert "finds 2 of the 3 buildings that were missed; keeps 2 of the 2" in report and "from 2 to 1" in report
+    assert after.gain_over(before) > 0.1 and before.gain_over(after) == 0
+
+
+def test_teaching_can_be_cancelled(suburb):
+    shares = []
+    watcher = Watcher(lambda share, stage: shares.append(share), lambda: len(shares) > 2)
+    with pytest.raises(Cancelled):
+        course.teach(suburb.scene, make_settings(), Lesson.of_map(suburb.truth, suburb.scene, Review()), watcher)
+    assert shares == sorted(shares) and len(shares) == 3
+
+
+def test_bad_lessons_are_named_and_write_nothing(tmp_path, cli):
+    image = estate(tmp_path / "estate.tif")
+    rooftrace.detect(image, preset="classic").save(tmp_path / "few.gpkg")
+    truth = SUBURB.with_suffix(".truth.tif")
+    old_models = f"roof_models={ROOT / 'tests/fixtures/roof_models_1'}"
+    for arguments, cause in [
+        ([image], "no marks to teach from"),
+        ([image, "--reference", tmp_path / "few.gpkg"], "at least 5 buildings, and 4"),
+        ([SUBURB, "--reference", tmp_path / "few.gpkg"], "lie off the image"),
+        ([SUBURB, "--reference", truth, "--preset", "classic"], "no network to teach"),
+        ([SUBURB, "--reference", truth, "--set", old_models], "cannot be taught"),
+    ]:
+        result = cli("teach", *arguments, "--out", tmp_path / "t.learnt")
+        assert (result.status, cause in result.err) == (2, True), result.err
+    assert "ends in .learnt" in cli("teach", SUBURB, "--reference", truth, "--out", tmp_path / "t.tif").err
+    assert not list(tmp_path.glob("t.*"))
+
+
+def test_a_file_of_format_1_still_finds_its_network():
+    """If this fails after a new network, the old one belongs in resources/models/earlier/."""
+    learnt = learnt_from(read_learnt(FIXTURE))
+    assert learnt.taught.changes["head"][-1].tolist() == [0.5] * 12 and learnt.classifier
+    assert RoofNetwork.for_scene(Scene(SUBURB), taught=learnt.taught).taught
+
+
+def test_what_was_taught_to_an_absent_network_opens_with_a_notice(tmp_path):
+    (tmp_path / "t.learnt").write_text(json.dumps(json.loads(FIXTURE.read_text()) | {"network": "0123"}))
+    with pytest.warns(UserWarning, match="belongs to the roof network 0123"):
+        assert len(rooftrace.detect(SUBURB, learnt=tmp_path / "t.learnt")) > 50
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 2}, "newer Rooftrace"),
+        ({"changes": {"head": {"shape": [3, 3], "float16": "AAAA"}}}, "damaged"),
+        ({"changes": {"head": {"shape": [1], "float16": "AHw="}}}, "impossible numbers"),
+        ({"changes": {"head": {"shape": [1], "float16": "AAA="}}}, "does not fit"),
+        ({"changes": []}, "damaged"),
+    ],
+)
+def test_a_bad_learnt_file_is_refused(tmp_path, change, message):
+    (tmp_path / "t.learnt").write_text(json.dumps(json.loads(FIXTURE.read_text()) | change))
+    with pytest.raises(RooftraceError, match=message):
+        rooftrace.detect(SUBURB, learnt=tmp_path / "t.learnt")
+
+
+@given(st.lists(st.floats(-2, 2, width=16), min_size=1, max_size=30))
+def test_changes_survive_their_text(numbers):
+    change = np.array([numbers], np.float32)
+    assert np.array_equal(learnt_from(Learnt(Taught("a", {"head": change})).to_text()).taught.changes["head"], change)
+
+
+@given(st.tuples(st.integers(20, 900), st.integers(20, 900)), st.tuples(st.integers(150, 500), st.integers(150, 500)))
+def test_a_sweep_ends_with_everything_checked(shape, screen):
+    review = Review()
+    while (centre := sweep.next_screen(review, shape, screen)) is not None:
+        half = np.array(screen[::-1]) / 2
+        review.change([], [Mark(len(review.marks) + 1, CHECKED, shapely.box(*centre - half, *centre + half))])
+        assert len(review.marks) <= (shape[0] / screen[0] / 0.9 + 1) * (shape[1] / screen[1] / 0.9 + 1)
+    assert sweep.progress_of(review, shape) > 0.995
+
+
+def test_a_sweep_skips_zones_and_can_start_where_the_doubt_is():
+    review = Review([Mark(1, ZONE, shapely.box(-1, -1, 500, 99.5))])
+    assert sweep.next_screen(review, (200, 300), (112, 112)) == pytest.approx((249.5, 149.5))
+    places = {"coord_j": np.array([20.0, 150]), "coord_i": np.array([150.0, 150]), "area_px": np.array([99.0, 99])}
+    candidates = Table(**places, score=np.array([0.5, 0.99]))
+    assert sweep.next_screen(review, (200, 300), (112, 112), candidates) == pytest.approx((49.5, 149.5))

@@ -1,0 +1,86 @@
+"""Fit the weights by which a height is given or withheld: python -m tools.train.heights FOLDER [MODEL_FOLDER]
+
+The hard rendered scenes that the roof network trains on are made in FOLDER, unless they are there already.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.optimize import minimize
+
+from rooftrace.heights.surroundings import Neighbour, Surroundings
+from rooftrace.heights.survey import HeightSurvey
+from rooftrace.heights.trials import Trials
+from rooftrace.heights.verdict import CONSTANT, WEIGHTS_FILE
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.run import Pipeline
+from tools.measure.heights import true_heights
+from tools.render.hard import TRAINING_SEEDS, write_hard_scene
+
+_SCENES = 32
+_RIGHT_M, _RIGHT_SHARE = 1.3, 0.1
+_KNOWN_NEIGHBOURS = 0.7  # about as many as get a height
+_PENALTY = 0.15
+
+
+class Example(NamedTuple):
+    trials: Trials
+    truth: float  # NaN for a target that is on no roof
+
+    @property
+    def right(self) -> np.ndarray:
+        return np.abs(self.trials.heights - self.truth) <= max(_RIGHT_M, _RIGHT_SHARE * self.truth)
+
+
+def examples(scene: Scene, outlines: np.ndarray, rng: np.random.Generator) -> list[Example]:
+    truth = true_heights(scene, outlines)
+    neighbours = [
+        Neighbour(outline.wkb, float(height) if height > 0 and rng.uniform() < _KNOWN_NEIGHBOURS else None)
+        for outline, height in zip(outlines, truth, strict=True)
+    ]
+    survey = HeightSurvey(scene, tallest=150)
+    found = []
+    for k, outline in enumerate(outlines):
+        close = np.flatnonzero(shapely.dwithin(outlines, outline, 120 / min(scene.nominal_size)))
+        near = Surroundings([neighbours[j] for j in close if j != k], scene.camera)
+        search = survey.search(outline)
+        found.append(Example(search.trials(search.ceiling(near), near), truth[k]))
+    return [example for example in found if len(example.trials.heights)]
+
+
+def fit(known: list[Example]) -> dict[str, float]:
+    """A logit model of which trial is right, with "none" as one more choice."""
+    names = [*known[0].trials.evidence, CONSTANT]
+    evidence = np.vstack([np.column_stack([*e.trials.evidence.values(), np.ones(len(e.right))]) for e in known])
+    owner = np.repeat(np.arange(len(known)), [len(example.right) for example in known])
+    right = np.concatenate([example.right for example in known])
+    none_is_right = np.bincount(owner, right) == 0
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        odds = np.exp(evidence @ weights)
+        total = 1 + np.bincount(owner, odds)
+        wanted = none_is_right + np.bincount(owner, odds * right)
+        slope = (odds / total[owner] - odds * right / wanted[owner]) @ evidence
+        return np.log(total / wanted).sum() + _PENALTY * weights @ weights, slope + 2 * _PENALTY * weights
+
+    best = minimize(loss, np.zeros(len(names)), jac=True, method="L-BFGS-B").x
+    return dict(zip(names, best.round(3).tolist(), strict=True))
+
+
+def main(folder: Path, models: str = "") -> None:
+    rng = np.random.default_rng(0)
+    settings = make_settings(values={"roof_models": models})
+    known = []
+    for seed in TRAINING_SEEDS[:_SCENES]:
+        scene = Scene(write_hard_scene(folder, seed))
+        known += examples(scene, Pipeline(scene).run(settings).targets["outline"], rng)
+    WEIGHTS_FILE.write_text(json.dumps(fit(known), indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), *sys.argv[2:3])
