@@ -4,8 +4,10 @@ import numpy as np
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 
+from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport
 from rooftrace.display.overlay import Subject, draw_overlay
+from rooftrace.pipeline.layers import YELLOW
 from rooftrace_app.canvas import annotations, measuring, tools
 from rooftrace_app.canvas.pictures import PictureItem
 from rooftrace_app.canvas.tools import Tool
@@ -73,6 +75,7 @@ class Canvas(Viewer):
         self.setMinimumSize(240, 200)
         self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
         self._ready = True
+        prepare("drawing")
         self._start_scene()
 
     @property
@@ -105,6 +108,8 @@ class Canvas(Viewer):
             if not self.workspace.overlays_hidden:
                 if "targets" in self.workspace.visible:
                     annotations.draw_numbers(painter, self)
+                if self.workspace.provisional is not None:
+                    annotations.draw_lines(painter, self, self.workspace.provisional, YELLOW, 1, dashed=True)
                 annotations.draw_selection(painter, self)
                 self.tool.paint(painter)
             annotations.draw_scale_bar(painter, self)

@@ -1,5 +1,6 @@
 """The program's entry: the window, or one command."""
 
+import gc
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -10,6 +11,9 @@ from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError
 from rooftrace_app.cli.commands import app
 from rooftrace_app.cli.terminal import say
+
+# Importing and compiling make a million objects that stay, and Python would look through them all again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 @own_environment()
@@ -25,6 +29,7 @@ def main() -> None:
 
             sys.exit(launch(Path(arguments[0]) if arguments else None))
         else:
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             # A console in a legacy code page cannot show every file name, nor a sign such as ×.
             getattr(sys.stdout, "reconfigure", dict)(errors="backslashreplace")
             sys.exit(app(arguments, prog_name="rooftrace", standalone_mode=False))

@@ -12,11 +12,14 @@ from rooftrace.files.plain_names import readable
 @contextmanager
 def progress_bar(title: str) -> Iterator[Any]:
     """Yield a function of the share done and the present step. Nothing is shown unless there is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share, step: None
+        return
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+    with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(escape(title), total=1)
         yield lambda share, step: bar.update(task, completed=share, description=escape(f"{title}: {step:20}"))
 

@@ -4,12 +4,11 @@ import numpy as np
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
-from rooftrace.compute.kernels import is_compiling
 from rooftrace_app.canvas.canvas import Canvas
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import button, label, row, tooltip
 
-_COMPILING = "Preparing this method for your computer. It happens only once, and takes about half a minute."
+_PROVISIONAL = "the dashed outlines are provisional"
 
 
 class Status(QWidget):
@@ -63,12 +62,10 @@ class Status(QWidget):
         self.bar.setValue(round(100 * self._share))
         if self._saying.isActive() and not workspace.change:
             return
-        if is_compiling():
-            parts = [_COMPILING]
-        elif found and workspace.change:
+        if found and workspace.change:
             parts = [f"{len(found.targets):,} targets: {workspace.change}"]
         elif busy:
-            parts = [f"Detecting: {self._stage}…"]
+            parts = [f"Detecting: {self._stage}…", *[_PROVISIONAL] * (workspace.provisional is not None)]
         elif found and workspace.up_to_date:
             parts = [f"{len(found.targets):,} targets from {len(found.candidates):,} candidates", *found.notices]
         else:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
+from rooftrace.compute.preparation import prepare_the_rest
 from rooftrace.display.backdrop import Backdrop, Stretch, default_stretch
 from rooftrace.errors import RooftraceError
 from rooftrace.evaluation.reference import Reference
@@ -16,6 +17,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.changes import TargetChange, target_change
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
 from rooftrace.pipeline.presets import Preset, changed, defaults_of, make_settings, presets, stored_settings
+from rooftrace.pipeline.provisional import provisional_sides
 from rooftrace.pipeline.recipes.roof_stages import model_files
 from rooftrace.pipeline.run import Detection, Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
@@ -74,6 +76,9 @@ class Workspace(QObject):
         self.view: Window | None = None
         self.detector = Worker(self, late_results=True)
         self.detector.failed.connect(self._run_failed)
+        self.provisional: np.ndarray | None = None
+        """The sides of rough outlines, until the first targets come."""
+        self._sketcher = Worker(self)
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
         self._quiet.timeout.connect(self._flush)
         self._region = region_of(project.review)
@@ -266,6 +271,10 @@ class Workspace(QObject):
             return detection, None if before_drag is None else target_change(before_drag, detection.targets)
 
         self.detector.submit(task, lambda result: self._show(*result))
+        if self.detection is None:
+            self._sketcher.submit(
+                lambda ticket: provisional_sides(pipeline.scene, settings, options["view"]), self._sketch
+            )
 
     def stop(self) -> None:
         """Cancel the run. The last targets stay on the screen."""
@@ -316,7 +325,15 @@ class Workspace(QObject):
         else:
             self.forget_change()
 
+    def _sketch(self, sides: np.ndarray | None) -> None:
+        self.provisional = sides if self.detection is None else None
+        self.overlays_toggled.emit()
+
     def _show(self, detection: Detection, change: TargetChange | None = None) -> None:
+        self._sketcher.cancel()
+        self.provisional = None
+        if detection.complete:
+            prepare_the_rest()
         self.change = change
         chosen = self.selected_rows()
         inspected = None

@@ -3,14 +3,16 @@
 import hashlib
 import inspect
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
+_PATIENCE = 120  # seconds; a process that holds a kernel for longer may be suspended
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from rooftrace\.([\w.]+) import", re.MULTILINE)
 _DEFINES_KERNELS = re.compile(rb"^@(kernel|leaf)\b", re.MULTILINE)
@@ -24,10 +26,35 @@ class KernelCache(FunctionCache):
         stamp = source_stamp(Path(inspect.getfile(function)))
         self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
 
+    def holds(self, signature: Any, context: Any) -> bool:
+        """Whether the index has an entry."""
+        try:
+            return self._index_key(signature, context.codegen()) in self._cache_file._load_index()
+        except Exception:  # as below
+            return False
+
+    @contextmanager
+    def claim(self, wait: bool = True) -> Iterator[bool]:
+        """Keep other processes from compiling this kernel. Yields False if one is, and `wait` is off."""
+        import filelock
+
+        lock = filelock.FileLock(Path(self.cache_path, f"{self._impl.filename_base}.lock"), is_singleton=True)
+        try:
+            lock.acquire(timeout=_PATIENCE if wait else 0)
+        except OSError:  # filelock.Timeout is one
+            yield False
+            return
+        try:
+            yield True
+        finally:
+            lock.release()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """None if there is no sound entry."""
         try:
-            return super().load_overload(signature, context)
+            # Numba would first load its whole compiler, for half a second. Stored code needs only the runtime.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # a crash left a file empty or cut short, and unpickling can fail in any way
             with suppress(OSError):
                 self.flush()

@@ -1,16 +1,17 @@
 """How hot loops are compiled and spread over threads."""
 
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from typing import Any, TypeVar, cast
+from functools import update_wrapper
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
 
 from rooftrace.compute.cores import usable_cores
-from rooftrace.compute.kernel_cache import KernelCache
+
+if TYPE_CHECKING:
+    from rooftrace.compute.dispatchers import Dispatchers
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _Item = TypeVar("_Item")
@@ -18,38 +19,46 @@ _Result = TypeVar("_Result")
 
 CORES = usable_cores()
 _POOL = ThreadPoolExecutor(CORES, "rooftrace-kernel")
+LOADING = threading.Lock()
+"""Held while Numba is imported, which fails if two threads do it at once."""
 
 
-class _Compilations(event.Listener):
-    depth = 0
+class Kernel:
+    """A function that Numba compiles. Numba itself is loaded when the first one is needed."""
 
-    def on_start(self, _: object) -> None:
-        self.depth += 1
+    def __init__(self, function: Callable[..., object], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        self._options = options
+        self._dispatchers: Dispatchers | None = None
 
-    def on_end(self, _: object) -> None:
-        self.depth -= 1
+    def __call__(self, *arguments: Any) -> Any:
+        return self.dispatchers.for_python(*arguments)
 
+    @property
+    def dispatchers(self) -> "Dispatchers":
+        """Numba's own objects for it."""
+        if self._dispatchers is None:
+            with LOADING:
+                from rooftrace.compute.dispatchers import dispatchers_for
 
-_COMPILATIONS = _Compilations()
-event.register("numba:compile", _COMPILATIONS)
+                self._dispatchers = self._dispatchers or dispatchers_for(self._function, self._options)
+        return self._dispatchers
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What Numba takes it for inside another kernel."""
+        return self.dispatchers.for_kernels._numba_type_
 
 
 def kernel(function: _Function, **options: Any) -> _Function:
     """Compile on first use, keep the machine code on disk, and let other threads run meanwhile."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    with suppress(RuntimeError):  # neither the install folder nor the user's cache can be written
-        compiled._cache = KernelCache(function)  # as `cache=True` does with Numba's own kind
-    return cast(_Function, compiled)
+    return cast(_Function, Kernel(function, options))
 
 
 def leaf(function: _Function) -> _Function:
     """A kernel that makes no arrays. It counts no references, which in a small function is most of the cost."""
     return kernel(function, _nrt=False)
-
-
-def is_compiling() -> bool:
-    """Whether Numba is at work on any thread."""
-    return _COMPILATIONS.depth > 0
 
 
 def on_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:

@@ -5,7 +5,6 @@ import numpy as np
 from rooftrace.compute.kernels import kernel, with_room
 
 
-@kernel
 def trace_boundaries(
     labels: np.ndarray, field: np.ndarray, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -14,10 +13,18 @@ def trace_boundaries(
     There is a point wherever a region's pixel has a neighbour outside it, placed where `field` crosses that
     label's level. Outer boundaries run clockwise on the screen, and those of holes the other way.
     """
+    points, starts, owners = _trace(labels, field, levels, np.zeros(labels.shape, bool), int(np.count_nonzero(labels)))
+    return points.reshape(-1, 2).copy(), starts, owners
+
+
+@kernel
+def _trace(
+    labels: np.ndarray, field: np.ndarray, levels: np.ndarray, seen: np.ndarray, filled: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     rows, cols = labels.shape
-    seen = np.zeros((rows, cols), np.bool_)
-    points = np.empty(8 * np.count_nonzero(labels))
-    starts = np.zeros(64, np.int64)
+    points = np.empty(8 * filled)
+    starts = np.empty(64, np.int64)
+    starts[0] = 0
     owners = np.empty(64, np.int64)
     size = count = 0
     for top in range(rows):
@@ -49,4 +56,4 @@ def trace_boundaries(
             owners[count] = label
             starts[count + 1] = size // 2
             count += 1
-    return points[:size].copy().reshape(-1, 2), starts[: count + 1], owners[:count]
+    return points[:size], starts[: count + 1], owners[:count]

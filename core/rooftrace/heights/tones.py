@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from rooftrace.geometry.morphology import highest, lowest
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
 
 PIXEL_SIZE_M = 0.3  # finer imagery is reduced to this
 _BLACK = 0.12  # of the tone range: how far below the darkest shadow no light at all would be
 _EDGE_REACH = 1.3  # pixels to either side of an edge
-_NO_TONE = 1e3  # stands for NaN in filters that would spread it along a row
 _STRONGEST_EDGES = 0.12  # the share of the pixels from which a shadow's tone is taken
 
 
@@ -40,9 +40,10 @@ def shade_of(scene: Scene) -> Shade:
     darker, lighter = [np.empty(0)], [np.empty(0)]
     for sample in scene.sample_windows:
         window = grid.cover(sample, scene.shape)
-        tones = ndimage.uniform_filter(np.nan_to_num(_read(scene, grid, window), nan=_NO_TONE), 2)
-        low, high = (rank(tones, 5)[::3, ::3] for rank in (ndimage.minimum_filter, ndimage.maximum_filter))
-        known = high < _NO_TONE / 8
+        tones = np.pad(_read(scene, grid, window), (1, 0), "edge")
+        tones = (tones[1:, 1:] + tones[:-1, 1:] + tones[1:, :-1] + tones[:-1, :-1]) / 4
+        low, high = (rank(tones, 5)[::3, ::3] for rank in (lowest, highest))
+        known = ~np.isnan(high)
         darker.append(low[known])
         lighter.append(high[known])
     low, high = np.concatenate(darker), np.concatenate(lighter)

@@ -137,7 +137,10 @@ class Raster:
                 missing |= self._dataset.read(self._alpha, **place) == 0
         pixels = self._interpret(raw, missing, dtype)
         pixels = pixels[:: -1 if self._flip_rows else 1, :: -1 if self._flip_cols else 1]
-        return np.ascontiguousarray(pixels.transpose(1, 0, 2) if self._swap else pixels)
+        # Each band stays one block of memory: NumPy is several times slower across an axis as short as the bands.
+        return np.ascontiguousarray(pixels.transpose(2, 1, 0) if self._swap else pixels.transpose(2, 0, 1)).transpose(
+            1, 2, 0
+        )
 
     def _open(self, page: int) -> Any:
         name = self.path.absolute()
@@ -168,12 +171,13 @@ class Raster:
             if self._palette is not None:
                 pixels = self._palette.take(raw[0], axis=0, mode="clip").astype(dtype, copy=False)
             else:
-                pixels = np.stack(list(raw), axis=-1, dtype=dtype, casting="unsafe")
+                pixels = raw.astype(dtype).transpose(1, 2, 0)
                 if self.header.min_is_white:
                     pixels = (2**self.header.bits - 1 if raw.dtype.kind == "u" else 0) - pixels
             if raw.dtype.kind == "f":
                 missing |= ~(np.abs(pixels) < _LARGEST_VALUE).all(axis=2)
-        pixels[missing] = np.nan
+        if missing.any():
+            pixels[missing] = np.nan
         return pixels
 
     @contextmanager

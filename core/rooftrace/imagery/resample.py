@@ -30,15 +30,14 @@ def resample(read: Callable[[Window], np.ndarray], shape: Shape, grid: Grid, win
             total = _apply_both(down, across, np.nan_to_num(source))[touched]
             strip[touched] = total / np.where(valid >= 0.5, valid, np.nan)
         strips.append(strip)
-    return np.ascontiguousarray(np.concatenate(strips))
+    return np.concatenate(strips) if len(strips) > 1 else strips[0]
 
 
 def _apply_both(down: sparse.csr_array, across: sparse.csr_array, pixels: np.ndarray) -> np.ndarray:
-    return _apply(across, _apply(down, pixels).transpose(1, 0, 2)).transpose(1, 0, 2)
-
-
-def _apply(weights: sparse.csr_array, pixels: np.ndarray) -> np.ndarray:
-    return (weights @ pixels.reshape(len(pixels), -1)).reshape(-1, *pixels.shape[1:])
+    bands = np.empty((pixels.shape[2], down.shape[0], across.shape[0]), np.result_type(pixels, np.float32))
+    for k, band in enumerate(bands):
+        band[:] = (across @ (down @ pixels[..., k]).T).T
+    return bands.transpose(1, 2, 0)
 
 
 def _weights(start: int, stop: int, step: float, length: int) -> tuple[sparse.csr_array, int, int]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rooftrace.compute.kernels import CORES
+from rooftrace.compute.preparation import prepare
 from rooftrace.errors import Cancelled, RooftraceError, never
 from rooftrace.geometry.windows import Window, split
 from rooftrace.heights.survey import shows_heights
@@ -23,8 +24,11 @@ from rooftrace.pipeline.recipes.roof_stages import network_notices
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
+from rooftrace.proposers.roofs.network import release_memory
 from rooftrace.table import Table
 
+COMPILING = "preparing this method for your computer, which happens only once"
+_WARM: set[str] = set()  # the presets that this process has run
 _TILE = 1536  # in pixels of the finest grid that a preset works on
 _MEMORY = 700 * 2**20
 SMALLEST_TILE = 64
@@ -137,6 +141,8 @@ class Pipeline:
         watcher = watcher or Watcher()
         recipe = recipe_for(settings)
         recipe.check(self.scene)
+        must_compile = prepare(settings.preset)
+        is_first_run = settings.preset not in _WARM
         tiles = self.tiles(settings, region)
         view = view or Window.whole(self.scene.shape)
         visible = [tile for tile in tiles if tile.core.overlaps(view)]
@@ -148,7 +154,8 @@ class Pipeline:
         def announce(stage: str) -> None:
             if watcher.cancelled():
                 raise Cancelled
-            watcher.progress(len(done) / max(len(tiles), 1), stage)
+            is_compiling = is_first_run and must_compile.done() and must_compile.result() and not done
+            watcher.progress(len(done) / max(len(tiles), 1), f"{COMPILING}: {stage}" if is_compiling else stage)
 
         def work(tile: Tile) -> tuple[Proposal, dict[str, Drawing]]:
             tile_run = TileRun(self.scene, tile, settings, self.cache, announce)
@@ -176,7 +183,9 @@ class Pipeline:
                     watcher.part_done(selected(complete=False))
                     shown = time.monotonic()
                     pause = max(_PAUSE, 8 * (shown - began))
+        release_memory()
         self._finished = settings
+        _WARM.add(settings.preset)
         return selected(complete=True)
 
     def propose(self, tile_run: TileRun) -> Proposal:

@@ -7,6 +7,7 @@ import shapely
 from scipy import ndimage
 
 from rooftrace.geometry.interpolation import share_at_least
+from rooftrace.geometry.morphology import highest
 from rooftrace.geometry.windows import Grid
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene
@@ -158,7 +159,7 @@ def with_faint_edges_in_f(run: Context, candidates: Table) -> Table:
 
 @stage("edges")
 def _strength_nearby(run: Context) -> np.ndarray:
-    return ndimage.maximum_filter(run(roof_crests).strength, 3)
+    return highest(run(roof_crests).strength, 3)
 
 
 def _on_working_grid(run: Context, plane: np.ndarray) -> np.ndarray:

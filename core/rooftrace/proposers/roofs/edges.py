@@ -3,10 +3,12 @@
 import numpy as np
 from scipy import ndimage
 
+from rooftrace.geometry.morphology import highest, lowest, watershed
 from rooftrace.proposers.roofs.network import RoofEvidence
 
 _FREEDOM = 2  # pixels that a crest may lie from the border of its roof's region
 _SHARP_GRADIENT = 0.05  # tone per pixel; a sharper step pulls no harder
+_HIGHEST_CREST = 3.0  # under the strongest pull
 _FALL_WIDTH = 7  # pixels
 _FALL_WEIGHT = 0.8
 _HALFWAY = 0.45  # the roof probability on an outline
@@ -21,10 +23,10 @@ def edge_strength(evidence: RoofEvidence, missing: np.ndarray) -> np.ndarray:
     `missing` pixels, that is an edge too.
     """
     roof = evidence.roof
-    fall = ndimage.morphological_gradient(roof, _FALL_WIDTH)
+    fall = highest(roof, _FALL_WIDTH) - lowest(roof, _FALL_WIDTH)
     halfway = 1 - 2 * np.abs(roof - _HALFWAY)
     strength = np.maximum(evidence.edge, _FALL_WEIGHT * fall * halfway)
-    beside_the_end = ndimage.binary_dilation(missing, _EIGHT_NEIGHBOURS, border_value=1)
+    beside_the_end = highest(np.pad(missing, 1, constant_values=True), 3)[1:-1, 1:-1]
     return np.where(beside_the_end, np.maximum(strength, roof), strength)
 
 
@@ -38,14 +40,10 @@ def crest_height(strength: np.ndarray, gradient: np.ndarray, *, pull: float) -> 
 
 def basins(height: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The roofs' label image, with each border moved onto the crest of `height` beside it."""
-    from skimage.segmentation import watershed  # slow to load, and the window loads this module
-
     side = 2 * _FREEDOM + 1
-    settled = ndimage.minimum_filter(labels, side) == ndimage.maximum_filter(labels, side)
-    # Flooding only the borders, from their rims, is several times as quick.
-    flooded = ndimage.maximum_filter(~settled, 3)
-    grown = watershed(height, np.where(settled & flooded, labels + 1, 0), mask=flooded) - 1
-    return np.where(flooded & (grown >= 0), grown, labels)
+    unsettled = lowest(labels, side) != highest(labels, side)
+    grown = watershed(height, labels + 1, unsettled, span=(0, _HIGHEST_CREST)) - 1
+    return np.where(grown >= 0, grown, labels)
 
 
 def crests(height: np.ndarray, roofs: np.ndarray) -> np.ndarray:

@@ -3,11 +3,12 @@
 import hashlib
 import os
 import threading
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 
@@ -31,8 +32,10 @@ _GRID_AT_1_M = 0.59
 _TWO_OUTPUT_GRID_M = 0.6
 _SMALL = 500_000  # pixels; the window of a click does not wait for a tile
 _NARROWEST = 6  # pixels; mirrored out to the stride, a narrower strip looks like the stripes of a roof
-_MIRRORS = ((), (1, 2), (1,), (2,))
+_MIRRORS = ((1, 2), (1,), (2,))
 _ONE_AT_A_TIME = threading.Lock()  # a run uses every core, and two would double the memory
+
+_HOLDING_MEMORY: "WeakSet[Any]" = WeakSet()  # sessions
 
 
 class RoofEvidence(NamedTuple):
@@ -84,15 +87,17 @@ class RoofNetwork:
         bands = continued(pixels, mirrored=True).transpose(2, 0, 1)
         bands = np.pad(bands, ((0, 0), (0, -rows % STRIDE), (0, -cols % STRIDE)), "symmetric")
         with _ONE_AT_A_TIME if rows * cols > _SMALL else nullcontext():
-            total = sum(np.flip(self._run(np.flip(bands, axes)), axes) for axes in _MIRRORS[:views])
-        planes = np.asarray(total)[:, :rows, :cols] / np.float32(views)
-        planes[:, missing] = 0
+            total = self._run(bands)
+            for axes in _MIRRORS[: views - 1]:
+                total += np.flip(self._run(np.flip(bands, axes)), axes)
+        planes = total[:, :rows, :cols] * (~missing / np.float32(views))
         roof, interior, *edge = planes
         return RoofEvidence(roof, interior, edge[0] if edge else np.maximum(roof - interior, 0))
 
     def _run(self, bands: np.ndarray) -> np.ndarray:
         try:
             session = _session(self.path, self.path.stat().st_mtime_ns, self.taught)
+            _HOLDING_MEMORY.add(session)
             return session.run(None, {"pixels": np.ascontiguousarray(bands[None])})[0][0]
         except (MemoryError, RooftraceError):
             raise
@@ -134,6 +139,15 @@ def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
     return np.broadcast_to(pixels, (*window.shape, 3))
 
 
+def release_memory() -> None:
+    """Give back what the networks keep from tile to tile. To fetch it anew for each took a third of their time."""
+    while _HOLDING_MEMORY:
+        options = _onnxruntime().RunOptions()
+        options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+        with suppress(KeyError):  # another thread came first
+            _HOLDING_MEMORY.pop().run(None, {"pixels": np.zeros((1, 3, STRIDE, STRIDE), np.float32)}, options)
+
+
 def network_code(path: Path) -> str:
     """Tells one network from another."""
     return _digest(path, path.stat().st_mtime_ns)
@@ -146,17 +160,22 @@ def network_file(code: str, folder: Path) -> Path | None:
 
 
 def start_session(model: bytes, threads: int) -> Any:
-    """An onnxruntime session. No other place may import that library."""
-    # The library reads this switch as it loads, and reports to its maker without it.
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    import onnxruntime
-
+    """An onnxruntime session."""
+    onnxruntime = _onnxruntime()
     options = onnxruntime.SessionOptions()
-    options.enable_cpu_mem_arena = False  # the arena never gives a large tile's memory back
+    options.enable_mem_pattern = False  # it would keep a block of memory for each size of tile
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.intra_op_num_threads = threads
     options.log_severity_level = 3
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+
+
+def _onnxruntime() -> Any:
+    """No other place may import it: it reads this switch as it loads, and reports to its maker without it."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    import onnxruntime
+
+    return onnxruntime
 
 
 # `modified` only keys these caches, so that a file trained anew is loaded anew.

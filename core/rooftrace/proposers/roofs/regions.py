@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from rooftrace.geometry.contours import trace_boundaries
+from rooftrace.geometry.morphology import watershed
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import signed_areas
 from rooftrace.proposers.roofs.network import RoofEvidence
@@ -33,14 +34,12 @@ def roof_labels(evidence: RoofEvidence, *, roof_level: float, interior_level: fl
 
     Patches that reach only half the level become regions too, so that a lower score limit has more to accept.
     """
-    from skimage.segmentation import watershed  # slow to load, and the window loads this module
-
     roof = evidence.roof
     interior = evidence.interior
     mask = roof >= roof_level
     cores, count = ndimage.label(mask & (interior >= interior_level))
     cores *= (np.bincount(cores.ravel()) >= _SMALLEST_CORE)[cores]
-    labels = watershed(-interior, cores, mask=mask)
+    labels = watershed(-interior, cores, mask & (cores == 0), span=(-1, 0))
     levels = [roof_level] * (count + 1)
     for level in (roof_level, roof_level / 2):
         patches, count = ndimage.label(roof >= level)

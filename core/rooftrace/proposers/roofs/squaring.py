@@ -57,26 +57,24 @@ def _square(boundary: np.ndarray, lines: LineSet, near: np.ndarray, penalty: flo
     free_penalty = _FREE_PENALTY if largeness == 1 else _FREE_PENALTY_OF_LARGE
     ring = np.empty((2 * count + _CIRCLE_SIDES, 2))
     sides = np.empty((count, 3), np.int64)
-    sums = np.zeros((count + 1, 5))
+    sums = np.empty((count + 1, 5))
     fits = np.empty((count, 4))
     side_count = 0
     cost = 0.0
     angle, trust = _main_direction(points, spacing, lines, near)
     local = np.empty((count, 2))
-    cx = points[:, 0].mean()
-    cy = points[:, 1].mean()
+    cx, cy = _centre(points)
     for last_round in (False, True):
         _turn_to_axes(points, cx, cy, angle, local, sums)
         side_count, cost = _best_sides(sums, penalty, free_penalty * penalty, sides)
         if not last_round:
             angle += (1 - trust) * _residual_turn(sums, sides[:side_count])
-    radii = np.sqrt(local[:, 0] ** 2 + local[:, 1] ** 2)
-    radius = radii.mean()
-    if radius >= 6 and radii.std() < 0.04 * radius and count * radii.var() + 4 * penalty < cost:
+    radius, variance = _circle(local)
+    if radius >= 6 and math.sqrt(variance) < 0.04 * radius and count * variance + 4 * penalty < cost:
         for k in range(_CIRCLE_SIDES):
             turn = 2 * math.pi * k / _CIRCLE_SIDES
             ring[k, 0], ring[k, 1] = cx + radius * math.cos(turn), cy + radius * math.sin(turn)
-        return ring[:_CIRCLE_SIDES].copy()
+        return ring[:_CIRCLE_SIDES]
     for k in range(side_count):
         mx, my, xx, xy, yy = _spread(sums, sides[k, 0], sides[k, 1])
         ux, uy = principal_axis(xx, xy, yy) if sides[k, 2] == _FREE else (1.0 - sides[k, 2], 1.0 * sides[k, 2])
@@ -90,17 +88,44 @@ def _square(boundary: np.ndarray, lines: LineSet, near: np.ndarray, penalty: flo
         _snap(fits[k], (sides[k, 1] - sides[k, 0]) * spacing / 2, lines, near, snap)
     size = _corners(fits[:side_count], sides, local, 3 + 2 * spacing, ring)
     if is_simple(ring[:size]) and 0.7 < signed_area(ring[:size]) / signed_area(points) < 1.4:
-        return ring[:size].copy()
-    return points[:: max(1, count // 16)].copy()
+        return ring[:size]
+    size = 0
+    for k in range(0, count, max(1, count // 16)):
+        ring[size, 0], ring[size, 1] = points[k, 0], points[k, 1]
+        size += 1
+    return ring[:size]
+
+
+@leaf
+def _centre(points: np.ndarray) -> tuple[float, float]:
+    x = y = 0.0
+    for k in range(len(points)):
+        x += points[k, 0]
+        y += points[k, 1]
+    return x / len(points), y / len(points)
+
+
+@leaf
+def _circle(points: np.ndarray) -> tuple[float, float]:
+    """The mean distance of the points from the origin, and its variance."""
+    total = squares = 0.0
+    for k in range(len(points)):
+        square = points[k, 0] * points[k, 0] + points[k, 1] * points[k, 1]
+        total += math.sqrt(square)
+        squares += square
+    radius = total / len(points)
+    return radius, max(squares / len(points) - radius * radius, 0.0)
 
 
 @kernel
 def _evenly_spaced(boundary: np.ndarray) -> tuple[np.ndarray, float]:
     steps = np.empty(len(boundary))
+    perimeter = 0.0
     for k in range(len(boundary)):
         steps[k] = math.hypot(boundary[k, 0] - boundary[k - 1, 0], boundary[k, 1] - boundary[k - 1, 1])
-    count = min(max(int(steps.sum()), 12), _MOST_POINTS)
-    spacing = steps.sum() / count
+        perimeter += steps[k]
+    count = min(max(int(perimeter), 12), _MOST_POINTS)
+    spacing = perimeter / count
     points = np.empty((count, 2))
     k = 0
     reached = steps[0]
@@ -145,6 +170,8 @@ def _turn_to_axes(points: np.ndarray, cx: float, cy: float, angle: float, local:
     """Fill `local` with the points in the building's own axes, from a corner on, and `sums` with running moments."""
     cos = math.cos(angle)
     sin = -math.sin(angle)
+    for column in range(5):
+        sums[0, column] = 0.0
     corner = 0
     farthest = 0.0
     for k in range(len(points)):
@@ -173,9 +200,13 @@ def _spread(sums: np.ndarray, start: int, stop: int) -> tuple[float, float, floa
 def _best_sides(sums: np.ndarray, penalty: float, free_penalty: float, sides: np.ndarray) -> tuple[int, float]:
     """Fill `sides` with (start, stop, kind), and give their count and cost."""
     count = len(sums) - 1
-    cost = np.full((count + 1, 3), np.inf)
-    back = np.zeros((count + 1, 3, 2), np.int64)
-    cost[0] = 0
+    cost = np.empty((count + 1, 3))
+    back_start = np.empty((count + 1, 3), np.int64)
+    back_kind = np.empty((count + 1, 3), np.int64)
+    for stop in range(count + 1):
+        for kind in range(3):
+            cost[stop, kind] = math.inf if stop else 0.0
+            back_start[stop, kind] = back_kind[stop, kind] = 0
     for stop in range(2, count + 1):
         for start in range(max(stop - count // 2, 0), stop - 1):
             _, _, xx, xy, yy = _spread(sums, start, stop)
@@ -186,18 +217,21 @@ def _best_sides(sums: np.ndarray, penalty: float, free_penalty: float, sides: np
                     total = cost[start, before] + own + (penalty if start and before == kind != _FREE else 0.0)
                     if total < cost[stop, kind]:
                         cost[stop, kind] = total
-                        back[stop, kind, 0] = start
-                        back[stop, kind, 1] = before
+                        back_start[stop, kind] = start
+                        back_kind[stop, kind] = before
     stop = count
-    kind = cost[count].argmin()
+    kind = _ALONG
+    for other in (_ACROSS, _FREE):
+        kind = other if cost[count, other] < cost[count, kind] else kind
+    least = cost[count, kind]
     size = 0
     while stop:
-        sides[size, 0], sides[size, 1], sides[size, 2] = back[stop, kind, 0], stop, kind
-        stop, kind, size = back[stop, kind, 0], back[stop, kind, 1], size + 1
+        sides[size, 0], sides[size, 1], sides[size, 2] = back_start[stop, kind], stop, kind
+        stop, kind, size = back_start[stop, kind], back_kind[stop, kind], size + 1
     for k in range(size // 2):
         for j in range(3):
             sides[k, j], sides[size - 1 - k, j] = sides[size - 1 - k, j], sides[k, j]
-    return size, cost[count].min()
+    return size, least
 
 
 @leaf

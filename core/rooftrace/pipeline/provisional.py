@@ -1,0 +1,35 @@
+"""Rough outlines that need no compiled kernel, to show while the kernels are made on the first run."""
+
+import numpy as np
+import shapely
+from rasterio.features import shapes
+
+from rooftrace.compute.preparation import prepare
+from rooftrace.geometry.rasterising import sides_of
+from rooftrace.geometry.windows import Window
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import uses_network
+from rooftrace.pipeline.recipes.roof_stages import roof_network
+from rooftrace.pipeline.settings import Settings
+from rooftrace.proposers.roofs.network import can_see, network_input
+from rooftrace.table import objects
+
+_REACH = 600  # pixels of the network's grid, from the middle of the view
+_SMALLEST_PX = 25
+_INSET_PX, _SIMPLIFIED_PX = 1.5, 1.2
+
+
+def provisional_sides(scene: Scene, settings: Settings, view: Window | None) -> np.ndarray | None:
+    """(n, 2, 2) in source pixels, around the roofs' interiors. None if the real targets need no waiting for."""
+    if not (uses_network(settings) and can_see(scene) and prepare(settings.preset).result()):
+        return None
+    network = roof_network(scene, settings)
+    grid = network.grid(scene)
+    seen = grid.cover((view or Window.whole(scene.shape)).clipped(scene.shape), scene.shape)
+    row, col = (seen.top + seen.bottom) // 2, (seen.left + seen.right) // 2
+    window = Window(row, col, row, col).grown(_REACH).clipped(grid.shape_of(scene.shape))
+    inside = network.evidence(network_input(scene, grid, window)).interior > 0.5
+    patches = objects(shapely.geometry.shape(patch) for patch, _ in shapes(inside.view(np.uint8), inside))
+    patches = shapely.simplify(patches[shapely.area(patches) >= _SMALLEST_PX], _SIMPLIFIED_PX)
+    outlines = shapely.buffer(patches, _INSET_PX, join_style="mitre", mitre_limit=2)
+    return grid.to_source(sides_of(outlines)[0] + window.origin - 0.5)

@@ -1,0 +1,62 @@
+"""List the kernels that each kind of work calls: python -m tools.kernel_list"""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numba
+
+from rooftrace.compute.kernels import Kernel
+from rooftrace.compute.preparation import KERNEL_LIST
+from rooftrace.compute.signatures import described
+from rooftrace.display.backdrop import Viewport
+from rooftrace.display.overlay import Subject, draw_overlay
+from rooftrace.files.bundled import SAMPLES
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.click_outline import Trace
+from rooftrace.pipeline.presets import make_settings, presets
+from rooftrace.pipeline.run import Pipeline
+
+_SUBURB = SAMPLES / "suburb_colour_50cm.tif"
+
+
+def calls_of(work: Callable[[], object]) -> list[Any]:
+    """Each kernel's name with the types of its arguments, in the order of their first use."""
+    calls: list[Any] = []
+    call = Kernel.__call__
+
+    def noting(kernel: Any, *arguments: Any) -> Any:
+        entry = [f"{kernel.__module__}:{kernel.__name__}", [described(numba.typeof(value)) for value in arguments]]
+        if entry not in calls:
+            calls.append(entry)
+        return call(kernel, *arguments)
+
+    with mock.patch.object(Kernel, "__call__", noting):
+        work()
+    return calls
+
+
+def listing() -> str:
+    def detect(preset: str, layers: tuple[str, ...] = (), sun: tuple[int, int] | None = None, **values: str) -> Any:
+        scene = Scene(SAMPLES / "estate_oblique_with_camera.tif" if preset == "oblique" else _SUBURB, sun=sun)
+        return Pipeline(scene).run(make_settings(preset, values=values), layers=layers)
+
+    layers = ("edges", "lines")
+    subject = Subject(detect("classic", layers))
+    works = {
+        **{name: partial(detect, name) for name in presets()},
+        "drawing": lambda: draw_overlay(subject, dict.fromkeys(layers, 1.0), Viewport(0, 0, 1, 99, 99)),
+        "trace": lambda: Trace(Scene(_SUBURB), 400, 500).outline(),
+        "with the sun": partial(detect, "assisted", sun=(150, 48)),
+        "loops on brightness": partial(detect, "loops", edge_source="brightness"),
+    }
+    parts = [
+        f"{json.dumps(name)}: [\n" + ",\n".join(map(json.dumps, calls_of(work))) + "\n]" for name, work in works.items()
+    ]
+    return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+if __name__ == "__main__":
+    KERNEL_LIST.write_text(listing(), encoding="utf-8")
