@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 SAMPLE = ROOT / "sample_images" / "suburb_colour_50cm.tif"
+ON_EVERY_CORE = ["--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"]
 
 
 def install(extras: str) -> None:
@@ -56,7 +57,7 @@ def main(arguments: list[str]) -> int:
         sys.exit("Rooftrace needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         install("[test]")
-        return python("-m", "pytest", *arguments[1:], cwd=ROOT)
+        return python("-m", "pytest", *(arguments[1:] or ON_EVERY_CORE), cwd=ROOT)
     install("")
     if arguments:
         return python("-m", "rooftrace_app", *arguments)

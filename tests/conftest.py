@@ -23,6 +23,12 @@ def pytest_configure():
 
 
 @pytest.fixture(autouse=True)
+def no_helpers(monkeypatch):
+    """The tests keep every core busy already, and share the compiling between them."""
+    monkeypatch.setattr("rooftrace.compute.preparation._start_helper", lambda arguments: None)
+
+
+@pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
     """No test touches the real user's recovery folder, preferences or cache."""
     monkeypatch.setenv("ROOFTRACE_HOME", str(tmp_path / "home"))

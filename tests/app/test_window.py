@@ -8,7 +8,7 @@ import shapely
 from PySide6.QtCore import QLocale, QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QMessageBox, QPushButton, QTextBrowser
+from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QMessageBox, QPushButton, QTextBrowser, QToolButton
 
 import rooftrace
 from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, draw, estate, iou, save, write_vectors
@@ -241,7 +241,7 @@ def test_bad_files_get_a_message_and_the_open_work_stays(at_work, tmp_path):
 
 def test_opening_by_sample_drop_and_recent_file(analyst, tmp_path):
     a = analyst
-    a.push(next(b for b in a.window.findChildren(QPushButton) if b.text().startswith("Town")))
+    a.push(next(b for b in a.window.findChildren(QToolButton) if b.text().startswith("Town")))
     assert len(a.statuses) > 50
     data = QMimeData()
     data.setUrls([QUrl.fromLocalFile(str(estate(tmp_path / "dropped.tif")))])

@@ -24,7 +24,6 @@ from rooftrace.geometry.rings import polygons, signed_areas
 from rooftrace.imagery.scene import Scene
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.presets import changed, make_settings
-from rooftrace.pipeline.recipes.roof_stages import seen
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.proposers.outlines import supported
 from rooftrace.proposers.roofs.network import RoofEvidence
@@ -166,7 +165,7 @@ def test_the_score_and_phi_sliders_only_filter():
         assert 0 < len(pipeline.run(changed(settings, {name: value})).targets) < everything, name
     assert pipeline.cache.runs == runs
     pipeline.run(changed(settings, {"corner_tolerance": 15}))
-    assert runs[seen.name] == pipeline.cache.runs[seen.name] == 1 and pipeline.cache.runs["cycles"] == 2
+    assert runs["roof network"] == pipeline.cache.runs["roof network"] == 1 and pipeline.cache.runs["cycles"] == 2
 
 
 def test_the_same_picture_in_any_lossless_form_gives_the_same_targets(tmp_path):

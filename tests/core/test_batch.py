@@ -58,14 +58,14 @@ def test_a_batch_gives_the_table_of_detect_and_resumes_within_a_mosaic(cli, tmp_
         worked.append(task[-1])
         return executors.work_on_tile(*task)
 
-    def interrupted(self, name, content, real=Checkpoints.store):
-        if len(list(out.rglob("tile_*.json"))) == 5:
+    def interrupted(self, name, content, real=Checkpoints.store_tile):
+        if len(list(out.rglob("tile_*.zip"))) == 5:
             raise OSError("stopped")
         real(self, name, content)
 
     command = ("batch", image, "--out-dir", out, "--tile", 140, *CLASSIC)
     with monkeypatch.context() as patch:
-        patch.setattr(Checkpoints, "store", interrupted)
+        patch.setattr(Checkpoints, "store_tile", interrupted)
         assert cli(*command).status == 2
     monkeypatch.setattr("rooftrace.workflows.batch.run.work_on_tile", counting)
     assert cli(*command).status == 0 and len(worked) == 9 - 5

@@ -140,7 +140,7 @@ def test_the_oblique_sample_chooses_its_preset_and_exports_footprints(tmp_path):
             if len(b["footprint_m"]) == 4
         ]
     )
-    assert {target["method"] for target in targets} == {"model"}
+    assert {target["method"] for target in targets} == {"model", "region"}
     assert np.median(best_ious(shapely.from_wkb(pyogrio.raw.read(tmp_path / "t.gpkg")[2]), truth)) > 0.85
 
 

@@ -108,7 +108,7 @@ def test_the_networks_answer_is_the_last_to_leave_the_cache():
     pipeline, settings = Pipeline(Scene(SUBURB), memory=12 * 2**20), make_settings("guided")
     for tolerance in (20, 10):
         pipeline.run(changed(settings, {"corner_tolerance": tolerance}))
-    assert pipeline.cache.runs["roof evidence"] == 1 < pipeline.cache.runs["image"]
+    assert pipeline.cache.runs["roof network"] == 1 < pipeline.cache.runs["image"]
 
 
 def test_the_visible_part_comes_first_and_a_region_leaves_tiles_out():

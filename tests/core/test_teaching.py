@@ -103,7 +103,7 @@ def test_what_is_unreviewed_is_unknown_and_never_ground():
     review.set_targets(Table(outline=objects(roofs), coord_j=x, coord_i=y))
     lesson = Lesson.of_marks(review)
     known = lesson.known_in(shapely.box(0, 0, 200, 100), slack=3)
-    assert list(lesson.buildings) == roofs[:1]
+    assert shapely.equals(lesson.buildings, roofs[0]).tolist() == [True]
     assert shapely.contains_xy(known, x, y).tolist() == [True, True, False, False, False]
     assert shapely.contains_xy(known, [95, 110, 20, 95], [50, 32, 50, 80]).tolist() == [True, False, False, False]
 

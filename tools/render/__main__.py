@@ -7,14 +7,18 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from affine import Affine
+from PIL import Image
 
+from rooftrace.display.backdrop import Backdrop, default_stretch
+from rooftrace.files.bundled import SAMPLES, sample_images, thumbnail_of
 from rooftrace.imagery.camera import Camera
-from rooftrace.imagery.scene import luminance
+from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.scene_file import CameraTable
 from tools.render.shots import Shot, shoot
 
 # UTM zone 25 N at this origin is open Atlantic, so nobody can take a sample for a real place.
 _CRS, _ORIGIN = "EPSG:32625", (500_000, 4_000_000)
+_THUMBNAIL = 240  # pixels, enough for a screen at 200 %
 
 
 def write_raster(path: Path, pixels: np.ndarray, pixel_size: float | None) -> None:
@@ -47,6 +51,17 @@ def main(folder: Path) -> None:
     works = shoot(5, 520, 1.0, {"works": 5, "tanks": 1.5, "flats": 2, "field": 1}, (120, 42))
     write_sample(folder / "works_16bit_1m.tif", works, (luminance(works.pixels) * 7 + 120).astype(np.uint16), 1.0)
     _with_heights(folder)
+    if folder.resolve() == SAMPLES:
+        write_thumbnails()
+
+
+def write_thumbnails() -> None:
+    for path in sample_images():
+        scene = Scene(path)
+        pixels = Backdrop(scene).whole(max(scene.shape), default_stretch(scene)).pixels
+        small = Image.fromarray(pixels[..., 2::-1]).resize((_THUMBNAIL, _THUMBNAIL), Image.Resampling.LANCZOS)
+        thumbnail_of(path).parent.mkdir(exist_ok=True)
+        small.save(thumbnail_of(path), quality=80)
 
 
 def _with_heights(folder: Path) -> None:

@@ -1,8 +1,8 @@
 """What a camera above the town sees at each pixel: the highest thing on that pixel's ray."""
 
 import numpy as np
-from PIL import Image, ImageDraw
 
+from rooftrace.geometry.rasterising import runs_within
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.camera import Camera
 
@@ -30,13 +30,16 @@ class DepthImage:
         outlines = [self.camera.project(ring) for ring in rings]
         window = self._window(outlines[0])
         if min(window.shape):
-            mask = Image.new("1", window.shape[::-1])
-            for k, outline in enumerate(outlines):
-                ImageDraw.Draw(mask).polygon((outline - window.origin + 0.5).ravel().tolist(), k == 0)
+            sides = np.concatenate([np.stack([ring, np.roll(ring, 1, axis=0)], axis=1) for ring in outlines])
+            mask = np.zeros(window.shape, bool)
+            for _, row, left, right in runs_within(
+                sides - window.origin, np.zeros(len(sides), int), *window.shape
+            ).tolist():
+                mask[row, left:right] = True
             slope = normal[2] - self._lean[window.slices] @ normal[:2]
             with np.errstate(divide="ignore", invalid="ignore"):  # a wall that is seen edge on
                 heights = (normal @ rings[0][0] - self._ground[window.slices] @ normal[:2]) / slope
-            self._keep_higher(window, heights.clip(0, rings[0][:, 2].max()), np.asarray(mask) & (slope > 0), number)
+            self._keep_higher(window, heights.clip(0, rings[0][:, 2].max()), mask & (slope > 0), number)
 
     def add_ball(self, centre: np.ndarray, radius: float, number: int) -> None:
         window = self._window(

@@ -1,10 +1,9 @@
-"""What is drawn straight on the screen, over the pictures: numbers, the selection and the scale bar."""
+"""What is drawn straight on the screen, over the pictures: numbers, the selection and hints."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
-from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPen, QPixmap
 
 from rooftrace.geometry.rasterising import sides_of
@@ -73,22 +72,6 @@ def draw_selection(painter: QPainter, canvas: Viewer) -> None:
         candidate = workspace.detection.candidates.take([workspace.inspected])
         draw_lines(painter, canvas, sides_of(candidate["outline"])[0], "#ffffff", 1.4, dashed=True)
         draw_lines(painter, canvas, candidate["support"][0], ORANGE, 2.6)
-
-
-def draw_scale_bar(painter: QPainter, canvas: Viewer) -> None:
-    """A round length of about 130 screen pixels, in metres if the pixel size is known."""
-    size = canvas.workspace.scene.pixel_size
-    per_screen_pixel = (size[0] if size else 1) / canvas.magnification
-    power = 10 ** math.floor(math.log10(130 * per_screen_pixel))
-    length = max(step * power for step in (1, 2, 5) if step * power <= 130.001 * per_screen_pixel)
-    text = f"{length:g} px" if not size else f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
-    bar = QRectF(18, canvas.height() - 22, length / per_screen_pixel, 3)
-    painter.setPen(Qt.PenStyle.NoPen)
-    painter.setBrush(_SHADE)
-    painter.drawRoundedRect(bar.adjusted(-8, -9, 16 + painter.fontMetrics().horizontalAdvance(text), 9), 4, 4)
-    painter.fillRect(bar, QColor("white"))
-    painter.setPen(QColor("white"))
-    painter.drawText(QPointF(bar.right() + 8, bar.center().y() + painter.fontMetrics().capHeight() / 2), text)
 
 
 def draw_caption(painter: QPainter, canvas: Viewer, text: str) -> None:

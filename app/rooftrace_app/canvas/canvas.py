@@ -112,7 +112,6 @@ class Canvas(Viewer):
                     annotations.draw_lines(painter, self, self.workspace.provisional, YELLOW, 1, dashed=True)
                 annotations.draw_selection(painter, self)
                 self.tool.paint(painter)
-            annotations.draw_scale_bar(painter, self)
             if self.tool.hint:
                 annotations.draw_caption(painter, self, self.tool.hint)
 

@@ -22,7 +22,7 @@ _ON_THE_IMAGE = {
     "Enter": "Finish an outline",
     "Page Up, Page Down": "As the wheel, for a traced outline",
     "Shift+Return" if _ON_MAC else "Insert, Shift+Enter": "As a right click",
-    f"{_CONTROL}1 to {_CONTROL}7": "Go to a panel",
+    f"{_CONTROL}1 to {_CONTROL}8": "Go to a panel",
 }
 
 
@@ -30,7 +30,7 @@ def show_keys(parent: QWidget) -> QDialog:
     """Open the page of keys, which is made from the menus."""
     sections = {
         title.replace("&", ""): {" or ".join(key_names(c)): plain(c) for c in MENUS[title].values() if c.keys}
-        for title in ("&Review", "&Tools", "&View", "&Edit", "&File")
+        for title in ("&Review", "Te&ach", "&Tools", "&View", "&Edit", "&File")
     } | {"On the image": _ON_THE_IMAGE}
     tables = [
         f'<h3>{title}</h3><table cellpadding="1">'

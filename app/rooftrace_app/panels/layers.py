@@ -118,7 +118,8 @@ def _slider(name: str, low: int, high: int, value: int) -> QSlider:
 def _legend(inks: tuple[Ink, ...]) -> QWidget:
     grid = QGridLayout()
     grid.setContentsMargins(8, 0, 0, 3)
-    grid.setSpacing(1)
+    grid.setVerticalSpacing(1)
+    grid.setHorizontalSpacing(12)
     for k, ink in enumerate(inks):
         grid.addLayout(row(Swatch(ink), label(ink.label, quiet=True), None, spacing=3), k // 3, k % 3)
     return boxed(grid)

@@ -33,7 +33,9 @@ class SettingsPanel(QWidget):
         self._area = scrolling()
         head = row(label("Method"), self.preset, margin=6)
         head.setStretch(1, 1)
-        self.setLayout(column(head, self._area, spacing=0))
+        self.advice = label(quiet=True, wrap=True)
+        self.advice.setContentsMargins(6, 0, 6, 4)
+        self.setLayout(column(head, self.advice, self._area, spacing=0))
         self.setFocusProxy(self.preset)
         workspace.settings_changed.connect(self._show)
         self._show()
@@ -55,7 +57,7 @@ class SettingsPanel(QWidget):
         self._shown = preset.name
         self.controls = {}
         self.preset.setCurrentIndex(self.preset.findData(preset.name))
-        self.preset.setToolTip(tooltip(preset.advice))
+        self.advice.setText(preset.advice)
         in_front = preset.settings_in_front
         folded = {
             stage: [name for name, about in DECLARATIONS.items() if about.stage == stage and name not in in_front]

@@ -5,6 +5,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
 from rooftrace_app.canvas.canvas import Canvas
+from rooftrace_app.panels.scale_bar import ScaleBar
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import button, label, row, tooltip
 
@@ -12,7 +13,7 @@ _PROVISIONAL = "the dashed outlines are provisional"
 
 
 class Status(QWidget):
-    """Progress, counts and notices on the left, and the cursor's position on the right."""
+    """Progress, counts and notices on the left, and the cursor's position and the scale on the right."""
 
     def __init__(self, workspace: Workspace, canvas: Canvas) -> None:
         super().__init__()
@@ -27,7 +28,7 @@ class Status(QWidget):
         self.cancel = button("Cancel", workspace.stop)
         self.bar.setFixedSize(120, 10)
         self.cancel.setFixedHeight(self.fontMetrics().height() + 6)
-        layout = row(self.message, self.bar, self.cancel, self.position, spacing=10)
+        layout = row(self.message, self.bar, self.cancel, self.position, ScaleBar(canvas), spacing=10)
         layout.setStretch(0, 1)
         self.setLayout(layout)
         self.setFixedHeight(self.cancel.height())

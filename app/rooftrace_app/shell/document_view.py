@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QEvent, QObject, Qt
+from PySide6.QtCore import QByteArray, QEvent, QObject, Qt, QTimer
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QDockWidget, QTabWidget, QWidget
 
@@ -68,6 +68,8 @@ class DocumentView(QObject):
         self.scene_dialog: SceneDialog | None = None
         frame.statusBar().addPermanentWidget(self.status, 1)
         self._docks: dict[str, QDockWidget] = {}
+        self._retitle = QTimer(self, singleShot=True, interval=0)
+        self._retitle.timeout.connect(self._title_once)
         self._build_docks()
         self._connections = [
             frame.commands[name].triggered.connect(lambda checked, handler=handler: handler())
@@ -101,9 +103,11 @@ class DocumentView(QObject):
                 worker.blockSignals(True)
                 worker.cancel()
         self.workspace.blockSignals(True)
+        self._retitle.timeout.disconnect()
         for connection in self._connections:
             QObject.disconnect(connection)
         for dock in self._docks.values():
+            dock.blockSignals(True)
             frame.removeDockWidget(dock)
             dock.setParent(None)
             dock.deleteLater()
@@ -162,9 +166,17 @@ class DocumentView(QObject):
             action.setShortcut(f"Ctrl+{number}")
             action.triggered.connect(lambda checked, dock=dock: _go_to(dock))
             menu.addAction(action)
+            dock.visibilityChanged.connect(lambda visible: self._retitle.start())
         self.reset_layout()
         if isinstance(layout := self._frame.preferences.value("layout"), QByteArray):
             self._frame.restoreState(layout, _LAYOUT_VERSION)
+
+    def _title_once(self) -> None:
+        """A panel among tabs has its name on its tab, by which it can also be dragged."""
+        for dock in self._docks.values():
+            has_tab = bool(self._frame.tabifiedDockWidgets(dock)) and not dock.isFloating()
+            if has_tab != bool(dock.titleBarWidget()):
+                dock.setTitleBarWidget(QWidget(dock) if has_tab else None)
 
     def _handlers(self) -> dict[str, Callable[[], object]]:
         workspace = self.workspace

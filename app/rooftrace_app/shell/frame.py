@@ -38,6 +38,7 @@ class Frame(QMainWindow):
         layout.setStretch(1, 1)
         self.setCentralWidget(boxed(layout))
         self.setWindowIcon(icon("rooftrace"))
+        self.setDockOptions(self.dockOptions() | QMainWindow.DockOption.GroupedDragging)
         self._build_menus()
         self._build_tool_bar()
         self.resize(_USUAL_SIZE.boundedTo(self.screen().availableSize()))

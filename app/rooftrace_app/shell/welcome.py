@@ -5,15 +5,17 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QLabel, QLayout, QWidget
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QIcon
+from PySide6.QtWidgets import QLabel, QLayout, QToolButton, QWidget
 
-from rooftrace.files.bundled import sample_images
+from rooftrace.files.bundled import sample_images, thumbnail_of
 from rooftrace.review.recovery import image_name, unnamed_projects
 from rooftrace_app.ui.theme import icon
 from rooftrace_app.ui.widgets import boxed, button, column, label, row, tooltip
 
 _MOST_LISTED = 4
+_THUMBNAIL = QSize(120, 120)
 
 
 def sample_title(path: Path) -> str:
@@ -53,13 +55,24 @@ def welcome_page(browse: Callable[[], object], open_path: Callable[[Path], objec
         ),
         column(start, hint, spacing=4),
         *choices("Work that was never given a name", unsaved),
-        row(
-            *choices("Try a sample (rendered, not photographed)", [(sample_title(p), p) for p in sample_images()]),
-            *choices("Recent", [(p.name[-40:], p) for p in recent if p.exists()][: _MOST_LISTED + 1]),
-            spacing=20,
+        *choices("Recent", [(p.name[-60:], p) for p in recent if p.exists()][: _MOST_LISTED - len(unsaved) // 2]),
+        column(
+            label("Try a sample (rendered, not photographed)", quiet=True),
+            row(*(_sample_button(path, open_path) for path in sample_images())),
+            spacing=4,
         ),
         spacing=20,
     )
     box = boxed(page)
     box.setMinimumWidth(440)
     return boxed(column(None, row(None, box, None), None))
+
+
+def _sample_button(path: Path, open_path: Callable[[Path], object]) -> QToolButton:
+    widget = QToolButton(autoRaise=True)
+    widget.setText(sample_title(path).replace(": ", "\n"))
+    widget.setIcon(QIcon(str(thumbnail_of(path))))
+    widget.setIconSize(_THUMBNAIL)
+    widget.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
+    widget.clicked.connect(lambda: open_path(path))
+    return widget

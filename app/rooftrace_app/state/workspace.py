@@ -287,7 +287,7 @@ class Workspace(QObject):
 
     def _use(self, scene: Scene) -> None:
         self.scene = scene
-        self.pipeline = Pipeline(scene)
+        self.pipeline = Pipeline(scene, on_disk=True)
         self.backdrop = Backdrop(scene)
         self._scene_options = self.project.state.scene
 

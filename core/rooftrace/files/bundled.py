@@ -17,3 +17,8 @@ SAMPLES = _folder("sample_images")
 def sample_images() -> list[Path]:
     """The rendered sample scenes."""
     return sorted(path for path in SAMPLES.glob("*.tif") if not path.name.endswith(".truth.tif"))
+
+
+def thumbnail_of(sample: Path) -> Path:
+    """A small picture of it, for the first screen."""
+    return RESOURCES / "thumbnails" / f"{sample.stem}.jpg"

@@ -55,9 +55,15 @@ class Supposition:
 
     def darkness(self, casting: Border, shadow: np.ndarray) -> Stretch:
         """Of the shadow's ground."""
-        casting = casting.take(np.arange(len(casting.points))[:: 1 + len(casting.points) // _MOST_RAYS])
-        points = self._along(casting.points - self._heights[:, None, None] * casting.leans, shadow)
+        points = self._across_the_shadow(casting, shadow)
         return self._stretch(points, self._roof.tones.shade.darkness(self._roof.tones.at(points)), shadow)
+
+    def lit_roofs(self, casting: Border, shadow: np.ndarray) -> np.ndarray:
+        """(h,): the share of the rays that pass over a sunlit neighbour, and so would end on its shadow's edge."""
+        points = self._across_the_shadow(casting, shadow)[:, :, : len(_ALONG)]
+        on_neighbour = self._near.level_at(points) != 0
+        is_lit = on_neighbour & (self._roof.tones.shade.darkness(self._roof.tones.at(points)) < 0.5)
+        return (is_lit.any(axis=2) & ~on_neighbour[..., -1]).sum(axis=1) / max(points.shape[1], 1)
 
     def flanks(self, shadow: np.ndarray) -> Stretch:
         """The edges that the two outermost corners cast from their feet."""
@@ -79,6 +85,10 @@ class Supposition:
         steps = np.abs(self._steps(points, roof.outermost(roof.lean)[1][0])).max(axis=0)
         strength = np.where(self._near.level_at(points) == 0, np.interp(steps, [0.08, 0.35], [0, 1]), np.nan)
         return Stretch.of(strength, len(corners) * self._heights * np.hypot(*roof.lean) / roof.pixel)
+
+    def _across_the_shadow(self, casting: Border, shadow: np.ndarray) -> np.ndarray:
+        casting = casting.take(np.arange(len(casting.points))[:: 1 + len(casting.points) // _MOST_RAYS])
+        return self._along(casting.points - self._heights[:, None, None] * casting.leans, shadow)
 
     def _nothing(self) -> Stretch:
         return Stretch.of(np.empty((len(self._heights), 0, 0)), 0 * self._heights)

@@ -15,6 +15,7 @@ from rooftrace.heights.roof import Roof
 from rooftrace.heights.surroundings import Neighbour, Surroundings
 from rooftrace.heights.tones import Shade, Tones, shade_of, tone_grid
 from rooftrace.heights.trials import LEAST_LEAN, Search, Trials
+from rooftrace.heights.trimming import sunlit_part
 from rooftrace.heights.verdict import judge
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import Table, objects
@@ -124,8 +125,15 @@ class HeightSurvey:
     def _measure(self, outline: shapely.Geometry, neighbours: tuple[Neighbour, ...]) -> _Measured:
         if outline.area < _SMALLEST_PX:
             return _Measured(Height(height_note="the roof is too small"), shapely.Polygon())
-        search = self.search(outline)
         near = Surroundings(neighbours, self._scene.camera)
+        search = self.search(outline)
+        measured = self._measure_by(search, near)
+        if measured.height.height_source is None and (part := sunlit_part(search.roof, search.casting)):
+            again = self._measure_by(self.search(shapely.transform(part, self._in_image)), near)
+            return again if again.height.height_source else measured
+        return measured
+
+    def _measure_by(self, search: Search, near: Surroundings) -> _Measured:
         ceiling = search.ceiling(near)
         trials = search.trials(ceiling, near)
         roof = search.roof

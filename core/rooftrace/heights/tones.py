@@ -49,7 +49,8 @@ def shade_of(scene: Scene) -> Shade:
     low, high = np.concatenate(darker), np.concatenate(lighter)
     if not len(low):
         return Shade(0.0, 1.0)
-    strong = high - low >= np.quantile(high - low, 1 - _STRONGEST_EDGES)
+    many, few = np.quantile(high - low, [1 - _STRONGEST_EDGES, 0.998])
+    strong = high - low >= max(many, 0.45 * few)  # on bare ground, even the strongest tenth is mostly noise
     tone = float(np.median(low[strong]))
     return Shade(tone, max(float(np.quantile(high[strong], 0.35)) - tone, 0.3))
 

@@ -93,6 +93,7 @@ class Search:
         dark = supposed.darkness(self.casting, self.shadow)
         evidence = {
             "shadow in the sun": (1 - dark.whole.mean) * np.sqrt(dark.whole.share),
+            "lit roofs in the shadow": supposed.lit_roofs(self.casting, self.shadow),
             "dark beyond": dark.beyond.mean * np.sqrt(dark.beyond.share),
         }
         for name, line in (("flanks", supposed.flanks(self.shadow)), ("verticals", supposed.verticals(self.standing))):

@@ -13,7 +13,7 @@ from rooftrace.heights.trials import Trials
 WEIGHTS_FILE = RESOURCES / "models" / "heights.json"
 CONSTANT = "constant"
 _SURE = 0.6
-_LARGEST_ERROR_M, _LARGEST_ERROR_SHARE = 1.5, 0.2
+_LARGEST_ERROR_M, _LARGEST_ERROR_SHARE = 2.0, 0.2
 
 
 class Verdict(NamedTuple):
@@ -54,7 +54,7 @@ def judge(trials: Trials) -> Verdict:
             None, reason="too little of the shadow's far edge or the walls' foot is seen, or the sides disagree"
         )
     error = math.sqrt(trials.errors[best] ** 2 + np.average(offsets[alike] ** 2, weights=chance[alike]))
-    error *= 1 + 3 * (1 - sure)
+    error *= 1 + 1.5 * (1 - sure)
     if error > max(_LARGEST_ERROR_M, _LARGEST_ERROR_SHARE * height):
         return Verdict(None, reason="the shadow and the walls are too few pixels wide")
     return Verdict(best, error)

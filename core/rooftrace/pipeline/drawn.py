@@ -77,7 +77,8 @@ def _with_models(heights: Table, rows: Table) -> Table:
     eaves, ridges = rows["height_m"], rows.optional("ridge_height_m")
     slack = 2 * heights["height_error_m"] + _MODEL_ERROR_M
     agrees = (heights["height_m"] > eaves - slack) & (heights["height_m"] < ridges + slack)
-    stands = agrees | (np.isnan(heights["height_m"]) & (rows.optional("shadow_match") >= _WHOLE_SHADOW))
+    is_sure = np.isfinite(eaves) & (rows.optional("shadow_match") >= _WHOLE_SHADOW)
+    stands = agrees | (np.isnan(heights["height_m"]) & is_sure)
     of_model = {
         **{name: rows.optional(name) for name in ("height_m", "ridge_height_m", "roof")},
         "plan": rows.columns.get("plan"),

@@ -24,6 +24,7 @@ from rooftrace.pipeline.recipes.roof_stages import network_notices
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
+from rooftrace.pipeline.store import Store
 from rooftrace.proposers.roofs.network import release_memory
 from rooftrace.table import Table
 
@@ -34,6 +35,7 @@ _MEMORY = 700 * 2**20
 SMALLEST_TILE = 64
 _DRAWN_TILES = 4
 _MOSAIC_TILES = 8
+_PREVIEWED_SHARE = 0.4
 _PAUSE = 1.5  # seconds, at least, between parts of a result
 
 
@@ -92,16 +94,23 @@ class Pipeline:
     """Detection on one scene, for one thread at a time.
 
     `memory` is how many bytes of stages to keep for later runs. Without `keep_rejected`, candidates outside the
-    limits are dropped tile by tile and nothing is kept at all, which suits one run on a mosaic.
+    limits are dropped tile by tile and nothing is kept at all, which suits one run on a mosaic. With `on_disk`,
+    the costly stages also go to the user's cache, for the next time that the image is opened.
     """
 
     def __init__(
-        self, scene: Scene, *, tile: int | None = None, memory: int = _MEMORY, keep_rejected: bool = True
+        self,
+        scene: Scene,
+        *,
+        tile: int | None = None,
+        memory: int = _MEMORY,
+        keep_rejected: bool = True,
+        on_disk: bool = False,
     ) -> None:
         if tile is not None and tile < SMALLEST_TILE:
             raise RooftraceError(f"{scene.path}: a tile must be at least {SMALLEST_TILE} pixels wide")
         self.scene = scene
-        self.cache = Cache(memory if keep_rejected else 0)
+        self.cache = Cache(memory if keep_rejected else 0, Store(scene) if on_disk else None)
         self._tile = tile
         self._keep_rejected = keep_rejected
         self._pools: dict[bool, tuple[list[Proposal], Pool]] = {}  # the last complete one, and the last partial
@@ -165,6 +174,11 @@ class Pipeline:
             proposals = [done[tile] for tile in tiles if tile in done]
             return self.select(proposals, settings, drawings, complete, lambda: announce("heights"))
 
+        if watcher.part_done and not drawers:
+            runs = [TileRun(self.scene, tile, settings, self.cache, announce) for tile in visible]
+            if previews := self._previews(runs, view.clipped(self.scene.shape)):
+                watcher.part_done(self.select(previews, settings, {}, False))
+
         queue = tiles  # row by row, so that a file in strips is decoded once
         if watcher.part_done:
             queue = sorted(tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view)))
@@ -187,6 +201,17 @@ class Pipeline:
         self._finished = settings
         _WARM.add(settings.preset)
         return selected(complete=True)
+
+    def _previews(self, runs: list[TileRun], view: Window) -> list[Proposal]:
+        """The candidates in view, where a small part of a few stale tiles is all that shows. Otherwise none."""
+        shown = math.prod(view.shape) / max(sum(math.prod(run.tile.core.shape) for run in runs), 1)
+        if shown > _PREVIEWED_SHARE or len(runs) > _DRAWN_TILES:
+            return []
+        recipe = recipe_for(runs[0].settings) if runs else None
+        if recipe is None or any(self.cache.get(recipe.proposal, run.tile, run.settings) for run in runs):
+            return []
+        previews = [recipe.preview(run, view) for run in runs]
+        return [preview for preview in previews if preview] if all(previews) else []
 
     def propose(self, tile_run: TileRun) -> Proposal:
         """One tile's candidates."""

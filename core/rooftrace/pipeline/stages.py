@@ -8,7 +8,7 @@ import threading
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -28,6 +28,13 @@ class Tile(NamedTuple):
     window: Window
 
 
+class Packing(NamedTuple):
+    """From a stage's result to bytes, and back."""
+
+    pack: Callable[[Any], bytes]
+    unpack: Callable[[bytes], Any]
+
+
 @dataclass(frozen=True, eq=False)
 class Stage(Generic[_Value]):
     """A step of a method; see `stage`."""
@@ -37,28 +44,40 @@ class Stage(Generic[_Value]):
     scene_wide: bool
     keep: bool
     costly: bool
+    packing: Packing | None
 
 
 def stage(
-    name: str, *, scene_wide: bool = False, keep: bool = False, costly: bool = False
+    name: str, *, scene_wide: bool = False, keep: bool = False, costly: bool = False, packing: Packing | None = None
 ) -> Callable[[Callable[["Context"], _Value]], Stage[_Value]]:
     """Declare a pure function of a `Context`.
 
-    What is scene-wide, or to keep, is never evicted. What is costly to compute again is evicted last.
+    What is scene-wide, or to keep, is never evicted. What is costly to compute again is evicted last. What has
+    a packing is also kept on the disk, if the cache has a store.
     """
-    return lambda function: Stage(name, function, scene_wide, keep or scene_wide, costly)
+    return lambda function: Stage(name, function, scene_wide, keep or scene_wide, costly, packing)
 
 
 class _Entry(NamedTuple):
     value: Any
     depends_on: dict[str, Any]
     size: int
+    made_from: frozenset[Stage[Any]] | None  # every earlier stage; None if that is not known
+
+
+class Disk(Protocol):
+    """See `Store`."""
+
+    def load(self, stage: Stage[Any], tile: Tile, settings: Settings) -> tuple[Any, list[str]] | None: ...
+
+    def save(self, stage: Stage[Any], tile: Tile, settings: Settings, value: Any, names: list[str]) -> None: ...
 
 
 class Cache:
     """The last result of each stage on each tile. Any thread may use it."""
 
-    def __init__(self, memory: int) -> None:
+    def __init__(self, memory: int, store: Disk | None = None) -> None:
+        self.store = store
         self.runs: Counter[str] = Counter()
         """How often each stage has been computed."""
         self.memory = memory
@@ -77,6 +96,12 @@ class Cache:
             if not stage.keep:
                 self._recent.move_to_end((stage, tile))
             return entry
+
+    def entries(self, tile: Tile, settings: Settings) -> list[tuple[Stage[Any], _Entry]]:
+        """All that holds for a tile, or for the whole scene, under these settings."""
+        with self._lock:
+            keys = [key for key in (*self._kept, *self._recent) if key[1] in (tile, None)]
+        return [(key[0], entry) for key in keys if (entry := self.get(*key, settings))]
 
     def put(self, stage: Stage[Any], tile: Tile | None, entry: _Entry) -> None:
         """Keep a result, and evict the least recently used beyond the memory limit."""
@@ -117,15 +142,34 @@ class TileRun:
                 self._held[stage] = self._fetch(stage, self.tile)
         return self._held[stage]
 
+    def with_part_of(self, stage: Stage[_Value], part: _Value, core: Window) -> "TileRun":
+        """A run that goes on from a part of one stage's result, and so is quick. Nothing of it is cached."""
+        held = {
+            known: entry
+            for known, entry in self.cache.entries(self.tile, self.settings)
+            if entry.made_from is not None and stage not in entry.made_from
+        }
+        held[stage] = self.entry(stage)._replace(value=part)
+        return TileRun(self.scene, Tile(core, self.tile.window), self.settings, Cache(0), self.announce, held)
+
     def _fetch(self, stage: Stage[Any], tile: Tile | None) -> _Entry:
         entry = self.cache.get(stage, tile, self.settings)
         if entry is None:
             self.announce(stage.name)
-            context = Context(self, stage.name)
-            value = stage.function(context)
-            entry = _Entry(value, context.depends_on, _size(value))
+            entry = self._load_or_compute(stage)
             self.cache.put(stage, tile, entry)
         return entry
+
+    def _load_or_compute(self, stage: Stage[Any]) -> _Entry:
+        store = self.cache.store if stage.packing else None
+        if store and (stored := store.load(stage, self.tile, self.settings)):
+            value, names = stored
+            return _Entry(value, {name: getattr(self.settings, name) for name in names}, _size(value), None)
+        context = Context(self, stage.name)
+        value = stage.function(context)
+        if store:
+            store.save(stage, self.tile, self.settings, value, sorted(context.depends_on))
+        return _Entry(value, context.depends_on, _size(value), frozenset(context.made_from))
 
 
 class Context:
@@ -137,6 +181,7 @@ class Context:
         self._tile_run = tile_run
         self._name = name
         self.depends_on: dict[str, Any] = {}
+        self.made_from: set[Stage[Any]] = set()
         self.settings = cast(Settings, _Recorder(tile_run.settings, self.depends_on))
 
     def __call__(self, stage: Stage[_Value]) -> _Value:
@@ -152,6 +197,7 @@ class Context:
     def _ask(self, tile_run: TileRun, stage: Stage[_Value]) -> _Value:
         entry = tile_run.entry(stage)
         self.depends_on.update(entry.depends_on)
+        self.made_from.update(entry.made_from or (), [stage])
         tile_run.announce(self._name)
         return cast(_Value, entry.value)
 

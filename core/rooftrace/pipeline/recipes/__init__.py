@@ -14,10 +14,11 @@ from rooftrace.geometry.rings import largest_part, polygons
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.layers import Layer
+from rooftrace.pipeline.packing import packed_candidates, unpacked_candidates
 from rooftrace.pipeline.recipes.edge_stages import finest_grid
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import SettingGroup, Settings
-from rooftrace.pipeline.stages import Stage
+from rooftrace.pipeline.stages import Context, Packing, Stage, TileRun, stage
 from rooftrace.proposers.outlines import Outlines
 from rooftrace.table import Table, repeated
 
@@ -36,6 +37,21 @@ class Proposal(NamedTuple):
         """No candidates, with the columns that all have."""
         nothing = Outlines(Ragged.of([]), Ragged.of([], (2, 2)), np.empty(0))
         return cls(candidates_from(scene, Grid(), nothing, "").adding(score=np.empty(0)))
+
+    def to_bytes(self) -> bytes:
+        """For the disk, or for another process."""
+        return packed_candidates(self.candidates, [self.abandoned, self.notice])
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Proposal":
+        """Raises `ValueError` if they are damaged."""
+        candidates, rest = unpacked_candidates(content)
+        return cls(candidates, *rest)
+
+
+def proposal_stage(name: str) -> Callable[[Callable[[Context], Proposal]], Stage[Proposal]]:
+    """Declare a method's last stage, whose results are kept in memory and on the disk."""
+    return stage(name, keep=True, packing=Packing(Proposal.to_bytes, Proposal.from_bytes))
 
 
 class Evidence(NamedTuple):
@@ -59,6 +75,8 @@ class Recipe:
     finest_grid: Callable[[Scene, Settings], Grid] = finest_grid
     # How far from its centre a candidate may reach, in metres. A tile's margin is at least this.
     reach_m: Callable[[Settings], float] = lambda settings: 0.0
+    # The candidates in a window, if they can be had much sooner than the whole tile's.
+    preview: Callable[[TileRun, Window], Proposal | None] = lambda tile_run, view: None
     check: Callable[[Scene], None] = lambda scene: None  # raises if the scene lacks what the method needs
 
 

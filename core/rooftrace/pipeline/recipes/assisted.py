@@ -7,7 +7,7 @@ from rooftrace.compute.kernels import in_ranges
 from rooftrace.evidence.features import FEATURES, features
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.lines.support import LineSet
-from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, candidates_from, classic
+from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, candidates_from, classic, proposal_stage
 from rooftrace.pipeline.recipes.edge_stages import (
     finest_with_network,
     grey,
@@ -74,7 +74,7 @@ def _with_features(run: Context) -> Table:
     return candidates.adding(features=known, roof_evidence=known[:, FEATURES.index("roof")].astype(float))
 
 
-@stage("classifier", keep=True)
+@proposal_stage("classifier")
 def scored(run: Context) -> Proposal:
     """The tile's own regions and cycles, with the classifier's scores."""
     candidates, abandoned, _ = run(measured)

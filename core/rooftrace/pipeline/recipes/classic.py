@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rooftrace.geometry.segments import RESOLUTION
+from rooftrace.geometry.windows import Window
 from rooftrace.lines.clusters import line_clusters
 from rooftrace.lines.merging import Merged, merge_collinear
 from rooftrace.lines.support import LineSet
@@ -21,13 +22,13 @@ from rooftrace.pipeline.layers import (
     Layer,
     Strokes,
 )
-from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, owned
+from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, owned, proposal_stage
 from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_crests, with_faint_edges_in_f
 from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, LINE_SETTINGS, lines
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings, squared
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, with_shadows
 from rooftrace.pipeline.settings import SettingGroup, angle, number, switch
-from rooftrace.pipeline.stages import Context, stage
+from rooftrace.pipeline.stages import Context, TileRun, stage
 from rooftrace.proposers.cycles.graph import endpoint_links
 from rooftrace.proposers.cycles.search import Cycles, find_cycles
 from rooftrace.proposers.cycles.sides import Sides, onward_links, roof_sides, with_courtyards
@@ -41,6 +42,7 @@ _LINK_INKS = (
     Ink("4 T", VERMILION, dash=2),
     Ink("5 parallel", GREEN, dash=5),
 )
+_PREVIEW_MARGIN = 24  # working pixels
 _MOST_ELONGATED = 10  # the length of a building of the largest area, over its width
 
 
@@ -163,10 +165,21 @@ def cycle_candidates(run: Context) -> Table:
     return with_faint_edges_in_f(run, found)
 
 
-@stage("measures", keep=True)
+@proposal_stage("measures")
 def _proposal(run: Context) -> Proposal:
     found = owned(run(cycle_candidates), run.tile.core)
     return Proposal(with_shadows(run, found, run(lines), run(grey).grid, run.scene.sun), run(cycles).abandoned)
+
+
+def preview(tile_run: TileRun, view: Window) -> Proposal | None:
+    """The cycles of the lines in view, if the lines are known already. They also make the targets of `guided`."""
+    if not tile_run.cache.get(lines, tile_run.tile, tile_run.settings):
+        return None
+    grid = tile_run(grey).grid
+    around = grid.cover(view, tile_run.scene.shape).grown(_PREVIEW_MARGIN)
+    found = tile_run(lines)
+    near = found[around.holds(found[:, 0]) | around.holds(found[:, 1])]
+    return tile_run.with_part_of(lines, near, view.intersection(tile_run.tile.core))(_proposal)
 
 
 @stage("drawing")
@@ -195,5 +208,6 @@ RECIPE = Recipe(
     },
     origins={"cycle": "A cycle of {n:.0f} lines"},
     group=lambda pool, candidates, accepted: pool.sharing_lines(accepted),
+    preview=preview,
     reach_m=lambda settings: math.sqrt(settings.max_area * _MOST_ELONGATED) / 2,
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rooftrace.pipeline.recipes import Proposal, Recipe, classic
+from rooftrace.pipeline.recipes import Proposal, Recipe, classic, proposal_stage
 from rooftrace.pipeline.recipes.edge_stages import finest_with_network, grey
 from rooftrace.pipeline.recipes.line_stages import lines
 from rooftrace.pipeline.recipes.lost_roofs import LOST_ORIGIN, lost_roofs
@@ -26,7 +26,7 @@ def _measured(run: Context) -> Table:
     return with_shadows(run, near_core(run, run(_found)), run(lines), run(grey).grid, run.scene.sun)
 
 
-@stage("measures", keep=True)
+@proposal_stage("measures")
 def _proposal(run: Context) -> Proposal:
     return Proposal(across_seams(run, _found, _measured), run(classic.cycles).abandoned)
 
@@ -46,5 +46,6 @@ RECIPE = Recipe(
     layers={"evidence": EVIDENCE_LAYER} | classic.RECIPE.layers,
     origins=classic.RECIPE.origins | LOST_ORIGIN,
     group=_building_clusters,
+    preview=classic.preview,
     finest_grid=finest_with_network,
 )

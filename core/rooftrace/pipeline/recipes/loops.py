@@ -8,7 +8,7 @@ from rooftrace.lines.edges import Gradient
 from rooftrace.lines.junctions import Junctions, left_chains
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import GREEN, ORANGE, SKY, Ink, Layer
-from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, owned
+from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, owned, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import edge_stages, grey, on_roof_edges, roof_probability
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS, LineSettings
@@ -89,7 +89,7 @@ def _measured(run: Context) -> Table:
     return with_shadows(run, found, lines.lines + window.origin, grid, run.scene.sun)
 
 
-@stage("cost", keep=True)
+@proposal_stage("cost")
 def _proposal(run: Context) -> Proposal:
     found = run(_measured)
     weight = run.settings.of(LoopSettings).parallel_weight

@@ -14,11 +14,13 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import scene_file_of
 from rooftrace.lines.junctions import Junctions, complete_chains, left_chains
 from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer
-from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, assisted, owned
+from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, assisted, owned, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
-from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, finest_with_network, grey, on_roof_edges, slope
+from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, finest_with_network, grey, slope
 from rooftrace.pipeline.recipes.grouping_stages import linears
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
+from rooftrace.pipeline.recipes.oblique_roofs import with_network_roofs
+from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
 from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, dark_tone
 from rooftrace.pipeline.selection import Pool
@@ -35,8 +37,6 @@ from rooftrace.table import Table, objects
 
 _ONE_LEVEL_M = 1.5  # wings whose heights differ by less are one building
 _NO_SUN = "the sun is not given, so shadows were not checked; give it with --sun or in Image properties"
-_USUAL_ROOF_SCORE, _USUAL_MODEL_SCORE = 0.42, 0.65  # the limits that suit each, which one slider must serve
-_FITS_ROOF = 0.8  # IoU
 _TALLEST_BOX_M = 40.0  # a taller one is seldom a plain box, and each rung of the search costs time
 _SAME_BOX_PX = 3.0
 _FULL_STRENGTH = 0.8  # the mean strength of edges that scores 1; blur keeps real ones under 1
@@ -64,7 +64,7 @@ class ObliqueSettings(SettingGroup):
     edge_contrast: float = number("models", "Edge contrast", 0.025, (0.005, 0.15, 0.005), "",
         "The gradient, in tone range per pixel, at which a predicted edge counts as half seen.")
     min_shadow_match: float = number("models", "Shadow match", 0.6, (0, 1, 0.01), "",
-        "At least this share of a model's predicted shadow must be dark.",
+        "At least this share of a predicted shadow must be dark. Lower it under a clouded sky.",
         limit=Limit("shadow match", "shadow_match", at_most=False))
 # fmt: on
 
@@ -186,34 +186,19 @@ def _model_candidates(run: Context) -> Table:
         ridge_height_m=eave + rise,
         roof=np.where(rise > 0, "peaked", "flat").astype(object),
         plan=objects(plans.tolist()),
+        silhouette=shapely.convex_hull(shapely.multipoints(run.scene.camera.project(points))),
     )
     return owned(found, run.tile.core)
 
 
-@stage("measures", keep=True)
+@proposal_stage("measures")
 def _proposal(run: Context) -> Proposal:
     candidates = run(_model_candidates)
     candidates = candidates.adding(merit=candidates["edge_evidence"])
     if run.settings.of(ObliqueSettings).network_roofs and can_see(run.scene):
-        candidates = _beside_roofs(candidates, run(assisted.scored).candidates, on_roof_edges(run.settings))
+        candidates = with_network_roofs(run, candidates)
     sunlit = run.scene.sun and run.scene.sun.elevation
-    return Proposal(on_the_ground(run.scene, candidates), notice="" if sunlit else _NO_SUN)
-
-
-def _beside_roofs(models: Table, roofs: Table, with_cycles: bool) -> Table:
-    """A model that fits a roof comes before it, for its ridge and its square plan. Any other only fills a gap."""
-    roofs = roofs.without("features").take((roofs["method"] == "region") | with_cycles)
-    score = np.interp(roofs["score"], [0, _USUAL_ROOF_SCORE, 1], [0, _USUAL_MODEL_SCORE, 1])
-    model, roof = shapely.STRtree(roofs["outline"]).query(models["outline"])
-    shared = shapely.area(models["outline"][model] & roofs["outline"][roof])
-    fit, backing = np.zeros((2, len(models)))
-    np.maximum.at(fit, model, shared / (models["area_px"][model] + roofs["area_px"][roof] - shared))
-    np.maximum.at(backing, model, score[roof] * shared / models["area_px"][model])
-    rank = models["merit"] / (models["merit"].max(initial=0) + 1)
-    fits = fit >= _FITS_ROOF
-    backing = np.where(fits, np.sqrt(backing), backing)
-    models = models.adding(score=np.minimum(models["score"], backing), merit=rank + 2 * fits)
-    return Table.concat([models, roofs.adding(score=score, merit=1 + score)])
+    return Proposal(on_the_ground(run.scene, candidates.without("silhouette")), notice="" if sunlit else _NO_SUN)
 
 
 def _needs_a_camera(scene: Scene) -> None:
@@ -260,7 +245,7 @@ _BOX_INKS = (
     Ink("wall", GREEN, dash=5),
 )
 RECIPE = Recipe(
-    settings=(*LINE_SETTINGS, grouping.GroupingSettings, ObliqueSettings, ShadowSettings),
+    settings=(*LINE_SETTINGS, grouping.GroupingSettings, ObliqueSettings, OutlineSettings, ShadowSettings),
     proposal=_proposal,
     layers={
         "evidence": EVIDENCE_LAYER,

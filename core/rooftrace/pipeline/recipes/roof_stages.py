@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.evidence.classifier import BUNDLED_CLASSIFIER
-from rooftrace.geometry.windows import Grid
+from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.pipeline.layers import ORANGE, Drawing, Ink, Layer, Shading
+from rooftrace.pipeline.packing import packed, unpacked
 from rooftrace.pipeline.settings import SettingGroup, Settings, number, text
-from rooftrace.pipeline.stages import Context, stage
+from rooftrace.pipeline.stages import Context, Packing, stage
 from rooftrace.proposers.roofs.network import (
     BUNDLED_MODELS,
     COARSEST_M,
@@ -20,11 +21,12 @@ from rooftrace.proposers.roofs.network import (
     RoofNetwork,
     can_see,
     network_input,
-    no_evidence,
 )
 from rooftrace.proposers.roofs.regions import Regions, RoofLabels, roof_labels, roof_regions
 
 TOO_COARSE = f"pixels over {COARSEST_M:g} m are too coarse for the roof network; check the pixel size, or use classic"
+_CERTAIN = np.float32(255)
+_PLANES = Packing(lambda planes: packed({"planes": planes}), lambda content: unpacked(content)[0]["planes"])
 _FULL_TINT = 150  # of 255, so that the photograph shows through
 
 
@@ -82,19 +84,35 @@ class Seen(NamedTuple):
     pixel_size: float  # metres
 
 
-@stage("roof evidence", costly=True)
-def seen(run: Context) -> Seen:
-    """On the network's own grid."""
-    network = roof_network(run.scene, run.settings)
-    grid = network.grid(run.scene)
+class _Input(NamedTuple):
+    pixels: np.ndarray
+    window: Window
+    grid: Grid
+
+
+@stage("roof evidence")
+def _input(run: Context) -> _Input:
+    grid = network_grid(run.scene, run.settings)
     window = grid.cover(run.tile.window, run.scene.shape)
     window = window._replace(top=window.top - window.top % STRIDE, left=window.left - window.left % STRIDE)
-    pixels = network_input(run.scene, grid, window)
-    evidence = (
-        network.evidence(pixels, run.settings.of(RoofSettings).roof_views)
-        if can_see(run.scene)
-        else no_evidence(window.shape)
-    )
+    return _Input(network_input(run.scene, grid, window), window, grid)
+
+
+@stage("roof network", costly=True, packing=_PLANES)
+def _answer(run: Context) -> np.ndarray:
+    """uint8 (3, rows, columns). A byte for each probability is ample, and lets a whole mosaic's be kept."""
+    pixels, window, _ = run(_input)
+    if not can_see(run.scene):
+        return np.zeros((3, *window.shape), np.uint8)
+    evidence = roof_network(run.scene, run.settings).evidence(pixels, run.settings.of(RoofSettings).roof_views)
+    return np.stack([(plane * _CERTAIN + 0.5).astype(np.uint8) for plane in evidence])
+
+
+@stage("roof evidence")
+def seen(run: Context) -> Seen:
+    """On the network's own grid."""
+    pixels, window, grid = run(_input)
+    evidence = RoofEvidence(*run(_answer) / _CERTAIN)
     return Seen(Patch(luminance(pixels), window, grid), evidence, run.scene.nominal_size[0] * grid.step_x)
 
 

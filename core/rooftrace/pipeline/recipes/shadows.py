@@ -10,7 +10,7 @@ from rooftrace.geometry.boxes import as_rings, as_strokes, distinct
 from rooftrace.imagery.sun import Sun
 from rooftrace.lines.junctions import Junctions
 from rooftrace.pipeline.layers import ORANGE, PURPLE, SKY, Ink, Layer
-from rooftrace.pipeline.recipes import Proposal, Recipe, owned
+from rooftrace.pipeline.recipes import Proposal, Recipe, owned, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, grey, on_roof_edges
 from rooftrace.pipeline.recipes.grouping_stages import linears
@@ -101,7 +101,7 @@ def evaluated(run: Context) -> Rectangles:
     return Rectangles(corners[on_lines], values[on_lines])
 
 
-@stage("measures", keep=True)
+@proposal_stage("measures")
 def _proposal(run: Context) -> Proposal:
     corners, values = run(evaluated)
     _, window, grid = run(grey)

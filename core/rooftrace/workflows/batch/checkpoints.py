@@ -1,4 +1,4 @@
-"""What an interrupted batch has already done. It is kept as JSON, which runs no code when loaded."""
+"""What an interrupted batch has already done. Loading it runs no code."""
 
 import hashlib
 import json
@@ -7,12 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import shapely
-
 from rooftrace.files.writing import written_whole
 from rooftrace.pipeline.recipes import Proposal
-from rooftrace.table import Table, objects
 
 _FORMAT = 3
 
@@ -38,31 +34,20 @@ class Checkpoints:
         with written_whole(self._folder / f"{name}.json") as scratch:
             scratch.write_text(json.dumps(content), encoding="ascii")
 
+    def load_tile(self, number: int) -> Proposal | None:
+        """None if it was never stored, or is damaged."""
+        try:
+            return Proposal.from_bytes((self._folder / f"tile_{number}.zip").read_bytes())
+        except (OSError, ValueError):
+            return None
+
+    def store_tile(self, number: int, content: bytes) -> None:
+        """As from `Proposal.to_bytes`."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with written_whole(self._folder / f"tile_{number}.zip") as scratch:
+            scratch.write_bytes(content)
+
     def drop_tiles(self) -> None:
         """They are not needed once the image is done."""
-        for path in self._folder.glob("tile_*.json"):
+        for path in self._folder.glob("tile_*.zip"):
             path.unlink()
-
-
-def encode(proposal: Proposal) -> dict[str, Any]:
-    """A tile's proposal as values that JSON holds."""
-    table = proposal.candidates.without("features")
-    columns = table.adding(
-        outline=shapely.to_wkb(table["outline"], hex=True), support=objects(s.tolist() for s in table["support"])
-    ).columns
-    return proposal._asdict() | {
-        "candidates": {name: (column.dtype.str, column.tolist()) for name, column in columns.items()}
-    }
-
-
-def decode(stored: dict[str, Any]) -> Proposal:
-    """The reverse of `encode`."""
-    table = Table(
-        **{
-            name: objects(values) if kind == "|O" else np.array(values, kind)
-            for name, (kind, values) in stored["candidates"].items()
-        }
-    )
-    support = objects(np.reshape(lines, (-1, 2, 2)) for lines in table["support"])
-    candidates = table.adding(outline=shapely.from_wkb(table["outline"]), support=support)
-    return Proposal(candidates, stored["abandoned"], stored["notice"])

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rooftrace.compute.kernels import CORES
+from rooftrace.compute.preparation import prepare
 from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import AllSettings
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.stages import Tile, TileRun
-from rooftrace.workflows.batch.checkpoints import encode
 
 _PATIENCE = 20  # seconds
 
@@ -28,12 +28,13 @@ class TileTask(NamedTuple):
     stamp: str  # of the image's files and the models, so that a worker keeps nothing of an earlier version
 
 
-def work_on_tile(task: TileTask, tile: Tile) -> dict[str, Any]:
+def work_on_tile(task: TileTask, tile: Tile) -> bytes:
     """One tile's accepted candidates, encoded. It may run in another process."""
     with own_environment():
         pipeline = _pipeline(task)
         settings = AllSettings.model_validate_json(task.settings)
-        return encode(pipeline.propose(TileRun(pipeline.scene, tile, settings, pipeline.cache)))
+        prepare(settings.preset)
+        return pipeline.propose(TileRun(pipeline.scene, tile, settings, pipeline.cache)).to_bytes()
 
 
 @lru_cache(maxsize=2)

@@ -25,7 +25,7 @@ from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
 from rooftrace.review.area import AreaOffImage, area_layer
 from rooftrace.workflows.analysis import Analysis, region_of
-from rooftrace.workflows.batch.checkpoints import Checkpoints, decode
+from rooftrace.workflows.batch.checkpoints import Checkpoints
 from rooftrace.workflows.batch.combining import Sighting, combined, sightings
 from rooftrace.workflows.batch.executors import TileTask, executor_for, work_on_tile
 from rooftrace.workflows.batch.inputs import COMBINED, find_images
@@ -152,15 +152,13 @@ class Batch:
         recipe_for(self.settings).check(analysis.scene)
         pipeline = Pipeline(analysis.scene, tile=self.tile, keep_rejected=False)
         tiles: list[Tile] = pipeline.tiles(self.settings, region_of(analysis.review))
-        proposals: dict[int, Proposal] = {
-            k: decode(stored) for k in range(len(tiles)) if (stored := checkpoints.load(f"tile_{k}"))
-        }
+        proposals: dict[int, Proposal] = {k: kept for k in range(len(tiles)) if (kept := checkpoints.load_tile(k))}
         waiting = {k: executor.submit(work_on_tile, task, tile) for k, tile in enumerate(tiles) if k not in proposals}
         try:
             for k in list(waiting):
                 stored = waiting.pop(k).result()
-                checkpoints.store(f"tile_{k}", stored)
-                proposals[k] = decode(stored)
+                checkpoints.store_tile(k, stored)
+                proposals[k] = Proposal.from_bytes(stored)
                 self._report(analysis.scene.path, len(proposals) / len(tiles))
         finally:
             for future in waiting.values():

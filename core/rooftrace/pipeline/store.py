@@ -1,0 +1,95 @@
+"""Results of stages in the user's cache folder, so that an image that is opened again is not searched again.
+
+Nothing depends on them: one that is stale, damaged or cannot be written is passed over in silence.
+"""
+
+import hashlib
+import json
+import os
+import tempfile
+from contextlib import suppress
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from rooftrace.files.bundled import RESOURCES
+from rooftrace.files.folders import user_folder
+from rooftrace.files.sources import stamp_of
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.recipes.roof_stages import model_files
+from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.stages import Stage, Tile
+
+_LIMIT_BYTES = 2 * 2**30
+_TRIM_EVERY = 1 / 20  # of the limit
+
+
+class Store:
+    """The last result of each stored stage on each tile of one scene. Any thread may use it."""
+
+    def __init__(self, scene: Scene, limit: int = _LIMIT_BYTES) -> None:
+        self._scene = scene
+        self._folder = user_folder("cache") / "tiles"
+        self._limit = limit
+        self._untrimmed = limit
+        # Taken now: if the file changes later, results from its old pixels must not pass for the new ones'.
+        self._image = stamp_of(scene.files)
+
+    def load(self, stage: Stage[Any], tile: Tile, settings: Settings) -> tuple[Any, list[str]] | None:
+        """The result, and the names of the settings that it depends on."""
+        assert stage.packing
+        path = self._path(stage, tile)
+        with suppress(OSError, ValueError, TypeError, AttributeError), path.open("rb") as stream:
+            names, code = json.loads(stream.readline())
+            if code == _code_of(settings, names):
+                value = stage.packing.unpack(stream.read())
+                os.utime(path)
+                return value, names
+        return None
+
+    def save(self, stage: Stage[Any], tile: Tile, settings: Settings, value: Any, names: list[str]) -> None:
+        """Whole or not at all."""
+        assert stage.packing
+        content = json.dumps([names, _code_of(settings, names)]).encode() + b"\n" + stage.packing.pack(value)
+        with suppress(OSError):
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as scratch:
+                scratch.write(content)
+            Path(scratch.name).replace(self._path(stage, tile))
+        self._untrimmed += len(content)
+        if self._untrimmed >= _TRIM_EVERY * self._limit:
+            self._untrimmed = 0
+            self._trim()
+
+    @cached_property
+    def _identity(self) -> str:
+        return json.dumps([self._image, self._scene.options.stored(), _program_code()])
+
+    def _path(self, stage: Stage[Any], tile: Tile) -> Path:
+        name = self._identity, stage.function.__module__, stage.function.__name__, tile
+        return self._folder / hashlib.sha256(json.dumps(name).encode()).hexdigest()[:32]
+
+    def _trim(self) -> None:
+        """Delete what was used longest ago, down to the limit."""
+        with suppress(OSError):
+            files = sorted(
+                ((entry.stat(), entry.path) for entry in os.scandir(self._folder)), key=lambda f: -f[0].st_mtime_ns
+            )
+            total = 0
+            for status, path in files:
+                total += status.st_size
+                if total > (1 - _TRIM_EVERY) * self._limit:
+                    Path(path).unlink(missing_ok=True)
+
+
+def _code_of(settings: Settings, names: list[str]) -> str:
+    """Changes with these settings and with the models. `taught` and `classifier` are parts of `learnt`."""
+    values = [getattr(settings, name if name in type(settings).model_fields else "learnt") for name in names]
+    return hashlib.sha256(json.dumps([values, stamp_of(model_files(settings))]).encode()).hexdigest()
+
+
+@cache
+def _program_code() -> str:
+    """Changes with any of Rooftrace's own files, as in an upgrade."""
+    files = sorted([*Path(__file__).parents[1].rglob("*.py"), *RESOURCES.rglob("*.toml")])
+    return hashlib.sha256(repr([(file.stat().st_size, file.stat().st_mtime_ns) for file in files]).encode()).hexdigest()
