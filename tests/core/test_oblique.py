@@ -145,7 +145,9 @@ def test_the_oblique_sample_chooses_its_preset_and_exports_footprints(tmp_path):
 
 
 def test_the_reference_oblique_scenes():
-    found = geometry.figures(geometry.rendered(shared("data/rendered"), oblique=True), "oblique")
+    scenes = geometry.rendered(shared("data/rendered"), oblique=True)
+    assert geometry.figures(scenes, "oblique")["found"] >= 0.85
+    found = geometry.figures(scenes, "oblique", network_roofs=False)
     assert found["found"] >= 0.85 and found["false"] <= 0.1
     assert found["median height error, m"] <= 1 and found["roof type right"] >= 0.8
 

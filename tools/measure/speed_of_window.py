@@ -13,6 +13,7 @@ import numpy as np
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
+from rooftrace.pipeline.run import Pipeline
 from rooftrace_app.shell.launch import prepare
 from rooftrace_app.shell.window import MainWindow
 
@@ -86,11 +87,12 @@ def sliders(bench: Bench) -> None:
     canvas = bench.window.view.canvas
 
     def from_nothing() -> None:
-        workspace.pipeline = type(workspace.pipeline)(workspace.scene)
+        workspace.pipeline = Pipeline(workspace.scene)
         workspace.run()
 
     for preset, slider, values in [
         ("assisted", "min_score", np.arange(0.3, 0.7, 0.01)),
+        ("guided", "phi_f", np.arange(0.6, 1.4, 0.02)),
         ("classic", "phi_f", np.arange(0.8, 1.6, 0.02)),
     ]:
         workspace.choose_preset(preset)
@@ -99,13 +101,15 @@ def sliders(bench: Bench) -> None:
         angle = np.median(
             [bench.timed(partial(workspace.set_value, "corner_tolerance", value)) for value in (20, 21, 22)]
         )
-        full = np.median([bench.timed(from_nothing) for _ in range(3)])
+        full = bench.timed(from_nothing)
         print(f"{preset}, {len(workspace.rows)} targets: {slider} {_summary(times)}")
         print(f"  corner_tolerance {angle:.0f} ms, which is {angle / full:.2f} of a full run's {full:.0f} ms")
+        if preset != "assisted":
+            print(f"  at one to one, the part in view after {part_in_view(bench):.0f} ms")
         workspace.show_layers(set(workspace.layers))
         bench.until_painted()
         bench.longest_stall = 0
-        workspace.set_value("roof_edge_high" if preset == "assisted" else "edge_high", 0.55)
+        workspace.set_value("roof_edge_high" if preset != "classic" else "edge_high", 0.55)
         for step in range(60):
             canvas.zoom(1.06 if step < 30 else 1 / 1.06)
             canvas.look(canvas.centre + np.array([9, 5]), canvas.magnification)
@@ -114,6 +118,26 @@ def sliders(bench: Bench) -> None:
         print(f"  longest stall in a run, pan and zoom with every layer on: {1000 * bench.longest_stall:.0f} ms")
         workspace.show_layers({"targets"})
         canvas.fit()
+
+
+def part_in_view(bench: Bench) -> float:
+    """Median milliseconds from a new corner tolerance until the canvas shows the first result."""
+    assert bench.window.view
+    workspace = bench.window.view.workspace
+    canvas = bench.window.view.canvas
+    canvas.zoom(1 / canvas.magnification)
+    bench.rest(0.4)
+    times = []
+    for tolerance in (17, 18, 19, 20, 21):
+        began = time.perf_counter()
+        workspace.set_value("corner_tolerance", tolerance)
+        bench.until(
+            lambda: workspace.detection and workspace.detection.settings == workspace.settings and not canvas.drawing
+        )
+        times.append(1000 * (time.perf_counter() - began))
+        bench.until_painted()
+    canvas.fit()
+    return float(np.median(times))
 
 
 def marking(bench: Bench, folder: Path) -> None:
@@ -159,5 +183,24 @@ def first_picture(image: Path) -> None:
         bench.window.close()
 
 
+def first_outlines(image: Path, whole: bool) -> None:
+    """Seconds from opening to the first outlines of any kind, and if `whole` to the targets of all the image."""
+    bench = Bench(os.environ["ROOFTRACE_HOME"])
+    began = time.perf_counter()
+    bench.open(image)
+    assert bench.window.view
+    workspace = bench.window.view.workspace
+    bench.until(lambda: workspace.provisional is not None or workspace.detection)
+    print(
+        f"{image.name}: {'targets' if workspace.detection else 'provisional outlines'} after {time.perf_counter() - began:.1f} s"
+    )
+    bench.until(lambda: workspace.up_to_date if whole else workspace.detection)
+    print(f"  {len(workspace.rows)} targets after {time.perf_counter() - began:.1f} s", flush=True)
+    bench.window.close()
+
+
 if __name__ == "__main__":
-    first_picture(Path(sys.argv[1]))
+    if len(sys.argv) > 2:
+        first_outlines(Path(sys.argv[1]), whole=sys.argv[2] == "targets")
+    else:
+        first_picture(Path(sys.argv[1]))

@@ -17,10 +17,11 @@ from tools.train.datasets import splits
 from tools.train.ground import grounds, rendered_scenes
 from tools.train.unet import RoofNet
 
-# The first phase leaves some ground unseen, for the classifier to learn on. The second goes on with all of it.
+# The first phase leaves some ground unseen, for the classifier to learn on. The others go on with all of it.
 PHASES = (
     roofs.Phase("held_out", 7000, 1.5e-3, 0.9e-3, hold_out=True),
     roofs.Phase("final", 4200, 0.9e-3, 0.0, hold_out=False),
+    roofs.Phase("long", 12_000, 0.9e-3, 0.0, hold_out=False),
 )
 
 

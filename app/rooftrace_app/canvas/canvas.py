@@ -47,6 +47,9 @@ class Canvas(Viewer):
         self.overlay = PictureItem()
         for item in (self.photograph, self.overlay):
             self.box.addItem(item, ignoreBounds=True)
+        # Most repaints are for the overlay, and to scale the photograph again would be most of their time.
+        self.photograph.setCacheMode(self.photograph.CacheMode.DeviceCoordinateCache)
+        self._photographed: object = None
         self.photographer = Worker(self, late_results=True)
         self.illustrator = Worker(self, late_results=True)
         self.builder = Worker(self)
@@ -98,7 +101,7 @@ class Canvas(Viewer):
         self.overlay.setVisible(not workspace.overlays_hidden)
         # Thin lines are lost on bright ground, so the photograph steps back while they are shown.
         fine = [opacity for name, opacity in workspace.shown_layers.items() if workspace.layers[name].fine]
-        self.photograph.dimming = 0 if workspace.overlays_hidden else _DIMMING * max(fine, default=0)
+        self.photograph.dim(0 if workspace.overlays_hidden else _DIMMING * max(fine, default=0))
         super().refresh()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -207,7 +210,9 @@ class Canvas(Viewer):
         viewport = Viewport(x, y, self.magnification * density, width, height)
         backdrop = workspace.backdrop
         stretch = workspace.stretch
-        self.photographer.submit(lambda ticket: backdrop.picture(viewport, stretch), self.photograph.show_picture)
+        if (wanted := (backdrop, viewport, stretch, backdrop.overviews.share_done)) != self._photographed:
+            self._photographed = wanted
+            self.photographer.submit(lambda ticket: backdrop.picture(viewport, stretch), self.photograph.show_picture)
         if workspace.detection or workspace.project.review.marks:
             marks = workspace.project.review.table
             subject = Subject(

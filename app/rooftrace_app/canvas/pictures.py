@@ -15,7 +15,7 @@ def as_image(picture: Picture, *, opaque: bool = False) -> QImage:
 
 
 class PictureItem(pg.GraphicsObject):
-    """One picture in image coordinates. `dimming`, from 0 to 1, darkens it."""
+    """One picture in image coordinates."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -34,6 +34,12 @@ class PictureItem(pg.GraphicsObject):
         self._place = QRectF(x0, y0, x1 - x0, y1 - y0)
         self.picture = picture
         self.update()
+
+    def dim(self, dimming: float) -> None:
+        """From 0 to 1."""
+        if dimming != self.dimming:
+            self.dimming = dimming
+            self.update()
 
     def boundingRect(self) -> QRectF:
         return self._place

@@ -12,6 +12,7 @@ from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.theme import is_dark
 from rooftrace_app.ui.widgets import button, column, named
 
+_NAME = '<td style="white-space: nowrap; padding-right: 6px">'
 _INVITATION = (
     "Press <b>N</b> to go to the first target, then <b>C</b> for correct or <b>X</b> for false.<br><br>"
     "Click any outline, or a roof that was missed, to see why it was accepted or rejected."
@@ -61,13 +62,13 @@ class WhyPanel(QWidget):
 def _page(why: Explanation, prefix: str, height: str) -> str:
     good, bad = ("#4fd6ad", "#ff8a55") if is_dark() else ("#00785a", "#c03d00")
     lines = [
-        f'<tr style="{"" if line.passed else f"color: {bad}; font-weight: bold"}"><td>{html.escape(line.label)}</td>'
+        f'<tr style="{"" if line.passed else f"color: {bad}; font-weight: bold"}">{_NAME}{html.escape(line.label)}</td>'
         f'<td align="right">{line.value}</td><td align="right">&nbsp;{html.escape(line.limit)}</td>'
         f'<td style="color: {good if line.passed else bad}">&nbsp;{"✓" if line.passed else "✗"}</td></tr>'
         for line in why.limits
     ]
     lines += [
-        f'<tr><td>{html.escape(name)}</td><td colspan="3">{html.escape(text)}</td></tr>'
+        f'<tr>{_NAME}{html.escape(name)}</td><td colspan="3">{html.escape(text)}</td></tr>'
         for name, text in why.evidence.items()
     ]
     return (

@@ -38,6 +38,7 @@ from rooftrace_app.state.workspace import Workspace
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 _RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
+_BEHIND_TARGETS = ("Sweep", "Teach", "Reference")
 _LAYOUT_VERSION = 2
 
 
@@ -128,9 +129,10 @@ class DocumentView(QObject):
         for name, dock in docks.items():
             dock.setFloating(False)
             frame.addDockWidget(_LEFT if name in ("Layers", "Settings") else _RIGHT, dock)
+            # At once, or the window would grow to hold them all one above another.
+            if name in _BEHIND_TARGETS:
+                frame.tabifyDockWidget(docks["Targets"], dock)
             dock.show()
-        for name in ("Sweep", "Teach", "Reference"):
-            frame.tabifyDockWidget(docks["Targets"], docks[name])
         frame.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
         docks["Targets"].raise_()
         unit = frame.fontMetrics().height()
@@ -151,10 +153,10 @@ class DocumentView(QObject):
             "Layers": self.layers,
             "Review": self.marking,
             "Targets": self.targets,
-            "Reference": self.reference,
-            "Teach": self.teaching,
-            "Why?": self.why,
             "Sweep": self.sweep,
+            "Teach": self.teaching,
+            "Reference": self.reference,
+            "Why?": self.why,
         }
         menu = self._frame.submenus["panels"]
         menu.clear()

@@ -160,12 +160,13 @@ def _foot_beyond(feet: Rays, heights: np.ndarray, pixel: float) -> np.ndarray:
 
 
 def _found_edges(rays: Rays, match: Match, trial: int, height: float) -> np.ndarray:
-    """(m, 2, 2): a short line where each agreeing ray would end on level ground, and two of those rays."""
+    """(m, 2, 2): a short line where each agreeing ray would end on level ground, and the outermost two rays."""
     agree = match.strength[trial] > 0.5
     border: Border = rays.border.take(agree)
     ends = border.points + height * rays.steps[agree]
     half = border.normals[:, ::-1] * [1, -1] * border.lengths[:, None] / 2
-    outer = [0, -1] if len(ends) else []
+    across = np.cross(np.append(rays.steps.sum(axis=0), 0), np.pad(ends, [(0, 0), (0, 1)]))[:, 2]
+    outer = [across.argmin(), across.argmax()] if len(ends) else []
     return np.concatenate(
         [np.stack([ends - half, ends + half], axis=1), np.stack([border.points, ends], axis=1)[outer]]
     )

@@ -12,10 +12,9 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.table import Table, objects
 
 _SLIVER_M = 0.7  # no one builds a gap narrower than this, and the network cannot see one
+_BLOCK = 0  # begins the key of a block; it is the id of nothing
 _HAIR = 1e-4  # pixels
 _LEAST_LEFT = 0.2  # of its area; a target that its neighbours cover more than that is theirs
-
-_Key = tuple[shapely.Geometry, ...]
 
 
 class Neighbours:
@@ -24,25 +23,21 @@ class Neighbours:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         self._sliver = _SLIVER_M / min(scene.nominal_size)
-        self._outlines: dict[_Key, shapely.Geometry] = {}
-        self._measures: dict[shapely.Geometry, dict[str, float]] = {}
+        # By the `id` of outlines, since to hash one is to encode it. `_alive` keeps those from being used again.
+        self._are_near: dict[tuple[int, int], bool] = {}
+        self._outlines: dict[tuple[int, ...], shapely.Geometry] = {}
+        self._measures: dict[int, dict[str, float]] = {}
+        self._alive: dict[int, shapely.Geometry] = {}
 
     def sharing_walls(self, targets: Table) -> Table:
         """Each target ends at the walls of the larger ones beside it, with no overlap and no sliver."""
         outlines = targets["outline"].copy()
         rank = np.argsort(np.argsort(-targets["area_px"], kind="stable"))
-        reach = 2 * self._sliver  # a larger one may itself have grown by one sliver
-        boxes = shapely.box(*(shapely.bounds(outlines) + reach * np.array([-1, -1, 1, 1])).T)
-        owns, others = shapely.STRtree(outlines).query(boxes)
-        near = rank[others] < rank[owns]
-        near[near] = shapely.dwithin(outlines[owns[near]], outlines[others[near]], reach)
-        larger = defaultdict(list)
-        for own, other in zip(owns[near], others[near], strict=True):
-            larger[own].append(other)
-        for own in sorted(larger, key=lambda k: rank[k]):
-            key = (outlines[own], *outlines[sorted(larger[own], key=lambda k: rank[k])])
+        for own, others in self._larger_neighbours(outlines, rank).items():
+            neighbours = outlines[others].tolist()
+            key = (id(outlines[own]), *map(id, neighbours))
             if key not in self._outlines:
-                self._outlines[key] = _against(key[0], key[1:], self._sliver)
+                self._outlines[key] = _against(outlines[own], neighbours, self._sliver)
             outlines[own] = self._outlines[key]
         kept = shapely.area(outlines) >= _LEAST_LEFT * targets["area_px"]
         return self._remeasured(targets.take(kept), outlines[kept])
@@ -54,22 +49,47 @@ class Neighbours:
         block = components(len(outlines), shapely.STRtree(outlines).query(outlines, "dwithin", _HAIR).T)
         leaders, sizes = np.unique(block, return_counts=True)
         several = leaders[sizes > 1]
-        outlines[several] = unite(objects(outlines[block == leader] for leader in several))
+        for leader in several.tolist():
+            members = outlines[block == leader]
+            key = (_BLOCK, *map(id, members))
+            if key not in self._outlines:
+                self._outlines[key] = unite(objects([members]))[0]
+                self._alive |= {id(member): member for member in members}
+            outlines[leader] = self._outlines[key]
         return self._remeasured(targets.take(leaders), outlines[leaders])
+
+    def _larger_neighbours(self, outlines: np.ndarray, rank: np.ndarray) -> dict[int, list[int]]:
+        """For each outline that has any, from the largest down; and they too from the largest down."""
+        reach = 2 * self._sliver  # a larger one may itself have grown by one sliver
+        boxes = shapely.box(*(shapely.bounds(outlines) + reach * np.array([-1, -1, 1, 1])).T)
+        pairs = shapely.STRtree(outlines).query(boxes).T
+        pairs = pairs[rank[pairs[:, 1]] < rank[pairs[:, 0]]]
+        pairs = pairs[np.lexsort(rank[pairs].T[::-1])]
+        keys = [(id(own), id(other)) for own, other in outlines[pairs].tolist()]
+        new = [k for k, key in enumerate(keys) if key not in self._are_near]
+        self._are_near |= zip(
+            (keys[k] for k in new), shapely.dwithin(*outlines[pairs[new]].T, reach).tolist(), strict=True
+        )
+        self._alive |= {id(outline): outline for outline in outlines[pairs[new]].flat}
+        larger = defaultdict(list)
+        for (own, other), key in zip(pairs.tolist(), keys, strict=True):
+            if self._are_near[key]:
+                larger[own].append(other)
+        return larger
 
     def _remeasured(self, targets: Table, outlines: np.ndarray) -> Table:
         changed = [k for k, (old, new) in enumerate(zip(targets["outline"], outlines, strict=True)) if old is not new]
-        if new := [outline for outline in outlines[changed] if outline not in self._measures]:
-            measured = Table(**measure(self._scene, objects(new)))
-            self._measures |= {outline: measured.row(k) for k, outline in enumerate(new)}
+        if new := [outline for outline in outlines[changed] if id(outline) not in self._measures]:
+            measured = Table(**measure(self._scene, objects(new)))  # which holds the outlines too
+            self._measures |= {id(outline): measured.row(k) for k, outline in enumerate(new)}
         targets = targets.take(np.arange(len(targets)))  # a copy
-        for k in changed:
-            for name, value in self._measures[outlines[k]].items():
-                targets[name][k] = value
+        rows = [self._measures[id(outline)] for outline in outlines[changed]]
+        for name in rows[0] if rows else ():
+            targets[name][changed] = [row[name] for row in rows]
         return targets
 
 
-def _against(outline: shapely.Geometry, neighbours: _Key, sliver: float) -> shapely.Geometry:
+def _against(outline: shapely.Geometry, neighbours: list[shapely.Geometry], sliver: float) -> shapely.Geometry:
     """An outline grown over the slivers between it and its neighbours, and cut back where it overlaps them."""
     others = shapely.union_all(neighbours)
     if not shapely.dwithin(outline, others, sliver):

@@ -25,7 +25,7 @@ from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
 from rooftrace.pipeline.store import Store
-from rooftrace.proposers.roofs.network import release_memory
+from rooftrace.proposers.roofs.network import memory_kept
 from rooftrace.table import Table
 
 COMPILING = "preparing this method for your computer, which happens only once"
@@ -35,6 +35,7 @@ _MEMORY = 700 * 2**20
 SMALLEST_TILE = 64
 _DRAWN_TILES = 4
 _MOSAIC_TILES = 8
+_QUICK_CANDIDATES = 50_000
 _PREVIEWED_SHARE = 0.4
 _PAUSE = 1.5  # seconds, at least, between parts of a result
 
@@ -115,6 +116,7 @@ class Pipeline:
         self._keep_rejected = keep_rejected
         self._pools: dict[bool, tuple[list[Proposal], Pool]] = {}  # the last complete one, and the last partial
         self._finished: Settings | None = None
+        self._candidate_count = 0
         self._measurer: OutlineMeasurer | None = None
 
     def tiles(self, settings: Settings, region: Window | None = None) -> list[Tile]:
@@ -150,8 +152,6 @@ class Pipeline:
         watcher = watcher or Watcher()
         recipe = recipe_for(settings)
         recipe.check(self.scene)
-        must_compile = prepare(settings.preset)
-        is_first_run = settings.preset not in _WARM
         tiles = self.tiles(settings, region)
         view = view or Window.whole(self.scene.shape)
         visible = [tile for tile in tiles if tile.core.overlaps(view)]
@@ -159,35 +159,32 @@ class Pipeline:
         drawers = {name: layer.draw for name, layer in recipe.layers.items() if name in layers and layer.draw}
         drawings: dict[str, list[tuple[Window, Drawing]]] = {name: [] for name in drawers}
         done: dict[Tile, Proposal] = {}
+        announce = _announcer(watcher, settings.preset, lambda: len(done) / max(len(tiles), 1))
 
-        def announce(stage: str) -> None:
-            if watcher.cancelled():
-                raise Cancelled
-            is_compiling = is_first_run and must_compile.done() and must_compile.result() and not done
-            watcher.progress(len(done) / max(len(tiles), 1), f"{COMPILING}: {stage}" if is_compiling else stage)
+        def tile_run(tile: Tile) -> TileRun:
+            return TileRun(self.scene, tile, settings, self.cache, announce)
 
         def work(tile: Tile) -> tuple[Proposal, dict[str, Drawing]]:
-            tile_run = TileRun(self.scene, tile, settings, self.cache, announce)
-            return self.propose(tile_run), {name: tile_run(draw) for name, draw in drawers.items() if tile in drawn}
+            run = tile_run(tile)
+            return self.propose(run), {name: run(draw) for name, draw in drawers.items() if tile in drawn}
 
         def selected(complete: bool) -> Detection:
             proposals = [done[tile] for tile in tiles if tile in done]
             return self.select(proposals, settings, drawings, complete, lambda: announce("heights"))
 
-        if watcher.part_done and not drawers:
-            runs = [TileRun(self.scene, tile, settings, self.cache, announce) for tile in visible]
-            if previews := self._previews(runs, view.clipped(self.scene.shape)):
-                watcher.part_done(self.select(previews, settings, {}, False))
-
+        if watcher.part_done and not drawers and (previews := self._previews([*map(tile_run, visible)], view)):
+            watcher.part_done(self.select(previews, settings, {}, False))
         queue = tiles  # row by row, so that a file in strips is decoded once
         if watcher.part_done:
             queue = sorted(tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view)))
+        only_limits = not drawers and all(self.cache.get(recipe.proposal, tile, settings) for tile in tiles)
+        is_quick = only_limits and self._candidate_count < _QUICK_CANDIDATES
         # On a mosaic even a new limit takes a while, so the visible part is shown without waiting to see.
-        mosaic = len(tiles) > _MOSAIC_TILES and settings != self._finished
+        pause = -1.0 if len(tiles) > _MOSAIC_TILES and settings != self._finished and not is_quick else _PAUSE
         shown = time.monotonic()
-        pause = -1.0 if mosaic else _PAUSE
-        with ThreadPoolExecutor(CORES, "rooftrace-tile") as threads:
-            for tile, (proposal, own) in zip(queue, threads.map(work, queue), strict=True):
+        with memory_kept(), ThreadPoolExecutor(CORES, "rooftrace-tile") as threads:
+            results = map(work, queue) if only_limits else threads.map(work, queue)
+            for tile, (proposal, own) in zip(queue, results, strict=True):
                 done[tile] = proposal
                 for name, drawing in own.items():
                     drawings[name].append((tile.core, drawing))
@@ -197,13 +194,14 @@ class Pipeline:
                     watcher.part_done(selected(complete=False))
                     shown = time.monotonic()
                     pause = max(_PAUSE, 8 * (shown - began))
-        release_memory()
-        self._finished = settings
         _WARM.add(settings.preset)
+        self._finished = settings
+        self._candidate_count = sum(len(proposal.candidates) for proposal in done.values())
         return selected(complete=True)
 
     def _previews(self, runs: list[TileRun], view: Window) -> list[Proposal]:
         """The candidates in view, where a small part of a few stale tiles is all that shows. Otherwise none."""
+        view = view.clipped(self.scene.shape)
         shown = math.prod(view.shape) / max(sum(math.prod(run.tile.core.shape) for run in runs), 1)
         if shown > _PREVIEWED_SHARE or len(runs) > _DRAWN_TILES:
             return []
@@ -248,6 +246,19 @@ class Pipeline:
         abandoned = sum(proposal.abandoned for proposal in proposals)
         drawings = {name: list(parts) for name, parts in drawings.items()}
         return Detection(settings, pool, pool.candidates, self._measurer, notices, abandoned, complete, drawings, pause)
+
+
+def _announcer(watcher: Watcher, preset: str, share_done: Callable[[], float]) -> Callable[[str], None]:
+    """What each stage calls before it runs. This also starts on the preset's kernels."""
+    must_compile = prepare(preset)
+
+    def announce(stage: str) -> None:
+        if watcher.cancelled():
+            raise Cancelled
+        is_compiling = preset not in _WARM and not share_done() and must_compile.done() and must_compile.result()
+        watcher.progress(share_done(), f"{COMPILING}: {stage}" if is_compiling else stage)
+
+    return announce
 
 
 def _distance(a: Window, b: Window) -> int:

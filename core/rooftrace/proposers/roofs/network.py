@@ -3,7 +3,8 @@
 import hashlib
 import os
 import threading
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -139,13 +140,17 @@ def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
     return np.broadcast_to(pixels, (*window.shape, 3))
 
 
-def release_memory() -> None:
-    """Give back what the networks keep from tile to tile. To fetch it anew for each took a third of their time."""
-    while _HOLDING_MEMORY:
-        options = _onnxruntime().RunOptions()
-        options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
-        with suppress(KeyError):  # another thread came first
-            _HOLDING_MEMORY.pop().run(None, {"pixels": np.zeros((1, 3, STRIDE, STRIDE), np.float32)}, options)
+@contextmanager
+def memory_kept() -> Iterator[None]:
+    """The networks keep their memory from tile to tile, which saves a third of their time. At the end it goes back."""
+    try:
+        yield
+    finally:
+        while _HOLDING_MEMORY:
+            options = _onnxruntime().RunOptions()
+            options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+            with suppress(KeyError):  # another thread came first
+                _HOLDING_MEMORY.pop().run(None, {"pixels": np.zeros((1, 3, STRIDE, STRIDE), np.float32)}, options)
 
 
 def network_code(path: Path) -> str:
