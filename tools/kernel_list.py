@@ -45,7 +45,7 @@ def listing() -> str:
 
     layers = ("edges", "lines")
     subject = Subject(detect("classic", layers))
-    works = {
+    works: dict[str, Callable[[], object]] = {
         **{name: partial(detect, name) for name in presets()},
         "drawing": lambda: draw_overlay(subject, dict.fromkeys(layers, 1.0), Viewport(0, 0, 1, 99, 99)),
         "trace": lambda: Trace(Scene(_SUBURB), 400, 500).outline(),

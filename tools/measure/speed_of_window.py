@@ -191,9 +191,8 @@ def first_outlines(image: Path, whole: bool) -> None:
     assert bench.window.view
     workspace = bench.window.view.workspace
     bench.until(lambda: workspace.provisional is not None or workspace.detection)
-    print(
-        f"{image.name}: {'targets' if workspace.detection else 'provisional outlines'} after {time.perf_counter() - began:.1f} s"
-    )
+    first = "targets" if workspace.detection else "provisional outlines"
+    print(f"{image.name}: {first} after {time.perf_counter() - began:.1f} s")
     bench.until(lambda: workspace.up_to_date if whole else workspace.detection)
     print(f"  {len(workspace.rows)} targets after {time.perf_counter() - began:.1f} s", flush=True)
     bench.window.close()

@@ -178,7 +178,7 @@ class DocumentView(QObject):
         for dock in self._docks.values():
             has_tab = bool(self._frame.tabifiedDockWidgets(dock)) and not dock.isFloating()
             if has_tab != bool(dock.titleBarWidget()):
-                dock.setTitleBarWidget(QWidget(dock) if has_tab else None)
+                dock.setTitleBarWidget(QWidget(dock) if has_tab else None)  # type: ignore[arg-type]
 
     def _handlers(self) -> dict[str, Callable[[], object]]:
         workspace = self.workspace

@@ -43,7 +43,12 @@ def prepare(work: str) -> "Future[bool]":
 def prepare_the_rest() -> None:
     """Compile whatever else is listed, with the time that the computer has to spare."""
     everything = list(_listed())
-    _LOADER.submit(lambda: _lacks_kernels(everything) and _start_helper(["--idle", *everything]))
+
+    def start() -> None:
+        if _lacks_kernels(everything):
+            _start_helper(["--idle", *everything])
+
+    _LOADER.submit(start)
 
 
 @cache
@@ -74,7 +79,8 @@ def _start_helper(arguments: list[str]) -> None:
             stderr=subprocess.DEVNULL,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-        atexit.register(lambda: (helper.terminate(), helper.wait()))
+        atexit.register(helper.wait)
+        atexit.register(helper.terminate)  # these are called in reverse
 
 
 def _help(works: list[str]) -> None:

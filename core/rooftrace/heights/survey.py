@@ -149,7 +149,7 @@ class HeightSurvey:
         if trial is not None:
             height = float(trials.heights[trial])
             source = "shadow" if trials.by_shadow[trial] else "wall"
-            lines = self._in_image(trials.edges[trial])
+            lines = self._in_image(trials.edges(trial))
             return Height(height, height + trials.rise, error, roof=kind, height_source=source, height_lines=lines)
         if not (len(search.casting.points) or len(search.standing.points)):
             reason = (

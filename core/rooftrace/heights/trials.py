@@ -1,5 +1,6 @@
 """The heights that a roof may have, each with the evidence for and against it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Trials(NamedTuple):
     heights: np.ndarray
     errors: np.ndarray  # metres, if the height is the right one
     evidence: dict[str, np.ndarray]
-    edges: list[np.ndarray]  # (m, 2, 2) on the ground plane: the shadow's and the walls' edges that were found
+    edges: Callable[[int], np.ndarray]  # of a trial: (m, 2, 2) on the ground plane, where its rays found them
     by_shadow: np.ndarray  # whether most of the evidence is the shadow's
     rise: float  # of a ridge over the eaves: 0 for a flat roof, and NaN if the shadow does not show it
 
@@ -82,10 +83,10 @@ class Search:
         evidence["another foot beyond"] = _foot_beyond(feet, heights, roof.pixel)
         evidence["foot alone"] = evidence["foot of all"] * (1 - evidence["edge in view"])
         errors = np.hypot(errors, 0.3 * added + (0.3 if rectangle is not None else 0))
-        edges = [
-            np.concatenate([_found_edges(far, on_far, k, height), _found_edges(feet, on_feet, k, height)])
-            for k, height in enumerate(heights)
-        ]
+
+        def edges(k: int) -> np.ndarray:
+            return np.vstack([_found_edges(far, on_far, k, heights[k]), _found_edges(feet, on_feet, k, heights[k])])
+
         by_shadow = on_far.strength @ far.weights >= _FOOT_WEIGHT * (on_feet.strength @ feet.weights)
         return Trials(heights, errors, evidence, edges, by_shadow, rise)
 

@@ -35,13 +35,15 @@ class OutlineMeasurer:
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self.scene = scene
-        self._tallest = settings.of(ShadowSettings).tallest
-        self._survey = HeightSurvey(scene, self._tallest) if shows_heights(scene) else None
+        self._settings = settings.of(ShadowSettings)
+        has_survey = self._settings.measure_heights and shows_heights(scene)
+        self._survey = HeightSurvey(scene, self._settings.tallest) if has_survey else None
         self._known: dict[shapely.Geometry, dict[str, Any]] = {}
 
     def serves(self, settings: Settings) -> bool:
         """Whether it would give the same answers under these settings."""
-        return self._tallest == settings.of(ShadowSettings).tallest
+        ours, theirs = self._settings, settings.of(ShadowSettings)
+        return (ours.measure_heights, ours.tallest) == (theirs.measure_heights, theirs.tallest)
 
     def rows(self, outlines: Sequence[Drawn], targets: Table | None = None) -> list[dict[str, Any]]:
         """Each outline's place, area and luminance, and its height among the `targets` where that can be told."""
@@ -60,7 +62,7 @@ class OutlineMeasurer:
     def with_heights(self, rows: Table, others: Table | None = None, pause: Callable[[], None] = lambda: None) -> Table:
         """Add the columns of `Height`, and move each row to its footprint. See `HeightSurvey.heights`."""
         if self._survey is None:
-            return rows
+            return rows.without(*MODEL_COLUMNS)
         heights = self._survey.heights(rows["outline"], others, pause)
         if "height_m" in rows:
             heights = _with_models(heights, rows)

@@ -89,7 +89,7 @@ def explain_height(target: dict[str, Any]) -> str:
         peak = "" if target.get("roof") != "peaked" else f"; ridge {ridge:.1f} m" if _known(ridge) else "; peaked roof"
         return f"{target['height_m']:.1f}{error} m, {_HEIGHT_SOURCES[target['height_source']]}{peak}"
     if not isinstance(target.get("height_note"), str):
-        return "needs the sun's elevation"
+        return "needs the sun's elevation, and Measure heights on"
     least = target["height_at_least_m"]
     return f"{f'at least {least:.0f} m' if _known(least) else 'withheld'}: {target['height_note']}"
 

@@ -21,7 +21,7 @@ from rooftrace.pipeline.layers import (
     Shading,
 )
 from rooftrace.pipeline.recipes.edge_stages import on_roof_edges, read_grey
-from rooftrace.pipeline.settings import Limit, SettingGroup, number
+from rooftrace.pipeline.settings import Limit, SettingGroup, number, switch
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.table import Table, objects
 
@@ -42,6 +42,8 @@ class ShadowSettings(SettingGroup):
         limit=Limit("shadow confidence", "shadow", at_most=False, quiet=True))
     shadow_darkness: float = number("shadow", "Darkness", 0.5, (0.05, 1, 0.01), "×",
         "Ground is in shadow if it is darker than this share of the scene's median tone.")
+    measure_heights: bool = switch("shadow", "Measure heights", True,
+        "Where the sun or a slanted view is known. Off saves about a second for each hundred targets.")
     tallest: float = number("shadow", "Tallest building", 150.0, (3, 600, 1), "m",
         "Shadows and walls are followed no farther than a building of this height would need.")
 # fmt: on
