@@ -21,7 +21,7 @@ from tools.train.unet import RoofNet
 PHASES = (
     roofs.Phase("held_out", 7000, 1.5e-3, 0.9e-3, hold_out=True),
     roofs.Phase("final", 4200, 0.9e-3, 0.0, hold_out=False),
-    roofs.Phase("long", 12_000, 0.9e-3, 0.0, hold_out=False),
+    roofs.Phase("long", 11_000, 0.9e-3, 0.0, hold_out=False),
 )
 
 

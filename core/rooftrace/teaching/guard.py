@@ -10,6 +10,7 @@ from rooftrace.compute.kernels import CORES
 from rooftrace.errors import Cancelled
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import changed
 from rooftrace.pipeline.recipes.roof_stages import network_grid
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
@@ -68,6 +69,7 @@ class Marking(NamedTuple):
 
 def mark(scene: Scene, settings: Settings, lesson: Lesson, places: list[Place], watcher: Watcher) -> Marking:
     """Detect around each place, with the classifier and the limits in use, and compare with the lesson."""
+    settings = changed(settings, {"measure_heights": False})
     context = round(_CONTEXT * max(network_grid(scene, settings)))
 
     def at(place: Place) -> Marking:
