@@ -1,4 +1,4 @@
-"""Take the README's picture of the window on a sample: python -m tools.screenshot"""
+"""Take the guide's picture of the window on a sample: python -m tools.screenshot"""
 
 import tempfile
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Make the guide's picture of one sample building at each stage of `guided`: python -m tools.stage_pictures"""
+"""Make the README's pictures of the stages of `guided`, and of teaching: python -m tools.stage_pictures"""
 
 from pathlib import Path
 
@@ -12,12 +12,14 @@ from rooftrace.evaluation.reference import read_reference
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.presets import make_settings
-from rooftrace.pipeline.run import Pipeline
-from rooftrace.review.marks import UNREVIEWED
+from rooftrace.pipeline.presets import changed, make_settings
+from rooftrace.pipeline.run import Detection, Pipeline
+from rooftrace.review.marks import CORRECT, FALSE, UNREVIEWED, Mark, Review
 from rooftrace.table import repeated
+from rooftrace.teaching.course import teach
+from rooftrace.teaching.lesson import Lesson
 
-PICTURE = Path(__file__).parents[1] / "docs" / "stages.jpg"
+_DOCS = Path(__file__).parents[1] / "docs"
 _PANELS = {
     "Photograph": [],
     "Roof evidence": ["evidence"],
@@ -46,34 +48,63 @@ def _view_of_a_winged_building(scene: Scene) -> Viewport:
     return Viewport((left + right - width) / 2, (top + bottom - width) / 2, _SIDE / width, _SIDE, _SIDE)
 
 
-def _photograph(scene: Scene, view: Viewport) -> np.ndarray:
-    """(side, side, 3): blue, green and red, like the overlays."""
+def _panel(scene: Scene, view: Viewport, subject: Subject, layers: list[str], title: str) -> Image.Image:
     picture = Backdrop(scene).picture(view, default_stretch(scene))
     assert picture
     own = picture.viewport
-    left, top = (view.x - own.x) * own.scale, (view.y - own.y) * own.scale
-    width = _SIDE / view.scale * own.scale
+    box = (np.array(view.bounds) - [own.x, own.y] * 2) * own.scale
     whole = Image.fromarray(picture.pixels[..., :3])
-    return np.array(whole.resize((_SIDE, _SIDE), Image.Resampling.BICUBIC, (left, top, left + width, top + width)))
+    photograph = np.array(whole.resize((view.width, view.height), Image.Resampling.BICUBIC, tuple(box)))
+    overlay = draw_overlay(subject, dict.fromkeys(layers, 1.0), view, density=min(view.scale, 1.4)).pixels
+    pixels = photograph * (1 - _DIMMING * bool(layers)) * (1 - overlay[..., 3:] / 255) + overlay[..., :3]
+    panel = Image.fromarray(pixels[..., ::-1].clip(0, 255).astype(np.uint8))
+    ImageDraw.Draw(panel).text((6, 4), title, "white", ImageFont.load_default(15), stroke_width=2, stroke_fill="black")
+    return panel
 
 
-def main() -> None:
+def _save(panels: list[Image.Image], columns: int, name: str) -> None:
+    across, down = (side + _GUTTER for side in panels[0].size)
+    sheet = Image.new("RGB", (columns * across - _GUTTER, len(panels) // columns * down - _GUTTER), "white")
+    for k, panel in enumerate(panels):
+        sheet.paste(panel, (k % columns * across, k // columns * down))
+    sheet.save(_DOCS / name, quality=88, subsampling=0)
+
+
+def _unreviewed(found: Detection) -> Subject:
+    return Subject(found, found.targets.adding(status=repeated(UNREVIEWED, len(found.targets))))
+
+
+def stages() -> None:
     scene = Scene(SAMPLES / "suburb_colour_50cm.tif")
     found = Pipeline(scene).run(make_settings("guided"), layers=[name for names in _PANELS.values() for name in names])
-    subject = Subject(found, found.targets.adding(status=repeated(UNREVIEWED, len(found.targets))))
     view = _view_of_a_winged_building(scene)
-    photograph = _photograph(scene, view)
-    step = _SIDE + _GUTTER
-    sheet = Image.new("RGB", (_COLUMNS * step - _GUTTER, len(_PANELS) // _COLUMNS * step - _GUTTER), "white")
-    for k, (title, layers) in enumerate(_PANELS.items()):
-        overlay = draw_overlay(subject, dict.fromkeys(layers, 1.0), view, density=1.4).pixels
-        pixels = photograph * (1 - _DIMMING * bool(layers)) * (1 - overlay[..., 3:] / 255) + overlay[..., :3]
-        panel = Image.fromarray(pixels[..., ::-1].clip(0, 255).astype(np.uint8))
-        font = ImageFont.load_default(15)
-        ImageDraw.Draw(panel).text((6, 4), f"{k + 1}  {title}", "white", font, stroke_width=2, stroke_fill="black")
-        sheet.paste(panel, (k % _COLUMNS * step, k // _COLUMNS * step))
-    sheet.save(PICTURE, quality=88, subsampling=0)
+    panels = [
+        _panel(scene, view, _unreviewed(found), layers, f"{k}  {title}")
+        for k, (title, layers) in enumerate(_PANELS.items(), 1)
+    ]
+    _save(panels, _COLUMNS, "stages.jpg")
+
+
+def teaching() -> None:
+    """A simulated analyst wants no tanks, and reviews the part west of the middle one."""
+    scene = Scene(SAMPLES / "works_16bit_1m.tif")
+    before = Pipeline(scene).run(make_settings())
+    truth = read_reference(scene.path.with_suffix(".truth.tif"), scene).outlines
+    tanks = truth[shapely.area(truth) > 0.8 * shapely.area(shapely.minimum_bounding_circle(truth))]
+    outlines = before.targets["outline"]
+    is_tank = shapely.intersects(shapely.union_all(tanks), shapely.centroid(outlines))
+    x, y = before.targets["coord_j"], before.targets["coord_i"]
+    marked = np.flatnonzero(x < np.median(x[is_tank])).tolist()
+    review = Review(Mark(k + 1, FALSE if is_tank[k] else CORRECT, outlines[k], k + 1) for k in marked)
+    review.set_targets(before.targets)
+    outcome = teach(scene, before.settings, Lesson.of_marks(review))
+    after = Pipeline(scene).run(changed(before.settings, {"learnt": outcome.learnt}))
+    top = float(np.clip(np.median(y[is_tank]) - _SIDE / 2, 0, scene.shape[0] - _SIDE - 1))
+    view = Viewport(0, top, 1.02, 2 * _SIDE + _GUTTER, _SIDE)
+    shown = {"Tanks are marked false on the left": Subject(before, review.rows()), "After teaching": _unreviewed(after)}
+    _save([_panel(scene, view, subject, ["targets"], title) for title, subject in shown.items()], 2, "teaching.jpg")
 
 
 if __name__ == "__main__":
-    main()
+    stages()
+    teaching()

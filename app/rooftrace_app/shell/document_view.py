@@ -279,7 +279,7 @@ class DocumentView(QObject):
 
     def _load_settings(self) -> None:
         path = self._frame.questions.choose_file("Load settings", "Settings (*.toml)")
-        self._with_file(path, lambda path: self.workspace.set_settings(make_settings(file=path), "loading of settings"))
+        self._with_file(path, lambda path: self.workspace.load_settings(make_settings(file=path)))
 
     def _save_settings(self) -> None:
         settings = self.workspace.settings

@@ -158,6 +158,13 @@ class Workspace(QObject):
         if compared:
             self._compared = settings
 
+    def load_settings(self, settings: Settings) -> None:
+        """From a file. What was taught stays, unless the file brings teaching of its own."""
+        if settings.learnt:
+            self.change_state("loading of settings", settings=settings, learnt_from=settings.learnt)
+        else:
+            self.set_settings(changed(settings, {"learnt": self.settings.learnt}), "loading of settings")
+
     def reset_settings(self) -> None:
         """Back to the preset's defaults. The source of edges, and what was learnt, stay."""
         self.set_settings(changed(defaults_of(self.settings), {"learnt": self.settings.learnt}), "reset")

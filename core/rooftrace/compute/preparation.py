@@ -13,6 +13,7 @@ import sys
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from rooftrace.compute.kernels import CORES, LOADING
@@ -71,6 +72,8 @@ def _lacks_kernels(works: list[str]) -> bool:
 
 
 def _start_helper(arguments: list[str]) -> None:
+    if not Path(sys.executable).name.lower().startswith("python"):  # inside another program, that would be started
+        return
     with suppress(OSError):  # the kernels are then compiled here
         helper = subprocess.Popen(
             [sys.executable, "-P", "-m", "rooftrace.compute.preparation", *arguments],

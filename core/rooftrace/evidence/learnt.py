@@ -56,9 +56,9 @@ def learnt_from(text: str) -> Learnt:
         if "kind" not in stored:
             return Learnt(classifier=classifier_from(text))
         if stored["kind"] != _KIND:
-            raise ValueError(f"it is a {stored['kind']}")
+            raise ValueError(f"its kind is not '{_KIND}'")
         if stored["format"] != FORMAT:
-            raise RooftraceError(f"learnt format {stored['format']} needs a newer Rooftrace")
+            raise RooftraceError(f"learnt format {stored['format']!r} needs a newer Rooftrace")
         changes = {name: _unpacked(packed) for name, packed in stored["changes"].items()}
         classifier = classifier_from(json.dumps(stored["classifier"])) if stored["classifier"] else None
         return Learnt(Taught(str(stored["network"]), changes) if changes else None, classifier)

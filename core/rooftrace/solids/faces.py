@@ -35,7 +35,7 @@ def solids_of(scene: Scene, rows: Table) -> list[list[Solid]]:
         eave = rows.optional("height_m")[k]
         ridge = rows.optional("ridge_height_m")[k]
         peaked = rows.optional("roof")[k] == "peaked"
-        planned = "plan" in rows and rows["plan"][k] is not None
+        planned = "plan" in rows and isinstance(rows["plan"][k], list)
         for part in shapely.get_parts(footprint):
             corners, rectangular = enclosing_rectangles(objects([part]))
             # A model's own plan says which way its ridge runs; otherwise it runs the long way.

@@ -12,7 +12,7 @@ def footprints(scene: Scene, rows: Table) -> np.ndarray:
     heights = np.repeat(np.nan_to_num(rows.optional("height_m")), shapely.get_num_coordinates(rows["outline"]))
     shapes = shapely.transform(rows["outline"], lambda points: scene.camera.to_ground(points, heights))
     for k in np.flatnonzero(rows.optional("roof") == "peaked") if "plan" in rows else ():
-        if rows["plan"][k] is not None:  # a peaked roof's outline is at no one height
+        if isinstance(rows["plan"][k], list):  # a peaked roof's outline is at no one height
             shapes[k] = shapely.Polygon(rows["plan"][k])
     return shapes
 
