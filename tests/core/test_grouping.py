@@ -29,8 +29,8 @@ from drawn import (
 )
 from rooftrace import RooftraceError
 from rooftrace.evidence.shadow import confidence
-from rooftrace.evidence.sun_estimate import estimate_azimuth
 from rooftrace.geometry.rings import exteriors, polygons
+from rooftrace.heights.sun_estimate import estimate_azimuth
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import sun_at
 from rooftrace.lines.chains import traced_lines

@@ -12,6 +12,7 @@ import rooftrace
 from drawn import ROOFS, UTM, draw, estate, rpcs, save
 from rooftrace import RooftraceError
 from rooftrace.heights.by_hand import TO_FOOT, TO_SHADOW, OwnHeight
+from rooftrace.heights.sun_estimate import estimate_azimuth, rough_azimuth
 from rooftrace.heights.survey import HeightSurvey
 from rooftrace.imagery.camera import Camera, ViewDirection
 from rooftrace.imagery.scene import Scene
@@ -166,3 +167,10 @@ def test_a_drag_measures_the_shadow_or_the_wall_and_follows_the_sun(tmp_path):
         OwnHeight.dragged(scene, np.array([corner, (40, 60)]))
     with pytest.raises(RooftraceError, match="sun's elevation or the view"):
         OwnHeight.dragged(Scene(image), np.array([corner, (40, 60)]))
+
+
+def test_the_estimated_azimuth_allows_for_the_lean(tmp_path):
+    plans = [shapely.box(x - 12, y - 9, x + 12, y + 9) for x, y in [(-35, -35), (30, -30), (-30, 25), (35, 30)]]
+    scene, _ = town(tmp_path / "a.tif", (155, 55), (70, 22), *zip(plans, (14, 20, 17, 11), strict=True))
+    sunless = Scene(scene.path, view=(70, 22))
+    assert abs(estimate_azimuth(sunless) - 155) < 8 < abs(rough_azimuth(sunless) - 155)

@@ -8,7 +8,7 @@ from PySide6.QtCore import QDateTime, QTimeZone
 from PySide6.QtWidgets import QDateTimeEdit, QFormLayout, QWidget
 
 from rooftrace.errors import RooftraceError
-from rooftrace.evidence.sun_estimate import estimate_azimuth
+from rooftrace.heights.sun_estimate import estimate_azimuth
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import elevation_from, sun_at, sun_from_shadow
 from rooftrace_app.state.worker import Worker

@@ -101,13 +101,13 @@ class HeightSurvey:
             )
         return height_table([one.height for one in measured])
 
+    def roof(self, outline: shapely.Geometry) -> Roof:
+        """Of one outline in source pixels."""
+        return Roof(largest_part(outline), self._scene.camera, self._tones(*self._block(outline)))
+
     def search(self, outline: shapely.Geometry) -> Search:
         """For one outline in source pixels."""
-        return Search(
-            Roof(largest_part(outline), self._scene.camera, self._tones(*self._block(outline))),
-            self._shadow,
-            self._tallest,
-        )
+        return Search(self.roof(outline), self._shadow, self._tallest)
 
     def _all(
         self, outlines: np.ndarray, codes: np.ndarray, near: list[tuple[Neighbour, ...]], pause: Callable[[], None]

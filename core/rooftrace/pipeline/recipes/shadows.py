@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.evidence.sun_estimate import estimate_azimuth
 from rooftrace.geometry.boxes import as_rings, as_strokes, distinct
+from rooftrace.heights.sun_estimate import rough_azimuth
 from rooftrace.imagery.sun import Sun
 from rooftrace.lines.junctions import Junctions
 from rooftrace.pipeline.layers import ORANGE, PURPLE, SKY, Ink, Layer
@@ -57,7 +57,7 @@ def _sun(run: Context) -> Sun | None:
     # On roof edges the network has told roofs from the ground, and a guessed sun rejects more roofs than lots.
     if run.scene.sun or on_roof_edges(run.settings):
         return run.scene.sun
-    azimuth = estimate_azimuth(run.scene)
+    azimuth = rough_azimuth(run.scene)
     return None if azimuth is None else Sun(azimuth)
 
 
