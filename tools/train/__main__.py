@@ -46,16 +46,18 @@ def main() -> None:
             f"{arguments.folder}: too little to hold some out; give a scene 300 m long, or eight small ones"
         )
     scenes = real + rendered_scenes(out / "rendered", arguments.seed, arguments.rendered)
-    network: RoofNet | None = None
+    networks: list[RoofNet] = []
     for k, phase in enumerate(PHASES):
         phase = replace(phase, steps=max(1, round(phase.steps * arguments.length)))
         windows: list[Window | None] = [Window.whole(labelled.scene.shape) for labelled in scenes]
         if phase.hold_out:
             windows[: len(real)] = learnt
-        network = roofs.fit(phase, grounds(scenes, windows), network, out, arguments.seed + k, arguments.fast)
-        folder = out / ("held_out_models" if phase.hold_out else "models")
-        folder.mkdir(exist_ok=True)
-        roofs.export(network, folder / NETWORK_FILE)
+        start = networks[-1] if networks else None
+        networks.append(roofs.fit(phase, grounds(scenes, windows), start, out, arguments.seed + k, arguments.fast))
+    # Averaged, the last two networks match more buildings than either does alone.
+    for folder, network in (("held_out_models", networks[0]), ("models", roofs.averaged(*networks[1:]))):
+        (out / folder).mkdir(exist_ok=True)
+        roofs.export(network, out / folder / NETWORK_FILE)
     parts = candidates.unseen_parts(real, held_out, out / "held_out")
     examples = Table.concat([candidates.examples(part, out / "held_out_models") for part in parts])
     (out / "models" / "classifier.json").write_text(candidates.fit(examples, arguments.seed).to_json())

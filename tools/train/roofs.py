@@ -100,6 +100,13 @@ def fit(phase: Phase, grounds: list[Ground], start: RoofNet | None, folder: Path
     return average
 
 
+def averaged(first: RoofNet, second: RoofNet) -> RoofNet:
+    """The mean of two networks' weights, where the second was trained on from the first."""
+    mean = copy.deepcopy(first)
+    _follow(mean, second, 0.5)
+    return mean
+
+
 def export(network: RoofNet, path: Path) -> None:
     free = {2: "rows", 3: "columns"}
     torch.onnx.export(

@@ -40,7 +40,7 @@ class RoofSettings(SettingGroup):
         "The network's answer is averaged over this many mirrored views. Each takes as long as the first.")
     roof_level: float = number("roof evidence", "Roof level", 0.4, (0.1, 0.9, 0.01), "",
         "A region's boundary is where the roof probability crosses this. Lower makes outlines larger.")
-    interior_level: float = number("roof evidence", "Interior level", 0.42, (0.1, 0.95, 0.01), "",
+    interior_level: float = number("roof evidence", "Interior level", 0.5, (0.1, 0.95, 0.01), "",
         "Each patch of roof interior above this is a building. Higher parts touching roofs more readily.")
 # fmt: on
 
