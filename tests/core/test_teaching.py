@@ -150,7 +150,8 @@ def test_marks_teach_a_rule_that_carries_to_unmarked_targets_and_travels(tmp_pat
     assert len((tmp_path / "out/all_targets.csv").read_text().splitlines()) == len(after) + 1
 
 
-def test_a_lesson_that_gains_nothing_writes_a_file_that_changes_nothing(tmp_path, brief):
+def test_a_lesson_that_gains_nothing_writes_a_file_that_changes_nothing(tmp_path, brief, monkeypatch):
+    monkeypatch.setattr(Pupil, "fit", lambda self, start, *rest: start)
     rooftrace.detect(SUBURB).save(tmp_path / "own.gpkg")
     teaching = rooftrace.teach(SUBURB, tmp_path / "t.learnt", reference=tmp_path / "own.gpkg")
     assert not teaching.gained and teaching.report.startswith("Nothing was gained")

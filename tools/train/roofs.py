@@ -53,6 +53,7 @@ def fit(phase: Phase, grounds: list[Ground], start: RoofNet | None, folder: Path
     average = copy.deepcopy(network).eval()
     optimisers = _optimisers(network, fast)
     parts = {"network": network, "average": average} | optimisers
+    folder.mkdir(parents=True, exist_ok=True)
     checkpoint = folder / f"{phase.name}.pt"
     done = 0
     if checkpoint.exists():

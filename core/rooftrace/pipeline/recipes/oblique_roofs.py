@@ -15,6 +15,8 @@ from rooftrace.table import Table
 _USUAL_ROOF_SCORE, _USUAL_MODEL_SCORE = 0.42, 0.65  # the limits that suit each, which one slider must serve
 _FULL_SHADE = 0.6  # an outline is less exact than a model, and a neighbour may stand where its shade would be
 _FITS = 0.87
+_WHOLE_SHADOW = 0.95
+_LARGER_FACET = 0.6  # of a peaked roof, as a slanted view shows it
 _WITHOUT_A_ROOF = 0.27  # what a model's score loses if the network sees nothing there
 _ON_A_WALL = 0.65
 _WALL = "the check of walls: it lies on the wall of a model"
@@ -31,6 +33,9 @@ def with_network_roofs(run: Context, models: Table) -> Table:
     covered = shapely.area(models["outline"][model] & roofs["outline"][roof]) / models["area_px"][model]
     # The network's outline often takes in a wall, so it need only lie within the model's silhouette.
     explained = shapely.area(models["silhouette"][model] & roofs["outline"][roof]) / roofs["area_px"][roof]
+    # A facet in the tone of the ground may escape the network, though the shadow shows the ridge.
+    shows_ridge = (models["roof"] == "peaked") & (models.optional("shadow_match") >= _WHOLE_SHADOW)
+    covered = np.where(shows_ridge[model], np.minimum(covered / _LARGER_FACET, 1), covered)
     fits = np.bincount(model, np.minimum(covered, explained) >= _FITS, len(models)) > 0
     backing = models["score"] - _WITHOUT_A_ROOF
     np.maximum.at(backing, model, score[roof] * covered)
