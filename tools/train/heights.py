@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from rooftrace.heights.surroundings import Neighbour, Surroundings
 from rooftrace.heights.survey import HeightSurvey
-from rooftrace.heights.trials import Trials
+from rooftrace.heights.trials import Search, Trials
 from rooftrace.heights.verdict import CONSTANT, WEIGHTS_FILE
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
@@ -38,6 +38,7 @@ class Example(NamedTuple):
 
 
 def examples(scene: Scene, outlines: np.ndarray, rng: np.random.Generator) -> list[Example]:
+    """Each outline under the scene's sun and, where its walls show, as if the sun were unknown."""
     truth = true_heights(scene, outlines)
     neighbours = [
         Neighbour(outline.wkb, float(height) if height > 0 and rng.uniform() < _KNOWN_NEIGHBOURS else None)
@@ -49,7 +50,8 @@ def examples(scene: Scene, outlines: np.ndarray, rng: np.random.Generator) -> li
         close = np.flatnonzero(shapely.dwithin(outlines, outline, 120 / min(scene.nominal_size)))
         near = Surroundings([neighbours[j] for j in close if j != k], scene.camera)
         search = survey.search(outline)
-        found.append(Example(search.trials(search.ceiling(near), near), truth[k]))
+        sunless = [Search(search.roof, None, search.tallest)] if len(search.standing.points) else []
+        found += [Example(one.trials(one.ceiling(near), near), truth[k]) for one in (search, *sunless)]
     return [example for example in found if len(example.trials.heights)]
 
 
@@ -74,7 +76,7 @@ def fit(known: list[Example]) -> dict[str, float]:
 
 def main(folder: Path, models: str = "") -> None:
     rng = np.random.default_rng(0)
-    settings = make_settings(values={"roof_models": models})
+    settings = make_settings(values={"roof_models": models, "measure_heights": False})
     known = []
     for seed in TRAINING_SEEDS[:_SCENES]:
         scene = Scene(write_hard_scene(folder, seed))

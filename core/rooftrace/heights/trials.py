@@ -14,6 +14,7 @@ from rooftrace.heights.surroundings import Surroundings
 LOWEST_M = 2.0
 LEAST_LEAN = 0.08  # about 5° off nadir; with less, a wall is too thin to measure
 _TWO_STOREYS_M = 7.0
+_USUAL_M = 10.0
 _PROVEN = 0.75  # of a height whose shadow is seen in its last third
 _MOST_RUNGS = 320
 _SHADOW_TRIALS, _WALL_TRIALS = 4, 3
@@ -82,6 +83,11 @@ class Search:
         evidence["wall unlike the ground"] = wall_contrast(roof, feet, heights)
         evidence["another foot beyond"] = _foot_beyond(feet, heights, roof.pixel)
         evidence["foot alone"] = evidence["foot of all"] * (1 - evidence["edge in view"])
+        # The longer the search for a foot, the more kerbs and shadows' edges it meets.
+        unshadowed = 1 - evidence["edge of all"]
+        evidence["far foot alone"] = np.log(heights / _USUAL_M) * unshadowed
+        evidence["verticals alone"] = evidence["verticals"] * unshadowed
+        evidence["no sun"] = np.full(len(heights), float(not self.shadow.any()))
         errors = np.hypot(errors, 0.3 * added + (0.3 if rectangle is not None else 0))
 
         def edges(k: int) -> np.ndarray:
