@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -73,7 +74,8 @@ def teaching(data: Path, folder: Path) -> None:
     scene = Scene(image, pixel_size=1.0)
     checked = Analyst.at_work(scene, read_reference(reference, scene).outlines, np.random.default_rng(0)).checked
     area = shapely.to_wkb(shapely.get_parts(shapely.transform(checked, lambda points: points + 0.5)))
-    pyogrio.raw.write(folder / "area.gpkg", area, [], [], geometry_type="Polygon")
+    with warnings.catch_warnings(action="ignore"):  # it is in pixels, and has no CRS
+        pyogrio.raw.write(folder / "area.gpkg", area, [], [], geometry_type="Polygon")
     teach = (
         "-m",
         "rooftrace_app",

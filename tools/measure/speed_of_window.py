@@ -27,7 +27,7 @@ cli.main()
 
 
 class Bench:
-    def __init__(self, home: str) -> None:
+    def __init__(self, home: str, tick_ms: int = 1) -> None:
         os.environ["ROOFTRACE_HOME"] = home
         prepare(QApplication([]))
         self.window = MainWindow()
@@ -35,7 +35,7 @@ class Bench:
         self.window.show()
         self.longest_stall = 0.0
         self._last_tick = time.perf_counter()
-        self._ticker = QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
+        self._ticker = QTimer(interval=tick_ms, timerType=Qt.TimerType.PreciseTimer)
         self._ticker.timeout.connect(self._tick)
         self._ticker.start()
 
@@ -185,7 +185,7 @@ def first_picture(image: Path) -> None:
 
 def first_outlines(image: Path, whole: bool) -> None:
     """Seconds from opening to the first outlines of any kind, and if `whole` to the targets of all the image."""
-    bench = Bench(os.environ["ROOFTRACE_HOME"])
+    bench = Bench(os.environ["ROOFTRACE_HOME"], tick_ms=50)  # each tick takes the interpreter from the workers
     began = time.perf_counter()
     bench.open(image)
     assert bench.window.view

@@ -1,5 +1,6 @@
 """The program's entry: the window, or one command."""
 
+import atexit
 import gc
 import sys
 from importlib.metadata import version
@@ -19,6 +20,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 @own_environment()
 def main() -> None:
     """Exit with status 0, or with 2 and one line that names the cause."""
+    atexit.register(gc.freeze)  # to collect the libraries' objects on the way out would take a second
     arguments = sys.argv[1:]
     commands = [command.callback.__name__ for command in app.registered_commands if command.callback]
     try:

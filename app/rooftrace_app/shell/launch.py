@@ -11,10 +11,13 @@ from rooftrace_app.shell.system import check_qt
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
 
+_SETTLED_MS = 500  # by then the first page is painted
+
 
 def launch(path: Path | None) -> int:
     """Run the window until it is closed, and give the exit status."""
     check_qt()
+    from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
     from rooftrace_app.shell.window import MainWindow
@@ -27,6 +30,8 @@ def launch(path: Path | None) -> int:
     window.show()
     if path:
         window.documents.open(path)
+    else:
+        QTimer.singleShot(_SETTLED_MS, _prepare_detection)
     return application.exec()
 
 
@@ -43,3 +48,10 @@ def prepare(application: "QApplication") -> None:
     timer = QTimer(application, interval=1000)
     timer.timeout.connect(lambda: gc.collect(1))
     timer.start()
+
+
+def _prepare_detection() -> None:
+    """Load or compile the usual method's kernels while the user chooses an image."""
+    from rooftrace.compute import preparation
+
+    preparation.prepare("assisted")

@@ -1,7 +1,8 @@
 """How far a map lies off its image."""
 
 import numpy as np
-from scipy import ndimage, signal
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from rooftrace.imagery.scene import luminance
 from rooftrace.proposers.roofs.network import STRIDE
@@ -28,7 +29,8 @@ def map_offset(grounds: list[Ground], pupil: Pupil) -> np.ndarray:
         for fit, edges in zip(fits, (answer[:rows, :cols, 2], steepness), strict=True):
             around = np.pad(edges, _REACH, "reflect")
             top, left, bottom, right = ground.square
-            fit += signal.correlate(around[top : bottom + 2 * _REACH, left : right + 2 * _REACH], outlines, "valid")
+            shifted = sliding_window_view(around[top : bottom + 2 * _REACH, left : right + 2 * _REACH], outlines.shape)
+            fit += np.einsum("ijkl,kl->ij", shifted, outlines)
     contrast = (fits / np.maximum(np.median(fits, axis=(1, 2), keepdims=True), 1e-9)).sum(axis=0)
     row, col = np.unravel_index(np.argmax(contrast), (side, side))
     if min(row, col) == 0 or max(row, col) == side - 1:
