@@ -111,6 +111,16 @@ def test_the_networks_answer_is_the_last_to_leave_the_cache():
     assert pipeline.cache.runs["roof network"] == 1 < pipeline.cache.runs["image"]
 
 
+def test_passing_stages_make_room_before_those_that_a_slider_needs():
+    roomy, settings = Pipeline(Scene(SUBURB), tile=400), make_settings("guided")
+    roomy.run(settings)
+    tight = Pipeline(Scene(SUBURB), tile=400, memory=int(0.8 * roomy.cache.used))
+    tight.run(settings)
+    before = tight.cache.runs.copy()
+    tight.run(changed(settings, {"corner_tolerance": 10}))
+    assert not {"roof evidence", "roof edges", "image"} & set(tight.cache.runs - before)
+
+
 def test_the_visible_part_comes_first_and_a_region_leaves_tiles_out():
     corner, parts = Window(400, 400, 420, 420), []
     whole = Pipeline(Scene(TOWN), tile=128).run(

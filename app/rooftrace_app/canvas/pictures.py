@@ -2,9 +2,11 @@
 
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
-from PySide6.QtGui import QColor, QImage, QPainter
+from PySide6.QtGui import QColor, QImage, QPainter, QTransform
 
 from rooftrace.display.backdrop import Picture
+
+_SAME_SCALE = 1e-4
 
 
 def as_image(picture: Picture, *, opaque: bool = False) -> QImage:
@@ -47,8 +49,20 @@ class PictureItem(pg.GraphicsObject):
     def paint(self, painter: QPainter, *_: object) -> None:
         if self.picture:
             zoom = painter.deviceTransform().m11() / self.picture.viewport.scale
-            # Far in, an interpreter wants to see the pixels; at one to one there is nothing to smooth.
-            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, zoom < 12 and abs(zoom - 1) > 1e-3)
-            painter.drawImage(self._place, self._image)
+            # Far in, an interpreter wants to see the pixels.
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, zoom < 12)
+            if abs(zoom - 1) > _SAME_SCALE:
+                painter.drawImage(self._place, self._image)
+            else:
+                self._copy(painter)
             if self.dimming:
                 painter.fillRect(self._place, QColor.fromRgbF(0, 0, 0, self.dimming))
+
+    def _copy(self, painter: QPainter) -> None:
+        """Pixel for pixel, which is several times quicker than through a transform that changes nothing."""
+        corner = painter.worldTransform().map(self._place.topLeft())
+        density = painter.device().devicePixelRatioF()
+        painter.save()
+        painter.setWorldTransform(QTransform.fromScale(1 / density, 1 / density))
+        painter.drawImage((corner * density).toPoint(), self._image)
+        painter.restore()

@@ -86,9 +86,11 @@ class PhiPlot(QWidget):
 
     def _show_steps(self) -> None:
         counts = np.arange(_FIRST_N, _LAST_N + 2)
-        self.steps.setData(
-            counts - 0.5, phi(self._workspace.settings, self._measure, counts[:-1]).clip(0, 1.02), stepMode="center"
-        )
+        limits = phi(self._workspace.settings, self._measure, counts[:-1]).clip(0, 1.02)
+        if not np.array_equal(limits, self.steps.yData):
+            self.steps.setData(counts - 0.5, limits, stepMode="center")
+        if self._later.isActive():
+            self._later.start()
 
     def _show_candidates(self) -> None:
         if found := self._workspace.detection:

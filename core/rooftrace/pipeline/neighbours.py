@@ -23,11 +23,12 @@ class Neighbours:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         self._sliver = _SLIVER_M / min(scene.nominal_size)
-        # By the `id` of outlines, since to hash one is to encode it. `_alive` keeps those from being used again.
-        self._are_near: dict[tuple[int, int], bool] = {}
+        # By the `id` of outlines, since to hash one is to encode it. To hold them keeps an id from being used again.
+        self._numbers: dict[int, int] = {}  # places in `_seen`
         self._outlines: dict[tuple[int, ...], shapely.Geometry] = {}
         self._measures: dict[int, dict[str, float]] = {}
-        self._alive: dict[int, shapely.Geometry] = {}
+        self._seen = np.empty(0, object)
+        self._near = np.empty((0, 2), int)  # pairs of places in `_seen`
 
     def sharing_walls(self, targets: Table) -> Table:
         """Each target ends at the walls of the larger ones beside it, with no overlap and no sliver."""
@@ -43,7 +44,7 @@ class Neighbours:
         return self._remeasured(targets.take(kept), outlines[kept])
 
     def as_blocks(self, targets: Table) -> Table:
-        """One row for each set of targets that share walls. Its other measures are those of its largest."""
+        """One row for each set of targets from `sharing_walls` that touch. Other measures are the largest one's."""
         targets = targets.take(np.argsort(-targets["area_px"], kind="stable"))
         outlines = targets["outline"].copy()
         block = components(len(outlines), shapely.STRtree(outlines).query(outlines, "dwithin", _HAIR).T)
@@ -54,28 +55,33 @@ class Neighbours:
             key = (_BLOCK, *map(id, members))
             if key not in self._outlines:
                 self._outlines[key] = unite(objects([members]))[0]
-                self._alive |= {id(member): member for member in members}
             outlines[leader] = self._outlines[key]
         return self._remeasured(targets.take(leaders), outlines[leaders])
 
     def _larger_neighbours(self, outlines: np.ndarray, rank: np.ndarray) -> dict[int, list[int]]:
         """For each outline that has any, from the largest down; and they too from the largest down."""
-        reach = 2 * self._sliver  # a larger one may itself have grown by one sliver
-        boxes = shapely.box(*(shapely.bounds(outlines) + reach * np.array([-1, -1, 1, 1])).T)
-        pairs = shapely.STRtree(outlines).query(boxes).T
+        pairs = self._near_pairs(outlines)
         pairs = pairs[rank[pairs[:, 1]] < rank[pairs[:, 0]]]
         pairs = pairs[np.lexsort(rank[pairs].T[::-1])]
-        keys = [(id(own), id(other)) for own, other in outlines[pairs].tolist()]
-        new = [k for k, key in enumerate(keys) if key not in self._are_near]
-        self._are_near |= zip(
-            (keys[k] for k in new), shapely.dwithin(*outlines[pairs[new]].T, reach).tolist(), strict=True
-        )
-        self._alive |= {id(outline): outline for outline in outlines[pairs[new]].flat}
         larger = defaultdict(list)
-        for (own, other), key in zip(pairs.tolist(), keys, strict=True):
-            if self._are_near[key]:
-                larger[own].append(other)
+        for own, other in pairs.tolist():
+            larger[own].append(other)
         return larger
+
+    def _near_pairs(self, outlines: np.ndarray) -> np.ndarray:
+        """(k, 2), each way round. Only outlines that are new to it are compared with the others."""
+        first_new = len(self._seen)
+        numbers = np.array([self._numbers.setdefault(id(outline), len(self._numbers)) for outline in outlines], int)
+        if len(self._numbers) > first_new:
+            self._seen = np.concatenate([self._seen, outlines[numbers >= first_new]])
+            reach = 2 * self._sliver  # a larger one may itself have grown by one sliver
+            new, other = shapely.STRtree(self._seen).query(self._seen[first_new:], "dwithin", reach)
+            found = np.column_stack([new + first_new, other])[other < new + first_new]
+            self._near = np.concatenate([self._near, found, found[:, ::-1]])
+        places = np.full(len(self._seen), -1)
+        places[numbers] = np.arange(len(numbers))
+        pairs = places[self._near]
+        return pairs[(pairs >= 0).all(axis=1)]
 
     def _remeasured(self, targets: Table, outlines: np.ndarray) -> Table:
         changed = [k for k, (old, new) in enumerate(zip(targets["outline"], outlines, strict=True)) if old is not new]

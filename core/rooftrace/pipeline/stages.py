@@ -8,6 +8,7 @@ import threading
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
@@ -28,6 +29,14 @@ class Tile(NamedTuple):
     window: Window
 
 
+class Worth(IntEnum):
+    """What a stage's result is worth keeping when memory is short. The least goes first."""
+
+    PASSING = 0  # large, and seldom wanted once the next stage has it
+    USUAL = 1
+    COSTLY = 2  # to compute again, for its size
+
+
 class Packing(NamedTuple):
     """From a stage's result to bytes, and back."""
 
@@ -43,19 +52,24 @@ class Stage(Generic[_Value]):
     function: Callable[["Context"], _Value]
     scene_wide: bool
     keep: bool
-    costly: bool
+    worth: Worth
     packing: Packing | None
 
 
 def stage(
-    name: str, *, scene_wide: bool = False, keep: bool = False, costly: bool = False, packing: Packing | None = None
+    name: str,
+    *,
+    scene_wide: bool = False,
+    keep: bool = False,
+    worth: Worth = Worth.USUAL,
+    packing: Packing | None = None,
 ) -> Callable[[Callable[["Context"], _Value]], Stage[_Value]]:
     """Declare a pure function of a `Context`.
 
-    What is scene-wide, or to keep, is never evicted. What is costly to compute again is evicted last. What has
-    a packing is also kept on the disk, if the cache has a store.
+    What is scene-wide, or to keep, is never evicted. What has a packing is also kept on the disk, if the cache has
+    a store.
     """
-    return lambda function: Stage(name, function, scene_wide, keep or scene_wide, costly, packing)
+    return lambda function: Stage(name, function, scene_wide, keep or scene_wide, worth, packing)
 
 
 class _Entry(NamedTuple):
@@ -104,7 +118,7 @@ class Cache:
         return [(key[0], entry) for key in keys if (entry := self.get(*key, settings))]
 
     def put(self, stage: Stage[Any], tile: Tile | None, entry: _Entry) -> None:
-        """Keep a result, and evict the least recently used beyond the memory limit."""
+        """Keep a result, and beyond the memory limit evict the least recently used of the least worth."""
         with self._lock:
             self.runs[stage.name] += 1
             if stage.keep and (self.memory or stage.scene_wide):
@@ -114,8 +128,7 @@ class Cache:
             self._recent[stage, tile] = entry
             self.used += entry.size - (stale.size if stale else 0)
             while self._recent and (self.used > self.memory or not self.memory):
-                cheap = (key for key in self._recent if not key[0].costly)
-                self.used -= self._recent.pop(next(cheap, None) or next(iter(self._recent))).size
+                self.used -= self._recent.pop(min(self._recent, key=lambda key: key[0].worth)).size
 
 
 @dataclass

@@ -15,7 +15,7 @@ from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
 from rooftrace.pipeline.layers import SKY, Drawing, Ink, Layer, Shading
 from rooftrace.pipeline.recipes.roof_stages import network_grid, roof_label_image, seen
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, SettingGroup, Settings, choice, number
-from rooftrace.pipeline.stages import Context, Stage, stage
+from rooftrace.pipeline.stages import Context, Stage, Worth, stage
 from rooftrace.proposers.roofs.edges import basins, crest_height, crests, edge_strength, strong_parts
 from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.table import Table
@@ -99,7 +99,7 @@ class RoofCrests(NamedTuple):
     roofs: np.ndarray  # labels, bounded by the crests
 
 
-@stage("roof edges")
+@stage("roof edges", worth=Worth.PASSING)
 def roof_crests(run: Context) -> RoofCrests:
     """The network's edge output, thinned."""
     evidence = RoofEvidence(*(_on_working_grid(run, plane) for plane in run(seen).evidence))

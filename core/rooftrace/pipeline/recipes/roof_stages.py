@@ -12,7 +12,7 @@ from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.pipeline.layers import ORANGE, Drawing, Ink, Layer, Shading
 from rooftrace.pipeline.packing import packed, unpacked
 from rooftrace.pipeline.settings import SettingGroup, Settings, number, text
-from rooftrace.pipeline.stages import Context, Packing, stage
+from rooftrace.pipeline.stages import Context, Packing, Worth, stage
 from rooftrace.proposers.roofs.network import (
     BUNDLED_MODELS,
     COARSEST_M,
@@ -90,7 +90,7 @@ class _Input(NamedTuple):
     grid: Grid
 
 
-@stage("roof evidence")
+@stage("roof evidence", worth=Worth.PASSING)
 def _input(run: Context) -> _Input:
     grid = network_grid(run.scene, run.settings)
     window = grid.cover(run.tile.window, run.scene.shape)
@@ -98,7 +98,7 @@ def _input(run: Context) -> _Input:
     return _Input(network_input(run.scene, grid, window), window, grid)
 
 
-@stage("roof network", costly=True, packing=_PLANES)
+@stage("roof network", worth=Worth.COSTLY, packing=_PLANES)
 def _answer(run: Context) -> np.ndarray:
     """uint8 (3, rows, columns). A byte for each probability is ample, and lets a whole mosaic's be kept."""
     pixels, window, _ = run(_input)
@@ -123,7 +123,7 @@ def roof_label_image(run: Context) -> RoofLabels:
     return roof_labels(run(seen).evidence, roof_level=settings.roof_level, interior_level=settings.interior_level)
 
 
-@stage("roof regions")
+@stage("roof regions", worth=Worth.COSTLY)
 def regions(run: Context) -> Regions:
     """One boundary for each building, on the network's grid."""
     found = roof_regions(run(roof_label_image), run(seen).evidence.roof)
