@@ -17,6 +17,8 @@ from rooftrace.heights.survey import HeightSurvey
 from rooftrace.imagery.camera import Camera, ViewDirection
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.explanation import explain_height
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.table import objects
 from tools.measure import heights as measuring
 from tools.render.__main__ import write_raster
@@ -174,3 +176,12 @@ def test_the_estimated_azimuth_allows_for_the_lean(tmp_path):
     scene, _ = town(tmp_path / "a.tif", (155, 55), (70, 22), *zip(plans, (14, 20, 17, 11), strict=True))
     sunless = Scene(scene.path, view=(70, 22))
     assert abs(estimate_azimuth(sunless) - 155) < 8 < abs(rough_azimuth(sunless) - 155)
+
+
+def test_the_first_targets_are_shown_before_their_heights(tmp_path):
+    scene, _ = town(tmp_path / "a.tif", (140, 45), None, (shapely.box(-14, -10, 14, 10), 12))
+    pipeline, parts = Pipeline(scene), []
+    for _ in range(2):
+        whole = pipeline.run(make_settings(), watcher=Watcher(part_done=parts.append))
+    assert whole.targets["height_m"] == pytest.approx([12], abs=0.5)
+    assert [(len(part.targets), "height_m" in part.targets, part.complete) for part in parts] == [(1, False, False)]

@@ -17,6 +17,7 @@ _TWO_STOREYS_M = 7.0
 _USUAL_M = 10.0
 _PROVEN = 0.75  # of a height whose shadow is seen in its last third
 _MOST_RUNGS = 320
+_EDGE_WIDTH_PX = 5.0
 _SHADOW_TRIALS, _WALL_TRIALS = 4, 3
 _FOOT_WEIGHT = 0.4  # beside a shadow's edge, in the mean that gives the height
 _SLENDEREST = 7.0  # height over the square root of the area
@@ -71,8 +72,10 @@ class Search:
         rise, added = (0.0 if rectangle is None else np.nan), 0.0
         if rectangle is not None and len(far.steps):
             far, rise, added = without_ridge(far, rectangle, self.shadow)
-        heights = _peaks(far.votes + 0.3 * feet.votes, ladder, _SHADOW_TRIALS)
-        others = _peaks(feet.votes, ladder, _WALL_TRIALS)
+        heights = _peaks(
+            far.votes + 0.3 * feet.votes, ladder, _SHADOW_TRIALS, _EDGE_WIDTH_PX * roof.pixel / max(speed, LEAST_LEAN)
+        )
+        others = _peaks(feet.votes, ladder, _WALL_TRIALS, 0.0)
         heights = np.concatenate([heights, [h for h in others if not np.isclose(h, heights, 0.04, 0.6).any()]])
         heights, errors = _settled(heights, far, feet, roof.pixel)
         on_far, on_feet = (rays.match(heights, roof.pixel) for rays in (far, feet))
@@ -115,12 +118,13 @@ def _weighed(line: Seen, pixels: np.ndarray) -> np.ndarray:
     return (2 * line.mean - 1) * line.share * pixels / (line.share * pixels + 20)
 
 
-def _peaks(votes: np.ndarray, ladder: np.ndarray, count: int) -> np.ndarray:
+def _peaks(votes: np.ndarray, ladder: np.ndarray, count: int, apart: float) -> np.ndarray:
+    """The highest. One within `apart` metres of a higher one is only the same edge again."""
     inner = votes[1:-1]
     is_peak = (inner > votes[:-2]) & (inner >= votes[2:]) & (ladder[1:-1] >= LOWEST_M)
     found: list[float] = []
     for height in ladder[1:-1][is_peak][np.argsort(-inner[is_peak], kind="stable")].tolist():
-        if len(found) < count and all(abs(height - other) > 0.6 + 0.04 * other for other in found):
+        if len(found) < count and all(abs(height - other) > max(0.6 + 0.04 * other, apart) for other in found):
             found.append(height)
     return np.array(found)
 

@@ -18,9 +18,10 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.drawn import OutlineMeasurer
 from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.limits import within_limits
-from rooftrace.pipeline.presets import recipe_for, uses_network
+from rooftrace.pipeline.presets import changed, recipe_for, uses_network
 from rooftrace.pipeline.recipes import MARGIN, Proposal
 from rooftrace.pipeline.recipes.roof_stages import network_notices
+from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
@@ -117,7 +118,7 @@ class Pipeline:
         self._pools: dict[bool, tuple[list[Proposal], Pool]] = {}  # the last complete one, and the last partial
         self._finished: Settings | None = None
         self._candidate_count = 0
-        self._measurer: OutlineMeasurer | None = None
+        self._measurers: dict[bool, OutlineMeasurer] = {}  # the last one with heights, and the last without
 
     def tiles(self, settings: Settings, region: Window | None = None) -> list[Tile]:
         """All tiles, or those that reach a region."""
@@ -168,12 +169,18 @@ class Pipeline:
             run = tile_run(tile)
             return self.propose(run), {name: run(draw) for name, draw in drawers.items() if tile in drawn}
 
+        # The first heights can take longer than all the rest, so the targets are shown without them meanwhile.
+        heights_wait = self._finished is None and _measures_heights(settings) and shows_heights(self.scene)
+        for_parts = changed(settings, {"measure_heights": False}) if heights_wait else settings
+
         def selected(complete: bool) -> Detection:
             proposals = [done[tile] for tile in tiles if tile in done]
-            return self.select(proposals, settings, drawings, complete, lambda: announce("heights"))
+            return self.select(
+                proposals, settings if complete else for_parts, drawings, complete, lambda: announce("heights")
+            )
 
         if watcher.part_done and not drawers and (previews := self._previews([*map(tile_run, visible)], view)):
-            watcher.part_done(self.select(previews, settings, {}, False))
+            watcher.part_done(self.select(previews, for_parts, {}, False))
         queue = tiles  # row by row, so that a file in strips is decoded once
         if watcher.part_done:
             queue = sorted(tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view)))
@@ -195,9 +202,12 @@ class Pipeline:
                     shown = time.monotonic()
                     pause = max(_PAUSE, 8 * (shown - began))
         _WARM.add(settings.preset)
-        self._finished = settings
         self._candidate_count = sum(len(proposal.candidates) for proposal in done.values())
-        return selected(complete=True)
+        if watcher.part_done and heights_wait:
+            watcher.part_done(selected(complete=False))
+        detection = selected(complete=True)
+        self._finished = settings
+        return detection
 
     def _previews(self, runs: list[TileRun], view: Window) -> list[Proposal]:
         """The candidates in view, where a small part of a few stale tiles is all that shows. Otherwise none."""
@@ -241,11 +251,12 @@ class Pipeline:
             notices.append(
                 "there are no heights without the sun's elevation; give it with --sun or in Image properties"
             )
-        if not (self._measurer and self._measurer.serves(settings)):
-            self._measurer = OutlineMeasurer(self.scene, settings)
+        measurer = self._measurers.get(_measures_heights(settings))
+        if not (measurer and measurer.serves(settings)):
+            measurer = self._measurers[_measures_heights(settings)] = OutlineMeasurer(self.scene, settings)
         abandoned = sum(proposal.abandoned for proposal in proposals)
         drawings = {name: list(parts) for name, parts in drawings.items()}
-        return Detection(settings, pool, pool.candidates, self._measurer, notices, abandoned, complete, drawings, pause)
+        return Detection(settings, pool, pool.candidates, measurer, notices, abandoned, complete, drawings, pause)
 
 
 def _announcer(watcher: Watcher, preset: str, share_done: Callable[[], float]) -> Callable[[str], None]:
@@ -259,6 +270,10 @@ def _announcer(watcher: Watcher, preset: str, share_done: Callable[[], float]) -
         watcher.progress(share_done(), f"{COMPILING}: {stage}" if is_compiling else stage)
 
     return announce
+
+
+def _measures_heights(settings: Settings) -> bool:
+    return settings.of(ShadowSettings).measure_heights
 
 
 def _distance(a: Window, b: Window) -> int:

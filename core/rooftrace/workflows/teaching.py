@@ -52,5 +52,6 @@ def _lesson_of_marks(analysis: Analysis, watcher: Watcher | None) -> Lesson:
     if ground:
         region = Window.around(shapely.total_bounds(ground))
         pipeline = Pipeline(analysis.scene, keep_rejected=False)
-        review.set_targets(pipeline.run(analysis.settings, region=region, watcher=watcher).targets)
+        settings = changed(analysis.settings, {"measure_heights": False})
+        review.set_targets(pipeline.run(settings, region=region, watcher=watcher).targets)
     return Lesson.of_marks(review)

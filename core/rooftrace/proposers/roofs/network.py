@@ -36,6 +36,7 @@ _NARROWEST = 6  # pixels; mirrored out to the stride, a narrower strip looks lik
 _MIRRORS = ((1, 2), (1,), (2,))
 _ONE_AT_A_TIME = threading.Lock()  # a run uses every core, and two would double the memory
 
+_STARTING = threading.Lock()  # or each tile's thread would start a session of its own
 _HOLDING_MEMORY: "WeakSet[Any]" = WeakSet()  # sessions
 
 
@@ -97,7 +98,8 @@ class RoofNetwork:
 
     def _run(self, bands: np.ndarray) -> np.ndarray:
         try:
-            session = _session(self.path, self.path.stat().st_mtime_ns, self.taught)
+            with _STARTING:
+                session = _session(self.path, self.path.stat().st_mtime_ns, self.taught)
             _HOLDING_MEMORY.add(session)
             return session.run(None, {"pixels": np.ascontiguousarray(bands[None])})[0][0]
         except (MemoryError, RooftraceError):
