@@ -25,6 +25,7 @@ _DARK = 0.2
 _MOST_PIXELS = 16_000
 _ROOFS = 24
 _TURNS_DEG = np.arange(-90, 91, 10), np.arange(-6, 7, 2)
+_ROUGH_ERROR_DEG = 25.0  # so that a few chance edges do not draw it far away
 _USUAL_ELEVATION = 58.0
 _TALLEST_M = 150.0
 _SIMPLER_PX = 1.2
@@ -52,8 +53,8 @@ def estimate_azimuth(scene: Scene) -> float | None:
     if not can_see(scene):
         return None
     middle = _middle(scene)
-    azimuth = _rough(scene, middle)
-    if azimuth is None:
+    rough = _rough(scene, middle)
+    if rough is None:
         return None
     survey = HeightSurvey(scene, _TALLEST_M)
     roofs = [survey.roof(outline) for outline in _largest_outlines(middle)]
@@ -65,10 +66,11 @@ def estimate_azimuth(scene: Scene) -> float | None:
         searches = (Search(roof, sun.shadow_direction / sun.height_per_length, _TALLEST_M) for roof in roofs)
         trials = (search.trials(search.ceiling(alone), alone) for search in searches)
         chances_of_none = [1 - chances(tried, bundled_weights()).sum() for tried in trials]
-        return float(-np.log(chances_of_none).sum())
+        return float(-np.log(chances_of_none).sum()) - ((azimuth - rough) / _ROUGH_ERROR_DEG) ** 2 / 2
 
+    azimuth = rough
     for turns in _TURNS_DEG:
-        azimuth = max((azimuth + turn for turn in sorted(turns.tolist(), key=abs)), key=fit)
+        azimuth = max((azimuth + turn for turn in turns.tolist()), key=fit)
     return azimuth % 360
 
 
