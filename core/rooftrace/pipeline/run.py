@@ -210,10 +210,10 @@ class Pipeline:
         return detection
 
     def _previews(self, runs: list[TileRun], view: Window) -> list[Proposal]:
-        """The candidates in view, where a small part of a few stale tiles is all that shows. Otherwise none."""
+        """The candidates in view, where a small part of some stale tiles is all that shows. Otherwise none."""
         view = view.clipped(self.scene.shape)
         shown = math.prod(view.shape) / max(sum(math.prod(run.tile.core.shape) for run in runs), 1)
-        if shown > _PREVIEWED_SHARE or len(runs) > _DRAWN_TILES:
+        if shown > _PREVIEWED_SHARE:
             return []
         recipe = recipe_for(runs[0].settings) if runs else None
         if recipe is None or any(self.cache.get(recipe.proposal, run.tile, run.settings) for run in runs):
