@@ -69,13 +69,14 @@ def test_every_column_survives_packing():
             np.testing.assert_equal(again.candidates[name].tolist(), column.tolist())
 
 
+@pytest.mark.parametrize("tolerance", ["corner_tolerance", "merge_heading"])
 @pytest.mark.parametrize("preset", ["classic", "guided"])
-def test_an_angle_tolerance_shows_the_part_in_view_first(preset):
+def test_an_angle_tolerance_shows_the_part_in_view_first(preset, tolerance):
     pipeline = Pipeline(Scene(SUBURB))
     pipeline.run(make_settings(preset))
     view = Window(300, 300, 600, 600)
     parts = []
-    settings = make_settings(preset, values={"corner_tolerance": 12})
+    settings = make_settings(preset, values={tolerance: 12})
     whole = pipeline.run(settings, view=view, watcher=Watcher(part_done=parts.append))
     (part,) = parts
     inner = shapely.box(330, 330, 570, 570)

@@ -177,9 +177,17 @@ def preview(tile_run: TileRun, view: Window) -> Proposal | None:
         return None
     grid = tile_run(grey).grid
     around = grid.cover(view, tile_run.scene.shape).grown(_PREVIEW_MARGIN)
-    found = tile_run(lines)
-    near = found[around.holds(found[:, 0]) | around.holds(found[:, 1])]
-    return tile_run.with_part_of(lines, near, view.intersection(tile_run.tile.core))(_proposal)
+    core = view.intersection(tile_run.tile.core)
+
+    def in_view(segments: np.ndarray) -> np.ndarray:
+        return around.holds(segments[:, 0]) | around.holds(segments[:, 1])
+
+    # To make sides of lines takes the roofs' crests, which a large scene's cache has seldom kept.
+    if on_roof_edges(tile_run.settings) and tile_run.cache.get(sides, tile_run.tile, tile_run.settings):
+        known = tile_run(sides)
+        near = np.isin(known.roofs, known.roofs[in_view(known.lines)])
+        return tile_run.with_part_of(sides, Sides(*(column[near] for column in known)), core)(_proposal)
+    return tile_run.with_part_of(lines, tile_run(lines)[in_view(tile_run(lines))], core)(_proposal)
 
 
 @stage("drawing")
