@@ -244,7 +244,7 @@ def test_with_no_elevation_heights_stay_empty_and_the_reason_is_given(tmp_path):
         [8], abs=0.3
     )
     assert "without the sun's elevation" in found.notices[0]
-    assert explain_height(found.targets.row(0)).startswith("needs the sun's elevation")
+    assert explain_height(found.targets.row(0), found.scene).startswith("needs the sun's elevation")
 
 
 def test_the_azimuth_can_be_estimated():

@@ -73,15 +73,17 @@ def test_a_shadow_that_ends_on_a_lower_roof_counts_that_roofs_height(tmp_path):
 
 
 def test_a_shadow_that_leaves_the_image_gives_a_lower_bound_only(tmp_path):
-    found = surveyed(*town(tmp_path / "a.tif", (175, 40), None, (shapely.box(-10, 10, 10, 30), 70))).row(0)
+    scene, roofs = town(tmp_path / "a.tif", (175, 40), None, (shapely.box(-10, 10, 10, 30), 70))
+    found = surveyed(scene, roofs).row(0)
     assert math.isnan(found["height_m"]) and 15 < found["height_at_least_m"] < 45
-    assert explain_height(found).startswith("at least")
+    assert explain_height(found, scene).startswith("at least")
 
 
 def test_a_paved_lot_gets_no_height_and_a_reason(tmp_path):
-    found = surveyed(*town(tmp_path / "a.tif", (140, 45), (90, 15), (shapely.box(-60, 20, -30, 50), 0), (L_PLAN, 9)))
+    scene, roofs = town(tmp_path / "a.tif", (140, 45), (90, 15), (shapely.box(-60, 20, -30, 50), 0), (L_PLAN, 9))
+    found = surveyed(scene, roofs)
     assert np.isnan([found["height_m"][0], found["height_at_least_m"][0]]).all()
-    assert explain_height(found.row(0)).startswith("withheld: ")
+    assert explain_height(found.row(0), scene).startswith("withheld: ")
 
 
 @pytest.mark.parametrize("preset", ["assisted", "oblique"])

@@ -44,7 +44,7 @@ class WhyPanel(QWidget):
         chosen = self._workspace.selected_rows()
         found = workspace.detection
         index = workspace.inspected
-        height = explain_height(chosen.row(0)) if len(chosen) == 1 else ""
+        height = explain_height(chosen.row(0), workspace.scene) if len(chosen) == 1 else ""
         if found and index is not None:
             page = _page(explain(found, index), f"Target {chosen['target_id'][0]}. " if height else "", height)
         elif len(chosen) == 1:

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from rooftrace.evidence.shadow import CONFIDENCE
 from rooftrace.heights.by_hand import TO_FOOT, TO_SHADOW, TYPED
+from rooftrace.heights.survey import shows_heights
+from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.limits import LOST_AT, checks
 from rooftrace.pipeline.presets import DECLARATIONS, recipe_for
 from rooftrace.pipeline.recipes import Evidence
@@ -81,7 +83,7 @@ def explain(detection: Detection, index: int) -> Explanation:
     return Explanation(bool(leader >= 0), verdict, origin + ".", limits, evidence)
 
 
-def explain_height(target: dict[str, Any]) -> str:
+def explain_height(target: dict[str, Any], scene: Scene) -> str:
     """A target's height and where it comes from, or why it has none."""
     if _known(target.get("height_m")):
         error = f" ± {target['height_error_m']:.1f}" if _known(target["height_error_m"]) else ""
@@ -89,7 +91,9 @@ def explain_height(target: dict[str, Any]) -> str:
         peak = "" if target.get("roof") != "peaked" else f"; ridge {ridge:.1f} m" if _known(ridge) else "; peaked roof"
         return f"{target['height_m']:.1f}{error} m, {_HEIGHT_SOURCES[target['height_source']]}{peak}"
     if not isinstance(target.get("height_note"), str):
-        return "needs the sun's elevation, and Measure heights on"
+        if not shows_heights(scene):
+            return "needs the sun's elevation or a slanted view, from Image properties"
+        return "not measured yet, or Measure heights is off"
     least = target["height_at_least_m"]
     return f"{f'at least {least:.0f} m' if _known(least) else 'withheld'}: {target['height_note']}"
 
