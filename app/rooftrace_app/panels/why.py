@@ -2,7 +2,7 @@
 
 import html
 
-from PySide6.QtCore import QEvent, QTimer
+from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QFrame, QTextBrowser, QWidget
 
@@ -27,6 +27,8 @@ class WhyPanel(QWidget):
         self._workspace = workspace
         self.text = named(QTextBrowser(openLinks=False), "Why")
         self.text.setFrameShape(QFrame.Shape.NoFrame)
+        # On a scaled screen the table rounds to a pixel wider than the panel.
+        self.text.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.promote = button("Add as a missed building (A)", promote.trigger)
         self.setLayout(column(self.text, self.promote, margin=4, spacing=3))
         # A mark changes the selection twice, and laying the page out is slow.

@@ -100,26 +100,27 @@ def _no_data_notices(scene: Scene) -> Iterator[str]:
     if clipped_at is not None:
         yield (
             f"the picture itself reaches the no-data value {clipped_at:g}, so it counts only as fill at the border; "
-            f"give --nodata {clipped_at:g} to apply it everywhere"
+            f"to apply it everywhere, give it in Image properties or with --nodata {clipped_at:g}"
         )
     for fill in scene.pixels.fills:
         if fill.value != clipped_at:
-            advice = "if it is imagery, give --nodata none"
+            advice = "if it is imagery, set no-data to none, with --nodata or in Image properties"
             yield f"the fill of value {fill.value:g} at the border is taken for no-data; {advice}"
     if not len(scene.samples):
-        yield "every pixel is no-data; check the bands, or give --nodata none"
+        yield "every pixel is no-data; check the bands, or set no-data to none, with --nodata or in Image properties"
 
 
 def _scale_notices(scene: Scene) -> Iterator[str]:
     if scene.pixel_size is None:
-        yield "no pixel size is known; 1 m is assumed, and area_m2 is left empty; give --pixel-size"
+        advice = "give it with --pixel-size or in Image properties"
+        yield f"no pixel size is known; 1 m is assumed, and area_m2 is left empty; {advice}"
         return
     place = scene.georeference
     stated = scene.stated_size
     own = scene.georeferenced_size
     if place and not place.crs:
         units = "" if stated else ", and its map units are taken for metres"
-        yield f"the image has no CRS, so it has no longitudes{units}; give --crs or a .prj file"
+        yield f"the image has no CRS, so it has no longitudes{units}; give one with --crs or in Image properties"
     if stated and own and place and place.crs:
         measured = math.sqrt(math.prod(own))
         if max(stated / measured, measured / stated) > _DOUBTFUL_SIZE_RATIO:

@@ -15,6 +15,7 @@ from rooftrace.imagery.control_points import fit_control_points
 from rooftrace.imagery.georeference import WGS84, Georeference, wrapped
 from rooftrace.typed_numbers import parse_number
 
+_GIVE_CRS = "give the right CRS with --crs or in Image properties"
 _LARGE_RESIDUAL_PX = 3.0
 _OUTSIDE_AREA_OF_USE_DEG = 12.0  # national systems are used a zone or two beyond their bounds
 
@@ -47,9 +48,9 @@ def read_georeference(
             problem = f"its map coordinates are no place on Earth in {place.crs.name}"
             if crs:
                 raise RooftraceError(f"{path}: {problem}")
-            return replace(place, crs=None, centre=centre), [*notices, f"{problem}; give the right CRS with --crs"]
+            return replace(place, crs=None, centre=centre), [*notices, f"{problem}; {_GIVE_CRS}"]
         if _far_outside(place.crs, lon, lat):
-            notices.append(f"the image lies far outside the area of {place.crs.name}; check it, or give --crs")
+            notices.append(f"the image lies far outside the area of {place.crs.name}; check it, or {_GIVE_CRS}")
     return replace(place, centre=centre), notices
 
 
@@ -121,7 +122,7 @@ def _crs_beside(image: Path, notices: list[str]) -> pyproj.CRS | None:
         try:
             return read_crs(path)
         except RooftraceError:
-            notices.append(f"{path.name} holds no CRS that can be read, and is ignored; give one with --crs")
+            notices.append(f"{path.name} holds no CRS that can be read, and is ignored; {_GIVE_CRS}")
     return None
 
 
