@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
-from drawn import OBLIQUE, ROOFS, SUBURB, UTM, draw, estate, save
+from drawn import NADIR, OBLIQUE, ROOFS, SUBURB, UTM, draw, estate, save
 from rooftrace.geometry.windows import Window
+from rooftrace.heights.survey import HeightSurvey
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.recipes import Proposal
@@ -44,6 +45,25 @@ def test_a_damaged_entry_is_passed_over(tmp_path, home, damage):
     (entry,) = (home / "cache/tiles").iterdir()
     entry.write_bytes(damage(entry.read_bytes()))
     assert [opened(image), opened(image)] == [(first, True), (first, False)]
+
+
+def test_heights_are_measured_again_only_under_another_sun_or_limit_or_after_damage(home, monkeypatch):
+    measured = []
+    measure = HeightSurvey._measure
+    monkeypatch.setattr(HeightSurvey, "_measure", lambda *arguments: measured.append(1) or measure(*arguments))
+
+    def surveyed(sun=None, **values):
+        measured.clear()
+        targets = Pipeline(Scene(NADIR, sun=sun), on_disk=True).run(make_settings(values=values)).targets
+        return {name: targets[name].tolist() for name in targets.columns if "height" in name}, bool(measured)
+
+    first, was_measured = surveyed()
+    assert was_measured and np.isfinite(first["height_m"]).sum() > 5
+    np.testing.assert_equal(surveyed(), (first, False))
+    for entry in (home / "cache/tiles").iterdir():
+        entry.write_bytes(entry.read_bytes()[:-40])
+    np.testing.assert_equal(surveyed(), (first, True))
+    assert surveyed(sun=(138, 30))[1] and surveyed(tallest=20)[1]
 
 
 def test_a_cache_that_cannot_be_written_changes_nothing(tmp_path, home):

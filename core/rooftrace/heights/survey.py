@@ -1,5 +1,6 @@
 """The heights of a scene's targets. A shadow may fall on another roof, so they are measured together."""
 
+import hashlib
 import math
 import threading
 from collections.abc import Callable
@@ -41,7 +42,9 @@ class Height(NamedTuple):
     height_lines: np.ndarray | None = None  # (n, 2, 2) in source pixels: the edges that gave it
 
 
-class _Measured(NamedTuple):
+class Measured(NamedTuple):
+    """What a survey remembers of one outline among some neighbours."""
+
     height: Height
     reach: shapely.Geometry  # in source pixels: where another building would matter
 
@@ -67,8 +70,14 @@ class HeightSurvey:
         self._tallest = min(tallest, scene.camera.position[2] / 2) if scene.frame_camera else tallest
         self._block_px = _BLOCK * max(tone_grid(scene))
         self._tones = lru_cache(maxsize=2)(self._read)
-        self._known: dict[tuple[bytes, tuple[Neighbour, ...]], _Measured] = {}
+        self._known: dict[str, Measured] = {}
         self._lock = threading.Lock()
+        self.latest: dict[str, Measured] = {}
+        """All that went into the last heights that were measured among each other."""
+
+    def recall(self, measures: dict[str, Measured]) -> None:
+        """Take over the `latest` of a survey with the same scene and limit."""
+        self._known |= measures
 
     def heights(
         self, outlines: np.ndarray, others: Table | None = None, pause: Callable[[], None] = lambda: None
@@ -78,7 +87,16 @@ class HeightSurvey:
         `pause` is called now and then, and may raise.
         """
         codes = shapely.to_wkb(outlines)
-        measured = self._all(outlines, codes, [()] * len(outlines), pause)
+        used: dict[str, Measured] = {}
+
+        def among(near: list[list[Neighbour]]) -> list[Measured]:
+            groups = [tuple(sorted(group, key=lambda neighbour: neighbour.outline)) for group in near]
+            keys = list(map(_key_of, codes, groups))
+            found = self._all(outlines, keys, groups, pause)
+            used.update(zip(keys, found, strict=True))
+            return found
+
+        measured = among([[] for _ in outlines])
         reaches = objects(one.reach for one in measured)
         around = outlines if others is None else others["outline"]
         own, other = shapely.STRtree(around).query(reaches, "intersects")
@@ -96,9 +114,9 @@ class HeightSurvey:
             near: list[list[Neighbour]] = [[] for _ in outlines]
             for k, j in pairs.tolist():
                 near[k].append(Neighbour(other_codes[j], None if np.isnan(levels[j]) else round(2 * levels[j]) / 2))
-            measured = self._all(
-                outlines, codes, [tuple(sorted(group, key=lambda n: n.outline)) for group in near], pause
-            )
+            measured = among(near)
+        if others is None:
+            self.latest = used
         return height_table([one.height for one in measured])
 
     def roof(self, outline: shapely.Geometry) -> Roof:
@@ -110,9 +128,8 @@ class HeightSurvey:
         return Search(self.roof(outline), self._shadow, self._tallest)
 
     def _all(
-        self, outlines: np.ndarray, codes: np.ndarray, near: list[tuple[Neighbour, ...]], pause: Callable[[], None]
-    ) -> list[_Measured]:
-        keys = list(zip(codes.tolist(), near, strict=True))
+        self, outlines: np.ndarray, keys: list[str], near: list[tuple[Neighbour, ...]], pause: Callable[[], None]
+    ) -> list[Measured]:
         found = [self._known.get(key) for key in keys]
         for k in sorted((k for k, one in enumerate(found) if one is None), key=lambda k: self._block(outlines[k])):
             pause()
@@ -122,9 +139,9 @@ class HeightSurvey:
                 found[k] = self._known[keys[k]] = self._measure(outlines[k], near[k])
         return [one for one in found if one]
 
-    def _measure(self, outline: shapely.Geometry, neighbours: tuple[Neighbour, ...]) -> _Measured:
+    def _measure(self, outline: shapely.Geometry, neighbours: tuple[Neighbour, ...]) -> Measured:
         if outline.area < _SMALLEST_PX:
-            return _Measured(Height(height_note="the roof is too small"), shapely.Polygon())
+            return Measured(Height(height_note="the roof is too small"), shapely.Polygon())
         near = Surroundings(neighbours, self._scene.camera)
         search = self.search(outline)
         measured = self._measure_by(search, near)
@@ -133,7 +150,7 @@ class HeightSurvey:
             return again if again.height.height_source else measured
         return measured
 
-    def _measure_by(self, search: Search, near: Surroundings) -> _Measured:
+    def _measure_by(self, search: Search, near: Surroundings) -> Measured:
         ceiling = search.ceiling(near)
         trials = search.trials(ceiling, near)
         roof = search.roof
@@ -141,7 +158,7 @@ class HeightSurvey:
         top = 1.1 * height.height_m if height.height_source else ceiling
         feet = roof.corners - top * roof.corner_leans
         reach = shapely.multipoints(self._in_image(np.vstack([roof.corners, feet, feet + top * search.shadow])))
-        return _Measured(height, reach.convex_hull)
+        return Measured(height, reach.convex_hull)
 
     def _height(self, search: Search, trials: Trials, near: Surroundings) -> Height:
         kind = "flat" if trials.rise == 0 else "peaked"
@@ -181,6 +198,11 @@ class HeightSurvey:
     @cached_property
     def _shade(self) -> Shade:
         return shade_of(self._scene)
+
+
+def _key_of(outline: bytes, neighbours: tuple[Neighbour, ...]) -> str:
+    parts = [outline, *(neighbour.outline + repr(neighbour.height).encode() for neighbour in neighbours)]
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:32]
 
 
 def height_table(heights: list[Height]) -> Table:

@@ -37,7 +37,7 @@ class OutlineMeasurer:
         self.scene = scene
         self._settings = settings.of(ShadowSettings)
         has_survey = self._settings.measure_heights and shows_heights(scene)
-        self._survey = HeightSurvey(scene, self._settings.tallest) if has_survey else None
+        self.survey = HeightSurvey(scene, self._settings.tallest) if has_survey else None
         self._known: dict[shapely.Geometry, dict[str, Any]] = {}
 
     def serves(self, settings: Settings) -> bool:
@@ -61,9 +61,9 @@ class OutlineMeasurer:
 
     def with_heights(self, rows: Table, others: Table | None = None, pause: Callable[[], None] = lambda: None) -> Table:
         """Add the columns of `Height`, and move each row to its footprint. See `HeightSurvey.heights`."""
-        if self._survey is None:
+        if self.survey is None:
             return rows.without(*MODEL_COLUMNS)
-        heights = self._survey.heights(rows["outline"], others, pause)
+        heights = self.survey.heights(rows["outline"], others, pause)
         if "height_m" in rows:
             heights = _with_models(heights, rows)
         return on_the_ground(self.scene, rows.adding(**heights.columns))

@@ -26,6 +26,7 @@ from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
 from rooftrace.pipeline.store import Store
+from rooftrace.pipeline.stored_heights import StoredHeights
 from rooftrace.proposers.roofs.network import memory_kept
 from rooftrace.table import Table
 
@@ -112,7 +113,9 @@ class Pipeline:
         if tile is not None and tile < SMALLEST_TILE:
             raise RooftraceError(f"{scene.path}: a tile must be at least {SMALLEST_TILE} pixels wide")
         self.scene = scene
-        self.cache = Cache(memory if keep_rejected else 0, Store(scene) if on_disk else None)
+        self._store = Store(scene) if on_disk else None
+        self._stored_heights: StoredHeights | None = None
+        self.cache = Cache(memory if keep_rejected else 0, self._store)
         self._tile = tile
         self._keep_rejected = keep_rejected
         self._pools: dict[bool, tuple[list[Proposal], Pool]] = {}  # the last complete one, and the last partial
@@ -206,6 +209,8 @@ class Pipeline:
         if watcher.part_done and heights_wait:
             watcher.part_done(selected(complete=False))
         detection = selected(complete=True)
+        if self._stored_heights:
+            self._stored_heights.update()
         self._finished = settings
         return detection
 
@@ -251,12 +256,18 @@ class Pipeline:
             notices.append(
                 "there are no heights without the sun's elevation; give it with --sun or in Image properties"
             )
-        measurer = self._measurers.get(_measures_heights(settings))
-        if not (measurer and measurer.serves(settings)):
-            measurer = self._measurers[_measures_heights(settings)] = OutlineMeasurer(self.scene, settings)
+        measurer = self._measurer(settings)
         abandoned = sum(proposal.abandoned for proposal in proposals)
         drawings = {name: list(parts) for name, parts in drawings.items()}
         return Detection(settings, pool, pool.candidates, measurer, notices, abandoned, complete, drawings, pause)
+
+    def _measurer(self, settings: Settings) -> OutlineMeasurer:
+        measurer = self._measurers.get(_measures_heights(settings))
+        if not (measurer and measurer.serves(settings)):
+            measurer = self._measurers[_measures_heights(settings)] = OutlineMeasurer(self.scene, settings)
+            if self._store and measurer.survey:
+                self._stored_heights = StoredHeights(self._store, measurer.survey, settings)
+        return measurer
 
 
 def _announcer(watcher: Watcher, preset: str, share_done: Callable[[], float]) -> Callable[[str], None]:

@@ -10,7 +10,7 @@ import tempfile
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.files.folders import user_folder
@@ -22,6 +22,13 @@ from rooftrace.pipeline.stages import Stage, Tile
 
 _LIMIT_BYTES = 2 * 2**30
 _TRIM_EVERY = 1 / 20  # of the limit
+
+
+class Entry(NamedTuple):
+    """What was stored under one name."""
+
+    content: bytes
+    depends_on: list[str]  # names of settings
 
 
 class Store:
@@ -38,24 +45,34 @@ class Store:
     def load(self, stage: Stage[Any], tile: Tile, settings: Settings) -> tuple[Any, list[str]] | None:
         """The result, and the names of the settings that it depends on."""
         assert stage.packing
-        path = self._path(stage, tile)
-        with suppress(OSError, ValueError, TypeError, AttributeError), path.open("rb") as stream:
-            names, code = json.loads(stream.readline())
-            if code == _code_of(settings, names):
-                value = stage.packing.unpack(stream.read())
-                os.utime(path)
-                return value, names
+        if entry := self.read(_name_of(stage, tile), settings):
+            with suppress(ValueError, TypeError):
+                return stage.packing.unpack(entry.content), entry.depends_on
         return None
 
     def save(self, stage: Stage[Any], tile: Tile, settings: Settings, value: Any, names: list[str]) -> None:
-        """Whole or not at all."""
+        """`names` are of the settings that it depends on."""
         assert stage.packing
-        content = json.dumps([names, _code_of(settings, names)]).encode() + b"\n" + stage.packing.pack(value)
+        self.write(_name_of(stage, tile), settings, names, stage.packing.pack(value))
+
+    def read(self, name: str, settings: Settings) -> Entry | None:
+        """None unless the settings that it depends on are unchanged. Its content may be damaged."""
+        path = self._path(name)
+        with suppress(OSError, ValueError, TypeError, AttributeError), path.open("rb") as stream:
+            depends_on, code = json.loads(stream.readline())
+            if code == _code_of(settings, depends_on):
+                os.utime(path)
+                return Entry(stream.read(), depends_on)
+        return None
+
+    def write(self, name: str, settings: Settings, depends_on: list[str], content: bytes) -> None:
+        """Whole or not at all."""
+        content = json.dumps([depends_on, _code_of(settings, depends_on)]).encode() + b"\n" + content
         with suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as scratch:
                 scratch.write(content)
-            Path(scratch.name).replace(self._path(stage, tile))
+            Path(scratch.name).replace(self._path(name))
         self._untrimmed += len(content)
         if self._untrimmed >= _TRIM_EVERY * self._limit:
             self._untrimmed = 0
@@ -65,9 +82,8 @@ class Store:
     def _identity(self) -> str:
         return json.dumps([self._image, self._scene.options.stored(), _program_code()])
 
-    def _path(self, stage: Stage[Any], tile: Tile) -> Path:
-        name = self._identity, stage.function.__module__, stage.function.__name__, tile
-        return self._folder / hashlib.sha256(json.dumps(name).encode()).hexdigest()[:32]
+    def _path(self, name: str) -> Path:
+        return self._folder / hashlib.sha256((self._identity + name).encode()).hexdigest()[:32]
 
     def _trim(self) -> None:
         """Delete what was used longest ago, down to the limit."""
@@ -82,6 +98,10 @@ class Store:
                     Path(path).unlink(missing_ok=True)
 
 
+def _name_of(stage: Stage[Any], tile: Tile) -> str:
+    return json.dumps([stage.function.__module__, stage.function.__name__, tile])
+
+
 def _code_of(settings: Settings, names: list[str]) -> str:
     """Changes with these settings and with the models. `taught` and `classifier` are parts of `learnt`."""
     values = [getattr(settings, name if name in type(settings).model_fields else "learnt") for name in names]
@@ -91,5 +111,5 @@ def _code_of(settings: Settings, names: list[str]) -> str:
 @cache
 def _program_code() -> str:
     """Changes with any of Rooftrace's own files, as in an upgrade."""
-    files = sorted([*Path(__file__).parents[1].rglob("*.py"), *RESOURCES.rglob("*.toml")])
+    files = sorted([*Path(__file__).parents[1].rglob("*.py"), *RESOURCES.rglob("*.toml"), *RESOURCES.rglob("*.json")])
     return hashlib.sha256(repr([(file.stat().st_size, file.stat().st_mtime_ns) for file in files]).encode()).hexdigest()
