@@ -221,9 +221,10 @@ class Pipeline:
         if shown > _PREVIEWED_SHARE:
             return []
         recipe = recipe_for(runs[0].settings) if runs else None
-        if recipe is None or any(self.cache.get(recipe.proposal, run.tile, run.settings) for run in runs):
+        if recipe is None or any(run.knows(recipe.proposal) for run in runs):
             return []
-        previews = [recipe.preview(run, view) for run in runs]
+        with ThreadPoolExecutor(CORES, "rooftrace-preview") as threads:
+            previews = list(threads.map(lambda run: recipe.preview(run, view), runs))
         return [preview for preview in previews if preview] if all(previews) else []
 
     def propose(self, tile_run: TileRun) -> Proposal:

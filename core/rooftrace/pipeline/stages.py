@@ -155,6 +155,10 @@ class TileRun:
                 self._held[stage] = self._fetch(stage, self.tile)
         return self._held[stage]
 
+    def knows(self, stage: Stage[Any]) -> bool:
+        """Whether the cache has this stage's result."""
+        return self.cache.get(stage, self.tile, self.settings) is not None
+
     def with_part_of(self, stage: Stage[_Value], part: _Value, core: Window) -> "TileRun":
         """A run that goes on from a part of one stage's result, and so is quick. Nothing of it is cached."""
         held = {

@@ -173,7 +173,7 @@ def _proposal(run: Context) -> Proposal:
 
 def preview(tile_run: TileRun, view: Window) -> Proposal | None:
     """The cycles of the lines in view, if the lines are known already. They also make the targets of `guided`."""
-    if not tile_run.cache.get(lines, tile_run.tile, tile_run.settings):
+    if not tile_run.knows(lines):
         return None
     grid = tile_run(grey).grid
     around = grid.cover(view, tile_run.scene.shape).grown(_PREVIEW_MARGIN)
@@ -182,11 +182,14 @@ def preview(tile_run: TileRun, view: Window) -> Proposal | None:
     def in_view(segments: np.ndarray) -> np.ndarray:
         return around.holds(segments[:, 0]) | around.holds(segments[:, 1])
 
-    # To make sides of lines takes the roofs' crests, which a large scene's cache has seldom kept.
-    if on_roof_edges(tile_run.settings) and tile_run.cache.get(sides, tile_run.tile, tile_run.settings):
+    # It goes on from the last stage that still holds.
+    if on_roof_edges(tile_run.settings) and tile_run.knows(sides):
         known = tile_run(sides)
         near = np.isin(known.roofs, known.roofs[in_view(known.lines)])
         return tile_run.with_part_of(sides, Sides(*(column[near] for column in known)), core)(_proposal)
+    if tile_run.knows(merged):
+        near = in_view(tile_run(merged).lines)
+        return tile_run.with_part_of(merged, Merged(*(column[near] for column in tile_run(merged))), core)(_proposal)
     return tile_run.with_part_of(lines, tile_run(lines)[in_view(tile_run(lines))], core)(_proposal)
 
 
