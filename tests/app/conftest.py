@@ -143,7 +143,10 @@ def analyst(_prepared, qtbot, monkeypatch):
 @pytest.fixture
 def at_work(analyst, tmp_path):
     """The drawn estate, open under the classic preset, with its four targets."""
-    analyst.open(estate(tmp_path / "estate.tif"))
-    analyst.pick(analyst.view.settings.preset, "Classic")
+    analyst.window.documents.open(estate(tmp_path / "estate.tif"))
+    analyst.qtbot.waitUntil(lambda: analyst.view is not None, timeout=200_000)
+    analyst.workspace.choose_preset("classic")  # at once, so that the first method's run is cancelled
+    analyst.settle()
+    analyst.view.canvas.setFocus()
     assert list(analyst.statuses) == [1, 2, 3, 4]
     return analyst

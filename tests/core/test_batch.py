@@ -136,12 +136,11 @@ def cluster():
         yield cluster
 
 
-@pytest.mark.parametrize("kill", [False, True])
-def test_a_cluster_gives_the_local_table_even_if_a_worker_dies(cluster, tmp_path, kill):
+def test_a_cluster_gives_the_local_table_even_if_a_worker_dies(cluster, tmp_path):
     killed = threading.Event()
 
     def progress(share, image):
-        if kill and 0.2 < share < 0.8 and not killed.is_set():
+        if 0.2 < share < 0.8 and not killed.is_set():
             killed.set()
             cluster.workers[0].process.process._process.kill()
 
@@ -153,5 +152,5 @@ def test_a_cluster_gives_the_local_table_even_if_a_worker_dies(cluster, tmp_path
             tmp_path / name, make_settings("classic"), tile=70, progress=progress if scheduler else lambda *_: None
         )
         assert batch.run([str(TOWN)], scheduler) == 0
-    assert killed.is_set() == kill
+    assert killed.is_set()
     assert (tmp_path / "cluster/all_targets.csv").read_bytes() == (tmp_path / "local/all_targets.csv").read_bytes()

@@ -1,12 +1,12 @@
+import multiprocessing
 import os
 import random
 import re
 import shutil
 import sqlite3
-import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from shapely import affinity
 
 import rooftrace
 from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, ROOT, draw, estate, iou, run, save
+from marker import mark_for_ever
 from rooftrace import RooftraceError
 from rooftrace.evaluation.metrics import ratios
 from rooftrace.geometry.windows import Window
@@ -194,11 +195,16 @@ STEPS = st.one_of(
 )
 
 
+@pytest.fixture
+def found(scene):
+    """The targets under each of four settings."""
+    tunings = [{}, {"min_area": 1300}, {"phi_wmax": 3}, {"working_pixel_size": 1.6}]
+    return {make_settings("classic", values=values): run(scene, **values).targets for values in tunings}
+
+
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(STEPS, min_size=5, max_size=25))
-def test_no_mix_of_marks_sliders_undo_and_redo_loses_or_moves_a_mark(scene, steps):
-    tunings = [{}, {"min_area": 1300}, {"phi_wmax": 3}, {"working_pixel_size": 1.6}]
-    found = {make_settings("classic", values=values): run(scene, **values).targets for values in tunings}
+def test_no_mix_of_marks_sliders_undo_and_redo_loses_or_moves_a_mark(scene, found, steps):
     project = Project.new(scene, make_settings("classic"))
     # The model is a list of snapshots, each the settings and {number: (outline, status, note)}.
     past, future = [(project.settings, {})], []
@@ -239,34 +245,25 @@ def test_no_mix_of_marks_sliders_undo_and_redo_loses_or_moves_a_mark(scene, step
     project.close(discard=True)
 
 
-MARKER = """
-import sys
-from functools import partial
-from pathlib import Path
-import shapely
-from rooftrace.review.marks import Mark
-from rooftrace.review.project import Project
-
-project = Project.open(Path(sys.argv[1]))
-assert not project.trouble, project.trouble
-while True:
-    k = project.new_id()
-    project.change_marks("mark", [], [Mark(k, "correct", shapely.box(k, 0, k + 1, 1), k, "x" * 3000)])
-    assert project.safe and project.named
-    print(k, flush=True)
-"""
-
-
 def test_every_acknowledged_mark_survives_20_kills(project, tmp_path):
     path, rng, acknowledged = tmp_path / "work.rooftrace", random.Random(4), set()
     project.save_as(path)
     project.close()
+    # Where a process can be forked, the imports are paid for once.
+    processes = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+    processes.set_forkserver_preload(["rooftrace.review.project"])
     for _ in range(20):
-        with subprocess.Popen([sys.executable, "-c", MARKER, path], stdout=subprocess.PIPE, text=True) as child:
-            acknowledged.add(int(child.stdout.readline()))
-            time.sleep(rng.uniform(0, 0.05))
-            child.kill()
-            acknowledged.update(int(line) for line in child.stdout if line.endswith("\n"))
+        ours, theirs = processes.Pipe(duplex=False)
+        child = processes.Process(target=mark_for_ever, args=(path, theirs))
+        child.start()
+        theirs.close()
+        acknowledged.add(ours.recv())
+        time.sleep(rng.uniform(0, 0.05))
+        child.kill()
+        child.join()
+        with suppress(EOFError):
+            while True:
+                acknowledged.add(ours.recv())
         marks = Project.read(path).review.marks
         assert all(marks[k].outline == shapely.box(k, 0, k + 1, 1) for k in acknowledged)
     assert len(acknowledged) > 20
