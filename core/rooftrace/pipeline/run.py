@@ -27,7 +27,7 @@ from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
 from rooftrace.pipeline.store import Store
 from rooftrace.pipeline.stored_heights import StoredHeights
-from rooftrace.proposers.roofs.network import memory_kept
+from rooftrace.proposers.roofs.runtime import memory_kept
 from rooftrace.table import Table
 
 COMPILING = "preparing this method for your computer, which happens only once"

@@ -8,7 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from rooftrace.compute.kernels import on_threads
 from rooftrace.proposers.roofs.decoder import Layers, decode
-from rooftrace.proposers.roofs.network import RoofNetwork, start_session
+from rooftrace.proposers.roofs.network import RoofNetwork
+from rooftrace.proposers.roofs.runtime import start_session
 from rooftrace.proposers.roofs.surgery import NetworkFile
 from rooftrace.teaching.crops import Crop, Crops
 

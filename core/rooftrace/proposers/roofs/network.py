@@ -1,15 +1,12 @@
 """The roof network: for each pixel, the probability of roof, of roof interior and of roof edge."""
 
 import hashlib
-import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
-from weakref import WeakSet
 
 import numpy as np
 
@@ -20,6 +17,7 @@ from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.fill import continued
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.proposers.roofs.decoder import Layers
+from rooftrace.proposers.roofs.runtime import run_on_tile, start_tile_session
 from rooftrace.proposers.roofs.surgery import NetworkFile
 
 BUNDLED_MODELS = RESOURCES / "models"
@@ -37,7 +35,6 @@ _MIRRORS = ((1, 2), (1,), (2,))
 _ONE_AT_A_TIME = threading.Lock()  # a run uses every core, and two would double the memory
 
 _STARTING = threading.Lock()  # or each tile's thread would start a session of its own
-_HOLDING_MEMORY: "WeakSet[Any]" = WeakSet()  # sessions
 
 
 class RoofEvidence(NamedTuple):
@@ -100,8 +97,7 @@ class RoofNetwork:
         try:
             with _STARTING:
                 session = _session(self.path, self.path.stat().st_mtime_ns, self.taught)
-            _HOLDING_MEMORY.add(session)
-            return session.run(None, {"pixels": np.ascontiguousarray(bands[None])})[0][0]
+            return run_on_tile(session, bands)
         except (MemoryError, RooftraceError):
             raise
         except Exception as error:  # onnxruntime's errors have no common base
@@ -142,19 +138,6 @@ def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
     return np.broadcast_to(pixels, (*window.shape, 3))
 
 
-@contextmanager
-def memory_kept() -> Iterator[None]:
-    """The networks keep their memory from tile to tile, which saves a third of their time. At the end it goes back."""
-    try:
-        yield
-    finally:
-        while _HOLDING_MEMORY:
-            options = _onnxruntime().RunOptions()
-            options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
-            with suppress(KeyError):  # another thread came first
-                _HOLDING_MEMORY.pop().run(None, {"pixels": np.zeros((1, 3, STRIDE, STRIDE), np.float32)}, options)
-
-
 def network_code(path: Path) -> str:
     """Tells one network from another."""
     return _digest(path, path.stat().st_mtime_ns)
@@ -166,25 +149,6 @@ def network_file(code: str, folder: Path) -> Path | None:
     return next((path for path in places if path.is_file() and network_code(path) == code), None)
 
 
-def start_session(model: bytes, threads: int) -> Any:
-    """An onnxruntime session."""
-    onnxruntime = _onnxruntime()
-    options = onnxruntime.SessionOptions()
-    options.enable_mem_pattern = False  # it would keep a block of memory for each size of tile
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    options.intra_op_num_threads = threads
-    options.log_severity_level = 3
-    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
-
-
-def _onnxruntime() -> Any:
-    """No other place may import it: it reads this switch as it loads, and reports to its maker without it."""
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    import onnxruntime
-
-    return onnxruntime
-
-
 # `modified` only keys these caches, so that a file trained anew is loaded anew.
 @lru_cache(maxsize=8)
 def _digest(path: Path, modified: int) -> str:
@@ -194,7 +158,7 @@ def _digest(path: Path, modified: int) -> str:
 @lru_cache(maxsize=2)
 def _session(path: Path, modified: int, taught: Taught | None) -> Any:
     if taught is None:
-        return start_session(path.read_bytes(), CORES)
+        return start_tile_session(path.read_bytes(), CORES)
     file = NetworkFile(path)
     file.shift(taught.changes)
-    return start_session(file.to_bytes(), CORES)
+    return start_tile_session(file.to_bytes(), CORES)
