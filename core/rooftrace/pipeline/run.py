@@ -187,7 +187,7 @@ class Pipeline:
         queue = tiles  # row by row, so that a file in strips is decoded once
         if watcher.part_done:
             queue = sorted(tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view)))
-        only_limits = not drawers and all(self.cache.get(recipe.proposal, tile, settings) for tile in tiles)
+        only_limits = not drawers and all(tile_run(tile).knows(recipe.proposal) for tile in tiles)
         is_quick = only_limits and self._candidate_count < _QUICK_CANDIDATES
         # On a mosaic even a new limit takes a while, so the visible part is shown without waiting to see.
         pause = -1.0 if len(tiles) > _MOSAIC_TILES and settings != self._finished and not is_quick else _PAUSE
