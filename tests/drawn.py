@@ -72,6 +72,8 @@ def estate(path, **place):
 
 
 def run(image, preset="classic", tile=None, **values):
+    """On the quick network, unless the test names one."""
+    values = {"network": "quick"} | values
     return Pipeline(image if isinstance(image, Scene) else Scene(image), tile=tile).run(
         make_settings(preset, values=values)
     )

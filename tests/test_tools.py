@@ -42,7 +42,8 @@ def test_training_on_a_users_folder_is_repeatable_and_gives_usable_models(tmp_pa
     for out in ("a", "b"):
         options = ["--out", tmp_path / out, "--length", "0.0003", "--rendered", "0"]
         subprocess.run([sys.executable, "-m", "tools.train", folder, *options], cwd=ROOT, check=True)
-    for name in ("roofs.onnx", "classifier.json"):
+    for name in ("roofs.onnx", "classifier.json", "thorough.onnx", "thorough_classifier.json"):
         assert (tmp_path / "a/models" / name).read_bytes() == (tmp_path / "b/models" / name).read_bytes()
-    own = {"roof_models": str(tmp_path / "a/models"), "learnt": (tmp_path / "a/models/classifier.json").read_text()}
-    assert len(run(SUBURB, "assisted", **own).candidates) != len(run(SUBURB, "assisted").candidates)
+    for network in ("quick", "thorough"):
+        own = run(SUBURB, "assisted", network=network, roof_models=str(tmp_path / "a/models"))
+        assert len(own.candidates) != len(run(SUBURB, "assisted", network=network).candidates)

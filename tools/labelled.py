@@ -28,26 +28,42 @@ class Labelled:
 
 def labelled_scenes(folder: Path) -> list[Labelled]:
     """A scene that does not give its pixel size gets it from an INDEX.csv in the folder or the one above."""
-    listed: dict[str, dict[str, str]] = {}
-    for index in (folder.parent / "INDEX.csv", folder / "INDEX.csv"):
-        if index.exists():
-            rows = csv.DictReader(index.read_text(encoding="utf-8-sig").splitlines())
-            listed |= {row["name"]: row for row in rows}
+    listed = _index_of(folder)
     scenes = []
     for path in sorted(folder.glob("*.truth.tif")):
         name = path.name.removesuffix(".truth.tif")
-        scene = Scene(folder / f"{name}.tif")
+        scene = _scene_with_scale(folder / f"{name}.tif", listed)
         truth = tifffile.imread(path)
-        if scene.pixel_size is None:
-            if name not in listed:
-                raise RooftraceError(f"{scene.path}: no pixel size in the file, a scene file or INDEX.csv")
-            scene = Scene(scene.path, pixel_size=float(listed[name]["pixel_size_m"]))
         if truth.shape != scene.shape:
             raise RooftraceError(f"{path}: its shape {truth.shape} is not the image's {scene.shape}")
         scenes.append(Labelled(name, scene, truth, listed.get(name, {}).get("dataset", "")))
     if not scenes:
         raise RooftraceError(f"{folder}: holds no NAME.tif with a NAME.truth.tif")
     return scenes
+
+
+def unlabelled_scenes(folder: Path) -> dict[str, Scene]:
+    """Each NAME.tif of a folder, by its name. Pixel sizes are found as for `labelled_scenes`."""
+    listed = _index_of(folder)
+    return {path.stem: _scene_with_scale(path, listed) for path in sorted(folder.glob("*.tif"))}
+
+
+def _index_of(folder: Path) -> dict[str, dict[str, str]]:
+    listed: dict[str, dict[str, str]] = {}
+    for index in (folder.parent / "INDEX.csv", folder / "INDEX.csv"):
+        if index.exists():
+            rows = csv.DictReader(index.read_text(encoding="utf-8-sig").splitlines())
+            listed |= {row["name"]: row for row in rows}
+    return listed
+
+
+def _scene_with_scale(path: Path, listed: dict[str, dict[str, str]]) -> Scene:
+    scene = Scene(path)
+    if scene.pixel_size is not None:
+        return scene
+    if path.stem not in listed:
+        raise RooftraceError(f"{path}: no pixel size in the file, a scene file or INDEX.csv")
+    return Scene(path, pixel_size=float(listed[path.stem]["pixel_size_m"]))
 
 
 def degraded(

@@ -16,7 +16,7 @@ from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.run import Detection, Pipeline
 from rooftrace.review.marks import CORRECT, FALSE, UNREVIEWED, Mark, Review
 from rooftrace.table import repeated
-from rooftrace.teaching.course import teach
+from rooftrace.teaching.finetune import teach
 from rooftrace.teaching.lesson import Lesson
 
 _DOCS = Path(__file__).parents[1] / "docs"

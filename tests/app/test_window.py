@@ -1,6 +1,8 @@
 import csv
 import shutil
+import sqlite3
 import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -11,15 +13,17 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QMessageBox, QPushButton, QTextBrowser, QToolButton
 
 import rooftrace
-from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, draw, estate, iou, save, write_vectors
-from rooftrace.evidence.learnt import Learnt
+from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, ROOT, draw, estate, iou, save, write_vectors
+from rooftrace.imagery.scene import Scene
+from rooftrace.networks.description import BUNDLED_MODELS
+from rooftrace.networks.files import Taught, network_code
+from rooftrace.networks.learnt import Learnt
 from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.recipes import classic
-from rooftrace.proposers.roofs.network import BUNDLED_MODELS, Taught, network_code
 from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
-from rooftrace.teaching.course import Outcome
-from rooftrace.teaching.guard import Marking
+from rooftrace.teaching.finetune import Outcome
+from rooftrace.teaching.validation import ValidationScores
 from rooftrace_app.dialogs.height import HeightDialog
 from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.ui.actions import COMMANDS
@@ -323,9 +327,8 @@ def test_each_preset_shows_its_own_layers_and_sliders_and_keeps_its_tuning(analy
         a.pick(a.view.settings.preset, preset.title)
         for fold in a.view.settings.folds.values():
             fold.heading.click()
-        assert list(a.view.layers.boxes) == list(preset.layers) and sorted(a.view.settings.controls) == sorted(
-            preset.setting_names
-        )
+        assert list(a.view.layers.boxes) == list(preset.layers)
+        assert sorted([*a.view.settings.controls, "network"]) == sorted(preset.setting_names)
         a.workspace.show_layers(set(preset.layers))
         a.type("wn")
         assert a.workspace.up_to_date and "f, share with no line" in a.view.why.text.toPlainText()
@@ -397,12 +400,12 @@ def test_teaching_is_shown_cancelled_undone_saved_and_loaded(analyst, tmp_path, 
     assert panel.cancel.isVisible()
     a.push(panel.cancel)
     assert "cancelled" in panel.result.text() and not a.workspace.settings.learnt
-    # The course has its own tests. Here it gives a network that sees no roof.
+    # Teaching has its own tests. Here it gives a network that sees no roof.
     blind = Learnt(
         Taught(network_code(BUNDLED_MODELS / "roofs.onnx"), {"head": np.eye(145)[:, -1:] * np.full(12, -99)})
     )
-    nothing = Marking.joined([])
-    outcome = Outcome(blind.to_text(), True, nothing, nothing, np.zeros(2))
+    nothing = ValidationScores.joined([])
+    outcome = Outcome(blind.to_text(), True, nothing, nothing, np.zeros(0, bool))
     monkeypatch.setattr("rooftrace_app.panels.teaching.teach", lambda *arguments: outcome)
     count, marks = len(a.workspace.detection.targets), dict(a.workspace.project.review.marks)
     a.press(Qt.Key_L, CTRL)
@@ -571,3 +574,22 @@ def test_the_source_of_edges_is_chosen_in_front_and_brings_its_own_groups(at_wor
     a.pick(panel.controls["edge_source"].box, "roofs")
     assert a.workspace.up_to_date and a.workspace.settings.edge_source == "roofs"
     assert panel.folds["roof edges"].isVisible() and not panel.folds["edges"].isVisible()
+
+
+def test_an_earlier_project_keeps_the_quick_network_and_is_offered_the_thorough_one(analyst, tmp_path):
+    a = analyst
+    shutil.copy(ROOT / "tests/fixtures/format_1.tif", tmp_path)
+    project = Project.new(Scene(tmp_path / "format_1.tif"), make_settings())
+    project.save_as(tmp_path / "p.rooftrace")
+    project.close()
+    with closing(sqlite3.connect(tmp_path / "p.rooftrace")) as database, database:
+        database.execute("UPDATE state SET json = json_remove(json, '$.network') WHERE name = 'settings'")
+    a.open(tmp_path / "p.rooftrace")
+    box = a.view.settings.network
+    assert box.currentText() == "Quick" and "made with the quick network" in a.window.banner.text.text()
+    a.push(a.window.banner.offer)
+    assert box.currentText() == "Thorough" and a.workspace.detection.settings.network == "thorough"
+    a.pick(box, "Quick")
+    a.pick(a.view.settings.preset, "Guided")
+    a.window.commands["reset_settings"].trigger()
+    assert a.workspace.settings.network == "quick"

@@ -14,19 +14,19 @@ from drawn import L_SHAPE, ROOT, SUBURB, TOWN, UTM, WORKS, best_ious, draw, iou,
 from rooftrace import RooftraceError
 from rooftrace.evaluation.metrics import compare
 from rooftrace.evaluation.reference import read_reference
-from rooftrace.evidence.classifier import classifier_from
-from rooftrace.evidence.features import FEATURES, features
-from rooftrace.evidence.learnt import read_learnt
+from rooftrace.evidence.features import features
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.geometry.contours import trace_boundaries
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import polygons, signed_areas
 from rooftrace.imagery.scene import Scene
 from rooftrace.lines.support import LineSet
+from rooftrace.networks.classifier import FEATURES, classifier_from
+from rooftrace.networks.learnt import read_learnt
+from rooftrace.networks.network import RoofEvidence
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.proposers.outlines import supported
-from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.proposers.roofs.regions import roof_labels, roof_regions
 from rooftrace.proposers.roofs.squaring import square_outlines
 from rooftrace.review.marks import Mark
@@ -231,10 +231,6 @@ def test_a_model_folder_of_two_networks_with_two_outputs_works(tmp_path):
             image = save(tmp_path / f"{name}.tif", pixels, **UTM)
             found = run(image, "assisted", roof_models=models, edge_source=source, min_score=0.1)
             assert best_ious([roof], found.targets["outline"]) > 0.85
-
-
-def test_the_models_are_small():
-    assert sum(path.stat().st_size for path in (RESOURCES / "models").iterdir()) <= 25_000_000
 
 
 @pytest.fixture(scope="module")

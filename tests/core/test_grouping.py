@@ -40,13 +40,14 @@ from rooftrace.lines.linking import link_lines
 from rooftrace.lines.parallels import find_parallels
 from rooftrace.lines.refinement import refine, refined_rings, segment_measure
 from rooftrace.lines.support import LineSet
+from rooftrace.networks.description import BUNDLED_MODELS
+from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.explanation import explain_height
 from rooftrace.proposers.loops import find_loops, loop_terms
 from rooftrace.proposers.rectangles import global_rules
 from rooftrace.proposers.rectangles.hypotheses import rectangles_from
 from rooftrace.proposers.rectangles.local_rules import AGAINST, FOR, evaluate
-from rooftrace.proposers.roofs.network import BUNDLED_MODELS, RoofNetwork
 from rooftrace.proposers.trace.growth import median_filtered
 from tools.measure import geometry
 
@@ -248,8 +249,8 @@ def test_with_no_elevation_heights_stay_empty_and_the_reason_is_given(tmp_path):
 
 
 def test_the_azimuth_can_be_estimated():
-    assert estimate_azimuth(Scene(SUBURB)) == pytest.approx(150, abs=10)
-    assert estimate_azimuth(Scene(NADIR)) == pytest.approx(138, abs=10)
+    assert estimate_azimuth(Scene(SUBURB), RoofNetwork.for_scene(Scene(SUBURB))) == pytest.approx(150, abs=10)
+    assert estimate_azimuth(Scene(NADIR), RoofNetwork.for_scene(Scene(NADIR))) == pytest.approx(138, abs=10)
 
 
 def test_the_sun_from_date_time_and_place(tmp_path):

@@ -13,6 +13,7 @@ from rooftrace.evidence.footprint import measure
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.network import Inference
 from rooftrace.pipeline.changes import target_change
 from rooftrace.pipeline.explanation import explain
 from rooftrace.pipeline.limits import useful_top
@@ -20,7 +21,6 @@ from rooftrace.pipeline.neighbours import Neighbours
 from rooftrace.pipeline.presets import changed, make_settings, presets, stored_settings
 from rooftrace.pipeline.recipes.roof_stages import TOO_COARSE
 from rooftrace.proposers.roofs.edges import basins, crest_height, crests
-from rooftrace.proposers.roofs.network import RoofEvidence, RoofNetwork
 from rooftrace.proposers.roofs.rows import aligned_in_rows
 from rooftrace.table import Table, objects
 
@@ -39,7 +39,7 @@ def town(tmp_path, monkeypatch):
     def make(roofs, certainty=1.0):
         edge = np.minimum(1.5 * blurred([roof.boundary.buffer(1) for roof in roofs]), 1)
         planes = np.array([blurred(roofs), blurred([roof.buffer(-1.6) for roof in roofs]), edge], np.float32)
-        monkeypatch.setattr(RoofNetwork, "evidence", lambda *arguments: RoofEvidence(*planes * certainty))
+        monkeypatch.setattr(Inference, "answer", lambda *arguments: (planes * certainty * 255).round().astype(np.uint8))
         return Scene(save(tmp_path / "town.tif", draw(roofs, SIZE)), pixel_size=0.5)
 
     return make
@@ -174,7 +174,7 @@ def test_stored_settings_that_name_no_source_mean_brightness_with_its_defaults(t
         assert (settings.edge_source, settings.min_area, settings.share_walls) == ("brightness", 33, False)
         assert settings.working_pixel_size == (0.6 if preset == "assisted" else 0.5)
     assert make_settings(file=ROOT / "tests/fixtures/settings_1.toml").edge_source == "brightness"
-    assert stored_settings("guided", {}) == make_settings("guided")
+    assert stored_settings("guided", {}) == make_settings("guided", values={"network": "quick"})
 
 
 def test_a_new_source_brings_its_defaults_and_leaves_what_was_tuned():

@@ -16,6 +16,7 @@ from rooftrace.heights.sun_estimate import estimate_azimuth, rough_azimuth
 from rooftrace.heights.survey import HeightSurvey
 from rooftrace.imagery.camera import Camera, ViewDirection
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.explanation import explain_height
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline, Watcher
@@ -177,7 +178,11 @@ def test_the_estimated_azimuth_allows_for_the_lean(tmp_path):
     plans = [shapely.box(x - 12, y - 9, x + 12, y + 9) for x, y in [(-35, -35), (30, -30), (-30, 25), (35, 30)]]
     scene, _ = town(tmp_path / "a.tif", (155, 55), (70, 22), *zip(plans, (14, 20, 17, 11), strict=True))
     sunless = Scene(scene.path, view=(70, 22))
-    assert abs(estimate_azimuth(sunless) - 155) < 8 < abs(rough_azimuth(sunless) - 155)
+    assert (
+        abs(estimate_azimuth(sunless, RoofNetwork.for_scene(sunless)) - 155)
+        < 8
+        < abs(rough_azimuth(sunless, RoofNetwork.for_scene(sunless)) - 155)
+    )
 
 
 def test_the_first_targets_are_shown_before_their_heights(tmp_path):

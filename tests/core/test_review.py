@@ -26,6 +26,7 @@ from rooftrace.evaluation.metrics import ratios
 from rooftrace.geometry.windows import Window
 from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.learnt import learnt_from
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.review import editing, project_file
 from rooftrace.review.marks import REGION, ZONE, Mark, Review
@@ -393,8 +394,8 @@ def test_a_project_of_format_1_opens_whole(tmp_path):
 
 
 def marked_everywhere(scene, preset, path):
-    project = Project.new(scene, make_settings(preset))
     found = run(scene, preset)
+    project = Project.new(scene, found.settings)
     project.review.set_targets(found.targets, found.measurer)
     editing.set_status(project, list(listed(project)), "correct")
     project.save_as(path)
@@ -494,7 +495,10 @@ def test_a_project_of_format_2_takes_a_height_and_keeps_its_marks(tmp_path):
 
 def test_a_project_of_format_3_opens_whole():
     project = Project.read(ROOT / "tests/fixtures/format_3.rooftrace")
-    assert project.state.scene.view == [90, 20] and project.settings.taught.changes["head"][-1, 0] == 0.5
+    assert (
+        project.state.scene.view == [90, 20]
+        and learnt_from(project.settings.learnt).taught.changes["head"][-1, 0] == 0.5
+    )
     assert [mark.status for mark in project.review.marks.values()] == ["", "correct", "checked"]
     with pytest.warns(UserWarning, match="no target was found"):
         typed, dragged = rooftrace.detect(ROOT / "tests/fixtures/format_3.rooftrace", settings={"max_area": 10})

@@ -8,11 +8,11 @@ from drawn import NADIR, OBLIQUE, ROOFS, SUBURB, UTM, draw, estate, save
 from rooftrace.geometry.windows import Window
 from rooftrace.heights.survey import HeightSurvey
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.network import Inference
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.store import Store
-from rooftrace.proposers.roofs.network import RoofNetwork
 
 
 def opened(image, preset="classic", options=None, **values):
@@ -24,7 +24,7 @@ def opened(image, preset="classic", options=None, **values):
 
 def test_an_image_that_is_opened_again_is_not_searched_again(monkeypatch):
     first, searched = opened(SUBURB, "assisted")
-    monkeypatch.setattr(RoofNetwork, "evidence", None)
+    monkeypatch.setattr(Inference, "answer", None)
     assert searched and opened(SUBURB, "assisted") == (first, False)
     assert not opened(SUBURB, "assisted", min_score=0.9)[1]
     assert opened(SUBURB, "guided")[1]

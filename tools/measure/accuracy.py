@@ -14,6 +14,7 @@ from rooftrace.evaluation.reference import read_reference
 from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.rings import polygons
 from rooftrace.geometry.windows import Window
+from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.recipes import assisted
@@ -21,7 +22,6 @@ from rooftrace.pipeline.recipes.roof_stages import RoofSettings, regions, seen
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.settings import BRIGHTNESS
 from rooftrace.pipeline.stages import TileRun
-from rooftrace.proposers.roofs.network import RoofNetwork
 from tools.labelled import Labelled, degraded, labelled_scenes
 from tools.measure.geometry import ious
 

@@ -15,10 +15,10 @@ import shapely
 from rooftrace.evaluation.metrics import compare, pooled
 from rooftrace.evaluation.voxels import read_models, voxel_scores
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.proposers.roofs.network import RoofNetwork
 
 
 def rendered(folder: Path, *, oblique: bool) -> list[Scene]:

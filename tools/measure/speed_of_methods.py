@@ -13,10 +13,10 @@ from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.lines.edges import canny, gradient, reference_gradient
 from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.ruptures import rupture_points
+from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.proposers.roofs.network import RoofNetwork
 
 _ROUNDS = 7
 

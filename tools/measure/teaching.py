@@ -12,7 +12,7 @@ import numpy as np
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.teaching.course import teach
+from rooftrace.teaching.finetune import teach
 from rooftrace.teaching.lesson import Lesson
 from tools.labelled import Labelled, labelled_scenes
 from tools.measure.analyst import Analyst

@@ -1,7 +1,8 @@
-"""Train the roof network and the candidate classifier on a labelled folder: python -m tools.train FOLDER"""
+"""Train both roof networks and their classifiers on a labelled folder: python -m tools.train FOLDER"""
 
 import argparse
-from dataclasses import replace
+import shutil
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -9,25 +10,112 @@ import torch
 
 from rooftrace.errors import RooftraceError
 from rooftrace.geometry.windows import Window
-from rooftrace.proposers.roofs.network import NETWORK_FILE
+from rooftrace.imagery.scene import Scene
+from rooftrace.networks.description import BUNDLED_MODELS, QUICK, THOROUGH, NetworkDescription
 from rooftrace.table import Table
-from tools.labelled import Labelled, labelled_scenes
+from tools.labelled import Labelled, labelled_scenes, unlabelled_scenes
 from tools.train import candidates, roofs
 from tools.train.datasets import splits
-from tools.train.ground import grounds, rendered_scenes
-from tools.train.unet import RoofNet
+from tools.train.empty_land import empty_grounds
+from tools.train.export import export_quick, export_thorough
+from tools.train.ground import Ground, grounds, rendered_scenes
+from tools.train.roofs import Network, Phase
+from tools.train.self_labels import self_labelled_grounds
+from tools.train.thorough import ThoroughNet
+from tools.train.unet import RoofNet, read_network
 
-# The first phase leaves some ground unseen, for the classifier to learn on. The others go on with all of it.
-PHASES = (
-    roofs.Phase("held_out", 7000, 1.5e-3, 0.9e-3, hold_out=True),
-    roofs.Phase("final", 4200, 0.9e-3, 0.0, hold_out=False),
-    roofs.Phase("long", 11_000, 0.9e-3, 0.0, hold_out=False),
-)
+# Each network's first phase leaves some of the scenes unseen, for its classifier to learn on.
+QUICK_HELD_OUT = Phase("quick_held_out", 7000, 1.0, 0.6, seed=0)
+QUICK_SECOND = Phase("quick_second", 4200, 0.6, 0.0, seed=1)
+QUICK_THIRD = Phase("quick_third", 11_000, 0.6, 0.0, seed=2)
+THOROUGH_HELD_OUT = Phase("thorough_held_out", 3600, 1.0, 0.55, seed=10)
+THOROUGH_FINAL = Phase("thorough_final", 3600, 0.55, 0.0, seed=11)
+QUICK_EMPTY_LAND = Phase("quick_empty_land", 500, 0.08, 0.0, seed=3)
+# Shares of the crops, beside 1 for the labelled scenes.
+EMPTY_SHARE, SELF_LABELLED_SHARE = 0.045, 0.2
+QUICK_EMPTY_SHARE = 0.15
+
+
+@dataclass
+class Training:
+    """The data and the options of one run. It resumes from the checkpoints in `out`."""
+
+    real: list[Labelled]
+    rendered: list[Labelled]
+    unlabelled: dict[str, Scene]
+    out: Path
+    seed: int = 0
+    length: float = 1.0
+    fast: bool = False
+
+    def run(self, quick_file: Path | None) -> None:
+        """Write all four models. With `quick_file`, the quick network starts from that, and keeps its classifier."""
+        models = self.out / "models"
+        models.mkdir(parents=True, exist_ok=True)
+        if quick_file:
+            shutil.copy(BUNDLED_MODELS / QUICK.classifier_file, models)
+        quick = read_network(quick_file or self.train_quick())
+
+        torch.manual_seed(self.seed)
+        thorough = ThoroughNet(quick)
+        thorough.transformer.load_dinov2_weights()
+        empty = empty_grounds(self.unlabelled, EMPTY_SHARE)
+        thorough = self.fit(THOROUGH_HELD_OUT, self.grounds(hold_out=True) + empty, thorough)
+        export_thorough(thorough, self.held_out_models / THOROUGH.file)
+        self.fit_classifier(THOROUGH)
+
+        everything = self.grounds(hold_out=False)
+        everything += self_labelled_grounds(self.unlabelled, self.held_out_models, SELF_LABELLED_SHARE)
+        export_thorough(self.fit(THOROUGH_FINAL, everything + empty, thorough), models / THOROUGH.file)
+        more_empty = empty_grounds(self.unlabelled, QUICK_EMPTY_SHARE)
+        export_quick(self.fit(QUICK_EMPTY_LAND, everything + more_empty, quick), models / QUICK.file)
+        print(f"The models are in {models}")
+
+    def train_quick(self) -> Path:
+        """Train the quick network from ImageNet's weights, fit its classifier, and return its file."""
+        torch.manual_seed(self.seed)
+        start = RoofNet()
+        start.encoder.load_imagenet_weights()
+        first = self.fit(QUICK_HELD_OUT, self.grounds(hold_out=True), start)
+        export_quick(first, self.held_out_models / QUICK.file)
+        self.fit_classifier(QUICK)
+        everything = self.grounds(hold_out=False)
+        second = self.fit(QUICK_SECOND, everything, first)
+        # Averaged, the last two networks match more buildings than either does alone.
+        export_quick(roofs.averaged(second, self.fit(QUICK_THIRD, everything, second)), self.out / QUICK.file)
+        return self.out / QUICK.file
+
+    @property
+    def held_out_models(self) -> Path:
+        """The folder of the networks that have not seen the held-out windows."""
+        return self.out / "held_out_models"
+
+    def grounds(self, *, hold_out: bool) -> list[Ground]:
+        """Return the labelled and the rendered scenes, perhaps without the held-out windows."""
+        scenes = self.real + self.rendered
+        windows: list[Window | None] = [Window.whole(labelled.scene.shape) for labelled in scenes]
+        if hold_out:
+            windows[: len(self.real)] = [split.learnt for split in splits(self.real)]
+        return grounds(scenes, windows)
+
+    def fit(self, phase: Phase, data: list[Ground], start: Network) -> Network:
+        """Run one phase, at this run's length."""
+        phase = replace(phase, steps=max(1, round(phase.steps * self.length)), seed=self.seed + phase.seed)
+        return roofs.fit(phase, data, start, self.out, self.fast)
+
+    def fit_classifier(self, network: NetworkDescription) -> None:
+        """Fit and write a network's classifier, on the candidates of the held-out windows."""
+        held_out = [split.held_out for split in splits(self.real)]
+        parts = candidates.unseen_parts(self.real, held_out, self.out / "held_out")
+        examples = Table.concat([candidates.examples(part, network, self.held_out_models) for part in parts])
+        (self.out / "models" / network.classifier_file).write_text(candidates.fit(examples, self.seed).to_json())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds NAME.tif and NAME.truth.tif")
+    parser.add_argument("--unlabelled", type=Path, help="a folder of images with no outlines")
+    parser.add_argument("--quick", type=Path, help="a quick network's file to start from, in place of training one")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="for checkpoints and the models")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--length", type=float, default=1.0, help="scales the number of steps")
@@ -37,34 +125,18 @@ def main() -> None:
     arguments = parser.parse_args()
     torch.set_num_threads(arguments.threads)
     cv2.setNumThreads(0)
-    out = arguments.out
     real = labelled_scenes(arguments.folder)
-    learnt = [split.learnt for split in splits(real)]
-    held_out = [split.held_out for split in splits(real)]
-    if not (_shows_buildings(real, learnt) and _shows_buildings(real, held_out)):
+    if not all(_shows_buildings(real, windows) for windows in zip(*splits(real), strict=True)):
         raise RooftraceError(
             f"{arguments.folder}: too little to hold some out; give a scene 300 m long, or eight small ones"
         )
-    scenes = real + rendered_scenes(out / "rendered", arguments.seed, arguments.rendered)
-    networks: list[RoofNet] = []
-    for k, phase in enumerate(PHASES):
-        phase = replace(phase, steps=max(1, round(phase.steps * arguments.length)))
-        windows: list[Window | None] = [Window.whole(labelled.scene.shape) for labelled in scenes]
-        if phase.hold_out:
-            windows[: len(real)] = learnt
-        start = networks[-1] if networks else None
-        networks.append(roofs.fit(phase, grounds(scenes, windows), start, out, arguments.seed + k, arguments.fast))
-    # Averaged, the last two networks match more buildings than either does alone.
-    for folder, network in (("held_out_models", networks[0]), ("models", roofs.averaged(*networks[1:]))):
-        (out / folder).mkdir(exist_ok=True)
-        roofs.export(network, out / folder / NETWORK_FILE)
-    parts = candidates.unseen_parts(real, held_out, out / "held_out")
-    examples = Table.concat([candidates.examples(part, out / "held_out_models") for part in parts])
-    (out / "models" / "classifier.json").write_text(candidates.fit(examples, arguments.seed).to_json())
-    print(f"The models are in {out / 'models'}")
+    rendered = rendered_scenes(arguments.out / "rendered", arguments.seed, arguments.rendered)
+    unlabelled = unlabelled_scenes(arguments.unlabelled) if arguments.unlabelled else {}
+    training = Training(real, rendered, unlabelled, arguments.out, arguments.seed, arguments.length, arguments.fast)
+    training.run(arguments.quick)
 
 
-def _shows_buildings(scenes: list[Labelled], windows: list[Window | None]) -> bool:
+def _shows_buildings(scenes: list[Labelled], windows: tuple[Window | None, ...]) -> bool:
     return any(window and s.truth[window.slices].any() for s, window in zip(scenes, windows, strict=True))
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from sklearn.neural_network import MLPClassifier
 
-from rooftrace.evidence.classifier import Classifier
 from rooftrace.geometry.windows import Window
+from rooftrace.networks.classifier import Classifier
+from rooftrace.networks.description import NetworkDescription
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.recipes.assisted import measured
 from rooftrace.pipeline.run import Pipeline
@@ -31,12 +32,13 @@ def unseen_parts(scenes: list[Labelled], windows: list[Window | None], folder: P
                 yield degraded(labelled, folder, window, grey=grey, pixel_size=pixel_size)
 
 
-def examples(labelled: Labelled, models: Path) -> Table:
+def examples(labelled: Labelled, network: NetworkDescription, models: Path) -> Table:
     """A scene's candidates on both sources of edges, each with its share on buildings and its best IoU with one."""
     pipeline = Pipeline(labelled.scene)
     tables = []
     for source in (ROOFS, BRIGHTNESS):
-        settings = make_settings("assisted", values={"roof_models": str(models), "edge_source": source})
+        values = {"network": network.name, "roof_models": str(models), "edge_source": source}
+        settings = make_settings("assisted", values=values)
         for tile in pipeline.tiles(settings):
             found = TileRun(labelled.scene, tile, settings, pipeline.cache)(measured).candidates
             tables.append(found.adding(source=repeated(source, len(found))))

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from rooftrace.proposers.roofs.network import FINEST_GRID_M, grid_size_for
-from rooftrace.proposers.roofs.targets import EDGE_WIDTH, wanted_answer
+from rooftrace.networks.description import THOROUGH
+from rooftrace.networks.targets import EDGE_WIDTH, training_targets
 from tools.train.ground import DISTANCE, DISTANCE_STEP_M, ROOF, UNIT_WEIGHT, WALLS_KNOWN, WEIGHT, Ground
-from tools.train.pasting import paste_site
+from tools.train.pasting import paste_pools, paste_site
 from tools.train.sensors import photographed
 
 # Shares of the crops.
 _GREY, _GREY_AT_2_M, _COARSER, _MAGNIFIED, _PASTED, _QUARTERED = 0.18, 0.15, 0.17, 0.12, 0.16, 0.2
+_WITH_POOLS = 0.12
 _SIZE_ERROR = 0.29  # as a logarithm: a stated pixel size may be wrong by a third
 
 
@@ -32,7 +33,7 @@ class Crops:
         self._side = side
         shares = np.array([ground.share for ground in grounds])
         spans = np.array([min(ground.pixels.shape[:2]) * ground.pixel_size for ground in grounds])
-        self._small = spans < 0.75 * side * FINEST_GRID_M
+        self._small = spans < 0.75 * side * THOROUGH.grid.finest_m
         self._shares = shares / shares.sum()
 
     def batch(self, rng: np.random.Generator, count: int) -> Batch:
@@ -67,12 +68,16 @@ def _view(
             sensor_m = max(sensor_m, rng.uniform(1.7, 2.3))
         elif rng.uniform() < _COARSER:
             sensor_m = max(sensor_m, rng.uniform(0.7, 1.6))
-        grid_m = grid_size_for(sensor_m) * np.exp(rng.uniform(-_SIZE_ERROR, _SIZE_ERROR))
+        grid_m = THOROUGH.grid.size_for(sensor_m) * np.exp(rng.uniform(-_SIZE_ERROR, _SIZE_ERROR))
     pixels, labels = _cut(ground, rng, side, grid_m / ground.pixel_size)
+    if rng.uniform() < _WITH_POOLS and not ground.is_infrared:
+        paste_pools(pixels, labels, grid_m, rng)
     if may_paste and not magnified and rng.uniform() < _PASTED:
         paste_site(pixels, labels, grid_m, rng)
     coarser = sensor_m / grid_m if sensor_m > 1.15 * ground.pixel_size else 1.0
-    pixels = photographed(pixels, rng, grey=kind < _GREY_AT_2_M + _GREY, coarser=coarser)
+    pixels = photographed(
+        pixels, rng, grey=kind < _GREY_AT_2_M + _GREY, coarser=coarser, is_infrared=ground.is_infrared
+    )
     return np.stack([*pixels.transpose(2, 0, 1), *_targets(labels, grid_m, ground.pixel_size)])
 
 
@@ -115,4 +120,4 @@ def _targets(labels: np.ndarray, grid_m: float, label_pixel_m: float) -> list[np
     distance = labels[..., DISTANCE] * np.float32(DISTANCE_STEP_M / grid_m)
     weight = labels[..., WEIGHT] / np.float32(UNIT_WEIGHT)
     may_be_wall = (labels[..., WALLS_KNOWN] < 128) & (distance > 2 * EDGE_WIDTH)
-    return [*wanted_answer(roof, distance, label_pixel_m / grid_m), weight, weight, weight * ~may_be_wall]
+    return [*training_targets(roof, distance, label_pixel_m / grid_m), weight, weight, weight * ~may_be_wall]

@@ -31,7 +31,7 @@ DATASETS = defaultdict(
         "DSG Brazil": Dataset(0.04),
         "Barnarp": Dataset(0.02),
         RENDERED: Dataset(0.025),
-        RENDERED_CITY: Dataset(0.125),
+        RENDERED_CITY: Dataset(0.075),
     },
 )
 # Where the published labels are wrong: an unlabelled mall, and outlines on cleared ground.

@@ -18,7 +18,8 @@ class Depthwise(nn.Conv2d):
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         if not self.training:
             return super().forward(x)
-        return _Convolve.apply(x, self.weight.to(x.dtype), self.stride[0])
+        convolved = _Convolve.apply(x, self.weight.to(x.dtype), self.stride[0])
+        return convolved if self.bias is None else convolved + self.bias.to(x.dtype)[:, None, None]
 
 
 class _Convolve(torch.autograd.Function):

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from rooftrace.geometry.windows import Window
-from rooftrace.proposers.roofs.network import MID_TONE, network_input
-from rooftrace.proposers.roofs.targets import between_buildings, on_outlines
+from rooftrace.networks.inputs import MID_TONE, network_input
+from rooftrace.networks.targets import between_buildings, on_outlines
 from tools.labelled import Labelled, labelled_scenes, nearest
 from tools.render.__main__ import write_sample
 from tools.render.hard import TRAINING_SEEDS, write_hard_scene
@@ -38,13 +38,14 @@ class Ground:
     pixel_size: float  # metres
     centres: np.ndarray  # (n, 2): (x, y) of each building
     share: float = 1.0  # how often to draw from it
+    is_infrared: bool = False  # its bands are near infrared, red and green
 
 
 def grounds(scenes: list[Labelled], windows: list[Window | None]) -> list[Ground]:
     """The given window of each scene, which starts at its corner. Scenes with no window or no data are left out."""
     parts = [(s, window) for s, window in zip(scenes, windows, strict=True) if window and len(s.scene.samples)]
     drawn = shares([labelled for labelled, _ in parts])
-    return [_ground(labelled, window, share) for (labelled, window), share in zip(parts, drawn, strict=True)]
+    return [ground_of(labelled, window, share) for (labelled, window), share in zip(parts, drawn, strict=True)]
 
 
 def label_planes(numbers: np.ndarray, pixel_size: float, slack_m: float = 0.0) -> np.ndarray:
@@ -55,6 +56,12 @@ def label_planes(numbers: np.ndarray, pixel_size: float, slack_m: float = 0.0) -
     weight[distance <= slack_m] *= _LOOSE_BORDER_WEIGHT
     planes = [255 * roof, np.minimum(distance, 10) / DISTANCE_STEP_M, weight * UNIT_WEIGHT, np.full(roof.shape, 255)]
     return np.stack(planes, axis=-1).round().astype(np.uint8)
+
+
+def building_centres(numbers: np.ndarray) -> np.ndarray:
+    """Return the (n, 2) centres (x, y) of the boxes around the buildings of a label image."""
+    boxes = [box for box in ndimage.find_objects(numbers) if box]
+    return np.array([[(across.start + across.stop) / 2, (down.start + down.stop) / 2] for down, across in boxes])
 
 
 def may_hide_walls(numbers: np.ndarray, pixel_size: float) -> np.ndarray:
@@ -93,7 +100,8 @@ def rendered_scenes(folder: Path, seed: int, count: int) -> list[Labelled]:
     return [replace(labelled, dataset=RENDERED) for labelled in labelled_scenes(folder)] + cities
 
 
-def _ground(labelled: Labelled, part: Window, share: float) -> Ground:
+def ground_of(labelled: Labelled, part: Window, share: float = 1.0) -> Ground:
+    """One window of a scene, which starts at its corner."""
     scene = labelled.scene
     pixel_size = max(min(scene.nominal_size), _FINEST_M)
     grid = scene.grid(pixel_size)
@@ -105,10 +113,8 @@ def _ground(labelled: Labelled, part: Window, share: float) -> Ground:
     # Labels that never show two buildings touching came from a mask, which merges terraces.
     if labelled.dataset not in (RENDERED, RENDERED_CITY) and not between_buildings(numbers, 1).any():
         labels[may_hide_walls(numbers, pixel_size), WALLS_KNOWN] = 0
-    boxes = [box for box in ndimage.find_objects(numbers) if box]
-    centres = np.array([[(across.start + across.stop) / 2, (down.start + down.stop) / 2] for down, across in boxes])
     levels = (np.nan_to_num(pixels, nan=MID_TONE) * 255).round().astype(np.uint8)
-    return Ground(levels, labels, pixel_size, centres, share)
+    return Ground(levels, labels, pixel_size, building_centres(numbers), share)
 
 
 def _mislabelled(labelled: Labelled) -> np.ndarray:

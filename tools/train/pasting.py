@@ -1,6 +1,7 @@
-"""Paint what the labelled imagery has too little of onto a real crop: large roofs, terraces, and paved lots.
+"""Paint what the labelled imagery has too little of onto a real crop: large roofs, terraces, and flat things.
 
-The lots are drawn as the roofs are, but have no shadow, wall or parapet, so looking drawn is no sign of a building.
+The flat things are paved lots, tennis courts, solar farms and swimming pools. They are drawn as the roofs are,
+but have no shadow, wall or parapet, so looking drawn is no sign of a building.
 """
 
 import itertools
@@ -8,12 +9,14 @@ import itertools
 import cv2
 import numpy as np
 
-from tools.train.ground import WEIGHT, label_planes
+from tools.train.ground import DISTANCE, DISTANCE_STEP_M, ROOF, WEIGHT, label_planes
 from tools.train.sensors import mottle
 
 _SUBPIXEL_BITS = 3
 _TINTS = np.array([(1, 1, 1), (1, 1, 1), (1.08, 1, 0.88), (0.9, 1, 1.12), (1.35, 0.88, 0.72), (0.7, 1, 1.4)])
 _TINT_SHARES = (0.3, 0.25, 0.2, 0.1, 0.11, 0.04)
+_COURT_COLOURS = np.array([(75, 125, 95), (70, 105, 150), (160, 90, 75), (95, 140, 125), (110, 115, 120)])
+_POOL_COLOURS = np.array([(90, 200, 215), (60, 160, 185), (140, 215, 220), (50, 130, 175), (55, 140, 135)])
 _Box = tuple[float, float, float, float]  # left, top, right and bottom, in metres on the site's own axes
 
 
@@ -21,11 +24,15 @@ def paste_site(pixels: np.ndarray, labels: np.ndarray, pixel_size: float, rng: n
     """Paint one site over a crop and its label planes, in place."""
     site = _Site(pixels, pixel_size, rng)
     kind = rng.uniform()
-    if kind < 0.15:
+    if kind < 0.1:
         site.lot(site.box_around_centre(30, 130))
-    elif kind < 0.35:
+    elif kind < 0.23:
+        site.courts()
+    elif kind < 0.27:
+        site.solar_farm()
+    elif kind < 0.48:
         site.sheds_and_yards()
-    elif kind < 0.55:
+    elif kind < 0.63:
         site.terraces()
     else:
         if rng.uniform() < 0.5:
@@ -40,6 +47,29 @@ def paste_site(pixels: np.ndarray, labels: np.ndarray, pixel_size: float, rng: n
     near = painted | (cv2.dilate(site.numbers, np.ones((5, 5), np.uint8)) > 0)
     planes[near & ~painted & (labels[..., 0] > 0), WEIGHT] = 0  # a real roof that the site cuts
     labels[near] = planes[near]
+
+
+def paste_pools(pixels: np.ndarray, labels: np.ndarray, pixel_size: float, rng: np.random.Generator) -> None:
+    """Paint a few swimming pools on the ground beside a crop's buildings, in place. The labels stay as they are."""
+    distance_m = labels[..., DISTANCE] * DISTANCE_STEP_M
+    spots = np.argwhere((labels[..., ROOF] == 0) & (distance_m > 4.5) & (distance_m < 9))
+    if not len(spots):
+        return
+    for row, col in spots[rng.integers(len(spots), size=rng.integers(1, 7))]:
+        size = rng.uniform((6, 3), (14, 7)) / pixel_size
+        angle = rng.uniform(0, 180)
+        is_oval = rng.uniform() < 0.35
+        deck = np.full(3, rng.uniform(0.6, 0.95))
+        water = _POOL_COLOURS[rng.integers(len(_POOL_COLOURS))] * rng.uniform(0.75, 1.1) / 255
+        for colour, rim_m in ((deck, rng.uniform(0, 4)), (water, 0)):
+            box = ((float(col), float(row)), tuple(size + rim_m / pixel_size), angle)
+            mask = np.zeros(pixels.shape[:2], np.uint8)
+            if is_oval:
+                cv2.ellipse(mask, box, 255, cv2.FILLED)
+            else:
+                cv2.fillConvexPoly(mask, cv2.boxPoints(box).round().astype(np.int32), 255)
+            cover = cv2.GaussianBlur(mask, (0, 0), 0.7) / np.float32(255) * (labels[..., ROOF] == 0)
+            pixels += cover[..., None] * (colour.astype(np.float32) - pixels)
 
 
 class _Site:
@@ -68,6 +98,27 @@ class _Site:
         self._fill(_corners(box), colour)
         if self._rng.uniform() < 0.75:
             self._park(box, colour)
+
+    def courts(self) -> None:
+        """Tennis courts side by side, with their lines."""
+        rng = self._rng
+        surround, surface = _COURT_COLOURS[rng.integers(len(_COURT_COLOURS), size=2)] * rng.uniform(0.7, 1.3)
+        paint = surface + rng.uniform(0.1, 0.6) * (255 - surface)
+        for left in 17.0 * np.arange(rng.integers(1, 4)):
+            self._fill(_corners((left - 8.5, -18, left + 8.5, 18)), surround)
+            self._fill(_corners((left - 5.5, -12, left + 5.5, 12)), surface)
+            for x, y in ((5.5, 12), (4.1, 12), (4.1, 6.4), (0, 6.4), (5.5, 0)):
+                line = self._hull([_corners((left - x, -y, left + x, y))])
+                cv2.polylines(self.canvas, [line], True, paint.tolist(), 1, cv2.LINE_AA, _SUBPIXEL_BITS)
+
+    def solar_farm(self) -> None:
+        """Rows of dark panels on the ground."""
+        left, top, right, bottom = self.box_around_centre(50, 160)
+        pitch = self._rng.uniform(4, 11)
+        width = pitch * self._rng.uniform(0.25, 0.55)
+        colour = self._rng.uniform(35, 110) * np.array([0.9, 1, 1.2])
+        for x in np.arange(left, right, pitch):
+            self._fill(_corners((x, top, x + width, bottom)), colour)
 
     def sheds_and_yards(self) -> None:
         """Plain rectangles of like sizes and tones. Only a shadow tells those that stand from those that lie."""

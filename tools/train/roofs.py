@@ -5,53 +5,57 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import torch
 from torch.nn import functional
 
 from tools.train.crops import Batch, Crops
+from tools.train.directions import wall_directions
 from tools.train.ground import Ground
-from tools.train.muon import Muon
-from tools.train.unet import RoofNet, with_norms_folded
+from tools.train.thorough import ThoroughNet
+from tools.train.unet import RoofNet
 
-_CHECKPOINT_STEPS = 250
+_CHECKPOINT_STEPS = 100
 _WARM_UP_STEPS = 100
-_WEIGHT_DECAY = 0.03
+_LONGEST_GRADIENT = 1.0
+_DIRECTION_WEIGHT = 0.15
 _OUTPUT_WEIGHTS = (1.0, 1.0, 0.8)  # roof, interior, edge
+Network = TypeVar("Network", RoofNet, ThoroughNet)
 
 
 @dataclass(frozen=True)
 class Phase:
-    """One stretch of training, over which the learning rate falls in a straight line."""
+    """One stretch of training, over which the learning rate falls in a straight line.
+
+    The rates are shares of each layer's peak rate.
+    """
 
     name: str
     steps: int
     first_rate: float
     last_rate: float
-    hold_out: bool
+    seed: int
     crops: int = 6
     side: int = 224
 
-    def rate(self, step: int) -> float:
-        return min(step / _WARM_UP_STEPS, 1) * float(
-            np.interp(step, [0, self.steps], [self.first_rate, self.last_rate])
-        )
+    def rate(self, step: int, delay: int) -> float:
+        """The share at this step, for a layer that starts to learn after `delay` steps."""
+        warm_up = np.clip((step - delay) / _WARM_UP_STEPS, 0, 1)
+        return float(warm_up * np.interp(step, [0, self.steps], [self.first_rate, self.last_rate]))
 
 
-def fit(phase: Phase, grounds: list[Ground], start: RoofNet | None, folder: Path, seed: int, fast: bool) -> RoofNet:
-    """Train from `start`, or else from ImageNet's encoder, and return the running average of the weights.
+def fit(phase: Phase, grounds: list[Ground], start: Network, folder: Path, fast: bool) -> Network:
+    """Train a copy of `start`, and return the running average of its weights.
 
     A run that finds its checkpoint goes on from there. `fast` compiles the network and uses bfloat16.
     """
-    torch.manual_seed(seed)
-    network = copy.deepcopy(start) if start else RoofNet()
-    if start is None:
-        network.encoder.load_imagenet_weights()
-    network = network.to(memory_format=torch.channels_last).train()
-    network.encoder.freeze_first_layers()
+    torch.manual_seed(phase.seed)
+    network = copy.deepcopy(start).to(memory_format=torch.channels_last).train()
+    network.freeze_first_layers()
     average = copy.deepcopy(network).eval()
-    optimisers = _optimisers(network, fast)
+    optimisers = network.optimisers(fast)
     parts = {"network": network, "average": average} | optimisers
     folder.mkdir(parents=True, exist_ok=True)
     checkpoint = folder / f"{phase.name}.pt"
@@ -62,18 +66,21 @@ def fit(phase: Phase, grounds: list[Ground], start: RoofNet | None, folder: Path
         for name, part in parts.items():
             part.load_state_dict(saved[name])
 
-    def logits_of(pixels: torch.Tensor) -> torch.Tensor:
+    def outputs_of(pixels: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor | None]:
         with torch.autocast("cpu", torch.bfloat16, enabled=fast):
-            return network(pixels.contiguous(memory_format=torch.channels_last)).contiguous()
+            outputs = network(pixels.contiguous(memory_format=torch.channels_last))
+        logits, directions = outputs if isinstance(outputs, tuple) else (outputs, None)
+        return logits.contiguous(), directions
 
     crops = Crops(grounds, phase.side)
 
     def batch_for(step: int) -> Batch:
-        return Batch(*map(np.ascontiguousarray, crops.batch(np.random.default_rng([seed, step]), phase.crops)))
+        return Batch(*map(np.ascontiguousarray, crops.batch(np.random.default_rng([phase.seed, step]), phase.crops)))
 
     # Compiled as one, the loss is fused with the head's shuffle and is not vectorised.
-    forward = torch.compile(logits_of, dynamic=False) if fast else logits_of
-    loss_of = torch.compile(_loss, dynamic=False) if fast else _loss
+    compiled = fast and isinstance(network, RoofNet)  # the transformer is no quicker for it
+    forward = torch.compile(outputs_of, dynamic=False) if compiled else outputs_of
+    loss_of = torch.compile(_loss, dynamic=False) if compiled else _loss
     losses = []
     began = time.monotonic()
     with ThreadPoolExecutor(1) as loader:
@@ -82,10 +89,15 @@ def fit(phase: Phase, grounds: list[Ground], start: RoofNet | None, folder: Path
             batch = coming.result()
             coming = loader.submit(batch_for, step + 1)
             pixels, targets, weights = map(torch.from_numpy, batch)
-            loss = loss_of(forward(pixels), targets, weights)
+            logits, directions = forward(pixels)
+            loss = loss_of(logits, targets, weights)
+            if directions is not None:
+                loss = loss + _DIRECTION_WEIGHT * _direction_loss(directions, batch)
             loss.backward()
+            torch.nn.utils.clip_grad_norm_(network.parameters(), _LONGEST_GRADIENT, foreach=True)
             for optimiser in optimisers.values():
-                optimiser.param_groups[0]["lr"] = phase.rate(step)
+                for group in optimiser.param_groups:
+                    group["lr"] = group["peak_rate"] * phase.rate(step, group["delay"])
                 optimiser.step()
                 optimiser.zero_grad()
             losses.append(loss.item())
@@ -108,34 +120,6 @@ def averaged(first: RoofNet, second: RoofNet) -> RoofNet:
     return mean
 
 
-def export(network: RoofNet, path: Path) -> None:
-    free = {2: "rows", 3: "columns"}
-    torch.onnx.export(
-        torch.nn.Sequential(with_norms_folded(network), torch.nn.Sigmoid()).eval(),
-        (torch.zeros(1, 3, 64, 64),),
-        path,
-        input_names=["pixels"],
-        output_names=["probability"],
-        dynamic_axes={"pixels": free, "probability": free},
-        opset_version=17,
-        dynamo=False,
-    )
-
-
-def _optimisers(network: RoofNet, fast: bool) -> dict[str, torch.optim.Optimizer]:
-    """Muon for the dense convolutions, and Adam for the rest: depthwise kernels, norms and the head."""
-    dense: list[torch.Tensor] = []
-    rest: list[torch.Tensor] = []
-    for name, weight in network.named_parameters():
-        is_dense = weight.ndim == 4 and weight.shape[1] > 1 and "head" not in name
-        if weight.requires_grad:
-            (dense if is_dense else rest).append(weight)
-    return {
-        "muon": Muon(dense, weight_decay=_WEIGHT_DECAY, dtype=torch.bfloat16 if fast else torch.float32),
-        "adam": torch.optim.Adam(rest, fused=True),
-    }
-
-
 def _loss(logits: torch.Tensor, targets: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
     """Cross-entropy plus soft Dice. Dice is taken crop by crop, so that small houses count beside a hall."""
     entropy = (functional.binary_cross_entropy_with_logits(logits, targets, reduction="none") * weights).mean((2, 3))
@@ -146,7 +130,13 @@ def _loss(logits: torch.Tensor, targets: torch.Tensor, weights: torch.Tensor) ->
     return ((entropy + 0.5 * (1 - dice)) * logits.new_tensor(_OUTPUT_WEIGHTS)).mean()
 
 
-def _follow(average: RoofNet, network: RoofNet, share: float) -> None:
+def _direction_loss(directions: torch.Tensor, batch: Batch) -> torch.Tensor:
+    """The mean squared error of the walls' direction, near walls."""
+    wanted, weights = map(torch.from_numpy, wall_directions(batch))
+    return ((directions - wanted).square() * weights).sum() / (weights.sum() + 100)
+
+
+def _follow(average: Network, network: Network, share: float) -> None:
     for kept, new in zip(average.state_dict().values(), network.state_dict().values(), strict=True):
         if kept.is_floating_point():
             kept.lerp_(new, share)

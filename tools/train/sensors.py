@@ -3,18 +3,20 @@
 import cv2
 import numpy as np
 
-from rooftrace.proposers.roofs.network import MID_TONE
+from rooftrace.networks.inputs import MID_TONE
 
-_INFRARED, _SWAPPED = 0.16, 0.08  # shares of the crops that are not grey
+_INFRARED, _SWAPPED = 0.12, 0.03  # shares of the crops that are not grey
 
 
-def photographed(pixels: np.ndarray, rng: np.random.Generator, *, grey: bool, coarser: float) -> np.ndarray:
+def photographed(
+    pixels: np.ndarray, rng: np.random.Generator, *, grey: bool, coarser: float, is_infrared: bool
+) -> np.ndarray:
     """The crop under other bands, light and optics, by a sensor whose pixel is `coarser` times the crop's."""
     shape = pixels.shape[1::-1]
     if coarser > 1:
         small = [max(4, round(side / coarser)) for side in shape]
         pixels = cv2.resize(pixels, small, interpolation=cv2.INTER_AREA)
-    pixels = _panchromatic(pixels, rng) if grey else _in_other_colours(pixels, rng)
+    pixels = _panchromatic(pixels, rng) if grey else _in_other_colours(pixels, rng, is_infrared)
     pixels = _through_other_optics(_in_other_light(pixels, rng), rng, most_blur=0.6 if coarser > 1 else 1.1)
     if coarser > 1:
         pixels = cv2.resize(pixels, shape, interpolation=cv2.INTER_CUBIC)
@@ -51,12 +53,13 @@ def _panchromatic(pixels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return grey
 
 
-def _in_other_colours(pixels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    kind = rng.uniform()
+def _in_other_colours(pixels: np.ndarray, rng: np.random.Generator, is_infrared: bool) -> np.ndarray:
+    kind = 1.0 if is_infrared else rng.uniform()
     if kind < _INFRARED:
         pixels = np.dstack([_random_infrared(pixels, rng), pixels[..., 0], pixels[..., 1]])
     elif kind < _INFRARED + _SWAPPED:
-        pixels = np.ascontiguousarray(pixels[..., rng.permutation(3)])
+        # Only red with blue, and seldom: other swaps turn roofs the colour of pools and tennis courts.
+        pixels = np.ascontiguousarray(pixels[..., ::-1])
     to_grey = np.full((3, 3), 1 / 3)
     hues = np.eye(3) * np.exp(rng.uniform(-0.8, 0.55)) + rng.normal(0, 0.15, (3, 3))
     cast = np.diag(rng.normal(1, 0.05, 3))

@@ -92,6 +92,9 @@ def trace(
     out: Outputs,
     shape: Annotated[str, typer.Option(metavar="NAME", help="any, rectangle, L, T or U.")] = "any",
     by_tone: Annotated[bool, typer.Option("--by-tone", help="Grow by tone alone, without roof evidence.")] = False,
+    settings: SettingsFile = None,
+    values: Values = None,
+    learnt: Learnt = None,
     pixel_size: PixelSize = None,
     sun: Sun = None,
     view: View = None,
@@ -107,7 +110,8 @@ def trace(
     from rooftrace.workflows.analysis import open_analysis
 
     clicks = [numbers_of("--at", text, "ROW,COL") for text in at]
-    analysis = open_analysis(image, options=scene_options(pixel_size, bands, page, nodata, crs, sun, view))
+    options = scene_options(pixel_size, bands, page, nodata, crs, sun, view)
+    analysis = open_analysis(image, settings_choice(None, settings, values, learnt), options)
     results = analysis.traced(clicks, shape, by_tone)
     results.decimal_comma = decimal_comma
     results.spreadsheet = spreadsheet

@@ -66,7 +66,7 @@ class SceneDialog(QDialog):
         self.tabs = QTabWidget()
         self.problem = label(wrap=True, bold=True)
         self.tabs.addTab(boxed(form), "Image")
-        self.sun = SunPage(scene)
+        self.sun = SunPage(scene, workspace.settings)
         self.camera = CameraPage(scene)
         self.tabs.addTab(self.sun, "Sun")
         self.tabs.addTab(self.camera, "Camera")

@@ -11,6 +11,8 @@ from rooftrace.errors import RooftraceError
 from rooftrace.heights.sun_estimate import estimate_azimuth
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import elevation_from, sun_at, sun_from_shadow
+from rooftrace.pipeline.recipes.roof_stages import roof_network
+from rooftrace.pipeline.settings import Settings
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.ui.number_box import number_box
 from rooftrace_app.ui.widgets import button, label, named, row
@@ -19,9 +21,10 @@ from rooftrace_app.ui.widgets import button, label, named, row
 class SunPage(QWidget):
     """The two angles, and three ways to work them out."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, settings: Settings) -> None:
         super().__init__()
         self._scene = scene
+        self._settings = settings
         self._shadow_length = 0.0
         self.azimuth = number_box(-0.1, 360, "°", "unknown")
         self.elevation = number_box(0, 89.9, "°", "unknown")
@@ -88,7 +91,8 @@ class SunPage(QWidget):
 
     def _estimate(self) -> None:
         self.message.setText("Estimating…")
-        self.worker.submit(lambda ticket: estimate_azimuth(self._scene), self._estimated)
+        scene = self._scene
+        self.worker.submit(lambda ticket: estimate_azimuth(scene, roof_network(scene, self._settings)), self._estimated)
 
     def _estimated(self, azimuth: float | None) -> None:
         self.message.setText(

@@ -6,7 +6,9 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from rooftrace.pipeline.presets import DECLARATIONS, defaults_of, presets
+from rooftrace.networks.description import NETWORKS
+from rooftrace.pipeline.presets import DECLARATIONS, defaults_of, presets, uses_network
+from rooftrace.pipeline.recipes.roof_stages import chosen_network
 from rooftrace_app.panels.plots import PhiPlot
 from rooftrace_app.panels.slider import SettingControl, control_for
 from rooftrace_app.state.workspace import Workspace
@@ -29,9 +31,17 @@ class SettingsPanel(QWidget):
             self.preset.setItemData(index, tooltip(preset.advice), Qt.ItemDataRole.ToolTipRole)
         self.preset.activated.connect(lambda: workspace.choose_preset(self.preset.currentData()))
         ignore_wheel(self.preset)
+        self.network = named(QComboBox(), "Network")
+        for index, network in enumerate(NETWORKS.values()):
+            self.network.addItem(network.name.capitalize(), network.name)
+            self.network.setItemData(index, tooltip(network.advice), Qt.ItemDataRole.ToolTipRole)
+        self.network.setToolTip(tooltip(DECLARATIONS["network"].help))
+        self.network.activated.connect(lambda: workspace.set_value("network", self.network.currentData()))
+        ignore_wheel(self.network)
+        self._network_row = boxed(row(label("Network"), self.network))
         self.plot = PhiPlot(workspace)
         self._area = scrolling()
-        head = row(label("Method"), self.preset, margin=6)
+        head = row(label("Method"), self.preset, self._network_row, margin=6)
         head.setStretch(1, 1)
         self.advice = label(quiet=True, wrap=True)
         self.advice.setContentsMargins(6, 0, 6, 4)
@@ -44,6 +54,8 @@ class SettingsPanel(QWidget):
         settings = self._workspace.settings
         if settings.preset != self._shown:
             self._build()
+        self.network.setCurrentIndex(self.network.findData(chosen_network(settings).name))
+        self._network_row.setVisible(uses_network(settings))
         defaults = defaults_of(settings)
         for name, control in self.controls.items():
             control.set_defaults(defaults)
@@ -66,7 +78,7 @@ class SettingsPanel(QWidget):
         self.folds = {
             stage: Fold(stage.capitalize(), partial(self._group, names)) for stage, names in folded.items() if names
         }
-        basic = self._group(in_front)
+        basic = self._group([name for name in in_front if name != "network"])
         page = column(basic, self.plot, label("Advanced", quiet=True), *self.folds.values(), None, spacing=3)
         page.setContentsMargins(6, 0, 6, 6)
         self._area.setWidget(boxed(page))

@@ -3,10 +3,10 @@
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from rooftrace.pipeline.presets import changed, uses_network
+from rooftrace.pipeline.presets import changed, uses_network, with_learnt
 from rooftrace.pipeline.run import Watcher
 from rooftrace.review.tuning import Agreement, describe_proposal, tune
-from rooftrace.teaching.course import Outcome, teach
+from rooftrace.teaching.finetune import Outcome, teach
 from rooftrace.teaching.lesson import Lesson
 from rooftrace_app.state.worker import Ticket, Worker
 from rooftrace_app.state.workspace import Workspace
@@ -35,6 +35,7 @@ class TeachingPanel(QWidget):
         self._commands = commands
         self._proposal: dict[str, float] = {}
         self._taught = ""
+        self._waits_for_targets = False
         self.worker = Worker(self)
         self.worker.failed.connect(lambda text: self._say(text[0].upper() + text[1:] + "."))
         self.worker.idle.connect(self._show_state)
@@ -61,15 +62,19 @@ class TeachingPanel(QWidget):
         self.setLayout(column(area))
         workspace.settings_changed.connect(self._show_state)
         workspace.scene_changed.connect(self.worker.cancel)
+        workspace.detector.idle.connect(self._detection_ended)
         self._say(_ADVICE)
         self._show_state()
 
     def teach_marks(self) -> None:
         """From all marks and checked screens."""
-        if self._workspace.detection:
+        self._waits_for_targets = not self._workspace.up_to_date
+        if self._waits_for_targets:  # or the roofs that are still to be found would be taught as ground
+            self._say("Teaching starts when all the targets are found.")
+            if not self._workspace.detector.busy:
+                self._workspace.run()
+        else:
             self._teach(Lesson.of_marks(self._workspace.project.review))
-        else:  # or the roofs that it is about to find would be taught as ground
-            self._say("Wait for the targets, and then teach.")
 
     def teach_reference(self) -> None:
         """From the loaded reference, which is complete within any regions."""
@@ -94,10 +99,17 @@ class TeachingPanel(QWidget):
         settings = changed(self._workspace.settings, {"learnt": learnt})
         self._workspace.change_state(what, settings=settings, learnt_from=learnt)
 
+    def _detection_ended(self) -> None:
+        if self._waits_for_targets and self._workspace.up_to_date:
+            self.teach_marks()
+        elif self._waits_for_targets:
+            self._waits_for_targets = False
+            self._say("Detection did not finish, so nothing was taught.")
+
     def _teach(self, lesson: Lesson) -> None:
         scene = self._workspace.scene
         # From what was loaded, never from the last teaching, which has seen the places that will be held out.
-        settings = changed(self._workspace.settings, {"learnt": self._workspace.project.state.learnt_from})
+        settings = with_learnt(self._workspace.settings, self._workspace.project.state.learnt_from)
 
         def task(ticket: Ticket) -> Outcome:
             watcher = Watcher(lambda share, stage: ticket.post(self._progressed, share, stage), ticket.cancelled)

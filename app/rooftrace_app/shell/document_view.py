@@ -8,10 +8,12 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QDockWidget, QTabWidget, QWidget
 
 from rooftrace.errors import RooftraceError
-from rooftrace.evidence.learnt import SUFFIX, read_learnt, save_learnt
 from rooftrace.files.plain_names import readable
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.presets import make_settings, save_settings
+from rooftrace.networks.description import QUICK, THOROUGH
+from rooftrace.networks.learnt import SUFFIX, read_learnt, save_learnt
+from rooftrace.pipeline.presets import changed, make_settings, save_settings, uses_network
+from rooftrace.pipeline.recipes.roof_stages import chosen_network
 from rooftrace.review.area import read_area
 from rooftrace.review.project import Project
 from rooftrace_app.canvas.canvas import TOOLS, Canvas
@@ -88,6 +90,8 @@ class DocumentView(QObject):
         self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))
         self.canvas.height_wanted.connect(self._type_height)
         self.canvas.use_tool("select")
+        if project.names_no_network:
+            self._offer_thorough("This project was")
         self._show_saving()
         if scene.pixel_size is None and project.path is None:
             self.edit_scene().finished.connect(workspace.run)
@@ -216,6 +220,24 @@ class DocumentView(QObject):
         tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
         return handlers | tools | self.reviewing.handlers()
 
+    def _offer_thorough(self, subject: str) -> None:
+        settings = self.workspace.settings
+        if uses_network(settings) and chosen_network(settings) == QUICK:
+            text = f"{subject} made with the quick network, which stays in use. The thorough one is more accurate."
+            text += " Your marks stay, but it must be taught anew." if settings.learnt else " Your marks stay."
+            self._frame.banner.say(text, "Use the thorough network", self._use_thorough)
+
+    def _use_thorough(self) -> None:
+        settings = changed(self.workspace.settings, {"network": THOROUGH.name, "roof_models": ""})
+        self.workspace.set_settings(settings, "change of network", compared=True)
+
+    def _load_with_network(self, path: Path | None, load: Callable[[Path], object], subject: str) -> None:
+        """Load a file that may bring the quick network with it, and then offer the way back."""
+        before = chosen_network(self.workspace.settings)
+        self._with_file(path, load)
+        if before == THOROUGH:
+            self._offer_thorough(subject)
+
     def _ask_for_camera(self) -> None:
         dialog = self.edit_scene()
         dialog.tabs.setCurrentWidget(dialog.camera)
@@ -279,7 +301,9 @@ class DocumentView(QObject):
 
     def _load_settings(self) -> None:
         path = self._frame.questions.choose_file("Load settings", "Settings (*.toml)")
-        self._with_file(path, lambda path: self.workspace.load_settings(make_settings(file=path)))
+        self._load_with_network(
+            path, lambda path: self.workspace.load_settings(make_settings(file=path)), "These settings were"
+        )
 
     def _save_settings(self) -> None:
         settings = self.workspace.settings
@@ -288,7 +312,11 @@ class DocumentView(QObject):
 
     def _load_learnt(self) -> None:
         path = self._frame.questions.choose_file("Load what was taught", f"Taught models (*{SUFFIX} *.json)")
-        self._with_file(path, lambda path: self.teaching.start_from(read_learnt(path), "loading of what was taught"))
+        self._load_with_network(
+            path,
+            lambda path: self.teaching.start_from(read_learnt(path), "loading of what was taught"),
+            "This teaching was",
+        )
 
     def _save_learnt(self) -> None:
         name = self.workspace.scene.path.stem

@@ -16,7 +16,16 @@ from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.changes import TargetChange, target_change
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
-from rooftrace.pipeline.presets import Preset, changed, defaults_of, make_settings, presets, stored_settings
+from rooftrace.pipeline.presets import (
+    Preset,
+    changed,
+    defaults_of,
+    make_settings,
+    models_of,
+    presets,
+    stored_settings,
+    with_teaching_of,
+)
 from rooftrace.pipeline.provisional import provisional_sides
 from rooftrace.pipeline.recipes.roof_stages import model_files
 from rooftrace.pipeline.run import Detection, Pipeline, Watcher
@@ -163,20 +172,20 @@ class Workspace(QObject):
         if settings.learnt:
             self.change_state("loading of settings", settings=settings, learnt_from=settings.learnt)
         else:
-            self.set_settings(changed(settings, {"learnt": self.settings.learnt}), "loading of settings")
+            self.set_settings(with_teaching_of(self.settings, settings), "loading of settings")
 
     def reset_settings(self) -> None:
-        """Back to the preset's defaults. The source of edges, and what was learnt, stay."""
-        self.set_settings(changed(defaults_of(self.settings), {"learnt": self.settings.learnt}), "reset")
+        """Back to the preset's defaults. The source of edges, the network and what was learnt stay."""
+        self.set_settings(changed(defaults_of(self.settings), models_of(self.settings)), "reset")
 
     def choose_preset(self, name: str) -> None:
-        """Switch method, with whatever tuning it had before. What was taught serves every method."""
+        """Switch method, with whatever tuning it had before. The network and what it was taught stay."""
         if name != self.settings.preset:
             tuning = self.project.state.other_presets.get(name)
             settings = stored_settings(name, tuning) if tuning else make_settings(name)
             # Earlier formats kept what was learnt with the tuning of one method.
-            learnt = self.settings.learnt or settings.learnt
-            self.set_settings(changed(settings, {"learnt": learnt}), "change of preset")
+            keeps_own = settings.learnt and not self.settings.learnt
+            self.set_settings(changed(settings, {} if keeps_own else models_of(self.settings)), "change of preset")
 
     def set_scene_options(self, options: SceneOptions) -> None:
         """Raises if the image cannot be opened that way."""

@@ -6,17 +6,10 @@ import numpy as np
 
 from rooftrace.compute.kernels import kernel
 from rooftrace.geometry.rasterising import moments, runs_within, sides_of
-from rooftrace.proposers.roofs.network import RoofEvidence
+from rooftrace.networks.classifier import FEATURES
+from rooftrace.networks.network import RoofEvidence
 from rooftrace.table import Table
 
-FEATURES = (
-    *("f", "w", "wmax", "log n"),
-    *("log area", "log perimeter", "log inertia radius", "log circumradius"),
-    *("log total brightness", "brightness", "brightness deviation", "brightness shift", "brightness radius ratio"),
-    *("log Radon ratio", "inertia to circumradius", "shift to circumradius", "sphericity"),
-    *("roof", "roof deviation", "interior", "interior deviation", "roof around", "brightness around"),
-    *("is region", "log pixel size", "is colour"),
-)
 _UNIT_M = 0.6  # sizes are in pixels of this size, whatever the grid, so that stored classifiers keep their meaning
 _LEAST_SPREAD = 0.25  # square pixels, for an outline that covers a pixel or none
 _SURROUND = 3.0  # pixels outside the outline at which its surroundings are sampled

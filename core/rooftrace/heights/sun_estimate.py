@@ -14,7 +14,8 @@ from rooftrace.heights.trials import Search
 from rooftrace.heights.verdict import bundled_weights, chances
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.sun import Sun
-from rooftrace.proposers.roofs.network import RoofEvidence, RoofNetwork, can_see, network_input
+from rooftrace.networks.inputs import can_see, network_input
+from rooftrace.networks.network import RoofEvidence, RoofNetwork
 from rooftrace.proposers.roofs.regions import roof_labels, roof_regions
 from rooftrace.table import objects
 
@@ -40,19 +41,19 @@ class _Middle(NamedTuple):
     is_dark: np.ndarray
 
 
-def rough_azimuth(scene: Scene) -> float | None:
+def rough_azimuth(scene: Scene, network: RoofNetwork) -> float | None:
     """The direction in which the roofs, swept along it, best cover what is dark.
 
     It tells which sides are in shade. It is drawn towards the direction of the streets, and by any lean.
     """
-    return _rough(scene, _middle(scene)) if can_see(scene) else None
+    return _rough(scene, _middle(scene, network)) if can_see(scene) else None
 
 
-def estimate_azimuth(scene: Scene) -> float | None:
+def estimate_azimuth(scene: Scene, network: RoofNetwork) -> float | None:
     """The direction near the rough one under which most shadows give a height. It takes a few seconds."""
     if not can_see(scene):
         return None
-    middle = _middle(scene)
+    middle = _middle(scene, network)
     rough = _rough(scene, middle)
     if rough is None:
         return None
@@ -74,8 +75,7 @@ def estimate_azimuth(scene: Scene) -> float | None:
     return azimuth % 360
 
 
-def _middle(scene: Scene) -> _Middle:
-    network = RoofNetwork.for_scene(scene)
+def _middle(scene: Scene, network: RoofNetwork) -> _Middle:
     grid = network.grid(scene)
     rows, cols = shape = grid.shape_of(scene.shape)
     window = Window(rows // 2, cols // 2, rows // 2, cols // 2).grown(_SIDE // 2).clipped(shape)

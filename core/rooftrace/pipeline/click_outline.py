@@ -9,7 +9,8 @@ from rooftrace.geometry.contours import trace_boundaries
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene, luminance
-from rooftrace.proposers.roofs.network import RoofNetwork, can_see, network_input
+from rooftrace.networks.inputs import can_see, network_input
+from rooftrace.networks.network import RoofNetwork
 from rooftrace.proposers.roofs.regions import roof_labels
 from rooftrace.proposers.trace.growth import Growth, grow, median_filtered, tidied
 from rooftrace.proposers.trace.node_matrix import SHAPES, snapped, squared_outline
@@ -31,7 +32,9 @@ class Trace:
         self._grid = grid = network.grid(scene) if network else scene.grid(_TONE_GRID_M, enlarge=can_see(scene))
         shape = grid.shape_of(scene.shape)
         col, row = np.round(grid.from_source(point)[0]).clip(0, np.array(shape[::-1]) - 1).astype(int).tolist()
-        near, far = (Window(row, col, row, col).grown(reach).clipped(shape) for reach in _REACHES)
+        windows = network and network.description.windows
+        reaches = (windows.side // 2, (windows.side + windows.step) // 2) if windows else _REACHES
+        near, far = (Window(row, col, row, col).grown(reach).clipped(shape) for reach in reaches)
         if np.isnan(scene.read_grid(grid, Window(row, col, row + 1, col + 1))).any():
             raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} has no data")
         self._look = _Look(scene, grid, near, (row, col), network)

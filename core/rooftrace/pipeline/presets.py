@@ -13,13 +13,15 @@ from typing import Any, get_args
 from pydantic import ValidationError, create_model
 
 from rooftrace.errors import RooftraceError, unknown_name
-from rooftrace.evidence.learnt import learnt_from
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.files.text import read_toml
 from rooftrace.files.writing import written_whole
+from rooftrace.networks.description import NETWORKS, QUICK, THOROUGH, NetworkDescription, best_network_in
+from rooftrace.networks.learnt import learnt_from
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
 from rooftrace.pipeline.recipes import Recipe
 from rooftrace.pipeline.recipes.edge_stages import EdgeSettings, on_roof_edges
+from rooftrace.pipeline.recipes.roof_stages import chosen_network
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, Settings
 from rooftrace.typed_numbers import may_be_thousands, parse_number
 
@@ -136,47 +138,76 @@ def make_settings(
 
 
 def stored_settings(preset: str, values: Mapping[str, Any], source: str = "") -> Settings:
-    """Settings from a file or a project. Those that name no source of edges were tuned on brightness."""
-    settings = make_settings(preset)
+    """Return the settings of a file or a project.
+
+    Those that name no source of edges were tuned on brightness, and those that name no network on the quick one.
+    """
+    settings = changed(make_settings(preset), {"network": QUICK.name})
     return changed(settings, {"edge_source": presets()[preset].stored_source, **values}, source)
 
 
 def defaults_of(settings: Settings) -> Settings:
-    """The defaults of the settings' preset, for their source of edges."""
-    return _defaults(settings.preset, settings.of(EdgeSettings).edge_source)
+    """Return the defaults of the settings' preset, for their source of edges and their network."""
+    return _defaults(settings.preset, settings.of(EdgeSettings).edge_source, chosen_network(settings))
 
 
-def _defaults(name: str, source: str | None = None) -> Settings:
+def _defaults(name: str, source: str | None = None, network: NetworkDescription = THOROUGH) -> Settings:
     preset = presets()[name]
-    return AllSettings(preset=name, **preset.defaults_for(source or preset.source))
+    values: dict[str, Any] = {"network": network.name} | network.levels | preset.defaults_for(source or preset.source)
+    return AllSettings(preset=name, **values)
+
+
+def models_of(settings: Settings) -> dict[str, str]:
+    """Return the values that stay when the preset changes or is reset: the network, and what it was taught."""
+    return {"network": chosen_network(settings).name, "learnt": settings.learnt}
+
+
+def with_learnt(settings: Settings, learnt: str) -> Settings:
+    """Return the settings with other teaching, and with the network that they had."""
+    return changed(settings, models_of(settings) | {"learnt": learnt})
+
+
+def with_teaching_of(present: Settings, loaded: Settings) -> Settings:
+    """Return settings from a file, with the present teaching unless the file brings teaching of its own."""
+    return loaded if loaded.learnt else changed(loaded, {"learnt": present.learnt})
 
 
 def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> Settings:
-    """Settings with some values replaced. Numbers and switches may be given as text.
+    """Return the settings with some values replaced. Numbers and switches may be given as text.
 
-    With a new source of edges, the values that were still at their defaults take the defaults for that source.
+    New teaching, or a new model folder, brings its own network unless `values` names one. With a new source of
+    edges or a new network, the values that were still at their defaults take the new defaults.
     """
     for name, value in values.items():
         if name not in DECLARATIONS and not (name == "learnt" and isinstance(value, str)):
             raise RooftraceError(source + unknown_name("setting", name, DECLARATIONS))
         if isinstance(value, bool) and not isinstance(getattr(settings, name), bool):
             raise RooftraceError(f"{source}{name} = {value!r}: expected {describe_range(name)}")
-    if "learnt" in values:
-        try:
-            learnt_from(values["learnt"])
-        except RooftraceError as error:
-            raise RooftraceError(f"{source}{error}") from error
+    try:
+        values = {**_network_that_comes_with(values), **values}
+    except RooftraceError as error:
+        raise RooftraceError(f"{source}{error}") from error
     typed = {name: _typed(getattr(settings, name), value) for name, value in values.items()}
     present = settings.model_dump()
-    if values.get("edge_source") in (BRIGHTNESS, ROOFS):
+    edge_source, network = (values.get(name, present[name]) for name in ("edge_source", "network"))
+    if values.keys() & {"edge_source", "network"} and edge_source in (BRIGHTNESS, ROOFS) and network in [*NETWORKS]:
         old = defaults_of(settings).model_dump()
-        new = _defaults(settings.preset, values["edge_source"]).model_dump()
+        new = _defaults(settings.preset, edge_source, NETWORKS[network]).model_dump()
         present |= {name: new[name] for name, value in present.items() if value == old[name]}
     try:
         return AllSettings.model_validate(present | typed)
     except ValidationError as error:
         name = str(error.errors()[0]["loc"][0])
         raise RooftraceError(f"{source}{name} = {values[name]!r}: expected {describe_range(name)}") from error
+
+
+def _network_that_comes_with(values: Mapping[str, Any]) -> dict[str, str]:
+    """Return the setting `network` as teaching or a model folder implies it. Raises if the teaching is damaged."""
+    if learnt := learnt_from(values.get("learnt", "")):
+        return {"network": learnt.network.name}
+    if (folder := values.get("roof_models")) and isinstance(folder, str):
+        return {"network": best_network_in(Path(folder)).name}
+    return {}
 
 
 def _typed(present: Any, value: Any) -> Any:

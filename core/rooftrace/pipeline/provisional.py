@@ -1,4 +1,4 @@
-"""Rough outlines that need no compiled kernel, to show while the kernels are made on the first run."""
+"""Rough outlines from the quick network, to show while the thorough one runs or the kernels are compiled."""
 
 import numpy as np
 import shapely
@@ -8,10 +8,12 @@ from rooftrace.compute.preparation import prepare
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.description import QUICK
+from rooftrace.networks.inputs import can_see, network_input
+from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.presets import uses_network
-from rooftrace.pipeline.recipes.roof_stages import roof_network
+from rooftrace.pipeline.recipes.roof_stages import chosen_network, roof_network
 from rooftrace.pipeline.settings import Settings
-from rooftrace.proposers.roofs.network import can_see, network_input
 from rooftrace.table import objects
 
 _REACH = 600  # pixels of the network's grid, from the middle of the view
@@ -21,9 +23,14 @@ _INSET_PX, _SIMPLIFIED_PX = 1.5, 1.2
 
 def provisional_sides(scene: Scene, settings: Settings, view: Window | None) -> np.ndarray | None:
     """(n, 2, 2) in source pixels, around the roofs' interiors. None if the real targets need no waiting for."""
-    if not (uses_network(settings) and can_see(scene) and prepare(settings.preset).result()):
+    if not (uses_network(settings) and can_see(scene)):
         return None
-    network = roof_network(scene, settings)
+    if chosen_network(settings) != QUICK:
+        network = RoofNetwork.for_scene(scene, QUICK)
+    elif prepare(settings.preset).result():
+        network = roof_network(scene, settings)
+    else:
+        return None
     grid = network.grid(scene)
     seen = grid.cover((view or Window.whole(scene.shape)).clipped(scene.shape), scene.shape)
     row, col = (seen.top + seen.bottom) // 2, (seen.left + seen.right) // 2

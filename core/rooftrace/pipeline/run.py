@@ -15,6 +15,7 @@ from rooftrace.geometry.windows import Window, split
 from rooftrace.heights.survey import shows_heights
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.runtime import memory_kept
 from rooftrace.pipeline.drawn import OutlineMeasurer
 from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.limits import within_limits
@@ -27,7 +28,6 @@ from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
 from rooftrace.pipeline.store import Store
 from rooftrace.pipeline.stored_heights import StoredHeights
-from rooftrace.proposers.roofs.runtime import memory_kept
 from rooftrace.table import Table
 
 COMPILING = "preparing this method for your computer, which happens only once"
@@ -240,8 +240,8 @@ class Pipeline:
         self,
         proposals: list[Proposal],
         settings: Settings,
-        drawings: dict[str, list[tuple[Window, Drawing]]],
-        complete: bool,
+        drawings: dict[str, list[tuple[Window, Drawing]]] | None = None,
+        complete: bool = True,
         pause: Callable[[], None] = lambda: None,
     ) -> Detection:
         """Targets from the tiles' proposals, which are in the order of `tiles`."""
@@ -259,7 +259,7 @@ class Pipeline:
             )
         measurer = self._measurer(settings)
         abandoned = sum(proposal.abandoned for proposal in proposals)
-        drawings = {name: list(parts) for name, parts in drawings.items()}
+        drawings = {name: list(parts) for name, parts in (drawings or {}).items()}
         return Detection(settings, pool, pool.candidates, measurer, notices, abandoned, complete, drawings, pause)
 
     def _measurer(self, settings: Settings) -> OutlineMeasurer:

@@ -10,10 +10,6 @@ from typing import Any, Literal, NamedTuple, TypeVar, cast, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from rooftrace.evidence.classifier import Classifier, classifier_from
-from rooftrace.evidence.learnt import learnt_from
-from rooftrace.proposers.roofs.network import Taught
-
 LINE_COUNTS = {"3": "3", "4": "4", "5": "5 to 9", "10": "10 or more"}
 """The rows of the Φ table: the ending of their settings' names, and the line counts that they serve."""
 AREA = "area_m2"
@@ -147,16 +143,6 @@ class Settings(SettingGroup):
 
     working_pixel_size: float = number("image", "Working pixel size", 1.0, (0.1, 10, 0.05), "m",
         "Finer imagery is reduced to this before lines are sought.")
-
-    @property
-    def taught(self) -> Taught | None:
-        """The part of `learnt` that changes the roof network."""
-        return learnt_from(self.learnt).taught
-
-    @property
-    def classifier(self) -> Classifier:
-        """The learnt one, or else the bundled one."""
-        return learnt_from(self.learnt).classifier or classifier_from("")
 
     def of(self, group: type[_Group]) -> _Group:
         """These same settings, typed as one of the groups that they include."""

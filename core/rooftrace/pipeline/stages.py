@@ -211,6 +211,10 @@ class Context:
             TileRun(tile_run.scene, Tile(window, window), tile_run.settings, tile_run.cache, tile_run.announce), stage
         )
 
+    def pause(self) -> None:
+        """Raise `Cancelled` if the run is no longer wanted. A long stage calls this now and then."""
+        self._tile_run.announce(self._name)
+
     def _ask(self, tile_run: TileRun, stage: Stage[_Value]) -> _Value:
         entry = tile_run.entry(stage)
         self.depends_on.update(entry.depends_on)

@@ -103,8 +103,8 @@ def _name_of(stage: Stage[Any], tile: Tile) -> str:
 
 
 def _code_of(settings: Settings, names: list[str]) -> str:
-    """Changes with these settings and with the models. `taught` and `classifier` are parts of `learnt`."""
-    values = [getattr(settings, name if name in type(settings).model_fields else "learnt") for name in names]
+    """Return a hash that changes with these settings and with the models' files."""
+    values = [getattr(settings, name) for name in names]
     return hashlib.sha256(json.dumps([values, stamp_of(model_files(settings))]).encode()).hexdigest()
 
 

@@ -62,6 +62,8 @@ class Project:
         """What went wrong with saving, and where the work is now; empty if all is well."""
         self.safe = True
         """False while some of the work is in memory only."""
+        self.names_no_network = False
+        """True for a project from before the choice of network. It runs on the quick one."""
         self._file: ProjectFile | None = None
         self._last_id = max((mark.id for mark in marks), default=0)
         self._unwritten_marks: set[int] = set()
@@ -90,6 +92,7 @@ class Project:
             state, marks = from_format_1(state, marks, image)
         project = cls(image, state, marks)
         project._file_is_older = version < FORMAT
+        project.names_no_network = "network" not in stored["settings"]
         return project
 
     @classmethod

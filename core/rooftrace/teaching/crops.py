@@ -1,67 +1,77 @@
-"""Random crops of a lesson's places, each with the answer that the network should give."""
+"""Random crops of a lesson's squares, each with the answer that the network should give."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.proposers.roofs.network import MID_TONE
-from rooftrace.teaching.places import Ground
+from rooftrace.networks.inputs import MID_TONE
+from rooftrace.teaching.squares import TrainingArrays
 
-SIDE = 128
+SIDE = 128  # pixels
 _ON_ROOFS = 0.5  # the share of the crops that are centred on a roof
 _TURNED = 0.6  # the share in any of eight views; the rest keep the scene's own direction of light and lean
 _GAP_WEIGHT = 20.0  # with less, a few lessons on large roofs teach it to merge neighbours
 _CONTRAST, _BRIGHTNESS = 0.15, 0.04  # the most that each changes
 
 
-class Crop(NamedTuple):
-    """float32 (SIDE, SIDE, 3) each. The last axis of all but `pixels` is roof, interior and edge."""
+class Labels(NamedTuple):
+    """What the lesson says of a crop. Each is (SIDE, SIDE, planes), as in `TrainingArrays`."""
 
-    pixels: np.ndarray
-    wanted: np.ndarray
-    weight: np.ndarray  # of each wanted value; 0 where it is unknown or held out
-    unknown: np.ndarray  # 1 where the lesson is silent
+    targets: np.ndarray
+    known: np.ndarray
+    in_gap: np.ndarray
+    folds: np.ndarray
+
+    def weights(self, held_out: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return each target's weight, and 1 where the lesson is silent. Both are 0 in the fold `held_out`."""
+        allowed = (self.folds != held_out).astype(np.float32)
+        return self.known * allowed * np.where(self.in_gap, np.float32(_GAP_WEIGHT), 1), ~self.known * allowed
 
 
-class Crops:
-    """Draws from all the places but those of one fold."""
+class CropSampler:
+    """Draws crops around the squares of one fold. It is false if there is nothing to draw."""
 
-    def __init__(self, grounds: list[Ground], held_out: int | None) -> None:
-        self._grounds = grounds
-        self._held_out = held_out
-        self._centres = [self._pixels_of(lambda g: g.known[..., 0]), self._pixels_of(lambda g: g.wanted[..., 0] > 0)]
+    def __init__(self, arrays: list[TrainingArrays], fold: int) -> None:
+        self._arrays = [own for own in arrays if own.folds[own.square.top, own.square.left] == fold]
+        self._anywhere = self._centres(lambda own: own.known[..., 0])
+        self._on_roofs = self._centres(lambda own: own.targets[..., 0] > 0)
 
     def __bool__(self) -> bool:
-        return bool(len(self._centres[0]))
+        return bool(len(self._anywhere))
 
-    def draw(self, rng: np.random.Generator) -> Crop:
-        """Perhaps turned or mirrored, and in slightly other light."""
-        anywhere, on_roofs = self._centres
-        centres = on_roofs if len(on_roofs) and rng.uniform() < _ON_ROOFS else anywhere
+    def draw(self, rng: np.random.Generator, context: int) -> tuple[np.ndarray, Labels]:
+        """Return a crop's pixels, with `context` more on each side, and its labels.
+
+        It may be turned or mirrored, and is in slightly other light.
+        """
+        centres = self._on_roofs if len(self._on_roofs) and rng.uniform() < _ON_ROOFS else self._anywhere
         number, *centre = centres[rng.integers(len(centres))]
-        ground = self._grounds[number]
-        corner = np.clip(centre - rng.integers(SIDE // 4, 3 * SIDE // 4, 2), 0, np.array(ground.folds.shape) - SIDE)
-        top, left = np.maximum(corner, 0)
+        arrays = self._arrays[number]
+        corner = centre - rng.integers(SIDE // 4, 3 * SIDE // 4, 2)
+        top, left = np.maximum(np.minimum(corner, np.array(arrays.folds.shape) - SIDE), 0)
         view = int(rng.integers(8)) if rng.uniform() < _TURNED else 0
 
-        def cut(image: np.ndarray) -> np.ndarray:
-            part = np.atleast_3d(image)[top : top + SIDE, left : left + SIDE]
-            part = np.pad(part, [(0, SIDE - part.shape[0]), (0, SIDE - part.shape[1]), (0, 0)], "symmetric")
-            return np.ascontiguousarray(np.rot90(part[:: -1 if view >= 4 else 1], view), np.float32)
+        def cut(image: np.ndarray, margin: int = 0) -> np.ndarray:
+            rows = _mirrored_range(top - margin, top + SIDE + margin, image.shape[0])
+            cols = _mirrored_range(left - margin, left + SIDE + margin, image.shape[1])
+            part = np.atleast_3d(image)[rows][:, cols]
+            return np.ascontiguousarray(np.rot90(part[:: -1 if view >= 4 else 1], view))
 
-        pixels = (cut(ground.pixels) - MID_TONE) * np.exp(rng.uniform(-_CONTRAST, _CONTRAST), dtype=np.float32)
-        pixels = (pixels + MID_TONE + rng.uniform(-_BRIGHTNESS, _BRIGHTNESS)).clip(0, 1)
-        known = cut(ground.known)
-        allowed = cut(ground.folds != self._held_out)
-        weight = known * allowed * (1 + (_GAP_WEIGHT - 1) * cut(ground.in_gap))
-        return Crop(pixels, cut(ground.wanted), weight, (1 - known) * allowed)
+        contrast = np.exp(rng.uniform(-_CONTRAST, _CONTRAST), dtype=np.float32)
+        pixels = (cut(arrays.pixels, context) - MID_TONE) * contrast + MID_TONE + rng.uniform(-_BRIGHTNESS, _BRIGHTNESS)
+        return pixels.clip(0, 1), Labels(cut(arrays.targets), cut(arrays.known), cut(arrays.in_gap), cut(arrays.folds))
 
-    def _pixels_of(self, chosen: Callable[[Ground], np.ndarray]) -> np.ndarray:
-        """(n, 3): the ground, row and column of some of the chosen pixels of each place that is learnt from."""
+    def _centres(self, chosen: Callable[[TrainingArrays], np.ndarray]) -> np.ndarray:
+        """Return (n, 3): the square's number, the row and the column of every fourth chosen pixel."""
         found = [np.empty((0, 3), int)]
-        for number, ground in enumerate(self._grounds):
-            if ground.folds[ground.square.top, ground.square.left] != self._held_out:
-                pixels = 2 * np.argwhere(chosen(ground)[ground.square.slices][::2, ::2]) + ground.square[:2]
-                found.append(np.column_stack([np.full(len(pixels), number), pixels]))
+        for number, own in enumerate(self._arrays):
+            pixels = 2 * np.argwhere(chosen(own)[own.square.slices][::2, ::2]) + own.square[:2]
+            found.append(np.column_stack([np.full(len(pixels), number), pixels]))
         return np.concatenate(found)
+
+
+def _mirrored_range(start: int, stop: int, length: int) -> np.ndarray:
+    """Return the indices from `start` to `stop`, reflected where they leave 0 to `length`."""
+    indices = np.arange(start, stop) % (2 * length)
+    return np.minimum(indices, 2 * length - 1 - indices)

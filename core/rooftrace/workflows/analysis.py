@@ -11,7 +11,6 @@ import shapely
 from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.evaluation.metrics import ratios
 from rooftrace.evaluation.reference import Reference, read_reference
-from rooftrace.evidence.learnt import read_learnt
 from rooftrace.export import Results
 from rooftrace.files.sources import files_of
 from rooftrace.geometry.windows import Window
@@ -19,10 +18,11 @@ from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.vector_files import layer_names
+from rooftrace.networks.learnt import read_learnt
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
-from rooftrace.pipeline.presets import DEFAULT_PRESET, changed, make_settings
-from rooftrace.pipeline.recipes.roof_stages import model_files, roof_network
+from rooftrace.pipeline.presets import DEFAULT_PRESET, changed, make_settings, models_of, uses_network, with_teaching_of
+from rooftrace.pipeline.recipes.roof_stages import chosen_network, model_files, roof_network
 from rooftrace.pipeline.run import Detection, Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.area import read_area
@@ -66,9 +66,12 @@ class SettingsChoice:
         values = {**self.values, "learnt": read_learnt(self.learnt)} if self.learnt else self.values
         if stored and not self.file and self.preset in (None, stored.preset):
             return changed(stored, values)
-        if stored and not self.file:  # what was taught serves every method
-            values = {"learnt": stored.learnt, **values}
-        return make_settings(self.preset or (None if self.file else preset), self.file, values)
+        settings = make_settings(self.preset or (None if self.file else preset), self.file)
+        if stored and not self.file:
+            settings = changed(settings, models_of(stored))
+        elif stored:
+            settings = with_teaching_of(stored, settings)
+        return changed(settings, values)
 
 
 @dataclass
@@ -186,6 +189,9 @@ def results_of(scene: Scene, settings: Settings, review: Review, which: str, inp
         raise RooftraceError(f"{unknown_name('choice of targets', which, CHOICES)}; use {', '.join(CHOICES)}")
     rows = review.rows()
     figures = {"Targets listed": which.replace("-", " ")}
+    if uses_network(settings):
+        network = chosen_network(settings)
+        figures["Roof network"] = f"{network.name}, {network.credit}"
     if settings.learnt:
         figures["Models"] = "taught by an analyst"
     for name, value in tally(review).items():

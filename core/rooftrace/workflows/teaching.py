@@ -6,13 +6,13 @@ from pathlib import Path
 import shapely
 
 from rooftrace.errors import RooftraceError
-from rooftrace.evidence.learnt import SUFFIX, save_learnt
 from rooftrace.files.writing import check_writable
 from rooftrace.geometry.windows import Window
-from rooftrace.pipeline.presets import changed
+from rooftrace.networks.learnt import SUFFIX, save_learnt
+from rooftrace.pipeline.presets import changed, with_learnt
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.review.marks import CHECKED, FALSE
-from rooftrace.teaching.course import Outcome, teach
+from rooftrace.teaching.finetune import Outcome, teach
 from rooftrace.teaching.lesson import Lesson
 from rooftrace.workflows.analysis import Analysis
 
@@ -40,7 +40,7 @@ def teach_to_file(
     inputs = [*analysis.scene.files, *analysis.inputs]
     check_writable(out, inputs)
     lesson = lesson or _lesson_of_marks(analysis, watcher)
-    outcome = teach(analysis.scene, changed(analysis.settings, {"learnt": analysis.untaught}), lesson, watcher)
+    outcome = teach(analysis.scene, with_learnt(analysis.settings, analysis.untaught), lesson, watcher)
     save_learnt(outcome.learnt, out, inputs)
     return outcome
 

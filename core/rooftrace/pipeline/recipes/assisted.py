@@ -4,9 +4,11 @@ import numpy as np
 import shapely
 
 from rooftrace.compute.kernels import in_ranges
-from rooftrace.evidence.features import FEATURES, features
+from rooftrace.evidence.features import features
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.lines.support import LineSet
+from rooftrace.networks.classifier import FEATURES
+from rooftrace.networks.inputs import can_see
 from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, candidates_from, classic, proposal_stage
 from rooftrace.pipeline.recipes.edge_stages import (
     finest_with_network,
@@ -18,6 +20,7 @@ from rooftrace.pipeline.recipes.line_stages import lines
 from rooftrace.pipeline.recipes.outline_stages import squared
 from rooftrace.pipeline.recipes.roof_stages import (
     EVIDENCE_LAYER,
+    classifier_for,
     regions,
     seen,
 )
@@ -26,9 +29,6 @@ from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.outlines import supported
-from rooftrace.proposers.roofs.network import (
-    can_see,
-)
 from rooftrace.table import Table
 
 _SIMPLIFIED = 1.0  # pixels; f and w are measured on the boundary simplified by this much
@@ -78,7 +78,7 @@ def _with_features(run: Context) -> Table:
 def scored(run: Context) -> Proposal:
     """The tile's own regions and cycles, with the classifier's scores."""
     candidates, abandoned, _ = run(measured)
-    score = run.settings.classifier.scores(candidates["features"]) * can_see(run.scene)
+    score = classifier_for(run.settings).scores(candidates["features"]) * can_see(run.scene)
     # A cycle of brightness is often one facet of a roof, or a roof with its shadow, so any region comes before it.
     comes_first = (candidates["method"] == "region") & (not on_roof_edges(run.settings))
     candidates = candidates.adding(score=score, merit=score + comes_first)

@@ -12,12 +12,12 @@ from rooftrace.geometry.windows import Grid
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene
 from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
+from rooftrace.networks.network import RoofEvidence
 from rooftrace.pipeline.layers import SKY, Drawing, Ink, Layer, Shading
 from rooftrace.pipeline.recipes.roof_stages import network_grid, roof_label_image, seen
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, SettingGroup, Settings, choice, number
 from rooftrace.pipeline.stages import Context, Stage, Worth, stage
 from rooftrace.proposers.roofs.edges import basins, crest_height, crests, edge_strength, strong_parts
-from rooftrace.proposers.roofs.network import RoofEvidence
 from rooftrace.table import Table
 
 _HOUSE_PIXELS = 2500  # the area of a large house on the network's grid

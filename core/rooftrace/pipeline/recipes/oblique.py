@@ -13,6 +13,7 @@ from rooftrace.imagery.camera import Camera
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import scene_file_of
 from rooftrace.lines.junctions import Junctions, complete_chains, left_chains
+from rooftrace.networks.inputs import can_see
 from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer
 from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, assisted, owned, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
@@ -31,7 +32,6 @@ from rooftrace.proposers.oblique.fitting import Models, fit_models, vertices
 from rooftrace.proposers.oblique.prediction import EAVE, RISE, View
 from rooftrace.proposers.oblique.verticals import best_verticals
 from rooftrace.proposers.outlines import supported
-from rooftrace.proposers.roofs.network import can_see
 from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 

@@ -5,27 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.evidence.classifier import BUNDLED_CLASSIFIER
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene, luminance
+from rooftrace.networks.classifier import Classifier, read_classifier
+from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, QUICK, THOROUGH, NetworkDescription, NetworkName
+from rooftrace.networks.inputs import COARSEST_M, can_see, network_input
+from rooftrace.networks.learnt import Learnt, learnt_from
+from rooftrace.networks.network import FULL_BYTE, STRIDE, Inference, RoofEvidence, RoofNetwork
 from rooftrace.pipeline.layers import ORANGE, Drawing, Ink, Layer, Shading
 from rooftrace.pipeline.packing import packed, unpacked
-from rooftrace.pipeline.settings import SettingGroup, Settings, number, text
+from rooftrace.pipeline.settings import SettingGroup, Settings, choice, number, text
 from rooftrace.pipeline.stages import Context, Packing, Worth, stage
-from rooftrace.proposers.roofs.network import (
-    BUNDLED_MODELS,
-    COARSEST_M,
-    STRIDE,
-    RoofEvidence,
-    RoofNetwork,
-    can_see,
-    network_input,
-)
 from rooftrace.proposers.roofs.regions import Regions, RoofLabels, roof_labels, roof_regions
 
 TOO_COARSE = f"pixels over {COARSEST_M:g} m are too coarse for the roof network; check the pixel size, or use classic"
-_CERTAIN = np.float32(255)
 _PLANES = Packing(lambda planes: packed({"planes": planes}), lambda content: unpacked(content)[0]["planes"])
 _FULL_TINT = 150  # of 255, so that the photograph shows through
 
@@ -34,13 +28,15 @@ _FULL_TINT = 150  # of 255, so that the photograph shows through
 class RoofSettings(SettingGroup):
     """Which network is run and how, and what counts as a roof in its answer."""
 
+    network: NetworkName = choice("roof evidence", "Network", THOROUGH.name,
+        "The roof network. Thorough is more accurate; quick takes less time.")
     roof_models: str = text("roof evidence", "Model folder", "",
         "A folder with roof networks of your own training. Empty means those that come with Rooftrace.")
     roof_views: int = number("roof evidence", "Views", 1, (1, 4, 1), "",
         "The network's answer is averaged over this many mirrored views. Each takes as long as the first.")
-    roof_level: float = number("roof evidence", "Roof level", 0.4, (0.1, 0.9, 0.01), "",
+    roof_level: float = number("roof evidence", "Roof level", THOROUGH.roof_level, (0.1, 0.9, 0.01), "",
         "A region's boundary is where the roof probability crosses this. Lower makes outlines larger.")
-    interior_level: float = number("roof evidence", "Interior level", 0.5, (0.1, 0.95, 0.01), "",
+    interior_level: float = number("roof evidence", "Interior level", THOROUGH.interior_level, (0.1, 0.95, 0.01), "",
         "Each patch of roof interior above this is a building. Higher parts touching roofs more readily.")
 # fmt: on
 
@@ -50,9 +46,32 @@ def roof_models(settings: Settings) -> Path:
     return Path(settings.of(RoofSettings).roof_models or BUNDLED_MODELS)
 
 
+def chosen_network(settings: Settings) -> NetworkDescription:
+    """Return the description of the network that the settings name."""
+    return NETWORKS[settings.of(RoofSettings).network]
+
+
 def roof_network(scene: Scene, settings: Settings) -> RoofNetwork:
-    """With whatever it was taught."""
-    return RoofNetwork.for_scene(scene, roof_models(settings), settings.taught)
+    """Return the chosen network, with whatever it was taught."""
+    taught = _learnt_in_use(settings).taught
+    return RoofNetwork.for_scene(scene, chosen_network(settings), roof_models(settings), taught)
+
+
+def classifier_for(settings: Settings) -> Classifier:
+    """Return the learnt classifier, or else the chosen network's own."""
+    return _learnt_in_use(settings).classifier or read_classifier(_classifier_file(settings))
+
+
+def _learnt_in_use(settings: Settings) -> Learnt:
+    learnt = learnt_from(settings.learnt)
+    return learnt if learnt.network == chosen_network(settings) else Learnt()
+
+
+def _classifier_file(settings: Settings) -> Path:
+    network = chosen_network(settings)
+    own = roof_models(settings) / network.classifier_file
+    # Model folders of the quick network have always been run with the bundled classifier.
+    return own if network != QUICK and own.exists() else BUNDLED_MODELS / network.classifier_file
 
 
 def network_grid(scene: Scene, settings: Settings) -> Grid:
@@ -61,19 +80,33 @@ def network_grid(scene: Scene, settings: Settings) -> Grid:
 
 
 def network_notices(scene: Scene, settings: Settings) -> list[str]:
-    """For a run that uses the network."""
+    """Return what the user should know of a run that uses the network."""
     notices = [] if can_see(scene) else [TOO_COARSE]
-    if settings.taught and not roof_network(scene, settings).taught:
+    learnt = learnt_from(settings.learnt)
+    network = roof_network(scene, settings)
+    folder = settings.of(RoofSettings).roof_models
+    if learnt and not _learnt_in_use(settings):
         notices.append(
-            f"what was taught belongs to the roof network {settings.taught.network}, which is not here, so it is left "
+            f"what was taught belongs to the {learnt.network.name} network, so it is left out; "
+            "choose that network, or teach again"
+        )
+    elif learnt.taught and not network.taught:
+        notices.append(
+            f"what was taught belongs to the roof network {learnt.taught.network}, which is not here, so it is left "
             "out; name that network's folder in roof_models, or teach again"
+        )
+    elif folder and network.path.parent != Path(folder):
+        notices.append(
+            f"the network in {folder} is not used, since what was taught belongs to another; "
+            "forget the teaching to use it"
         )
     return notices
 
 
 def model_files(settings: Settings) -> list[Path]:
-    """The networks and the classifier that a run may read."""
-    return [*sorted(roof_models(settings).glob("*.onnx")), BUNDLED_CLASSIFIER]
+    """Return the networks and the classifier that a run may read."""
+    networks = {*roof_models(settings).glob("*.onnx"), BUNDLED_MODELS / QUICK.file}
+    return [*sorted(networks), _classifier_file(settings)]
 
 
 class Seen(NamedTuple):
@@ -85,9 +118,17 @@ class Seen(NamedTuple):
 
 
 class _Input(NamedTuple):
-    pixels: np.ndarray
+    pixels: np.ndarray  # over `read`
+    read: Window  # all that the network needs to answer for `window`
     window: Window
     grid: Grid
+
+
+@stage("roof evidence", scene_wide=True)
+def _inference(run: Context) -> Inference:
+    network = roof_network(run.scene, run.settings)
+    shape = network.grid(run.scene).shape_of(run.scene.shape)
+    return Inference(network, shape, run.settings.of(RoofSettings).roof_views)
 
 
 @stage("roof evidence", worth=Worth.PASSING)
@@ -95,25 +136,25 @@ def _input(run: Context) -> _Input:
     grid = network_grid(run.scene, run.settings)
     window = grid.cover(run.tile.window, run.scene.shape)
     window = window._replace(top=window.top - window.top % STRIDE, left=window.left - window.left % STRIDE)
-    return _Input(network_input(run.scene, grid, window), window, grid)
+    read = run(_inference).input_window(window)
+    return _Input(network_input(run.scene, grid, read), read, window, grid)
 
 
 @stage("roof network", worth=Worth.COSTLY, packing=_PLANES)
 def _answer(run: Context) -> np.ndarray:
     """uint8 (3, rows, columns). A byte for each probability is ample, and lets a whole mosaic's be kept."""
-    pixels, window, _ = run(_input)
+    pixels, _, window, _ = run(_input)
     if not can_see(run.scene):
         return np.zeros((3, *window.shape), np.uint8)
-    evidence = roof_network(run.scene, run.settings).evidence(pixels, run.settings.of(RoofSettings).roof_views)
-    return np.stack([(plane * _CERTAIN + 0.5).astype(np.uint8) for plane in evidence])
+    return run(_inference).answer(pixels, window, run.pause)
 
 
 @stage("roof evidence")
 def seen(run: Context) -> Seen:
     """On the network's own grid."""
-    pixels, window, grid = run(_input)
-    evidence = RoofEvidence(*run(_answer) / _CERTAIN)
-    return Seen(Patch(luminance(pixels), window, grid), evidence, run.scene.nominal_size[0] * grid.step_x)
+    pixels, read, window, grid = run(_input)
+    brightness = Patch(luminance(pixels[window.inside(read).slices]), window, grid)
+    return Seen(brightness, RoofEvidence(*run(_answer) / FULL_BYTE), run.scene.nominal_size[0] * grid.step_x)
 
 
 @stage("roof labels")

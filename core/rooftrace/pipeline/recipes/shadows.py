@@ -15,6 +15,7 @@ from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, grey, on_roof_edges
 from rooftrace.pipeline.recipes.grouping_stages import linears
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
+from rooftrace.pipeline.recipes.roof_stages import roof_network
 from rooftrace.pipeline.recipes.shadow_stages import SHADE_LAYER, ShadowSettings, dark_tone, shadow_step, with_shadows
 from rooftrace.pipeline.selection import Pool
 from rooftrace.pipeline.settings import SettingGroup, angle, number
@@ -57,7 +58,7 @@ def _sun(run: Context) -> Sun | None:
     # On roof edges the network has told roofs from the ground, and a guessed sun rejects more roofs than lots.
     if run.scene.sun or on_roof_edges(run.settings):
         return run.scene.sun
-    azimuth = rough_azimuth(run.scene)
+    azimuth = rough_azimuth(run.scene, roof_network(run.scene, run.settings))
     return None if azimuth is None else Sun(azimuth)
 
 

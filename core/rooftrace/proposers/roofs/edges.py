@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from rooftrace.geometry.morphology import highest, lowest, watershed
-from rooftrace.proposers.roofs.network import RoofEvidence
+from rooftrace.networks.network import RoofEvidence
 
 _FREEDOM = 2  # pixels that a crest may lie from the border of its roof's region
 _SHARP_GRADIENT = 0.05  # tone per pixel; a sharper step pulls no harder

@@ -9,7 +9,7 @@ from rooftrace.geometry.contours import trace_boundaries
 from rooftrace.geometry.morphology import watershed
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import signed_areas
-from rooftrace.proposers.roofs.network import RoofEvidence
+from rooftrace.networks.network import RoofEvidence
 
 _SMALLEST_CORE, _SMALLEST_REGION, _SMALLEST_COURTYARD = 6, 20, 80  # pixels
 

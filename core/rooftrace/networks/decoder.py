@@ -39,9 +39,9 @@ class _Tape:
         self._gradients: Layers = {}
         self._steps: list[_Backward] = []
 
-    def gradients(self, slope: np.ndarray) -> Layers:
+    def gradients(self, gradient: np.ndarray) -> Layers:
         while self._steps:
-            slope = self._steps.pop()(slope)
+            gradient = self._steps.pop()(gradient)
         return self._gradients
 
     def convolved(self, name: str, x: np.ndarray, passes_back: bool = True) -> np.ndarray:
@@ -50,44 +50,45 @@ class _Tape:
         side = round((len(weights) / channels) ** 0.5)
         patches = _patches(x, side)
 
-        def backward(slope: np.ndarray) -> np.ndarray:
-            self._note(name, patches, slope)
+        def backward(gradient: np.ndarray) -> np.ndarray:
+            self._note(name, patches, gradient)
             if not passes_back:
-                return slope
+                return gradient
             turned = weights.reshape(side * side, channels, -1)[::-1].transpose(0, 2, 1).reshape(-1, channels)
-            return (_patches(slope, side) @ turned).reshape(x.shape)
+            return (_patches(gradient, side) @ turned).reshape(x.shape)
 
         self._steps.append(backward)
         return (patches @ weights + bias).reshape(*x.shape[:2], -1)
 
     def joined(self, name: str, coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
-        """The coarse image at twice its size, plus the layer's view of the fine one."""
+        """Return the coarse image, repeated to the fine one's size, plus the layer's view of the fine one."""
         rows, cols, channels = coarse.shape
+        scale = len(fine) // rows
         patches = _patches(fine, 1)
 
-        def backward(slope: np.ndarray) -> np.ndarray:
-            self._note(name, patches, slope)
-            return slope[::2, ::2] + slope[::2, 1::2] + slope[1::2, ::2] + slope[1::2, 1::2]
+        def backward(gradient: np.ndarray) -> np.ndarray:
+            self._note(name, patches, gradient)
+            return np.add.reduce([gradient[i::scale, j::scale] for i in range(scale) for j in range(scale)])
 
         self._steps.append(backward)
-        total = (patches @ self._layers[name][:-1]).reshape(rows, 2, cols, 2, channels)
+        total = (patches @ self._layers[name][:-1]).reshape(rows, scale, cols, scale, channels)
         total += (coarse + self._layers[name][-1])[:, None, :, None]
-        return total.reshape(2 * rows, 2 * cols, channels)
+        return total.reshape(scale * rows, scale * cols, channels)
 
     def clipped(self, x: np.ndarray, ceiling: float) -> np.ndarray:
-        self._steps.append(lambda slope: slope * ((x > 0) & (x < ceiling)))
+        self._steps.append(lambda gradient: gradient * ((x > 0) & (x < ceiling)))
         return x.clip(0, ceiling, out=x)
 
     def spread(self, x: np.ndarray) -> np.ndarray:
         """Each cell's channels become the outputs of its pixels."""
         rows, cols, _ = x.shape
         self._steps.append(
-            lambda slope: slope.reshape(rows, _CELL, cols, _CELL, -1).transpose(0, 2, 4, 1, 3).reshape(x.shape)
+            lambda gradient: gradient.reshape(rows, _CELL, cols, _CELL, -1).transpose(0, 2, 4, 1, 3).reshape(x.shape)
         )
         return x.reshape(rows, cols, -1, _CELL, _CELL).transpose(0, 3, 1, 4, 2).reshape(_CELL * rows, _CELL * cols, -1)
 
-    def _note(self, name: str, patches: np.ndarray, slope: np.ndarray) -> None:
-        flat = slope.reshape(len(patches), -1)
+    def _note(self, name: str, patches: np.ndarray, gradient: np.ndarray) -> None:
+        flat = gradient.reshape(len(patches), -1)
         self._gradients[name] = np.vstack([patches.T @ flat, np.ones(len(flat), flat.dtype) @ flat])
 
 

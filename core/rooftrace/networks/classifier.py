@@ -3,15 +3,22 @@
 import json
 from dataclasses import dataclass, fields
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 from scipy.special import expit
 
 from rooftrace.errors import RooftraceError
-from rooftrace.evidence.features import FEATURES
-from rooftrace.files.bundled import RESOURCES
+from rooftrace.files.text import read_text
 
-BUNDLED_CLASSIFIER = RESOURCES / "models" / "classifier.json"
+FEATURES = (
+    *("f", "w", "wmax", "log n"),
+    *("log area", "log perimeter", "log inertia radius", "log circumradius"),
+    *("log total brightness", "brightness", "brightness deviation", "brightness shift", "brightness radius ratio"),
+    *("log Radon ratio", "inertia to circumradius", "shift to circumradius", "sphericity"),
+    *("roof", "roof deviation", "interior", "interior deviation", "roof around", "brightness around"),
+    *("is region", "log pixel size", "is colour"),
+)
 FORMAT = 1
 
 
@@ -40,11 +47,20 @@ class Classifier:
         return np.column_stack([hidden, standard, np.ones(len(features))])
 
 
+def read_classifier(path: Path) -> Classifier:
+    """Read a classifier file."""
+    text = read_text(path)
+    try:
+        return classifier_from(text)
+    except RooftraceError as error:
+        raise RooftraceError(f"{path}: {error}") from error
+
+
 @lru_cache(maxsize=4)
 def classifier_from(text: str) -> Classifier:
-    """From the text of a classifier file; the bundled one from an empty text."""
+    """Parse the text of a classifier file."""
     try:
-        stored = json.loads(text or BUNDLED_CLASSIFIER.read_text(encoding="utf-8"))
+        stored = json.loads(text)
         if stored["format"] != FORMAT:
             raise RooftraceError(f"classifier format {stored['format']} needs a newer Rooftrace")
         if tuple(stored["features"]) != FEATURES:
@@ -62,6 +78,6 @@ def classifier_from(text: str) -> Classifier:
             raise ValueError("its arrays have the wrong shapes")
         if not (all(np.isfinite(array).all() for array in arrays) and np.all(stored["scale"])):
             raise ValueError("it holds impossible numbers")
-    except (ValueError, TypeError, KeyError) as error:
+    except (ValueError, TypeError, KeyError, OverflowError) as error:
         raise RooftraceError(f"not a Rooftrace classifier: {error}") from error
     return Classifier(*arrays)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.proposers.roofs.decoder import Layers
+from rooftrace.networks.decoder import Layers
 
 _DECODER_WEIGHT = re.compile(r"decoder\.(?:steps\.)?(\d\.(?:coarse|fine|mix)|head)(?:\.0)?\.weight$")
 
@@ -62,6 +62,7 @@ class NetworkFile:
         """After its answer, let the network also give what `decode` starts from."""
         from onnx import ValueInfoProto
 
+        del self._model.graph.output[1:]
         for name in ["0.coarse", *sorted(name for name in self._convolutions if name.endswith(".fine"))]:
             self._model.graph.output.append(ValueInfoProto(name=self._convolutions[name].input[0]))
 

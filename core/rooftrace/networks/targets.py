@@ -16,7 +16,7 @@ def on_outlines(numbers: np.ndarray) -> np.ndarray:
     return found
 
 
-def wanted_answer(roof: np.ndarray, distance: np.ndarray, label_pixel: float) -> list[np.ndarray]:
+def training_targets(roof: np.ndarray, distance: np.ndarray, label_pixel: float) -> list[np.ndarray]:
     """Roof, interior and edge, each from 0 to 1.
 
     `distance` to the nearest outline, and the size of a pixel of the labels, are in pixels of the network's grid.

@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from rooftrace.errors import RooftraceError
-from rooftrace.evidence.classifier import Classifier, classifier_from
 from rooftrace.files.text import read_text
 from rooftrace.files.writing import written_whole
-from rooftrace.proposers.roofs.network import Taught
+from rooftrace.networks.classifier import Classifier, classifier_from
+from rooftrace.networks.description import NETWORKS, QUICK, NetworkDescription
+from rooftrace.networks.files import Taught
 
 FORMAT = 1
 SUFFIX = ".learnt"
@@ -31,6 +32,10 @@ class Learnt:
 
     taught: Taught | None = None
     classifier: Classifier | None = None  # in place of the bundled one
+    network: NetworkDescription = QUICK  # the one that both parts were made for
+
+    def __bool__(self) -> bool:
+        return bool(self.taught or self.classifier)
 
     def to_text(self) -> str:
         """The content of a `.learnt` file."""
@@ -40,6 +45,7 @@ class Learnt:
                 "kind": _KIND,
                 "format": FORMAT,
                 "network": self.taught.network if self.taught else None,
+                "network name": self.network.name,
                 "classifier": json.loads(self.classifier.to_json()) if self.classifier else None,
                 "changes": {name: _packed(change) for name, change in changes.items()},
             }
@@ -61,8 +67,9 @@ def learnt_from(text: str) -> Learnt:
             raise RooftraceError(f"learnt format {stored['format']!r} needs a newer Rooftrace")
         changes = {name: _unpacked(packed) for name, packed in stored["changes"].items()}
         classifier = classifier_from(json.dumps(stored["classifier"])) if stored["classifier"] else None
-        return Learnt(Taught(str(stored["network"]), changes) if changes else None, classifier)
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+        taught = Taught(str(stored["network"]), changes) if changes else None
+        return Learnt(taught, classifier, NETWORKS[stored.get("network name", QUICK.name)])
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
         raise RooftraceError(f"not a file of what Rooftrace has learnt, or a damaged one: {error}") from error
 
 
@@ -73,7 +80,7 @@ def read_learnt(path: Path) -> str:
         learnt = learnt_from(text or "?")
     except RooftraceError as error:
         raise RooftraceError(f"{path}: {error}") from error
-    return text if learnt.taught or learnt.classifier else ""
+    return text if learnt else ""
 
 
 def save_learnt(text: str, path: Path, inputs: Iterable[Path] = ()) -> None:

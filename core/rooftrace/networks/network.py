@@ -1,0 +1,180 @@
+"""A roof network at work: for each pixel, the probability of roof, of roof interior and of roof edge."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rooftrace.compute.kernels import CORES
+from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.geometry.windows import Grid, Shape, Window
+from rooftrace.imagery.fill import continued
+from rooftrace.imagery.scene import Scene
+from rooftrace.networks import runtime
+from rooftrace.networks.description import (
+    BUNDLED_MODELS,
+    COLOUR_ONLY,
+    GREY_ONLY,
+    QUICK,
+    THOROUGH,
+    NetworkDescription,
+    Windows,
+)
+from rooftrace.networks.files import Taught, file_with_code
+from rooftrace.networks.inputs import can_see
+from rooftrace.networks.sliding_windows import blend, windows_over
+
+STRIDE = 32  # a convolutional network's input starts on a multiple of this, or its answer would depend on the tile
+FULL_BYTE = np.float32(255)
+_SMALL = 500_000  # pixels; the window of a click does not wait for a tile
+_NARROWEST = 6  # pixels; mirrored out to the stride, a narrower strip looks like the stripes of a roof
+_MIRRORS = ((1, 2), (1,), (2,))
+_REMEMBERED_WINDOWS = 800  # of 150 kB each
+
+
+class RoofEvidence(NamedTuple):
+    """Probabilities, each float32 (rows, columns)."""
+
+    roof: np.ndarray
+    interior: np.ndarray  # well inside one building's outline
+    edge: np.ndarray  # on an outline, also where two buildings share a wall
+
+
+@dataclass(frozen=True)
+class RoofNetwork:
+    """A network's file, and the ground size of the pixels that it is given for some scene."""
+
+    description: NetworkDescription
+    path: Path
+    pixel_size: float
+    taught: Taught | None = None
+
+    @classmethod
+    def for_scene(
+        cls,
+        scene: Scene,
+        description: NetworkDescription = THOROUGH,
+        folder: Path = BUNDLED_MODELS,
+        taught: Taught | None = None,
+    ) -> "RoofNetwork":
+        """Find the network's file in a model folder.
+
+        What was taught runs on its own file, from that folder or a release. Without that file it is left out.
+        """
+        path = taught and file_with_code(taught.network, description, folder)
+        if not path:
+            taught = None
+            if description == QUICK and any((folder / old.file).exists() for old in (COLOUR_ONLY, GREY_ONLY)):
+                description = COLOUR_ONLY if scene.in_colour else GREY_ONLY
+            path = folder / description.file
+        return cls(description, path, description.grid.size_for(min(scene.nominal_size)), taught)
+
+    def grid(self, scene: Scene) -> Grid:
+        """Return the grid on which its input and its answer lie."""
+        return scene.grid(self.pixel_size, enlarge=can_see(scene))
+
+    def evidence(self, pixels: np.ndarray, views: int = 1) -> RoofEvidence:
+        """Return the answer for a whole array of `network_input`."""
+        shape = pixels.shape[:2]
+        return RoofEvidence(*Inference(self, shape, views).answer(pixels, Window.whole(shape)) / FULL_BYTE)
+
+
+@dataclass
+class Inference:
+    """One network's run over one image, a part at a time. Any thread may use it.
+
+    `shape` is the image's on the network's grid. The answer is the mean over `views` mirrored views, from 1 to 4.
+    """
+
+    network: RoofNetwork
+    shape: Shape
+    views: int = 1
+    # Tiles overlap, and so share windows. None stands for a window that was skipped.
+    _window_answers: dict[Window, np.ndarray | None] = field(default_factory=dict)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def input_window(self, part: Window) -> Window:
+        """Return the pixels that must be read to answer for `part`."""
+        if not (rule := self.network.description.windows):
+            return part
+        windows = windows_over(part, self.shape, rule)
+        return Window(windows[0].top, windows[0].left, windows[-1].bottom, windows[-1].right)
+
+    def answer(self, pixels: np.ndarray, part: Window, pause: Callable[[], None] = lambda: None) -> np.ndarray:
+        """Return roof, interior and edge over `part`, as uint8 (3, rows, columns). No-data is never roof.
+
+        `pixels` is `network_input` over `input_window(part)`. `pause` is called now and then, and may raise.
+        """
+        valid = ~np.isnan(pixels[..., 0])[part.inside(self.input_window(part)).slices]
+        if not valid.any() or min(pixels.shape[:2]) < _NARROWEST:
+            return np.zeros((3, *part.shape), np.uint8)
+        with runtime.whole_machine() if valid.size > _SMALL else nullcontext():
+            if rule := self.network.description.windows:
+                planes = self._blend_windows(pixels, part, rule, pause)
+            else:
+                planes = self._run_on_tile(pixels) * FULL_BYTE
+        return (planes * valid + 0.5).astype(np.uint8)
+
+    def _run_on_tile(self, pixels: np.ndarray) -> np.ndarray:
+        rows, cols = pixels.shape[:2]
+        bands = _padded_bands(pixels, (rows + -rows % STRIDE, cols + -cols % STRIDE))
+        roof, interior, *edge = planes = self._mean_of_views(runtime.run_on_tile, bands)[:, :rows, :cols]
+        return planes if edge else np.stack([roof, interior, np.maximum(roof - interior, 0)])
+
+    def _blend_windows(self, pixels: np.ndarray, part: Window, rule: Windows, pause: Callable[[], None]) -> np.ndarray:
+        read = self.input_window(part)
+
+        def answer_for(window: Window) -> np.ndarray | None:
+            pause()
+            with self._lock:
+                if window in self._window_answers:
+                    return self._window_answers[window]
+            answer = self._run_on_window(pixels[window.inside(read).slices], rule)
+            with self._lock:
+                self._window_answers[window] = answer
+                if len(self._window_answers) > _REMEMBERED_WINDOWS:
+                    del self._window_answers[next(iter(self._window_answers))]
+            return answer
+
+        windows = windows_over(part, self.shape, rule)
+        with ThreadPoolExecutor(CORES, "rooftrace-window") as threads:
+            return blend(zip(windows, threads.map(answer_for, windows), strict=True), part, self.shape, rule)
+
+    def _run_on_window(self, pixels: np.ndarray, rule: Windows) -> np.ndarray | None:
+        """Return uint8 (3, side, side), or None where the quick network sees plainly empty ground."""
+        if np.isnan(pixels[..., 0]).all():
+            return None
+        bands = _padded_bands(pixels, (rule.side, rule.side))
+        # What was taught may be roofs that the quick network has never seen.
+        if not self.network.taught and self._highest_quick_probability(bands) < rule.skip_below:
+            return None
+        return (self._mean_of_views(runtime.run_on_window, bands) * FULL_BYTE + 0.5).astype(np.uint8)
+
+    def _highest_quick_probability(self, bands: np.ndarray) -> float:
+        beside = self.network.path.with_name(QUICK.file)
+        return float(
+            runtime.run_on_window(beside if beside.exists() else BUNDLED_MODELS / QUICK.file, None, bands)[0].max()
+        )
+
+    def _mean_of_views(self, run: runtime.Runner, bands: np.ndarray) -> np.ndarray:
+        path = self.network.path
+        try:
+            total = run(path, self.network.taught, bands)
+            for axes in _MIRRORS[: self.views - 1]:
+                total += np.flip(run(path, self.network.taught, np.flip(bands, axes)), axes)
+        except (MemoryError, RooftraceError):
+            raise
+        except Exception as error:  # onnxruntime's errors have no common base
+            raise RooftraceError(f"{path}: not a usable roof network: {cause_of(error)}") from error
+        return total / np.float32(self.views) if self.views > 1 else total
+
+
+def _padded_bands(pixels: np.ndarray, shape: Shape) -> np.ndarray:
+    """Return (3, *shape) from (rows, columns, 3), with the imagery mirrored into no-data and beyond its border."""
+    bands = continued(pixels, mirrored=True).transpose(2, 0, 1)
+    return np.pad(bands, ((0, 0), (0, shape[0] - bands.shape[1]), (0, shape[1] - bands.shape[2])), "symmetric")

@@ -1,0 +1,130 @@
+"""onnxruntime: its sessions, and the memory that they hold."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+from weakref import WeakSet
+
+import numpy as np
+
+from rooftrace.compute.kernels import CORES
+from rooftrace.networks.files import Taught
+from rooftrace.networks.onnx_weights import NetworkFile
+
+Runner = Callable[[Path, Taught | None, np.ndarray], np.ndarray]
+"""Runs a network file, with what it was taught, from float32 (3, rows, columns) to (outputs, rows, columns)."""
+
+_BLOCK_BYTES = 2**30  # more than the largest tile needs
+_LARGE_TILE = 1_500_000  # pixels; a smaller one takes memory as it needs it, and so runs under a low limit
+_TINY = np.zeros((1, 3, 32, 32), np.float32)
+_HOLDING_MEMORY: "WeakSet[Any]" = WeakSet()  # sessions
+_whole_machine = threading.Lock()
+_starting = threading.Lock()  # or each thread would start a session of its own
+
+
+def run_on_tile(path: Path, taught: Taught | None, bands: np.ndarray) -> np.ndarray:
+    """A `Runner` that uses every core."""
+    with _starting:
+        session = _tile_session(path, path.stat().st_mtime_ns, taught, bands[0].size > _LARGE_TILE)
+    _HOLDING_MEMORY.add(session)
+    return _run(session, bands)
+
+
+def run_on_window(path: Path, taught: Taught | None, bands: np.ndarray) -> np.ndarray:
+    """A `Runner` that uses one core. Windows go one at a time, since a batch would share its 8-bit scales."""
+    with _starting:
+        session = _window_session(path, path.stat().st_mtime_ns, taught)
+    return _run(session, bands)
+
+
+def start_session(model: bytes) -> Any:
+    """Return a session that runs on the calling thread."""
+    return _start(model, _options(threads=1))
+
+
+def whole_machine() -> threading.Lock:
+    """Return the lock for a run that uses every core. Two at once would double the memory."""
+    return _whole_machine
+
+
+@contextmanager
+def memory_kept() -> Iterator[None]:
+    """The networks keep their memory from tile to tile, which saves a third of their time. At the end it goes back."""
+    try:
+        yield
+    finally:
+        while _HOLDING_MEMORY:
+            with suppress(KeyError):  # another thread came first
+                _give_memory_back(_HOLDING_MEMORY.pop())
+
+
+def import_onnxruntime() -> Any:
+    """No other place may import it: it reads this switch as it loads, and reports to its maker without it."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    import onnxruntime
+
+    return onnxruntime
+
+
+# `modified` only keys these caches, so that a file that is trained anew is loaded anew.
+@lru_cache(maxsize=3)
+def _window_session(path: Path, modified: int, taught: Taught | None) -> Any:
+    return start_session(_model(path, taught))
+
+
+@lru_cache(maxsize=3)
+def _tile_session(path: Path, modified: int, taught: Taught | None, is_large: bool) -> Any:
+    """Large tiles work in one block of memory, since tiles of many sizes would waste 400 MB in small ones."""
+    options = _options(CORES)
+    if is_large:
+        _register_arena()
+        options.add_session_config_entry("session.use_env_allocators", "1")
+    # Weights that lay in the arena would keep it from being given back.
+    options.add_session_config_entry("session.use_device_allocator_for_initializers", "1")
+    session = _start(_model(path, taught), options)
+    if is_large:
+        _give_memory_back(session)  # only after this does the arena grow by the large block
+    return session
+
+
+def _model(path: Path, taught: Taught | None) -> bytes:
+    if taught is None:
+        return path.read_bytes()
+    file = NetworkFile(path)
+    file.shift(taught.changes)
+    return file.to_bytes()
+
+
+def _run(session: Any, bands: np.ndarray) -> np.ndarray:
+    return np.asarray(session.run(None, {"pixels": np.ascontiguousarray(bands[None])})[0][0])
+
+
+def _give_memory_back(session: Any) -> None:
+    options = import_onnxruntime().RunOptions()
+    options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+    session.run(None, {"pixels": _TINY}, options)
+
+
+@cache
+def _register_arena() -> None:
+    runtime = import_onnxruntime()
+    place = runtime.OrtMemoryInfo("Cpu", runtime.OrtAllocatorType.ORT_ARENA_ALLOCATOR, 0, runtime.OrtMemType.DEFAULT)
+    growth = runtime.OrtArenaCfg({"initial_growth_chunk_size_bytes": _BLOCK_BYTES})
+    runtime.create_and_register_allocator(place, growth)
+
+
+def _options(threads: int) -> Any:
+    options = import_onnxruntime().SessionOptions()
+    options.enable_mem_pattern = False  # it would keep a block of memory for each size of tile
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.intra_op_num_threads = threads
+    options.log_severity_level = 3
+    return options
+
+
+def _start(model: bytes, options: Any) -> Any:
+    return import_onnxruntime().InferenceSession(model, options, providers=["CPUExecutionProvider"])

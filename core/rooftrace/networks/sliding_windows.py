@@ -1,0 +1,61 @@
+"""Overlapping windows that cover an image, and the blend of a network's answers on them.
+
+The windows depend on the image's shape alone, so a pixel's answer is the same in any tile.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from rooftrace.geometry.windows import Shape, Window
+from rooftrace.networks.description import Windows
+
+
+def windows_over(part: Window, shape: Shape, rule: Windows) -> list[Window]:
+    """Return, row by row, those windows of an image of this shape that overlap `part`."""
+    rows = _spans_over(part.top, part.bottom, shape[0], rule)
+    cols = _spans_over(part.left, part.right, shape[1], rule)
+    return [Window(top, left, bottom, right) for top, bottom in rows for left, right in cols]
+
+
+def blend(answers: Iterable[tuple[Window, np.ndarray | None]], part: Window, shape: Shape, rule: Windows) -> np.ndarray:
+    """Return the weighted mean of the windows' answers over `part`, as float32 (planes, rows, columns).
+
+    Each answer is (3, rows, columns) over its window, or None for a skipped window, which counts as zeros.
+    A window's weight falls towards its border, where the network has the least context.
+    """
+    total = np.zeros((3, *part.shape), np.float32)
+    for window, answer in answers:
+        if answer is not None:
+            down = _weights(shape[0], rule)[window.top]
+            across = _weights(shape[1], rule)[window.left]
+            shared = window.intersection(part)
+            rows, cols = shared.inside(window).slices
+            total[:, *shared.inside(part).slices] += answer[:, rows, cols] * np.outer(down[rows], across[cols])
+    return total
+
+
+def _starts(length: int, rule: Windows) -> list[int]:
+    """Return where the windows start along one axis. They are spread evenly from end to end."""
+    room = max(length - rule.side, 0)
+    steps = math.ceil(room / rule.step)
+    return [room * k // max(steps, 1) for k in range(steps + 1)]
+
+
+def _spans_over(first: int, stop: int, length: int, rule: Windows) -> list[tuple[int, int]]:
+    spans = ((start, min(start + rule.side, length)) for start in _starts(length, rule))
+    return [(start, end) for start, end in spans if start < stop and first < end]
+
+
+@lru_cache(maxsize=16)
+def _weights(length: int, rule: Windows) -> dict[int, np.ndarray]:
+    """Return each window's weights along one axis, by its start. At each pixel they sum to 1."""
+    side = min(rule.side, length)
+    from_border = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5
+    taper = (from_border**2).astype(np.float32)
+    total = np.zeros(length, np.float32)
+    for start in _starts(length, rule):
+        total[start : start + side] += taper
+    return {start: taper / total[start : start + side] for start in _starts(length, rule)}

@@ -1,0 +1,148 @@
+"""Teaching from start to end: cross-validate the lesson, and keep the result only if it helps."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rooftrace.compute.kernels import on_threads
+from rooftrace.errors import Cancelled, RooftraceError
+from rooftrace.imagery.scene import Scene
+from rooftrace.networks.decoder import Layers
+from rooftrace.networks.files import Taught, network_code
+from rooftrace.networks.inputs import can_see
+from rooftrace.networks.learnt import Learnt
+from rooftrace.networks.network import RoofNetwork
+from rooftrace.pipeline.presets import changed, uses_network
+from rooftrace.pipeline.recipes.roof_stages import TOO_COARSE, chosen_network, classifier_for, roof_network
+from rooftrace.pipeline.run import Watcher
+from rooftrace.pipeline.settings import Settings
+from rooftrace.teaching.crops import CropSampler
+from rooftrace.teaching.lesson import Lesson
+from rooftrace.teaching.map_checks import check_map
+from rooftrace.teaching.squares import FOLDS, TrainingSquare, choose_squares, read_arrays, squares_to_test
+from rooftrace.teaching.trainer import DecoderTrainer, Example
+from rooftrace.teaching.validation import SquareDetector, ValidationScores, validate
+
+FEWEST_BUILDINGS = 5
+_FOLD_STEPS, _FINAL_STEPS = 36, 40
+_CROPS_IN_A_FOLD = {"quick": 144, "thorough": 64}  # the thorough network takes far longer to encode one
+_HALF_STEP, _FULL_STEP = 0.5, 1.0  # how far to go from the old weights to the new
+_LEAST_GAIN = 0.02
+_LEAST_GAIN_OF_FULL_STEP = 0.05  # over the half step
+
+
+class Outcome(NamedTuple):
+    """What came of a lesson. Both scores are of held-out squares."""
+
+    learnt: str  # for the setting of that name; what it was before, if nothing was gained
+    gained: bool
+    before: ValidationScores
+    after: ValidationScores
+    missed: np.ndarray  # for each of their buildings, whether the analyst saw it missed
+    remarks: Sequence[str] = ()  # sentences about a map
+
+    @property
+    def report(self) -> str:
+        """A few sentences for the analyst."""
+        found, missed = self.after.found, self.missed
+        changes = []
+        if missed.any():
+            changes.append(f"finds {found[missed].sum()} of the {missed.sum()} buildings that were missed")
+        if not missed.all():
+            changes.append(f"keeps {found[~missed].sum()} of the {(~missed).sum()} that were found")
+        changes.append(f"false ones go from {self.before.false} to {self.after.false}")
+        verdict = "Taught." if self.gained else "Nothing was gained, so nothing changes."
+        test = f"On places held out from the lesson, the taught network {'; '.join(changes)}."
+        return " ".join([verdict, test, *self.remarks])
+
+
+def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | None = None) -> Outcome:
+    """Go on from `settings.learnt`, which must not have seen this lesson. The same inputs give the same outcome."""
+    watcher = watcher or Watcher()
+    _check(scene, settings, lesson)
+    network = roof_network(scene, settings)
+    trainer = DecoderTrainer(network)
+    steps_done = itertools.count()
+
+    def pause(stage: str, steps: int) -> None:
+        if watcher.cancelled():
+            raise Cancelled
+        watcher.progress(min(steps / (FOLDS * _FOLD_STEPS + _FINAL_STEPS), 1), stage)
+
+    def stepped(stage: str = "learning") -> None:
+        pause(stage, next(steps_done))
+
+    def taught_settings(layers: Layers, step: float) -> Settings:
+        earlier = network.taught.changes if network.taught else {}
+        changes = {name: earlier.get(name, 0) + step * (layers[name] - trainer.layers[name]) for name in layers}
+        # The classifier goes with it, since a later release's would be made for a later network.
+        learnt = Learnt(Taught(network_code(network.path), changes), classifier_for(settings), chosen_network(settings))
+        return changed(settings, {"learnt": learnt.to_text()})
+
+    def cross_validate(detectors: list[SquareDetector]) -> ValidationScores:
+        stepped("testing")
+        tested = [[square for square in squares_to_test(squares) if square.fold == fold] for fold in range(FOLDS)]
+        return ValidationScores.joined([validate(detectors[fold], lesson, tested[fold]) for fold in range(FOLDS)])
+
+    stepped("reading")
+    untaught = SquareDetector(scene, settings, watcher)
+    remarks: list[str] = []
+    if lesson.from_a_map:
+        lesson, remarks = check_map(lesson, scene, network.grid(scene), untaught)
+    squares = choose_squares(lesson, scene, network.grid(scene))
+    examples = _examples_by_fold(scene, network, trainer, lesson, squares, lambda: pause("reading", 0))
+
+    trials = []
+    for fold in range(FOLDS):
+        others = [example for other in range(FOLDS) if other != fold for example in examples[other]]
+        trials.append(trainer.fit(trainer.layers, others, fold, _FOLD_STEPS, stepped))
+    before = cross_validate([untaught] * FOLDS)
+    half, full = (
+        cross_validate([SquareDetector(scene, taught_settings(trial, step), watcher) for trial in trials])
+        for step in (_HALF_STEP, _FULL_STEP)
+    )
+    step, after = (_FULL_STEP, full) if full.gain_over(half) >= _LEAST_GAIN_OF_FULL_STEP else (_HALF_STEP, half)
+    missed = ~before.found if lesson.from_a_map else before.marked_missed
+    if after.gain_over(before) < _LEAST_GAIN:
+        return Outcome(settings.learnt, False, before, after, missed, remarks)
+
+    mean = {name: np.mean([trial[name] for trial in trials], axis=0) for name in trainer.layers}
+    final = trainer.fit(mean, [*itertools.chain(*examples)], None, _FINAL_STEPS, stepped)
+    return Outcome(taught_settings(final, step).learnt, True, before, after, missed, remarks)
+
+
+def _examples_by_fold(
+    scene: Scene,
+    network: RoofNetwork,
+    trainer: DecoderTrainer,
+    lesson: Lesson,
+    squares: list[TrainingSquare],
+    pause: Callable[[], None],
+) -> list[list[Example]]:
+    arrays = on_threads(lambda square: read_arrays(square, squares, lesson, scene, network.grid(scene)), squares)
+    samplers = [CropSampler(arrays, fold) for fold in range(FOLDS)]
+    if not all(samplers):
+        raise RooftraceError(f"{scene.path}: the buildings lie in one small place, so none can be held out; add some")
+
+    def example(seed: tuple[int, int]) -> Example:
+        pause()
+        return trainer.example(samplers[seed[0]], np.random.default_rng(seed))
+
+    count = _CROPS_IN_A_FOLD[network.description.name]
+    with threadpool_limits(1, "blas"):
+        return [on_threads(example, [(fold, k) for k in range(count)]) for fold in range(FOLDS)]
+
+
+def _check(scene: Scene, settings: Settings, lesson: Lesson) -> None:
+    if not uses_network(settings):
+        raise RooftraceError(f"{settings.preset} on edges of brightness has no network to teach; choose assisted")
+    if not can_see(scene):
+        raise RooftraceError(f"{scene.path}: {TOO_COARSE}")
+    if (count := len(lesson.buildings)) < FEWEST_BUILDINGS:
+        how = (
+            "lie on the image, and in the area if one is given" if lesson.from_a_map else "are marked correct or missed"
+        )
+        raise RooftraceError(f"teaching needs at least {FEWEST_BUILDINGS} buildings, and {count} {how}")
