@@ -6,6 +6,8 @@ python3 run.py test         run the tests; further arguments go to pytest
 python3 run.py ARGUMENTS    the same as `rooftrace ARGUMENTS`
 """
 
+from __future__ import annotations  # or an older Python fails before it is told why
+
 import hashlib
 import os
 import subprocess
@@ -16,13 +18,20 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+CONSTRAINTS = ROOT / "constraints.txt"
 SAMPLE = ROOT / "sample_images" / "suburb_colour_50cm.tif"
+FALLING_BACK = (
+    "The tested versions of the libraries could not be installed; this computer may have no wheel for one of them.\n"
+    "Trying the newest versions that have wheels here, which Rooftrace has not been tested with."
+)
 ON_EVERY_CORE = ["--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"]
 
 
 def install(extras: str) -> None:
     """Install, unless this checkout with these dependencies is installed already."""
-    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
+    wanted = hashlib.sha256(
+        (ROOT / "pyproject.toml").read_bytes() + CONSTRAINTS.read_bytes() + os.fsencode(ROOT)
+    ).hexdigest()
     stamps = [ENVIRONMENT / f"installed{name}" for name in {"", extras}]
     if PYTHON.exists() and all(stamp.exists() and stamp.read_text() == wanted for stamp in stamps):
         return
@@ -32,20 +41,18 @@ def install(extras: str) -> None:
             venv.create(ENVIRONMENT, clear=True, with_pip=True, symlinks=os.name != "nt")
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"Cannot create {ENVIRONMENT}: {error}\nOn Debian or Ubuntu: sudo apt install python3-venv")
-    command = [
-        str(PYTHON),
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--disable-pip-version-check",
-        "--editable",
-        f".{extras}",
-    ]
-    if subprocess.run(command, cwd=ROOT, stdout=sys.stderr).returncode:
-        sys.exit("The installation failed, for the reason above. Running this command again takes it up again.")
+    if not pip_install(extras, "--only-binary=:all:", f"--constraint={CONSTRAINTS.name}"):
+        print(FALLING_BACK, file=sys.stderr, flush=True)
+        if not pip_install(extras, "--prefer-binary"):
+            sys.exit("The installation failed, for the reason above. Running this command again takes it up again.")
     for stamp in stamps:
         stamp.write_text(wanted)
+
+
+def pip_install(extras: str, *options: str) -> bool:
+    """Return whether this checkout could be installed."""
+    command = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *options]
+    return not subprocess.run([*command, "--editable", f".{extras}"], cwd=ROOT, stdout=sys.stderr).returncode
 
 
 def python(*arguments: object, cwd: Path | None = None) -> int:

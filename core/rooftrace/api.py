@@ -67,6 +67,7 @@ def detect(
     area: _Path | None = None,
     layer: str | None = None,
     view: tuple[float, float] | None = None,
+    invert: bool | None = None,
 ) -> Targets:
     """Find the buildings in an image, or in a project's image with its marks applied.
 
@@ -74,10 +75,11 @@ def detect(
     `pixel_size` is in metres, and `sun` is the azimuth and the elevation in degrees. `view` is the azimuth towards
     the sensor and its angle off nadir. Bands and pages count from 1. `targets` is "all", "not-rejected" or
     "confirmed". `nodata` is a value or "none", and `crs` a code or a .prj file. `area` is a file of polygons to
-    search in, and `layer` names one of its layers. Bad input raises `RooftraceError`.
+    search in, and `layer` names one of its layers. `invert` turns a film negative into a positive. Bad input
+    raises `RooftraceError`.
     """
     choice = _choice(preset, settings, learnt)
-    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_text(crs), view=view)
+    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_text(crs), view=view, invert=invert)
     with own_environment():
         analysis = open_analysis(Path(image), choice, options, area=_absolute(area), layer=layer)
         # The program may change its working folder before it saves.
@@ -113,13 +115,14 @@ def teach(
     page: int | None = None,
     nodata: float | str | None = None,
     crs: int | _Path | None = None,
+    invert: bool | None = None,
 ) -> Teaching:
     """Teach the roof network from a project's marks, or from a `reference`, and write a `.learnt` file.
 
     The reference is complete within `area`, or else over the whole image. `layer` names the reference's layer, or
     that and the area's. `learnt` is earlier teaching to go on from. The other arguments are those of `detect`.
     """
-    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_text(crs), view=view)
+    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_text(crs), view=view, invert=invert)
     layers = [layer] if isinstance(layer, str) else layer or []
     with own_environment():
         from rooftrace.workflows.teaching import teach_to_file

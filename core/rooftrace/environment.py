@@ -15,6 +15,7 @@ from pathlib import Path
 _PREFIXES = (
     *("GDAL_", "CPL_", "OGR_", "OSR_", "PROJ_", "PYPROJ_", "VSI_"),
     *("GTIFF_", "GEOTIFF_", "JPEG_", "NITF_", "SHAPE_", "SQLITE_", "VRT_"),
+    "NUMBA_DISABLE_JIT",  # set to debug other code; uncompiled, a search would take hours
 )
 _DATA_FOLDERS = ("GDAL_DATA", "GDAL_DRIVER_PATH", "PROJ_DATA", "PROJ_LIB")
 _lock = threading.Lock()

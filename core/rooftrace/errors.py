@@ -20,6 +20,11 @@ def cause_of(error: BaseException) -> str:
     return " ".join(text.split()) or type(error).__name__
 
 
+def as_sentence(message: str) -> str:
+    """Return a message with a capital and a full stop. The rest keeps its case, which names and units need."""
+    return f"{message[:1].upper()}{message[1:]}."
+
+
 def never() -> bool:
     """The answer to "is it cancelled?" for work that cannot be."""
     return False

@@ -14,12 +14,16 @@ from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QMessageBox, 
 
 import rooftrace
 from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, ROOT, draw, estate, iou, save, write_vectors
+from rooftrace import RooftraceError
+from rooftrace.heights.survey import HeightSurvey
+from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import BUNDLED_MODELS
 from rooftrace.networks.files import Taught, network_code
 from rooftrace.networks.learnt import Learnt
 from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.recipes import classic
+from rooftrace.review import editing
 from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
 from rooftrace.teaching.finetune import Outcome
@@ -593,3 +597,61 @@ def test_an_earlier_project_keeps_the_quick_network_and_is_offered_the_thorough_
     a.pick(a.view.settings.preset, "Guided")
     a.window.commands["reset_settings"].trigger()
     assert a.workspace.settings.network == "quick"
+
+
+@pytest.mark.parametrize("change", ["pixel size", "region"])
+def test_targets_from_before_a_cancelled_change_are_not_up_to_date(at_work, change):
+    workspace = at_work.workspace
+    corners = np.array([[0, 0], [90, 0], [90, 90], [0, 90]])
+    if change == "region":
+        workspace.edit(lambda project: editing.add_area(project, workspace.scene, corners, "region"))
+    else:
+        workspace.set_scene_options(SceneOptions(pixel_size=0.5))
+    workspace.stop()
+    at_work.settle()
+    assert not workspace.up_to_date
+    at_work.press(Qt.Key_F5)
+    assert workspace.up_to_date
+
+
+def test_teaching_waits_for_targets_that_are_still_to_be_found(at_work, monkeypatch):
+    workspace, complete = at_work.workspace, []
+    monkeypatch.setattr(at_work.view.teaching, "_teach", lambda lesson: complete.append(workspace.up_to_date))
+    workspace.set_value("min_area", 30)
+    workspace.stop()
+    at_work.view.teaching.teach_marks()
+    assert not complete and "when all the targets are found" in at_work.view.teaching.result.text()
+    at_work.settle()
+    assert complete == [True]
+
+
+def test_a_drawn_outlines_height_is_measured_off_the_windows_thread(analyst, monkeypatch):
+    analyst.open(NADIR)
+    workspace, threads = analyst.workspace, []
+    real = HeightSurvey._measure
+    monkeypatch.setattr(
+        HeightSurvey, "_measure", lambda *given: threads.append(threading.current_thread()) or real(*given)
+    )
+    target = workspace.rows.row(int(np.nanargmax(workspace.rows["height_m"])))
+    corners = editing.vertices_of(target["outline"]) + 0.1
+    workspace.edit(lambda project: editing.reshape(project, workspace.scene, target["target_id"], corners))
+    analyst.settle()
+    assert threads and threading.main_thread() not in threads
+    (height,) = workspace.rows["height_m"][workspace.rows["method"] == "edited"]
+    assert height == pytest.approx(target["height_m"], abs=1)
+
+
+def test_a_refusal_keeps_the_capitals_of_its_names(at_work):
+    def refuse(project):
+        raise RooftraceError("give the sun in Image properties")
+
+    at_work.workspace.edit(refuse)
+    assert at_work.view.status.message.text() == "Give the sun in Image properties."
+
+
+def test_image_properties_turns_a_negative(at_work):
+    before = at_work.workspace.rows["mean_luminance"]
+    dialog = at_work.view.edit_scene()
+    at_work.push(dialog.invert)
+    at_work.press(Qt.Key_Return)
+    assert at_work.workspace.rows["mean_luminance"] == pytest.approx(255 - before, abs=3)

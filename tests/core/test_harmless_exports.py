@@ -26,6 +26,7 @@ from drawn import ROOFS, UTM, best_ious, draw, estate, save, write_vectors, writ
 from rooftrace import RooftraceError
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.export import FORMATS, export
+from rooftrace.files.databases import connect_durably
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis
@@ -161,6 +162,54 @@ def test_a_geopackage_that_is_open_or_damaged_is_left_alone(tmp_path):
         with pytest.raises(RooftraceError, match="open in another program|cannot be written"):  # noqa: RUF043
             export(results, [path])
         gis.communicate(b"\n")
+
+
+EDITOR = """
+import sqlite3, sys
+database = sqlite3.connect(sys.argv[1], isolation_level=None)
+database.executescript(f"PRAGMA journal_mode = {sys.argv[2]}; CREATE TABLE edits (x); {sys.argv[3]}")
+database.execute("INSERT INTO edits VALUES (1)")
+print(flush=True)
+input()
+database.execute("INSERT INTO edits VALUES (2)")
+database.commit()
+"""
+
+
+@pytest.mark.parametrize("journal", ["WAL", "DELETE"])
+@pytest.mark.parametrize("other", ["this process", "idle", "in a transaction"])
+def test_an_export_loses_no_other_connections_writes(tmp_path, journal, other):
+    results, path = results_for(estate(tmp_path / "e.tif")), write_vectors(tmp_path / "p.gpkg", ROOFS, UTM["crs"])
+    (tmp_path / "t.csv").write_text("earlier")
+
+    def exported():
+        try:
+            export(results, [tmp_path / "t.csv", path])
+        except RooftraceError as error:
+            assert "open in another program" in str(error) and (tmp_path / "t.csv").read_text() == "earlier"
+            return False
+        return True
+
+    if other == "this process":
+        with closing(sqlite3.connect(path, isolation_level=None)) as database:
+            database.executescript(f"PRAGMA journal_mode = {journal}; CREATE TABLE edits AS SELECT 1 AS x")
+            was_exported = exported()
+            database.execute("INSERT INTO edits VALUES (2)")
+    else:
+        command = [sys.executable, "-c", EDITOR, path, journal, "" if other == "idle" else "BEGIN"]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as editor:
+            editor.stdout.readline()
+            was_exported = exported()
+            editor.communicate(b"\n")
+        assert editor.returncode == 0 and was_exported == ((journal, other) == ("DELETE", "idle"))
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("SELECT x FROM edits").fetchall() == [(1,), (2,)]
+    assert ("targets" in pyogrio.list_layers(path)[:, 0]) == was_exported
+
+
+def test_a_database_commits_through_the_drives_cache(tmp_path):
+    with closing(connect_durably(tmp_path / "a.db")) as database:
+        assert [database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("fullfsync", "synchronous")] == [1, 3]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs links and permissions")

@@ -15,6 +15,7 @@ from rooftrace_app.cli.options import (
     Crs,
     DecimalComma,
     Image,
+    Invert,
     Layers,
     Learnt,
     NoData,
@@ -62,6 +63,7 @@ def detect(
     page: Page = None,
     nodata: NoData = None,
     crs: Crs = None,
+    invert: Invert = None,
     area: Area = None,
     layer: AreaLayer = None,
     tile: TileSize = None,
@@ -73,7 +75,7 @@ def detect(
     from rooftrace.export import check_outputs, export
     from rooftrace.workflows.analysis import open_analysis
 
-    options = scene_options(pixel_size, bands, page, nodata, crs, sun, view)
+    options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options, area=area, layer=layer)
     check_outputs(analysis.scene, out, analysis.inputs)
     detection = _run(analysis, tile)
@@ -102,6 +104,7 @@ def trace(
     page: Page = None,
     nodata: NoData = None,
     crs: Crs = None,
+    invert: Invert = None,
     decimal_comma: DecimalComma = False,
     spreadsheet: Spreadsheet = False,
 ) -> None:
@@ -110,7 +113,7 @@ def trace(
     from rooftrace.workflows.analysis import open_analysis
 
     clicks = [numbers_of("--at", text, "ROW,COL") for text in at]
-    options = scene_options(pixel_size, bands, page, nodata, crs, sun, view)
+    options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(None, settings, values, learnt), options)
     results = analysis.traced(clicks, shape, by_tone)
     results.decimal_comma = decimal_comma
@@ -138,6 +141,7 @@ def batch(
     page: Page = None,
     nodata: NoData = None,
     crs: Crs = None,
+    invert: Invert = None,
     area: Area = None,
     layer: AreaLayer = None,
     tile: TileSize = None,
@@ -154,7 +158,7 @@ def batch(
             out_dir,
             choice.settings(),
             endings,
-            scene_options(pixel_size, bands, page, nodata, crs, sun, view),
+            scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view),
             tile,
             decimal_comma=decimal_comma,
             spreadsheet=spreadsheet,
@@ -184,6 +188,7 @@ def evaluate(
     page: Page = None,
     nodata: NoData = None,
     crs: Crs = None,
+    invert: Invert = None,
     area: Area = None,
     layers: Layers = None,
     tile: TileSize = None,
@@ -196,7 +201,7 @@ def evaluate(
     from rooftrace.workflows.analysis import open_analysis
     from rooftrace.workflows.scoring import Scoring
 
-    options = scene_options(pixel_size, bands, page, nodata, crs, sun, view)
+    options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
     scoring = Scoring.prepare(analysis, reference, area=area, layers=layers or [], curve=curve, plot=plot)
     detection = _run(analysis, tile, keep_rejected=bool(scoring.curve))
@@ -223,13 +228,14 @@ def teach(
     page: Page = None,
     nodata: NoData = None,
     crs: Crs = None,
+    invert: Invert = None,
 ) -> None:
     """Teach the roof network from a project's marks, or from a map."""
     from rooftrace.pipeline.run import Watcher
     from rooftrace.workflows.analysis import open_analysis
     from rooftrace.workflows.teaching import teach_to_file
 
-    options = scene_options(pixel_size, bands, page, nodata, crs, sun, view)
+    options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
     with progress_bar(readable(analysis.scene.path.name)) as report:
         watcher = Watcher(progress=report)
@@ -246,13 +252,14 @@ def info(
     page: Page = None,
     nodata: NoData = None,
     crs: Crs = None,
+    invert: Invert = None,
     as_json: AsJson = False,
 ) -> None:
     """Say what is known about an image."""
     from rooftrace.imagery.description import describe, facts
     from rooftrace.workflows.analysis import open_analysis
 
-    analysis = open_analysis(image, options=scene_options(pixel_size, bands, page, nodata, crs))
+    analysis = open_analysis(image, options=scene_options(pixel_size, bands, page, nodata, crs, invert))
     show(
         facts(analysis.scene) if as_json else {"File": readable(analysis.scene.path)} | describe(analysis.scene),
         as_json,

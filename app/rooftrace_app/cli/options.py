@@ -22,6 +22,7 @@ Values = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE",
 PixelSize = Annotated[str | None, typer.Option(metavar="METRES", help="Overrides what the file says.")]
 NoData = Annotated[str | None, typer.Option("--nodata", metavar="VALUE|none", help="The value of empty pixels.")]
 Crs = Annotated[str | None, typer.Option("--crs", metavar="CODE|FILE.prj", help="Of the image's map coordinates.")]
+Invert = Annotated[bool | None, typer.Option("--invert/--no-invert", help="The image is a film negative.")]
 Area = Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons to search in, and nowhere else.")]
 AreaLayer = Annotated[str | None, typer.Option("--layer", metavar="NAME", help="The area's layer.")]
 Spreadsheet = Annotated[bool, typer.Option("--spreadsheet", help="CSV that Excel reads as UTF-8.")]
@@ -44,6 +45,7 @@ def scene_options(
     page: int | None,
     nodata: str | None,
     crs: str | None,
+    invert: bool | None,
     sun: str | None = None,
     view: str | None = None,
 ) -> "SceneOptions":
@@ -60,6 +62,7 @@ def scene_options(
         sun=numbers_of("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None,
         nodata=None if nodata is None else parse_nodata(nodata),
         crs=crs,
+        invert=invert,
         view=numbers_of("--view", view, "AZIMUTH,OFF_NADIR") if view else None,
     )
 

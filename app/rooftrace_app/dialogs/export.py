@@ -125,6 +125,7 @@ class Exporter(QObject):
         self._failed = False
         self._waiting: list[_Request] = []
         workspace.detector.idle.connect(self._start)
+        workspace.height_measurer.idle.connect(self._start)
         self.worker.idle.connect(self._start)
 
     def ask(self) -> None:
@@ -167,7 +168,7 @@ class Exporter(QObject):
 
     def _start(self) -> None:
         workspace = self._workspace
-        if not self._waiting or workspace.detector.busy or self.worker.busy:
+        if not self._waiting or workspace.detector.busy or workspace.height_measurer.busy or self.worker.busy:
             return
         path, which, decimal_comma, spreadsheet = self._waiting.pop(0)
         if not workspace.up_to_date:

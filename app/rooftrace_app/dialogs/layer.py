@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from PySide6.QtWidgets import QInputDialog, QWidget
 
-from rooftrace.imagery.vector_files import LayerNeeded
+from rooftrace.vectors.layers import LayerNeeded
 from rooftrace_app.state.worker import Ticket, Worker
 
 _Content = TypeVar("_Content")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from PySide6.QtWidgets import (
+    QCheckBox,
     QDialog,
     QFileDialog,
     QFormLayout,
@@ -48,6 +49,8 @@ class SceneDialog(QDialog):
             "CRS",
             "A code such as EPSG:32633, or a .prj file",
         )
+        self.invert = QCheckBox("A film ne&gative: invert its tones")
+        self.invert.setChecked(scene.is_negative)
         form = QFormLayout()
         if scene.pixel_size is None:
             form.addRow(label(_NO_SIZE, wrap=True, bold=True))
@@ -59,6 +62,7 @@ class SceneDialog(QDialog):
             if wanted:
                 form.addRow(title, field)
         form.addRow("&No-data", self.nodata)
+        form.addRow("", self.invert)
         if scene.georeference and not scene.georeference.rpcs:
             form.addRow("CRS", row(self.crs, button("Browse…", self._browse_for_crs)))
         for name, text in describe(scene).items():
@@ -90,11 +94,13 @@ class SceneDialog(QDialog):
         if not all(band.isdecimal() for band in bands):
             raise RooftraceError("Bands are whole numbers, such as 3, 2, 1.")
         self.pixel_size.interpretText()
+        scene = self._workspace.scene
         return replace(
-            self._workspace.scene.options,
+            scene.options,
+            invert=scene.options.invert if self.invert.isChecked() == scene.is_negative else self.invert.isChecked(),
             pixel_size=self.pixel_size.value() or None,
             bands=[int(band) for band in bands],
-            page=self.page.value() if self.page.maximum() > 1 else self._workspace.scene.options.page,
+            page=self.page.value() if self.page.maximum() > 1 else scene.options.page,
             sun=self.sun.value(),
             camera=self.camera.value(),
             view=self.camera.view(),

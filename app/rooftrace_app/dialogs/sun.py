@@ -71,6 +71,9 @@ class SunPage(QWidget):
         """`ends` are the (2, 2) pixels of a shadow's foot and tip."""
         azimuth, self._shadow_length = sun_from_shadow(self._scene.camera, *ends)
         self.azimuth.setValue(azimuth)
+        if self._scene.pixel_size is None:
+            self.message.setText("The shadow gives the azimuth. Its length needs the pixel size.")
+            return
         self.known_height.setEnabled(True)
         self.known_height.setFocus()
         self.known_height.selectAll()

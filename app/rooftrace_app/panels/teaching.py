@@ -3,6 +3,7 @@
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QProgressBar, QWidget
 
+from rooftrace.errors import as_sentence
 from rooftrace.pipeline.presets import changed, uses_network, with_learnt
 from rooftrace.pipeline.run import Watcher
 from rooftrace.review.tuning import Agreement, describe_proposal, tune
@@ -37,7 +38,7 @@ class TeachingPanel(QWidget):
         self._taught = ""
         self._waits_for_targets = False
         self.worker = Worker(self)
-        self.worker.failed.connect(lambda text: self._say(text[0].upper() + text[1:] + "."))
+        self.worker.failed.connect(lambda text: self._say(as_sentence(text)))
         self.worker.idle.connect(self._show_state)
         self.result = label(_ADVICE, wrap=True)
         self.state = label(wrap=True, quiet=True)

@@ -16,6 +16,7 @@ from rooftrace.pipeline.presets import changed, make_settings, save_settings, us
 from rooftrace.pipeline.recipes.roof_stages import chosen_network
 from rooftrace.review.area import read_area
 from rooftrace.review.project import Project
+from rooftrace.vectors.reading import VECTOR_ENDINGS
 from rooftrace_app.canvas.canvas import TOOLS, Canvas
 from rooftrace_app.dialogs.export import Exporter
 from rooftrace_app.dialogs.height import HeightDialog
@@ -42,6 +43,7 @@ _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 _RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
 _BEHIND_TARGETS = ("Sweep", "Teach", "Reference")
 _LAYOUT_VERSION = 2
+_VECTORS = " ".join(f"*{ending}" for ending in VECTOR_ENDINGS)
 
 
 class DocumentView(QObject):
@@ -284,12 +286,12 @@ class DocumentView(QObject):
         self._trouble = project.trouble
 
     def _load_reference(self) -> None:
-        kinds = "Outlines and label images (*.geojson *.json *.gpkg *.shp *.kml *.kmz *.tif *.tiff *.png *.jpg)"
+        kinds = f"Outlines and label images ({_VECTORS} *.tif *.tiff *.png *.jpg)"
         if path := self._frame.questions.choose_file("Load reference outlines", kinds):
             self._in_panel("Reference", lambda: self.reference.load(path))
 
     def _load_area(self) -> None:
-        kinds = "Polygons (*.geojson *.json *.gpkg *.shp *.kml *.kmz)"
+        kinds = f"Polygons ({_VECTORS})"
         if path := self._frame.questions.choose_file("Limit detection to an area", kinds):
             scene = self.workspace.scene
             load_layer(

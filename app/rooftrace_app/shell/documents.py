@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from rooftrace.review.project import Project
     from rooftrace_app.shell.document_view import DocumentView
 
-_IMAGES = " ".join(f"*{ending}" for ending in IMAGE_ENDINGS)
+_IMAGES = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, ".gpkg"))
 
 
 @dataclass

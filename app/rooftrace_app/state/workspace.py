@@ -9,7 +9,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from rooftrace.compute.preparation import prepare_the_rest
 from rooftrace.display.backdrop import Backdrop, Stretch, default_stretch
-from rooftrace.errors import RooftraceError
+from rooftrace.errors import RooftraceError, as_sentence
 from rooftrace.evaluation.reference import Reference
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.options import SceneOptions
@@ -88,6 +88,9 @@ class Workspace(QObject):
         self.provisional: np.ndarray | None = None
         """The sides of rough outlines, until the first targets come."""
         self._sketcher = Worker(self)
+        self.height_measurer = Worker(self)
+        """Measures the heights of outlines that the analyst has drawn or changed."""
+        project.review.defers_heights = True
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
         self._quiet.timeout.connect(self._flush)
         self._region = region_of(project.review)
@@ -119,9 +122,11 @@ class Workspace(QObject):
 
     @property
     def up_to_date(self) -> bool:
-        """Whether the targets are those of the present settings, over the whole image."""
+        """Whether the targets are all those of the present settings, image properties and regions."""
         found = self.detection
-        return bool(found and found.complete and found.settings == self.settings and not self.detector.busy)
+        if found is None or not found.complete or self.detector.busy:
+            return False
+        return (found.settings, found.scene, found.region) == (self.settings, self.scene, self._region)
 
     @property
     def inputs(self) -> list[Path]:
@@ -233,7 +238,7 @@ class Workspace(QObject):
         try:
             result = action(self.project)
         except RooftraceError as error:
-            self.said.emit(str(error).capitalize() + ".")
+            self.said.emit(as_sentence(str(error)))
             return None
         self._follow_project(marks=True)
         return result
@@ -333,7 +338,19 @@ class Workspace(QObject):
         if marks:
             self.rows_changed.emit()
             self.select(self.selection, self.inspected)
+            self._measure_heights()
         self.saved.emit()
+
+    def _measure_heights(self) -> None:
+        if (found := self.detection) and (marks := self.project.review.marks_without_heights()):
+            self.height_measurer.submit(
+                lambda ticket: measure_ahead(marks, found.targets, found.measurer), lambda _: self._show_heights()
+            )
+
+    def _show_heights(self) -> None:
+        self.project.review.forget_rows()
+        self.rows_changed.emit()
+        self.select(self.selection, self.inspected)
 
     def _stop_lingering(self) -> None:
         if self.detector.busy:  # the drag's last result is still to come
@@ -369,6 +386,7 @@ class Workspace(QObject):
         self.detection_changed.emit()
         self.reference.follow(self.project, self.scene, detection)
         self.select(self.selection, inspected)
+        self._measure_heights()
         # "No target was found" comes and goes under a slider, so it stays in the status bar.
         if new := [notice for notice in detection.run_notices if notice not in self._shown_notices]:
             self.noticed.emit(new)

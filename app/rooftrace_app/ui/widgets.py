@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from rooftrace.errors import as_sentence
 from rooftrace.files.plain_names import readable
 from rooftrace_app.ui.theme import icon
 
@@ -189,7 +190,7 @@ class Banner(QFrame):
 
     def add_notices(self, notices: list[str]) -> None:
         """Show notices as sentences, under whatever message stands already."""
-        lines = [notice[0].upper() + notice[1:] + "." for notice in notices]
+        lines = [as_sentence(notice) for notice in notices]
         if lines and self.isHidden():
             self.say("\n".join(lines))
         elif lines:

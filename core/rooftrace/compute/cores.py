@@ -1,7 +1,8 @@
-"""How many cores this process may keep busy."""
+"""How many cores this process may keep busy, and what its threads need when it forks."""
 
 import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 _CGROUP = Path("/sys/fs/cgroup")
@@ -20,3 +21,9 @@ def usable_cores(cgroup: Path = _CGROUP) -> int:
         if quota > 0:
             return min(cores, math.ceil(quota / period))
     return cores
+
+
+def around_fork(*, in_child: Callable[[], None], before: Callable[[], None] = lambda: None) -> None:
+    """Have these called at each fork. A child has none of its parent's threads, and would wait for them."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=before, after_in_child=in_child)

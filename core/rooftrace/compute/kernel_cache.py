@@ -1,5 +1,6 @@
 """Numba's cache of machine code, made to notice changes in other files and to recover from damage."""
 
+import glob
 import hashlib
 import inspect
 import re
@@ -9,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
@@ -23,8 +25,12 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
+        require(self, "_cache_file", "_impl", "_index_key", "_load_overload")
+        require(IndexDataCacheFile, "_load_index")
         stamp = source_stamp(Path(inspect.getfile(function)))
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+        # Numba writes the index before the data. Killed between the two, it must not find an earlier version's data.
+        self._name = f"{self._impl.filename_base}.{numba.__version__}.{stamp[:12]}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._name, stamp)
 
     def holds(self, signature: Any, context: Any) -> bool:
         """Whether the index has an entry."""
@@ -56,14 +62,26 @@ class KernelCache(FunctionCache):
             rtsys.initialize(context)
             return self._load_overload(signature, context)
         except Exception:  # a crash left a file empty or cut short, and unpickling can fail in any way
-            with suppress(OSError):
-                self.flush()
+            self._delete_files(of_this_version=True)
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """A failure is ignored."""
         with suppress(Exception):  # on a full disk the kernel still runs
             super().save_overload(signature, compiled)
+        self._delete_files(of_this_version=False)
+
+    def _delete_files(self, *, of_this_version: bool) -> None:
+        with suppress(OSError):
+            for file in Path(self.cache_path).glob(f"{glob.escape(self._impl.filename_base)}.*nb[ic]"):
+                if file.name.startswith(f"{self._name}.") == of_this_version:
+                    file.unlink()
+
+
+def require(owner: object, *names: str) -> None:
+    """Raise `AttributeError` unless an object of Numba's has these attributes."""
+    for name in names:
+        getattr(owner, name)
 
 
 @cache

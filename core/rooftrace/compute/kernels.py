@@ -3,12 +3,12 @@
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import update_wrapper
+from functools import cache, update_wrapper
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from rooftrace.compute.cores import usable_cores
+from rooftrace.compute.cores import around_fork, usable_cores
 
 if TYPE_CHECKING:
     from rooftrace.compute.dispatchers import Dispatchers
@@ -18,9 +18,16 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 CORES = usable_cores()
-_POOL = ThreadPoolExecutor(CORES, "rooftrace-kernel")
 LOADING = threading.Lock()
 """Held while Numba is imported, which fails if two threads do it at once."""
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(CORES, "rooftrace-kernel")
+
+
+around_fork(in_child=_pool.cache_clear)
 
 
 class Kernel:
@@ -63,7 +70,7 @@ def leaf(function: _Function) -> _Function:
 
 def on_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
     """Map over all cores, in order. `function` must not call `on_threads` itself."""
-    return list(_POOL.map(function, items))
+    return list(_pool().map(function, items))
 
 
 def in_ranges(function: Callable[[int, int], _Result], count: int, smallest: int = 256) -> list[_Result]:

@@ -16,13 +16,27 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from rooftrace.compute.cores import around_fork
 from rooftrace.compute.kernels import CORES, LOADING
 from rooftrace.files.bundled import RESOURCES
 
 KERNEL_LIST = RESOURCES / "kernels.json"
 _MOST_HELPERS = 4  # each takes 300 MB, and a few large kernels are most of the work
 _IDLE_NICENESS = 15
-_LOADER = ThreadPoolExecutor(1, "rooftrace-loader")
+
+
+@cache
+def _loader() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1, "rooftrace-loader")
+
+
+def _wait_for_loader() -> None:
+    """The loader holds Numba's locks while it works, and a forked child would inherit them held."""
+    with suppress(RuntimeError):  # the interpreter is shutting down
+        _loader().submit(int).result()
+
+
+around_fork(before=_wait_for_loader, in_child=_loader.cache_clear)
 
 
 @cache
@@ -37,7 +51,7 @@ def prepare(work: str) -> "Future[bool]":
             dispatcher.compile(signature)
         return is_cold
 
-    return _LOADER.submit(start)
+    return _loader().submit(start)
 
 
 @cache
@@ -49,7 +63,7 @@ def prepare_the_rest() -> None:
         if _lacks_kernels(everything):
             _start_helper(["--idle", *everything])
 
-    _LOADER.submit(start)
+    _loader().submit(start)
 
 
 @cache
@@ -58,12 +72,13 @@ def _listed() -> dict[str, list[Any]]:
 
 
 def _kernels(works: list[str]) -> list[tuple[Any, tuple[Any, ...]]]:
-    """Each kernel's dispatcher, with its signature."""
+    """Return each kernel's dispatcher with its signature. Plain ones are left to compile when they are called."""
     with LOADING:
         from rooftrace.compute.signatures import from_description, named
 
     listed = [entry for work in works for entry in _listed().get(work, [])]
-    return [(named(name).dispatchers.for_python, tuple(map(from_description, kinds))) for name, kinds in listed]
+    kernels = [(named(name).dispatchers, tuple(map(from_description, kinds))) for name, kinds in listed]
+    return [(dispatchers.for_python, signature) for dispatchers, signature in kernels if dispatchers.are_tuned]
 
 
 def _lacks_kernels(works: list[str]) -> bool:

@@ -37,7 +37,9 @@ class Overviews:
             self._folder = (
                 user_folder("cache")
                 / "overviews"
-                / hashlib.sha256(repr((identity, scene.options.ignore_exif)).encode()).hexdigest()[:32]
+                / hashlib.sha256(
+                    repr((identity, scene.options.ignore_exif, scene.is_negative, scene.tone_range)).encode()
+                ).hexdigest()[:32]
             )
             self._load()
 

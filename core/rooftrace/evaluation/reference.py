@@ -1,6 +1,7 @@
 """Reference outlines, from a vector file, a label image or a list of models, brought into a scene's pixels."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,8 +13,9 @@ from rooftrace.evaluation.masks import read_buildings
 from rooftrace.evaluation.voxels import read_models
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.vector_files import VECTOR_ENDINGS, Layer, clipped_to, read_layer, to_pixels
 from rooftrace.solids.faces import Solid
+from rooftrace.vectors.placing import boxes_around, clipped_to, to_pixels
+from rooftrace.vectors.reading import VECTOR_ENDINGS, PolygonLayer, read_layer
 
 _BUILDING_LAYERS = "build|bldg|footprint|roof|house|geb[aä]e?ude|b[aâ]timent|edifici|truth|reference"
 
@@ -21,13 +23,13 @@ _BUILDING_LAYERS = "build|bldg|footprint|roof|house|geb[aä]e?ude|b[aâ]timent|e
 class Reference(NamedTuple):
     """Known buildings to score against."""
 
-    outlines: np.ndarray  # the buildings that lie on the image, as polygons in its pixels
+    outlines: np.ndarray  # the buildings that lie on the imagery, as polygons in its pixels
     solids: list[Solid] | None = None  # one for each outline
     notices: Sequence[str] = ()
 
 
 def read_reference(path: Path, scene: Scene, layer: str | None = None) -> Reference:
-    """Raises `LayerNeeded` if the file has several layers and `layer` is wanted."""
+    """Return the buildings whose centres are on imagery. Raises `LayerNeeded` if the layer must be named."""
     if models := read_models(path, scene):
         found = Reference(*models)
     elif path.suffix.lower() in VECTOR_ENDINGS:
@@ -39,16 +41,25 @@ def read_reference(path: Path, scene: Scene, layer: str | None = None) -> Refere
     outlines = clipped_to(scene, found.outlines)
     on_image = np.flatnonzero(shapely.area(outlines) > 0)
     if len(outlines) and not len(on_image):
-        raise RooftraceError(f"{path}: all {len(outlines)} outlines lie off the image; check the file and its CRS")
-    solids = None if found.solids is None else [found.solids[k] for k in on_image]
-    return Reference(outlines[on_image], solids, found.notices)
+        raise _off_the_image(path, len(outlines))
+    shown = on_image[scene.has_data_at(shapely.get_coordinates(shapely.centroid(outlines[on_image])))]
+    notices = list(found.notices)
+    if hidden := len(on_image) - len(shown):
+        notices.append(f"{hidden} outlines of {path.name} lie on no-data, and are left out")
+    return Reference(outlines[shown], None if found.solids is None else [found.solids[k] for k in shown], notices)
+
+
+def _off_the_image(path: Path, count: int) -> RooftraceError:
+    return RooftraceError(f"{path}: all {count} outlines lie off the image; check the file and its CRS")
 
 
 def _read_vectors(path: Path, scene: Scene, name: str | None) -> Reference:
-    layer = read_layer(path, name, _BUILDING_LAYERS)
+    layer = read_layer(path, name, _BUILDING_LAYERS, partial(boxes_around, scene))
+    if not len(layer.shapes):
+        raise _off_the_image(path, layer.elsewhere)
     # A GIS dissolves all buildings into one feature. In Rooftrace's own files, parts are those of one target.
     if layer.heights is None:
-        layer = layer._replace(shapes=shapely.get_parts(shapely.get_parts(layer.shapes)))
+        layer = layer._replace(shapes=shapely.get_parts(layer.shapes), fields=())
     return Reference(to_pixels(path, layer, scene), notices=layer.notices)
 
 
@@ -60,5 +71,5 @@ def _read_image(path: Path, scene: Scene) -> Reference:
         raise RooftraceError(f"{path}: is {sizes}, and they are not both georeferenced")
     outlines, notices = read_buildings(raster)
     if own and len(outlines):
-        outlines = to_pixels(path, Layer(shapely.transform(outlines, own.to_map), own.crs), scene)
+        outlines = to_pixels(path, PolygonLayer(shapely.transform(outlines, own.to_map), own.crs), scene)
     return Reference(outlines, notices=notices)

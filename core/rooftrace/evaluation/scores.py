@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import shapely
 
+from rooftrace.evaluation.map_offset import find_map_offset
 from rooftrace.evaluation.metrics import compare
 from rooftrace.evaluation.reference import Reference
 from rooftrace.evaluation.voxels import voxel_scores
+from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.run import Detection
 
 Survey = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -43,10 +45,34 @@ def describe_scores(scores: dict[str, Any]) -> dict[str, str]:
         "Branch factor": f"{scores['branch_factor']:.3f}",
         "Miss factor": f"{scores['miss_factor']:.3f}",
         "Quality (pixel IoU)": f"{scores['quality_percent']:.1f} %",
+        **({"Reference lies off the roofs by": _describe_offset(scores)} if "reference_offset_px" in scores else {}),
         **{f"Voxel {name.replace('_', ' ')}": f"{value:.3g}" for name, value in scores.get("voxels", {}).items()},
         **{f"… at {point['value']:g}": matching(point) for point in scores.get("curve", [])},
     }
     return {name: text.replace("nan", "–") for name, text in lines.items()}
+
+
+def offset_scores(scene: Scene, reference: Reference) -> dict[str, list[float] | None]:
+    """Return where the reference lies from the roofs, as (x, y) pixels and as metres east and north.
+
+    Each is None if it is not clear. The other scores are those of the reference as it lies.
+    """
+    offset = find_map_offset(scene, reference.outlines)
+    shifts = (offset.pixels, offset.metres) if offset and offset.is_clear else (None, None)
+    pixels, metres = (None if shift is None else (0.0 - shift).round(2).tolist() for shift in shifts)
+    return {"reference_offset_px": pixels, "reference_offset_m": metres}
+
+
+def _describe_offset(scores: dict[str, Any]) -> str:
+    if scores["reference_offset_px"] is None:
+        return "not clear"
+    if not any(scores["reference_offset_px"]):
+        return "under a pixel"
+    if scores["reference_offset_m"] is None:
+        return "{:.1f} pixels to the right and {:.1f} down".format(*scores["reference_offset_px"])
+    east, north = scores["reference_offset_m"]
+    ways = f"{abs(east):.1f} m {'west' if east < 0 else 'east'}, {abs(north):.1f} m {'south' if north < 0 else 'north'}"
+    return f"{np.hypot(east, north):.1f} m: {ways}"
 
 
 def judge(detection: Detection, reference: Reference, survey: Survey) -> Judgement:

@@ -37,7 +37,7 @@ def read_models(path: Path, scene: Scene) -> tuple[np.ndarray, list[Solid]] | No
                 solids.append(prism(footprint, eave))
         roofs = (shapely.make_valid(Facets.of([solid], scene.camera.project).outlines) for solid in solids)
         return objects(shapely.union_all(facets, grid_size=1e-4) for facets in roofs), solids
-    except (ValueError, TypeError, KeyError, IndexError, AttributeError) as error:
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"a building has no {error}" if isinstance(error, KeyError) else error
         raise RooftraceError(f"{path}: not a list of reference buildings: {cause}") from error
 

@@ -4,6 +4,7 @@ import importlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,7 +23,7 @@ class Format(NamedTuple):
     title: str
     writer: str  # a module of this package, and a function of the results and a path in it
     on_earth: bool = False  # holds longitude and latitude, and nothing else
-    updates: bool = False  # keeps what else the file holds; its writer is also given the earlier file
+    updates: bool = False  # keeps what else the file holds; its writer is also given a connection to it
 
 
 FORMATS = {
@@ -84,6 +85,7 @@ def check_outputs(scene: "Scene", paths: Sequence[Path], inputs: Sequence[Path] 
 
 def export(results: Results, paths: Sequence[Path]) -> None:
     """Replace all of the files, or none."""
+    from rooftrace.export import geopackage
     from rooftrace.export.companions import add_companions
 
     check_outputs(results.scene, paths, results.inputs)
@@ -92,15 +94,19 @@ def export(results: Results, paths: Sequence[Path]) -> None:
         for path in dict.fromkeys(paths):
             scratch = replacement.scratch_for(path)
             with reporting(path):
-                _write(results, path, scratch)
-                add_companions(path, scratch, replacement, protected)
+                if format_of(path).updates and geopackage.holds_a_database(path):
+                    database = replacement.hold(geopackage.locked(path))
+                    _write(results, path, scratch, database)
+                    replacement.change_in_place(path, partial(geopackage.copy_database, scratch, database))
+                else:
+                    _write(results, path, scratch)
+                    add_companions(path, scratch, replacement, protected)
 
 
-def _write(results: Results, path: Path, scratch: Path) -> None:
-    kind = format_of(path)
-    module, function = kind.writer.split(".")
+def _write(results: Results, path: Path, scratch: Path, *earlier: object) -> None:
+    module, function = format_of(path).writer.split(".")
     write = getattr(importlib.import_module(f"{__name__}.{module}"), function)  # each loads its own libraries
     try:
-        write(results, scratch, path) if kind.updates else write(results, scratch)
+        write(results, scratch, *earlier)
     except RuntimeError as error:  # how GDAL's vector drivers report a full disk
         raise RooftraceError(f"{path}: cannot be written: {cause_of(error)}") from error

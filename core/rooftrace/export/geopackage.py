@@ -1,66 +1,98 @@
-"""A GeoPackage is a database of the user's, so only one layer of it is ours to replace."""
+"""A GeoPackage is a database of the user's, so only one layer of it is ours to replace.
 
+GDAL changes a copy. The copy goes back through SQLite, in one transaction and under a lock that was taken before it
+was made, so no other connection can lose a write.
+"""
+
+import os
 import shutil
 import sqlite3
-import sys
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.databases import SQLITE_START, connect_durably, is_busy
+from rooftrace.files.plain_names import plain_folder
 from rooftrace.files.writing import real_path
 
 LAYER = "targets"
-_SQLITE_START = b"SQLite format 3\0"
-_SHM_LOCK_BYTE = 128  # every open connection to a database in WAL mode holds a shared lock on it
+_OPEN_FILES = Path("/dev/fd")
 
 
-def copy_for_update(path: Path, copy: Path) -> set[str]:
-    """Copy an existing GeoPackage with whatever its journal still holds, and give the names of its layers.
-
-    The original is only read. If there is none, or it is no database, nothing is copied.
-    """
-    path = real_path(path)
+def holds_a_database(path: Path) -> bool:
+    """Return whether there is a database to update. Raises if this process has it open."""
     if not path.exists():
-        return set()
+        return False
+    # Locks belong to a process, so ours would not keep out its own connections, and closing would drop theirs.
+    if _is_open_in_this_process(path):
+        raise _in_use(path)
     with path.open("rb") as stream:
-        if stream.read(len(_SQLITE_START)) != _SQLITE_START:
-            return set()
-    if _is_open_elsewhere(path):
-        raise RooftraceError(f"{path}: is open in another program; close it there, or choose another name")
-    journals = [ending for ending in ("-wal", "-journal") if Path(f"{path}{ending}").exists()]
-    failure = None
-    for endings in [journals, []] if journals else [[]]:  # a journal may be that of an earlier file of this name
-        for ending in ["", *endings]:
-            shutil.copyfile(f"{path}{ending}", f"{copy}{ending}")
-        try:
-            return sound_layers(copy)
-        except sqlite3.Error as error:
-            failure = error
-            for leftover in copy.parent.glob(f"{copy.name}*"):
-                leftover.unlink()
-    assert failure
-    raise RooftraceError(f"{path}: is not a sound GeoPackage, and is left as it is: {cause_of(failure)}")
+        return stream.read(len(SQLITE_START)) == SQLITE_START
 
 
-def sound_layers(path: Path) -> set[str]:
-    """The layers' names, after any journal has been folded into the file. Raises `sqlite3.Error` on damage."""
-    with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA journal_mode = DELETE")
+@contextmanager
+def locked(path: Path) -> Iterator[sqlite3.Connection]:
+    """Yield a connection that alone may read or write a GeoPackage. Raises if it is in use or damaged."""
+    try:
+        _try_journals_on_a_copy(real_path(path))
+        with closing(connect_durably(real_path(path))) as database:
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")  # the lock then outlasts the transaction
+            database.executescript("BEGIN EXCLUSIVE; COMMIT")
+            sound_layers(database)
+            yield database
+    except sqlite3.Error as error:
+        if is_busy(error):
+            raise _in_use(path) from error
+        raise RooftraceError(f"{path}: is not a sound GeoPackage, and is left as it is: {cause_of(error)}") from error
+
+
+def copy_database(source: sqlite3.Connection | Path, target: sqlite3.Connection | Path) -> None:
+    """Replace the content of one database with that of another, in one transaction. Raises `OSError` if it fails."""
+    try:
+        with _connection(source) as reading, _connection(target) as writing:
+            reading.backup(writing)
+    except sqlite3.Error as error:
+        raise OSError(cause_of(error)) from error
+
+
+def sound_layers(source: sqlite3.Connection | Path) -> set[str]:
+    """Return the layers' names in lower case. Raises `sqlite3.Error` on damage."""
+    with _connection(source) as database:
         (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise sqlite3.DatabaseError(verdict)
         return {name.lower() for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
 
 
-def _is_open_elsewhere(path: Path) -> bool:
-    """That program would go on writing to the file that was replaced. Windows refuses the replacing itself."""
-    if sys.platform == "win32":
-        return False
-    import fcntl
+@contextmanager
+def _connection(database: sqlite3.Connection | Path) -> Iterator[sqlite3.Connection]:
+    if isinstance(database, Path):
+        with closing(sqlite3.connect(database)) as opened:
+            yield opened
+    else:
+        yield database
 
-    try:
-        with Path(f"{path}-shm").open("r+b") as shared:
-            fcntl.lockf(shared, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, _SHM_LOCK_BYTE)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
+
+def _try_journals_on_a_copy(path: Path) -> None:
+    """A journal may be that of an earlier file of this name, and SQLite would then damage the file with it."""
+    if journals := [ending for ending in ("-wal", "-journal") if Path(f"{path}{ending}").exists()]:
+        with plain_folder() as folder:
+            for ending in ["", *journals]:
+                with suppress(FileNotFoundError):  # another program has just finished with it
+                    shutil.copyfile(f"{path}{ending}", folder / f"file.gpkg{ending}")
+            sound_layers(folder / "file.gpkg")
+
+
+def _is_open_in_this_process(path: Path) -> bool:
+    """Windows has no list of them, and needs none: its locks belong to a connection."""
+    status = path.stat()
+    for descriptor in _OPEN_FILES.iterdir() if _OPEN_FILES.is_dir() else ():
+        with suppress(OSError, ValueError):
+            if os.path.samestat(os.fstat(int(descriptor.name)), status):
+                return True
     return False
+
+
+def _in_use(path: Path) -> RooftraceError:
+    return RooftraceError(f"{path}: is open in another program; close it there, or choose another name")

@@ -33,7 +33,7 @@ def solids_with_notice(results: Results, path: Path) -> list[list[Solid]]:
         cause = (
             "too little of their shadows or walls is seen"
             if shows_heights(results.scene)
-            else "the sun's elevation is not known"
+            else f"""the {"sun's elevation" if results.scene.pixel_size else "pixel size"} is not known"""
         )
         results.notices.append(f"{path.name}: {flat} of {len(solids)} targets have no height, because {cause}")
     return solids

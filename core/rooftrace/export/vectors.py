@@ -56,11 +56,14 @@ def write_geojson(results: Results, path: Path) -> None:
     path.write_bytes(stream.getbuffer())
 
 
-def write_geopackage(results: Results, path: Path, earlier: Path) -> None:
+def write_geopackage(results: Results, path: Path, earlier: sqlite3.Connection | None = None) -> None:
     """`path` becomes the GeoPackage `earlier`, if there is one, with its layer of targets added or replaced."""
     with plain_folder() as folder:
         file = folder / "file.gpkg"
-        wanted = geopackage.copy_for_update(earlier, file) | {geopackage.LAYER}
+        wanted = {geopackage.LAYER}
+        if earlier:
+            geopackage.copy_database(earlier, file)
+            wanted |= geopackage.sound_layers(file)
         layer = {"driver": "GPKG", "layer": geopackage.LAYER, "layer_options": {"OVERWRITE": "YES"}}
         _write_placed(results, path.name, file, _columns(results), **layer)
         try:

@@ -4,16 +4,18 @@ No output may replace one of these, and whatever is cached about an input is key
 """
 
 import hashlib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-IMAGE_ENDINGS = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".jp2", ".j2k", ".ntf", ".nitf", ".vrt")
+IMAGE_ENDINGS = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".jp2", ".j2k", ".ntf", ".nitf", ".vrt", ".img", ".mbtiles")
 SCENE_FILE_ENDING = ".scene.toml"
 # Sidecars whose endings follow the image's whole name, and those that replace its ending.
 _AFTER_NAME = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".xml", ".prj")
-_AFTER_STEM = (SCENE_FILE_ENDING, ".prj", ".tab", ".aux", ".rrd", ".rpb", ".rpc", "_rpc.txt", ".imd", ".xml")
+_AFTER_STEM = (SCENE_FILE_ENDING, ".prj", ".tab", ".aux", ".rrd", ".ige", ".rde", ".rpb", ".rpc", "_rpc.txt")
+_TILE_NUMBER = re.compile(r"(?i)_R\d+C\d+")
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
 SQLITE_JOURNALS = ("-wal", "-shm", "-journal")
 _HASHED_BYTES = 2**16  # from each end of a file
@@ -61,6 +63,18 @@ def world_files(image: Path) -> list[Path]:
     return beside(image, *derived, ".wld")
 
 
+def delivery_files(image: Path) -> list[Path]:
+    """Return the vendor's files for a satellite image. Those of a tile are named after the whole delivery."""
+    stems = list(dict.fromkeys([image.stem, _TILE_NUMBER.sub("", image.stem)]))
+    found = [file for stem in stems for file in beside(image.parent / f"{stem}.tif", ".imd", ".xml")]
+    if image.stem.upper().startswith("IMG_"):
+        # Pléiades Neo names the bands too, as in IMG_…_RGB_R1C1.
+        products = [stem[len("IMG_") :] for stem in (*stems, stems[-1].rpartition("_")[0])]
+        names = [f"{kind}_{product}.tif" for product in products for kind in ("DIM", "RPC")]
+        found += [file for name in names for file in beside(image.parent / name, ".xml")]
+    return list(dict.fromkeys(found))
+
+
 def vrt_values(root: ElementTree.Element) -> Iterator[tuple[str, str, bool]]:
     """Each lower-case name in a VRT, its text, and whether a path there is relative to the VRT."""
     for element in root.iter():
@@ -84,11 +98,12 @@ def _sidecars(path: Path) -> list[Path]:
     ending = path.suffix.lower()
     if ending == ".shp":
         return beside(path, *_SHAPEFILE_PARTS)
-    if ending in (".gpkg", ".rooftrace"):
-        return beside(path, *SQLITE_JOURNALS, whole_name=True)
+    if ending in (".gpkg", ".mbtiles", ".rooftrace"):
+        return [*beside(path, *SQLITE_JOURNALS, ".aux.xml", whole_name=True), *beside(path, SCENE_FILE_ENDING)]
     if ending in (".json", ".geojson", ".kml", ".kmz", ".toml", ".onnx", ".prj", ".learnt"):
         return []
-    return [*beside(path, *_AFTER_NAME, whole_name=True), *beside(path, *_AFTER_STEM), *world_files(path)]
+    named = [*beside(path, *_AFTER_NAME, whole_name=True), *beside(path, *_AFTER_STEM)]
+    return [*named, *world_files(path), *delivery_files(path)]
 
 
 def _sources_if_vrt(path: Path) -> list[Path]:

@@ -22,17 +22,29 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise RooftraceError(f"{path}: {cause_of(error)}") from error
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return decode_text(raw)
+
+
+def decode_text(raw: bytes) -> str:
+    """Return the text of a file's content in any Unicode encoding, with plain line ends."""
     # Keys and numbers are ASCII, so a legacy code page can only spoil a comment or a name.
-    text = raw.decode(encoding, errors="replace")
+    text = raw.decode(encoding_of(raw), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def encoding_of(start: bytes) -> str:
+    """Return the Unicode encoding that a file's first bytes show."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    if b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Raises with the line of any fault."""
     try:
         return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise RooftraceError(f"{path}: not valid TOML: {error}") from error

@@ -4,13 +4,16 @@ import os
 import secrets
 import shutil
 import stat
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from rooftrace.errors import RooftraceError, cause_of
 
 _BACKUP = "earlier"
+_Held = TypeVar("_Held")
 
 
 def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -69,6 +72,8 @@ class Replacement:
     def __init__(self, inputs: Iterable[Path] = ()) -> None:
         self._inputs = list(inputs)
         self._folders: dict[Path, Path] = {}  # the hidden folder of each target
+        self._held = ExitStack()
+        self._last_steps: dict[Path, Callable[[], None]] = {}
         self._new: dict[Path, Path | None] = {}  # what takes each target's place; None deletes it
 
     def __enter__(self) -> "Replacement":
@@ -79,6 +84,7 @@ class Replacement:
             if error_type is None:
                 self._commit()
         finally:
+            self._held.close()
             for folder in self._folders.values():
                 shutil.rmtree(folder, ignore_errors=True)
 
@@ -90,6 +96,18 @@ class Replacement:
             raise RooftraceError(f"{path}: two of the outputs are this one file")
         self._new[target] = scratch = self._folder_for(target) / path.name
         return scratch
+
+    def hold(self, context: AbstractContextManager[_Held]) -> _Held:
+        """Enter a context, such as a lock, that lasts until the files are in their places."""
+        return self._held.enter_context(context)
+
+    def change_in_place(self, path: Path, change: Callable[[], None]) -> None:
+        """Let `change` alter a file whole or not at all, as a transaction does, in place of what its scratch holds.
+
+        It runs after the other files have taken their places, and they are put back if it fails.
+        """
+        del self._new[real_path(path)]
+        self._last_steps[path] = change
 
     def remove(self, path: Path) -> None:
         """Delete a file along with the others' arrival, unless it is an input or is being written."""
@@ -107,20 +125,25 @@ class Replacement:
 
     def _commit(self) -> None:
         for target, scratch in self._new.items():
-            if scratch:
-                with reporting(target):
+            with reporting(target):
+                if scratch:
                     _make_durable(scratch, like=target)
+                _keep_copy(target, self._folders[target] / _BACKUP)
         touched = []
         try:
             for target, scratch in self._new.items():
                 with reporting(target):
-                    _keep_copy(target, self._folders[target] / _BACKUP)
                     touched.append(target)
                     scratch.replace(target) if scratch else target.unlink(missing_ok=True)
+            for path, change in self._last_steps.items():
+                with reporting(path):
+                    change()
         except BaseException:
             for target in reversed(touched):
                 self._put_back(target)
             raise
+        for folder in {target.parent for target in touched}:
+            sync_folder(folder)
 
     def _put_back(self, target: Path) -> None:
         backup = self._folders[target] / _BACKUP
@@ -140,17 +163,36 @@ def written_whole(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         yield replacement.scratch_for(path)
 
 
+def sync_folder(folder: Path) -> None:
+    """Put a folder's new names on the disk, where the system can."""
+    with suppress(OSError):  # Windows opens no folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            _sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if sys.platform == "darwin":  # there, fsync stops at the drive's cache
+        import fcntl
+
+        with suppress(OSError):  # not every disk has it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
 def _make_durable(scratch: Path, like: Path) -> None:
     with scratch.open("r+b") as stream:
-        os.fsync(stream.fileno())
+        _sync(stream.fileno())
     with suppress(OSError):  # there is no earlier file, or its disk has no permissions
         shutil.copymode(like, scratch)
 
 
 def _keep_copy(target: Path, backup: Path) -> None:
-    """A second name costs nothing and leaves the file in place. Not every disk has them."""
+    """A second name costs nothing and leaves the file in place. Where a disk has none, the file is copied."""
     if os.path.lexists(target):
         try:
             os.link(target, backup, follow_symlinks=False)
         except (OSError, NotImplementedError):
-            target.rename(backup)
+            shutil.copy2(target, backup, follow_symlinks=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.errors import RooftraceError
-from rooftrace.heights.survey import Height, shadow_of_a_metre
+from rooftrace.heights.survey import NEEDS_SCALE, Height, shadow_of_a_metre
 from rooftrace.imagery.scene import Scene
 
 TYPED, TO_SHADOW, TO_FOOT = "typed", "measured shadow", "measured wall"
@@ -36,6 +36,8 @@ class OwnHeight(NamedTuple):
         steps = {
             source: step for source, step in steps_from(scene, ends[0]).items() if source == TO_FOOT or not to_foot
         }
+        if scene.pixel_size is None:
+            raise RooftraceError(f"a measured height {NEEDS_SCALE}")
         if not steps:
             raise RooftraceError("give the sun's elevation or the view in Image properties, or type the height")
         drag = np.diff(scene.camera.to_ground(ends), axis=0)[0]
@@ -50,6 +52,8 @@ class OwnHeight(NamedTuple):
         if self.metres is not None:
             return Height(self.metres, height_source=self.source)
         ends = np.array(self.ends)
+        if scene.pixel_size is None:
+            return Height(height_note=f"your measurement {NEEDS_SCALE}", height_lines=ends[None])
         step = steps_from(scene, ends[0]).get(self.source)
         metres = math.nan if step is None else np.diff(scene.camera.to_ground(ends), axis=0)[0] @ step / (step @ step)
         if step is None or not metres > 0:

@@ -29,6 +29,9 @@ _SAME_BUILDING = 0.3
 _MOST_REMEMBERED = 200_000
 
 
+NEEDS_SCALE = "needs the pixel size, from Image properties"
+
+
 class Height(NamedTuple):
     """The columns that a target gets. Lengths are metres, and NaN is unknown."""
 
@@ -56,7 +59,9 @@ def shadow_of_a_metre(scene: Scene) -> np.ndarray | None:
 
 
 def shows_heights(scene: Scene) -> bool:
-    """Whether the sun is known, or the view is slanted enough to show walls."""
+    """Return whether the scale is known, and either the sun or a view that is slanted enough to show walls."""
+    if scene.pixel_size is None:
+        return False
     is_slanted = scene.frame_camera or (scene.view and np.hypot(*scene.view.lean) >= LEAST_LEAN)
     return bool(is_slanted) or shadow_of_a_metre(scene) is not None
 

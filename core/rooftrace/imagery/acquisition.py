@@ -1,10 +1,8 @@
 """Where the sun and the sensor stood, as a satellite image's own files say."""
 
 import math
-import re
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,22 +10,20 @@ import pyproj
 from rasterio.transform import RPCTransformer
 
 from rooftrace.errors import RooftraceError
-from rooftrace.files.sources import beside
-from rooftrace.files.text import read_text
 from rooftrace.imagery.camera import ViewDirection
 from rooftrace.imagery.sun import Sun
+from rooftrace.typed_numbers import parse_number
 
-# Pairs of an azimuth and an angle, the best first. The names are GDAL's for NITF, and Maxar's for `.IMD`.
+# Pairs of an azimuth and an angle, the best first. The names are GDAL's for NITF, and those of `VendorMetadata`.
 _SUN = (
     ("NITF_CSEXRA_SUN_AZIMUTH", "NITF_CSEXRA_SUN_ELEVATION"),
     ("NITF_USE00A_SUN_AZ", "NITF_USE00A_SUN_EL"),
-    ("meanSunAz", "meanSunEl"),
-    ("sunAz", "sunEl"),
+    ("meansunaz", "meansunel"),
+    ("sunaz", "sunel"),
 )
 _OFF_NADIR = (("NITF_CSEXRA_AZ_OF_OBLIQUITY", "NITF_CSEXRA_OBLIQUITY_ANGLE"),)
 # Not meanOffNadirViewAngle: that is at the satellite, and the Earth's curve makes it smaller than on the ground.
-_SENSOR_ELEVATION = (("meanSatAz", "meanSatEl"), ("satAz", "satEl"))
-_IMD_LINE = re.compile(r"^\s*(\w+)\s*=\s*([^;\n]*);", re.MULTILINE)
+_SENSOR_ELEVATION = (("meansataz", "meansatel"), ("sataz", "satel"))
 _RISE_M = 20.0
 _LEAST_OFF_NADIR_DEG = 0.05
 
@@ -39,12 +35,8 @@ class Acquisition(NamedTuple):
     view: ViewDirection | None
 
 
-def read_acquisition(image: Path, tags: Mapping[str, str], rpcs: Any) -> Acquisition:
-    """From the image's tags and RPCs, and an `.IMD` beside it."""
-    values = dict(tags)
-    for path in beside(image, ".imd"):
-        with suppress(RooftraceError):
-            values |= dict(reversed(_IMD_LINE.findall(read_text(path))))
+def read_acquisition(values: Mapping[str, str], rpcs: Any) -> Acquisition:
+    """Return the sun and the view from an image's tags and its vendor's values, and from its RPCs."""
     views = [*_view_of_rpcs(rpcs)]
     views += [ViewDirection(*pair) for pair in _pairs(values, _OFF_NADIR)]
     views += [ViewDirection(azimuth, 90 - elevation) for azimuth, elevation in _pairs(values, _SENSOR_ELEVATION)]
@@ -55,7 +47,7 @@ def _pairs(values: Mapping[str, str], names: tuple[tuple[str, str], ...]) -> lis
     found = []
     for azimuth, angle in names:
         with suppress(KeyError, ValueError):
-            found.append((float(values[azimuth]), float(values[angle])))
+            found.append((parse_number(values[azimuth]), parse_number(values[angle])))
     return found
 
 

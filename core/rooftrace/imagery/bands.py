@@ -21,11 +21,13 @@ _ALPHA_SAMPLE = 64
 _MOST_ALPHA_LEVELS = 16
 
 
-def named_bands(dataset: Any) -> tuple[int, ...] | None:
-    """The bands that their names or descriptions single out, counted from 1."""
-    meanings = [_meaning(dataset, band) for band in dataset.indexes]
-    picture = next((wanted for wanted in _PICTURES if set(wanted) <= set(meanings)), None)
-    return tuple(meanings.index(meaning) + 1 for meaning in picture) if picture else None
+def named_bands(dataset: Any, vendor_meanings: list[str]) -> tuple[int, ...] | None:
+    """Return the bands, counted from 1, that their own names single out, or else those in the vendor's files."""
+    for meanings in ([_meaning(dataset, band) for band in dataset.indexes], vendor_meanings):
+        for picture in _PICTURES:
+            if len(meanings) == dataset.count and set(picture) <= set(meanings):
+                return tuple(meanings.index(meaning) + 1 for meaning in picture)
+    return None
 
 
 def usual_bands(dataset: Any) -> tuple[int, ...]:

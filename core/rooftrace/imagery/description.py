@@ -31,6 +31,7 @@ def facts(scene: Scene) -> dict[str, Any]:
         "cols": scene.shape[1],
         "bands": raster.band_count,
         "bands_used": list(raster.bands),
+        "inverted": scene.is_negative,
         "dtype": raster.dtype,
         "pages": raster.header.pages,
         "overviews": raster.overviews,
@@ -62,7 +63,7 @@ def describe(scene: Scene) -> dict[str, str]:
         "Size": f"{known['cols']} × {known['rows']} pixels",
         "Format": known["format"]
         + (f", page {scene.options.page or 1} of {known['pages']}" if known["pages"] > 1 else ""),
-        "Bands": f"{known['bands']} of {known['dtype']}; using {used}",
+        "Bands": f"{known['bands']} of {known['dtype']}; using {used}{', inverted' * scene.is_negative}",
         "Pixel size": " × ".join(sizes) + " m" if sizes else "unknown",
         "Georeferencing": f"{known['crs'] or 'no CRS'} ({known['georeferencing']})" if scene.georeference else "none",
     }
@@ -113,7 +114,7 @@ def _no_data_notices(scene: Scene) -> Iterator[str]:
 def _scale_notices(scene: Scene) -> Iterator[str]:
     if scene.pixel_size is None:
         advice = "give it with --pixel-size or in Image properties"
-        yield f"no pixel size is known; 1 m is assumed, and area_m2 is left empty; {advice}"
+        yield f"no pixel size is known; 1 m is assumed, and area_m2 and heights are left empty; {advice}"
         return
     place = scene.georeference
     stated = scene.stated_size

@@ -49,10 +49,11 @@ class Fill(NamedTuple):
 class Pixels:
     """Reads a raster with NaN for all that is not imagery. Any thread may use it.
 
-    With `guess` off, only the raster's own no-data counts.
+    With `guess` off, only the raster's own no-data counts. With `invert`, dark and bright change places.
     """
 
-    def __init__(self, raster: Raster, *, guess: bool) -> None:
+    def __init__(self, raster: Raster, *, guess: bool, invert: bool = False) -> None:
+        self._invert = invert
         self._raster = raster
         self._fill_in_block = lru_cache(maxsize=64)(self._find_fill_in_block)
         self.fills: list[Fill] = []
@@ -64,6 +65,10 @@ class Pixels:
 
     def read(self, window: Window, shape: Shape | None = None) -> np.ndarray:
         """As `Raster.read`. In a window that is thinned out to a shape, every pixel of a fill's value is left out."""
+        pixels = self._without_fill(window, shape)
+        return np.float32(self._raster.white) - pixels if self._invert else pixels
+
+    def _without_fill(self, window: Window, shape: Shape | None) -> np.ndarray:
         if shape or not self.fills:
             return _without(self._stored(window, shape), *(fill.value for fill in self.fills))
         padded = window.grown(_RIM).clipped(self._raster.shape)

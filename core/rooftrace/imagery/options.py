@@ -24,6 +24,7 @@ class SceneOptions:
     crs: str | None = None  # a code, WKT, or the path of a .prj file
     ignore_exif: bool | None = None  # for projects whose marks were made on a JPEG as it is stored
     view: Sequence[float] | None = None  # the azimuth towards the sensor and its angle off nadir, in degrees
+    invert: bool | None = None  # the image is a film negative
 
     def under(self, other: "SceneOptions") -> "SceneOptions":
         """These options, with whatever the other gives in their place."""

@@ -109,7 +109,7 @@ def _has_rough_corners(dataset: Any) -> bool:
 def _read_world_file(path: Path, notices: list[str]) -> Affine:
     try:
         a, d, b, e, x, y = map(parse_number, read_text(path).replace("\x1a", "").split()[:6])
-        if a * e == b * d:
+        if not 0 < abs(a * e - b * d) < np.inf:
             raise ValueError("its pixels have no area")
     except (ValueError, RooftraceError):
         notices.append(f"{path.name} does not hold the six numbers of a world file, and is ignored; correct it")

@@ -25,6 +25,7 @@ from rooftrace.imagery.bands import alpha_band, named_bands, usual_bands
 from rooftrace.imagery.options import NO_NODATA
 from rooftrace.imagery.placement import read_georeference
 from rooftrace.imagery.validation import validate, validate_compression, validate_page_number, validate_size
+from rooftrace.imagery.vendor_metadata import read_vendor_metadata
 
 _GDAL = {
     "GDAL_CACHEMAX": 256 * 2**20,
@@ -34,6 +35,7 @@ _GDAL = {
     "GDAL_HTTP_PROXY": "none://none",  # no such scheme, so any other request fails before it connects
     "GDAL_VRT_ENABLE_PYTHON": "NO",
 }
+_MAY_BE_SPARSE = ("GTiff", "VRT", "GPKG", "MBTiles")
 _LARGEST_VALUE = 1e30  # values near the largest float are no-data marks, tagged or not, and would overflow
 # TIFF and EXIF orientation: whether the stored rows, then columns, run backwards, and whether they then swap.
 _ORIENTATIONS = {
@@ -76,12 +78,13 @@ class Raster:
             validate_size(path, data.height, data.width)
             if not data.count or "complex" in data.dtypes[0]:
                 raise RooftraceError(f"{path}: holds no bands of ordinary numbers")
-            if self.header.driver not in ("GTiff", "VRT"):
+            if self.header.driver not in _MAY_BE_SPARSE:
                 validate_compression(path, data.height * data.width)
             self.band_count: int = data.count
             self.overviews: list[int] = data.overviews(1)
             self._alpha = alpha_band(data)
-            self.bands = self._choose_bands(bands)
+            vendor = read_vendor_metadata(path)
+            self.bands = self._choose_bands(bands, vendor.band_meanings)
             self.dtype: str = data.dtypes[self.bands[0] - 1]
             self._palette = self._read_palette()
             self._nodata_values = self._choose_nodata(nodata)
@@ -91,12 +94,26 @@ class Raster:
             self._to_stored = self._orientation_transform()
             self.georeference, doubts = read_georeference(path, data, self._to_stored, crs)
             self.notices += doubts
-            self.acquisition = read_acquisition(path, data.tags(), data.rpcs)
+            self.acquisition = read_acquisition(data.tags() | vendor.values, data.rpcs)
+            self.files = [Path(name) for name in data.files if Path(name).parent == path.absolute().parent]
+            """Those beside it that GDAL reads."""
 
     @property
     def channels(self) -> int:
         """1 or 3: the last axis of what `read` gives."""
         return len(self.bands) if self._palette is None else self._palette.shape[1]
+
+    @property
+    def white(self) -> float:
+        """The highest value that its pixels can have; 1 for floats."""
+        kind = np.dtype("uint8" if self.has_palette else self.dtype)
+        return 1.0 if kind.kind == "f" else float(np.iinfo(kind).max)
+
+    @property
+    def may_lack_data(self) -> bool:
+        """False if nothing in the file can mark a pixel as no-data."""
+        has_value = any(value is not None for value in self._nodata_values)
+        return bool(has_value or self._has_mask or self._alpha or self.has_palette or np.dtype(self.dtype).kind == "f")
 
     @property
     def has_palette(self) -> bool:
@@ -149,7 +166,8 @@ class Raster:
             name = links.enter_context(plainly_named(name, files_of(name)))
             weakref.finalize(self, links.close)
         prefix = f"GTIFF_DIR:{self.header.directory + 1}:" if self.header.directory else ""
-        dataset = rasterio.open(f"{prefix}{name}", driver=self.header.driver)
+        table = {"TABLE": self.header.table} if self.header.table else {}
+        dataset = rasterio.open(f"{prefix}{name}", driver=self.header.driver, **table)
         if self.header.driver == "NITF":
             self.header = replace(self.header, pages=max(len(dataset.subdatasets), 1))
             validate_page_number(self.path, page, self.header.pages)
@@ -204,12 +222,12 @@ class Raster:
             error = error.__cause__
         return "the file"
 
-    def _choose_bands(self, wanted: Sequence[int] | None) -> tuple[int, ...]:
+    def _choose_bands(self, wanted: Sequence[int] | None, vendor_meanings: list[str]) -> tuple[int, ...]:
         if wanted:
             if len(wanted) not in (1, 3) or not all(1 <= band <= self.band_count for band in wanted):
                 raise RooftraceError(f"{self.path}: choose one band or three, from 1 to {self.band_count}")
             return tuple(wanted)
-        if self.band_count > 1 and (named := named_bands(self._dataset)):
+        if self.band_count > 1 and (named := named_bands(self._dataset, vendor_meanings)):
             return named
         bands = usual_bands(self._dataset)
         if self.band_count - bool(self._alpha) >= 4:

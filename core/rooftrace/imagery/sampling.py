@@ -31,6 +31,18 @@ def sample_windows(shape: Shape, read: ThinnedReader) -> list[Window]:
     return _where_the_data_is(shape, read) or lattice
 
 
+def contact_sheet(parts: list[np.ndarray]) -> np.ndarray:
+    """Return the (rows, columns, channels) pixels of the sample windows side by side, with NaN between them."""
+    if len(parts) == 1:
+        return parts[0]
+    rows, cols, channels = np.max([part.shape for part in parts], axis=0).tolist()
+    sheet = np.full((math.ceil(len(parts) / _PER_SIDE) * rows, _PER_SIDE * cols, channels), np.nan, np.float32)
+    for number, part in enumerate(parts):
+        top, left = number // _PER_SIDE * rows, number % _PER_SIDE * cols
+        sheet[top : top + part.shape[0], left : left + part.shape[1]] = part
+    return sheet
+
+
 def _lattice(shape: Shape) -> list[Window]:
     tops, lefts = (
         sorted({max(0, (2 * k + 1) * length // (2 * _PER_SIDE) - _SIDE // 2) for k in range(_PER_SIDE)})

@@ -17,11 +17,12 @@ from rooftrace.files.sources import files_of
 from rooftrace.geometry.windows import Grid, Shape, Window
 from rooftrace.imagery.camera import Camera, ViewDirection
 from rooftrace.imagery.fill import Pixels
+from rooftrace.imagery.foreign_tones import picture_mask
 from rooftrace.imagery.options import SceneOptions, parse_nodata
 from rooftrace.imagery.placement import is_crs_file, parse_crs, read_crs
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.resample import resample
-from rooftrace.imagery.sampling import sample_windows
+from rooftrace.imagery.sampling import contact_sheet, sample_windows
 from rooftrace.imagery.scene_file import (
     LARGEST_PIXEL_M,
     SMALLEST_PIXEL_M,
@@ -34,6 +35,7 @@ from rooftrace.imagery.sun import Sun, sun_at
 
 _KEPT_PIXELS = 17_000_000  # up to here the whole luminance image stays in memory
 _SAMPLE_COUNT = 100_000
+_PROBE_BLOCK, _PROBE_REACH = 1024, 2  # pixels; a lone pixel of the no-data value hides no building
 
 
 def luminance(pixels: np.ndarray) -> np.ndarray:
@@ -81,6 +83,9 @@ class Scene:
             crs=self._find_crs(known),
             ignore_exif=bool(options.ignore_exif),
         )
+        self.files = list(dict.fromkeys([*self.files, *self.raster.files]))
+        self.is_negative = known.invert if options.invert is None else options.invert
+        """Whether the file is a film negative, whose tones are turned over as it is read."""
         self.shape: Shape = self.raster.shape
         self.georeference = self.raster.georeference
         self.camera_table = parse_camera(camera) if camera else known.camera
@@ -145,7 +150,7 @@ class Scene:
     @cached_property
     def pixels(self) -> Pixels:
         """The raster without its untagged fill, which is sought on first use."""
-        return Pixels(self.raster, guess=self.stated_nodata is None)
+        return Pixels(self.raster, guess=self.stated_nodata is None, invert=self.is_negative)
 
     @cached_property
     def sample_windows(self) -> list[Window]:
@@ -172,14 +177,33 @@ class Scene:
 
         return resample(scaled, self.shape, grid, window)
 
+    def has_data_at(self, points: np.ndarray) -> np.ndarray:
+        """Return, for (n, 2) points on the image, whether most of the pixels around each are imagery."""
+        has_data = np.ones(len(points), bool)
+        if not (self.pixels.fills or self.raster.may_lack_data):
+            return has_data
+        places = np.round(points[:, ::-1]).astype(int).clip(0, np.array(self.shape) - 1)
+        blocks, owners = np.unique(places // _PROBE_BLOCK, axis=0, return_inverse=True)
+        for number in range(len(blocks)):
+            own = np.flatnonzero(owners.ravel() == number)
+            window = Window(*places[own].min(axis=0).tolist(), *(places[own].max(axis=0) + 1).tolist())
+            window = window.grown(_PROBE_REACH).clipped(self.shape)
+            valid = ~np.isnan(self.read(window)[..., 0])
+            for k, (row, col) in zip(own, (places[own] - window[:2]).tolist(), strict=True):
+                around = Window(row, col, row + 1, col + 1).grown(_PROBE_REACH).clipped(valid.shape)
+                has_data[k] = valid[around.slices].mean() > 2 / 3
+        return has_data
+
     @cached_property
     def samples(self) -> np.ndarray:
-        """(n, channels) valid values from all over the image, each band sorted."""
-        parts = [self.read(window) for window in self.sample_windows]
-        valid = sum(np.count_nonzero(~np.isnan(part[..., 0])) for part in parts)
-        step = max(1, int(math.sqrt(valid / _SAMPLE_COUNT)))
-        values = np.concatenate([part[::step, ::step].reshape(-1, part.shape[2]) for part in parts])
-        return np.sort(values[~np.isnan(values[:, 0])], axis=0)
+        """(n, channels) valid values from all over the image, each band sorted. Film border and cloud are left out."""
+        pixels = contact_sheet([self.read(window) for window in self.sample_windows])
+        valid = ~np.isnan(pixels[..., 0])
+        picture = picture_mask(luminance(pixels), min(self.nominal_size))
+        if picture is not None:
+            valid &= picture
+        step = max(1, int(math.sqrt(np.count_nonzero(valid) / _SAMPLE_COUNT)))
+        return np.sort(pixels[::step, ::step][valid[::step, ::step]], axis=0)
 
     @property
     def in_colour(self) -> bool:

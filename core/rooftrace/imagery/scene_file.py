@@ -43,6 +43,7 @@ class SceneFile(_Table):
     acquired: datetime | None = Field(None, strict=True)
     nodata: Annotated[float, Strict(), AllowInfNan(True)] | str | None = None
     crs: Annotated[int, Strict()] | str | None = None
+    invert: Annotated[bool, Strict()] = False
     camera: CameraTable | None = None
 
 

@@ -5,6 +5,8 @@ import logging
 import math
 import mmap
 import re
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,6 +14,7 @@ from xml.etree import ElementTree
 import tifffile
 
 from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.databases import SQLITE_START
 from rooftrace.files.sources import beside, vrt_sources, vrt_values
 from rooftrace.files.text import read_text
 
@@ -30,7 +33,9 @@ _SIGNATURES = {
     (b"\xff\xd8\xff",): "JPEG",
     (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51"): "JP2OpenJPEG",
     (b"NITF", b"NSIF"): "NITF",
+    (b"EHFA_HEADER_TAG",): "HFA",
 }
+
 
 # What tifffile cannot parse is reported through RooftraceError, in one line.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -46,6 +51,7 @@ class Header:
     orientation: int = 1
     min_is_white: bool = False
     bits: int = 8
+    table: str = ""  # of a GeoPackage, whose tables of tiles are its pages
     padded_jpeg: bool = False  # has spare bytes between its segments, of which libjpeg warns as it does of damage
 
 
@@ -60,6 +66,8 @@ def validate(path: Path, page: int = 1, _within: tuple[Path, ...] = ()) -> Heade
         _validate_metadata(sidecar, read_text(sidecar))
     if driver == "GTiff":
         return _validate_tiff(path, page)
+    if driver == "SQLite":
+        return _validate_tile_database(path, page)
     if driver != "NITF":  # whose pages GDAL counts
         validate_page_number(path, page, 1)
     if driver == "VRT":
@@ -96,9 +104,15 @@ def _driver(path: Path) -> str:
     for signatures, driver in _SIGNATURES.items():
         if start.startswith(signatures):
             return driver
+    if start.startswith(SQLITE_START):
+        return "SQLite"
     if b"<VRTDataset" in start:
         return "VRT"
-    cause = "not a TIFF, PNG, JPEG, JPEG 2000, NITF or VRT image" if start else "the file is empty"
+    cause = (
+        "not a TIFF, PNG, JPEG, JPEG 2000, NITF, ERDAS, GeoPackage, MBTiles or VRT image"
+        if start
+        else "the file is empty"
+    )
     raise RooftraceError(f"{path}: {cause}")
 
 
@@ -146,6 +160,23 @@ def _validate_page(path: Path, page: tifffile.TiffPage, size: int) -> None:
         raise RooftraceError(f"{path}: the header claims tiles of over 2 GB")
     if not sparse:
         validate_compression(path, raw_bytes)
+
+
+def _validate_tile_database(path: Path, page: int) -> Header:
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+            names = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+            query = "SELECT table_name FROM gpkg_contents WHERE data_type != 'features' AND data_type != 'attributes'"
+            tables = [name for (name,) in database.execute(query)] if "gpkg_contents" in names else []
+    except sqlite3.Error as error:
+        raise RooftraceError(f"{path}: the file is truncated or damaged: {cause_of(error)}") from error
+    if tables:
+        validate_page_number(path, page, len(tables))
+        return Header("GPKG", len(tables), table=tables[page - 1])
+    if not {"tiles", "metadata"} <= names:
+        raise RooftraceError(f"{path}: is a database that holds no imagery")
+    validate_page_number(path, page, 1)
+    return Header("MBTiles")
 
 
 def _validate_jpeg(path: Path) -> Header:

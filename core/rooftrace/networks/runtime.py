@@ -1,5 +1,6 @@
 """onnxruntime: its sessions, and the memory that they hold."""
 
+import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from weakref import WeakSet
 
 import numpy as np
 
+from rooftrace.compute.cores import around_fork
 from rooftrace.compute.kernels import CORES
 from rooftrace.networks.files import Taught
 from rooftrace.networks.onnx_weights import NetworkFile
@@ -21,7 +23,8 @@ Runner = Callable[[Path, Taught | None, np.ndarray], np.ndarray]
 _BLOCK_BYTES = 2**30  # more than the largest tile needs
 _LARGE_TILE = 1_500_000  # pixels; a smaller one takes memory as it needs it, and so runs under a low limit
 _TINY = np.zeros((1, 3, 32, 32), np.float32)
-_HOLDING_MEMORY: "WeakSet[Any]" = WeakSet()  # sessions
+_SESSIONS: "WeakSet[Any]" = WeakSet()
+_HOLDING_MEMORY: "WeakSet[Any]" = WeakSet()
 _whole_machine = threading.Lock()
 _starting = threading.Lock()  # or each thread would start a session of its own
 
@@ -127,4 +130,19 @@ def _options(threads: int) -> Any:
 
 
 def _start(model: bytes, options: Any) -> Any:
-    return import_onnxruntime().InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    session = import_onnxruntime().InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    _SESSIONS.add(session)
+    return session
+
+
+def _abandon_sessions() -> None:
+    """In a forked child, to run a session or even to free one would wait for threads that are not there."""
+    global _starting, _whole_machine
+    _starting, _whole_machine = threading.Lock(), threading.Lock()
+    for session in _SESSIONS:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(session))
+    _HOLDING_MEMORY.clear()
+    _tile_session.cache_clear()
+
+
+around_fork(in_child=_abandon_sessions)

@@ -39,24 +39,34 @@ class OutlineMeasurer:
         has_survey = self._settings.measure_heights and shows_heights(scene)
         self.survey = HeightSurvey(scene, self._settings.tallest) if has_survey else None
         self._known: dict[shapely.Geometry, dict[str, Any]] = {}
+        self._with_heights: set[shapely.Geometry] = set()
 
     def serves(self, settings: Settings) -> bool:
         """Whether it would give the same answers under these settings."""
         ours, theirs = self._settings, settings.of(ShadowSettings)
         return (ours.measure_heights, ours.tallest) == (theirs.measure_heights, theirs.tallest)
 
-    def rows(self, outlines: Sequence[Drawn], targets: Table | None = None) -> list[dict[str, Any]]:
-        """Each outline's place, area and luminance, and its height among the `targets` where that can be told."""
+    def must_measure_height(self, outline: shapely.Geometry) -> bool:
+        """Return whether `rows` has yet to do the slow part of its work for this outline."""
+        return self.survey is not None and outline not in self._with_heights
+
+    def rows(
+        self, outlines: Sequence[Drawn], targets: Table | None = None, *, heights: bool = True
+    ) -> list[dict[str, Any]]:
+        """Return each outline's place, area and luminance, and its height among the `targets` if that can be told."""
         new = objects(drawn.outline for drawn in outlines if drawn.outline not in self._known)
         if len(new):
             measured = Table(**measure(self.scene, new))
             self._known |= {outline: measured.row(k) for k, outline in enumerate(new)}
+        if not heights:
+            return [self._known[drawn.outline] for drawn in outlines]
         code = camera_code(self.scene.camera_table, self.scene.view)
         models = [drawn.model if code and drawn.model.get("camera") == code else {} for drawn in outlines]
         rows = [
             self._known[drawn.outline] | _model_columns(model) for drawn, model in zip(outlines, models, strict=True)
         ]
         table = self.with_heights(Table.of_rows(rows), targets) if rows else Table()
+        self._with_heights.update(drawn.outline for drawn in outlines)
         return [table.row(k) for k in range(len(table))]
 
     def with_heights(self, rows: Table, others: Table | None = None, pause: Callable[[], None] = lambda: None) -> Table:

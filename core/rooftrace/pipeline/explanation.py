@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from rooftrace.evidence.shadow import CONFIDENCE
 from rooftrace.heights.by_hand import TO_FOOT, TO_SHADOW, TYPED
-from rooftrace.heights.survey import shows_heights
+from rooftrace.heights.survey import NEEDS_SCALE, shows_heights
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.limits import LOST_AT, checks
 from rooftrace.pipeline.presets import DECLARATIONS, recipe_for
@@ -91,6 +91,8 @@ def explain_height(target: dict[str, Any], scene: Scene) -> str:
         peak = "" if target.get("roof") != "peaked" else f"; ridge {ridge:.1f} m" if _known(ridge) else "; peaked roof"
         return f"{target['height_m']:.1f}{error} m, {_HEIGHT_SOURCES[target['height_source']]}{peak}"
     if not isinstance(target.get("height_note"), str):
+        if scene.pixel_size is None:
+            return NEEDS_SCALE
         if not shows_heights(scene):
             return "needs the sun's elevation or a slanted view, from Image properties"
         return "not measured yet, or Measure heights is off"

@@ -55,6 +55,7 @@ class Detection:
     complete: bool  # False while some tiles are still to come
     drawings: dict[str, list[tuple[Window, Drawing]]]
     pause: Callable[[], None] = lambda: None  # called while heights are measured; may raise Cancelled
+    region: Window | None = None  # tiles outside it were left out
     within_limits: np.ndarray = field(init=False)  # for each candidate
     leaders: np.ndarray = field(init=False)  # for each candidate, the one that leads its target, or -1
     targets: Table = field(init=False)
@@ -209,6 +210,7 @@ class Pipeline:
         if watcher.part_done and heights_wait:
             watcher.part_done(selected(complete=False))
         detection = selected(complete=True)
+        detection.region = region
         if self._stored_heights:
             self._stored_heights.update()
         self._finished = settings

@@ -9,7 +9,8 @@ import shapely
 
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.vector_files import Layer, clipped_to, read_layer, to_pixels
+from rooftrace.vectors.placing import clipped_to, to_pixels
+from rooftrace.vectors.reading import PolygonLayer, read_layer
 
 _AREA_LAYERS = "area|aoi|roi|bound|border|extent|region|limit|site|zone"
 _SIDE_STEPS = 64  # a long side that is straight in one CRS is curved in another
@@ -26,7 +27,7 @@ class Area(NamedTuple):
     notices: Sequence[str]
 
 
-def area_layer(path: Path, layer: str | None = None) -> Layer:
+def area_layer(path: Path, layer: str | None = None) -> PolygonLayer:
     """The polygons in the file's own coordinates."""
     return read_layer(path, layer, _AREA_LAYERS)
 
@@ -35,7 +36,7 @@ def read_area(path: Path, scene: Scene, layer: str | None = None) -> Area:
     """Raises `LayerNeeded` if the file has several layers and `layer` is wanted."""
     found = area_layer(path, layer)
     shapes = shapely.segmentize(found.shapes, np.maximum(shapely.length(found.shapes), 1e-9) / _SIDE_STEPS)
-    parts = shapely.get_parts(clipped_to(scene, to_pixels(path, Layer(shapes, found.crs), scene)))
+    parts = shapely.get_parts(clipped_to(scene, to_pixels(path, PolygonLayer(shapes, found.crs), scene)))
     regions = parts[shapely.area(parts) > 0]
     if not len(regions):
         raise AreaOffImage(f"{path}: the area lies off {scene.path.name}; check the file and its CRS")

@@ -76,6 +76,8 @@ class Review:
     def __init__(self, marks: Iterable[Mark] = ()) -> None:
         self.marks: dict[int, Mark] = {}
         self.table = _as_table([])
+        self.defers_heights = False
+        """If set, `rows` leaves out the heights that `measure_ahead` has not measured, which would be slow."""
         self.set_targets(Table(outline=np.empty(0, object), **dict.fromkeys(_MEASURES, np.empty(0))))
         self.change([], list(marks))
 
@@ -132,9 +134,19 @@ class Review:
         free = len(self._targets) - len(np.unique(self._claims[:, _TARGET]))
         return int(max(self._free_numbers(free).max(initial=0), self.table["target_id"].max(initial=0))) + 1
 
+    def marks_without_heights(self) -> list[Mark]:
+        """Return the marks whose heights `rows` has left out."""
+        self.rows()
+        return self._without_heights
+
+    def forget_rows(self) -> None:
+        """Make the table anew when it is next asked for."""
+        self._rows = None
+
     def rows(self) -> Table:
         """The target table, by number. A marked target has its mark's outline and number."""
         if self._rows is None:
+            self._without_heights: list[Mark] = []
             free = np.ones(len(self._targets), bool)
             free[self._claims[:, _TARGET]] = False
             count = int(free.sum())
@@ -153,8 +165,8 @@ class Review:
             self._rows = rows.take(shown[np.argsort(rows["target_id"][shown], kind="stable")])
         return self._rows
 
-    def _measured(self, marks: Table) -> tuple[Table, Table]:
-        """The rows of the marks that are on the very outline of a target, and of the others."""
+    def _measured(self, marks: Table) -> list[Table]:
+        """Return the rows of the marks that are on the very outline of a target, and of the others."""
         exact = self._claims[self._claims[:, _EXACT] == 1]
         exact = exact[np.unique(exact[:, _MARK], return_index=True)[1]]
         on_target = np.isin(marks["mark"], exact[:, _MARK])
@@ -163,12 +175,16 @@ class Review:
         same = same.adding(**targets.without("outline", "method").columns)
         x, y = shapely.get_coordinates(shapely.centroid(others["outline"])).T
         others = others.adding(coord_i=y, coord_j=x, area_px=shapely.area(others["outline"]))
-        if self._measurer and len(others):
-            drawn = [Drawn(self.marks[k].outline, self.marks[k].origin) for k in others["mark"].tolist()]
-            others = others.adding(
-                **Table.of_rows(self._measurer.rows(drawn, self._targets)).without("outline").columns
-            )
-        return same, others
+        if not (self._measurer and len(others)):
+            return [same, others]
+        waits = np.array([self.defers_heights and self._measurer.must_measure_height(own) for own in others["outline"]])
+        self._without_heights = [self.marks[k] for k in others["mark"][waits].tolist()]
+        tables = [same]
+        for part, heights in ((others.take(~waits), True), (others.take(waits), False)):
+            drawn = [Drawn(self.marks[k].outline, self.marks[k].origin) for k in part["mark"].tolist()]
+            measures = Table.of_rows(self._measurer.rows(drawn, self._targets, heights=heights))
+            tables.append(part.adding(**measures.without("outline").columns))
+        return tables
 
     def _with_own_heights(self, rows: Table) -> Table:
         """The analyst's height replaces the measured one. A ridge keeps its rise over the eaves."""
@@ -211,7 +227,10 @@ class Review:
 def measure_ahead(marks: Iterable[Mark], targets: Table, measurer: OutlineMeasurer) -> None:
     """Do on a worker thread the measuring that `Review.rows` will ask for, given these targets."""
     listed = [mark for mark in marks if mark.status in CHOICES["all"]]
-    on_target = np.isin(shapely.area(objects(mark.outline for mark in listed)), targets["area_px"])
+    outlines = objects(mark.outline for mark in listed)
+    # An area is quick to compare, but a target that was only moved keeps it.
+    on_target = np.isin(shapely.area(outlines), targets["area_px"])
+    on_target &= np.isin(shapely.bounds(outlines)[:, :2] @ [1, 1j], shapely.bounds(targets["outline"])[:, :2] @ [1, 1j])
     measurer.rows(
         [Drawn(mark.outline, mark.origin) for mark, found in zip(listed, on_target, strict=True) if not found], targets
     )

@@ -13,7 +13,8 @@ import filelock
 import shapely
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.files.writing import own_path, real_path
+from rooftrace.files.databases import connect_durably, is_busy
+from rooftrace.files.writing import own_path, real_path, sync_folder
 from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.review.marks import Mark
 from rooftrace.review.recovery import project_lock
@@ -64,7 +65,7 @@ def read_project(path: Path) -> Stored:
             marks = [_mark(*row) for row in database.execute("SELECT * FROM marks ORDER BY id")]
     except (sqlite3.Error, ValueError, TypeError, shapely.errors.ShapelyError) as error:
         code = getattr(error, "sqlite_errorname", "")
-        if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+        if is_busy(error):
             raise ProjectInUse(f"{path}: is locked by another program; close it there and try again") from error
         if code.startswith(("SQLITE_CANTOPEN", "SQLITE_PERM", "SQLITE_READONLY", "SQLITE_IOERR")):
             raise RooftraceError(f"{path}: cannot be read: {cause_of(error)}") from error
@@ -94,12 +95,13 @@ class ProjectFile:
         with self._reporting():
             try:
                 scratch.unlink(missing_ok=True)
-                with closing(sqlite3.connect(scratch)) as database:
+                with closing(connect_durably(scratch)) as database:
                     database.executescript(_SCHEMA)
                     _commit(database, state, marks, [])
                 # A journal left by the file that is replaced would be played back into the new one.
                 Path(f"{self.path}-journal").unlink(missing_ok=True)
                 scratch.replace(self.path)
+                sync_folder(self.path.parent)
             finally:
                 scratch.unlink(missing_ok=True)
 
@@ -108,7 +110,7 @@ class ProjectFile:
         with self._reporting():
             if not self.path.exists():
                 raise RooftraceError(f"{self.path}: cannot be written: it has been moved or deleted")
-            with closing(sqlite3.connect(self.path, timeout=2)) as database:
+            with closing(connect_durably(self.path)) as database:
                 _commit(database, state, marks, removed)
 
     def close(self) -> None:
@@ -128,7 +130,6 @@ class ProjectFile:
 def _commit(
     database: sqlite3.Connection, state: Mapping[str, Any], marks: Iterable[Mark], removed: Iterable[int]
 ) -> None:
-    database.execute("PRAGMA synchronous = EXTRA")
     with database:
         database.executemany("DELETE FROM marks WHERE id = ?", [(k,) for k in removed])
         database.executemany("REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?, ?)", map(_row, marks))

@@ -17,7 +17,6 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.vector_files import layer_names
 from rooftrace.networks.learnt import read_learnt
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
@@ -43,6 +42,7 @@ from rooftrace.review.marks import (
 from rooftrace.review.project import Project
 from rooftrace.review.recovery import SUFFIX
 from rooftrace.table import Table, repeated
+from rooftrace.vectors.reading import layer_names
 
 _OBLIQUE_TILT_DEG = 10
 

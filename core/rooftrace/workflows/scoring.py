@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rooftrace.evaluation.reference import Reference
-from rooftrace.evaluation.scores import judge
+from rooftrace.evaluation.scores import judge, offset_scores
 from rooftrace.evaluation.sweeps import choose_sweep, sweep
 from rooftrace.pipeline.run import Detection
 from rooftrace.review.marks import survey_of
@@ -45,6 +45,7 @@ class Scoring:
         """For a curve, the detection must have kept its rejected candidates."""
         survey = survey_of(self.analysis.review)
         scores = judge(detection, self.reference, survey).scores
+        scores |= offset_scores(detection.scene, self.reference)
         if self.curve:
             scores["curve"] = sweep(detection, self.reference, survey, self.curve)
             if self.plot:

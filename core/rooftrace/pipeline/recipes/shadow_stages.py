@@ -121,7 +121,7 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
         shadow_cues=objects(
             ", ".join(name for name, seen in zip(POINTS, row, strict=True) if seen) or None for row in found.tolist()
         ),
-        shadow_length_m=length / per_metre,
+        shadow_length_m=length / (per_metre if run.scene.pixel_size else np.nan),
     )
 
 

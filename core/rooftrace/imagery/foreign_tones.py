@@ -1,0 +1,82 @@
+"""Parts of an image that would spoil its contrast stretch: the border of a scanned film, and thick cloud.
+
+Both are wide, plainer than the picture, and far beyond its tones. They stay imagery, and are only left out of
+the scene's statistics.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+_BLOCKS_A_SIDE = 64
+_CELLS_A_BLOCK = 4  # a block's contrast is that of its cells' means, in which a scanner's noise has averaged out
+_SMALLEST_SIDE = 256  # pixels
+_SMALLEST_M2 = 8000  # few roofs are larger
+_LEAST_PICTURE = 0.3  # of the valid blocks
+_BRIDGED_BLOCKS = 4  # fiducial marks and a data strip lie within the border
+_PLAINER = 0.6  # than the picture's contrast
+# How far beyond the picture's tones, in its own range. A lake or a shadow is dark, but not this dark.
+_DARK_GAP, _BRIGHT_GAP = 0.4, 1.0
+
+
+def picture_mask(tones: np.ndarray, pixel_size: float) -> np.ndarray | None:
+    """Return which of the (rows, columns) tones are neither film border nor cloud; None if all are picture.
+
+    No-data is NaN, and `pixel_size` is in metres.
+    """
+    if min(tones.shape) < _SMALLEST_SIDE:
+        return None
+    cell = max(2, round(math.sqrt(tones.size) / (_BLOCKS_A_SIDE * _CELLS_A_BLOCK)))
+    block = cell * _CELLS_A_BLOCK
+    if min(tones.shape) < 2 * block:
+        return None
+    cells = _in_blocks(_in_blocks(tones, cell).mean(axis=2), _CELLS_A_BLOCK)
+    means, deviations = cells.mean(axis=2), cells.std(axis=2)
+    valid = ~np.isnan(means)
+    if not valid.any() or not np.ptp(means[valid]):
+        return None
+    # A cloud's billows are plain only in relation to its brightness.
+    relative = deviations / (means - means[valid].min() + np.ptp(means[valid]) / 8)
+    samples = _in_blocks(tones[::cell, ::cell], _CELLS_A_BLOCK)[: means.shape[0], : means.shape[1]]
+    smallest = _SMALLEST_M2 / (block * pixel_size) ** 2
+
+    picture = valid
+    for sign, gap, contrast in ((-1, _DARK_GAP, deviations), (1, _BRIGHT_GAP, relative)):
+        suspect = _wide_extremes(np.where(picture, sign * means, np.nan), smallest)
+        if not suspect.any():
+            continue
+        rest = picture & ~_with_gaps_and_rim(suspect)
+        if rest.sum() < _LEAST_PICTURE * valid.sum():
+            continue
+        low, high = np.percentile(sign * samples[rest], [0.5, 99.5])
+        is_far = np.median(sign * means[suspect]) > high + gap * (high - low)
+        if is_far and np.median(contrast[suspect]) < _PLAINER * np.median(contrast[rest]):
+            picture = rest
+    if picture is valid:
+        return None
+    rows, cols = (
+        np.minimum(np.arange(n) // block, count - 1) for n, count in zip(tones.shape, means.shape, strict=True)
+    )
+    return picture[np.ix_(rows, cols)]
+
+
+def _in_blocks(image: np.ndarray, side: int) -> np.ndarray:
+    """Return (rows, columns, side²): the values of each whole block."""
+    rows, cols = image.shape[0] // side, image.shape[1] // side
+    return image[: rows * side, : cols * side].reshape(rows, side, cols, side).swapaxes(1, 2).reshape(rows, cols, -1)
+
+
+def _wide_extremes(means: np.ndarray, smallest: float) -> np.ndarray:
+    """Return the blocks that are nearer to the highest tones than to the usual ones, if some make a wide patch."""
+    usual, highest = np.nanpercentile(means, [45, 99.5])
+    extreme = means > (usual + highest) / 2
+    patches, _ = ndimage.label(extreme, np.ones((3, 3)))
+    return extreme & (np.bincount(patches.ravel())[1:].max(initial=0) >= smallest)
+
+
+def _with_gaps_and_rim(blocks: np.ndarray) -> np.ndarray:
+    """Return the blocks with their narrow gaps closed, also towards the image's edge, and two blocks around them."""
+    reach = 2 * _BRIDGED_BLOCKS + 1
+    closed = ndimage.minimum_filter(ndimage.maximum_filter(blocks, reach), reach)
+    return np.asarray(ndimage.maximum_filter(closed, 5))

@@ -1,0 +1,118 @@
+"""GeoPackage, Shapefile and FlatGeobuf, and JSON that is not strict GeoJSON, read by GDAL."""
+
+import re
+import struct
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import shapely
+
+from rooftrace.errors import RooftraceError
+from rooftrace.files.databases import SQLITE_START
+from rooftrace.files.plain_names import plainly_named
+from rooftrace.files.sources import files_of
+from rooftrace.vectors.geojson import LINKED_CRS
+from rooftrace.vectors.json_stream import LARGEST_VALUE
+from rooftrace.vectors.layers import Feature, RawLayer, Request
+from rooftrace.vectors.unpacking import open_text
+
+# GDAL goes by content, and some of its other formats name a server.
+BINARY_STARTS = {".gpkg": SQLITE_START, ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb\x03fgb"}
+_LINK_TYPE = re.compile(r"""(?i)["']type["']\s*:\s*["'](link|url)""")
+_CRS_KEY = re.compile(r"""(?i)["']crs["']""")
+_ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})")
+_MULTIPATCH = 31  # a Shapefile's type of shape, which is at byte 32 of its header
+# The types of well-known binary that GEOS lacks, and those with the same layout that it has.
+_POLYGON, _MULTIPOLYGON, _COLLECTION = 3, 6, 7
+_SURFACES = {15: _MULTIPOLYGON, 16: _MULTIPOLYGON, 17: _POLYGON}  # polyhedral surface, TIN and triangle
+
+
+def read_binary(path: Path, request: Request) -> RawLayer:
+    """Return one layer of a GeoPackage, a Shapefile or a FlatGeobuf file."""
+    ending = path.suffix.lower()
+    with path.open("rb") as stream:
+        header = stream.read(33)
+    if not header.startswith(BINARY_STARTS[ending]):
+        raise RooftraceError(f"{request.path}: not a {ending[1:]} file")
+    with plainly_named(path, files_of(path)) as plain:
+        if ending == ".gpkg":
+            return _read(plain, request.choose(_layer_names(plain)), request)
+        request.choose([request.path.stem])
+        return _read(plain, None, request, are_solids=ending == ".shp" and header[32:] == bytes([_MULTIPATCH]))
+
+
+def read_lenient_json(path: Path, request: Request) -> RawLayer:
+    """Return one layer of Esri JSON, TopoJSON, or GeoJSON that is not quite valid JSON."""
+    with open_text(path) as stream:
+        text = stream.read(LARGEST_VALUE).lstrip()
+    unescaped = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)
+    if _CRS_KEY.search(unescaped) and _LINK_TYPE.search(unescaped):
+        raise RooftraceError(f"{request.path}: {LINKED_CRS}")
+    if not text.startswith("{") or "<OGRVRT" in text or "gdal_streamed_alg" in text:
+        raise ValueError("not JSON")
+    names = _layer_names(text.encode())
+    # A layer with no name gets that of GDAL's copy in memory, which differs each time. So it goes by its number.
+    shown = [request.path.stem if name.startswith("pyogrio_") else name for name in names]
+    name = names[shown.index(request.choose(shown))]
+    return _read(text.encode(), 0 if name.startswith("pyogrio_") else name, request)
+
+
+def _layer_names(source: Path | bytes) -> list[str]:
+    """Return the layers that may hold polygons, or else the first."""
+    import pyogrio
+
+    layers = pyogrio.list_layers(source)
+    with_polygons = [name for name, kind in layers if kind and not re.search("Point|LineString", kind)]
+    return with_polygons or [name for name, _ in layers[:1]]
+
+
+def _read(source: Path | bytes, layer: str | int | None, request: Request, *, are_solids: bool = False) -> RawLayer:
+    import pyogrio.raw
+
+    about = pyogrio.read_info(source, layer=layer, force_feature_count=True)
+    crs = pyproj.CRS(about["crs"]) if about["crs"] else None
+    boxes = request.boxes(crs)
+    mask = None if boxes is None or not about["geometry_type"] else shapely.union_all(shapely.box(*boxes.T))
+    about_rows, _, geometries, columns = pyogrio.raw.read(
+        source, layer=layer, mask=mask, force_2d=True, datetime_as_string=True
+    )
+    geometries = [] if geometries is None else geometries
+    cells = [column.tolist() for column in columns]
+    features = [
+        Feature(_shape(wkb, are_solids), {name: own[k] for name, own in zip(about_rows["fields"], cells, strict=True)})
+        for k, wkb in enumerate(geometries)
+    ]
+    return RawLayer(features, crs, max(about["features"] - len(features), 0) * (mask is not None))
+
+
+def _shape(wkb: bytes | None, is_solid: bool) -> shapely.Geometry | None:
+    """Return a geometry from two-dimensional well-known binary. A 3-D model gives its footprint."""
+    if wkb is None:
+        return None
+    plain = bytearray(wkb)
+    _rewrite_surfaces(plain, 0)
+    with np.errstate(invalid="ignore"):
+        shape = shapely.from_wkb(bytes(plain), on_invalid="fix")
+    if shape is None or not (is_solid or plain != wkb):
+        return shape
+    faces = shapely.get_parts(shapely.get_parts(shape))
+    return shapely.union_all(shapely.make_valid(faces[shapely.area(faces) > 0]))
+
+
+def _rewrite_surfaces(wkb: bytearray, at: int) -> int | None:
+    """Turn surfaces of triangles or faces into polygons, in place. Return where the geometry ends, if that is known."""
+    word = "<I" if wkb[at] else ">I"
+    (kind,) = struct.unpack_from(word, wkb, at + 1)
+    kind = _SURFACES.get(kind, kind)
+    if kind not in (_POLYGON, _MULTIPOLYGON, _COLLECTION):
+        return None
+    struct.pack_into(word, wkb, at + 1, kind)
+    (count,) = struct.unpack_from(word, wkb, at + 5)
+    end: int | None = at + 9
+    for _ in range(count):
+        if end is not None and kind == _POLYGON:
+            end += 4 + 16 * struct.unpack_from(word, wkb, end)[0]
+        elif end is not None:
+            end = _rewrite_surfaces(wkb, end)
+    return end

@@ -1,0 +1,162 @@
+"""One layer of polygons from a vector file of any format."""
+
+import csv
+import zipfile
+import zlib
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyproj
+import shapely
+
+from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.plain_names import readable
+from rooftrace.table import objects
+from rooftrace.vectors.gdal_formats import BINARY_STARTS, read_binary, read_lenient_json
+from rooftrace.vectors.geojson import OtherJson, read_geojson
+from rooftrace.vectors.json_stream import JsonStream
+from rooftrace.vectors.kml import read_kml
+from rooftrace.vectors.layers import Boxes, LayerNeeded, RawLayer, Request
+from rooftrace.vectors.unpacking import UnpackLimit, extracted, members_of, open_text
+from rooftrace.vectors.wkt_table import read_wkt_table
+
+_GEOJSON_ENDINGS = (".geojson", ".geojsonl", ".geojsons", ".geojsonseq")
+_GENERAL_ENDINGS = (".json", ".jsonl", ".ndjson", ".csv", ".tsv")  # in an archive these may be notes on the data
+_DATA_ENDINGS = (*_GEOJSON_ENDINGS, *BINARY_STARTS, ".kml", ".kmz")
+_ARCHIVE_ENDINGS = (".zip", ".shz")
+VECTOR_ENDINGS = (*_DATA_ENDINGS, *_GENERAL_ENDINGS, *_ARCHIVE_ENDINGS, ".gz")
+_READING_ERRORS = (
+    *(OSError, EOFError, RuntimeError, ValueError, SyntaxError),
+    *(csv.Error, zipfile.BadZipFile, zlib.error, shapely.errors.ShapelyError),
+)
+
+
+class PolygonLayer(NamedTuple):
+    """Polygons and multipolygons in a file's own coordinates."""
+
+    shapes: np.ndarray
+    crs: pyproj.CRS | None
+    fields: Sequence[dict[str, Any]] = ()  # for each shape
+    notices: Sequence[str] = ()
+    elsewhere: int = 0  # how many more lie far from the image, and were not read
+
+    @property
+    def heights(self) -> np.ndarray | None:
+        """Metres or NaN for each shape, if the layer is one of Rooftrace's own exports, which hold footprints."""
+        if not (self.fields and all({"target_id", "height_m"} <= row.keys() for row in self.fields)):
+            return None
+        return np.array([_number(row["height_m"]) for row in self.fields])
+
+
+def read_layer(path: Path, name: str | None, likely_names: str, boxes: Boxes = lambda crs: None) -> PolygonLayer:
+    """Return the named layer, or the only one with polygons, or the only one whose name matches `likely_names`.
+
+    What lies outside `boxes` may be passed over. Raises `LayerNeeded` if the layer must be named.
+    """
+    if path.suffix.lower() not in VECTOR_ENDINGS:
+        raise RooftraceError(f"{path}: polygons are read from {', '.join(VECTOR_ENDINGS)} files")
+    request = Request(path, name, likely_names, boxes)
+    try:
+        features, crs, elsewhere = _read(path, request)
+    except _READING_ERRORS as error:
+        raise RooftraceError(f"{path}: cannot be read: {readable(cause_of(error))}") from error
+    shapes = objects(feature.shape for feature in features)
+    is_polygon = (shapely.get_dimensions(shapes) == 2) & ~shapely.is_empty(shapes)
+    points, owners = shapely.get_coordinates(shapes, return_index=True)
+    is_polygon[owners[~np.isfinite(points).all(axis=1)]] = False
+    if not (is_polygon.any() or elsewhere):
+        cause = f": none of its {len(features)} features could be read as one" if features else ""
+        raise RooftraceError(f"{path}: holds no polygons{cause}")
+    if left_out := int((~is_polygon).sum()):
+        request.notices.append(
+            f"{left_out} of the {len(features) + elsewhere} features of {path.name} could not be read as polygons, "
+            "and are left out; check the file"
+        )
+    fields = [features[k].fields for k in np.flatnonzero(is_polygon)]
+    return PolygonLayer(objects(map(_footprint, shapes[is_polygon])), crs, fields, request.notices, elsewhere)
+
+
+def layer_names(path: Path) -> list[str]:
+    """Return the layers that `read_layer` chooses from. A file that it cannot read has none."""
+
+    class Listing(Request):
+        def choose(self, names: Sequence[str]) -> str:
+            raise LayerNeeded(path, list(names))
+
+    try:
+        _read(path, Listing(path, None, "", lambda crs: np.zeros((1, 4))))
+    except LayerNeeded as listed:
+        return listed.names
+    except (RooftraceError, *_READING_ERRORS):
+        pass
+    return []
+
+
+def _read(path: Path, request: Request) -> RawLayer:
+    ending = path.suffix.lower()
+    if ending in _ARCHIVE_ENDINGS:
+        return _read_archive(path, request)
+    if ending in BINARY_STARTS:
+        return read_binary(path, request)
+    if ending in (".kml", ".kmz"):
+        return read_kml(path, request)
+    # Text goes by its content: Microsoft's footprints are GeoJSON in files named .csv.gz.
+    with open_text(path) as text:
+        is_json = JsonStream(text).peek() == "{"
+    if is_json:
+        return _read_json(path, request)
+    if "json" in ending:
+        raise RooftraceError(f"{request.path}: not a {ending[1:]} file: it does not start with {{")
+    return read_wkt_table(path, request)
+
+
+def _read_json(path: Path, request: Request) -> RawLayer:
+    try:
+        return read_geojson(path, request)
+    except OtherJson:
+        return read_lenient_json(path, request)
+    except ValueError:
+        # GDAL forgives some slips in one document. In a sequence it would drop lines in silence.
+        with suppress(*_READING_ERRORS), open_text(path) as text:
+            if "featurecollection" in text.read(2**16).lower():
+                return read_lenient_json(path, request)
+        raise
+
+
+def _read_archive(path: Path, request: Request) -> RawLayer:
+    """Each vector file in a zip archive is a layer, in whatever folder."""
+    with zipfile.ZipFile(path) as archive:
+        members = members_of(archive)
+        files = [name for name in members if name.suffix.lower() in _DATA_ENDINGS]
+        files = files or [name for name in members if name.suffix.lower() in _GENERAL_ENDINGS]
+        if not files:
+            raise RooftraceError(f"{path}: holds no Shapefile, GeoPackage, FlatGeobuf, GeoJSON, KML or CSV file")
+        stems = [file.stem for file in files]
+        names = stems if len(set(stems)) == len(stems) else [str(file) for file in files]
+        has_own_layers = len(files) == 1 and files[0].suffix.lower() in (".gpkg", ".kml", ".kmz")
+        file = files[0] if has_own_layers else files[names.index(request.choose(names))]
+        with extracted(archive, file, UnpackLimit(path)) as copy:
+            return _read(copy, request if has_own_layers else replace(request, layer=None))
+
+
+def _footprint(shape: shapely.Geometry) -> shapely.Geometry:
+    """A shape with faces that have no area is a 3-D model with walls, whose floor and roof are one building."""
+    if isinstance(shape, shapely.Polygon):
+        return shape
+    faces = shapely.get_parts(shapely.get_parts(shape))
+    faces = faces[shapely.get_dimensions(faces) == 2]
+    has_area = shapely.area(faces) > 0
+    return (
+        shapely.MultiPolygon(list(faces)) if has_area.all() else shapely.union_all(shapely.make_valid(faces[has_area]))
+    )
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
