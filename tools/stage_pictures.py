@@ -12,8 +12,9 @@ from rooftrace.evaluation.reference import read_reference
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.presets import changed, make_settings
-from rooftrace.pipeline.run import Detection, Pipeline
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.review.marks import CORRECT, FALSE, UNREVIEWED, Mark, Review
 from rooftrace.table import repeated
 from rooftrace.teaching.finetune import teach

@@ -15,11 +15,11 @@ from PySide6.QtWidgets import QApplication, QDialog, QInputDialog, QMessageBox, 
 import rooftrace
 from drawn import NADIR, OBLIQUE, RHOMBUS, ROOFS, ROOT, draw, estate, iou, save, write_vectors
 from rooftrace import RooftraceError
-from rooftrace.heights.survey import HeightSurvey
+from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import BUNDLED_MODELS
-from rooftrace.networks.files import Taught, network_code
+from rooftrace.networks.files import DecoderChanges, network_code
 from rooftrace.networks.learnt import Learnt
 from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.recipes import classic
@@ -304,7 +304,7 @@ def test_a_reference_is_scored_and_follows_the_sliders(at_work, tmp_path):
     a.press(Qt.Key_R, CTRL)
     assert "0.750  1.000  0.857" in a.view.reference.scores.text() and len(a.view.reference.curve.xData) > 3
     a.enter("min_area", 300)
-    a.qtbot.waitUntil(lambda: a.workspace.reference.judgement.scores["f1"] == 1)
+    a.qtbot.waitUntil(lambda: a.workspace.reference.evaluation.scores["f1"] == 1)
 
 
 def test_the_help_page_lists_every_key_and_no_key_is_used_twice(analyst):
@@ -406,7 +406,7 @@ def test_teaching_is_shown_cancelled_undone_saved_and_loaded(analyst, tmp_path, 
     assert "cancelled" in panel.result.text() and not a.workspace.settings.learnt
     # Teaching has its own tests. Here it gives a network that sees no roof.
     blind = Learnt(
-        Taught(network_code(BUNDLED_MODELS / "roofs.onnx"), {"head": np.eye(145)[:, -1:] * np.full(12, -99)})
+        DecoderChanges(network_code(BUNDLED_MODELS / "roofs.onnx"), {"head": np.eye(145)[:, -1:] * np.full(12, -99)})
     )
     nothing = ValidationScores.joined([])
     outcome = Outcome(blind.to_text(), True, nothing, nothing, np.zeros(0, bool))
@@ -628,9 +628,9 @@ def test_teaching_waits_for_targets_that_are_still_to_be_found(at_work, monkeypa
 def test_a_drawn_outlines_height_is_measured_off_the_windows_thread(analyst, monkeypatch):
     analyst.open(NADIR)
     workspace, threads = analyst.workspace, []
-    real = HeightSurvey._measure
+    real = HeightEstimator._measure
     monkeypatch.setattr(
-        HeightSurvey, "_measure", lambda *given: threads.append(threading.current_thread()) or real(*given)
+        HeightEstimator, "_measure", lambda *given: threads.append(threading.current_thread()) or real(*given)
     )
     target = workspace.rows.row(int(np.nanargmax(workspace.rows["height_m"])))
     corners = editing.vertices_of(target["outline"]) + 0.1

@@ -9,12 +9,12 @@ from affine import Affine
 
 from drawn import RHOMBUS, ROOFS, UTM, best_ious, draw, estate, run, save, shared, write_vectors
 from rooftrace import RooftraceError, detect
+from rooftrace.evaluation.curves import precision_recall_curve
 from rooftrace.evaluation.metrics import area_scores, compare
 from rooftrace.evaluation.reference import Reference, read_reference
-from rooftrace.evaluation.scores import judge
-from rooftrace.evaluation.sweeps import sweep
+from rooftrace.evaluation.scores import evaluate_detection
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import Mark, Review, survey_of
+from rooftrace.review.marks import Mark, Review, scope_of
 from rooftrace.table import objects
 
 
@@ -70,14 +70,19 @@ def test_a_reference_that_cannot_be_used_says_why(scene, tmp_path):
 
 def test_verdicts_zones_and_the_curve(scene):
     detection, reference = run(scene), Reference(objects([*ROOFS[:3], RHOMBUS]))
-    everywhere = survey_of(Review())
-    judgement = judge(detection, reference, everywhere)
-    assert (len(judgement.correct), len(judgement.false), judgement.missed.tolist()) == (3, 1, [RHOMBUS])
+    everywhere = scope_of(Review())
+    evaluation = evaluate_detection(detection, reference, everywhere)
+    assert (len(evaluation.correct), len(evaluation.false), evaluation.missed.tolist()) == (3, 1, [RHOMBUS])
     assert (
-        judge(detection, reference, survey_of(Review([Mark(1, "zone", shapely.box(95, 90, 240, 190))]))).scores["f1"]
+        evaluate_detection(
+            detection, reference, scope_of(Review([Mark(1, "zone", shapely.box(95, 90, 240, 190))]))
+        ).scores["f1"]
         == 1
     )
-    recall = {point["value"]: point["recall"] for point in sweep(detection, reference, everywhere, "phi_wmax")}
+    recall = {
+        point["value"]: point["recall"]
+        for point in precision_recall_curve(detection, reference, everywhere, "phi_wmax")
+    }
     assert (recall[1], recall[2]) == (0.75, 1)
 
 

@@ -12,14 +12,15 @@ import rooftrace
 from drawn import ROOFS, UTM, draw, estate, rpcs, save
 from rooftrace import RooftraceError
 from rooftrace.heights.by_hand import TO_FOOT, TO_SHADOW, OwnHeight
+from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.heights.sun_estimate import estimate_azimuth, rough_azimuth
-from rooftrace.heights.survey import HeightSurvey
 from rooftrace.imagery.camera import Camera, ViewDirection
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.explanation import explain_height
 from rooftrace.pipeline.presets import make_settings
-from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.pipeline.progressive import ProgressiveRunner
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.table import objects
 from tools.measure import heights as measuring
 from tools.render.__main__ import write_raster
@@ -46,8 +47,8 @@ def town(path, sun, view, *buildings):
     return Scene(path, sun=sun, view=view), roofs
 
 
-def surveyed(scene, roofs):
-    return HeightSurvey(scene, tallest=150).heights(roofs)
+def rows_in_scope(scene, roofs):
+    return HeightEstimator(scene, tallest=150).heights(roofs)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,7 @@ def surveyed(scene, roofs):
     [((140, 45), None, 12), ((200, 72), (100, 8), 60), ((150, 60), (270, 30), 45), ((30, 25), (60, 20), 6)],
 )
 def test_a_height_is_right_under_any_sun_and_view(tmp_path, sun, view, height):
-    found = surveyed(*town(tmp_path / "a.tif", sun, view, (L_PLAN, height))).row(0)
+    found = rows_in_scope(*town(tmp_path / "a.tif", sun, view, (L_PLAN, height))).row(0)
     assert found["height_m"] == pytest.approx(height, rel=0.03, abs=0.4) and found["roof"] == "flat"
     assert abs(found["height_m"] - height) <= 2 * found["height_error_m"] <= 0.15 * height + 1
     assert len(found["height_lines"]) > 5
@@ -63,26 +64,26 @@ def test_a_height_is_right_under_any_sun_and_view(tmp_path, sun, view, height):
 
 def test_the_walls_give_the_height_with_no_sun(tmp_path):
     scene, roofs = town(tmp_path / "a.tif", (160, 60), (140, 30), (L_PLAN, 25))
-    found = surveyed(Scene(scene.path, view=(140, 30)), roofs).row(0)
+    found = rows_in_scope(Scene(scene.path, view=(140, 30)), roofs).row(0)
     assert (found["height_m"], found["height_source"]) == (pytest.approx(25, abs=1.2), "wall")
 
 
 def test_a_shadow_that_ends_on_a_lower_roof_counts_that_roofs_height(tmp_path):
     tower, hall = shapely.box(-8, -50, 8, -34), shapely.box(-40, -20, 40, 30)
-    found = surveyed(*town(tmp_path / "a.tif", (170, 45), None, (tower, 50), (hall, 12)))
+    found = rows_in_scope(*town(tmp_path / "a.tif", (170, 45), None, (tower, 50), (hall, 12)))
     assert found["height_m"] == pytest.approx([50, 12], abs=1)
 
 
 def test_a_shadow_that_leaves_the_image_gives_a_lower_bound_only(tmp_path):
     scene, roofs = town(tmp_path / "a.tif", (175, 40), None, (shapely.box(-10, 10, 10, 30), 70))
-    found = surveyed(scene, roofs).row(0)
+    found = rows_in_scope(scene, roofs).row(0)
     assert math.isnan(found["height_m"]) and 15 < found["height_at_least_m"] < 45
     assert explain_height(found, scene).startswith("at least")
 
 
 def test_a_paved_lot_gets_no_height_and_a_reason(tmp_path):
     scene, roofs = town(tmp_path / "a.tif", (140, 45), (90, 15), (shapely.box(-60, 20, -30, 50), 0), (L_PLAN, 9))
-    found = surveyed(scene, roofs)
+    found = rows_in_scope(scene, roofs)
     assert np.isnan([found["height_m"][0], found["height_at_least_m"][0]]).all()
     assert explain_height(found.row(0), scene).startswith("withheld: ")
 
@@ -187,8 +188,8 @@ def test_the_estimated_azimuth_allows_for_the_lean(tmp_path):
 
 def test_the_first_targets_are_shown_before_their_heights(tmp_path):
     scene, _ = town(tmp_path / "a.tif", (140, 45), None, (shapely.box(-14, -10, 14, 10), 12))
-    pipeline, parts = Pipeline(scene), []
+    runner, parts = ProgressiveRunner(Pipeline(scene)), []
     for _ in range(2):
-        whole = pipeline.run(make_settings(), watcher=Watcher(part_done=parts.append))
+        whole = runner.run(make_settings(), parts.append)
     assert whole.targets["height_m"] == pytest.approx([12], abs=0.5)
     assert [(len(part.targets), "height_m" in part.targets, part.complete) for part in parts] == [(1, False, False)]

@@ -19,7 +19,7 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks import runtime
 from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, QUICK, THOROUGH
-from rooftrace.networks.files import Taught, network_code
+from rooftrace.networks.files import DecoderChanges, network_code
 from rooftrace.networks.inputs import network_input
 from rooftrace.networks.learnt import Learnt, read_learnt
 from rooftrace.networks.network import Inference, RoofNetwork
@@ -53,8 +53,8 @@ def street(tmp_path):
 
 
 def taught_to(network):
-    taught = Taught(network_code(BUNDLED_MODELS / network.file), {"head": np.zeros((145, 12))})
-    return Learnt(taught, None, network).to_text()
+    decoder_changes = DecoderChanges(network_code(BUNDLED_MODELS / network.file), {"head": np.zeros((145, 12))})
+    return Learnt(decoder_changes, None, network).to_text()
 
 
 @given(st.tuples(st.integers(1, 900), st.integers(1, 900)), st.data())
@@ -90,7 +90,7 @@ def test_plainly_empty_ground_is_skipped_unless_the_network_was_taught(street, f
     grass = np.random.default_rng(0).normal((0.3, 0.45, 0.25), 0.02, (224, 224, 3)).astype(np.float32)
     network = RoofNetwork.for_scene(street)
     assert not network.evidence(grass).roof.any() and files_run == [QUICK.file]
-    replace(network, taught=Taught("", {})).evidence(grass)
+    replace(network, decoder_changes=DecoderChanges("", {})).evidence(grass)
     assert files_run == [QUICK.file, THOROUGH.file]
 
 
@@ -159,9 +159,9 @@ def test_a_network_brings_its_levels_but_leaves_those_that_were_tuned(monkeypatc
 
 def test_teaching_of_the_other_network_is_left_out_with_a_notice(street):
     settings = make_settings(values={"learnt": taught_to(QUICK), "network": "thorough"})
-    assert roof_network(street, settings).taught is None
+    assert roof_network(street, settings).decoder_changes is None
     assert "belongs to the quick network" in network_notices(street, settings)[0]
-    assert roof_network(street, changed(settings, {"network": "quick"})).taught
+    assert roof_network(street, changed(settings, {"network": "quick"})).decoder_changes
 
 
 def test_a_model_folder_that_teaching_overrides_gets_a_notice(street):

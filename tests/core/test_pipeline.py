@@ -18,6 +18,7 @@ from rooftrace.pipeline.presets import (
     presets,
     save_settings,
 )
+from rooftrace.pipeline.progressive import ProgressiveRunner
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.marks import Review
@@ -123,10 +124,8 @@ def test_passing_stages_make_room_before_those_that_a_slider_needs():
 
 def test_the_visible_part_comes_first_and_a_region_leaves_tiles_out():
     corner, parts = Window(400, 400, 420, 420), []
-    whole = Pipeline(Scene(TOWN), tile=128).run(
-        make_settings("classic"), view=corner, watcher=Watcher(part_done=parts.append)
-    )
-    only = Pipeline(Scene(TOWN), tile=128).run(make_settings("classic"), region=corner)
+    whole = ProgressiveRunner(Pipeline(Scene(TOWN), tile=128)).run(make_settings("classic"), parts.append, view=corner)
+    only = Pipeline(Scene(TOWN), tile=128).run(make_settings("classic"), search_window=corner)
     assert whole.complete and not parts[0].complete
     assert np.array_equal(parts[0].candidates["area_px"], only.candidates["area_px"])
     assert min(only.candidates["coord_i"].min(), only.candidates["coord_j"].min()) >= 314

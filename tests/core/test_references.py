@@ -13,9 +13,9 @@ import rooftrace
 from drawn import NADIR, OBLIQUE, ROOFS, UTM, best_ious, draw, estate, run, save, write_vectors
 from rooftrace import RooftraceError
 from rooftrace.evaluation.reference import read_reference
-from rooftrace.evaluation.scores import judge
+from rooftrace.evaluation.scores import evaluate_detection
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import Mark, Review, survey_of
+from rooftrace.review.marks import Mark, Review, scope_of
 
 CLASSIC = ("--preset", "classic")
 MASK = draw(ROOFS, (190, 240), ground=0, tones=[255] * 4)
@@ -111,7 +111,9 @@ def test_voxel_scores_leave_ignored_zones_out():
     rows, cols = found.scene.shape
     found.targets = found.targets.take(found.targets["coord_j"] < cols / 2)
     zone = Mark(1, "zone", shapely.box(cols / 2, -1, cols, rows))
-    everywhere, west = (judge(found, reference, survey_of(Review(marks))).scores["voxels"] for marks in ([], [zone]))
+    everywhere, west = (
+        evaluate_detection(found, reference, scope_of(Review(marks))).scores["voxels"] for marks in ([], [zone])
+    )
     assert west["detection_percent"] > 1.6 * everywhere["detection_percent"]
 
 

@@ -26,10 +26,10 @@ from rooftrace.evaluation.metrics import ratios
 from rooftrace.geometry.windows import Window
 from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
-from rooftrace.networks.learnt import learnt_from
+from rooftrace.networks.learnt import parse_learnt
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.review import editing, project_file
-from rooftrace.review.marks import REGION, ZONE, Mark, Review
+from rooftrace.review.marks import SEARCH_AREA, ZONE, Mark, Review
 from rooftrace.review.navigation import Filter, review_order
 from rooftrace.review.project import DifferentImage, ImageNotFound, Project
 from rooftrace.review.project_file import read_project
@@ -148,7 +148,7 @@ def test_zones_and_regions_hide_unmarked_targets_only(project, scene):
     editing.set_status(project, [1], "correct")
     editing.add_area(project, scene, np.array([[0, 0], [239, 0], [239, 80], [0, 80]]), ZONE)
     assert list(listed(project)) == [1, 3, 4]
-    editing.add_area(project, scene, np.array([[0, 0], [100, 0], [100, 189], [0, 189]]), REGION)
+    editing.add_area(project, scene, np.array([[0, 0], [100, 0], [100, 189], [0, 189]]), SEARCH_AREA)
     assert list(listed(project)) == [1, 3]
     editing.delete_area(project, 50, 150)
     editing.delete_area(project, 50, 50)
@@ -311,7 +311,7 @@ def test_a_moved_image_is_located_and_a_different_one_is_noticed(saved, tmp_path
 
 def test_a_second_window_works_on_a_copy(saved):
     first, second = Project.open(saved), Project.open(saved)
-    assert not first.trouble and "open in another window" in second.trouble
+    assert not first.save_error and "open in another window" in second.save_error
     editing.set_note(second, 2, "from the second")
     assert read_project(saved)[1][0].note == "" and read_project(second.path)[1][0].note == "from the second"
     with pytest.raises(RooftraceError, match="another window"):
@@ -330,7 +330,7 @@ def test_a_read_only_folder_leads_to_a_copy(saved, monkeypatch):
     monkeypatch.setattr(os, "open", refuse)
     project = Project.open(saved)
     editing.set_note(project, 2, "kept")
-    assert "Permission denied" in project.trouble and project.safe
+    assert "Permission denied" in project.save_error and project.is_saved
     assert read_project(project.path)[1][0].note == "kept"
     project.close()
 
@@ -346,14 +346,14 @@ def test_on_a_full_disk_the_work_moves_or_waits_and_nothing_is_lost(saved, monke
     monkeypatch.setattr(project_file, "_commit", commit)
     project = Project.open(saved)
     editing.set_note(project, 2, "a" * 20_000)
-    assert "disk is full" in project.trouble and project.safe and not project.named
+    assert "disk is full" in project.save_error and project.is_saved and not project.named
     assert read_project(saved)[1][0].note == ""
     full = None
     editing.set_note(project, 2, "b" * 90_000)
-    assert "NOT saved" in project.trouble and not project.safe
+    assert "NOT saved" in project.save_error and not project.is_saved
     full = set()
     project.flush()
-    assert project.safe and not project.trouble
+    assert project.is_saved and not project.save_error
     assert read_project(project.path)[1][0].note == "b" * 90_000
     project.close()
 
@@ -497,7 +497,7 @@ def test_a_project_of_format_3_opens_whole():
     project = Project.read(ROOT / "tests/fixtures/format_3.rooftrace")
     assert (
         project.state.scene.view == [90, 20]
-        and learnt_from(project.settings.learnt).taught.changes["head"][-1, 0] == 0.5
+        and parse_learnt(project.settings.learnt).decoder_changes.changes["head"][-1, 0] == 0.5
     )
     assert [mark.status for mark in project.review.marks.values()] == ["", "correct", "checked"]
     with pytest.warns(UserWarning, match="no target was found"):

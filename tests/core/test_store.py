@@ -6,12 +6,13 @@ import shapely
 
 from drawn import NADIR, OBLIQUE, ROOFS, SUBURB, UTM, draw, estate, save
 from rooftrace.geometry.windows import Window
-from rooftrace.heights.survey import HeightSurvey
+from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.network import Inference
 from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.progressive import ProgressiveRunner
 from rooftrace.pipeline.recipes import Proposal
-from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.store import Store
 
 
@@ -49,21 +50,21 @@ def test_a_damaged_entry_is_passed_over(tmp_path, home, damage):
 
 def test_heights_are_measured_again_only_under_another_sun_or_limit_or_after_damage(home, monkeypatch):
     measured = []
-    measure = HeightSurvey._measure
-    monkeypatch.setattr(HeightSurvey, "_measure", lambda *arguments: measured.append(1) or measure(*arguments))
+    measure = HeightEstimator._measure
+    monkeypatch.setattr(HeightEstimator, "_measure", lambda *arguments: measured.append(1) or measure(*arguments))
 
-    def surveyed(sun=None, **values):
+    def rows_in_scope(sun=None, **values):
         measured.clear()
         targets = Pipeline(Scene(NADIR, sun=sun), on_disk=True).run(make_settings(values=values)).targets
         return {name: targets[name].tolist() for name in targets.columns if "height" in name}, bool(measured)
 
-    first, was_measured = surveyed()
+    first, was_measured = rows_in_scope()
     assert was_measured and np.isfinite(first["height_m"]).sum() > 5
-    np.testing.assert_equal(surveyed(), (first, False))
+    np.testing.assert_equal(rows_in_scope(), (first, False))
     for entry in (home / "cache/tiles").iterdir():
         entry.write_bytes(entry.read_bytes()[:-40])
-    np.testing.assert_equal(surveyed(), (first, True))
-    assert surveyed(sun=(138, 30))[1] and surveyed(tallest=20)[1]
+    np.testing.assert_equal(rows_in_scope(), (first, True))
+    assert rows_in_scope(sun=(138, 30))[1] and rows_in_scope(tallest=20)[1]
 
 
 def test_a_cache_that_cannot_be_written_changes_nothing(tmp_path, home):
@@ -97,7 +98,7 @@ def test_an_angle_tolerance_shows_the_part_in_view_first(preset, tolerance):
     view = Window(300, 300, 600, 600)
     parts = []
     settings = make_settings(preset, values={tolerance: 12})
-    whole = pipeline.run(settings, view=view, watcher=Watcher(part_done=parts.append))
+    whole = ProgressiveRunner(pipeline).run(settings, parts.append, view=view)
     (part,) = parts
     inner = shapely.box(330, 330, 570, 570)
     early, late = (found.targets["area_px"][shapely.within(found.targets["outline"], inner)] for found in (part, whole))

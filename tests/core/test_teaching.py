@@ -20,9 +20,9 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.decoder import decode
 from rooftrace.networks.description import NETWORKS, QUICK
-from rooftrace.networks.files import Taught, network_code
+from rooftrace.networks.files import DecoderChanges, network_code
 from rooftrace.networks.inputs import network_input
-from rooftrace.networks.learnt import Learnt, learnt_from, read_learnt
+from rooftrace.networks.learnt import Learnt, parse_learnt, read_learnt
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Watcher
@@ -78,9 +78,13 @@ def test_the_decoder_gives_what_onnxruntime_gives_before_and_after_a_change(enco
     assert np.abs(expit(decode(encoded.layers, encoded.features)[0]) - encoded.before).max() < 1e-4
     rng = np.random.default_rng(0)
     changes = {name: rng.normal(0, 0.003, layer.shape).astype("f4") for name, layer in encoded.layers.items()}
-    taught = replace(encoded.network, taught=Taught(network_code(encoded.network.path), changes))
+    decoder_changes = replace(
+        encoded.network, decoder_changes=DecoderChanges(network_code(encoded.network.path), changes)
+    )
     after = expit(decode({name: encoded.layers[name] + changes[name] for name in changes}, encoded.features)[0])
-    assert np.abs(np.dstack(taught.evidence(encoded.pixels)) - after).max() < 0.51 / 255  # evidence is kept in bytes
+    assert (
+        np.abs(np.dstack(decoder_changes.evidence(encoded.pixels)) - after).max() < 0.51 / 255
+    )  # evidence is kept in bytes
     assert np.abs(after - encoded.before).max() > 0.05
 
 
@@ -269,9 +273,9 @@ def test_bad_lessons_are_named_and_write_nothing(tmp_path, cli):
 
 def test_a_file_of_format_1_still_finds_its_network():
     """If this fails after a new network, the old one belongs in resources/models/earlier/."""
-    learnt = learnt_from(read_learnt(FIXTURE))
-    assert learnt.taught.changes["head"][-1].tolist() == [0.5] * 12 and learnt.classifier
-    assert RoofNetwork.for_scene(Scene(SUBURB), QUICK, taught=learnt.taught).taught
+    learnt = parse_learnt(read_learnt(FIXTURE))
+    assert learnt.decoder_changes.changes["head"][-1].tolist() == [0.5] * 12 and learnt.classifier
+    assert RoofNetwork.for_scene(Scene(SUBURB), QUICK, decoder_changes=learnt.decoder_changes).decoder_changes
 
 
 def test_what_was_taught_to_an_absent_network_opens_with_a_notice(tmp_path):
@@ -299,7 +303,9 @@ def test_a_bad_learnt_file_is_refused(tmp_path, change, message):
 @given(st.lists(st.floats(-2, 2, width=16), min_size=1, max_size=30))
 def test_changes_survive_their_text(numbers):
     change = np.array([numbers], np.float32)
-    assert np.array_equal(learnt_from(Learnt(Taught("a", {"head": change})).to_text()).taught.changes["head"], change)
+    assert np.array_equal(
+        parse_learnt(Learnt(DecoderChanges("a", {"head": change})).to_text()).decoder_changes.changes["head"], change
+    )
 
 
 @given(st.tuples(st.integers(20, 900), st.integers(20, 900)), st.tuples(st.integers(150, 500), st.integers(150, 500)))

@@ -18,7 +18,7 @@ from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.recipes import assisted
-from rooftrace.pipeline.recipes.roof_stages import RoofSettings, regions, seen
+from rooftrace.pipeline.recipes.roof_stages import RoofSettings, roof_boundaries, roof_evidence
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.settings import BRIGHTNESS
 from rooftrace.pipeline.stages import TileRun
@@ -117,10 +117,10 @@ def parts(scenes: list[Labelled]) -> None:
     for labelled in scenes:
         pipeline = Pipeline(labelled.scene, tile=max(labelled.scene.shape))
         tile_run = TileRun(labelled.scene, pipeline.tiles(settings)[0], settings, pipeline.cache)
-        _, window, grid = tile_run(seen).brightness
-        raw = polygons(tile_run(regions).outer)
+        _, window, grid = tile_run(roof_evidence).brightness
+        raw = polygons(tile_run(roof_boundaries).outer)
         peaks = np.zeros(len(raw) + 1)
-        np.maximum.at(peaks, paint_labels(raw, np.arange(len(raw)) + 1, window), tile_run(seen).evidence.roof)
+        np.maximum.at(peaks, paint_labels(raw, np.arange(len(raw)) + 1, window), tile_run(roof_evidence).evidence.roof)
         kept = (peaks[1:] >= roof_level) & (tile_run(assisted.region_candidates)["area_m2"] >= settings.min_area)
         found = {
             "network alone": shapely.transform(raw, grid.to_source),

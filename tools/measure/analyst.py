@@ -7,7 +7,7 @@ import shapely
 
 from rooftrace.evaluation.metrics import compare
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import CHECKED, CORRECT, FALSE, MISSED, REGION, Mark, Review
+from rooftrace.review.marks import CHECKED, CORRECT, FALSE, MISSED, SEARCH_AREA, Mark, Review
 from rooftrace.table import Table
 from rooftrace.teaching.lesson import Lesson
 
@@ -61,12 +61,12 @@ class Analyst(NamedTuple):
         """The true outlines in the squares, all moved by three pixels."""
         turn = rng.uniform(0, 2 * np.pi)
         moved = shapely.transform(self.truth, lambda p: p + _MAP_ERROR_PX * np.array([np.cos(turn), np.sin(turn)]))
-        return Lesson.of_map(moved, self.scene, Review([Mark(1, REGION, self.checked)]))
+        return Lesson.of_map(moved, self.scene, Review([Mark(1, SEARCH_AREA, self.checked)]))
 
     def f1_elsewhere(self, targets: Table, lesson: Lesson) -> float:
         """Of the buildings that the lesson does not hold, and the targets off them and off the squares."""
-        taught = shapely.union_all([self.checked, *lesson.buildings])
-        unseen = shapely.area(self.truth & taught) < 0.25 * shapely.area(self.truth)
+        decoder_changes = shapely.union_all([self.checked, *lesson.buildings])
+        unseen = shapely.area(self.truth & decoder_changes) < 0.25 * shapely.area(self.truth)
         seen = shapely.union_all([self.checked, *self.truth[~unseen]])
         outlines = targets["outline"][shapely.area(targets["outline"] & seen) < 0.5 * targets["area_px"]]
         return float(compare(self.scene, outlines, self.truth[unseen]).scores()["f1"])

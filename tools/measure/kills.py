@@ -30,7 +30,7 @@ import tifffile
 from rooftrace.export import Results, export
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.imagery.scene import Scene
-from rooftrace.networks.files import Taught
+from rooftrace.networks.files import DecoderChanges
 from rooftrace.networks.learnt import Learnt, read_learnt, save_learnt
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.run import Pipeline
@@ -58,7 +58,7 @@ class Trial(NamedTuple):
 def _add_mark(project: Project, note: str) -> None:
     number = project.new_id()
     project.change_marks("mark", [], [Mark(number, MISSED, shapely.box(5, 5, 20, 20), 1000 + number, note)])
-    assert project.safe
+    assert project.is_saved
 
 
 def _notes(path: Path) -> set[str]:
@@ -93,7 +93,7 @@ def marking(folder: Path, rng: np.random.Generator) -> Trial:
         assert _notes(path) >= {"earlier", *map(str, range(done))}
         reopened = Project.open(path)
         reopened.close()
-        assert not reopened.trouble
+        assert not reopened.save_error
 
     return Trial(steps, check)
 
@@ -103,7 +103,7 @@ def teaching(folder: Path, rng: np.random.Generator) -> Trial:
     path, file = _saved_project(folder / "p.rooftrace"), folder / "t.learnt"
 
     def lesson(step: int) -> str:
-        return Learnt(Taught(str(step), {"head": np.zeros((400, 400))})).to_text()
+        return Learnt(DecoderChanges(str(step), {"head": np.zeros((400, 400))})).to_text()
 
     save_learnt(lesson(0), file)
 

@@ -12,8 +12,8 @@ import numpy as np
 import shapely
 from scipy.optimize import minimize
 
+from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.heights.surroundings import Neighbour, Surroundings
-from rooftrace.heights.survey import HeightSurvey
 from rooftrace.heights.trials import Search, Trials
 from rooftrace.heights.verdict import CONSTANT, WEIGHTS_FILE
 from rooftrace.imagery.scene import Scene
@@ -44,12 +44,12 @@ def examples(scene: Scene, outlines: np.ndarray, rng: np.random.Generator) -> li
         Neighbour(outline.wkb, float(height) if height > 0 and rng.uniform() < _KNOWN_NEIGHBOURS else None)
         for outline, height in zip(outlines, truth, strict=True)
     ]
-    survey = HeightSurvey(scene, tallest=150)
+    height_estimator = HeightEstimator(scene, tallest=150)
     found = []
     for k, outline in enumerate(outlines):
         close = np.flatnonzero(shapely.dwithin(outlines, outline, 120 / min(scene.nominal_size)))
         near = Surroundings([neighbours[j] for j in close if j != k], scene.camera)
-        search = survey.search(outline)
+        search = height_estimator.search(outline)
         sunless = [Search(search.roof, None, search.tallest)] if len(search.standing.points) else []
         found += [Example(one.trials(one.ceiling(near), near), truth[k]) for one in (search, *sunless)]
     return [example for example in found if len(example.trials.heights)]

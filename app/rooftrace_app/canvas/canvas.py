@@ -28,7 +28,7 @@ TOOLS: dict[str, type[Tool]] = {
     "edit": tools.Edit,
     "split": tools.Split,
     "zone": tools.Zone,
-    "region": tools.Region,
+    "region": tools.SearchArea,
     "sun": measuring.ShadowRuler,
     "height": measuring.HeightRuler,
 }
@@ -53,7 +53,7 @@ class Canvas(Viewer):
         self.photographer = Worker(self, late_results=True)
         self.illustrator = Worker(self, late_results=True)
         self.builder = Worker(self)
-        self.tracer.failed.connect(workspace.said)
+        self.tracer.failed.connect(workspace.status_message)
         for worker in (self.photographer, self.illustrator, self.builder):
             worker.failed.connect(workspace.failed)
         self.tool_name = "select"
@@ -68,9 +68,9 @@ class Canvas(Viewer):
         self._settle.timeout.connect(lambda: workspace.look_at(self.window_in_view))
         self.moved.connect(self._settle.start)
         self.tool_finished.connect(lambda: self.use_tool("select"))
-        for signal in (self.moved, workspace.rows_changed, workspace.look_changed):
+        for signal in (self.moved, workspace.rows_changed, workspace.appearance_changed):
             signal.connect(self._redraw.start)
-        for signal in (workspace.selection_changed, workspace.look_changed, workspace.overlays_toggled):
+        for signal in (workspace.selection_changed, workspace.appearance_changed, workspace.overlays_toggled):
             signal.connect(self.refresh)
         workspace.scene_changed.connect(self._start_scene)
         self.setAcceptDrops(False)
@@ -216,7 +216,7 @@ class Canvas(Viewer):
         if workspace.detection or workspace.project.review.marks:
             marks = workspace.project.review.table
             subject = Subject(
-                workspace.detection, workspace.rows, marks, workspace.reference.judgement, workspace.change
+                workspace.detection, workspace.rows, marks, workspace.reference.evaluation, workspace.change
             )
             layers = workspace.shown_layers
             self.illustrator.submit(

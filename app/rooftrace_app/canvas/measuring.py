@@ -154,7 +154,9 @@ class HeightRuler(ShadowRuler):
                 project, workspace.selection, OwnHeight.dragged(workspace.scene, points, to_foot=self._to_foot)
             )
 
-        workspace.edit(measure) if len(workspace.selection) == 1 else workspace.said.emit("Select one target first.")
+        workspace.edit(measure) if len(workspace.selection) == 1 else workspace.status_message.emit(
+            "Select one target first."
+        )
 
     def paint(self, painter: QPainter) -> None:
         if self.points:

@@ -6,7 +6,7 @@ from PySide6.QtGui import QPainter
 
 from rooftrace.geometry import sketching
 from rooftrace.review import editing
-from rooftrace.review.marks import REGION, ZONE
+from rooftrace.review.marks import SEARCH_AREA, ZONE
 from rooftrace.review.navigation import picks_at
 from rooftrace_app.canvas.annotations import draw_handles, draw_lines
 from rooftrace_app.canvas.viewer import Viewer
@@ -203,11 +203,11 @@ class Zone(Sketch):
         return True
 
 
-class Region(Zone):
+class SearchArea(Zone):
     """A polygon outside which nothing is sought."""
 
     hint = "Click around the region to search, then press Enter. A right click deletes a zone or a region."
-    status = REGION
+    status = SEARCH_AREA
 
 
 class Split(Sketch):
@@ -221,7 +221,7 @@ class Split(Sketch):
     def commit(self, points: np.ndarray) -> None:
         workspace = self.workspace
         if len(workspace.selection) != 1:
-            workspace.said.emit("Select one target first.")
+            workspace.status_message.emit("Select one target first.")
         elif parts := workspace.edit(lambda project: editing.split(project, workspace.selection[0], points)):
             workspace.select(parts)
             self.canvas.tool_finished.emit()

@@ -17,7 +17,7 @@ from rooftrace_app.cli.options import (
     Image,
     Invert,
     Layers,
-    Learnt,
+    LearntFile,
     NoData,
     Outputs,
     Page,
@@ -36,7 +36,7 @@ from rooftrace_app.cli.options import (
 from rooftrace_app.cli.terminal import progress_bar, say, show, warn
 
 if TYPE_CHECKING:
-    from rooftrace.pipeline.run import Detection
+    from rooftrace.pipeline.detection import Detection
     from rooftrace.workflows.analysis import Analysis
 
 app = typer.Typer(
@@ -55,7 +55,7 @@ def detect(
     preset: Preset = None,
     settings: SettingsFile = None,
     values: Values = None,
-    learnt: Learnt = None,
+    learnt: LearntFile = None,
     pixel_size: PixelSize = None,
     sun: Sun = None,
     view: View = None,
@@ -96,7 +96,7 @@ def trace(
     by_tone: Annotated[bool, typer.Option("--by-tone", help="Grow by tone alone, without roof evidence.")] = False,
     settings: SettingsFile = None,
     values: Values = None,
-    learnt: Learnt = None,
+    learnt: LearntFile = None,
     pixel_size: PixelSize = None,
     sun: Sun = None,
     view: View = None,
@@ -133,7 +133,7 @@ def batch(
     preset: Preset = None,
     settings: SettingsFile = None,
     values: Values = None,
-    learnt: Learnt = None,
+    learnt: LearntFile = None,
     pixel_size: PixelSize = None,
     sun: Sun = None,
     view: View = None,
@@ -180,7 +180,7 @@ def evaluate(
     preset: Preset = None,
     settings: SettingsFile = None,
     values: Values = None,
-    learnt: Learnt = None,
+    learnt: LearntFile = None,
     pixel_size: PixelSize = None,
     sun: Sun = None,
     view: View = None,
@@ -220,7 +220,7 @@ def teach(
     preset: Preset = None,
     settings: SettingsFile = None,
     values: Values = None,
-    learnt: Learnt = None,
+    learnt: LearntFile = None,
     pixel_size: PixelSize = None,
     sun: Sun = None,
     view: View = None,

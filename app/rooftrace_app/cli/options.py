@@ -33,7 +33,7 @@ View = Annotated[str | None, typer.Option(metavar="AZIMUTH,OFF_NADIR", help="Deg
 Layers = Annotated[
     list[str] | None, typer.Option("--layer", metavar="NAME", help="The reference's layer; again, the area's.")
 ]
-Learnt = Annotated[Path | None, typer.Option(metavar="FILE", help="What was taught: a .learnt file.")]
+LearntFile = Annotated[Path | None, typer.Option(metavar="FILE", help="What was taught: a .learnt file.")]
 TileSize = Annotated[int | None, typer.Option("--tile", metavar="PIXELS", help="The side of a tile.")]
 DecimalComma = Annotated[bool, typer.Option("--decimal-comma", help="CSV with semicolons and decimal commas.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

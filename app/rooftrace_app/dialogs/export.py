@@ -161,7 +161,7 @@ class Exporter(QObject):
         preferences.setValue("spreadsheet", "yes" if dialog.spreadsheet.isChecked() else "no")
         preferences.setValue("folder", str(dialog.path.parent))
         preferences.setValue("decimal comma", "yes" if dialog.comma.isChecked() else "no")
-        self._workspace.said.emit(
+        self._workspace.status_message.emit(
             "Exporting…" if self._workspace.up_to_date else "The export starts when detection ends."
         )
         self._start()
@@ -178,14 +178,14 @@ class Exporter(QObject):
         results = results_of(workspace.scene, workspace.settings, workspace.project.review, which, workspace.inputs)
         results.decimal_comma = decimal_comma
         results.spreadsheet = spreadsheet
-        if workspace.reference.judgement:
+        if workspace.reference.evaluation:
             results.figures |= {
                 f"Reference: {name}": text
-                for name, text in describe_scores(workspace.reference.judgement.scores).items()
+                for name, text in describe_scores(workspace.reference.evaluation.scores).items()
             }
 
         def done(result: None) -> None:
-            workspace.said.emit(f"Wrote {len(results.rows)} targets to {path}")
+            workspace.status_message.emit(f"Wrote {len(results.rows)} targets to {path}")
             if results.notices:
                 self.reported.emit(". ".join(results.notices))
 

@@ -18,7 +18,7 @@ from PySide6.QtWidgets import QDialog, QWidget
 from rooftrace.display.backdrop import Picture
 from rooftrace.display.orbit import MOST_BUILDINGS, Eye, Model, ground_picture
 from rooftrace.geometry.windows import Window
-from rooftrace.heights.survey import shows_heights
+from rooftrace.heights.estimator import shows_heights
 from rooftrace_app.canvas.pictures import as_image
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace

@@ -36,7 +36,7 @@ class Gallery(QListView):
         self.worker = Worker(self)
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self._request)
-        workspace.look_changed.connect(self.viewport().update)
+        workspace.appearance_changed.connect(self.viewport().update)
 
     def thumbnail_of(self, outline: Any) -> QPixmap | None:
         """None until it has been made; asking for it starts that."""

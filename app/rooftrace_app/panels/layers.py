@@ -52,7 +52,7 @@ class LayersPanel(QWidget):
         self._area = scrolling()
         self.setLayout(column(self._area, row(label("Image"), self.clip, None, self.gamma, margin=6), spacing=0))
         workspace.settings_changed.connect(self._show)
-        workspace.look_changed.connect(self._show)
+        workspace.appearance_changed.connect(self._show)
         workspace.detection_changed.connect(self._show)
         self._show()
 
@@ -62,7 +62,9 @@ class LayersPanel(QWidget):
         shown = [k for k, name in enumerate(stages) if name in self._workspace.visible]
         name = stages[((shown[-1] if shown else -1) + direction) % len(stages)]
         self._workspace.show_layers({name})
-        self._workspace.said.emit(f"Stage {stages.index(name) + 1} of {len(stages)}: {self.boxes[name].text()}")
+        self._workspace.status_message.emit(
+            f"Stage {stages.index(name) + 1} of {len(stages)}: {self.boxes[name].text()}"
+        )
 
     def _show(self) -> None:
         workspace = self._workspace

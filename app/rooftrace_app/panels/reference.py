@@ -11,9 +11,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox, QLabel, QWidget
 
+from rooftrace.evaluation.curves import curve_settings
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.evaluation.scores import describe_scores
-from rooftrace.evaluation.sweeps import sweepable
 from rooftrace.pipeline.layers import BLUE, ORANGE
 from rooftrace.pipeline.presets import DECLARATIONS
 from rooftrace_app.dialogs.layer import load_layer
@@ -60,7 +60,7 @@ class ReferencePanel(QWidget):
             )
         )
         self.setLayout(column(area))
-        self.limit.activated.connect(lambda: workspace.reference.sweep_over(self.limit.currentData()))
+        self.limit.activated.connect(lambda: workspace.reference.plot_curve_over(self.limit.currentData()))
         workspace.reference.changed.connect(self._show)
         self._show()
 
@@ -73,11 +73,11 @@ class ReferencePanel(QWidget):
 
     def _show(self) -> None:
         reference = self._workspace.reference
-        self._results.setVisible(reference.judgement is not None)
+        self._results.setVisible(reference.evaluation is not None)
         self._remove.setVisible(bool(reference.path))
         self.title.setText(Path(reference.path).name if reference.path else _INVITATION)
-        if reference.judgement:
-            self._show_scores(reference.judgement.scores)
+        if reference.evaluation:
+            self._show_scores(reference.evaluation.scores)
             self._show_curve(reference.curve, reference.limit)
 
     def _show_scores(self, scores: dict[str, Any]) -> None:
@@ -87,7 +87,7 @@ class ReferencePanel(QWidget):
         self.present.setData(*_points([scores]))
 
     def _show_curve(self, curve: list[dict[str, float]], limit: str) -> None:
-        limits = sweepable(self._workspace.settings)
+        limits = curve_settings(self._workspace.settings)
         if limits != [self.limit.itemData(k) for k in range(self.limit.count())]:
             self.limit.clear()
             for name in limits:

@@ -40,7 +40,7 @@ class Status(QWidget):
         workspace.progressed.connect(self._progressed)
         workspace.detector.idle.connect(self._show)
         workspace.detection_changed.connect(self._show)
-        workspace.said.connect(self._say)
+        workspace.status_message.connect(self._say)
         canvas.hovered.connect(self._show_position)
         canvas.overviews_progressed.connect(lambda share: setattr(self, "_overviews", share))
         self._show()

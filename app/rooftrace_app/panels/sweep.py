@@ -57,7 +57,7 @@ class SweepPanel(QWidget):
         else:
             canvas.look(centre, zoom)
         canvas.setFocus()
-        workspace.said.emit(_ADVICE if self._sweeping else "The whole image is checked.")
+        workspace.status_message.emit(_ADVICE if self._sweeping else "The whole image is checked.")
         self._show()
 
     def start_again(self) -> None:

@@ -98,7 +98,7 @@ class TeachingPanel(QWidget):
         """Use the text of a learnt file, or the bundled models if it is empty. `what` names the undo step."""
         self.worker.cancel()
         settings = changed(self._workspace.settings, {"learnt": learnt})
-        self._workspace.change_state(what, settings=settings, learnt_from=learnt)
+        self._workspace.change_state(what, settings=settings, teaching_start=learnt)
 
     def _detection_ended(self) -> None:
         if self._waits_for_targets and self._workspace.up_to_date:
@@ -110,7 +110,7 @@ class TeachingPanel(QWidget):
     def _teach(self, lesson: Lesson) -> None:
         scene = self._workspace.scene
         # From what was loaded, never from the last teaching, which has seen the places that will be held out.
-        settings = with_learnt(self._workspace.settings, self._workspace.project.state.learnt_from)
+        settings = with_learnt(self._workspace.settings, self._workspace.project.state.teaching_start)
 
         def task(ticket: Ticket) -> Outcome:
             watcher = Watcher(lambda share, stage: ticket.post(self._progressed, share, stage), ticket.cancelled)

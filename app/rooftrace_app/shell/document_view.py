@@ -53,7 +53,7 @@ class DocumentView(QObject):
         super().__init__(frame)
         self._frame = frame
         self._save_as = save_as
-        self._trouble = ""
+        self._save_error = ""
         self.workspace = workspace = Workspace(self, project, scene)
         self.canvas = Canvas(workspace)
         self.model = TargetModel(workspace)
@@ -84,7 +84,7 @@ class DocumentView(QObject):
         workspace.failed.connect(frame.banner.say)
         workspace.needs_camera.connect(lambda text: frame.banner.say(text, "Give the camera…", self._ask_for_camera))
         workspace.detection_changed.connect(lambda: frame.banner.withdraw(self._ask_for_camera))
-        workspace.noticed.connect(frame.banner.add_notices)
+        workspace.notices_added.connect(frame.banner.add_notices)
         self._area_loader = Worker(self)
         self._area_loader.failed.connect(frame.banner.say)
         workspace.saved.connect(self._show_saving)
@@ -248,7 +248,7 @@ class DocumentView(QObject):
         if self.workspace.selection:
             HeightDialog(self._frame, self.workspace).open()
         else:
-            self.workspace.said.emit("Select a target first.")
+            self.workspace.status_message.emit("Select a target first.")
 
     def _escape(self) -> None:
         if not self.canvas.hasFocus() and self.marking.note.hasFocus():
@@ -276,14 +276,14 @@ class DocumentView(QObject):
         project = self.workspace.project
         name = project.path.stem if project.path and project.named else "unnamed project"
         frame.setWindowTitle(
-            f"{readable(project.image.name)} – {name}{'' if project.safe else ' (NOT SAVED)'} – Rooftrace"
+            f"{readable(project.image.name)} – {name}{'' if project.is_saved else ' (NOT SAVED)'} – Rooftrace"
         )
         for command, changes in (("undo", project.done), ("redo", project.undone)):
             frame.commands[command].setEnabled(bool(changes))
             frame.commands[command].setText(f"&{command.capitalize()} {changes[-1].label if changes else ''}")
-        if project.trouble and (project.trouble != self._trouble or not project.safe):
-            frame.banner.say(project.trouble, "Save As…", self._save_as)
-        self._trouble = project.trouble
+        if project.save_error and (project.save_error != self._save_error or not project.is_saved):
+            frame.banner.say(project.save_error, "Save As…", self._save_as)
+        self._save_error = project.save_error
 
     def _load_reference(self) -> None:
         kinds = f"Outlines and label images ({_VECTORS} *.tif *.tiff *.png *.jpg)"

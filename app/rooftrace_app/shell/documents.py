@@ -84,13 +84,13 @@ class Documents(QObject):
         project = self.view.workspace.project
         project.flush()
         discard = not project.review.marks and not project.settings.learnt
-        if not project.safe or not (project.named or discard):
+        if not project.is_saved or not (project.named or discard):
             question = "Give this work a name? If you keep it for later, the first screen offers it again."
             buttons = Button.Save | Button.Discard | Button.Cancel
             answer = (
                 self._frame.questions.ask(question, buttons | Button.Ignore)
-                if project.safe
-                else self._frame.questions.ask(project.trouble, buttons)
+                if project.is_saved
+                else self._frame.questions.ask(project.save_error, buttons)
             )
             if answer == Button.Cancel or (answer == Button.Save and not self.save_as()):
                 return False

@@ -49,7 +49,7 @@ class Reviewing:
         if workspace.selection:  # with nothing selected, the key only brings up the first target
             workspace.edit(lambda project: editing.set_status(project, workspace.selection, status))
         if following is None:
-            workspace.said.emit("Every listed target is reviewed.")
+            workspace.status_message.emit("Every listed target is reviewed.")
         self._go_to(following)
 
     def _go_to(self, number: int | None) -> None:
@@ -79,7 +79,7 @@ class Reviewing:
             or found.leaders[workspace.inspected] >= 0
             or workspace.selection
         ):
-            workspace.said.emit("Click a rejected candidate first.")
+            workspace.status_message.emit("Click a rejected candidate first.")
             return
         candidate = found.candidates.row(workspace.inspected)
         self._go_to(workspace.edit(lambda project: editing.promote(project, candidate)))
@@ -93,10 +93,10 @@ class Reviewing:
         if len(rows):
             comma = self._canvas.locale().decimalPoint() == ","  # it is about to be pasted in this locale
             QApplication.clipboard().setText(for_clipboard(target_table(self._workspace.scene, rows), comma))
-            self._workspace.said.emit(f"Copied {len(rows)} rows.")
+            self._workspace.status_message.emit(f"Copied {len(rows)} rows.")
 
     def _replay(self, step: Callable[[Project], Change | None], verb: str) -> None:
         if change := self._workspace.edit(step):
-            self._workspace.said.emit(f"{verb}: {change.label}.")
+            self._workspace.status_message.emit(f"{verb}: {change.label}.")
             marks = [*change.added, *change.removed]
             self._go_to(next((mark.number for mark in marks if mark.number and mark.status != REPLACED), None))

@@ -52,7 +52,7 @@ class MainWindow(Frame):
         if project:
             project.flush()
         if self._fault is None or not self._fault.isVisible():
-            work = "Your work is saved." if project is None or project.safe else project.trouble
+            work = "Your work is saved." if project is None or project.is_saved else project.save_error
             text = f"Something went wrong: {type(error).__name__}: {error}\n\n{work} The details are in {log_file()}."
             self._fault = QMessageBox(QMessageBox.Icon.Critical, "Rooftrace", text, parent=self)
             self._fault.setTextFormat(Qt.TextFormat.PlainText)

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
+from rooftrace.evaluation.curves import curve_settings, precision_recall_curve
 from rooftrace.evaluation.reference import Reference, read_reference
-from rooftrace.evaluation.scores import Judgement, judge
-from rooftrace.evaluation.sweeps import sweep, sweepable
+from rooftrace.evaluation.scores import Evaluation, evaluate_detection
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.run import Detection
-from rooftrace.review.marks import Review, survey_of
+from rooftrace.pipeline.detection import Detection
+from rooftrace.review.marks import Review, scope_of
 from rooftrace.review.project import Project
 from rooftrace_app.state.worker import Ticket, Worker
 
@@ -24,12 +24,12 @@ class ReferenceScores(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.path: str | None = None
-        self.judgement: Judgement | None = None
+        self.evaluation: Evaluation | None = None
         self.curve: list[dict[str, float]] = []
         self.limit = ""
         """The setting that the curve is swept over."""
         self.loader = Worker(self)
-        self._judge = Worker(self)
+        self._scorer = Worker(self)
         self._source: tuple[str | None, str | None, Scene] | None = None  # a path, a layer, and whose pixels
         self._reference: Reference | None = None
         self._detection: Detection | None = None
@@ -64,14 +64,14 @@ class ReferenceScores(QObject):
     def take(self, reference: Reference | None, path: str | None, layer: str | None, scene: Scene) -> None:
         """Use outlines that have been read already."""
         self.loader.cancel()
-        self._judge.cancel()
+        self._scorer.cancel()
         self.path = path
         self._source = path, layer, scene
         self._reference = reference
         self._show(None)
         self._score()
 
-    def sweep_over(self, limit: str) -> None:
+    def plot_curve_over(self, limit: str) -> None:
         """Draw the curve over another setting."""
         self.limit = limit
         self._score()
@@ -81,18 +81,18 @@ class ReferenceScores(QObject):
         reference = self._reference
         if detection is None or reference is None:
             return
-        limits = sweepable(detection.settings)
+        limits = curve_settings(detection.settings)
         self.limit = limit = self.limit if self.limit in limits else limits[0]
-        survey = survey_of(self._review)
+        scope = scope_of(self._review)
 
         def task(ticket: Ticket) -> list[dict[str, float]]:
-            ticket.post(self._show, judge(detection, reference, survey))
-            return sweep(detection, reference, survey, limit, ticket.cancelled)
+            ticket.post(self._show, evaluate_detection(detection, reference, scope))
+            return precision_recall_curve(detection, reference, scope, limit, ticket.cancelled)
 
-        self._judge.submit(task, self._show_curve)
+        self._scorer.submit(task, self._show_curve)
 
-    def _show(self, judgement: Judgement | None) -> None:
-        self.judgement = judgement
+    def _show(self, evaluation: Evaluation | None) -> None:
+        self.evaluation = evaluation
         self.changed.emit()
 
     def _show_curve(self, curve: list[dict[str, float]]) -> None:

@@ -15,6 +15,7 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.changes import TargetChange, target_change
+from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
 from rooftrace.pipeline.presets import (
     Preset,
@@ -26,18 +27,19 @@ from rooftrace.pipeline.presets import (
     stored_settings,
     with_teaching_of,
 )
+from rooftrace.pipeline.progressive import ProgressiveRunner
 from rooftrace.pipeline.provisional import provisional_sides
 from rooftrace.pipeline.recipes.roof_stages import model_files
-from rooftrace.pipeline.run import Detection, Pipeline, Watcher
+from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
 from rooftrace.review.area import Area
-from rooftrace.review.editing import row_of, set_regions
+from rooftrace.review.editing import row_of, set_search_areas
 from rooftrace.review.marks import measure_ahead
 from rooftrace.review.navigation import candidate_of, same_targets
 from rooftrace.review.project import Project
 from rooftrace.table import Table
-from rooftrace.workflows.analysis import region_of
+from rooftrace.workflows.analysis import search_window_of
 from rooftrace_app.state.reference import ReferenceScores
 from rooftrace_app.state.worker import Ticket, Worker
 
@@ -53,12 +55,12 @@ class Workspace(QObject):
     detection_changed = Signal()
     rows_changed = Signal()
     selection_changed = Signal()
-    look_changed = Signal()  # layers, stretch, or anything else that only alters the picture
+    appearance_changed = Signal()  # layers, stretch, or anything else that only alters the picture
     overlays_toggled = Signal()
     saved = Signal()
     progressed = Signal(float, str)
-    said = Signal(str)  # in passing
-    noticed = Signal(list)  # notices that the user has not yet been shown
+    status_message = Signal(str)  # in passing
+    notices_added = Signal(list)  # notices that the user has not yet been shown
     failed = Signal(str)
     needs_camera = Signal(str)
 
@@ -74,7 +76,7 @@ class Workspace(QObject):
         self._lingering = QTimer(self, singleShot=True, interval=_LINGER_MS)
         self._lingering.timeout.connect(self._stop_lingering)
         self.reference = ReferenceScores(self)
-        self.reference.changed.connect(self.look_changed)
+        self.reference.changed.connect(self.appearance_changed)
         self.reference.loader.failed.connect(self.failed)
         self.selection: list[int] = []
         self.inspected: int | None = None
@@ -93,7 +95,7 @@ class Workspace(QObject):
         project.review.defers_heights = True
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
         self._quiet.timeout.connect(self._flush)
-        self._region = region_of(project.review)
+        self._search_window = search_window_of(project.review)
         self._shown_notices: set[str] = set()
         self._asked: tuple[list[str], list[Tile]] | None = None
         self._use(scene)
@@ -126,7 +128,7 @@ class Workspace(QObject):
         found = self.detection
         if found is None or not found.complete or self.detector.busy:
             return False
-        return (found.settings, found.scene, found.region) == (self.settings, self.scene, self._region)
+        return (found.settings, found.scene, found.search_window) == (self.settings, self.scene, self._search_window)
 
     @property
     def inputs(self) -> list[Path]:
@@ -156,7 +158,7 @@ class Workspace(QObject):
         self._before_drag = None
         self._compared = None
         self.change = None
-        self.look_changed.emit()
+        self.appearance_changed.emit()
 
     def set_settings(self, settings: Settings, label: str, gesture: object = None, *, compared: bool = False) -> None:
         """Replace them all. `label` names the undo step.
@@ -175,7 +177,7 @@ class Workspace(QObject):
     def load_settings(self, settings: Settings) -> None:
         """From a file. What was taught stays, unless the file brings teaching of its own."""
         if settings.learnt:
-            self.change_state("loading of settings", settings=settings, learnt_from=settings.learnt)
+            self.change_state("loading of settings", settings=settings, teaching_start=settings.learnt)
         else:
             self.set_settings(with_teaching_of(self.settings, settings), "loading of settings")
 
@@ -198,15 +200,15 @@ class Workspace(QObject):
 
     def limit_to(self, area: Area, path: Path) -> None:
         """Put the polygons of a file in the place of any drawn regions."""
-        self.edit(lambda project: set_regions(project, area.regions, path))
-        self.noticed.emit(list(area.notices))
+        self.edit(lambda project: set_search_areas(project, area.regions, path))
+        self.notices_added.emit(list(area.notices))
 
     def set_reference(self, path: Path, reference: Reference, layer: str | None) -> None:
         """Score against outlines that have been read from this file, and show them in place of the targets."""
         self.visible = self.visible - {"targets"} | {"reference"}
         self.reference.take(reference, str(path.absolute()), layer, self.scene)
         self.change_state("loading of a reference", reference=self.reference.path, reference_layer=layer)
-        self.noticed.emit(list(reference.notices))
+        self.notices_added.emit(list(reference.notices))
 
     def remove_reference(self) -> None:
         """Stop scoring."""
@@ -215,12 +217,12 @@ class Workspace(QObject):
     def set_opacity(self, layer: str, opacity: float) -> None:
         """From 0 to 1."""
         self.opacity[layer] = opacity
-        self.look_changed.emit()
+        self.appearance_changed.emit()
 
     def set_stretch(self, stretch: Stretch) -> None:
         """This changes only the picture, never the detection."""
         self.stretch = stretch
-        self.look_changed.emit()
+        self.appearance_changed.emit()
 
     def hide_overlays(self, hidden: bool) -> None:
         """For a glance at the bare photograph."""
@@ -238,7 +240,7 @@ class Workspace(QObject):
         try:
             result = action(self.project)
         except RooftraceError as error:
-            self.said.emit(as_sentence(str(error)))
+            self.status_message.emit(as_sentence(str(error)))
             return None
         self._follow_project(marks=True)
         return result
@@ -254,7 +256,7 @@ class Workspace(QObject):
     def show_layers(self, visible: set[str]) -> None:
         """Make exactly these layers visible."""
         self.visible = visible
-        self.look_changed.emit()
+        self.appearance_changed.emit()
         self.look_at(self.view)
 
     def look_at(self, view: Window | None) -> None:
@@ -271,9 +273,13 @@ class Workspace(QObject):
 
     def run(self) -> None:
         """Detect in the background, the part in view first."""
-        pipeline = self.pipeline
+        scene, runner = self.scene, self._runner
         settings = self.settings
-        options: dict[str, Any] = {"view": self.view, "layers": sorted(self.visible), "region": self._region}
+        options: dict[str, Any] = {
+            "view": self.view,
+            "layers": sorted(self.visible),
+            "search_window": self._search_window,
+        }
         self._asked = self._wanted()
         marks = list(self.project.review.marks.values())
         before_drag = self._before_drag
@@ -283,19 +289,16 @@ class Workspace(QObject):
             return detection
 
         def task(ticket: Ticket) -> tuple[Detection, TargetChange | None]:
-            watcher = Watcher(
-                lambda share, stage: ticket.post(self.progressed.emit, share, stage),
-                ticket.cancelled,
-                lambda part: ticket.post(self._show, with_marks_measured(part)),
-            )
-            detection = with_marks_measured(pipeline.run(settings, watcher=watcher, **options))
+            def show_partial(part: Detection) -> None:
+                ticket.post(self._show, with_marks_measured(part))
+
+            watcher = Watcher(lambda share, stage: ticket.post(self.progressed.emit, share, stage), ticket.cancelled)
+            detection = with_marks_measured(runner.run(settings, show_partial, watcher=watcher, **options))
             return detection, None if before_drag is None else target_change(before_drag, detection.targets)
 
         self.detector.submit(task, lambda result: self._show(*result))
         if self.detection is None:
-            self._sketcher.submit(
-                lambda ticket: provisional_sides(pipeline.scene, settings, options["view"]), self._sketch
-            )
+            self._sketcher.submit(lambda ticket: provisional_sides(scene, settings, options["view"]), self._sketch)
 
     def stop(self) -> None:
         """Cancel the run. The last targets stay on the screen."""
@@ -309,6 +312,7 @@ class Workspace(QObject):
     def _use(self, scene: Scene) -> None:
         self.scene = scene
         self.pipeline = Pipeline(scene, on_disk=True)
+        self._runner = ProgressiveRunner(self.pipeline)
         self.backdrop = Backdrop(scene)
         self._scene_options = self.project.state.scene
 
@@ -316,15 +320,15 @@ class Workspace(QObject):
         """Bring everything in line with the project, after a change or an undo."""
         self.selection = self.rows["target_id"][np.isin(self.rows["target_id"], self.selection)].tolist()
         settings = self.project.settings
-        region = region_of(self.project.review)
+        search_window = search_window_of(self.project.review)
         new_scene = self.project.state.scene != self._scene_options
-        rerun = new_scene or settings != self.settings or region != self._region
+        rerun = new_scene or settings != self.settings or search_window != self._search_window
         if settings.preset != self.settings.preset and not self.visible & set(presets()[settings.preset].layers):
             self.visible = self.visible | {"targets"}
         if self._compared and self._compared != settings:
             self.forget_change()
         self.settings = settings
-        self._region = region
+        self._search_window = search_window
         if new_scene:
             self.stop()
             self._use(self.project.open_scene())
@@ -389,7 +393,7 @@ class Workspace(QObject):
         self._measure_heights()
         # "No target was found" comes and goes under a slider, so it stays in the status bar.
         if new := [notice for notice in detection.run_notices if notice not in self._shown_notices]:
-            self.noticed.emit(new)
+            self.notices_added.emit(new)
         self._shown_notices = set(detection.run_notices)
 
     def _run_failed(self, message: str) -> None:

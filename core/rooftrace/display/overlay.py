@@ -7,14 +7,14 @@ import numpy as np
 
 from rooftrace.display.backdrop import Picture, Viewport
 from rooftrace.display.brush import draw_shading, draw_strokes
-from rooftrace.evaluation.scores import Judgement
+from rooftrace.evaluation.scores import Evaluation
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.pipeline.changes import TargetChange
+from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.layers import CHANGE_INKS, RESULT_LAYERS, Ink, Shading, Strokes
 from rooftrace.pipeline.presets import recipe_for
-from rooftrace.pipeline.run import Detection
-from rooftrace.review.marks import CHOICES, REGION, ZONE
+from rooftrace.review.marks import CHOICES, SEARCH_AREA, ZONE
 from rooftrace.solids.faces import wireframes
 from rooftrace.table import Table
 
@@ -28,7 +28,7 @@ class Subject:
     detection: Detection | None = None
     rows: Table | None = None
     marks: Table | None = None
-    judgement: Judgement | None = None
+    evaluation: Evaluation | None = None
     change: TargetChange | None = None  # while a slider is dragged
 
 
@@ -44,9 +44,9 @@ def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewpo
         inks = RESULT_LAYERS[name].inks
         if name == "targets" and subject.rows is not None:
             draw_targets(picture, subject.rows, opacity, density)
-        elif name == "reference" and subject.judgement:
+        elif name == "reference" and subject.evaluation:
             for ink, outlines in zip(
-                inks, (subject.judgement.correct, subject.judgement.false, subject.judgement.missed), strict=True
+                inks, (subject.evaluation.correct, subject.evaluation.false, subject.evaluation.missed), strict=True
             ):
                 _draw_cased(picture, Strokes(sides_of(outlines)[0], 0, Grid()), (ink,), opacity, density)
         elif name == "models" and detection and subject.rows is not None:
@@ -63,7 +63,7 @@ def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewpo
         for ink, outlines in zip(CHANGE_INKS, subject.change, strict=True):
             _draw_cased(picture, Strokes(sides_of(outlines)[0], 0, Grid()), (ink,), 1, density)
     if subject.marks is not None:
-        for status, ink in ((ZONE, Ink("", "#c8c8c8", 2, 8)), (REGION, Ink("", "#ffffff", 2))):
+        for status, ink in ((ZONE, Ink("", "#c8c8c8", 2, 8)), (SEARCH_AREA, Ink("", "#ffffff", 2))):
             sides = sides_of(subject.marks["outline"][subject.marks["status"] == status])[0]
             _draw_cased(picture, Strokes(sides, 0, Grid()), (ink,), 1, density)
     return picture

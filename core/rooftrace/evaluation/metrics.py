@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from rooftrace.geometry.matching import SAME_IOU, iou_of_areas
 from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.windows import Window, split
 from rooftrace.imagery.scene import Scene
@@ -47,13 +48,13 @@ class Comparison:
     @property
     def iou(self) -> np.ndarray:
         """Of each overlapping pair."""
-        return self.shared / (self.target_px[self.target] + self.building_px[self.building] - self.shared)
+        return iou_of_areas(self.shared, self.target_px[self.target], self.building_px[self.building])
 
     @property
     def matches(self) -> tuple[np.ndarray, np.ndarray]:
         """Targets and the buildings that they match at IoU 0.5. Specks on either side are left out."""
         smaller = np.minimum(self.target_m2[self.target], self.building_m2[self.building])
-        good = (self.iou >= 0.5) & (smaller >= SMALLEST_M2)
+        good = (self.iou >= SAME_IOU) & (smaller >= SMALLEST_M2)
         return self.target[good], self.building[good]
 
     def verdicts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

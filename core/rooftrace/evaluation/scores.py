@@ -13,14 +13,14 @@ from rooftrace.evaluation.metrics import compare
 from rooftrace.evaluation.reference import Reference
 from rooftrace.evaluation.voxels import voxel_scores
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.run import Detection
+from rooftrace.pipeline.detection import Detection
 
-Survey = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Scope = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Which points (x, y) count."""
 
 
 @dataclass(frozen=True)
-class Judgement:
+class Evaluation:
     """The scores of a detection, and the outlines behind them."""
 
     scores: dict[str, Any]
@@ -75,10 +75,10 @@ def _describe_offset(scores: dict[str, Any]) -> str:
     return f"{np.hypot(east, north):.1f} m: {ways}"
 
 
-def judge(detection: Detection, reference: Reference, survey: Survey) -> Judgement:
+def evaluate_detection(detection: Detection, reference: Reference, scope: Scope) -> Evaluation:
     """The detector is judged as it stands: the analyst's marks change nothing here, but zones do."""
     counted_targets, counted_buildings = (
-        survey(*shapely.get_coordinates(shapely.centroid(outlines)).T)
+        scope(*shapely.get_coordinates(shapely.centroid(outlines)).T)
         for outlines in (detection.targets["outline"], reference.outlines)
     )
     targets = detection.targets["outline"][counted_targets]
@@ -89,4 +89,4 @@ def judge(detection: Detection, reference: Reference, survey: Survey) -> Judgeme
     if reference.solids is not None:
         solids = list(compress(reference.solids, counted_buildings))
         scores["voxels"] = voxel_scores(detection.scene, detection.targets.take(counted_targets), solids)
-    return Judgement(scores, targets[correct], targets[false], buildings[missed])
+    return Evaluation(scores, targets[correct], targets[false], buildings[missed])

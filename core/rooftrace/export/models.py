@@ -9,7 +9,7 @@ import shapely
 
 from rooftrace.export import Results
 from rooftrace.export.columns import records, target_table
-from rooftrace.heights.survey import shows_heights
+from rooftrace.heights.estimator import shows_heights
 from rooftrace.solids.faces import GROUND, ROOF, WALL, Face, Solid, normal_of, solids_of
 from rooftrace.solids.map_frame import MapFrame
 

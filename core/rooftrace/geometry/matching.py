@@ -7,6 +7,8 @@ import shapely
 
 SAME_IOU = 0.5
 """Two outlines with at least this intersection over union are the same building."""
+DUPLICATE_SHARE = 0.3
+"""Two detections that share this much of the smaller one are rivals for one building, and only one should stay."""
 
 
 class Overlaps(NamedTuple):
@@ -53,3 +55,19 @@ def covered_shares(outlines: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return the share of each outline that lies under the others, which must not overlap each other."""
     pairs = find_overlaps(outlines, others)
     return np.bincount(pairs.first, pairs.shared / pairs.first_area, len(outlines))
+
+
+def are_duplicates(
+    shared: np.ndarray, first_area: np.ndarray, second_area: np.ndarray, share: float = DUPLICATE_SHARE
+) -> np.ndarray:
+    """Return which pairs have more than this share of the smaller outline in common."""
+    return shared > share * np.minimum(first_area, second_area)
+
+
+def has_centre_nearby(centres: np.ndarray, areas: np.ndarray, other_centres: np.ndarray) -> np.ndarray:
+    """Return which outlines have one of the other centres within half their width, the square root of their area.
+
+    This is rougher than an overlap, and quick enough for each step of a slider.
+    """
+    near = shapely.STRtree(other_centres).query(centres, "dwithin", 0.5 * np.sqrt(areas))[0]
+    return np.isin(np.arange(len(centres)), near)

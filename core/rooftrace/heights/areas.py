@@ -15,37 +15,40 @@ _MOST_RAYS = 10
 _SIDEWAYS_PX = np.array([-0.7, 0.7])
 
 
-class Seen(NamedTuple):
+class VisibleMean(NamedTuple):
     """For each height: a mean from 0 to 1 over what is in view, and the share that is in view."""
 
     mean: np.ndarray
     share: np.ndarray
 
     @classmethod
-    def of(cls, values: np.ndarray) -> "Seen":
+    def of(cls, values: np.ndarray) -> "VisibleMean":
         """From (h, n, m) values that are NaN out of view."""
         count = (~np.isnan(values)).sum(axis=(1, 2))
         return cls(np.nansum(values, axis=(1, 2)) / np.maximum(count, 1), count / max(np.prod(values.shape[1:]), 1))
 
 
-class Stretch(NamedTuple):
+class GrowingArea(NamedTuple):
     """Something that grows with the height: all of it, its last third, and what lies in line just beyond it."""
 
-    whole: Seen
-    tip: Seen
-    beyond: Seen
+    whole: VisibleMean
+    tip: VisibleMean
+    beyond: VisibleMean
     pixels: np.ndarray  # its length
 
     @classmethod
-    def of(cls, values: np.ndarray, pixels: np.ndarray) -> "Stretch":
-        """From (h, n, m) values at the samples of `Supposition`."""
+    def of(cls, values: np.ndarray, pixels: np.ndarray) -> "GrowingArea":
+        """From (h, n, m) values at the samples of `HeightHypotheses`."""
         end = len(_ALONG)
         return cls(
-            Seen.of(values[..., :end]), Seen.of(values[..., end - _TIP : end]), Seen.of(values[..., end:]), pixels
+            VisibleMean.of(values[..., :end]),
+            VisibleMean.of(values[..., end - _TIP : end]),
+            VisibleMean.of(values[..., end:]),
+            pixels,
         )
 
 
-class Supposition:
+class HeightHypotheses:
     """A roof at each of some heights."""
 
     def __init__(self, roof: Roof, heights: np.ndarray, near: Surroundings) -> None:
@@ -53,7 +56,7 @@ class Supposition:
         self._heights = heights
         self._near = near
 
-    def darkness(self, casting: Border, shadow: np.ndarray) -> Stretch:
+    def darkness(self, casting: Border, shadow: np.ndarray) -> GrowingArea:
         """Of the shadow's ground."""
         points = self._across_the_shadow(casting, shadow)
         return self._stretch(points, self._roof.tones.shade.darkness(self._roof.tones.at(points)), shadow)
@@ -65,7 +68,7 @@ class Supposition:
         is_lit = on_neighbour & (self._roof.tones.shade.darkness(self._roof.tones.at(points)) < 0.5)
         return (is_lit.any(axis=2) & ~on_neighbour[..., -1]).sum(axis=1) / max(points.shape[1], 1)
 
-    def flanks(self, shadow: np.ndarray) -> Stretch:
+    def flanks(self, shadow: np.ndarray) -> GrowingArea:
         """The edges that the two outermost corners cast from their feet."""
         roof = self._roof
         if not shadow.any():
@@ -75,7 +78,7 @@ class Supposition:
         steps = self._steps(points, normals[:, None]).max(axis=0)
         return self._stretch(points, np.interp(steps, [0.15, 0.6], [0, 1]), shadow)
 
-    def verticals(self, standing: Border) -> Stretch:
+    def verticals(self, standing: Border) -> GrowingArea:
         """The walls' upright edges, which may be steps in either sense."""
         roof = self._roof
         if not len(standing.points):
@@ -84,14 +87,14 @@ class Supposition:
         points = roof.corners[corners, None] - self._metres(roof.lean) * roof.corner_leans[corners, None]
         steps = np.abs(self._steps(points, roof.outermost(roof.lean)[1][0])).max(axis=0)
         strength = np.where(self._near.level_at(points) == 0, np.interp(steps, [0.08, 0.35], [0, 1]), np.nan)
-        return Stretch.of(strength, len(corners) * self._heights * np.hypot(*roof.lean) / roof.pixel)
+        return GrowingArea.of(strength, len(corners) * self._heights * np.hypot(*roof.lean) / roof.pixel)
 
     def _across_the_shadow(self, casting: Border, shadow: np.ndarray) -> np.ndarray:
         casting = casting.take(np.arange(len(casting.points))[:: 1 + len(casting.points) // _MOST_RAYS])
         return self._along(casting.points - self._heights[:, None, None] * casting.leans, shadow)
 
-    def _nothing(self) -> Stretch:
-        return Stretch.of(np.empty((len(self._heights), 0, 0)), 0 * self._heights)
+    def _nothing(self) -> GrowingArea:
+        return GrowingArea.of(np.empty((len(self._heights), 0, 0)), 0 * self._heights)
 
     def _metres(self, step: np.ndarray) -> np.ndarray:
         """(h, 1, m, 1) heights: up to each of the heights, and then a few pixels past it."""
@@ -109,7 +112,7 @@ class Supposition:
             points + np.multiply.outer(_SIDEWAYS_PX * pixel, np.broadcast_to(normals, points.shape)), normals, pixel
         )[1]
 
-    def _stretch(self, points: np.ndarray, values: np.ndarray, shadow: np.ndarray) -> Stretch:
+    def _stretch(self, points: np.ndarray, values: np.ndarray, shadow: np.ndarray) -> GrowingArea:
         in_view = (self._near.level_at(points) == 0) & ~self._roof.hides(points, self._heights)
         pixels = points.shape[1] * self._heights * np.hypot(*shadow) / self._roof.pixel
-        return Stretch.of(np.where(in_view, values, np.nan), pixels)
+        return GrowingArea.of(np.where(in_view, values, np.nan), pixels)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.errors import RooftraceError
-from rooftrace.heights.survey import NEEDS_SCALE, Height, shadow_of_a_metre
+from rooftrace.heights.estimator import NEEDS_SCALE, Height, shadow_of_a_metre
 from rooftrace.imagery.scene import Scene
 
 TYPED, TO_SHADOW, TO_FOOT = "typed", "measured shadow", "measured wall"

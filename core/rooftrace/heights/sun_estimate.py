@@ -8,8 +8,8 @@ import shapely
 from rooftrace.geometry.morphology import highest
 from rooftrace.geometry.rings import largest_part
 from rooftrace.geometry.windows import Grid, Window
+from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.heights.surroundings import Surroundings
-from rooftrace.heights.survey import HeightSurvey
 from rooftrace.heights.trials import Search
 from rooftrace.heights.verdict import bundled_weights, chances
 from rooftrace.imagery.scene import Scene, luminance
@@ -57,8 +57,8 @@ def estimate_azimuth(scene: Scene, network: RoofNetwork) -> float | None:
     rough = _rough(scene, middle)
     if rough is None:
         return None
-    survey = HeightSurvey(scene, _TALLEST_M)
-    roofs = [survey.roof(outline) for outline in _largest_outlines(middle)]
+    height_estimator = HeightEstimator(scene, _TALLEST_M)
+    roofs = [height_estimator.roof(outline) for outline in _largest_outlines(middle)]
     elevation = (scene.sun and scene.sun.elevation) or _USUAL_ELEVATION
     alone = Surroundings([], scene.camera)
 

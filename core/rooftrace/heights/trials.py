@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.heights.areas import Seen, Supposition
+from rooftrace.heights.areas import HeightHypotheses, VisibleMean
 from rooftrace.heights.rays import Match, Rays, shadow_rays, wall_contrast, wall_rays
 from rooftrace.heights.ridges import ridged_rectangle, without_ridge
 from rooftrace.heights.roof import Border, Roof
@@ -47,13 +47,13 @@ class Search:
 
     def ceiling(self, near: Surroundings) -> float:
         """A height above which too much of the shadow would lie in the sun."""
-        dark = Supposition(self.roof, self._rough, near).darkness(self.casting, self.shadow).whole
+        dark = HeightHypotheses(self.roof, self._rough, near).darkness(self.casting, self.shadow).whole
         possible = self._rough[(dark.mean > 0.5) | (dark.share < 0.15)]
         return float(min(1.35 * possible.max(initial=LOWEST_M) + 3, self.tallest))
 
     def at_least(self, near: Surroundings) -> float:
         """The height that the visible part of a shadow proves, wherever it ends; NaN if it proves none."""
-        supposed = Supposition(self.roof, self._rough, near)
+        supposed = HeightHypotheses(self.roof, self._rough, near)
         dark = supposed.darkness(self.casting, self.shadow).tip
         flanks = supposed.flanks(self.shadow)
         holds = (dark.mean > 0.7) & (flanks.tip.mean > 0.7) & (flanks.whole.mean > 0.6)
@@ -82,7 +82,7 @@ class Search:
         evidence = _of_rays("edge", far, on_far, heights, roof.pixel) | _of_rays(
             "foot", feet, on_feet, heights, roof.pixel
         )
-        evidence |= self._of_areas(Supposition(roof, heights, near))
+        evidence |= self._of_areas(HeightHypotheses(roof, heights, near))
         evidence["wall unlike the ground"] = wall_contrast(roof, feet, heights)
         evidence["another foot beyond"] = _foot_beyond(feet, heights, roof.pixel)
         evidence["foot alone"] = evidence["foot of all"] * (1 - evidence["edge in view"])
@@ -99,7 +99,7 @@ class Search:
         by_shadow = on_far.strength @ far.weights >= _FOOT_WEIGHT * (on_feet.strength @ feet.weights)
         return Trials(heights, errors, evidence, edges, by_shadow, rise)
 
-    def _of_areas(self, supposed: Supposition) -> dict[str, np.ndarray]:
+    def _of_areas(self, supposed: HeightHypotheses) -> dict[str, np.ndarray]:
         dark = supposed.darkness(self.casting, self.shadow)
         evidence = {
             "shadow in the sun": (1 - dark.whole.mean) * np.sqrt(dark.whole.share),
@@ -113,7 +113,7 @@ class Search:
         return evidence
 
 
-def _weighed(line: Seen, pixels: np.ndarray) -> np.ndarray:
+def _weighed(line: VisibleMean, pixels: np.ndarray) -> np.ndarray:
     """From -1 to 1. A line of a few pixels says little either way."""
     return (2 * line.mean - 1) * line.share * pixels / (line.share * pixels + 20)
 

@@ -12,7 +12,7 @@ EARLIER_NETWORKS = BUNDLED_MODELS / "earlier"  # those of past releases, for wha
 
 
 @dataclass(frozen=True, eq=False)
-class Taught:
+class DecoderChanges:
     """What teaching added to a network's decoder."""
 
     network: str  # the `network_code` of the file that it belongs to

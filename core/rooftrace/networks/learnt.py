@@ -18,7 +18,7 @@ from rooftrace.files.text import read_text
 from rooftrace.files.writing import written_whole
 from rooftrace.networks.classifier import Classifier, classifier_from
 from rooftrace.networks.description import NETWORKS, QUICK, NetworkDescription
-from rooftrace.networks.files import Taught
+from rooftrace.networks.files import DecoderChanges
 
 FORMAT = 1
 SUFFIX = ".learnt"
@@ -30,21 +30,21 @@ _NUMBERS = np.dtype("<f2")  # ample for changes that are a small part of each we
 class Learnt:
     """With neither part, it changes nothing."""
 
-    taught: Taught | None = None
+    decoder_changes: DecoderChanges | None = None
     classifier: Classifier | None = None  # in place of the bundled one
     network: NetworkDescription = QUICK  # the one that both parts were made for
 
     def __bool__(self) -> bool:
-        return bool(self.taught or self.classifier)
+        return bool(self.decoder_changes or self.classifier)
 
     def to_text(self) -> str:
         """The content of a `.learnt` file."""
-        changes = self.taught.changes if self.taught else {}
+        changes = self.decoder_changes.changes if self.decoder_changes else {}
         return json.dumps(
             {
                 "kind": _KIND,
                 "format": FORMAT,
-                "network": self.taught.network if self.taught else None,
+                "network": self.decoder_changes.network if self.decoder_changes else None,
                 "network name": self.network.name,
                 "classifier": json.loads(self.classifier.to_json()) if self.classifier else None,
                 "changes": {name: _packed(change) for name, change in changes.items()},
@@ -53,7 +53,7 @@ class Learnt:
 
 
 @lru_cache(maxsize=8)
-def learnt_from(text: str) -> Learnt:
+def parse_learnt(text: str) -> Learnt:
     """From the text of a `.learnt` file or of a classifier file, or from an empty one."""
     if not text:
         return Learnt()
@@ -67,8 +67,8 @@ def learnt_from(text: str) -> Learnt:
             raise RooftraceError(f"learnt format {stored['format']!r} needs a newer Rooftrace")
         changes = {name: _unpacked(packed) for name, packed in stored["changes"].items()}
         classifier = classifier_from(json.dumps(stored["classifier"])) if stored["classifier"] else None
-        taught = Taught(str(stored["network"]), changes) if changes else None
-        return Learnt(taught, classifier, NETWORKS[stored.get("network name", QUICK.name)])
+        decoder_changes = DecoderChanges(str(stored["network"]), changes) if changes else None
+        return Learnt(decoder_changes, classifier, NETWORKS[stored.get("network name", QUICK.name)])
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
         raise RooftraceError(f"not a file of what Rooftrace has learnt, or a damaged one: {error}") from error
 
@@ -77,7 +77,7 @@ def read_learnt(path: Path) -> str:
     """The text of a `.learnt` file or of a classifier file, checked. It is empty if the file changes nothing."""
     text = read_text(path)
     try:
-        learnt = learnt_from(text or "?")
+        learnt = parse_learnt(text or "?")
     except RooftraceError as error:
         raise RooftraceError(f"{path}: {error}") from error
     return text if learnt else ""
@@ -86,7 +86,7 @@ def read_learnt(path: Path) -> str:
 def save_learnt(text: str, path: Path, inputs: Iterable[Path] = ()) -> None:
     """Write a `.learnt` file, but never over one of `inputs`."""
     with written_whole(path, inputs) as scratch:
-        scratch.write_text(learnt_from(text).to_text(), encoding="utf-8")
+        scratch.write_text(parse_learnt(text).to_text(), encoding="utf-8")
 
 
 def _packed(change: np.ndarray) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from rooftrace.networks.description import (
     NetworkDescription,
     Windows,
 )
-from rooftrace.networks.files import Taught, file_with_code
+from rooftrace.networks.files import DecoderChanges, file_with_code
 from rooftrace.networks.inputs import can_see
 from rooftrace.networks.sliding_windows import blend, windows_over
 
@@ -52,7 +52,7 @@ class RoofNetwork:
     description: NetworkDescription
     path: Path
     pixel_size: float
-    taught: Taught | None = None
+    decoder_changes: DecoderChanges | None = None
 
     @classmethod
     def for_scene(
@@ -60,19 +60,19 @@ class RoofNetwork:
         scene: Scene,
         description: NetworkDescription = THOROUGH,
         folder: Path = BUNDLED_MODELS,
-        taught: Taught | None = None,
+        decoder_changes: DecoderChanges | None = None,
     ) -> "RoofNetwork":
         """Find the network's file in a model folder.
 
         What was taught runs on its own file, from that folder or a release. Without that file it is left out.
         """
-        path = taught and file_with_code(taught.network, description, folder)
+        path = decoder_changes and file_with_code(decoder_changes.network, description, folder)
         if not path:
-            taught = None
+            decoder_changes = None
             if description == QUICK and any((folder / old.file).exists() for old in (COLOUR_ONLY, GREY_ONLY)):
                 description = COLOUR_ONLY if scene.in_colour else GREY_ONLY
             path = folder / description.file
-        return cls(description, path, description.grid.size_for(min(scene.nominal_size)), taught)
+        return cls(description, path, description.grid.size_for(min(scene.nominal_size)), decoder_changes)
 
     def grid(self, scene: Scene) -> Grid:
         """Return the grid on which its input and its answer lie."""
@@ -151,7 +151,7 @@ class Inference:
             return None
         bands = _padded_bands(pixels, (rule.side, rule.side))
         # What was taught may be roofs that the quick network has never seen.
-        if not self.network.taught and self._highest_quick_probability(bands) < rule.skip_below:
+        if not self.network.decoder_changes and self._highest_quick_probability(bands) < rule.skip_below:
             return None
         return (self._mean_of_views(runtime.run_on_window, bands) * FULL_BYTE + 0.5).astype(np.uint8)
 
@@ -164,9 +164,9 @@ class Inference:
     def _mean_of_views(self, run: runtime.Runner, bands: np.ndarray) -> np.ndarray:
         path = self.network.path
         try:
-            total = run(path, self.network.taught, bands)
+            total = run(path, self.network.decoder_changes, bands)
             for axes in _MIRRORS[: self.views - 1]:
-                total += np.flip(run(path, self.network.taught, np.flip(bands, axes)), axes)
+                total += np.flip(run(path, self.network.decoder_changes, np.flip(bands, axes)), axes)
         except (MemoryError, RooftraceError):
             raise
         except Exception as error:  # onnxruntime's errors have no common base

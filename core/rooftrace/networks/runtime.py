@@ -14,10 +14,10 @@ import numpy as np
 
 from rooftrace.compute.cores import around_fork
 from rooftrace.compute.kernels import CORES
-from rooftrace.networks.files import Taught
+from rooftrace.networks.files import DecoderChanges
 from rooftrace.networks.onnx_weights import NetworkFile
 
-Runner = Callable[[Path, Taught | None, np.ndarray], np.ndarray]
+Runner = Callable[[Path, DecoderChanges | None, np.ndarray], np.ndarray]
 """Runs a network file, with what it was taught, from float32 (3, rows, columns) to (outputs, rows, columns)."""
 
 _BLOCK_BYTES = 2**30  # more than the largest tile needs
@@ -29,18 +29,18 @@ _whole_machine = threading.Lock()
 _starting = threading.Lock()  # or each thread would start a session of its own
 
 
-def run_on_tile(path: Path, taught: Taught | None, bands: np.ndarray) -> np.ndarray:
+def run_on_tile(path: Path, decoder_changes: DecoderChanges | None, bands: np.ndarray) -> np.ndarray:
     """A `Runner` that uses every core."""
     with _starting:
-        session = _tile_session(path, path.stat().st_mtime_ns, taught, bands[0].size > _LARGE_TILE)
+        session = _tile_session(path, path.stat().st_mtime_ns, decoder_changes, bands[0].size > _LARGE_TILE)
     _HOLDING_MEMORY.add(session)
     return _run(session, bands)
 
 
-def run_on_window(path: Path, taught: Taught | None, bands: np.ndarray) -> np.ndarray:
+def run_on_window(path: Path, decoder_changes: DecoderChanges | None, bands: np.ndarray) -> np.ndarray:
     """A `Runner` that uses one core. Windows go one at a time, since a batch would share its 8-bit scales."""
     with _starting:
-        session = _window_session(path, path.stat().st_mtime_ns, taught)
+        session = _window_session(path, path.stat().st_mtime_ns, decoder_changes)
     return _run(session, bands)
 
 
@@ -75,12 +75,12 @@ def import_onnxruntime() -> Any:
 
 # `modified` only keys these caches, so that a file that is trained anew is loaded anew.
 @lru_cache(maxsize=3)
-def _window_session(path: Path, modified: int, taught: Taught | None) -> Any:
-    return start_session(_model(path, taught))
+def _window_session(path: Path, modified: int, decoder_changes: DecoderChanges | None) -> Any:
+    return start_session(_model(path, decoder_changes))
 
 
 @lru_cache(maxsize=3)
-def _tile_session(path: Path, modified: int, taught: Taught | None, is_large: bool) -> Any:
+def _tile_session(path: Path, modified: int, decoder_changes: DecoderChanges | None, is_large: bool) -> Any:
     """Large tiles work in one block of memory, since tiles of many sizes would waste 400 MB in small ones."""
     options = _options(CORES)
     if is_large:
@@ -88,17 +88,17 @@ def _tile_session(path: Path, modified: int, taught: Taught | None, is_large: bo
         options.add_session_config_entry("session.use_env_allocators", "1")
     # Weights that lay in the arena would keep it from being given back.
     options.add_session_config_entry("session.use_device_allocator_for_initializers", "1")
-    session = _start(_model(path, taught), options)
+    session = _start(_model(path, decoder_changes), options)
     if is_large:
         _give_memory_back(session)  # only after this does the arena grow by the large block
     return session
 
 
-def _model(path: Path, taught: Taught | None) -> bytes:
-    if taught is None:
+def _model(path: Path, decoder_changes: DecoderChanges | None) -> bytes:
+    if decoder_changes is None:
         return path.read_bytes()
     file = NetworkFile(path)
-    file.shift(taught.changes)
+    file.shift(decoder_changes.changes)
     return file.to_bytes()
 
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from rooftrace.geometry.matching import has_centre_nearby
 from rooftrace.table import Table
-
-_SAME_TARGET = 0.5  # of its own width, the square root of its area, between the centres
 
 
 class TargetChange(NamedTuple):
@@ -27,5 +26,4 @@ def target_change(before: Table, after: Table) -> TargetChange:
 
 def _without_counterpart(targets: Table, others: Table) -> np.ndarray:
     centres, other_centres = (shapely.points(table["coord_j"], table["coord_i"]) for table in (targets, others))
-    matched = shapely.STRtree(other_centres).query(centres, "dwithin", _SAME_TARGET * np.sqrt(targets["area_px"]))[0]
-    return np.delete(targets["outline"], matched)
+    return targets["outline"][~has_centre_nearby(centres, targets["area_px"], other_centres)]

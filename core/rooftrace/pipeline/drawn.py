@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from rooftrace.evidence.footprint import measure
-from rooftrace.heights.survey import HeightSurvey, shows_heights
+from rooftrace.heights.estimator import HeightEstimator, shows_heights
 from rooftrace.imagery.camera import ViewDirection
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import CameraTable
@@ -36,10 +36,10 @@ class OutlineMeasurer:
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self.scene = scene
         self._settings = settings.of(ShadowSettings)
-        has_survey = self._settings.measure_heights and shows_heights(scene)
-        self.survey = HeightSurvey(scene, self._settings.tallest) if has_survey else None
-        self._known: dict[shapely.Geometry, dict[str, Any]] = {}
-        self._with_heights: set[shapely.Geometry] = set()
+        has_heights = self._settings.measure_heights and shows_heights(scene)
+        self.height_estimator = HeightEstimator(scene, self._settings.tallest) if has_heights else None
+        self._known: dict[bytes, dict[str, Any]] = {}  # by each outline's well-known binary
+        self._with_heights: set[bytes] = set()
 
     def serves(self, settings: Settings) -> bool:
         """Whether it would give the same answers under these settings."""
@@ -48,32 +48,31 @@ class OutlineMeasurer:
 
     def must_measure_height(self, outline: shapely.Geometry) -> bool:
         """Return whether `rows` has yet to do the slow part of its work for this outline."""
-        return self.survey is not None and outline not in self._with_heights
+        return self.height_estimator is not None and outline.wkb not in self._with_heights
 
     def rows(
         self, outlines: Sequence[Drawn], targets: Table | None = None, *, heights: bool = True
     ) -> list[dict[str, Any]]:
         """Return each outline's place, area and luminance, and its height among the `targets` if that can be told."""
-        new = objects(drawn.outline for drawn in outlines if drawn.outline not in self._known)
-        if len(new):
-            measured = Table(**measure(self.scene, new))
-            self._known |= {outline: measured.row(k) for k, outline in enumerate(new)}
+        shapes = objects(drawn.outline for drawn in outlines)
+        keys = shapely.to_wkb(shapes).tolist()
+        if new := [k for k, key in enumerate(keys) if key not in self._known]:
+            measured = Table(**measure(self.scene, shapes[new]))
+            self._known |= {keys[k]: measured.row(row) for row, k in enumerate(new)}
         if not heights:
-            return [self._known[drawn.outline] for drawn in outlines]
+            return [self._known[key] for key in keys]
         code = camera_code(self.scene.camera_table, self.scene.view)
         models = [drawn.model if code and drawn.model.get("camera") == code else {} for drawn in outlines]
-        rows = [
-            self._known[drawn.outline] | _model_columns(model) for drawn, model in zip(outlines, models, strict=True)
-        ]
+        rows = [self._known[key] | _model_columns(model) for key, model in zip(keys, models, strict=True)]
         table = self.with_heights(Table.of_rows(rows), targets) if rows else Table()
-        self._with_heights.update(drawn.outline for drawn in outlines)
+        self._with_heights.update(keys)
         return [table.row(k) for k in range(len(table))]
 
     def with_heights(self, rows: Table, others: Table | None = None, pause: Callable[[], None] = lambda: None) -> Table:
-        """Add the columns of `Height`, and move each row to its footprint. See `HeightSurvey.heights`."""
-        if self.survey is None:
+        """Add the columns of `Height`, and move each row to its footprint. See `HeightEstimator.heights`."""
+        if self.height_estimator is None:
             return rows.without(*MODEL_COLUMNS)
-        heights = self.survey.heights(rows["outline"], others, pause)
+        heights = self.height_estimator.heights(rows["outline"], others, pause)
         if "height_m" in rows:
             heights = _with_models(heights, rows)
         return on_the_ground(self.scene, rows.adding(**heights.columns))

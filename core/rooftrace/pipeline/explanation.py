@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 from rooftrace.evidence.shadow import CONFIDENCE
 from rooftrace.heights.by_hand import TO_FOOT, TO_SHADOW, TYPED
-from rooftrace.heights.survey import NEEDS_SCALE, shows_heights
+from rooftrace.heights.estimator import NEEDS_SCALE, shows_heights
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.limits import LOST_AT, checks
 from rooftrace.pipeline.presets import DECLARATIONS, recipe_for
 from rooftrace.pipeline.recipes import Evidence
-from rooftrace.pipeline.run import Detection
 
 _SHARED_EVIDENCE = (
     Evidence("shadow_length_m", "shadow", "{shadow_length_m:.1f} m long"),

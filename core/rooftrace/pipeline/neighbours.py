@@ -13,6 +13,7 @@ from rooftrace.table import Table, objects
 
 _SLIVER_M = 0.7  # no one builds a gap narrower than this, and the network cannot see one
 _BLOCK = 0  # begins the key of a block; it is the id of nothing
+_LEAST_REMEMBERED, _REMEMBERED_FOR_A_TARGET = 50_000, 8  # outlines
 _HAIR = 1e-4  # pixels
 _LEAST_LEFT = 0.2  # of its area; a target that its neighbours cover more than that is theirs
 
@@ -23,6 +24,9 @@ class Neighbours:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         self._sliver = _SLIVER_M / min(scene.nominal_size)
+        self._forget()
+
+    def _forget(self) -> None:
         # By the `id` of outlines, since to hash one is to encode it. To hold them keeps an id from being used again.
         self._numbers: dict[int, int] = {}  # places in `_seen`
         self._outlines: dict[tuple[int, ...], shapely.Geometry] = {}
@@ -32,6 +36,8 @@ class Neighbours:
 
     def sharing_walls(self, targets: Table) -> Table:
         """Each target ends at the walls of the larger ones beside it, with no overlap and no sliver."""
+        if len(self._seen) + len(self._outlines) > max(_LEAST_REMEMBERED, _REMEMBERED_FOR_A_TARGET * len(targets)):
+            self._forget()
         outlines = targets["outline"].copy()
         rank = np.argsort(np.argsort(-targets["area_px"], kind="stable"))
         for own, others in self._larger_neighbours(outlines, rank).items():

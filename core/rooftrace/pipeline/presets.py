@@ -17,7 +17,7 @@ from rooftrace.files.bundled import RESOURCES
 from rooftrace.files.text import read_toml
 from rooftrace.files.writing import written_whole
 from rooftrace.networks.description import NETWORKS, QUICK, THOROUGH, NetworkDescription, best_network_in
-from rooftrace.networks.learnt import learnt_from
+from rooftrace.networks.learnt import parse_learnt
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
 from rooftrace.pipeline.recipes import Recipe
 from rooftrace.pipeline.recipes.edge_stages import EdgeSettings, on_roof_edges
@@ -203,7 +203,7 @@ def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> 
 
 def _network_that_comes_with(values: Mapping[str, Any]) -> dict[str, str]:
     """Return the setting `network` as teaching or a model folder implies it. Raises if the teaching is damaged."""
-    if learnt := learnt_from(values.get("learnt", "")):
+    if learnt := parse_learnt(values.get("learnt", "")):
         return {"network": learnt.network.name}
     if (folder := values.get("roof_models")) and isinstance(folder, str):
         return {"network": best_network_in(Path(folder)).name}

@@ -8,6 +8,7 @@ import shapely
 
 from rooftrace.evidence.footprint import measure
 from rooftrace.geometry.graphs import components, group
+from rooftrace.geometry.matching import DUPLICATE_SHARE, are_duplicates
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.rings import unite
@@ -17,10 +18,10 @@ from rooftrace.pipeline.neighbours import Neighbours
 from rooftrace.pipeline.settings import Settings
 from rooftrace.table import Table, objects
 
-SAME_BUILDING = 0.3
+_LEAST_REMEMBERED = 50_000  # unions
 
 
-class Pool:
+class CandidatePool:
     """A scene's candidates, with what is worth working out once for all settings of the limits."""
 
     def __init__(self, scene: Scene, candidates: Table) -> None:
@@ -58,7 +59,9 @@ class Pool:
         leaders = components(len(accepted), pairs if also is None else np.concatenate([pairs, also]))
         return np.where(accepted, leaders, -1)
 
-    def best_of_overlapping(self, accepted: np.ndarray, merit: np.ndarray, share: float = SAME_BUILDING) -> np.ndarray:
+    def best_of_overlapping(
+        self, accepted: np.ndarray, merit: np.ndarray, share: float = DUPLICATE_SHARE
+    ) -> np.ndarray:
         """Leaders, where each accepted candidate stands alone unless a better one covers this share of it."""
         pairs, _ = self.overlaps(accepted, share)
         rank = np.argsort(np.argsort(-merit, kind="stable"))
@@ -85,7 +88,8 @@ class Pool:
                 self._shared = np.concatenate([self._shared, shapely.area(shapely.intersection(*outlines[pairs.T]))])
             pairs = self._pairs
             shared = self._shared
-        chosen = among[pairs].all(axis=1) & (shared > share * self.candidates["area_px"][pairs].min(axis=1))
+        areas = self.candidates["area_px"][pairs]
+        chosen = among[pairs].all(axis=1) & are_duplicates(shared, areas[:, 0], areas[:, 1], share)
         return pairs[chosen], shared[chosen]
 
     def targets(self, candidates: Table, leaders: np.ndarray, settings: Settings) -> Table:
@@ -109,6 +113,8 @@ class Pool:
         return targets.take(np.lexsort([targets["coord_j"], targets["coord_i"]]))
 
     def _unite(self, groups: np.ndarray) -> Table:
+        if len(self._united) > max(_LEAST_REMEMBERED, len(self.candidates)):
+            self._united, self._unions = {}, self._unions.take(np.empty(0, int))
         keys = [members.tobytes() for members in groups]
         new = [k for k, key in enumerate(keys) if key not in self._united]
         if new:

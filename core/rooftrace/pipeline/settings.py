@@ -107,7 +107,7 @@ class Settings(SettingGroup):
     """The settings of a run. `make_settings` gives an instance that also has the fields of every recipe's groups."""
 
     preset: str = "classic"
-    learnt: str = ""  # see `learnt_from`
+    learnt: str = ""  # see `parse_learnt`
 
     min_score: float = number("score", "Score", 0.0, (0, 1, 0.01), "",
         "Outlines that score less are rejected. Lower finds more buildings, and more false ones.", basic=True,

@@ -29,12 +29,12 @@ class Tile(NamedTuple):
     window: Window
 
 
-class Worth(IntEnum):
+class CachePriority(IntEnum):
     """What a stage's result is worth keeping when memory is short. The least goes first."""
 
-    PASSING = 0  # large, and seldom wanted once the next stage has it
-    USUAL = 1
-    COSTLY = 2  # to compute again, for its size
+    TRANSIENT = 0  # large, and seldom wanted once the next stage has it
+    NORMAL = 1
+    EXPENSIVE = 2  # to compute again, for its size
 
 
 class Packing(NamedTuple):
@@ -52,7 +52,7 @@ class Stage(Generic[_Value]):
     function: Callable[["Context"], _Value]
     scene_wide: bool
     keep: bool
-    worth: Worth
+    priority: CachePriority
     packing: Packing | None
 
 
@@ -61,7 +61,7 @@ def stage(
     *,
     scene_wide: bool = False,
     keep: bool = False,
-    worth: Worth = Worth.USUAL,
+    priority: CachePriority = CachePriority.NORMAL,
     packing: Packing | None = None,
 ) -> Callable[[Callable[["Context"], _Value]], Stage[_Value]]:
     """Declare a pure function of a `Context`.
@@ -69,7 +69,7 @@ def stage(
     What is scene-wide, or to keep, is never evicted. What has a packing is also kept on the disk, if the cache has
     a store.
     """
-    return lambda function: Stage(name, function, scene_wide, keep or scene_wide, worth, packing)
+    return lambda function: Stage(name, function, scene_wide, keep or scene_wide, priority, packing)
 
 
 class _Entry(NamedTuple):
@@ -128,7 +128,7 @@ class Cache:
             self._recent[stage, tile] = entry
             self.used += entry.size - (stale.size if stale else 0)
             while self._recent and (self.used > self.memory or not self.memory):
-                self.used -= self._recent.pop(min(self._recent, key=lambda key: key[0].worth)).size
+                self.used -= self._recent.pop(min(self._recent, key=lambda key: key[0].priority)).size
 
 
 @dataclass

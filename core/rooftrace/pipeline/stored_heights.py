@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from rooftrace.geometry.ragged import Ragged
-from rooftrace.heights.survey import Height, HeightSurvey, Measured
+from rooftrace.heights.estimator import Height, HeightEstimator, Measured
 from rooftrace.pipeline.packing import packed, unpacked
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.store import Store
@@ -19,19 +19,19 @@ _WORTH_WRITING = 0.05  # the share of new heights; fewer are measured again soon
 class StoredHeights:
     """Gives a survey what an earlier one of the same scene measured, and stores what this one adds."""
 
-    def __init__(self, store: Store, survey: HeightSurvey, settings: Settings) -> None:
+    def __init__(self, store: Store, height_estimator: HeightEstimator, settings: Settings) -> None:
         self._store = store
-        self._survey = survey
+        self._estimator = height_estimator
         self._settings = settings
         self._stored: dict[str, Measured] = {}
         if entry := store.read(_NAME, settings):
             with suppress(ValueError):
                 self._stored = _from_bytes(entry.content)
-        survey.recall(self._stored)
+        height_estimator.recall(self._stored)
 
     def update(self) -> None:
         """Call after a run."""
-        latest = self._survey.latest
+        latest = self._estimator.latest
         if len(latest.keys() - self._stored.keys()) > _WORTH_WRITING * len(latest):
             self._store.write(_NAME, self._settings, _DEPENDS_ON, _to_bytes(latest))
             self._stored = latest

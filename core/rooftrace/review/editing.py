@@ -20,8 +20,8 @@ from rooftrace.review.marks import (
     FALSE,
     MISSED,
     PROMOTED,
-    REGION,
     REPLACED,
+    SEARCH_AREA,
     TRACED,
     UNREVIEWED,
     ZONE,
@@ -84,20 +84,20 @@ def promote(project: Project, candidate: dict[str, Any]) -> int:
 
 
 def add_area(project: Project, scene: Scene, points: np.ndarray, status: str) -> None:
-    """Add a `ZONE` or a `REGION`."""
+    """Add a `ZONE` or a `SEARCH_AREA`."""
     project.change_marks(f"draw {status}", [], [Mark(project.new_id(), status, outline_on(scene, points))])
 
 
-def set_regions(project: Project, regions: Iterable[shapely.Geometry], source: Path) -> None:
+def set_search_areas(project: Project, regions: Iterable[shapely.Geometry], source: Path) -> None:
     """Put those of the file `source` in the place of the regions that there are."""
-    old = [mark for mark in project.review.marks.values() if mark.status == REGION]
-    new = [Mark(project.new_id(), REGION, region) for region in regions]
+    old = [mark for mark in project.review.marks.values() if mark.status == SEARCH_AREA]
+    new = [Mark(project.new_id(), SEARCH_AREA, region) for region in regions]
     project.change_marks("loading of an area", old, new, area=str(source.absolute()))
 
 
 def delete_area(project: Project, x: float, y: float) -> None:
     """Delete the smallest zone or region at a point."""
-    areas = [mark for mark in project.review.marks.values() if mark.status in (ZONE, REGION)]
+    areas = [mark for mark in project.review.marks.values() if mark.status in (ZONE, SEARCH_AREA)]
     here = sorted((mark for mark in areas if shapely.intersects_xy(mark.outline, x, y)), key=lambda m: m.outline.area)
     if here:
         project.change_marks(f"delete {here[0].status}", here[:1], [])

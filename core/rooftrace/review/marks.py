@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from rooftrace.geometry.matching import SAME_IOU, measure_overlaps
 from rooftrace.heights.by_hand import OwnHeight
-from rooftrace.heights.survey import Height, height_table
+from rooftrace.heights.estimator import Height, height_table
 from rooftrace.pipeline.drawn import MODEL_COLUMNS, Drawn, OutlineMeasurer, camera_code
 from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects, repeated
@@ -23,9 +24,9 @@ FALSE = "false"
 UNSURE = "unsure"
 MISSED = "missed"
 REPLACED = "replaced"  # a target that was edited, merged or split; it hides the detection and holds its number
-ZONE, REGION = "zone", "region"  # where to ignore targets, and the only places to look for them
+ZONE, SEARCH_AREA = "zone", "region"  # where to ignore targets, and the only places to look for them
 CHECKED = "checked"  # an area in which every building has a target or a mark
-AREAS = (ZONE, REGION, CHECKED)
+AREAS = (ZONE, SEARCH_AREA, CHECKED)
 
 CHOICES = {
     "all": (UNREVIEWED, CORRECT, FALSE, UNSURE, MISSED),
@@ -34,7 +35,6 @@ CHOICES = {
 }
 DRAWN, TRACED, PROMOTED, EDITED = "drawn", "trace", "promoted", "edited"  # the analyst's own methods
 _MARK, _TARGET, _EXACT = range(3)  # the columns of a claim: see `Review._match`
-_SAME_IOU = 0.5
 _INSIDE, _LEAST_PART = 0.8, 0.25  # a target this far inside a mark, and at least this share of it, is a part of it
 _MEASURES = ("coord_i", "coord_j", "area_px", "area_m2", "f", "w", "wmax", "n")  # in every table of rows
 _ORIGIN_COLUMNS = ("method", "f", "w", "wmax", "n", "score")
@@ -108,9 +108,9 @@ class Review:
         """Of the marks with this status."""
         return self.table["outline"][self.table["status"] == status]
 
-    def in_survey(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def in_scope(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Which points are in no ignored zone, and in a region if any is drawn."""
-        regions = self.outlines(REGION)
+        regions = self.outlines(SEARCH_AREA)
         inside = np.full(len(x), not len(regions))
         shapely.prepare(regions)
         for region in regions:
@@ -119,15 +119,15 @@ class Review:
             inside &= ~shapely.intersects_xy(zone, x, y)
         return inside
 
-    def surveyed_part(self, area: shapely.Geometry) -> shapely.Geometry:
-        """What `in_survey` leaves of an area."""
-        regions = self.outlines(REGION)
+    def part_in_scope(self, area: shapely.Geometry) -> shapely.Geometry:
+        """What `in_scope` leaves of an area."""
+        regions = self.outlines(SEARCH_AREA)
         inside = area & shapely.union_all(regions) if len(regions) else area
         return inside - shapely.union_all([shapely.Polygon(), *self.outlines(ZONE)])
 
-    def surveyed(self, rows: Table) -> np.ndarray:
-        """`in_survey` at each row's centre."""
-        return self.in_survey(rows["coord_j"], rows["coord_i"])
+    def rows_in_scope(self, rows: Table) -> np.ndarray:
+        """`in_scope` at each row's centre."""
+        return self.in_scope(rows["coord_j"], rows["coord_i"])
 
     def next_number(self) -> int:
         """One that no target and no mark has."""
@@ -161,7 +161,7 @@ class Review:
             # A false positive that is no longer detected waits, unseen, in case it comes back.
             listed = with_status(marked, CHOICES["not-rejected"]) | ((marked["status"] == FALSE) & marked["detected"])
             rows = Table.concat([plain, *map(self._with_own_heights, self._measured(marked.take(listed)))])
-            shown = np.flatnonzero(np.concatenate([self.surveyed(plain), np.ones(listed.sum(), bool)]))
+            shown = np.flatnonzero(np.concatenate([self.rows_in_scope(plain), np.ones(listed.sum(), bool)]))
             self._rows = rows.take(shown[np.argsort(rows["target_id"][shown], kind="stable")])
         return self._rows
 
@@ -217,10 +217,9 @@ class Review:
         exact = shapely.equals_exact(ours, theirs, 1e-6)
         claimed = exact.copy()
         loose = np.flatnonzero(~np.isin(mark, mark[claimed]))
-        shared = shapely.area(shapely.intersection(ours[loose], theirs[loose]))
-        own, other = shapely.area(ours[loose]), shapely.area(theirs[loose])
-        is_part = (shared >= _INSIDE * other) & (other >= _LEAST_PART * own)
-        claimed[loose] = (shared >= _SAME_IOU * (own + other - shared)) | is_part
+        pairs = measure_overlaps(ours, theirs, loose, loose)
+        is_part = (pairs.shared >= _INSIDE * pairs.second_area) & (pairs.second_area >= _LEAST_PART * pairs.first_area)
+        claimed[loose] = (pairs.iou >= SAME_IOU) | is_part
         return np.column_stack([marks["mark"][mark[claimed]], target[claimed], exact[claimed]])
 
 
@@ -249,6 +248,6 @@ def _as_table(marks: Sequence[Mark]) -> Table:
     )
 
 
-def survey_of(review: Review) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """`Review.in_survey` for the zones and regions as they are now, safe to use on another thread."""
-    return Review(mark for mark in review.marks.values() if not mark.number).in_survey
+def scope_of(review: Review) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """`Review.in_scope` for the zones and regions as they are now, safe to use on another thread."""
+    return Review(mark for mark in review.marks.values() if not mark.number).in_scope

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from rooftrace.geometry.matching import find_overlaps
+from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.limits import checks
-from rooftrace.pipeline.run import Detection
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.marks import CHOICES, with_status
-from rooftrace.table import Table
+from rooftrace.table import Table, objects
 
 ORDERS = {"number": "By number", "position": "By position", "doubt": "Doubtful first"}
 _SWATH = 300  # pixels: about a screen's height at the zoom of a review
@@ -100,12 +101,11 @@ def same_targets(chosen: Table, rows: Table) -> list[int]:
 
 def candidate_of(detection: Detection, outline: shapely.Geometry, least_iou: float = 0.0) -> int | None:
     """The candidate that is most like an outline. One that is part of a target comes before any other."""
-    near = detection.pool.tree.query(outline)
-    others = detection.candidates["outline"][near]
-    shared = shapely.area(shapely.intersection(others, outline))
-    iou = shared / (shapely.area(others) + outline.area - shared)
-    member = (detection.leaders[near] >= 0) & (shared > 0.5 * shapely.area(others)) & (not least_iou)
-    return int(near[np.argmax(iou + member)]) if len(near) and iou.max() > least_iou else None
+    pairs = find_overlaps(objects([outline]), detection.pool.tree)
+    if not (pairs.iou > least_iou).any():
+        return None
+    is_member = (detection.leaders[pairs.second] >= 0) & (pairs.shared > 0.5 * pairs.second_area) & (not least_iou)
+    return int(pairs.second[np.argmax(pairs.iou + is_member)])
 
 
 def _outlines_at(outlines: np.ndarray, point: np.ndarray, reach: float) -> np.ndarray:

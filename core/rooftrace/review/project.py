@@ -58,9 +58,9 @@ class Project:
         self.review = Review(marks)
         self.done: list[Change] = []
         self.undone: list[Change] = []
-        self.trouble = ""
+        self.save_error = ""
         """What went wrong with saving, and where the work is now; empty if all is well."""
-        self.safe = True
+        self.is_saved = True
         """False while some of the work is in memory only."""
         self.names_no_network = False
         """True for a project from before the choice of network. It runs on the quick one."""
@@ -97,13 +97,13 @@ class Project:
 
     @classmethod
     def open(cls, path: Path, *, image: Path | None = None, any_image: bool = False) -> "Project":
-        """Open a project to work on. If it cannot be written, work goes on in a copy and `trouble` says so."""
+        """Open a project to work on. If it cannot be written, work goes on in a copy and `save_error` says so."""
         file = None
-        trouble = ""
+        save_error = ""
         try:
             file = ProjectFile(path)
         except RooftraceError as error:
-            trouble = f"{error}. You are working on a copy; use Save As to name it."
+            save_error = f"{error}. You are working on a copy; use Save As to name it."
         try:
             project = cls.read(path, image=image, any_image=any_image)
         except BaseException:
@@ -111,7 +111,7 @@ class Project:
                 file.close()
             raise
         project._file = file
-        project.trouble = trouble
+        project.save_error = save_error
         if file and (image or project.state.image != project._image_entry(path)):
             project._state_is_unwritten = True
             project.flush()
@@ -175,7 +175,7 @@ class Project:
         return self._replay(self.undone, self.done)
 
     def flush(self) -> None:
-        """Commit what is not yet on the disk. This never raises: see `trouble` and `safe`."""
+        """Commit what is not yet on the disk. This never raises: see `save_error` and `is_saved`."""
         if not (self._unwritten_marks or self._state_is_unwritten):
             return
         failure = ""
@@ -188,16 +188,20 @@ class Project:
                 else:
                     state = self._stored_state(self._file.path) if self._state_is_unwritten else {}
                     self._file.write(state, [marks[k] for k in unwritten if k in marks], unwritten)
-                self._written("" if not self.safe else self.trouble)
+                self._written("" if not self.is_saved else self.save_error)
                 return
             except RooftraceError as error:
                 failure = f"{error}. "
         try:
             self._move_to(_recovery_path(self.image), keep_old=True)
-            self._written(failure + "Your work is safe in a copy; use Save As to name it." if failure else self.trouble)
+            self._written(
+                failure + "Your work is safe in a copy; use Save As to name it." if failure else self.save_error
+            )
         except RooftraceError as error:
-            self.safe = False
-            self.trouble = f"{failure or f'{error}. '}Your latest work is NOT saved: free some space, or use Save As."
+            self.is_saved = False
+            self.save_error = (
+                f"{failure or f'{error}. '}Your latest work is NOT saved: free some space, or use Save As."
+            )
 
     def save_as(self, path: Path) -> None:
         """Go on in a new file. An unnamed project's old one is deleted."""
@@ -241,11 +245,11 @@ class Project:
         self._state_is_unwritten |= bool(change.after)
         self._gesture = None
 
-    def _written(self, trouble: str) -> None:
+    def _written(self, save_error: str) -> None:
         self._unwritten_marks = set()
         self._state_is_unwritten = False
-        self.safe = True
-        self.trouble = trouble
+        self.is_saved = True
+        self.save_error = save_error
 
     def _image_entry(self, project: Path) -> ImageEntry:
         return self.state.image._replace(

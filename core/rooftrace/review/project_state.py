@@ -13,6 +13,8 @@ from rooftrace.pipeline.presets import stored_settings
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.marks import Mark, origin_of
 
+_KEYS = {"other_presets": "other presets", "reference_layer": "reference layer", "teaching_start": "learnt from"}
+_FIELDS = {key: name for name, key in _KEYS.items()}
 _FORMATS_WITH_EXIF = (b"\xff\xd8\xff", b"\x89PNG")
 
 
@@ -26,7 +28,7 @@ class ImageEntry(NamedTuple):
 
 @dataclass(frozen=True)
 class ProjectState:
-    """In the file, each field is a JSON value under its name, with spaces for the underscores."""
+    """In the file, each field is a JSON value under its name, or under the key that `_KEYS` gives."""
 
     image: ImageEntry
     settings: Settings
@@ -35,12 +37,12 @@ class ProjectState:
     reference: str | None = None  # a path
     reference_layer: str | None = None
     area: str | None = None  # the path of the file that the regions were loaded from
-    learnt_from: str = ""  # what teaching starts from: a loaded file's text, or empty for the bundled models
+    teaching_start: str = ""  # what teaching starts from: a loaded file's text, or empty for the bundled models
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "ProjectState":
         """From the file's JSON values. Raises if one is unknown or damaged."""
-        values = {name.replace(" ", "_"): value for name, value in stored.items() if value is not None}
+        values = {_FIELDS.get(key, key): value for key, value in stored.items() if value is not None}
         try:
             settings = dict(values["settings"])
             values["settings"] = stored_settings(settings.pop("preset"), settings)
@@ -53,7 +55,7 @@ class ProjectState:
     def stored(self) -> dict[str, Any]:
         """JSON values by their names in the file."""
         plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
-        return {name.replace("_", " "): value for name, value in (vars(self) | plain).items()}
+        return {_KEYS.get(name, name): value for name, value in (vars(self) | plain).items()}
 
 
 def from_format_1(state: ProjectState, marks: list[Mark], image: Path) -> tuple[ProjectState, list[Mark]]:

@@ -41,7 +41,7 @@ def forget_checks(project: Project) -> None:
 
 def progress_of(review: Review, shape: Shape) -> float:
     """The share that is checked. Zones, and what lies outside any regions, need no checking."""
-    wanted = review.surveyed_part(_box(Window.whole(shape)))
+    wanted = review.part_in_scope(_box(Window.whole(shape)))
     checked = shapely.union_all(review.outlines(CHECKED))
     return float((wanted & checked).area / wanted.area) if wanted.area else 1.0
 
@@ -63,7 +63,7 @@ def next_screen(review: Review, shape: Shape, screen: Shape, candidates: Table |
         places = candidates["coord_i"], candidates["coord_j"]
         doubt = np.histogram2d(*places, [down, across], weights=_doubt(candidates))[0].ravel()
         order = order[np.argsort(-doubt[order], kind="stable")]
-    left = review.surveyed_part(_box(Window.whole(shape))) - shapely.union_all(review.outlines(CHECKED))
+    left = review.part_in_scope(_box(Window.whole(shape))) - shapely.union_all(review.outlines(CHECKED))
     shapely.prepare(left)
     for cell in cells.ravel()[order]:
         if left.intersects(cell) and (left & cell).area > _NEGLIGIBLE * cell.area:

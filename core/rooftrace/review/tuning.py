@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.errors import RooftraceError
+from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.limits import within_limits
 from rooftrace.pipeline.presets import DECLARATIONS, presets
-from rooftrace.pipeline.run import Detection
 from rooftrace.review.marks import CORRECT, FALSE, MISSED, Mark
 from rooftrace.review.navigation import candidate_of
 

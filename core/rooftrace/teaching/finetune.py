@@ -11,7 +11,7 @@ from rooftrace.compute.kernels import on_threads
 from rooftrace.errors import Cancelled, RooftraceError
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.decoder import Layers
-from rooftrace.networks.files import Taught, network_code
+from rooftrace.networks.files import DecoderChanges, network_code
 from rooftrace.networks.inputs import can_see
 from rooftrace.networks.learnt import Learnt
 from rooftrace.networks.network import RoofNetwork
@@ -76,10 +76,12 @@ def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | N
         pause(stage, next(steps_done))
 
     def taught_settings(layers: Layers, step: float) -> Settings:
-        earlier = network.taught.changes if network.taught else {}
+        earlier = network.decoder_changes.changes if network.decoder_changes else {}
         changes = {name: earlier.get(name, 0) + step * (layers[name] - trainer.layers[name]) for name in layers}
         # The classifier goes with it, since a later release's would be made for a later network.
-        learnt = Learnt(Taught(network_code(network.path), changes), classifier_for(settings), chosen_network(settings))
+        learnt = Learnt(
+            DecoderChanges(network_code(network.path), changes), classifier_for(settings), chosen_network(settings)
+        )
         return changed(settings, {"learnt": learnt.to_text()})
 
     def cross_validate(detectors: list[SquareDetector]) -> ValidationScores:
@@ -88,10 +90,10 @@ def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | N
         return ValidationScores.joined([validate(detectors[fold], lesson, tested[fold]) for fold in range(FOLDS)])
 
     stepped("reading")
-    untaught = SquareDetector(scene, settings, watcher)
+    untaught_detector = SquareDetector(scene, settings, watcher)
     remarks: list[str] = []
     if lesson.from_a_map:
-        lesson, remarks = check_map(lesson, scene, network.grid(scene), untaught)
+        lesson, remarks = check_map(lesson, scene, network.grid(scene), untaught_detector)
     squares = choose_squares(lesson, scene, network.grid(scene))
     examples = _examples_by_fold(scene, network, trainer, lesson, squares, lambda: pause("reading", 0))
 
@@ -99,7 +101,7 @@ def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | N
     for fold in range(FOLDS):
         others = [example for other in range(FOLDS) if other != fold for example in examples[other]]
         trials.append(trainer.fit(trainer.layers, others, fold, _FOLD_STEPS, stepped))
-    before = cross_validate([untaught] * FOLDS)
+    before = cross_validate([untaught_detector] * FOLDS)
     half, full = (
         cross_validate([SquareDetector(scene, taught_settings(trial, step), watcher) for trial in trials])
         for step in (_HALF_STEP, _FULL_STEP)

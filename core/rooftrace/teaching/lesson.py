@@ -36,7 +36,7 @@ class Lesson:
         rows = review.rows()
         return cls(
             _valid(np.concatenate([review.outlines(CORRECT), review.outlines(MISSED)])),
-            review.surveyed_part(shapely.union_all(review.outlines(CHECKED))),
+            review.part_in_scope(shapely.union_all(review.outlines(CHECKED))),
             review.outlines(FALSE),
             rows["outline"][(rows["status"] == UNREVIEWED) | (rows["status"] == UNSURE)],
             _valid(review.outlines(MISSED)),
@@ -45,7 +45,7 @@ class Lesson:
     @classmethod
     def of_map(cls, buildings: np.ndarray, scene: Scene, review: Review) -> "Lesson":
         """The map is complete within the review's regions, or else over the whole image."""
-        checked = review.surveyed_part(shapely.box(-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5))
+        checked = review.part_in_scope(shapely.box(-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5))
         return cls(_valid(buildings[shapely.intersects(checked, buildings)]), checked, from_a_map=True)
 
     def moved(self, offset: np.ndarray) -> "Lesson":

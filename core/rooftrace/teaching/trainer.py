@@ -36,7 +36,7 @@ class DecoderTrainer:
 
     def __init__(self, network: RoofNetwork) -> None:
         file = NetworkFile(network.path)
-        file.shift(network.taught.changes if network.taught else {})
+        file.shift(network.decoder_changes.changes if network.decoder_changes else {})
         file.expose_features()
         self.layers = file.layers
         self._session = start_session(file.to_bytes())

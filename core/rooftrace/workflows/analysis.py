@@ -19,10 +19,11 @@ from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.learnt import read_learnt
 from rooftrace.pipeline.click_outline import Trace
+from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
 from rooftrace.pipeline.presets import DEFAULT_PRESET, changed, make_settings, models_of, uses_network, with_teaching_of
 from rooftrace.pipeline.recipes.roof_stages import chosen_network, model_files, roof_network
-from rooftrace.pipeline.run import Detection, Pipeline, Watcher
+from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.area import read_area
 from rooftrace.review.editing import outline_on
@@ -31,7 +32,7 @@ from rooftrace.review.marks import (
     CORRECT,
     FALSE,
     MISSED,
-    REGION,
+    SEARCH_AREA,
     TRACED,
     UNREVIEWED,
     UNSURE,
@@ -83,7 +84,7 @@ class Analysis:
     review: Review = field(default_factory=Review)
     inputs: list[Path] = field(default_factory=list)  # all files that were read, besides the image's
     file_notices: list[str] = field(default_factory=list)  # about those files
-    untaught: str = ""  # what had been learnt before any of these marks were taught
+    teaching_start: str = ""  # what had been learnt before any of these marks were taught
 
     def notices(self, detection: Detection | None = None) -> list[str]:
         """All that the user should know of the inputs, and of a run on them."""
@@ -93,8 +94,8 @@ class Analysis:
         """Put a file's polygons in the place of any drawn regions."""
         regions, notices = read_area(area, self.scene, layer)
         first = max(self.review.marks, default=0) + 1
-        drawn = [mark for mark in self.review.marks.values() if mark.status == REGION]
-        self.review.change(drawn, [Mark(k, REGION, region) for k, region in enumerate(regions, first)])
+        drawn = [mark for mark in self.review.marks.values() if mark.status == SEARCH_AREA]
+        self.review.change(drawn, [Mark(k, SEARCH_AREA, region) for k, region in enumerate(regions, first)])
         self.inputs += files_of(area)
         self.file_notices += notices
 
@@ -114,7 +115,7 @@ class Analysis:
 
     def detect(self, pipeline: Pipeline, watcher: Watcher | None = None) -> Detection:
         """Tiles outside any regions are left out."""
-        return pipeline.run(self.settings, region=region_of(self.review), watcher=watcher)
+        return pipeline.run(self.settings, search_window=search_window_of(self.review), watcher=watcher)
 
     def traced(self, clicks: Sequence[Sequence[float]], shape: str, by_tone: bool) -> Results:
         """One target for each (row, column)."""
@@ -154,11 +155,11 @@ def open_analysis(
             scene, choice.settings(stored=project.settings), project.review, [*files_of(path), *project.files]
         )
         is_own = analysis.settings.learnt == project.settings.learnt
-        analysis.untaught = project.state.learnt_from if is_own else analysis.settings.learnt
+        analysis.teaching_start = project.state.teaching_start if is_own else analysis.settings.learnt
     else:
         scene = Scene(path, options)
         analysis = Analysis(scene, choice.settings(preset=preset_for(scene)))
-        analysis.untaught = analysis.settings.learnt
+        analysis.teaching_start = analysis.settings.learnt
     analysis.inputs += [*choice.files, *model_files(analysis.settings)]
     if area:
         analysis.limit_to(area, layer)
@@ -170,9 +171,9 @@ def preset_for(scene: Scene) -> str:
     return "oblique" if scene.frame_camera and scene.frame_camera.tilt_deg > _OBLIQUE_TILT_DEG else DEFAULT_PRESET
 
 
-def region_of(review: Review) -> Window | None:
+def search_window_of(review: Review) -> Window | None:
     """The window around the drawn regions, if there are any."""
-    regions = review.outlines(REGION)
+    regions = review.outlines(SEARCH_AREA)
     return Window.around(shapely.total_bounds(regions)) if len(regions) else None
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rooftrace.evaluation.curves import choose_curve_setting, precision_recall_curve
 from rooftrace.evaluation.reference import Reference
-from rooftrace.evaluation.scores import judge, offset_scores
-from rooftrace.evaluation.sweeps import choose_sweep, sweep
-from rooftrace.pipeline.run import Detection
-from rooftrace.review.marks import survey_of
+from rooftrace.evaluation.scores import evaluate_detection, offset_scores
+from rooftrace.pipeline.detection import Detection
+from rooftrace.review.marks import scope_of
 from rooftrace.workflows.analysis import Analysis
 
 
@@ -39,15 +39,15 @@ class Scoring:
             from rooftrace.export.plot import check_plot
 
             check_plot(plot, [*analysis.scene.files, *analysis.inputs])
-        return cls(analysis, buildings, choose_sweep(analysis.settings, curve) if curve or plot else None, plot)
+        return cls(analysis, buildings, choose_curve_setting(analysis.settings, curve) if curve or plot else None, plot)
 
     def scores(self, detection: Detection) -> dict[str, Any]:
         """For a curve, the detection must have kept its rejected candidates."""
-        survey = survey_of(self.analysis.review)
-        scores = judge(detection, self.reference, survey).scores
+        scope = scope_of(self.analysis.review)
+        scores = evaluate_detection(detection, self.reference, scope).scores
         scores |= offset_scores(detection.scene, self.reference)
         if self.curve:
-            scores["curve"] = sweep(detection, self.reference, survey, self.curve)
+            scores["curve"] = precision_recall_curve(detection, self.reference, scope, self.curve)
             if self.plot:
                 from rooftrace.export.plot import write_curve
 

@@ -40,7 +40,7 @@ def teach_to_file(
     inputs = [*analysis.scene.files, *analysis.inputs]
     check_writable(out, inputs)
     lesson = lesson or _lesson_of_marks(analysis, watcher)
-    outcome = teach(analysis.scene, with_learnt(analysis.settings, analysis.untaught), lesson, watcher)
+    outcome = teach(analysis.scene, with_learnt(analysis.settings, analysis.teaching_start), lesson, watcher)
     save_learnt(outcome.learnt, out, inputs)
     return outcome
 
@@ -50,8 +50,8 @@ def _lesson_of_marks(analysis: Analysis, watcher: Watcher | None) -> Lesson:
     review = analysis.review
     ground = [*review.outlines(CHECKED), *review.outlines(FALSE)]
     if ground:
-        region = Window.around(shapely.total_bounds(ground))
+        search_window = Window.around(shapely.total_bounds(ground))
         pipeline = Pipeline(analysis.scene, keep_rejected=False)
         settings = changed(analysis.settings, {"measure_heights": False})
-        review.set_targets(pipeline.run(settings, region=region, watcher=watcher).targets)
+        review.set_targets(pipeline.run(settings, search_window=search_window, watcher=watcher).targets)
     return Lesson.of_marks(review)

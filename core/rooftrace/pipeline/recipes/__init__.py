@@ -16,7 +16,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.layers import Layer
 from rooftrace.pipeline.packing import packed_candidates, unpacked_candidates
 from rooftrace.pipeline.recipes.edge_stages import finest_grid
-from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.settings import SettingGroup, Settings
 from rooftrace.pipeline.stages import Context, Packing, Stage, TileRun, stage
 from rooftrace.proposers.outlines import Outlines
@@ -71,7 +71,7 @@ class Recipe:
     layers: dict[str, Layer]  # of its stages, in their order
     origins: dict[str, str]  # by the `method` of its candidates: how Why? introduces one
     evidence: tuple[Evidence, ...] = ()
-    group: Callable[[Pool, Table, np.ndarray], np.ndarray]  # from the accepted candidates to their leaders
+    group: Callable[[CandidatePool, Table, np.ndarray], np.ndarray]  # from the accepted candidates to their leaders
     finest_grid: Callable[[Scene, Settings], Grid] = finest_grid
     # How far from its centre a candidate may reach, in metres. A tile's margin is at least this.
     reach_m: Callable[[Settings], float] = lambda settings: 0.0

@@ -21,12 +21,12 @@ from rooftrace.pipeline.recipes.outline_stages import squared
 from rooftrace.pipeline.recipes.roof_stages import (
     EVIDENCE_LAYER,
     classifier_for,
-    regions,
-    seen,
+    roof_boundaries,
+    roof_evidence,
 )
 from rooftrace.pipeline.recipes.seams import across_seams, near_core
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
-from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.outlines import supported
 from rooftrace.table import Table
@@ -37,8 +37,8 @@ _SIMPLIFIED = 1.0  # pixels; f and w are measured on the boundary simplified by 
 @stage("outlines")
 def region_candidates(run: Context) -> Table:
     """The regions of the tile's whole window, squared and measured."""
-    found = run(regions)
-    grid = run(seen).brightness.grid
+    found = run(roof_boundaries)
+    grid = run(roof_evidence).brightness.grid
     line_grid = run(grey).grid
     line_set = LineSet.of(grid.from_source(line_grid.to_source(run(lines))))
     rings, holes = squared(run, found.outer, found.holes, line_set, grid)
@@ -59,7 +59,7 @@ def measured(run: Context) -> Proposal:
 def _with_features(run: Context) -> Table:
     scene = run.scene
     candidates = near_core(run, Table.concat([run(region_candidates), run(classic.cycle_candidates)]))
-    (brightness, window, grid), evidence, grid_size = run(seen)
+    (brightness, window, grid), evidence, grid_size = run(roof_evidence)
     candidates = with_shadows(run, candidates, run(lines), run(grey).grid, scene.sun)
     shapes = shapely.transform(candidates["outline"], lambda points: grid.from_source(points) - window.origin)
     known = features(
@@ -85,7 +85,7 @@ def scored(run: Context) -> Proposal:
     return Proposal(candidates, abandoned)
 
 
-def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
+def _one_for_each_building(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
     return pool.best_of_overlapping(accepted, candidates["merit"])
 
 

@@ -14,9 +14,9 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
 from rooftrace.networks.network import RoofEvidence
 from rooftrace.pipeline.layers import SKY, Drawing, Ink, Layer, Shading
-from rooftrace.pipeline.recipes.roof_stages import network_grid, roof_label_image, seen
+from rooftrace.pipeline.recipes.roof_stages import network_grid, roof_evidence, roof_label_image
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, SettingGroup, Settings, choice, number
-from rooftrace.pipeline.stages import Context, Stage, Worth, stage
+from rooftrace.pipeline.stages import CachePriority, Context, Stage, stage
 from rooftrace.proposers.roofs.edges import basins, crest_height, crests, edge_strength, strong_parts
 from rooftrace.table import Table
 
@@ -86,7 +86,7 @@ def grey(run: Context) -> Patch:
 
 
 @stage("gradient")
-def slope(run: Context) -> Gradient:
+def brightness_gradient(run: Context) -> Gradient:
     """The gradient of the working image."""
     return gradient(run(grey).pixels, sigma=run.settings.of(EdgeSettings).edge_sigma)
 
@@ -99,13 +99,13 @@ class RoofCrests(NamedTuple):
     roofs: np.ndarray  # labels, bounded by the crests
 
 
-@stage("roof edges", worth=Worth.PASSING)
+@stage("roof edges", priority=CachePriority.TRANSIENT)
 def roof_crests(run: Context) -> RoofCrests:
     """The network's edge output, thinned."""
-    evidence = RoofEvidence(*(_on_working_grid(run, plane) for plane in run(seen).evidence))
+    evidence = RoofEvidence(*(_on_working_grid(run, plane) for plane in run(roof_evidence).evidence))
     strength = edge_strength(evidence, np.isnan(run(grey).pixels))
     settings = run.settings.of(EdgeSettings)
-    # Not the stage `slope`, whose three planes would crowd the network's answer out of the cache.
+    # Not the stage `brightness_gradient`, whose three planes would crowd the network's answer out of the cache.
     steepness = gradient(run(grey).pixels, sigma=settings.edge_sigma).magnitude
     height = crest_height(strength, steepness, pull=settings.gradient_pull)
     roofs = basins(height, _on_working_grid(run, run(roof_label_image).labels))
@@ -114,7 +114,7 @@ def roof_crests(run: Context) -> RoofCrests:
 
 def roof_probability(run: Context) -> np.ndarray:
     """On the working grid."""
-    return np.array(_on_working_grid(run, run(seen).evidence.roof))
+    return np.array(_on_working_grid(run, run(roof_evidence).evidence.roof))
 
 
 def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Layer]:
@@ -142,7 +142,7 @@ def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Lay
     return find, Layer("Edges", (Ink("", SKY, 2.5),), draw)
 
 
-edges, EDGE_LAYER = edge_stages(slope)
+edges, EDGE_LAYER = edge_stages(brightness_gradient)
 
 
 def with_faint_edges_in_f(run: Context, candidates: Table) -> Table:
@@ -164,7 +164,7 @@ def _strength_nearby(run: Context) -> np.ndarray:
 
 def _on_working_grid(run: Context, plane: np.ndarray) -> np.ndarray:
     """An image on the network's grid, at the nearest pixels for labels and bilinear for probabilities."""
-    source = run(seen).brightness
+    source = run(roof_evidence).brightness
     wanted = run(grey)
     if source.grid == wanted.grid:
         return plane[wanted.window.inside(source.window).slices]

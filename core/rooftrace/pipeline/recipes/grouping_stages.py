@@ -26,7 +26,7 @@ from rooftrace.pipeline.layers import (
     Strokes,
 )
 from rooftrace.pipeline.recipes import candidates_from
-from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_probability, slope
+from rooftrace.pipeline.recipes.edge_stages import brightness_gradient, grey, on_roof_edges, roof_probability
 from rooftrace.pipeline.recipes.line_stages import LineSettings, dots, lines
 from rooftrace.pipeline.recipes.shadow_stages import dark_tone
 from rooftrace.pipeline.settings import Limit, SettingGroup, Settings, angle, number
@@ -82,7 +82,7 @@ def linked(run: Context, segments: np.ndarray, gradient: Gradient) -> LineSet:
 @stage("linking")
 def linears(run: Context) -> LineSet:
     """Long lines from the primitive ones."""
-    return linked(run, run(lines) - run(grey).window.origin, run(slope))
+    return linked(run, run(lines) - run(grey).window.origin, run(brightness_gradient))
 
 
 def side_range(run: Context) -> tuple[float, float]:

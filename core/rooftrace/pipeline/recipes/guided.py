@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rooftrace.geometry.matching import DUPLICATE_SHARE
 from rooftrace.pipeline.recipes import Proposal, Recipe, classic, proposal_stage
 from rooftrace.pipeline.recipes.edge_stages import finest_with_network, grey
 from rooftrace.pipeline.recipes.line_stages import lines
@@ -9,7 +10,7 @@ from rooftrace.pipeline.recipes.lost_roofs import LOST_ORIGIN, lost_roofs
 from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER
 from rooftrace.pipeline.recipes.seams import across_seams, near_core
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
-from rooftrace.pipeline.selection import SAME_BUILDING, Pool
+from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.table import Table
 
@@ -31,13 +32,13 @@ def _proposal(run: Context) -> Proposal:
     return Proposal(across_seams(run, _found, _measured), run(classic.cycles).abandoned)
 
 
-def _building_clusters(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
+def _building_clusters(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
     """Neighbours have a shared wall in opposite directions, so it does not join them.
 
     A cycle that lies nearly all within a larger one is left out, or their union would have ragged sides.
     """
     kept = pool.best_of_overlapping(accepted, candidates["area_px"], _SAME_CYCLE) >= 0
-    return pool.sharing_lines(kept, also=pool.overlaps(kept, SAME_BUILDING)[0])
+    return pool.sharing_lines(kept, also=pool.overlaps(kept, DUPLICATE_SHARE)[0])
 
 
 RECIPE = Recipe(

@@ -13,7 +13,7 @@ from rooftrace.pipeline.layers import (
     Layer,
     Strokes,
 )
-from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, EdgeSettings, edges, grey, slope
+from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, EdgeSettings, brightness_gradient, edges, grey
 from rooftrace.pipeline.recipes.roof_stages import RoofSettings
 from rooftrace.pipeline.settings import SettingGroup, angle, number, switch
 from rooftrace.pipeline.stages import Context, stage
@@ -70,7 +70,7 @@ def lines(run: Context) -> np.ndarray:
         weakest_peak=settings.radon_floor,
     )
     if settings.refine_lines:
-        return refine(found - window.origin, run(slope), selectivity=settings.selectivity) + window.origin
+        return refine(found - window.origin, run(brightness_gradient), selectivity=settings.selectivity) + window.origin
     return found
 
 

@@ -13,7 +13,7 @@ from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import edge_stages, grey, on_roof_edges, roof_probability
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS, LineSettings
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, with_shadows
-from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.settings import SettingGroup, number
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.loops import Loops, find_loops
@@ -96,7 +96,7 @@ def _proposal(run: Context) -> Proposal:
     return Proposal(found.adding(score=weight * found["parallelism"] + (1 - weight) * found["coverage"]))
 
 
-def _join_parts(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
+def _join_parts(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
     """The facets of a roof share a line, and the wings of an L overlap."""
     if "roof_inside" in candidates:
         # Roof edges show no facets, and give several loops for one roof. The one with most roof and least ground wins.

@@ -14,7 +14,7 @@ from rooftrace.pipeline.limits import LOST_AT
 from rooftrace.pipeline.recipes import candidates_from, classic
 from rooftrace.pipeline.recipes.edge_stages import edges, grey, on_roof_edges
 from rooftrace.pipeline.recipes.line_stages import lines
-from rooftrace.pipeline.recipes.roof_stages import regions, seen
+from rooftrace.pipeline.recipes.roof_stages import roof_boundaries, roof_evidence
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.outlines import supported
 from rooftrace.table import Table
@@ -37,8 +37,8 @@ _SIMPLIFIED = 1.0  # pixels
 def lost_roofs(run: Context) -> Table:
     """Of the tile's whole window."""
     grid = run(grey).grid
-    borders = run(regions).outer
-    borders = borders._replace(values=run(seen).brightness.grid.to_source(borders.values))
+    borders = run(roof_boundaries).outer
+    borders = borders._replace(values=run(roof_evidence).brightness.grid.to_source(borders.values))
     inner_points = shapely.point_on_surface(shapely.simplify(polygons(borders), _SIMPLIFIED))
     enclosed = shapely.STRtree(run(classic.cycle_candidates)["outline"]).query(inner_points, "intersects")[0]
     borders = borders.take(np.setdiff1d(np.arange(len(inner_points)), enclosed))

@@ -17,14 +17,14 @@ from rooftrace.networks.inputs import can_see
 from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer
 from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, assisted, owned, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
-from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, finest_with_network, grey, slope
+from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, brightness_gradient, finest_with_network, grey
 from rooftrace.pipeline.recipes.grouping_stages import linears
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
 from rooftrace.pipeline.recipes.oblique_roofs import with_network_roofs
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
 from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, dark_tone
-from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.settings import Limit, SettingGroup, number, switch
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.oblique import labels
@@ -130,7 +130,7 @@ def _roofs(run: Context) -> _Roofs:
     longest = round(_tallest_box(run) / run.scene.nominal_size[0] / run(grey).grid.step_x) + 2
     found = best_verticals(
         corners[roofs],
-        run(slope),
+        run(brightness_gradient),
         _camera(run),
         weakest=run.settings.of(ObliqueSettings).edge_contrast / 2,
         longest=longest,
@@ -147,8 +147,8 @@ def _models(run: Context) -> Models:
     east, north = sun.shadow_direction / sun.height_per_length if sun and sun.elevation else (0, 0)
     view = View(
         run(grey).pixels,
-        run(slope).dx,
-        run(slope).dy,
+        run(brightness_gradient).dx,
+        run(brightness_gradient).dy,
         camera.matrix,
         float(east),
         float(north),
@@ -209,7 +209,7 @@ def _needs_a_camera(scene: Scene) -> None:
         )
 
 
-def _one_for_each_building(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
+def _one_for_each_building(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
     """The best of rivals; then flat models of one height that touch are joined, as in an L."""
     kept = pool.best_of_overlapping(accepted, candidates.optional("merit")) >= 0
     flat = kept & (candidates.optional("roof") == "flat")

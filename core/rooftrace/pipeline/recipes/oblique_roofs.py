@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
+from rooftrace.heights.estimator import shadow_of_a_metre
 from rooftrace.heights.standing import shaded_share
-from rooftrace.heights.survey import shadow_of_a_metre
 from rooftrace.heights.tones import Shade, Tones, shade_of
 from rooftrace.pipeline.limits import LOST_AT
 from rooftrace.pipeline.recipes import assisted

@@ -11,12 +11,12 @@ from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.networks.classifier import Classifier, read_classifier
 from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, QUICK, THOROUGH, NetworkDescription, NetworkName
 from rooftrace.networks.inputs import COARSEST_M, can_see, network_input
-from rooftrace.networks.learnt import Learnt, learnt_from
+from rooftrace.networks.learnt import Learnt, parse_learnt
 from rooftrace.networks.network import FULL_BYTE, STRIDE, Inference, RoofEvidence, RoofNetwork
 from rooftrace.pipeline.layers import ORANGE, Drawing, Ink, Layer, Shading
 from rooftrace.pipeline.packing import packed, unpacked
 from rooftrace.pipeline.settings import SettingGroup, Settings, choice, number, text
-from rooftrace.pipeline.stages import Context, Packing, Worth, stage
+from rooftrace.pipeline.stages import CachePriority, Context, Packing, stage
 from rooftrace.proposers.roofs.regions import Regions, RoofLabels, roof_labels, roof_regions
 
 TOO_COARSE = f"pixels over {COARSEST_M:g} m are too coarse for the roof network; check the pixel size, or use classic"
@@ -53,8 +53,8 @@ def chosen_network(settings: Settings) -> NetworkDescription:
 
 def roof_network(scene: Scene, settings: Settings) -> RoofNetwork:
     """Return the chosen network, with whatever it was taught."""
-    taught = _learnt_in_use(settings).taught
-    return RoofNetwork.for_scene(scene, chosen_network(settings), roof_models(settings), taught)
+    decoder_changes = _learnt_in_use(settings).decoder_changes
+    return RoofNetwork.for_scene(scene, chosen_network(settings), roof_models(settings), decoder_changes)
 
 
 def classifier_for(settings: Settings) -> Classifier:
@@ -63,7 +63,7 @@ def classifier_for(settings: Settings) -> Classifier:
 
 
 def _learnt_in_use(settings: Settings) -> Learnt:
-    learnt = learnt_from(settings.learnt)
+    learnt = parse_learnt(settings.learnt)
     return learnt if learnt.network == chosen_network(settings) else Learnt()
 
 
@@ -82,7 +82,7 @@ def network_grid(scene: Scene, settings: Settings) -> Grid:
 def network_notices(scene: Scene, settings: Settings) -> list[str]:
     """Return what the user should know of a run that uses the network."""
     notices = [] if can_see(scene) else [TOO_COARSE]
-    learnt = learnt_from(settings.learnt)
+    learnt = parse_learnt(settings.learnt)
     network = roof_network(scene, settings)
     folder = settings.of(RoofSettings).roof_models
     if learnt and not _learnt_in_use(settings):
@@ -90,10 +90,10 @@ def network_notices(scene: Scene, settings: Settings) -> list[str]:
             f"what was taught belongs to the {learnt.network.name} network, so it is left out; "
             "choose that network, or teach again"
         )
-    elif learnt.taught and not network.taught:
+    elif learnt.decoder_changes and not network.decoder_changes:
         notices.append(
-            f"what was taught belongs to the roof network {learnt.taught.network}, which is not here, so it is left "
-            "out; name that network's folder in roof_models, or teach again"
+            f"what was taught belongs to the roof network {learnt.decoder_changes.network}, which is not here, "
+            "so it is left out; name that network's folder in roof_models, or teach again"
         )
     elif folder and network.path.parent != Path(folder):
         notices.append(
@@ -109,7 +109,7 @@ def model_files(settings: Settings) -> list[Path]:
     return [*sorted(networks), _classifier_file(settings)]
 
 
-class Seen(NamedTuple):
+class TileEvidence(NamedTuple):
     """What the roof network saw of a tile, and what it answered."""
 
     brightness: Patch
@@ -131,7 +131,7 @@ def _inference(run: Context) -> Inference:
     return Inference(network, shape, run.settings.of(RoofSettings).roof_views)
 
 
-@stage("roof evidence", worth=Worth.PASSING)
+@stage("roof evidence", priority=CachePriority.TRANSIENT)
 def _input(run: Context) -> _Input:
     grid = network_grid(run.scene, run.settings)
     window = grid.cover(run.tile.window, run.scene.shape)
@@ -140,8 +140,8 @@ def _input(run: Context) -> _Input:
     return _Input(network_input(run.scene, grid, read), read, window, grid)
 
 
-@stage("roof network", worth=Worth.COSTLY, packing=_PLANES)
-def _answer(run: Context) -> np.ndarray:
+@stage("roof network", priority=CachePriority.EXPENSIVE, packing=_PLANES)
+def network_output(run: Context) -> np.ndarray:
     """uint8 (3, rows, columns). A byte for each probability is ample, and lets a whole mosaic's be kept."""
     pixels, _, window, _ = run(_input)
     if not can_see(run.scene):
@@ -150,32 +150,36 @@ def _answer(run: Context) -> np.ndarray:
 
 
 @stage("roof evidence")
-def seen(run: Context) -> Seen:
+def roof_evidence(run: Context) -> TileEvidence:
     """On the network's own grid."""
     pixels, read, window, grid = run(_input)
     brightness = Patch(luminance(pixels[window.inside(read).slices]), window, grid)
-    return Seen(brightness, RoofEvidence(*run(_answer) / FULL_BYTE), run.scene.nominal_size[0] * grid.step_x)
+    return TileEvidence(
+        brightness, RoofEvidence(*run(network_output) / FULL_BYTE), run.scene.nominal_size[0] * grid.step_x
+    )
 
 
 @stage("roof labels")
 def roof_label_image(run: Context) -> RoofLabels:
     """One label for each building, on the network's grid."""
     settings = run.settings.of(RoofSettings)
-    return roof_labels(run(seen).evidence, roof_level=settings.roof_level, interior_level=settings.interior_level)
+    return roof_labels(
+        run(roof_evidence).evidence, roof_level=settings.roof_level, interior_level=settings.interior_level
+    )
 
 
-@stage("roof regions", worth=Worth.COSTLY)
-def regions(run: Context) -> Regions:
+@stage("roof regions", priority=CachePriority.EXPENSIVE)
+def roof_boundaries(run: Context) -> Regions:
     """One boundary for each building, on the network's grid."""
-    found = roof_regions(run(roof_label_image), run(seen).evidence.roof)
-    outer, holes = (rings.moved(run(seen).brightness.window.origin) for rings in (found.outer, found.holes))
+    found = roof_regions(run(roof_label_image), run(roof_evidence).evidence.roof)
+    outer, holes = (rings.moved(run(roof_evidence).brightness.window.origin) for rings in (found.outer, found.holes))
     return Regions(outer, holes, found.hole_owners)
 
 
 @stage("drawing")
 def _draw_evidence(run: Context) -> Drawing:
-    _, window, grid = run(seen).brightness
-    return Shading((run(seen).evidence.roof * _FULL_TINT).astype(np.uint8), window, grid)
+    _, window, grid = run(roof_evidence).brightness
+    return Shading((run(roof_evidence).evidence.roof * _FULL_TINT).astype(np.uint8), window, grid)
 
 
 EVIDENCE_LAYER = Layer("Roof evidence", (Ink("", ORANGE, 6),), _draw_evidence, fine=False)

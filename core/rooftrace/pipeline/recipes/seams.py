@@ -7,15 +7,15 @@ Every tile that the roof reaches does so, and selection keeps one of their outli
 import numpy as np
 import shapely
 
+from rooftrace.geometry.matching import are_duplicates
 from rooftrace.geometry.windows import Shape, Window
 from rooftrace.pipeline.recipes import MARGIN, owned
-from rooftrace.pipeline.recipes.roof_stages import seen
+from rooftrace.pipeline.recipes.roof_stages import roof_evidence
 from rooftrace.pipeline.stages import Context, Stage
 from rooftrace.table import Table
 
 _SEAM_SLACK = 3  # pixels of the network's grid
 _NEAR_EDGE = 0.15  # of the margin; nearer to a window's edge, the network has too little context to be trusted
-_SAME_ROOF = 0.3  # of the piece that the tile saw
 _MOST_MARGINS = 20  # a window stops growing at the area of a square this wide, about 1.8 km, to bound the memory
 
 
@@ -26,7 +26,7 @@ def across_seams(run: Context, found: Stage[Table], finished: Stage[Table]) -> T
     """
     if run.tile.core == run.tile.window:  # it has no neighbours
         return run(finished)
-    margin = round(MARGIN * min(run(seen).brightness.grid))
+    margin = round(MARGIN * min(run(roof_evidence).brightness.grid))
     outlines = run(found)["outline"]
     core = run.tile.core
     pieces = outlines[_cut_by(run.tile.window, outlines, run.scene.shape, margin).any(axis=1)]
@@ -41,7 +41,7 @@ def near_core(run: Context, candidates: Table) -> Table:
 
     Two tiles outline a roof on their seam a little differently, so each might otherwise leave it to the other.
     """
-    return owned(candidates, run.tile.core.grown(round(_SEAM_SLACK * min(run(seen).brightness.grid))))
+    return owned(candidates, run.tile.core.grown(round(_SEAM_SLACK * min(run(roof_evidence).brightness.grid))))
 
 
 def _cut_by(window: Window, outlines: np.ndarray, shape: Shape, margin: int) -> np.ndarray:
@@ -76,4 +76,4 @@ def _whole_roofs(run: Context, pieces: np.ndarray, regions: Stage[Table], margin
 
 def _completes(outlines: np.ndarray, piece: shapely.Geometry) -> np.ndarray:
     shared = shapely.area(shapely.intersection(outlines, piece))
-    return shared > _SAME_ROOF * np.minimum(piece.area, shapely.area(outlines))
+    return are_duplicates(shared, piece.area, shapely.area(outlines))

@@ -56,7 +56,7 @@ def fine_grey(run: Context) -> Patch:
 
 
 @stage("shadow gradient")
-def _fine_slope(run: Context) -> Gradient:
+def _fine_gradient(run: Context) -> Gradient:
     return gradient(run(fine_grey).pixels)
 
 
@@ -64,7 +64,7 @@ def _fine_slope(run: Context) -> Gradient:
 def _lines_of_brightness(run: Context) -> np.ndarray:
     """On the grid of `fine_grey`. Roof edges do not include the borders of shadows, so those are traced here."""
     patch = run(fine_grey)
-    edges = canny(run(_fine_slope), low=_SHADOW_EDGE / 2, high=_SHADOW_EDGE)
+    edges = canny(run(_fine_gradient), low=_SHADOW_EDGE / 2, high=_SHADOW_EDGE)
     return traced_lines(edges, tolerance=1.5, shortest=3) + patch.window.origin
 
 
@@ -109,7 +109,7 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
         lines = run(_lines_of_brightness)
         grid = patch.grid
         # A shadow's length is measured from the roof's side, which the network places only to about a pixel.
-        rings = refined_rings(rings, run(_fine_slope))
+        rings = refined_rings(rings, run(_fine_gradient))
     limits = {"dark": dark_tone(run), "longest": min(float(longest), LONGEST_SHADOW_M * per_metre)}
     line_set = LineSet.of(local(grid.to_source(lines)))
     length, found = shadow_evidence(rings, patch.pixels, line_set, step / per_metre, **limits)

@@ -17,7 +17,7 @@ from rooftrace.pipeline.recipes.grouping_stages import linears
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
 from rooftrace.pipeline.recipes.roof_stages import roof_network
 from rooftrace.pipeline.recipes.shadow_stages import SHADE_LAYER, ShadowSettings, dark_tone, shadow_step, with_shadows
-from rooftrace.pipeline.selection import Pool
+from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.settings import SettingGroup, angle, number
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.rectangles import global_rules
@@ -124,7 +124,7 @@ def _proposal(run: Context) -> Proposal:
     return Proposal(found, notice=f"the sun is not given, and {guess}; give it with --sun or in Image properties")
 
 
-def _select_globally(pool: Pool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
+def _select_globally(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
     pairs, shared = pool.overlaps(accepted, _ONE_BUILDING)
     measures = (candidates[name] for name in ("area_px", "perimeter_px", "f", "score"))
     kept = global_rules.select(accepted, pairs, shared, *measures)

@@ -14,6 +14,7 @@ import shapely
 
 from rooftrace.export.columns import records, target_table
 from rooftrace.geometry.graphs import components
+from rooftrace.geometry.matching import DUPLICATE_SHARE, are_duplicates, measure_overlaps
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.georeference import WGS84, wrapped
 from rooftrace.imagery.scene import Scene
@@ -24,13 +25,12 @@ _EARTH = "earth"
 _UNKNOWN_MAP = "unknown map"
 _NOWHERE = ""
 _EDGE_M, _EDGE_PX = 1.5, 2  # an outline this near to the imagery's edge may be cut by it
-_SAME_BUILDING = 0.3  # of the smaller outline
 _LEAST_CONTACT = 0.4  # along a cut, as a share of the smaller piece's width
 _LEAST_MAP_COORDINATE = 10_000  # nearer to the origin, coordinates with no CRS are each image's own
 _METRES_PER_DEGREE = 111_320
 
 
-class Sighting(NamedTuple):
+class ImageRow(NamedTuple):
     """One image's row, with its place among the other images. JSON holds it."""
 
     row: dict[str, Any]
@@ -40,12 +40,12 @@ class Sighting(NamedTuple):
     reach: float  # how far apart the two sides of a cut may be, in the outline's units
 
 
-def sightings(scene: Scene, rows: Table) -> list[Sighting]:
+def image_rows(scene: Scene, rows: Table) -> list[ImageRow]:
     """The rows of one image's target table."""
     place = scene.georeference
     table = records(target_table(scene, rows))
     if place is None or not (place.on_earth or np.abs(place.to_map(scene.centre)).max() > _LEAST_MAP_COORDINATE):
-        return [Sighting(row, _NOWHERE, "", 0.0, 0.0) for row in table]
+        return [ImageRow(row, _NOWHERE, "", 0.0, 0.0) for row in table]
     frame, to_frame = (_EARTH, place.to_lonlat) if place.on_earth else (_UNKNOWN_MAP, place.to_map)
     pixel_size = max(scene.nominal_size)
     edge_px = max(_EDGE_PX, _EDGE_M / pixel_size)
@@ -53,19 +53,19 @@ def sightings(scene: Scene, rows: Table) -> list[Sighting]:
     outlines = shapely.to_wkb(shapely.transform(footprints_in_image(scene, rows), to_frame), hex=True)
     clearances = _clearances(scene, rows["outline"], edge_px) * pixel_size
     return [
-        Sighting(*each, reach) for each in zip(table, [frame] * len(table), outlines, clearances.tolist(), strict=True)
+        ImageRow(*each, reach) for each in zip(table, [frame] * len(table), outlines, clearances.tolist(), strict=True)
     ]
 
 
 def combined(
-    images: dict[Path, list[Sighting]], open_scene: Callable[[Path], Scene]
+    images: dict[Path, list[ImageRow]], open_scene: Callable[[Path], Scene]
 ) -> list[tuple[Path, dict[str, Any]]]:
     """Each building's row, and the image that it is from, in the order of the images."""
-    found = [(image, sighting) for image, own in images.items() for sighting in own]
-    rows: dict[int, dict[str, Any]] = {k: sighting.row for k, (_, sighting) in enumerate(found)}
+    found = [(image, image_row) for image, own in images.items() for image_row in own]
+    rows: dict[int, dict[str, Any]] = {k: image_row.row for k, (_, image_row) in enumerate(found)}
     numbers = {image: number for number, image in enumerate(images)}
     for frame in (_EARTH, _UNKNOWN_MAP):
-        members = [k for k, (_, sighting) in enumerate(found) if sighting.frame == frame]
+        members = [k for k, (_, image_row) in enumerate(found) if image_row.frame == frame]
         sources = np.array([numbers[found[k][0]] for k in members])
         if len(set(sources)) < 2:
             continue
@@ -98,26 +98,26 @@ def _clearances(scene: Scene, outlines: np.ndarray, edge_px: float) -> np.ndarra
     return clearances
 
 
-def _outlines(seen: Sequence[Sighting], frame: str) -> np.ndarray:
-    outlines = shapely.from_wkb([sighting.outline for sighting in seen])
+def _outlines(seen: Sequence[ImageRow], frame: str) -> np.ndarray:
+    outlines = shapely.from_wkb([image_row.outline for image_row in seen])
     if frame == _EARTH:
         around = shapely.get_coordinates(outlines[0])[0, 0]
         outlines = shapely.transform(outlines, lambda p: np.column_stack([wrapped(p[:, 0], around), p[:, 1]]))
     return shapely.make_valid(outlines, method="structure", keep_collapsed=False)
 
 
-def _buildings(outlines: np.ndarray, sources: np.ndarray, seen: Sequence[Sighting]) -> list[np.ndarray]:
+def _buildings(outlines: np.ndarray, sources: np.ndarray, seen: Sequence[ImageRow]) -> list[np.ndarray]:
     """For each building, the sightings that make it up, the largest first."""
-    clearance = np.array([sighting.clearance_m for sighting in seen])
-    reach = np.array([sighting.reach for sighting in seen])
+    clearance = np.array([image_row.clearance_m for image_row in seen])
+    reach = np.array([image_row.reach for image_row in seen])
     areas = shapely.area(outlines)
     a, b = shapely.STRtree(outlines).query(outlines, "dwithin", reach)
     a, b = a[sources[a] != sources[b]], b[sources[a] != sources[b]]
-    shared = shapely.area(shapely.intersection(outlines[a], outlines[b]))
-    same = shared > _SAME_BUILDING * np.minimum(areas[a], areas[b])
+    shared = measure_overlaps(outlines, outlines, a, b).shared
+    same = are_duplicates(shared, areas[a], areas[b])
     kept = np.ones(len(outlines), bool)
     # A whole sighting puts out its rivals, but not a cut one of which it is only a corner.
-    beats = same & (clearance[a] > 0) & ((clearance[b] > 0) | (shared > _SAME_BUILDING * areas[b]))
+    beats = same & (clearance[a] > 0) & ((clearance[b] > 0) | (shared > DUPLICATE_SHARE * areas[b]))
     for k in np.flatnonzero(beats)[np.lexsort([a[beats], -clearance[a[beats]]])]:
         kept[b[k]] &= not kept[a[k]]
     contact = shapely.area(shapely.intersection(shapely.buffer(outlines[a], reach[a]), outlines[b])) / reach[a]
@@ -131,7 +131,7 @@ def _buildings(outlines: np.ndarray, sources: np.ndarray, seen: Sequence[Sightin
     return [np.array(group) for group in groups.values()]
 
 
-def _joined(scene: Scene, pieces: list[Sighting], outlines: np.ndarray) -> dict[str, Any]:
+def _joined(scene: Scene, pieces: list[ImageRow], outlines: np.ndarray) -> dict[str, Any]:
     """The largest piece's row, with the whole building's place, area and luminance. `scene` is that piece's."""
     place = scene.georeference
     main = pieces[0].row

@@ -17,16 +17,17 @@ from rooftrace.files.writing import check_writable, real_path, written_whole
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.placement import is_crs_file, parse_crs, read_crs
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.presets import recipe_for
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.pipeline.recipes.roof_stages import model_files
-from rooftrace.pipeline.run import Detection, Pipeline
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
 from rooftrace.review.area import AreaOffImage, area_layer
-from rooftrace.workflows.analysis import Analysis, region_of
+from rooftrace.workflows.analysis import Analysis, search_window_of
 from rooftrace.workflows.batch.checkpoints import Checkpoints
-from rooftrace.workflows.batch.combining import Sighting, combined, sightings
+from rooftrace.workflows.batch.combining import ImageRow, combined, image_rows
 from rooftrace.workflows.batch.executors import TileTask, executor_for, work_on_tile
 from rooftrace.workflows.batch.inputs import COMBINED, find_images
 
@@ -98,7 +99,7 @@ class Batch:
             raise RooftraceError(f"{self.out_dir}: cannot be made: {cause_of(error)}") from error
         check_writable(table, self._inputs)
 
-    def _try(self, image: Path, name: str, executor: Executor) -> list[Sighting] | None:
+    def _try(self, image: Path, name: str, executor: Executor) -> list[ImageRow] | None:
         try:
             return self._do(image, name, executor)
         except AreaOffImage:
@@ -115,7 +116,7 @@ class Batch:
             self._report(image, 1)
         return None
 
-    def _do(self, image: Path, name: str, executor: Executor) -> list[Sighting]:
+    def _do(self, image: Path, name: str, executor: Executor) -> list[ImageRow]:
         outputs = [self.out_dir / f"{name}{ending}" for ending in self.endings]
         analysis = Analysis(Scene(image, self.scene_options), self.settings, inputs=list(self._inputs))
         stamp = stamp_of([*analysis.scene.files, *model_files(self.settings)])
@@ -138,7 +139,7 @@ class Batch:
             results.spreadsheet = self.spreadsheet
             export(results, outputs)
             done = {
-                "rows": sightings(analysis.scene, results.rows),
+                "rows": image_rows(analysis.scene, results.rows),
                 "notices": analysis.notices(detection) + results.notices,
             }
             checkpoints.store("done", done)
@@ -146,12 +147,12 @@ class Batch:
         for notice in done["notices"]:
             self.say(f"warning: {image}: {notice}")
         self.say(f"{image}: {len(done['rows'])} targets{ending}")
-        return [Sighting(*fields) for fields in done["rows"]]
+        return [ImageRow(*fields) for fields in done["rows"]]
 
     def _detect(self, analysis: Analysis, task: TileTask, checkpoints: Checkpoints, executor: Executor) -> Detection:
         recipe_for(self.settings).check(analysis.scene)
         pipeline = Pipeline(analysis.scene, tile=self.tile, keep_rejected=False)
-        tiles: list[Tile] = pipeline.tiles(self.settings, region_of(analysis.review))
+        tiles: list[Tile] = pipeline.tiles(self.settings, search_window_of(analysis.review))
         proposals: dict[int, Proposal] = {k: kept for k in range(len(tiles)) if (kept := checkpoints.load_tile(k))}
         waiting = {k: executor.submit(work_on_tile, task, tile) for k, tile in enumerate(tiles) if k not in proposals}
         try:
@@ -163,7 +164,7 @@ class Batch:
         finally:
             for future in waiting.values():
                 future.cancel()
-        return pipeline.select([proposals[k] for k in range(len(tiles))], self.settings, {}, True)
+        return pipeline.select([proposals[k] for k in range(len(tiles))], self.settings)
 
     def _report(self, image: Path, share: float) -> None:
         self._shares[image] = share

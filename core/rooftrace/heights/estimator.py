@@ -4,12 +4,13 @@ import hashlib
 import math
 import threading
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
+from rooftrace.geometry.matching import DUPLICATE_SHARE, measure_overlaps
 from rooftrace.geometry.rings import largest_part
 from rooftrace.geometry.windows import Window
 from rooftrace.heights.roof import Roof
@@ -25,7 +26,6 @@ _BLOCK = 1536  # pixels of the tones' grid; the roofs in one block share a readi
 _LONGEST_M = 400.0  # of a shadow or a wall on the ground plane
 _WIDEST_ROOF_M = 150.0
 _SMALLEST_PX = 12
-_SAME_BUILDING = 0.3
 _MOST_REMEMBERED = 200_000
 
 
@@ -66,7 +66,7 @@ def shows_heights(scene: Scene) -> bool:
     return bool(is_slanted) or shadow_of_a_metre(scene) is not None
 
 
-class HeightSurvey:
+class HeightEstimator:
     """Measures outlines under one scene, and remembers the answers. Any thread may use it."""
 
     def __init__(self, scene: Scene, tallest: float) -> None:
@@ -92,11 +92,15 @@ class HeightSurvey:
         `pause` is called now and then, and may raise.
         """
         codes = shapely.to_wkb(outlines)
+        digest = cache(_digest)
         used: dict[str, Measured] = {}
+
+        def key_of(outline: bytes, neighbours: tuple[Neighbour, ...]) -> str:
+            return " ".join([digest(outline), *(f"{digest(other.outline)}:{other.height}" for other in neighbours)])
 
         def among(near: list[list[Neighbour]]) -> list[Measured]:
             groups = [tuple(sorted(group, key=lambda neighbour: neighbour.outline)) for group in near]
-            keys = list(map(_key_of, codes, groups))
+            keys = list(map(key_of, codes, groups))
             found = self._all(outlines, keys, groups, pause)
             used.update(zip(keys, found, strict=True))
             return found
@@ -105,12 +109,12 @@ class HeightSurvey:
         reaches = objects(one.reach for one in measured)
         around = outlines if others is None else others["outline"]
         own, other = shapely.STRtree(around).query(reaches, "intersects")
-        overlapping = shapely.intersects(outlines[own], around[other]) & (outlines[own] != around[other])
-        shared = shapely.area(outlines[own[overlapping]] & around[other[overlapping]])
-        is_itself = outlines[own] == around[other]
-        is_itself[overlapping] = shared > _SAME_BUILDING * shapely.area(outlines[own[overlapping]])
-        pairs = np.column_stack([own, other])[~is_itself]
         other_codes = codes if others is None else dict(zip(other, shapely.to_wkb(around[other]), strict=True))
+        is_itself = np.array([codes[k] == other_codes[j] for k, j in zip(own, other, strict=True)], bool)
+        touching = ~is_itself & shapely.intersects(outlines[own], around[other])
+        overlaps = measure_overlaps(outlines, around, own[touching], other[touching])
+        is_itself[touching] = overlaps.shared > DUPLICATE_SHARE * overlaps.first_area
+        pairs = np.column_stack([own, other])[~is_itself]
         # Among each other, the heights that were found alone come first, and then those that they led to.
         for _ in range(2 if others is None else 1):
             levels = (
@@ -205,9 +209,8 @@ class HeightSurvey:
         return shade_of(self._scene)
 
 
-def _key_of(outline: bytes, neighbours: tuple[Neighbour, ...]) -> str:
-    parts = [outline, *(neighbour.outline + repr(neighbour.height).encode() for neighbour in neighbours)]
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:32]
+def _digest(wkb: bytes) -> str:
+    return hashlib.sha256(wkb).hexdigest()[:20]
 
 
 def height_table(heights: list[Height]) -> Table:

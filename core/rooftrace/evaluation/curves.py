@@ -6,9 +6,9 @@ import numpy as np
 
 from rooftrace.errors import Cancelled, RooftraceError, never
 from rooftrace.evaluation.reference import Reference
-from rooftrace.evaluation.scores import Survey, judge
+from rooftrace.evaluation.scores import Scope, evaluate_detection
+from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.presets import presets
-from rooftrace.pipeline.run import Detection
 from rooftrace.pipeline.settings import Settings
 
 _PHI_SCALES = np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4, 7])
@@ -21,31 +21,31 @@ SWEEPS = {
 }
 
 
-def sweepable(settings: Settings) -> list[str]:
+def curve_settings(settings: Settings) -> list[str]:
     """The preset's limits that a curve can be drawn over."""
     return [name for name in presets()[settings.preset].setting_names if name in SWEEPS]
 
 
-def choose_sweep(settings: Settings, name: str | None) -> str:
+def choose_curve_setting(settings: Settings, name: str | None) -> str:
     """The named limit, checked; or else the preset's first."""
-    names = sweepable(settings)
+    names = curve_settings(settings)
     if name and name not in names:
         raise RooftraceError(f"there is no curve over '{name}' for this preset; choose from {', '.join(names)}")
     return name or names[0]
 
 
-def sweep(
-    detection: Detection, reference: Reference, survey: Survey, setting: str, cancelled: Callable[[], bool] = never
+def precision_recall_curve(
+    detection: Detection, reference: Reference, scope: Scope, setting: str, cancelled: Callable[[], bool] = never
 ) -> list[dict[str, float]]:
     """Precision and recall as one limit goes through its range."""
     curve = []
     for value in SWEEPS[setting].tolist():
         if cancelled():
             raise Cancelled
-        scores = judge(
+        scores = evaluate_detection(
             detection.under(detection.settings.model_copy(update={setting: value})),
             Reference(reference.outlines),
-            survey,
+            scope,
         ).scores
         curve.append({"value": value} | {name: scores[name] for name in ("precision", "recall", "f1")})
     return curve

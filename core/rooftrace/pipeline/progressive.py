@@ -1,0 +1,103 @@
+"""Runs for the window, which show the part in view first and then more of the result as it comes."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from rooftrace.compute.kernels import CORES
+from rooftrace.geometry.windows import Window
+from rooftrace.heights.estimator import shows_heights
+from rooftrace.pipeline.detection import Detection, Selector
+from rooftrace.pipeline.drawn import OutlineMeasurer
+from rooftrace.pipeline.presets import changed
+from rooftrace.pipeline.recipes import Proposal
+from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings
+from rooftrace.pipeline.run import DRAWN_TILES, Pipeline, TileSearch, Watcher
+from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.stages import Tile
+
+_MOSAIC_TILES = 8
+_QUICK_CANDIDATES = 50_000  # new limits are applied to fewer than this without delay
+_PREVIEWED_SHARE = 0.4  # of the tiles in view; with more on the screen, a preview would save little
+_LEAST_INTERVAL_S = 1.5  # between partial results
+_INTERVAL_FOR_COST = 8  # times what the last partial result took
+
+
+class ProgressiveRunner:
+    """Runs a pipeline, and gives partial results on the way. For one thread at a time."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._selector = Selector(
+            pipeline.scene
+        )  # its own, so that a partial result does not evict the whole one's pool
+        self._last: Detection | None = None  # the last complete result
+
+    def run(
+        self,
+        settings: Settings,
+        show: Callable[[Detection], None],
+        *,
+        view: Window | None = None,
+        layers: Sequence[str] = (),
+        search_window: Window | None = None,
+        watcher: Watcher | None = None,
+    ) -> Detection:
+        """Return what `Pipeline.run` does, and call `show` with each partial result."""
+        scene = self._pipeline.scene
+        search = TileSearch(self._pipeline, settings, view, layers, search_window, watcher or Watcher())
+        view = (view or Window.whole(scene.shape)).clipped(scene.shape)
+        visible = [tile for tile in search.tiles if tile.core.overlaps(view)]
+        # The first heights can take longer than all the rest, so the targets are shown without them meanwhile.
+        heights_wait = self._last is None and settings.of(ShadowSettings).measure_heights and shows_heights(scene)
+        partial = changed(settings, {"measure_heights": False}) if heights_wait else settings
+        measurer = OutlineMeasurer(scene, partial) if heights_wait else self._pipeline.measurer(settings)
+
+        def show_partial(proposals: list[Proposal]) -> None:
+            detection = self._selector.select(proposals, partial, measurer, lambda: search.announce("heights"))
+            detection.complete, detection.drawings = False, search.drawings
+            show(detection)
+
+        if not search.drawing_stages and (previews := _previews(search, visible, view)):
+            show_partial(previews)
+        next_due = time.monotonic() + self._first_interval(search, settings)
+
+        def tile_done(count: int) -> None:
+            nonlocal next_due
+            if min(len(visible), DRAWN_TILES) <= count < len(search.tiles) and (began := time.monotonic()) >= next_due:
+                show_partial(search.proposals)
+                now = time.monotonic()
+                next_due = now + max(_LEAST_INTERVAL_S, _INTERVAL_FOR_COST * (now - began))
+
+        search.search(
+            sorted(search.tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view))), tile_done
+        )
+        if heights_wait:
+            show_partial(search.proposals)
+        self._last = search.detection()
+        return self._last
+
+    def _first_interval(self, search: TileSearch, settings: Settings) -> float:
+        """On a mosaic even a new limit takes a while, so there the part in view is shown at once."""
+        last = self._last
+        is_quick = last and (
+            last.settings == settings or (search.is_cached and len(last.candidates) < _QUICK_CANDIDATES)
+        )
+        return 0.0 if len(search.tiles) > _MOSAIC_TILES and not is_quick else _LEAST_INTERVAL_S
+
+
+def _previews(search: TileSearch, visible: list[Tile], view: Window) -> list[Proposal]:
+    """Return the candidates in view, if a small part of some stale tiles is all that shows. Otherwise return none."""
+    runs = [search.tile_run(tile) for tile in visible]
+    shown = math.prod(view.shape) / max(sum(math.prod(tile.core.shape) for tile in visible), 1)
+    if shown > _PREVIEWED_SHARE or any(run.knows(search.recipe.proposal) for run in runs):
+        return []
+    with ThreadPoolExecutor(CORES, "rooftrace-preview") as threads:
+        previews = list(threads.map(lambda run: search.recipe.preview(run, view), runs))
+    return [preview for preview in previews if preview] if all(previews) else []
+
+
+def _distance(a: Window, b: Window) -> int:
+    """Return twice the distance between two windows' centres, along the rows and the columns."""
+    return abs(a.top + a.bottom - b.top - b.bottom) + abs(a.left + a.right - b.left - b.right)
