@@ -1,4 +1,4 @@
-"""The library's public face."""
+"""The library's public interface: `detect` and `teach`."""
 
 import os
 import warnings
@@ -78,17 +78,17 @@ def detect(
     search in, and `layer` names one of its layers. `invert` turns a film negative into a positive. Bad input
     raises `RooftraceError`.
     """
-    choice = _choice(preset, settings, learnt)
-    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_text(crs), view=view, invert=invert)
+    choice = _settings_choice(preset, settings, learnt)
+    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_crs_text(crs), view=view, invert=invert)
     with own_environment():
         analysis = open_analysis(Path(image), choice, options, area=_absolute(area), layer=layer)
         # The program may change its working folder before it saves.
         analysis.inputs = [path.absolute() for path in (*analysis.inputs, *analysis.scene.files)]
         detection = analysis.detect(Pipeline(analysis.scene, tile=tile, keep_rejected=False))
-        found = Targets(analysis.results(detection, targets), analysis.notices(detection))
-    for notice in found.notices:
+        result = Targets(analysis.results(detection, targets), analysis.notices(detection))
+    for notice in result.notices:
         warnings.warn(f"{analysis.scene.path}: {notice}", stacklevel=2)
-    return found
+    return result
 
 
 class Teaching(NamedTuple):
@@ -122,12 +122,12 @@ def teach(
     The reference is complete within `area`, or else over the whole image. `layer` names the reference's layer, or
     that and the area's. `learnt` is earlier teaching to go on from. The other arguments are those of `detect`.
     """
-    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_text(crs), view=view, invert=invert)
+    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_crs_text(crs), view=view, invert=invert)
     layers = [layer] if isinstance(layer, str) else layer or []
     with own_environment():
         from rooftrace.workflows.teaching import teach_to_file
 
-        analysis = open_analysis(Path(image), _choice(preset, settings, learnt), options)
+        analysis = open_analysis(Path(image), _settings_choice(preset, settings, learnt), options)
         outcome = teach_to_file(
             analysis, Path(out), reference=_absolute(reference), area=_absolute(area), layers=layers
         )
@@ -136,12 +136,14 @@ def teach(
     return Teaching(outcome.gained, outcome.report)
 
 
-def _choice(preset: str | None, settings: Mapping[str, Any] | _Path | None, learnt: _Path | None) -> SettingsChoice:
+def _settings_choice(
+    preset: str | None, settings: Mapping[str, Any] | _Path | None, learnt: _Path | None
+) -> SettingsChoice:
     file, values = (None, settings) if isinstance(settings, Mapping) else (settings, {})
     return SettingsChoice(preset, _absolute(file), values, _absolute(learnt))
 
 
-def _text(crs: int | _Path | None) -> str | None:
+def _crs_text(crs: int | _Path | None) -> str | None:
     return None if crs is None else str(crs)
 
 

@@ -23,7 +23,7 @@ class Viewport(NamedTuple):
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """(xmin, ymin, xmax, ymax) in image pixels."""
+        """The bounds (xmin, ymin, xmax, ymax), in image pixels."""
         return self.x, self.y, self.x + self.width / self.scale, self.y + self.height / self.scale
 
     @property
@@ -33,7 +33,10 @@ class Viewport(NamedTuple):
 
 
 class Picture(NamedTuple):
-    """uint8 (rows, columns, 4): blue, green, red and alpha, premultiplied, which is what screens take."""
+    """Pixels for the screen, and their place on the image.
+
+    They are uint8 (rows, columns, 4): blue, green, red and alpha, premultiplied, which is what screens take.
+    """
 
     pixels: np.ndarray
     viewport: Viewport
@@ -47,7 +50,7 @@ class Stretch(NamedTuple):
 
 
 def default_stretch(scene: Scene) -> Stretch:
-    """Raw sensor counts are linear in light and look too dark without a gamma; 8-bit images have theirs."""
+    """Return the stretch to start with. Raw sensor counts look too dark without a gamma; 8-bit images have theirs."""
     return Stretch(0.5, 1.0 if scene.raster.dtype == "uint8" else 1.5)
 
 
@@ -60,7 +63,7 @@ class Backdrop:
         self._whole: dict[int, tuple[tuple[Stretch, float], Picture]] = {}
 
     def picture(self, viewport: Viewport, stretch: Stretch) -> Picture | None:
-        """A picture that covers the viewport, at no less than its resolution. None if it is off the image."""
+        """Return a picture that covers the viewport at about its resolution or finer, or None off the image."""
         level = 2 ** max(0, math.floor(-math.log2(viewport.scale) + 0.15))
         shape = self.overviews.shape(level)
         if math.prod(shape) <= _WHOLE_PIXELS and not self.scene.raster.overviews:
@@ -72,12 +75,12 @@ class Backdrop:
         return self.part(level, window, stretch) if min(window.shape) else None
 
     def whole(self, longest: int, stretch: Stretch) -> Picture:
-        """The whole image, reduced if need be to at most this many pixels a side."""
+        """Return the whole image, reduced if need be to at most `longest` pixels a side."""
         level = 2 ** max(0, math.ceil(math.log2(max(self.scene.shape) / longest)))
         return self.part(level, Window.whole(self.overviews.shape(level)), stretch)
 
     def part(self, level: int, window: Window, stretch: Stretch) -> Picture:
-        """A window of the image reduced by `level`, counted in that level's pixels."""
+        """Return a window of the image reduced by the factor `level`. The window is in that level's pixels."""
         values = self.overviews.read(level, window)
         darkest, brightest = self.scene.tone_range
         low, high = (self.scene.percentiles(stretch.clip) - darkest) / (brightest - darkest)

@@ -11,39 +11,39 @@ from rooftrace.pipeline.layers import Ink, Shading, Strokes
 
 
 def draw_strokes(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opacity: float, density: float = 1) -> None:
-    """`density` is the picture's pixels per screen pixel."""
+    """Draw antialiased lines on a picture. `density` is the picture's pixels per screen pixel."""
     styles = np.array([(*_blue_green_red(ink.colour), ink.width * density, ink.dash * density) for ink in inks])
-    choice = np.ascontiguousarray(np.broadcast_to(strokes.inks, len(strokes.lines)), np.int64).copy()
+    ink_indices = np.ascontiguousarray(np.broadcast_to(strokes.inks, len(strokes.lines)), np.int64).copy()
     lines = np.require(strokes.lines, float, ["C", "W"])
-    _stroke(picture.pixels, lines, choice, styles, _mapping(picture, strokes.grid), float(opacity))
+    _stroke(picture.pixels, lines, ink_indices, styles, _mapping(picture, strokes.grid), float(opacity))
 
 
 def draw_shading(
     picture: Picture, shading: Shading, ink: Ink, opacity: float, only: Window, density: float = 1
 ) -> None:
     """Tint the part of the picture that shows the source pixels in `only`."""
-    sx, sy, ox, oy = _mapping(picture, shading.grid)
+    scale_x, scale_y, offset_x, offset_y = _mapping(picture, shading.grid)
     view = picture.viewport
-    places = []
+    indices = []
     for count, scale, offset, first, corner, low, high, size in (
-        (view.height, sy, oy, shading.window.top, view.y, only.top, only.bottom, shading.window.shape[0]),
-        (view.width, sx, ox, shading.window.left, view.x, only.left, only.right, shading.window.shape[1]),
+        (view.height, scale_y, offset_y, shading.window.top, view.y, only.top, only.bottom, shading.window.shape[0]),
+        (view.width, scale_x, offset_x, shading.window.left, view.x, only.left, only.right, shading.window.shape[1]),
     ):
         source = corner + (np.arange(count) + 0.5) / view.scale + 0.5
         exact = (np.arange(count) - offset) / scale
-        place = np.floor(exact + 0.5).astype(np.int64)
+        index = np.floor(exact + 0.5).astype(np.int64)
         shown = (low <= source) & (source < high)
         if shading.dotted:
-            shown &= np.abs(exact - place) * scale <= ink.width * density / 2
-        places.append(np.where(shown, (place - first).clip(0, size - 1), -1))
-    _tint(picture.pixels, shading.strength, places[0], places[1], _blue_green_red(ink.colour), float(opacity))
+            shown &= np.abs(exact - index) * scale <= ink.width * density / 2
+        indices.append(np.where(shown, (index - first).clip(0, size - 1), -1))
+    _tint(picture.pixels, shading.strength, indices[0], indices[1], _blue_green_red(ink.colour), float(opacity))
 
 
 def _mapping(picture: Picture, grid: Grid) -> tuple[float, float, float, float]:
-    """Scales and offsets from a grid's coordinates to the picture's."""
+    """Return the scales in x and y, and then the offsets, from a grid's coordinates to the picture's."""
     view = picture.viewport
-    ox, oy = (grid.to_source(np.zeros(2)) - (view.x, view.y)) * view.scale - 0.5
-    return float(grid.step_x * view.scale), float(grid.step_y * view.scale), float(ox), float(oy)
+    offset_x, offset_y = (grid.to_source(np.zeros(2)) - (view.x, view.y)) * view.scale - 0.5
+    return float(grid.step_x * view.scale), float(grid.step_y * view.scale), float(offset_x), float(offset_y)
 
 
 def _blue_green_red(colour: str) -> tuple[float, float, float]:
@@ -66,13 +66,14 @@ def _stroke(
     mapping: tuple[float, float, float, float],
     opacity: float,
 ) -> None:
-    sx, sy, ox, oy = mapping
+    """Blend (n, 2, 2) lines into the pixels. `inks` index `styles`, whose rows are blue, green, red, width and dash."""
+    scale_x, scale_y, offset_x, offset_y = mapping
     for k in range(len(lines)):
         x0, y0, x1, y1 = (
-            lines[k, 0, 0] * sx + ox,
-            lines[k, 0, 1] * sy + oy,
-            lines[k, 1, 0] * sx + ox,
-            lines[k, 1, 1] * sy + oy,
+            lines[k, 0, 0] * scale_x + offset_x,
+            lines[k, 0, 1] * scale_y + offset_y,
+            lines[k, 1, 0] * scale_x + offset_x,
+            lines[k, 1, 1] * scale_y + offset_y,
         )
         colour = styles[inks[k], 0], styles[inks[k], 1], styles[inks[k], 2]
         reach = styles[inks[k], 3] / 2 + 0.5
@@ -88,17 +89,17 @@ def _stroke(
         length = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
         ux, uy = ((x1 - x0) / length, (y1 - y0) / length) if length > 1e-9 else (1.0, 0.0)
         slope = uy / ux
-        half = reach / ux
+        half_span = reach / ux
         for x in range(max(math.ceil(x0 - reach), 0), min(math.floor(x1 + reach), width - 1) + 1):
             middle = y0 + (x - x0) * slope
             if dash and int((x - x0) / (ux * dash)) & 1:
                 continue
-            for y in range(max(math.ceil(middle - half), 0), min(math.floor(middle + half), height - 1) + 1):
+            for y in range(max(math.ceil(middle - half_span), 0), min(math.floor(middle + half_span), height - 1) + 1):
                 along, across = (x - x0) * ux + (y - y0) * uy, abs(y - middle) * ux
                 beyond = max(-along, along - length)
-                cover = reach - (math.sqrt(across * across + beyond * beyond) if beyond > 0 else across)
-                if cover > 0:
-                    _blend(pixels, x if steep else y, y if steep else x, colour, min(cover, 1.0) * opacity)
+                coverage = reach - (math.sqrt(across * across + beyond * beyond) if beyond > 0 else across)
+                if coverage > 0:
+                    _blend(pixels, x if steep else y, y if steep else x, colour, min(coverage, 1.0) * opacity)
 
 
 @leaf
@@ -110,6 +111,7 @@ def _tint(
     colour: tuple[float, float, float],
     opacity: float,
 ) -> None:
+    """Blend a colour into the pixels by `strength[rows[i], cols[j]]`. An index of -1 leaves a pixel alone."""
     for i in range(len(rows)):
         for j in range(len(cols) if rows[i] >= 0 else 0):
             if cols[j] >= 0 and strength[rows[i], cols[j]] > 3:

@@ -70,7 +70,7 @@ def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewpo
 
 
 def fading(scale: float) -> float:
-    """How strongly fine detail shows, at this many screen pixels to one of its own."""
+    """Return the opacity of fine detail, from 0 to 1, when each of its pixels spans `scale` screen pixels."""
     return float(np.clip((scale - 0.2) / 0.4, 0, 1))
 
 
@@ -86,7 +86,7 @@ def draw_targets(picture: Picture, rows: Table, opacity: float = 1, density: flo
 
 
 def in_view(rows: Table, window: Window) -> np.ndarray:
-    """The rows that may show in a window. It goes by centre and size, which is quick and errs towards more."""
+    """Return the indices of the rows that may show in a window. Centre and size decide, erring towards more."""
     reach = 10 + 8 * np.sqrt(rows["area_px"])
     x, y = rows["coord_j"], rows["coord_i"]
     across, down = (
@@ -97,7 +97,7 @@ def in_view(rows: Table, window: Window) -> np.ndarray:
 
 
 def _draw_cased(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opacity: float, density: float) -> None:
-    """A dark casing keeps a bright line visible on a bright roof. Far out, lines are thinner and have none."""
+    """Draw lines over a dark casing, which keeps them visible on a bright roof. Far out they are thin and have none."""
     if picture.viewport.scale / density < 0.4:
         inks = tuple(ink._replace(width=1.0) for ink in inks)
     else:

@@ -15,7 +15,7 @@ from rooftrace.files.sources import stamp_of
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 
-FIRST_LEVEL = 4
+FIRST_LEVEL = 4  # the smallest reduction factor that is stored
 _LARGE = 20_000_000  # pixels; a smaller image is reduced whenever it is needed
 _CACHE_BYTES = 4 * 2**30
 _STRIP_PIXELS = 4_000_000
@@ -45,16 +45,16 @@ class Overviews:
 
     @property
     def share_done(self) -> float:
-        """From 0 to 1; 1 if no overviews are needed."""
+        """The share of the image that has been reduced so far. It is 1 if no overviews are needed."""
         return self._rows_done / self.scene.shape[0] if self.needed else 1.0
 
     def shape(self, level: int) -> tuple[int, int]:
-        """Rows and columns of the image reduced by `level`."""
+        """Return the rows and columns of the image reduced by `level`."""
         rows, cols = self.scene.shape
         return math.ceil(rows / level), math.ceil(cols / level)
 
     def read(self, level: int, window: Window) -> np.ndarray:
-        """A window, counted in the level's own pixels. What is not built yet reads as no-data."""
+        """Return (rows, columns, bands) of a window in the level's own pixels. What is not built yet is NaN."""
         if self.needed and level >= FIRST_LEVEL:
             pixels = np.full((*window.shape, self.scene.raster.channels), np.nan, np.float32)
             if levels := self._levels:
@@ -125,7 +125,7 @@ class Overviews:
 
 
 def _reduce(pixels: np.ndarray, factor: int) -> np.ndarray:
-    """Means of square blocks, by repeated halving."""
+    """Return the means of square blocks, by repeated halving. `factor` is a power of two."""
     while factor > 1:
         if pixels.shape[0] % 2 or pixels.shape[1] % 2:
             pixels = np.pad(pixels, [(0, pixels.shape[0] % 2), (0, pixels.shape[1] % 2), (0, 0)], "edge")

@@ -15,7 +15,7 @@ from rooftrace.table import objects
 
 
 def thumbnail(backdrop: Backdrop, outline: shapely.Geometry, stretch: Stretch, side: int) -> Picture:
-    """The target in the middle of a square, with some of its surroundings."""
+    """Return a picture, `side` pixels square, of an outline in the middle of its surroundings."""
     x0, y0, x1, y1 = outline.bounds
     extent = max(1.6 * (x1 - x0), 1.6 * (y1 - y0), 24)
     view = Viewport((x0 + x1 - extent) / 2, (y0 + y1 - extent) / 2, side / extent, side, side)

@@ -12,7 +12,7 @@ from rooftrace.pipeline.presets import presets
 from rooftrace.pipeline.settings import Settings
 
 _PHI_SCALES = np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4, 7])
-SWEEPS = {
+_CURVE_VALUES = {
     "phi_f": _PHI_SCALES,
     "phi_w": _PHI_SCALES,
     "phi_wmax": _PHI_SCALES,
@@ -22,12 +22,12 @@ SWEEPS = {
 
 
 def curve_settings(settings: Settings) -> list[str]:
-    """The preset's limits that a curve can be drawn over."""
-    return [name for name in presets()[settings.preset].setting_names if name in SWEEPS]
+    """Return the names of the preset's limits that a curve can be drawn over."""
+    return [name for name in presets()[settings.preset].setting_names if name in _CURVE_VALUES]
 
 
 def choose_curve_setting(settings: Settings, name: str | None) -> str:
-    """The named limit, checked; or else the preset's first."""
+    """Return the named limit, or else the preset's first. Raises if no curve can be drawn over it."""
     names = curve_settings(settings)
     if name and name not in names:
         raise RooftraceError(f"there is no curve over '{name}' for this preset; choose from {', '.join(names)}")
@@ -37,9 +37,9 @@ def choose_curve_setting(settings: Settings, name: str | None) -> str:
 def precision_recall_curve(
     detection: Detection, reference: Reference, scope: Scope, setting: str, cancelled: Callable[[], bool] = never
 ) -> list[dict[str, float]]:
-    """Precision and recall as one limit goes through its range."""
+    """Return the value, precision, recall and F1 at each of several values of the limit `setting`."""
     curve = []
-    for value in SWEEPS[setting].tolist():
+    for value in _CURVE_VALUES[setting].tolist():
         if cancelled():
             raise Cancelled
         scores = evaluate_detection(

@@ -20,12 +20,13 @@ LARGEST_OFFSET_M = 20.0
 # Lengths in pixels of the network's grid.
 _PATCH_SIDE = 384
 _SLACK = 4  # the search goes this far beyond the largest offset, so that a peak there is not on its border
-_LEAST_SHIFT = 0.75
-_BLUR = 0.8
-_RIVAL_DISTANCE = 8
-_BACKGROUND_BLUR = 8
+_LEAST_SHIFT = 0.75  # a smaller shift counts as none
+_EDGE_SIGMA = 0.8
+_RIVAL_DISTANCE = 8  # another peak is a rival if it is farther than this from the best
+_BACKGROUND_SIGMA = 8
+
 _MOST_PATCHES = 6
-_LEAST_LEAD = 1.3  # how many times higher the peak must stand than any rival
+_LEAST_PEAK_RATIO = 1.3  # how many times higher the peak must stand than any rival
 
 
 class MapOffset(NamedTuple):
@@ -51,12 +52,12 @@ def find_map_offset(scene: Scene, outlines: np.ndarray) -> MapOffset | None:
         return None
     network = RoofNetwork.for_scene(scene, QUICK)
     grid = network.grid(scene)
-    shift, lead = _best_shift(scene, network, shapely.transform(outlines, grid.from_source))
+    shift, peak_ratio = _best_shift(scene, network, shapely.transform(outlines, grid.from_source))
     if shift is None:
         return None
     pixels = shift * np.array(grid) if np.hypot(*shift) >= _LEAST_SHIFT else np.zeros(2)
     metres = pixels @ scene.camera.ground_steps(scene.centre)[0] if scene.pixel_size else None
-    return MapOffset(pixels, metres, lead >= _LEAST_LEAD)
+    return MapOffset(pixels, metres, peak_ratio >= _LEAST_PEAK_RATIO)
 
 
 def _best_shift(scene: Scene, network: RoofNetwork, outlines: np.ndarray) -> tuple[np.ndarray | None, float]:
@@ -64,10 +65,10 @@ def _best_shift(scene: Scene, network: RoofNetwork, outlines: np.ndarray) -> tup
     grid = network.grid(scene)
     reach = math.ceil(LARGEST_OFFSET_M / network.pixel_size) + _SLACK
     tree = shapely.STRtree(outlines)
-    cues = [_cues(scene, network, tree, patch, reach) for patch in _patches(outlines, grid, scene)]
-    surface = np.sum([correlation_surface(pairs, reach) for pairs in zip(*cues, strict=True)], axis=0)
+    by_patch = [_image_pairs(scene, network, tree, patch, reach) for patch in _patches(outlines, grid, scene)]
+    surface = np.sum([correlation_surface(pairs, reach) for pairs in zip(*by_patch, strict=True)], axis=0)
     # Streets and blocks make broad ridges, which say nothing of where each building is.
-    surface -= ndimage.gaussian_filter(surface, _BACKGROUND_BLUR, mode="nearest")
+    surface -= ndimage.gaussian_filter(surface, _BACKGROUND_SIGMA, mode="nearest")
     shift = peak_shift(surface)
     if shift is None:
         return None, 0.0
@@ -87,20 +88,20 @@ def _patches(outlines: np.ndarray, grid: Grid, scene: Scene) -> list[Window]:
     return [patch for patch in patches if min(patch.shape)]
 
 
-def _cues(
+def _image_pairs(
     scene: Scene, network: RoofNetwork, tree: shapely.STRtree, patch: Window, reach: int
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return pairs of a picture of the map over `patch`, and one of the image over `patch.grown(reach)`."""
     grid = network.grid(scene)
     near = np.sort(tree.query(shapely.box(patch.left - 1, patch.top - 1, patch.right, patch.bottom)))
     labels = paint_labels(tree.geometries[near], near + 1, patch)
-    borders = ndimage.gaussian_filter(on_outlines(labels).astype(np.float32), _BLUR)
+    borders = ndimage.gaussian_filter(on_outlines(labels).astype(np.float32), _EDGE_SIGMA)
 
     around = patch.grown(reach)
     on_image = around.clipped(grid.shape_of(scene.shape))
     pixels = network_input(scene, grid, on_image)
     evidence = network.evidence(pixels)
-    gradient = np.sqrt(ndimage.gaussian_gradient_magnitude(luminance(pixels), _BLUR))
+    gradient = np.sqrt(ndimage.gaussian_gradient_magnitude(luminance(pixels), _EDGE_SIGMA))
     planes = np.full((3, *around.shape), np.nan, np.float32)
     planes[:, *on_image.inside(around).slices] = np.where(
         np.isnan(gradient), np.nan, [evidence.roof, evidence.edge, gradient]

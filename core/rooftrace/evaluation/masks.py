@@ -16,22 +16,22 @@ from rooftrace.table import objects
 
 _LEAST_FLAT_SHARE = 0.4  # of the pixels of a label image, those that equal their right and lower neighbours
 _MOST_HALF_TONES = 0.35  # of the pixels of a soft mask that are not background
-_FEW_CLASSES = 6
+_FEW_CLASSES = 6  # up to this many reused values are taken for classes, such as roof and road
 _PATCHES_PER_LABEL = 2.5  # above this, numbers or colours are classes or are reused
 
 
-class Buildings(NamedTuple):
+class MaskBuildings(NamedTuple):
     """What was read from a label image or a mask."""
 
     outlines: np.ndarray  # in the image's own pixels
     notices: list[str]
 
 
-def read_buildings(raster: Raster) -> Buildings:
-    """A label image has one number or colour for each building. In a mask, each patch is a building."""
-    wide = np.dtype(raster.dtype).itemsize > 2  # single precision would round a nine-digit number
-    pixels = raster.read(Window.whole(raster.shape), dtype=np.float64 if wide else np.float32)
-    values = np.nan_to_num(pixels[..., 0] if (pixels[..., :1] == pixels).all() else _packed(pixels))
+def read_buildings(raster: Raster) -> MaskBuildings:
+    """Return the buildings of a label image, which has a number or colour for each, or of a mask's patches."""
+    needs_float64 = np.dtype(raster.dtype).itemsize > 2  # single precision would round a nine-digit number
+    pixels = raster.read(Window.whole(raster.shape), dtype=np.float64 if needs_float64 else np.float32)
+    values = np.nan_to_num(pixels[..., 0] if (pixels[..., :1] == pixels).all() else _colour_codes(pixels))
     if raster.is_lossy or _is_soft(values):
         values = _thresholded(raster.path, np.nan_to_num(pixels))
     background = _background(values, has_no_data=bool(np.isnan(pixels).any()))
@@ -43,16 +43,16 @@ def read_buildings(raster: Raster) -> Buildings:
         is_building = ~np.isnan(pixels[..., 0])
     labels = np.zeros(values.shape, np.int32)
     labels[is_building] = np.unique(values[is_building], return_inverse=True)[1] + 1
-    return Buildings(_outlines(raster.path, labels), notices)
+    return MaskBuildings(_outlines(raster.path, labels), notices)
 
 
-def _packed(colours: np.ndarray) -> np.ndarray:
-    """One number for each colour; black is 0."""
+def _colour_codes(colours: np.ndarray) -> np.ndarray:
+    """Return one number for each colour of (rows, columns, 3) pixels. Black is 0."""
     return colours @ np.array([2.0**32, 2.0**16, 1.0])
 
 
 def _is_soft(values: np.ndarray) -> bool:
-    """Whether the values besides the two commonest are scattered, as on blurred rims, rather than in patches."""
+    """Return whether the values besides the two commonest are scattered, as on blurred rims, and not in patches."""
     levels, counts = np.unique(values, return_counts=True)
     here = values[:-1, :-1]
     others = ~np.isin(here, levels[np.argsort(counts)[-2:]])
@@ -61,13 +61,13 @@ def _is_soft(values: np.ndarray) -> bool:
 
 
 def _thresholded(path: Path, pixels: np.ndarray) -> np.ndarray:
-    """1 where a pixel is nearer to the mask's brighter colour than to its darker one, and 0 elsewhere."""
-    strongest = pixels[..., np.argmax(pixels[::4, ::4].var(axis=(0, 1)))]
-    if not np.ptp(strongest):
-        return np.zeros(strongest.shape)
-    bright = strongest > (strongest.min() + strongest.max()) / 2
-    low, high = np.median(strongest[~bright]), np.percentile(strongest[bright], 75)
-    level = (strongest - low) / (high - low)
+    """Return 1 where a pixel is nearer to the mask's brighter colour than to its darker one, and 0 elsewhere."""
+    band = pixels[..., np.argmax(pixels[::4, ::4].var(axis=(0, 1)))]
+    if not np.ptp(band):
+        return np.zeros(band.shape)
+    bright = band > (band.min() + band.max()) / 2
+    low, high = np.median(band[~bright]), np.percentile(band[bright], 75)
+    level = (band - low) / (high - low)
     half_tones = np.count_nonzero((level > 0.3) & (level < 0.7))
     if half_tones > _MOST_HALF_TONES * min(np.count_nonzero(level > 0.3), np.count_nonzero(level < 0.7)):
         raise RooftraceError(
@@ -77,7 +77,11 @@ def _thresholded(path: Path, pixels: np.ndarray) -> np.ndarray:
 
 
 def _background(values: np.ndarray, *, has_no_data: bool) -> float:
-    """0, unless another value covers most of the image in one piece from side to side."""
+    """Return the value of the background.
+
+    It is the commonest value if no pixel is 0, or if that value covers most of the image in one piece from side to
+    side. Otherwise, and always in an image with no-data, it is 0.
+    """
     levels, counts = np.unique(values, return_counts=True)
     commonest = levels[counts.argmax()]
     if commonest == 0 or has_no_data or len(levels) == 1:
@@ -89,6 +93,7 @@ def _background(values: np.ndarray, *, has_no_data: bool) -> float:
 
 
 def _outlines(path: Path, labels: np.ndarray) -> np.ndarray:
+    """Return a multipolygon for each label, or for each patch if the labels do not tell buildings apart."""
     from rasterio.features import shapes
 
     patches = defaultdict(list)

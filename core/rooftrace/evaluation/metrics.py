@@ -13,8 +13,8 @@ from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.windows import Window, split
 from rooftrace.imagery.scene import Scene
 
-SMALLEST_M2 = 20
-LARGE_M2 = 200
+SMALLEST_M2 = 20  # smaller targets and buildings are not counted
+LARGE_M2 = 200  # the miss ratio counts only buildings of this size and over
 SIZE_CLASSES = {
     "20–100 m²": (20, 100),
     "100–200 m²": (100, 200),
@@ -24,7 +24,7 @@ SIZE_CLASSES = {
 
 
 def area_scores(true_positive: float, false_positive: float, false_negative: float) -> dict[str, float]:
-    """McGlone and Shufelt's four scores, for pixels or voxels."""
+    """Return the four scores of McGlone and Shufelt 1994, from counts of pixels or voxels."""
     return {
         "detection_percent": 100 * _share(true_positive, true_positive + false_negative),
         "branch_factor": _share(false_positive, true_positive),
@@ -41,33 +41,34 @@ class Comparison:
     building_px: np.ndarray
     target_m2: np.ndarray
     building_m2: np.ndarray
-    target: np.ndarray
-    building: np.ndarray
-    shared: np.ndarray
+    # For each overlapping pair:
+    target: np.ndarray  # an index
+    building: np.ndarray  # an index
+    shared: np.ndarray  # pixels
 
     @property
     def iou(self) -> np.ndarray:
-        """Of each overlapping pair."""
+        """The intersection over union of each overlapping pair."""
         return iou_of_areas(self.shared, self.target_px[self.target], self.building_px[self.building])
 
     @property
     def matches(self) -> tuple[np.ndarray, np.ndarray]:
-        """Targets and the buildings that they match at IoU 0.5. Specks on either side are left out."""
+        """The indices of the targets and of the buildings that match at IoU 0.5, if both have `SMALLEST_M2`."""
         smaller = np.minimum(self.target_m2[self.target], self.building_m2[self.building])
         good = (self.iou >= SAME_IOU) & (smaller >= SMALLEST_M2)
         return self.target[good], self.building[good]
 
     def verdicts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Which targets are correct, which are false, and which buildings are missed."""
+        """Return three masks: the correct targets, the false targets, and the missed buildings."""
         targets, buildings = self.matches
         correct = np.isin(np.arange(len(self.target_px)), targets)
         found = np.isin(np.arange(len(self.building_px)), buildings)
-        counted = self.target_m2 >= SMALLEST_M2
-        wanted = self.building_m2 >= SMALLEST_M2
-        return correct, counted & ~correct, wanted & ~found
+        counted_targets = self.target_m2 >= SMALLEST_M2
+        counted_buildings = self.building_m2 >= SMALLEST_M2
+        return correct, counted_targets & ~correct, counted_buildings & ~found
 
     def scores(self) -> dict[str, Any]:
-        """NaN stands for a ratio with nothing to count."""
+        """Return all scores by name. A ratio with nothing to count is NaN."""
         target_m2 = self.target_m2
         building_m2 = self.building_m2
         on_buildings = np.bincount(self.target, self.shared, len(target_m2)) >= self.target_px / 2
@@ -85,23 +86,26 @@ class Comparison:
         }
 
     def _matching(self, low: float, high: float) -> dict[str, float]:
-        """A matched pair counts in its building's size class, and an unmatched target in its own."""
+        """Return the counts, precision, recall and F1 for areas from `low` to `high` square metres.
+
+        A matched pair counts in its building's size class, and an unmatched target in its own.
+        """
         targets, buildings = ((low <= m2) & (m2 < high) for m2 in (self.target_m2, self.building_m2))
         matched = int(buildings[self.matches[1]].sum())
-        found = matched + int((targets & self.verdicts()[1]).sum())
-        wanted = int(buildings.sum())
+        target_count = matched + int((targets & self.verdicts()[1]).sum())
+        building_count = int(buildings.sum())
         return {
-            "targets": found,
-            "buildings": wanted,
+            "targets": target_count,
+            "buildings": building_count,
             "matched": matched,
-            "precision": _share(matched, found),
-            "recall": _share(matched, wanted),
-            "f1": _share(2 * matched, found + wanted),
+            "precision": _share(matched, target_count),
+            "recall": _share(matched, building_count),
+            "f1": _share(2 * matched, target_count + building_count),
         }
 
 
 def compare(scene: Scene, targets: np.ndarray, buildings: np.ndarray) -> Comparison:
-    """Paint both sets of outlines as the label image would, a window at a time, and count."""
+    """Return the comparison of two sets of outlines in source pixels, painted as in the label image."""
     trees = [shapely.STRtree(outlines) for outlines in (targets, buildings)]
 
     def painted(tree: shapely.STRtree, window: Window) -> np.ndarray:
@@ -113,40 +117,41 @@ def compare(scene: Scene, targets: np.ndarray, buildings: np.ndarray) -> Compari
 
 
 def compare_labels(found: np.ndarray, truth: np.ndarray, pixel_area: float) -> Comparison:
-    """From two label images of one shape. `pixel_area` is in square metres."""
+    """Return the comparison of two label images of one shape. `pixel_area` is in square metres."""
     return _count([(found, truth)], int(found.max()), int(truth.max()), pixel_area)
 
 
 def pooled(comparisons: Sequence[Comparison]) -> Comparison:
-    """Several scenes as one. Their pixels add up, and each keeps its own pixel size."""
-    targets, buildings = (
+    """Return the comparisons of several scenes as one. Their pixels add up, and each keeps its own pixel size."""
+    target_starts, building_starts = (
         np.cumsum([0, *map(len, parts)])
         for parts in zip(*((c.target_px, c.building_px) for c in comparisons), strict=True)
     )
     shifted = [
-        replace(c, target=c.target + t, building=c.building + b)
-        for c, t, b in zip(comparisons, targets, buildings, strict=False)
+        replace(c, target=c.target + first_target, building=c.building + first_building)
+        for c, first_target, first_building in zip(comparisons, target_starts, building_starts, strict=False)
     ]
     return Comparison(*(np.concatenate([getattr(c, field.name) for c in shifted]) for field in fields(Comparison)))
 
 
 def _count(
-    parts: Iterable[tuple[np.ndarray, np.ndarray]], targets: int, buildings: int, pixel_area: float
+    parts: Iterable[tuple[np.ndarray, np.ndarray]], target_count: int, building_count: int, pixel_area: float
 ) -> Comparison:
-    pixels = [np.zeros(targets + 1, np.int64), np.zeros(buildings + 1, np.int64)]
+    """Return the comparison of pairs of label images, each the targets and the buildings of one window."""
+    pixels = [np.zeros(target_count + 1, np.int64), np.zeros(building_count + 1, np.int64)]
     keys = []
     counts = []
     for found, truth in parts:
         for total, image in zip(pixels, (found, truth), strict=True):
             total += np.bincount(image[image > 0], minlength=len(total))
         both = (found > 0) & (truth > 0)
-        key, count = np.unique(found[both].astype(np.int64) * (buildings + 1) + truth[both], return_counts=True)
+        key, count = np.unique(found[both].astype(np.int64) * (building_count + 1) + truth[both], return_counts=True)
         keys.append(key)
         counts.append(count)
-    pairs, place = np.unique(np.concatenate(keys), return_inverse=True)
-    target, building = np.divmod(pairs, buildings + 1)
+    pairs, pair_index = np.unique(np.concatenate(keys), return_inverse=True)
+    target, building = np.divmod(pairs, building_count + 1)
     target_px, building_px = (total[1:] for total in pixels)
-    shared = np.bincount(place, np.concatenate(counts), len(pairs))
+    shared = np.bincount(pair_index, np.concatenate(counts), len(pairs))
     return Comparison(
         target_px, building_px, target_px * pixel_area, building_px * pixel_area, target - 1, building - 1, shared
     )
@@ -157,7 +162,7 @@ def _share(part: float, whole: float) -> float:
 
 
 def ratios(correct: int, false: int, missed: int) -> tuple[float, float]:
-    """The false alarm ratio and the miss ratio of Cardoso 1999, V.A; NaN with nothing to count."""
+    """Return the false alarm ratio and the miss ratio of Cardoso 1999, V.A. Each is NaN with nothing to count."""
     return (
         false / (correct + false) if correct + false else math.nan,
         missed / (correct + missed) if correct + missed else math.nan,

@@ -65,11 +65,13 @@ def _read_vectors(path: Path, scene: Scene, name: str | None) -> Reference:
 
 def _read_image(path: Path, scene: Scene) -> Reference:
     raster = Raster(path)
-    own = raster.georeference if scene.georeference else None
-    if not own and raster.shape != scene.shape:
+    georeference = raster.georeference if scene.georeference else None
+    if not georeference and raster.shape != scene.shape:
         sizes = f"{raster.shape[1]} × {raster.shape[0]} pixels, the image {scene.shape[1]} × {scene.shape[0]}"
         raise RooftraceError(f"{path}: is {sizes}, and they are not both georeferenced")
     outlines, notices = read_buildings(raster)
-    if own and len(outlines):
-        outlines = to_pixels(path, PolygonLayer(shapely.transform(outlines, own.to_map), own.crs), scene)
+    if georeference and len(outlines):
+        outlines = to_pixels(
+            path, PolygonLayer(shapely.transform(outlines, georeference.to_map), georeference.crs), scene
+        )
     return Reference(outlines, notices=notices)

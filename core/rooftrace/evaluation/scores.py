@@ -1,4 +1,4 @@
-"""A detection judged against a reference, inside the surveyed area."""
+"""A detection judged against a reference, counting only what is in scope."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.detection import Detection
 
 Scope = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""Which points (x, y) count."""
+"""Given arrays of x and y in source pixels, returns which points count. See `Review.in_scope`."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Evaluation:
 
 
 def describe_scores(scores: dict[str, Any]) -> dict[str, str]:
-    """Titles and texts, for people."""
+    """Return the scores as texts for people, by title."""
 
     def matching(part: dict[str, Any]) -> str:
         return f"{part['precision']:.3f}  {part['recall']:.3f}  {part['f1']:.3f}"
@@ -76,7 +76,10 @@ def _describe_offset(scores: dict[str, Any]) -> str:
 
 
 def evaluate_detection(detection: Detection, reference: Reference, scope: Scope) -> Evaluation:
-    """The detector is judged as it stands: the analyst's marks change nothing here, but zones do."""
+    """Return the scores of the targets and buildings whose centres are in scope.
+
+    The detector is judged as it stands: zones and search areas count here, but the analyst's other marks do not.
+    """
     counted_targets, counted_buildings = (
         scope(*shapely.get_coordinates(shapely.centroid(outlines)).T)
         for outlines in (detection.targets["outline"], reference.outlines)

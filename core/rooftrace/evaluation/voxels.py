@@ -21,7 +21,7 @@ VOXEL_M = 0.5
 
 
 def read_models(path: Path, scene: Scene) -> tuple[np.ndarray, list[Solid]] | None:
-    """From a JSON list of buildings: their roofs in the image, and their solids. None for any other file."""
+    """Return the roofs in source pixels, and the solids, of a JSON list of buildings. Any other file gives None."""
     if path.suffix.lower() != ".json" or not (text := read_text(path)).lstrip().startswith("["):
         return None
     try:
@@ -43,21 +43,27 @@ def read_models(path: Path, scene: Scene) -> tuple[np.ndarray, list[Solid]] | No
 
 
 def voxel_scores(scene: Scene, targets: Table, reference: list[Solid]) -> dict[str, float]:
-    """Buildings stand on the ground, so each column of voxels is as tall as its roof."""
+    """Return `area_scores` of the targets' solids against the reference's, counted in voxels.
+
+    Buildings stand on the ground, so each column of voxels is as tall as its roof.
+    """
     found = [solid for parts in solids_of(scene, targets) for solid in parts]
     rows, cols = scene.shape
-    pictured = scene.camera.to_ground(box(np.array([-0.5, -0.5]), np.array([cols - 0.5, rows - 0.5])))
-    low, high = pictured.min(axis=0), pictured.max(axis=0)
-    sets = [Facets.of(solids, lambda ring: (ring[:, :2] - low) / VOXEL_M) for solids in (found, reference)]
-    frame = shapely.Polygon((pictured - low) / VOXEL_M)  # what stands outside the image cannot be found
-    sets = [Facets(shapely.intersection(facets.outlines, frame), facets.planes) for facets in sets]
-    trees = [shapely.STRtree(facets.outlines) for facets in sets]
+    ground_corners = scene.camera.to_ground(box(np.array([-0.5, -0.5]), np.array([cols - 0.5, rows - 0.5])))
+    low, high = ground_corners.min(axis=0), ground_corners.max(axis=0)
+    facet_sets = [Facets.of(solids, lambda ring: (ring[:, :2] - low) / VOXEL_M) for solids in (found, reference)]
+    frame = shapely.Polygon((ground_corners - low) / VOXEL_M)  # what stands outside the image cannot be found
+    facet_sets = [Facets(shapely.intersection(facets.outlines, frame), facets.planes) for facets in facet_sets]
+    trees = [shapely.STRtree(facets.outlines) for facets in facet_sets]
     totals = np.zeros(3)
     for window in split(Window.around((0, 0, *(high - low) / VOXEL_M)).shape, 2048):
         near = shapely.box(window.left - 1, window.top - 1, window.right, window.bottom)
-        ours, theirs = (
+        found_heights, reference_heights = (
             np.round(facets.heights(tree.query(near), window) / VOXEL_M)
-            for facets, tree in zip(sets, trees, strict=True)
+            for facets, tree in zip(facet_sets, trees, strict=True)
         )
-        totals += [part.sum(dtype=float) for part in (np.minimum(ours, theirs), ours, theirs)]
+        totals += [
+            part.sum(dtype=float)
+            for part in (np.minimum(found_heights, reference_heights), found_heights, reference_heights)
+        ]
     return area_scores(totals[0], totals[1] - totals[0], totals[2] - totals[0])

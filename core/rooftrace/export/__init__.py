@@ -21,7 +21,7 @@ class Format(NamedTuple):
     """A kind of output."""
 
     title: str
-    writer: str  # a module of this package, and a function of the results and a path in it
+    writer: str  # "module.function" in this package; it is called with the results and a path
     on_earth: bool = False  # holds longitude and latitude, and nothing else
     updates: bool = False  # keeps what else the file holds; its writer is also given a connection to it
 
@@ -43,7 +43,7 @@ FORMATS = {
 
 @dataclass
 class Results:
-    """What is handed on."""
+    """The targets to export, and all else that a writer needs."""
 
     scene: "Scene"
     settings: "Settings"
@@ -56,13 +56,13 @@ class Results:
 
 
 def ending_of(name: str) -> str:
-    """The longest of the formats' endings that a file name has; empty if it has none."""
+    """Return the longest of the formats' endings that a file name has, or an empty text if it has none."""
     name = re.sub(r"\.tiff$", ".tif", name.lower())
     return max((ending for ending in FORMATS if name.endswith(ending)), key=len, default="")
 
 
 def format_of(path: Path) -> Format:
-    """By the file's ending. Raises if there is no such format."""
+    """Return the format that a file's ending names. Raises if there is none."""
     if ending := ending_of(path.name):
         return FORMATS[ending]
     raise RooftraceError(f"{path}: unknown kind of output; its name must end in one of {', '.join(FORMATS)}")
@@ -84,7 +84,7 @@ def check_outputs(scene: "Scene", paths: Sequence[Path], inputs: Sequence[Path] 
 
 
 def export(results: Results, paths: Sequence[Path]) -> None:
-    """Replace all of the files, or none."""
+    """Write the results to each path, in the format of its ending. All of the files are replaced, or none."""
     from rooftrace.export import geopackage
     from rooftrace.export.companions import add_companions
 

@@ -37,27 +37,27 @@ COLUMNS: dict[str, int | None] = {
     "height_at_least_m": 2,
     "height_source": None,
 }
-_FIRST_RELEASE = list(COLUMNS).index("note") + 1
-BATCH_COLUMNS = [*list(COLUMNS)[:_FIRST_RELEASE], "image", *list(COLUMNS)[_FIRST_RELEASE:]]
-"""Of a batch's combined table. No column ever changes its place, so later ones follow the image."""
+_IMAGE_COLUMN_INDEX = list(COLUMNS).index("note") + 1
+BATCH_COLUMNS = [*list(COLUMNS)[:_IMAGE_COLUMN_INDEX], "image", *list(COLUMNS)[_IMAGE_COLUMN_INDEX:]]
+"""The columns of a batch's combined table. No column ever changes its place, so newer ones follow `image`."""
 _ALWAYS_KNOWN = ("target_id", "coord_i", "coord_j", "area_px", "method", "status")
 
 
 def target_table(scene: Scene, rows: Table) -> Table:
-    """`COLUMNS`, rounded. An unknown number is NaN, and unknown text is empty."""
-    places = dict(COLUMNS)
+    """Return the rows as `COLUMNS`, rounded. An unknown number is NaN, and unknown text is empty."""
+    decimals = dict(COLUMNS)
     centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
-    if place := scene.georeference:
-        x, y = place.to_map(centres).T
-        lon, lat = place.to_lonlat(centres).T
+    if georeference := scene.georeference:
+        x, y = georeference.to_map(centres).T
+        lon, lat = georeference.to_lonlat(centres).T
         rows = rows.adding(x=x, y=y, lon=lon, lat=lat)
-        if place.crs is None or place.crs.is_geographic:
-            places |= {"x": 8, "y": 8}
+        if georeference.crs is None or georeference.crs.is_geographic:
+            decimals |= {"x": 8, "y": 8}
     elif scene.frame_camera:
         x, y = scene.camera.to_ground(centres).T
         rows = rows.adding(x=x, y=y)
     if scene.raster.dtype.startswith("float"):  # such an image may run from 0 to 1
-        places |= {"mean_luminance": 6, "std_luminance": 6}
+        decimals |= {"mean_luminance": 6, "std_luminance": 6}
 
     def column(name: str) -> np.ndarray:
         return rows[name] if name in _ALWAYS_KNOWN else rows.optional(name)
@@ -67,13 +67,13 @@ def target_table(scene: Scene, rows: Table) -> Table:
             name: objects(text if isinstance(text, str) else "" for text in column(name))
             if digits is None
             else column(name).round(digits) + 0  # adding turns -0.0 into 0.0
-            for name, digits in places.items()
+            for name, digits in decimals.items()
         }
     )
 
 
 def records(table: Table) -> list[dict[str, Any]]:
-    """Rows of plain Python values, with None for an unknown number."""
+    """Return the rows as dictionaries of plain Python values, with None for an unknown number."""
 
     def plain(name: str, value: Any) -> Any:
         if isinstance(value, float):
@@ -84,7 +84,7 @@ def records(table: Table) -> list[dict[str, Any]]:
 
 
 def as_text(value: Any) -> str:
-    """A cell, in no locale and with no exponent."""
+    """Return a cell's text, in no locale and with no exponent."""
     if isinstance(value, float):
         return np.format_float_positional(value, trim="0")
     return "" if value is None else str(value)

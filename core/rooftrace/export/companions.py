@@ -18,7 +18,7 @@ def check_companions(path: Path, inputs: Sequence[Path]) -> None:
     """Refuse a Shapefile whose other parts cannot be replaced."""
     if path.suffix.lower() == ".shp":
         for ending in _SHAPEFILE_PARTS:
-            part = _part(path, ending)
+            part = _part_path(path, ending)
             check_writable(part, inputs)
             if part.exists() and not path.exists():
                 raise RooftraceError(
@@ -33,8 +33,8 @@ def add_companions(path: Path, scratch: Path, replacement: Replacement, inputs: 
         projection = written.pop(".prj", None)
         _add_projection(path, projection, replacement, inputs)
         for ending, file in written.items():
-            file.replace(replacement.scratch_for(_part(path, ending)))
-        stale = beside(_home(path), *_SHAPEFILE_INDEXES)
+            file.replace(replacement.scratch_for(_part_path(path, ending)))
+        stale = beside(_beside_its_parts(path), *_SHAPEFILE_INDEXES)
     else:
         target = real_path(path)
         for ending, file in written.items():
@@ -45,8 +45,11 @@ def add_companions(path: Path, scratch: Path, replacement: Replacement, inputs: 
 
 
 def _add_projection(path: Path, new: Path | None, replacement: Replacement, inputs: Sequence[Path]) -> None:
-    """An image of the same stem reads this `.prj` too. Then it can be shared, but not changed."""
-    target = next(iter(beside(_home(path), ".prj")), _part(path, ".prj"))
+    """Enter a Shapefile's `new` `.prj` into `replacement`, or with None the removal of the old one.
+
+    An image of the same stem may read that file too. Then it can be shared, but not changed.
+    """
+    target = next(iter(beside(_beside_its_parts(path), ".prj")), _part_path(path, ".prj"))
     placed_images = [image for image in beside(target, *IMAGE_ENDINGS) if world_files(image)]
     if target.exists() and (same_file(target, inputs) or placed_images or not path.exists()):
         if not (new and _same_crs(new, target)):
@@ -66,11 +69,11 @@ def _same_crs(a: Path, b: Path) -> bool:
         return False
 
 
-def _home(shapefile: Path) -> Path:
-    """A link to a Shapefile has the other parts beside it or else beside its target."""
+def _beside_its_parts(shapefile: Path) -> Path:
+    """Return the path that a Shapefile's other parts are beside: its own, or its target's if it is a link."""
     return shapefile if beside(shapefile, ".dbf") else real_path(shapefile)
 
 
-def _part(shapefile: Path, ending: str) -> Path:
-    home = _home(shapefile)
+def _part_path(shapefile: Path, ending: str) -> Path:
+    home = _beside_its_parts(shapefile)
     return home.with_suffix(ending.upper() if home.suffix.isupper() else ending)

@@ -9,7 +9,7 @@ from rooftrace.solids.elevation import Facets
 
 
 def write(results: Results, path: Path) -> None:
-    """A float32 GeoTIFF, with 0 off the roofs."""
+    """Write the heights as a float32 GeoTIFF, with 0 off the roofs."""
     solids = (solid for parts in solids_with_notice(results, path) for solid in parts)
     facets = Facets.of(solids, results.scene.camera.project)
     write_raster(results, path, "float32", facets.outlines, facets.heights)

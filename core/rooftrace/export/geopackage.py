@@ -35,7 +35,7 @@ def holds_a_database(path: Path) -> bool:
 def locked(path: Path) -> Iterator[sqlite3.Connection]:
     """Yield a connection that alone may read or write a GeoPackage. Raises if it is in use or damaged."""
     try:
-        _try_journals_on_a_copy(real_path(path))
+        _check_journals_on_a_copy(real_path(path))
         with closing(connect_durably(real_path(path))) as database:
             database.execute("PRAGMA locking_mode = EXCLUSIVE")  # the lock then outlasts the transaction
             database.executescript("BEGIN EXCLUSIVE; COMMIT")
@@ -74,8 +74,8 @@ def _connection(database: sqlite3.Connection | Path) -> Iterator[sqlite3.Connect
         yield database
 
 
-def _try_journals_on_a_copy(path: Path) -> None:
-    """A journal may be that of an earlier file of this name, and SQLite would then damage the file with it."""
+def _check_journals_on_a_copy(path: Path) -> None:
+    """Raise `sqlite3.Error` if the journals beside a file would damage it, as an earlier file's might."""
     if journals := [ending for ending in ("-wal", "-journal") if Path(f"{path}{ending}").exists()]:
         with plain_folder() as folder:
             for ending in ["", *journals]:
@@ -85,7 +85,10 @@ def _try_journals_on_a_copy(path: Path) -> None:
 
 
 def _is_open_in_this_process(path: Path) -> bool:
-    """Windows has no list of them, and needs none: its locks belong to a connection."""
+    """Return whether this process has the file open.
+
+    Windows has no list of open files, and needs none: its locks belong to a connection.
+    """
     status = path.stat()
     for descriptor in _OPEN_FILES.iterdir() if _OPEN_FILES.is_dir() else ():
         with suppress(OSError, ValueError):

@@ -19,9 +19,9 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def write(results: Results, path: Path) -> None:
-    """One placemark for each target, coloured by its status."""
-    place = results.scene.georeference
-    assert place
+    """Write one placemark for each target, coloured by its status."""
+    georeference = results.scene.georeference
+    assert georeference
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document")
     for status, ink in zip(CHOICES["all"], RESULT_LAYERS["targets"].inks, strict=True):
@@ -32,7 +32,7 @@ def write(results: Results, path: Path) -> None:
         _add(style, "PolyStyle/color", "01ffffff")  # all but clear, so that a click inside still selects
     folder = _add(document, "Folder")
     _add(folder, "name", readable(results.scene.path.stem))
-    outlines = shapely.orient_polygons(in_lonlat(footprints_in_image(results.scene, results.rows), place))
+    outlines = shapely.orient_polygons(in_lonlat(footprints_in_image(results.scene, results.rows), georeference))
     for row, outline in zip(records(target_table(results.scene, results.rows)), outlines, strict=True):
         known = {name: as_text(value) for name, value in row.items() if as_text(value)}
         placemark = _add(folder, "Placemark")
@@ -54,6 +54,7 @@ def write(results: Results, path: Path) -> None:
 
 
 def _add(parent: Element, tags: str, text: str = "") -> Element:
+    """Add nested elements along a path of tags such as "a/b", and return the innermost, which holds the text."""
     for tag in tags.split("/"):
         parent = SubElement(parent, tag)
     parent.text = _NOT_IN_XML.sub(" ", text)

@@ -14,11 +14,11 @@ from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 
-_STEP = 2048
+_BLOCK_SIDE_PX = 2048
 
 
 def write(results: Results, path: Path) -> None:
-    """Each target's number on its roof, and 0 elsewhere."""
+    """Write a GeoTIFF with each target's number on its roof, and 0 elsewhere."""
     outlines = results.rows["outline"]
     numbers = results.rows["target_id"]
     dtype = "uint16" if numbers.max(initial=0) < 2**16 else "uint32"
@@ -30,18 +30,18 @@ def write(results: Results, path: Path) -> None:
 def write_raster(
     results: Results, path: Path, dtype: str, outlines: np.ndarray, paint: Callable[[np.ndarray, Window], np.ndarray]
 ) -> None:
-    """`paint` gives a window from the indices of the outlines near it."""
+    """Write a one-band GeoTIFF. `paint` returns a window's pixels, given the indices of the outlines near it."""
     scene = results.scene
     rows, cols = scene.shape
     tree = shapely.STRtree(outlines)
-    place = scene.georeference.profile() if scene.georeference else {}
+    profile = scene.georeference.profile() if scene.georeference else {}
     # Built in memory, compressed, because GDAL only logs a write that fails as a file closes.
     with rasterio.MemoryFile() as memory:
         layout = {"compress": "deflate", "tiled": True, "bigtiff": "if_safer"}
-        with memory.open("GTiff", cols, rows, 1, dtype=dtype, **layout, **place) as file:
-            for top in range(0, rows, _STEP):
-                for left in range(0, cols, _STEP):
-                    window = Window(top, left, top + _STEP, left + _STEP).clipped(scene.shape)
+        with memory.open("GTiff", cols, rows, 1, dtype=dtype, **layout, **profile) as file:
+            for top in range(0, rows, _BLOCK_SIDE_PX):
+                for left in range(0, cols, _BLOCK_SIDE_PX):
+                    window = Window(top, left, top + _BLOCK_SIDE_PX, left + _BLOCK_SIDE_PX).clipped(scene.shape)
                     near = np.sort(tree.query(shapely.box(left - 1, top - 1, window.right, window.bottom)))
                     file.write(
                         paint(near, window).astype(dtype), 1, window=((top, window.bottom), (left, window.right))
@@ -53,11 +53,11 @@ def write_raster(
 
 
 def _holds_crs(scene: Scene, path: Path) -> bool:
-    place = scene.georeference
-    if not (place and place.on_earth and place.transform):
+    georeference = scene.georeference
+    if not (georeference and georeference.on_earth and georeference.transform):
         return True
     with rasterio.MemoryFile(path.read_bytes()) as memory, memory.open() as file:
-        return holds_crs(file.crs.to_wkt() if file.crs else None, place)
+        return holds_crs(file.crs.to_wkt() if file.crs else None, georeference)
 
 
 def _write_crs_beside(scene: Scene, path: Path) -> None:

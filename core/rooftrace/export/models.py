@@ -18,7 +18,7 @@ _MILLIMETRE = 0.001
 
 
 def write(results: Results, path: Path) -> None:
-    """The ending chooses the format."""
+    """Write the targets' solids as OBJ or CityJSON, as the path's ending says."""
     frame = MapFrame.of(results.scene)
     solids = solids_with_notice(results, path)
     rows = records(target_table(results.scene, results.rows))
@@ -27,15 +27,17 @@ def write(results: Results, path: Path) -> None:
 
 
 def solids_with_notice(results: Results, path: Path) -> list[list[Solid]]:
-    """Each target's solids. If some have none, a notice says why."""
+    """Return each target's solids. If some have none, add a notice to the results that says why."""
     solids = solids_of(results.scene, results.rows)
-    if flat := solids.count([]):
+    if without_height := solids.count([]):
         cause = (
             "too little of their shadows or walls is seen"
             if shows_heights(results.scene)
             else f"""the {"sun's elevation" if results.scene.pixel_size else "pixel size"} is not known"""
         )
-        results.notices.append(f"{path.name}: {flat} of {len(solids)} targets have no height, because {cause}")
+        results.notices.append(
+            f"{path.name}: {without_height} of {len(solids)} targets have no height, because {cause}"
+        )
     return solids
 
 
@@ -50,7 +52,7 @@ class _Vertices:
         return list(dict.fromkeys(self._numbers.setdefault(key, len(self._numbers)) for key in keys))
 
     def on_map(self, frame: MapFrame) -> tuple[np.ndarray, np.ndarray]:
-        """A round origin, and the vertices counted from it."""
+        """Return an origin in whole metres, and the (n, 3) vertices counted from it."""
         points = frame.from_ground(np.reshape(list(self._numbers), (-1, 3)) * _MILLIMETRE)
         origin = np.floor(points.min(axis=0)) * (1, 1, 0) if frame.epsg and len(points) else np.zeros(3)
         return origin, points - origin
@@ -107,7 +109,7 @@ def _obj(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame)
 
 
 def _triangles(face: Face) -> list[np.ndarray]:
-    """OBJ has no holes, and its readers mishandle concave faces."""
+    """Return a face as (3, 3) triangles, since OBJ has no holes and its readers mishandle concave faces."""
     ring = face.rings[0]
     if face.kind == WALL or np.ptp(ring[:, 2]) > 0:  # these are convex
         return [ring[[0, k, k + 1]] for k in range(1, len(ring) - 1)]

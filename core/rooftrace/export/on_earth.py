@@ -11,9 +11,9 @@ _TOLERANCE_M = 0.5
 _WORLD = shapely.box(-180, -90, 180, 90)
 
 
-def in_lonlat(outlines: np.ndarray, place: Georeference) -> np.ndarray:
-    """From pixels to WGS 84. An outline that crosses 180° is cut in two there, as GeoJSON and KML require."""
-    shapes = shapely.transform(outlines, place.to_lonlat)
+def in_lonlat(outlines: np.ndarray, georeference: Georeference) -> np.ndarray:
+    """Return outlines in source pixels as WGS 84. One that crosses 180° is cut there, as GeoJSON and KML require."""
+    shapes = shapely.transform(outlines, georeference.to_lonlat)
     west, _, east, _ = shapely.bounds(shapes).T
     for k in np.flatnonzero(east - west > 180):
         whole = shapely.transform(shapes[k], lambda points: np.column_stack([wrapped(points[:, 0], 180), points[:, 1]]))
@@ -22,11 +22,11 @@ def in_lonlat(outlines: np.ndarray, place: Georeference) -> np.ndarray:
     return shapes
 
 
-def holds_crs(written: str | None, place: Georeference) -> bool:
-    """Whether the CRS that a file gives back puts the image's map coordinates at the right place on Earth."""
+def holds_crs(written: str | None, georeference: Georeference) -> bool:
+    """Return whether the CRS that a file gives back puts the image's map coordinates at the right place on Earth."""
     try:
         to_lonlat = pyproj.Transformer.from_crs(pyproj.CRS(written), WGS84, always_xy=True)
     except pyproj.exceptions.ProjError:
         return False
-    found = to_lonlat.transform(*place.to_map(place.centre)[0])
-    return bool(WGS84.get_geod().inv(*found, *place.to_lonlat(place.centre)[0])[2] <= _TOLERANCE_M)  # type: ignore[union-attr]
+    found = to_lonlat.transform(*georeference.to_map(georeference.centre)[0])
+    return bool(WGS84.get_geod().inv(*found, *georeference.to_lonlat(georeference.centre)[0])[2] <= _TOLERANCE_M)  # type: ignore[union-attr]

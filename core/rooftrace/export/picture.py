@@ -8,17 +8,17 @@ from rooftrace.display.backdrop import Backdrop, default_stretch
 from rooftrace.display.overlay import draw_targets
 from rooftrace.export import Results
 
-_LONGEST_SIDE = 6000
+_LONGEST_SIDE = 6000  # pixels
 _PIXELS_PER_NUMBER = 1200  # any denser, and numbers would hide the picture
 
 
 def write(results: Results, path: Path) -> None:
-    """As a PNG."""
+    """Write the image with its targets as a PNG."""
     annotated(results, _LONGEST_SIDE).save(path, "PNG", compress_level=3)
 
 
 def annotated(results: Results, longest: int) -> Image.Image:
-    """At most `longest` pixels a side. Targets are numbered if there is room."""
+    """Return the image with its targets, at most `longest` pixels a side. They are numbered if there is room."""
     backdrop = Backdrop(results.scene)
     rows = results.rows
     backdrop.overviews.build()

@@ -21,7 +21,7 @@ def check_plot(path: Path, inputs: Iterable[Path]) -> None:
 
 
 def write_curve(curve: list[dict[str, float]], limit: str, path: Path) -> None:
-    """With no targets there are no points, and the axes stand empty."""
+    """Plot the result of `precision_recall_curve` as a PDF. With no targets, the axes stand empty."""
     points = [point for point in curve if not math.isnan(point["precision"] + point["recall"])]
     plot = LinePlot()
     drawing = Drawing(420, 420)

@@ -25,6 +25,7 @@ from rooftrace.imagery.description import describe
 from rooftrace.pipeline.layers import RESULT_LAYERS
 from rooftrace.pipeline.presets import DECLARATIONS, presets
 
+# Lengths are in points.
 _MARGIN = 42
 _CELL_PADDING = 10
 _WIDTH = A4[0] - 2 * _MARGIN - 12
@@ -32,10 +33,13 @@ _BODY = ParagraphStyle("body", fontName="FiraGO", fontSize=8, leading=10.5, spli
 _HEADING = ParagraphStyle("heading", _BODY, fontSize=12, leading=16, spaceBefore=12, spaceAfter=4)
 _TITLE = ParagraphStyle("title", _BODY, fontSize=17, leading=22, spaceAfter=6)
 # The font has no isolated forms or ligatures under codes of their own.
-_JOINER = arabic_reshaper.ArabicReshaper({"use_unshaped_instead_of_isolated": True, "support_ligatures": False})
+_ARABIC_RESHAPER = arabic_reshaper.ArabicReshaper(
+    {"use_unshaped_instead_of_isolated": True, "support_ligatures": False}
+)
 # These are left to the PDF reader, since embedding them would take tens of megabytes.
 # The codecs say what each covers.
 _ASIAN_FONTS = {"shift_jis": "HeiseiKakuGo-W5", "gbk": "STSong-Light", "euc_kr": "HYGothic-Medium"}
+# Each column's title, width and format.
 _COLUMNS = {
     "target_id": ("No.", 34, "d"),
     "coord_i": ("Row", 42, ".1f"),
@@ -49,7 +53,7 @@ _COLUMNS = {
 
 
 def write(results: Results, path: Path) -> None:
-    """On A4 pages."""
+    """Write the report on A4 pages."""
     scene = results.scene
     settings = results.settings
     preset = presets()[results.settings.preset]
@@ -68,14 +72,14 @@ def write(results: Results, path: Path) -> None:
         _text(f"Buildings in {readable(scene.path.name)}", _TITLE),
         _text(f"{len(results.rows)} targets, found by Rooftrace's {preset.name} preset. {date.today().isoformat()}"),
         platypus.Spacer(0, 6),
-        _map(results),
+        _map_picture(results),
         platypus.Paragraph(legend, _BODY),
         _text("Figures", _HEADING),
-        _pairs([*describe(scene).items(), *results.figures.items()]),
+        _table_of_pairs([*describe(scene).items(), *results.figures.items()]),
         _text("Settings", _HEADING),
-        _pairs(values),
+        _table_of_pairs(values),
         _text("Targets", _HEADING),
-        *_targets(results),
+        *_target_tables(results),
     ]
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
     stream = io.BytesIO()
@@ -86,7 +90,7 @@ def write(results: Results, path: Path) -> None:
     path.write_bytes(stream.getbuffer())
 
 
-def _map(results: Results) -> platypus.Image:
+def _map_picture(results: Results) -> platypus.Image:
     image = annotated(results, 2400)
     stream = io.BytesIO()
     image.save(stream, "JPEG", quality=90, subsampling=0)
@@ -94,13 +98,13 @@ def _map(results: Results) -> platypus.Image:
     return platypus.Image(stream, image.width * scale, image.height * scale)
 
 
-def _pairs(pairs: list[tuple[str, Any]]) -> platypus.Table:
+def _table_of_pairs(pairs: list[tuple[str, Any]]) -> platypus.Table:
     half = (len(pairs) + 1) // 2
     rows = itertools.zip_longest(pairs[:half], pairs[half:], fillvalue=("", ""))
     return _table([[_text(str(cell)) for cell in (*a, *b)] for a, b in rows], [_WIDTH * s for s in (0.32, 0.18) * 2])
 
 
-def _targets(results: Results) -> list[platypus.Table]:
+def _target_tables(results: Results) -> list[platypus.Table]:
     widths: list[float] = [width for _, width, _ in _COLUMNS.values()]
     note_width = _WIDTH - sum(widths)
     header = [title for title, _, _ in _COLUMNS.values()] + ["Note"]
@@ -124,7 +128,7 @@ def _table(rows: list[list[Any]], widths: list[float], **options: int) -> platyp
 
 
 def _text(text: str, style: ParagraphStyle = _BODY, width: float = _WIDTH) -> platypus.Paragraph:
-    """Plain text, with markup escaped, right-to-left scripts in order, and each character in a font that has it."""
+    """Return a paragraph of plain text: markup escaped, right-to-left scripts in order, each letter in its font."""
     parts = []
     for font, run in itertools.groupby(_in_display_order(text, style, width), _font_for):
         letters = "".join(c if font else f"[U+{ord(c):04X}]" for c in run)
@@ -133,9 +137,12 @@ def _text(text: str, style: ParagraphStyle = _BODY, width: float = _WIDTH) -> pl
 
 
 def _in_display_order(text: str, style: ParagraphStyle, width: float) -> str:
-    """Right-to-left text is broken into lines before it is reversed, or its last line would come first."""
+    """Return text in the order in which it is drawn, from left to right.
+
+    Right-to-left text is broken into lines before it is reversed, or its last line would come first.
+    """
     lines = []
-    for paragraph in _JOINER.reshape(text).split("\n"):
+    for paragraph in _ARABIC_RESHAPER.reshape(text).split("\n"):
         if get_display(paragraph) == paragraph:
             lines.append(paragraph)
         else:
@@ -147,7 +154,10 @@ def _in_display_order(text: str, style: ParagraphStyle, width: float) -> str:
 
 @cache
 def _main_font() -> ttfonts.TTFont:
-    """FiraGO has Latin, Greek, Cyrillic, Arabic, Hebrew, Thai, Georgian and Devanagari."""
+    """Register all the fonts, and return FiraGO.
+
+    It has Latin, Greek, Cyrillic, Arabic, Hebrew, Thai, Georgian and Devanagari.
+    """
     font = ttfonts.TTFont("FiraGO", io.BytesIO(pymupdf_fonts.myfont("figo")))
     for each in (font, *map(cidfonts.UnicodeCIDFont, _ASIAN_FONTS.values())):
         pdfmetrics.registerFont(each)
@@ -156,6 +166,7 @@ def _main_font() -> ttfonts.TTFont:
 
 @cache
 def _font_for(character: str) -> str:
+    """Return the name of a font that has a character, or an empty text if none has."""
     if ord(character) in _main_font().face.charToGlyph or character.isspace():
         return "FiraGO"
     return next((font for codec, font in _ASIAN_FONTS.items() if character.encode(codec, "ignore")), "")

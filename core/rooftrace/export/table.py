@@ -12,7 +12,7 @@ from rooftrace.table import Table
 
 
 def write(results: Results, path: Path) -> None:
-    """As CSV, in the form that the results ask for."""
+    """Write the target table as CSV, in the form that the results ask for."""
     rows = records(target_table(results.scene, results.rows))
     write_records(list(COLUMNS), rows, path, decimal_comma=results.decimal_comma, spreadsheet=results.spreadsheet)
 
@@ -20,14 +20,14 @@ def write(results: Results, path: Path) -> None:
 def write_records(
     names: list[str], rows: Iterable[dict[str, Any]], path: Path, *, decimal_comma: bool, spreadsheet: bool
 ) -> None:
-    """The columns `names` of any rows, as CSV."""
+    """Write the columns `names` of any rows as CSV. With `decimal_comma`, semicolons separate them."""
     # Spreadsheets, which the semicolon form is always for, need the byte-order mark to recognise UTF-8.
     with path.open("w", encoding="utf-8-sig" if decimal_comma or spreadsheet else "utf-8", newline="") as stream:
         _write(stream, names, rows, ";" if decimal_comma else ",", decimal_comma)
 
 
 def for_clipboard(table: Table, decimal_comma: bool) -> str:
-    """With tabs, as spreadsheets paste it."""
+    """Return a table as text with tabs, which spreadsheets can paste."""
     stream = io.StringIO()
     _write(stream, list(table.columns), records(table), "\t", decimal_comma)
     return stream.getvalue()

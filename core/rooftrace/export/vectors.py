@@ -33,31 +33,31 @@ _SHORT_NAMES = {
     "height_at_least_m": "h_least_m",
     "height_source": "h_source",
 }
-_LONGEST_TEXT = 254
+_LONGEST_TEXT_BYTES = 254
 _CUT_SHORT = "the file was cut short; the disk may be full"
 
 _Columns = dict[str, np.ndarray]
 
 
-class _Placed(NamedTuple):
+class _PlacedOutlines(NamedTuple):
     outlines: np.ndarray
     crs: str | None
 
 
 def write_geojson(results: Results, path: Path) -> None:
-    """In WGS 84, as RFC 7946 asks."""
-    place = results.scene.georeference
-    assert place
-    outlines = in_lonlat(footprints_in_image(results.scene, results.rows), place)
+    """Write the targets as GeoJSON in WGS 84, as RFC 7946 asks."""
+    georeference = results.scene.georeference
+    assert georeference
+    outlines = in_lonlat(footprints_in_image(results.scene, results.rows), georeference)
     stream = io.BytesIO()
     options = {"RFC7946": "YES", "COORDINATE_PRECISION": "9"}
     layer = {"driver": "GeoJSON", "layer": geopackage.LAYER, "layer_options": options}
-    _write_layer(stream, _Placed(outlines, "EPSG:4326"), _columns(results), **layer)
+    _write_layer(stream, _PlacedOutlines(outlines, "EPSG:4326"), _columns(results), **layer)
     path.write_bytes(stream.getbuffer())
 
 
 def write_geopackage(results: Results, path: Path, earlier: sqlite3.Connection | None = None) -> None:
-    """`path` becomes the GeoPackage `earlier`, if there is one, with its layer of targets added or replaced."""
+    """Write a GeoPackage of the targets. With `earlier`, it is a copy of that one with their layer put in."""
     with plain_folder() as folder:
         file = folder / "file.gpkg"
         wanted = {geopackage.LAYER}
@@ -78,9 +78,9 @@ def write_geopackage(results: Results, path: Path, earlier: sqlite3.Connection |
 
 
 def write_shapefile(results: Results, path: Path) -> None:
-    """Its other parts are written beside `path`."""
+    """Write the targets as a Shapefile, with its other parts beside `path`."""
     columns = _columns(results)
-    notes = objects(note.encode()[:_LONGEST_TEXT].decode(errors="ignore") for note in columns["note"])
+    notes = objects(note.encode()[:_LONGEST_TEXT_BYTES].decode(errors="ignore") for note in columns["note"])
     if cut := int((notes != columns["note"]).sum()):
         results.notices.append(f"{path.name}: {cut} notes were cut to a Shapefile's 254 bytes; .gpkg keeps them whole")
     columns = {_SHORT_NAMES.get(name, name): column for name, column in (columns | {"note": notes}).items()}
@@ -100,9 +100,13 @@ def _columns(results: Results) -> _Columns:
 def _write_placed(results: Results, name: str, file: Path, columns: _Columns, **layer: Any) -> None:
     """Write in the image's CRS, or in its UTM zone if the format turns that CRS into another."""
     scene = results.scene
-    place = results.scene.georeference
+    georeference = results.scene.georeference
     _write_layer(file, _on_the_map(results, name), columns, **layer)
-    if place and place.on_earth and not holds_crs(pyogrio.read_info(file, layer=layer.get("layer"))["crs"], place):
+    if (
+        georeference
+        and georeference.on_earth
+        and not holds_crs(pyogrio.read_info(file, layer=layer.get("layer"))["crs"], georeference)
+    ):
         zone = pyproj.CRS.from_epsg(utm_zone(scene))
         results.notices.append(
             f"{name}: the format cannot hold the image's CRS, so the outlines are in {zone.name}; x and y are not"
@@ -110,25 +114,26 @@ def _write_placed(results: Results, name: str, file: Path, columns: _Columns, **
         to_zone = pyproj.Transformer.from_crs(WGS84, zone, always_xy=True).transform
         outlines = shapely.transform(
             footprints_in_image(scene, results.rows),
-            lambda points: np.column_stack(to_zone(*place.to_lonlat(points).T)),
+            lambda points: np.column_stack(to_zone(*georeference.to_lonlat(points).T)),
         )
-        _write_layer(file, _Placed(outlines, zone.to_wkt()), columns, **layer)
+        _write_layer(file, _PlacedOutlines(outlines, zone.to_wkt()), columns, **layer)
 
 
-def _on_the_map(results: Results, name: str) -> _Placed:
+def _on_the_map(results: Results, name: str) -> _PlacedOutlines:
+    """Return the outlines in map coordinates, or else in the camera's ground metres or in pixels, with a notice."""
     scene = results.scene
-    place = results.scene.georeference
-    if place:
-        outlines = shapely.transform(footprints_in_image(scene, results.rows), place.to_map)
-        return _Placed(outlines, place.crs.to_wkt() if place.crs else None)
+    georeference = results.scene.georeference
+    if georeference:
+        outlines = shapely.transform(footprints_in_image(scene, results.rows), georeference.to_map)
+        return _PlacedOutlines(outlines, georeference.crs.to_wkt() if georeference.crs else None)
     if scene.frame_camera:
         results.notices.append(f"{name} is in the camera's ground metres, and has no CRS")
-        return _Placed(footprints(scene, results.rows), None)
+        return _PlacedOutlines(footprints(scene, results.rows), None)
     results.notices.append(f"{name} is in pixels, with y negative down the image, as a GIS shows a plain image")
-    return _Placed(shapely.transform(results.rows["outline"], lambda points: (points + 0.5) * [1, -1]), None)
+    return _PlacedOutlines(shapely.transform(results.rows["outline"], lambda points: (points + 0.5) * [1, -1]), None)
 
 
-def _write_layer(target: Path | io.BytesIO, placed: _Placed, columns: _Columns, **layer: Any) -> None:
+def _write_layer(target: Path | io.BytesIO, placed: _PlacedOutlines, columns: _Columns, **layer: Any) -> None:
     unknown = [np.isnan(column) if column.dtype.kind == "f" else None for column in columns.values()]
     values = [np.nan_to_num(c).astype(np.int32) if COLUMNS.get(name) == 0 else c for name, c in columns.items()]
     several_parts = bool((shapely.get_type_id(placed.outlines) == shapely.GeometryType.MULTIPOLYGON).any())
@@ -149,8 +154,10 @@ def _write_layer(target: Path | io.BytesIO, placed: _Placed, columns: _Columns, 
 
 
 def _is_whole_shapefile(parts: dict[str, bytes]) -> bool:
-    """Whether each part is as long as its header says."""
+    """Return whether each part is as long as its header says."""
     dbf = parts[".dbf"]
-    records, header, record = (int.from_bytes(dbf[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12)))
-    shapes = all(len(parts[name]) == 2 * int.from_bytes(parts[name][24:28]) for name in (".shp", ".shx"))
-    return shapes and all(parts.values()) and len(dbf) > header + records * record > 0
+    record_count, header_bytes, record_bytes = (
+        int.from_bytes(dbf[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12))
+    )
+    shapes_are_whole = all(len(parts[name]) == 2 * int.from_bytes(parts[name][24:28]) for name in (".shp", ".shx"))
+    return shapes_are_whole and all(parts.values()) and len(dbf) > header_bytes + record_count * record_bytes > 0

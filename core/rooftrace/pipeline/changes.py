@@ -10,7 +10,7 @@ from rooftrace.table import Table
 
 
 class TargetChange(NamedTuple):
-    """Outlines, in source pixels."""
+    """The outlines of the targets that were gained and lost, in source pixels."""
 
     gained: np.ndarray
     lost: np.ndarray
@@ -20,7 +20,7 @@ class TargetChange(NamedTuple):
 
 
 def target_change(before: Table, after: Table) -> TargetChange:
-    """A target that has only changed its shape is neither gained nor lost."""
+    """Return the targets that were gained and lost. One that has only changed its shape is neither."""
     return TargetChange(_without_counterpart(after, before), _without_counterpart(before, after))
 
 

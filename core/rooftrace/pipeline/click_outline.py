@@ -1,4 +1,4 @@
-"""Method 5 on a scene: from a click to an outline, with looser and tighter ones on offer."""
+"""The Trace tool on a scene: from one click to an outline, with looser and tighter ones on offer."""
 
 from functools import cached_property
 
@@ -15,47 +15,54 @@ from rooftrace.proposers.roofs.regions import roof_labels
 from rooftrace.proposers.trace.growth import Growth, grow, median_filtered, tidied
 from rooftrace.proposers.trace.node_matrix import SHAPES, snapped, squared_outline
 
-_REACHES = (80, 240)  # working pixels; the larger is tried if a roof runs out of the smaller
-_TONE_GRID_M = 0.6
-_LEAST_EVIDENCE = 0.1
-_STABLE = 0.12
+_REACHES_PX = (80, 240)  # working pixels; the larger is tried if a roof runs out of the smaller
+_TONE_PIXEL_SIZE_M = 0.6  # of the working grid, when there is no network
+_LEAST_ROOF_PROBABILITY = 0.1  # at the click; under it, the region grows by tone
+_MOST_STABLE_GROWTH = 0.12  # of its area; a region that grows faster as its limit rises has not found its border
 
 
 class Trace:
-    """One click. With a `network`, roof evidence guides the growth where there is any."""
+    """The outlines around a click at (x, y) in source pixels.
+
+    With a `network`, the region is taken from roof evidence where there is any. Otherwise it grows by tone.
+    """
 
     def __init__(self, scene: Scene, x: float, y: float, network: RoofNetwork | None = None) -> None:
         point = np.array([[x, y]])
         if not Window.whole(scene.shape).holds(point)[0]:
             raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} is off the image")
         network = network if can_see(scene) else None
-        self._grid = grid = network.grid(scene) if network else scene.grid(_TONE_GRID_M, enlarge=can_see(scene))
+        self._grid = grid = network.grid(scene) if network else scene.grid(_TONE_PIXEL_SIZE_M, enlarge=can_see(scene))
         shape = grid.shape_of(scene.shape)
         col, row = np.round(grid.from_source(point)[0]).clip(0, np.array(shape[::-1]) - 1).astype(int).tolist()
         windows = network and network.description.windows
-        reaches = (windows.side // 2, (windows.side + windows.step) // 2) if windows else _REACHES
+        reaches = (windows.side // 2, (windows.side + windows.step) // 2) if windows else _REACHES_PX
         near, far = (Window(row, col, row, col).grown(reach).clipped(shape) for reach in reaches)
         if np.isnan(scene.read_grid(grid, Window(row, col, row + 1, col + 1))).any():
             raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} has no data")
-        self._look = _Look(scene, grid, near, (row, col), network)
-        if self._look.may_be_larger() and far != near:
-            wider = _Look(scene, grid, far, (row, col), network if self._look.evidence is not None else None)
-            self._look = wider if wider.evidence is not None or not wider.may_be_larger() else self._look
+        self._click_window = _ClickWindow(scene, grid, near, (row, col), network)
+        if self._click_window.may_be_larger() and far != near:
+            wider = _ClickWindow(
+                scene, grid, far, (row, col), network if self._click_window.evidence is not None else None
+            )
+            self._click_window = (
+                wider if wider.evidence is not None or not wider.may_be_larger() else self._click_window
+            )
 
     def outline(self, step: int = 0, shape: str = "any") -> np.ndarray:
-        """(n, 2) corners in source pixels. Steps above 0 grow the region further, and steps below it less."""
+        """Return (n, 2) corners in source pixels. A `step` above 0 grows the region further, and one below 0 less."""
         if shape not in SHAPES:
             raise RooftraceError(f"{unknown_name('shape', shape, SHAPES)}; use {', '.join(SHAPES)}")
-        look = self._look
-        region = self._look.region(step)
+        click_window = self._click_window
+        region = self._click_window.region(step)
         points, starts, _ = trace_boundaries(region.astype(np.int32), region.astype(np.float32), np.array([0.5, 0.5]))
-        corners = squared_outline(region, Ragged(points, starts).column()[0], luminance(look.pixels), shape)
-        if look.evidence is None:
-            corners = snapped(corners, luminance(look.pixels))
-        return self._grid.to_source(corners + look.window.origin)
+        corners = squared_outline(region, Ragged(points, starts).column()[0], luminance(click_window.pixels), shape)
+        if click_window.evidence is None:
+            corners = snapped(corners, luminance(click_window.pixels))
+        return self._grid.to_source(corners + click_window.window.origin)
 
 
-class _Look:
+class _ClickWindow:
     """A window around the click, with its roof evidence or else its growth by tone."""
 
     def __init__(
@@ -63,26 +70,32 @@ class _Look:
     ) -> None:
         self.window = window
         self._seed = (click[0] - window.top, click[1] - window.left)
-        self._open = tuple(bool(a != b) for a, b in zip(window, Window.whole(grid.shape_of(scene.shape)), strict=True))
+        self._open_sides = tuple(
+            bool(a != b) for a, b in zip(window, Window.whole(grid.shape_of(scene.shape)), strict=True)
+        )
         self.pixels = scene.read_grid(grid, window)
         self.evidence = None
         if network:
             evidence = network.evidence(network_input(scene, grid, window), views=2)
-            self.evidence = evidence if evidence.roof[self._seed] >= _LEAST_EVIDENCE else None
+            self.evidence = evidence if evidence.roof[self._seed] >= _LEAST_ROOF_PROBABILITY else None
 
     def may_be_larger(self) -> bool:
+        """Return whether the roof may go on beyond this window."""
         if self.evidence is None:
-            return self._growth.unrest > _STABLE
+            return self._growth.unrest > _MOST_STABLE_GROWTH
         region = self.region(0)
         return any(
             is_open and side.any()
-            for is_open, side in zip(self._open, (region[0], region[:, 0], region[-1], region[:, -1]), strict=True)
+            for is_open, side in zip(
+                self._open_sides, (region[0], region[:, 0], region[-1], region[:, -1]), strict=True
+            )
         )
 
     def region(self, step: int) -> np.ndarray:
+        """Return the region around the click as a boolean image. See `Trace.outline` for `step`."""
         if self.evidence is not None:
-            here = float(self.evidence.roof[self._seed])
-            level = min(min(0.5, 0.7 * here) * 0.75**step, 0.98 * here)
+            at_click = float(self.evidence.roof[self._seed])
+            level = min(min(0.5, 0.7 * at_click) * 0.75**step, 0.98 * at_click)
             labels, _ = roof_labels(self.evidence, roof_level=level, interior_level=min(0.5 * 0.75**step, 0.95))
             region = (labels == labels[self._seed]) & (labels > 0)
         else:
@@ -94,4 +107,4 @@ class _Look:
 
     @cached_property
     def _growth(self) -> Growth:
-        return grow(median_filtered(self.pixels), self._seed, self._open)
+        return grow(median_filtered(self.pixels), self._seed, self._open_sides)

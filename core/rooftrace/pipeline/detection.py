@@ -35,7 +35,7 @@ class Detection:
     drawings: dict[str, list[tuple[Window, Drawing]]] = field(default_factory=dict)  # of each layer, for some tiles
     pause: Callable[[], None] = lambda: None  # called while heights are measured; may raise Cancelled
     search_window: Window | None = None  # tiles outside it were left out
-    within_limits: np.ndarray = field(init=False)  # for each candidate
+    within_limits: np.ndarray = field(init=False)  # for each candidate, whether it passes every limit
     leaders: np.ndarray = field(init=False)  # for each candidate, the one that leads its target, or -1
     targets: Table = field(init=False)
 
@@ -47,7 +47,7 @@ class Detection:
 
     @property
     def scene(self) -> Scene:
-        """The image that it is of."""
+        """The scene that was searched."""
         return self.pool.scene
 
     @property
@@ -60,12 +60,12 @@ class Detection:
         return [*self.run_notices, f"no target was found; if there are buildings, {advice}"]
 
     def under(self, settings: Settings) -> "Detection":
-        """The same candidates under other limits."""
+        """Return the detection that the same candidates give under other limits."""
         return replace(self, settings=settings, pause=lambda: None)
 
 
 class Selector:
-    """Makes detections from the proposals of a scene's tiles. It keeps their pool for as long as they are the same."""
+    """Makes detections from the proposals of a scene's tiles, and reuses its pool while those are the same."""
 
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
@@ -85,10 +85,10 @@ class Selector:
 
 
 def _notices(scene: Scene, settings: Settings, proposals: list[Proposal]) -> list[str]:
-    of_the_run = {proposal.notice for proposal in proposals if proposal.notice}
+    run_notices = {proposal.notice for proposal in proposals if proposal.notice}
     if uses_network(settings):
-        of_the_run.update(network_notices(scene, settings))
-    notices = scene_notices(scene) + sorted(of_the_run)
+        run_notices.update(network_notices(scene, settings))
+    notices = scene_notices(scene) + sorted(run_notices)
     if scene.sun and scene.sun.elevation is None and not shows_heights(scene):
         notices.append("there are no heights without the sun's elevation; give it with --sun or in Image properties")
     return notices

@@ -1,4 +1,4 @@
-"""Measures that follow selection: the heights of targets, and all those of outlines that no method proposes now."""
+"""Measures that follow selection: the heights of targets, and all measures of outlines that are not detected."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -19,8 +19,8 @@ from rooftrace.table import Table, objects, repeated
 
 MODEL_COLUMNS = ("height_m", "ridge_height_m", "roof", "plan", "shadow_match")
 """What the oblique method fitted. It cannot be measured from an outline, and holds only under its camera."""
-_MODEL_ERROR_M = 0.5
-_WHOLE_SHADOW = 0.9  # a model with this share of its shadow dark needs no second opinion
+_MODEL_ERROR_M = 0.5  # the least error of a fitted model's height
+_SURE_SHADOW_MATCH = 0.9  # a model with this share of its shadow dark keeps its height if none is measured
 
 
 class Drawn(NamedTuple):
@@ -38,11 +38,11 @@ class OutlineMeasurer:
         self._settings = settings.of(ShadowSettings)
         has_heights = self._settings.measure_heights and shows_heights(scene)
         self.height_estimator = HeightEstimator(scene, self._settings.tallest) if has_heights else None
-        self._known: dict[bytes, dict[str, Any]] = {}  # by each outline's well-known binary
+        self._measures: dict[bytes, dict[str, Any]] = {}  # by each outline's well-known binary
         self._with_heights: set[bytes] = set()
 
     def serves(self, settings: Settings) -> bool:
-        """Whether it would give the same answers under these settings."""
+        """Return whether this measurer would give the same answers under these settings."""
         ours, theirs = self._settings, settings.of(ShadowSettings)
         return (ours.measure_heights, ours.tallest) == (theirs.measure_heights, theirs.tallest)
 
@@ -56,41 +56,51 @@ class OutlineMeasurer:
         """Return each outline's place, area and luminance, and its height among the `targets` if that can be told."""
         shapes = objects(drawn.outline for drawn in outlines)
         keys = shapely.to_wkb(shapes).tolist()
-        if new := [k for k, key in enumerate(keys) if key not in self._known]:
+        if new := [k for k, key in enumerate(keys) if key not in self._measures]:
             measured = Table(**measure(self.scene, shapes[new]))
-            self._known |= {keys[k]: measured.row(row) for row, k in enumerate(new)}
+            self._measures |= {keys[k]: measured.row(row) for row, k in enumerate(new)}
         if not heights:
-            return [self._known[key] for key in keys]
+            return [self._measures[key] for key in keys]
         code = camera_code(self.scene.camera_table, self.scene.view)
         models = [drawn.model if code and drawn.model.get("camera") == code else {} for drawn in outlines]
-        rows = [self._known[key] | _model_columns(model) for key, model in zip(keys, models, strict=True)]
+        rows = [self._measures[key] | _model_columns(model) for key, model in zip(keys, models, strict=True)]
         table = self.with_heights(Table.of_rows(rows), targets) if rows else Table()
         self._with_heights.update(keys)
         return [table.row(k) for k in range(len(table))]
 
     def with_heights(self, rows: Table, others: Table | None = None, pause: Callable[[], None] = lambda: None) -> Table:
-        """Add the columns of `Height`, and move each row to its footprint. See `HeightEstimator.heights`."""
+        """Return the rows with the columns of `Height`, and with the positions of their footprints.
+
+        `others` and `pause` are as for `HeightEstimator.heights`.
+        """
         if self.height_estimator is None:
             return rows.without(*MODEL_COLUMNS)
         heights = self.height_estimator.heights(rows["outline"], others, pause)
         if "height_m" in rows:
-            heights = _with_models(heights, rows)
+            heights = _with_model_heights(heights, rows)
         return on_the_ground(self.scene, rows.adding(**heights.columns))
 
 
 def _model_columns(model: dict[str, Any]) -> dict[str, Any]:
-    """Projects of format 1 and 2 kept no shadow match. The analyst had those models before them, so they stand."""
+    """Return the `MODEL_COLUMNS` of a stored model.
+
+    Projects of format 1 and 2 kept no shadow match. The analyst has seen those models, so they get a full one.
+    """
     return {"shadow_match": 1.0} | {name: model[name] for name in MODEL_COLUMNS if name in model} if model else {}
 
 
-def _with_models(heights: Table, rows: Table) -> Table:
-    """A fitted model knows its ridge and its plan, so it stands wherever the survey bears it out."""
+def _with_model_heights(heights: Table, rows: Table) -> Table:
+    """Return the measured heights, with those of the fitted models in `rows` in their place where the two agree.
+
+    A model is preferred because it knows its ridge and its plan. It also serves where no height was measured, if
+    nearly all of its shadow is dark.
+    """
     eaves, ridges = rows["height_m"], rows.optional("ridge_height_m")
     slack = 2 * heights["height_error_m"] + _MODEL_ERROR_M
     agrees = (heights["height_m"] > eaves - slack) & (heights["height_m"] < ridges + slack)
-    is_sure = np.isfinite(eaves) & (rows.optional("shadow_match") >= _WHOLE_SHADOW)
-    stands = agrees | (np.isnan(heights["height_m"]) & is_sure)
-    of_model = {
+    is_sure = np.isfinite(eaves) & (rows.optional("shadow_match") >= _SURE_SHADOW_MATCH)
+    uses_model = agrees | (np.isnan(heights["height_m"]) & is_sure)
+    model_values = {
         **{name: rows.optional(name) for name in ("height_m", "ridge_height_m", "roof")},
         "plan": rows.columns.get("plan"),
         "height_error_m": np.fmax(heights["height_error_m"], _MODEL_ERROR_M),
@@ -99,10 +109,10 @@ def _with_models(heights: Table, rows: Table) -> Table:
         "height_note": None,
     }
     heights = heights.adding(plan=repeated(None, len(rows)))
-    return heights.adding(**{name: np.where(stands, value, heights[name]) for name, value in of_model.items()})
+    return heights.adding(**{name: np.where(uses_model, value, heights[name]) for name, value in model_values.items()})
 
 
 def camera_code(camera: CameraTable | None, view: ViewDirection | None = None) -> str:
-    """Tells one camera, or direction of view, from another. Empty if there is neither."""
+    """Return a short hash of a camera, or else of a direction of view. It is empty if there is neither."""
     text = camera.model_dump_json() if camera else repr(tuple(view)) if view else ""
     return text and hashlib.sha256(text.encode()).hexdigest()[:12]

@@ -10,12 +10,12 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.limits import LOST_AT, checks
 from rooftrace.pipeline.presets import DECLARATIONS, recipe_for
-from rooftrace.pipeline.recipes import Evidence
+from rooftrace.pipeline.recipes import EvidenceLine
 
 _SHARED_EVIDENCE = (
-    Evidence("shadow_length_m", "shadow", "{shadow_length_m:.1f} m long"),
-    Evidence("shadow_cues", "shadow evidence", "{confidence}, {shadow_points:.0f} points: {shadow_cues}"),
-    Evidence("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),
+    EvidenceLine("shadow_length_m", "shadow", "{shadow_length_m:.1f} m long"),
+    EvidenceLine("shadow_cues", "shadow evidence", "{confidence}, {shadow_points:.0f} points: {shadow_cues}"),
+    EvidenceLine("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),
 )
 
 _HEIGHT_SOURCES = {
@@ -28,7 +28,7 @@ _HEIGHT_SOURCES = {
 }
 
 
-class Line(NamedTuple):
+class LimitLine(NamedTuple):
     """One limit, with the candidate's value beside it."""
 
     label: str
@@ -38,57 +38,64 @@ class Line(NamedTuple):
 
 
 class Explanation(NamedTuple):
-    """The content of Why?."""
+    """What the Why? panel shows of one candidate."""
 
     accepted: bool
     verdict: str
     origin: str
-    limits: list[Line]
+    limits: list[LimitLine]
     evidence: dict[str, str]
 
 
 def explain(detection: Detection, index: int) -> Explanation:
-    """For the candidate with this index."""
+    """Return why the candidate with this index was accepted or rejected."""
     row = detection.candidates.row(index)
     leader = detection.leaders[index]
     limits = []
-    broken = []
+    failed_labels = []
     for check in checks(detection.candidates.take([index]), detection.settings):
         value = check.values[0]
         limit = check.limits[0]
         passed = bool(check.passed[0])
-        is_idle = check.quiet and passed and (check.at_most or not limit)
-        if not (math.isnan(value) or is_idle):
+        is_hidden = check.quiet and passed and (check.at_most or not limit)
+        if not (math.isnan(value) or is_hidden):
             limits.append(
-                Line(check.label, _number(value), f"{'≤' if check.at_most else '≥'} {_number(limit)}", passed)
+                LimitLine(
+                    check.label,
+                    _format_number(value),
+                    f"{'≤' if check.at_most else '≥'} {_format_number(limit)}",
+                    passed,
+                )
             )
         if not passed:
-            broken.append(DECLARATIONS[check.setting].label)
+            failed_labels.append(DECLARATIONS[check.setting].label)
     if row.get(LOST_AT):
         verdict = f"Lost at {row[LOST_AT]}"
         limits = []
-    elif broken:
-        verdict = "Rejected by " + " and ".join(broken)
+    elif failed_labels:
+        verdict = "Rejected by " + " and ".join(failed_labels)
     else:
         verdict = "Accepted" if leader >= 0 else "Passed over for a better outline of the same building"
     recipe = recipe_for(detection.settings)
     origin = recipe.origins[row["method"]].format(**row)
     if leader >= 0 and (others := int((detection.leaders == leader).sum()) - 1):
         origin += f", joined with {others} more"
-    row["confidence"] = CONFIDENCE[int(row["shadow"]) if _known(row.get("shadow")) else 0]
+    row["confidence"] = CONFIDENCE[int(row["shadow"]) if _is_known(row.get("shadow")) else 0]
     lines = (*recipe.evidence, *_SHARED_EVIDENCE)
-    evidence = {line.label: line.form.format(**row) for line in lines if _known(row.get(line.column))}
+    evidence = {line.label: line.form.format(**row) for line in lines if _is_known(row.get(line.column))}
     if row["method"] == "cycle" and detection.abandoned:
         evidence["search"] = work_limit_remark(detection)
     return Explanation(bool(leader >= 0), verdict, origin + ".", limits, evidence)
 
 
 def explain_height(target: dict[str, Any], scene: Scene) -> str:
-    """A target's height and where it comes from, or why it has none."""
-    if _known(target.get("height_m")):
-        error = f" ± {target['height_error_m']:.1f}" if _known(target["height_error_m"]) else ""
+    """Return a text that gives a target's height and where it comes from, or says why it has none."""
+    if _is_known(target.get("height_m")):
+        error = f" ± {target['height_error_m']:.1f}" if _is_known(target["height_error_m"]) else ""
         ridge = target["ridge_height_m"]
-        peak = "" if target.get("roof") != "peaked" else f"; ridge {ridge:.1f} m" if _known(ridge) else "; peaked roof"
+        peak = (
+            "" if target.get("roof") != "peaked" else f"; ridge {ridge:.1f} m" if _is_known(ridge) else "; peaked roof"
+        )
         return f"{target['height_m']:.1f}{error} m, {_HEIGHT_SOURCES[target['height_source']]}{peak}"
     if not isinstance(target.get("height_note"), str):
         if scene.pixel_size is None:
@@ -97,18 +104,21 @@ def explain_height(target: dict[str, Any], scene: Scene) -> str:
             return "needs the sun's elevation or a slanted view, from Image properties"
         return "not measured yet, or Measure heights is off"
     least = target["height_at_least_m"]
-    return f"{f'at least {least:.0f} m' if _known(least) else 'withheld'}: {target['height_note']}"
+    return f"{f'at least {least:.0f} m' if _is_known(least) else 'withheld'}: {target['height_note']}"
 
 
 def work_limit_remark(detection: Detection) -> str:
-    """For the cycles layer and for Why?. It is no notice, since trees alone cause it on nearly every image."""
+    """Return a remark on the searches that reached the work limit, or an empty text if none did.
+
+    The cycles layer and Why? show it. It is not a notice, since trees alone cause it on nearly every image.
+    """
     count = f"{detection.abandoned:,} searches for a cycle stopped at the work limit"
     return f"{count}; raise it under Cycles if a closed outline is missing" if detection.abandoned else ""
 
 
-def _known(value: Any) -> bool:
+def _is_known(value: Any) -> bool:
     return value is not None and not (isinstance(value, float) and math.isnan(value))
 
 
-def _number(value: float) -> str:
+def _format_number(value: float) -> str:
     return f"{value:.3f}" if abs(value) < 10 else f"{value:,.0f}"

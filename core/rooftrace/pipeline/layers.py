@@ -27,17 +27,17 @@ class Ink(NamedTuple):
 
 
 class Strokes(NamedTuple):
-    """Lines on a working grid, and which of the layer's inks each has."""
+    """Line segments on a working grid, and which of the layer's inks each has."""
 
-    lines: np.ndarray
-    inks: np.ndarray | int
+    lines: np.ndarray  # (n, 2, 2)
+    inks: np.ndarray | int  # an index for each segment, or one for all
     grid: Grid
 
 
 class Shading(NamedTuple):
-    """uint8 strengths over a window of a working grid."""
+    """A tint over a window of a working grid."""
 
-    strength: np.ndarray
+    strength: np.ndarray  # uint8 (rows, columns); 255 is opaque
     window: Window
     grid: Grid
     dotted: bool = False  # zoomed in, each pixel is a dot of the ink's width, which hides nothing

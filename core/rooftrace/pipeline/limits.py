@@ -24,20 +24,26 @@ class Check(NamedTuple):
 
     @property
     def passed(self) -> np.ndarray:
-        """For each row."""
+        """Whether each row is within the limit."""
         # A measure that could not be taken rejects nothing.
         return ~(self.values > self.limits + 1e-9 if self.at_most else self.values < self.limits - 1e-9)
 
 
 def phi(settings: Settings, measure: str, n: np.ndarray) -> np.ndarray:
-    """The paper's step function Φ of f, w or wmax, at these line counts."""
+    """Return the limit Φ on f, w or wmax for outlines of `n` lines: a step function, scaled by its slider.
+
+    See Cardoso 1999, chapter IV.
+    """
     steps = np.array([getattr(settings, f"phi_{measure}_{row}") for row in LINE_COUNTS])
     row = np.searchsorted([int(row) for row in LINE_COUNTS][1:], n, side="right")
     return getattr(settings, f"phi_{measure}") * steps[row]
 
 
 def useful_top(defaults: Settings, name: str) -> float:
-    """Where a slider's track should end. A Φ slider's is at twice its default, or sooner where it accepts all."""
+    """Return where a slider's track should end.
+
+    A Φ slider's ends at twice its default, or sooner if it accepts every outline there.
+    """
     high = defaults.declarations()[name].high
     if name.removeprefix("phi_") not in SHAPE_MEASURES:
         return high
@@ -47,25 +53,25 @@ def useful_top(defaults: Settings, name: str) -> float:
 
 
 def area_or_pixels(candidates: Table) -> np.ndarray:
-    """Square metres. With no pixel size, detection takes a pixel for a square metre."""
+    """Return each candidate's area in square metres. With no pixel size, a pixel counts as a square metre."""
     return np.where(np.isnan(candidates["area_m2"]), candidates["area_px"], candidates["area_m2"])
 
 
 def checks(candidates: Table, settings: Settings) -> list[Check]:
-    """Every limit, in the order in which the settings are declared."""
-    found = []
-    for name, about in settings.declarations().items():
+    """Return every limit applied to the candidates, in the order in which the settings are declared."""
+    applied = []
+    for name, declaration in settings.declarations().items():
         if (measure := name.removeprefix("phi_")) in SHAPE_MEASURES:
             limits = phi(settings, measure, candidates["n"])
-            found.append(Check(SHAPE_MEASURES[measure], name, candidates[measure], limits, at_most=True))
-        elif limit := about.limit:
+            applied.append(Check(SHAPE_MEASURES[measure], name, candidates[measure], limits, at_most=True))
+        elif limit := declaration.limit:
             values = area_or_pixels(candidates) if limit.column == AREA else candidates.optional(limit.column)
             limits = np.full(len(values), getattr(settings, name))
-            found.append(Check(limit.label, name, values, limits, limit.at_most, limit.quiet))
-    return found
+            applied.append(Check(limit.label, name, values, limits, limit.at_most, limit.quiet))
+    return applied
 
 
 def within_limits(candidates: Table, settings: Settings) -> np.ndarray:
-    """For each candidate, whether it passes every limit."""
+    """Return whether each candidate passes every limit."""
     passed = np.logical_and.reduce([check.passed for check in checks(candidates, settings)])
     return passed & ~candidates[LOST_AT].astype(bool) if LOST_AT in candidates else passed

@@ -15,7 +15,7 @@ from rooftrace.table import Table, objects
 
 
 def packed(arrays: Mapping[str, np.ndarray], about: Any = None) -> bytes:
-    """Arrays of numbers, and JSON values, in a zip file. Its checksums tell any damage."""
+    """Return a zip file of numeric arrays and the JSON value `about`. Its checksums reveal any damage."""
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("about", json.dumps(about))
@@ -26,7 +26,7 @@ def packed(arrays: Mapping[str, np.ndarray], about: Any = None) -> bytes:
 
 
 def unpacked(content: bytes) -> tuple[dict[str, np.ndarray], Any]:
-    """The reverse of `packed`."""
+    """Return the arrays and the JSON value that `packed` was given."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             names = [name for name in archive.namelist() if name.endswith(".npy")]
@@ -37,8 +37,8 @@ def unpacked(content: bytes) -> tuple[dict[str, np.ndarray], Any]:
 
 
 def packed_candidates(candidates: Table, about: Any) -> bytes:
-    """With some JSON values."""
-    outlines = Ragged.of([np.frombuffer(code, np.uint8) for code in shapely.to_wkb(candidates["outline"])], ())
+    """Return a zip file of a table of candidates and the JSON value `about`."""
+    outlines = Ragged.of([np.frombuffer(wkb, np.uint8) for wkb in shapely.to_wkb(candidates["outline"])], ())
     support = Ragged.of(candidates["support"], (2, 2))
     rest = candidates.without("outline", "support").columns
     arrays = {name: column for name, column in rest.items() if column.dtype != object}
@@ -48,10 +48,8 @@ def packed_candidates(candidates: Table, about: Any) -> bytes:
 
 
 def unpacked_candidates(content: bytes) -> tuple[Table, Any]:
-    """The reverse of `packed_candidates`."""
+    """Return the candidates and the JSON value that `packed_candidates` was given."""
     arrays, (texts, about) = unpacked(content)
-    codes, support = (
-        Ragged(arrays.pop(name), arrays.pop(f"{name} starts")).column() for name in ("outline", "support")
-    )
-    outlines = shapely.from_wkb(objects(code.tobytes() for code in codes))
+    wkbs, support = (Ragged(arrays.pop(name), arrays.pop(f"{name} starts")).column() for name in ("outline", "support"))
+    outlines = shapely.from_wkb(objects(wkb.tobytes() for wkb in wkbs))
     return Table(outline=outlines, support=support, **arrays, **{name: objects(texts[name]) for name in texts}), about

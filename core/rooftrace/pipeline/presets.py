@@ -47,7 +47,7 @@ class Preset:
     in_front: list[str] = field(default_factory=list)  # settings shown unfolded, beside the basic ones
 
     def defaults_for(self, source: str) -> dict[str, Any]:
-        """The values that differ from the declarations', with edges of this source."""
+        """Return the preset's own defaults for this source of edges. They replace the declared ones."""
         return self.defaults | (self.with_roof_edges if source == ROOFS else {}) | {"edge_source": source}
 
     @property
@@ -57,7 +57,7 @@ class Preset:
 
     @property
     def layers(self) -> dict[str, Layer]:
-        """By name, in the order of the stages."""
+        """The layers by name, in the order of the stages."""
         titles = {
             "candidates": self.candidate_noun,
             "targets": self.target_noun,
@@ -67,18 +67,20 @@ class Preset:
 
     @property
     def setting_names(self) -> list[str]:
-        """Those that apply, in the order of `stages`."""
-        return [name for stage in self.stages for name, about in DECLARATIONS.items() if about.stage == stage]
+        """The names of the settings that apply, in the order of `stages`."""
+        return [
+            name for stage in self.stages for name, declaration in DECLARATIONS.items() if declaration.stage == stage
+        ]
 
     @property
     def settings_in_front(self) -> list[str]:
-        """Those that are shown without unfolding anything. The preset's own choice follows the Φ sliders."""
+        """The names of the settings that are shown unfolded. Those of `in_front` follow the Φ sliders."""
         names = [name for name in self.setting_names if DECLARATIONS[name].basic]
         after = names.index("phi_wmax") + 1
         return [*names[:after], *self.in_front, *names[after:]]
 
     def idle_stages(self, settings: Settings) -> set[str]:
-        """The stages whose settings do nothing, with the present source of edges."""
+        """Return the stages whose settings do nothing with the present source of edges."""
         if on_roof_edges(settings):
             return {"edges"}
         return {"roof edges"} if "evidence" in self.recipe.layers else {"roof edges", "roof evidence", "outlines"}
@@ -86,23 +88,23 @@ class Preset:
 
 @cache
 def presets() -> dict[str, Preset]:
-    """By name, in the order in which they are offered."""
+    """Return the presets by name, in the order in which they are offered."""
     found = [Preset(path.stem, **read_toml(path)) for path in (RESOURCES / "presets").glob("*.toml")]
     return {preset.name: preset for preset in sorted(found, key=lambda preset: preset.order)}
 
 
 def recipe_for(settings: Settings) -> Recipe:
-    """The recipe of the settings' preset."""
+    """Return the recipe of the settings' preset."""
     return presets()[settings.preset].recipe
 
 
 def uses_network(settings: Settings) -> bool:
-    """Whether the targets depend on the roof network."""
+    """Return whether the targets depend on the roof network."""
     return on_roof_edges(settings) or "evidence" in recipe_for(settings).layers
 
 
 def _with_every_group() -> type[Settings]:
-    """Any setting is accepted under any preset, so that one list of values can serve them all."""
+    """Return a settings class with every recipe's groups, so that any setting is accepted under any preset."""
     groups = dict.fromkeys(group for preset in presets().values() for group in preset.recipe.settings)
     # Pydantic lists the fields of the last base first.
     bases: Any = (*reversed(groups), Settings)
@@ -118,7 +120,7 @@ def make_settings(
     file: str | os.PathLike[str] | None = None,
     values: Mapping[str, Any] | None = None,
 ) -> Settings:
-    """A preset's defaults, under a settings file, under single values."""
+    """Return a preset's defaults, overridden by a settings file and then by single values."""
     stored = read_toml(Path(file)) if file else {}
     version = stored.pop("format", SETTINGS_FORMAT)
     if file and not stored:
@@ -127,23 +129,23 @@ def make_settings(
         raise RooftraceError(f"{file}: format = {version!r}: expected a whole number")
     if version > SETTINGS_FORMAT:
         raise RooftraceError(f"{file}: settings format {version!r} needs a newer Rooftrace")
-    source = f"{file}: " if file else ""
+    error_prefix = f"{file}: " if file else ""
     name = str(preset or stored.get("preset", DEFAULT_PRESET))
     if name not in presets():
         problem = unknown_name("preset", name, presets())
-        raise RooftraceError(f"{'' if preset else source}{problem}; choose from {', '.join(presets())}")
+        raise RooftraceError(f"{'' if preset else error_prefix}{problem}; choose from {', '.join(presets())}")
     if stored.pop("preset", name) != name:
-        raise RooftraceError(f"{source}these settings are not for the preset '{name}'")
-    return changed(stored_settings(name, stored, source) if file else _defaults(name), values or {})
+        raise RooftraceError(f"{error_prefix}these settings are not for the preset '{name}'")
+    return changed(stored_settings(name, stored, error_prefix) if file else _defaults(name), values or {})
 
 
-def stored_settings(preset: str, values: Mapping[str, Any], source: str = "") -> Settings:
+def stored_settings(preset: str, values: Mapping[str, Any], error_prefix: str = "") -> Settings:
     """Return the settings of a file or a project.
 
     Those that name no source of edges were tuned on brightness, and those that name no network on the quick one.
     """
     settings = changed(make_settings(preset), {"network": QUICK.name})
-    return changed(settings, {"edge_source": presets()[preset].stored_source, **values}, source)
+    return changed(settings, {"edge_source": presets()[preset].stored_source, **values}, error_prefix)
 
 
 def defaults_of(settings: Settings) -> Settings:
@@ -151,9 +153,11 @@ def defaults_of(settings: Settings) -> Settings:
     return _defaults(settings.preset, settings.of(EdgeSettings).edge_source, chosen_network(settings))
 
 
-def _defaults(name: str, source: str | None = None, network: NetworkDescription = THOROUGH) -> Settings:
+def _defaults(name: str, edge_source: str | None = None, network: NetworkDescription = THOROUGH) -> Settings:
     preset = presets()[name]
-    values: dict[str, Any] = {"network": network.name} | network.levels | preset.defaults_for(source or preset.source)
+    values: dict[str, Any] = (
+        {"network": network.name} | network.levels | preset.defaults_for(edge_source or preset.source)
+    )
     return AllSettings(preset=name, **values)
 
 
@@ -172,7 +176,7 @@ def with_teaching_of(present: Settings, loaded: Settings) -> Settings:
     return loaded if loaded.learnt else changed(loaded, {"learnt": present.learnt})
 
 
-def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> Settings:
+def changed(settings: Settings, values: Mapping[str, Any], error_prefix: str = "") -> Settings:
     """Return the settings with some values replaced. Numbers and switches may be given as text.
 
     New teaching, or a new model folder, brings its own network unless `values` names one. With a new source of
@@ -180,14 +184,14 @@ def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> 
     """
     for name, value in values.items():
         if name not in DECLARATIONS and not (name == "learnt" and isinstance(value, str)):
-            raise RooftraceError(source + unknown_name("setting", name, DECLARATIONS))
+            raise RooftraceError(error_prefix + unknown_name("setting", name, DECLARATIONS))
         if isinstance(value, bool) and not isinstance(getattr(settings, name), bool):
-            raise RooftraceError(f"{source}{name} = {value!r}: expected {describe_range(name)}")
+            raise RooftraceError(f"{error_prefix}{name} = {value!r}: expected {describe_range(name)}")
     try:
         values = {**_network_that_comes_with(values), **values}
     except RooftraceError as error:
-        raise RooftraceError(f"{source}{error}") from error
-    typed = {name: _typed(getattr(settings, name), value) for name, value in values.items()}
+        raise RooftraceError(f"{error_prefix}{error}") from error
+    typed = {name: _parsed_if_number(getattr(settings, name), value) for name, value in values.items()}
     present = settings.model_dump()
     edge_source, network = (values.get(name, present[name]) for name in ("edge_source", "network"))
     if values.keys() & {"edge_source", "network"} and edge_source in (BRIGHTNESS, ROOFS) and network in [*NETWORKS]:
@@ -198,7 +202,7 @@ def changed(settings: Settings, values: Mapping[str, Any], source: str = "") -> 
         return AllSettings.model_validate(present | typed)
     except ValidationError as error:
         name = str(error.errors()[0]["loc"][0])
-        raise RooftraceError(f"{source}{name} = {values[name]!r}: expected {describe_range(name)}") from error
+        raise RooftraceError(f"{error_prefix}{name} = {values[name]!r}: expected {describe_range(name)}") from error
 
 
 def _network_that_comes_with(values: Mapping[str, Any]) -> dict[str, str]:
@@ -210,8 +214,11 @@ def _network_that_comes_with(values: Mapping[str, Any]) -> dict[str, str]:
     return {}
 
 
-def _typed(present: Any, value: Any) -> Any:
-    """A number's text may have a decimal comma, unless that could as well part the thousands."""
+def _parsed_if_number(present: Any, value: Any) -> Any:
+    """Return text as a number if the setting's `present` value is one, and any other value as it is.
+
+    The text may have a decimal comma, unless that could as well separate the thousands.
+    """
     if isinstance(value, str) and type(present) in (int, float) and not may_be_thousands(value):
         with suppress(ValueError):
             return parse_number(value)
@@ -219,29 +226,29 @@ def _typed(present: Any, value: Any) -> Any:
 
 
 def choices(name: str) -> tuple[str, ...]:
-    """The values of a setting that is chosen from a list; none for any other."""
+    """Return the values of a setting that is chosen from a list, or an empty tuple for any other setting."""
     return get_args(AllSettings.model_fields[name].annotation)
 
 
 def describe_range(name: str) -> str:
-    """What a setting accepts, in words."""
-    about = DECLARATIONS[name]
+    """Return in words what a setting accepts."""
+    declaration = DECLARATIONS[name]
     kind = AllSettings.model_fields[name].annotation
     if options := choices(name):
         return " or ".join(options)
     if kind in (bool, str):
         return "true or false" if kind is bool else "a file name"
-    return f"a {'whole ' * (kind is int)}number from {about.low:g} to {about.high:.10g}"
+    return f"a {'whole ' * (kind is int)}number from {declaration.low:g} to {declaration.high:.10g}"
 
 
 def save_settings(settings: Settings, path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Every value is written, so that a later change of defaults does not change this file's meaning."""
+    """Write a settings file. It has every value, so that a later change of defaults does not change its meaning."""
     lines = [f"format = {SETTINGS_FORMAT}", f'preset = "{settings.preset}"']
     for name in presets()[settings.preset].setting_names:
-        about = DECLARATIONS[name]
+        declaration = DECLARATIONS[name]
         lines += [
             "",
-            f"# {about.help}",
+            f"# {declaration.help}",
             f"{name} = {json.dumps(getattr(settings, name), ensure_ascii=False)}",
         ]
     if settings.learnt:

@@ -17,11 +17,11 @@ from rooftrace.pipeline.run import DRAWN_TILES, Pipeline, TileSearch, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
 
-_MOSAIC_TILES = 8
+_MOSAIC_TILES = 8  # an image of more tiles is a mosaic
 _QUICK_CANDIDATES = 50_000  # new limits are applied to fewer than this without delay
 _PREVIEWED_SHARE = 0.4  # of the tiles in view; with more on the screen, a preview would save little
 _LEAST_INTERVAL_S = 1.5  # between partial results
-_INTERVAL_FOR_COST = 8  # times what the last partial result took
+_INTERVAL_FOR_COST = 8  # the interval is at least this many times what the last partial result took
 
 
 class ProgressiveRunner:
@@ -29,9 +29,8 @@ class ProgressiveRunner:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._selector = Selector(
-            pipeline.scene
-        )  # its own, so that a partial result does not evict the whole one's pool
+        # Not the pipeline's selector, or a partial result would evict the complete one's pool.
+        self._selector = Selector(pipeline.scene)
         self._last: Detection | None = None  # the last complete result
 
     def run(
@@ -50,12 +49,12 @@ class ProgressiveRunner:
         view = (view or Window.whole(scene.shape)).clipped(scene.shape)
         visible = [tile for tile in search.tiles if tile.core.overlaps(view)]
         # The first heights can take longer than all the rest, so the targets are shown without them meanwhile.
-        heights_wait = self._last is None and settings.of(ShadowSettings).measure_heights and shows_heights(scene)
-        partial = changed(settings, {"measure_heights": False}) if heights_wait else settings
-        measurer = OutlineMeasurer(scene, partial) if heights_wait else self._pipeline.measurer(settings)
+        defers_heights = self._last is None and settings.of(ShadowSettings).measure_heights and shows_heights(scene)
+        partial_settings = changed(settings, {"measure_heights": False}) if defers_heights else settings
+        measurer = OutlineMeasurer(scene, partial_settings) if defers_heights else self._pipeline.measurer(settings)
 
         def show_partial(proposals: list[Proposal]) -> None:
-            detection = self._selector.select(proposals, partial, measurer, lambda: search.announce("heights"))
+            detection = self._selector.select(proposals, partial_settings, measurer, lambda: search.announce("heights"))
             detection.complete, detection.drawings = False, search.drawings
             show(detection)
 
@@ -73,13 +72,16 @@ class ProgressiveRunner:
         search.search(
             sorted(search.tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view))), tile_done
         )
-        if heights_wait:
+        if defers_heights:
             show_partial(search.proposals)
         self._last = search.detection()
         return self._last
 
     def _first_interval(self, search: TileSearch, settings: Settings) -> float:
-        """On a mosaic even a new limit takes a while, so there the part in view is shown at once."""
+        """Return the seconds to wait before the first partial result.
+
+        On a mosaic even a new limit takes a while, so there the part in view is shown at once.
+        """
         last = self._last
         is_quick = last and (
             last.settings == settings or (search.is_cached and len(last.candidates) < _QUICK_CANDIDATES)
@@ -90,8 +92,8 @@ class ProgressiveRunner:
 def _previews(search: TileSearch, visible: list[Tile], view: Window) -> list[Proposal]:
     """Return the candidates in view, if a small part of some stale tiles is all that shows. Otherwise return none."""
     runs = [search.tile_run(tile) for tile in visible]
-    shown = math.prod(view.shape) / max(sum(math.prod(tile.core.shape) for tile in visible), 1)
-    if shown > _PREVIEWED_SHARE or any(run.knows(search.recipe.proposal) for run in runs):
+    share_shown = math.prod(view.shape) / max(sum(math.prod(tile.core.shape) for tile in visible), 1)
+    if share_shown > _PREVIEWED_SHARE or any(run.knows(search.recipe.proposal) for run in runs):
         return []
     with ThreadPoolExecutor(CORES, "rooftrace-preview") as threads:
         previews = list(threads.map(lambda run: search.recipe.preview(run, view), runs))

@@ -16,13 +16,18 @@ from rooftrace.pipeline.recipes.roof_stages import chosen_network, roof_network
 from rooftrace.pipeline.settings import Settings
 from rooftrace.table import objects
 
-_REACH = 600  # pixels of the network's grid, from the middle of the view
-_SMALLEST_PX = 25
-_INSET_PX, _SIMPLIFIED_PX = 1.5, 1.2
+# In pixels of the network's grid.
+_REACH_PX = 600  # from the middle of the view
+_SMALLEST_PX = 25  # an area
+_INSET_PX = 1.5  # of a roof's interior from its outline
+_SIMPLIFIED_PX = 1.2
 
 
 def provisional_sides(scene: Scene, settings: Settings, view: Window | None) -> np.ndarray | None:
-    """(n, 2, 2) in source pixels, around the roofs' interiors. None if the real targets need no waiting for."""
+    """Return the (n, 2, 2) sides of rough roof outlines around the middle of the view, in source pixels.
+
+    The result is None if the run uses no network, or if the real targets will come soon.
+    """
     if not (uses_network(settings) and can_see(scene)):
         return None
     if chosen_network(settings) != QUICK:
@@ -32,9 +37,9 @@ def provisional_sides(scene: Scene, settings: Settings, view: Window | None) -> 
     else:
         return None
     grid = network.grid(scene)
-    seen = grid.cover((view or Window.whole(scene.shape)).clipped(scene.shape), scene.shape)
-    row, col = (seen.top + seen.bottom) // 2, (seen.left + seen.right) // 2
-    window = Window(row, col, row, col).grown(_REACH).clipped(grid.shape_of(scene.shape))
+    in_view = grid.cover((view or Window.whole(scene.shape)).clipped(scene.shape), scene.shape)
+    row, col = (in_view.top + in_view.bottom) // 2, (in_view.left + in_view.right) // 2
+    window = Window(row, col, row, col).grown(_REACH_PX).clipped(grid.shape_of(scene.shape))
     inside = network.evidence(network_input(scene, grid, window)).interior > 0.5
     patches = objects(shapely.geometry.shape(patch) for patch, _ in shapes(inside.view(np.uint8), inside))
     patches = shapely.simplify(patches[shapely.area(patches) >= _SMALLEST_PX], _SIMPLIFIED_PX)

@@ -24,9 +24,9 @@ from rooftrace.pipeline.stored_heights import StoredHeights
 
 COMPILING = "preparing this method for your computer, which happens only once"
 SMALLEST_TILE = 64  # source pixels
-_TILE = 1536  # in pixels of the finest grid that a preset works on
-_MEMORY = 700 * 2**20  # bytes
-DRAWN_TILES = 4
+_TILE_SIDE = 1536  # in pixels of the finest grid that a preset works on
+_CACHE_BYTES = 700 * 2**20
+DRAWN_TILES = 4  # with more tiles in view, the layers of stages are not drawn
 _PRESETS_RUN: set[str] = set()  # by this process, so that their kernels are ready
 
 
@@ -51,7 +51,7 @@ class Pipeline:
         scene: Scene,
         *,
         tile: int | None = None,
-        memory: int = _MEMORY,
+        memory: int = _CACHE_BYTES,
         keep_rejected: bool = True,
         on_disk: bool = False,
     ) -> None:
@@ -67,22 +67,22 @@ class Pipeline:
         self._measurer: OutlineMeasurer | None = None
 
     def tiles(self, settings: Settings, search_window: Window | None = None) -> list[Tile]:
-        """All tiles, or those that reach a region."""
+        """Return the scene's tiles, or only those that reach `search_window`."""
         recipe = recipe_for(settings)
         shape = self.scene.shape
         step = min(recipe.finest_grid(self.scene, settings))
         margin = round(MARGIN * step)
-        # It grows by doubling, so that a slider seldom changes the tiles.
+        # The margin grows by doubling, so that a slider seldom changes the tiles.
         while margin < min(recipe.reach_m(settings) / min(self.scene.nominal_size), max(shape)):
             margin = max(2 * margin, 1)
-        size = self._tile or max(round(_TILE * step), SMALLEST_TILE)
+        size = self._tile or max(round(_TILE_SIDE * step), SMALLEST_TILE)
         if not self._tile and shape[0] * shape[1] <= (size + 2 * margin) ** 2 and max(shape) < 4 * size:
             size = max(shape)  # as one tile it is no larger than a tile with its margins
         cores = [core for core in split(shape, size) if search_window is None or core.overlaps(search_window)]
         return [Tile(core, core.grown(margin).clipped(shape)) for core in cores]
 
     def tiles_in_view(self, settings: Settings, view: Window | None) -> list[Tile]:
-        """The tiles that have their stages drawn: those in view, if they are few."""
+        """Return the tiles that have their stages drawn: those in view, or none if they are many."""
         visible = self.tiles(settings, view)
         return visible if len(visible) <= DRAWN_TILES else []
 
@@ -101,7 +101,7 @@ class Pipeline:
         return search.detection()
 
     def propose(self, tile_run: TileRun) -> Proposal:
-        """One tile's candidates."""
+        """Return one tile's candidates. Without `keep_rejected`, only those within the limits are returned."""
         proposal = tile_run(recipe_for(tile_run.settings).proposal)
         if self._keep_rejected:
             return proposal
@@ -156,7 +156,7 @@ class TileSearch:
 
     @property
     def proposals(self) -> list[Proposal]:
-        """Those of the tiles that are done, in the order of `tiles`."""
+        """The proposals of the tiles that are done, in the order of `tiles`."""
         return [self._proposals[tile] for tile in self.tiles if tile in self._proposals]
 
     @property
@@ -185,7 +185,7 @@ class TileSearch:
         _PRESETS_RUN.add(self._settings.preset)
 
     def detection(self) -> Detection:
-        """Return the result, after `search`."""
+        """Return the targets and the drawings. Call `search` first."""
         detection = self._pipeline.select(self.proposals, self._settings, lambda: self.announce("heights"))
         detection.drawings, detection.search_window = self.drawings, self._search_window
         return detection

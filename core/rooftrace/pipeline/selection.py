@@ -18,11 +18,15 @@ from rooftrace.pipeline.neighbours import Neighbours
 from rooftrace.pipeline.settings import Settings
 from rooftrace.table import Table, objects
 
-_LEAST_REMEMBERED = 50_000  # unions
+_LEAST_REMEMBERED = 50_000  # unions are forgotten when they outnumber both this and the candidates
 
 
 class CandidatePool:
-    """A scene's candidates, with what is worth working out once for all settings of the limits."""
+    """A scene's candidates, with their overlaps and unions remembered for all settings of the limits.
+
+    Targets are given as *leaders*: for each candidate, the index of the one that leads its target, or -1 if it is in
+    no target. `accepted` and `among` are boolean masks over the candidates.
+    """
 
     def __init__(self, scene: Scene, candidates: Table) -> None:
         self.scene = scene
@@ -30,25 +34,25 @@ class CandidatePool:
         self._lock = threading.Lock()
         self._examined = np.zeros(len(candidates), bool)
         self._pairs = np.empty((0, 2), int)
-        self._shared = np.empty(0)
-        self._united: dict[bytes, int] = {}
+        self._shared_areas = np.empty(0)
+        self._union_rows: dict[bytes, int] = {}
         self._unions = Table(**measure(scene, np.empty(0, object)))
         self._neighbours = Neighbours(scene)
 
     @cached_property
     def tree(self) -> shapely.STRtree:
-        """Of the candidates' outlines."""
+        """A spatial index of the candidates' outlines."""
         return shapely.STRtree(self.candidates["outline"])
 
     @cached_property
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
-        """As from `sides_of`, for drawing."""
+        """The (m, 2, 2) sides of all outlines, and the candidate that each is from, for drawing."""
         return sides_of(self.candidates["outline"])
 
     def sharing_lines(self, accepted: np.ndarray, also: np.ndarray | None = None) -> np.ndarray:
-        """Each accepted candidate's leader: the first of those that it is connected with by shared lines.
+        """Return leaders that join the accepted candidates which share lines. The first of each group leads it.
 
-        `also` are further pairs that are connected.
+        `also` holds (k, 2) further pairs to join.
         """
         owners, lines = self._line_uses
         used = accepted[owners]
@@ -62,7 +66,10 @@ class CandidatePool:
     def best_of_overlapping(
         self, accepted: np.ndarray, merit: np.ndarray, share: float = DUPLICATE_SHARE
     ) -> np.ndarray:
-        """Leaders, where each accepted candidate stands alone unless a better one covers this share of it."""
+        """Return leaders in which each accepted candidate is a target of its own, or is dropped for a rival.
+
+        A rival has a higher `merit`, is itself kept, and overlaps it by more than `share` of the smaller of the two.
+        """
         pairs, _ = self.overlaps(accepted, share)
         rank = np.argsort(np.argsort(-merit, kind="stable"))
         better_first = np.where((rank[pairs[:, 0]] < rank[pairs[:, 1]])[:, None], pairs, pairs[:, ::-1])
@@ -73,7 +80,7 @@ class CandidatePool:
         return np.where(kept, np.arange(len(kept)), -1)
 
     def overlaps(self, among: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
-        """(k, 2) pairs that have more than this share of the smaller one in common, and that common area."""
+        """Return the (k, 2) pairs that have more than `share` of the smaller one in common, and those areas."""
         with self._lock:
             # Most candidates are never accepted, so overlaps are worked out as they come to be needed.
             new = np.flatnonzero(among & ~self._examined)
@@ -85,15 +92,17 @@ class CandidatePool:
                 pairs = pairs[self._examined[other] & ((pairs[:, 0] < other) | ~np.isin(other, new))]
                 pairs = pairs[shapely.intersects(*outlines[pairs.T])]  # far quicker than an empty intersection
                 self._pairs = np.concatenate([self._pairs, pairs])
-                self._shared = np.concatenate([self._shared, shapely.area(shapely.intersection(*outlines[pairs.T]))])
+                self._shared_areas = np.concatenate(
+                    [self._shared_areas, shapely.area(shapely.intersection(*outlines[pairs.T]))]
+                )
             pairs = self._pairs
-            shared = self._shared
+            shared = self._shared_areas
         areas = self.candidates["area_px"][pairs]
         chosen = among[pairs].all(axis=1) & are_duplicates(shared, areas[:, 0], areas[:, 1], share)
         return pairs[chosen], shared[chosen]
 
     def targets(self, candidates: Table, leaders: np.ndarray, settings: Settings) -> Table:
-        """One row for each leader, in reading order. A union takes its shape measures from its largest part."""
+        """Return one row for each leader, in reading order. A union has the shape measures of its largest part."""
         chosen = np.flatnonzero(leaders >= 0)
         chosen = chosen[np.argsort(-self.candidates["area_px"][chosen], kind="stable")]
         order, starts = group(leaders[chosen], len(leaders))
@@ -113,19 +122,23 @@ class CandidatePool:
         return targets.take(np.lexsort([targets["coord_j"], targets["coord_i"]]))
 
     def _unite(self, groups: np.ndarray) -> Table:
-        if len(self._united) > max(_LEAST_REMEMBERED, len(self.candidates)):
-            self._united, self._unions = {}, self._unions.take(np.empty(0, int))
+        """Return the measured union of each group, which is an array of candidates' indices."""
+        if len(self._union_rows) > max(_LEAST_REMEMBERED, len(self.candidates)):
+            self._union_rows, self._unions = {}, self._unions.take(np.empty(0, int))
         keys = [members.tobytes() for members in groups]
-        new = [k for k, key in enumerate(keys) if key not in self._united]
+        new = [k for k, key in enumerate(keys) if key not in self._union_rows]
         if new:
             outlines = unite(objects(self.candidates["outline"][groups[k]] for k in new))
-            self._united.update({keys[k]: row for row, k in enumerate(new, len(self._unions))})
+            self._union_rows.update({keys[k]: row for row, k in enumerate(new, len(self._unions))})
             self._unions = Table.concat([self._unions, Table(**measure(self.scene, outlines))])
-        return self._unions.take([self._united[key] for key in keys])
+        return self._unions.take([self._union_rows[key] for key in keys])
 
     @cached_property
     def _line_uses(self) -> tuple[np.ndarray, np.ndarray]:
-        """Candidates and their lines, sorted by line. A line is known by its ends, so across tiles too."""
+        """The candidate and the line's number for each use of a line, sorted by line.
+
+        A line is known by its ends, so it has one number in all tiles.
+        """
         support = Ragged.of(self.candidates["support"], (2, 2))
         ends = np.round(support.values.reshape(-1, 4) * 64).astype(np.int64)
         order = np.lexsort(ends.T)

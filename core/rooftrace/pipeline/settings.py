@@ -1,7 +1,7 @@
 """How a setting is declared, once, and the settings that every method has.
 
 A recipe declares its own in a `SettingGroup`. Sliders, `--set`, files and the reference page derive from these.
-Defaults are the published values, where there are any; a preset may replace them. px are working pixels.
+Defaults are the published values, where there are any; a preset may replace them. The unit px is a working pixel.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Limit(NamedTuple):
     label: str
     column: str
     at_most: bool
-    quiet: bool = False  # Why? leaves it out while it is far from rejecting
+    quiet: bool = False  # Why? leaves it out if it passes, and is an upper limit or is 0
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def number(
     basic: bool = False,
     limit: Limit | None = None,
 ) -> Any:
-    """A field with a slider. `span` is its lowest value, its highest, and its step."""
+    """Declare a setting with a slider. `span` is its lowest value, its highest, and its step."""
     low, high, step = span
     return _declared(
         Field(default, ge=low, le=high), Declaration(stage, label, help, unit, low, high, step, basic, limit)
@@ -68,22 +68,22 @@ def number(
 
 
 def angle(stage: str, label: str, default: float, help: str) -> Any:
-    """A tolerance in degrees."""
+    """Declare a tolerance in degrees, from 0 to 45."""
     return number(stage, label, default, (0, 45, 0.5), "°", help)
 
 
 def switch(stage: str, label: str, default: bool, help: str) -> Any:
-    """A field with a check box."""
+    """Declare a setting with a check box."""
     return _declared(Field(default), Declaration(stage, label, help))
 
 
 def choice(stage: str, label: str, default: str, help: str) -> Any:
-    """A field with a list to choose from. Its type is a `Literal` of the choices."""
+    """Declare a setting with a list to choose from. Its type must be a `Literal` of the choices."""
     return _declared(Field(default), Declaration(stage, label, help, basic=True))
 
 
 def text(stage: str, label: str, default: str, help: str) -> Any:
-    """A field that is typed."""
+    """Declare a setting that is typed as text."""
     return _declared(Field(default), Declaration(stage, label, help))
 
 
@@ -92,12 +92,12 @@ def _declared(field: Any, declaration: Declaration) -> Any:
     return field
 
 
-def _scale(symbol: str, measure: str) -> Any:
+def _phi_scale(symbol: str, measure: str) -> Any:
     help = f"Scales every limit on {measure}. Higher accepts more outlines."
     return number("limits", f"Φ{symbol}", 1.0, (0, 7, 0.01), "×", help, basic=True)
 
 
-def _limit(symbol: str, lines: str, default: float) -> Any:
+def _phi_step(symbol: str, lines: str, default: float) -> Any:
     help = f"The greatest {symbol} of an accepted outline of {LINE_COUNTS[lines]} lines, before scaling."
     return number("limit table", f"Φ{symbol}, n = {LINE_COUNTS[lines]}", default, (0, 1, 0.01), "", help)
 
@@ -113,9 +113,9 @@ class Settings(SettingGroup):
         "Outlines that score less are rejected. Lower finds more buildings, and more false ones.", basic=True,
         limit=Limit("score", "score", at_most=False))
 
-    phi_f: float = _scale("f", "f, the share of the perimeter with no line under it")
-    phi_w: float = _scale("w", "w, how far from square the sides are on average")
-    phi_wmax: float = _scale("wmax", "wmax, how far from square the worst long side is")
+    phi_f: float = _phi_scale("f", "f, the share of the perimeter with no line under it")
+    phi_w: float = _phi_scale("w", "w, how far from square the sides are on average")
+    phi_wmax: float = _phi_scale("wmax", "wmax, how far from square the worst long side is")
     min_area: float = number("limits", "Smallest area", 20.0, (0, 5000, 1), "m²",
         "Smaller outlines are rejected.", basic=True,
         limit=Limit("area, m²", AREA, at_most=False))
@@ -123,18 +123,18 @@ class Settings(SettingGroup):
         "Larger outlines are rejected.", basic=True,
         limit=Limit("area, m²", AREA, at_most=True, quiet=True))
 
-    phi_f_3: float = _limit("f", "3", 0.25)
-    phi_f_4: float = _limit("f", "4", 0.25)
-    phi_f_5: float = _limit("f", "5", 0.15)
-    phi_f_10: float = _limit("f", "10", 0.15)
-    phi_w_3: float = _limit("w", "3", 0.50)
-    phi_w_4: float = _limit("w", "4", 0.50)
-    phi_w_5: float = _limit("w", "5", 0.30)
-    phi_w_10: float = _limit("w", "10", 0.30)
-    phi_wmax_3: float = _limit("wmax", "3", 0.90)
-    phi_wmax_4: float = _limit("wmax", "4", 0.70)
-    phi_wmax_5: float = _limit("wmax", "5", 0.35)
-    phi_wmax_10: float = _limit("wmax", "10", 0.20)
+    phi_f_3: float = _phi_step("f", "3", 0.25)
+    phi_f_4: float = _phi_step("f", "4", 0.25)
+    phi_f_5: float = _phi_step("f", "5", 0.15)
+    phi_f_10: float = _phi_step("f", "10", 0.15)
+    phi_w_3: float = _phi_step("w", "3", 0.50)
+    phi_w_4: float = _phi_step("w", "4", 0.50)
+    phi_w_5: float = _phi_step("w", "5", 0.30)
+    phi_w_10: float = _phi_step("w", "10", 0.30)
+    phi_wmax_3: float = _phi_step("wmax", "3", 0.90)
+    phi_wmax_4: float = _phi_step("wmax", "4", 0.70)
+    phi_wmax_5: float = _phi_step("wmax", "5", 0.35)
+    phi_wmax_10: float = _phi_step("wmax", "10", 0.20)
 
     share_walls: bool = switch("neighbours", "Share walls", False,
         "Targets that overlap, or have only a sliver between them, get one wall. The larger keeps its own.")
@@ -145,13 +145,13 @@ class Settings(SettingGroup):
         "Finer imagery is reduced to this before lines are sought.")
 
     def of(self, group: type[_Group]) -> _Group:
-        """These same settings, typed as one of the groups that they include."""
+        """Return these same settings, typed as one of the groups that they include."""
         return cast(_Group, self)
 
     @classmethod
     @cache
     def declarations(cls) -> dict[str, Declaration]:
-        """By the setting's name."""
+        """Return each setting's declaration, by name."""
         fields = cls.model_fields.items()
         return {name: about for name, field in fields for about in field.metadata if isinstance(about, Declaration)}
 # fmt: on

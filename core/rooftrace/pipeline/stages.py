@@ -23,22 +23,25 @@ _OBJECT_BYTES = 300  # about what a small polygon takes
 
 
 class Tile(NamedTuple):
-    """A stage sees `window`; the candidates whose centres lie in `core` are kept. Both are source pixels."""
+    """A part of the image that is worked on at one time, as two windows in source pixels.
+
+    A stage sees `window`, which includes the margin. The candidates whose centres lie in `core` are kept.
+    """
 
     core: Window
     window: Window
 
 
 class CachePriority(IntEnum):
-    """What a stage's result is worth keeping when memory is short. The least goes first."""
+    """How long the cache keeps a stage's result when memory is short. The lowest priority is evicted first."""
 
     TRANSIENT = 0  # large, and seldom wanted once the next stage has it
     NORMAL = 1
-    EXPENSIVE = 2  # to compute again, for its size
+    EXPENSIVE = 2  # slow to compute again, for its size
 
 
 class Packing(NamedTuple):
-    """From a stage's result to bytes, and back."""
+    """The functions that turn a stage's result into bytes, and back."""
 
     pack: Callable[[Any], bytes]
     unpack: Callable[[bytes], Any]
@@ -64,23 +67,23 @@ def stage(
     priority: CachePriority = CachePriority.NORMAL,
     packing: Packing | None = None,
 ) -> Callable[[Callable[["Context"], _Value]], Stage[_Value]]:
-    """Declare a pure function of a `Context`.
+    """Return a decorator that makes a stage of a pure function of a `Context`.
 
-    What is scene-wide, or to keep, is never evicted. What has a packing is also kept on the disk, if the cache has
-    a store.
+    `name` is shown as progress. A `scene_wide` stage runs once for all tiles, and is never evicted. Nor is one with
+    `keep`, unless the cache has no memory at all. One with a `packing` also goes to the cache's store, if it has one.
     """
     return lambda function: Stage(name, function, scene_wide, keep or scene_wide, priority, packing)
 
 
 class _Entry(NamedTuple):
     value: Any
-    depends_on: dict[str, Any]
-    size: int
+    depends_on: dict[str, Any]  # the settings that were read, with their values
+    size: int  # bytes
     made_from: frozenset[Stage[Any]] | None  # every earlier stage; None if that is not known
 
 
-class Disk(Protocol):
-    """See `Store`."""
+class StageStore(Protocol):
+    """What the cache needs of a store on the disk. `Store` implements it."""
 
     def load(self, stage: Stage[Any], tile: Tile, settings: Settings) -> tuple[Any, list[str]] | None: ...
 
@@ -90,19 +93,19 @@ class Disk(Protocol):
 class Cache:
     """The last result of each stage on each tile. Any thread may use it."""
 
-    def __init__(self, memory: int, store: Disk | None = None) -> None:
+    def __init__(self, memory: int, store: StageStore | None = None) -> None:
         self.store = store
         self.runs: Counter[str] = Counter()
         """How often each stage has been computed."""
-        self.memory = memory
-        self.used = 0
+        self.memory = memory  # the limit, in bytes, on the results that may be evicted
+        self.used = 0  # bytes
         self.scene_wide_lock = threading.RLock()
         self._lock = threading.Lock()
         self._kept: dict[tuple[Stage[Any], Tile | None], _Entry] = {}
         self._recent: OrderedDict[tuple[Stage[Any], Tile | None], _Entry] = OrderedDict()
 
     def get(self, stage: Stage[Any], tile: Tile | None, settings: Settings) -> _Entry | None:
-        """None unless there is a result whose settings are all unchanged."""
+        """Return the cached result, or None if there is none or a setting that it depends on has changed."""
         with self._lock:
             entry = (self._kept if stage.keep else self._recent).get((stage, tile))
             if entry is None or any(getattr(settings, name) != value for name, value in entry.depends_on.items()):
@@ -112,13 +115,13 @@ class Cache:
             return entry
 
     def entries(self, tile: Tile, settings: Settings) -> list[tuple[Stage[Any], _Entry]]:
-        """All that holds for a tile, or for the whole scene, under these settings."""
+        """Return every cached result of a tile, or of the whole scene, that is valid under these settings."""
         with self._lock:
             keys = [key for key in (*self._kept, *self._recent) if key[1] in (tile, None)]
         return [(key[0], entry) for key in keys if (entry := self.get(*key, settings))]
 
     def put(self, stage: Stage[Any], tile: Tile | None, entry: _Entry) -> None:
-        """Keep a result, and beyond the memory limit evict the least recently used of the least worth."""
+        """Keep a result. Over the memory limit, evict the least recently used results of the lowest priority."""
         with self._lock:
             self.runs[stage.name] += 1
             if stage.keep and (self.memory or stage.scene_wide):
@@ -133,7 +136,7 @@ class Cache:
 
 @dataclass
 class TileRun:
-    """The work on one tile with one set of settings."""
+    """The work on one tile with one set of settings. Call it with a stage to get that stage's result."""
 
     scene: Scene
     tile: Tile
@@ -146,7 +149,7 @@ class TileRun:
         return cast(_Value, self.entry(stage).value)
 
     def entry(self, stage: Stage[Any]) -> _Entry:
-        """A stage's result, with the settings that it depends on."""
+        """Return a stage's result with the settings that it depends on, computing it if need be."""
         if stage not in self._held:
             if stage.scene_wide:
                 with self.cache.scene_wide_lock:
@@ -156,11 +159,14 @@ class TileRun:
         return self._held[stage]
 
     def knows(self, stage: Stage[Any]) -> bool:
-        """Whether the cache has this stage's result."""
+        """Return whether the cache has this stage's result for the tile."""
         return self.cache.get(stage, self.tile, self.settings) is not None
 
     def with_part_of(self, stage: Stage[_Value], part: _Value, core: Window) -> "TileRun":
-        """A run that goes on from a part of one stage's result, and so is quick. Nothing of it is cached."""
+        """Return a run in which `part` stands for this stage's result, and `core` for the tile's core.
+
+        The later stages then have less to do, which suits a preview. Their results are not cached.
+        """
         held = {
             known: entry
             for known, entry in self.cache.entries(self.tile, self.settings)
@@ -181,12 +187,12 @@ class TileRun:
         store = self.cache.store if stage.packing else None
         if store and (stored := store.load(stage, self.tile, self.settings)):
             value, names = stored
-            return _Entry(value, {name: getattr(self.settings, name) for name in names}, _size(value), None)
+            return _Entry(value, {name: getattr(self.settings, name) for name in names}, _size_in_bytes(value), None)
         context = Context(self, stage.name)
         value = stage.function(context)
         if store:
             store.save(stage, self.tile, self.settings, value, sorted(context.depends_on))
-        return _Entry(value, context.depends_on, _size(value), frozenset(context.made_from))
+        return _Entry(value, context.depends_on, _size_in_bytes(value), frozenset(context.made_from))
 
 
 class Context:
@@ -199,15 +205,15 @@ class Context:
         self._name = name
         self.depends_on: dict[str, Any] = {}
         self.made_from: set[Stage[Any]] = set()
-        self.settings = cast(Settings, _Recorder(tile_run.settings, self.depends_on))
+        self.settings = cast(Settings, _RecordingSettings(tile_run.settings, self.depends_on))
 
     def __call__(self, stage: Stage[_Value]) -> _Value:
-        return self._ask(self._tile_run, stage)
+        return self._result_of(self._tile_run, stage)
 
     def on(self, window: Window, stage: Stage[_Value]) -> _Value:
-        """A tile stage's result on some other window. Scene-wide stages take their samples this way."""
+        """Return a stage's result on another window of the scene, such as a sample for a scene-wide stage."""
         tile_run = self._tile_run
-        return self._ask(
+        return self._result_of(
             TileRun(tile_run.scene, Tile(window, window), tile_run.settings, tile_run.cache, tile_run.announce), stage
         )
 
@@ -215,7 +221,7 @@ class Context:
         """Raise `Cancelled` if the run is no longer wanted. A long stage calls this now and then."""
         self._tile_run.announce(self._name)
 
-    def _ask(self, tile_run: TileRun, stage: Stage[_Value]) -> _Value:
+    def _result_of(self, tile_run: TileRun, stage: Stage[_Value]) -> _Value:
         entry = tile_run.entry(stage)
         self.depends_on.update(entry.depends_on)
         self.made_from.update(entry.made_from or (), [stage])
@@ -223,12 +229,14 @@ class Context:
         return cast(_Value, entry.value)
 
 
-class _Recorder:
+class _RecordingSettings:
+    """Stands in for `Settings`, and records in `read` each value that is asked for."""
+
     def __init__(self, settings: Settings, read: dict[str, Any]) -> None:
         self._settings = settings
         self._read = read
 
-    def of(self, group: type) -> "_Recorder":
+    def of(self, group: type) -> "_RecordingSettings":
         return self
 
     def __getattr__(self, name: str) -> Any:
@@ -236,9 +244,9 @@ class _Recorder:
         return value
 
 
-def _size(value: Any) -> int:
+def _size_in_bytes(value: Any) -> int:
     if isinstance(value, np.ndarray):
         return value.size * _OBJECT_BYTES if value.dtype == object else value.nbytes
     if isinstance(value, Table):
-        return _size(tuple(value.columns.values()))
-    return sum(map(_size, value)) if isinstance(value, tuple | list) else 0
+        return _size_in_bytes(tuple(value.columns.values()))
+    return sum(map(_size_in_bytes, value)) if isinstance(value, tuple | list) else 0

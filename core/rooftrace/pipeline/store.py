@@ -21,10 +21,10 @@ from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Stage, Tile
 
 _LIMIT_BYTES = 2 * 2**30
-_TRIM_EVERY = 1 / 20  # of the limit
+_TRIM_EVERY = 1 / 20  # the share of the limit that is written between two trims
 
 
-class Entry(NamedTuple):
+class StoredEntry(NamedTuple):
     """What was stored under one name."""
 
     content: bytes
@@ -38,12 +38,12 @@ class Store:
         self._scene = scene
         self._folder = user_folder("cache") / "tiles"
         self._limit = limit
-        self._untrimmed = limit
+        self._bytes_since_trim = limit
         # Taken now: if the file changes later, results from its old pixels must not pass for the new ones'.
-        self._image = stamp_of(scene.files)
+        self._image_stamp = stamp_of(scene.files)
 
     def load(self, stage: Stage[Any], tile: Tile, settings: Settings) -> tuple[Any, list[str]] | None:
-        """The result, and the names of the settings that it depends on."""
+        """Return a stage's result and the names of the settings that it depends on, or None if none is valid."""
         assert stage.packing
         if entry := self.read(_name_of(stage, tile), settings):
             with suppress(ValueError, TypeError):
@@ -51,36 +51,36 @@ class Store:
         return None
 
     def save(self, stage: Stage[Any], tile: Tile, settings: Settings, value: Any, names: list[str]) -> None:
-        """`names` are of the settings that it depends on."""
+        """Store a stage's result. `names` are those of the settings that it depends on."""
         assert stage.packing
         self.write(_name_of(stage, tile), settings, names, stage.packing.pack(value))
 
-    def read(self, name: str, settings: Settings) -> Entry | None:
-        """None unless the settings that it depends on are unchanged. Its content may be damaged."""
+    def read(self, name: str, settings: Settings) -> StoredEntry | None:
+        """Return what is stored under a name, or None if it is missing or stale. Its content may be damaged."""
         path = self._path(name)
         with suppress(OSError, ValueError, TypeError, AttributeError), path.open("rb") as stream:
-            depends_on, code = json.loads(stream.readline())
-            if code == _code_of(settings, depends_on):
+            depends_on, stored_hash = json.loads(stream.readline())
+            if stored_hash == _settings_hash(settings, depends_on):
                 os.utime(path)
-                return Entry(stream.read(), depends_on)
+                return StoredEntry(stream.read(), depends_on)
         return None
 
     def write(self, name: str, settings: Settings, depends_on: list[str], content: bytes) -> None:
-        """Whole or not at all."""
-        content = json.dumps([depends_on, _code_of(settings, depends_on)]).encode() + b"\n" + content
+        """Store bytes under a name, whole or not at all."""
+        content = json.dumps([depends_on, _settings_hash(settings, depends_on)]).encode() + b"\n" + content
         with suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as scratch:
                 scratch.write(content)
             Path(scratch.name).replace(self._path(name))
-        self._untrimmed += len(content)
-        if self._untrimmed >= _TRIM_EVERY * self._limit:
-            self._untrimmed = 0
+        self._bytes_since_trim += len(content)
+        if self._bytes_since_trim >= _TRIM_EVERY * self._limit:
+            self._bytes_since_trim = 0
             self._trim()
 
     @cached_property
     def _identity(self) -> str:
-        return json.dumps([self._image, self._scene.options.stored(), _program_code()])
+        return json.dumps([self._image_stamp, self._scene.options.stored(), _program_hash()])
 
     def _path(self, name: str) -> Path:
         return self._folder / hashlib.sha256((self._identity + name).encode()).hexdigest()[:32]
@@ -102,14 +102,14 @@ def _name_of(stage: Stage[Any], tile: Tile) -> str:
     return json.dumps([stage.function.__module__, stage.function.__name__, tile])
 
 
-def _code_of(settings: Settings, names: list[str]) -> str:
+def _settings_hash(settings: Settings, names: list[str]) -> str:
     """Return a hash that changes with these settings and with the models' files."""
     values = [getattr(settings, name) for name in names]
     return hashlib.sha256(json.dumps([values, stamp_of(model_files(settings))]).encode()).hexdigest()
 
 
 @cache
-def _program_code() -> str:
-    """Changes with any of Rooftrace's own files, as in an upgrade."""
+def _program_hash() -> str:
+    """Return a hash that changes with any of Rooftrace's own files, as in an upgrade."""
     files = sorted([*Path(__file__).parents[1].rglob("*.py"), *RESOURCES.rglob("*.toml"), *RESOURCES.rglob("*.json")])
     return hashlib.sha256(repr([(file.stat().st_size, file.stat().st_mtime_ns) for file in files]).encode()).hexdigest()

@@ -1,4 +1,4 @@
-"""The heights of the last targets in the user's cache, since to measure them takes longer than to find the targets."""
+"""The last targets' heights in the user's cache, since measuring them takes longer than finding the targets."""
 
 from contextlib import suppress
 
@@ -13,11 +13,11 @@ from rooftrace.pipeline.store import Store
 
 _NAME = "heights"
 _DEPENDS_ON = ["tallest"]
-_WORTH_WRITING = 0.05  # the share of new heights; fewer are measured again sooner than all are written
+_LEAST_NEW_SHARE = 0.05  # of the heights; measuring fewer again is quicker than writing them all
 
 
 class StoredHeights:
-    """Gives a survey what an earlier one of the same scene measured, and stores what this one adds."""
+    """Gives a `HeightEstimator` the heights that were stored for its scene, and stores those that it adds."""
 
     def __init__(self, store: Store, height_estimator: HeightEstimator, settings: Settings) -> None:
         self._store = store
@@ -30,25 +30,27 @@ class StoredHeights:
         height_estimator.recall(self._stored)
 
     def update(self) -> None:
-        """Call after a run."""
+        """Store the latest heights, if enough of them are new. Call it after a run."""
         latest = self._estimator.latest
-        if len(latest.keys() - self._stored.keys()) > _WORTH_WRITING * len(latest):
+        if len(latest.keys() - self._stored.keys()) > _LEAST_NEW_SHARE * len(latest):
             self._store.write(_NAME, self._settings, _DEPENDS_ON, _to_bytes(latest))
             self._stored = latest
 
 
 def _to_bytes(measures: dict[str, Measured]) -> bytes:
-    edges = [one.height.height_lines for one in measures.values()]
-    lines = Ragged.of([np.empty((0, 2, 2)) if own is None else own for own in edges], (2, 2))
-    rows = {key: [one.height._replace(height_lines=None), one.reach.wkb_hex] for key, one in measures.items()}
+    height_lines = [measured.height.height_lines for measured in measures.values()]
+    lines = Ragged.of([np.empty((0, 2, 2)) if own is None else own for own in height_lines], (2, 2))
+    rows = {
+        key: [measured.height._replace(height_lines=None), measured.reach.wkb_hex] for key, measured in measures.items()
+    }
     return packed({"lines": lines.values, "starts": lines.starts}, rows)
 
 
 def _from_bytes(content: bytes) -> dict[str, Measured]:
     arrays, rows = unpacked(content)
-    edges = Ragged(arrays["lines"], arrays["starts"]).column()
+    height_lines = Ragged(arrays["lines"], arrays["starts"]).column()
     measures = {}
-    for (key, (values, reach)), own in zip(rows.items(), edges, strict=True):
+    for (key, (values, reach)), own in zip(rows.items(), height_lines, strict=True):
         height = Height(*values)
         lines = own if height.height_source else None
         measures[key] = Measured(height._replace(height_lines=lines), shapely.from_wkb(reach))

@@ -1,1 +1,1 @@
-"""The analyst's work: marks, edits, the project file, and learning from marks."""
+"""The analyst's work: marks, edits, the sweep, the project file, and tuning the limits to the marks."""

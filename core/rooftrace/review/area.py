@@ -1,4 +1,4 @@
-"""Polygons from a file that limit detection, scoring and export, as drawn regions do."""
+"""Search areas from a file: polygons that limit detection, scoring and export, as drawn ones do."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,21 +23,21 @@ class AreaOffImage(RooftraceError):
 class Area(NamedTuple):
     """What was read from an area's file."""
 
-    regions: np.ndarray  # polygons on the image, in its pixels
+    regions: np.ndarray  # the search areas, as polygons in source pixels
     notices: Sequence[str]
 
 
 def area_layer(path: Path, layer: str | None = None) -> PolygonLayer:
-    """The polygons in the file's own coordinates."""
+    """Return an area file's polygons, in the file's own coordinates."""
     return read_layer(path, layer, _AREA_LAYERS)
 
 
 def read_area(path: Path, scene: Scene, layer: str | None = None) -> Area:
-    """Raises `LayerNeeded` if the file has several layers and `layer` is wanted."""
+    """Return a file's polygons, clipped to the image. Raises `LayerNeeded` if the layer must be named."""
     found = area_layer(path, layer)
     shapes = shapely.segmentize(found.shapes, np.maximum(shapely.length(found.shapes), 1e-9) / _SIDE_STEPS)
     parts = shapely.get_parts(clipped_to(scene, to_pixels(path, PolygonLayer(shapes, found.crs), scene)))
-    regions = parts[shapely.area(parts) > 0]
-    if not len(regions):
+    search_areas = parts[shapely.area(parts) > 0]
+    if not len(search_areas):
         raise AreaOffImage(f"{path}: the area lies off {scene.path.name}; check the file and its CRS")
-    return Area(shapely.simplify(regions, 0.01), found.notices)
+    return Area(shapely.simplify(search_areas, 0.01), found.notices)

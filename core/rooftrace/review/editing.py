@@ -31,20 +31,20 @@ from rooftrace.review.marks import (
 from rooftrace.review.project import Project
 from rooftrace.table import Table, objects
 
-_SMALLEST_PX = 2.0
+_SMALLEST_PX = 2.0  # the least area of an outline
 
 
 def row_of(rows: Table, number: int) -> dict[str, Any] | None:
-    """The row of the target with this number, if there is one."""
+    """Return the row of the target with this number, or None if there is none."""
     place = int(np.searchsorted(rows["target_id"], number))
     return rows.row(place) if place < len(rows) and rows["target_id"][place] == number else None
 
 
 def set_status(project: Project, numbers: Sequence[int], status: str) -> None:
-    """Mark targets. Clearing the mark of one that the analyst drew deletes it."""
+    """Give targets a status. Clearing the mark of one that the analyst drew deletes it."""
     removed = []
     added = []
-    for old, mark in _marks(project, numbers):
+    for old, mark in _marks_of_targets(project, numbers):
         drawn = mark.origin.get("method") in (DRAWN, TRACED, PROMOTED)
         removed += old
         if status != UNREVIEWED or ((mark.note or mark.height) and not drawn):
@@ -56,28 +56,28 @@ def set_status(project: Project, numbers: Sequence[int], status: str) -> None:
 
 
 def set_note(project: Project, number: int, note: str) -> None:
-    """A target keeps a mark as long as it has a note."""
+    """Set a target's note. An unreviewed target keeps a mark for as long as it has a note."""
     # Lone surrogates, which a paste can bring, have no place in any file format.
     note = note.encode(errors="replace").decode()
-    for old, mark in _marks(project, [number]):
+    for old, mark in _marks_of_targets(project, [number]):
         if mark.note != note:
             project.change_marks("note", old, _unless_empty(replace(mark, note=note)), gesture=("note", mark.id))
 
 
 def set_height(project: Project, numbers: Sequence[int], height: OwnHeight | None) -> None:
     """Give targets the analyst's own height, or with None take it away."""
-    pairs = [(old, mark) for old, mark in _marks(project, numbers) if mark.height != height]
+    pairs = [(old, mark) for old, mark in _marks_of_targets(project, numbers) if mark.height != height]
     added = [new for _, mark in pairs for new in _unless_empty(replace(mark, height=height))]
     project.change_marks("height", [mark for old, _ in pairs for mark in old], added)
 
 
 def add_missed(project: Project, scene: Scene, points: np.ndarray, method: str = DRAWN) -> int:
-    """Add a building that detection missed, and give its number."""
+    """Add a building that detection missed, from (n, 2) drawn points, and return its number."""
     return _add_missed(project, outline_on(scene, points), {"method": method})
 
 
 def promote(project: Project, candidate: dict[str, Any]) -> int:
-    """Take a rejected candidate for a missed building."""
+    """Mark a rejected candidate as a missed building, and return its number."""
     return _add_missed(
         project, candidate["outline"], origin_of(candidate, project.review.camera) | {"method": PROMOTED}
     )
@@ -88,15 +88,15 @@ def add_area(project: Project, scene: Scene, points: np.ndarray, status: str) ->
     project.change_marks(f"draw {status}", [], [Mark(project.new_id(), status, outline_on(scene, points))])
 
 
-def set_search_areas(project: Project, regions: Iterable[shapely.Geometry], source: Path) -> None:
-    """Put those of the file `source` in the place of the regions that there are."""
+def set_search_areas(project: Project, outlines: Iterable[shapely.Geometry], source: Path) -> None:
+    """Replace all search areas with these outlines, which were read from the file `source`."""
     old = [mark for mark in project.review.marks.values() if mark.status == SEARCH_AREA]
-    new = [Mark(project.new_id(), SEARCH_AREA, region) for region in regions]
+    new = [Mark(project.new_id(), SEARCH_AREA, outline) for outline in outlines]
     project.change_marks("loading of an area", old, new, area=str(source.absolute()))
 
 
 def delete_area(project: Project, x: float, y: float) -> None:
-    """Delete the smallest zone or region at a point."""
+    """Delete the smallest zone or search area at a point."""
     areas = [mark for mark in project.review.marks.values() if mark.status in (ZONE, SEARCH_AREA)]
     here = sorted((mark for mark in areas if shapely.intersects_xy(mark.outline, x, y)), key=lambda m: m.outline.area)
     if here:
@@ -104,55 +104,52 @@ def delete_area(project: Project, x: float, y: float) -> None:
 
 
 def vertices_of(outline: shapely.Geometry) -> np.ndarray:
-    """(n, 2): the outer ring of an outline's largest part."""
+    """Return the (n, 2) vertices of the outer ring of an outline's largest part."""
     return shapely.get_coordinates(largest_part(outline).exterior)[:-1]
 
 
 def reshape(project: Project, scene: Scene, number: int, points: np.ndarray) -> None:
     """Give a target's outer ring new vertices. Its courtyards and its other parts stay."""
-    ((_, mark),) = _marks(project, [number])
+    ((_, mark),) = _marks_of_targets(project, [number])
     main = largest_part(mark.outline)
     outline = outline_on(scene, points).difference(shapely.union_all(shapely.polygons(list(main.interiors) or None)))
     others = [part for part in shapely.get_parts(mark.outline) if not part.equals(main)]
-    _replace(project, "edit outline", [number], [shapely.union_all([outline, *others])])
+    _replace_targets(project, "edit outline", [number], [shapely.union_all([outline, *others])])
 
 
 def merge(project: Project, numbers: Sequence[int]) -> int:
-    """Make one target of several, and give its number."""
+    """Make one target of several, and return its number."""
     if len(numbers) < 2:
         raise RooftraceError("select two or more targets to merge")
-    parts = shapely.get_parts([mark.outline for _, mark in _marks(project, numbers)])
+    parts = shapely.get_parts([mark.outline for _, mark in _marks_of_targets(project, numbers)])
     # Neighbours that are a pixel or two apart are meant to become one outline.
     bridged = shapely.union_all(shapely.buffer(parts, 1.5, join_style="mitre")).buffer(-1.5, join_style="mitre")
     outline = unite(objects([[*parts, *shapely.get_parts(bridged)]]))[0]
-    return _replace(project, "merge", sorted(numbers), [outline])[0]
+    return _replace_targets(project, "merge", sorted(numbers), [outline])[0]
 
 
 def split(project: Project, number: int, cut: np.ndarray) -> list[int]:
-    """Cut a target along an (n, 2) line, and give the parts' numbers, the largest first."""
-    ((_, mark),) = _marks(project, [number])
+    """Cut a target along an (n, 2) line, and return the parts' numbers, the largest first."""
+    ((_, mark),) = _marks_of_targets(project, [number])
     parts = [part for part in ops.split(mark.outline, shapely.LineString(cut)).geoms if part.area >= _SMALLEST_PX]
     if len(parts) < 2:
         raise RooftraceError("draw the cut right across the selected target")
-    return _replace(project, "split", [number], sorted(parts, key=shapely.area, reverse=True))
+    return _replace_targets(project, "split", [number], sorted(parts, key=shapely.area, reverse=True))
 
 
-def _marks(project: Project, numbers: Sequence[int]) -> list[tuple[list[Mark], Mark]]:
-    """For each target, its present mark if it has one, and a mark that describes it."""
+def _marks_of_targets(project: Project, numbers: Sequence[int]) -> list[tuple[list[Mark], Mark]]:
+    """Return for each target a list of its present mark, if it has one, and that mark or else a new one."""
     found = []
     for number in numbers:
         row = row_of(project.review.rows(), number)
         if row is None:
             raise RooftraceError(f"there is no target {number}")
         old = [project.review.marks[row["mark"]]] if row["mark"] else []
-        found.append(
-            (
-                old,
-                old[0]
-                if old
-                else Mark(project.new_id(), "", row["outline"], number, "", origin_of(row, project.review.camera)),
-            )
-        )
+        if old:
+            mark = old[0]
+        else:
+            mark = Mark(project.new_id(), UNREVIEWED, row["outline"], number, "", origin_of(row, project.review.camera))
+        found.append((old, mark))
     return found
 
 
@@ -167,8 +164,11 @@ def _add_missed(project: Project, outline: shapely.Geometry, origin: dict[str, A
     return mark.number
 
 
-def _replace(project: Project, label: str, numbers: Sequence[int], outlines: Sequence[shapely.Geometry]) -> list[int]:
-    sources = _marks(project, numbers)
+def _replace_targets(
+    project: Project, label: str, numbers: Sequence[int], outlines: Sequence[shapely.Geometry]
+) -> list[int]:
+    """Replace targets with new outlines, and return their numbers. The first keeps the first target's number."""
+    sources = _marks_of_targets(project, numbers)
     marks = [mark for _, mark in sources]
     missed = all(mark.status == MISSED for mark in marks)
     # Whoever takes the trouble to correct an outline has confirmed the building.
@@ -188,7 +188,7 @@ def _replace(project: Project, label: str, numbers: Sequence[int], outlines: Seq
 
 
 def outline_on(scene: Scene, points: np.ndarray) -> shapely.Polygon:
-    """A valid polygon on the image from (n, 2) drawn points. Raises if they enclose nothing there."""
+    """Return a valid polygon on the image from (n, 2) drawn points. Raises if they enclose nothing there."""
     rows, cols = scene.shape
     drawn = largest_part(shapely.Polygon(points if len(points) >= 3 else None))
     outline = largest_part(drawn.intersection(shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5)))

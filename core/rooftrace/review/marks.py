@@ -24,7 +24,8 @@ FALSE = "false"
 UNSURE = "unsure"
 MISSED = "missed"
 REPLACED = "replaced"  # a target that was edited, merged or split; it hides the detection and holds its number
-ZONE, SEARCH_AREA = "zone", "region"  # where to ignore targets, and the only places to look for them
+ZONE = "zone"  # an area in which targets are ignored
+SEARCH_AREA = "region"  # if there are any, targets are sought only in them; the window and files say "region"
 CHECKED = "checked"  # an area in which every building has a target or a mark
 AREAS = (ZONE, SEARCH_AREA, CHECKED)
 
@@ -35,7 +36,9 @@ CHOICES = {
 }
 DRAWN, TRACED, PROMOTED, EDITED = "drawn", "trace", "promoted", "edited"  # the analyst's own methods
 _MARK, _TARGET, _EXACT = range(3)  # the columns of a claim: see `Review._match`
-_INSIDE, _LEAST_PART = 0.8, 0.25  # a target this far inside a mark, and at least this share of it, is a part of it
+# A target is a part of a mark if it has both of these.
+_LEAST_INSIDE = 0.8  # the share of the target that lies inside the mark
+_LEAST_PART = 0.25  # the target's area, as a share of the mark's
 _MEASURES = ("coord_i", "coord_j", "area_px", "area_m2", "f", "w", "wmax", "n")  # in every table of rows
 _ORIGIN_COLUMNS = ("method", "f", "w", "wmax", "n", "score")
 
@@ -54,9 +57,9 @@ class Mark:
 
 
 def origin_of(row: dict[str, Any], camera: str = "") -> dict[str, Any]:
-    """How a target came about, in a form that JSON holds: its method, shape measures and score.
+    """Return how a target came about, as JSON values: its method, shape measures and score.
 
-    Also any model that was fitted to it, under the camera whose code is `camera`.
+    They include any model that was fitted to it under the camera whose `camera_code` is `camera`.
     """
     names = (*_ORIGIN_COLUMNS, *(MODEL_COLUMNS if camera and row.get("height_source", "model") == "model" else ()))
     known = {name: value for name in names if (value := row.get(name)) is not None and value == value}
@@ -66,7 +69,7 @@ def origin_of(row: dict[str, Any], camera: str = "") -> dict[str, Any]:
 
 
 def with_status(rows: Table, statuses: Sequence[str]) -> np.ndarray:
-    """For each row, whether it has one of the statuses."""
+    """Return whether each row has one of the statuses."""
     return np.logical_or.reduce([rows["status"] == status for status in statuses])
 
 
@@ -82,7 +85,10 @@ class Review:
         self.change([], list(marks))
 
     def set_targets(self, targets: Table, measurer: OutlineMeasurer | None = None) -> None:
-        """`measurer` serves the marks that are not on one of the targets. Without it they have only their pixels."""
+        """Match the marks to new targets.
+
+        `measurer` measures the marks that are not exactly on a target. Without it they get only their place and area.
+        """
         self._measurer = measurer
         self._targets = targets
         self._tree = cache(lambda: shapely.STRtree(targets["outline"]))
@@ -105,34 +111,34 @@ class Review:
         return camera_code(scene.camera_table, scene.view) if scene else ""
 
     def outlines(self, status: str) -> np.ndarray:
-        """Of the marks with this status."""
+        """Return the outlines of the marks with this status."""
         return self.table["outline"][self.table["status"] == status]
 
     def in_scope(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Which points are in no ignored zone, and in a region if any is drawn."""
-        regions = self.outlines(SEARCH_AREA)
-        inside = np.full(len(x), not len(regions))
-        shapely.prepare(regions)
-        for region in regions:
-            inside |= shapely.intersects_xy(region, x, y)
+        """Return which points are in no zone and, if there are search areas, in one of them."""
+        search_areas = self.outlines(SEARCH_AREA)
+        inside = np.full(len(x), not len(search_areas))
+        shapely.prepare(search_areas)
+        for search_area in search_areas:
+            inside |= shapely.intersects_xy(search_area, x, y)
         for zone in self.outlines(ZONE):
             inside &= ~shapely.intersects_xy(zone, x, y)
         return inside
 
     def part_in_scope(self, area: shapely.Geometry) -> shapely.Geometry:
-        """What `in_scope` leaves of an area."""
-        regions = self.outlines(SEARCH_AREA)
-        inside = area & shapely.union_all(regions) if len(regions) else area
+        """Return the part of an area that is in scope."""
+        search_areas = self.outlines(SEARCH_AREA)
+        inside = area & shapely.union_all(search_areas) if len(search_areas) else area
         return inside - shapely.union_all([shapely.Polygon(), *self.outlines(ZONE)])
 
     def rows_in_scope(self, rows: Table) -> np.ndarray:
-        """`in_scope` at each row's centre."""
+        """Return whether each row's centre is in scope."""
         return self.in_scope(rows["coord_j"], rows["coord_i"])
 
     def next_number(self) -> int:
-        """One that no target and no mark has."""
-        free = len(self._targets) - len(np.unique(self._claims[:, _TARGET]))
-        return int(max(self._free_numbers(free).max(initial=0), self.table["target_id"].max(initial=0))) + 1
+        """Return a target number that no target and no mark has."""
+        unmarked_count = len(self._targets) - len(np.unique(self._claims[:, _TARGET]))
+        return int(max(self._free_numbers(unmarked_count).max(initial=0), self.table["target_id"].max(initial=0))) + 1
 
     def marks_without_heights(self) -> list[Mark]:
         """Return the marks whose heights `rows` has left out."""
@@ -144,13 +150,13 @@ class Review:
         self._rows = None
 
     def rows(self) -> Table:
-        """The target table, by number. A marked target has its mark's outline and number."""
+        """Return the target table, sorted by number. A marked target has its mark's outline and number."""
         if self._rows is None:
             self._without_heights: list[Mark] = []
-            free = np.ones(len(self._targets), bool)
-            free[self._claims[:, _TARGET]] = False
-            count = int(free.sum())
-            plain = self._targets.take(free).adding(
+            is_unmarked = np.ones(len(self._targets), bool)
+            is_unmarked[self._claims[:, _TARGET]] = False
+            count = int(is_unmarked.sum())
+            unmarked = self._targets.take(is_unmarked).adding(
                 target_id=self._free_numbers(count),
                 status=repeated(UNREVIEWED, count),
                 note=repeated("", count),
@@ -160,8 +166,8 @@ class Review:
             marked = self.table.adding(detected=np.isin(self.table["mark"], self._claims[:, _MARK]))
             # A false positive that is no longer detected waits, unseen, in case it comes back.
             listed = with_status(marked, CHOICES["not-rejected"]) | ((marked["status"] == FALSE) & marked["detected"])
-            rows = Table.concat([plain, *map(self._with_own_heights, self._measured(marked.take(listed)))])
-            shown = np.flatnonzero(np.concatenate([self.rows_in_scope(plain), np.ones(listed.sum(), bool)]))
+            rows = Table.concat([unmarked, *map(self._with_own_heights, self._measured(marked.take(listed)))])
+            shown = np.flatnonzero(np.concatenate([self.rows_in_scope(unmarked), np.ones(listed.sum(), bool)]))
             self._rows = rows.take(shown[np.argsort(rows["target_id"][shown], kind="stable")])
         return self._rows
 
@@ -177,17 +183,22 @@ class Review:
         others = others.adding(coord_i=y, coord_j=x, area_px=shapely.area(others["outline"]))
         if not (self._measurer and len(others)):
             return [same, others]
-        waits = np.array([self.defers_heights and self._measurer.must_measure_height(own) for own in others["outline"]])
-        self._without_heights = [self.marks[k] for k in others["mark"][waits].tolist()]
+        is_deferred = np.array(
+            [self.defers_heights and self._measurer.must_measure_height(outline) for outline in others["outline"]]
+        )
+        self._without_heights = [self.marks[k] for k in others["mark"][is_deferred].tolist()]
         tables = [same]
-        for part, heights in ((others.take(~waits), True), (others.take(waits), False)):
+        for part, heights in ((others.take(~is_deferred), True), (others.take(is_deferred), False)):
             drawn = [Drawn(self.marks[k].outline, self.marks[k].origin) for k in part["mark"].tolist()]
             measures = Table.of_rows(self._measurer.rows(drawn, self._targets, heights=heights))
             tables.append(part.adding(**measures.without("outline").columns))
         return tables
 
     def _with_own_heights(self, rows: Table) -> Table:
-        """The analyst's height replaces the measured one. A ridge keeps its rise over the eaves."""
+        """Return the rows with the analyst's heights in place of the measured ones.
+
+        A ridge keeps its rise over the eaves.
+        """
         own = [self.marks[k].height for k in rows["mark"].tolist()]
         if self._measurer is None or not any(own):
             return rows
@@ -198,28 +209,30 @@ class Review:
             rows.optional("roof") == "peaked", rows.optional("ridge_height_m") - rows.optional("height_m"), 0
         )
         heights = heights.adding(ridge_height_m=heights["height_m"] + rise, plan=repeated(None, len(rows)))
-        mine = on_the_ground(scene, rows.adding(**heights.columns).take(is_own))
-        return Table.concat([rows.take(~is_own), mine])
+        with_own = on_the_ground(scene, rows.adding(**heights.columns).take(is_own))
+        return Table.concat([rows.take(~is_own), with_own])
 
     def _free_numbers(self, count: int) -> np.ndarray:
+        """Return the lowest `count` target numbers that no mark holds."""
         held = self.table["target_id"]
         numbers = np.arange(1, count + len(held) + 1)
         return numbers[~np.isin(numbers, held)][:count]
 
     def _match(self, marks: Table) -> np.ndarray:
-        """(k, 3): a mark's id, a target that it stands for, and 1 if they have the same outline."""
+        """Return (k, 3) claims: a mark's id, the index of a target that it stands for, and 1 if they are equal."""
         marks = marks.take(~with_status(marks, AREAS))
         if not len(marks):
             return np.empty((0, 3), np.int64)
         mark, target = self._tree().query(marks["outline"])
-        ours, theirs = marks["outline"][mark], self._targets["outline"][target]
+        mark_outlines, target_outlines = marks["outline"][mark], self._targets["outline"][target]
         # A mark that finds the very outline it was made on leaves the overlapping ones alone.
-        exact = shapely.equals_exact(ours, theirs, 1e-6)
+        exact = shapely.equals_exact(mark_outlines, target_outlines, 1e-6)
         claimed = exact.copy()
-        loose = np.flatnonzero(~np.isin(mark, mark[claimed]))
-        pairs = measure_overlaps(ours, theirs, loose, loose)
-        is_part = (pairs.shared >= _INSIDE * pairs.second_area) & (pairs.second_area >= _LEAST_PART * pairs.first_area)
-        claimed[loose] = (pairs.iou >= SAME_IOU) | is_part
+        inexact = np.flatnonzero(~np.isin(mark, mark[claimed]))
+        pairs = measure_overlaps(mark_outlines, target_outlines, inexact, inexact)
+        is_part = pairs.shared >= _LEAST_INSIDE * pairs.second_area
+        is_part &= pairs.second_area >= _LEAST_PART * pairs.first_area
+        claimed[inexact] = (pairs.iou >= SAME_IOU) | is_part
         return np.column_stack([marks["mark"][mark[claimed]], target[claimed], exact[claimed]])
 
 
@@ -249,5 +262,5 @@ def _as_table(marks: Sequence[Mark]) -> Table:
 
 
 def scope_of(review: Review) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """`Review.in_scope` for the zones and regions as they are now, safe to use on another thread."""
+    """Return `Review.in_scope` for the zones and search areas as they are now, safe to use on another thread."""
     return Review(mark for mark in review.marks.values() if not mark.number).in_scope

@@ -14,7 +14,7 @@ from rooftrace.review.marks import CHOICES, with_status
 from rooftrace.table import Table, objects
 
 ORDERS = {"number": "By number", "position": "By position", "doubt": "Doubtful first"}
-_SWATH = 300  # pixels: about a screen's height at the zoom of a review
+_SWATH_PX = 300  # about a screen's height at the zoom of a review
 _CONDITION = re.compile(r"([a-z_2]+)\s*(<=|>=|<|>|=)\s*(-?\d*[.,]?\d+)")
 _OPERATORS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "=": np.equal}
 _SHORT_NAMES = {
@@ -33,7 +33,7 @@ class Filter(NamedTuple):
     text: str = ""  # conditions such as `area > 200`, and words that the note or the number must have
 
     def passes(self, rows: Table) -> np.ndarray:
-        """For each row."""
+        """Return whether each row is to be listed."""
         text = self.text.casefold()
         passed = np.ones(len(rows), bool) if self.statuses == CHOICES["all"] else with_status(rows, self.statuses)
         for name, operator, number in _CONDITION.findall(text):
@@ -46,16 +46,18 @@ class Filter(NamedTuple):
 
 
 def review_order(rows: Table, order: str, settings: Settings, *, descending: bool = False) -> np.ndarray:
-    """Row indices in one of `ORDERS`, or sorted by a column with the unknown values last."""
+    """Return the rows' indices in one of `ORDERS`, or sorted by a column with the unknown values last."""
     if order == "number":
         return np.arange(len(rows))
     if order == "position":  # to and fro across the image, so that each step is a short one
-        swath = rows["coord_i"] // _SWATH
+        swath = rows["coord_i"] // _SWATH_PX
         return np.lexsort([np.where(swath % 2, -1, 1) * rows["coord_j"], swath])
     if order == "doubt":  # with no score, doubt is how close a target came to a Φ limit
-        shape = [check for check in checks(rows, settings) if check.setting.startswith("phi")]
-        strain = np.fmax.reduce([check.values / np.maximum(check.limits, 1e-9) for check in shape])
-        return np.argsort(np.where(np.isnan(rows.optional("score")), 1 - strain, rows.optional("score")), kind="stable")
+        phi_checks = [check for check in checks(rows, settings) if check.setting.startswith("phi")]
+        share_of_limit = np.fmax.reduce([check.values / np.maximum(check.limits, 1e-9) for check in phi_checks])
+        return np.argsort(
+            np.where(np.isnan(rows.optional("score")), 1 - share_of_limit, rows.optional("score")), kind="stable"
+        )
     values = rows.optional(order)
     if values.dtype == object:
         ranks = {text: rank for rank, text in enumerate(sorted(set(values), key=str.casefold))}
@@ -66,7 +68,10 @@ def review_order(rows: Table, order: str, settings: Settings, *, descending: boo
 def picks_at(
     rows: Table, detection: Detection | None, point: np.ndarray, reach: float, candidates_first: bool
 ) -> list[tuple[int | None, int | None]]:
-    """What a click may mean, the likeliest first: a target's number, a candidate, or both."""
+    """Return what a click at (x, y) may mean, the likeliest first. `reach` is in source pixels.
+
+    Each pick is a target's number and a candidate's index, either of which may be None.
+    """
     hit = rows.take(_outlines_at(rows["outline"], point, reach))
     targets: list[tuple[int | None, int | None]] = [(number, None) for number in hit["target_id"].tolist()]
     if detection is None:
@@ -86,13 +91,13 @@ def picks_at(
 
 
 def candidates_near(detection: Detection, x: float, y: float, count: int = 12) -> list[int]:
-    """The indices of those whose centres are nearest to a point, the nearest first."""
+    """Return the indices of the candidates whose centres are nearest to a point, the nearest first."""
     distances = np.hypot(detection.candidates["coord_j"] - x, detection.candidates["coord_i"] - y)
     return np.argsort(distances)[:count].tolist()
 
 
 def same_targets(chosen: Table, rows: Table) -> list[int]:
-    """The numbers that some targets have in a later table. One whose outline has changed is left out."""
+    """Return the numbers that the `chosen` targets have in a later table. One whose centre has moved is left out."""
     if not len(chosen):
         return []
     then, now = (table["coord_j"] + 1j * table["coord_i"] for table in (chosen, rows))
@@ -100,7 +105,10 @@ def same_targets(chosen: Table, rows: Table) -> list[int]:
 
 
 def candidate_of(detection: Detection, outline: shapely.Geometry, least_iou: float = 0.0) -> int | None:
-    """The candidate that is most like an outline. One that is part of a target comes before any other."""
+    """Return the index of the candidate that is most like an outline, or None if no IoU is over `least_iou`.
+
+    With no `least_iou`, a candidate that is part of a target and lies mostly in the outline comes before any other.
+    """
     pairs = find_overlaps(objects([outline]), detection.pool.tree)
     if not (pairs.iou > least_iou).any():
         return None
@@ -109,7 +117,7 @@ def candidate_of(detection: Detection, outline: shapely.Geometry, least_iou: flo
 
 
 def _outlines_at(outlines: np.ndarray, point: np.ndarray, reach: float) -> np.ndarray:
-    """Indices of the outlines within reach of a point, the smallest first."""
+    """Return the indices of the outlines within reach of a point, the smallest first."""
     low, high = np.hsplit(shapely.bounds(outlines), 2)
     near = np.flatnonzero(((low - reach <= point) & (point <= high + reach)).all(axis=1))
     near = near[shapely.dwithin(outlines[near], shapely.Point(point), reach)]

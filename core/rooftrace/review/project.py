@@ -42,12 +42,12 @@ class Change:
     after: Mapping[str, Any]
 
     def reversed(self) -> "Change":
-        """The step that undoes it."""
+        """Return the step that undoes this one."""
         return Change(self.label, self.added, self.removed, self.after, self.before)
 
 
 class Project:
-    """For one thread at a time.
+    """An open project, for one thread at a time.
 
     Until the project has a name its file is in the recovery folder, and it falls back there if it has to.
     """
@@ -73,21 +73,24 @@ class Project:
 
     @classmethod
     def new(cls, scene: Scene, settings: Settings) -> "Project":
-        """It has no file until its first change."""
+        """Return a new project. It has no file until its first change."""
         return cls(scene.path, ProjectState(ImageEntry(fingerprint(scene.path)), settings, scene.options))
 
     @classmethod
     def read(cls, path: Path, *, image: Path | None = None, any_image: bool = False) -> "Project":
-        """A copy of a project in memory. `image` says where its image is now."""
+        """Return a copy of a project in memory, without locking its file.
+
+        `image` says where its image is now. With `any_image`, an image with another fingerprint is accepted.
+        """
         stored, marks, version = read_project(path)
         try:
             state = ProjectState.from_stored(stored)
         except RooftraceError as error:
             raise RooftraceError(f"{path}: {error}; it may be from a newer Rooftrace") from error
-        image, found_print = _find_image(path, state.image, image)
-        if found_print != state.image.fingerprint and not any_image:
+        image, found_fingerprint = _find_image(path, state.image, image)
+        if found_fingerprint != state.image.fingerprint and not any_image:
             raise DifferentImage(path, image)
-        state = replace(state, image=state.image._replace(fingerprint=found_print))
+        state = replace(state, image=state.image._replace(fingerprint=found_fingerprint))
         if version == 1:
             state, marks = from_format_1(state, marks, image)
         project = cls(image, state, marks)
@@ -119,60 +122,60 @@ class Project:
 
     @property
     def path(self) -> Path | None:
-        """Its file, once it has one."""
+        """The project's file, or None until it has one."""
         return self._file.path if self._file else None
 
     @property
     def named(self) -> bool:
-        """False while it is only in the recovery folder."""
+        """Whether the project has a file outside the recovery folder."""
         return self.path is not None and self.path.resolve().parent != user_folder("recovery").resolve()
 
     @property
     def settings(self) -> Settings:
-        """Those of `state`."""
+        """The project's present settings."""
         return self.state.settings
 
     @property
     def files(self) -> list[Path]:
-        """All that the work consists of besides the image's files."""
+        """The files of the project, its reference and its search areas. The image's are not among them."""
         named = [self.path, self.state.reference, self.state.area]
         return [file for path in named if path for file in files_of(Path(path))]
 
     def open_scene(self) -> Scene:
-        """Its image, as the user described it."""
+        """Open the project's image with the options that the user gave for it."""
         return Scene(self.image, self.state.scene)
 
     def new_id(self) -> int:
-        """For a new mark."""
+        """Return an unused id for a new mark."""
         self._last_id += 1
         return self._last_id
 
     def change_marks(
         self, label: str, removed: Sequence[Mark], added: Sequence[Mark], gesture: object = None, **fields: Any
     ) -> None:
-        """Successive changes of one `gesture`, such as the typing of a note, are undone as one.
+        """Remove and add marks as one undo step, and save it. `fields` of `state` change in the same step.
 
-        `fields` of `state` change in the same step.
+        Successive changes of one `gesture`, such as the typing of a note, are undone as one.
         """
         if removed or added:
-            self._record(Change(label, removed, added, self._present(fields), fields), gesture)
+            self._record(Change(label, removed, added, self._state_values(fields), fields), gesture)
             self.flush()
 
     def change_state(self, label: str, gesture: object = None, **fields: Any) -> None:
         """Replace fields of `state`. A `gesture`, such as a drag, is too quick to write step by step: `flush` later."""
-        change = Change(label, [], [], self._present(fields), fields)
+        change = Change(label, [], [], self._state_values(fields), fields)
         if change.before != change.after:
             self._record(change, gesture)
             if gesture is None:
                 self.flush()
 
     def undo(self) -> Change | None:
-        """The change that was made, or None if there is nothing to undo."""
-        return self._replay(self.done, self.undone)
+        """Undo the last step. Return the change that this makes, or None if there is nothing to undo."""
+        return self._reverse_last(self.done, self.undone)
 
     def redo(self) -> Change | None:
-        """The change that was made, or None if there is nothing to redo."""
-        return self._replay(self.undone, self.done)
+        """Redo the last step that was undone. Return its change, or None if there is nothing to redo."""
+        return self._reverse_last(self.undone, self.done)
 
     def flush(self) -> None:
         """Commit what is not yet on the disk. This never raises: see `save_error` and `is_saved`."""
@@ -188,13 +191,13 @@ class Project:
                 else:
                     state = self._stored_state(self._file.path) if self._state_is_unwritten else {}
                     self._file.write(state, [marks[k] for k in unwritten if k in marks], unwritten)
-                self._written("" if not self.is_saved else self.save_error)
+                self._record_saved("" if not self.is_saved else self.save_error)
                 return
             except RooftraceError as error:
                 failure = f"{error}. "
         try:
             self._move_to(_recovery_path(self.image), keep_old=True)
-            self._written(
+            self._record_saved(
                 failure + "Your work is safe in a copy; use Save As to name it." if failure else self.save_error
             )
         except RooftraceError as error:
@@ -204,21 +207,21 @@ class Project:
             )
 
     def save_as(self, path: Path) -> None:
-        """Go on in a new file. An unnamed project's old one is deleted."""
+        """Save the project to `path`, and go on working in that file. An unnamed project's old file is deleted."""
         if self.path and self.path.resolve() == path.resolve():
             assert self._file
             self._write_all(self._file)
         else:
             check_writable(path, [*files_of(self.image), *self.files])
             self._move_to(path, keep_old=self.named)
-        self._written("")
+        self._record_saved("")
 
     def close(self, *, discard: bool = False) -> None:
-        """`discard` deletes a project that has no name. A named one is never deleted."""
+        """Save the project and release its file. `discard` deletes an unnamed project, but never a named one."""
         self.flush()
         self._release(keep=self.named or not discard)
 
-    def _present(self, names: Iterable[str]) -> dict[str, Any]:
+    def _state_values(self, names: Iterable[str]) -> dict[str, Any]:
         return {name: getattr(self.state, name) for name in names}
 
     def _record(self, change: Change, gesture: object) -> None:
@@ -228,7 +231,8 @@ class Project:
         self.undone.clear()
         self._gesture = gesture
 
-    def _replay(self, source: list[Change], sink: list[Change]) -> Change | None:
+    def _reverse_last(self, source: list[Change], sink: list[Change]) -> Change | None:
+        """Apply the reverse of the last step in `source`, and move it to `sink`."""
         if not source:
             return None
         change = source.pop().reversed()
@@ -245,7 +249,7 @@ class Project:
         self._state_is_unwritten |= bool(change.after)
         self._gesture = None
 
-    def _written(self, save_error: str) -> None:
+    def _record_saved(self, save_error: str) -> None:
         self._unwritten_marks = set()
         self._state_is_unwritten = False
         self.is_saved = True
@@ -282,21 +286,26 @@ class Project:
 
 
 def _find_image(project: Path, entry: ImageEntry, located: Path | None) -> tuple[Path, str]:
-    """The image with the entry's fingerprint, or else the first that is where it was; and its own fingerprint."""
+    """Return the project's image and its fingerprint, looking only at `located` if that is given.
+
+    A file with the entry's fingerprint is preferred. Failing that, the first that exists is returned.
+    """
     relative = real_path(project).parent / entry.relative
     places = [located] if located else [relative, Path(entry.absolute), project.parent / relative.name]
-    prints = {}
+    fingerprints = {}
     failure = f"{os.path.normpath(places[0])} is missing"
     for place in places:
         try:
             if place.is_file():
-                prints[place] = fingerprint(place)
+                fingerprints[place] = fingerprint(place)
         except OSError as error:
             failure = f"{os.path.normpath(place)} cannot be read: {cause_of(error)}"
-    if not prints:
+    if not fingerprints:
         raise ImageNotFound(f"{project}: its image {failure}")
-    found = next((place for place in prints if prints[place] == entry.fingerprint), next(iter(prints)))
-    return own_path(found), prints[found]
+    found = next(
+        (place for place in fingerprints if fingerprints[place] == entry.fingerprint), next(iter(fingerprints))
+    )
+    return own_path(found), fingerprints[found]
 
 
 def _recovery_path(image: Path) -> Path:

@@ -38,7 +38,7 @@ class ProjectInUse(RooftraceError):
     """Another window or program has the project open."""
 
 
-class Stored(NamedTuple):
+class StoredProject(NamedTuple):
     """The content of a project file."""
 
     state: dict[str, Any]  # JSON values by name
@@ -46,8 +46,8 @@ class Stored(NamedTuple):
     format: int
 
 
-def read_project(path: Path) -> Stored:
-    """This works while a window has the project open."""
+def read_project(path: Path) -> StoredProject:
+    """Return the content of a project file. This works while a window has the project open."""
     if not path.is_file():
         raise RooftraceError(f"{path}: no such file")
     try:
@@ -62,7 +62,7 @@ def read_project(path: Path) -> Stored:
             if version > FORMAT:
                 raise RooftraceError(f"{path}: project format {version} needs a newer Rooftrace; it was left as it is")
             state = {name: json.loads(text) for name, text in database.execute("SELECT name, json FROM state")}
-            marks = [_mark(*row) for row in database.execute("SELECT * FROM marks ORDER BY id")]
+            marks = [_mark_of_row(*row) for row in database.execute("SELECT * FROM marks ORDER BY id")]
     except (sqlite3.Error, ValueError, TypeError, shapely.errors.ShapelyError) as error:
         code = getattr(error, "sqlite_errorname", "")
         if is_busy(error):
@@ -72,7 +72,7 @@ def read_project(path: Path) -> Stored:
         raise RooftraceError(f"{path}: not a Rooftrace project, or a damaged one: {cause_of(error)}") from error
     if missing := {"image", "settings"} - set(state):
         raise RooftraceError(f"{path}: the project is damaged: it has no {min(missing)}")
-    return Stored(state, marks, version)
+    return StoredProject(state, marks, version)
 
 
 class ProjectFile:
@@ -81,7 +81,7 @@ class ProjectFile:
     def __init__(self, path: Path) -> None:
         self.path = real_path(path)  # a link is followed, not replaced
         self._lock = project_lock(path)
-        with self._reporting():
+        with self._reporting_write_errors():
             if not self.path.parent.is_dir():
                 raise RooftraceError(f"{path}: cannot be written: there is no such folder")
             try:
@@ -92,7 +92,7 @@ class ProjectFile:
     def write_all(self, state: Mapping[str, Any], marks: Iterable[Mark]) -> None:
         """Replace the file with a new project, whole or not at all."""
         scratch = self.path.with_name(f".{self.path.name}.new")
-        with self._reporting():
+        with self._reporting_write_errors():
             try:
                 scratch.unlink(missing_ok=True)
                 with closing(connect_durably(scratch)) as database:
@@ -106,8 +106,8 @@ class ProjectFile:
                 scratch.unlink(missing_ok=True)
 
     def write(self, state: Mapping[str, Any], marks: Iterable[Mark], removed: Iterable[int]) -> None:
-        """One transaction. When this returns, it is on the disk."""
-        with self._reporting():
+        """Delete the marks with the ids `removed`, then write `marks` and `state`, in one durable transaction."""
+        with self._reporting_write_errors():
             if not self.path.exists():
                 raise RooftraceError(f"{self.path}: cannot be written: it has been moved or deleted")
             with closing(connect_durably(self.path)) as database:
@@ -120,7 +120,7 @@ class ProjectFile:
         self._lock.release()
 
     @contextmanager
-    def _reporting(self) -> Iterator[None]:
+    def _reporting_write_errors(self) -> Iterator[None]:
         try:
             yield
         except (OSError, sqlite3.Error) as error:
@@ -132,24 +132,26 @@ def _commit(
 ) -> None:
     with database:
         database.executemany("DELETE FROM marks WHERE id = ?", [(k,) for k in removed])
-        database.executemany("REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?, ?)", map(_row, marks))
+        database.executemany("REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?, ?)", map(_row_of_mark, marks))
         database.executemany("REPLACE INTO state VALUES (?, ?)", [(k, json.dumps(v)) for k, v in state.items()])
 
 
-def _row(mark: Mark) -> tuple[object, ...]:
+def _row_of_mark(mark: Mark) -> tuple[object, ...]:
     height = json.dumps(mark.height._asdict()) if mark.height else None
     return mark.id, mark.status, mark.outline.wkb, mark.number, mark.note, json.dumps(mark.origin), height
 
 
-def _mark(key: int, status: str, wkb: bytes, number: int, note: str, origin: str, height: str | None = None) -> Mark:
-    """Formats 1 and 2 have no height."""
+def _mark_of_row(
+    key: int, status: str, wkb: bytes, number: int, note: str, origin: str, height: str | None = None
+) -> Mark:
+    """Return the mark in a row of the table `marks`. Rows of formats 1 and 2 have no height."""
     own = OwnHeight(**json.loads(height)) if height else None
     own = own and own._replace(ends=tuple((x, y) for x, y in own.ends))
     return Mark(key, status, shapely.from_wkb(wkb), number, note, json.loads(origin), own)
 
 
 def fingerprint(image: Path) -> str:
-    """SHA-256 of a file's size and content; of 64 evenly spaced parts, if it is over 64 MB."""
+    """Return the SHA-256 of a file's size and content. Of a file over 64 MB, 64 evenly spaced parts are read."""
     size = image.stat().st_size
     part = 2**20
     digest = hashlib.sha256(str(size).encode())
@@ -161,7 +163,7 @@ def fingerprint(image: Path) -> str:
 
 
 def relative_path(image: Path, project: Path) -> str:
-    """From the project's folder, with forward slashes; absolute if there is no such path."""
+    """Return the image's path from the project's folder, with forward slashes, or else its absolute path."""
     try:
         return Path(os.path.relpath(own_path(image), project.resolve().parent)).as_posix()
     except ValueError:  # on another drive

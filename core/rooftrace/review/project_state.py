@@ -19,7 +19,7 @@ _FORMATS_WITH_EXIF = (b"\xff\xd8\xff", b"\x89PNG")
 
 
 class ImageEntry(NamedTuple):
-    """How a project finds its image, and knows it."""
+    """The paths by which a project finds its image, and the fingerprint by which it recognises it."""
 
     fingerprint: str
     relative: str = ""  # to the project's folder
@@ -28,7 +28,10 @@ class ImageEntry(NamedTuple):
 
 @dataclass(frozen=True)
 class ProjectState:
-    """In the file, each field is a JSON value under its name, or under the key that `_KEYS` gives."""
+    """All that a project holds besides its marks.
+
+    In the file, each field is a JSON value under its name, or under the key that `_KEYS` gives.
+    """
 
     image: ImageEntry
     settings: Settings
@@ -36,12 +39,12 @@ class ProjectState:
     other_presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # their tuning, by name
     reference: str | None = None  # a path
     reference_layer: str | None = None
-    area: str | None = None  # the path of the file that the regions were loaded from
+    area: str | None = None  # the path of the file that the search areas were loaded from
     teaching_start: str = ""  # what teaching starts from: a loaded file's text, or empty for the bundled models
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "ProjectState":
-        """From the file's JSON values. Raises if one is unknown or damaged."""
+        """Return the state in a file's JSON values. Raises if one is unknown or damaged."""
         values = {_FIELDS.get(key, key): value for key, value in stored.items() if value is not None}
         try:
             settings = dict(values["settings"])
@@ -53,13 +56,16 @@ class ProjectState:
             raise RooftraceError(f"its stored values cannot be read: {error}") from error
 
     def stored(self) -> dict[str, Any]:
-        """JSON values by their names in the file."""
+        """Return the state as JSON values, by their keys in the file."""
         plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
         return {_KEYS.get(name, name): value for name, value in (vars(self) | plain).items()}
 
 
 def from_format_1(state: ProjectState, marks: list[Mark], image: Path) -> tuple[ProjectState, list[Mark]]:
-    """Format 1 kept each mark's measures, which go stale, and its marks were made with EXIF orientation ignored."""
+    """Return the state and the marks of a format 1 project in their present form.
+
+    Format 1 kept each mark's measures, which go stale, and its marks were made with EXIF orientation ignored.
+    """
     with image.open("rb") as stream:
         if stream.read(4).startswith(_FORMATS_WITH_EXIF):
             state = replace(state, scene=replace(state.scene, ignore_exif=True))

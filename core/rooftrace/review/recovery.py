@@ -10,13 +10,13 @@ SUFFIX = ".rooftrace"
 
 
 def project_lock(project: Path) -> filelock.BaseFileLock:
-    """The system drops this lock when its process dies, so a crash never leaves a project locked."""
+    """Return a project's lock, not yet acquired. The system drops it when its process dies, as in a crash."""
     real = project.resolve()
     return filelock.FileLock(real.with_name(f".{real.name}.lock"), timeout=0, thread_local=False)
 
 
 def unnamed_projects() -> list[Path]:
-    """Those that no window has open, the newest first."""
+    """Return the projects in the recovery folder that no window has open, the newest first."""
     found = []
     for path in user_folder("recovery").glob(f"*{SUFFIX}"):
         try:
@@ -28,5 +28,5 @@ def unnamed_projects() -> list[Path]:
 
 
 def image_name(project: Path) -> str:
-    """The name of an unnamed project's image, without its ending."""
+    """Return the name of an unnamed project's image, without its ending."""
     return project.stem.rsplit(" ", 2)[0]

@@ -12,17 +12,17 @@ from rooftrace.table import Table
 _SCREEN_PIXEL_M = 0.3  # a house is then about 35 screen pixels long
 _MOST_MAGNIFICATION = 3.0
 _COARSEST_SCREEN_PIXEL_M = 0.8
-_OVERLAP = 0.9  # a step is this share of a screen, so that no house hides on a border
-_NEGLIGIBLE = 0.002  # of a screen
+_STEP_SHARE = 0.9  # a step is this share of a screen, so that no house hides on a border
+_NEGLIGIBLE_SHARE = 0.002  # of a screen; one with less unchecked is skipped
 
 
 def sweep_magnification(scene: Scene) -> float:
-    """Screen pixels to one of the image, at which a missed house can be seen."""
+    """Return the zoom at which a missed house can be seen, in screen pixels for each source pixel."""
     return min(min(scene.nominal_size) / _SCREEN_PIXEL_M, _MOST_MAGNIFICATION)
 
 
 def is_close_enough(scene: Scene, magnification: float) -> bool:
-    """Whether a view at this zoom can count as checked."""
+    """Return whether a view at this zoom can count as checked."""
     return magnification >= sweep_magnification(scene) * _SCREEN_PIXEL_M / _COARSEST_SCREEN_PIXEL_M
 
 
@@ -40,39 +40,40 @@ def forget_checks(project: Project) -> None:
 
 
 def progress_of(review: Review, shape: Shape) -> float:
-    """The share that is checked. Zones, and what lies outside any regions, need no checking."""
-    wanted = review.part_in_scope(_box(Window.whole(shape)))
+    """Return the checked share of the part of the image that is in scope."""
+    in_scope = review.part_in_scope(_box(Window.whole(shape)))
     checked = shapely.union_all(review.outlines(CHECKED))
-    return float((wanted & checked).area / wanted.area) if wanted.area else 1.0
+    return float((in_scope & checked).area / in_scope.area) if in_scope.area else 1.0
 
 
 def next_screen(review: Review, shape: Shape, screen: Shape, candidates: Table | None = None) -> np.ndarray | None:
-    """(x, y) of the middle of the next screen with something unchecked, or None if all is checked.
+    """Return the (x, y) middle of the next screen with something unchecked, or None if all is checked.
 
-    Screens go to and fro from the top. With `candidates`, the one where their scores are least sure comes first.
+    `shape` and `screen` are the sizes of the image and of a screen, in source pixels. Screens go to and fro from the
+    top. With `candidates`, the one where their scores are least sure comes first.
     """
-    down, across = (
-        np.linspace(-0.5, whole - 0.5, int(np.ceil(whole / (_OVERLAP * part))) + 1)
+    row_edges, col_edges = (
+        np.linspace(-0.5, whole - 0.5, int(np.ceil(whole / (_STEP_SHARE * part))) + 1)
         for whole, part in zip(shape, screen, strict=True)
     )
-    cells = shapely.box(across[:-1], down[:-1, None], across[1:], down[1:, None])
+    cells = shapely.box(col_edges[:-1], row_edges[:-1, None], col_edges[1:], row_edges[1:, None])
     order = np.arange(cells.size).reshape(cells.shape)
     order[1::2] = order[1::2, ::-1].copy()
     order = order.ravel()
     if candidates is not None:
         places = candidates["coord_i"], candidates["coord_j"]
-        doubt = np.histogram2d(*places, [down, across], weights=_doubt(candidates))[0].ravel()
+        doubt = np.histogram2d(*places, [row_edges, col_edges], weights=_doubt(candidates))[0].ravel()
         order = order[np.argsort(-doubt[order], kind="stable")]
-    left = review.part_in_scope(_box(Window.whole(shape))) - shapely.union_all(review.outlines(CHECKED))
-    shapely.prepare(left)
+    unchecked = review.part_in_scope(_box(Window.whole(shape))) - shapely.union_all(review.outlines(CHECKED))
+    shapely.prepare(unchecked)
     for cell in cells.ravel()[order]:
-        if left.intersects(cell) and (left & cell).area > _NEGLIGIBLE * cell.area:
+        if unchecked.intersects(cell) and (unchecked & cell).area > _NEGLIGIBLE_SHARE * cell.area:
             return shapely.get_coordinates(cell.centroid)[0]
     return None
 
 
 def _doubt(candidates: Table) -> np.ndarray:
-    """Highest for a large candidate that scores one half. With no score, each counts by its size."""
+    """Return each candidate's doubt, highest for a large one that scores one half. With no score, only size counts."""
     score = np.nan_to_num(candidates.optional("score"), nan=0.5)
     return score * (1 - score) * np.sqrt(candidates["area_px"])
 

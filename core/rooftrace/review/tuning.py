@@ -13,12 +13,12 @@ from rooftrace.review.marks import CORRECT, FALSE, MISSED, Mark
 from rooftrace.review.navigation import candidate_of
 
 _FEWEST_MARKS = 5
-_TRIALS = {name: np.arange(0.2, 3.01, 0.05) for name in ("phi_f", "phi_w", "phi_wmax")}
-_TRIALS |= {"min_score": np.arange(0.05, 0.96, 0.01), "min_area": np.arange(0, 301, 5.0)}
+_TRIAL_VALUES = {name: np.arange(0.2, 3.01, 0.05) for name in ("phi_f", "phi_w", "phi_wmax")}
+_TRIAL_VALUES |= {"min_score": np.arange(0.05, 0.96, 0.01), "min_area": np.arange(0, 301, 5.0)}
 
 
 class Agreement(NamedTuple):
-    """How many of the marks detection agrees with."""
+    """How many of the `marks` detection agrees with, before and after tuning."""
 
     before: int
     after: int
@@ -26,7 +26,10 @@ class Agreement(NamedTuple):
 
 
 def tune(detection: Detection, marks: Iterable[Mark]) -> tuple[dict[str, float], Agreement]:
-    """Values of the limits that agree with more marks. Each moves as little as it must, and never for one mark."""
+    """Return values of the limits that agree with more marks, and that agreement.
+
+    Each limit moves as little as it must, and only if that gains at least two marks.
+    """
     chosen, labels = _examples(detection, marks)
     examples = detection.candidates.take(chosen)
     settings = detection.settings
@@ -35,28 +38,28 @@ def tune(detection: Detection, marks: Iterable[Mark]) -> tuple[dict[str, float],
     def agreement(values: dict[str, float]) -> int:
         return int((within_limits(examples, settings.model_copy(update=values)) == labels).sum())
 
-    for _ in _TRIALS:
-        gain, _, name, value = max(
+    for _ in _TRIAL_VALUES:
+        best_agreement, _, name, value = max(
             (agreement(proposed | {name: value}), -abs(value - getattr(settings, name)) / np.ptp(trials), name, value)
-            for name, trials in _TRIALS.items()
+            for name, trials in _TRIAL_VALUES.items()
             if name in presets()[settings.preset].setting_names
             for value in trials.round(2).tolist()
         )
-        if gain < agreement(proposed) + 2:
+        if best_agreement < agreement(proposed) + 2:
             break
         proposed[name] = value
     return proposed, Agreement(agreement({}), agreement(proposed), len(labels))
 
 
 def describe_proposal(values: dict[str, float]) -> str:
-    """The values with their labels and units, on one line."""
+    """Return the values with their labels and units, on one line."""
     return ", ".join(
         f"{DECLARATIONS[name].label} {value:g} {DECLARATIONS[name].unit}".strip() for name, value in values.items()
     )
 
 
 def _examples(detection: Detection, marks: Iterable[Mark]) -> tuple[np.ndarray, np.ndarray]:
-    """The candidate under each mark, and whether it is a building."""
+    """Return the index of the candidate under each mark that has one, and whether it is a building."""
     judged = [mark for mark in marks if mark.status in (CORRECT, FALSE, MISSED)]
     found = {candidate_of(detection, mark.outline, 0.4): mark.status != FALSE for mark in judged}
     labels = {index: label for index, label in found.items() if index is not None}

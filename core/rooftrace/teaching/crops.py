@@ -9,10 +9,11 @@ from rooftrace.networks.inputs import MID_TONE
 from rooftrace.teaching.squares import TrainingArrays
 
 SIDE = 128  # pixels
-_ON_ROOFS = 0.5  # the share of the crops that are centred on a roof
-_TURNED = 0.6  # the share in any of eight views; the rest keep the scene's own direction of light and lean
+_SHARE_ON_ROOFS = 0.5  # of the crops, those that are placed around a roof
+_SHARE_TURNED = 0.6  # these get any of eight views; the rest keep the scene's own direction of light and lean
 _GAP_WEIGHT = 20.0  # with less, a few lessons on large roofs teach it to merge neighbours
-_CONTRAST, _BRIGHTNESS = 0.15, 0.04  # the most that each changes
+_CONTRAST_JITTER = 0.15  # the greatest change, as a natural logarithm
+_BRIGHTNESS_JITTER = 0.04  # the greatest change, on tones from 0 to 1
 
 
 class Labels(NamedTuple):
@@ -30,7 +31,7 @@ class Labels(NamedTuple):
 
 
 class CropSampler:
-    """Draws crops around the squares of one fold. It is false if there is nothing to draw."""
+    """Draws crops around the squares of one fold. Its truth value is False if there is nothing to draw."""
 
     def __init__(self, arrays: list[TrainingArrays], fold: int) -> None:
         self._arrays = [own for own in arrays if own.folds[own.square.top, own.square.left] == fold]
@@ -45,12 +46,12 @@ class CropSampler:
 
         It may be turned or mirrored, and is in slightly other light.
         """
-        centres = self._on_roofs if len(self._on_roofs) and rng.uniform() < _ON_ROOFS else self._anywhere
+        centres = self._on_roofs if len(self._on_roofs) and rng.uniform() < _SHARE_ON_ROOFS else self._anywhere
         number, *centre = centres[rng.integers(len(centres))]
         arrays = self._arrays[number]
         corner = centre - rng.integers(SIDE // 4, 3 * SIDE // 4, 2)
         top, left = np.maximum(np.minimum(corner, np.array(arrays.folds.shape) - SIDE), 0)
-        view = int(rng.integers(8)) if rng.uniform() < _TURNED else 0
+        view = int(rng.integers(8)) if rng.uniform() < _SHARE_TURNED else 0
 
         def cut(image: np.ndarray, margin: int = 0) -> np.ndarray:
             rows = _mirrored_range(top - margin, top + SIDE + margin, image.shape[0])
@@ -58,8 +59,12 @@ class CropSampler:
             part = np.atleast_3d(image)[rows][:, cols]
             return np.ascontiguousarray(np.rot90(part[:: -1 if view >= 4 else 1], view))
 
-        contrast = np.exp(rng.uniform(-_CONTRAST, _CONTRAST), dtype=np.float32)
-        pixels = (cut(arrays.pixels, context) - MID_TONE) * contrast + MID_TONE + rng.uniform(-_BRIGHTNESS, _BRIGHTNESS)
+        contrast = np.exp(rng.uniform(-_CONTRAST_JITTER, _CONTRAST_JITTER), dtype=np.float32)
+        pixels = (
+            (cut(arrays.pixels, context) - MID_TONE) * contrast
+            + MID_TONE
+            + rng.uniform(-_BRIGHTNESS_JITTER, _BRIGHTNESS_JITTER)
+        )
         return pixels.clip(0, 1), Labels(cut(arrays.targets), cut(arrays.known), cut(arrays.in_gap), cut(arrays.folds))
 
     def _centres(self, chosen: Callable[[TrainingArrays], np.ndarray]) -> np.ndarray:

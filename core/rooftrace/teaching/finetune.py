@@ -27,11 +27,12 @@ from rooftrace.teaching.trainer import DecoderTrainer, Example
 from rooftrace.teaching.validation import SquareDetector, ValidationScores, validate
 
 FEWEST_BUILDINGS = 5
-_FOLD_STEPS, _FINAL_STEPS = 36, 40
+_FOLD_STEPS = 36  # of Adam, for each fold's trial
+_FINAL_STEPS = 40  # of Adam, on all folds together
 _CROPS_IN_A_FOLD = {"quick": 144, "thorough": 64}  # the thorough network takes far longer to encode one
-_HALF_STEP, _FULL_STEP = 0.5, 1.0  # how far to go from the old weights to the new
-_LEAST_GAIN = 0.02
-_LEAST_GAIN_OF_FULL_STEP = 0.05  # over the half step
+_HALF_WAY, _ALL_THE_WAY = 0.5, 1.0  # how far to go from the old weights to the new
+_LEAST_GAIN = 0.02  # see `ValidationScores.gain_over`
+_LEAST_GAIN_ALL_THE_WAY = 0.05  # over half way
 
 
 class Outcome(NamedTuple):
@@ -41,7 +42,7 @@ class Outcome(NamedTuple):
     gained: bool
     before: ValidationScores
     after: ValidationScores
-    missed: np.ndarray  # for each of their buildings, whether the analyst saw it missed
+    missed: np.ndarray  # for each held-out building, whether it was marked missed or, with a map, was not found before
     remarks: Sequence[str] = ()  # sentences about a map
 
     @property
@@ -60,9 +61,12 @@ class Outcome(NamedTuple):
 
 
 def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | None = None) -> Outcome:
-    """Go on from `settings.learnt`, which must not have seen this lesson. The same inputs give the same outcome."""
+    """Fine-tune the roof network's decoder on a lesson, and return the outcome.
+
+    Teaching starts from `settings.learnt`, which must not have seen this lesson. The same inputs give the same outcome.
+    """
     watcher = watcher or Watcher()
-    _check(scene, settings, lesson)
+    _check_teachable(scene, settings, lesson)
     network = roof_network(scene, settings)
     trainer = DecoderTrainer(network)
     steps_done = itertools.count()
@@ -75,9 +79,9 @@ def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | N
     def stepped(stage: str = "learning") -> None:
         pause(stage, next(steps_done))
 
-    def taught_settings(layers: Layers, step: float) -> Settings:
+    def taught_settings(layers: Layers, blend: float) -> Settings:
         earlier = network.decoder_changes.changes if network.decoder_changes else {}
-        changes = {name: earlier.get(name, 0) + step * (layers[name] - trainer.layers[name]) for name in layers}
+        changes = {name: earlier.get(name, 0) + blend * (layers[name] - trainer.layers[name]) for name in layers}
         # The classifier goes with it, since a later release's would be made for a later network.
         learnt = Learnt(
             DecoderChanges(network_code(network.path), changes), classifier_for(settings), chosen_network(settings)
@@ -103,17 +107,17 @@ def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | N
         trials.append(trainer.fit(trainer.layers, others, fold, _FOLD_STEPS, stepped))
     before = cross_validate([untaught_detector] * FOLDS)
     half, full = (
-        cross_validate([SquareDetector(scene, taught_settings(trial, step), watcher) for trial in trials])
-        for step in (_HALF_STEP, _FULL_STEP)
+        cross_validate([SquareDetector(scene, taught_settings(trial, blend), watcher) for trial in trials])
+        for blend in (_HALF_WAY, _ALL_THE_WAY)
     )
-    step, after = (_FULL_STEP, full) if full.gain_over(half) >= _LEAST_GAIN_OF_FULL_STEP else (_HALF_STEP, half)
+    blend, after = (_ALL_THE_WAY, full) if full.gain_over(half) >= _LEAST_GAIN_ALL_THE_WAY else (_HALF_WAY, half)
     missed = ~before.found if lesson.from_a_map else before.marked_missed
     if after.gain_over(before) < _LEAST_GAIN:
         return Outcome(settings.learnt, False, before, after, missed, remarks)
 
-    mean = {name: np.mean([trial[name] for trial in trials], axis=0) for name in trainer.layers}
-    final = trainer.fit(mean, [*itertools.chain(*examples)], None, _FINAL_STEPS, stepped)
-    return Outcome(taught_settings(final, step).learnt, True, before, after, missed, remarks)
+    mean_layers = {name: np.mean([trial[name] for trial in trials], axis=0) for name in trainer.layers}
+    final = trainer.fit(mean_layers, [*itertools.chain(*examples)], None, _FINAL_STEPS, stepped)
+    return Outcome(taught_settings(final, blend).learnt, True, before, after, missed, remarks)
 
 
 def _examples_by_fold(
@@ -124,6 +128,7 @@ def _examples_by_fold(
     squares: list[TrainingSquare],
     pause: Callable[[], None],
 ) -> list[list[Example]]:
+    """Return the encoded random crops of each fold. Raises if a fold has nothing to draw from."""
     arrays = on_threads(lambda square: read_arrays(square, squares, lesson, scene, network.grid(scene)), squares)
     samplers = [CropSampler(arrays, fold) for fold in range(FOLDS)]
     if not all(samplers):
@@ -138,7 +143,7 @@ def _examples_by_fold(
         return [on_threads(example, [(fold, k) for k in range(count)]) for fold in range(FOLDS)]
 
 
-def _check(scene: Scene, settings: Settings, lesson: Lesson) -> None:
+def _check_teachable(scene: Scene, settings: Settings, lesson: Lesson) -> None:
     if not uses_network(settings):
         raise RooftraceError(f"{settings.preset} on edges of brightness has no network to teach; choose assisted")
     if not can_see(scene):

@@ -21,7 +21,10 @@ def _valid(outlines: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
-    """Within `checked`, whatever is not a building or `doubtful` is ground. All else is unknown."""
+    """What teaching knows of a scene: buildings, ground, and the unknown rest.
+
+    Within `checked` and the `false` targets, whatever is not a building or `doubtful` is ground.
+    """
 
     buildings: np.ndarray
     checked: shapely.Geometry
@@ -32,7 +35,7 @@ class Lesson:
 
     @classmethod
     def of_marks(cls, review: Review) -> "Lesson":
-        """A target that is unreviewed or unsure is doubtful, also in a checked area."""
+        """Return the lesson of a review's marks. An unreviewed or unsure target is doubtful, even where checked."""
         rows = review.rows()
         return cls(
             _valid(np.concatenate([review.outlines(CORRECT), review.outlines(MISSED)])),
@@ -44,7 +47,7 @@ class Lesson:
 
     @classmethod
     def of_map(cls, buildings: np.ndarray, scene: Scene, review: Review) -> "Lesson":
-        """The map is complete within the review's regions, or else over the whole image."""
+        """Return the lesson of a map, which is taken to be complete wherever the review is in scope."""
         checked = review.part_in_scope(shapely.box(-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5))
         return cls(_valid(buildings[shapely.intersects(checked, buildings)]), checked, from_a_map=True)
 
@@ -72,4 +75,5 @@ class Lesson:
 
 
 def _reaching(tree: shapely.STRtree, area: shapely.Geometry) -> np.ndarray:
+    """Return the tree's geometries that intersect an area, in their own order."""
     return tree.geometries[np.sort(tree.query(area, "intersects"))]

@@ -16,10 +16,10 @@ from rooftrace.teaching.lesson import Lesson
 from rooftrace.teaching.squares import TrainingSquare, choose_squares, squares_to_test
 from rooftrace.teaching.validation import SquareDetector, centred_in
 
-_SURE_SCORE = 0.75
-_TOUCHED = 0.1  # of a target's area; with less under the map, the map lacks it
-_FITTING = 0.65  # the median share under the map, of the sure targets that it touches
-_FEWEST_TO_JUDGE = 4
+_SURE_SCORE = 0.75  # a target that scores this much is taken for a real roof
+_TOUCHED_SHARE = 0.1  # of a target's area; with less under the map, the map lacks it
+_FITTING_SHARE = 0.65  # the median share under the map, of the sure targets that it touches
+_FEWEST_TO_JUDGE = 4  # sure targets
 _MOST_LACKING = 0.2  # of the sure targets
 
 
@@ -44,8 +44,8 @@ def check_map(lesson: Lesson, scene: Scene, grid: Grid, detector: SquareDetector
     for placed, remarks in moved if is_clear else as_it_lies + moved:
         squares = choose_squares(placed, scene, grid)
         covered = _sure_targets_covered(placed, squares_to_test(squares), detector)
-        touched = covered[covered >= _TOUCHED]
-        if not (np.median(touched) >= _FITTING if len(touched) >= _FEWEST_TO_JUDGE else is_clear):
+        touched = covered[covered >= _TOUCHED_SHARE]
+        if not (np.median(touched) >= _FITTING_SHARE if len(touched) >= _FEWEST_TO_JUDGE else is_clear):
             continue
         lacking = len(covered) - len(touched)
         if lacking < max(_FEWEST_TO_JUDGE, _MOST_LACKING * len(covered)):
@@ -73,5 +73,5 @@ def _sure_targets_covered(lesson: Lesson, squares: list[TrainingSquare], detecto
 def _without_unmapped(lesson: Lesson, squares: list[TrainingSquare], detector: SquareDetector) -> Lesson:
     """Return the lesson with every unmapped target as doubtful, and no ground beyond the squares searched."""
     outlines = Table.concat(detector.targets(lesson, squares))["outline"]
-    unmapped = outlines[covered_shares(outlines, lesson.buildings) < _FITTING]
+    unmapped = outlines[covered_shares(outlines, lesson.buildings) < _FITTING_SHARE]
     return replace(lesson, checked=shapely.union_all([square.known for square in squares]), doubtful=unmapped)

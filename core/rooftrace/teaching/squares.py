@@ -20,12 +20,15 @@ NO_FOLD = -1
 # Lengths in pixels of the network's grid.
 _SIDE = 128
 _SURROUND = 64  # for crops that reach out of a square
-_DOUBT = 3.0  # how much larger than its outline an unreviewed roof may be
-_RIM, _GAP = 1.6, 3
+_DOUBTFUL_SLACK = 3.0  # how much larger than its outline an unreviewed roof may be
+_RIM = 1.6  # this near to an outline, edge and interior are known even where roof is not
+_GAP_REACH = 3  # a pixel with two buildings within this reach is in a gap
+
 _MOST_SQUARES = 48
 _MOST_EMPTY = 12  # of those, the ones with no building and no false target
-_LEAST_KNOWN = 0.2  # of a square with no mark in it
-_MOST_TESTED, _SPARSEST_TESTED = 24, 6
+_LEAST_KNOWN_SHARE = 0.2  # of a square with no mark in it
+_MOST_TESTED = 24  # squares
+_SPARSEST_TESTED = 6  # of those, the ones that are chosen for having the fewest marks
 
 
 class TrainingSquare(NamedTuple):
@@ -64,18 +67,20 @@ def choose_squares(lesson: Lesson, scene: Scene, grid: Grid) -> list[TrainingSqu
     is_marked = np.isin(np.arange(len(boxes)), tree.query(marks, "intersects")[1])
     checked = tree.query(lesson.checked, "intersects")
     empty = rng.permutation(checked[~is_marked[checked]])[: 4 * _MOST_EMPTY]
-    empty = empty[shapely.area(boxes[empty] & lesson.checked) > _LEAST_KNOWN * shapely.area(boxes[empty])][:_MOST_EMPTY]
+    empty = empty[shapely.area(boxes[empty] & lesson.checked) > _LEAST_KNOWN_SHARE * shapely.area(boxes[empty])][
+        :_MOST_EMPTY
+    ]
     marked = rng.permutation(np.flatnonzero(is_marked))
     marked = marked[np.argsort(counts[marked] == 0, kind="stable")][: _MOST_SQUARES - len(empty)]
     chosen = np.concatenate([marked, empty])
 
     squares = []
-    loads = np.zeros(FOLDS)
+    fold_sizes = np.zeros(FOLDS)
     for k in chosen[np.argsort(-counts[chosen], kind="stable")].tolist():
-        known = lesson.known_in(boxes[k], _DOUBT * min(grid))
+        known = lesson.known_in(boxes[k], _DOUBTFUL_SLACK * min(grid))
         if known.area:
-            fold = int(loads.argmin())
-            loads[fold] += counts[k] + 0.5
+            fold = int(fold_sizes.argmin())
+            fold_sizes[fold] += counts[k] + 0.5
             top, left = int(tops[k]), int(lefts[k])
             squares.append(TrainingSquare(Window(top, left, top + _SIDE, left + _SIDE).clipped(shape), fold, known))
     return squares
@@ -105,7 +110,7 @@ def read_arrays(
     targets = np.dstack(training_targets(labels > 0, distance, 1.0)).astype(np.float32)
 
     pixels = network_input(scene, grid, window)
-    parts = shapely.get_parts(shapely.get_parts(lesson.known_in(area, _DOUBT * min(grid))))
+    parts = shapely.get_parts(shapely.get_parts(lesson.known_in(area, _DOUBTFUL_SLACK * min(grid))))
     known = (painted(objects(parts[shapely.area(parts) > 0])) > 0) & ~np.isnan(pixels[..., 0])
     pixels = np.nan_to_num(continued(pixels, mirrored=True) if known.any() else pixels)
     # Just outside an outline there may be a neighbour's roof, but there is surely an edge and no interior.
@@ -119,7 +124,7 @@ def read_arrays(
         pixels,
         targets,
         np.dstack([known, known_or_rim, known_or_rim]),
-        between_buildings(labels, _GAP),
+        between_buildings(labels, _GAP_REACH),
         folds,
         square.window.inside(window),
     )

@@ -17,10 +17,11 @@ from rooftrace.teaching.crops import SIDE, CropSampler, Labels
 BATCH = 4  # crops in a step
 _LEARNING_RATE = 0.02  # of the typical size of a layer's weights
 _WARM_UP_STEPS = 5
-_BETA1, _BETA2 = 0.8, 0.98
+_BETA1, _BETA2 = 0.8, 0.98  # the decay rates of Adam's first and second moments
 _OUTPUT_WEIGHTS = np.array([1.0, 1.0, 0.8], np.float32)  # roof, interior and edge
-_ANCHOR = 0.3  # the weight, where the lesson is silent, of what the network said before
-_DICE, _DICE_SMOOTHING = 0.3, 200.0
+_ANCHOR_WEIGHT = 0.3  # the weight, where the lesson is silent, of what the network said before
+_DICE_WEIGHT = 0.3
+_DICE_SMOOTHING = 200.0  # pixels
 
 
 class Example(NamedTuple):
@@ -67,8 +68,10 @@ class DecoderTrainer:
         `stepped` is called after each step, and may raise.
         """
         layers = {name: layer.copy() for name, layer in start.items()}
-        sizes = {name: float(layer[:-1].std()) for name, layer in self.layers.items()}
-        means, squares = ({name: np.zeros_like(layer) for name, layer in layers.items()} for _ in range(2))
+        scales = {name: float(layer[:-1].std()) for name, layer in self.layers.items()}
+        first_moments, second_moments = (
+            {name: np.zeros_like(layer) for name, layer in layers.items()} for _ in range(2)
+        )
         rng = np.random.default_rng(0)
         epochs = -(-steps * BATCH // len(examples))
         order = np.concatenate([rng.permutation(len(examples)) for _ in range(epochs)])
@@ -77,7 +80,7 @@ class DecoderTrainer:
             logits, backward = decode(layers, example.features)
             return backward(loss_gradient(logits, example, held_out))
 
-        # Each crop has a core, which is quicker than each small product having all.
+        # One core for each crop is quicker than all cores for each small matrix product.
         with threadpool_limits(1, "blas"):
             for step in range(1, steps + 1):
                 batch = on_threads(gradients_of, [examples[k] for k in order[(step - 1) * BATCH : step * BATCH]])
@@ -85,9 +88,9 @@ class DecoderTrainer:
                 rate *= (1 - _BETA2**step) ** 0.5 / (1 - _BETA1**step)
                 for name, layer in layers.items():
                     gradient = sum(gradients[name] for gradients in batch)
-                    means[name] += (1 - _BETA1) * (gradient - means[name])
-                    squares[name] += (1 - _BETA2) * (gradient**2 - squares[name])
-                    layer -= rate * sizes[name] * means[name] / (np.sqrt(squares[name]) + 1e-8)
+                    first_moments[name] += (1 - _BETA1) * (gradient - first_moments[name])
+                    second_moments[name] += (1 - _BETA2) * (gradient**2 - second_moments[name])
+                    layer -= rate * scales[name] * first_moments[name] / (np.sqrt(second_moments[name]) + 1e-8)
                 stepped()
         return layers
 
@@ -98,12 +101,12 @@ def loss_gradient(logits: np.ndarray, example: Example, held_out: int | None) ->
     The loss is cross-entropy plus soft Dice where the lesson speaks, and cross-entropy against the earlier answer
     where it is silent.
     """
-    found = expit(logits)
+    predicted = expit(logits)
     targets = example.labels.targets
     weight, silent = example.labels.weights(held_out)
-    entropy = weight * (found - targets) + _ANCHOR * silent * (found - example.before)
-    entropy /= logits.shape[0] * logits.shape[1]
-    shared = 2 * np.einsum("ijk,ijk->k", found * targets, weight) + _DICE_SMOOTHING
-    total = np.einsum("ijk,ijk->k", found + targets, weight) + _DICE_SMOOTHING
-    dice = weight * (shared / total**2 - targets * (2 / total)) * found * (1 - found)
-    return (entropy + _DICE * dice) * _OUTPUT_WEIGHTS
+    entropy_gradient = weight * (predicted - targets) + _ANCHOR_WEIGHT * silent * (predicted - example.before)
+    entropy_gradient /= logits.shape[0] * logits.shape[1]
+    numerator = 2 * np.einsum("ijk,ijk->k", predicted * targets, weight) + _DICE_SMOOTHING
+    denominator = np.einsum("ijk,ijk->k", predicted + targets, weight) + _DICE_SMOOTHING
+    dice_gradient = weight * (numerator / denominator**2 - targets * (2 / denominator)) * predicted * (1 - predicted)
+    return (entropy_gradient + _DICE_WEIGHT * dice_gradient) * _OUTPUT_WEIGHTS

@@ -21,7 +21,7 @@ from rooftrace.teaching.lesson import Lesson
 from rooftrace.teaching.squares import TrainingSquare
 
 _CONTEXT = 24  # pixels of the network's grid around what is judged
-_FEW_ERRORS = 10
+_FEW_ERRORS = 10  # with fewer errors than this, a gain counts for less
 _CLEAR_MARGIN = 0.2  # this far from `SAME_IOU`, a match or a mismatch counts in full
 
 
@@ -56,7 +56,7 @@ class ValidationScores(NamedTuple):
 
     @property
     def graded_errors(self) -> float:
-        """As `errors`, but a near match counts in part. Among a few dozen buildings this depends less on luck."""
+        """The number of errors, with a near match counted in part. Among few buildings it depends less on luck."""
         ious = np.concatenate([self.building_ious, self.target_ious])
         return float(np.interp(ious, [SAME_IOU - _CLEAR_MARGIN, SAME_IOU + _CLEAR_MARGIN], [1, 0]).sum())
 
@@ -113,14 +113,14 @@ def centred_in(outlines: np.ndarray, square: TrainingSquare) -> np.ndarray:
 
 def _scores(targets: np.ndarray, lesson: Lesson, square: TrainingSquare) -> ValidationScores:
     buildings = lesson.buildings_in(square.known)
-    own = buildings[centred_in(buildings, square)]
+    own_buildings = buildings[centred_in(buildings, square)]
     judged = targets[centred_in(targets, square)]
     known = lesson.known_in(shapely.union_all(judged), 0)
     judged = judged[shapely.area(judged & known) >= shapely.area(judged) / 2]
     wrong = (shapely.union_all(buildings) ^ shapely.union_all(targets)) & square.known
     return ValidationScores(
-        best_ious(own, targets),
-        best_ious(own, lesson.missed) > 0.99,
+        best_ious(own_buildings, targets),
+        best_ious(own_buildings, lesson.missed) > 0.99,
         best_ious(judged, lesson.buildings_in(known)),
         np.array([wrong.area]),
     )

@@ -45,7 +45,7 @@ from rooftrace.review.recovery import SUFFIX
 from rooftrace.table import Table, repeated
 from rooftrace.vectors.reading import layer_names
 
-_OBLIQUE_TILT_DEG = 10
+_OBLIQUE_TILT_DEG = 10  # a photograph that is tilted more starts on the oblique preset
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,14 @@ class SettingsChoice:
 
     @property
     def files(self) -> list[Path]:
-        """Those that are read."""
+        """The files that the settings are read from."""
         return [path for path in (self.file, self.learnt) if path]
 
     def settings(self, *, preset: str | None = None, stored: Settings | None = None) -> Settings:
-        """`preset` serves if none is named. A project's `stored` settings serve unless others are asked for."""
+        """Return the settings that this choice gives.
+
+        `preset` serves if none is named. A project's `stored` settings serve unless a file or another preset is named.
+        """
         values = {**self.values, "learnt": read_learnt(self.learnt)} if self.learnt else self.values
         if stored and not self.file and self.preset in (None, stored.preset):
             return changed(stored, values)
@@ -84,23 +87,27 @@ class Analysis:
     review: Review = field(default_factory=Review)
     inputs: list[Path] = field(default_factory=list)  # all files that were read, besides the image's
     file_notices: list[str] = field(default_factory=list)  # about those files
-    teaching_start: str = ""  # what had been learnt before any of these marks were taught
+    teaching_start: str = ""  # the `learnt` text that teaching starts from; it has not seen these marks
 
     def notices(self, detection: Detection | None = None) -> list[str]:
-        """All that the user should know of the inputs, and of a run on them."""
+        """Return all that the user should know of the inputs, and of a run on them."""
         return [*self.file_notices, *(detection.notices if detection else scene_notices(self.scene))]
 
     def limit_to(self, area: Path, layer: str | None = None) -> None:
-        """Put a file's polygons in the place of any drawn regions."""
-        regions, notices = read_area(area, self.scene, layer)
+        """Replace any search areas with a file's polygons."""
+        outlines, notices = read_area(area, self.scene, layer)
         first = max(self.review.marks, default=0) + 1
         drawn = [mark for mark in self.review.marks.values() if mark.status == SEARCH_AREA]
-        self.review.change(drawn, [Mark(k, SEARCH_AREA, region) for k, region in enumerate(regions, first)])
+        self.review.change(drawn, [Mark(k, SEARCH_AREA, outline) for k, outline in enumerate(outlines, first)])
         self.inputs += files_of(area)
         self.file_notices += notices
 
     def read_reference(self, reference: Path, area: Path | None, layers: Sequence[str]) -> Reference:
-        """Also limit the work to `area`. `layers` are the reference's and then the area's; one alone goes to either."""
+        """Return the reference's buildings, and limit the work to `area` if it is given.
+
+        `layers` names the reference's layer and then the area's. A single name is the reference's, unless an area is
+        given and the reference has no such layer.
+        """
         if len(layers) > 1 + bool(area):
             raise RooftraceError("--layer is given more often than there are files to choose layers in")
         reference_layer, area_layer = (*layers, None, None)[:2]
@@ -114,11 +121,11 @@ class Analysis:
         return buildings
 
     def detect(self, pipeline: Pipeline, watcher: Watcher | None = None) -> Detection:
-        """Tiles outside any regions are left out."""
+        """Run detection, leaving out the tiles that lie off the window around any search areas."""
         return pipeline.run(self.settings, search_window=search_window_of(self.review), watcher=watcher)
 
     def traced(self, clicks: Sequence[Sequence[float]], shape: str, by_tone: bool) -> Results:
-        """One target for each (row, column)."""
+        """Return one traced target for each (row, column) click. With `by_tone`, the network is not used."""
         network = None if by_tone else roof_network(self.scene, self.settings)
         rings = [Trace(self.scene, col, row, network).outline(shape=shape) for row, col in clicks]
         outlines = [Drawn(outline_on(self.scene, ring), {}) for ring in rings]
@@ -130,7 +137,7 @@ class Analysis:
         return Results(self.scene, self.settings, rows, self.inputs)
 
     def results(self, detection: Detection, which: str) -> Results:
-        """The targets with the marks applied. `which` is one of `CHOICES`."""
+        """Return the targets with the marks applied. `which` is a key of `CHOICES`."""
         self.review.set_targets(detection.targets, detection.measurer)
         return results_of(self.scene, self.settings, self.review, which, self.inputs)
 
@@ -143,7 +150,7 @@ def open_analysis(
     area: Path | None = None,
     layer: str | None = None,
 ) -> Analysis:
-    """What is given here overrides what a project holds."""
+    """Open an image or a project. What is given here overrides what a project holds."""
     choice = choice or SettingsChoice()
     options = options or SceneOptions()
     if layer is not None and area is None:
@@ -154,8 +161,8 @@ def open_analysis(
         analysis = Analysis(
             scene, choice.settings(stored=project.settings), project.review, [*files_of(path), *project.files]
         )
-        is_own = analysis.settings.learnt == project.settings.learnt
-        analysis.teaching_start = project.state.teaching_start if is_own else analysis.settings.learnt
+        has_project_learnt = analysis.settings.learnt == project.settings.learnt
+        analysis.teaching_start = project.state.teaching_start if has_project_learnt else analysis.settings.learnt
     else:
         scene = Scene(path, options)
         analysis = Analysis(scene, choice.settings(preset=preset_for(scene)))
@@ -167,25 +174,25 @@ def open_analysis(
 
 
 def preset_for(scene: Scene) -> str:
-    """The preset to start with: the others would take a tilted photograph's walls for roofs."""
+    """Return the preset to start with. On a tilted photograph, all but `oblique` would take walls for roofs."""
     return "oblique" if scene.frame_camera and scene.frame_camera.tilt_deg > _OBLIQUE_TILT_DEG else DEFAULT_PRESET
 
 
 def search_window_of(review: Review) -> Window | None:
-    """The window around the drawn regions, if there are any."""
-    regions = review.outlines(SEARCH_AREA)
-    return Window.around(shapely.total_bounds(regions)) if len(regions) else None
+    """Return the window around the search areas, or None if there are none."""
+    search_areas = review.outlines(SEARCH_AREA)
+    return Window.around(shapely.total_bounds(search_areas)) if len(search_areas) else None
 
 
 def tally(review: Review) -> dict[str, Any]:
-    """The counts of marks, whether or not their targets are detected now, and the paper's two ratios."""
+    """Return the counts of marks, whether or not their targets are detected now, and their two `ratios`."""
     counts = {status: int((review.table["status"] == status).sum()) for status in (CORRECT, FALSE, MISSED, UNSURE)}
     false_alarms, misses = ratios(counts[CORRECT], counts[FALSE], counts[MISSED])
     return counts | {"false alarm ratio": false_alarms, "miss ratio": misses}
 
 
 def results_of(scene: Scene, settings: Settings, review: Review, which: str, inputs: Sequence[Path] = ()) -> Results:
-    """A review's rows of the statuses that `which` names, with its figures for the report."""
+    """Return a review's rows of the statuses that `which` names, with its figures for the report."""
     if which not in CHOICES:
         raise RooftraceError(f"{unknown_name('choice of targets', which, CHOICES)}; use {', '.join(CHOICES)}")
     rows = review.rows()

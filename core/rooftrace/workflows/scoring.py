@@ -15,11 +15,11 @@ from rooftrace.workflows.analysis import Analysis
 
 @dataclass(frozen=True)
 class Scoring:
-    """Everything is read and checked before the detection, which is the slow part."""
+    """The inputs for scoring one image. They are read and checked before detection, which is the slow part."""
 
     analysis: Analysis
     reference: Reference
-    curve: str | None  # the limit that precision and recall are swept over
+    curve: str | None  # the limit that the precision-recall curve is drawn over
     plot: Path | None
 
     @classmethod
@@ -33,7 +33,7 @@ class Scoring:
         curve: str | None,
         plot: Path | None,
     ) -> "Scoring":
-        """`layers` are as for `Analysis.read_reference`."""
+        """Read the reference and check the other inputs. `layers` are as for `Analysis.read_reference`."""
         buildings = analysis.read_reference(reference, area, layers)
         if plot:
             from rooftrace.export.plot import check_plot
@@ -42,7 +42,7 @@ class Scoring:
         return cls(analysis, buildings, choose_curve_setting(analysis.settings, curve) if curve or plot else None, plot)
 
     def scores(self, detection: Detection) -> dict[str, Any]:
-        """For a curve, the detection must have kept its rejected candidates."""
+        """Return the scores, and write any plot. For a curve, the detection must have its rejected candidates."""
         scope = scope_of(self.analysis.review)
         scores = evaluate_detection(detection, self.reference, scope).scores
         scores |= offset_scores(detection.scene, self.reference)

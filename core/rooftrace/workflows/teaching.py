@@ -26,7 +26,10 @@ def teach_to_file(
     layers: Sequence[str] = (),
     watcher: Watcher | None = None,
 ) -> Outcome:
-    """From the reference, or else from the marks. If nothing is gained, the file changes nothing."""
+    """Teach from the reference, or else from the marks, and write the `.learnt` file `out`.
+
+    If nothing is gained, the file holds only what teaching started from.
+    """
     if out.suffix.lower() != SUFFIX:
         raise RooftraceError(f"{out}: what is taught goes in a file that ends in {SUFFIX}")
     lesson = None
@@ -46,7 +49,10 @@ def teach_to_file(
 
 
 def _lesson_of_marks(analysis: Analysis, watcher: Watcher | None) -> Lesson:
-    """Where ground may be taught, the targets are found again, since the unreviewed ones are no ground."""
+    """Return the lesson of the marks.
+
+    Detection is run again where the marks imply ground, since an unreviewed target there is not ground.
+    """
     review = analysis.review
     ground = [*review.outlines(CHECKED), *review.outlines(FALSE)]
     if ground:

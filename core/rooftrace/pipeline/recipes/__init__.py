@@ -34,17 +34,17 @@ class Proposal(NamedTuple):
 
     @classmethod
     def empty(cls, scene: Scene) -> "Proposal":
-        """No candidates, with the columns that all have."""
+        """Return a proposal with no candidates, but with the columns that all candidates have."""
         nothing = Outlines(Ragged.of([]), Ragged.of([], (2, 2)), np.empty(0))
         return cls(candidates_from(scene, Grid(), nothing, "").adding(score=np.empty(0)))
 
     def to_bytes(self) -> bytes:
-        """For the disk, or for another process."""
+        """Return the proposal as bytes, for the disk or for another process."""
         return packed_candidates(self.candidates, [self.abandoned, self.notice])
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Proposal":
-        """Raises `ValueError` if they are damaged."""
+        """Return the proposal that `to_bytes` encoded. Raises `ValueError` if the bytes are damaged."""
         candidates, rest = unpacked_candidates(content)
         return cls(candidates, *rest)
 
@@ -54,7 +54,7 @@ def proposal_stage(name: str) -> Callable[[Callable[[Context], Proposal]], Stage
     return stage(name, keep=True, packing=Packing(Proposal.to_bytes, Proposal.from_bytes))
 
 
-class Evidence(NamedTuple):
+class EvidenceLine(NamedTuple):
     """A line of Why?, shown if the candidate's `column` is known. `form` is filled from the candidate's row."""
 
     column: str
@@ -70,7 +70,7 @@ class Recipe:
     proposal: Stage[Proposal]
     layers: dict[str, Layer]  # of its stages, in their order
     origins: dict[str, str]  # by the `method` of its candidates: how Why? introduces one
-    evidence: tuple[Evidence, ...] = ()
+    evidence: tuple[EvidenceLine, ...] = ()
     group: Callable[[CandidatePool, Table, np.ndarray], np.ndarray]  # from the accepted candidates to their leaders
     finest_grid: Callable[[Scene, Settings], Grid] = finest_grid
     # How far from its centre a candidate may reach, in metres. A tile's margin is at least this.
@@ -89,9 +89,10 @@ def candidates_from(
     shape: Ragged | None = None,
     holes: tuple[Ragged, np.ndarray] | None = None,
 ) -> Table:
-    """Give outlines the measures that all candidates have.
+    """Return outlines on `grid` as candidates in source pixels, with the measures that all candidates have.
 
-    w and wmax are those of `shape`, if it is given. `holes` are rings to cut out, and whose they are.
+    w and wmax are measured on the rings `shape`, if they are given. `holes` are rings to cut out, and the index of
+    the outline that each is in.
     """
     rings, support = (part._replace(values=grid.to_source(part.values)) for part in (outlines.rings, outlines.support))
     w, wmax = non_orthogonality(*(outlines.rings if shape is None else shape))
@@ -111,13 +112,17 @@ def candidates_from(
     )
 
 
-def owned(candidates: Table, core: Window) -> Table:
-    """The candidates that are a tile's own. Those in its margin are a neighbour's."""
+def centred_in_core(candidates: Table, core: Window) -> Table:
+    """Return the candidates whose centres lie in a tile's core, and that cover some imagery.
+
+    Those in the tile's margin are left to its neighbours.
+    """
     inside = core.holds(np.column_stack([candidates["coord_j"], candidates["coord_i"]]))
     return candidates.take(inside & ~np.isnan(candidates["mean_luminance"]))
 
 
 def _valid_on_image(shapes: np.ndarray, scene: Scene) -> np.ndarray:
+    """Make the polygons valid and clip them to the image, in place, and return them."""
     frame = np.array([-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5])
     beyond = ((shapely.bounds(shapes) - frame) * [-1, -1, 1, 1] > 0).any(axis=1)
     for k in np.flatnonzero(beyond | ~shapely.is_valid(shapes)):

@@ -9,7 +9,7 @@ from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.lines.support import LineSet
 from rooftrace.networks.classifier import FEATURES
 from rooftrace.networks.inputs import can_see
-from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, candidates_from, classic, proposal_stage
+from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, candidates_from, classic, proposal_stage
 from rooftrace.pipeline.recipes.edge_stages import (
     finest_with_network,
     grey,
@@ -31,27 +31,31 @@ from rooftrace.pipeline.stages import Context, stage
 from rooftrace.proposers.outlines import supported
 from rooftrace.table import Table
 
-_SIMPLIFIED = 1.0  # pixels; f and w are measured on the boundary simplified by this much
+_SIMPLIFIED_PX = 1.0  # f and w are measured on the boundary simplified by this much
 
 
 @stage("outlines")
 def region_candidates(run: Context) -> Table:
-    """The regions of the tile's whole window, squared and measured."""
-    found = run(roof_boundaries)
+    """Return the regions of the tile's whole window as candidates, squared and measured."""
+    boundaries = run(roof_boundaries)
     grid = run(roof_evidence).brightness.grid
     line_grid = run(grey).grid
     line_set = LineSet.of(grid.from_source(line_grid.to_source(run(lines))))
-    rings, holes = squared(run, found.outer, found.holes, line_set, grid)
-    shapes = polygons(found.outer)
-    raw = exteriors(np.concatenate(in_ranges(lambda a, b: shapely.simplify(shapes[a:b], _SIMPLIFIED), len(shapes), 32)))
-    outlines = supported(raw, line_set, reach=2.0 * line_grid.step_x / grid.step_x)._replace(rings=rings)
-    candidates = candidates_from(run.scene, grid, outlines, "region", shape=raw, holes=(holes, found.hole_owners))
+    rings, holes = squared(run, boundaries.outer, boundaries.holes, line_set, grid)
+    shapes = polygons(boundaries.outer)
+    unsquared = exteriors(
+        np.concatenate(in_ranges(lambda a, b: shapely.simplify(shapes[a:b], _SIMPLIFIED_PX), len(shapes), 32))
+    )
+    outlines = supported(unsquared, line_set, reach=2.0 * line_grid.step_x / grid.step_x)._replace(rings=rings)
+    candidates = candidates_from(
+        run.scene, grid, outlines, "region", shape=unsquared, holes=(holes, boundaries.hole_owners)
+    )
     return with_faint_edges_in_f(run, candidates)
 
 
 @stage("measures", keep=True)
 def measured(run: Context) -> Proposal:
-    """The tile's own regions and cycles, with the classifier's features."""
+    """Return the tile's own regions and cycles, with the classifier's features."""
     return Proposal(across_seams(run, region_candidates, _with_features), run(classic.cycles).abandoned)
 
 
@@ -62,7 +66,7 @@ def _with_features(run: Context) -> Table:
     (brightness, window, grid), evidence, grid_size = run(roof_evidence)
     candidates = with_shadows(run, candidates, run(lines), run(grey).grid, scene.sun)
     shapes = shapely.transform(candidates["outline"], lambda points: grid.from_source(points) - window.origin)
-    known = features(
+    feature_values = features(
         candidates,
         shapes,
         brightness,
@@ -71,12 +75,14 @@ def _with_features(run: Context) -> Table:
         source_size=min(scene.nominal_size),
         colour=scene.in_colour,
     )
-    return candidates.adding(features=known, roof_evidence=known[:, FEATURES.index("roof")].astype(float))
+    return candidates.adding(
+        features=feature_values, roof_evidence=feature_values[:, FEATURES.index("roof")].astype(float)
+    )
 
 
 @proposal_stage("classifier")
 def scored(run: Context) -> Proposal:
-    """The tile's own regions and cycles, with the classifier's scores."""
+    """Return the tile's own regions and cycles, with the classifier's scores."""
     candidates, abandoned, _ = run(measured)
     score = classifier_for(run.settings).scores(candidates["features"]) * can_see(run.scene)
     # A cycle of brightness is often one facet of a roof, or a roof with its shadow, so any region comes before it.
@@ -94,7 +100,7 @@ RECIPE = Recipe(
     proposal=scored,
     layers={"evidence": EVIDENCE_LAYER} | classic.RECIPE.layers,
     origins={"region": "A roof region on {n:.0f} lines"} | classic.RECIPE.origins,
-    evidence=(Evidence("roof_evidence", "roof evidence", "{roof_evidence:.2f}"),),
+    evidence=(EvidenceLine("roof_evidence", "roof evidence", "{roof_evidence:.2f}"),),
     group=_one_for_each_building,
     finest_grid=finest_with_network,
 )

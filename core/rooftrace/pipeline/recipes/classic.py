@@ -22,7 +22,7 @@ from rooftrace.pipeline.layers import (
     Layer,
     Strokes,
 )
-from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, owned, proposal_stage
+from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, centred_in_core, proposal_stage
 from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_crests, with_faint_edges_in_f
 from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, LINE_SETTINGS, lines
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings, squared
@@ -43,7 +43,7 @@ _LINK_INKS = (
     Ink("5 parallel", GREEN, dash=5),
 )
 _PREVIEW_MARGIN = 24  # working pixels
-_MOST_ELONGATED = 10  # the length of a building of the largest area, over its width
+_GREATEST_ELONGATION = 10  # the length of a building of the largest area, over its width
 
 
 # fmt: off
@@ -86,7 +86,7 @@ class CycleSettings(SettingGroup):
 
 @stage("line clusters")
 def clusters(run: Context) -> np.ndarray:
-    """Each primitive line's cluster, or -1."""
+    """Return the number of each primitive line's cluster, or -1 for a line that is in none."""
     settings = run.settings.of(CycleSettings)
     return line_clusters(
         run(lines),
@@ -98,7 +98,7 @@ def clusters(run: Context) -> np.ndarray:
 
 @stage("merging")
 def merged(run: Context) -> Merged:
-    """The clustered lines, with collinear ones joined."""
+    """Return the clustered lines, with collinear ones joined."""
     settings = run.settings.of(CycleSettings)
     return merge_collinear(
         run(lines),
@@ -111,18 +111,18 @@ def merged(run: Context) -> Merged:
 
 @stage("endpoint graph")
 def sides(run: Context) -> Sides:
-    """The merged lines as the sides of roofs. For roof edges only."""
+    """Return the merged lines as directed sides of roofs. This stage is for roof edges only."""
     return roof_sides(*run(merged), run(roof_crests).roofs, run(grey).window.origin)
 
 
 def graph_lines(run: Context) -> Merged:
-    """The lines whose ends are the graph's vertices."""
+    """Return the lines whose ends are the endpoint graph's vertices, with their clusters."""
     return Merged(run(sides).lines, run(sides).clusters) if on_roof_edges(run.settings) else run(merged)
 
 
 @stage("endpoint graph")
 def links(run: Context) -> np.ndarray:
-    """(m, 3): two ends of `graph_lines`, and the type of their link."""
+    """Return the endpoint graph's (m, 3) links: two ends of `graph_lines`, and the type of their link."""
     settings = run.settings.of(CycleSettings)
     found = endpoint_links(
         *graph_lines(run),
@@ -138,7 +138,7 @@ def links(run: Context) -> np.ndarray:
 
 @stage("cycles")
 def cycles(run: Context) -> Cycles:
-    """Outlines on the working grid."""
+    """Return the cycles of the endpoint graph, as outlines on the working grid."""
     settings = run.settings.of(CycleSettings)
     return find_cycles(
         *graph_lines(run),
@@ -151,28 +151,28 @@ def cycles(run: Context) -> Cycles:
 
 @stage("outlines")
 def cycle_candidates(run: Context) -> Table:
-    """The cycles of the tile's whole window, measured."""
+    """Return the cycles of the tile's whole window as measured candidates."""
     outlines = run(cycles).outlines
     grid = run(grey).grid
     if not on_roof_edges(run.settings):
         return candidates_from(run.scene, grid, outlines, "cycle")
     outlines, (holes, owners) = with_courtyards(outlines)
-    shape = outlines.rings
+    unsquared = outlines.rings
     if run.settings.of(OutlineSettings).square_cycles:
-        rings, holes = squared(run, shape, holes, LineSet.of(run(lines)), grid)
+        rings, holes = squared(run, unsquared, holes, LineSet.of(run(lines)), grid)
         outlines = outlines._replace(rings=rings)
-    found = candidates_from(run.scene, grid, outlines, "cycle", shape=shape, holes=(holes, owners))
-    return with_faint_edges_in_f(run, found)
+    candidates = candidates_from(run.scene, grid, outlines, "cycle", shape=unsquared, holes=(holes, owners))
+    return with_faint_edges_in_f(run, candidates)
 
 
 @proposal_stage("measures")
 def _proposal(run: Context) -> Proposal:
-    found = owned(run(cycle_candidates), run.tile.core)
-    return Proposal(with_shadows(run, found, run(lines), run(grey).grid, run.scene.sun), run(cycles).abandoned)
+    candidates = centred_in_core(run(cycle_candidates), run.tile.core)
+    return Proposal(with_shadows(run, candidates, run(lines), run(grey).grid, run.scene.sun), run(cycles).abandoned)
 
 
 def preview(tile_run: TileRun, view: Window) -> Proposal | None:
-    """The cycles of the lines in view, if the lines are known already. They also make the targets of `guided`."""
+    """Return the cycles of the lines in view, or None if the lines are not cached. `guided` uses this too."""
     if not tile_run.knows(lines):
         return None
     grid = tile_run(grey).grid
@@ -182,7 +182,7 @@ def preview(tile_run: TileRun, view: Window) -> Proposal | None:
     def in_view(segments: np.ndarray) -> np.ndarray:
         return around.holds(segments[:, 0]) | around.holds(segments[:, 1])
 
-    # It goes on from the last stage that still holds.
+    # Start from the latest stage whose cached result is still valid.
     if on_roof_edges(tile_run.settings) and tile_run.knows(sides):
         known = tile_run(sides)
         near = np.isin(known.roofs, known.roofs[in_view(known.lines)])
@@ -220,5 +220,5 @@ RECIPE = Recipe(
     origins={"cycle": "A cycle of {n:.0f} lines"},
     group=lambda pool, candidates, accepted: pool.sharing_lines(accepted),
     preview=preview,
-    reach_m=lambda settings: math.sqrt(settings.max_area * _MOST_ELONGATED) / 2,
+    reach_m=lambda settings: math.sqrt(settings.max_area * _GREATEST_ELONGATION) / 2,
 )

@@ -52,47 +52,47 @@ class EdgeSettings(SettingGroup):
 
 
 def on_roof_edges(settings: Settings) -> bool:
-    """Whether edges come from the roof network."""
+    """Return whether edges come from the roof network."""
     return settings.of(EdgeSettings).edge_source == ROOFS
 
 
 def working_grid(scene: Scene, settings: Settings) -> Grid:
-    """Where lines are sought. Roof edges may be finer than the image, but not than the network's answer."""
+    """Return the grid that lines are sought on. For roof edges it may be finer than the image, up to the network's."""
     if on_roof_edges(settings):
         return max(network_grid(scene, settings), scene.grid(settings.working_pixel_size, enlarge=True))
     return scene.grid(settings.working_pixel_size)
 
 
 def finest_grid(scene: Scene, settings: Settings) -> Grid:
-    """The finest grid on the way to the edges."""
+    """Return the finest grid that any stage up to the edges works on."""
     return network_grid(scene, settings) if on_roof_edges(settings) else working_grid(scene, settings)
 
 
 def finest_with_network(scene: Scene, settings: Settings) -> Grid:
-    """`finest_grid` for a method that runs the network whatever its edges."""
+    """Return `finest_grid` for a method that runs the network whatever its source of edges."""
     return min(network_grid(scene, settings), working_grid(scene, settings))
 
 
 def read_grey(run: Context, grid: Grid) -> Patch:
-    """The tile's luminance on a grid, from 0 to 1."""
+    """Return the tile's luminance on a grid, scaled so that the scene's tone range is 0 to 1."""
     window = grid.cover(run.tile.window, run.scene.shape)
     return Patch(np.ascontiguousarray(run.scene.read_grid(grid, window, grey=True)[..., 0]), window, grid)
 
 
 @stage("image")
 def grey(run: Context) -> Patch:
-    """The tile on the working grid."""
+    """Return the tile's luminance on the working grid."""
     return read_grey(run, working_grid(run.scene, run.settings))
 
 
 @stage("gradient")
 def brightness_gradient(run: Context) -> Gradient:
-    """The gradient of the working image."""
+    """Return the gradient of the tile's smoothed luminance, on the working grid."""
     return gradient(run(grey).pixels, sigma=run.settings.of(EdgeSettings).edge_sigma)
 
 
 class RoofCrests(NamedTuple):
-    """Images on the working grid."""
+    """The thinned roof edges of a tile, as images on the working grid."""
 
     crest: np.ndarray  # boolean: every border of a roof, however weak
     strength: np.ndarray
@@ -101,7 +101,7 @@ class RoofCrests(NamedTuple):
 
 @stage("roof edges", priority=CachePriority.TRANSIENT)
 def roof_crests(run: Context) -> RoofCrests:
-    """The network's edge output, thinned."""
+    """Return the network's edge output, thinned by a watershed."""
     evidence = RoofEvidence(*(_on_working_grid(run, plane) for plane in run(roof_evidence).evidence))
     strength = edge_strength(evidence, np.isnan(run(grey).pixels))
     settings = run.settings.of(EdgeSettings)
@@ -113,12 +113,15 @@ def roof_crests(run: Context) -> RoofCrests:
 
 
 def roof_probability(run: Context) -> np.ndarray:
-    """On the working grid."""
+    """Return the network's roof probability on the working grid."""
     return np.array(_on_working_grid(run, run(roof_evidence).evidence.roof))
 
 
 def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Layer]:
-    """The stage that finds the edges, and their layer. Those of brightness come from this gradient."""
+    """Return a stage that finds the edges as a boolean image, and their layer.
+
+    Edges of brightness are found by Canny's method on the result of `gradient_stage`.
+    """
 
     @stage("reference gradient", scene_wide=True)
     def reference(run: Context) -> float:
@@ -130,10 +133,12 @@ def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Lay
     def find(run: Context) -> np.ndarray:
         settings = run.settings.of(EdgeSettings)
         if on_roof_edges(run.settings):
-            found = run(roof_crests)
-            return strong_parts(found.crest, found.strength, low=settings.roof_edge_low, high=settings.roof_edge_high)
-        t = max(run(reference), settings.edge_floor)
-        return canny(run(gradient_stage), low=settings.edge_low * t, high=settings.edge_high * t)
+            thinned = run(roof_crests)
+            return strong_parts(
+                thinned.crest, thinned.strength, low=settings.roof_edge_low, high=settings.roof_edge_high
+            )
+        reference_t = max(run(reference), settings.edge_floor)
+        return canny(run(gradient_stage), low=settings.edge_low * reference_t, high=settings.edge_high * reference_t)
 
     @stage("drawing")
     def draw(run: Context) -> Drawing:
@@ -146,15 +151,20 @@ edges, EDGE_LAYER = edge_stages(brightness_gradient)
 
 
 def with_faint_edges_in_f(run: Context, candidates: Table) -> Table:
-    """Roof edges nearly always close, so the share with no line says little. The share on faint edges is added."""
+    """Return the candidates with f raised by the share of each outline that lies on faint roof edges.
+
+    Roof edges nearly always close, so the share with no line says little alone. On brightness nothing changes.
+    """
     if not on_roof_edges(run.settings):
         return candidates
     _, window, grid = run(grey)
     outlines = shapely.transform(candidates["outline"], lambda points: grid.from_source(points) - window.origin)
     # The edge of a large roof is faint because its place is unsure by a few pixels, which matters little to its shape.
     leniency = (_HOUSE_PIXELS / np.maximum(shapely.area(outlines), _HOUSE_PIXELS)) ** 0.25
-    firm = share_at_least(run(_strength_nearby), outlines, run.settings.of(EdgeSettings).roof_edge_high * leniency)
-    return candidates.adding(f=1 - (1 - candidates["f"]) * firm)
+    strong_share = share_at_least(
+        run(_strength_nearby), outlines, run.settings.of(EdgeSettings).roof_edge_high * leniency
+    )
+    return candidates.adding(f=1 - (1 - candidates["f"]) * strong_share)
 
 
 @stage("edges")
@@ -163,7 +173,7 @@ def _strength_nearby(run: Context) -> np.ndarray:
 
 
 def _on_working_grid(run: Context, plane: np.ndarray) -> np.ndarray:
-    """An image on the network's grid, at the nearest pixels for labels and bilinear for probabilities."""
+    """Resample an image from the network's grid to the working grid: labels by nearest pixel, floats bilinearly."""
     source = run(roof_evidence).brightness
     wanted = run(grey)
     if source.grid == wanted.grid:

@@ -71,7 +71,7 @@ class GroupingSettings(SettingGroup):
 
 
 def linked(run: Context, segments: np.ndarray, gradient: Gradient) -> LineSet:
-    """(n, 2, 2) segments linked into long lines. Those of brightness are refined on its gradient."""
+    """Return (n, 2, 2) segments linked into long lines. Those of brightness are also refined on `gradient`."""
     settings = run.settings.of(GroupingSettings)
     long = link_lines(segments, width=settings.link_width, gap=settings.link_gap, shortest=settings.shortest_line)
     if on_roof_edges(run.settings):
@@ -80,31 +80,31 @@ def linked(run: Context, segments: np.ndarray, gradient: Gradient) -> LineSet:
 
 
 @stage("linking")
-def linears(run: Context) -> LineSet:
-    """Long lines from the primitive ones."""
+def long_lines(run: Context) -> LineSet:
+    """Return the primitive lines, linked into long ones."""
     return linked(run, run(lines) - run(grey).window.origin, run(brightness_gradient))
 
 
 def side_range(run: Context) -> tuple[float, float]:
-    """The shortest and the longest side of a building, in working pixels."""
-    size = run.scene.nominal_size[0] * run(grey).grid.step_x
+    """Return the shortest and the longest side of a building, in working pixels."""
+    pixel_size = run.scene.nominal_size[0] * run(grey).grid.step_x
     settings = run.settings.of(GroupingSettings)
-    return settings.shortest_side / size, settings.longest_side / size
+    return settings.shortest_side / pixel_size, settings.longest_side / pixel_size
 
 
 def reach_m(settings: Settings) -> float:
-    """Half the diagonal of the largest box, and a little more."""
+    """Return how far a box can reach from its centre: a little over half the diagonal of the largest."""
     return 0.75 * settings.of(GroupingSettings).longest_side
 
 
 def junctions_of(run: Context, line_set: LineSet) -> Junctions:
-    """Under the run's tolerances."""
+    """Return the L and T junctions of some lines, under the run's tolerances."""
     settings = run.settings.of(GroupingSettings)
     return find_junctions(line_set, tolerance=settings.junction_tolerance, reach=settings.junction_reach)
 
 
 def parallels_of(run: Context, line_set: LineSet) -> np.ndarray:
-    """(n, 2) pairs of lines that could be opposite sides of a building."""
+    """Return the (n, 2) pairs of lines that could be opposite sides of a building."""
     narrowest, widest = side_range(run)
     return find_parallels(
         line_set, tolerance=run.settings.of(GroupingSettings).pair_tolerance, narrowest=narrowest, widest=widest
@@ -112,23 +112,27 @@ def parallels_of(run: Context, line_set: LineSet) -> np.ndarray:
 
 
 def local_candidates(run: Context, rings: Ragged, line_set: LineSet, method: str, shape: Ragged | None = None) -> Table:
-    """Rings in the tile's working pixels as candidates, with their tone's spread and their share in deep shadow."""
+    """Return rings in the tile's own coordinates as candidates, with their spread of tone and share in deep shadow.
+
+    On roof edges they also get their mean roof probability. `shape` is as for `candidates_from`.
+    """
     pixels, window, grid = run(grey)
     _, support, unsupported = supported(rings, line_set, reach=2.0)
     outlines = Outlines(rings.moved(window.origin), support.moved(window.origin), unsupported)
-    found = candidates_from(run.scene, grid, outlines, method, shape=shape)
-    runs = runs_within(*sides_of(polygons(rings)), *window.shape)
+    candidates = candidates_from(run.scene, grid, outlines, method, shape=shape)
+    pixel_runs = runs_within(*sides_of(polygons(rings)), *window.shape)
     # Half the tone that shadows stay under, so that a dark roof is not taken for one.
     tones, shade = (
-        moments(runs, image, len(found)) for image in (pixels, (pixels < dark_tone(run) / 2).astype(np.float32))
+        moments(pixel_runs, image, len(candidates))
+        for image in (pixels, (pixels < dark_tone(run) / 2).astype(np.float32))
     )
     if on_roof_edges(run.settings):
-        found = found.adding(roof_inside=moments(runs, roof_probability(run), len(found)).mean)
-    return found.adding(tone_spread=tones.deviation, shaded=shade.mean)
+        candidates = candidates.adding(roof_inside=moments(pixel_runs, roof_probability(run), len(candidates)).mean)
+    return candidates.adding(tone_spread=tones.deviation, shaded=shade.mean)
 
 
-def drawing(strokes: Callable[[Context], tuple[np.ndarray, np.ndarray | int]]) -> Stage[Drawing]:
-    """A layer's stage, from a function that gives lines or points, and their inks."""
+def drawing_stage(strokes: Callable[[Context], tuple[np.ndarray, np.ndarray | int]]) -> Stage[Drawing]:
+    """Return the stage that draws a layer. `strokes` gives (n, 2, 2) lines or (n, 2) points, and their inks."""
 
     def draw(run: Context) -> Drawing:
         shapes, inks = strokes(run)
@@ -138,12 +142,14 @@ def drawing(strokes: Callable[[Context], tuple[np.ndarray, np.ndarray | int]]) -
     return stage("drawing")(draw)
 
 
-def linears_layer(line_stage: Stage[LineSet]) -> Layer:
-    """The layer of a stage's long lines."""
-    return Layer("Linked, refined lines", (Ink("", PURPLE),), drawing(lambda run: (run(line_stage).lines, 0)))
+def long_lines_layer(line_stage: Stage[LineSet]) -> Layer:
+    """Return the layer that shows a stage's long lines."""
+    return Layer("Linked, refined lines", (Ink("", PURPLE),), drawing_stage(lambda run: (run(line_stage).lines, 0)))
 
 
 def junctions_layer(junctions: Stage[Junctions]) -> Layer:
-    """The layer of a stage's junctions."""
+    """Return the layer that shows a stage's junctions."""
     inks = Ink("L", GREEN, width=5), Ink("T", VERMILION, width=3.5)
-    return Layer("Junctions", inks, drawing(lambda run: (run(junctions).points, run(junctions).is_tee.astype(int))))
+    return Layer(
+        "Junctions", inks, drawing_stage(lambda run: (run(junctions).points, run(junctions).is_tee.astype(int)))
+    )

@@ -14,30 +14,31 @@ from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.table import Table
 
-_SAME_CYCLE = 0.8  # of the smaller one
+_NESTED_SHARE = 0.8  # a cycle with more than this share inside a larger one is left out
 
 
 @stage("outlines")
-def _found(run: Context) -> Table:
+def _cycles_and_lost_roofs(run: Context) -> Table:
     return Table.concat([run(classic.cycle_candidates), run(lost_roofs)])
 
 
 @stage("measures")
 def _measured(run: Context) -> Table:
-    return with_shadows(run, near_core(run, run(_found)), run(lines), run(grey).grid, run.scene.sun)
+    return with_shadows(run, near_core(run, run(_cycles_and_lost_roofs)), run(lines), run(grey).grid, run.scene.sun)
 
 
 @proposal_stage("measures")
 def _proposal(run: Context) -> Proposal:
-    return Proposal(across_seams(run, _found, _measured), run(classic.cycles).abandoned)
+    return Proposal(across_seams(run, _cycles_and_lost_roofs, _measured), run(classic.cycles).abandoned)
 
 
 def _building_clusters(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
-    """Neighbours have a shared wall in opposite directions, so it does not join them.
+    """Return leaders that join the cycles which share a side, or overlap.
 
-    A cycle that lies nearly all within a larger one is left out, or their union would have ragged sides.
+    Neighbours run along their shared wall in opposite directions, so it does not join them. A cycle that lies nearly
+    all within a larger one is left out, or their union would have ragged sides.
     """
-    kept = pool.best_of_overlapping(accepted, candidates["area_px"], _SAME_CYCLE) >= 0
+    kept = pool.best_of_overlapping(accepted, candidates["area_px"], _NESTED_SHARE) >= 0
     return pool.sharing_lines(kept, also=pool.overlaps(kept, DUPLICATE_SHARE)[0])
 
 

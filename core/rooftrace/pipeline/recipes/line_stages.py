@@ -44,18 +44,18 @@ class LineSettings(SettingGroup):
 
 
 LINE_SETTINGS = (EdgeSettings, RoofSettings, LineSettings)
-"""What every method that works from lines reads."""
+"""The groups of settings that every method that works from lines reads."""
 
 
 @stage("rupture points")
 def ruptures(run: Context) -> np.ndarray:
-    """A boolean image on the working grid."""
+    """Return the rupture points as a boolean image on the working grid."""
     return rupture_points(run(edges))
 
 
 @stage("primitive lines")
 def lines(run: Context) -> np.ndarray:
-    """In the working grid's own coordinates, which are the same for all tiles."""
+    """Return the (n, 2, 2) primitive lines in the working grid's own coordinates, which all tiles share."""
     settings = run.settings.of(LineSettings)
     window = run(grey).window
     found = primitive_lines(
@@ -75,7 +75,7 @@ def lines(run: Context) -> np.ndarray:
 
 
 def dots(points: np.ndarray) -> np.ndarray:
-    """Points as lines of no length."""
+    """Return (n, 2) points as (n, 2, 2) lines of no length, for drawing."""
     return np.repeat(points[:, None].astype(float), 2, axis=1)
 
 

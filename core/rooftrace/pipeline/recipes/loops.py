@@ -8,7 +8,7 @@ from rooftrace.lines.edges import Gradient
 from rooftrace.lines.junctions import Junctions, left_chains
 from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import GREEN, ORANGE, SKY, Ink, Layer
-from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, owned, proposal_stage
+from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, centred_in_core, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import edge_stages, grey, on_roof_edges, roof_probability
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS, LineSettings
@@ -22,7 +22,7 @@ from rooftrace.table import Table
 
 # fmt: off
 class LoopSettings(SettingGroup):
-    """Ye, Kim and Lee give no constants, so these are fitted on the training scenes."""
+    """The constants of Ye, Kim and Lee's method. The paper gives none, so they are fitted on the training scenes."""
 
     split_tolerance: float = number("edge chains", "Split tolerance", 1.5, (0.8, 5, 0.1), "px",
         "A chain of edge pixels is split where it strays farther than this from a straight line.")
@@ -34,17 +34,17 @@ class LoopSettings(SettingGroup):
 # fmt: on
 
 
-def _tones(run: Context) -> np.ndarray:
-    """The image that the edges are of."""
+def _edge_source_image(run: Context) -> np.ndarray:
+    """Return the image that edges are sought in: the roof probability or the luminance."""
     return roof_probability(run) if on_roof_edges(run.settings) else run(grey).pixels
 
 
 @stage("gradient")
-def _slope(run: Context) -> Gradient:
-    return prewitt(_tones(run))
+def _prewitt_gradient(run: Context) -> Gradient:
+    return prewitt(_edge_source_image(run))
 
 
-_edges, _EDGE_LAYER = edge_stages(_slope)
+_edges, _EDGE_LAYER = edge_stages(_prewitt_gradient)
 
 
 @stage("edge chains")
@@ -53,25 +53,25 @@ def _segments(run: Context) -> np.ndarray:
 
 
 @stage("linking")
-def _linears(run: Context) -> LineSet:
-    return grouping.linked(run, run(_segments), run(_slope))
+def _long_lines(run: Context) -> LineSet:
+    return grouping.linked(run, run(_segments), run(_prewitt_gradient))
 
 
 @stage("junctions")
 def _junctions(run: Context) -> Junctions:
-    return grouping.junctions_of(run, run(_linears))
+    return grouping.junctions_of(run, run(_long_lines))
 
 
 @stage("loops")
 def _loops(run: Context) -> Loops:
-    lines = run(_linears)
+    lines = run(_long_lines)
     shortest, longest = grouping.side_range(run)
     return find_loops(
         lines,
         left_chains(lines, run(_junctions), shortest=shortest, longest=longest),
         grouping.parallels_of(run, lines),
-        _tones(run),
-        run(_slope),
+        _edge_source_image(run),
+        run(_prewitt_gradient),
         selectivity=run.settings.of(LineSettings).selectivity,
         closing=run.settings.of(LoopSettings).closing_strength,
         shortest=shortest,
@@ -82,22 +82,24 @@ def _loops(run: Context) -> Loops:
 @stage("measures", keep=True)
 def _measured(run: Context) -> Table:
     loops = run(_loops)
-    lines = run(_linears)
+    lines = run(_long_lines)
     _, window, grid = run(grey)
-    found = grouping.local_candidates(run, as_rings(loops.corners), lines, "loop")
-    found = owned(found.adding(parallelism=loops.parallelism, coverage=loops.coverage), run.tile.core)
-    return with_shadows(run, found, lines.lines + window.origin, grid, run.scene.sun)
+    candidates = grouping.local_candidates(run, as_rings(loops.corners), lines, "loop")
+    candidates = centred_in_core(
+        candidates.adding(parallelism=loops.parallelism, coverage=loops.coverage), run.tile.core
+    )
+    return with_shadows(run, candidates, lines.lines + window.origin, grid, run.scene.sun)
 
 
 @proposal_stage("cost")
 def _proposal(run: Context) -> Proposal:
-    found = run(_measured)
+    candidates = run(_measured)
     weight = run.settings.of(LoopSettings).parallel_weight
-    return Proposal(found.adding(score=weight * found["parallelism"] + (1 - weight) * found["coverage"]))
+    return Proposal(candidates.adding(score=weight * candidates["parallelism"] + (1 - weight) * candidates["coverage"]))
 
 
 def _join_parts(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
-    """The facets of a roof share a line, and the wings of an L overlap."""
+    """Return leaders that join the loops of one building: facets share a line, and the wings of an L overlap."""
     if "roof_inside" in candidates:
         # Roof edges show no facets, and give several loops for one roof. The one with most roof and least ground wins.
         return pool.best_of_overlapping(accepted, candidates["area_px"] * (candidates["roof_inside"] - 0.5))
@@ -114,13 +116,15 @@ RECIPE = Recipe(
     proposal=_proposal,
     layers={
         "edges": _EDGE_LAYER,
-        "segments": Layer("Traced segments", (Ink("", ORANGE),), grouping.drawing(lambda run: (run(_segments), 0))),
-        "linears": grouping.linears_layer(_linears),
+        "segments": Layer(
+            "Traced segments", (Ink("", ORANGE),), grouping.drawing_stage(lambda run: (run(_segments), 0))
+        ),
+        "linears": grouping.long_lines_layer(_long_lines),
         "junctions": grouping.junctions_layer(_junctions),
-        "loops": Layer("Loops", _LOOP_INKS, grouping.drawing(_draw_loops)),
+        "loops": Layer("Loops", _LOOP_INKS, grouping.drawing_stage(_draw_loops)),
     },
     origins={"loop": "A loop on {n:.0f} lines"},
-    evidence=(Evidence("parallelism", "P, G", "{parallelism:.2f}, {coverage:.2f}"),),
+    evidence=(EvidenceLine("parallelism", "P, G", "{parallelism:.2f}, {coverage:.2f}"),),
     group=_join_parts,
     reach_m=grouping.reach_m,
 )

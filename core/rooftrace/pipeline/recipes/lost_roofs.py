@@ -27,25 +27,25 @@ _REASONS = (
     "the endpoint graph: one of its lines leads nowhere; raise Greatest gap or Corner tolerance",
     "the search for cycles: every path crosses itself or reaches a limit under Cycles",
 )
-_REACH = 3  # working pixels from a roof's border, within which an edge or a line is its own
-_LEAST_ON_EDGES = 0.75
-_LEAST_ON_LINES = 0.5
-_SIMPLIFIED = 1.0  # pixels
+_REACH_PX = 3  # working pixels from a roof's border, within which an edge or a line is its own
+_LEAST_ON_EDGES = 0.75  # a share of the border
+_LEAST_ON_LINES = 0.5  # a share of the border
+_SIMPLIFIED_PX = 1.0
 
 
 @stage("lost roofs")
 def lost_roofs(run: Context) -> Table:
-    """Of the tile's whole window."""
+    """Return the lost roofs of the tile's whole window, each with its reason in the column `LOST_AT`."""
     grid = run(grey).grid
     borders = run(roof_boundaries).outer
     borders = borders._replace(values=run(roof_evidence).brightness.grid.to_source(borders.values))
-    inner_points = shapely.point_on_surface(shapely.simplify(polygons(borders), _SIMPLIFIED))
+    inner_points = shapely.point_on_surface(shapely.simplify(polygons(borders), _SIMPLIFIED_PX))
     enclosed = shapely.STRtree(run(classic.cycle_candidates)["outline"]).query(inner_points, "intersects")[0]
     borders = borders.take(np.setdiff1d(np.arange(len(inner_points)), enclosed))
     borders = borders._replace(values=grid.from_source(borders.values))
-    shapes = shapely.simplify(polygons(borders), _SIMPLIFIED)
-    outlines = supported(exteriors(shapes), LineSet.of(run(lines)), reach=_REACH)
-    near_an_edge = ndimage.maximum_filter(run(edges).view(np.uint8), 2 * _REACH - 1)
+    shapes = shapely.simplify(polygons(borders), _SIMPLIFIED_PX)
+    outlines = supported(exteriors(shapes), LineSet.of(run(lines)), reach=_REACH_PX)
+    near_an_edge = ndimage.maximum_filter(run(edges).view(np.uint8), 2 * _REACH_PX - 1)
     in_window = shapely.transform(shapes, lambda points: points - run(grey).window.origin)
     failures = [
         share_at_least(near_an_edge, in_window, np.ones(len(shapes))) < _LEAST_ON_EDGES,
@@ -53,20 +53,22 @@ def lost_roofs(run: Context) -> Table:
         *_graph_failures(run, shapes),
         np.ones(len(shapes), bool),
     ]
-    first = np.argmax(failures, axis=0)
-    return candidates_from(run.scene, grid, outlines, "roof").adding(**{LOST_AT: np.array(_REASONS, object)[first]})
+    first_failure = np.argmax(failures, axis=0)
+    return candidates_from(run.scene, grid, outlines, "roof").adding(
+        **{LOST_AT: np.array(_REASONS, object)[first_failure]}
+    )
 
 
 def _graph_failures(run: Context, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each shape: whether its lines are not in exactly one cluster, and whether one has an end with no link."""
+    """Return which shapes do not have their lines in exactly one cluster, and which have a line with a loose end."""
     segments, clusters = classic.graph_lines(run)
     if on_roof_edges(run.settings):
         # A neighbour's side runs along the same wall. The point to a side's right tells whose it is.
         along = segments[:, 1] - segments[:, 0]
         inwards = along[:, ::-1] * [-1, 1] / np.hypot(*along.T)[:, None]
-        probes, reach = segments.mean(axis=1) + _REACH * inwards, 0
+        probes, reach = segments.mean(axis=1) + _REACH_PX * inwards, 0
     else:
-        probes, reach = segments.mean(axis=1), _REACH
+        probes, reach = segments.mean(axis=1), _REACH_PX
     shape, line = shapely.STRtree(shapely.points(probes)).query(shapes, "dwithin", reach)
     cluster_counts = np.bincount(np.unique([shape, clusters[line]], axis=1)[0], minlength=len(shapes))
     link_counts = np.bincount(run(classic.links)[:, :2].ravel(), minlength=2 * len(segments)).reshape(-1, 2)

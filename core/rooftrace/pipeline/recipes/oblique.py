@@ -15,10 +15,10 @@ from rooftrace.imagery.scene_file import scene_file_of
 from rooftrace.lines.junctions import Junctions, complete_chains, left_chains
 from rooftrace.networks.inputs import can_see
 from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer
-from rooftrace.pipeline.recipes import Evidence, Proposal, Recipe, assisted, owned, proposal_stage
+from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, assisted, centred_in_core, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, brightness_gradient, finest_with_network, grey
-from rooftrace.pipeline.recipes.grouping_stages import linears
+from rooftrace.pipeline.recipes.grouping_stages import long_lines
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
 from rooftrace.pipeline.recipes.oblique_roofs import with_network_roofs
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
@@ -35,9 +35,9 @@ from rooftrace.proposers.outlines import supported
 from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
-_ONE_LEVEL_M = 1.5  # wings whose heights differ by less are one building
+_SAME_HEIGHT_M = 1.5  # wings whose heights differ by less are one building
 _NO_SUN = "the sun is not given, so shadows were not checked; give it with --sun or in Image properties"
-_TALLEST_BOX_M = 40.0  # a taller one is seldom a plain box, and each rung of the search costs time
+_TALLEST_BOX_M = 40.0  # a taller one is seldom a plain box, and each height that is tried costs time
 _SAME_BOX_PX = 3.0
 _FULL_STRENGTH = 0.8  # the mean strength of edges that scores 1; blur keeps real ones under 1
 _MOST_UNSUPPORTED = 0.52  # two whole sides of a box are half its perimeter
@@ -45,7 +45,7 @@ _MOST_UNSUPPORTED = 0.52  # two whole sides of a box are half its perimeter
 
 # fmt: off
 class ObliqueSettings(SettingGroup):
-    """McGlone and Shufelt 1994, sections 3 and 6."""
+    """Line labels and 3-D models (McGlone and Shufelt 1994, sections 3 and 6)."""
 
     network_roofs: bool = switch("models", "Roofs of any shape", True,
         "The roof network proposes outlines beside the boxes, and a box counts only if it lies on a roof.")
@@ -84,6 +84,7 @@ class _Roofs(NamedTuple):
 
 
 def _camera(run: Context) -> Camera:
+    """Return the camera for the tile's own working pixels."""
     return run.scene.camera.on(run(grey).grid, run(grey).window.origin)
 
 
@@ -95,7 +96,7 @@ def _tallest_box(run: Context) -> float:
 def _labels(run: Context) -> np.ndarray:
     settings = run.settings.of(ObliqueSettings)
     return labels.label_lines(
-        run(linears).lines,
+        run(long_lines).lines,
         _camera(run),
         residual=settings.vertical_residual,
         slope=settings.vertical_slope,
@@ -106,13 +107,13 @@ def _labels(run: Context) -> np.ndarray:
 
 @stage("corners")
 def _corners(run: Context) -> Junctions:
-    lines = run(linears)
+    lines = run(long_lines)
     return labels.valid_corners(grouping.junctions_of(run, lines), lines.lines, run(_labels), _camera(run))
 
 
 @stage("boxes")
 def _boxes(run: Context) -> _Boxes:
-    lines = run(linears)
+    lines = run(long_lines)
     shortest, longest = grouping.side_range(run)
     chains = left_chains(lines, run(_corners), shortest=shortest, longest=longest)
     corners = complete_chains(lines, chains)
@@ -126,16 +127,16 @@ def _boxes(run: Context) -> _Boxes:
 @stage("verticals")
 def _roofs(run: Context) -> _Roofs:
     corners, kinds = run(_boxes)
-    roofs = (kinds == labels.FLAT) | (kinds == labels.FACET)
+    is_roof = (kinds == labels.FLAT) | (kinds == labels.FACET)
     longest = round(_tallest_box(run) / run.scene.nominal_size[0] / run(grey).grid.step_x) + 2
-    found = best_verticals(
-        corners[roofs],
+    verticals_and_heights = best_verticals(
+        corners[is_roof],
         run(brightness_gradient),
         _camera(run),
         weakest=run.settings.of(ObliqueSettings).edge_contrast / 2,
         longest=longest,
     )
-    return _Roofs(corners[roofs], kinds[roofs], *found)
+    return _Roofs(corners[is_roof], kinds[is_roof], *verticals_and_heights)
 
 
 @stage("models")
@@ -176,8 +177,8 @@ def _model_candidates(run: Context) -> Table:
     roof_points = points[:, 4:]
     roofs = shapely.simplify(shapely.convex_hull(shapely.multipoints(_camera(run).project(roof_points))), 0.05)
     # Right angles are judged on the ground, where the camera does not distort them.
-    found = grouping.local_candidates(run, exteriors(roofs), run(linears), "model", shape=as_rings(plans))
-    found = found.adding(
+    candidates = grouping.local_candidates(run, exteriors(roofs), run(long_lines), "model", shape=as_rings(plans))
+    candidates = candidates.adding(
         score=(models.strength / _FULL_STRENGTH).clip(0, 1),
         edge_evidence=models.evidence,
         shadow_match=models.darkness,
@@ -188,7 +189,7 @@ def _model_candidates(run: Context) -> Table:
         plan=objects(plans.tolist()),
         silhouette=shapely.convex_hull(shapely.multipoints(run.scene.camera.project(points))),
     )
-    return owned(found, run.tile.core)
+    return centred_in_core(candidates, run.tile.core)
 
 
 @proposal_stage("measures")
@@ -201,7 +202,7 @@ def _proposal(run: Context) -> Proposal:
     return Proposal(on_the_ground(run.scene, candidates.without("silhouette")), notice="" if sunlit else _NO_SUN)
 
 
-def _needs_a_camera(scene: Scene) -> None:
+def _check_camera(scene: Scene) -> None:
     if not scene.camera.shows_walls:
         advice = f"give a [camera] table, or view_azimuth_deg and off_nadir_deg, in {scene_file_of(scene.path).name}"
         raise RooftraceError(
@@ -210,13 +211,13 @@ def _needs_a_camera(scene: Scene) -> None:
 
 
 def _one_for_each_building(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
-    """The best of rivals; then flat models of one height that touch are joined, as in an L."""
+    """Return leaders that keep the best of rivals, and join flat models of one height that touch, as in an L."""
     kept = pool.best_of_overlapping(accepted, candidates.optional("merit")) >= 0
     flat = kept & (candidates.optional("roof") == "flat")
     own, other = pool.tree.query(candidates["outline"][flat], "dwithin", 1.0)
     pairs = np.column_stack([np.flatnonzero(flat)[own], other])
-    level = flat[other] & (np.abs(np.diff(candidates.optional("height_m")[pairs])[:, 0]) < _ONE_LEVEL_M)
-    return np.where(kept, components(len(kept), pairs[level]), -1)
+    same_height = flat[other] & (np.abs(np.diff(candidates.optional("height_m")[pairs])[:, 0]) < _SAME_HEIGHT_M)
+    return np.where(kept, components(len(kept), pairs[same_height]), -1)
 
 
 def _draw_verticals(run: Context) -> tuple[np.ndarray, int]:
@@ -229,7 +230,7 @@ def _draw_boxes(run: Context) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_labels(run: Context) -> tuple[np.ndarray, np.ndarray]:
-    return run(linears).lines, run(_labels)
+    return run(long_lines).lines, run(_labels)
 
 
 _LABEL_INKS = (
@@ -250,18 +251,20 @@ RECIPE = Recipe(
     layers={
         "evidence": EVIDENCE_LAYER,
         "edges": EDGE_LAYER,
-        "labels": Layer("Line labels", _LABEL_INKS, grouping.drawing(_draw_labels)),
+        "labels": Layer("Line labels", _LABEL_INKS, grouping.drawing_stage(_draw_labels)),
         "junctions": grouping.junctions_layer(_corners),
-        "boxes": Layer("Boxes", _BOX_INKS, grouping.drawing(_draw_boxes)),
-        "verticals": Layer("Verticals at corners", (Ink("", VERMILION, width=2.2),), grouping.drawing(_draw_verticals)),
+        "boxes": Layer("Boxes", _BOX_INKS, grouping.drawing_stage(_draw_boxes)),
+        "verticals": Layer(
+            "Verticals at corners", (Ink("", VERMILION, width=2.2),), grouping.drawing_stage(_draw_verticals)
+        ),
     },
     origins={"model": "A 3-D model on {n:.0f} lines"} | assisted.RECIPE.origins,
     evidence=(
-        Evidence("vertical_height_m", "height by its best vertical", "{vertical_height_m:.1f} m"),
+        EvidenceLine("vertical_height_m", "height by its best vertical", "{vertical_height_m:.1f} m"),
         *assisted.RECIPE.evidence,
     ),
     group=_one_for_each_building,
     finest_grid=finest_with_network,
     reach_m=grouping.reach_m,
-    check=_needs_a_camera,
+    check=_check_camera,
 )

@@ -12,20 +12,24 @@ from rooftrace.pipeline.recipes.edge_stages import on_roof_edges
 from rooftrace.pipeline.stages import Context, stage
 from rooftrace.table import Table
 
-_USUAL_ROOF_SCORE, _USUAL_MODEL_SCORE = 0.42, 0.65  # the limits that suit each, which one slider must serve
-_FULL_SHADE = 0.6  # an outline is less exact than a model, and a neighbour may stand where its shade would be
-_FITS = 0.87
-_WHOLE_SHADOW = 0.95
-_LARGER_FACET = 0.6  # of a peaked roof, as a slanted view shows it
-_WITHOUT_A_ROOF = 0.27  # what a model's score loses if the network sees nothing there
-_ON_A_WALL = 0.65
-_WALL = "the check of walls: it lies on the wall of a model"
+# The score limits that suit roofs and models. One slider serves both, so the first is mapped onto the second.
+_USUAL_ROOF_SCORE = 0.42
+_USUAL_MODEL_SCORE = 0.65
+# The shaded share that is a full shadow match. Outlines are inexact, and a neighbour may stand in the shadow.
+_FULL_SHADE = 0.6
+_LEAST_FIT = 0.87  # the share of a model and of a roof that must agree
+_WHOLE_SHADOW = 0.95  # the shadow match at which a ridge is believed
+_LARGER_FACET_SHARE = 0.6  # of a peaked roof, as a slanted view shows it
+_NO_ROOF_PENALTY = 0.27  # what a model's score loses if the network sees nothing there
+_MOST_ON_A_WALL = 0.65  # of a candidate's area
+_WALL_REASON = "the check of walls: it lies on the wall of a model"
 
 
 def with_network_roofs(run: Context, models: Table) -> Table:
-    """A model that fits a roof comes before it, for its ridge and its square plan. Any other only fills a gap.
+    """Return the models and the network's roofs as one table of candidates, on one scale of score and of merit.
 
-    `models` have a `merit`, and the `silhouette` of their roof and walls together.
+    A model that fits a roof comes before it, for its ridge and its square plan. Any other model only fills a gap.
+    `models` must have a `merit`, and the `silhouette` of their roof and walls together.
     """
     roofs = _network_roofs(run)
     score = np.interp(roofs["score"], [0, _USUAL_ROOF_SCORE, 1], [0, _USUAL_MODEL_SCORE, 1])
@@ -35,17 +39,17 @@ def with_network_roofs(run: Context, models: Table) -> Table:
     explained = shapely.area(models["silhouette"][model] & roofs["outline"][roof]) / roofs["area_px"][roof]
     # A facet in the tone of the ground may escape the network, though the shadow shows the ridge.
     shows_ridge = (models["roof"] == "peaked") & (models.optional("shadow_match") >= _WHOLE_SHADOW)
-    covered = np.where(shows_ridge[model], np.minimum(covered / _LARGER_FACET, 1), covered)
-    fits = np.bincount(model, np.minimum(covered, explained) >= _FITS, len(models)) > 0
-    backing = models["score"] - _WITHOUT_A_ROOF
-    np.maximum.at(backing, model, score[roof] * covered)
+    covered = np.where(shows_ridge[model], np.minimum(covered / _LARGER_FACET_SHARE, 1), covered)
+    fits = np.bincount(model, np.minimum(covered, explained) >= _LEAST_FIT, len(models)) > 0
+    score_ceiling = models["score"] - _NO_ROOF_PENALTY
+    np.maximum.at(score_ceiling, model, score[roof] * covered)
     models = models.adding(
-        score=np.minimum(models["score"], backing).clip(0),
+        score=np.minimum(models["score"], score_ceiling).clip(0),
         merit=models["merit"] / (models["merit"].max(initial=0) + 1) + 2 * fits,
     )
     both = Table.concat([models, roofs.adding(score=score, merit=1 + score)])
     sure = models.take(fits & (models["score"] >= _USUAL_MODEL_SCORE))
-    return both.adding(**{LOST_AT: np.where(_on_walls(both, sure), _WALL, "").astype(object)})
+    return both.adding(**{LOST_AT: np.where(_on_walls(both, sure), _WALL_REASON, "").astype(object)})
 
 
 @stage("shadow tone", scene_wide=True)
@@ -54,7 +58,10 @@ def _shade(run: Context) -> Shade:
 
 
 def _network_roofs(run: Context) -> Table:
-    """The candidates of `assisted`, with a shadow match. A cycle of brightness is as likely a wall, and is left out."""
+    """Return the candidates of `assisted`, with a shadow match if the sun is known.
+
+    A cycle of brightness is as likely a wall as a roof, and is left out.
+    """
     roofs = run(assisted.scored).candidates.without("features")
     roofs = roofs.take((roofs["method"] == "region") | on_roof_edges(run.settings))
     if (shadow := shadow_of_a_metre(run.scene)) is None:
@@ -64,11 +71,11 @@ def _network_roofs(run: Context) -> Table:
 
 
 def _on_walls(candidates: Table, models: Table) -> np.ndarray:
-    """Which candidates lie mostly on the wall of a model that is larger than they."""
+    """Return which candidates lie mostly on the wall of a larger model."""
     walls = models["silhouette"] - models["outline"]
     own, model = shapely.STRtree(walls).query(candidates["outline"])
     area = candidates["area_px"][own]
-    is_on = (shapely.area(candidates["outline"][own] & walls[model]) > _ON_A_WALL * area) & (
+    is_on = (shapely.area(candidates["outline"][own] & walls[model]) > _MOST_ON_A_WALL * area) & (
         area < models["area_px"][model]
     )
     return np.bincount(own, is_on, len(candidates)) > 0

@@ -20,7 +20,7 @@ from rooftrace.pipeline.stages import CachePriority, Context, Packing, stage
 from rooftrace.proposers.roofs.regions import Regions, RoofLabels, roof_labels, roof_regions
 
 TOO_COARSE = f"pixels over {COARSEST_M:g} m are too coarse for the roof network; check the pixel size, or use classic"
-_PLANES = Packing(lambda planes: packed({"planes": planes}), lambda content: unpacked(content)[0]["planes"])
+_OUTPUT_PACKING = Packing(lambda planes: packed({"planes": planes}), lambda content: unpacked(content)[0]["planes"])
 _FULL_TINT = 150  # of 255, so that the photograph shows through
 
 
@@ -42,7 +42,7 @@ class RoofSettings(SettingGroup):
 
 
 def roof_models(settings: Settings) -> Path:
-    """The folder that the networks are in."""
+    """Return the folder that the networks are in."""
     return Path(settings.of(RoofSettings).roof_models or BUNDLED_MODELS)
 
 
@@ -63,6 +63,7 @@ def classifier_for(settings: Settings) -> Classifier:
 
 
 def _learnt_in_use(settings: Settings) -> Learnt:
+    """Return the settings' `Learnt` if it was made for the chosen network, or else an empty one."""
     learnt = parse_learnt(settings.learnt)
     return learnt if learnt.network == chosen_network(settings) else Learnt()
 
@@ -75,7 +76,7 @@ def _classifier_file(settings: Settings) -> Path:
 
 
 def network_grid(scene: Scene, settings: Settings) -> Grid:
-    """The grid of the network's answer."""
+    """Return the grid that the network works on."""
     return roof_network(scene, settings).grid(scene)
 
 
@@ -118,8 +119,8 @@ class TileEvidence(NamedTuple):
 
 
 class _Input(NamedTuple):
-    pixels: np.ndarray  # over `read`
-    read: Window  # all that the network needs to answer for `window`
+    pixels: np.ndarray  # over `input_window`
+    input_window: Window  # all that the network needs to answer for `window`
     window: Window
     grid: Grid
 
@@ -136,13 +137,16 @@ def _input(run: Context) -> _Input:
     grid = network_grid(run.scene, run.settings)
     window = grid.cover(run.tile.window, run.scene.shape)
     window = window._replace(top=window.top - window.top % STRIDE, left=window.left - window.left % STRIDE)
-    read = run(_inference).input_window(window)
-    return _Input(network_input(run.scene, grid, read), read, window, grid)
+    input_window = run(_inference).input_window(window)
+    return _Input(network_input(run.scene, grid, input_window), input_window, window, grid)
 
 
-@stage("roof network", priority=CachePriority.EXPENSIVE, packing=_PLANES)
+@stage("roof network", priority=CachePriority.EXPENSIVE, packing=_OUTPUT_PACKING)
 def network_output(run: Context) -> np.ndarray:
-    """uint8 (3, rows, columns). A byte for each probability is ample, and lets a whole mosaic's be kept."""
+    """Return the probabilities of roof, interior and edge as uint8 (3, rows, columns).
+
+    A byte for each is ample, and lets the cache hold those of a whole mosaic.
+    """
     pixels, _, window, _ = run(_input)
     if not can_see(run.scene):
         return np.zeros((3, *window.shape), np.uint8)
@@ -151,9 +155,9 @@ def network_output(run: Context) -> np.ndarray:
 
 @stage("roof evidence")
 def roof_evidence(run: Context) -> TileEvidence:
-    """On the network's own grid."""
-    pixels, read, window, grid = run(_input)
-    brightness = Patch(luminance(pixels[window.inside(read).slices]), window, grid)
+    """Return the tile's luminance and the network's probabilities, on the network's grid."""
+    pixels, input_window, window, grid = run(_input)
+    brightness = Patch(luminance(pixels[window.inside(input_window).slices]), window, grid)
     return TileEvidence(
         brightness, RoofEvidence(*run(network_output) / FULL_BYTE), run.scene.nominal_size[0] * grid.step_x
     )
@@ -161,7 +165,7 @@ def roof_evidence(run: Context) -> TileEvidence:
 
 @stage("roof labels")
 def roof_label_image(run: Context) -> RoofLabels:
-    """One label for each building, on the network's grid."""
+    """Return a label image with one number for each building, on the network's grid."""
     settings = run.settings.of(RoofSettings)
     return roof_labels(
         run(roof_evidence).evidence, roof_level=settings.roof_level, interior_level=settings.interior_level
@@ -170,10 +174,12 @@ def roof_label_image(run: Context) -> RoofLabels:
 
 @stage("roof regions", priority=CachePriority.EXPENSIVE)
 def roof_boundaries(run: Context) -> Regions:
-    """One boundary for each building, on the network's grid."""
-    found = roof_regions(run(roof_label_image), run(roof_evidence).evidence.roof)
-    outer, holes = (rings.moved(run(roof_evidence).brightness.window.origin) for rings in (found.outer, found.holes))
-    return Regions(outer, holes, found.hole_owners)
+    """Return each building's outer boundary and courtyards, on the network's grid."""
+    regions = roof_regions(run(roof_label_image), run(roof_evidence).evidence.roof)
+    outer, holes = (
+        rings.moved(run(roof_evidence).brightness.window.origin) for rings in (regions.outer, regions.holes)
+    )
+    return Regions(outer, holes, regions.hole_owners)
 
 
 @stage("drawing")

@@ -27,9 +27,9 @@ from rooftrace.table import Table, objects
 
 LONGEST_SHADOW_M = 75.0  # what a tile's margin holds
 _PIXEL_SIZE_M = 0.5
-_SHADOW_EDGE = 0.03  # tone per pixel
-_STEEPEST_TILT = 5.0  # degrees; beyond it walls hide part of each shadow
-_USUAL_HEIGHT_PER_LENGTH = 1.0
+_SHADOW_EDGE_GRADIENT = 0.03  # tone per pixel
+_STEEPEST_TILT_DEG = 5.0  # beyond it walls hide part of each shadow
+_USUAL_HEIGHT_PER_LENGTH = 1.0  # taken when the sun's elevation is unknown
 _LEAST_SHOWN = 0.2  # of a shadow's length; a leaning building may hide all the rest
 
 
@@ -51,7 +51,7 @@ class ShadowSettings(SettingGroup):
 
 @stage("shadow image")
 def fine_grey(run: Context) -> Patch:
-    """Shadows are measured at their own pixel size, whatever the preset's."""
+    """Return the tile's luminance at the pixel size that shadows are measured at, whatever the preset's."""
     return read_grey(run, run.scene.grid(_PIXEL_SIZE_M))
 
 
@@ -62,14 +62,14 @@ def _fine_gradient(run: Context) -> Gradient:
 
 @stage("shadow lines")
 def _lines_of_brightness(run: Context) -> np.ndarray:
-    """On the grid of `fine_grey`. Roof edges do not include the borders of shadows, so those are traced here."""
+    """Return (n, 2, 2) lines on the grid of `fine_grey`, for the borders of shadows, which roof edges lack."""
     patch = run(fine_grey)
-    edges = canny(run(_fine_gradient), low=_SHADOW_EDGE / 2, high=_SHADOW_EDGE)
+    edges = canny(run(_fine_gradient), low=_SHADOW_EDGE_GRADIENT / 2, high=_SHADOW_EDGE_GRADIENT)
     return traced_lines(edges, tolerance=1.5, shortest=3) + patch.window.origin
 
 
 def dark_tone(run: Context) -> float:
-    """The tone of the working grids below which ground is in shadow."""
+    """Return the tone below which ground is in shadow, on the scale of `read_grey`."""
     low, high = run.scene.tone_range
     return run.settings.of(ShadowSettings).shadow_darkness * float(
         (luminance(run.scene.percentiles(50)[0]) - low) / (high - low)
@@ -77,7 +77,7 @@ def dark_tone(run: Context) -> float:
 
 
 def shadow_step(scene: Scene, patch: Patch, sun: Sun) -> np.ndarray:
-    """The working pixels from a roof to its shadow, for each metre that the shadow runs on the ground."""
+    """Return the (x, y) step from a roof to its shadow in the patch's pixels, for each metre of shadow."""
     steps = scene.camera.on(patch.grid, np.zeros(2)).ground_steps(
         np.array([patch.grid.shape_of(scene.shape)[::-1]]) / 2
     )[0]
@@ -86,21 +86,24 @@ def shadow_step(scene: Scene, patch: Patch, sun: Sun) -> np.ndarray:
 
 
 def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid, sun: Sun | None) -> Table:
-    """Add the shadow columns, if the sun is known. `lines` are on `grid`."""
-    if sun is None or run.scene.camera.tilt_deg > _STEEPEST_TILT:
+    """Return the candidates with the shadow columns, or unchanged if there is no sun or the view hides shadows.
+
+    `lines` are (n, 2, 2) on `grid`. The check is that of Huertas, Lin and Nevatia 1993.
+    """
+    if sun is None or run.scene.camera.tilt_deg > _STEEPEST_TILT_DEG:
         return candidates
     patch = run(fine_grey)
 
-    def local(points: np.ndarray) -> np.ndarray:
+    def to_patch(points: np.ndarray) -> np.ndarray:
         return patch.grid.from_source(points) - patch.window.origin
 
     step = shadow_step(run.scene, patch, sun)
-    per_metre = float(np.hypot(*step))
-    if per_metre * min(run.scene.nominal_size) * min(patch.grid) < _LEAST_SHOWN:
+    pixels_per_metre = float(np.hypot(*step))
+    if pixels_per_metre * min(run.scene.nominal_size) * min(patch.grid) < _LEAST_SHOWN:
         return candidates
-    shapes = shapely.transform(candidates["outline"], local)
+    shapes = shapely.transform(candidates["outline"], to_patch)
     longest = (
-        per_metre
+        pixels_per_metre
         * run.settings.of(ShadowSettings).tallest
         / np.nan_to_num(sun.height_per_length, nan=_USUAL_HEIGHT_PER_LENGTH)
     )
@@ -110,18 +113,18 @@ def with_shadows(run: Context, candidates: Table, lines: np.ndarray, grid: Grid,
         grid = patch.grid
         # A shadow's length is measured from the roof's side, which the network places only to about a pixel.
         rings = refined_rings(rings, run(_fine_gradient))
-    limits = {"dark": dark_tone(run), "longest": min(float(longest), LONGEST_SHADOW_M * per_metre)}
-    line_set = LineSet.of(local(grid.to_source(lines)))
-    length, found = shadow_evidence(rings, patch.pixels, line_set, step / per_metre, **limits)
-    points, level = confidence(found)
+    limits = {"dark": dark_tone(run), "longest": min(float(longest), LONGEST_SHADOW_M * pixels_per_metre)}
+    line_set = LineSet.of(to_patch(grid.to_source(lines)))
+    length, cues = shadow_evidence(rings, patch.pixels, line_set, step / pixels_per_metre, **limits)
+    points, level = confidence(cues)
     length = np.where(level > 0, length, np.nan)
     return candidates.adding(
         shadow=level.astype(float),
         shadow_points=points.astype(float),
         shadow_cues=objects(
-            ", ".join(name for name, seen in zip(POINTS, row, strict=True) if seen) or None for row in found.tolist()
+            ", ".join(name for name, seen in zip(POINTS, row, strict=True) if seen) or None for row in cues.tolist()
         ),
-        shadow_length_m=length / (per_metre if run.scene.pixel_size else np.nan),
+        shadow_length_m=length / (pixels_per_metre if run.scene.pixel_size else np.nan),
     )
 
 

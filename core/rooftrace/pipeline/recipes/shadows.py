@@ -10,10 +10,10 @@ from rooftrace.heights.sun_estimate import rough_azimuth
 from rooftrace.imagery.sun import Sun
 from rooftrace.lines.junctions import Junctions
 from rooftrace.pipeline.layers import ORANGE, PURPLE, SKY, Ink, Layer
-from rooftrace.pipeline.recipes import Proposal, Recipe, owned, proposal_stage
+from rooftrace.pipeline.recipes import Proposal, Recipe, centred_in_core, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, grey, on_roof_edges
-from rooftrace.pipeline.recipes.grouping_stages import linears
+from rooftrace.pipeline.recipes.grouping_stages import long_lines
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
 from rooftrace.pipeline.recipes.roof_stages import roof_network
 from rooftrace.pipeline.recipes.shadow_stages import SHADE_LAYER, ShadowSettings, dark_tone, shadow_step, with_shadows
@@ -26,7 +26,7 @@ from rooftrace.proposers.rectangles.local_rules import AGAINST, FOR, evaluate, g
 from rooftrace.table import Table
 
 _LEAST_GOODNESS = 0.3  # poorer rectangles are too many to keep as candidates
-_ONE_BUILDING = 0.15  # rectangles that overlap by this share of the smaller are parts of one building
+_ONE_BUILDING_SHARE = 0.15  # rectangles that overlap by this share of the smaller are parts of one building
 
 
 def _weight(rule: str, default: float, help: str) -> Any:
@@ -35,7 +35,7 @@ def _weight(rule: str, default: float, help: str) -> Any:
 
 # fmt: off
 class RuleWeights(SettingGroup):
-    """Of local selection (Huertas, Lin and Nevatia, 4.1.3), fitted by `tools.train.rules`."""
+    """The weights of local selection (Huertas, Lin and Nevatia 1993, 4.1.3), fitted by `tools.train.rules`."""
 
     weight_edges: float = _weight("Edges", 0.69, "for lines under its sides")
     weight_corners: float = _weight("Corners", 0.43, "for lines that meet at its corners")
@@ -64,12 +64,12 @@ def _sun(run: Context) -> Sun | None:
 
 @stage("junctions")
 def _junctions(run: Context) -> Junctions:
-    return grouping.junctions_of(run, run(linears))
+    return grouping.junctions_of(run, run(long_lines))
 
 
 @stage("parallels")
 def _parallels(run: Context) -> np.ndarray:
-    return grouping.parallels_of(run, run(linears))
+    return grouping.parallels_of(run, run(long_lines))
 
 
 class Rectangles(NamedTuple):
@@ -81,16 +81,16 @@ class Rectangles(NamedTuple):
 
 @stage("rectangles")
 def evaluated(run: Context) -> Rectangles:
-    """Rectangles from the parallels, with the values of the local rules."""
+    """Return the rectangles that the parallels give, with the values of the local rules."""
     shortest, longest = grouping.side_range(run)
     sun = run(_sun)
-    corners = rectangles_from(run(linears), run(_parallels), shortest=shortest, longest=longest)
+    corners = rectangles_from(run(long_lines), run(_parallels), shortest=shortest, longest=longest)
     corners = corners[distinct(corners)]
     step = shadow_step(run.scene, run(grey), sun) if sun else np.zeros(2)
     settings = run.settings.of(RuleWeights)
     values = evaluate(
         corners,
-        run(linears),
+        run(long_lines),
         run(_junctions),
         run(grey).pixels,
         step / (np.hypot(*step) or 1),
@@ -109,31 +109,34 @@ def _proposal(run: Context) -> Proposal:
     sun = run(_sun)
     score = goodness(values, np.array([getattr(run.settings, f"weight_{rule}") for rule in FOR + AGAINST]))
     kept = score >= _LEAST_GOODNESS
-    found = grouping.local_candidates(run, as_rings(corners[kept]), run(linears), "rectangle")
-    found = found.adding(score=score[kept], perimeter_px=shapely.length(found["outline"]))
+    candidates = grouping.local_candidates(run, as_rings(corners[kept]), run(long_lines), "rectangle")
+    candidates = candidates.adding(score=score[kept], perimeter_px=shapely.length(candidates["outline"]))
     if sun is None and on_roof_edges(run.settings):
         notice = "the sun is not given, so shadows are not checked; give it with --sun or in Image properties"
-        return Proposal(owned(found, run.tile.core), notice=notice)
-    found = found.adding(shadow=np.zeros(len(found)))
-    found = with_shadows(run, owned(found, run.tile.core), run(linears).lines + window.origin, grid, sun)
-    if "shadow_points" not in found and sun:
-        return Proposal(found, notice="the view is tilted, so shadows cannot be checked; use the oblique preset")
+        return Proposal(centred_in_core(candidates, run.tile.core), notice=notice)
+    candidates = candidates.adding(shadow=np.zeros(len(candidates)))
+    candidates = with_shadows(
+        run, centred_in_core(candidates, run.tile.core), run(long_lines).lines + window.origin, grid, sun
+    )
+    if "shadow_points" not in candidates and sun:
+        return Proposal(candidates, notice="the view is tilted, so shadows cannot be checked; use the oblique preset")
     if run.scene.sun:
-        return Proposal(found)
+        return Proposal(candidates)
     guess = f"its azimuth was estimated as {sun.azimuth:.0f}°" if sun else "no shadow was found to estimate it from"
-    return Proposal(found, notice=f"the sun is not given, and {guess}; give it with --sun or in Image properties")
+    return Proposal(candidates, notice=f"the sun is not given, and {guess}; give it with --sun or in Image properties")
 
 
 def _select_globally(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
-    pairs, shared = pool.overlaps(accepted, _ONE_BUILDING)
+    """Return the leaders after global selection. The remaining rectangles join if they overlap or share a line."""
+    pairs, shared = pool.overlaps(accepted, _ONE_BUILDING_SHARE)
     measures = (candidates[name] for name in ("area_px", "perimeter_px", "f", "score"))
     kept = global_rules.select(accepted, pairs, shared, *measures)
     return pool.sharing_lines(kept, also=pairs[kept[pairs].all(axis=1)])
 
 
 def _draw_parallels(run: Context) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair's lines, and a tie between their middles."""
-    pairs = run(linears).lines[run(_parallels)]
+    """Return each pair's lines and a tie between their middles, with their inks."""
+    pairs = run(long_lines).lines[run(_parallels)]
     return np.concatenate([pairs.mean(axis=2), pairs.reshape(-1, 2, 2)]), np.repeat([1, 0, 0], len(pairs))
 
 
@@ -147,10 +150,12 @@ RECIPE = Recipe(
     proposal=_proposal,
     layers={
         "edges": EDGE_LAYER,
-        "linears": grouping.linears_layer(linears),
+        "linears": grouping.long_lines_layer(long_lines),
         "junctions": grouping.junctions_layer(_junctions),
-        "parallels": Layer("Parallels", _PARALLEL_INKS, grouping.drawing(_draw_parallels)),
-        "rectangles": Layer("Rectangle hypotheses", (Ink("", ORANGE, width=1),), grouping.drawing(_draw_rectangles)),
+        "parallels": Layer("Parallels", _PARALLEL_INKS, grouping.drawing_stage(_draw_parallels)),
+        "rectangles": Layer(
+            "Rectangle hypotheses", (Ink("", ORANGE, width=1),), grouping.drawing_stage(_draw_rectangles)
+        ),
         "shade": SHADE_LAYER,
     },
     origins={"rectangle": "A rectangle on {n:.0f} lines"},

@@ -14,7 +14,7 @@ _FORMAT = 3
 
 
 class Checkpoints:
-    """For one image. Those under any other `key` are thrown away."""
+    """The stored progress on one image. Whatever was stored in `folder` under another `key` is deleted."""
 
     def __init__(self, folder: Path, key: object) -> None:
         self._folder = folder / hashlib.sha256(repr((version("rooftrace"), _FORMAT, key)).encode()).hexdigest()[:10]
@@ -22,32 +22,32 @@ class Checkpoints:
             shutil.rmtree(folder, ignore_errors=True)
 
     def load(self, name: str) -> Any:
-        """None if it was never stored, or is damaged."""
+        """Return a stored JSON value, or None if it is missing or damaged."""
         try:
             return json.loads((self._folder / f"{name}.json").read_bytes())
         except (OSError, ValueError):
             return None
 
     def store(self, name: str, content: object) -> None:
-        """Keep anything that JSON holds."""
+        """Store a JSON value under a name."""
         self._folder.mkdir(parents=True, exist_ok=True)
         with written_whole(self._folder / f"{name}.json") as scratch:
             scratch.write_text(json.dumps(content), encoding="ascii")
 
     def load_tile(self, number: int) -> Proposal | None:
-        """None if it was never stored, or is damaged."""
+        """Return a tile's proposal, or None if it is missing or damaged."""
         try:
             return Proposal.from_bytes((self._folder / f"tile_{number}.zip").read_bytes())
         except (OSError, ValueError):
             return None
 
     def store_tile(self, number: int, content: bytes) -> None:
-        """As from `Proposal.to_bytes`."""
+        """Store a tile's proposal, as encoded by `Proposal.to_bytes`."""
         self._folder.mkdir(parents=True, exist_ok=True)
         with written_whole(self._folder / f"tile_{number}.zip") as scratch:
             scratch.write_bytes(content)
 
     def drop_tiles(self) -> None:
-        """They are not needed once the image is done."""
+        """Delete the tiles' proposals, which are not needed once the image is done."""
         for path in self._folder.glob("tile_*.zip"):
             path.unlink()

@@ -16,7 +16,7 @@ from rooftrace.pipeline.presets import AllSettings
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.stages import Tile, TileRun
 
-_PATIENCE = 20  # seconds
+_CONNECT_TIMEOUT_S = 20
 
 
 class TileTask(NamedTuple):
@@ -29,7 +29,7 @@ class TileTask(NamedTuple):
 
 
 def work_on_tile(task: TileTask, tile: Tile) -> bytes:
-    """One tile's accepted candidates, encoded. It may run in another process."""
+    """Return one tile's accepted candidates, as from `Proposal.to_bytes`. This may run in another process."""
     with own_environment():
         pipeline = _pipeline(task)
         settings = AllSettings.model_validate_json(task.settings)
@@ -44,7 +44,7 @@ def _pipeline(task: TileTask) -> Pipeline:
 
 @contextmanager
 def executor_for(scheduler: str | None) -> Iterator[tuple[Executor, int]]:
-    """An executor, and how many tiles it works on at once."""
+    """Yield an executor, local or on the cluster at `scheduler`, and how many tiles it works on at once."""
     if scheduler is None:
         threads = ThreadPoolExecutor(CORES, "rooftrace-tile")
         try:
@@ -59,12 +59,12 @@ def executor_for(scheduler: str | None) -> Iterator[tuple[Executor, int]]:
             "--scheduler needs dask.distributed; install Rooftrace with its `cluster` extra"
         ) from error
     try:
-        client = Client(scheduler, timeout=_PATIENCE, set_as_default=False)
+        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise RooftraceError(f"{scheduler}: no scheduler answers there: {cause_of(error)}") from error
     with client:
         try:
-            client.wait_for_workers(1, timeout=_PATIENCE)
+            client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
         except TimeoutError as error:
             raise RooftraceError(f"{scheduler}: the cluster has no workers") from error
         yield client.get_executor(pure=False), sum(client.nthreads().values())

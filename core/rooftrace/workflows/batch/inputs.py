@@ -10,11 +10,14 @@ from rooftrace.errors import RooftraceError
 from rooftrace.files.sources import IMAGE_ENDINGS
 from rooftrace.files.writing import own_path, real_path
 
-COMBINED = "all_targets"
+COMBINED = "all_targets"  # the stem of the combined table's file
 
 
 def find_images(inputs: Sequence[str], out_dir: Path) -> dict[Path, str]:
-    """A file that is named outright is always listed, so that a missing one gets reported."""
+    """Return the images that some files, folders and patterns name, each with the stem for its outputs.
+
+    A file that is named outright is always listed, so that a missing one gets reported.
+    """
     found: dict[Path, Path] = {}  # by the real file, so that two names for one image count once
     for text in inputs:
         path = Path(text)

@@ -1,4 +1,4 @@
-"""The batch itself."""
+"""Run a batch: detect on each image, write its outputs, and combine the tables."""
 
 import hashlib
 import json
@@ -54,18 +54,18 @@ class Batch:
     say: Callable[[str], None] = lambda line: None
 
     def run(self, inputs: Sequence[str], scheduler: str | None = None) -> int:
-        """Write each image's outputs and the combined table, and give the number of images that failed."""
+        """Write each image's outputs and the combined table, and return the number of images that failed."""
         images = find_images(inputs, self.out_dir)
         table = self.out_dir / f"{COMBINED}.csv"
         self._prepare(list(images), table)
-        with executor_for(scheduler) as (executor, width):
+        with executor_for(scheduler) as (executor, workers):
             # Several images at a time, or small ones of one tile each would leave workers idle.
-            threads = ThreadPoolExecutor(width, "rooftrace-image")
+            threads = ThreadPoolExecutor(workers, "rooftrace-image")
             try:
-                found = list(threads.map(lambda image: self._try(image, images[image], executor), images))
+                found = list(threads.map(lambda image: self._process_or_report(image, images[image], executor), images))
             finally:
                 threads.shutdown(wait=False, cancel_futures=True)
-        if self.area and self._outside_area == len(images):
+        if self.area and self._images_outside_area == len(images):
             raise RooftraceError(f"{self.area}: the area lies off every image; check the file and its CRS")
         by_image = {image: own or [] for image, own in zip(images, found, strict=True)}
         buildings = combined(by_image, lambda image: Scene(image, self.scene_options))
@@ -75,6 +75,7 @@ class Batch:
         return found.count(None)
 
     def _prepare(self, images: list[Path], table: Path) -> None:
+        """Check the batch's options and make its folder, before any image is opened."""
         for ending in self.endings:
             format_of(Path(f"NAME{ending}"))
         if self.layer is not None and self.area is None:
@@ -92,18 +93,19 @@ class Batch:
         self._inputs = [file for image in images for file in files_of(image)]
         self._inputs += [*self._area_files, *self.settings_files, *model_files(self.settings)]
         self._shares = dict.fromkeys(images, 0.0)
-        self._outside_area = 0
+        self._images_outside_area = 0
         try:
             self.out_dir.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise RooftraceError(f"{self.out_dir}: cannot be made: {cause_of(error)}") from error
         check_writable(table, self._inputs)
 
-    def _try(self, image: Path, name: str, executor: Executor) -> list[ImageRow] | None:
+    def _process_or_report(self, image: Path, name: str, executor: Executor) -> list[ImageRow] | None:
+        """Return an image's rows, or report why it failed and return None."""
         try:
-            return self._do(image, name, executor)
+            return self._process(image, name, executor)
         except AreaOffImage:
-            self._outside_area += 1
+            self._images_outside_area += 1
             self.say(f"{image}: is outside the area")
             return []
         except RooftraceError as error:
@@ -113,10 +115,11 @@ class Batch:
         except Exception as error:  # a lost cluster or a full disk; the other images may still succeed
             self.say(f"failed: {image}: {type(error).__name__}: {cause_of(error)}")
         finally:
-            self._report(image, 1)
+            self._report_progress(image, 1)
         return None
 
-    def _do(self, image: Path, name: str, executor: Executor) -> list[ImageRow]:
+    def _process(self, image: Path, name: str, executor: Executor) -> list[ImageRow]:
+        """Write one image's outputs, unless an earlier run did, and return its rows."""
         outputs = [self.out_dir / f"{name}{ending}" for ending in self.endings]
         analysis = Analysis(Scene(image, self.scene_options), self.settings, inputs=list(self._inputs))
         stamp = stamp_of([*analysis.scene.files, *model_files(self.settings)])
@@ -128,7 +131,7 @@ class Batch:
             self.out_dir / _CHECKPOINTS / hashlib.sha256(readable(name).encode()).hexdigest()[:10], key
         )
         done = checkpoints.load("done") if all(path.exists() for path in outputs) else None
-        ending = ", done earlier" if done else ""
+        remark = ", done earlier" if done else ""
         if not done:
             if self.area:
                 analysis.limit_to(self.area, self.layer)
@@ -146,7 +149,7 @@ class Batch:
             checkpoints.drop_tiles()
         for notice in done["notices"]:
             self.say(f"warning: {image}: {notice}")
-        self.say(f"{image}: {len(done['rows'])} targets{ending}")
+        self.say(f"{image}: {len(done['rows'])} targets{remark}")
         return [ImageRow(*fields) for fields in done["rows"]]
 
     def _detect(self, analysis: Analysis, task: TileTask, checkpoints: Checkpoints, executor: Executor) -> Detection:
@@ -160,12 +163,12 @@ class Batch:
                 stored = waiting.pop(k).result()
                 checkpoints.store_tile(k, stored)
                 proposals[k] = Proposal.from_bytes(stored)
-                self._report(analysis.scene.path, len(proposals) / len(tiles))
+                self._report_progress(analysis.scene.path, len(proposals) / len(tiles))
         finally:
             for future in waiting.values():
                 future.cancel()
         return pipeline.select([proposals[k] for k in range(len(tiles))], self.settings)
 
-    def _report(self, image: Path, share: float) -> None:
+    def _report_progress(self, image: Path, share: float) -> None:
         self._shares[image] = share
         self.progress(sum(self._shares.values()) / len(self._shares), readable(image.name))
