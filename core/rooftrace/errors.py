@@ -5,15 +5,15 @@ from collections.abc import Iterable
 
 
 class RooftraceError(Exception):
-    """Something the user can put right. The message is one line that names the file and the cause."""
+    """An error that the user can put right. The message is one line that names the file and the cause."""
 
 
 class Cancelled(Exception):
-    """Unwinds a run that a newer request has made pointless."""
+    """Raised to stop a run that a newer request has replaced."""
 
 
 def cause_of(error: BaseException) -> str:
-    """The innermost message of an exception chain, on one line."""
+    """Return the innermost message of an exception chain, on one line."""
     while error.__cause__ is not None:
         error = error.__cause__
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
@@ -26,11 +26,11 @@ def as_sentence(message: str) -> str:
 
 
 def never() -> bool:
-    """The answer to "is it cancelled?" for work that cannot be."""
+    """Return False. This is the `cancelled` callback for work that cannot be cancelled."""
     return False
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
-    """Say that a name is unknown, and which one was probably meant."""
+    """Return a message that a name is unknown, with the closest of the `known` names if one is close."""
     close = difflib.get_close_matches(name.lower(), list(known), n=1)
     return f"unknown {kind} '{name}'" + (f" (did you mean '{close[0]}'?)" if close else "")

@@ -26,29 +26,29 @@ class Table:
         return self.columns[name]
 
     def optional(self, name: str) -> np.ndarray:
-        """A column that only some methods or scenes measure; NaN where it is absent."""
+        """Return a column that only some methods or scenes measure, or all NaN if the table lacks it."""
         return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
 
     def take(self, rows: np.ndarray | Sequence[int] | slice) -> "Table":
-        """By indices, a mask or a slice."""
+        """Return a table of the rows that indices, a mask or a slice select."""
         index = rows if isinstance(rows, np.ndarray | slice) else np.array(rows, int)
         return Table(**{name: column[index] for name, column in self.columns.items()})
 
     def adding(self, **columns: np.ndarray) -> "Table":
-        """With more columns, which replace any of the same name."""
+        """Return a table with these columns too. They replace any of the same name."""
         return Table(**self.columns | columns)
 
     def without(self, *names: str) -> "Table":
-        """Less these columns, whether or not it has them."""
+        """Return a table without these columns. A name that it lacks is ignored."""
         return Table(**{name: column for name, column in self.columns.items() if name not in names})
 
     def row(self, index: int) -> dict[str, Any]:
-        """Plain Python values by name. Columns of vectors are left out."""
+        """Return one row as plain Python values by name. Columns of more than one dimension are left out."""
         return {name: column.item(index) for name, column in self.columns.items() if column.ndim == 1}
 
     @staticmethod
     def of_rows(rows: Sequence[Mapping[str, Any]]) -> "Table":
-        """From rows that need not share their names. A column of numbers has NaN for what is missing or None."""
+        """Return a table of rows that need not have the same keys. A missing number, or None, becomes NaN."""
         columns = {}
         for name in dict.fromkeys(name for row in rows for name in row):
             values = [row.get(name) for row in rows]
@@ -58,25 +58,25 @@ class Table:
 
     @staticmethod
     def concat(tables: Sequence["Table"]) -> "Table":
-        """All rows in order. Where a table lacks a column, numbers are NaN and objects are None."""
-        kinds: dict[str, np.dtype] = {}
+        """Return all the tables' rows in order. Where a table lacks a column, numbers are NaN and objects are None."""
+        dtypes: dict[str, np.dtype] = {}
         for table in tables:
             for name, column in table.columns.items():
-                kinds[name] = np.result_type(kinds.get(name, column.dtype), column.dtype)
+                dtypes[name] = np.result_type(dtypes.get(name, column.dtype), column.dtype)
 
-        def part(table: Table, name: str) -> np.ndarray:
-            return np.full(len(table), None) if name not in table and kinds[name].kind == "O" else table.optional(name)
+        def column_or_blank(table: Table, name: str) -> np.ndarray:
+            return np.full(len(table), None) if name not in table and dtypes[name].kind == "O" else table.optional(name)
 
-        return Table(**{name: np.concatenate([part(table, name) for table in tables]) for name in kinds})
+        return Table(**{name: np.concatenate([column_or_blank(table, name) for table in tables]) for name in dtypes})
 
 
 def objects(items: Iterable[Any]) -> np.ndarray:
-    """A column of arbitrary objects, arrays included."""
+    """Return a one-dimensional object array of the items, even if they are arrays themselves."""
     return np.fromiter(items, object)
 
 
 def repeated(value: Any, count: int) -> np.ndarray:
-    """A column of objects that are all the same."""
+    """Return an object array that holds one value `count` times."""
     column = np.empty(count, object)
     column.fill(value)
     return column

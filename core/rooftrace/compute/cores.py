@@ -11,7 +11,7 @@ _QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 
 
 def usable_cores(cgroup: Path = _CGROUP) -> int:
-    """A container may see all of its host's cores and be allowed the time of only a few."""
+    """Return how many cores this process may use. A container's CPU quota may allow fewer than it can see."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for names in _QUOTA_FILES:
         try:
@@ -24,6 +24,9 @@ def usable_cores(cgroup: Path = _CGROUP) -> int:
 
 
 def around_fork(*, in_child: Callable[[], None], before: Callable[[], None] = lambda: None) -> None:
-    """Have these called at each fork. A child has none of its parent's threads, and would wait for them."""
+    """Register functions to call before each fork, and in the child after it.
+
+    A child has none of its parent's threads, so it must drop any pool or lock that would wait for them.
+    """
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(before=before, after_in_child=in_child)

@@ -9,15 +9,15 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 class Dispatchers(NamedTuple):
-    """The two ways in which a kernel is called."""
+    """A kernel's Numba dispatchers: one for calls from Python, and one for calls from other kernels."""
 
     for_python: Any
     for_kernels: Any
-    are_tuned: bool
+    are_tuned: bool  # whether they come from `tuned_dispatchers`, and so can be cached and compiled ahead
 
 
 def dispatchers_for(function: Callable[..., object], options: dict[str, Any]) -> Dispatchers:
-    """Return the tuned dispatchers, or plain ones if this Numba lacks what those need. Nothing is compiled yet."""
+    """Return a function's dispatchers, without compiling it. They are plain if this Numba cannot be tuned."""
     if numba.config.DISABLE_JIT:
         return Dispatchers(function, function, are_tuned=False)
     try:

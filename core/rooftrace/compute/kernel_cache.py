@@ -14,39 +14,45 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
-_PATIENCE = 120  # seconds; a process that holds a kernel for longer may be suspended
+_LOCK_TIMEOUT_S = 120  # a process that holds a kernel's lock for longer may be suspended
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from rooftrace\.([\w.]+) import", re.MULTILINE)
 _DEFINES_KERNELS = re.compile(rb"^@(kernel|leaf)\b", re.MULTILINE)
 
 
 class KernelCache(FunctionCache):
-    """A kernel's machine code includes that of the kernels it calls, but Numba watches only its own file."""
+    """One kernel's machine code on disk, which is stale once its module or an imported module of kernels changes.
+
+    A kernel's machine code includes that of the kernels it calls, but Numba's own cache watches only one file.
+    """
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
-        require(self, "_cache_file", "_impl", "_index_key", "_load_overload")
-        require(IndexDataCacheFile, "_load_index")
+        require_attributes(self, "_cache_file", "_impl", "_index_key", "_load_overload")
+        require_attributes(IndexDataCacheFile, "_load_index")
         stamp = source_stamp(Path(inspect.getfile(function)))
         # Numba writes the index before the data. Killed between the two, it must not find an earlier version's data.
         self._name = f"{self._impl.filename_base}.{numba.__version__}.{stamp[:12]}"
         self._cache_file = IndexDataCacheFile(self.cache_path, self._name, stamp)
 
     def holds(self, signature: Any, context: Any) -> bool:
-        """Whether the index has an entry."""
+        """Return whether the cache's index has an entry for this signature."""
         try:
             return self._index_key(signature, context.codegen()) in self._cache_file._load_index()
-        except Exception:  # as below
+        except Exception:  # a damaged index can fail to unpickle in any way
             return False
 
     @contextmanager
     def claim(self, wait: bool = True) -> Iterator[bool]:
-        """Keep other processes from compiling this kernel. Yields False if one is, and `wait` is off."""
+        """Lock this kernel, so that no other process compiles it meanwhile, and yield whether the lock was taken.
+
+        With `wait` off, this yields False at once if another process has the lock.
+        """
         import filelock
 
         lock = filelock.FileLock(Path(self.cache_path, f"{self._impl.filename_base}.lock"), is_singleton=True)
         try:
-            lock.acquire(timeout=_PATIENCE if wait else 0)
+            lock.acquire(timeout=_LOCK_TIMEOUT_S if wait else 0)
         except OSError:  # filelock.Timeout is one
             yield False
             return
@@ -56,7 +62,7 @@ class KernelCache(FunctionCache):
             lock.release()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """None if there is no sound entry."""
+        """Return the stored code for a signature, or None if it is absent or damaged. Numba calls this."""
         try:
             # Numba would first load its whole compiler, for half a second. Stored code needs only the runtime.
             rtsys.initialize(context)
@@ -66,7 +72,7 @@ class KernelCache(FunctionCache):
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """A failure is ignored."""
+        """Store compiled code if possible, and delete that of other versions. Numba calls this."""
         with suppress(Exception):  # on a full disk the kernel still runs
             super().save_overload(signature, compiled)
         self._delete_files(of_this_version=False)
@@ -78,7 +84,7 @@ class KernelCache(FunctionCache):
                     file.unlink()
 
 
-def require(owner: object, *names: str) -> None:
+def require_attributes(owner: object, *names: str) -> None:
     """Raise `AttributeError` unless an object of Numba's has these attributes."""
     for name in names:
         getattr(owner, name)
@@ -86,7 +92,7 @@ def require(owner: object, *names: str) -> None:
 
 @cache
 def source_stamp(file: Path, package: Path = _PACKAGE) -> str:
-    """A digest of a module, and of every module with kernels that it imports, directly or through them."""
+    """Return a digest of a module, and of every module with kernels that it imports, directly or through them."""
     source = file.read_bytes()
     digest = hashlib.sha256(source)
     for module in _IMPORT.findall(source):

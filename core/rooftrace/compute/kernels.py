@@ -18,7 +18,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 CORES = usable_cores()
-LOADING = threading.Lock()
+NUMBA_IMPORT_LOCK = threading.Lock()
 """Held while Numba is imported, which fails if two threads do it at once."""
 
 
@@ -44,9 +44,9 @@ class Kernel:
 
     @property
     def dispatchers(self) -> "Dispatchers":
-        """Numba's own objects for it."""
+        """The kernel's Numba dispatchers, which are made on first use."""
         if self._dispatchers is None:
-            with LOADING:
+            with NUMBA_IMPORT_LOCK:
                 from rooftrace.compute.dispatchers import dispatchers_for
 
                 self._dispatchers = self._dispatchers or dispatchers_for(self._function, self._options)
@@ -54,34 +54,40 @@ class Kernel:
 
     @property
     def _numba_type_(self) -> Any:
-        """What Numba takes it for inside another kernel."""
+        """The type that Numba gives this object when another kernel calls it."""
         return self.dispatchers.for_kernels._numba_type_
 
 
 def kernel(function: _Function, **options: Any) -> _Function:
-    """Compile on first use, keep the machine code on disk, and let other threads run meanwhile."""
+    """Make a function a kernel, which is compiled on first use, is cached on disk and releases the interpreter lock."""
     return cast(_Function, Kernel(function, options))
 
 
 def leaf(function: _Function) -> _Function:
-    """A kernel that makes no arrays. It counts no references, which in a small function is most of the cost."""
+    """Make a kernel of a function that allocates no arrays.
+
+    It is compiled without reference counting, which in a small function is most of the cost.
+    """
     return kernel(function, _nrt=False)
 
 
 def on_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-    """Map over all cores, in order. `function` must not call `on_threads` itself."""
+    """Return `function` of each item, in order, computed on all cores. `function` must not call `on_threads`."""
     return list(_pool().map(function, items))
 
 
 def in_ranges(function: Callable[[int, int], _Result], count: int, smallest: int = 256) -> list[_Result]:
-    """Call function(start, stop) on threads, over consecutive ranges that cover 0 to `count`."""
+    """Return the results of `function(start, stop)`, run on threads over consecutive ranges from 0 to `count`.
+
+    No range is shorter than `smallest`, unless there is only one.
+    """
     parts = max(1, min(4 * CORES, count // smallest))
     return on_threads(lambda k: function(count * k // parts, count * (k + 1) // parts), range(parts))
 
 
 @kernel
 def with_room(array: np.ndarray, needed: int) -> np.ndarray:
-    """A flat array with at least this many places, and its content kept."""
+    """Return a flat array if it has `needed` elements, or else a longer one that starts with the same content."""
     if needed <= len(array):
         return array
     larger = np.empty(2 * needed, array.dtype)

@@ -1,7 +1,7 @@
 """Kernels made ready before they are called: loaded while the network runs, or compiled on every core at once.
 
-`resources/kernels.json` lists the kernels of each kind of work, in the order of their use. One that it lacks is
-simply compiled when it is called. Run as a program, this module is a helper that compiles the named kinds.
+`resources/kernels.json` lists the kernels of each kind of work, in the order of their use. One that it lacks is simply
+compiled when it is called. Run as a program, this module is a helper process that compiles the named kinds.
 """
 
 import atexit
@@ -17,11 +17,11 @@ from pathlib import Path
 from typing import Any
 
 from rooftrace.compute.cores import around_fork
-from rooftrace.compute.kernels import CORES, LOADING
+from rooftrace.compute.kernels import CORES, NUMBA_IMPORT_LOCK
 from rooftrace.files.bundled import RESOURCES
 
 KERNEL_LIST = RESOURCES / "kernels.json"
-_MOST_HELPERS = 4  # each takes 300 MB, and a few large kernels are most of the work
+_MAX_HELPERS = 4  # each takes 300 MB, and a few large kernels are most of the work
 _IDLE_NICENESS = 15
 
 
@@ -31,7 +31,7 @@ def _loader() -> ThreadPoolExecutor:
 
 
 def _wait_for_loader() -> None:
-    """The loader holds Numba's locks while it works, and a forked child would inherit them held."""
+    """Wait until the loader is idle. It holds Numba's locks while it works, and a forked child would inherit them."""
     with suppress(RuntimeError):  # the interpreter is shutting down
         _loader().submit(int).result()
 
@@ -41,22 +41,25 @@ around_fork(before=_wait_for_loader, in_child=_loader.cache_clear)
 
 @cache
 def prepare(work: str) -> "Future[bool]":
-    """Start on the kernels of a preset, or of another kind of work. The future says whether any must be compiled."""
+    """Start to load or compile the kernels of a preset, or of another kind of work, in the background.
+
+    The future says whether any must be compiled.
+    """
 
     def start() -> bool:
-        is_cold = _lacks_kernels([work])
-        for _ in range(min(CORES - 1, _MOST_HELPERS) * is_cold):
+        must_compile = _lacks_kernels([work])
+        for _ in range(min(CORES - 1, _MAX_HELPERS) * must_compile):
             _start_helper([work])
-        for dispatcher, signature in [] if is_cold else _kernels([work]):
+        for dispatcher, signature in [] if must_compile else _kernels([work]):
             dispatcher.compile(signature)
-        return is_cold
+        return must_compile
 
     return _loader().submit(start)
 
 
 @cache
 def prepare_the_rest() -> None:
-    """Compile whatever else is listed, with the time that the computer has to spare."""
+    """Start a helper process that compiles all the listed kernels that are not stored yet, at low priority."""
     everything = list(_listed())
 
     def start() -> None:
@@ -72,22 +75,26 @@ def _listed() -> dict[str, list[Any]]:
 
 
 def _kernels(works: list[str]) -> list[tuple[Any, tuple[Any, ...]]]:
-    """Return each kernel's dispatcher with its signature. Plain ones are left to compile when they are called."""
-    with LOADING:
-        from rooftrace.compute.signatures import from_description, named
+    """Return the dispatcher and signature of each kernel of these kinds of work. Untuned dispatchers are left out."""
+    with NUMBA_IMPORT_LOCK:
+        from rooftrace.compute.signatures import from_description, import_by_name
 
     listed = [entry for work in works for entry in _listed().get(work, [])]
-    kernels = [(named(name).dispatchers, tuple(map(from_description, kinds))) for name, kinds in listed]
+    kernels = [
+        (import_by_name(name).dispatchers, tuple(map(from_description, argument_types)))
+        for name, argument_types in listed
+    ]
     return [(dispatchers.for_python, signature) for dispatchers, signature in kernels if dispatchers.are_tuned]
 
 
 def _lacks_kernels(works: list[str]) -> bool:
-    """Where nothing can be stored, a helper is of no use."""
+    """Return whether any kernel is not stored yet. One with no cache does not count, since no helper could store it."""
     return any(dispatcher.cache and not dispatcher.is_stored(signature) for dispatcher, signature in _kernels(works))
 
 
 def _start_helper(arguments: list[str]) -> None:
-    if not Path(sys.executable).name.lower().startswith("python"):  # inside another program, that would be started
+    # Where Python is embedded, `sys.executable` is the host program, which must not be started again.
+    if not Path(sys.executable).name.lower().startswith("python"):
         return
     with suppress(OSError):  # the kernels are then compiled here
         helper = subprocess.Popen(
@@ -102,15 +109,19 @@ def _start_helper(arguments: list[str]) -> None:
 
 
 def _help(works: list[str]) -> None:
-    """From the last kernel backwards, since the process that waits for them works forwards."""
+    """Compile and store the kernels of these kinds of work, as a helper process.
+
+    It starts from the last kernel, since the process that needs them starts from the first. With `--idle` among
+    `works`, it goes forwards at low priority.
+    """
     gc.disable()  # it would take an eighth of the time, and free nothing
     if "--idle" in works and hasattr(os, "nice"):
         os.nice(_IDLE_NICENESS)
     kernels = _kernels(works)
     for dispatcher, signature in kernels if "--idle" in works else reversed(kernels):
         if dispatcher.cache and not dispatcher.is_stored(signature):
-            with dispatcher.cache.claim(wait=False) as is_ours:
-                if is_ours:
+            with dispatcher.cache.claim(wait=False) as has_lock:
+                if has_lock:
                     dispatcher.compile(signature)
 
 

@@ -15,10 +15,10 @@ SAMPLES = _folder("sample_images")
 
 
 def sample_images() -> list[Path]:
-    """The rendered sample scenes."""
+    """Return the paths of the rendered sample scenes, without their truth images."""
     return sorted(path for path in SAMPLES.glob("*.tif") if not path.name.endswith(".truth.tif"))
 
 
 def thumbnail_of(sample: Path) -> Path:
-    """A small picture of it, for the first screen."""
+    """Return the path of a sample's thumbnail, which the first screen shows."""
     return RESOURCES / "thumbnails" / f"{sample.stem}.jpg"

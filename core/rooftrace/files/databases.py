@@ -3,7 +3,7 @@
 import sqlite3
 from pathlib import Path
 
-SQLITE_START = b"SQLite format 3\0"
+SQLITE_START = b"SQLite format 3\0"  # the first bytes of every SQLite file
 
 
 def connect_durably(path: Path, timeout: float = 2) -> sqlite3.Connection:

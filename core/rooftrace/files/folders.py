@@ -7,7 +7,7 @@ import platformdirs
 
 
 def user_folder(name: str) -> Path:
-    """The folder `recovery`, `logs`, `preferences` or `cache`. It may not exist yet."""
+    """Return the user's folder `recovery`, `logs`, `preferences` or `cache`. It may not exist yet."""
     if home := os.environ.get("ROOFTRACE_HOME"):
         return Path(home) / name
     if name == "cache":

@@ -1,4 +1,4 @@
-"""Any legal path, under a name that GDAL's Python bindings pass on unchanged.
+"""Any legal path, under a plain name: one that GDAL's Python bindings pass on unchanged.
 
 They take `!`, `;` and `?` for parts of a URL, and they refuse names that are not UTF-8.
 """
@@ -13,23 +13,23 @@ from pathlib import Path
 
 from rooftrace.errors import RooftraceError
 
-_STEM = "file"
-_URL_MARKS = re.compile(r"[!;?\t\r\n]")
+_LINK_STEM = "file"
+_URL_CHARACTERS = re.compile(r"[!;?\t\r\n]")
 
 
 def is_utf8(path: Path) -> bool:
-    """False for a name in a legacy code page, on a system that keeps names as bytes."""
+    """Return whether a path is valid UTF-8. On a system that keeps names as bytes, it may be in a legacy code page."""
     return readable(path) == str(path)
 
 
 def readable(name: str | Path) -> str:
-    """A file's name as text that any format can hold. Bytes that are not UTF-8 are taken for Latin-1."""
+    """Return a file's name as text that any format can hold. Bytes that are not UTF-8 are taken for Latin-1."""
     return re.sub("[\udc80-\udcff]", lambda found: chr(ord(found.group()) - 0xDC00), str(name))
 
 
 @contextmanager
 def plain_folder() -> Iterator[Path]:
-    """An empty temporary folder with a plain path."""
+    """Yield an empty temporary folder with a plain path."""
     with tempfile.TemporaryDirectory(prefix="rooftrace-", ignore_cleanup_errors=True) as name:
         if not _is_plain(Path(name)):
             raise RooftraceError(f"{Path(name).parent}: GDAL cannot work in this folder; set TMPDIR to another")
@@ -38,7 +38,10 @@ def plain_folder() -> Iterator[Path]:
 
 @contextmanager
 def plainly_named(path: Path, companions: Iterable[Path] = ()) -> Iterator[Path]:
-    """The file itself if its path is plain; otherwise a link to it, beside links to the files of its stem."""
+    """Yield a plain path to a file: its own if that is plain, and otherwise a temporary link.
+
+    Those `companions` that lie beside the file and start with its stem get links too, so that GDAL finds its sidecars.
+    """
     path = path.absolute()
     if _is_plain(path):
         yield path
@@ -46,13 +49,13 @@ def plainly_named(path: Path, companions: Iterable[Path] = ()) -> Iterator[Path]
     with plain_folder() as folder:
         for file in {path, *(companion.absolute() for companion in companions)}:
             if file.parent == path.parent and file.name.startswith(path.stem):
-                link = folder / readable(_STEM + file.name.removeprefix(path.stem))
+                link = folder / readable(_LINK_STEM + file.name.removeprefix(path.stem))
                 try:
                     os.symlink(file, link)  # noqa: PTH211
                 except OSError:  # Windows allows links to few users
                     shutil.copyfile(file, link)
-        yield folder / readable(_STEM + path.suffix)
+        yield folder / readable(_LINK_STEM + path.suffix)
 
 
 def _is_plain(path: Path) -> bool:
-    return is_utf8(path) and not _URL_MARKS.search(str(path))
+    return is_utf8(path) and not _URL_CHARACTERS.search(str(path))

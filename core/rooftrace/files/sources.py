@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 IMAGE_ENDINGS = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".jp2", ".j2k", ".ntf", ".nitf", ".vrt", ".img", ".mbtiles")
 SCENE_FILE_ENDING = ".scene.toml"
 # Sidecars whose endings follow the image's whole name, and those that replace its ending.
-_AFTER_NAME = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".xml", ".prj")
-_AFTER_STEM = (SCENE_FILE_ENDING, ".prj", ".tab", ".aux", ".rrd", ".ige", ".rde", ".rpb", ".rpc", "_rpc.txt")
+_ENDINGS_AFTER_NAME = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".xml", ".prj")
+_ENDINGS_AFTER_STEM = (SCENE_FILE_ENDING, ".prj", ".tab", ".aux", ".rrd", ".ige", ".rde", ".rpb", ".rpc", "_rpc.txt")
 _TILE_NUMBER = re.compile(r"(?i)_R\d+C\d+")
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
 SQLITE_JOURNALS = ("-wal", "-shm", "-journal")
@@ -22,7 +22,7 @@ _HASHED_BYTES = 2**16  # from each end of a file
 
 
 def files_of(path: Path) -> list[Path]:
-    """A file of any kind that Rooftrace reads, then those of its sidecars and sources that exist."""
+    """Return the path of an input of any kind, followed by its existing sidecars and, for a VRT, its sources."""
     found: dict[Path, None] = {}
     waiting = [path]
     seen = set()
@@ -36,7 +36,7 @@ def files_of(path: Path) -> list[Path]:
 
 
 def stamp_of(files: Iterable[Path]) -> str:
-    """A code that changes when one of the files changes, comes or goes."""
+    """Return a short hash that changes when one of the files is changed, created or deleted."""
     digest = hashlib.sha256()
     for file in files:
         with suppress(OSError), file.open("rb") as stream:
@@ -50,14 +50,14 @@ def stamp_of(files: Iterable[Path]) -> str:
 
 
 def beside(path: Path, *endings: str, whole_name: bool = False) -> list[Path]:
-    """The files with this one's stem, or its whole name, and one of the endings in either case."""
+    """Return the existing files named by this one's stem, or its whole name, and an ending in lower or upper case."""
     start = path.name if whole_name else path.stem
     names = dict.fromkeys(start + spelt for ending in endings for spelt in (ending.lower(), ending.upper()))
     return [path.parent / name for name in names if _exists(path.parent / name)]
 
 
 def world_files(image: Path) -> list[Path]:
-    """For `a.tif`: `a.tfw`, `a.tifw` and `a.wld`."""
+    """Return the world files that exist for an image: for `a.tif`, any of `a.tfw`, `a.tifw` and `a.wld`."""
     ending = image.suffix
     derived = [f"{ending[:2]}{ending[-1]}w", f"{ending}w"] if len(ending) > 2 else []
     return beside(image, *derived, ".wld")
@@ -76,7 +76,7 @@ def delivery_files(image: Path) -> list[Path]:
 
 
 def vrt_values(root: ElementTree.Element) -> Iterator[tuple[str, str, bool]]:
-    """Each lower-case name in a VRT, its text, and whether a path there is relative to the VRT."""
+    """Yield each element and attribute of a VRT: its lower-case name, its text, and whether it is `relativeToVRT`."""
     for element in root.iter():
         # GDAL ignores the case of names, and takes an attribute in place of a child element.
         attributes = {key.lower(): value for key, value in element.attrib.items()}
@@ -86,7 +86,7 @@ def vrt_values(root: ElementTree.Element) -> Iterator[tuple[str, str, bool]]:
 
 
 def vrt_sources(vrt: Path, root: ElementTree.Element) -> list[Path]:
-    """The files that a VRT names directly. `root` is its parsed content."""
+    """Return the files that a VRT names directly. `root` is its parsed content."""
     folder = vrt.resolve().parent if vrt.is_symlink() else vrt.parent  # as GDAL does
     named = [
         (text, relative) for name, text, relative in vrt_values(root) if name in ("sourcefilename", "sourcedataset")
@@ -102,7 +102,7 @@ def _sidecars(path: Path) -> list[Path]:
         return [*beside(path, *SQLITE_JOURNALS, ".aux.xml", whole_name=True), *beside(path, SCENE_FILE_ENDING)]
     if ending in (".json", ".geojson", ".kml", ".kmz", ".toml", ".onnx", ".prj", ".learnt"):
         return []
-    named = [*beside(path, *_AFTER_NAME, whole_name=True), *beside(path, *_AFTER_STEM)]
+    named = [*beside(path, *_ENDINGS_AFTER_NAME, whole_name=True), *beside(path, *_ENDINGS_AFTER_STEM)]
     return [*named, *world_files(path), *delivery_files(path)]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from rooftrace.errors import RooftraceError, cause_of
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,7 +17,7 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """The text of a file in any Unicode encoding, with plain line ends."""
+    """Return the text of a file in any Unicode encoding, with plain line ends."""
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -34,7 +34,7 @@ def decode_text(raw: bytes) -> str:
 
 def encoding_of(start: bytes) -> str:
     """Return the Unicode encoding that a file's first bytes show."""
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return name
     if b"\0" in start[:2]:
@@ -43,7 +43,7 @@ def encoding_of(start: bytes) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Raises with the line of any fault."""
+    """Return the content of a TOML file. The error for invalid TOML names the line."""
     try:
         return tomllib.loads(read_text(path))
     except (ValueError, RecursionError) as error:

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from rooftrace.errors import RooftraceError, cause_of
 
-_BACKUP = "earlier"
+_BACKUP_NAME = "earlier"
 _Held = TypeVar("_Held")
 
 
@@ -36,7 +36,7 @@ def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 def same_file(path: Path, others: Iterable[Path]) -> Path | None:
-    """The first of `others` that is this very file, through whatever links or spelling."""
+    """Return the first of `others` that is the same file as `path`, through any link or spelling, or None."""
     for other in others:
         with suppress(OSError):
             if path.samefile(other):
@@ -45,18 +45,18 @@ def same_file(path: Path, others: Iterable[Path]) -> Path | None:
 
 
 def real_path(path: Path) -> Path:
-    """Where a write lands: a link is followed, even if its target does not exist yet."""
+    """Return the path that a write would change. Links are followed, even to a target that does not exist yet."""
     return Path(os.path.realpath(path))
 
 
 def own_path(path: Path) -> Path:
-    """An absolute path on which a link to an image keeps its own name, because its sidecars are beside it."""
+    """Return an absolute path with only its folder resolved. A link to an image has its sidecars beside the link."""
     return real_path(path.parent) / path.name
 
 
 @contextmanager
 def reporting(path: Path) -> Iterator[None]:
-    """Turn a failure of the system into a message that names the file."""
+    """Turn an `OSError` inside the `with` block into a `RooftraceError` that says the file cannot be written."""
     try:
         yield
     except OSError as error:
@@ -64,17 +64,17 @@ def reporting(path: Path) -> Iterator[None]:
 
 
 class Replacement:
-    """Files that take their places together when the `with` block ends without an error.
+    """A set of files that replace their targets together, when the `with` block ends without an error.
 
-    Each is first written in a hidden folder beside its target, so that taking its place is a rename.
+    Each is first written as a scratch file, in a hidden folder beside its target, so that the replacement is a rename.
     """
 
     def __init__(self, inputs: Iterable[Path] = ()) -> None:
         self._inputs = list(inputs)
-        self._folders: dict[Path, Path] = {}  # the hidden folder of each target
-        self._held = ExitStack()
-        self._last_steps: dict[Path, Callable[[], None]] = {}
-        self._new: dict[Path, Path | None] = {}  # what takes each target's place; None deletes it
+        self._scratch_folders: dict[Path, Path] = {}  # the hidden folder of each target
+        self._held_contexts = ExitStack()
+        self._in_place_changes: dict[Path, Callable[[], None]] = {}
+        self._scratch_files: dict[Path, Path | None] = {}  # by target; None deletes the target
 
     def __enter__(self) -> "Replacement":
         return self
@@ -84,35 +84,36 @@ class Replacement:
             if error_type is None:
                 self._commit()
         finally:
-            self._held.close()
-            for folder in self._folders.values():
+            self._held_contexts.close()
+            for folder in self._scratch_folders.values():
                 shutil.rmtree(folder, ignore_errors=True)
 
     def scratch_for(self, path: Path) -> Path:
-        """Where to write what becomes `path`. It has the same name."""
+        """Return the scratch path to write to, which will replace `path`. It has the same file name."""
         check_writable(path, self._inputs)
         target = real_path(path)
-        if self._new.get(target):
+        if self._scratch_files.get(target):
             raise RooftraceError(f"{path}: two of the outputs are this one file")
-        self._new[target] = scratch = self._folder_for(target) / path.name
+        self._scratch_files[target] = scratch = self._folder_for(target) / path.name
         return scratch
 
     def hold(self, context: AbstractContextManager[_Held]) -> _Held:
         """Enter a context, such as a lock, that lasts until the files are in their places."""
-        return self._held.enter_context(context)
+        return self._held_contexts.enter_context(context)
 
     def change_in_place(self, path: Path, change: Callable[[], None]) -> None:
-        """Let `change` alter a file whole or not at all, as a transaction does, in place of what its scratch holds.
+        """Have `change` alter the file itself, and discard the scratch file that `scratch_for` gave for it.
 
-        It runs after the other files have taken their places, and they are put back if it fails.
+        `change` must succeed whole or not at all, as a transaction does. It runs after the other files have been
+        replaced, and they are put back if it fails.
         """
-        del self._new[real_path(path)]
-        self._last_steps[path] = change
+        del self._scratch_files[real_path(path)]
+        self._in_place_changes[path] = change
 
     def remove(self, path: Path) -> None:
-        """Delete a file along with the others' arrival, unless it is an input or is being written."""
-        if path.is_file() and not same_file(path, self._inputs) and real_path(path) not in self._new:
-            self._new[path] = None
+        """Have a file deleted when the others are replaced, unless it is an input or is being written."""
+        if path.is_file() and not same_file(path, self._inputs) and real_path(path) not in self._scratch_files:
+            self._scratch_files[path] = None
             self._folder_for(path)
 
     def _folder_for(self, target: Path) -> Path:
@@ -120,40 +121,41 @@ class Replacement:
         folder = target.parent / f".rooftrace-{secrets.token_hex(4)}"
         with reporting(target):
             folder.mkdir()
-        self._folders[target] = folder
+        self._scratch_folders[target] = folder
         return folder
 
     def _commit(self) -> None:
-        for target, scratch in self._new.items():
+        for target, scratch in self._scratch_files.items():
             with reporting(target):
                 if scratch:
-                    _make_durable(scratch, like=target)
-                _keep_copy(target, self._folders[target] / _BACKUP)
+                    _make_durable(scratch, target)
+                _back_up(target, self._scratch_folders[target] / _BACKUP_NAME)
         touched = []
         try:
-            for target, scratch in self._new.items():
+            for target, scratch in self._scratch_files.items():
                 with reporting(target):
                     touched.append(target)
                     scratch.replace(target) if scratch else target.unlink(missing_ok=True)
-            for path, change in self._last_steps.items():
+            for path, change in self._in_place_changes.items():
                 with reporting(path):
                     change()
         except BaseException:
             for target in reversed(touched):
-                self._put_back(target)
+                self._roll_back(target)
             raise
         for folder in {target.parent for target in touched}:
             sync_folder(folder)
 
-    def _put_back(self, target: Path) -> None:
-        backup = self._folders[target] / _BACKUP
+    def _roll_back(self, target: Path) -> None:
+        """Restore a target from its backup, or delete it if it did not exist before."""
+        backup = self._scratch_folders[target] / _BACKUP_NAME
         try:
             if not os.path.lexists(backup):
                 target.unlink(missing_ok=True)
             elif not same_file(backup, [target]):
                 backup.replace(target)
         except OSError:
-            del self._folders[target]  # it holds the only copy of the earlier file
+            del self._scratch_folders[target]  # it holds the only copy of the earlier file
 
 
 @contextmanager
@@ -164,7 +166,7 @@ def written_whole(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
 
 
 def sync_folder(folder: Path) -> None:
-    """Put a folder's new names on the disk, where the system can."""
+    """Flush a folder's entries to the disk, where the system allows it."""
     with suppress(OSError):  # Windows opens no folder
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -182,15 +184,16 @@ def _sync(descriptor: int) -> None:
             fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
-def _make_durable(scratch: Path, like: Path) -> None:
+def _make_durable(scratch: Path, target: Path) -> None:
+    """Flush a scratch file to the disk, and give it the permissions of the file that it replaces."""
     with scratch.open("r+b") as stream:
         _sync(stream.fileno())
     with suppress(OSError):  # there is no earlier file, or its disk has no permissions
-        shutil.copymode(like, scratch)
+        shutil.copymode(target, scratch)
 
 
-def _keep_copy(target: Path, backup: Path) -> None:
-    """A second name costs nothing and leaves the file in place. Where a disk has none, the file is copied."""
+def _back_up(target: Path, backup: Path) -> None:
+    """Keep any existing target as a hard link, which costs nothing, or as a copy on a disk that has no links."""
     if os.path.lexists(target):
         try:
             os.link(target, backup, follow_symlinks=False)

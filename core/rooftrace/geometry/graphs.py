@@ -8,24 +8,27 @@ from rooftrace.compute.kernels import kernel
 
 
 def components(count: int, pairs: np.ndarray) -> np.ndarray:
-    """For each of `count` things, the lowest-numbered one that (m, 2) pairs connect it with."""
+    """Return the connected component of each of `count` nodes, as its lowest node. `pairs` are the (m, 2) edges."""
     links = sparse.coo_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
-    found, labels = csgraph.connected_components(links, directed=False)
-    lowest = np.full(found, count)
+    component_count, labels = csgraph.connected_components(links, directed=False)
+    lowest = np.full(component_count, count)
     np.minimum.at(lowest, labels, np.arange(count))
     return lowest[labels]
 
 
 @kernel
 def group(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A stable counting sort: order[starts[k]:starts[k + 1]] are the places where `keys` is k."""
+    """Return `order` and `starts`, such that `order[starts[k]:starts[k + 1]]` are the indices where `keys` is k.
+
+    This is a stable counting sort of keys from 0 to `count` - 1.
+    """
     starts = np.zeros(count + 2, np.int64)
     for key in keys:
         starts[key + 2] += 1
     for k in range(2, count + 2):
         starts[k] += starts[k - 1]
     order = np.empty(len(keys), np.int64)
-    for place in range(len(keys)):
-        order[starts[keys[place] + 1]] = place
-        starts[keys[place] + 1] += 1
+    for index in range(len(keys)):
+        order[starts[keys[index] + 1]] = index
+        starts[keys[index] + 1] += 1
     return order, starts[:-1]

@@ -16,7 +16,7 @@ class Overlaps(NamedTuple):
 
     first: np.ndarray  # index in the first set
     second: np.ndarray  # index in the second set
-    shared: np.ndarray
+    shared: np.ndarray  # the area of the intersection
     first_area: np.ndarray
     second_area: np.ndarray
 

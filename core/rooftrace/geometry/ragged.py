@@ -17,13 +17,13 @@ class Ragged(NamedTuple):
 
     @classmethod
     def of(cls, items: Sequence[np.ndarray] | np.ndarray, shape: tuple[int, ...] = (2,)) -> "Ragged":
-        """From separate arrays. `shape` is that of one value, for when there are none."""
+        """Join separate arrays into one `Ragged`. `shape` is that of one value, and is used if there are no items."""
         values = np.concatenate(list(items)) if len(items) else np.empty((0, *shape))
         return cls.sized(values, np.array([len(item) for item in items], np.int64))
 
     @classmethod
     def sized(cls, values: np.ndarray, sizes: np.ndarray) -> "Ragged":
-        """From the values end to end, and how many each item has."""
+        """Return a `Ragged` of values that lie end to end, given how many each item has."""
         return cls(np.ascontiguousarray(values), np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64))
 
     @property
@@ -37,16 +37,16 @@ class Ragged(NamedTuple):
         return np.repeat(np.arange(len(self.starts) - 1), self.sizes)
 
     def take(self, items: np.ndarray) -> "Ragged":
-        """The items with these indices, in that order."""
+        """Return the items with these indices, in that order."""
         sizes = self.sizes[items]
         shift = np.repeat(self.starts[:-1][items] - (np.cumsum(sizes) - sizes), sizes)
         return Ragged.sized(self.values.take(np.arange(len(shift)) + shift, axis=0), sizes)
 
     def moved(self, offset: np.ndarray) -> "Ragged":
-        """With (x, y) added to every point."""
+        """Return a copy with an (x, y) offset added to every point."""
         return Ragged(self.values + offset, self.starts)
 
     def column(self) -> np.ndarray:
-        """The items as a table's column."""
+        """Return the items as an object array, for a table's column."""
         starts = self.starts.tolist()
         return objects(self.values[a:b] for a, b in itertools.pairwise(starts))

@@ -11,28 +11,31 @@ from rooftrace.geometry.windows import Window
 
 
 def sides_of(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(m, 2, 2) sides of all the rings of polygons and multipolygons, and the shape that each is from."""
-    plain = (shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON) & (
-        shapely.get_num_interior_rings(shapes) == 0
-    )
+    """Return the (m, 2, 2) sides of all rings of polygons and multipolygons, and the index of each side's shape."""
+    is_polygon = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+    is_one_ring = is_polygon & (shapely.get_num_interior_rings(shapes) == 0)
     # Most shapes are one ring, and taking those apart would cost more than all the rest.
-    parts, owner = shapely.get_parts(shapes[~plain], return_index=True)
+    parts, owner = shapely.get_parts(shapes[~is_one_ring], return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
-    owners = np.concatenate([np.flatnonzero(plain), np.flatnonzero(~plain)[owner[part]]])
+    owners = np.concatenate([np.flatnonzero(is_one_ring), np.flatnonzero(~is_one_ring)[owner[part]]])
     order = np.argsort(owners, kind="stable")
-    points, ring = shapely.get_coordinates(np.concatenate([shapes[plain], rings])[order], return_index=True)
+    points, ring = shapely.get_coordinates(np.concatenate([shapes[is_one_ring], rings])[order], return_index=True)
     first = np.flatnonzero(ring[:-1] == ring[1:])
     return points.take(np.add.outer(first, [0, 1]), axis=0), owners[order][ring[first]]
 
 
 def pixel_runs(shapes: np.ndarray, window: Window) -> np.ndarray:
-    """(k, 4): the shape, the row, the first column and the one past the last, counted from the window."""
+    """Return the runs of pixels inside the shapes, as (k, 4) integers.
+
+    A run is its shape's index, its row, its first column, and the column after its last, all within the window and
+    counted from the window's first pixel.
+    """
     sides, owners = sides_of(shapes)
     return runs_within(sides - window.origin, owners, *window.shape)
 
 
 def paint_labels(shapes: np.ndarray, labels: np.ndarray, window: Window) -> np.ndarray:
-    """A window of the label image. Where shapes overlap, the smaller one shows."""
+    """Return a uint32 image of the window, with each shape's label in it. Where shapes overlap, the smaller shows."""
     order = np.argsort(-shapely.area(shapes), kind="stable")
     image = np.zeros(window.shape, np.uint32)
     numbers = labels[order].tolist()
@@ -43,7 +46,7 @@ def paint_labels(shapes: np.ndarray, labels: np.ndarray, window: Window) -> np.n
 
 @kernel
 def runs_within(sides: np.ndarray, owners: np.ndarray, rows: int, cols: int) -> np.ndarray:
-    """As `pixel_runs`, from `sides_of` in the pixels of an image of `rows` by `cols`."""
+    """Return runs as `pixel_runs` does, from the result of `sides_of`, in an image of `rows` by `cols` pixels."""
     runs = np.empty(1024, np.int64)
     size = 0
     crossings = np.empty(len(sides) + 1)
@@ -56,19 +59,19 @@ def runs_within(sides: np.ndarray, owners: np.ndarray, rows: int, cols: int) -> 
             top, bottom = min(top, sides[stop, 0, 1]), max(bottom, sides[stop, 0, 1])
             stop += 1
         first_row = max(math.ceil(top), 0)
-        last_row = min(math.ceil(bottom), rows)
-        runs = with_room(runs, size + 2 * (stop - start) * max(last_row - first_row, 0))
-        for row in range(first_row, last_row):
+        stop_row = min(math.ceil(bottom), rows)
+        runs = with_room(runs, size + 2 * (stop - start) * max(stop_row - first_row, 0))
+        for row in range(first_row, stop_row):
             count = 0
             for k in range(start, stop):
                 x0, y0, x1, y1 = sides[k, 0, 0], sides[k, 0, 1], sides[k, 1, 0], sides[k, 1, 1]
                 if (y0 <= row) != (y1 <= row):
                     x = x0 + (row - y0) * (x1 - x0) / (y1 - y0)
-                    place = count
-                    while place and crossings[place - 1] > x:
-                        crossings[place] = crossings[place - 1]
-                        place -= 1
-                    crossings[place] = x
+                    slot = count
+                    while slot and crossings[slot - 1] > x:
+                        crossings[slot] = crossings[slot - 1]
+                        slot -= 1
+                    crossings[slot] = x
                     count += 1
             for k in range(0, count - 1, 2):
                 left, right = max(math.ceil(crossings[k]), 0), min(math.ceil(crossings[k + 1]), cols)
@@ -84,9 +87,12 @@ def runs_within(sides: np.ndarray, owners: np.ndarray, rows: int, cols: int) -> 
 
 
 class Moments(NamedTuple):
-    """For each shape, sums over its valid pixels. v is a pixel's value, and r² is x² + y²."""
+    """Sums over each shape's valid pixels, as (shapes,) arrays.
 
-    pixels: np.ndarray
+    A field's name is the product that is summed: v is a pixel's value, x and y are its position, and rr is x² + y².
+    """
+
+    pixels: np.ndarray  # their count
     v: np.ndarray
     vv: np.ndarray
     x: np.ndarray
@@ -98,7 +104,7 @@ class Moments(NamedTuple):
 
     @property
     def mean(self) -> np.ndarray:
-        """NaN for a shape with no valid pixel."""
+        """The mean of each shape's values, or NaN if it has no valid pixel."""
         return self.v / self._divisor
 
     @property
@@ -112,27 +118,28 @@ class Moments(NamedTuple):
 
 
 def moments(runs: np.ndarray, image: np.ndarray, count: int) -> Moments:
-    """Of a (rows, columns) image inside `count` shapes, from their `pixel_runs`. NaN pixels are left out."""
+    """Return the moments of a (rows, columns) image inside `count` shapes, from their `pixel_runs`. NaN is left out."""
     return Moments(*_sums(runs, np.ascontiguousarray(image), count).T)
 
 
 @kernel
 def _sums(runs: np.ndarray, image: np.ndarray, count: int) -> np.ndarray:
+    """Return the fields of `Moments`, as (count, 9)."""
     sums = np.zeros((count, 9))
     for k in range(len(runs)):
         y = runs[k, 1]
-        n = sv = svv = sx = sxx = svx = svxx = 0.0
+        n = sum_v = sum_vv = sum_x = sum_xx = sum_vx = sum_vxx = 0.0
         for x in range(runs[k, 2], runs[k, 3]):
             v = np.float64(image[y, x])
-            if v == v:
+            if v == v:  # it is not NaN
                 n = n + 1
-                sv = sv + v
-                svv = svv + v * v
-                sx = sx + x
-                sxx = sxx + x * x
-                svx = svx + v * x
-                svxx = svxx + v * x * x
-        row = (n, sv, svv, sx, n * y, sxx + n * y * y, svx, sv * y, svxx + sv * y * y)
+                sum_v = sum_v + v
+                sum_vv = sum_vv + v * v
+                sum_x = sum_x + x
+                sum_xx = sum_xx + x * x
+                sum_vx = sum_vx + v * x
+                sum_vxx = sum_vxx + v * x * x
+        run_sums = (n, sum_v, sum_vv, sum_x, n * y, sum_xx + n * y * y, sum_vx, sum_v * y, sum_vxx + sum_v * y * y)
         for j in range(9):
-            sums[runs[k, 0], j] += row[j]
+            sums[runs[k, 0], j] += run_sums[j]
     return sums

@@ -9,25 +9,25 @@ from rooftrace.compute.kernels import leaf
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.table import objects
 
-_SEAM = 0.002  # closes the hairline cracks between outlines that share a side
+_CRACK_PX = 0.002  # closes the hairline cracks between outlines that share a side
 
 
 def polygons(rings: Ragged) -> np.ndarray:
-    """One shapely polygon for each ring."""
+    """Return one shapely polygon for each ring."""
     if not len(rings.values):
         return np.empty(0, object)
     return shapely.polygons(shapely.linearrings(rings.values, indices=rings.owners))
 
 
 def exteriors(shapes: np.ndarray) -> Ragged:
-    """The outer rings of simple polygons."""
+    """Return the outer ring of each polygon. Multipolygons are not accepted."""
     rings = shapely.get_exterior_ring(shapes)
     counts = shapely.get_num_coordinates(rings)
     return Ragged.sized(np.delete(shapely.get_coordinates(rings), np.cumsum(counts) - 1, axis=0), counts - 1)
 
 
 def largest_part(shape: shapely.Geometry) -> shapely.Polygon:
-    """The largest valid polygon in any shape; an empty one if it has no area."""
+    """Return the largest valid polygon in any shape, or an empty polygon if it has no area."""
     parts = shapely.get_parts(shapely.make_valid(shape, method="structure", keep_collapsed=False))
     return max(
         (part for part in parts if isinstance(part, shapely.Polygon)),
@@ -38,15 +38,15 @@ def largest_part(shape: shapely.Geometry) -> shapely.Polygon:
 
 @leaf
 def signed_area(ring: np.ndarray) -> float:
-    """Positive if the ring runs clockwise on the screen."""
+    """Return the area of an (n, 2) ring, which is positive if it runs clockwise on the screen."""
     total = 0.0
     for k in range(1, len(ring) - 1):
-        total += _turn(ring, 0, k, k + 1)
+        total += _cross_product(ring, 0, k, k + 1)
     return total / 2
 
 
 def signed_areas(vertices: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """`signed_area` of each ring of a `Ragged`."""
+    """Return the `signed_area` of each ring, given the two arrays of a `Ragged`."""
     rings = Ragged(vertices, starts)
     owners = rings.owners
     x, y = (vertices - vertices[starts[owners]]).T  # from each ring's first vertex, to keep the precision
@@ -55,7 +55,7 @@ def signed_areas(vertices: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 def preceding(rings: Ragged) -> np.ndarray:
-    """For each vertex, the index of the one before it in its ring."""
+    """Return, for each vertex, the index of the one before it in its ring."""
     before = np.arange(len(rings.values)) - 1
     filled = rings.sizes > 0
     before[rings.starts[:-1][filled]] = rings.starts[1:][filled] - 1
@@ -64,14 +64,14 @@ def preceding(rings: Ragged) -> np.ndarray:
 
 @leaf
 def is_simple(ring: np.ndarray) -> bool:
-    """Whether a ring encloses some area and no two of its sides meet, neighbours aside."""
+    """Return whether a ring has an area of at least 1, and no two of its sides meet unless they are neighbours."""
     count = len(ring)
     for a in range(count - 2):
         for c in range(a + 2, count - (a == 0)):
             b, d = a + 1, (c + 1) % count
             if (
-                _turn(ring, a, b, c) * _turn(ring, a, b, d) <= 1e-9
-                and _turn(ring, c, d, a) * _turn(ring, c, d, b) <= 1e-9
+                _cross_product(ring, a, b, c) * _cross_product(ring, a, b, d) <= 1e-9
+                and _cross_product(ring, c, d, a) * _cross_product(ring, c, d, b) <= 1e-9
             ):
                 apart = False  # sides on one line pass the test above however far apart they are
                 for k in range(2):
@@ -84,7 +84,7 @@ def is_simple(ring: np.ndarray) -> bool:
 
 @leaf
 def append_vertex(ring: np.ndarray, count: int, x: float, y: float) -> int:
-    """Add a vertex unless it repeats the last one, and give the new count."""
+    """Add a vertex after the ring's first `count`, unless it repeats the last of them, and return the new count."""
     if count and math.hypot(x - ring[count - 1, 0], y - ring[count - 1, 1]) < 1e-3:
         return count
     ring[count, 0], ring[count, 1] = x, y
@@ -92,12 +92,14 @@ def append_vertex(ring: np.ndarray, count: int, x: float, y: float) -> int:
 
 
 @leaf
-def _turn(ring: np.ndarray, a: int, b: int, c: int) -> float:
+def _cross_product(ring: np.ndarray, a: int, b: int, c: int) -> float:
+    """Return the cross product of the vectors from vertex `a` to vertices `b` and `c`."""
     return (ring[b, 0] - ring[a, 0]) * (ring[c, 1] - ring[a, 1]) - (ring[b, 1] - ring[a, 1]) * (ring[c, 0] - ring[a, 0])
 
 
 def unite(groups: np.ndarray) -> np.ndarray:
-    """One outline for each array of polygons."""
+    """Return the union of each array of polygons in `groups`."""
     return objects(
-        shapely.union_all(shapely.buffer(members, _SEAM, join_style="mitre")).simplify(4 * _SEAM) for members in groups
+        shapely.union_all(shapely.buffer(members, _CRACK_PX, join_style="mitre")).simplify(4 * _CRACK_PX)
+        for members in groups
     )

@@ -15,21 +15,21 @@ from rooftrace.imagery.sun import Sun
 from rooftrace.typed_numbers import parse_number
 
 # Pairs of an azimuth and an angle, the best first. The names are GDAL's for NITF, and those of `VendorMetadata`.
-_SUN = (
+_SUN_KEYS = (
     ("NITF_CSEXRA_SUN_AZIMUTH", "NITF_CSEXRA_SUN_ELEVATION"),
     ("NITF_USE00A_SUN_AZ", "NITF_USE00A_SUN_EL"),
     ("meansunaz", "meansunel"),
     ("sunaz", "sunel"),
 )
-_OFF_NADIR = (("NITF_CSEXRA_AZ_OF_OBLIQUITY", "NITF_CSEXRA_OBLIQUITY_ANGLE"),)
+_OFF_NADIR_KEYS = (("NITF_CSEXRA_AZ_OF_OBLIQUITY", "NITF_CSEXRA_OBLIQUITY_ANGLE"),)
 # Not meanOffNadirViewAngle: that is at the satellite, and the Earth's curve makes it smaller than on the ground.
-_SENSOR_ELEVATION = (("meansataz", "meansatel"), ("sataz", "satel"))
-_RISE_M = 20.0
-_LEAST_OFF_NADIR_DEG = 0.05
+_SENSOR_ELEVATION_KEYS = (("meansataz", "meansatel"), ("sataz", "satel"))
+_RISE_M = 20.0  # how far the RPCs' ray is followed upwards
+_MIN_OFF_NADIR_DEG = 0.05
 
 
 class Acquisition(NamedTuple):
-    """None for what the files do not say, or say impossibly."""
+    """The directions of the sun and the sensor. Each is None if the files lack it, or give an impossible one."""
 
     sun: Sun | None
     view: ViewDirection | None
@@ -38,12 +38,14 @@ class Acquisition(NamedTuple):
 def read_acquisition(values: Mapping[str, str], rpcs: Any) -> Acquisition:
     """Return the sun and the view from an image's tags and its vendor's values, and from its RPCs."""
     views = [*_view_of_rpcs(rpcs)]
-    views += [ViewDirection(*pair) for pair in _pairs(values, _OFF_NADIR)]
-    views += [ViewDirection(azimuth, 90 - elevation) for azimuth, elevation in _pairs(values, _SENSOR_ELEVATION)]
-    return Acquisition(_first_sound([Sun(*pair) for pair in _pairs(values, _SUN)]), _first_sound(views))
+    views += [ViewDirection(*pair) for pair in _angle_pairs(values, _OFF_NADIR_KEYS)]
+    views += [
+        ViewDirection(azimuth, 90 - elevation) for azimuth, elevation in _angle_pairs(values, _SENSOR_ELEVATION_KEYS)
+    ]
+    return Acquisition(_first_valid([Sun(*pair) for pair in _angle_pairs(values, _SUN_KEYS)]), _first_valid(views))
 
 
-def _pairs(values: Mapping[str, str], names: tuple[tuple[str, str], ...]) -> list[tuple[float, float]]:
+def _angle_pairs(values: Mapping[str, str], names: tuple[tuple[str, str], ...]) -> list[tuple[float, float]]:
     found = []
     for azimuth, angle in names:
         with suppress(KeyError, ValueError):
@@ -51,7 +53,7 @@ def _pairs(values: Mapping[str, str], names: tuple[tuple[str, str], ...]) -> lis
     return found
 
 
-def _first_sound(directions: list[Any]) -> Any:
+def _first_valid(directions: list[Any]) -> Any:
     for direction in directions:
         with suppress(RooftraceError):  # NITF writes 999.9 for an unknown angle
             return direction.checked()
@@ -59,7 +61,7 @@ def _first_sound(directions: list[Any]) -> Any:
 
 
 def _view_of_rpcs(rpcs: Any) -> list[ViewDirection]:
-    """The ray through the middle of the model climbs towards the sensor. Some RPCs know nothing of heights."""
+    """Return a list of the view along the ray through the RPCs' centre. It is empty if heights move no point."""
     if not rpcs:
         return []
     heights = [rpcs.height_off, rpcs.height_off + _RISE_M]
@@ -70,4 +72,4 @@ def _view_of_rpcs(rpcs: Any) -> list[ViewDirection]:
         return []
     azimuth, _, distance = pyproj.Geod(ellps="WGS84").inv(lon[0], lat[0], lon[1], lat[1])
     off_nadir = math.degrees(math.atan2(distance, _RISE_M))
-    return [ViewDirection(azimuth % 360, off_nadir)] if off_nadir >= _LEAST_OFF_NADIR_DEG else []
+    return [ViewDirection(azimuth % 360, off_nadir)] if off_nadir >= _MIN_OFF_NADIR_DEG else []

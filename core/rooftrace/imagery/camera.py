@@ -9,7 +9,7 @@ from rooftrace.errors import RooftraceError
 from rooftrace.geometry.windows import Grid, Shape
 from rooftrace.imagery.scene_file import STEEPEST_VIEW_DEG, CameraTable
 
-_FAR_M = 1e7  # a sensor this high has no perspective to speak of, yet has a position and a vanishing point
+_DISTANT_SENSOR_HEIGHT_M = 1e7  # almost no perspective, yet a finite position and vanishing point
 
 
 class ViewDirection(NamedTuple):
@@ -18,13 +18,8 @@ class ViewDirection(NamedTuple):
     azimuth: float  # degrees clockwise from north, towards the sensor
     off_nadir: float  # degrees from the vertical
 
-    @classmethod
-    def of_lean(cls, lean: np.ndarray) -> "ViewDirection":
-        """The reverse of `lean`."""
-        return cls(math.degrees(math.atan2(-lean[0], -lean[1])) % 360, math.degrees(math.atan(math.hypot(*lean))))
-
     def checked(self) -> "ViewDirection":
-        """Itself, or an error if no sensor could stand there."""
+        """Return this direction, or raise `RooftraceError` if its angles are out of range."""
         if not (0 <= self.azimuth <= 360 and 0 <= self.off_nadir <= STEEPEST_VIEW_DEG):
             raise RooftraceError(
                 f"a view from azimuth {self.azimuth:g}°, {self.off_nadir:g}° off nadir: expected 0 to 360, "
@@ -40,25 +35,28 @@ class ViewDirection(NamedTuple):
 
 
 class Camera(NamedTuple):
-    """A 3×4 projection. An orthophoto's has no perspective, and heights do not move its points."""
+    """A 3×4 projection from ground points to pixels. In an orthophoto's, heights do not move points."""
 
     matrix: np.ndarray
 
     @classmethod
     def looking_down(cls, steps: np.ndarray, shape: Shape, view: ViewDirection | None = None) -> "Camera":
-        """A map, on which buildings lean away from the `view`. The origin is the image's centre.
+        """Return the camera of a map, on which buildings lean away from `view`. The origin is the image's centre.
 
-        `steps` are the ground vectors of one column and one row.
+        `steps` is (2, 2): the metres east and north of a step of one column, and of one row.
         """
         matrix = np.zeros((3, 4))
         matrix[:2, :2], matrix[:, 3] = np.linalg.inv(steps.T), ((shape[1] - 1) / 2, (shape[0] - 1) / 2, 1)
         if view and view.off_nadir:
-            matrix[:, 2] = matrix[:, :2] @ view.lean - matrix[:, 3] / _FAR_M
+            matrix[:, 2] = matrix[:, :2] @ view.lean - matrix[:, 3] / _DISTANT_SENSOR_HEIGHT_M
         return cls(matrix)
 
     @classmethod
     def frame(cls, table: CameraTable, shape: Shape) -> "Camera":
-        """A frame camera, checked against the image that it is said to have taken."""
+        """Return the frame camera that a table describes, for an image of this shape.
+
+        Raises `RooftraceError` if the table is incomplete, or if the camera is underground or sees the horizon.
+        """
         if not (table.focal_px and table.position_m and table.omega_phi_kappa_deg):
             lacking = [name for name in ("focal_px", "position_m", "omega_phi_kappa_deg") if not getattr(table, name)]
             raise RooftraceError(f"the camera has no {' and no '.join(lacking)}")
@@ -82,49 +80,52 @@ class Camera(NamedTuple):
 
     @property
     def shows_walls(self) -> bool:
-        """False for an orthophoto with no known direction of view."""
+        """Whether heights move points in the image. They do not in an orthophoto with no known direction of view."""
         return bool(self.matrix[:, 2].any())
 
     @property
     def position(self) -> np.ndarray:
-        """Of a camera that `shows_walls`."""
+        """The camera's own (3,) ground point. Only a camera that `shows_walls` has one."""
         return -np.linalg.solve(self.matrix[:, :3], self.matrix[:, 3])
 
     @property
     def tilt_deg(self) -> float:
-        """Of a frame camera's axis, from straight down."""
+        """The angle between a frame camera's axis and straight down."""
         axis = self.matrix[2, :3]
         return math.degrees(math.atan2(math.hypot(axis[0], axis[1]), abs(axis[2])))
 
     @property
     def vanishing_point(self) -> np.ndarray:
-        """Where the images of all vertical lines meet, for a camera that `shows_walls`."""
+        """The (x, y) pixel at which the images of all vertical lines meet, for a camera that `shows_walls`."""
         return self.matrix[:2, 2] / self.matrix[2, 2]
 
     def project(self, points: np.ndarray) -> np.ndarray:
-        """(…, 3) ground points as (…, 2) pixels."""
+        """Return the (…, 2) pixels at which (…, 3) ground points appear."""
         projected = points @ self.matrix[:, :3].T + self.matrix[:, 3]
         return projected[..., :2] / projected[..., 2:]
 
     def to_ground(self, pixels: np.ndarray, height: Any = 0.0) -> np.ndarray:
-        """(x, y) of the points at this height, or these heights, that the pixels show."""
+        """Return the (…, 2) ground positions of the points that pixels show, at one height or at one for each pixel."""
         inverse = np.linalg.inv(self.matrix[:, [0, 1, 3]])
         ray = pixels @ inverse[:, :2].T + inverse[:, 2]
         lean = np.asarray(height)[..., None] * (inverse @ self.matrix[:, 2])
         return ray[..., :2] * (1 + lean[..., 2:]) / ray[..., 2:] - lean[..., :2]
 
     def lean_at(self, pixels: np.ndarray) -> np.ndarray:
-        """(…, 2): a point of height h stands h times this far short of the ground that its pixel shows."""
+        """Return the (…, 2) lean at pixels, in metres east and north for each metre of height.
+
+        A point of height h stands h times the lean short of the ground that its pixel shows.
+        """
         return self.to_ground(pixels) - self.to_ground(pixels, 1.0)
 
     def ground_steps(self, pixels: np.ndarray) -> np.ndarray:
-        """(n, 2, 2): the ground vectors of a step of one column, and of one row."""
+        """Return (n, 2, 2): the metres east and north of a step of one column, and of one row, at (n, 2) pixels."""
         return np.stack(
             [self.to_ground(pixels + half) - self.to_ground(pixels - half) for half in np.eye(2) / 2], axis=1
         )
 
     def on(self, grid: Grid, origin: np.ndarray) -> "Camera":
-        """The same camera, for the pixels of a window of a working grid."""
+        """Return the same camera for the pixels of a working grid, counted from a window's `origin`."""
         x, y = grid.from_source(np.zeros(2)) - origin
         step_x, step_y = grid
         return Camera(np.array([[1 / step_x, 0, x], [0, 1 / step_y, y], [0, 0, 1]]) @ self.matrix)

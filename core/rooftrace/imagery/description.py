@@ -10,20 +10,20 @@ from rooftrace.files.plain_names import readable
 from rooftrace.imagery.control_points import MODEL_NAMES
 from rooftrace.imagery.scene import Scene
 
-_DOUBTFUL_SIZE_RATIO = 1.5
+_DOUBTFUL_SIZE_RATIO = 1.5  # between the stated pixel size and that of the georeferencing
 _SMALLEST_SCENE_M = 40
 
 
 def facts(scene: Scene) -> dict[str, Any]:
-    """Plain values that JSON holds; None for what is unknown."""
+    """Return what is known about a scene as values that JSON holds, with None for what is unknown."""
     raster = scene.raster
-    place = scene.georeference
+    georeference = scene.georeference
     size = scene.pixel_size
-    crs = place.crs if place else None
-    fit = place.fit if place else None
-    own_size = scene.georeferenced_size
+    crs = georeference.crs if georeference else None
+    fit = georeference.fit if georeference else None
+    georeferenced_size = scene.georeferenced_size
     authority = crs.to_authority() if crs else None
-    centre = place.to_lonlat(scene.centre)[0] if place else np.full(2, np.nan)
+    centre = georeference.to_lonlat(scene.centre)[0] if georeference else np.full(2, np.nan)
     return {
         "file": readable(scene.path),
         "format": raster.header.driver,
@@ -35,12 +35,14 @@ def facts(scene: Scene) -> dict[str, Any]:
         "dtype": raster.dtype,
         "pages": raster.header.pages,
         "overviews": raster.overviews,
-        "georeferencing": place.kind if place else None,
+        "georeferencing": georeference.kind if georeference else None,
         "crs": ":".join(authority) if authority else crs.name if crs else None,
-        "control_points": len(place.gcps) if place and fit else None,
+        "control_points": len(georeference.gcps) if georeference and fit else None,
         "control_point_model": MODEL_NAMES[fit.order] if fit else None,
         "residual_px": fit.residual_px if fit else None,
-        "residual_m": fit.residual_px * math.sqrt(math.prod(own_size)) if fit and own_size else None,
+        "residual_m": fit.residual_px * math.sqrt(math.prod(georeferenced_size))
+        if fit and georeferenced_size
+        else None,
         "nodata": _no_data(scene),
         "pixel_size_m": math.sqrt(size[0] * size[1]) if size else None,
         "pixel_width_m": size[0] if size else None,
@@ -55,7 +57,7 @@ def facts(scene: Scene) -> dict[str, Any]:
 
 
 def describe(scene: Scene) -> dict[str, str]:
-    """Titles and texts, for people."""
+    """Return what is known about a scene as texts for people, by their titles."""
     known = facts(scene)
     used = ", ".join(map(str, known["bands_used"]))
     sizes = dict.fromkeys(f"{side:.3g}" for side in scene.pixel_size or ())
@@ -87,7 +89,7 @@ def describe(scene: Scene) -> dict[str, str]:
 
 
 def scene_notices(scene: Scene) -> list[str]:
-    """What was assumed about an image, or is doubtful, and what to do about it."""
+    """Return notices of what was assumed about an image, or is doubtful, and what to do about it."""
     return [*scene.raster.notices, *_no_data_notices(scene), *_scale_notices(scene)]
 
 
@@ -116,14 +118,14 @@ def _scale_notices(scene: Scene) -> Iterator[str]:
         advice = "give it with --pixel-size or in Image properties"
         yield f"no pixel size is known; 1 m is assumed, and area_m2 and heights are left empty; {advice}"
         return
-    place = scene.georeference
+    georeference = scene.georeference
     stated = scene.stated_size
-    own = scene.georeferenced_size
-    if place and not place.crs:
+    georeferenced_size = scene.georeferenced_size
+    if georeference and not georeference.crs:
         units = "" if stated else ", and its map units are taken for metres"
         yield f"the image has no CRS, so it has no longitudes{units}; give one with --crs or in Image properties"
-    if stated and own and place and place.crs:
-        measured = math.sqrt(math.prod(own))
+    if stated and georeferenced_size and georeference and georeference.crs:
+        measured = math.sqrt(math.prod(georeferenced_size))
         if max(stated / measured, measured / stated) > _DOUBTFUL_SIZE_RATIO:
             yield f"the pixel size is given as {stated:g} m, but the georeferencing says {measured:.3g} m; check it"
             return

@@ -17,17 +17,19 @@ from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.sampling import SMALL_IMAGE_PIXELS, sample_windows
 
-_WHITES = {1.0} | {2.0**bits - 1 for bits in range(8, 17)}
+_WHITE_VALUES = {1.0} | {2.0**bits - 1 for bits in range(8, 17)}
 _EXTREME_SPANS = 4  # a value this many times the picture's range beyond it is no measurement
-_LONGEST_ROOF = 600  # pixels along the border
+_LONGEST_ROOF_PX = 600  # no roof follows the image's border for longer
 _BORDER_SAMPLES = 17  # on each side of a large image
 _SMALLEST_BLACK_PATCH = 9  # pixels a side; smaller ones are shadows
-_RIM, _TINT = 2, 0.15  # pixels around the fill that resampling or compression may tint, and by what share of the range
-_BLOCK = 2048
-_BLOCK_MARGIN = 512
-_MOST_DRAWN_TONES = 16
-_FEWEST_PHOTOGRAPH_SAMPLES = 32 * 32
-_NEAR_CLIPPING, _CLIPPED_SHARE = 0.1, 0.3  # of the picture's range, and of the pixels beside tagged ones
+_RIM_PX = 2  # around the fill, which resampling or compression may tint
+_RIM_TINT = 0.15  # the share of the picture's range by which they may tint it
+_BLOCK = 2048  # pixels a side; a large image's fill is sought one block at a time
+_BLOCK_MARGIN = 512  # pixels
+_MAX_DRAWING_TONES = 16
+_MIN_PHOTOGRAPH_SAMPLES = 32 * 32
+_NEAR_CLIPPING = 0.1  # a pixel within this share of the 8-bit range from the no-data value is nearly clipped
+_CLIPPED_SHARE = 0.3  # of the pixels beside tagged ones; if more are nearly clipped, the tagged ones are picture
 
 
 class Extent(Enum):
@@ -55,7 +57,7 @@ class Pixels:
     def __init__(self, raster: Raster, *, guess: bool, invert: bool = False) -> None:
         self._invert = invert
         self._raster = raster
-        self._fill_in_block = lru_cache(maxsize=64)(self._find_fill_in_block)
+        self._cached_block_mask = lru_cache(maxsize=64)(self._block_mask)
         self.fills: list[Fill] = []
         self.clipped_at: float | None = None
         """The no-data value, if highlights or shadows reach it too. It is then treated as fill."""
@@ -64,28 +66,34 @@ class Pixels:
             self.fills = list(self._find_fills())
 
     def read(self, window: Window, shape: Shape | None = None) -> np.ndarray:
-        """As `Raster.read`. In a window that is thinned out to a shape, every pixel of a fill's value is left out."""
+        """Return pixels as `Raster.read` does, with NaN for fill too.
+
+        If the window is thinned out to a `shape`, every pixel of a fill's value is NaN, wherever it lies.
+        """
         pixels = self._without_fill(window, shape)
         return np.float32(self._raster.white) - pixels if self._invert else pixels
 
     def _without_fill(self, window: Window, shape: Shape | None) -> np.ndarray:
         if shape or not self.fills:
-            return _without(self._stored(window, shape), *(fill.value for fill in self.fills))
-        padded = window.grown(_RIM).clipped(self._raster.shape)
-        pixels = self._stored(padded)
+            return _set_to_nan(self._read_raster(window, shape), *(fill.value for fill in self.fills))
+        padded = window.grown(_RIM_PX).clipped(self._raster.shape)
+        pixels = self._read_raster(padded)
         for fill in self.fills:
             matching = _matching(pixels, fill.value)
             if matching.any():
-                is_fill = matching if fill.extent == Extent.ALL else self._fill_in(padded, fill)
+                is_fill = matching if fill.extent == Extent.ALL else self._fill_mask(padded, fill)
                 tinted = np.abs(pixels[..., 0] - fill.value) <= fill.tint
-                pixels[ndimage.maximum_filter(is_fill, 2 * _RIM + 1) & tinted] = np.nan
+                pixels[ndimage.maximum_filter(is_fill, 2 * _RIM_PX + 1) & tinted] = np.nan
         return pixels[window.inside(padded).slices]
 
-    def _stored(self, window: Window, shape: Shape | None = None) -> np.ndarray:
+    def _read_raster(self, window: Window, shape: Shape | None = None) -> np.ndarray:
         return self._raster.read(window, shape, tagged=self.clipped_at is None)
 
     def _clipping_value(self) -> float | None:
-        """An 8-bit picture's tag of 0 or 255, if the pixels beside those that have it are nearly as dark or bright."""
+        """Return an 8-bit picture's no-data value of 0 or 255 if shadows or highlights reach it too, or else None.
+
+        They do if the pixels beside those that have the value are nearly as dark or bright.
+        """
         value = self._raster.nodata
         if self._raster.dtype != "uint8" or value not in (0, 255) or self._raster.has_palette:
             return None
@@ -105,35 +113,39 @@ class Pixels:
         return value if clipped else None
 
     def _find_fills(self) -> Iterator[Fill]:
-        sides = self._border()
-        for value in _suspects(sides):
+        sides = self._border_values()
+        for value in _possible_fill_values(sides):
             corners = sum(side[0] == value for side in sides)
-            frames = corners >= (1 if value == 0 else 2) or self._longest_run(sides, value) >= self._long_contact
-            if not (frames or value < 0 or value > 255):
+            frames_picture = (
+                corners >= (1 if value == 0 else 2) or self._longest_run(sides, value) >= self._min_border_run_px
+            )
+            if not (frames_picture or value < 0 or value > 255):
                 continue
             tones, share = self._picture_without(value)
             if not len(tones) or not np.ptp(tones) or (share < 0.5 and _is_drawing(tones)):
-                continue  # the ground of a drawing is real
+                continue  # the background of a drawing is not fill
             low, high = np.percentile(tones, [0.5, 99.5])
             gap = max(low - value, value - high, 0)
             span = high - low
             if not 0 <= value <= 255 and gap > _EXTREME_SPANS * span:
                 yield Fill(value, Extent.ALL, gap - span)
-            elif frames and value <= min(low, 0):
-                yield Fill(value, Extent.BORDER if value == self.clipped_at else Extent.PATCHES, gap + _TINT * span)
-            elif frames and value in _WHITES and value >= high:
-                yield Fill(value, Extent.BORDER, gap + _TINT * span)
+            elif frames_picture and value <= min(low, 0):
+                yield Fill(value, Extent.BORDER if value == self.clipped_at else Extent.PATCHES, gap + _RIM_TINT * span)
+            elif frames_picture and value in _WHITE_VALUES and value >= high:
+                yield Fill(value, Extent.BORDER, gap + _RIM_TINT * span)
 
-    def _border(self) -> list[np.ndarray]:
-        """The four sides clockwise, each from its corner. A pixel whose bands differ is NaN."""
+    def _border_values(self) -> list[np.ndarray]:
+        """Return the values along the four sides, clockwise from the top. A pixel whose bands differ is NaN."""
         rows, cols = shape = self._raster.shape
         if math.prod(shape) <= SMALL_IMAGE_PIXELS:
-            pixels = self._stored(Window.whole(shape))
+            pixels = self._read_raster(Window.whole(shape))
             sides = [pixels[0], pixels[:, -1], pixels[-1], pixels[:, 0]]
         else:  # a whole column would mean decoding a file in strips from end to end
             down, across = (np.linspace(0, length - 1, _BORDER_SAMPLES).astype(int).tolist() for length in shape)
             places = {(row, col) for row in down for col in across if row in (0, rows - 1) or col in (0, cols - 1)}
-            at = {(row, col): self._stored(Window(row, col, row + 1, col + 1))[0, 0] for row, col in sorted(places)}
+            at = {
+                (row, col): self._read_raster(Window(row, col, row + 1, col + 1))[0, 0] for row, col in sorted(places)
+            }
             top, bottom = (np.array([at[row, col] for col in across]) for row in (0, rows - 1))
             left, right = (np.array([at[row, col] for row in down]) for col in (0, cols - 1))
             sides = [top, right, bottom, left]
@@ -141,11 +153,11 @@ class Pixels:
         return [np.where((side == side[:, :1]).all(axis=1), side[:, 0], np.nan) for side in sides]
 
     @property
-    def _long_contact(self) -> float:
-        return min(min(self._raster.shape) / 2, _LONGEST_ROOF)
+    def _min_border_run_px(self) -> float:
+        return min(min(self._raster.shape) / 2, _LONGEST_ROOF_PX)
 
     def _longest_run(self, sides: list[np.ndarray], value: float) -> float:
-        """In pixels, along the border and around its corners."""
+        """Return the length in pixels of the longest run of a value along the border, also around its corners."""
         rows, cols = self._raster.shape
         steps = [np.full(len(side), length / len(side)) for side, length in zip(sides, (cols, rows) * 2, strict=True)]
         runs, _ = ndimage.label(np.tile(np.concatenate(sides) == value, 2))
@@ -154,16 +166,16 @@ class Pixels:
         return float(np.bincount(runs, np.tile(np.concatenate(steps), 2) * joined)[1:].max(initial=0))
 
     def _picture_without(self, value: float) -> tuple[np.ndarray, float]:
-        """A sample of the other pixels' tones, and their share of the pixels that were looked at."""
+        """Return a sample of the tones that are not `value`, and their share of the pixels that were sampled."""
 
         def read(window: Window, shape: Shape | None) -> np.ndarray:
-            return _without(self._stored(window, shape), value)
+            return _set_to_nan(self._read_raster(window, shape), value)
 
         parts = [read(window, None)[::2, ::2, 0].ravel() for window in sample_windows(self._raster.shape, read)]
         tones = np.concatenate(parts)
         return tones[~np.isnan(tones)], float(np.mean(~np.isnan(tones)))
 
-    def _fill_in(self, window: Window, fill: Fill) -> np.ndarray:
+    def _fill_mask(self, window: Window, fill: Fill) -> np.ndarray:
         shape = self._raster.shape
         side = max(shape) if math.prod(shape) <= SMALL_IMAGE_PIXELS else _BLOCK
         is_fill = np.zeros(window.shape, bool)
@@ -172,15 +184,14 @@ class Pixels:
                 block = Window(top, left, top + side, left + side).clipped(shape)
                 shared = window.intersection(block)
                 rows, cols = shared.inside(block).slices
-                is_fill[shared.inside(window).slices] = np.unpackbits(self._fill_in_block(block, fill)[rows], 1)[
-                    :, cols
-                ]
+                packed = self._cached_block_mask(block, fill)[rows]
+                is_fill[shared.inside(window).slices] = np.unpackbits(packed, 1)[:, cols]
         return is_fill
 
-    def _find_fill_in_block(self, block: Window, fill: Fill) -> np.ndarray:
-        """Packed bits. Blocks are fixed, so the answer does not depend on the window that is asked for."""
+    def _block_mask(self, block: Window, fill: Fill) -> np.ndarray:
+        """Return a block's fill as packed bits. Blocks are fixed, so the mask is the same in any window."""
         padded = block.grown(_BLOCK_MARGIN).clipped(self._raster.shape)
-        matching = _matching(self._stored(padded), fill.value)
+        matching = _matching(self._read_raster(padded), fill.value)
         is_fill = _joined_to_border(matching, padded, self._raster.shape)
         if fill.extent == Extent.PATCHES:
             is_fill |= ndimage.grey_opening(matching, _SMALLEST_BLACK_PATCH)
@@ -188,9 +199,9 @@ class Pixels:
 
 
 def continued(pixels: np.ndarray, *, mirrored: bool) -> np.ndarray:
-    """(rows, columns, …) with its no-data filled as if the imagery ended at an edge and were padded.
+    """Return (rows, columns, …) pixels with their no-data filled, as if the imagery ended there and were padded.
 
-    Each missing pixel takes the nearest valid one, or if `mirrored` the one as far again beyond that.
+    Each missing pixel takes the value of the nearest valid one, or if `mirrored` of the one as far again beyond that.
     """
     missing = np.isnan(pixels if pixels.ndim == 2 else pixels[..., 0])
     if missing.all() or not missing.any():
@@ -204,41 +215,45 @@ def continued(pixels: np.ndarray, *, mirrored: bool) -> np.ndarray:
     return filled
 
 
-def _suspects(sides: list[np.ndarray]) -> list[float]:
-    """The border's darkest and brightest grey, if they recur."""
+def _possible_fill_values(sides: list[np.ndarray]) -> list[float]:
+    """Return the darkest and the brightest grey that recur on the border, unless they lie between 1 and 255."""
     values, counts = np.unique(np.concatenate(sides), return_counts=True, equal_nan=False)
     recurring = values[counts >= 2].tolist()
     return [value for value in dict.fromkeys(recurring[:1] + recurring[-1:]) if not 1 < value < 255]
 
 
 def _joined_to_border(matching: np.ndarray, window: Window, shape: Shape) -> np.ndarray:
-    """The patches that hold a corner of the image, follow a long stretch of its border, or run out of the window."""
+    """Return the mask of those patches of `matching` that are joined to the image's border.
+
+    Such a patch holds a corner, follows a long stretch of the border, or runs out of the window into the image.
+    """
     patches, count = ndimage.label(matching)
     edges = patches[0], patches[:, 0], patches[-1], patches[:, -1]
     is_border = [a == b for a, b in zip(window, Window.whole(shape), strict=True)]
     contact = np.zeros(count + 1)
     for edge, on_border in zip(edges, is_border, strict=True):
-        contact += np.bincount(edge, minlength=count + 1) * (1 if on_border else _LONGEST_ROOF)
-    joined = contact >= min(min(shape) / 2, _LONGEST_ROOF)
+        contact += np.bincount(edge, minlength=count + 1) * (1 if on_border else _LONGEST_ROOF_PX)
+    joined = contact >= min(min(shape) / 2, _LONGEST_ROOF_PX)
     joined[patches[np.ix_([0, -1], [0, -1])]] = True
     joined[0] = False
     return joined[patches]
 
 
 def _is_drawing(tones: np.ndarray) -> bool:
+    """Return whether the tones are too few or too uniform to be a photograph's."""
     counts = np.unique(tones, return_counts=True)[1]
     return bool(
-        len(tones) < _FEWEST_PHOTOGRAPH_SAMPLES
-        or len(counts) <= _MOST_DRAWN_TONES
-        or counts.max() >= 0.3 * counts.sum()
+        len(tones) < _MIN_PHOTOGRAPH_SAMPLES or len(counts) <= _MAX_DRAWING_TONES or counts.max() >= 0.3 * counts.sum()
     )
 
 
 def _matching(pixels: np.ndarray, value: float) -> np.ndarray:
+    """Return the (rows, columns) mask of the pixels that have this value in every band."""
     return np.logical_and.reduce([pixels[..., band] == value for band in range(pixels.shape[2])])
 
 
-def _without(pixels: np.ndarray, *values: float) -> np.ndarray:
+def _set_to_nan(pixels: np.ndarray, *values: float) -> np.ndarray:
+    """Set the pixels that have one of these values in every band to NaN, in place, and return the array."""
     for value in values:
         pixels[_matching(pixels, value)] = np.nan
     return pixels

@@ -11,13 +11,14 @@ from scipy import ndimage
 
 _BLOCKS_A_SIDE = 64
 _CELLS_A_BLOCK = 4  # a block's contrast is that of its cells' means, in which a scanner's noise has averaged out
-_SMALLEST_SIDE = 256  # pixels
-_SMALLEST_M2 = 8000  # few roofs are larger
-_LEAST_PICTURE = 0.3  # of the valid blocks
+_MIN_IMAGE_SIDE_PX = 256
+_MIN_PATCH_M2 = 8000  # few roofs are larger
+_MIN_PICTURE_SHARE = 0.3  # of the valid blocks
 _BRIDGED_BLOCKS = 4  # fiducial marks and a data strip lie within the border
-_PLAINER = 0.6  # than the picture's contrast
-# How far beyond the picture's tones, in its own range. A lake or a shadow is dark, but not this dark.
-_DARK_GAP, _BRIGHT_GAP = 0.4, 1.0
+_MAX_CONTRAST_RATIO = 0.6  # of a border's or cloud's contrast to the picture's
+# How far a border or a cloud lies beyond the picture's tones, as a share of the picture's range.
+_DARK_GAP = 0.4  # a lake or a shadow is dark, but not this dark
+_BRIGHT_GAP = 1.0
 
 
 def picture_mask(tones: np.ndarray, pixel_size: float) -> np.ndarray | None:
@@ -25,7 +26,7 @@ def picture_mask(tones: np.ndarray, pixel_size: float) -> np.ndarray | None:
 
     No-data is NaN, and `pixel_size` is in metres.
     """
-    if min(tones.shape) < _SMALLEST_SIDE:
+    if min(tones.shape) < _MIN_IMAGE_SIDE_PX:
         return None
     cell = max(2, round(math.sqrt(tones.size) / (_BLOCKS_A_SIDE * _CELLS_A_BLOCK)))
     block = cell * _CELLS_A_BLOCK
@@ -37,21 +38,21 @@ def picture_mask(tones: np.ndarray, pixel_size: float) -> np.ndarray | None:
     if not valid.any() or not np.ptp(means[valid]):
         return None
     # A cloud's billows are plain only in relation to its brightness.
-    relative = deviations / (means - means[valid].min() + np.ptp(means[valid]) / 8)
+    relative_deviations = deviations / (means - means[valid].min() + np.ptp(means[valid]) / 8)
     samples = _in_blocks(tones[::cell, ::cell], _CELLS_A_BLOCK)[: means.shape[0], : means.shape[1]]
-    smallest = _SMALLEST_M2 / (block * pixel_size) ** 2
+    min_patch_blocks = _MIN_PATCH_M2 / (block * pixel_size) ** 2
 
     picture = valid
-    for sign, gap, contrast in ((-1, _DARK_GAP, deviations), (1, _BRIGHT_GAP, relative)):
-        suspect = _wide_extremes(np.where(picture, sign * means, np.nan), smallest)
+    for sign, gap, contrast in ((-1, _DARK_GAP, deviations), (1, _BRIGHT_GAP, relative_deviations)):
+        suspect = _wide_extremes(np.where(picture, sign * means, np.nan), min_patch_blocks)
         if not suspect.any():
             continue
         rest = picture & ~_with_gaps_and_rim(suspect)
-        if rest.sum() < _LEAST_PICTURE * valid.sum():
+        if rest.sum() < _MIN_PICTURE_SHARE * valid.sum():
             continue
         low, high = np.percentile(sign * samples[rest], [0.5, 99.5])
         is_far = np.median(sign * means[suspect]) > high + gap * (high - low)
-        if is_far and np.median(contrast[suspect]) < _PLAINER * np.median(contrast[rest]):
+        if is_far and np.median(contrast[suspect]) < _MAX_CONTRAST_RATIO * np.median(contrast[rest]):
             picture = rest
     if picture is valid:
         return None
@@ -67,12 +68,12 @@ def _in_blocks(image: np.ndarray, side: int) -> np.ndarray:
     return image[: rows * side, : cols * side].reshape(rows, side, cols, side).swapaxes(1, 2).reshape(rows, cols, -1)
 
 
-def _wide_extremes(means: np.ndarray, smallest: float) -> np.ndarray:
+def _wide_extremes(means: np.ndarray, min_patch_blocks: float) -> np.ndarray:
     """Return the blocks that are nearer to the highest tones than to the usual ones, if some make a wide patch."""
     usual, highest = np.nanpercentile(means, [45, 99.5])
     extreme = means > (usual + highest) / 2
     patches, _ = ndimage.label(extreme, np.ones((3, 3)))
-    return extreme & (np.bincount(patches.ravel())[1:].max(initial=0) >= smallest)
+    return extreme & (np.bincount(patches.ravel())[1:].max(initial=0) >= min_patch_blocks)
 
 
 def _with_gaps_and_rim(blocks: np.ndarray) -> np.ndarray:

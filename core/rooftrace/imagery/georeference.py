@@ -20,7 +20,10 @@ _GDAL_QUADRATIC_POINTS = 6  # from this many control points on, GDAL fits a quad
 
 @dataclass(frozen=True, eq=False)
 class Georeference:
-    """Exactly one of `transform`, `gcps` and `rpcs` is set. All count from the top-left pixel's corner."""
+    """Where an image lies on a map.
+
+    Exactly one of `transform`, `gcps` and `rpcs` is set. All three count from the top-left pixel's corner.
+    """
 
     crs: pyproj.CRS | None
     transform: Affine | None = None
@@ -33,7 +36,7 @@ class Georeference:
 
     @property
     def kind(self) -> str:
-        """The word for it in `info`."""
+        """The name of this kind of georeferencing, as the `info` command shows it."""
         return "grid" if self.transform else "control points" if self.gcps else "RPCs"
 
     @property
@@ -47,7 +50,7 @@ class Georeference:
         return bool(self.crs and self.crs.is_geographic and self.crs.axis_info[0].unit_name.lower() == "degree")
 
     def to_map(self, points: np.ndarray) -> np.ndarray:
-        """(n, 2) pixel positions as map coordinates, easting or longitude first."""
+        """Return (n, 2) pixel positions as map coordinates, easting or longitude first."""
         stored = _apply(self.to_stored, points + 0.5)
         if self.transform or not len(points):
             return _apply(self.transform or Affine.identity(), stored)
@@ -59,7 +62,7 @@ class Georeference:
             return np.column_stack(model.xy(stored[:, 1], stored[:, 0], heights, offset="ul"))
 
     def from_map(self, points: np.ndarray) -> np.ndarray:
-        """(n, 2) map coordinates as pixel positions. Far from the image, a curved model is continued straight."""
+        """Return (n, 2) map coordinates as pixel positions. Far from the image, a curved model is taken as affine."""
         origin = self.to_map(self.centre)
         if self.in_degrees:
             points = np.column_stack([wrapped(points[:, 0], around=origin[0, 0]), points[:, 1]])
@@ -69,14 +72,14 @@ class Georeference:
         steps = (self.to_map(self.centre + reach * np.eye(2)) - self.to_map(self.centre - reach * np.eye(2))) / 2
         to_pixels = np.linalg.inv(steps / reach)
         pixels = self.centre + (points - origin) @ to_pixels
-        # Out there a polynomial folds back, and would bring distant places onto the image.
+        # Far from the image a polynomial folds back, and would bring distant places onto the image.
         near = (np.abs(pixels - self.centre) < 1.5 * reach).all(axis=1)
         for _ in range(_NEWTON_STEPS):
             pixels[near] += (points[near] - self.to_map(pixels[near])) @ to_pixels
         return pixels
 
     def to_lonlat(self, points: np.ndarray) -> np.ndarray:
-        """(n, 2) pixel positions in WGS 84, with longitudes from -180 to 180; NaN where that is unknown."""
+        """Return (n, 2) pixel positions as WGS 84 longitudes, from -180 to 180, and latitudes; NaN where unknown."""
         if self._to_wgs84 is None:
             return np.full((len(points), 2), np.nan)
         lonlat = np.column_stack(self._to_wgs84.transform(*self.to_map(points).T.tolist())).reshape(-1, 2)
@@ -84,14 +87,17 @@ class Georeference:
         return np.column_stack([wrapped(lon), lat])
 
     def from_crs(self, points: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
-        """(n, 2) coordinates as pixel positions; NaN where there is none. With no CRS they are in the image's."""
+        """Return (n, 2) coordinates in `crs` as pixel positions, with NaN for those that cannot be transformed.
+
+        If `crs` is None, the coordinates are taken to be in the image's own.
+        """
         if crs and self.crs and crs != self.crs and not (crs.is_engineering or self.crs.is_engineering):
             transformer = pyproj.Transformer.from_crs(crs, self.crs, always_xy=True)
             points = np.column_stack(transformer.transform(*points.T.tolist())).reshape(-1, 2)
         return self.from_map(np.where(np.isfinite(points), points, np.nan))
 
     def ground_steps(self, points: np.ndarray) -> np.ndarray:
-        """(n, 2, 2): metres east and north covered by a step of one column, and of one row, at each point.
+        """Return (n, 2, 2): the metres east and north of a step of one column, and of one row, at (n, 2) pixels.
 
         With no place on Earth, map units are taken for metres unless the CRS names another unit.
         """
@@ -100,15 +106,15 @@ class Georeference:
             if self.on_earth:
                 a, b = self.to_lonlat(points - half), self.to_lonlat(points + half)
                 azimuth, _, length = map(np.array, _ELLIPSOID.inv(*a.T.tolist(), *b.T.tolist()))
-                turn = np.radians(azimuth)
-                steps.append(np.column_stack([length * np.sin(turn), length * np.cos(turn)]))
+                azimuth_rad = np.radians(azimuth)
+                steps.append(np.column_stack([length * np.sin(azimuth_rad), length * np.cos(azimuth_rad)]))
             else:
                 unit = self.crs.axis_info[0].unit_conversion_factor if self.crs and self.crs.axis_info else 1
                 steps.append((self.to_map(points + half) - self.to_map(points - half)) * unit)
         return np.stack(steps, axis=1)
 
     def profile(self) -> dict[str, Any]:
-        """The arguments that give a new raster, on the grid as shown, this georeferencing."""
+        """Return the arguments of `rasterio.open` that give this georeferencing to a copy of the image as shown."""
         crs = self.crs.to_wkt() if self.crs else None
         if self.transform:
             return {"crs": crs, "transform": self.transform * self.to_stored}
@@ -132,7 +138,7 @@ class Georeference:
 
 
 def wrapped(longitudes: np.ndarray, around: float = 0.0) -> np.ndarray:
-    """The same meridians, within 180° of `around`."""
+    """Return the longitudes, shifted by whole turns to within 180° of `around`."""
     return longitudes - 360 * np.round((longitudes - around) / 360)
 
 

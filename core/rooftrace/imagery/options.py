@@ -8,12 +8,15 @@ from typing import Any
 from rooftrace.errors import RooftraceError
 from rooftrace.typed_numbers import parse_number
 
-NO_NODATA = "none"
+NO_NODATA = "none"  # as a no-data value, this says that the image has none
 
 
 @dataclass(frozen=True)
 class SceneOptions:
-    """None leaves a matter to the image and its scene file. The field names are stored in projects."""
+    """What the user states about an image. The field names are stored in projects.
+
+    A field that is None is taken from the image or its scene file.
+    """
 
     pixel_size: float | None = None  # metres
     bands: Sequence[int] | None = None  # counted from 1
@@ -27,17 +30,17 @@ class SceneOptions:
     invert: bool | None = None  # the image is a film negative
 
     def under(self, other: "SceneOptions") -> "SceneOptions":
-        """These options, with whatever the other gives in their place."""
+        """Return these options, overridden by every field of `other` that is not None."""
         given = {field.name: getattr(other, field.name) for field in fields(other)}
         return replace(self, **{name: value for name, value in given.items() if value is not None})
 
     def stored(self) -> dict[str, Any]:
-        """Plain values that JSON holds, from which `SceneOptions(**values)` makes the same options."""
+        """Return plain values that JSON holds, from which `SceneOptions(**values)` makes the same options."""
         return asdict(self)
 
 
 def parse_nodata(given: float | str) -> float | str:
-    """A finite number, or `NO_NODATA`. NaN is always no-data, so to name it is to name no other value."""
+    """Return a no-data value as a finite number or `NO_NODATA`. NaN gives the latter, since it is always no-data."""
     text = str(given).strip().lower()
     if text in (NO_NODATA, str(math.nan)):
         return NO_NODATA

@@ -1,4 +1,4 @@
-"""Pixels that know where they lie."""
+"""Pixels together with their position on a working grid."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from rooftrace.geometry.windows import Grid, Window
 
 
 class Patch(NamedTuple):
-    """A window of a working grid. The last two axes of `pixels` are its rows and columns."""
+    """The pixels of a window of a working grid. The last two axes of `pixels` are its rows and columns."""
 
     pixels: np.ndarray
     window: Window

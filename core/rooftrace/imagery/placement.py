@@ -1,4 +1,4 @@
-"""Reading an image's georeferencing from the file, its sidecars and the user, and doubting it where that is due."""
+"""Reading an image's georeferencing from the file, its sidecars and the user, with notices where it is doubtful."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from rooftrace.imagery.control_points import fit_control_points
 from rooftrace.imagery.georeference import WGS84, Georeference, wrapped
 from rooftrace.typed_numbers import parse_number
 
-_GIVE_CRS = "give the right CRS with --crs or in Image properties"
+_CRS_ADVICE = "give the right CRS with --crs or in Image properties"
 _LARGE_RESIDUAL_PX = 3.0
 _OUTSIDE_AREA_OF_USE_DEG = 12.0  # national systems are used a zone or two beyond their bounds
 
@@ -23,39 +23,41 @@ _OUTSIDE_AREA_OF_USE_DEG = 12.0  # national systems are used a zone or two beyon
 def read_georeference(
     path: Path, dataset: Any, to_stored: Affine, crs: pyproj.CRS | None
 ) -> tuple[Georeference | None, list[str]]:
-    """The georeferencing of an open rasterio dataset, if it has any that can be used, and notices about it.
+    """Return the georeferencing of an open rasterio dataset, or None if none can be used, and notices about it.
 
-    `crs` is the user's, and overrides the file's.
+    `to_stored` is as in `Georeference`. `crs` is the user's, and overrides the file's.
     """
     notices: list[str] = []
-    place = _model(path, dataset, notices)
-    if crs and (place is None or place.rpcs):
-        reason = "its RPCs are in WGS 84" if place else "it has no map coordinates, world file or control points"
+    georeference = _stored_georeference(path, dataset, notices)
+    if crs and (georeference is None or georeference.rpcs):
+        reason = "its RPCs are in WGS 84" if georeference else "it has no map coordinates, world file or control points"
         raise RooftraceError(f"{path}: a CRS cannot be applied: {reason}")
-    if place is None:
+    if georeference is None:
         return None, notices
-    if not crs and (place.crs is None or place.crs.is_engineering):
-        place = replace(place, crs=_crs_beside(path, notices) or place.crs)
-    place = replace(place, crs=crs or place.crs, to_stored=to_stored)
-    if place.gcps:
-        place = _fitted(place, dataset.shape, notices)
-        if place is None:
+    if not crs and (georeference.crs is None or georeference.crs.is_engineering):
+        georeference = replace(georeference, crs=_crs_beside(path, notices) or georeference.crs)
+    georeference = replace(georeference, crs=crs or georeference.crs, to_stored=to_stored)
+    if georeference.gcps:
+        georeference = _with_control_point_fit(georeference, dataset.shape, notices)
+        if georeference is None:
             return None, notices
     centre = np.array([~to_stored * (dataset.width / 2, dataset.height / 2)])
-    if place.crs and place.on_earth and not place.rpcs:
-        lon, lat = place.to_lonlat(centre)[0]
+    if georeference.crs and georeference.on_earth and not georeference.rpcs:
+        lon, lat = georeference.to_lonlat(centre)[0]
         if not abs(lat) <= 90:
-            problem = f"its map coordinates are no place on Earth in {place.crs.name}"
+            problem = f"its map coordinates are no place on Earth in {georeference.crs.name}"
             if crs:
                 raise RooftraceError(f"{path}: {problem}")
-            return replace(place, crs=None, centre=centre), [*notices, f"{problem}; {_GIVE_CRS}"]
-        if _far_outside(place.crs, lon, lat):
-            notices.append(f"the image lies far outside the area of {place.crs.name}; check it, or {_GIVE_CRS}")
-    return replace(place, centre=centre), notices
+            return replace(georeference, crs=None, centre=centre), [*notices, f"{problem}; {_CRS_ADVICE}"]
+        if _far_outside(georeference.crs, lon, lat):
+            notices.append(
+                f"the image lies far outside the area of {georeference.crs.name}; check it, or {_CRS_ADVICE}"
+            )
+    return replace(georeference, centre=centre), notices
 
 
 def parse_crs(text: str) -> pyproj.CRS:
-    """From a code such as EPSG:32633, WKT, or a PROJ string."""
+    """Return the CRS that a code such as EPSG:32633, WKT or a PROJ string describes. It must have map coordinates."""
     try:
         crs = pyproj.CRS.from_user_input(text.strip())
     except (pyproj.exceptions.CRSError, UnicodeError) as error:
@@ -67,12 +69,12 @@ def parse_crs(text: str) -> pyproj.CRS:
 
 
 def is_crs_file(text: str) -> bool:
-    """Whether what the user gave as a CRS is a file's name."""
+    """Return whether what the user gave as a CRS is a file's name."""
     return text.lower().endswith((".prj", ".wkt"))
 
 
 def read_crs(path: Path) -> pyproj.CRS:
-    """From a .prj file in any Unicode encoding."""
+    """Return the CRS in a .prj file of any Unicode encoding."""
     text = read_text(path)
     try:
         return parse_crs(text)
@@ -80,7 +82,8 @@ def read_crs(path: Path) -> pyproj.CRS:
         raise RooftraceError(f"{path}: {error}") from error
 
 
-def _model(path: Path, dataset: Any, notices: list[str]) -> Georeference | None:
+def _stored_georeference(path: Path, dataset: Any, notices: list[str]) -> Georeference | None:
+    """Return the grid, or else the control points, or else the RPCs that the file or its world file holds."""
     gcps, gcp_crs = dataset.gcps
     transform = dataset.transform
     # GDAL misreads a world file that is not plain ASCII.
@@ -94,14 +97,14 @@ def _model(path: Path, dataset: Any, notices: list[str]) -> Georeference | None:
         if dataset.tags().get("NITF_ICORDS") == "G":
             notices.append("the NITF's corners are rounded to about 30 m; check positions and the pixel size")
     if not transform.is_identity and np.isfinite(transform[:6]).all() and transform.determinant != 0:
-        return Georeference(_crs(dataset.crs), transform=transform)
+        return Georeference(_to_pyproj(dataset.crs), transform=transform)
     if gcps and not (dataset.rpcs and len(gcps) < 3):
-        return Georeference(_crs(gcp_crs), gcps=tuple(gcps))
+        return Georeference(_to_pyproj(gcp_crs), gcps=tuple(gcps))
     return Georeference(WGS84, rpcs=dataset.rpcs) if dataset.rpcs else None
 
 
 def _has_rough_corners(dataset: Any) -> bool:
-    """Whether the grid or the control points come from the four corners in an NITF header."""
+    """Return whether the grid or the control points come from the four corners in an NITF header."""
     exact = {"GEOLOB", "MAPLOB"} & set(dataset.tags(ns="TRE"))
     return dataset.driver == "NITF" and "NITF_IGEOLO" in dataset.tags() and not exact
 
@@ -122,22 +125,24 @@ def _crs_beside(image: Path, notices: list[str]) -> pyproj.CRS | None:
         try:
             return read_crs(path)
         except RooftraceError:
-            notices.append(f"{path.name} holds no CRS that can be read, and is ignored; {_GIVE_CRS}")
+            notices.append(f"{path.name} holds no CRS that can be read, and is ignored; {_CRS_ADVICE}")
     return None
 
 
-def _fitted(place: Georeference, shape: tuple[int, int], notices: list[str]) -> Georeference | None:
-    pixels = np.array([(point.col, point.row) for point in place.gcps])
-    places = np.array([(point.x, point.y) for point in place.gcps])
-    if place.in_degrees:
-        places[:, 0] = wrapped(places[:, 0], around=places[0, 0])
-    fit = fit_control_points(pixels, places, shape)
+def _with_control_point_fit(
+    georeference: Georeference, shape: tuple[int, int], notices: list[str]
+) -> Georeference | None:
+    pixels = np.array([(point.col, point.row) for point in georeference.gcps])
+    map_points = np.array([(point.x, point.y) for point in georeference.gcps])
+    if georeference.in_degrees:
+        map_points[:, 0] = wrapped(map_points[:, 0], around=map_points[0, 0])
+    fit = fit_control_points(pixels, map_points, shape)
     if fit is None:
         notices.append("the control points are too few or lie in a line, and are ignored; add some off that line")
         return None
     if fit.residual_px > _LARGE_RESIDUAL_PX:
         notices.append(f"the control points disagree by {fit.residual_px:.1f} pixels; look for a misplaced one")
-    return replace(place, fit=fit)
+    return replace(georeference, fit=fit)
 
 
 def _far_outside(crs: pyproj.CRS, lon: float, lat: float) -> bool:
@@ -148,5 +153,5 @@ def _far_outside(crs: pyproj.CRS, lon: float, lat: float) -> bool:
     return bool(max(across, area.south - lat, lat - area.north) > _OUTSIDE_AREA_OF_USE_DEG)
 
 
-def _crs(crs: Any) -> pyproj.CRS | None:
+def _to_pyproj(crs: Any) -> pyproj.CRS | None:
     return pyproj.CRS.from_wkt(crs.to_wkt(version="WKT2_2019")) if crs else None

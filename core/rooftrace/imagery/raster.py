@@ -27,7 +27,7 @@ from rooftrace.imagery.placement import read_georeference
 from rooftrace.imagery.validation import validate, validate_compression, validate_page_number, validate_size
 from rooftrace.imagery.vendor_metadata import read_vendor_metadata
 
-_GDAL = {
+_GDAL_OPTIONS = {
     "GDAL_CACHEMAX": 256 * 2**20,
     "VRT_NUM_THREADS": 1,  # on other threads, GDAL has none of these options and loses a source's errors
     "GDAL_PNG_WHOLE_IMAGE_OPTIM": False,  # or a truncated PNG is padded with black
@@ -35,7 +35,7 @@ _GDAL = {
     "GDAL_HTTP_PROXY": "none://none",  # no such scheme, so any other request fails before it connects
     "GDAL_VRT_ENABLE_PYTHON": "NO",
 }
-_MAY_BE_SPARSE = ("GTiff", "VRT", "GPKG", "MBTiles")
+_SPARSE_DRIVERS = ("GTiff", "VRT", "GPKG", "MBTiles")  # their files may leave out empty blocks, and so be tiny
 _LARGEST_VALUE = 1e30  # values near the largest float are no-data marks, tagged or not, and would overflow
 # TIFF and EXIF orientation: whether the stored rows, then columns, run backwards, and whether they then swap.
 _ORIENTATIONS = {
@@ -74,33 +74,33 @@ class Raster:
         self.notices: list[str] = []
         self._lock = threading.Lock()
         with self._gdal():
-            self._dataset = data = self._open(page)
-            validate_size(path, data.height, data.width)
-            if not data.count or "complex" in data.dtypes[0]:
+            self._dataset = dataset = self._open(page)
+            validate_size(path, dataset.height, dataset.width)
+            if not dataset.count or "complex" in dataset.dtypes[0]:
                 raise RooftraceError(f"{path}: holds no bands of ordinary numbers")
-            if self.header.driver not in _MAY_BE_SPARSE:
-                validate_compression(path, data.height * data.width)
-            self.band_count: int = data.count
-            self.overviews: list[int] = data.overviews(1)
-            self._alpha = alpha_band(data)
+            if self.header.driver not in _SPARSE_DRIVERS:
+                validate_compression(path, dataset.height * dataset.width)
+            self.band_count: int = dataset.count
+            self.overviews: list[int] = dataset.overviews(1)
+            self._alpha = alpha_band(dataset)
             vendor = read_vendor_metadata(path)
             self.bands = self._choose_bands(bands, vendor.band_meanings)
-            self.dtype: str = data.dtypes[self.bands[0] - 1]
+            self.dtype: str = dataset.dtypes[self.bands[0] - 1]
             self._palette = self._read_palette()
             self._nodata_values = self._choose_nodata(nodata)
-            self._has_mask = data.mask_flag_enums[self.bands[0] - 1] == [MaskFlags.per_dataset]
-            self._flip_rows, self._flip_cols, self._swap = _ORIENTATIONS[self._orientation(ignore_exif)]
-            self.shape: Shape = (data.width, data.height) if self._swap else (data.height, data.width)
+            self._has_mask = dataset.mask_flag_enums[self.bands[0] - 1] == [MaskFlags.per_dataset]
+            self._flip_rows, self._flip_cols, self._swap_axes = _ORIENTATIONS[self._orientation(ignore_exif)]
+            self.shape: Shape = (dataset.width, dataset.height) if self._swap_axes else (dataset.height, dataset.width)
             self._to_stored = self._orientation_transform()
-            self.georeference, doubts = read_georeference(path, data, self._to_stored, crs)
-            self.notices += doubts
-            self.acquisition = read_acquisition(data.tags() | vendor.values, data.rpcs)
-            self.files = [Path(name) for name in data.files if Path(name).parent == path.absolute().parent]
-            """Those beside it that GDAL reads."""
+            self.georeference, georeference_notices = read_georeference(path, dataset, self._to_stored, crs)
+            self.notices += georeference_notices
+            self.acquisition = read_acquisition(dataset.tags() | vendor.values, dataset.rpcs)
+            self.files = [Path(name) for name in dataset.files if Path(name).parent == path.absolute().parent]
+            """The files in the image's folder that GDAL reads for it."""
 
     @property
     def channels(self) -> int:
-        """1 or 3: the last axis of what `read` gives."""
+        """The length of the last axis of what `read` returns: 1 or 3."""
         return len(self.bands) if self._palette is None else self._palette.shape[1]
 
     @property
@@ -111,7 +111,7 @@ class Raster:
 
     @property
     def may_lack_data(self) -> bool:
-        """False if nothing in the file can mark a pixel as no-data."""
+        """Whether anything in the file can mark a pixel as no-data."""
         has_value = any(value is not None for value in self._nodata_values)
         return bool(has_value or self._has_mask or self._alpha or self.has_palette or np.dtype(self.dtype).kind == "f")
 
@@ -134,30 +134,30 @@ class Raster:
     def read(
         self, window: Window, shape: Shape | None = None, *, tagged: bool = True, dtype: type = np.float32
     ) -> np.ndarray:
-        """(rows, columns, 1 or 3) in the file's units. With `shape`, thinned out to that shape.
+        """Return a window as (rows, columns, 1 or 3) values in the file's units, with NaN for no-data.
 
-        With `tagged` off, pixels of the no-data value are read as they are.
+        With `shape`, the window is thinned out to that shape. With `tagged` off, pixels of the no-data value are read
+        as they are.
         """
         (x0, y0), (x1, y1) = (self._to_stored * p for p in (window[1::-1], window[:1:-1]))
-        rows, cols = (shape or window.shape)[:: -1 if self._swap else 1]
-        place = {
+        rows, cols = (shape or window.shape)[:: -1 if self._swap_axes else 1]
+        read_options = {
             "window": ((int(min(y0, y1)), int(max(y0, y1))), (int(min(x0, x1)), int(max(x0, x1)))),
             "out_shape": (rows, cols),
             "resampling": Resampling.nearest,
         }
         with self._gdal():
-            raw = self._dataset.read(self.bands, **place)
-            missing = self._tagged(raw) if tagged else np.zeros((rows, cols), bool)
+            raw = self._dataset.read(self.bands, **read_options)
+            missing = self._nodata_mask(raw) if tagged else np.zeros((rows, cols), bool)
             if self._has_mask:
-                missing |= self._dataset.read_masks(self.bands[0], **place) == 0
+                missing |= self._dataset.read_masks(self.bands[0], **read_options) == 0
             if self._alpha and self._alpha not in self.bands:
-                missing |= self._dataset.read(self._alpha, **place) == 0
-        pixels = self._interpret(raw, missing, dtype)
+                missing |= self._dataset.read(self._alpha, **read_options) == 0
+        pixels = self._to_pixels(raw, missing, dtype)
         pixels = pixels[:: -1 if self._flip_rows else 1, :: -1 if self._flip_cols else 1]
         # Each band stays one block of memory: NumPy is several times slower across an axis as short as the bands.
-        return np.ascontiguousarray(pixels.transpose(2, 1, 0) if self._swap else pixels.transpose(2, 0, 1)).transpose(
-            1, 2, 0
-        )
+        bands_first = pixels.transpose(2, 1, 0) if self._swap_axes else pixels.transpose(2, 0, 1)
+        return np.ascontiguousarray(bands_first).transpose(1, 2, 0)
 
     def _open(self, page: int) -> Any:
         name = self.path.absolute()
@@ -175,8 +175,8 @@ class Raster:
                 return rasterio.open(f"NITF_IM:{page - 1}:{name}", driver="NITF")
         return dataset
 
-    def _tagged(self, raw: np.ndarray) -> np.ndarray:
-        """Where every band has its own no-data value, or any band has one that no light could give."""
+    def _nodata_mask(self, raw: np.ndarray) -> np.ndarray:
+        """Return where every band has its no-data value, or any band has a negative one, which no light could give."""
         if all(value is None for value in self._nodata_values):
             return np.zeros(raw.shape[1:], bool)
         with np.errstate(over="ignore"):
@@ -184,7 +184,8 @@ class Raster:
         impossible = [match for match, value in zip(matches, self._nodata_values, strict=True) if (value or 0) < 0]
         return np.logical_or.reduce([np.logical_and.reduce(matches), *impossible])
 
-    def _interpret(self, raw: np.ndarray, missing: np.ndarray, dtype: type) -> np.ndarray:
+    def _to_pixels(self, raw: np.ndarray, missing: np.ndarray, dtype: type) -> np.ndarray:
+        """Return stored (bands, rows, columns) values as (rows, columns, channels) tones, with NaN where `missing`."""
         with np.errstate(over="ignore", invalid="ignore"):
             if self._palette is not None:
                 pixels = self._palette.take(raw[0], axis=0, mode="clip").astype(dtype, copy=False)
@@ -200,20 +201,21 @@ class Raster:
 
     @contextmanager
     def _gdal(self) -> Iterator[None]:
+        """Hold the dataset's lock under Rooftrace's GDAL options, and turn any failure into a `RooftraceError`."""
         # Without this, GDAL pads a damaged JPEG with grey.
         strict = {"GDAL_ERROR_ON_LIBJPEG_WARNING": not self.header.padded_jpeg}
         try:
-            with self._lock, rasterio.Env(**_GDAL, **strict):
+            with self._lock, rasterio.Env(**_GDAL_OPTIONS, **strict):
                 yield
         except RooftraceError:
             raise
         except Exception as error:  # GDAL's and PROJ's errors have no common base
             raise RooftraceError(
-                f"{self.path}: {self._culprit(error)} is truncated or damaged: {cause_of(error)}"
+                f"{self.path}: {self._damaged_file(error)} is truncated or damaged: {cause_of(error)}"
             ) from error
 
-    def _culprit(self, error: BaseException | None) -> str:
-        """GDAL names the failing source of a VRT somewhere in its chain of errors."""
+    def _damaged_file(self, error: BaseException | None) -> str:
+        """Return the words for the file that failed. For a VRT, GDAL names the source in its chain of errors."""
         sources = files_of(self.path)[1:] if self.header.driver == "VRT" else []
         while error:
             for source in sources:
@@ -266,7 +268,7 @@ class Raster:
         return colours[:, :1] if (table[:, :3] == table[:, :1]).all() else colours
 
     def _orientation_transform(self) -> Affine:
-        transform = Affine(0, 1, 0, 1, 0, 0) if self._swap else Affine.identity()
+        transform = Affine(0, 1, 0, 1, 0, 0) if self._swap_axes else Affine.identity()
         if self._flip_rows:
             transform = Affine(1, 0, 0, 0, -1, self._dataset.height) * transform
         if self._flip_cols:

@@ -33,13 +33,14 @@ from rooftrace.imagery.scene_file import (
 )
 from rooftrace.imagery.sun import Sun, sun_at
 
-_KEPT_PIXELS = 17_000_000  # up to here the whole luminance image stays in memory
-_SAMPLE_COUNT = 100_000
-_PROBE_BLOCK, _PROBE_REACH = 1024, 2  # pixels; a lone pixel of the no-data value hides no building
+_MAX_CACHED_PIXELS = 17_000_000  # up to here the whole luminance image stays in memory
+_SAMPLE_COUNT = 100_000  # about how many pixels `Scene.samples` keeps
+_PROBE_BLOCK_PX = 1024  # `has_data_at` reads one window for all the points in a block
+_PROBE_REACH_PX = 2  # around a point, since a lone pixel of the no-data value hides no building
 
 
 def luminance(pixels: np.ndarray) -> np.ndarray:
-    """Rec. 601 luma of (..., 3) pixels; grey pixels as they are."""
+    """Return the Rec. 601 luma of (…, 3) pixels, or the only band of (…, 1) pixels, without the last axis."""
     if pixels.shape[-1] == 1:
         return pixels[..., 0]
     # Written around green so that three equal bands give exactly that value.
@@ -48,7 +49,7 @@ def luminance(pixels: np.ndarray) -> np.ndarray:
 
 
 def _normalised(options: SceneOptions) -> SceneOptions:
-    """In the form that JSON gives back, so that stored options compare equal."""
+    """Return the options in the form that JSON gives back, so that stored options compare equal."""
     return replace(
         options,
         bands=list(options.bands) if options.bands else None,
@@ -72,37 +73,39 @@ class Scene:
             limits = f"{SMALLEST_PIXEL_M:g} to {LARGEST_PIXEL_M:g} m"
             raise RooftraceError(f"{path}: a pixel size of {pixel_size:g} m is outside {limits}")
         self.files = files_of(self.path)
-        """All that the image consists of."""
-        known = read_scene_file(self.path)
-        self.stated_nodata = self._find_nodata(known)
+        """Every file that the image consists of."""
+        scene_file = read_scene_file(self.path)
+        self.stated_nodata = self._find_nodata(scene_file)
         self.raster = Raster(
             self.path,
             options.bands,
             1 if options.page is None else options.page,
             nodata=self.stated_nodata,
-            crs=self._find_crs(known),
+            crs=self._find_crs(scene_file),
             ignore_exif=bool(options.ignore_exif),
         )
         self.files = list(dict.fromkeys([*self.files, *self.raster.files]))
-        self.is_negative = known.invert if options.invert is None else options.invert
-        """Whether the file is a film negative, whose tones are turned over as it is read."""
+        self.is_negative = scene_file.invert if options.invert is None else options.invert
+        """Whether the file is a film negative, whose tones are inverted as it is read."""
         self.shape: Shape = self.raster.shape
         self.georeference = self.raster.georeference
-        self.camera_table = parse_camera(camera) if camera else known.camera
+        self.camera_table = parse_camera(camera) if camera else scene_file.camera
         try:
             self.frame_camera = Camera.frame(self.camera_table, self.shape) if self.camera_table else None
         except RooftraceError as error:
             raise RooftraceError(f"{self.path if camera else scene_file_of(self.path)}: {error}") from error
-        self.stated_size = pixel_size or known.pixel_size_m
+        self.stated_size = pixel_size or scene_file.pixel_size_m
         self.pixel_size = self._find_pixel_size()
         """Metres on the ground along a row and down a column, at the centre; None if unknown."""
-        self.sun = self._find_sun(options.sun or (known.sun_azimuth_deg, known.sun_elevation_deg), known.acquired)
-        self.view = None if self.frame_camera else self._find_view(known)
+        self.sun = self._find_sun(
+            options.sun or (scene_file.sun_azimuth_deg, scene_file.sun_elevation_deg), scene_file.acquired
+        )
+        self.view = None if self.frame_camera else self._find_view(scene_file)
         """The direction of a distant sensor, if it is known and there is no frame camera."""
 
     @property
     def centre(self) -> np.ndarray:
-        """(1, 2)."""
+        """The (x, y) pixel position of the image's centre, as an array of shape (1, 2)."""
         return (np.array([self.shape[::-1]]) - 1) / 2
 
     @cached_property
@@ -111,18 +114,20 @@ class Scene:
         if self.frame_camera:
             return self.frame_camera
         steps = np.diag([1.0, -1.0]) * (self.pixel_size or 1.0)
-        if self.georeference and (own := self.georeferenced_size):
-            steps = self.georeference.ground_steps(self.centre)[0] * (np.array(self.pixel_size) / own)[:, None]
+        if self.georeference and (georeferenced := self.georeferenced_size):
+            steps = (
+                self.georeference.ground_steps(self.centre)[0] * (np.array(self.pixel_size) / georeferenced)[:, None]
+            )
         return Camera.looking_down(steps, self.shape, self.view)
 
     def sun_at(self, moment: datetime) -> Sun:
-        """At the image's centre. Raises if that has no place on Earth."""
+        """Return the sun's direction at the image's centre. Raises `RooftraceError` if that has no place on Earth."""
         if not (self.georeference and self.georeference.on_earth):
             raise RooftraceError("the image has no place on Earth, so a time does not give the sun")
         return sun_at(moment, *self.georeference.to_lonlat(self.centre)[0])
 
     def pixel_areas(self, points: np.ndarray) -> np.ndarray:
-        """Square metres on the ground under the pixel at each of (n, 2) points; NaN if unknown."""
+        """Return the square metres of ground under the pixel at each of (n, 2) points, or NaN if that is unknown."""
         if self.stated_size:
             return np.full(len(points), self.stated_size**2)
         if (model := self.frame_camera or self.georeference) and self.pixel_size and len(points):
@@ -132,43 +137,46 @@ class Scene:
 
     @cached_property
     def nominal_size(self) -> tuple[float, float]:
-        """The pixel size that detection goes by: 1 m if unknown.
+        """The pixel size that detection goes by, in metres along a row and down a column. It is 1 m if unknown.
 
         It is rounded, so that one picture gives the same targets in every map projection.
         """
         along, down = self.pixel_size or (1.0, 1.0)
         size = float(f"{math.sqrt(along * down):.2g}")
-        stretch = math.exp(round(math.log(along / down) * 25) / 50)
-        return size * stretch, size / stretch
+        elongation = math.exp(round(math.log(along / down) * 25) / 50)
+        return size * elongation, size / elongation
 
     def grid(self, pixel_size: float, *, enlarge: bool = False) -> Grid:
-        """A grid of square ground pixels of this size. A coarser image keeps its own unless `enlarge`."""
+        """Return a grid of square ground pixels of `pixel_size` metres.
+
+        A coarser image keeps its own pixel size, unless `enlarge` is on.
+        """
         along, down = self.nominal_size
         size = pixel_size if enlarge else max(pixel_size, min(along, down))
         return Grid(size / along, size / down)
 
     @cached_property
     def pixels(self) -> Pixels:
-        """The raster without its untagged fill, which is sought on first use."""
+        """The reader that gives NaN for undeclared fill too. The fill is sought on first use."""
         return Pixels(self.raster, guess=self.stated_nodata is None, invert=self.is_negative)
 
     @cached_property
     def sample_windows(self) -> list[Window]:
-        """Where scene-wide statistics are taken."""
+        """The windows from which scene-wide statistics are taken."""
         return sample_windows(self.shape, self.pixels.read)
 
     def read(self, window: Window) -> np.ndarray:
-        """float32 (rows, columns, 1 or 3) in the file's units, with NaN for no-data."""
+        """Return a window as float32 (rows, columns, 1 or 3) in the file's units, with NaN for no-data."""
         return self.pixels.read(window)
 
     def read_luminance(self, window: Window) -> np.ndarray:
-        """float32 (rows, columns) in the file's units. Do not write to it."""
-        if self.shape[0] * self.shape[1] <= _KEPT_PIXELS:
+        """Return a window's luminance as float32 (rows, columns), in the file's units. Do not write to it."""
+        if self.shape[0] * self.shape[1] <= _MAX_CACHED_PIXELS:
             return self._whole_luminance[window.slices]
         return luminance(self.read(window))
 
     def read_grid(self, grid: Grid, window: Window, *, grey: bool = False) -> np.ndarray:
-        """A window of a working grid, scaled so that `tone_range` becomes 0 to 1 at any bit depth."""
+        """Return a window of a working grid as (rows, columns, 1 or 3), scaled so that `tone_range` becomes 0 to 1."""
         low, high = self.tone_range
 
         def scaled(part: Window) -> np.ndarray:
@@ -182,21 +190,24 @@ class Scene:
         has_data = np.ones(len(points), bool)
         if not (self.pixels.fills or self.raster.may_lack_data):
             return has_data
-        places = np.round(points[:, ::-1]).astype(int).clip(0, np.array(self.shape) - 1)
-        blocks, owners = np.unique(places // _PROBE_BLOCK, axis=0, return_inverse=True)
+        positions = np.round(points[:, ::-1]).astype(int).clip(0, np.array(self.shape) - 1)
+        blocks, owners = np.unique(positions // _PROBE_BLOCK_PX, axis=0, return_inverse=True)
         for number in range(len(blocks)):
-            own = np.flatnonzero(owners.ravel() == number)
-            window = Window(*places[own].min(axis=0).tolist(), *(places[own].max(axis=0) + 1).tolist())
-            window = window.grown(_PROBE_REACH).clipped(self.shape)
+            in_block = np.flatnonzero(owners.ravel() == number)
+            window = Window(*positions[in_block].min(axis=0).tolist(), *(positions[in_block].max(axis=0) + 1).tolist())
+            window = window.grown(_PROBE_REACH_PX).clipped(self.shape)
             valid = ~np.isnan(self.read(window)[..., 0])
-            for k, (row, col) in zip(own, (places[own] - window[:2]).tolist(), strict=True):
-                around = Window(row, col, row + 1, col + 1).grown(_PROBE_REACH).clipped(valid.shape)
+            for k, (row, col) in zip(in_block, (positions[in_block] - window[:2]).tolist(), strict=True):
+                around = Window(row, col, row + 1, col + 1).grown(_PROBE_REACH_PX).clipped(valid.shape)
                 has_data[k] = valid[around.slices].mean() > 2 / 3
         return has_data
 
     @cached_property
     def samples(self) -> np.ndarray:
-        """(n, channels) valid values from all over the image, each band sorted. Film border and cloud are left out."""
+        """A sample of the image's valid values, as (n, channels) with each band sorted on its own.
+
+        Film border and cloud are left out.
+        """
         pixels = contact_sheet([self.read(window) for window in self.sample_windows])
         valid = ~np.isnan(pixels[..., 0])
         picture = picture_mask(luminance(pixels), min(self.nominal_size))
@@ -207,11 +218,11 @@ class Scene:
 
     @property
     def in_colour(self) -> bool:
-        """Three equal bands are grey."""
+        """Whether the image has colour. One with three equal bands is grey."""
         return bool((self.samples != self.samples[:, :1]).any())
 
     def percentiles(self, clip: float) -> np.ndarray:
-        """(2, channels): the values with `clip` percent of each band below them, and above them."""
+        """Return (2, channels): the values with `clip` percent of each band below them, and above them."""
         if not len(self.samples):
             return np.zeros((2, self.raster.channels), np.float32)
         return self.samples[np.round(np.array([clip, 100 - clip]) / 100 * (len(self.samples) - 1)).astype(int)]
@@ -229,19 +240,19 @@ class Scene:
     def _whole_luminance(self) -> np.ndarray:
         return np.ascontiguousarray(luminance(self.read(Window.whole(self.shape))))
 
-    def _find_nodata(self, known: SceneFile) -> float | str | None:
-        if self.options.nodata is not None or known.nodata is None:
+    def _find_nodata(self, scene_file: SceneFile) -> float | str | None:
+        if self.options.nodata is not None or scene_file.nodata is None:
             return self.options.nodata
         try:
-            return parse_nodata(known.nodata)
+            return parse_nodata(scene_file.nodata)
         except RooftraceError as error:
             raise RooftraceError(f"{scene_file_of(self.path)}: {error}") from error
 
-    def _find_crs(self, known: SceneFile) -> pyproj.CRS | None:
+    def _find_crs(self, scene_file: SceneFile) -> pyproj.CRS | None:
         given = self.options.crs is not None
-        if not given and known.crs is None:
+        if not given and scene_file.crs is None:
             return None
-        text = str(self.options.crs if given else known.crs)
+        text = str(self.options.crs if given else scene_file.crs)
         if is_crs_file(text):
             file = Path(text) if given else self.path.parent / text
             crs = read_crs(file)
@@ -272,21 +283,21 @@ class Scene:
         except RooftraceError as error:
             raise RooftraceError(f"{self.path if self.options.sun else scene_file_of(self.path)}: {error}") from error
 
-    def _find_view(self, known: SceneFile) -> ViewDirection | None:
+    def _find_view(self, scene_file: SceneFile) -> ViewDirection | None:
         if self.options.view:
             try:
                 return ViewDirection(*self.options.view).checked()
             except (RooftraceError, TypeError) as error:
                 raise RooftraceError(f"{self.path}: {error}") from error
-        if known.off_nadir_deg is None and known.view_azimuth_deg is None:
+        if scene_file.off_nadir_deg is None and scene_file.view_azimuth_deg is None:
             return self.raster.acquisition.view
-        if known.off_nadir_deg is None or (known.off_nadir_deg and known.view_azimuth_deg is None):
+        if scene_file.off_nadir_deg is None or (scene_file.off_nadir_deg and scene_file.view_azimuth_deg is None):
             raise RooftraceError(f"{scene_file_of(self.path)}: give both view_azimuth_deg and off_nadir_deg")
-        return ViewDirection(known.view_azimuth_deg or 0.0, known.off_nadir_deg)
+        return ViewDirection(scene_file.view_azimuth_deg or 0.0, scene_file.off_nadir_deg)
 
     @cached_property
     def georeferenced_size(self) -> tuple[float, float] | None:
-        """`pixel_size` by the georeferencing alone; None if there is none, or it is implausible."""
+        """The `pixel_size` that the georeferencing alone gives, or None if it gives none that is plausible."""
         if self.georeference is None:
             return None
         along, down = np.linalg.norm(self.georeference.ground_steps(self.centre)[0], axis=1)

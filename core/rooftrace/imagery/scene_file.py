@@ -48,30 +48,30 @@ class SceneFile(_Table):
 
 
 def scene_file_of(image: Path) -> Path:
-    """Where it would be; it need not exist."""
+    """Return the path of an image's scene file, whether or not it exists."""
     return image.with_name(image.stem + SCENE_FILE_ENDING)
 
 
 def read_scene_file(image: Path) -> SceneFile:
-    """The scene file beside an image; an empty one if there is none."""
+    """Return the scene file beside an image, or an empty one if there is none."""
     for path in beside(image, SCENE_FILE_ENDING):
         return _parse(read_toml(path), f"{path}: ")
     return _parse({}, "")
 
 
 def parse_camera(values: Mapping[str, Any]) -> CameraTable | None:
-    """Checked as the table of a scene file is."""
+    """Return a camera's values as a `CameraTable`, checked as those in a scene file are."""
     return _parse({"camera": values}, "").camera
 
 
-def _parse(values: Mapping[str, Any], source: str) -> SceneFile:
+def _parse(values: Mapping[str, Any], message_prefix: str) -> SceneFile:
     try:
         return SceneFile.model_validate(values)
     except ValidationError as error:
         first = error.errors()[0]
-        place = first["loc"][: 2 if first["loc"][0] == "camera" else 1]
-        key = ".".join(map(str, place))
+        key_parts = first["loc"][: 2 if first["loc"][0] == "camera" else 1]
+        key = ".".join(map(str, key_parts))
         if first["type"] == "extra_forbidden":
             known = [*SceneFile.model_fields, *(f"camera.{name}" for name in CameraTable.model_fields)]
-            raise RooftraceError(f"{source}{unknown_name('key', key, known)}") from error
-        raise RooftraceError(f"{source}{key} = {first['input']!r}: {first['msg'].lower()}") from error
+            raise RooftraceError(f"{message_prefix}{unknown_name('key', key, known)}") from error
+        raise RooftraceError(f"{message_prefix}{key} = {first['input']!r}: {first['msg'].lower()}") from error

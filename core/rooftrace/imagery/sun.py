@@ -11,23 +11,23 @@ from rooftrace.imagery.camera import Camera
 
 
 class Sun(NamedTuple):
-    """Its direction from the ground."""
+    """The sun's direction, seen from the ground."""
 
     azimuth: float  # degrees clockwise from north, towards the sun
     elevation: float | None = None  # degrees above the horizon
 
     @property
     def shadow_direction(self) -> np.ndarray:
-        """A unit vector on the ground."""
+        """The unit vector, east and north, along which shadows fall."""
         return -np.array([math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))])
 
     @property
     def height_per_length(self) -> float:
-        """From a shadow's length to the height that casts it; NaN if the elevation is unknown."""
+        """The ratio of an object's height to its shadow's length, or NaN if the elevation is unknown."""
         return math.nan if self.elevation is None else math.tan(math.radians(self.elevation))
 
     def checked(self) -> "Sun":
-        """Itself, or an error if it casts no shadow to measure."""
+        """Return this sun, or raise `RooftraceError` if its azimuth is out of range or it casts no shadow."""
         if not 0 <= self.azimuth <= 360:
             raise RooftraceError(f"the sun's azimuth of {self.azimuth:g}° is outside 0 to 360")
         if self.elevation is not None and not 0 < self.elevation < 90:
@@ -38,7 +38,10 @@ class Sun(NamedTuple):
 
 
 def sun_at(moment: datetime, longitude: float, latitude: float) -> Sun:
-    """At a moment with a time zone, and a place in degrees. Raises if it is night there."""
+    """Return the sun's direction at a moment, and a place in degrees.
+
+    Raises `RooftraceError` if the moment has no time zone, or if it is night there.
+    """
     from astral import Observer, sun
 
     if moment.tzinfo is None:
@@ -52,11 +55,11 @@ def sun_at(moment: datetime, longitude: float, latitude: float) -> Sun:
 
 
 def sun_from_shadow(camera: Camera, foot: np.ndarray, tip: np.ndarray) -> tuple[float, float]:
-    """The sun's azimuth, and the length in metres of a shadow that runs between two pixels."""
+    """Return the sun's azimuth in degrees and a shadow's length in metres, from the pixels of its foot and tip."""
     east, north = camera.to_ground(foot) - camera.to_ground(tip)
     return math.degrees(math.atan2(east, north)) % 360, math.hypot(east, north)
 
 
 def elevation_from(height: float, shadow_length: float) -> float:
-    """Degrees, from a height and its shadow in one unit."""
+    """Return the sun's elevation in degrees, from a height and its shadow's length in the same unit."""
     return math.degrees(math.atan2(height, shadow_length))

@@ -18,10 +18,10 @@ from rooftrace.files.databases import SQLITE_START
 from rooftrace.files.sources import beside, vrt_sources, vrt_values
 from rooftrace.files.text import read_text
 
-LONGEST_SIDE = 200_000
+_LONGEST_SIDE_PX = 200_000
 _LARGEST_BLOCK_BYTES = 2**31
 # No codec gets near this on a photograph; only a header that lies does.
-_BEST_COMPRESSION = 50_000
+_MAX_COMPRESSION_RATIO = 50_000
 
 _START_OF_SCAN = b"\xff\xda"
 _END_OF_IMAGE = b"\xff\xd9"
@@ -48,15 +48,18 @@ class Header:
     driver: str
     pages: int = 1
     directory: int = 0  # the chosen page's place among all TIFF directories, overviews and masks included
-    orientation: int = 1
+    orientation: int = 1  # the TIFF tag, from 1 to 8
     min_is_white: bool = False
-    bits: int = 8
+    bits: int = 8  # in each sample
     table: str = ""  # of a GeoPackage, whose tables of tiles are its pages
     padded_jpeg: bool = False  # has spare bytes between its segments, of which libjpeg warns as it does of damage
 
 
 def validate(path: Path, page: int = 1, _within: tuple[Path, ...] = ()) -> Header:
-    """Recognise a file by its content, whatever its name. Pages count from 1."""
+    """Check an image file and return its header. The format is recognised by content, whatever the file's name.
+
+    Pages count from 1. `_within` holds the VRTs that led to this file, so that a circle of them is refused.
+    """
     driver = _driver(path)
     # GDAL opens these with any driver, including those that fetch from servers.
     for companion in beside(path, ".ovr", ".msk", whole_name=True):
@@ -76,20 +79,20 @@ def validate(path: Path, page: int = 1, _within: tuple[Path, ...] = ()) -> Heade
 
 
 def validate_page_number(path: Path, page: int, pages: int) -> None:
-    """Pages count from 1."""
+    """Refuse a page that the file does not have. Pages count from 1."""
     if not 1 <= page <= pages:
         raise RooftraceError(f"{path}: there is no page {page}; the file has {pages}")
 
 
 def validate_size(path: Path, rows: int, cols: int) -> None:
     """Refuse a side that is longer than any real image's."""
-    if max(rows, cols) > LONGEST_SIDE:
-        raise RooftraceError(f"{path}: claims {cols} × {rows} pixels; the limit is {LONGEST_SIDE:,} a side")
+    if max(rows, cols) > _LONGEST_SIDE_PX:
+        raise RooftraceError(f"{path}: claims {cols} × {rows} pixels; the limit is {_LONGEST_SIDE_PX:,} a side")
 
 
 def validate_compression(path: Path, raw_bytes: int) -> None:
     """Refuse a file that is far too small for the pixels that it claims."""
-    if raw_bytes > _BEST_COMPRESSION * path.stat().st_size:
+    if raw_bytes > _MAX_COMPRESSION_RATIO * path.stat().st_size:
         raise RooftraceError(f"{path}: the header claims more pixels than the file can hold")
 
 
@@ -131,7 +134,7 @@ def _validate_tiff(path: Path, page: int) -> Header:
             validate_page_number(path, page, len(pages))
             chosen = pages[page - 1]
             _validate_metadata(path, str(chosen.tags.valueof("GDAL_METADATA")))
-            _validate_page(path, chosen, tiff.filehandle.size)
+            _validate_tiff_page(path, chosen, tiff.filehandle.size)
             orientation = int(chosen.tags.valueof("Orientation", 1))
             return Header(
                 "GTiff",
@@ -147,14 +150,14 @@ def _validate_tiff(path: Path, page: int) -> Header:
         raise RooftraceError(f"{path}: the file is truncated or damaged: {cause_of(error)}") from error
 
 
-def _validate_page(path: Path, page: tifffile.TiffPage, size: int) -> None:
+def _validate_tiff_page(path: Path, page: tifffile.TiffPage, file_bytes: int) -> None:
     validate_size(path, page.imagelength, page.imagewidth)
     ends = [start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=False)]
-    if max(ends, default=size + 1) > size:
+    if max(ends, default=file_bytes + 1) > file_bytes:
         raise RooftraceError(f"{path}: the file is truncated: its pixels run past its end")
     raw_bytes = page.size * page.bitspersample // 8 if isinstance(page.bitspersample, int) else page.size
     sparse = 0 in page.databytecounts
-    if len(ends) < math.prod(page.chunked) or (page.compression == 1 and not sparse and raw_bytes > size):
+    if len(ends) < math.prod(page.chunked) or (page.compression == 1 and not sparse and raw_bytes > file_bytes):
         raise RooftraceError(f"{path}: the header claims more pixels than the file can hold")
     if page.is_tiled and math.prod(page.chunks) * page.bitspersample // 8 > _LARGEST_BLOCK_BYTES:
         raise RooftraceError(f"{path}: the header claims tiles of over 2 GB")
@@ -181,14 +184,14 @@ def _validate_tile_database(path: Path, page: int) -> Header:
 
 def _validate_jpeg(path: Path) -> Header:
     with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        place = 2
+        offset = 2
         padded = False
-        while marker := _JPEG_MARKER.search(data, place):
-            padded |= marker.start() > place
-            place = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
+        while marker := _JPEG_MARKER.search(data, offset):
+            padded |= marker.start() > offset
+            offset = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
             if marker.group().endswith(_START_OF_SCAN):
                 break
-        is_whole = marker is not None and data.find(_END_OF_IMAGE, place) >= 0
+        is_whole = marker is not None and data.find(_END_OF_IMAGE, offset) >= 0
         del marker  # it holds the map open
     if not is_whole:
         raise RooftraceError(f"{path}: the file is truncated: the JPEG has no end")

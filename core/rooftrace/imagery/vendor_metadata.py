@@ -11,7 +11,7 @@ from rooftrace.files.text import decode_text
 from rooftrace.files.xml_text import parse_xml
 
 _IMD_LINE = re.compile(r"^[ \t]*(\w+)[ \t]*=([^;\n]*)", re.MULTILINE)
-_LARGEST_BYTES = 64 * 2**20
+_MAX_FILE_BYTES = 64 * 2**20
 _USUAL_SCAN_DEG = 180  # from north to south
 _MAXAR_BANDS = {"R": "red", "G": "green", "B": "blue", "N": "infrared", "P": "panchromatic"}
 
@@ -24,12 +24,12 @@ class VendorMetadata(NamedTuple):
 
 
 def read_vendor_metadata(image: Path) -> VendorMetadata:
-    """Read the delivery's files beside an image. One that is damaged says nothing."""
+    """Read the delivery's files beside an image. A damaged file is ignored."""
     values: dict[str, str] = {}
     bands: list[str] = []
     for path in delivery_files(image):
         with suppress(OSError, ValueError):
-            if path.suffix.lower() in (".imd", ".xml") and path.stat().st_size <= _LARGEST_BYTES:
+            if path.suffix.lower() in (".imd", ".xml") and path.stat().st_size <= _MAX_FILE_BYTES:
                 found = (_from_imd if path.suffix.lower() == ".imd" else _from_xml)(path.read_bytes())
                 values = found.values | values
                 bands = bands or found.band_meanings
@@ -57,6 +57,7 @@ def _from_xml(raw: bytes) -> VendorMetadata:
 
 
 def _dimap_angles(given: dict[str, str]) -> dict[str, str]:
+    """Return the angles of the sun and the satellite in a DIMAP file, under Maxar's names for them."""
     values = {"meansunaz": given.get("SUN_AZIMUTH", ""), "meansunel": given.get("SUN_ELEVATION", "")}
     with suppress(KeyError, ValueError):
         along, across = (
@@ -65,8 +66,8 @@ def _dimap_angles(given: dict[str, str]) -> dict[str, str]:
         from_scan = math.degrees(math.atan2(across, along))
         # AZIMUTH_ANGLE is the scan's direction in older files, and the satellite's own in newer ones.
         azimuth = float(given["AZIMUTH_ANGLE"])
-        is_satellites = "IMAGE_ORIENTATION" in given or abs((azimuth + from_scan) % 360 - _USUAL_SCAN_DEG) < 1
-        values["meansataz"] = str(azimuth if is_satellites else (azimuth - from_scan) % 360)
+        is_satellite_azimuth = "IMAGE_ORIENTATION" in given or abs((azimuth + from_scan) % 360 - _USUAL_SCAN_DEG) < 1
+        values["meansataz"] = str(azimuth if is_satellite_azimuth else (azimuth - from_scan) % 360)
         values["meansatel"] = str(90 - math.degrees(math.atan(math.hypot(along, across))))
     return values
 

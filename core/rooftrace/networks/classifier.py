@@ -24,20 +24,20 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False)
 class Classifier:
-    """One hidden layer of tanh units. The output also sees the standardised features directly."""
+    """A perceptron with one hidden layer of tanh units. The output also sees the standardised features directly."""
 
-    mean: np.ndarray
+    mean: np.ndarray  # (features,); with `scale`, it standardises them
     scale: np.ndarray
-    hidden_weights: np.ndarray
+    hidden_weights: np.ndarray  # (features, hidden units)
     hidden_bias: np.ndarray
     output_weights: np.ndarray  # over the hidden units, the features, and a constant
 
     def scores(self, features: np.ndarray) -> np.ndarray:
-        """(n,) from 0 to 1, for (n, len(FEATURES)) features."""
+        """Return the (n,) scores, from 0 to 1, of candidates with (n, len(FEATURES)) features."""
         return expit(self._last_layer(features) @ self.output_weights)
 
     def to_json(self) -> str:
-        """The text of a classifier file."""
+        """Return the text of a classifier file."""
         arrays = {field.name: np.round(getattr(self, field.name), 6).tolist() for field in fields(self)}
         return json.dumps({"format": FORMAT, "features": FEATURES} | arrays)
 
@@ -68,13 +68,8 @@ def classifier_from(text: str) -> Classifier:
         arrays = [np.array(stored[field.name], float) for field in fields(Classifier)]
         inputs = len(FEATURES)
         units = len(stored["hidden_bias"])
-        if [array.shape for array in arrays] != [
-            (inputs,),
-            (inputs,),
-            (inputs, units),
-            (units,),
-            (units + inputs + 1,),
-        ]:
+        expected_shapes = [(inputs,), (inputs,), (inputs, units), (units,), (units + inputs + 1,)]
+        if [array.shape for array in arrays] != expected_shapes:
             raise ValueError("its arrays have the wrong shapes")
         if not (all(np.isfinite(array).all() for array in arrays) and np.all(stored["scale"])):
             raise ValueError("it holds impossible numbers")

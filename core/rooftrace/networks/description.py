@@ -26,7 +26,7 @@ class Windows(NamedTuple):
     """How a network that takes squares of one size covers an image. Lengths are pixels of its grid."""
 
     side: int
-    step: int  # the most from one window to the next
+    step: int  # the greatest distance from one window to the next
     skip_below: float  # a window is skipped if the quick network's roof probability stays below this
 
 
@@ -35,18 +35,18 @@ class NetworkDescription:
     """All that the rest of Rooftrace knows of a roof network."""
 
     name: NetworkName
-    advice: str
+    advice: str  # for the user who chooses a network
     credit: str
     file: str  # its name in a model folder
     classifier_file: str
     grid: GridRule
     windows: Windows | None  # None for a convolutional network, which takes a whole tile with its margin
-    roof_level: float
-    interior_level: float
+    roof_level: float  # the least roof probability at which a pixel is roof
+    interior_level: float  # the same for the interior probability
 
     @property
     def levels(self) -> dict[str, float]:
-        """The defaults that it gives to the settings of these names."""
+        """The defaults that this network gives to the settings `roof_level` and `interior_level`."""
         return {"roof_level": self.roof_level, "interior_level": self.interior_level}
 
 

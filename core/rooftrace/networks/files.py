@@ -1,4 +1,4 @@
-"""Where a network's file is, and which file some teaching belongs to."""
+"""Where a network's file is, and which file a taught decoder belongs to."""
 
 import hashlib
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from pathlib import Path
 from rooftrace.networks.decoder import Layers
 from rooftrace.networks.description import BUNDLED_MODELS, NetworkDescription
 
-EARLIER_NETWORKS = BUNDLED_MODELS / "earlier"  # those of past releases, for what was taught to them
+EARLIER_NETWORKS = BUNDLED_MODELS / "earlier"  # those of past releases, which taught decoders may belong to
 
 
 @dataclass(frozen=True, eq=False)

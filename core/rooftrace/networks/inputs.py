@@ -5,8 +5,8 @@ import numpy as np
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene, luminance
 
-COARSEST_M = 5.0
-MID_TONE = 0.42
+COARSEST_M = 5.0  # the largest pixel size on which a network is run
+MID_TONE = 0.42  # the tone, from 0 to 1, that a scene's median is brought towards
 
 
 def can_see(scene: Scene) -> bool:
@@ -15,10 +15,10 @@ def can_see(scene: Scene) -> bool:
 
 
 def network_input(scene: Scene, grid: Grid, window: Window) -> np.ndarray:
-    """(rows, columns, 3) from 0 to 1, with NaN for no-data.
+    """Return a window of a grid as a network's input: (rows, columns, 3) from 0 to 1, with NaN for no-data.
 
-    Each band is stretched alone, and a gamma brings the scene's median near a fixed tone, so that raw
-    satellite counts and a finished aerial print look alike.
+    Each band is stretched alone, and a gamma brings the scene's median near a fixed tone, so that raw satellite counts
+    and a finished aerial print look alike.
     """
     darkest, brightest = scene.tone_range
     low, high = (scene.percentiles(0.5) - darkest) / (brightest - darkest)

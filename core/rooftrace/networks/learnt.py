@@ -23,12 +23,12 @@ from rooftrace.networks.files import DecoderChanges
 FORMAT = 1
 SUFFIX = ".learnt"
 _KIND = "taught roof network"
-_NUMBERS = np.dtype("<f2")  # ample for changes that are a small part of each weight
+_STORED_DTYPE = np.dtype("<f2")  # ample for changes that are a small part of each weight
 
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
-    """With neither part, it changes nothing."""
+    """The content of a `.learnt` file: changes to a decoder, a classifier, or both. It is false if it has neither."""
 
     decoder_changes: DecoderChanges | None = None
     classifier: Classifier | None = None  # in place of the bundled one
@@ -38,7 +38,7 @@ class Learnt:
         return bool(self.decoder_changes or self.classifier)
 
     def to_text(self) -> str:
-        """The content of a `.learnt` file."""
+        """Return the text of a `.learnt` file."""
         changes = self.decoder_changes.changes if self.decoder_changes else {}
         return json.dumps(
             {
@@ -54,7 +54,7 @@ class Learnt:
 
 @lru_cache(maxsize=8)
 def parse_learnt(text: str) -> Learnt:
-    """From the text of a `.learnt` file or of a classifier file, or from an empty one."""
+    """Parse the text of a `.learnt` file or of a classifier file. An empty text gives an empty `Learnt`."""
     if not text:
         return Learnt()
     try:
@@ -74,10 +74,10 @@ def parse_learnt(text: str) -> Learnt:
 
 
 def read_learnt(path: Path) -> str:
-    """The text of a `.learnt` file or of a classifier file, checked. It is empty if the file changes nothing."""
+    """Check a `.learnt` file or a classifier file and return its text, or an empty text if it changes nothing."""
     text = read_text(path)
     try:
-        learnt = parse_learnt(text or "?")
+        learnt = parse_learnt(text or "?")  # an empty file is damaged, and must fail to parse
     except RooftraceError as error:
         raise RooftraceError(f"{path}: {error}") from error
     return text if learnt else ""
@@ -90,11 +90,11 @@ def save_learnt(text: str, path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 def _packed(change: np.ndarray) -> dict[str, Any]:
-    return {"shape": change.shape, "float16": base64.b64encode(change.astype(_NUMBERS).tobytes()).decode()}
+    return {"shape": change.shape, "float16": base64.b64encode(change.astype(_STORED_DTYPE).tobytes()).decode()}
 
 
 def _unpacked(packed: dict[str, Any]) -> np.ndarray:
-    change = np.frombuffer(base64.b64decode(packed["float16"], validate=True), _NUMBERS).reshape(packed["shape"])
+    change = np.frombuffer(base64.b64decode(packed["float16"], validate=True), _STORED_DTYPE).reshape(packed["shape"])
     if not np.isfinite(change).all():
         raise ValueError("it holds impossible numbers")
     return change.astype(np.float32)

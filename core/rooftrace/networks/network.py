@@ -1,4 +1,4 @@
-"""A roof network at work: for each pixel, the probability of roof, of roof interior and of roof edge."""
+"""Running a roof network, which gives each pixel the probability of roof, of roof interior and of roof edge."""
 
 import threading
 from collections.abc import Callable
@@ -30,11 +30,11 @@ from rooftrace.networks.inputs import can_see
 from rooftrace.networks.sliding_windows import blend, windows_over
 
 STRIDE = 32  # a convolutional network's input starts on a multiple of this, or its answer would depend on the tile
-FULL_BYTE = np.float32(255)
-_SMALL = 500_000  # pixels; the window of a click does not wait for a tile
-_NARROWEST = 6  # pixels; mirrored out to the stride, a narrower strip looks like the stripes of a roof
-_MIRRORS = ((1, 2), (1,), (2,))
-_REMEMBERED_WINDOWS = 800  # of 150 kB each
+FULL_BYTE = np.float32(255)  # a probability of 1, in a uint8 answer
+_MAX_UNLOCKED_PIXELS = 500_000  # a run this small, such as that of a click, does not wait for a tile's to end
+_MIN_SIDE_PX = 6  # mirrored out to the stride, a narrower strip looks like the stripes of a roof
+_MIRROR_AXES = ((1, 2), (1,), (2,))  # the axes that are flipped in the second, third and fourth view
+_MAX_CACHED_WINDOWS = 800  # of 150 kB each
 
 
 class RoofEvidence(NamedTuple):
@@ -62,9 +62,10 @@ class RoofNetwork:
         folder: Path = BUNDLED_MODELS,
         decoder_changes: DecoderChanges | None = None,
     ) -> "RoofNetwork":
-        """Find the network's file in a model folder.
+        """Return the network in a model folder, with the pixel size that suits a scene.
 
-        What was taught runs on its own file, from that folder or a release. Without that file it is left out.
+        Decoder changes run on the file that they belong to, from that folder or from any release. If that file is not
+        found, they are left out.
         """
         path = decoder_changes and file_with_code(decoder_changes.network, description, folder)
         if not path:
@@ -79,7 +80,7 @@ class RoofNetwork:
         return scene.grid(self.pixel_size, enlarge=can_see(scene))
 
     def evidence(self, pixels: np.ndarray, views: int = 1) -> RoofEvidence:
-        """Return the answer for a whole array of `network_input`."""
+        """Return the probabilities for a whole array from `network_input`, averaged over `views` mirrored views."""
         shape = pixels.shape[:2]
         return RoofEvidence(*Inference(self, shape, views).answer(pixels, Window.whole(shape)) / FULL_BYTE)
 
@@ -111,9 +112,9 @@ class Inference:
         `pixels` is `network_input` over `input_window(part)`. `pause` is called now and then, and may raise.
         """
         valid = ~np.isnan(pixels[..., 0])[part.inside(self.input_window(part)).slices]
-        if not valid.any() or min(pixels.shape[:2]) < _NARROWEST:
+        if not valid.any() or min(pixels.shape[:2]) < _MIN_SIDE_PX:
             return np.zeros((3, *part.shape), np.uint8)
-        with runtime.whole_machine() if valid.size > _SMALL else nullcontext():
+        with runtime.all_cores_lock() if valid.size > _MAX_UNLOCKED_PIXELS else nullcontext():
             if rule := self.network.description.windows:
                 planes = self._blend_windows(pixels, part, rule, pause)
             else:
@@ -127,17 +128,17 @@ class Inference:
         return planes if edge else np.stack([roof, interior, np.maximum(roof - interior, 0)])
 
     def _blend_windows(self, pixels: np.ndarray, part: Window, rule: Windows, pause: Callable[[], None]) -> np.ndarray:
-        read = self.input_window(part)
+        input_window = self.input_window(part)
 
         def answer_for(window: Window) -> np.ndarray | None:
             pause()
             with self._lock:
                 if window in self._window_answers:
                     return self._window_answers[window]
-            answer = self._run_on_window(pixels[window.inside(read).slices], rule)
+            answer = self._run_on_window(pixels[window.inside(input_window).slices], rule)
             with self._lock:
                 self._window_answers[window] = answer
-                if len(self._window_answers) > _REMEMBERED_WINDOWS:
+                if len(self._window_answers) > _MAX_CACHED_WINDOWS:
                     del self._window_answers[next(iter(self._window_answers))]
             return answer
 
@@ -156,16 +157,15 @@ class Inference:
         return (self._mean_of_views(runtime.run_on_window, bands) * FULL_BYTE + 0.5).astype(np.uint8)
 
     def _highest_quick_probability(self, bands: np.ndarray) -> float:
-        beside = self.network.path.with_name(QUICK.file)
-        return float(
-            runtime.run_on_window(beside if beside.exists() else BUNDLED_MODELS / QUICK.file, None, bands)[0].max()
-        )
+        in_model_folder = self.network.path.with_name(QUICK.file)
+        path = in_model_folder if in_model_folder.exists() else BUNDLED_MODELS / QUICK.file
+        return float(runtime.run_on_window(path, None, bands)[0].max())
 
     def _mean_of_views(self, run: runtime.Runner, bands: np.ndarray) -> np.ndarray:
         path = self.network.path
         try:
             total = run(path, self.network.decoder_changes, bands)
-            for axes in _MIRRORS[: self.views - 1]:
+            for axes in _MIRROR_AXES[: self.views - 1]:
                 total += np.flip(run(path, self.network.decoder_changes, np.flip(bands, axes)), axes)
         except (MemoryError, RooftraceError):
             raise

@@ -13,7 +13,7 @@ _DECODER_WEIGHT = re.compile(r"decoder\.(?:steps\.)?(\d\.(?:coarse|fine|mix)|hea
 
 
 class NetworkFile:
-    """A copy in memory. The file itself is never written."""
+    """A network's ONNX model, copied into memory. The file itself is never written."""
 
     def __init__(self, path: Path) -> None:
         import onnx  # slow to load, and only a taught network needs it
@@ -33,7 +33,7 @@ class NetworkFile:
 
     @property
     def layers(self) -> Layers:
-        """The decoder's, as `decode` takes them."""
+        """The decoder's layers, as `decode` takes them."""
         from onnx.numpy_helper import to_array
 
         layers = {}
@@ -43,7 +43,7 @@ class NetworkFile:
         return layers
 
     def shift(self, changes: Layers) -> None:
-        """Add to the decoder's layers."""
+        """Add changes to the weights and biases of the decoder's layers."""
         from onnx.numpy_helper import from_array
 
         layers = self.layers
@@ -59,7 +59,7 @@ class NetworkFile:
             bias.CopyFrom(from_array(layer[-1], bias.name))
 
     def expose_features(self) -> None:
-        """After its answer, let the network also give what `decode` starts from."""
+        """Add the encoder's features, which `decode` starts from, to the model's outputs after its first."""
         from onnx import ValueInfoProto
 
         del self._model.graph.output[1:]
@@ -67,5 +67,5 @@ class NetworkFile:
             self._model.graph.output.append(ValueInfoProto(name=self._convolutions[name].input[0]))
 
     def to_bytes(self) -> bytes:
-        """For onnxruntime."""
+        """Return the model as the bytes of an ONNX file, for onnxruntime to load."""
         return bytes(self._model.SerializeToString())

@@ -39,9 +39,9 @@ def blend(answers: Iterable[tuple[Window, np.ndarray | None]], part: Window, sha
 
 def _starts(length: int, rule: Windows) -> list[int]:
     """Return where the windows start along one axis. They are spread evenly from end to end."""
-    room = max(length - rule.side, 0)
-    steps = math.ceil(room / rule.step)
-    return [room * k // max(steps, 1) for k in range(steps + 1)]
+    last_start = max(length - rule.side, 0)
+    steps = math.ceil(last_start / rule.step)
+    return [last_start * k // max(steps, 1) for k in range(steps + 1)]
 
 
 def _spans_over(first: int, stop: int, length: int, rule: Windows) -> list[tuple[int, int]]:

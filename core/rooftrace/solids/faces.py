@@ -14,13 +14,13 @@ from rooftrace.table import Table, objects
 GROUND = "GroundSurface"
 WALL = "WallSurface"
 ROOF = "RoofSurface"
-_USUAL_PITCH = math.tan(math.radians(25))  # for a peaked roof whose ridge casts no shadow of its own
+_USUAL_PITCH = math.tan(math.radians(25))  # rise over run, for a peaked roof whose ridge casts no shadow of its own
 
 
 class Face(NamedTuple):
     """A flat side of a solid, in ground metres."""
 
-    kind: str
+    kind: str  # `GROUND`, `WALL` or `ROOF`
     rings: list[np.ndarray]  # (n, 3); the outer one runs counter-clockwise seen from outside, and holes the other way
 
 
@@ -28,24 +28,24 @@ Solid = list[Face]
 
 
 def solids_of(scene: Scene, rows: Table) -> list[list[Solid]]:
-    """For each row, a solid for each part of its footprint; none if its height is unknown."""
+    """Return, for each row, a solid for each part of its footprint. A row of unknown height has none."""
     measured = np.flatnonzero(rows.optional("height_m") > 0)
     solids: list[list[Solid]] = [[] for _ in range(len(rows))]
     for k, footprint in zip(measured, footprints(scene, rows.take(measured)), strict=True):
         eave = rows.optional("height_m")[k]
         ridge = rows.optional("ridge_height_m")[k]
         peaked = rows.optional("roof")[k] == "peaked"
-        planned = "plan" in rows and isinstance(rows["plan"][k], list)
+        has_plan = "plan" in rows and isinstance(rows["plan"][k], list)
         for part in shapely.get_parts(footprint):
             corners, rectangular = enclosing_rectangles(objects([part]))
             # A model's own plan says which way its ridge runs; otherwise it runs the long way.
-            plan = np.array(rows["plan"][k]) if planned else corners[0]
+            plan = np.array(rows["plan"][k]) if has_plan else corners[0]
             solids[k].append(gabled(plan, eave, ridge) if peaked and rectangular[0] else prism(part, eave))
     return solids
 
 
 def prism(footprint: shapely.Polygon, height: float) -> Solid:
-    """A flat-roofed solid on a footprint, which may have courtyards."""
+    """Return a flat-roofed solid on a footprint, which may have courtyards. All lengths are in metres."""
     rings = [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(shapely.orient_polygons(footprint))]
     low, high = ([_raised(ring, z) for ring in rings] for z in (0, height))
     walls = [
@@ -57,7 +57,10 @@ def prism(footprint: shapely.Polygon, height: float) -> Solid:
 
 
 def gabled(corners: np.ndarray, eave: float, ridge: float) -> Solid:
-    """A rectangle whose first side runs along the ridge."""
+    """Return a solid with a gable roof on a rectangle of (4, 2) corners, whose first side is parallel to the ridge.
+
+    `eave` and `ridge` are heights in metres. If `ridge` is NaN or not above `eave`, the roof gets a usual pitch.
+    """
     corners = corners if shapely.LinearRing(corners).is_ccw else corners[[1, 0, 3, 2]]
     if not ridge > eave:
         ridge = eave + _USUAL_PITCH * float(np.hypot(*(corners[3] - corners[0]))) / 2
@@ -73,22 +76,22 @@ def gabled(corners: np.ndarray, eave: float, ridge: float) -> Solid:
 
 
 def normal_of(face: Face) -> np.ndarray:
-    """A unit vector, outwards."""
+    """Return the unit vector that points outwards from a face."""
     ring = face.rings[0] - face.rings[0][0]
     normal = np.cross(ring, np.roll(ring, -1, axis=0)).sum(axis=0)
     return normal / max(np.linalg.norm(normal), 1e-12)
 
 
 def wireframes(scene: Scene, rows: Table) -> np.ndarray:
-    """(n, 2, 2): in the image, the edges of the faces that look towards the camera."""
+    """Return the edges of the faces that look towards the camera, as (n, 2, 2) lines in the image's pixels."""
     edges = [np.empty((0, 2, 2))]
     for face in (
         face for solids in solids_of(scene, rows) for solid in solids for face in solid if face.kind != GROUND
     ):
         rings = [scene.camera.project(ring) for ring in face.rings]
         x, y = (rings[0] - rings[0][0]).T
-        seen = x @ np.roll(y, -1) < y @ np.roll(x, -1) if scene.camera.shows_walls else face.kind == ROOF
-        edges += [np.stack([ring, np.roll(ring, 1, axis=0)], axis=1) for ring in rings if seen]
+        is_visible = x @ np.roll(y, -1) < y @ np.roll(x, -1) if scene.camera.shows_walls else face.kind == ROOF
+        edges += [np.stack([ring, np.roll(ring, 1, axis=0)], axis=1) for ring in rings if is_visible]
     return np.concatenate(edges)
 
 

@@ -8,7 +8,7 @@ from rooftrace.table import Table
 
 
 def footprints(scene: Scene, rows: Table) -> np.ndarray:
-    """Polygons in the camera's ground metres. A roof of unknown height is taken to lie on the ground."""
+    """Return each row's footprint, in the camera's ground metres. A roof of unknown height is taken to be at 0 m."""
     heights = np.repeat(np.nan_to_num(rows.optional("height_m")), shapely.get_num_coordinates(rows["outline"]))
     shapes = shapely.transform(rows["outline"], lambda points: scene.camera.to_ground(points, heights))
     for k in np.flatnonzero(rows.optional("roof") == "peaked") if "plan" in rows else ():
@@ -18,7 +18,7 @@ def footprints(scene: Scene, rows: Table) -> np.ndarray:
 
 
 def on_the_ground(scene: Scene, rows: Table) -> Table:
-    """Where buildings lean, give rows the position of their footprints; under a frame camera, their area too."""
+    """Return the rows with their footprints' positions if buildings lean, and under a frame camera their areas too."""
     if not (scene.camera.shows_walls and len(rows)):
         return rows
     shapes = footprints(scene, rows)
@@ -30,7 +30,7 @@ def on_the_ground(scene: Scene, rows: Table) -> Table:
 
 
 def footprints_in_image(scene: Scene, rows: Table) -> np.ndarray:
-    """Where the footprints would appear if nothing stood on them."""
+    """Return each row's footprint in the image's pixels, where it would appear if nothing stood on it."""
     if not scene.camera.shows_walls:
         return rows["outline"]
     return shapely.transform(

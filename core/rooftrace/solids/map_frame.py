@@ -9,38 +9,41 @@ from rooftrace.imagery.scene import Scene
 
 
 class MapFrame(NamedTuple):
-    """The image's own CRS if it is in true metres; else its UTM zone; else the camera's ground metres."""
+    """The coordinate system in which a scene's solids are written.
+
+    It is the image's own CRS if that is in true metres, and otherwise its UTM zone. With a frame camera or no place on
+    Earth, it is the camera's ground metres, and `epsg` is None.
+    """
 
     scene: Scene
     epsg: int | None
 
     @classmethod
     def of(cls, scene: Scene) -> "MapFrame":
-        """The frame that suits a scene."""
-        place = scene.georeference
-        if scene.frame_camera or not (place and place.crs and place.on_earth):
+        """Return the frame that suits a scene."""
+        georeference = scene.georeference
+        if scene.frame_camera or not (georeference and georeference.crs and georeference.on_earth):
             return cls(scene, None)
-        on_map = np.hypot(*np.diff(place.to_map(scene.centre + np.array([[0, 0], [1, 0]])), axis=0)[0])
-        true_metres = (
-            place.crs.is_projected and abs(on_map / np.hypot(*place.ground_steps(scene.centre)[0, 0]) - 1) < 0.005
-        )
+        column_step = np.hypot(*np.diff(georeference.to_map(scene.centre + np.array([[0, 0], [1, 0]])), axis=0)[0])
+        ground_steps = georeference.ground_steps(scene.centre)[0]
+        true_metres = georeference.crs.is_projected and abs(column_step / np.hypot(*ground_steps[0]) - 1) < 0.005
         # Some national grids count south and then west. In those a solid would be turned inside out.
-        on_grid = place.to_map(scene.centre + np.eye(2)) - place.to_map(scene.centre)
-        right_handed = np.linalg.det(on_grid) * np.linalg.det(place.ground_steps(scene.centre)[0]) > 0
-        return cls(scene, (true_metres and right_handed and place.crs.to_epsg()) or utm_zone(scene))
+        map_steps = georeference.to_map(scene.centre + np.eye(2)) - georeference.to_map(scene.centre)
+        right_handed = np.linalg.det(map_steps) * np.linalg.det(ground_steps) > 0
+        return cls(scene, (true_metres and right_handed and georeference.crs.to_epsg()) or utm_zone(scene))
 
     def from_ground(self, points: np.ndarray) -> np.ndarray:
-        """(n, 3) to (n, 3)."""
+        """Convert (n, 3) points from the camera's ground metres to this frame. Heights are unchanged."""
         if self.epsg is None or self.scene.georeference is None or not len(points):
             return points
-        place = self.scene.georeference
-        on_map = place.to_map(self.scene.camera.project(points * [1, 1, 0]))
-        x, y = pyproj.Transformer.from_crs(place.crs, self.epsg, always_xy=True).transform(*on_map.T)
+        georeference = self.scene.georeference
+        on_map = georeference.to_map(self.scene.camera.project(points * [1, 1, 0]))
+        x, y = pyproj.Transformer.from_crs(georeference.crs, self.epsg, always_xy=True).transform(*on_map.T)
         return np.column_stack([x, y, points[:, 2]])
 
 
 def utm_zone(scene: Scene) -> int:
-    """The EPSG code of the zone that holds the centre of a scene on Earth."""
+    """Return the EPSG code of the UTM zone that holds a scene's centre. The scene must have a place on Earth."""
     assert scene.georeference
     lon, lat = scene.georeference.to_lonlat(scene.centre)[0]
     return (32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6)

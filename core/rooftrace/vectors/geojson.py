@@ -12,29 +12,29 @@ import shapely
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.georeference import WGS84
 from rooftrace.vectors.json_stream import JsonStream
-from rooftrace.vectors.layers import Feature, RawLayer, Request
+from rooftrace.vectors.layers import Feature, LayerRequest, RawLayer
 from rooftrace.vectors.unpacking import open_text
 
-LINKED_CRS = "its CRS is a link, which is never followed; give a code such as EPSG:32633"
+LINKED_CRS_MESSAGE = "its CRS is a link, which is never followed; give a code such as EPSG:32633"
 _EPSG_CODE = re.compile(r"(?i).*EPSG[:/]+(?:[\d.]*[:/])?(\d+)")
 _Rings = list[list[tuple[float, float]]]
 
 
-class OtherJson(ValueError):
-    """The file is JSON of another kind, such as Esri's or TopoJSON."""
+class NotGeoJson(ValueError):
+    """Raised for JSON of another kind, such as Esri's or TopoJSON."""
 
 
-def read_geojson(path: Path, request: Request) -> RawLayer:
+def read_geojson(path: Path, request: LayerRequest) -> RawLayer:
     """Return the file's one layer. Raises `ValueError` if it is not valid JSON."""
     header: dict[str, Any] = {}
     layer = _read(path, request, header)
-    if layer.crs != _crs_of(header, request):  # it stood after the features, so the wrong ones were passed over
+    if layer.crs != _crs_of(header, request):  # the CRS came after the features, so the wrong ones were skipped
         layer = _read(path, request, header)
     request.choose([str(header.get("name") or request.path.stem)])
     return layer
 
 
-def _read(path: Path, request: Request, header: dict[str, Any]) -> RawLayer:
+def _read(path: Path, request: LayerRequest, header: dict[str, Any]) -> RawLayer:
     features: list[Feature] = []
     crs, boxes = WGS84, None
     elsewhere = 0
@@ -64,7 +64,7 @@ def _items(stream: JsonStream, header: dict[str, Any]) -> Iterator[Any]:
                 is_collection = True
                 yield from stream.items()
             elif key in ("arcs", "geometrytype", "spatialreference"):
-                raise OtherJson("not GeoJSON")
+                raise NotGeoJson("not GeoJSON")
             else:
                 members[key] = stream.value()
                 if key in ("name", "crs"):
@@ -73,16 +73,20 @@ def _items(stream: JsonStream, header: dict[str, Any]) -> Iterator[Any]:
             yield members
 
 
-def _crs_of(header: dict[str, Any], request: Request) -> pyproj.CRS:
+def _crs_of(header: dict[str, Any], request: LayerRequest) -> pyproj.CRS:
     """Return the CRS that the 2008 specification lets a file name, or else WGS 84."""
     crs = header.get("crs")
     if not crs:
         return WGS84
     if isinstance(crs, dict):
         if str(crs.get("type")).lower() in ("link", "url"):
-            raise RooftraceError(f"{request.path}: {LINKED_CRS}")
-        about = crs.get("properties")
-        crs = about.get("name") or about.get("code") or about.get("urn") if isinstance(about, dict) else None
+            raise RooftraceError(f"{request.path}: {LINKED_CRS_MESSAGE}")
+        properties = crs.get("properties")
+        crs = (
+            properties.get("name") or properties.get("code") or properties.get("urn")
+            if isinstance(properties, dict)
+            else None
+        )
     code = _EPSG_CODE.fullmatch(str(crs))
     try:
         return pyproj.CRS.from_user_input(f"EPSG:{code[1]}" if code else str(crs))
@@ -115,7 +119,10 @@ def _with_lower_keys(members: dict[str, Any]) -> dict[str, Any]:
 
 
 def _reaches(polygons: list[_Rings], boxes: list[list[float]]) -> bool:
-    """As `layers.reaches`, for one feature. Most of a province is passed over, before any array is made of it."""
+    """Return whether one feature's bounds meet a box, as `layers.reaches` does for many.
+
+    It makes no array, because most features of a large file are skipped.
+    """
     x, y = zip(*(point for rings in polygons for point in rings[0]), strict=True)
     return any(
         max(x) >= left and min(x) <= right and max(y) >= bottom and min(y) <= top for left, bottom, right, top in boxes

@@ -14,13 +14,13 @@ import shapely
 from rooftrace.errors import RooftraceError
 from rooftrace.files.xml_text import parse_xml
 from rooftrace.imagery.georeference import WGS84
-from rooftrace.vectors.layers import Feature, RawLayer, Request
+from rooftrace.vectors.layers import Feature, LayerRequest, RawLayer
 from rooftrace.vectors.unpacking import UnpackLimit, members_of
 
-_LARGEST_BYTES = 256 * 2**20  # it is parsed whole, in about ten times its size
+_MAX_DOCUMENT_BYTES = 256 * 2**20  # it is parsed whole, in about ten times its size
 
 
-def read_kml(path: Path, request: Request) -> RawLayer:
+def read_kml(path: Path, request: LayerRequest) -> RawLayer:
     """Return the placemarks of one folder. Each folder that holds a polygon is a layer."""
     layers: dict[str, list[Feature]] = {}
     has_links = False
@@ -36,21 +36,21 @@ def read_kml(path: Path, request: Request) -> RawLayer:
     return RawLayer(layers[request.choose(list(layers))] if layers else [], WGS84)
 
 
-def _documents(path: Path, request: Request) -> Iterator[tuple[Element, str]]:
+def _documents(path: Path, request: LayerRequest) -> Iterator[tuple[Element, str]]:
     """Yield the main document and those that it links to inside its archive, each with a name for its layer."""
     if not zipfile.is_zipfile(path):
-        if path.stat().st_size > _LARGEST_BYTES:
-            raise ValueError(f"it is over {_LARGEST_BYTES // 2**20} MB; convert it to a GeoPackage")
+        if path.stat().st_size > _MAX_DOCUMENT_BYTES:
+            raise ValueError(f"it is over {_MAX_DOCUMENT_BYTES // 2**20} MB; convert it to a GeoPackage")
         yield parse_xml(path.read_bytes()), request.path.stem
         return
-    limit = UnpackLimit(path, _LARGEST_BYTES)
+    limit = UnpackLimit(path, _MAX_DOCUMENT_BYTES)
     with zipfile.ZipFile(path) as archive:
         members = members_of(archive)
         unread = {str(name).lower(): member for name, member in members.items() if name.suffix.lower() == ".kml"}
         waiting = [(name, request.path.stem) for name in sorted(unread, key=lambda name: name.count("/"))[:1]]
         for name, layer_name in waiting:
             if member := unread.pop(name, None):
-                limit.spend(member.file_size)
+                limit.add(member.file_size)
                 root = parse_xml(archive.read(member))
                 yield root, layer_name
                 for link in root.iterfind(".//NetworkLink/*/href"):

@@ -13,7 +13,7 @@ import shapely
 from rooftrace.errors import RooftraceError, unknown_name
 
 Boxes = Callable[[pyproj.CRS | None], np.ndarray | None]
-"""Gives the (n, 4) bounds, in a CRS, outside which nothing is wanted. None wants everything."""
+"""A function that returns the (n, 4) bounds, in a CRS, outside which nothing is wanted, or None if everything is."""
 
 
 class LayerNeeded(RooftraceError):
@@ -36,11 +36,11 @@ class RawLayer(NamedTuple):
 
     features: list[Feature]  # those that may lie on the image, and those that could not be read
     crs: pyproj.CRS | None
-    elsewhere: int = 0  # how many others were passed over
+    elsewhere: int = 0  # how many more lie far from the image, and were skipped
 
 
 @dataclass(frozen=True)
-class Request:
+class LayerRequest:
     """Which layer of a file is wanted, and which part of it."""
 
     path: Path  # the file as the user named it

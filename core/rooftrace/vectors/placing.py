@@ -11,31 +11,31 @@ from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
 from rooftrace.vectors.reading import PolygonLayer
 
-_CLIP_MARGIN = 0.5  # from a pixel's centre to its edge
-_SURROUND = 0.25  # of the image's extent; a footprint this far out may belong to a roof that leans into it
+_CLIP_MARGIN_PX = 0.5  # from a pixel's centre to its edge
+_SEARCH_MARGIN = 0.25  # of the image's extent; a footprint this far out may belong to a roof that leans into it
 
 
 def boxes_around(scene: Scene, crs: pyproj.CRS | None) -> np.ndarray | None:
     """Return (n, 4) bounds in which a layer in this CRS may have shapes on the image; None if that is unknown."""
-    place = scene.georeference
-    if place is None or scene.frame_camera:
+    georeference = scene.georeference
+    if georeference is None or scene.frame_camera:
         return None
     rows, cols = scene.shape
     lattice = np.stack(np.meshgrid(np.linspace(0, cols, 5), np.linspace(0, rows, 5)), axis=-1).reshape(-1, 2)
     # A file may hold the image's own map coordinates, whatever CRS it names.
-    clouds = [place.to_map(lattice)]
-    if crs and place.crs and not (crs.is_engineering or place.crs.is_engineering):
+    point_sets = [georeference.to_map(lattice)]
+    if crs and georeference.crs and not (crs.is_engineering or georeference.crs.is_engineering):
         try:
-            transformer = pyproj.Transformer.from_crs(place.crs, crs, always_xy=True)
+            transformer = pyproj.Transformer.from_crs(georeference.crs, crs, always_xy=True)
         except pyproj.exceptions.ProjError:
             return None
-        clouds.append(np.column_stack(transformer.transform(*clouds[0].T.tolist())))
-    if place.in_degrees or (crs and crs.is_geographic):
-        clouds += [cloud + np.array([turn, 0]) for cloud in clouds for turn in (-360, 360)]
-    low, high = np.min(clouds, axis=1), np.max(clouds, axis=1)
+        point_sets.append(np.column_stack(transformer.transform(*point_sets[0].T.tolist())))
+    if georeference.in_degrees or (crs and crs.is_geographic):
+        point_sets += [points + np.array([turn, 0]) for points in point_sets for turn in (-360, 360)]
+    low, high = np.min(point_sets, axis=1), np.max(point_sets, axis=1)
     if not np.isfinite([low, high]).all():
         return None
-    margin = _SURROUND * (high - low)
+    margin = _SEARCH_MARGIN * (high - low)
     return np.hstack([low - margin, high + margin])
 
 
@@ -45,18 +45,18 @@ def to_pixels(path: Path, layer: PolygonLayer, scene: Scene) -> np.ndarray:
     if not len(shapes):
         return shapes
     crs = layer.crs
-    place = scene.georeference
+    georeference = scene.georeference
     if crs and crs.is_geographic and (np.abs(shapely.total_bounds(shapes)) > (360, 90, 360, 90)).any():
         crs = None  # GeoJSON is always said to be in degrees, whatever was written into it
-    if place:
-        shapes = _moved(shapes, lambda points: place.from_crs(points, crs))
+    if georeference:
+        shapes = _moved(shapes, lambda points: georeference.from_crs(points, crs))
     elif crs and not crs.is_engineering:
         raise RooftraceError(f"{path}: is in {crs.name}, but {scene.path.name} is not georeferenced")
-    if (scene.frame_camera or (place and scene.view)) and (own_heights := layer.heights) is not None:
-        ground = shapely.transform(shapes, scene.camera.to_ground) if place else shapes
+    if (scene.frame_camera or (georeference and scene.view)) and (own_heights := layer.heights) is not None:
+        ground = shapely.transform(shapes, scene.camera.to_ground) if georeference else shapes
         heights = np.repeat(np.nan_to_num(own_heights), shapely.get_num_coordinates(ground))
         return shapely.transform(ground, lambda points: scene.camera.project(np.column_stack([points, heights])))
-    if place:
+    if georeference:
         return shapes
     # A GIS shows a plain image either way up, so rows may be positive or negative.
     rows_are_negative = np.median(shapely.get_coordinates(shapes)[:, 1]) < 0
@@ -66,7 +66,7 @@ def to_pixels(path: Path, layer: PolygonLayer, scene: Scene) -> np.ndarray:
 def clipped_to(scene: Scene, shapes: np.ndarray) -> np.ndarray:
     """Return a valid polygon or multipolygon for each shape. It is empty where it is off the image."""
     rows, cols = scene.shape
-    frame = shapely.box(0, 0, cols - 1, rows - 1).buffer(_CLIP_MARGIN, cap_style="square", join_style="mitre")
+    frame = shapely.box(0, 0, cols - 1, rows - 1).buffer(_CLIP_MARGIN_PX, cap_style="square", join_style="mitre")
     near = shapely.intersects(shapely.envelope(shapes), frame)
     clipped = np.full(len(shapes), shapely.Polygon())
     valid = shapely.make_valid(shapes[near], method="structure", keep_collapsed=False)

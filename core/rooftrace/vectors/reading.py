@@ -16,17 +16,17 @@ import shapely
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.plain_names import readable
 from rooftrace.table import objects
-from rooftrace.vectors.gdal_formats import BINARY_STARTS, read_binary, read_lenient_json
-from rooftrace.vectors.geojson import OtherJson, read_geojson
+from rooftrace.vectors.gdal_formats import BINARY_SIGNATURES, read_binary, read_lenient_json
+from rooftrace.vectors.geojson import NotGeoJson, read_geojson
 from rooftrace.vectors.json_stream import JsonStream
 from rooftrace.vectors.kml import read_kml
-from rooftrace.vectors.layers import Boxes, LayerNeeded, RawLayer, Request
+from rooftrace.vectors.layers import Boxes, LayerNeeded, LayerRequest, RawLayer
 from rooftrace.vectors.unpacking import UnpackLimit, extracted, members_of, open_text
 from rooftrace.vectors.wkt_table import read_wkt_table
 
 _GEOJSON_ENDINGS = (".geojson", ".geojsonl", ".geojsons", ".geojsonseq")
 _GENERAL_ENDINGS = (".json", ".jsonl", ".ndjson", ".csv", ".tsv")  # in an archive these may be notes on the data
-_DATA_ENDINGS = (*_GEOJSON_ENDINGS, *BINARY_STARTS, ".kml", ".kmz")
+_DATA_ENDINGS = (*_GEOJSON_ENDINGS, *BINARY_SIGNATURES, ".kml", ".kmz")
 _ARCHIVE_ENDINGS = (".zip", ".shz")
 VECTOR_ENDINGS = (*_DATA_ENDINGS, *_GENERAL_ENDINGS, *_ARCHIVE_ENDINGS, ".gz")
 _READING_ERRORS = (
@@ -46,7 +46,7 @@ class PolygonLayer(NamedTuple):
 
     @property
     def heights(self) -> np.ndarray | None:
-        """Metres or NaN for each shape, if the layer is one of Rooftrace's own exports, which hold footprints."""
+        """Each shape's height in metres or NaN, if the layer is Rooftrace's own export of footprints; else None."""
         if not (self.fields and all({"target_id", "height_m"} <= row.keys() for row in self.fields)):
             return None
         return np.array([_number(row["height_m"]) for row in self.fields])
@@ -59,7 +59,7 @@ def read_layer(path: Path, name: str | None, likely_names: str, boxes: Boxes = l
     """
     if path.suffix.lower() not in VECTOR_ENDINGS:
         raise RooftraceError(f"{path}: polygons are read from {', '.join(VECTOR_ENDINGS)} files")
-    request = Request(path, name, likely_names, boxes)
+    request = LayerRequest(path, name, likely_names, boxes)
     try:
         features, crs, elsewhere = _read(path, request)
     except _READING_ERRORS as error:
@@ -81,9 +81,9 @@ def read_layer(path: Path, name: str | None, likely_names: str, boxes: Boxes = l
 
 
 def layer_names(path: Path) -> list[str]:
-    """Return the layers that `read_layer` chooses from. A file that it cannot read has none."""
+    """Return the layers that `read_layer` chooses from, or none if the file cannot be read."""
 
-    class Listing(Request):
+    class Listing(LayerRequest):
         def choose(self, names: Sequence[str]) -> str:
             raise LayerNeeded(path, list(names))
 
@@ -96,11 +96,11 @@ def layer_names(path: Path) -> list[str]:
     return []
 
 
-def _read(path: Path, request: Request) -> RawLayer:
+def _read(path: Path, request: LayerRequest) -> RawLayer:
     ending = path.suffix.lower()
     if ending in _ARCHIVE_ENDINGS:
         return _read_archive(path, request)
-    if ending in BINARY_STARTS:
+    if ending in BINARY_SIGNATURES:
         return read_binary(path, request)
     if ending in (".kml", ".kmz"):
         return read_kml(path, request)
@@ -114,10 +114,10 @@ def _read(path: Path, request: Request) -> RawLayer:
     return read_wkt_table(path, request)
 
 
-def _read_json(path: Path, request: Request) -> RawLayer:
+def _read_json(path: Path, request: LayerRequest) -> RawLayer:
     try:
         return read_geojson(path, request)
-    except OtherJson:
+    except NotGeoJson:
         return read_lenient_json(path, request)
     except ValueError:
         # GDAL forgives some slips in one document. In a sequence it would drop lines in silence.
@@ -127,8 +127,8 @@ def _read_json(path: Path, request: Request) -> RawLayer:
         raise
 
 
-def _read_archive(path: Path, request: Request) -> RawLayer:
-    """Each vector file in a zip archive is a layer, in whatever folder."""
+def _read_archive(path: Path, request: LayerRequest) -> RawLayer:
+    """Return one layer of a zip archive. Each vector file in it is a layer, in whatever folder it lies."""
     with zipfile.ZipFile(path) as archive:
         members = members_of(archive)
         files = [name for name in members if name.suffix.lower() in _DATA_ENDINGS]
@@ -144,7 +144,10 @@ def _read_archive(path: Path, request: Request) -> RawLayer:
 
 
 def _footprint(shape: shapely.Geometry) -> shapely.Geometry:
-    """A shape with faces that have no area is a 3-D model with walls, whose floor and roof are one building."""
+    """Return the ground that a shape covers, without its points and lines.
+
+    A shape with faces that have no area is a 3-D model with walls, so its floor and roof are united.
+    """
     if isinstance(shape, shapely.Polygon):
         return shape
     faces = shapely.get_parts(shapely.get_parts(shape))

@@ -13,21 +13,23 @@ from rooftrace.errors import RooftraceError
 from rooftrace.files.plain_names import plain_folder
 from rooftrace.files.text import encoding_of
 
-_LEAST_LIMIT, _GREATEST_LIMIT = 256 * 2**20, 16 * 2**30  # bytes
-_MOST_GROWTH = 200  # times the packed size
-_GZIP_START = b"\x1f\x8b"
+# A file may unpack to so many times its size, but the limit is kept between the two bounds.
+_MAX_UNPACK_RATIO = 200
+_LEAST_LIMIT = 256 * 2**20  # bytes
+_GREATEST_LIMIT = 16 * 2**30  # bytes
+_GZIP_SIGNATURE = b"\x1f\x8b"
 
 
 class UnpackLimit:
     """Counts what is unpacked from one file, and raises when that is too much."""
 
-    def __init__(self, packed: Path, most: int = _GREATEST_LIMIT) -> None:
+    def __init__(self, packed: Path, max_bytes: int = _GREATEST_LIMIT) -> None:
         self._packed = packed
-        self._limit = min(max(_MOST_GROWTH * packed.stat().st_size, _LEAST_LIMIT), most)
+        self._limit = min(max(_MAX_UNPACK_RATIO * packed.stat().st_size, _LEAST_LIMIT), max_bytes)
         self._used = 0
 
-    def spend(self, size: int) -> None:
-        """Count this many more bytes."""
+    def add(self, size: int) -> None:
+        """Count this many more bytes, and raise `RooftraceError` if the total is over the limit."""
         self._used += size
         if self._used > self._limit:
             raise RooftraceError(
@@ -36,7 +38,7 @@ class UnpackLimit:
             )
 
 
-class _Counted(io.RawIOBase):
+class _CountedStream(io.RawIOBase):
     def __init__(self, stream: io.BufferedIOBase, limit: UnpackLimit) -> None:
         self._stream = stream
         self._limit = limit
@@ -46,7 +48,7 @@ class _Counted(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         size = self._stream.readinto(buffer)
-        self._limit.spend(size)
+        self._limit.add(size)
         return size
 
 
@@ -55,8 +57,8 @@ def open_text(path: Path) -> Iterator[IO[str]]:
     """Open a text file in any Unicode encoding, which may be compressed by gzip."""
     with path.open("rb") as file:
         stream: io.BufferedReader[Any] = file
-        if file.peek(2).startswith(_GZIP_START):
-            stream = io.BufferedReader(_Counted(gzip.GzipFile(fileobj=file), UnpackLimit(path)))
+        if file.peek(2).startswith(_GZIP_SIGNATURE):
+            stream = io.BufferedReader(_CountedStream(gzip.GzipFile(fileobj=file), UnpackLimit(path)))
         yield io.TextIOWrapper(stream, encoding_of(stream.peek(4)), errors="replace")
 
 
@@ -72,12 +74,15 @@ def members_of(archive: zipfile.ZipFile) -> dict[PurePosixPath, zipfile.ZipInfo]
 
 @contextmanager
 def extracted(archive: zipfile.ZipFile, wanted: PurePosixPath, limit: UnpackLimit) -> Iterator[Path]:
-    """Yield a temporary copy of one member, beside copies of those with its stem. The archive chooses no path."""
+    """Yield a temporary copy of one member, beside copies of those with its stem.
+
+    The copies get a fixed name, so that no path in the archive decides where a file is written.
+    """
     with plain_folder() as folder:
         for path, member in members_of(archive).items():
             has_its_stem = str(path.with_suffix("")).lower() == str(wanted.with_suffix("")).lower()
             if has_its_stem and path.suffix[1:].isalnum():
-                limit.spend(member.file_size)  # zipfile gives no more than this
+                limit.add(member.file_size)  # zipfile gives no more than this
                 with archive.open(member) as source, (folder / f"file{path.suffix.lower()}").open("wb") as copy:
                     shutil.copyfileobj(source, copy)
         yield folder / f"file{wanted.suffix.lower()}"

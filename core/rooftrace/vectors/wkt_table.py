@@ -16,18 +16,18 @@ from rooftrace.files.sources import beside
 from rooftrace.imagery.georeference import WGS84
 from rooftrace.imagery.placement import parse_crs, read_crs
 from rooftrace.table import objects
-from rooftrace.vectors.layers import Feature, RawLayer, Request, reaches
+from rooftrace.vectors.layers import Feature, LayerRequest, RawLayer, reaches
 from rooftrace.vectors.unpacking import open_text
 
 _POLYGON = re.compile(r"(?i)\s*(SRID=\d+;)?\s*(MULTI)?POLYGON\s*[ZM]*\s*\(")
 _SRID = re.compile(r"(?i)\s*SRID=(\d+);")
 _DELIMITERS = ",;\t|"
-_FIRST_LINES = 50  # in which a polygon is sought
-_BATCH = 10_000  # rows
+_FIRST_LINES = 50  # how many lines are searched for the column of polygons
+_BATCH_ROWS = 10_000
 _LONGEST_LINE = 2**26  # characters
 
 
-def read_wkt_table(path: Path, request: Request) -> RawLayer:
+def read_wkt_table(path: Path, request: LayerRequest) -> RawLayer:
     """Return the file's one layer. It is in WGS 84 unless its text or a `.prj` beside it names another CRS."""
     request.choose([request.path.stem])
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_LINE))
@@ -41,7 +41,7 @@ def read_wkt_table(path: Path, request: Request) -> RawLayer:
         boxes = request.boxes(crs)
         features = []
         elsewhere = 0
-        while batch := list(itertools.islice(rows, _BATCH)):
+        while batch := list(itertools.islice(rows, _BATCH_ROWS)):
             texts = objects(_SRID.sub("", row[column]) if column < len(row) else "" for row in batch)
             with np.errstate(all="ignore"):
                 shapes = shapely.from_wkt(texts, on_invalid="fix")
@@ -62,7 +62,7 @@ def _lines(text: IO[str]) -> Iterator[str]:
         yield line
 
 
-def _layout(first_lines: list[str], request: Request) -> tuple[str, int, list[str], int]:
+def _layout(first_lines: list[str], request: LayerRequest) -> tuple[str, int, list[str], int]:
     """Return the delimiter, the column of the polygons, the columns' names, and the number of rows above the data."""
     found = []
     for delimiter in _DELIMITERS:
@@ -70,11 +70,11 @@ def _layout(first_lines: list[str], request: Request) -> tuple[str, int, list[st
         for number, row in enumerate(rows):
             if columns := [k for k, cell in enumerate(row) if _POLYGON.match(cell) and cell.rstrip().endswith(")")]:
                 # A title may stand above the header, and some files have no header.
-                header = next(
+                header_row = next(
                     (k for k in range(number) if sum(map(bool, rows[k])) >= len(row) - 1 and any(rows[k])), -1
                 )
-                names = rows[header] if header >= 0 else []
-                found.append((len(row), (delimiter, columns[0], names, header + 1 if header >= 0 else number)))
+                names = rows[header_row] if header_row >= 0 else []
+                found.append((len(row), (delimiter, columns[0], names, header_row + 1 if header_row >= 0 else number)))
                 break
     if not found:
         raise RooftraceError(f"{request.path}: has no column of polygons in well-known text, such as POLYGON ((…))")
