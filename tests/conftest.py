@@ -1,3 +1,5 @@
+"""Set-up and fixtures for every test."""
+
 import os
 import select
 import socket
@@ -7,6 +9,8 @@ os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 import pytest
 from hypothesis import settings
+
+pytest.register_assert_rewrite("damaging", "drawn_lines", "subprocesses")
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

@@ -1,3 +1,5 @@
+"""Fixtures that work the window as an analyst would."""
+
 import gc
 
 import numpy as np

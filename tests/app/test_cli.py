@@ -1,44 +1,18 @@
-import csv
+"""The commands, their messages and their use of memory."""
+
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pypdf
 import pytest
 
-import rooftrace
+from command_line import CLASSIC, rows_of
 from drawn import NADIR, ROOFS, SUBURB, draw, estate, run, save
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.explanation import explain
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review import editing
 from rooftrace.review.project import Project
-from rooftrace_app.shell.system import missing_library_advice
-
-CLASSIC = ("--preset", "classic")
-
-
-def rows_of(path):
-    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
-
-
-def test_detect_and_python_give_the_same_table(cli, tmp_path):
-    outputs = [tmp_path / f"t.{ending}" for ending in ("csv", "tif", "png")]
-    assert cli("detect", SUBURB, "--set", "min_area=50", *(f"--out={path}" for path in outputs)).status == 0
-    targets = rooftrace.detect(SUBURB, settings={"min_area": 50})
-    targets.save(tmp_path / "python.csv")
-    assert all(path.exists() for path in outputs) and len(targets) > 20
-    assert (tmp_path / "python.csv").read_bytes() == outputs[0].read_bytes()
-    assert targets[0]["outline"].centroid.y == pytest.approx(targets[0]["coord_i"], abs=0.01)
-
-
-def test_neither_imports_qt(tmp_path):
-    script = (
-        "import sys, rooftrace, rooftrace_app.cli as cli; rooftrace.detect(sys.argv[2]); "
-        "cli.app(sys.argv[1:], standalone_mode=False); assert not {'PySide6', 'pyqtgraph'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", script, "detect", SUBURB, "--out", tmp_path / "t.png"], check=True)
+from subprocesses import ONLY_LINUX, run_python
 
 
 def test_with_no_pixel_size_it_warns_and_leaves_the_area_empty(cli, tmp_path):
@@ -138,19 +112,6 @@ def test_evaluate(cli, tmp_path):
     assert "over phi_f" in pypdf.PdfReader(tmp_path / "c.pdf").pages[0].extract_text()
 
 
-@pytest.mark.parametrize(
-    ("library", "package"),
-    [
-        ("libxcb-cursor.so.0", "libxcb-cursor0"),
-        ("libEGL.so.1", "libegl1"),
-        ("libglib-2.0.so.0", "libglib2.0-0"),
-        ("libxcb-shape.so.0", "libxcb-shape0"),
-    ],
-)
-def test_a_missing_qt_library_names_its_package(library, package):
-    assert f"apt install {package}`" in missing_library_advice(f"{library}: cannot open shared object file")
-
-
 def test_trace(cli, tmp_path):
     image, out = estate(tmp_path / "estate.tif"), tmp_path / "t.csv"
     assert (
@@ -174,16 +135,13 @@ def test_the_sun_flag_gives_heights_and_overrides_the_scene_file(cli, tmp_path):
     assert "elevation of 95" in cli("detect", NADIR, "--sun", "138,95", "--out", tmp_path / "t.csv").err
 
 
-def test_the_same_notices_reach_the_command_line_and_python(cli, tmp_path):
-    image = estate(tmp_path / "estate.tif")
-    with pytest.warns(UserWarning) as warned:
-        notices = rooftrace.detect(image, preset="classic", pixel_size=0.05).notices
-    said = cli("detect", image, *CLASSIC, "--pixel-size", "0,05", "--out", tmp_path / "t.csv").err
-    assert "the georeferencing says 1 m" in notices[0] and "no target was found" in notices[1]
-    assert said.splitlines()[:-1] == [f"warning: {notice}" for notice in notices]
-    assert [str(w.message) for w in warned if w.category is UserWarning] == [f"{image}: {notice}" for notice in notices]
-
-
-def test_the_work_limit_is_no_notice():
-    found = run(SUBURB, work_limit=50)
-    assert found.abandoned and found.notices == [] and "work limit" in explain(found, 0).evidence["search"]
+@ONLY_LINUX
+def test_a_small_scene_needs_under_a_gigabyte_and_ignores_numbas_debugging_switch(tmp_path):
+    limited = (
+        "import os, resource; os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2]);"
+        "resource.setrlimit(resource.RLIMIT_DATA, (900_000 * 1024,) * 2); from rooftrace_app.cli import main; main()"
+    )
+    for network in ("quick", "thorough"):
+        flags = "--set", f"network={network}", "--out", tmp_path / "t.csv"
+        run_python("-c", limited, "detect", SUBURB, *flags, NUMBA_DISABLE_JIT="1")
+        assert (tmp_path / "t.csv").read_text().count("\n") > 50

@@ -1,0 +1,62 @@
+"""The Image properties dialog: pixel size, no-data, CRS, camera and negatives."""
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+from drawn import save
+
+
+@pytest.mark.parametrize("side", [1, 60])
+def test_with_no_pixel_size_the_window_asks(analyst, tmp_path, side):
+    analyst.open(save(tmp_path / "plain.tif", np.zeros((side, side), np.uint8)))
+    dialog = analyst.view.scene_dialog
+    assert dialog.isVisible()
+    QTest.keyClicks(dialog.pixel_size, "2.5")
+    QTest.keyClick(dialog.pixel_size, Qt.Key_Return)
+    analyst.settle()
+    assert analyst.workspace.detection.scene.pixel_size == (2.5, 2.5) and analyst.statuses == {}
+    analyst.type("ncxgawe]")
+
+
+def test_the_oblique_preset_asks_for_a_camera(at_work):
+    a = at_work
+    a.pick(a.view.settings.preset, "Oblique")
+    assert "needs the camera" in a.window.banner.text.text()
+    a.push(a.window.banner.offer)
+    dialog = a.view.scene_dialog
+    for name, text in {"focal_px": "3000", "position_m": "0, -700, -5", "omega_phi_kappa_deg": "30 0 0"}.items():
+        QTest.keyClicks(dialog.camera.fields[name], text)
+    QTest.keyClick(dialog, Qt.Key_Return)
+    assert "not above" in dialog.problem.text()
+    dialog.camera.fields["position_m"].setText("0, -700, 1200")
+    QTest.keyClick(dialog, Qt.Key_Return)
+    a.settle()
+    assert a.workspace.up_to_date and a.workspace.scene.camera.tilt_deg == pytest.approx(30)
+
+
+def test_image_properties_remeasure_marked_rows_and_notices_are_shown(at_work):
+    a = at_work
+    a.type("nc")
+    area = a.workspace.rows["area_m2"][0]
+    dialog = a.view.edit_scene()
+    dialog.pixel_size.setValue(2)
+    dialog.nodata.setText("300")
+    QTest.keyClick(dialog, Qt.Key_Return)
+    assert "none has the no-data value 300" in dialog.problem.text()
+    dialog.nodata.setText("none")
+    dialog.crs.setText("EPSG:32632")
+    QTest.keyClick(dialog, Qt.Key_Return)
+    a.settle()
+    assert a.statuses[1] == "correct" and a.workspace.rows["area_m2"][0] == pytest.approx(4 * area, rel=0.002)
+    assert a.workspace.scene.georeference.crs.to_epsg() == 32632
+    assert "but the georeferencing says 1 m" in a.window.banner.text.text()
+
+
+def test_image_properties_turns_a_negative(at_work):
+    before = at_work.workspace.rows["mean_luminance"]
+    dialog = at_work.view.edit_scene()
+    at_work.push(dialog.invert)
+    at_work.press(Qt.Key_Return)
+    assert at_work.workspace.rows["mean_luminance"] == pytest.approx(255 - before, abs=3)

@@ -1,0 +1,60 @@
+"""Reviewing in the window: Why?, the table, the gallery and a reference."""
+
+import pytest
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtWidgets import QApplication
+
+from drawn import RHOMBUS, ROOFS, draw, iou, save
+from keys import CTRL
+
+
+def test_why_and_promotion(at_work):
+    a = at_work
+    a.click(50, 35)
+    assert a.workspace.selection == [1] and "Target 1. Accepted" in a.view.why.text.toPlainText()
+    a.click(140, 117)
+    assert "Rejected by Φwmax" in a.view.why.text.toPlainText() and "≤ 0.700" in a.view.why.text.toPlainText()
+    a.enter("phi_wmax", 2)
+    assert "Accepted" in a.view.why.text.toPlainText()
+    a.press(Qt.Key_Z, CTRL)
+    a.type("a")
+    assert a.statuses[5] == "missed" and iou(a.workspace.selected_rows()["outline"][0], RHOMBUS) > 0.9
+
+
+def test_the_table_sorts_filters_and_selects_in_step_with_the_canvas(at_work):
+    a, table, model = at_work, at_work.view.targets.table, at_work.view.model
+    header = table.horizontalHeader()
+    a.push(header.viewport(), QPoint(header.sectionViewportPosition(2) + 20, 8))
+    assert model.numbers.tolist() == [4, 1, 2, 3]
+    a.push(table.viewport(), table.visualRect(model.index(2, 0)).center())
+    assert a.workspace.selection == [2] and a.view.canvas.centre == pytest.approx((144.5, 44.5), abs=1)
+    a.type("pf")
+    a.click(60, 130, CTRL)
+    assert [index.row() for index in model.selection.selectedRows()] == [1, 3]
+    a.press(Qt.Key_C, CTRL)
+    assert [line.split("\t")[0] for line in QApplication.clipboard().text().splitlines()] == ["target_id", "1", "3"]
+    a.pick(a.view.targets.status, "Unreviewed")
+    a.type("x")
+    assert a.statuses == {1: "false", 2: "", 3: "false", 4: ""} and model.numbers.tolist() == [4, 2]
+    assert a.workspace.selection == [4]
+
+
+def test_the_gallery_shows_each_roof_and_a_note_stays_text(at_work):
+    a, gallery = at_work, at_work.view.gallery
+    a.push(a.view.targets.pictures)
+    a.qtbot.waitUntil(lambda: len(gallery.thumbnails) == 4)
+    for picture in (pixmap.toImage() for pixmap in gallery.thumbnails.values()):
+        assert picture.pixelColor(33, 33).lightness() > 200 > 50 > picture.pixelColor(3, 3).lightness()
+    a.push(gallery.viewport(), gallery.visualRect(a.view.model.index(2, 0)).center())
+    a.press(Qt.Key_F2)
+    a.type("<b>x\n")
+    assert a.view.model.index(2, 0).data(Qt.ToolTipRole) == "<qt>&lt;b&gt;x</qt>"
+
+
+def test_a_reference_is_scored_and_follows_the_sliders(at_work, tmp_path):
+    a = at_work
+    a.choose(save(tmp_path / "truth.tif", draw(ROOFS[:3], (190, 240), ground=0)))
+    a.press(Qt.Key_R, CTRL)
+    assert "0.750  1.000  0.857" in a.view.reference.scores.text() and len(a.view.reference.curve.xData) > 3
+    a.enter("min_area", 300)
+    a.qtbot.waitUntil(lambda: a.workspace.reference.evaluation.scores["f1"] == 1)

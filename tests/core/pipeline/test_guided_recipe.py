@@ -1,0 +1,98 @@
+"""The endpoint graph on roof edges. Most tests replace the network by its ideal answer for drawn roofs."""
+
+import numpy as np
+import pytest
+import shapely
+from scipy import ndimage
+from shapely import affinity
+
+from drawn import L_SHAPE, SUBURB, best_ious, draw, iou, placed, run, save
+from rooftrace.imagery.scene import Scene
+from rooftrace.networks.network import Inference
+from rooftrace.pipeline.explanation import explain
+from rooftrace.pipeline.recipes.roof_stages import TOO_COARSE
+
+SIZE = (160, 160)
+TERRACE = [shapely.box(20 + 20 * k, 60, 40 + 20 * k, 90) for k in range(5)]
+
+
+def blurred(shapes):
+    return ndimage.gaussian_filter(draw(shapes, SIZE, 0, [255] * len(shapes)) / np.float32(255), 0.8)
+
+
+@pytest.fixture
+def town(tmp_path, monkeypatch):
+    """A scene on the network's own grid, in which the network sees exactly these roofs."""
+
+    def make(roofs, certainty=1.0):
+        edge = np.minimum(1.5 * blurred([roof.boundary.buffer(1) for roof in roofs]), 1)
+        planes = np.array([blurred(roofs), blurred([roof.buffer(-1.6) for roof in roofs]), edge], np.float32)
+        monkeypatch.setattr(Inference, "answer", lambda *arguments: (planes * certainty * 255).round().astype(np.uint8))
+        return Scene(save(tmp_path / "town.tif", draw(roofs, SIZE)), pixel_size=0.5)
+
+    return make
+
+
+@pytest.mark.parametrize("turn", [0, 10, 33, 45, 80])
+def test_each_house_of_a_terrace_is_one_cycle_and_neighbours_share_a_wall(town, turn):
+    houses = [affinity.rotate(house, turn, (70, 75)) for house in TERRACE]
+    targets = run(town(houses), "guided").targets
+    outlines = targets["outline"]
+    assert targets["method"].tolist() == ["cycle"] * 5 and best_ious(houses, outlines).min() > 0.85
+    block = shapely.union_all(shapely.buffer(outlines, 0.001))
+    assert block.geom_type == "Polygon" and not block.interiors
+    assert shapely.union_all(outlines).area == pytest.approx(shapely.area(outlines).sum())
+
+
+def test_a_setting_joins_the_terrace_into_a_block(town):
+    shed = shapely.box(30, 110, 60, 130)
+    targets = run(town([*TERRACE, shed]), "guided", join_blocks=True).targets
+    assert targets["area_px"] == pytest.approx([3000, 600], rel=0.08)
+    assert best_ious([shapely.box(20, 60, 120, 90), shed], targets["outline"]).min() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("roof", "least_iou"),
+    [
+        pytest.param(placed(shapely.box(0, 0, 13, 11), 25), 0.75, id="small"),
+        pytest.param(placed(shapely.box(0, 0, 30, 20).buffer(5), 25), 0.88, id="rounded corners"),
+        pytest.param(placed(L_SHAPE, 70), 0.93, id="winged"),
+        pytest.param(shapely.box(-0.5, 40, 30, 70), 0.9, id="on the border"),
+        pytest.param(shapely.box(-0.5, -0.5, 30, 40), 0.9, id="in the corner"),
+        pytest.param(shapely.box(30, 30, 120, 120) - shapely.box(55, 55, 95, 95), 0.93, id="courtyard"),
+    ],
+)
+def test_a_cycle_closes_around_an_awkward_roof(town, roof, least_iou):
+    (outline,) = run(town([roof]), "guided").targets["outline"]
+    assert iou(outline, roof) > least_iou
+
+
+@pytest.mark.parametrize(
+    ("values", "stage"),
+    [
+        ({"roof_edge_high": 0.95}, "the edges"),
+        ({"shortest_run": 30}, "the primitive lines"),
+        ({"fewest_lines": 8}, "the search for cycles"),
+    ],
+)
+def test_why_names_the_stage_at_which_a_roof_was_lost(town, values, stage):
+    found = run(town([shapely.box(40, 40, 64, 60)], certainty=0.9), "guided", **values)
+    why = explain(found, 0)
+    assert len(found.candidates) == 1 and not len(found.targets) and not why.accepted
+    assert why.verdict.startswith(f"Lost at {stage}")
+
+
+def test_faint_edges_raise_f(town):
+    roof = shapely.box(40, 40, 80, 70)
+    assert run(town([roof]), "guided").candidates["f"] < 0.1
+    faint_on_the_right = np.where(np.arange(SIZE[1]) < 60, 1, 0.6).astype(np.float32)
+    assert run(town([roof], faint_on_the_right), "guided").candidates["f"] == pytest.approx([0.5], abs=0.1)
+
+
+def test_tiles_give_the_same_targets_as_one_tile():
+    whole, tiled = (run(SUBURB, "guided", tile).targets["outline"] for tile in (None, 400))
+    assert len(whole) == len(tiled) > 50 and np.mean(best_ious(whole, tiled) > 0.9) > 0.97
+
+
+def test_coarse_pixels_give_a_notice():
+    assert TOO_COARSE in run(Scene(SUBURB, pixel_size=8), "guided").notices

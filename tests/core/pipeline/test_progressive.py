@@ -1,0 +1,48 @@
+"""Previews show the part in view, and targets without heights, before a run is complete."""
+
+import numpy as np
+import pytest
+import shapely
+
+from drawn import SUBURB, TOWN
+from rooftrace.geometry.windows import Window
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.progressive import ProgressiveRunner
+from rooftrace.pipeline.run import Pipeline
+from sunlit_scenes import rendered_town
+
+
+def test_the_visible_part_comes_first_and_a_region_leaves_tiles_out():
+    corner, parts = Window(400, 400, 420, 420), []
+    whole = ProgressiveRunner(Pipeline(Scene(TOWN), tile=128)).run(make_settings("classic"), parts.append, view=corner)
+    only = Pipeline(Scene(TOWN), tile=128).run(make_settings("classic"), search_window=corner)
+    assert whole.complete and not parts[0].complete
+    assert np.array_equal(parts[0].candidates["area_px"], only.candidates["area_px"])
+    assert min(only.candidates["coord_i"].min(), only.candidates["coord_j"].min()) >= 314
+
+
+@pytest.mark.parametrize("tolerance", ["corner_tolerance", "merge_heading"])
+@pytest.mark.parametrize("preset", ["classic", "guided"])
+def test_an_angle_tolerance_shows_the_part_in_view_first(preset, tolerance):
+    pipeline = Pipeline(Scene(SUBURB))
+    pipeline.run(make_settings(preset))
+    view = Window(300, 300, 600, 600)
+    parts = []
+    settings = make_settings(preset, values={tolerance: 12})
+    whole = ProgressiveRunner(pipeline).run(settings, parts.append, view=view)
+    (part,) = parts
+    inner = shapely.box(330, 330, 570, 570)
+    early, late = (found.targets["area_px"][shapely.within(found.targets["outline"], inner)] for found in (part, whole))
+    assert not part.complete and len(part.targets) < len(whole.targets) / 2
+    assert len(late) > 2 and early == pytest.approx(late, rel=0.05)
+    assert len(whole.targets) == len(Pipeline(Scene(SUBURB)).run(settings).targets)
+
+
+def test_the_first_targets_are_shown_before_their_heights(tmp_path):
+    scene, _ = rendered_town(tmp_path / "a.tif", (140, 45), None, (shapely.box(-14, -10, 14, 10), 12))
+    runner, parts = ProgressiveRunner(Pipeline(scene)), []
+    for _ in range(2):
+        whole = runner.run(make_settings(), parts.append)
+    assert whole.targets["height_m"] == pytest.approx([12], abs=0.5)
+    assert [(len(part.targets), "height_m" in part.targets, part.complete) for part in parts] == [(1, False, False)]

@@ -1,0 +1,102 @@
+"""Projects of every stored format keep opening."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+import shapely
+from PIL import Image
+
+import rooftrace
+from drawn import ROOFS, ROOT, draw
+from reviewing import SQUARE, marked_everywhere, outline
+from rooftrace.heights.by_hand import OwnHeight
+from rooftrace.imagery.scene import Scene
+from rooftrace.networks.learnt import parse_learnt
+from rooftrace.review import editing
+from rooftrace.review.project import Project
+from rooftrace.review.project_file import read_project
+
+
+def test_a_project_of_format_1_opens_whole(tmp_path):
+    for name in ("format_1.rooftrace", "format_1.tif"):
+        shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
+    project = Project.read(tmp_path / "format_1.rooftrace")
+    assert (project.settings.preset, project.settings.phi_f, project.open_scene().pixel_size) == (
+        "classic",
+        1.5,
+        (0.9, 0.9),
+    )
+    assert [(mark.number, mark.status, mark.note) for mark in project.review.marks.values()] == [
+        (1, "correct", "école 学校"),
+        (2, "false", ""),
+        (3, "replaced", ""),
+        (3, "correct", ""),
+        (5, "correct", ""),
+        (4, "unsure", ""),
+        (6, "missed", ""),
+        (0, "zone", ""),
+    ]
+    assert outline(project, 6).equals(shapely.Polygon(SQUARE))
+
+
+def test_the_marks_of_format_1_are_measured_anew_and_the_file_is_upgraded_by_a_change(tmp_path):
+    for name in ("format_1.rooftrace", "format_1.tif"):
+        shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
+    path = tmp_path / "format_1.rooftrace"
+    rows = rooftrace.detect(path, pixel_size=2)
+    assert [row["area_m2"] for row in rows] == pytest.approx([4 * row["outline"].area for row in rows], abs=0.01)
+    assert read_project(path).format == 1
+    project = Project.open(path)
+    editing.set_note(project, 6, "new")
+    project.close()
+    assert read_project(path).format == 3 and Project.read(path).review.marks == project.review.marks
+
+
+def test_marks_of_format_1_stay_on_their_roofs_in_a_turned_jpeg(tmp_path):
+    exif = Image.Exif()
+    exif[274] = 6
+    Image.fromarray(draw(ROOFS, (190, 240))).save(tmp_path / "a.jpg", exif=exif, quality=95)
+    path = marked_everywhere(
+        Scene(tmp_path / "a.jpg", pixel_size=1, ignore_exif=True), "classic", tmp_path / "p.rooftrace"
+    )
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(
+            """PRAGMA user_version = 1; UPDATE state SET json = '{"pixel_size": 1}' WHERE name = 'scene'"""
+        )
+    assert [(row["status"], row["mean_luminance"] > 180) for row in rooftrace.detect(path)] == [("correct", True)] * 4
+
+
+def test_a_project_of_format_2_opens_whole():
+    project = Project.read(ROOT / "tests/fixtures/format_2.rooftrace")
+    scene = project.state.scene
+    assert (scene.nodata, scene.crs, project.state.reference_layer) == ("none", "EPSG:32632", "houses")
+    assert [(mark.number, mark.status, mark.origin["method"]) for mark in project.review.marks.values()] == [
+        (1, "correct", "cycle"),
+        (5, "missed", "drawn"),
+    ]
+
+
+def test_a_project_of_format_2_takes_a_height_and_keeps_its_marks(tmp_path):
+    for name in ("format_2.rooftrace", "format_1.tif"):
+        shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
+    project = Project.open(tmp_path / "format_2.rooftrace")
+    editing.set_height(project, [5], OwnHeight.typed(12.5))
+    project.close()
+    marks = Project.read(tmp_path / "format_2.rooftrace").review.marks.values()
+    assert [(mark.number, mark.height and mark.height.metres) for mark in marks] == [(1, None), (5, 12.5)]
+
+
+def test_a_project_of_format_3_opens_whole():
+    project = Project.read(ROOT / "tests/fixtures/format_3.rooftrace")
+    assert (
+        project.state.scene.view == [90, 20]
+        and parse_learnt(project.settings.learnt).decoder_changes.changes["head"][-1, 0] == 0.5
+    )
+    assert [mark.status for mark in project.review.marks.values()] == ["", "correct", "checked"]
+    with pytest.warns(UserWarning, match="no target was found"):
+        typed, dragged = rooftrace.detect(ROOT / "tests/fixtures/format_3.rooftrace", settings={"max_area": 10})
+    assert (typed["height_m"], typed["height_source"]) == (7.5, "typed")
+    assert dragged["height_m"] == pytest.approx(4 / np.tan(np.radians(20)), abs=0.02)
