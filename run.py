@@ -20,20 +20,20 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 CONSTRAINTS = ROOT / "constraints.txt"
 SAMPLE = ROOT / "sample_images" / "suburb_colour_50cm.tif"
-FALLING_BACK = (
+FALLBACK_NOTICE = (
     "The tested versions of the libraries could not be installed; this computer may have no wheel for one of them.\n"
     "Trying the newest versions that have wheels here, which Rooftrace has not been tested with."
 )
-ON_EVERY_CORE = ["--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"]
+PARALLEL_PYTEST_OPTIONS = ["--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"]
 
 
 def install(extras: str) -> None:
     """Install, unless this checkout with these dependencies is installed already."""
-    wanted = hashlib.sha256(
+    fingerprint = hashlib.sha256(
         (ROOT / "pyproject.toml").read_bytes() + CONSTRAINTS.read_bytes() + os.fsencode(ROOT)
     ).hexdigest()
     stamps = [ENVIRONMENT / f"installed{name}" for name in {"", extras}]
-    if PYTHON.exists() and all(stamp.exists() and stamp.read_text() == wanted for stamp in stamps):
+    if PYTHON.exists() and all(stamp.exists() and stamp.read_text() == fingerprint for stamp in stamps):
         return
     print(f"Installing into {ENVIRONMENT}. This takes a few minutes, once.", file=sys.stderr, flush=True)
     if not PYTHON.exists() or subprocess.run([PYTHON, "-m", "pip", "--version"], capture_output=True).returncode:
@@ -42,29 +42,31 @@ def install(extras: str) -> None:
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"Cannot create {ENVIRONMENT}: {error}\nOn Debian or Ubuntu: sudo apt install python3-venv")
     if not pip_install(extras, "--only-binary=:all:", f"--constraint={CONSTRAINTS.name}"):
-        print(FALLING_BACK, file=sys.stderr, flush=True)
+        print(FALLBACK_NOTICE, file=sys.stderr, flush=True)
         if not pip_install(extras, "--prefer-binary"):
             sys.exit("The installation failed, for the reason above. Running this command again takes it up again.")
     for stamp in stamps:
-        stamp.write_text(wanted)
+        stamp.write_text(fingerprint)
 
 
 def pip_install(extras: str, *options: str) -> bool:
-    """Return whether this checkout could be installed."""
+    """Install this checkout with pip, and return whether that succeeded."""
     command = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *options]
     return not subprocess.run([*command, "--editable", f".{extras}"], cwd=ROOT, stdout=sys.stderr).returncode
 
 
 def python(*arguments: object, cwd: Path | None = None) -> int:
+    """Run the private environment's Python, and return its exit status."""
     return subprocess.run([str(PYTHON), *map(str, arguments)], cwd=cwd).returncode
 
 
 def main(arguments: list[str]) -> int:
+    """Install if need be, do what the arguments ask, and return the exit status."""
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an older Python meets first)
         sys.exit("Rooftrace needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         install("[test]")
-        return python("-m", "pytest", *(arguments[1:] or ON_EVERY_CORE), cwd=ROOT)
+        return python("-m", "pytest", *(arguments[1:] or PARALLEL_PYTEST_OPTIONS), cwd=ROOT)
     install("")
     if arguments:
         return python("-m", "rooftrace_app", *arguments)

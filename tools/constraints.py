@@ -15,17 +15,17 @@ _HEADER = "# The versions that Rooftrace is tested with. `python -m tools.constr
 
 def installed_versions(name: str, extras: set[str]) -> dict[str, str]:
     """Return the version of every package that one needs on this platform, directly or through others."""
-    found: dict[str, str] = {}
+    versions: dict[str, str] = {}
     waiting = [(name, extras)]
-    for package, wanted in waiting:
+    for package, package_extras in waiting:
         for requirement in map(Requirement, metadata.requires(package) or []):
             applies = not requirement.marker or any(
-                requirement.marker.evaluate({"extra": extra}) for extra in {"", *wanted}
+                requirement.marker.evaluate({"extra": extra}) for extra in {"", *package_extras}
             )
-            if applies and (needed := canonicalize_name(requirement.name)) not in found:
-                found[needed] = metadata.version(needed)
+            if applies and (needed := canonicalize_name(requirement.name)) not in versions:
+                versions[needed] = metadata.version(needed)
                 waiting.append((needed, requirement.extras))
-    return found
+    return versions
 
 
 if __name__ == "__main__":

@@ -23,29 +23,31 @@ _SUBURB = SAMPLES / "suburb_colour_50cm.tif"
 
 
 def calls_of(work: Callable[[], object]) -> list[Any]:
-    """Each kernel's name with the types of its arguments, in the order of their first use."""
+    """Do some work, and return the name and argument types of each kernel that it calls, in order of first use."""
     calls: list[Any] = []
-    call = Kernel.__call__
+    original_call = Kernel.__call__
 
-    def noting(kernel: Any, *arguments: Any) -> Any:
+    def recording_call(kernel: Any, *arguments: Any) -> Any:
         entry = [f"{kernel.__module__}:{kernel.__name__}", [described(numba.typeof(value)) for value in arguments]]
         if entry not in calls:
             calls.append(entry)
-        return call(kernel, *arguments)
+        return original_call(kernel, *arguments)
 
-    with mock.patch.object(Kernel, "__call__", noting):
+    with mock.patch.object(Kernel, "__call__", recording_call):
         work()
     return calls
 
 
 def listing() -> str:
+    """Run each kind of work on the samples, and return the text of resources/kernels.json."""
+
     def detect(preset: str, layers: tuple[str, ...] = (), sun: tuple[int, int] | None = None, **values: str) -> Any:
         scene = Scene(SAMPLES / "estate_oblique_with_camera.tif" if preset == "oblique" else _SUBURB, sun=sun)
         return Pipeline(scene).run(make_settings(preset, values=values), layers=layers)
 
     layers = ("edges", "lines")
     subject = Subject(detect("classic", layers))
-    works: dict[str, Callable[[], object]] = {
+    workloads: dict[str, Callable[[], object]] = {
         **{name: partial(detect, name) for name in presets()},
         "drawing": lambda: draw_overlay(subject, dict.fromkeys(layers, 1.0), Viewport(0, 0, 1, 99, 99)),
         "trace": lambda: Trace(Scene(_SUBURB), 400, 500).outline(),
@@ -53,7 +55,8 @@ def listing() -> str:
         "loops on brightness": partial(detect, "loops", edge_source="brightness"),
     }
     parts = [
-        f"{json.dumps(name)}: [\n" + ",\n".join(map(json.dumps, calls_of(work))) + "\n]" for name, work in works.items()
+        f"{json.dumps(name)}: [\n" + ",\n".join(map(json.dumps, calls_of(work))) + "\n]"
+        for name, work in workloads.items()
     ]
     return "{\n" + ",\n".join(parts) + "\n}\n"
 

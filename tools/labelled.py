@@ -16,54 +16,61 @@ from rooftrace.imagery.scene import Scene, luminance
 
 @dataclass
 class Labelled:
+    """A scene with its true buildings."""
+
     name: str
     scene: Scene
-    truth: np.ndarray
+    truth: np.ndarray  # (rows, columns): one integer for each building, and 0 elsewhere
     dataset: str = ""
 
     @property
     def pixel_size(self) -> float:
+        """The side in metres of a square with the ground area of one pixel."""
         return float(np.sqrt(np.prod(self.scene.nominal_size)))
 
 
 def labelled_scenes(folder: Path) -> list[Labelled]:
-    """A scene that does not give its pixel size gets it from an INDEX.csv in the folder or the one above."""
-    listed = _index_of(folder)
+    """Return the labelled scenes of a folder, in the order of their names.
+
+    A scene that does not give its pixel size gets it from an INDEX.csv in the folder or in the one above.
+    """
+    index_rows = _index_of(folder)
     scenes = []
     for path in sorted(folder.glob("*.truth.tif")):
         name = path.name.removesuffix(".truth.tif")
-        scene = _scene_with_scale(folder / f"{name}.tif", listed)
+        scene = _scene_with_scale(folder / f"{name}.tif", index_rows)
         truth = tifffile.imread(path)
         if truth.shape != scene.shape:
             raise RooftraceError(f"{path}: its shape {truth.shape} is not the image's {scene.shape}")
-        scenes.append(Labelled(name, scene, truth, listed.get(name, {}).get("dataset", "")))
+        scenes.append(Labelled(name, scene, truth, index_rows.get(name, {}).get("dataset", "")))
     if not scenes:
         raise RooftraceError(f"{folder}: holds no NAME.tif with a NAME.truth.tif")
     return scenes
 
 
 def unlabelled_scenes(folder: Path) -> dict[str, Scene]:
-    """Each NAME.tif of a folder, by its name. Pixel sizes are found as for `labelled_scenes`."""
-    listed = _index_of(folder)
-    return {path.stem: _scene_with_scale(path, listed) for path in sorted(folder.glob("*.tif"))}
+    """Return each NAME.tif of a folder as a scene, by name. Pixel sizes are found as for `labelled_scenes`."""
+    index_rows = _index_of(folder)
+    return {path.stem: _scene_with_scale(path, index_rows) for path in sorted(folder.glob("*.tif"))}
 
 
 def _index_of(folder: Path) -> dict[str, dict[str, str]]:
-    listed: dict[str, dict[str, str]] = {}
+    """Return the rows of INDEX.csv in a folder and in the one above, by the scene's name."""
+    index_rows: dict[str, dict[str, str]] = {}
     for index in (folder.parent / "INDEX.csv", folder / "INDEX.csv"):
         if index.exists():
             rows = csv.DictReader(index.read_text(encoding="utf-8-sig").splitlines())
-            listed |= {row["name"]: row for row in rows}
-    return listed
+            index_rows |= {row["name"]: row for row in rows}
+    return index_rows
 
 
-def _scene_with_scale(path: Path, listed: dict[str, dict[str, str]]) -> Scene:
+def _scene_with_scale(path: Path, index_rows: dict[str, dict[str, str]]) -> Scene:
     scene = Scene(path)
     if scene.pixel_size is not None:
         return scene
-    if path.stem not in listed:
+    if path.stem not in index_rows:
         raise RooftraceError(f"{path}: no pixel size in the file, a scene file or INDEX.csv")
-    return Scene(path, pixel_size=float(listed[path.stem]["pixel_size_m"]))
+    return Scene(path, pixel_size=float(index_rows[path.stem]["pixel_size_m"]))
 
 
 def degraded(
@@ -75,7 +82,10 @@ def degraded(
     infrared: bool = False,
     pixel_size: float | None = None,
 ) -> Labelled:
-    """Write a copy of a scene, perhaps cut to a window, turned grey or infrared, or reduced to a coarser pixel size."""
+    """Write a copy of a scene into `folder`, and return it.
+
+    The copy may be cut to a window, turned grey or infrared, or reduced to a coarser `pixel_size` in metres.
+    """
     window = window or Window.whole(labelled.scene.shape)
     scene = labelled.scene
     pixels = scene.read(window)
@@ -89,7 +99,7 @@ def degraded(
     path = folder / f"{name}.tif"
     size = pixel_size or min(scene.nominal_size)
     reduced = resample(lambda part: pixels[part.slices], window.shape, grid, whole)
-    truth = nearest(truth, grid, whole)
+    truth = resample_labels(truth, grid, whole)
     tifffile.imwrite(
         path,
         reduced[..., 0] if reduced.shape[2] == 1 else reduced,
@@ -101,14 +111,14 @@ def degraded(
 
 
 def _colour_infrared(pixels: np.ndarray) -> np.ndarray:
-    """Bands of near infrared, red and green. The first is a guess, by another rule than the one that training uses."""
+    """Return bands of near infrared, red and green. The first is simulated, by another rule than training's."""
     red, green, blue = np.moveaxis(pixels, 2, 0)
     excess_green = np.maximum(2 * green - red - blue, 0)
     return np.dstack([luminance(pixels) + 3 * excess_green, red, green]).astype(np.float32)
 
 
-def nearest(labels: np.ndarray, grid: Grid, window: Window) -> np.ndarray:
-    """A label image on a grid, over a window that starts at its corner."""
+def resample_labels(labels: np.ndarray, grid: Grid, window: Window) -> np.ndarray:
+    """Return a label image resampled to a grid by nearest neighbour. `window` must start at the grid's origin."""
     down, across = (
         np.minimum((np.arange(n) + 0.5) * step, limit - 1).astype(int)
         for n, step, limit in zip(window.shape, grid[::-1], labels.shape, strict=True)
@@ -117,16 +127,19 @@ def nearest(labels: np.ndarray, grid: Grid, window: Window) -> np.ndarray:
 
 
 def overlaps(outlines: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """(2, n): the share of each outline that is on buildings, and its best IoU with one."""
+    """Return a (2, n) array: the share of each outline that is on buildings, and its best IoU with one.
+
+    `truth` is a label image, in whose pixels the n outlines are given.
+    """
     sizes = np.bincount(truth.ravel())
-    found = np.zeros((2, len(outlines)))
+    scores = np.zeros((2, len(outlines)))
     covered = [[np.zeros(0, truth.dtype)] for _ in outlines]
     for k, row, left, right in pixel_runs(outlines, Window.whole(truth.shape)).tolist():
         covered[k].append(truth[row, left:right])
     for k, pixels in enumerate(map(np.concatenate, covered)):
         numbers, shared = np.unique(pixels[pixels > 0], return_counts=True)
-        found[:, k] = (
+        scores[:, k] = (
             shared.sum() / max(len(pixels), 1),
             (shared / (len(pixels) + sizes[numbers] - shared)).max(initial=0),
         )
-    return found
+    return scores

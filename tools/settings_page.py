@@ -6,7 +6,7 @@ from rooftrace.pipeline.presets import DECLARATIONS, describe_range, make_settin
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, Settings
 
 PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
-_HEAD = """# Settings
+_INTRODUCTION = """# Settings
 
 Each setting is a slider in the window, a `--set NAME=VALUE` on the command line, and a line in a
 [settings file](formats.md#settings-file). `px` means pixels of the working grid. A heading is the stage that a
@@ -17,7 +17,8 @@ change runs again, with the stages after it; the limits only filter.
 
 
 def page() -> str:
-    lines = [_HEAD]
+    """Return the Markdown of the settings page, with one table for each stage."""
+    lines = [_INTRODUCTION]
     for stage in dict.fromkeys(stage for preset in presets().values() for stage in preset.stages):
         users = [preset.name for preset in presets().values() if stage in preset.stages]
         lines += [
@@ -26,12 +27,12 @@ def page() -> str:
             "| Name | Default | Range | Meaning |",
             "|---|---|---|---|",
         ]
-        for name, about in DECLARATIONS.items():
-            if about.stage == stage:
-                values = {user: _shown(getattr(make_settings(user), name)) for user in users}
+        for name, declaration in DECLARATIONS.items():
+            if declaration.stage == stage:
+                values = {user: _format_value(getattr(make_settings(user), name)) for user in users}
                 usual = max(values.values(), key=list(values.values()).count)
                 default = "; ".join([usual, *(f"{user} {value}" for user, value in values.items() if value != usual)])
-                others = {user: _shown(getattr(_on_other_edges(user), name)) for user in users}
+                others = {user: _format_value(getattr(_on_other_edges(user), name)) for user in users}
                 if name != "edge_source":
                     default += "".join(
                         f"; {user} on {_other_source(user)} {value}"
@@ -39,20 +40,22 @@ def page() -> str:
                         if value != values[user]
                     )
                 span = describe_range(name).replace("a number from ", "").replace("a whole number from ", "")
-                lines.append(f"| `{name}` | {default} | {f'{span} {about.unit}'.strip()} | {about.help} |")
+                lines.append(f"| `{name}` | {default} | {f'{span} {declaration.unit}'.strip()} | {declaration.help} |")
         lines.append("")
     return "\n".join(lines)
 
 
 def _other_source(preset: str) -> str:
+    """Return the source of edges that a preset does not use by default."""
     return BRIGHTNESS if presets()[preset].source == ROOFS else ROOFS
 
 
 def _on_other_edges(preset: str) -> Settings:
+    """Return a preset's default settings on the source of edges that it does not use by default."""
     return make_settings(preset, values={"edge_source": _other_source(preset)})
 
 
-def _shown(value: object) -> str:
+def _format_value(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value).lower() or "empty"
 
 

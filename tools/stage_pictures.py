@@ -31,14 +31,14 @@ _PANELS = {
     "Cycles": ["candidates"],
     "Targets": ["targets"],
 }
-_SIDE = 260
+_PANEL_SIDE_PX = 260
 _COLUMNS = 4
-_GUTTER = 4
+_GUTTER_PX = 4
 _DIMMING = 0.3
 
 
 def _view_of_a_winged_building(scene: Scene) -> Viewport:
-    """From the sample's truth, so that the picture shows the same building whatever the method makes of it."""
+    """Return a view of the least convex building, chosen from the truth so that it is the same for any method."""
     buildings = read_reference(scene.path.with_suffix(".truth.tif"), scene).outlines
     buildings = buildings[
         Window.whole(scene.shape).grown(-80).holds(shapely.get_coordinates(shapely.centroid(buildings)))
@@ -46,14 +46,17 @@ def _view_of_a_winged_building(scene: Scene) -> Viewport:
     chosen = buildings[np.argmax(shapely.area(shapely.convex_hull(buildings)) / shapely.area(buildings))]
     left, top, right, bottom = chosen.bounds
     width = 1.5 * max(right - left, bottom - top)
-    return Viewport((left + right - width) / 2, (top + bottom - width) / 2, _SIDE / width, _SIDE, _SIDE)
+    return Viewport(
+        (left + right - width) / 2, (top + bottom - width) / 2, _PANEL_SIDE_PX / width, _PANEL_SIDE_PX, _PANEL_SIDE_PX
+    )
 
 
 def _panel(scene: Scene, view: Viewport, subject: Subject, layers: list[str], title: str) -> Image.Image:
+    """Return the photograph in a view, with these layers and a title drawn over it."""
     picture = Backdrop(scene).picture(view, default_stretch(scene))
     assert picture
-    own = picture.viewport
-    box = (np.array(view.bounds) - [own.x, own.y] * 2) * own.scale
+    picture_view = picture.viewport
+    box = (np.array(view.bounds) - [picture_view.x, picture_view.y] * 2) * picture_view.scale
     whole = Image.fromarray(picture.pixels[..., :3])
     photograph = np.array(whole.resize((view.width, view.height), Image.Resampling.BICUBIC, tuple(box)))
     overlay = draw_overlay(subject, dict.fromkeys(layers, 1.0), view, density=min(view.scale, 1.4)).pixels
@@ -64,30 +67,34 @@ def _panel(scene: Scene, view: Viewport, subject: Subject, layers: list[str], ti
 
 
 def _save(panels: list[Image.Image], columns: int, name: str) -> None:
-    across, down = (side + _GUTTER for side in panels[0].size)
-    sheet = Image.new("RGB", (columns * across - _GUTTER, len(panels) // columns * down - _GUTTER), "white")
+    """Write the panels into docs/ as one picture, in rows of `columns`."""
+    across, down = (side + _GUTTER_PX for side in panels[0].size)
+    sheet = Image.new("RGB", (columns * across - _GUTTER_PX, len(panels) // columns * down - _GUTTER_PX), "white")
     for k, panel in enumerate(panels):
         sheet.paste(panel, (k % columns * across, k // columns * down))
     sheet.save(_DOCS / name, quality=88, subsampling=0)
 
 
-def _unreviewed(found: Detection) -> Subject:
-    return Subject(found, found.targets.adding(status=repeated(UNREVIEWED, len(found.targets))))
+def _unreviewed(detection: Detection) -> Subject:
+    return Subject(detection, detection.targets.adding(status=repeated(UNREVIEWED, len(detection.targets))))
 
 
 def stages() -> None:
+    """Write docs/stages.jpg, which shows each stage of `guided` on one building."""
     scene = Scene(SAMPLES / "suburb_colour_50cm.tif")
-    found = Pipeline(scene).run(make_settings("guided"), layers=[name for names in _PANELS.values() for name in names])
+    detection = Pipeline(scene).run(
+        make_settings("guided"), layers=[name for names in _PANELS.values() for name in names]
+    )
     view = _view_of_a_winged_building(scene)
     panels = [
-        _panel(scene, view, _unreviewed(found), layers, f"{k}  {title}")
+        _panel(scene, view, _unreviewed(detection), layers, f"{k}  {title}")
         for k, (title, layers) in enumerate(_PANELS.items(), 1)
     ]
     _save(panels, _COLUMNS, "stages.jpg")
 
 
 def teaching() -> None:
-    """A simulated analyst wants no tanks, and reviews the part west of the middle one."""
+    """Write docs/teaching.jpg, in which a simulated analyst marks the western tanks as false and teaches."""
     scene = Scene(SAMPLES / "works_16bit_1m.tif")
     before = Pipeline(scene).run(make_settings())
     truth = read_reference(scene.path.with_suffix(".truth.tif"), scene).outlines
@@ -100,8 +107,8 @@ def teaching() -> None:
     review.set_targets(before.targets)
     outcome = teach(scene, before.settings, Lesson.of_marks(review))
     after = Pipeline(scene).run(changed(before.settings, {"learnt": outcome.learnt}))
-    top = float(np.clip(np.median(y[is_tank]) - _SIDE / 2, 0, scene.shape[0] - _SIDE - 1))
-    view = Viewport(0, top, 1.02, 2 * _SIDE + _GUTTER, _SIDE)
+    top = float(np.clip(np.median(y[is_tank]) - _PANEL_SIDE_PX / 2, 0, scene.shape[0] - _PANEL_SIDE_PX - 1))
+    view = Viewport(0, top, 1.02, 2 * _PANEL_SIDE_PX + _GUTTER_PX, _PANEL_SIDE_PX)
     shown = {"Tanks are marked false on the left": Subject(before, review.rows()), "After teaching": _unreviewed(after)}
     _save([_panel(scene, view, subject, ["targets"], title) for title, subject in shown.items()], 2, "teaching.jpg")
 

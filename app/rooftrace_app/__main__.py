@@ -1,4 +1,4 @@
-"""python -m rooftrace_app"""
+"""Start the program with `python -m rooftrace_app`."""
 
 from rooftrace_app.cli import main
 

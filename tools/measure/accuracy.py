@@ -31,15 +31,18 @@ _BIG_M2 = 1000
 _PHI_SCALES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.5)
 
 
-def painted(labelled: Labelled, outlines: np.ndarray) -> np.ndarray:
+def label_image(labelled: Labelled, outlines: np.ndarray) -> np.ndarray:
+    """Return outlines as a label image of the scene's shape."""
     return paint_labels(outlines, np.arange(len(outlines)) + 1, Window.whole(labelled.scene.shape))
 
 
-def compared(labelled: Labelled, outlines: np.ndarray) -> Comparison:
-    return compare_labels(painted(labelled, outlines), labelled.truth, labelled.pixel_size**2)
+def compare_with_truth(labelled: Labelled, outlines: np.ndarray) -> Comparison:
+    """Return the comparison of outlines with a scene's true buildings."""
+    return compare_labels(label_image(labelled, outlines), labelled.truth, labelled.pixel_size**2)
 
 
 def report(title: str, comparisons: list[Comparison]) -> None:
+    """Print one row of the table under `_HEADER`, for the comparisons pooled."""
     together = pooled(comparisons)
     scores = together.scores()
     figures = [scores[name] for name in ("pixel_iou", "f1", "false_alarm_ratio", "miss_ratio")]
@@ -52,55 +55,65 @@ def report(title: str, comparisons: list[Comparison]) -> None:
     print(f"| {title} |", *(f"{figure:.3f} |" for figure in figures), flush=True)
 
 
-def of_preset(scenes: list[Labelled], preset: str, **values: str) -> list[Comparison]:
+def preset_comparisons(scenes: list[Labelled], preset: str, **values: str) -> list[Comparison]:
+    """Run a preset on each scene, and return the comparisons with the truth."""
     settings = make_settings(preset, values=values)
-    return [compared(s, Pipeline(s.scene).run(settings).targets["outline"]) for s in scenes]
+    return [compare_with_truth(s, Pipeline(s.scene).run(settings).targets["outline"]) for s in scenes]
 
 
-def by_scene(scenes: list[Labelled]) -> None:
-    comparisons = of_preset(scenes, "assisted")
+def report_each_scene(scenes: list[Labelled]) -> None:
+    """Print the scores of `assisted` on each scene, and on all together."""
+    comparisons = preset_comparisons(scenes, "assisted")
     for labelled, comparison in zip(scenes, comparisons, strict=True):
         report(labelled.name, [comparison])
     report("all", comparisons)
 
 
 def presets(scenes: list[Labelled]) -> None:
+    """Print the scores of each preset but `oblique`."""
     print(_HEADER)
-    by_scene(scenes)
+    report_each_scene(scenes)
     for preset in ("guided", "classic", "shadows", "loops"):
-        comparisons = of_preset(scenes, preset)
+        comparisons = preset_comparisons(scenes, preset)
         report(preset, comparisons)
         report(f"{preset}, colour scenes", [c for c, s in zip(comparisons, scenes, strict=True) if s.scene.in_colour])
 
 
 def brightness(scenes: list[Labelled]) -> None:
+    """Print the scores of `assisted`, `shadows` and `loops` on edges of brightness."""
     print(_HEADER)
     for preset in ("assisted", "shadows", "loops"):
-        report(f"{preset} on brightness", of_preset(scenes, preset, edge_source=BRIGHTNESS))
+        report(f"{preset} on brightness", preset_comparisons(scenes, preset, edge_source=BRIGHTNESS))
 
 
 def curves(scenes: list[Labelled]) -> None:
-    """Precision and recall of `guided` on the colour scenes, as one Φ slider moves and the others stay."""
+    """Print the precision and recall of `guided` on the colour scenes, as one Φ slider moves and the others stay."""
     scenes = [s for s in scenes if s.scene.in_colour]
     detections = [Pipeline(s.scene).run(make_settings("guided")) for s in scenes]
     for name in ("phi_f", "phi_w", "phi_wmax"):
         cells = []
         for scale in _PHI_SCALES:
-            limited = (found.under(changed(found.settings, {name: scale})) for found in detections)
-            scores = pooled([compared(s, d.targets["outline"]) for s, d in zip(scenes, limited, strict=True)]).scores()
+            limited = (detection.under(changed(detection.settings, {name: scale})) for detection in detections)
+            scores = pooled(
+                [compare_with_truth(s, d.targets["outline"]) for s, d in zip(scenes, limited, strict=True)]
+            ).scores()
             cells.append(f"{scores['precision']:.2f} / {scores['recall']:.2f}")
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 
 
 def infrared(scenes: list[Labelled]) -> None:
+    """Print the scores of `assisted` on the colour scenes, and on simulated infrared copies of them."""
     print(_HEADER)
     scenes = [s for s in scenes if s.scene.in_colour]
-    report("in colour", of_preset(scenes, "assisted"))
+    report("in colour", preset_comparisons(scenes, "assisted"))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        report("in infrared", of_preset([degraded(s, Path(folder), infrared=True) for s in scenes], "assisted"))
+        report(
+            "in infrared", preset_comparisons([degraded(s, Path(folder), infrared=True) for s in scenes], "assisted")
+        )
 
 
 def overlap(scenes: list[Labelled]) -> None:
+    """Print the share of the area of the targets of `assisted` that lies under more than one target."""
     claimed = covered = 0.0
     for labelled in scenes:
         outlines = Pipeline(labelled.scene).run(make_settings("assisted")).targets["outline"]
@@ -110,7 +123,10 @@ def overlap(scenes: list[Labelled]) -> None:
 
 
 def parts(scenes: list[Labelled]) -> None:
-    """Without the classifier, a region is a target if it reaches the roof level and the smallest area."""
+    """Print the scores of `assisted` without its classifier: for the network's regions, and for their outlines.
+
+    A region is then a target if it reaches the roof level and the smallest area.
+    """
     settings = make_settings("assisted")
     stages = defaultdict(list)
     roof_level = settings.of(RoofSettings).roof_level
@@ -122,27 +138,28 @@ def parts(scenes: list[Labelled]) -> None:
         peaks = np.zeros(len(raw) + 1)
         np.maximum.at(peaks, paint_labels(raw, np.arange(len(raw)) + 1, window), tile_run(roof_evidence).evidence.roof)
         kept = (peaks[1:] >= roof_level) & (tile_run(assisted.region_candidates)["area_m2"] >= settings.min_area)
-        found = {
+        outlines_by_stage = {
             "network alone": shapely.transform(raw, grid.to_source),
             "with outlines": tile_run(assisted.region_candidates)["outline"],
         }
-        for name, outlines in found.items():
-            stages[name].append(compared(labelled, outlines[kept]))
+        for name, outlines in outlines_by_stage.items():
+            stages[name].append(compare_with_truth(labelled, outlines[kept]))
     print(_HEADER)
     for name, comparisons in stages.items():
         report(name, comparisons)
 
 
 def coarse(scenes: list[Labelled]) -> None:
+    """Print the scores of `assisted` on grey copies of the colour scenes at 2 m a pixel."""
     print(_HEADER)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        by_scene([degraded(s, Path(folder), grey=True, pixel_size=2.0) for s in scenes if s.scene.in_colour])
+        report_each_scene([degraded(s, Path(folder), grey=True, pixel_size=2.0) for s in scenes if s.scene.in_colour])
 
 
 def trace(scenes: list[Labelled]) -> None:
-    """A click at the centre of each building, or inside it where the centre is not."""
+    """Print the median IoU of traced outlines. Each click is at a building's centroid, or else inside it."""
     for title, with_network in (("with roof evidence", True), ("by tone alone", False)):
-        found = []
+        traced_ious = []
         for labelled in scenes:
             network = RoofNetwork.for_scene(labelled.scene) if with_network else None
             buildings = read_reference(labelled.scene.path.with_suffix(".truth.tif"), labelled.scene).outlines
@@ -151,11 +168,12 @@ def trace(scenes: list[Labelled]) -> None:
                 outline = shapely.make_valid(
                     shapely.Polygon(Trace(labelled.scene, click.x, click.y, network).outline())
                 )
-                found.append((outline & building).area / (outline | building).area)
-        print(f"trace {title}: median IoU {np.median(found):.3f} over {len(found)} buildings", flush=True)
+                traced_ious.append((outline & building).area / (outline | building).area)
+        print(f"trace {title}: median IoU {np.median(traced_ious):.3f} over {len(traced_ious)} buildings", flush=True)
 
 
 def tiles(scenes: list[Labelled]) -> None:
+    """Print how many targets are the same whether a scene is one tile or many."""
     for preset in ("classic", "guided", "assisted"):
         matched = total = 0
         for labelled in scenes:
@@ -168,6 +186,7 @@ def tiles(scenes: list[Labelled]) -> None:
         print(f"{preset}: {matched} of {total} targets match at IoU 0.9 between one tile and tiles of 512", flush=True)
 
 
+# The functions' names are the command's MEASURE arguments.
 MEASURES: dict[str, Callable[[list[Labelled]], None]] = {
     f.__name__: f for f in (presets, brightness, parts, coarse, infrared, curves, overlap, trace, tiles)
 }

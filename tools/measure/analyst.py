@@ -11,62 +11,69 @@ from rooftrace.review.marks import CHECKED, CORRECT, FALSE, MISSED, SEARCH_AREA,
 from rooftrace.table import Table
 from rooftrace.teaching.lesson import Lesson
 
-_SQUARE_M = 77.0
-_BUILDINGS = 40
-_MOST_CHECKED = 0.5  # of the scene's buildings, so that some are left to test on
+_SQUARE_SIDE_M = 77.0
+_CHECKED_BUILDINGS = 40
+_MAX_CHECKED_SHARE = 0.5  # of the scene's buildings, so that some are left to test on
 _MAP_ERROR_PX = 3.0
 
 
 class Analyst(NamedTuple):
+    """An analyst who knows a scene's true buildings, and has checked the area `checked`."""
+
     scene: Scene
     truth: np.ndarray  # the outline of every building
     checked: shapely.Geometry
 
     @classmethod
-    def at_work(cls, scene: Scene, truth: np.ndarray, rng: np.random.Generator) -> "Analyst":
-        """Squares in random order, until they hold about 40 buildings. In a small scene they are smaller."""
+    def with_random_squares(cls, scene: Scene, truth: np.ndarray, rng: np.random.Generator) -> "Analyst":
+        """Return an analyst who has checked random squares until they hold about 40 buildings.
+
+        In a small scene the squares are smaller, and hold about half of its buildings at most.
+        """
         rows, cols = scene.shape
-        side = min(_SQUARE_M / min(scene.nominal_size), min(rows, cols) / 3)
+        side = min(_SQUARE_SIDE_M / min(scene.nominal_size), min(rows, cols) / 3)
         down, across = (np.linspace(-0.5, n - 0.5, round(n / side) + 1) for n in (rows, cols))
         squares = shapely.box(across[:-1], down[:-1, None], across[1:], down[1:, None]).ravel()
         checked = shapely.Polygon()
         for square in rng.permutation(squares):
             checked |= square
-            if shapely.intersects(truth, checked).sum() >= 0.9 * min(_BUILDINGS, _MOST_CHECKED * len(truth)):
+            if shapely.intersects(truth, checked).sum() >= 0.9 * min(
+                _CHECKED_BUILDINGS, _MAX_CHECKED_SHARE * len(truth)
+            ):
                 break
         return cls(scene, truth, checked)
 
     def marks(self, targets: Table) -> Review:
-        """Every target and every building that reaches the squares is marked."""
+        """Return a review that marks every target and every building that reaches the checked squares."""
         outlines = targets["outline"]
         correct, _, missed = compare(self.scene, outlines, self.truth).verdicts()
         seen = shapely.intersects(outlines, self.checked)
         false = outlines[seen & ~correct]
         # To call a target false is to have looked at all that lies under it.
         looked_at = shapely.union_all([self.checked, *false])
-        said = {
+        outlines_by_status = {
             CHECKED: shapely.get_parts(self.checked),
             CORRECT: outlines[correct & shapely.intersects(outlines, looked_at)],
             FALSE: false,
             MISSED: self.truth[missed & shapely.intersects(self.truth, looked_at)],
         }
-        pairs = [(status, outline) for status, group in said.items() for outline in group]
+        pairs = [(status, outline) for status, group in outlines_by_status.items() for outline in group]
         review = Review(
             Mark(k, status, outline, k * (status != CHECKED)) for k, (status, outline) in enumerate(pairs, 1)
         )
         review.set_targets(targets)
         return review
 
-    def map(self, rng: np.random.Generator) -> Lesson:
-        """The true outlines in the squares, all moved by three pixels."""
-        turn = rng.uniform(0, 2 * np.pi)
-        moved = shapely.transform(self.truth, lambda p: p + _MAP_ERROR_PX * np.array([np.cos(turn), np.sin(turn)]))
+    def map_lesson(self, rng: np.random.Generator) -> Lesson:
+        """Return a lesson from a map of the checked squares: the true outlines, all moved by three pixels."""
+        angle = rng.uniform(0, 2 * np.pi)
+        moved = shapely.transform(self.truth, lambda p: p + _MAP_ERROR_PX * np.array([np.cos(angle), np.sin(angle)]))
         return Lesson.of_map(moved, self.scene, Review([Mark(1, SEARCH_AREA, self.checked)]))
 
     def f1_elsewhere(self, targets: Table, lesson: Lesson) -> float:
-        """Of the buildings that the lesson does not hold, and the targets off them and off the squares."""
-        decoder_changes = shapely.union_all([self.checked, *lesson.buildings])
-        unseen = shapely.area(self.truth & decoder_changes) < 0.25 * shapely.area(self.truth)
+        """Return the building F1 of targets away from the checked squares and from the lesson's buildings."""
+        taught_area = shapely.union_all([self.checked, *lesson.buildings])
+        unseen = shapely.area(self.truth & taught_area) < 0.25 * shapely.area(self.truth)
         seen = shapely.union_all([self.checked, *self.truth[~unseen]])
         outlines = targets["outline"][shapely.area(targets["outline"] & seen) < 0.5 * targets["area_px"]]
         return float(compare(self.scene, outlines, self.truth[unseen]).scores()["f1"])

@@ -22,11 +22,13 @@ from rooftrace.pipeline.run import Pipeline
 
 
 def rendered(folder: Path, *, oblique: bool) -> list[Scene]:
+    """Return the rendered scenes of a folder that have a frame camera if `oblique`, and otherwise the rest."""
     scenes = [Scene(str(path).replace(".truth.json", ".tif")) for path in sorted(folder.glob("*.truth.json"))]
     return [scene for scene in scenes if bool(scene.frame_camera) == oblique]
 
 
 def truth_of(scene: Scene) -> tuple[np.ndarray, list[Any], list[dict[str, Any]]]:
+    """Return a scene's true roof outlines in pixels, its solids, and the records of its truth file."""
     path = scene.path.with_suffix(".truth.json")
     models = read_models(path, scene)
     assert models
@@ -34,17 +36,19 @@ def truth_of(scene: Scene) -> tuple[np.ndarray, list[Any], list[dict[str, Any]]]
 
 
 def ious(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the (n, m) IoU of each of n polygons with each of m."""
     shared = shapely.area(shapely.intersection(a[:, None], b))
     return shared / (shapely.area(a)[:, None] + shapely.area(b) - shared)
 
 
 def figures(scenes: list[Scene], preset: str, **values: Any) -> dict[str, float]:
+    """Run a preset on the scenes, and return its scores for outlines, heights and roof types, by name."""
     found = []
     false = []
-    errors = []
-    types = []
+    height_errors = []
+    roof_type_right = []
     comparisons = []
-    voxels = []
+    voxel_qualities = []
     for scene in scenes:
         roofs, solids, buildings = truth_of(scene)
         targets = Pipeline(scene).run(make_settings(preset, values=values)).targets
@@ -55,25 +59,23 @@ def figures(scenes: list[Scene], preset: str, **values: Any) -> dict[str, float]
             found.append(overlap[k].max(initial=0) >= 0.5)
             if found[-1]:
                 # A building that was given no height counts as wholly wrong.
-                errors.append(
-                    abs(
-                        np.nan_to_num(targets.optional("height_m")[overlap[k].argmax()]) - buildings[k]["eave_height_m"]
-                    )
-                )
-                types.append(targets.optional("roof")[overlap[k].argmax()] == buildings[k]["roof"])
+                height = np.nan_to_num(targets.optional("height_m")[overlap[k].argmax()])
+                height_errors.append(abs(height - buildings[k]["eave_height_m"]))
+                roof_type_right.append(targets.optional("roof")[overlap[k].argmax()] == buildings[k]["roof"])
         comparisons.append(compare(scene, targets["outline"], roofs))
-        voxels.append(voxel_scores(scene, targets, solids)["quality_percent"])
+        voxel_qualities.append(voxel_scores(scene, targets, solids)["quality_percent"])
     return {
         "found": float(np.mean(found)),
         "false": float(np.mean(false)),
-        "median height error, m": float(np.median(errors)),
-        "roof type right": float(np.mean(types)),
+        "median height error, m": float(np.median(height_errors)),
+        "roof type right": float(np.mean(roof_type_right)),
         "pixel quality, %": pooled(comparisons).scores()["quality_percent"],
-        "voxel quality, %": float(np.mean(voxels)),
+        "voxel quality, %": float(np.mean(voxel_qualities)),
     }
 
 
 def trace_iou(scenes: list[Scene], with_network: bool) -> float:
+    """Return the median IoU of the outlines that are traced from one click inside each roof."""
     results = []
     for scene in scenes:
         roofs = truth_of(scene)[0]
@@ -87,16 +89,18 @@ def trace_iou(scenes: list[Scene], with_network: bool) -> float:
 
 
 def under_classic(scenes: list[Scene], largest_m2: float = np.inf) -> float:
+    """Return the share of roofs that lie mostly under those targets of `classic` that are at most `largest_m2`."""
     covered = []
     for scene in scenes:
         targets = Pipeline(scene).run(make_settings("classic")).targets
         roofs = truth_of(scene)[0]
-        ground = shapely.union_all(targets["outline"][targets["area_m2"] <= largest_m2])
-        covered += (shapely.area(shapely.intersection(roofs, ground)) > shapely.area(roofs) / 2).tolist()
+        target_area = shapely.union_all(targets["outline"][targets["area_m2"] <= largest_m2])
+        covered += (shapely.area(shapely.intersection(roofs, target_area)) > shapely.area(roofs) / 2).tolist()
     return float(np.mean(covered))
 
 
 def main(folder: Path) -> None:
+    """Print the figures of every preset, and of the trace tool."""
     nadir, oblique = (rendered(folder, oblique=kind) for kind in (False, True))
     for preset in ("assisted", "guided", "classic", "shadows", "loops", "oblique"):
         results = figures(oblique if preset == "oblique" else nadir, preset)

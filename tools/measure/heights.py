@@ -26,13 +26,15 @@ from rooftrace.table import Table
 from tools.labelled import labelled_scenes
 from tools.render.hard import TEST_SEEDS, write_hard_scene
 
-_CLASSES_M = (0, 8, 20, np.inf)
-_GROSS_M, _GROSS_SHARE = 3.0, 0.3
+_HEIGHT_BINS_M = (0, 8, 20, np.inf)
+# An error is gross if it is over both this many metres and this share of the true height.
+_GROSS_M = 3.0
+_GROSS_SHARE = 0.3
 _SMALLEST_M2 = 20
 
 
 def true_heights(scene: Scene, outlines: np.ndarray) -> np.ndarray:
-    """The median height of the eaves under each outline; NaN if less than half of it is on roofs."""
+    """Return the median true eave height under each outline, in metres; NaN if less than half is on roofs."""
     heights = _height_image(scene)
     labels = paint_labels(outlines, np.arange(len(outlines)) + 1, Window.whole(scene.shape))
     numbers = np.arange(len(outlines)) + 1
@@ -41,23 +43,24 @@ def true_heights(scene: Scene, outlines: np.ndarray) -> np.ndarray:
 
 
 def compare(scene: Scene, truth: np.ndarray, targets: Table) -> tuple[Table, Table]:
-    """A row for each building, and the targets with their true heights."""
+    """Return two tables: whether each building was found and measured, and the targets with their true heights."""
     labels = paint_labels(targets["outline"], np.arange(len(targets)) + 1, Window.whole(scene.shape))
     has_height = np.append(False, np.isfinite(targets.optional("height_m")))[labels]
-    rim = np.concatenate([truth[0], truth[-1], truth[:, 0], truth[:, -1], [0]])
+    cut_by_frame = np.concatenate([truth[0], truth[-1], truth[:, 0], truth[:, -1], [0]])
     numbers = np.setdiff1d(
-        np.flatnonzero(np.bincount(truth.ravel()) * np.prod(scene.nominal_size) >= _SMALLEST_M2), rim
+        np.flatnonzero(np.bincount(truth.ravel()) * np.prod(scene.nominal_size) >= _SMALLEST_M2), cut_by_frame
     )
     covered, measured = (np.array(ndimage.mean(image, truth, numbers)) >= 0.5 for image in (labels > 0, has_height))
     return Table(found=covered, measured=measured), targets.adding(truth=true_heights(scene, targets["outline"]))
 
 
 def figures(buildings: Table, targets: Table) -> dict[str, float]:
+    """Return the scores, by name, for the two tables that `compare` gives."""
     truth = targets["truth"]
     error = np.abs(targets.optional("height_m") - truth)
     given = np.isfinite(error)
     bounded = np.isfinite(targets.optional("height_at_least_m") + truth)
-    found = {
+    scores = {
         "buildings": len(buildings),
         "found": buildings["found"].mean(),
         "false": np.isnan(truth).mean(),
@@ -69,16 +72,17 @@ def figures(buildings: Table, targets: Table) -> dict[str, float]:
         "lower bounds": bounded.sum(),
         "bounds that hold": _mean((targets.optional("height_at_least_m") <= truth)[bounded]),
     }
-    for low, high in itertools.pairwise(_CLASSES_M):
-        among = (low <= truth) & (truth < high)
-        if (among & given).any():
-            found[f"{low} to {high} m: given"] = given[among].mean()
-            found[f"{low} to {high} m: median error, m"] = np.median(error[among & given])
-            found[f"{low} to {high} m: median error, %"] = np.median(100 * (error / truth)[among & given])
-    return found
+    for low, high in itertools.pairwise(_HEIGHT_BINS_M):
+        in_bin = (low <= truth) & (truth < high)
+        if (in_bin & given).any():
+            scores[f"{low} to {high} m: given"] = given[in_bin].mean()
+            scores[f"{low} to {high} m: median error, m"] = np.median(error[in_bin & given])
+            scores[f"{low} to {high} m: median error, %"] = np.median(100 * (error / truth)[in_bin & given])
+    return scores
 
 
 def measure(folder: Path, preset: str = "oblique", **values: Any) -> dict[str, float]:
+    """Run a preset on the scenes of a folder, and return the scores of them all, by name."""
     settings = make_settings(preset, values=values)
     parts = [compare(s.scene, s.truth, Pipeline(s.scene).run(settings).targets) for s in labelled_scenes(folder)]
     return figures(*(Table.concat(tables) for tables in zip(*parts, strict=True)))
@@ -89,9 +93,10 @@ def _mean(values: np.ndarray) -> float:
 
 
 def _height_image(scene: Scene) -> np.ndarray:
-    if (listed := scene.path.with_suffix(".heights.csv")).exists():
+    """Return the true eave height at each pixel, in metres, and 0 off roofs."""
+    if (csv_path := scene.path.with_suffix(".heights.csv")).exists():
         heights = np.zeros(2**16)
-        for row in csv.DictReader(listed.read_text().splitlines()):
+        for row in csv.DictReader(csv_path.read_text().splitlines()):
             heights[int(row["building"])] = float(row["eave_height_m"])
         return heights[tifffile.imread(scene.path.with_suffix(".truth.tif"))]
     return tifffile.imread(scene.path.with_suffix(".heights.tif"))

@@ -1,7 +1,7 @@
 """Kill Rooftrace at random, and check that no work is lost: python -m tools.measure.kills [COUNT [SEED]]
 
-Each trial forks a process that repeats one activity and acknowledges each finished step, until it is killed.
-Then every acknowledged mark, and every file that was there before, must be whole. It needs a system that forks.
+Each trial forks a process that repeats one activity and acknowledges each finished step, until it is killed. Then every
+acknowledged mark, and every file that was there before, must be whole. It needs a system that forks.
 """
 
 import itertools
@@ -80,7 +80,7 @@ def _suburb_results() -> Results:
 
 
 def marking(folder: Path, rng: np.random.Generator) -> Trial:
-    """Add marks to a named project."""
+    """Return a trial that adds marks to a named project."""
     path = _saved_project(folder / "p.rooftrace")
 
     def steps() -> Iterator[None]:
@@ -99,24 +99,24 @@ def marking(folder: Path, rng: np.random.Generator) -> Trial:
 
 
 def teaching(folder: Path, rng: np.random.Generator) -> Trial:
-    """Store new teaching in a project, and over an earlier `.learnt` file."""
+    """Return a trial that stores new teaching in a project, and over an earlier `.learnt` file."""
     path, file = _saved_project(folder / "p.rooftrace"), folder / "t.learnt"
 
-    def lesson(step: int) -> str:
+    def learnt_text(step: int) -> str:
         return Learnt(DecoderChanges(str(step), {"head": np.zeros((400, 400))})).to_text()
 
-    save_learnt(lesson(0), file)
+    save_learnt(learnt_text(0), file)
 
     def storing() -> Iterator[None]:
         project = Project.open(path)
         for step in itertools.count(1):
-            project.change_state("teaching", settings=changed(project.settings, {"learnt": lesson(step)}))
-            save_learnt(lesson(step), file)
+            project.change_state("teaching", settings=changed(project.settings, {"learnt": learnt_text(step)}))
+            save_learnt(learnt_text(step), file)
             yield
 
     def check_stored(done: int) -> None:
-        assert read_learnt(file) in (lesson(done), lesson(done + 1))
-        assert Project.read(path).settings.learnt in (lesson(done) if done else "", lesson(done + 1))
+        assert read_learnt(file) in (learnt_text(done), learnt_text(done + 1))
+        assert Project.read(path).settings.learnt in (learnt_text(done) if done else "", learnt_text(done + 1))
         assert _notes(path) == {"earlier"}
 
     def whole_lesson() -> Iterator[None]:
@@ -125,14 +125,14 @@ def teaching(folder: Path, rng: np.random.Generator) -> Trial:
         yield
 
     def check_lesson(done: int) -> None:
-        assert read_learnt(file) != lesson(0) or not done
+        assert read_learnt(file) != learnt_text(0) or not done
         assert _notes(path) == {"earlier"}
 
     return Trial(storing, check_stored) if rng.integers(_WHOLE_LESSON_ONE_IN) else Trial(whole_lesson, check_lesson, 12)
 
 
 def migrating(folder: Path, rng: np.random.Generator) -> Trial:
-    """Change projects of earlier formats, which rewrites each."""
+    """Return a trial that changes projects of earlier formats, which rewrites each."""
     shutil.copy(_FIXTURES / "format_1.tif", folder)
     old = _FIXTURES / f"format_{rng.integers(1, 3)}.rooftrace"
     paths = [Path(shutil.copy(old, folder / f"{k}.rooftrace")) for k in range(_OLD_PROJECTS)]
@@ -156,7 +156,7 @@ def migrating(folder: Path, rng: np.random.Generator) -> Trial:
 
 
 def saving_as(folder: Path, rng: np.random.Generator) -> Trial:
-    """Mark an unnamed project, and save it over an earlier one. Each is a step."""
+    """Return a trial that marks an unnamed project and saves it over an earlier one. Each of the two is a step."""
     path = _saved_project(folder / "p.rooftrace")
     scene = Scene(_SUBURB)
 
@@ -178,16 +178,16 @@ def saving_as(folder: Path, rng: np.random.Generator) -> Trial:
 
 
 def exporting(folder: Path, rng: np.random.Generator) -> Trial:
-    """Export ever fewer targets over earlier files. The GeoPackage also has a layer of the user's."""
+    """Return a trial that exports ever fewer targets over earlier files. The GeoPackage also has a user's layer."""
     results = _suburb_results()
     paths = [folder / f"t{ending}" for ending in _ENDINGS]
     roads = shapely.to_wkb([shapely.LineString([(0, 0), (1, 1)])] * 3)
     pyogrio.raw.write(folder / "t.gpkg", roads, [], [], layer="roads", geometry_type="LineString", crs="EPSG:4326")
     export(results, paths)
-    first = len(results.rows)
+    first_count = len(results.rows)
 
     def steps() -> Iterator[None]:
-        for count in range(first - 1, 0, -1):
+        for count in range(first_count - 1, 0, -1):
             export(replace(results, rows=results.rows.take(np.arange(count))), paths)
             yield
 
@@ -201,7 +201,7 @@ def exporting(folder: Path, rng: np.random.Generator) -> Trial:
             assert columns[0].tolist() == list(range(1, len(geometries) + 1)) and all(geometries)
             counts.append(len(geometries))
         counts.append(int.from_bytes((folder / "t.dbf").read_bytes()[4:8], "little"))
-        assert set(counts) <= {first - done, first - done - 1} and counts[-1] == counts[-3], counts
+        assert set(counts) <= {first_count - done, first_count - done - 1} and counts[-1] == counts[-3], counts
 
     return Trial(steps, check, 0.3)
 
@@ -248,6 +248,7 @@ def run_trials(count: int, seed: int) -> tuple[Counter[str], list[str]]:
 
 
 def main(count: int = 1000, seed: int = 0) -> None:
+    """Run the trials, print what was lost, and exit with status 1 if anything was."""
     steps, losses = run_trials(count, seed)
     print(*(f"{name}: {done} steps acknowledged" for name, done in steps.items()), *losses, sep="\n")
     print(f"{count} kills, {len(losses)} with a loss")

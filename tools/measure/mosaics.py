@@ -9,18 +9,23 @@ from affine import Affine
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 
-_BLOCK = 1024
+_BLOCK_PX = 1024
 
 
 def make_mosaic(data: Path, path: Path, side: int, pixel_size: float, *, tiled: bool = True) -> Path:
-    """Blocks of the Massachusetts scenes, at their own resolution, in Deflate with no overviews."""
+    """Write a square mosaic of `side` pixels, and return its path.
+
+    It repeats blocks of the Massachusetts scenes without resampling them, and is stored in Deflate with no overviews.
+    """
     scenes = [Scene(p) for p in sorted((data / "real/train").glob("mass_*[0-9].tif"))]
-    blocks = [s.read(Window(0, 0, _BLOCK, _BLOCK)).astype(np.uint8).transpose(2, 0, 1) for s in scenes]
-    place = {"crs": "EPSG:32619", "transform": Affine(pixel_size, 0, 490_000, 0, -pixel_size, 4_700_000)}
+    blocks = [s.read(Window(0, 0, _BLOCK_PX, _BLOCK_PX)).astype(np.uint8).transpose(2, 0, 1) for s in scenes]
+    georeference = {"crs": "EPSG:32619", "transform": Affine(pixel_size, 0, 490_000, 0, -pixel_size, 4_700_000)}
     layout = {"tiled": tiled, "compress": "deflate", "zlevel": 1, "bigtiff": "if_safer", "num_threads": "all_cpus"}
-    with rasterio.open(path, "w", "GTiff", side, side, 3, dtype="uint8", **place, **layout) as file:
-        for i, top in enumerate(range(0, side, _BLOCK)):
-            row = [np.rot90(blocks[(2 * i + j) % len(blocks)], i + j // 4, (1, 2)) for j in range(-(-side // _BLOCK))]
+    with rasterio.open(path, "w", "GTiff", side, side, 3, dtype="uint8", **georeference, **layout) as file:
+        for i, top in enumerate(range(0, side, _BLOCK_PX)):
+            row = [
+                np.rot90(blocks[(2 * i + j) % len(blocks)], i + j // 4, (1, 2)) for j in range(-(-side // _BLOCK_PX))
+            ]
             strip = np.concatenate(row, axis=2)[:, : side - top, :side]
             file.write(strip, window=((top, top + strip.shape[1]), (0, side)))
     return path

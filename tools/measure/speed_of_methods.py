@@ -1,4 +1,4 @@
-"""The methods beside OpenCV's line detectors, on the same pixels in one warm process."""
+"""The speed of the methods beside OpenCV's line detectors, on the same pixels in one warm process."""
 
 import time
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _ROUNDS = 7
 
 
 def timed(*jobs: Callable[[], object]) -> np.ndarray:
-    """Median seconds. The jobs take turns, so that a slow spell of the machine hits them all."""
+    """Return each job's median seconds, after one round to warm up. They take turns, so a slow spell hits all."""
     seconds = np.zeros((_ROUNDS + 1, len(jobs)))
     for round_, k in np.ndindex(seconds.shape):
         began = time.perf_counter()
@@ -32,49 +32,56 @@ def timed(*jobs: Callable[[], object]) -> np.ndarray:
 
 
 def grey_bytes(scene: Scene) -> np.ndarray:
+    """Return a scene's luminance as a (rows, columns) uint8 array."""
     return np.nan_to_num(luminance(scene.read(Window.whole(scene.shape)))).round().astype(np.uint8)
 
 
 def lsd(pixels: np.ndarray) -> None:
+    """Find lines with OpenCV's LSD."""
     cv2.createLineSegmentDetector().detect(pixels)
 
 
 def edlines(pixels: np.ndarray) -> None:
+    """Find lines with OpenCV's EDLines."""
     detector = cv2.ximgproc.createEdgeDrawing()
     detector.detectEdges(pixels)
     detector.detectLines()
 
 
 def edges_and_lines(pixels: np.ndarray) -> None:
-    slope = gradient(pixels / np.float32(255))
-    t = reference_gradient(slope.magnitude[::3, ::3], 70)
-    edges = canny(slope, low=0.4 * t, high=0.5 * t)
+    """Find lines with the first three stages of `classic_s`: edges, rupture points and primitive lines."""
+    image_gradient = gradient(pixels / np.float32(255))
+    threshold = reference_gradient(image_gradient.magnitude[::3, ::3], 70)
+    edges = canny(image_gradient, low=0.4 * threshold, high=0.5 * threshold)
     primitive_lines(edges, rupture_points(edges))
 
 
-def whole(scene: Scene, preset: str) -> None:
-    """From an open file to targets, with no stage cached."""
+def detect_uncached(scene: Scene, preset: str) -> None:
+    """Detect from an open file to targets, with no stage cached."""
     Pipeline(scene).run(make_settings(preset))
 
 
 def main(data: Path) -> None:
+    """Print the times of the presets and of the trace tool."""
     scene = Scene(data / "real/train/mass_22979050.tif", pixel_size=1.0)
     pixels = grey_bytes(scene)
-    peer, quick_peer, lines, classic = timed(
-        *(partial(job, pixels) for job in (lsd, edlines, edges_and_lines)), partial(whole, scene, "classic")
+    lsd_s, edlines_s, lines_s, classic_s = timed(
+        *(partial(job, pixels) for job in (lsd, edlines, edges_and_lines)), partial(detect_uncached, scene, "classic")
     )
-    print(f"{scene.path.name}: LSD {peer:.3f} s, EDLines {quick_peer:.3f} s")
-    print(f"  edges and lines {lines:.3f} s: {lines / peer:.2f}× LSD, {lines / quick_peer:.2f}× EDLines")
-    print(f"  classic {classic:.3f} s: {classic / peer:.2f}× LSD")
+    print(f"{scene.path.name}: LSD {lsd_s:.3f} s, EDLines {edlines_s:.3f} s")
+    print(f"  edges and lines {lines_s:.3f} s: {lines_s / lsd_s:.2f}× LSD, {lines_s / edlines_s:.2f}× EDLines")
+    print(f"  classic {classic_s:.3f} s: {classic_s / lsd_s:.2f}× LSD")
     for scene, presets in [
         (Scene(data / "real/train/spacenet_atlanta.tif", pixel_size=0.5), ["assisted", "guided", "shadows", "loops"]),
         (Scene(data / "rendered/nadir_1.tif"), ["assisted", "guided", "shadows", "loops"]),
         (Scene(data / "rendered/oblique_1.tif"), ["oblique"]),
     ]:
-        peer, *ours = timed(partial(lsd, grey_bytes(scene)), *(partial(whole, scene, preset) for preset in presets))
-        print(f"{scene.path.name}: LSD {peer:.3f} s")
+        lsd_s, *ours = timed(
+            partial(lsd, grey_bytes(scene)), *(partial(detect_uncached, scene, preset) for preset in presets)
+        )
+        print(f"{scene.path.name}: LSD {lsd_s:.3f} s")
         for preset, seconds in zip(presets, ours, strict=True):
-            print(f"  {preset} {seconds:.3f} s: {seconds / peer:.2f}× LSD")
+            print(f"  {preset} {seconds:.3f} s: {seconds / lsd_s:.2f}× LSD")
     scene = Scene(data / "rendered/nadir_1.tif")
     clicks = timed(*(partial(_click, scene, network) for network in (RoofNetwork.for_scene(scene), None)))
     print("trace: {:.0f} ms a click with roof evidence, {:.0f} ms by tone".format(*1000 * clicks))

@@ -1,4 +1,4 @@
-"""`rooftrace detect` and the viewer on a mosaic of 20,000 × 20,000 pixels. Linux only."""
+"""The speed of `rooftrace detect` and of the viewer on a mosaic of 20,000 × 20,000 pixels. Linux only."""
 
 import os
 import subprocess
@@ -9,13 +9,13 @@ from pathlib import Path
 
 from tools.measure.mosaics import make_mosaic
 
-_SIDE = 20_000
-_TENTH = 6325
-_PIXEL_SIZE = 0.3
+_SIDE_PX = 20_000
+_SMALL_SIDE_PX = 6325  # of a mosaic with a tenth of the area
+_PIXEL_SIZE_M = 0.3
 
 
 def detect(image: Path, preset: str, cores: int) -> tuple[float, float]:
-    """Seconds for each megapixel, and the peak memory in GB."""
+    """Run `rooftrace detect` on this many cores. Return its seconds per megapixel and its peak memory in GB."""
     command = [
         sys.executable,
         "-m",
@@ -39,16 +39,18 @@ def detect(image: Path, preset: str, cores: int) -> tuple[float, float]:
 
 
 def first_picture(image: Path) -> float:
+    """Return the seconds that a new window takes to show a picture of the image."""
     command = [sys.executable, "-m", "tools.measure.speed_of_window", str(image)]
     return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
 
 
 def main(data: Path) -> None:
+    """Print the times for a mosaic that is stored in tiles, and for one in strips."""
     with tempfile.TemporaryDirectory() as folder:
         for layout in ("tiles", "strips"):
             small, large = (
-                make_mosaic(data, Path(folder, f"{layout}_{side}.tif"), side, _PIXEL_SIZE, tiled=layout == "tiles")
-                for side in (_TENTH, _SIDE)
+                make_mosaic(data, Path(folder, f"{layout}_{side}.tif"), side, _PIXEL_SIZE_M, tiled=layout == "tiles")
+                for side in (_SMALL_SIDE_PX, _SIDE_PX)
             )
             print(f"{layout}: first picture after {first_picture(large):.2f} s", flush=True)
             for preset in ("classic", "assisted"):

@@ -1,6 +1,6 @@
-"""Whole processes: the first run, a later one, large scenes beside LSD, teaching, and reopening. Linux only.
+"""The speed of whole processes: first and later runs, large scenes beside LSD, teaching and reopening. Linux only.
 
-If the variable PEER names a checkout of another release, the first two are also timed on that, in turns.
+If the variable PEER names a checkout of another release, the first and later runs are also timed on that, in turns.
 """
 
 import os
@@ -20,17 +20,17 @@ from rooftrace.imagery.scene import Scene
 from tools.measure.analyst import Analyst
 from tools.measure.mosaics import make_mosaic
 
-_HERE = Path(__file__).parents[2]
+_CHECKOUT = Path(__file__).parents[2]
 _LARGE_SCENES = (("assisted", 5000, 0.5), ("assisted", 3464, 1.0), ("classic", 5000, 1.7))
-_LSD = """
+_LSD_SCRIPT = """
 import sys, cv2, rasterio
 bands = rasterio.open(sys.argv[1]).read()
 cv2.createLineSegmentDetector().detect(cv2.cvtColor(cv2.merge(list(bands)), cv2.COLOR_RGB2GRAY))
 """
 
 
-def timed(*arguments: object, checkout: Path = _HERE, **variables: object) -> tuple[float, float]:
-    """Seconds, and the peak memory in GB, of Python with these arguments."""
+def timed(*arguments: object, checkout: Path = _CHECKOUT, **variables: object) -> tuple[float, float]:
+    """Run Python with these arguments and environment variables. Return its seconds and its peak memory in GB."""
     paths = os.pathsep.join(str(checkout / part) for part in ("core", "app", ""))
     environment = os.environ | {"PYTHONPATH": paths} | {name: str(value) for name, value in variables.items()}
     began = time.perf_counter()
@@ -44,7 +44,8 @@ def timed(*arguments: object, checkout: Path = _HERE, **variables: object) -> tu
 
 
 def first_runs(data: Path, folder: Path) -> None:
-    checkouts = [_HERE, *([Path(os.environ["PEER"])] if "PEER" in os.environ else [])]
+    """Print the times of `detect` with no kernel compiled and with all, and of a first window's outlines."""
+    checkouts = [_CHECKOUT, *([Path(os.environ["PEER"])] if "PEER" in os.environ else [])]
     image = data / "real/check/inria_austin.tif"
     command = "-m", "rooftrace_app", "detect", image, "--out", folder / "t.csv"
     first, *later = (
@@ -58,21 +59,24 @@ def first_runs(data: Path, folder: Path) -> None:
 
 
 def large_scenes(data: Path, folder: Path) -> None:
+    """Print the time and the memory of `detect` on large mosaics, beside LSD."""
     for preset, side, pixel_size in _LARGE_SCENES:
         image = make_mosaic(data, folder / "large.tif", side, pixel_size)
         detect = "-m", "rooftrace_app", "detect", image, "--preset", preset, "--out", folder / "t.csv"
-        peer, (ours, memory) = timed("-c", _LSD, image)[0], timed(*detect)
+        peer, (ours, memory) = timed("-c", _LSD_SCRIPT, image)[0], timed(*detect)
         print(
             f"{preset}, {side**2 / 1e6:.0f} MP at {pixel_size} m: {ours:.1f} s, {ours / peer:.1f}× LSD, {memory:.2f} GB"
         )
 
 
 def teaching(data: Path, folder: Path) -> None:
-    """From a map of about 40 buildings, and of the whole scene."""
+    """Print the time and the memory of teaching from a map of about 40 buildings, and of the whole scene."""
     image = data / "real/abroad/dubai2_flats.tif"
     reference = image.with_suffix(".truth.tif")
     scene = Scene(image, pixel_size=1.0)
-    checked = Analyst.at_work(scene, read_reference(reference, scene).outlines, np.random.default_rng(0)).checked
+    checked = Analyst.with_random_squares(
+        scene, read_reference(reference, scene).outlines, np.random.default_rng(0)
+    ).checked
     area = shapely.to_wkb(shapely.get_parts(shapely.transform(checked, lambda points: points + 0.5)))
     with warnings.catch_warnings(action="ignore"):  # it is in pixels, and has no CRS
         pyogrio.raw.write(folder / "area.gpkg", area, [], [], geometry_type="Polygon")
@@ -93,12 +97,14 @@ def teaching(data: Path, folder: Path) -> None:
 
 
 def reopening(data: Path, folder: Path) -> None:
+    """Print the times to the targets of a large image when it is first opened, and when it is opened again."""
     image = make_mosaic(data, folder / "mosaic.tif", 10_000, 0.3)
     for _ in range(2):
         timed("-m", "tools.measure.speed_of_window", image, "targets", ROOFTRACE_HOME=folder / "home")
 
 
 def main(data: Path) -> None:
+    """Run every benchmark of this module."""
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     with tempfile.TemporaryDirectory() as folder:
         for part in (first_runs, large_scenes, teaching, reopening):

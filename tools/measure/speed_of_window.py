@@ -1,4 +1,7 @@
-"""The window: its launch, its sliders, its longest stall, and marking among 20,000 targets. It needs a display."""
+"""The window's speed: its launch, its sliders, its longest stall, and marking among 20,000 targets.
+
+It needs a display.
+"""
 
 import os
 import subprocess
@@ -17,7 +20,7 @@ from rooftrace.pipeline.run import Pipeline
 from rooftrace_app.shell.launch import prepare
 from rooftrace_app.shell.window import MainWindow
 
-_LAUNCH = """
+_LAUNCH_SCRIPT = """
 import os, sys
 from rooftrace_app import cli
 from rooftrace_app.shell import window
@@ -27,34 +30,39 @@ cli.main()
 
 
 class Bench:
+    """A main window that a script drives. A timer ticks every `tick_ms`, to measure how long the window stalls."""
+
     def __init__(self, home: str, tick_ms: int = 1) -> None:
         os.environ["ROOFTRACE_HOME"] = home
         prepare(QApplication([]))
         self.window = MainWindow()
         self.window.resize(1366, 768)
         self.window.show()
-        self.longest_stall = 0.0
+        self.longest_stall = 0.0  # seconds
         self._last_tick = time.perf_counter()
         self._ticker = QTimer(interval=tick_ms, timerType=Qt.TimerType.PreciseTimer)
         self._ticker.timeout.connect(self._tick)
         self._ticker.start()
 
     def until(self, done: Callable[[], object]) -> None:
+        """Process events until `done` returns something true."""
         while not done():
             QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
 
     def until_painted(self) -> None:
+        """Process events until detection has ended and the canvas shows its result."""
         view = self.window.view
         assert view
         self.until(lambda: not (view.workspace.detector.busy or view.canvas.drawing))
         QApplication.processEvents()
 
     def rest(self, seconds: float) -> None:
+        """Process events for this many seconds."""
         end = time.perf_counter() + seconds
         self.until(lambda: time.perf_counter() > end)
 
     def timed(self, action: Callable[[], object]) -> float:
-        """Milliseconds until the canvas shows the result."""
+        """Call `action`, and return the milliseconds until the canvas shows the result."""
         self.rest(0.03)
         began = time.perf_counter()
         action()
@@ -62,6 +70,7 @@ class Bench:
         return 1000 * (time.perf_counter() - began)
 
     def open(self, path: Path) -> None:
+        """Open an image or a project, and wait until it is loaded."""
         self.window.documents.open(path)
         self.until(lambda: not self.window.documents.loader.busy)
 
@@ -72,8 +81,9 @@ class Bench:
 
 
 def launch_seconds() -> float:
+    """Return the seconds from the start of a new process until its window is first painted."""
     began = time.perf_counter()
-    subprocess.run([sys.executable, "-c", _LAUNCH], check=True)
+    subprocess.run([sys.executable, "-c", _LAUNCH_SCRIPT], check=True)
     return time.perf_counter() - began
 
 
@@ -82,11 +92,12 @@ def _summary(times: list[float]) -> str:
 
 
 def sliders(bench: Bench) -> None:
+    """Print how quickly three presets follow their sliders, and the longest stall in a run, a pan and a zoom."""
     assert bench.window.view
     workspace = bench.window.view.workspace
     canvas = bench.window.view.canvas
 
-    def from_nothing() -> None:
+    def run_uncached() -> None:
         workspace.pipeline = Pipeline(workspace.scene)
         workspace.run()
 
@@ -98,12 +109,13 @@ def sliders(bench: Bench) -> None:
         workspace.choose_preset(preset)
         bench.until_painted()
         times = [bench.timed(partial(workspace.set_value, slider, value, slider)) for value in values.tolist()]
-        angle = np.median(
+        tolerance_ms = np.median(
             [bench.timed(partial(workspace.set_value, "corner_tolerance", value)) for value in (20, 21, 22)]
         )
-        full = bench.timed(from_nothing)
+        full_ms = bench.timed(run_uncached)
         print(f"{preset}, {len(workspace.rows)} targets: {slider} {_summary(times)}")
-        print(f"  corner_tolerance {angle:.0f} ms, which is {angle / full:.2f} of a full run's {full:.0f} ms")
+        share = tolerance_ms / full_ms
+        print(f"  corner_tolerance {tolerance_ms:.0f} ms, which is {share:.2f} of a full run's {full_ms:.0f} ms")
         if preset != "assisted":
             print(f"  at one to one, the part in view after {part_in_view(bench):.0f} ms")
         workspace.show_layers(set(workspace.layers))
@@ -121,7 +133,7 @@ def sliders(bench: Bench) -> None:
 
 
 def part_in_view(bench: Bench) -> float:
-    """Median milliseconds from a new corner tolerance until the canvas shows the first result."""
+    """Return the median milliseconds from a new corner tolerance until the canvas shows the first result."""
     assert bench.window.view
     workspace = bench.window.view.workspace
     canvas = bench.window.view.canvas
@@ -141,6 +153,7 @@ def part_in_view(bench: Bench) -> float:
 
 
 def marking(bench: Bench, folder: Path) -> None:
+    """Print the time to mark a target and go to the next, on an image of 20,000 buildings."""
     from tools.render.__main__ import write_raster
 
     plot = np.pad(np.full((12, 14), 200, np.uint8), [(5, 5), (5, 5)], constant_values=60)
@@ -158,6 +171,7 @@ def marking(bench: Bench, folder: Path) -> None:
 
 
 def main(data: Path) -> None:
+    """Print the times of the launch, of the sliders and of marking."""
     from tools.measure.mosaics import make_mosaic
 
     with tempfile.TemporaryDirectory() as folder:
@@ -172,7 +186,7 @@ def main(data: Path) -> None:
 
 
 def first_picture(image: Path) -> None:
-    """Seconds from opening, in a window that has loaded nothing yet, to a picture on the canvas."""
+    """Print the seconds from opening an image, in a window that has loaded nothing yet, to its first picture."""
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(folder)
         began = time.perf_counter()
@@ -184,7 +198,10 @@ def first_picture(image: Path) -> None:
 
 
 def first_outlines(image: Path, whole: bool) -> None:
-    """Seconds from opening to the first outlines of any kind, and if `whole` to the targets of all the image."""
+    """Print the seconds from opening an image to the first outlines of any kind, and to the first targets.
+
+    If `whole`, the second time is that to the targets of the whole image.
+    """
     bench = Bench(os.environ["ROOFTRACE_HOME"], tick_ms=50)  # each tick takes the interpreter from the workers
     began = time.perf_counter()
     bench.open(image)

@@ -19,28 +19,33 @@ from tools.measure.analyst import Analyst
 
 
 def gains(labelled: Labelled) -> list[float]:
-    """By marks and by a map."""
+    """Print a scene's row of the table, and return its gains in F1 from teaching by marks and by a map."""
     scene = labelled.scene
     settings = make_settings("assisted")
     rng = np.random.default_rng(0)
-    analyst = Analyst.at_work(scene, read_reference(scene.path.with_suffix(".truth.tif"), scene).outlines, rng)
+    analyst = Analyst.with_random_squares(
+        scene, read_reference(scene.path.with_suffix(".truth.tif"), scene).outlines, rng
+    )
     before = Pipeline(scene).run(settings).targets
     by_marks = Lesson.of_marks(analyst.marks(before))
-    start = analyst.f1_elsewhere(before, by_marks)
+    f1_before = analyst.f1_elsewhere(before, by_marks)
     changes = []
     cells = []
-    for lesson in (by_marks, analyst.map(rng)):
+    for lesson in (by_marks, analyst.map_lesson(rng)):
         outcome = teach(scene, settings, lesson)
         after = Pipeline(scene).run(changed(settings, {"learnt": outcome.learnt})).targets if outcome.gained else before
-        changes.append(analyst.f1_elsewhere(after, by_marks) - start)
+        changes.append(analyst.f1_elsewhere(after, by_marks) - f1_before)
         cells.append(f"{changes[-1]:+.3f}" if outcome.gained else "not kept")
-    print(f"| {labelled.name} | {len(by_marks.buildings)} | {start:.3f} |", " | ".join(cells), "|", flush=True)
+    print(f"| {labelled.name} | {len(by_marks.buildings)} | {f1_before:.3f} |", " | ".join(cells), "|", flush=True)
     return changes
 
 
-def main(folder: Path, fewest: int) -> None:
+def main(folder: Path, min_buildings: int) -> None:
+    """Print the table, for the scenes of a folder that have at least `min_buildings` buildings."""
     print("| Scene | Buildings checked | F1 before | By marks | By a map |\n" + "|---" * 5 + "|")
-    changes = [gains(labelled) for labelled in labelled_scenes(folder) if len(np.unique(labelled.truth)) > fewest]
+    changes = [
+        gains(labelled) for labelled in labelled_scenes(folder) if len(np.unique(labelled.truth)) > min_buildings
+    ]
     print("| Mean | | | {:+.3f} | {:+.3f} |".format(*np.mean(changes, axis=0)))
 
 

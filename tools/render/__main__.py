@@ -17,32 +17,36 @@ from rooftrace.imagery.scene_file import CameraTable
 from tools.render.shots import Shot, shoot
 
 # UTM zone 25 N at this origin is open Atlantic, so nobody can take a sample for a real place.
-_CRS, _ORIGIN = "EPSG:32625", (500_000, 4_000_000)
-_THUMBNAIL = 240  # pixels, enough for a screen at 200 %
+_CRS = "EPSG:32625"
+_ORIGIN = (500_000, 4_000_000)
+_THUMBNAIL_SIDE_PX = 240  # enough for a screen at 200 %
 
 
 def write_raster(path: Path, pixels: np.ndarray, pixel_size: float | None) -> None:
+    """Write a TIFF that says it is rendered. With a `pixel_size` in metres, it is also georeferenced."""
     bands = np.atleast_3d(pixels).transpose(2, 0, 1)
-    place = {}
+    georeference = {}
     if pixel_size:
-        place = {
+        georeference = {
             "crs": _CRS,
             "transform": Affine.translation(*_ORIGIN) * Affine.scale(pixel_size, -pixel_size),
         }
     count, height, width = bands.shape
     with rasterio.open(
-        path, "w", "GTiff", width, height, count, dtype=bands.dtype, compress="deflate", predictor=2, **place
+        path, "w", "GTiff", width, height, count, dtype=bands.dtype, compress="deflate", predictor=2, **georeference
     ) as file:
         file.write(bands)
         file.update_tags(TIFFTAG_IMAGEDESCRIPTION="Rendered by Rooftrace; not a photograph")
 
 
 def write_sample(path: Path, shot: Shot, pixels: np.ndarray, pixel_size: float | None) -> None:
+    """Write an image, and beside it the label image of its roofs."""
     write_raster(path, pixels, pixel_size)
     write_raster(path.with_suffix(".truth.tif"), shot.labels(), pixel_size)
 
 
 def main(folder: Path) -> None:
+    """Render every sample into a folder."""
     folder.mkdir(exist_ok=True)
     suburb = shoot(3, 720, 0.5, {"houses": 5, "flats": 2, "works": 2, "park": 1}, (150, 48))
     write_sample(folder / "suburb_colour_50cm.tif", suburb, suburb.pixels.round().astype(np.uint8), 0.5)
@@ -50,22 +54,25 @@ def main(folder: Path) -> None:
     write_sample(folder / "town_grey_2m.tif", town, luminance(town.pixels).round().astype(np.uint8), 2.0)
     works = shoot(5, 520, 1.0, {"works": 5, "tanks": 1.5, "flats": 2, "field": 1}, (120, 42))
     write_sample(folder / "works_16bit_1m.tif", works, (luminance(works.pixels) * 7 + 120).astype(np.uint16), 1.0)
-    _with_heights(folder)
+    _write_height_samples(folder)
     if folder.resolve() == SAMPLES:
         write_thumbnails()
 
 
 def write_thumbnails() -> None:
+    """Write the first screen's thumbnail of each sample."""
     for path in sample_images():
         scene = Scene(path)
         pixels = Backdrop(scene).whole(max(scene.shape), default_stretch(scene)).pixels
-        small = Image.fromarray(pixels[..., 2::-1]).resize((_THUMBNAIL, _THUMBNAIL), Image.Resampling.LANCZOS)
+        small = Image.fromarray(pixels[..., 2::-1]).resize(
+            (_THUMBNAIL_SIDE_PX, _THUMBNAIL_SIDE_PX), Image.Resampling.LANCZOS
+        )
         thumbnail_of(path).parent.mkdir(exist_ok=True)
         small.save(thumbnail_of(path), quality=80)
 
 
-def _with_heights(folder: Path) -> None:
-    """A nadir and an oblique view, with scene files and 3-D truth."""
+def _write_height_samples(folder: Path) -> None:
+    """Write a nadir and an oblique view of one estate, with scene files and 3-D truth."""
     mix = {"flats": 8, "works": 1, "park": 0.7}
     size = 600
     sun = (138.0, 46.0)

@@ -1,4 +1,4 @@
-"""Photograph a town: shading, shadows, texture, lens blur and sensor noise."""
+"""Photograph a town by painting its faces from the back: shading, shadows on the ground, texture, blur and noise."""
 
 from collections.abc import Callable
 
@@ -10,23 +10,26 @@ from scipy import ndimage
 from tools.render.town import Building, Colour, Town
 
 Projection = Callable[[np.ndarray], np.ndarray]
-"""From (n, 3) ground points to (n, 2) pixel positions."""
+"""A function from (n, 3) points in metres to (n, 2) pixel positions."""
 
 _SHADE = np.array([0.36, 0.39, 0.47])  # skylight alone, which is blue
-_WALL = (206, 198, 184)
-_COUNTRY = (110, 124, 78)
+_WALL_COLOUR = (206, 198, 184)
+_COUNTRYSIDE_COLOUR = (110, 124, 78)
 
 
 def looking_down(size: int, pixel_size: float) -> Projection:
+    """Return the projection of a view straight down, with north up and the town's centre in the middle."""
     return lambda points: points[:, :2] * [1, -1] / pixel_size + (size - 1) / 2
 
 
 def towards_sun(azimuth_deg: float, elevation_deg: float) -> np.ndarray:
+    """Return the unit vector towards the sun, as east, north and up."""
     azimuth, elevation = np.radians([azimuth_deg, elevation_deg])
     return np.array([np.sin(azimuth), np.cos(azimuth), np.tan(elevation)]) * np.cos(elevation)
 
 
 def roof_outline(building: Building, project: Projection) -> shapely.Polygon:
+    """Return the outline of a building's roof, in pixels."""
     facets = building.roof_facets()[: 4 if building.hipped else 2]
     parts = [shapely.make_valid(shapely.Polygon(project(facet))) for facet in facets]
     return shapely.union_all(parts, grid_size=1e-3).simplify(0.01)
@@ -35,23 +38,23 @@ def roof_outline(building: Building, project: Projection) -> shapely.Polygon:
 def photograph(
     town: Town, project: Projection, size: int, pixel_size: float, sun: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """(size, size, 3) values from 0 to 255."""
-    fine = max(3, round(pixel_size / 0.35))
-    canvas = Canvas(project, size * fine, fine)
-    grain = texture(rng, size * fine, pixel_size / fine)
+    """Return a (size, size, 3) image of a town, with values from 0 to 255. `sun` is as `towards_sun` gives it."""
+    supersampling = max(3, round(pixel_size / 0.35))
+    canvas = Canvas(project, size * supersampling, supersampling)
+    grain = texture(rng, size * supersampling, pixel_size / supersampling)
     ground = paint_ground(town, canvas, grain)
-    ground[_shadows(town, Canvas(project, size * fine, fine), sun)] *= _SHADE
+    ground[_shadows(town, Canvas(project, size * supersampling, supersampling), sun)] *= _SHADE
     canvas.start_from(ground)
     _paint_standing(town, canvas, sun, rng)
     weathered = np.asarray(canvas.image, np.float32) * (1 + 0.012 * grain.T)[..., None]
-    pixels = weathered.reshape(size, fine, size, fine, 3).mean(axis=(1, 3))
+    pixels = weathered.reshape(size, supersampling, size, supersampling, 3).mean(axis=(1, 3))
     pixels = ndimage.gaussian_filter(pixels, (0.5, 0.5, 0)) * 0.94 + 10
     return np.clip(pixels + rng.normal(0, 1.6, (size, size, 1)), 0, 255)
 
 
 def paint_ground(town: Town, canvas: "Canvas", grain: np.ndarray) -> np.ndarray:
-    """(side, side, 3): the flat things in full sun, roughened by `grain`."""
-    canvas.image.paste(_COUNTRY, (0, 0, *canvas.image.size))
+    """Return a (side, side, 3) image of the town's flat patches in full sun, roughened by the texture `grain`."""
+    canvas.image.paste(_COUNTRYSIDE_COLOUR, (0, 0, *canvas.image.size))
     for outline, colour in town.patches:
         canvas.fill(raised(outline, 0), colour)
     ground = np.asarray(canvas.image, np.float32)
@@ -60,43 +63,51 @@ def paint_ground(town: Town, canvas: "Canvas", grain: np.ndarray) -> np.ndarray:
 
 
 class Canvas:
-    def __init__(self, project: Projection, side: int, fine: int) -> None:
+    """An image of `side` samples a side on which 3-D polygons are painted. A pixel is `supersampling` samples wide."""
+
+    def __init__(self, project: Projection, side: int, supersampling: int) -> None:
         self.project = project
-        self._fine = fine
+        self._supersampling = supersampling
         self.start_from(np.zeros((side, side, 3)))
 
     def start_from(self, pixels: np.ndarray) -> None:
+        """Replace the image with (side, side, 3) values from 0 to 255."""
         self.image = Image.fromarray(pixels.clip(0, 255).astype(np.uint8))
         self._draw = ImageDraw.Draw(self.image)
 
     def fill(self, points: np.ndarray, colour: Colour | np.ndarray) -> None:
-        corners = (self.project(points) + 0.5) * self._fine
+        """Paint the polygon of (n, 3) points, in metres."""
+        corners = (self.project(points) + 0.5) * self._supersampling
         self._draw.polygon(corners.ravel().tolist(), tuple(int(min(c, 255)) for c in colour))
 
     def faces_camera(self, facet: np.ndarray) -> bool:
+        """Return whether the outer side of a facet of (n, 3) points is the one that is seen."""
         x, y = self.project(facet).T
         return bool(x @ np.roll(y, -1) - y @ np.roll(x, -1) < -1e-6)
 
 
 def raised(outline: np.ndarray, height: float) -> np.ndarray:
+    """Return an (n, 2) outline as (n, 3) points at a height."""
     return np.column_stack([outline, np.full(len(outline), height)])
 
 
 def _disc(x: float, y: float, z: float, radius: float) -> np.ndarray:
-    turn = np.linspace(0, 2 * np.pi, 14, endpoint=False)
-    return raised(np.column_stack([x + radius * np.cos(turn), y + radius * np.sin(turn)]), z)
+    angles = np.linspace(0, 2 * np.pi, 14, endpoint=False)
+    return raised(np.column_stack([x + radius * np.cos(angles), y + radius * np.sin(angles)]), z)
 
 
-def texture(rng: np.random.Generator, side: int, metres: float) -> np.ndarray:
+def texture(rng: np.random.Generator, side: int, sample_size_m: float) -> np.ndarray:
+    """Return (side, side) noise at several scales, for samples that are `sample_size_m` wide."""
     total = np.zeros((side, side), np.float32)
     for wavelength in (0.7, 2.5, 9, 40):
-        cells = max(2, int(side * metres / wavelength))
+        cells = max(2, int(side * sample_size_m / wavelength))
         noise = Image.fromarray(rng.normal(0, 0.6, (cells, cells)).astype(np.float32))
         total += np.asarray(noise.resize((side, side), Image.Resampling.BICUBIC))
     return total
 
 
 def _shadows(town: Town, canvas: Canvas, sun: np.ndarray) -> np.ndarray:
+    """Return a mask of the ground that buildings and trees shade."""
     casters = [facet for building in town.buildings for facet in building.walls() + building.roof_facets()]
     casters += [_disc(x, y, radius * rise, radius * 0.85) for x, y, radius in town.trees for rise in (0.8, 1.6)]
     for facet in casters:
@@ -105,7 +116,7 @@ def _shadows(town: Town, canvas: Canvas, sun: np.ndarray) -> np.ndarray:
 
 
 def _paint_standing(town: Town, canvas: Canvas, sun: np.ndarray, rng: np.random.Generator) -> None:
-    """Paint from the back: tall things lean away from the camera, over what is behind them."""
+    """Paint buildings and trees from the back, because tall things lean away from the camera over what is behind."""
     foot, head = canvas.project(np.array([[0.0, 0, 0], [0, 0, 1]]))
 
     def nearness(thing: Building | tuple[float, float, float]) -> float:
@@ -126,7 +137,7 @@ def _paint_building(building: Building, canvas: Canvas, sun: np.ndarray, rng: np
             normal = np.cross(facet, np.roll(facet, -1, axis=0)).sum(axis=0)
             normal /= np.linalg.norm(normal)
             light = _SHADE + (1 - _SHADE) * max(0.0, normal @ sun) / sun[2]
-            canvas.fill(facet, light * (building.colour if normal[2] > 0.1 else _WALL))
+            canvas.fill(facet, light * (building.colour if normal[2] > 0.1 else _WALL_COLOUR))
     deck = shapely.Polygon(building.footprint).buffer(-4)
     if building.ridge == building.eave and len(building.footprint) < 12 and deck.area > 300:
         along = np.diff(building.footprint[:2], axis=0)[0]

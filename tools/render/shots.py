@@ -13,12 +13,14 @@ from tools.render.town import Building, lay_out
 
 @dataclass
 class Shot:
+    """A rendered image, with the buildings that it shows and the outlines of their roofs."""
+
     pixels: np.ndarray  # (size, size, 3), 0 to 255
     buildings: list[Building]
     roofs: list[shapely.Polygon]  # in pixels
 
     def labels(self) -> np.ndarray:
-        """One number per roof, counted from 1 in the order of `buildings`."""
+        """Return a label image of the roofs, numbered from 1 in the order of `buildings`."""
         numbered = [(roof, k) for k, roof in enumerate(self.roofs, 1)]
         centres = Affine.translation(-0.5, -0.5)
         return rasterize(numbered, self.pixels.shape[:2], transform=centres, dtype="uint16")
@@ -32,12 +34,16 @@ def shoot(
     sun: tuple[float, float],
     project: Projection | None = None,
 ) -> Shot:
-    """Render a town. `sun` is azimuth and elevation in degrees; the view is straight down unless given."""
+    """Lay out a town, and return an image of it of `size` pixels a side.
+
+    `mix` is as for `lay_out`, and `sun` is the azimuth and the elevation in degrees. Without `project`, the view is
+    straight down.
+    """
     rng = np.random.default_rng(seed)
     town = lay_out(rng, size * pixel_size * (1.6 if project else 1.1), mix)
     project = project or looking_down(size, pixel_size)
     pixels = photograph(town, project, size, pixel_size, towards_sun(*sun), rng)
     frame = shapely.box(0, 0, size - 1, size - 1)
     roofs = [roof_outline(building, project) for building in town.buildings]
-    seen = [k for k, roof in enumerate(roofs) if roof.intersects(frame)]
-    return Shot(pixels, [town.buildings[k] for k in seen], [roofs[k] for k in seen])
+    in_frame = [k for k, roof in enumerate(roofs) if roof.intersects(frame)]
+    return Shot(pixels, [town.buildings[k] for k in in_frame], [roofs[k] for k in in_frame])

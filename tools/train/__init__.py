@@ -1,1 +1,1 @@
-"""Training of the roof network and the candidate classifier."""
+"""Training of the roof networks and their classifiers, and fitting of the presets' weights and limits."""

@@ -16,13 +16,13 @@ from rooftrace.table import Table
 from tools.labelled import Labelled, labelled_scenes, unlabelled_scenes
 from tools.train import candidates, roofs
 from tools.train.datasets import splits
-from tools.train.empty_land import empty_grounds
+from tools.train.empty_land import empty_land_scenes
 from tools.train.export import export_quick, export_thorough
-from tools.train.ground import Ground, grounds, rendered_scenes
 from tools.train.roofs import Network, Phase
-from tools.train.self_labels import self_labelled_grounds
+from tools.train.scenes import TrainingScene, rendered_scenes, training_scenes
+from tools.train.self_labels import self_labelled_scenes
 from tools.train.thorough import ThoroughNet
-from tools.train.unet import RoofNet, read_network
+from tools.train.unet import QuickNet, read_network
 
 # Each network's first phase leaves some of the scenes unseen, for its classifier to learn on.
 QUICK_HELD_OUT = Phase("quick_held_out", 7000, 1.0, 0.6, seed=0)
@@ -32,7 +32,8 @@ THOROUGH_HELD_OUT = Phase("thorough_held_out", 3600, 1.0, 0.55, seed=10)
 THOROUGH_FINAL = Phase("thorough_final", 3600, 0.55, 0.0, seed=11)
 QUICK_EMPTY_LAND = Phase("quick_empty_land", 500, 0.08, 0.0, seed=3)
 # Shares of the crops, beside 1 for the labelled scenes.
-EMPTY_SHARE, SELF_LABELLED_SHARE = 0.045, 0.2
+EMPTY_SHARE = 0.045
+SELF_LABELLED_SHARE = 0.2
 QUICK_EMPTY_SHARE = 0.15
 
 
@@ -49,7 +50,10 @@ class Training:
     fast: bool = False
 
     def run(self, quick_file: Path | None) -> None:
-        """Write all four models. With `quick_file`, the quick network starts from that, and keeps its classifier."""
+        """Train both networks and their classifiers, and write the four files into `out`/models.
+
+        With `quick_file`, the quick network starts from that file, and keeps the bundled classifier.
+        """
         models = self.out / "models"
         models.mkdir(parents=True, exist_ok=True)
         if quick_file:
@@ -59,30 +63,30 @@ class Training:
         torch.manual_seed(self.seed)
         thorough = ThoroughNet(quick)
         thorough.transformer.load_dinov2_weights()
-        empty = empty_grounds(self.unlabelled, EMPTY_SHARE)
-        thorough = self.fit(THOROUGH_HELD_OUT, self.grounds(hold_out=True) + empty, thorough)
+        empty = empty_land_scenes(self.unlabelled, EMPTY_SHARE)
+        thorough = self.fit(THOROUGH_HELD_OUT, self.training_scenes(hold_out=True) + empty, thorough)
         export_thorough(thorough, self.held_out_models / THOROUGH.file)
         self.fit_classifier(THOROUGH)
 
-        everything = self.grounds(hold_out=False)
-        everything += self_labelled_grounds(self.unlabelled, self.held_out_models, SELF_LABELLED_SHARE)
-        export_thorough(self.fit(THOROUGH_FINAL, everything + empty, thorough), models / THOROUGH.file)
-        more_empty = empty_grounds(self.unlabelled, QUICK_EMPTY_SHARE)
-        export_quick(self.fit(QUICK_EMPTY_LAND, everything + more_empty, quick), models / QUICK.file)
+        all_scenes = self.training_scenes(hold_out=False)
+        all_scenes += self_labelled_scenes(self.unlabelled, self.held_out_models, SELF_LABELLED_SHARE)
+        export_thorough(self.fit(THOROUGH_FINAL, all_scenes + empty, thorough), models / THOROUGH.file)
+        more_empty = empty_land_scenes(self.unlabelled, QUICK_EMPTY_SHARE)
+        export_quick(self.fit(QUICK_EMPTY_LAND, all_scenes + more_empty, quick), models / QUICK.file)
         print(f"The models are in {models}")
 
     def train_quick(self) -> Path:
         """Train the quick network from ImageNet's weights, fit its classifier, and return its file."""
         torch.manual_seed(self.seed)
-        start = RoofNet()
+        start = QuickNet()
         start.encoder.load_imagenet_weights()
-        first = self.fit(QUICK_HELD_OUT, self.grounds(hold_out=True), start)
+        first = self.fit(QUICK_HELD_OUT, self.training_scenes(hold_out=True), start)
         export_quick(first, self.held_out_models / QUICK.file)
         self.fit_classifier(QUICK)
-        everything = self.grounds(hold_out=False)
-        second = self.fit(QUICK_SECOND, everything, first)
+        all_scenes = self.training_scenes(hold_out=False)
+        second = self.fit(QUICK_SECOND, all_scenes, first)
         # Averaged, the last two networks match more buildings than either does alone.
-        export_quick(roofs.averaged(second, self.fit(QUICK_THIRD, everything, second)), self.out / QUICK.file)
+        export_quick(roofs.averaged(second, self.fit(QUICK_THIRD, all_scenes, second)), self.out / QUICK.file)
         return self.out / QUICK.file
 
     @property
@@ -90,28 +94,29 @@ class Training:
         """The folder of the networks that have not seen the held-out windows."""
         return self.out / "held_out_models"
 
-    def grounds(self, *, hold_out: bool) -> list[Ground]:
-        """Return the labelled and the rendered scenes, perhaps without the held-out windows."""
+    def training_scenes(self, *, hold_out: bool) -> list[TrainingScene]:
+        """Return the labelled and the rendered scenes. With `hold_out`, the held-out windows are cut off."""
         scenes = self.real + self.rendered
         windows: list[Window | None] = [Window.whole(labelled.scene.shape) for labelled in scenes]
         if hold_out:
-            windows[: len(self.real)] = [split.learnt for split in splits(self.real)]
-        return grounds(scenes, windows)
+            windows[: len(self.real)] = [split.training for split in splits(self.real)]
+        return training_scenes(scenes, windows)
 
-    def fit(self, phase: Phase, data: list[Ground], start: Network) -> Network:
-        """Run one phase, at this run's length."""
+    def fit(self, phase: Phase, scenes: list[TrainingScene], start: Network) -> Network:
+        """Run one phase at this run's length, and return the trained network."""
         phase = replace(phase, steps=max(1, round(phase.steps * self.length)), seed=self.seed + phase.seed)
-        return roofs.fit(phase, data, start, self.out, self.fast)
+        return roofs.fit(phase, scenes, start, self.out, self.fast)
 
     def fit_classifier(self, network: NetworkDescription) -> None:
         """Fit and write a network's classifier, on the candidates of the held-out windows."""
         held_out = [split.held_out for split in splits(self.real)]
-        parts = candidates.unseen_parts(self.real, held_out, self.out / "held_out")
+        parts = candidates.held_out_scenes(self.real, held_out, self.out / "held_out")
         examples = Table.concat([candidates.examples(part, network, self.held_out_models) for part in parts])
         (self.out / "models" / network.classifier_file).write_text(candidates.fit(examples, self.seed).to_json())
 
 
 def main() -> None:
+    """Read the command line, and train."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds NAME.tif and NAME.truth.tif")
     parser.add_argument("--unlabelled", type=Path, help="a folder of images with no outlines")
@@ -137,6 +142,7 @@ def main() -> None:
 
 
 def _shows_buildings(scenes: list[Labelled], windows: tuple[Window | None, ...]) -> bool:
+    """Return whether any scene has a building within its window."""
     return any(window and s.truth[window.slices].any() for s, window in zip(scenes, windows, strict=True))
 
 

@@ -11,12 +11,15 @@ from tools.labelled import Labelled
 
 
 class Dataset(NamedTuple):
+    """How training treats one dataset."""
+
     share: float = 0.05  # of the crops
     slack_m: float = 0.0  # how far its outlines often lie from the roof's edge
 
 
-RENDERED, RENDERED_CITY = "Rendered", "Rendered city"
-# Shares follow variety, not area: Massachusetts alone is over half of the ground.
+RENDERED = "Rendered"
+RENDERED_CITY = "Rendered city"
+# Shares follow variety, not area: Massachusetts alone is over half of the labelled area.
 DATASETS = defaultdict(
     Dataset,
     {
@@ -46,51 +49,56 @@ _NARROWEST_STRIP_M = 80
 
 
 class Split(NamedTuple):
-    """The part of a scene to learn from and the part held out. Either may be missing."""
+    """The window of a scene to train on, and the one that is held out. Either may be None."""
 
-    learnt: Window | None
+    training: Window | None
     held_out: Window | None
 
 
 def place_of(labelled: Labelled) -> str:
-    """The start of a scene's name, such as `inria_vienna` or `mass`."""
-    found = re.match(r"[^\W\d_]+\d?(_[^\W\d_]{3,})?", labelled.name)
-    return found.group() if found else ""
+    """Return the start of a scene's name, which says where it is, such as `inria_vienna` or `mass`."""
+    match = re.match(r"[^\W\d_]+\d?(_[^\W\d_]{3,})?", labelled.name)
+    return match.group() if match else ""
 
 
 def splits(scenes: list[Labelled]) -> list[Split]:
-    """Hold out the last sixth of each long scene, one in six of a place's small scenes, and a few whole places."""
+    """Return each scene's split into a training window and a held-out one.
+
+    The last sixth of each long scene is held out, as are one in six of a place's small scenes, and a few whole places.
+    """
     small_scenes: Counter[str] = Counter()
-    found = []
+    scene_splits = []
     for labelled in scenes:
         whole = Window.whole(labelled.scene.shape)
         place = place_of(labelled)
         length = max(whole.shape)
         if place in _UNSEEN_PLACES:
-            found.append(Split(None, whole))
+            scene_splits.append(Split(None, whole))
         elif length * labelled.pixel_size >= _LONG_SCENE_M:
             cut = length - max(length // _HELD_OUT_ONE_IN, round(_NARROWEST_STRIP_M / labelled.pixel_size))
             if length == whole.bottom:
-                found.append(Split(whole._replace(bottom=cut), whole._replace(top=cut)))
+                scene_splits.append(Split(whole._replace(bottom=cut), whole._replace(top=cut)))
             else:
-                found.append(Split(whole._replace(right=cut), whole._replace(left=cut)))
+                scene_splits.append(Split(whole._replace(right=cut), whole._replace(left=cut)))
         else:
             small_scenes[place] += 1
-            found.append(Split(None, whole) if small_scenes[place] % _HELD_OUT_ONE_IN == 3 else Split(whole, None))
-    return found
+            scene_splits.append(
+                Split(None, whole) if small_scenes[place] % _HELD_OUT_ONE_IN == 3 else Split(whole, None)
+            )
+    return scene_splits
 
 
 def shares(scenes: list[Labelled]) -> np.ndarray:
-    """How often to draw from each scene, summing to 1.
+    """Return how often to draw from each scene, as shares that sum to 1.
 
-    A dataset's share goes to its places by the square root of what each shows, so that a small town is not
-    drowned by a large one. A scene shows more if it has more pixels, and more of them on buildings.
+    A dataset's share goes to its places by the square root of their weight, so that a large town does not crowd out a
+    small one. A scene weighs more if it has more pixels, and more of them on buildings.
     """
-    shown = np.array([s.truth.size**0.8 * (0.02 + (s.truth > 0).mean()) ** 0.5 for s in scenes])
+    weights = np.array([s.truth.size**0.8 * (0.02 + (s.truth > 0).mean()) ** 0.5 for s in scenes])
     datasets = np.array([labelled.dataset for labelled in scenes])
     places = np.array([place_of(labelled) for labelled in scenes])
     for place in np.unique(places):
-        shown[places == place] /= np.sqrt(shown[places == place].sum())
+        weights[places == place] /= np.sqrt(weights[places == place].sum())
     for dataset in np.unique(datasets):
-        shown[datasets == dataset] *= DATASETS[dataset].share / shown[datasets == dataset].sum()
-    return shown / shown.sum()
+        weights[datasets == dataset] *= DATASETS[dataset].share / weights[datasets == dataset].sum()
+    return weights / weights.sum()

@@ -15,6 +15,8 @@ _LAYOUT = torch.channels_last
 
 
 class Depthwise(nn.Conv2d):
+    """A depthwise `nn.Conv2d` that uses this module's backward pass while it trains."""
+
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         if not self.training:
             return super().forward(x)
@@ -30,46 +32,50 @@ class _Convolve(torch.autograd.Function):
         return torch.conv2d(x, weight, None, stride, weight.shape[-1] // 2, 1, len(weight))
 
     @staticmethod
-    def backward(context: Any, slope: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        return *_gradients(slope, *context.saved_tensors, context.stride), None
+    def backward(context: Any, gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        return *_gradients(gradient, *context.saved_tensors, context.stride), None
 
 
 @torch.library.custom_op("rooftrace::depthwise_gradients", mutates_args=())
 def _gradients(
-    slope: torch.Tensor, x: torch.Tensor, weight: torch.Tensor, stride: int
+    gradient: torch.Tensor, x: torch.Tensor, weight: torch.Tensor, stride: int
 ) -> tuple[torch.Tensor, torch.Tensor]:
-    slope = slope.contiguous(memory_format=_LAYOUT)
+    """Return the gradients of the input `x` and of `weight`, given that of the output."""
+    gradient = gradient.contiguous(memory_format=_LAYOUT)
     x = x.contiguous(memory_format=_LAYOUT)
     side = weight.shape[-1]
     geometry = (None, [stride] * 2, [side // 2] * 2, [1, 1], False, [0, 0], len(weight))
     backward = torch.ops.aten.convolution_backward
-    exact = x.dtype if stride == 1 else torch.float32
-    shaped = torch.empty_like(x, dtype=exact)  # only its shape is read
-    of_input = backward(slope.to(exact), shaped, weight.to(exact), *geometry, [True, False, False])[0]
+    input_dtype = x.dtype if stride == 1 else torch.float32
+    placeholder = torch.empty_like(x, dtype=input_dtype)  # only its shape is read
+    input_gradient = backward(
+        gradient.to(input_dtype), placeholder, weight.to(input_dtype), *geometry, [True, False, False]
+    )[0]
     if side == 3:
-        of_weight = backward(slope, x, weight, *geometry, [False, True, False])[1]
+        weight_gradient = backward(gradient, x, weight, *geometry, [False, True, False])[1]
     else:
-        slopes, inputs = (t.detach().float().permute(0, 2, 3, 1).contiguous().numpy() for t in (slope, x))
-        of_weight = torch.from_numpy(_correlate(slopes, inputs, side, stride)).permute(2, 0, 1)[:, None]
-    return of_input.to(x.dtype).contiguous(memory_format=_LAYOUT), of_weight.to(x.dtype).contiguous()
+        gradients, inputs = (t.detach().float().permute(0, 2, 3, 1).contiguous().numpy() for t in (gradient, x))
+        weight_gradient = torch.from_numpy(_correlate(gradients, inputs, side, stride)).permute(2, 0, 1)[:, None]
+    return input_gradient.to(x.dtype).contiguous(memory_format=_LAYOUT), weight_gradient.to(x.dtype).contiguous()
 
 
 @_gradients.register_fake
-def _(slope: torch.Tensor, x: torch.Tensor, weight: torch.Tensor, stride: int) -> tuple[torch.Tensor, ...]:
+def _(gradient: torch.Tensor, x: torch.Tensor, weight: torch.Tensor, stride: int) -> tuple[torch.Tensor, ...]:
     return torch.empty_like(x, memory_format=_LAYOUT), weight.new_empty(weight.shape)
 
 
 @numba.njit(fastmath=True)
-def _correlate(slope: np.ndarray, x: np.ndarray, side: int, stride: int) -> np.ndarray:
+def _correlate(gradient: np.ndarray, x: np.ndarray, side: int, stride: int) -> np.ndarray:
+    """Return the (side, side, channels) gradient of the weights. Both arrays are (n, rows, columns, channels)."""
     total = np.zeros((side, side, x.shape[3]), np.float32)
-    for n, i, j in np.ndindex(slope.shape[:3]):
+    for n, i, j in np.ndindex(gradient.shape[:3]):
         for a in range(side):
             for b in range(side):
                 row, col = i * stride + a - side // 2, j * stride + b - side // 2
                 if 0 <= row < x.shape[1] and 0 <= col < x.shape[2]:
-                    into = total[a, b]
-                    g = slope[n, i, j]
-                    v = x[n, row, col]
-                    for c in range(len(into)):
-                        into[c] += g[c] * v[c]
+                    tap = total[a, b]
+                    gradient_pixel = gradient[n, i, j]
+                    input_pixel = x[n, row, col]
+                    for c in range(len(tap)):
+                        tap[c] += gradient_pixel[c] * input_pixel[c]
     return total

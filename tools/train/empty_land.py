@@ -7,11 +7,11 @@ import numpy as np
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from tools.labelled import Labelled
-from tools.train.ground import Ground, ground_of
+from tools.train.scenes import TrainingScene, training_scene
 
 _WHOLE = Window(0, 0, 10_000, 10_000)
 # naip_desert_327 and naip_desert_499 are left out, to be measured on.
-_EMPTY = {
+_EMPTY_WINDOWS = {
     "naip_desert_302": [_WHOLE._replace(top=20)],
     "naip_desert_303": [_WHOLE._replace(right=830), _WHOLE._replace(top=800)],
     "naip_desert_324": [_WHOLE],
@@ -25,15 +25,15 @@ _EMPTY = {
 }
 
 
-def empty_grounds(scenes: dict[str, Scene], share: float) -> list[Ground]:
-    """The empty windows of those of the named scenes that have any. Together they give `share` of the crops."""
-    found = []
-    for name in sorted(_EMPTY.keys() & scenes.keys()):
+def empty_land_scenes(scenes: dict[str, Scene], share: float) -> list[TrainingScene]:
+    """Return the known empty windows of the named scenes, for training. Together they give `share` of the crops."""
+    parts = []
+    for name in sorted(_EMPTY_WINDOWS.keys() & scenes.keys()):
         scene = scenes[name]
-        whole = ground_of(Labelled(name, scene, np.zeros(scene.shape, np.int32)), Window.whole(scene.shape))
+        whole = training_scene(Labelled(name, scene, np.zeros(scene.shape, np.int32)), Window.whole(scene.shape))
         scale = len(whole.pixels) / scene.shape[0]
-        for window in _EMPTY[name]:
-            part = Window(*(round(side * scale) for side in window)).slices
-            found.append(replace(whole, pixels=whole.pixels[part], labels=whole.labels[part]))
-    sizes = np.array([ground.pixels.size**0.5 * ground.pixel_size for ground in found])
-    return [replace(ground, share=share * size / sizes.sum()) for ground, size in zip(found, sizes, strict=True)]
+        for window in _EMPTY_WINDOWS[name]:
+            slices = Window(*(round(side * scale) for side in window)).slices
+            parts.append(replace(whole, pixels=whole.pixels[slices], labels=whole.labels[slices]))
+    sizes = np.array([part.pixels.size**0.5 * part.pixel_size for part in parts])
+    return [replace(part, share=share * size / sizes.sum()) for part, size in zip(parts, sizes, strict=True)]

@@ -9,14 +9,14 @@ from torch import nn
 
 from rooftrace.networks.runtime import import_onnxruntime
 from tools.train.thorough import WINDOW, ThoroughNet
-from tools.train.unet import RoofNet, with_norms_folded
+from tools.train.unet import QuickNet, with_norms_folded
 
 _OPSET = 17
 
 
-def export_quick(network: RoofNet, path: Path) -> None:
-    """The file takes an image whose sides are any multiples of 32."""
-    free = {2: "rows", 3: "columns"}
+def export_quick(network: QuickNet, path: Path) -> None:
+    """Write the quick network as an ONNX file, which takes an image whose sides are any multiples of 32."""
+    free_axes = {2: "rows", 3: "columns"}
     path.parent.mkdir(parents=True, exist_ok=True)
     torch.onnx.export(
         nn.Sequential(with_norms_folded(network), nn.Sigmoid()).eval(),
@@ -24,14 +24,17 @@ def export_quick(network: RoofNet, path: Path) -> None:
         path,
         input_names=["pixels"],
         output_names=["probability"],
-        dynamic_axes={"pixels": free, "probability": free},
+        dynamic_axes={"pixels": free_axes, "probability": free_axes},
         opset_version=_OPSET,
         dynamo=False,
     )
 
 
 def export_thorough(network: ThoroughNet, path: Path, *, quantised: bool = True) -> None:
-    """The file takes one window. Its large matrix products are in 8 bits, and its convolutions in float32."""
+    """Write the thorough network as an ONNX file, which takes one window.
+
+    If `quantised`, its large matrix products are in 8 bits. Its convolutions stay in float32.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     torch.onnx.export(
         _WithProbabilities(network).eval(),
@@ -47,6 +50,8 @@ def export_thorough(network: ThoroughNet, path: Path, *, quantised: bool = True)
 
 
 class _WithProbabilities(nn.Module):
+    """A copy of the thorough network for export, which gives probabilities in place of logits."""
+
     def __init__(self, network: ThoroughNet) -> None:
         super().__init__()
         self.network = copy.deepcopy(network)
@@ -59,6 +64,7 @@ class _WithProbabilities(nn.Module):
 
 
 def _quantise(path: Path) -> None:
+    """Rewrite an ONNX file with its matrix products in 8 bits."""
     import_onnxruntime()
     from onnxruntime.quantization import quantize_dynamic
 

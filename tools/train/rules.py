@@ -26,7 +26,7 @@ from rooftrace.proposers.rectangles.local_rules import AGAINST, FOR
 from tools.labelled import Labelled, labelled_scenes, overlaps
 
 _COARSEST_M = 0.6
-_TRIALS: dict[str, dict[str, list[Any]]] = {
+_TRIAL_VALUES: dict[str, dict[str, list[Any]]] = {
     "shadows": {
         "min_score": [0.4, 0.45, 0.5, 0.55, 0.6, 0.7],
         "min_area": [20, 40, 60],
@@ -44,19 +44,24 @@ _TRIALS: dict[str, dict[str, list[Any]]] = {
 
 
 def rule_weights(scenes: list[Labelled], pipelines: list[Pipeline]) -> dict[str, float]:
-    """Logistic regression, with each weight held to the sign that the paper gives it and the largest scaled to 1."""
+    """Return the settings for the weights of the rectangle rules, fitted by logistic regression.
+
+    Each weight is held to the sign that the paper gives it, and the largest is scaled to 1.
+    """
     settings = make_settings("shadows", values={"edge_source": BRIGHTNESS})
-    rules = []
-    good = []
+    rule_values = []
+    is_building = []
     for labelled, pipeline in zip(scenes, pipelines, strict=True):
         for tile in pipeline.tiles(settings):
             tile_run = TileRun(labelled.scene, tile, settings, pipeline.cache)
             corners, values = tile_run(evaluated)
             _, window, grid = tile_run(grey)
-            rules.append(values * np.repeat([1, -1], 4))
-            good.append(overlaps(shapely.polygons(grid.to_source(corners + window.origin)), labelled.truth)[1] >= 0.6)
-    inputs = np.pad(np.concatenate(rules), [(0, 0), (0, 1)], constant_values=1)
-    labels = np.concatenate(good)
+            rule_values.append(values * np.repeat([1, -1], 4))
+            is_building.append(
+                overlaps(shapely.polygons(grid.to_source(corners + window.origin)), labelled.truth)[1] >= 0.6
+            )
+    inputs = np.pad(np.concatenate(rule_values), [(0, 0), (0, 1)], constant_values=1)
+    labels = np.concatenate(is_building)
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         logits = inputs @ weights
@@ -70,17 +75,18 @@ def rule_weights(scenes: list[Labelled], pipelines: list[Pipeline]) -> dict[str,
 
 
 def search(preset: str, values: dict[str, Any], scenes: list[Labelled], pipelines: list[Pipeline]) -> dict[str, Any]:
+    """Return `values` with the trial value of each setting that gives the best F1. Settings are searched in turn."""
+
     def f1(trial: dict[str, Any]) -> float:
         comparisons = []
         for labelled, pipeline in zip(scenes, pipelines, strict=True):
-            outlines = pipeline.run(make_settings(preset, values=trial | {"edge_source": BRIGHTNESS})).targets[
-                "outline"
-            ]
-            found = paint_labels(outlines, np.arange(len(outlines)) + 1, Window.whole(labelled.scene.shape))
-            comparisons.append(compare_labels(found, labelled.truth, labelled.pixel_size**2))
+            settings = make_settings(preset, values=trial | {"edge_source": BRIGHTNESS})
+            outlines = pipeline.run(settings).targets["outline"]
+            label_image = paint_labels(outlines, np.arange(len(outlines)) + 1, Window.whole(labelled.scene.shape))
+            comparisons.append(compare_labels(label_image, labelled.truth, labelled.pixel_size**2))
         return float(pooled(comparisons).scores()["f1"])
 
-    for name, trials in _TRIALS[preset].items():
+    for name, trials in _TRIAL_VALUES[preset].items():
         scores = {value: f1(values | {name: value}) for value in trials}
         values = values | {name: max(scores, key=scores.__getitem__)}
         print(f"# {preset}, F1 by {name}:", {value: round(score, 3) for value, score in scores.items()}, flush=True)
@@ -88,6 +94,7 @@ def search(preset: str, values: dict[str, Any], scenes: list[Labelled], pipeline
 
 
 def main(folder: Path) -> None:
+    """Print the fitted values of both presets."""
     scenes = [s for s in labelled_scenes(folder) if s.pixel_size <= _COARSEST_M and s.truth.any()]
     pipelines = [Pipeline(labelled.scene) for labelled in scenes]
     for preset, start in (("shadows", rule_weights(scenes, pipelines)), ("loops", {})):

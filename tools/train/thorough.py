@@ -7,22 +7,25 @@ from torch import nn
 from torch.nn import functional
 
 from tools.train.transformer import CHANNELS, TAPPED_BLOCKS, VisionTransformer
-from tools.train.unet import RoofNet
+from tools.train.unet import QuickNet
 
 WINDOW = 224  # pixels
 _DETAIL_BLOCKS = 5  # of the quick network's encoder, which reach stride 8
 _FROZEN_BLOCKS = 3  # of the transformer
-_NECK_HIDDEN, _NECK_CHANNELS = 512, 128
+_NECK_HIDDEN = 512
+_NECK_CHANNELS = 128
 _DIRECTION_HIDDEN = 32
 # Peak learning rates.
-_TOP_BLOCK_RATE, _NECK_RATE, _DECODER_RATE = 1e-4, 8e-4, 5e-4
-_RATE_DECAY = 0.85  # for each block down
-_TRANSFORMER_DELAY = 60  # steps; until then the neck's gradients are noise
+_TOP_BLOCK_RATE = 1e-4
+_NECK_RATE = 8e-4
+_DECODER_RATE = 5e-4
+_RATE_DECAY = 0.85  # the factor from each block's rate to that of the block before it
+_TRANSFORMER_DELAY_STEPS = 60  # until then the neck's gradients are noise
 _WEIGHT_DECAY = 0.05
 
 
 class Neck(nn.Module):
-    """Turns the tapped tokens into an image of features at stride 8."""
+    """The layers that turn the transformer's tapped tokens into an image of features at stride 8."""
 
     def __init__(self, patches_a_side: int) -> None:
         super().__init__()
@@ -39,14 +42,14 @@ class Neck(nn.Module):
 
 
 class ThoroughNet(nn.Module):
-    """Takes (n, 3, WINDOW, WINDOW) pixels from 0 to 1, and gives two images.
+    """The thorough network, which takes (n, 3, WINDOW, WINDOW) pixels from 0 to 1 and returns two images.
 
     The first has the logits of roof, interior and edge at the pixels' size. The second, at stride 8, has the direction
     of the walls nearby, as the cosine and sine of four times their angle.
     """
 
-    def __init__(self, quick: RoofNet) -> None:
-        """`quick` is a trained network with its norms folded. Its first layers and its decoder are copied."""
+    def __init__(self, quick: QuickNet) -> None:
+        """Copy the first layers and the decoder of `quick`, a trained network with its norms folded."""
         super().__init__()
         self.transformer = VisionTransformer(WINDOW)
         self.neck = Neck(self.transformer.patches_a_side)
@@ -71,15 +74,15 @@ class ThoroughNet(nn.Module):
         return self.decoder([*details, context]), direction.float()
 
     def freeze_first_layers(self) -> None:
-        """Call after `train`."""
+        """Stop the layers nearest the pixels from learning. Call this after `train`, which undoes their `eval`."""
         for layer in (self.detail, self.transformer.embed, *self.transformer.blocks[:_FROZEN_BLOCKS]):
             layer.eval().requires_grad_(False)
 
     def optimisers(self, fast: bool) -> dict[str, torch.optim.Optimizer]:
-        """AdamW, with a rate that falls from block to block towards the pixels."""
+        """Return AdamW by its checkpoint key, with a rate that falls from block to block towards the pixels."""
         parts = [(self.neck, _NECK_RATE, 0), (self.direction, _NECK_RATE, 0), (self.decoder, _DECODER_RATE, 0)]
         for depth, block in enumerate(reversed(self.transformer.blocks[_FROZEN_BLOCKS:])):
-            parts.append((block, _TOP_BLOCK_RATE * _RATE_DECAY**depth, _TRANSFORMER_DELAY))
+            parts.append((block, _TOP_BLOCK_RATE * _RATE_DECAY**depth, _TRANSFORMER_DELAY_STEPS))
         groups = [
             {
                 "params": [weight for weight in part.parameters() if (weight.ndim > 1) == decays],

@@ -7,9 +7,10 @@ from torch.nn import functional
 HUB_NAME = "facebook/dinov2-small"
 CHANNELS = 384
 PATCH = 16  # pixels; DINOv2's own 14 would not line up with the decoder's strides
-TAPPED_BLOCKS = (4, 7, 10, 12)  # counted from 1
+TAPPED_BLOCKS = (4, 7, 10, 12)  # those whose patch tokens go to the neck, counted from 1
 _HEADS = 6
-_IMAGENET_MEAN, _IMAGENET_DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
+_IMAGENET_MEAN = (0.485, 0.456, 0.406)
+_IMAGENET_DEVIATION = (0.229, 0.224, 0.225)
 
 
 class Block(nn.Module):
@@ -35,7 +36,7 @@ class Block(nn.Module):
 
     @torch.no_grad()
     def fold_scales(self) -> None:
-        """For export, let the two output layers take in their scales."""
+        """Multiply the two output layers by their scales, for export."""
         for layer, scale in ((self.project, self.scale1), (self.fc2, self.scale2)):
             layer.weight.mul_(scale[:, None])
             layer.bias.mul_(scale)
@@ -50,7 +51,7 @@ class Block(nn.Module):
 
 
 class VisionTransformer(nn.Module):
-    """Takes (n, 3, side, side) pixels from 0 to 1, and gives the patch tokens of each of `TAPPED_BLOCKS`."""
+    """The transformer. It takes (n, 3, side, side) pixels from 0 to 1, and returns the tokens of `TAPPED_BLOCKS`."""
 
     def __init__(self, side: int) -> None:
         super().__init__()
@@ -82,7 +83,7 @@ class VisionTransformer(nn.Module):
             block.load_state_dict(_block_weights(weights, f"encoder.layer.{k}."))
 
     def _load_embedding(self, weights: dict[str, torch.Tensor]) -> None:
-        """The embedding takes in the reduction of each patch to 14 pixels, and ImageNet's normalisation."""
+        """Load the embedding, and fold into it the reduction of a patch to 14 pixels and ImageNet's normalisation."""
         kernel = weights["embeddings.patch_embeddings.projection.weight"]
         bias = weights["embeddings.patch_embeddings.projection.bias"]
         reduction = functional.interpolate(
@@ -101,7 +102,7 @@ class VisionTransformer(nn.Module):
 
 
 def _block_weights(weights: dict[str, torch.Tensor], prefix: str) -> dict[str, torch.Tensor]:
-    """One block's published weights, under the names that `Block` gives them."""
+    """Return one block's published weights, under the names that `Block` gives them."""
     layers = {
         "norm1": "norm1",
         "norm2": "norm2",
@@ -109,9 +110,9 @@ def _block_weights(weights: dict[str, torch.Tensor], prefix: str) -> dict[str, t
         "fc1": "mlp.fc1",
         "fc2": "mlp.fc2",
     }
-    found = {f"scale{k}": weights[f"{prefix}layer_scale{k}.lambda1"] for k in (1, 2)}
+    state = {f"scale{k}": weights[f"{prefix}layer_scale{k}.lambda1"] for k in (1, 2)}
     for kind in ("weight", "bias"):
-        found |= {f"{ours}.{kind}": weights[f"{prefix}{theirs}.{kind}"] for ours, theirs in layers.items()}
+        state |= {f"{ours}.{kind}": weights[f"{prefix}{theirs}.{kind}"] for ours, theirs in layers.items()}
         parts = [weights[f"{prefix}attention.attention.{part}.{kind}"] for part in ("query", "key", "value")]
-        found[f"qkv.{kind}"] = torch.cat(parts)
-    return found
+        state[f"qkv.{kind}"] = torch.cat(parts)
+    return state

@@ -11,26 +11,26 @@ from rooftrace.geometry.sketching import middles
 from rooftrace.pipeline.layers import ORANGE, PURPLE
 from rooftrace_app.canvas.viewer import Viewer
 
-_MOST_NUMBERS = 250
-_LEAST_NUMBERED = 60  # screen pixels across; a number would hide too much of a smaller roof
-_MOST_HIGHLIGHTS = 200
-_SHADE = QColor(0, 0, 0, 160)
+_MAX_NUMBERS = 250
+_MIN_NUMBERED_SIDE_PX = 60  # screen pixels across; a number would hide too much of a smaller roof
+_MAX_HIGHLIGHTS = 200
+_CASING_COLOUR = QColor(0, 0, 0, 160)
 
 
 def draw_lines(
     painter: QPainter, canvas: Viewer, lines: np.ndarray, colour: str, width: float, dashed: bool = False
 ) -> None:
-    """(n, 2, 2) lines in image pixels, with a dark casing."""
+    """Draw (n, 2, 2) lines, given in image pixels, with a dark casing. `width` is in screen pixels."""
     strokes = [QLineF(*ends) for ends in canvas.to_screen(lines).reshape(-1, 4).tolist()]
     style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
-    for pen in (QPen(_SHADE, width + 2), QPen(QColor(colour), width, style)):
+    for pen in (QPen(_CASING_COLOUR, width + 2), QPen(QColor(colour), width, style)):
         pen.setCapStyle(Qt.PenCapStyle.RoundCap)
         painter.setPen(pen)
         painter.drawLines(strokes)
 
 
 def draw_handles(painter: QPainter, canvas: Viewer, points: np.ndarray) -> None:
-    """Small squares at (n, 2) points in image pixels."""
+    """Draw small squares at (n, 2) points, given in image pixels."""
     painter.setPen(QColor("black"))
     painter.setBrush(QColor("white"))
     for x, y in canvas.to_screen(points).tolist():
@@ -38,36 +38,36 @@ def draw_handles(painter: QPainter, canvas: Viewer, points: np.ndarray) -> None:
 
 
 def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
-    """Only where there is room for them: few targets in view, or large ones."""
+    """Draw the numbers of the targets in view that are large enough for one, unless they are too many."""
     rows = canvas.workspace.rows
     view = canvas.window_in_view
     x = rows["coord_j"]
     y = rows["coord_i"]
     in_view = (x > view.left) & (x < view.right) & (y > view.top) & (y < view.bottom)
-    seen = np.flatnonzero(in_view & (rows["area_px"] > (_LEAST_NUMBERED / canvas.magnification) ** 2))
-    if len(seen) <= _MOST_NUMBERS:
-        places = canvas.to_screen(middles(rows["outline"][seen]))
-        for number, (left, top) in zip(rows["target_id"][seen].tolist(), places.tolist(), strict=True):
+    numbered = np.flatnonzero(in_view & (rows["area_px"] > (_MIN_NUMBERED_SIDE_PX / canvas.magnification) ** 2))
+    if len(numbered) <= _MAX_NUMBERS:
+        positions = canvas.to_screen(middles(rows["outline"][numbered]))
+        for number, (left, top) in zip(rows["target_id"][numbered].tolist(), positions.tolist(), strict=True):
             tag = _tag(str(number), canvas.devicePixelRatioF())
             size = tag.deviceIndependentSize()
             painter.drawPixmap(round(left - size.width() / 2), round(top - size.height() / 2), tag)
 
 
 def draw_selection(painter: QPainter, canvas: Viewer) -> None:
-    """The selected targets, the edges that gave a lone one its height, and the inspected candidate with its lines."""
+    """Highlight the selected targets, the edges that gave a single one its height, and the inspected candidate."""
     workspace = canvas.workspace
-    chosen = workspace.selected_rows()
+    selected = workspace.selected_rows()
     near = np.flatnonzero(
-        canvas.window_in_view.grown(50).holds(np.column_stack([chosen["coord_j"], chosen["coord_i"]]))
+        canvas.window_in_view.grown(50).holds(np.column_stack([selected["coord_j"], selected["coord_i"]]))
     )
-    outlines = chosen["outline"] if len(chosen) == 1 else chosen["outline"][near[:_MOST_HIGHLIGHTS]]
+    outlines = selected["outline"] if len(selected) == 1 else selected["outline"][near[:_MAX_HIGHLIGHTS]]
     draw_lines(painter, canvas, sides_of(outlines)[0], "#00f0ff", 2.4)
-    if len(chosen) == 1 and isinstance(edges := chosen.optional("height_lines")[0], np.ndarray):
+    if len(selected) == 1 and isinstance(edges := selected.optional("height_lines")[0], np.ndarray):
         draw_lines(painter, canvas, edges, PURPLE, 2.0)
     if (
         workspace.detection
         and workspace.inspected is not None
-        and (not len(chosen) or "candidates" in workspace.visible)
+        and (not len(selected) or "candidates" in workspace.visible)
     ):
         candidate = workspace.detection.candidates.take([workspace.inspected])
         draw_lines(painter, canvas, sides_of(candidate["outline"])[0], "#ffffff", 1.4, dashed=True)
@@ -75,7 +75,7 @@ def draw_selection(painter: QPainter, canvas: Viewer) -> None:
 
 
 def draw_caption(painter: QPainter, canvas: Viewer, text: str) -> None:
-    """A hint at the top of the canvas."""
+    """Draw a hint at the top of the canvas."""
     flags = Qt.AlignmentFlag.AlignHCenter | Qt.TextFlag.TextWordWrap
     box = painter.boundingRect(QRectF(24, 14, canvas.width() - 48, 200), flags, text)
     painter.setPen(Qt.PenStyle.NoPen)
@@ -86,17 +86,18 @@ def draw_caption(painter: QPainter, canvas: Viewer, text: str) -> None:
 
 
 @lru_cache(maxsize=2048)
-def _tag(text: str, density: float) -> QPixmap:
+def _tag(text: str, pixel_ratio: float) -> QPixmap:
+    """Return white text on a dark rounded box, for a screen with this device pixel ratio."""
     font = QFont()
     font.setPixelSize(10)
     box = QRectF(0, 0, QFontMetrics(font).horizontalAdvance(text) + 6, 13)
-    tag = QPixmap((box.size() * density).toSize())
-    tag.setDevicePixelRatio(density)
+    tag = QPixmap((box.size() * pixel_ratio).toSize())
+    tag.setDevicePixelRatio(pixel_ratio)
     tag.fill(Qt.GlobalColor.transparent)
     with QPainter(tag) as painter:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(Qt.PenStyle.NoPen)
-        painter.setBrush(_SHADE)
+        painter.setBrush(_CASING_COLOUR)
         painter.drawRoundedRect(box, 3, 3)
         painter.setFont(font)
         painter.setPen(QColor("white"))

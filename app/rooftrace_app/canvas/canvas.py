@@ -15,9 +15,9 @@ from rooftrace_app.canvas.viewer import Viewer
 from rooftrace_app.state.worker import Ticket, Worker
 from rooftrace_app.state.workspace import Workspace
 
-_DIMMING = 0.35
-_CLICK_SLOP = 4  # screen pixels that the mouse may move during a click
-_MARGIN = 96  # screen pixels drawn beyond the view, so that a pan shows no blank rim
+_DIMMING = 0.35  # the share by which the photograph is darkened under thin lines
+_CLICK_TOLERANCE_PX = 4  # screen pixels that the mouse may move during a click
+_MARGIN_PX = 96  # screen pixels drawn beyond the view, so that a pan shows no blank rim
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 _ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 TOOLS: dict[str, type[Tool]] = {
@@ -35,11 +35,11 @@ TOOLS: dict[str, type[Tool]] = {
 
 
 class Canvas(Viewer):
-    """The viewer with its pictures and its present tool."""
+    """The viewer with the photograph, the overlay of layers, and the present tool."""
 
-    hovered = Signal(float, float)
+    hovered = Signal(float, float)  # the cursor's x and y, in image pixels
     tool_changed = Signal(str)
-    overviews_progressed = Signal(float)
+    overviews_progressed = Signal(float)  # the share that is built
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -49,27 +49,27 @@ class Canvas(Viewer):
             self.box.addItem(item, ignoreBounds=True)
         # Most repaints are for the overlay, and to scale the photograph again would be most of their time.
         self.photograph.setCacheMode(self.photograph.CacheMode.DeviceCoordinateCache)
-        self._photographed: object = None
-        self.photographer = Worker(self, late_results=True)
-        self.illustrator = Worker(self, late_results=True)
-        self.builder = Worker(self)
-        self.tracer.failed.connect(workspace.status_message)
-        for worker in (self.photographer, self.illustrator, self.builder):
+        self._photograph_request: object = None
+        self.photograph_worker = Worker(self, late_results=True)
+        self.overlay_worker = Worker(self, late_results=True)
+        self.overview_worker = Worker(self)
+        self.tool_worker.failed.connect(workspace.status_message)
+        for worker in (self.photograph_worker, self.overlay_worker, self.overview_worker):
             worker.failed.connect(workspace.failed)
         self.tool_name = "select"
         self.tool = Tool(self)
-        self._press: QPointF | None = None
-        self._last = QPointF()
+        self._press_position: QPointF | None = None
+        self._last_position = QPointF()
         self._dragging = False
         self._tool_drags = False
-        self._redraw = QTimer(self, singleShot=True, interval=0)
-        self._redraw.timeout.connect(self._request_pictures)
-        self._settle = QTimer(self, singleShot=True, interval=150)
-        self._settle.timeout.connect(lambda: workspace.look_at(self.window_in_view))
-        self.moved.connect(self._settle.start)
+        self._redraw_timer = QTimer(self, singleShot=True, interval=0)
+        self._redraw_timer.timeout.connect(self._request_pictures)
+        self._view_timer = QTimer(self, singleShot=True, interval=150)
+        self._view_timer.timeout.connect(lambda: workspace.set_view(self.window_in_view))
+        self.moved.connect(self._view_timer.start)
         self.tool_finished.connect(lambda: self.use_tool("select"))
         for signal in (self.moved, workspace.rows_changed, workspace.appearance_changed):
-            signal.connect(self._redraw.start)
+            signal.connect(self._redraw_timer.start)
         for signal in (workspace.selection_changed, workspace.appearance_changed, workspace.overlays_toggled):
             signal.connect(self.refresh)
         workspace.scene_changed.connect(self._start_scene)
@@ -84,11 +84,11 @@ class Canvas(Viewer):
     @property
     def drawing(self) -> bool:
         """Whether a newer picture is on its way."""
-        return self._redraw.isActive() or self.photographer.busy or self.illustrator.busy
+        return self._redraw_timer.isActive() or self.photograph_worker.busy or self.overlay_worker.busy
 
     def use_tool(self, name: str) -> None:
         """Switch to one of `TOOLS`. What the last one had half drawn is dropped."""
-        self.tracer.cancel()
+        self.tool_worker.cancel()
         self.tool_name = name
         self.tool = TOOLS[name](self)
         self.viewport().setCursor(Qt.CursorShape.ArrowCursor if name == "select" else Qt.CursorShape.CrossCursor)
@@ -99,9 +99,11 @@ class Canvas(Viewer):
     def refresh(self) -> None:
         workspace = self.workspace
         self.overlay.setVisible(not workspace.overlays_hidden)
-        # Thin lines are lost on bright ground, so the photograph steps back while they are shown.
-        fine = [opacity for name, opacity in workspace.shown_layers.items() if workspace.layers[name].fine]
-        self.photograph.dim(0 if workspace.overlays_hidden else _DIMMING * max(fine, default=0))
+        # Thin lines are lost on bright ground, so the photograph is darkened while they are shown.
+        thin_line_opacities = [
+            opacity for name, opacity in workspace.shown_layers.items() if workspace.layers[name].fine
+        ]
+        self.photograph.dim(0 if workspace.overlays_hidden else _DIMMING * max(thin_line_opacities, default=0))
         super().refresh()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -130,26 +132,30 @@ class Canvas(Viewer):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.setFocus()
-        self._press = event.position()
-        self._last = event.position()
+        self._press_position = event.position()
+        self._last_position = event.position()
         self._dragging = False
         left = event.button() == Qt.MouseButton.LeftButton
         self._tool_drags = left and self.tool.grab(self.to_image(event.position()), event.modifiers())
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        place = event.position()
-        if self._press is not None:
-            self._dragging |= (place - self._press).manhattanLength() > _CLICK_SLOP
+        position = event.position()
+        if self._press_position is not None:
+            self._dragging |= (position - self._press_position).manhattanLength() > _CLICK_TOLERANCE_PX
             if self._dragging and not self._tool_drags:
-                self.look(self.centre + self.to_image(self._last) - self.to_image(place), self.magnification)
-                self._last = place
-        self.tool.move(self.to_image(place))
-        self.hovered.emit(*self.to_image(place))
+                self.look(
+                    self.centre + self.to_image(self._last_position) - self.to_image(position), self.magnification
+                )
+                self._last_position = position
+        self.tool.move(self.to_image(position))
+        self.hovered.emit(*self.to_image(position))
         if self.tool_name != "select" or self._tool_drags:
             self.refresh()
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        pressed, self._press, point = self._press is not None, None, self.to_image(event.position())
+        pressed = self._press_position is not None
+        self._press_position = None
+        point = self.to_image(event.position())
         if pressed and self._tool_drags:
             self.tool.drop(point, moved=self._dragging)
         elif pressed and not self._dragging and event.button() == Qt.MouseButton.LeftButton:
@@ -184,41 +190,45 @@ class Canvas(Viewer):
         self.refresh()
 
     def _start_scene(self) -> None:
+        """Show a newly opened scene, and build its overviews in the background if it needs them."""
         self.setBackground(self.palette().dark().color())
         overviews = self.workspace.backdrop.overviews
         self.fit()
         if overviews.share_done < 1:
             # The whole of a large image takes seconds to read; its middle takes a moment.
             self.look(self.centre, 1)
-            self.workspace.look_at(self.window_in_view)
+            self.workspace.set_view(self.window_in_view)
 
             def build(ticket: Ticket) -> None:
-                overviews.build(ticket.cancelled, lambda share: ticket.post(self._overviews_grew, share))
+                overviews.build(ticket.cancelled, lambda share: ticket.post(self._show_overview_progress, share))
 
-            self.builder.submit(build)
+            self.overview_worker.submit(build)
 
-    def _overviews_grew(self, share: float) -> None:
+    def _show_overview_progress(self, share: float) -> None:
         self.overviews_progressed.emit(share)
         if self.magnification < 0.5 and (share == 1 or not self.drawing):
-            self._redraw.start()
+            self._redraw_timer.start()
 
     def _request_pictures(self) -> None:
+        """Have the workers draw the overlay for the present view, and the photograph too if it would differ."""
         workspace = self.workspace
-        density = self.devicePixelRatioF()
-        width, height = (round((side + 2 * _MARGIN) * density) for side in (self.width(), self.height()))
-        x, y = self.to_image(QPointF(-_MARGIN, -_MARGIN))
-        viewport = Viewport(x, y, self.magnification * density, width, height)
+        pixel_ratio = self.devicePixelRatioF()
+        width, height = (round((side + 2 * _MARGIN_PX) * pixel_ratio) for side in (self.width(), self.height()))
+        x, y = self.to_image(QPointF(-_MARGIN_PX, -_MARGIN_PX))
+        viewport = Viewport(x, y, self.magnification * pixel_ratio, width, height)
         backdrop = workspace.backdrop
         stretch = workspace.stretch
-        if (wanted := (backdrop, viewport, stretch, backdrop.overviews.share_done)) != self._photographed:
-            self._photographed = wanted
-            self.photographer.submit(lambda ticket: backdrop.picture(viewport, stretch), self.photograph.show_picture)
+        if (request := (backdrop, viewport, stretch, backdrop.overviews.share_done)) != self._photograph_request:
+            self._photograph_request = request
+            self.photograph_worker.submit(
+                lambda ticket: backdrop.picture(viewport, stretch), self.photograph.show_picture
+            )
         if workspace.detection or workspace.project.review.marks:
             marks = workspace.project.review.table
             subject = Subject(
                 workspace.detection, workspace.rows, marks, workspace.reference.evaluation, workspace.change
             )
             layers = workspace.shown_layers
-            self.illustrator.submit(
-                lambda ticket: draw_overlay(subject, layers, viewport, density), self.overlay.show_picture
+            self.overlay_worker.submit(
+                lambda ticket: draw_overlay(subject, layers, viewport, pixel_ratio), self.overlay.show_picture
             )

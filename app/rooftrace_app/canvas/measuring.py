@@ -1,4 +1,4 @@
-"""Tools that ask the image something: the outline of a clicked roof, the sun behind a shadow, and a height."""
+"""Tools that measure the image: the outline of a clicked roof, a shadow for the sun's direction, and a height."""
 
 import numpy as np
 from PySide6.QtGui import QPainter
@@ -17,12 +17,12 @@ from rooftrace_app.canvas.annotations import draw_handles, draw_lines
 from rooftrace_app.canvas.tools import Modifiers, Sketch, Tool
 from rooftrace_app.canvas.viewer import Viewer
 
-_MOST_STEPS = 12
-_GUIDE_PX = 600  # on the screen
+_MAX_STEPS = 12  # of the wheel, to either side of the first outline
+_GUIDE_LENGTH_PX = 600  # the length of a guide line, in screen pixels
 
 
 class Tracer(Tool):
-    """One click proposes an outline, which the wheel adjusts and Enter accepts."""
+    """The trace tool. One click proposes an outline, which the wheel adjusts and Enter accepts."""
 
     def __init__(self, canvas: Viewer) -> None:
         super().__init__(canvas)
@@ -30,29 +30,33 @@ class Tracer(Tool):
         self._trace: Trace | None = None
         self._point = self.cursor
         self._step = 0.0
-        self._shape = 0
-        self._by_tone = self._accept_when_ready = False
-        self._describe()
+        self._shape_index = 0
+        self._by_tone = False
+        self._accept_when_ready = False
+        self._update_hint()
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
         self._point = point
         self._step = 0.0
         self._trace = None
         self._by_tone = bool(modifiers & Modifiers.ShiftModifier)
-        self._request()
+        self._request_outline()
 
     def wheel(self, notches: float) -> bool:
         if self._trace:
-            self._step = min(max(self._step + notches, -_MOST_STEPS), _MOST_STEPS)
-            self._request()
+            self._step = min(max(self._step + notches, -_MAX_STEPS), _MAX_STEPS)
+            self._request_outline()
         return self._trace is not None
 
     def right_click(self, point: np.ndarray) -> None:
-        self._shape = (self._shape + 1) % len(SHAPES)
-        self._request() if self._trace else self._describe()
+        self._shape_index = (self._shape_index + 1) % len(SHAPES)
+        if self._trace:
+            self._request_outline()
+        else:
+            self._update_hint()
 
     def finish(self) -> None:
-        self._accept_when_ready = self.canvas.tracer.busy
+        self._accept_when_ready = self.canvas.tool_worker.busy
         if self.outline is not None and not self._accept_when_ready:
             workspace = self.workspace
             outline = self.outline
@@ -61,52 +65,54 @@ class Tracer(Tool):
                 workspace.select([number])
 
     def delete(self) -> bool:
-        had = self.outline is not None
+        had_outline = self.outline is not None
         self.outline = None
         self._trace = None
-        self._describe()
+        self._update_hint()
         self.canvas.refresh()
-        return had
+        return had_outline
 
     def paint(self, painter: QPainter) -> None:
         if self.outline is not None:
             draw_lines(painter, self.canvas, sketching.sides(self.outline), "#ffffff", 2)
         draw_handles(painter, self.canvas, np.array([self.cursor]))
 
-    def _request(self) -> None:
+    def _request_outline(self) -> None:
+        """Trace in the background. The grown region is used again when only the step or the shape has changed."""
         scene = self.workspace.scene
         x, y = self._point
-        known = self._trace
+        earlier_trace = self._trace
         step = round(self._step)
-        shape = SHAPES[self._shape]
+        shape = SHAPES[self._shape_index]
         settings = None if self._by_tone else self.workspace.settings
 
         def task(_: object) -> tuple[Trace, np.ndarray]:
-            trace = known or Trace(scene, x, y, roof_network(scene, settings) if settings else None)
+            trace = earlier_trace or Trace(scene, x, y, roof_network(scene, settings) if settings else None)
             return trace, trace.outline(step, shape)
 
-        self.canvas.tracer.submit(task, self._show)
+        self.canvas.tool_worker.submit(task, self._show_outline)
 
-    def _show(self, result: tuple[Trace, np.ndarray]) -> None:
+    def _show_outline(self, result: tuple[Trace, np.ndarray]) -> None:
         self._trace, self.outline = result
-        self._describe()
+        self._update_hint()
         self.canvas.refresh()
         if self._accept_when_ready:
             self.finish()
 
-    def _describe(self) -> None:
-        adjust = "Enter accepts it. The wheel makes it looser or tighter."
-        first = "Click a missed roof. With Shift, it is traced by tone alone."
-        self.hint = f"{first if self.outline is None else adjust} Shape: {SHAPES[self._shape]} (right click to change)."
+    def _update_hint(self) -> None:
+        adjust_hint = "Enter accepts it. The wheel makes it looser or tighter."
+        click_hint = "Click a missed roof. With Shift, it is traced by tone alone."
+        advice = click_hint if self.outline is None else adjust_hint
+        self.hint = f"{advice} Shape: {SHAPES[self._shape_index]} (right click to change)."
 
 
 class ShadowRuler(Sketch):
-    """Measures a shadow, from which the sun's direction follows."""
+    """The tool that measures a shadow, from which the sun's direction follows."""
 
     hint = "Drag along a shadow, from the foot of a corner to the tip of that corner's shadow."
     closed = False
-    fewest = 2
-    most = 2
+    min_points = 2
+    max_points = 2
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
         self.points = self.points or [point]
@@ -114,7 +120,7 @@ class ShadowRuler(Sketch):
         return True
 
     def drop(self, point: np.ndarray, moved: bool) -> None:
-        if self.points and np.hypot(*(point - self.points[0])) > self.reach:
+        if self.points and np.hypot(*(point - self.points[0])) > self.pick_radius:
             self.click(point, Modifiers.NoModifier)
 
     def commit(self, points: np.ndarray) -> None:
@@ -123,7 +129,7 @@ class ShadowRuler(Sketch):
 
 
 class HeightRuler(ShadowRuler):
-    """Gives the selected target the height that a drag from one of its corners measures."""
+    """The tool that measures the selected target's height, by a drag from one of its corners."""
 
     hint = (
         "Select a target, and drag from a roof corner to the tip of its shadow or to the foot of its wall. "
@@ -140,11 +146,14 @@ class HeightRuler(ShadowRuler):
             super().drop(point, moved)
         else:
             self.points = []
-            picks = picks_at(self.workspace.rows, None, point, self.reach, candidates_first=False)
+            picks = picks_at(self.workspace.rows, None, point, self.pick_radius, candidates_first=False)
             self.workspace.select([number for number, _ in picks[:1] if number])
 
     def finish(self) -> None:
-        super().finish() if len(self.points) == self.most else self.canvas.height_wanted.emit()
+        if len(self.points) == self.max_points:
+            super().finish()
+        else:
+            self.canvas.height_wanted.emit()
 
     def commit(self, points: np.ndarray) -> None:
         workspace = self.workspace
@@ -154,15 +163,16 @@ class HeightRuler(ShadowRuler):
                 project, workspace.selection, OwnHeight.dragged(workspace.scene, points, to_foot=self._to_foot)
             )
 
-        workspace.edit(measure) if len(workspace.selection) == 1 else workspace.status_message.emit(
-            "Select one target first."
-        )
+        if len(workspace.selection) == 1:
+            workspace.edit(measure)
+        else:
+            workspace.status_message.emit("Select one target first.")
 
     def paint(self, painter: QPainter) -> None:
         if self.points:
-            length = _GUIDE_PX / self.canvas.magnification
+            length = _GUIDE_LENGTH_PX / self.canvas.magnification
             draw_lines(painter, self.canvas, guides_from(self.workspace.scene, self.points[0], length), PURPLE, 1, True)
         super().paint(painter)
 
     def _is_near_selection(self, point: np.ndarray) -> bool:
-        return bool(picks_at(self.workspace.selected_rows(), None, point, self.reach, candidates_first=False))
+        return bool(picks_at(self.workspace.selected_rows(), None, point, self.pick_radius, candidates_first=False))

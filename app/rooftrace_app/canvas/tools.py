@@ -1,4 +1,4 @@
-"""What the mouse does on the canvas. Points are image pixels; a drag that a tool does not grab pans."""
+"""The mouse tools of the canvas. Points are (x, y) in image pixels. A drag that no tool grabs pans the view."""
 
 import numpy as np
 from PySide6.QtCore import Qt
@@ -12,11 +12,11 @@ from rooftrace_app.canvas.annotations import draw_handles, draw_lines
 from rooftrace_app.canvas.viewer import Viewer
 
 Modifiers = Qt.KeyboardModifier
-_REACH = 7  # screen pixels
+_PICK_RADIUS_PX = 7  # screen pixels
 
 
 class Tool:
-    """The events that a tool may answer. This one ignores them all."""
+    """The base of all tools. It lists the events that a tool may handle, and ignores them."""
 
     hint = ""
 
@@ -26,41 +26,41 @@ class Tool:
         self.cursor = canvas.centre
 
     @property
-    def reach(self) -> float:
-        """How near, in image pixels, a click must come to what it means."""
-        return _REACH / self.canvas.magnification
+    def pick_radius(self) -> float:
+        """The distance, in image pixels, within which a click picks an outline or a vertex."""
+        return _PICK_RADIUS_PX / self.canvas.magnification
 
     def move(self, point: np.ndarray) -> None:
-        """The cursor has moved, with or without a button held."""
+        """Follow the cursor, which has moved with or without a button held."""
         self.cursor = point
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
-        """Whether the tool takes the drag that may start here."""
+        """Return whether the tool takes the drag that may start here."""
         return False
 
     def drop(self, point: np.ndarray, moved: bool) -> None:
-        """A grabbed drag has ended. It has not `moved` if it was only a click."""
+        """End a drag that the tool grabbed. `moved` is False if it was only a click."""
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
-        """The left button, or the space bar."""
+        """Handle a click of the left button, or the space bar."""
 
     def right_click(self, point: np.ndarray) -> None:
-        """By default it finishes."""
+        """Handle a right click. By default it does the same as Enter."""
         self.finish()
 
     def double_click(self, point: np.ndarray) -> bool:
-        """Whether the tool had a use for it; otherwise it is a second click."""
+        """Return whether the tool handled a double click. If not, it counts as a second click."""
         return False
 
     def wheel(self, notches: float) -> bool:
-        """Whether the tool had a use for it; otherwise it zooms."""
+        """Return whether the tool handled a turn of the wheel. If not, the view zooms."""
         return False
 
     def finish(self) -> None:
-        """Enter was pressed."""
+        """Handle the Enter key."""
 
     def delete(self) -> bool:
-        """Whether the tool had a use for the Delete key."""
+        """Return whether the tool handled the Delete key."""
         return False
 
     def paint(self, painter: QPainter) -> None:
@@ -68,23 +68,25 @@ class Tool:
 
 
 class Select(Tool):
-    """Selects targets by a click or a box, and picks candidates for Why?."""
+    """The tool that selects targets by a click or a box, and picks the candidate that Why? explains."""
 
-    _corner: np.ndarray | None = None
-    _picked: tuple[int | None, int | None] | None = None
-    _clicked = np.zeros(2)
+    _corner: np.ndarray | None = None  # where the drag of a box began
+    _picked: tuple[int | None, int | None] | None = None  # a target's number and a candidate's index
+    _last_click = np.zeros(2)
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
-        """Clicking again goes on to the next of the outlines that overlap here."""
+        """Select what is at a point. Another click there goes on to the next of the outlines that overlap."""
         workspace = self.workspace
-        picks = picks_at(workspace.rows, workspace.detection, point, self.reach / 2, "candidates" in workspace.visible)
+        picks = picks_at(
+            workspace.rows, workspace.detection, point, self.pick_radius / 2, "candidates" in workspace.visible
+        )
         if modifiers & Modifiers.ControlModifier:
             workspace.select(sorted(set(workspace.selection) ^ set([n for n, _ in picks if n][:1])))
             return
-        again = self._picked in picks and np.allclose(point, self._clicked, atol=self.reach, rtol=0)
-        place = picks.index(self._picked) + 1 if again and self._picked else 0
-        self._picked = picks[place % len(picks)] if picks else None
-        self._clicked = point
+        is_repeat_click = self._picked in picks and np.allclose(point, self._last_click, atol=self.pick_radius, rtol=0)
+        pick_index = picks.index(self._picked) + 1 if is_repeat_click and self._picked else 0
+        self._picked = picks[pick_index % len(picks)] if picks else None
+        self._last_click = point
         number, candidate = self._picked or (None, None)
         workspace.select([number] if number else [], candidate)
 
@@ -111,33 +113,33 @@ class Select(Tool):
 
 
 class Sketch(Tool):
-    """Points clicked one by one."""
+    """The tool that draws a missed building corner by corner, and the base of tools that collect clicked points."""
 
     hint = "Click the corners of the missed building. Enter or a double click closes it; Esc leaves the tool."
     closed = True
-    fewest = 3
-    most = 0
+    min_points = 3
+    max_points = 0  # the shape finishes itself at this many points; 0 is no limit
 
     def __init__(self, canvas: Viewer) -> None:
         super().__init__(canvas)
         self.points: list[np.ndarray] = []
 
     def shape(self, points: list[np.ndarray]) -> np.ndarray:
-        """The (n, 2) outline that the clicked points stand for."""
+        """Return the (n, 2) outline that the clicked points stand for."""
         return np.array(points)
 
     def commit(self, points: np.ndarray) -> None:
-        """Do what the tool is for with the finished shape."""
+        """Act on the finished (n, 2) shape. Here it is added as a missed building."""
         if number := self.workspace.edit(lambda project: editing.add_missed(project, self.workspace.scene, points)):
             self.workspace.select([number])
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
-        if self.closed and len(self.points) >= 3 and np.hypot(*(point - self.points[0])) < self.reach:
+        if self.closed and len(self.points) >= 3 and np.hypot(*(point - self.points[0])) < self.pick_radius:
             self.finish()
             return
         self.points.append(point)
         self.cursor = point
-        if len(self.points) == self.most:
+        if len(self.points) == self.max_points:
             self.finish()
 
     def double_click(self, point: np.ndarray) -> bool:
@@ -145,7 +147,7 @@ class Sketch(Tool):
         return True
 
     def finish(self) -> None:
-        if len(self.points) >= self.fewest:
+        if len(self.points) >= self.min_points:
             points = self.points
             self.points = []
             self.commit(self.shape(points))
@@ -161,10 +163,10 @@ class Sketch(Tool):
 
 
 class Rectangle(Sketch):
-    """A missed building from three clicks, or from one drag."""
+    """The tool that draws a missed building as a rectangle, from three clicks or from one drag."""
 
     hint = "Click both ends of one side, then the opposite side. Or drag an upright rectangle."
-    most = 3
+    max_points = 3
     _dragging = False
 
     def shape(self, points: list[np.ndarray]) -> np.ndarray:
@@ -186,7 +188,7 @@ class Rectangle(Sketch):
 
 
 class Zone(Sketch):
-    """A polygon in which targets are ignored."""
+    """The tool that draws a zone, in which targets are ignored."""
 
     hint = "Click around the zone to ignore, then press Enter. A right click deletes a zone or a region."
     status = ZONE
@@ -195,7 +197,10 @@ class Zone(Sketch):
         self.workspace.edit(lambda project: editing.add_area(project, self.workspace.scene, points, self.status))
 
     def right_click(self, point: np.ndarray) -> None:
-        self.finish() if self.points else self.workspace.edit(lambda project: editing.delete_area(project, *point))
+        if self.points:
+            self.finish()
+        else:
+            self.workspace.edit(lambda project: editing.delete_area(project, *point))
 
     def delete(self) -> bool:
         if not super().delete():
@@ -204,19 +209,19 @@ class Zone(Sketch):
 
 
 class SearchArea(Zone):
-    """A polygon outside which nothing is sought."""
+    """The tool that draws a region, outside which nothing is sought."""
 
     hint = "Click around the region to search, then press Enter. A right click deletes a zone or a region."
     status = SEARCH_AREA
 
 
 class Split(Sketch):
-    """Cuts the selected target along a line."""
+    """The tool that cuts the selected target in two along a line."""
 
     hint = "Click on either side of the selected target to cut it in two."
     closed = False
-    fewest = 2
-    most = 2
+    min_points = 2
+    max_points = 2
 
     def commit(self, points: np.ndarray) -> None:
         workspace = self.workspace
@@ -228,13 +233,13 @@ class Split(Sketch):
 
 
 class Edit(Select):
-    """Moves, adds and deletes the vertices of the selected target."""
+    """The tool that moves, adds and deletes the vertices of the selected target."""
 
     hint = "Select a target and drag its vertices. Drag a side to add a vertex; a right click deletes one."
-    _held: tuple[np.ndarray, int] | None = None
+    _held: tuple[np.ndarray, int] | None = None  # the vertices, and the index of the one that is being moved
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
-        self._held = sketching.take_vertex(self._vertices(), point, self.reach)
+        self._held = sketching.take_vertex(self._vertices(), point, self.pick_radius)
         self.cursor = point
         return self._held is not None
 
@@ -246,7 +251,7 @@ class Edit(Select):
             self._reshape(vertices)
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
-        """The space bar picks a vertex up and puts it down."""
+        """Pick a vertex up or put it down, as the space bar must. Away from the outline, select a target."""
         if self._held:
             self.drop(point, moved=True)
         elif not self.grab(point, modifiers):
@@ -254,7 +259,7 @@ class Edit(Select):
 
     def right_click(self, point: np.ndarray) -> None:
         vertices = self._vertices()
-        held = sketching.take_vertex(vertices, point, self.reach)
+        held = sketching.take_vertex(vertices, point, self.pick_radius)
         if held and len(held[0]) == len(vertices) > 3:
             self._reshape(np.delete(vertices, held[1], axis=0))
 
@@ -265,12 +270,13 @@ class Edit(Select):
         draw_handles(painter, self.canvas, vertices)
 
     def _vertices(self) -> np.ndarray:
+        """Return the (n, 2) vertices of the one selected target, with any held vertex at the cursor."""
         if self._held:
             vertices, index = self._held
             vertices[index] = self.cursor
             return vertices
-        chosen = self.workspace.selected_rows()
-        return editing.vertices_of(chosen["outline"][0]) if len(chosen) == 1 else np.empty((0, 2))
+        selected = self.workspace.selected_rows()
+        return editing.vertices_of(selected["outline"][0]) if len(selected) == 1 else np.empty((0, 2))
 
     def _reshape(self, vertices: np.ndarray) -> None:
         workspace = self.workspace

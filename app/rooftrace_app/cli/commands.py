@@ -29,7 +29,7 @@ from rooftrace_app.cli.options import (
     TileSize,
     Values,
     View,
-    numbers_of,
+    parse_flag_numbers,
     scene_options,
     settings_choice,
 )
@@ -78,7 +78,7 @@ def detect(
     options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options, area=area, layer=layer)
     check_outputs(analysis.scene, out, analysis.inputs)
-    detection = _run(analysis, tile)
+    detection = _detect_with_progress(analysis, tile)
     results = analysis.results(detection, targets)
     results.decimal_comma = decimal_comma
     results.spreadsheet = spreadsheet
@@ -112,7 +112,7 @@ def trace(
     from rooftrace.export import export
     from rooftrace.workflows.analysis import open_analysis
 
-    clicks = [numbers_of("--at", text, "ROW,COL") for text in at]
+    clicks = [parse_flag_numbers("--at", text, "ROW,COL") for text in at]
     options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(None, settings, values, learnt), options)
     results = analysis.traced(clicks, shape, by_tone)
@@ -204,7 +204,7 @@ def evaluate(
     options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
     scoring = Scoring.prepare(analysis, reference, area=area, layers=layers or [], curve=curve, plot=plot)
-    detection = _run(analysis, tile, keep_rejected=bool(scoring.curve))
+    detection = _detect_with_progress(analysis, tile, keep_rejected=bool(scoring.curve))
     scores = scoring.scores(detection)
     warn(analysis.notices(detection))
     show(scores if as_json else describe_scores(scores), as_json)
@@ -267,7 +267,8 @@ def info(
     warn(analysis.notices())
 
 
-def _run(analysis: "Analysis", tile: int | None, keep_rejected: bool = False) -> "Detection":
+def _detect_with_progress(analysis: "Analysis", tile: int | None, keep_rejected: bool = False) -> "Detection":
+    """Detect under a progress bar, and return the detection."""
     from rooftrace.pipeline.run import Pipeline, Watcher
 
     with progress_bar(readable(analysis.scene.path.name)) as report:

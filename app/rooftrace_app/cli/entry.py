@@ -19,7 +19,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 @own_environment()
 def main() -> None:
-    """Exit with status 0, or with 2 and one line that names the cause."""
+    """Open the window or run one command. On bad input, exit with status 2 and one line that names the cause."""
     atexit.register(gc.freeze)  # to collect the libraries' objects on the way out would take a second
     arguments = sys.argv[1:]
     commands = [command.callback.__name__ for command in app.registered_commands if command.callback]

@@ -49,28 +49,28 @@ def scene_options(
     sun: str | None = None,
     view: str | None = None,
 ) -> "SceneOptions":
-    """From the texts of the flags; None is a flag that was not given."""
+    """Return the scene options that the flags' texts give. None stands for a flag that was not given."""
     from rooftrace.imagery.options import SceneOptions, parse_nodata
 
-    chosen = numbers_of("--bands", bands, "N or R,G,B", (1, 3)) if bands else []
-    if not all(band.is_integer() for band in chosen):
+    band_numbers = parse_flag_numbers("--bands", bands, "N or R,G,B", (1, 3)) if bands else []
+    if not all(band.is_integer() for band in band_numbers):
         raise RooftraceError(f"--bands {bands}: expected whole numbers")
     return SceneOptions(
-        pixel_size=None if pixel_size is None else numbers_of("--pixel-size", pixel_size, "a number", (1,))[0],
-        bands=[int(band) for band in chosen] or None,
+        pixel_size=None if pixel_size is None else parse_flag_numbers("--pixel-size", pixel_size, "a number", (1,))[0],
+        bands=[int(band) for band in band_numbers] or None,
         page=page,
-        sun=numbers_of("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None,
+        sun=parse_flag_numbers("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None,
         nodata=None if nodata is None else parse_nodata(nodata),
         crs=crs,
         invert=invert,
-        view=numbers_of("--view", view, "AZIMUTH,OFF_NADIR") if view else None,
+        view=parse_flag_numbers("--view", view, "AZIMUTH,OFF_NADIR") if view else None,
     )
 
 
 def settings_choice(
     preset: str | None, file: Path | None, values: list[str] | None, learnt: Path | None
 ) -> "SettingsChoice":
-    """`values` are the texts of `--set`."""
+    """Return the choice of settings that the flags give. `values` are the NAME=VALUE texts of `--set`."""
     from rooftrace.workflows.analysis import SettingsChoice
 
     parsed = {}
@@ -82,8 +82,11 @@ def settings_choice(
     return SettingsChoice(preset, file, parsed, learnt)
 
 
-def numbers_of(flag: str, text: str, form: str, counts: tuple[int, ...] = (2,)) -> list[float]:
-    """A flag's list of one of these lengths. `form` says in the message what was expected."""
+def parse_flag_numbers(flag: str, text: str, form: str, counts: tuple[int, ...] = (2,)) -> list[float]:
+    """Return the numbers in a flag's text, whose count must be one of `counts`.
+
+    `form` says in the error message what was expected.
+    """
     try:
         return parse_numbers(text, counts)
     except ValueError as error:

@@ -11,7 +11,7 @@ from rooftrace.files.plain_names import readable
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Any]:
-    """Yield a function of the share done and the present step. Nothing is shown unless there is a terminal."""
+    """Yield a function that reports the share done and the present step. Only a terminal shows the bar."""
     if not sys.stderr.isatty():
         yield lambda share, step: None
         return
@@ -25,18 +25,18 @@ def progress_bar(title: str) -> Iterator[Any]:
 
 
 def say(line: str) -> None:
-    """One line on standard error."""
+    """Print one line on standard error."""
     print(readable(line), file=sys.stderr)
 
 
 def warn(notices: list[str]) -> None:
-    """Each notice on a line of its own."""
+    """Print each notice as a warning on standard error."""
     for notice in notices:
         say(f"warning: {notice}")
 
 
 def show(content: dict[str, Any], as_json: bool) -> None:
-    """A result as JSON, or as names and values in two columns."""
+    """Print a result as JSON, or as names and values in two columns."""
     if as_json:
         # JSON has no NaN.
         print(json.dumps(json.loads(json.dumps(content), parse_constant=lambda name: None), indent=2))

@@ -1,1 +1,1 @@
-"""Dialogs."""
+"""The window's dialogs, and the pages of Image properties."""

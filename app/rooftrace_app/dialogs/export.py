@@ -26,7 +26,7 @@ from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import button, dialog_buttons, label, row
 
-_WHICH = {"not-rejected": "All but the false positives", "confirmed": "Confirmed only", "all": "All"}
+_TARGET_CHOICES = {"not-rejected": "All but the false positives", "confirmed": "Confirmed only", "all": "All"}
 
 
 class _Request(NamedTuple):
@@ -37,7 +37,7 @@ class _Request(NamedTuple):
 
 
 class ExportDialog(QDialog):
-    """It closes only on a path that can be written."""
+    """The dialog that asks what to export, and where. It is accepted only with a path that can be written."""
 
     def __init__(self, window: QWidget, workspace: Workspace, preferences: Preferences, questions: Questions) -> None:
         super().__init__(window)
@@ -51,14 +51,14 @@ class ExportDialog(QDialog):
         self.which = QComboBox()
         for ending, kind in FORMATS.items():
             self.format.addItem(f"{kind.title} ({ending})", ending)
-        for name, title in _WHICH.items():
+        for name, title in _TARGET_CHOICES.items():
             self.which.addItem(f"{title} ({with_status(workspace.rows, CHOICES[name]).sum()})", name)
         self.comma = QCheckBox("Semicolons and decimal commas")
         self.comma.setChecked(preferences.text("decimal comma") == "yes")
         self.spreadsheet = QCheckBox("For a spreadsheet: mark the text as UTF-8")
         self.spreadsheet.setChecked(preferences.text("spreadsheet") == "yes")
         self.problem = label(wrap=True, bold=True)
-        buttons = dialog_buttons(self, "Export", self._check)
+        buttons = dialog_buttons(self, "Export", self._accept_if_writable)
         form = QFormLayout(self)
         form.addRow("File", row(self.file, button("Browse…", self._browse)))
         form.addRow("&Format", self.format)
@@ -73,13 +73,14 @@ class ExportDialog(QDialog):
 
     @property
     def path(self) -> Path:
-        """As typed, with the format's ending if it has none, from the last folder used."""
+        """The file to write. A name with no ending gets the format's, and a relative one starts at the last folder."""
         name = self.file.text().strip()
         return (
             self._preferences.folder / Path(name if ending_of(name) else name + self.format.currentData()).expanduser()
         )
 
     def _follow_name(self, name: str) -> None:
+        """Select the format that the typed name's ending stands for."""
         if ending := ending_of(name):
             self.format.setCurrentIndex(self.format.findData(ending))
             self.comma.setEnabled(ending == ".csv")
@@ -97,7 +98,7 @@ class ExportDialog(QDialog):
         if name:
             self.file.setText(name)
 
-    def _check(self) -> None:
+    def _accept_if_writable(self) -> None:
         try:
             check_outputs(self._workspace.scene, [self.path], self._workspace.inputs)
         except RooftraceError as error:
@@ -109,7 +110,7 @@ class ExportDialog(QDialog):
 
 
 class Exporter(QObject):
-    """An export waits for the run in progress: a table of half an image would look plausible and be wrong."""
+    """The queue of exports. Each waits for the run in progress, as a table of half an image would look plausible."""
 
     reported = Signal(str)  # a failure, or notices
 
@@ -124,18 +125,18 @@ class Exporter(QObject):
         self.worker.failed.connect(self._fail)
         self._failed = False
         self._waiting: list[_Request] = []
-        workspace.detector.idle.connect(self._start)
-        workspace.height_measurer.idle.connect(self._start)
-        self.worker.idle.connect(self._start)
+        workspace.detector.idle.connect(self._start_next)
+        workspace.height_measurer.idle.connect(self._start_next)
+        self.worker.idle.connect(self._start_next)
 
     def ask(self) -> None:
         """Open the dialog, and queue the export if it is accepted."""
         self.dialog = ExportDialog(self._window, self._workspace, self._preferences, self._questions)
-        self.dialog.accepted.connect(self._accepted)
+        self.dialog.accepted.connect(self._queue_export)
         self.dialog.open()
 
     def finish(self) -> bool:
-        """Wait for the exports that were asked for. False if one fails, or the user would rather go on working."""
+        """Wait for the queued exports. Return False if one fails, or if the user would rather go on working."""
         self._failed = False
         if self._waiting or self.worker.busy:
             box = QProgressDialog("Finishing the export before closing…", "Do not close", 0, 0, self._window)
@@ -151,7 +152,7 @@ class Exporter(QObject):
         self._failed = True
         self.reported.emit(message)
 
-    def _accepted(self) -> None:
+    def _queue_export(self) -> None:
         dialog = self.dialog
         preferences = self._preferences
         assert dialog
@@ -164,16 +165,17 @@ class Exporter(QObject):
         self._workspace.status_message.emit(
             "Exporting…" if self._workspace.up_to_date else "The export starts when detection ends."
         )
-        self._start()
+        self._start_next()
 
-    def _start(self) -> None:
+    def _start_next(self) -> None:
+        """Start the next queued export, unless detection, heights or another export are still in progress."""
         workspace = self._workspace
         if not self._waiting or workspace.detector.busy or workspace.height_measurer.busy or self.worker.busy:
             return
         path, which, decimal_comma, spreadsheet = self._waiting.pop(0)
         if not workspace.up_to_date:
             self._fail(f"{path.name} was not written, because detection has not finished. F5 runs it.")
-            self._start()
+            self._start_next()
             return
         results = results_of(workspace.scene, workspace.settings, workspace.project.review, which, workspace.inputs)
         results.decimal_comma = decimal_comma

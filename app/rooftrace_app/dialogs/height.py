@@ -1,4 +1,4 @@
-"""A height that the analyst knows."""
+"""The dialog in which the analyst types a height."""
 
 import math
 
@@ -12,15 +12,15 @@ from rooftrace_app.ui.widgets import column, dialog_buttons, label, named, row
 
 
 class HeightDialog(QDialog):
-    """For the selected targets, of which there must be one at least."""
+    """The dialog that sets the height of the selected targets. At least one must be selected."""
 
     def __init__(self, parent: QWidget, workspace: Workspace) -> None:
         super().__init__(parent)
         self._workspace = workspace
         self.setWindowTitle("Height")
         self.metres = named(number_box(0, HIGHEST_M, " m", "automatic"), "Height of the eaves")
-        present = workspace.selected_rows().optional("height_m")[0]
-        self.metres.setValue(0 if math.isnan(present) else present)
+        present_height = workspace.selected_rows().optional("height_m")[0]
+        self.metres.setValue(0 if math.isnan(present_height) else present_height)
         advice = label("0 takes your own height away.", quiet=True)
         buttons = dialog_buttons(self, "OK", self._apply)
         self.setLayout(column(row(label("Height of the eaves"), self.metres), advice, buttons, margin=10))

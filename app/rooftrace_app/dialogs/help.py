@@ -7,12 +7,12 @@ from importlib.metadata import version
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QMessageBox, QTextBrowser, QWidget
 
-from rooftrace_app.ui.actions import MENUS, key_names, plain
+from rooftrace_app.ui.actions import MENUS, key_names, plain_text
 from rooftrace_app.ui.widgets import column, dialog_buttons
 
 _ON_MAC = sys.platform == "darwin"
-_CONTROL = "⌘" if _ON_MAC else "Ctrl+"  # Qt swaps the two keys there
-_ON_THE_IMAGE = {
+_CONTROL = "⌘" if _ON_MAC else "Ctrl+"  # on a Mac, Qt's Ctrl is the Command key
+_CANVAS_CONTROLS = {
     "Drag, or the arrow keys": "Pan",
     "Wheel": "Zoom",
     "Click, or Space": "Select, or place a point. Space acts in the middle of the view",
@@ -27,11 +27,11 @@ _ON_THE_IMAGE = {
 
 
 def show_keys(parent: QWidget) -> QDialog:
-    """Open the page of keys, which is made from the menus."""
+    """Open the page of keys, which is made from the menus, and return it."""
     sections = {
-        title.replace("&", ""): {" or ".join(key_names(c)): plain(c) for c in MENUS[title].values() if c.keys}
+        title.replace("&", ""): {" or ".join(key_names(c)): plain_text(c) for c in MENUS[title].values() if c.keys}
         for title in ("&Review", "Te&ach", "&Tools", "&View", "&Edit", "&File")
-    } | {"On the image": _ON_THE_IMAGE}
+    } | {"On the image": _CANVAS_CONTROLS}
     tables = [
         f'<h3>{title}</h3><table cellpadding="1">'
         + "".join(
@@ -55,6 +55,6 @@ def show_keys(parent: QWidget) -> QDialog:
 
 
 def show_about(parent: QWidget) -> None:
-    """The name and the version."""
+    """Show the About box, with the program's name and version."""
     text = "Finds buildings in aerial photographs, on this computer alone. It makes no network connection."
     QMessageBox.about(parent, "About Rooftrace", f"<h3>Rooftrace {version('rooftrace')}</h3>{text}")

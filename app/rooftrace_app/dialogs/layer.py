@@ -11,7 +11,9 @@ from rooftrace_app.state.worker import Ticket, Worker
 _Content = TypeVar("_Content")
 
 
-class _Question(NamedTuple):
+class _LayerChoice(NamedTuple):
+    """The names of a file's layers, from which the user must choose."""
+
     names: list[str]
 
 
@@ -22,16 +24,19 @@ def load_layer(
     done: Callable[[_Content, str | None], object],
     layer: str | None = None,
 ) -> None:
-    """`read` runs on the worker, with a layer's name or None. `done` is given its result and that name."""
+    """Read a file on `worker`, and ask which layer is meant if it has several.
 
-    def task(ticket: Ticket) -> _Content | _Question:
+    `read` is given a layer's name, or None. `done` is then given its result and that name, on the window's thread.
+    """
+
+    def task(ticket: Ticket) -> _Content | _LayerChoice:
         try:
             return read(layer)
         except LayerNeeded as error:
-            return _Question(error.names)
+            return _LayerChoice(error.names)
 
-    def finished(outcome: _Content | _Question) -> None:
-        if not isinstance(outcome, _Question):
+    def finished(outcome: _Content | _LayerChoice) -> None:
+        if not isinstance(outcome, _LayerChoice):
             done(outcome, layer)
             return
         name, accepted = QInputDialog.getItem(parent, "Rooftrace", "Which layer?", outcome.names, editable=False)

@@ -23,11 +23,11 @@ from rooftrace_app.canvas.pictures import as_image
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
 
-_TURNS = {Qt.Key.Key_Left: (-10, 0), Qt.Key.Key_Right: (10, 0), Qt.Key.Key_Up: (0, 5), Qt.Key.Key_Down: (0, -5)}
+_KEY_TURNS_DEG = {Qt.Key.Key_Left: (-10, 0), Qt.Key.Key_Right: (10, 0), Qt.Key.Key_Up: (0, 5), Qt.Key.Key_Down: (0, -5)}
 
 
 class OrbitView(QDialog):
-    """The models within a window of the image, on their photograph, to be turned by mouse or keys."""
+    """A 3-D view of the buildings in a window of the image, on their photograph. The mouse or keys turn it."""
 
     def __init__(self, parent: QWidget, workspace: Workspace, window: Window) -> None:
         super().__init__(parent)
@@ -35,7 +35,7 @@ class OrbitView(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(900, 620)
         self.eye = Eye()
-        self._last = QPointF()
+        self._last_position = QPointF()
         self.model: Model | None = None
         self._ground: Picture | None = None
         self._caption = "Building the models…"
@@ -77,25 +77,26 @@ class OrbitView(QDialog):
             painter.drawText(self.rect().adjusted(10, 8, -10, -8), Qt.TextFlag.TextWordWrap, self._caption)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._last = event.position()
+        self._last_position = event.position()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        moved = event.position() - self._last
-        self._last = event.position()
+        moved = event.position() - self._last_position
+        self._last_position = event.position()
         self._turn(0.4 * moved.x(), 0.3 * moved.y())
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         self._turn(0, 0, 1.2 ** (event.angleDelta().y() / 120))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if Qt.Key(event.key()) in _TURNS:
-            self._turn(*_TURNS[Qt.Key(event.key())])
+        if Qt.Key(event.key()) in _KEY_TURNS_DEG:
+            self._turn(*_KEY_TURNS_DEG[Qt.Key(event.key())])
         elif event.text() in ("+", "=", "-"):
             self._turn(0, 0, 1 / 1.2 if event.text() == "-" else 1.2)
         else:
             super().keyPressEvent(event)
 
     def _turn(self, around: float, up: float, zoom: float = 1) -> None:
+        """Change the eye's azimuth by `around` and its elevation by `up`, in degrees, and multiply its zoom."""
         azimuth, elevation, scale = self.eye
         self.eye = Eye((azimuth + around) % 360, min(max(elevation + up, 5), 89), min(max(scale * zoom, 0.5), 20))
         self.update()

@@ -18,7 +18,7 @@ class Questions:
         self._preferences = preferences
 
     def choose_file(self, title: str, kinds: str) -> Path | None:
-        """An existing file of these kinds, such as "Settings (*.toml)"; None if cancelled."""
+        """Ask for an existing file of these kinds, such as "Settings (*.toml)". Return None if cancelled."""
         preferences = self._preferences
         name, _ = QFileDialog.getOpenFileName(self._window, title, str(preferences.folder), f"{kinds};;All files (*)")
         if name:
@@ -26,7 +26,7 @@ class Questions:
         return Path(name) if name else None
 
     def choose_new_file(self, title: str, kind: str, stem: str, ending: str) -> Path | None:
-        """A path to write to, which always has the ending; None if cancelled."""
+        """Ask for a path to write to, and return it with the ending. Return None if cancelled."""
         suggestion = self._preferences.folder / (stem + ending)
         name, _ = QFileDialog.getSaveFileName(self._window, title, str(suggestion), f"{kind} (*{ending})")
         if not name or name.lower().endswith(ending):
@@ -35,11 +35,11 @@ class Questions:
         return path if self.may_replace(path) else None
 
     def may_replace(self, path: Path, question: str = "Replace") -> bool:
-        """True at once if there is no such file."""
+        """Return whether a file may be written. The user is asked only if it exists."""
         return not path.exists() or self.ask(f"{question} {path.name}?", Button.Yes | Button.No) == Button.Yes
 
     def ask(self, question: str, buttons: Button) -> Button:
-        """The button that was pressed."""
+        """Ask a question, and return the button that was pressed."""
         box = QMessageBox(QMessageBox.Icon.Question, "Rooftrace", question, buttons, self._window)
         box.setTextFormat(Qt.TextFormat.PlainText)
         names = {

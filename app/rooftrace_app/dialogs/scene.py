@@ -22,13 +22,15 @@ from rooftrace_app.dialogs.camera import CameraPage
 from rooftrace_app.dialogs.sun import SunPage
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.number_box import NumberBox
-from rooftrace_app.ui.widgets import boxed, button, column, dialog_buttons, label, named, row
+from rooftrace_app.ui.widgets import button, column, dialog_buttons, label, named, row, widget_of
 
-_NO_SIZE = "This image does not say how large its pixels are on the ground. Without an answer, detection assumes 1 m."
+_NO_PIXEL_SIZE_NOTICE = (
+    "This image does not say how large its pixels are on the ground. Without an answer, detection assumes 1 m."
+)
 
 
 class SceneDialog(QDialog):
-    """Image properties. It stays open, with the reason, if the image cannot be opened as asked."""
+    """The Image properties dialog. It stays open, with the reason, if the image cannot be opened as asked."""
 
     def __init__(self, parent: QWidget, workspace: Workspace) -> None:
         super().__init__(parent)
@@ -53,13 +55,13 @@ class SceneDialog(QDialog):
         self.invert.setChecked(scene.is_negative)
         form = QFormLayout()
         if scene.pixel_size is None:
-            form.addRow(label(_NO_SIZE, wrap=True, bold=True))
+            form.addRow(label(_NO_PIXEL_SIZE_NOTICE, wrap=True, bold=True))
         form.addRow("&Pixel size", self.pixel_size)
-        for title, field, wanted in (
+        for title, field, applies in (
             ("&Bands", self.bands, scene.raster.band_count > 1),
             ("P&age", self.page, self.page.maximum() > 1),
         ):
-            if wanted:
+            if applies:
                 form.addRow(title, field)
         form.addRow("&No-data", self.nodata)
         form.addRow("", self.invert)
@@ -69,7 +71,7 @@ class SceneDialog(QDialog):
             form.addRow(label(name, quiet=True), label(text, quiet=True))
         self.tabs = QTabWidget()
         self.problem = label(wrap=True, bold=True)
-        self.tabs.addTab(boxed(form), "Image")
+        self.tabs.addTab(widget_of(form), "Image")
         self.sun = SunPage(scene, workspace.settings)
         self.camera = CameraPage(scene)
         self.tabs.addTab(self.sun, "Sun")
@@ -80,7 +82,7 @@ class SceneDialog(QDialog):
         self.pixel_size.selectAll()
 
     def take_shadow(self, ends: np.ndarray) -> None:
-        """Go to the sun's page with a measured shadow."""
+        """Go to the sun's page with a measured shadow. `ends` are the (2, 2) pixels of its foot and its tip."""
         self.tabs.setCurrentWidget(self.sun)
         self.sun.take_shadow(ends)
 

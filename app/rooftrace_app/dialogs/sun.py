@@ -19,19 +19,19 @@ from rooftrace_app.ui.widgets import button, label, named, row
 
 
 class SunPage(QWidget):
-    """The two angles, and three ways to work them out."""
+    """The page for the sun's azimuth and elevation. They can also come from a time, a shadow or the image."""
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
         super().__init__()
         self._scene = scene
         self._settings = settings
-        self._shadow_length = 0.0
+        self._shadow_length_m = 0.0
         self.azimuth = number_box(-0.1, 360, "°", "unknown")
         self.elevation = number_box(0, 89.9, "°", "unknown")
         if scene.sun:
             self.azimuth.setValue(scene.sun.azimuth)
             self.elevation.setValue(scene.sun.elevation or 0)
-        self._at_first = self.azimuth.value(), self.elevation.value()
+        self._initial_angles = self.azimuth.value(), self.elevation.value()
         self.moment = QDateTimeEdit(QDateTime.currentDateTimeUtc())
         self.moment.setTimeZone(QTimeZone.utc())
         self.moment.setDisplayFormat("yyyy-MM-dd HH:mm 'UTC'")
@@ -45,7 +45,7 @@ class SunPage(QWidget):
         self.known_height = number_box(0, 500, " m", "unknown")
         self.known_height.setEnabled(False)
         self.known_height.valueChanged.connect(
-            lambda height: self.elevation.setValue(elevation_from(height, self._shadow_length))
+            lambda height: self.elevation.setValue(elevation_from(height, self._shadow_length_m))
         )
         self.message = label("Heights need both angles.", wrap=True, quiet=True)
         self.worker = Worker(self)
@@ -61,15 +61,15 @@ class SunPage(QWidget):
         form.addRow(self.message)
 
     def value(self) -> Sequence[float | None] | None:
-        """For `Scene`. Untouched boxes leave the sun as it was given."""
+        """Return the azimuth and the elevation for `SceneOptions`. Untouched boxes leave them as they were given."""
         angles = self.azimuth.value(), self.elevation.value()
-        if angles == self._at_first:
+        if angles == self._initial_angles:
             return self._scene.options.sun
         return [angles[0], angles[1] or None] if angles[0] >= 0 else None
 
     def take_shadow(self, ends: np.ndarray) -> None:
-        """`ends` are the (2, 2) pixels of a shadow's foot and tip."""
-        azimuth, self._shadow_length = sun_from_shadow(self._scene.camera, *ends)
+        """Set the azimuth from a measured shadow. `ends` are the (2, 2) pixels of its foot and its tip."""
+        azimuth, self._shadow_length_m = sun_from_shadow(self._scene.camera, *ends)
         self.azimuth.setValue(azimuth)
         if self._scene.pixel_size is None:
             self.message.setText("The shadow gives the azimuth. Its length needs the pixel size.")
@@ -78,10 +78,11 @@ class SunPage(QWidget):
         self.known_height.setFocus()
         self.known_height.selectAll()
         self.message.setText(
-            f"That shadow is {self._shadow_length:.1f} m long. The building's height would give the elevation."
+            f"That shadow is {self._shadow_length_m:.1f} m long. The building's height would give the elevation."
         )
 
     def _compute(self) -> None:
+        """Set both angles from the time and the place."""
         try:
             # Not `fromtimestamp`, which on Windows refuses the dates of old survey photographs.
             moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=self.moment.dateTime().toSecsSinceEpoch())
@@ -93,11 +94,14 @@ class SunPage(QWidget):
         self.elevation.setValue(sun.elevation or 0)
 
     def _estimate(self) -> None:
+        """Estimate the azimuth from the image's shadows, in the background."""
         self.message.setText("Estimating…")
         scene = self._scene
-        self.worker.submit(lambda ticket: estimate_azimuth(scene, roof_network(scene, self._settings)), self._estimated)
+        self.worker.submit(
+            lambda ticket: estimate_azimuth(scene, roof_network(scene, self._settings)), self._show_estimate
+        )
 
-    def _estimated(self, azimuth: float | None) -> None:
+    def _show_estimate(self, azimuth: float | None) -> None:
         self.message.setText(
             "No roof with a shadow was found." if azimuth is None else "Check the estimate against a shadow or two."
         )

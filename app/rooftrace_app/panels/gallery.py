@@ -13,8 +13,8 @@ from rooftrace_app.panels.target_model import STATUS_COLOURS, Index, TargetModel
 from rooftrace_app.state.worker import Ticket, Worker
 from rooftrace_app.state.workspace import Workspace
 
-_SIDE = 66
-_MOST_KEPT = 1500
+_THUMBNAIL_SIDE_PX = 66  # screen pixels
+_MAX_CACHED = 1500
 
 
 class Gallery(QListView):
@@ -26,32 +26,32 @@ class Gallery(QListView):
         self._workspace = workspace
         self.targets = model
         self.thumbnails: dict[Any, QPixmap] = {}
-        self._wanted: dict[Any, None] = {}
-        self._made_with = workspace.backdrop, workspace.stretch
+        self._wanted: dict[Any, None] = {}  # an ordered set of the outlines that lack a thumbnail
+        self._appearance = workspace.backdrop, workspace.stretch
         self.setFlow(QListView.Flow.LeftToRight)
         self.setWrapping(True)
         self.setResizeMode(QListView.ResizeMode.Adjust)
         self.setModel(model)
-        self.setItemDelegate(_Tile(self))
+        self.setItemDelegate(_ThumbnailDelegate(self))
         self.worker = Worker(self)
-        self._soon = QTimer(self, singleShot=True, interval=0)
-        self._soon.timeout.connect(self._request)
+        self._request_timer = QTimer(self, singleShot=True, interval=0)
+        self._request_timer.timeout.connect(self._request_thumbnails)
         workspace.appearance_changed.connect(self.viewport().update)
 
     def thumbnail_of(self, outline: Any) -> QPixmap | None:
-        """None until it has been made; asking for it starts that."""
-        look = self._workspace.backdrop, self._workspace.stretch
-        if look != self._made_with or len(self.thumbnails) > _MOST_KEPT:
-            self._made_with = look
+        """Return an outline's thumbnail. If it has not been made yet, request it and return None."""
+        appearance = self._workspace.backdrop, self._workspace.stretch
+        if appearance != self._appearance or len(self.thumbnails) > _MAX_CACHED:
+            self._appearance = appearance
             self.thumbnails = {}
         if outline not in self.thumbnails:
             self._wanted[outline] = None
-            self._soon.start()
+            self._request_timer.start()
         return self.thumbnails.get(outline)
 
-    def _request(self) -> None:
-        backdrop, stretch = self._made_with
-        side = round(_SIDE * self.devicePixelRatioF())
+    def _request_thumbnails(self) -> None:
+        backdrop, stretch = self._appearance
+        side = round(_THUMBNAIL_SIDE_PX * self.devicePixelRatioF())
         outlines = list(self._wanted)
         self._wanted = {}
         if self.worker.busy:
@@ -60,20 +60,22 @@ class Gallery(QListView):
         def task(ticket: Ticket) -> list[tuple[Any, Picture]]:
             return [(outline, thumbnail(backdrop, outline, stretch, side)) for outline in outlines[:40]]
 
-        self.worker.submit(task, self._keep)
+        self.worker.submit(task, self._store_thumbnails)
 
-    def _keep(self, made: list[tuple[Any, Picture]]) -> None:
+    def _store_thumbnails(self, made: list[tuple[Any, Picture]]) -> None:
         self.thumbnails.update({outline: QPixmap.fromImage(as_image(picture).copy()) for outline, picture in made})
         self.viewport().update()
 
 
-class _Tile(QStyledItemDelegate):
+class _ThumbnailDelegate(QStyledItemDelegate):
+    """The delegate that draws one target: its thumbnail, its number and its status."""
+
     def __init__(self, gallery: Gallery) -> None:
         super().__init__(gallery)
         self._gallery = gallery
 
     def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
-        return QSize(_SIDE + 6, _SIDE + 6)
+        return QSize(_THUMBNAIL_SIDE_PX + 6, _THUMBNAIL_SIDE_PX + 6)
 
     def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
         outline, status, number = (

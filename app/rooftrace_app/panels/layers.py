@@ -8,13 +8,13 @@ from rooftrace.display.backdrop import Stretch
 from rooftrace.pipeline.explanation import work_limit_remark
 from rooftrace.pipeline.layers import Ink
 from rooftrace_app.state.workspace import Workspace
-from rooftrace_app.ui.widgets import boxed, column, ignore_wheel, label, named, row, scrolling
+from rooftrace_app.ui.widgets import column, ignore_wheel, label, named, row, scroll_area, widget_of
 
-_CLIPS = {"Full range": 0.0, "Clip 0.5 %": 0.5, "Clip 2 %": 2.0, "Clip 5 %": 5.0}
+_CLIP_PERCENTS = {"Full range": 0.0, "Clip 0.5 %": 0.5, "Clip 2 %": 2.0, "Clip 5 %": 5.0}
 
 
 class Swatch(QWidget):
-    """Inks on a dark ground, as they look over a photograph in either theme."""
+    """A sample of line styles on a dark background, as they look over a photograph in either theme."""
 
     def __init__(self, *inks: Ink) -> None:
         super().__init__()
@@ -39,17 +39,17 @@ class LayersPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        self._listed: tuple[object, ...] = ()
+        self._built_for: tuple[object, ...] = ()  # the names of the preset and its layers
         self.boxes: dict[str, QCheckBox] = {}
         self.opacities: dict[str, QSlider] = {}
         self._legends: dict[str, QWidget] = {}
         self.clip = named(QComboBox(), "Contrast stretch", "Contrast stretch")
-        self.clip.addItems(list(_CLIPS))
-        self.clip.setCurrentIndex(list(_CLIPS.values()).index(workspace.stretch.clip))
+        self.clip.addItems(list(_CLIP_PERCENTS))
+        self.clip.setCurrentIndex(list(_CLIP_PERCENTS.values()).index(workspace.stretch.clip))
         self.gamma = _slider("Brightness", 40, 300, round(workspace.stretch.gamma * 100))
-        self.clip.activated.connect(self._stretch)
-        self.gamma.valueChanged.connect(self._stretch)
-        self._area = scrolling()
+        self.clip.activated.connect(self._apply_stretch)
+        self.gamma.valueChanged.connect(self._apply_stretch)
+        self._area = scroll_area()
         self.setLayout(column(self._area, row(label("Image"), self.clip, None, self.gamma, margin=6), spacing=0))
         workspace.settings_changed.connect(self._show)
         workspace.appearance_changed.connect(self._show)
@@ -68,7 +68,7 @@ class LayersPanel(QWidget):
 
     def _show(self) -> None:
         workspace = self._workspace
-        if self._listed != (workspace.preset.name, *workspace.layers):
+        if self._built_for != (workspace.preset.name, *workspace.layers):
             self._build()
         for name, box in self.boxes.items():
             box.setChecked(name in workspace.visible)
@@ -82,7 +82,7 @@ class LayersPanel(QWidget):
     def _build(self) -> None:
         workspace = self._workspace
         preset = self._workspace.preset
-        self._listed = (preset.name, *workspace.layers)
+        self._built_for = (preset.name, *workspace.layers)
         self.boxes = {}
         self.opacities = {}
         self._legends = {}
@@ -102,10 +102,11 @@ class LayersPanel(QWidget):
                 self.remark = label(quiet=True, wrap=True)
                 page.addWidget(self.remark)
         page.addStretch(1)
-        self._area.setWidget(boxed(page))
+        self._area.setWidget(widget_of(page))
 
-    def _stretch(self) -> None:
-        self._workspace.set_stretch(Stretch(_CLIPS[self.clip.currentText()], self.gamma.value() / 100))
+    def _apply_stretch(self) -> None:
+        """Pass the chosen clip and gamma to the workspace."""
+        self._workspace.set_stretch(Stretch(_CLIP_PERCENTS[self.clip.currentText()], self.gamma.value() / 100))
 
 
 def _slider(name: str, low: int, high: int, value: int) -> QSlider:
@@ -124,4 +125,4 @@ def _legend(inks: tuple[Ink, ...]) -> QWidget:
     grid.setHorizontalSpacing(12)
     for k, ink in enumerate(inks):
         grid.addLayout(row(Swatch(ink), label(ink.label, quiet=True), None, spacing=3), k // 3, k % 3)
-    return boxed(grid)
+    return widget_of(grid)

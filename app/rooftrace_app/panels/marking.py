@@ -11,11 +11,11 @@ from rooftrace.workflows.analysis import tally
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import action_button, column, label, named, row, tooltip
 
-_RATIOS = "False alarm ratio = false ÷ (correct + false).\nMiss ratio = missed ÷ (correct + missed)."
+_RATIOS_HELP = "False alarm ratio = false ÷ (correct + false).\nMiss ratio = missed ÷ (correct + missed)."
 
 
 class MarkingPanel(QWidget):
-    """What is needed on every target of a review."""
+    """The Review panel: the marking buttons, the selected target's note, and the counts of marks."""
 
     def __init__(self, workspace: Workspace, commands: dict[str, QAction], canvas: QWidget) -> None:
         super().__init__()
@@ -24,9 +24,9 @@ class MarkingPanel(QWidget):
         self.progress = QProgressBar()
         self.counts = label()
         self.ratios = label()
-        self.ratios.setToolTip(tooltip(_RATIOS))
+        self.ratios.setToolTip(tooltip(_RATIOS_HELP))
         self.note = named(QLineEdit(placeholderText="Note on the selected target (F2)"), "Note")
-        self.note.textEdited.connect(self._keep_note)
+        self.note.textEdited.connect(self._store_note)
         self.note.returnPressed.connect(canvas.setFocus)
         for text in (self.counts, self.ratios):
             text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -52,17 +52,17 @@ class MarkingPanel(QWidget):
         self.note.setFocus()
         self.note.selectAll()
 
-    def _keep_note(self) -> None:
-        """Each key stroke is committed, so a note is never lost half-typed."""
+    def _store_note(self) -> None:
+        """Store the note after each key stroke, so that it is never lost half-typed."""
         workspace = self._workspace
         workspace.edit(lambda project: editing.set_note(project, workspace.selection[0], self.note.text()))
 
     def _show_note(self) -> None:
-        chosen = self._workspace.selected_rows()
-        text = chosen["note"][0] if len(chosen) == 1 else ""
+        selected = self._workspace.selected_rows()
+        text = selected["note"][0] if len(selected) == 1 else ""
         if text != self.note.text():
             self.note.setText(text)
-        self.note.setEnabled(len(chosen) == 1)
+        self.note.setEnabled(len(selected) == 1)
 
     def _show_score(self) -> None:
         rows = self._workspace.rows
@@ -74,8 +74,8 @@ class MarkingPanel(QWidget):
         self.progress.setValue(reviewed)
         self.progress.setUpdatesEnabled(True)
         self.counts.setText(" · ".join(f"{score[status]} {status}" for status in (CORRECT, FALSE, MISSED, UNSURE)))
-        shown = {
+        ratio_texts = {
             name: "–" if math.isnan(score[name]) else f"{score[name]:.3f}"
             for name in ("false alarm ratio", "miss ratio")
         }
-        self.ratios.setText(" · ".join(f"{name} {value}" for name, value in shown.items()).capitalize())
+        self.ratios.setText(" · ".join(f"{name} {value}" for name, value in ratio_texts.items()).capitalize())

@@ -20,13 +20,13 @@ from rooftrace_app.dialogs.layer import load_layer
 from rooftrace_app.panels.plots import Plot
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
-from rooftrace_app.ui.widgets import boxed, button, column, label, named, row, scrolling
+from rooftrace_app.ui.widgets import button, column, label, named, row, scroll_area, widget_of
 
 _INVITATION = "Score detection against known outlines: GeoJSON, GeoPackage, Shapefile, KML, a mask or a label image."
 
 
 class ReferencePanel(QWidget):
-    """Shows the workspace's `reference`."""
+    """The Reference panel: the scores and the precision-recall curve of the workspace's `reference`."""
 
     def __init__(self, workspace: Workspace, load: QAction) -> None:
         super().__init__()
@@ -42,14 +42,16 @@ class ReferencePanel(QWidget):
         self.curve = self.plot.plot(
             pen=pg.mkPen(BLUE, width=2), symbol="o", symbolSize=5, symbolBrush=BLUE, symbolPen=None
         )
-        self.present = self.plot.plot(
+        self.present_point = self.plot.plot(
             pen=None, symbol="o", symbolSize=11, symbolBrush=None, symbolPen=pg.mkPen(ORANGE, width=2)
         )
-        self._results = boxed(column(self.scores, row(label("Precision and recall over"), self.limit, None), self.plot))
+        self._results = widget_of(
+            column(self.scores, row(label("Precision and recall over"), self.limit, None), self.plot)
+        )
         self._remove = button("Remove", workspace.remove_reference)
-        area = scrolling()
+        area = scroll_area()
         area.setWidget(
-            boxed(
+            widget_of(
                 column(
                     row(button("Load reference…", load.trigger), self._remove, None),
                     self.title,
@@ -65,7 +67,7 @@ class ReferencePanel(QWidget):
         self._show()
 
     def load(self, path: Path) -> None:
-        """The project takes the reference only once it has been read."""
+        """Read reference outlines in the background. The project takes them only once they have been read."""
         scene = self._workspace.scene
         load_layer(
             self, self.loader, partial(read_reference, path, scene), partial(self._workspace.set_reference, path)
@@ -84,7 +86,7 @@ class ReferencePanel(QWidget):
         lines = describe_scores(scores).items()
         cells = [f"<tr><td>{html.escape(name)}&nbsp;&nbsp;</td><td>{text}</td></tr>" for name, text in lines]
         self.scores.setText(f"<table>{''.join(cells)}</table>")
-        self.present.setData(*_points([scores]))
+        self.present_point.setData(*_points([scores]))
 
     def _show_curve(self, curve: list[dict[str, float]], limit: str) -> None:
         limits = curve_settings(self._workspace.settings)
@@ -99,5 +101,6 @@ class ReferencePanel(QWidget):
 
 
 def _points(scores: list[dict[str, Any]]) -> np.ndarray:
+    """Return the (2, n) recalls and precisions of the scores in which both are known."""
     points = np.array([(score["recall"], score["precision"]) for score in scores]).reshape(-1, 2)
     return points[np.isfinite(points).all(axis=1)].T

@@ -12,17 +12,17 @@ from rooftrace.pipeline.recipes.roof_stages import chosen_network
 from rooftrace_app.panels.plots import PhiPlot
 from rooftrace_app.panels.slider import SettingControl, control_for
 from rooftrace_app.state.workspace import Workspace
-from rooftrace_app.ui.widgets import Fold, boxed, column, ignore_wheel, label, named, row, scrolling, tooltip
+from rooftrace_app.ui.widgets import Fold, column, ignore_wheel, label, named, row, scroll_area, tooltip, widget_of
 
 
 class SettingsPanel(QWidget):
-    """Built anew for each preset, from the declarations."""
+    """The Settings panel. Its controls are built anew for each preset, from the settings' declarations."""
 
     def __init__(self, workspace: Workspace, canvas: QWidget) -> None:
         super().__init__()
         self._workspace = workspace
         self._canvas = canvas
-        self._shown = ""
+        self._shown_preset = ""
         self.controls: dict[str, SettingControl] = {}
         self.folds: dict[str, Fold] = {}
         self.preset = named(QComboBox(), "Method")
@@ -38,9 +38,9 @@ class SettingsPanel(QWidget):
         self.network.setToolTip(tooltip(DECLARATIONS["network"].help))
         self.network.activated.connect(lambda: workspace.set_value("network", self.network.currentData()))
         ignore_wheel(self.network)
-        self._network_row = boxed(row(label("Network"), self.network))
+        self._network_row = widget_of(row(label("Network"), self.network))
         self.plot = PhiPlot(workspace)
-        self._area = scrolling()
+        self._area = scroll_area()
         head = row(label("Method"), self.preset, self._network_row, margin=6)
         head.setStretch(1, 1)
         self.advice = label(quiet=True, wrap=True)
@@ -52,7 +52,7 @@ class SettingsPanel(QWidget):
 
     def _show(self) -> None:
         settings = self._workspace.settings
-        if settings.preset != self._shown:
+        if settings.preset != self._shown_preset:
             self._build()
         self.network.setCurrentIndex(self.network.findData(chosen_network(settings).name))
         self._network_row.setVisible(uses_network(settings))
@@ -60,46 +60,53 @@ class SettingsPanel(QWidget):
         for name, control in self.controls.items():
             control.set_defaults(defaults)
             control.show_value(getattr(settings, name))
-        idle = self._workspace.preset.idle_stages(settings)
+        idle_stages = self._workspace.preset.idle_stages(settings)
         for stage, fold in self.folds.items():
-            fold.setVisible(stage not in idle)
+            fold.setVisible(stage not in idle_stages)
 
     def _build(self) -> None:
         preset = self._workspace.preset
-        self._shown = preset.name
+        self._shown_preset = preset.name
         self.controls = {}
         self.preset.setCurrentIndex(self.preset.findData(preset.name))
         self.advice.setText(preset.advice)
-        in_front = preset.settings_in_front
+        basic_names = preset.settings_in_front
         folded = {
-            stage: [name for name, about in DECLARATIONS.items() if about.stage == stage and name not in in_front]
+            stage: [
+                name
+                for name, declaration in DECLARATIONS.items()
+                if declaration.stage == stage and name not in basic_names
+            ]
             for stage in preset.stages
         }
         self.folds = {
-            stage: Fold(stage.capitalize(), partial(self._group, names)) for stage, names in folded.items() if names
+            stage: Fold(stage.capitalize(), partial(self._build_controls, names))
+            for stage, names in folded.items()
+            if names
         }
-        basic = self._group([name for name in in_front if name != "network"])
+        basic = self._build_controls([name for name in basic_names if name != "network"])
         page = column(basic, self.plot, label("Advanced", quiet=True), *self.folds.values(), None, spacing=3)
         page.setContentsMargins(6, 0, 6, 6)
-        self._area.setWidget(boxed(page))
+        self._area.setWidget(widget_of(page))
 
-    def _group(self, names: list[str]) -> QWidget:
+    def _build_controls(self, names: list[str]) -> QWidget:
+        """Return a widget with a connected control for each of the named settings."""
         defaults = defaults_of(self._workspace.settings)
         for name in names:
             self.controls[name] = control = control_for(name, defaults)
             control.show_value(getattr(self._workspace.settings, name))
-            control.edited.connect(self._edited)
-            control.held.connect(self._held)
+            control.edited.connect(self._apply_edit)
+            control.held.connect(self._follow_drag)
             # Back to the canvas, or the review keys would be typed into the box.
             control.entered.connect(self._canvas.setFocus)
-        return boxed(column(*(self.controls[name] for name in names), spacing=1))
+        return widget_of(column(*(self.controls[name] for name in names), spacing=1))
 
-    def _held(self, held: bool) -> None:
+    def _follow_drag(self, held: bool) -> None:
         if held:
             self._workspace.begin_drag()
         else:
             self._workspace.end_drag()
 
-    def _edited(self, name: str, value: Any, gesture: object) -> None:
+    def _apply_edit(self, name: str, value: Any, gesture: object) -> None:
         self._workspace.set_value(name, value, gesture)
         self.plot.follow(name)

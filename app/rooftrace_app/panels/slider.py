@@ -12,33 +12,33 @@ from rooftrace.pipeline.settings import Settings
 from rooftrace_app.ui.number_box import NumberBox
 from rooftrace_app.ui.widgets import icon_button, ignore_wheel, label, named, row, tooltip
 
-_MOST_POSITIONS = 1000
+_MAX_POSITIONS = 1000
 
 
 class SettingControl(QWidget):
     """A control with its reset button. It only reports edits; `show_value` changes what it shows."""
 
     edited = Signal(str, object, object)  # the name, the value, and the gesture that it is part of
-    entered = Signal()
-    held = Signal(bool)  # a slider is taken hold of, or let go
+    entered = Signal()  # Enter was pressed in the box
+    held = Signal(bool)  # True when a slider's drag begins, and False when it ends
 
     def __init__(self, name: str, default: Any) -> None:
         super().__init__()
         self.name = name
-        self.about = DECLARATIONS[name]
+        self.declaration = DECLARATIONS[name]
         self._default = default
         self.reset = icon_button(
-            "reset", f"Reset {self.about.label}", lambda: self.edited.emit(name, self._default, None)
+            "reset", f"Reset {self.declaration.label}", lambda: self.edited.emit(name, self._default, None)
         )
 
     def set_defaults(self, defaults: Settings) -> None:
-        """What the reset button goes back to. It depends on the source of edges."""
+        """Set the value that the reset button restores. It depends on the source of edges."""
         self._default = default = getattr(defaults, self.name)
         self.setToolTip(
             tooltip(
-                f"{self.about.help}\nDefault: {default:.6g} {self.about.unit}"
+                f"{self.declaration.help}\nDefault: {default:.6g} {self.declaration.unit}"
                 if isinstance(default, float)
-                else self.about.help
+                else self.declaration.help
             )
         )
 
@@ -47,20 +47,20 @@ class SettingControl(QWidget):
         self.reset.setEnabled(value != self._default)
 
     def caption(self) -> QWidget:
-        """The label, in one of two widths, so that tracks line up and a short label leaves its track more room."""
-        caption = label(self.about.label, wrap=True)
+        """Return the label, in one of two widths, so that tracks line up and a short label leaves more room."""
+        caption = label(self.declaration.label, wrap=True)
         short, long = (self.fontMetrics().horizontalAdvance(text) for text in ("Φwmax", "Smallest area"))
-        is_short = self.about.basic and self.fontMetrics().horizontalAdvance(self.about.label) <= short
+        is_short = self.declaration.basic and self.fontMetrics().horizontalAdvance(self.declaration.label) <= short
         caption.setFixedWidth((short if is_short else long) + 4)
         return caption
 
 
 class Switch(SettingControl):
-    """For a setting that is on or off."""
+    """A check box, for a setting that is on or off."""
 
     def __init__(self, name: str, default: bool) -> None:
         super().__init__(name, default)
-        self.box = QCheckBox(self.about.label)
+        self.box = QCheckBox(self.declaration.label)
         self.box.clicked.connect(lambda checked: self.edited.emit(name, checked, None))
         self.setLayout(row(self.box, None, self.reset))
 
@@ -70,11 +70,11 @@ class Switch(SettingControl):
 
 
 class Choice(SettingControl):
-    """For a setting that is chosen from a list."""
+    """A drop-down list, for a setting with a few named values."""
 
     def __init__(self, name: str, default: str) -> None:
         super().__init__(name, default)
-        self.box = named(QComboBox(), self.about.label)
+        self.box = named(QComboBox(), self.declaration.label)
         self.box.addItems(choices(name))
         self.box.textActivated.connect(lambda text: self.edited.emit(name, text, None))
         ignore_wheel(self.box)
@@ -88,11 +88,11 @@ class Choice(SettingControl):
 
 
 class Text(SettingControl):
-    """For a setting that is typed."""
+    """A line of text, for a setting that is typed."""
 
     def __init__(self, name: str, default: str) -> None:
         super().__init__(name, default)
-        self.box = named(QLineEdit(), self.about.label)
+        self.box = named(QLineEdit(), self.declaration.label)
         self.box.editingFinished.connect(lambda: self.edited.emit(name, self.box.text().strip(), None))
         self.setLayout(row(self.caption(), self.box, self.reset, spacing=3))
 
@@ -102,31 +102,31 @@ class Text(SettingControl):
 
 
 class Slider(SettingControl):
-    """For a number. One drag is one gesture, and so one undo step."""
+    """A slider and a box, for a number. One drag is one gesture, and so one undo step."""
 
     def __init__(self, name: str, default: float) -> None:
         super().__init__(name, default)
-        about = self.about
-        self._top = about.high  # of the track; the box takes any value in the setting's range
-        self._power = 1
+        declaration = self.declaration
+        self._track_maximum = declaration.high  # the box still takes any value in the setting's range
+        self._track_exponent = 1
         self._gesture = object()
-        self.slider = named(QSlider(Qt.Orientation.Horizontal), about.label)
+        self.slider = named(QSlider(Qt.Orientation.Horizontal), declaration.label)
         self.slider.setMinimumWidth(50)
-        self.box = named(NumberBox(), about.label)
+        self.box = named(NumberBox(), declaration.label)
         self.box.setKeyboardTracking(False)
-        self.box.setDecimals(max(0, -math.floor(math.log10(about.step))))
-        self.box.setRange(about.low, about.high)
-        self.box.setSingleStep(about.step)
-        self.box.setSuffix(f" {about.unit}".rstrip())
+        self.box.setDecimals(max(0, -math.floor(math.log10(declaration.step))))
+        self.box.setRange(declaration.low, declaration.high)
+        self.box.setSingleStep(declaration.step)
+        self.box.setSuffix(f" {declaration.unit}".rstrip())
         self.box.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.box.setButtonSymbols(NumberBox.ButtonSymbols.NoButtons)
         self.box.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
-        widest = max(f"{about.high:.{self.box.decimals()}f}{self.box.suffix()}", "00.0 °", key=len)
+        widest = max(f"{declaration.high:.{self.box.decimals()}f}{self.box.suffix()}", "00.0 °", key=len)
         self.box.setFixedWidth(self.fontMetrics().horizontalAdvance(widest) + 12)
-        self.slider.valueChanged.connect(self._slid)
+        self.slider.valueChanged.connect(self._slider_moved)
         self.slider.sliderPressed.connect(lambda: self.held.emit(True))
         self.slider.sliderReleased.connect(self._released)
-        self.box.valueChanged.connect(lambda value: self._emit(value, None))
+        self.box.valueChanged.connect(lambda value: self._report_edit(value, None))
         self.box.lineEdit().returnPressed.connect(self.entered)
         for widget in (self.slider, self.box):
             ignore_wheel(widget)
@@ -134,13 +134,13 @@ class Slider(SettingControl):
 
     def set_defaults(self, defaults: Settings) -> None:
         super().set_defaults(defaults)
-        about = self.about
-        self._top = useful_top(defaults, self.name)
-        steps = round((self._top - about.low) / about.step)
+        declaration = self.declaration
+        self._track_maximum = useful_top(defaults, self.name)
+        steps = round((self._track_maximum - declaration.low) / declaration.step)
         # A wide range, such as that of areas, gets most of the slider for its low end.
-        self._power = 3 if steps > _MOST_POSITIONS else 1
+        self._track_exponent = 3 if steps > _MAX_POSITIONS else 1
         with QSignalBlocker(self.slider):
-            self.slider.setMaximum(min(steps, _MOST_POSITIONS))
+            self.slider.setMaximum(min(steps, _MAX_POSITIONS))
 
     def show_value(self, value: Any) -> None:
         super().show_value(value)
@@ -148,27 +148,32 @@ class Slider(SettingControl):
             if abs(self.box.value() - value) > 1e-9:
                 self.box.setValue(value)
             if self._value_at(self.slider.value()) != value:
-                share = (value - self.about.low) / (self._top - self.about.low)
-                self.slider.setValue(round(share ** (1 / self._power) * self.slider.maximum()))
+                share = (value - self.declaration.low) / (self._track_maximum - self.declaration.low)
+                self.slider.setValue(round(share ** (1 / self._track_exponent) * self.slider.maximum()))
 
     def _value_at(self, position: int) -> float:
-        about = self.about
-        steps = round((position / self.slider.maximum()) ** self._power * (self._top - about.low) / about.step)
-        return round(about.low + steps * about.step, 6)
+        """Return the setting's value at a position of the slider, rounded to the setting's step."""
+        declaration = self.declaration
+        steps = round(
+            (position / self.slider.maximum()) ** self._track_exponent
+            * (self._track_maximum - declaration.low)
+            / declaration.step
+        )
+        return round(declaration.low + steps * declaration.step, 6)
 
     def _released(self) -> None:
         self._gesture = object()
         self.held.emit(False)
 
-    def _slid(self, position: int) -> None:
-        self._emit(self._value_at(position), self._gesture)
+    def _slider_moved(self, position: int) -> None:
+        self._report_edit(self._value_at(position), self._gesture)
 
-    def _emit(self, value: float, gesture: object) -> None:
+    def _report_edit(self, value: float, gesture: object) -> None:
         self.edited.emit(self.name, type(self._default)(value), gesture)
 
 
 def control_for(name: str, defaults: Settings) -> SettingControl:
-    """The kind of control that suits the default's type."""
+    """Return a new control for a setting, of the kind that suits its default's type."""
     default = getattr(defaults, name)
     kind: type[SettingControl] = Slider
     if isinstance(default, bool):

@@ -13,14 +13,14 @@ _PROVISIONAL = "the dashed outlines are provisional"
 
 
 class Status(QWidget):
-    """Progress, counts and notices on the left, and the cursor's position and the scale on the right."""
+    """The status bar: progress, counts and notices on the left; the cursor's position and the scale on the right."""
 
     def __init__(self, workspace: Workspace, canvas: Canvas) -> None:
         super().__init__()
         self._workspace = workspace
         self._stage = ""
         self._share = 0.0
-        self._overviews = 1.0
+        self._overviews_share = 1.0
         self.message = label()
         self.position = label(quiet=True)
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -33,45 +33,49 @@ class Status(QWidget):
         self.setLayout(layout)
         self.setFixedHeight(self.cancel.height())
         # Polled, so that a run of a few milliseconds makes no flicker.
-        self._poll = QTimer(self, interval=200)
-        self._poll.timeout.connect(self._show)
-        self._poll.start()
-        self._saying = QTimer(self, singleShot=True, interval=4000)
+        self._poll_timer = QTimer(self, interval=200)
+        self._poll_timer.timeout.connect(self._show)
+        self._poll_timer.start()
+        self._message_timer = QTimer(self, singleShot=True, interval=4000)
         workspace.progressed.connect(self._progressed)
         workspace.detector.idle.connect(self._show)
         workspace.detection_changed.connect(self._show)
-        workspace.status_message.connect(self._say)
+        workspace.status_message.connect(self._show_message)
         canvas.hovered.connect(self._show_position)
-        canvas.overviews_progressed.connect(lambda share: setattr(self, "_overviews", share))
+        canvas.overviews_progressed.connect(lambda share: setattr(self, "_overviews_share", share))
         self._show()
 
     def _progressed(self, share: float, stage: str) -> None:
         self._share = share
         self._stage = stage
 
-    def _say(self, text: str) -> None:
+    def _show_message(self, text: str) -> None:
+        """Show a message for a few seconds, in place of the usual text."""
         self.message.setText(text)
-        self._saying.start()
+        self._message_timer.start()
 
     def _show(self) -> None:
         workspace = self._workspace
         busy = workspace.detector.busy
-        found = workspace.detection
+        detection = workspace.detection
         self.bar.setVisible(busy)
         self.cancel.setVisible(busy)
         self.bar.setMaximum(100 if self._share else 0)
         self.bar.setValue(round(100 * self._share))
-        if self._saying.isActive() and not workspace.change:
+        if self._message_timer.isActive() and not workspace.change:
             return
-        if found and workspace.change:
-            parts = [f"{len(found.targets):,} targets: {workspace.change}"]
+        if detection and workspace.change:
+            parts = [f"{len(detection.targets):,} targets: {workspace.change}"]
         elif busy:
             parts = [f"Detecting: {self._stage}…", *[_PROVISIONAL] * (workspace.provisional is not None)]
-        elif found and workspace.up_to_date:
-            parts = [f"{len(found.targets):,} targets from {len(found.candidates):,} candidates", *found.notices]
+        elif detection and workspace.up_to_date:
+            parts = [
+                f"{len(detection.targets):,} targets from {len(detection.candidates):,} candidates",
+                *detection.notices,
+            ]
         else:
             parts = ["Detection has not finished with these settings. F5 runs it."]
-        parts += [f"building overviews, {self._overviews:.0%}"] * (self._overviews < 1)
+        parts += [f"building overviews, {self._overviews_share:.0%}"] * (self._overviews_share < 1)
         self.message.setText(" · ".join(parts))
         self.message.setToolTip(tooltip("\n".join(parts)))
 
@@ -80,11 +84,11 @@ class Status(QWidget):
         parts = []
         if -0.5 <= y < scene.shape[0] - 0.5 and -0.5 <= x < scene.shape[1] - 0.5:
             parts.append(f"row {round(y)}, column {round(x)}")
-            if place := scene.georeference:
+            if georeference := scene.georeference:
                 point = np.array([[x, y]])
-                if not (place.crs and place.crs.is_geographic):
-                    parts.append("x {:.1f}, y {:.1f}".format(*place.to_map(point)[0]))
-                if place.on_earth:
-                    lon, lat = place.to_lonlat(point)[0]
+                if not (georeference.crs and georeference.crs.is_geographic):
+                    parts.append("x {:.1f}, y {:.1f}".format(*georeference.to_map(point)[0]))
+                if georeference.on_earth:
+                    lon, lat = georeference.to_lonlat(point)[0]
                     parts.append(f"{abs(lat):.6f}° {'NS'[int(lat < 0)]}, {abs(lon):.6f}° {'EW'[int(lon < 0)]}")
         self.position.setText("    ".join(parts))

@@ -15,14 +15,14 @@ from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import button, column, label, row
 
-_MAP_PIXELS = 400
-_LEAST_HEIGHT = 90
-_TINT = 110  # of 255
+_MAP_SIDE_PX = 400
+_MIN_HEIGHT_PX = 90
+_CHECKED_ALPHA = 110  # out of 255
 _ADVICE = "Mark what is missed or false on this screen. K records it as checked, and goes on."
 
 
 class SweepPanel(QWidget):
-    """Steps through the image a screen at a time."""
+    """The Sweep panel, which steps through the image a screen at a time."""
 
     def __init__(self, workspace: Workspace, commands: dict[str, QAction], canvas: Canvas) -> None:
         super().__init__()
@@ -48,9 +48,11 @@ class SweepPanel(QWidget):
             workspace.edit(lambda project: sweep.check_off(project, canvas.window_in_view, scene.shape))
         # The analyst's own zoom is kept for as long as it shows enough.
         zoom = canvas.magnification if self._sweeping and is_close else sweep.sweep_magnification(scene)
-        screen = max(int(canvas.height() / zoom), 1), max(int(canvas.width() / zoom), 1)
-        found = workspace.detection if self.doubtful_first.isChecked() else None
-        centre = sweep.next_screen(workspace.project.review, scene.shape, screen, found.candidates if found else None)
+        screen_shape = max(int(canvas.height() / zoom), 1), max(int(canvas.width() / zoom), 1)
+        detection = workspace.detection if self.doubtful_first.isChecked() else None
+        centre = sweep.next_screen(
+            workspace.project.review, scene.shape, screen_shape, detection.candidates if detection else None
+        )
         self._sweeping = centre is not None
         if centre is None:
             canvas.fit()
@@ -77,7 +79,7 @@ class SweepPanel(QWidget):
 
 
 class OverviewMap(QWidget):
-    """The whole image, with what is checked in green and the view in white. A click goes there."""
+    """The whole image, with what is checked in green and the view in white. A click moves the view there."""
 
     def __init__(self, workspace: Workspace, canvas: Canvas) -> None:
         super().__init__()
@@ -86,7 +88,7 @@ class OverviewMap(QWidget):
         self._picture: Picture | None = None
         self._worker = Worker(self)
         self.setAccessibleName("Overview map")
-        self.setMinimumHeight(_LEAST_HEIGHT)
+        self.setMinimumHeight(_MIN_HEIGHT_PX)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         canvas.moved.connect(self.update)
         canvas.overviews_progressed.connect(lambda share: self._ask_for_picture())
@@ -95,7 +97,7 @@ class OverviewMap(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         rows, cols = self._workspace.scene.shape
-        scale, corner = self._placing()
+        scale, corner = self._scale_and_corner()
         with QPainter(self) as painter:
             painter.translate(*corner)
             painter.scale(scale, scale)
@@ -110,29 +112,29 @@ class OverviewMap(QWidget):
                 left, top, right, bottom = area.bounds
                 checked.addRect(QRectF(QPointF(left, top), QPointF(right + 1, bottom + 1)))
             tint = QColor(GREEN)
-            tint.setAlpha(_TINT)
+            tint.setAlpha(_CHECKED_ALPHA)
             painter.fillPath(checked, tint)
             view = self._canvas.window_in_view
             painter.setPen(QPen(QColor("white"), 2 / scale))
             painter.drawRect(QRectF(view.left, view.top, *view.shape[::-1]))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        scale, corner = self._placing()
-        place = np.array([event.position().x(), event.position().y()])
-        self._canvas.look((place - corner) / scale, self._canvas.magnification)
+        scale, corner = self._scale_and_corner()
+        position = np.array([event.position().x(), event.position().y()])
+        self._canvas.look((position - corner) / scale, self._canvas.magnification)
 
-    def _placing(self) -> tuple[float, np.ndarray]:
-        """Screen pixels to one of the image, and where the image's corner is."""
-        image = np.array(self._workspace.scene.shape[::-1])
-        room = np.array([self.width(), self.height()])
-        scale = float((room / image).min())
-        return scale, (room - scale * image) / 2
+    def _scale_and_corner(self) -> tuple[float, np.ndarray]:
+        """Return the map's screen pixels per image pixel, and the position of the image's corner in the widget."""
+        image_size = np.array(self._workspace.scene.shape[::-1])
+        widget_size = np.array([self.width(), self.height()])
+        scale = float((widget_size / image_size).min())
+        return scale, (widget_size - scale * image_size) / 2
 
     def _ask_for_picture(self) -> None:
         backdrop: Backdrop = self._workspace.backdrop
         stretch = self._workspace.stretch
         if backdrop.overviews.share_done == 1:
-            self._worker.submit(lambda ticket: backdrop.whole(_MAP_PIXELS, stretch), self._show_picture)
+            self._worker.submit(lambda ticket: backdrop.whole(_MAP_SIDE_PX, stretch), self._show_picture)
 
     def _show_picture(self, picture: Picture) -> None:
         self._picture = picture

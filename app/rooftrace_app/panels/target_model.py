@@ -23,6 +23,7 @@ from rooftrace_app.ui.widgets import tooltip
 
 Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
+# Each column's heading and format.
 COLUMNS = {
     "target_id": ("No.", "d"),
     "status": ("Status", ""),
@@ -42,12 +43,12 @@ COLUMNS = {
 STATUS_COLOURS = {
     status: QColor(ink.colour) for status, ink in zip(CHOICES["all"], RESULT_LAYERS["targets"].inks, strict=True)
 }
-_NAMES = list(COLUMNS)
-_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+_COLUMN_NAMES = list(COLUMNS)
+_ALIGN_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
 class TargetModel(QAbstractTableModel):
-    """`listed` are the indices of the workspace's rows that show, and `numbers` their target numbers."""
+    """The list of targets. `listed` holds the indices of the rows that show, and `numbers` their target numbers."""
 
     picked = Signal()  # the user selected rows in a view
 
@@ -58,9 +59,10 @@ class TargetModel(QAbstractTableModel):
         self.filter = Filter()
         self.order = "number"
         self._descending = False
-        self.listed = self.numbers = np.empty(0, int)
+        self.listed = np.empty(0, int)
+        self.numbers = np.empty(0, int)
         self.selection = QItemSelectionModel(self, self)
-        self._following = False
+        self._syncing = False  # while True, a change of Qt's selection is not the user's
         self.selection.selectionChanged.connect(self._push_selection)
         workspace.rows_changed.connect(self.refresh)
         workspace.selection_changed.connect(self._pull_selection)
@@ -74,17 +76,17 @@ class TargetModel(QAbstractTableModel):
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> Any:
         if orientation == Qt.Orientation.Horizontal and role in (_Role.DisplayRole, _Role.ToolTipRole):
-            return COLUMNS[_NAMES[section]][0] if role == _Role.DisplayRole else _NAMES[section]
+            return COLUMNS[_COLUMN_NAMES[section]][0] if role == _Role.DisplayRole else _COLUMN_NAMES[section]
         return None
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
-        """A cell as Qt asks for it. An unknown number is blank."""
+        """Return a cell's text, alignment, colour or tooltip. An unknown number is blank."""
         if role == _Role.DisplayRole:
-            name = _NAMES[index.column()]
+            name = _COLUMN_NAMES[index.column()]
             value = self.value(index.row(), name)
             return "" if isinstance(value, float) and math.isnan(value) else format(value, COLUMNS[name][1])
         if role == _Role.TextAlignmentRole:
-            return _RIGHT if COLUMNS[_NAMES[index.column()]][1] else None
+            return _ALIGN_RIGHT if COLUMNS[_COLUMN_NAMES[index.column()]][1] else None
         if role == _Role.DecorationRole and index.column() == 1:
             status = self.value(index.row(), "status")
             return STATUS_COLOURS[status] if status else None
@@ -92,17 +94,17 @@ class TargetModel(QAbstractTableModel):
             return tooltip(note)
         return None
 
-    def value(self, place: int, name: str) -> Any:
-        """A column's value in the row that is listed at this place."""
-        return self.rows[name].item(self.listed[place]) if name in self.rows else math.nan
+    def value(self, position: int, name: str) -> Any:
+        """Return a column's value at this position in the list, or NaN if there is no such column."""
+        return self.rows[name].item(self.listed[position]) if name in self.rows else math.nan
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
-        """A click on a column's heading."""
+        """Order the list by a column. Qt calls this when a heading is clicked."""
         if column >= 0:
-            self.set_order(_NAMES[column], order == Qt.SortOrder.DescendingOrder)
+            self.set_order(_COLUMN_NAMES[column], order == Qt.SortOrder.DescendingOrder)
 
     def set_order(self, order: str, descending: bool = False) -> None:
-        """One of the review orders, or the name of a column."""
+        """Order the list by one of the review orders, or by the name of a column."""
         self.order = order
         self._descending = descending
         self.refresh()
@@ -113,7 +115,7 @@ class TargetModel(QAbstractTableModel):
         order = review_order(rows, self.order, self._workspace.settings, descending=self._descending)
         listed = order[self.filter.passes(rows)[order]]
         same_length = len(listed) == len(self.listed)
-        self._following = True
+        self._syncing = True
         if not same_length:
             self.beginResetModel()
         self.rows = rows
@@ -125,35 +127,40 @@ class TargetModel(QAbstractTableModel):
             self.dataChanged.emit(self.index(0, 0), self.index(len(listed) - 1, len(COLUMNS) - 1))
         self._pull_selection()
 
-    def following(self, direction: int, *, unreviewed: bool = False) -> int | None:
-        """The number of the next listed target after the selection, going round at the end."""
-        chosen = np.isin(self.numbers, self._workspace.selection)
-        places = np.arange(len(chosen))[::direction]
-        start = np.flatnonzero(chosen[places])[-1] + 1 if chosen.any() else 0
-        places = np.roll(places, -start)
+    def next_number(self, direction: int, *, unreviewed: bool = False) -> int | None:
+        """Return the number of the listed target after the selection, or before it if `direction` is -1.
+
+        The list wraps round at its ends. None is returned if there is no such target.
+        """
+        is_selected = np.isin(self.numbers, self._workspace.selection)
+        positions = np.arange(len(is_selected))[::direction]
+        start = np.flatnonzero(is_selected[positions])[-1] + 1 if is_selected.any() else 0
+        positions = np.roll(positions, -start)
         if unreviewed:
-            places = places[(self.rows["status"] == UNREVIEWED)[self.listed[places]] & ~chosen[places]]
-        return int(self.numbers[places[0]]) if len(places) else None
+            positions = positions[(self.rows["status"] == UNREVIEWED)[self.listed[positions]] & ~is_selected[positions]]
+        return int(self.numbers[positions[0]]) if len(positions) else None
 
     def _pull_selection(self) -> None:
-        places = np.flatnonzero(np.isin(self.numbers, self._workspace.selection))
-        if not self._following and places.tolist() == self._selected_places():
+        """Copy the workspace's selection to Qt's selection model."""
+        positions = np.flatnonzero(np.isin(self.numbers, self._workspace.selection))
+        if not self._syncing and positions.tolist() == self._selected_positions():
             return
         ranges = QItemSelection()
-        for run in np.split(places, np.flatnonzero(np.diff(places) > 1) + 1) if len(places) else []:
+        for run in np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1) if len(positions) else []:
             ranges.select(self.index(run[0], 0), self.index(run[-1], len(COLUMNS) - 1))
-        self._following = True
+        self._syncing = True
         self.selection.select(ranges, QItemSelectionModel.SelectionFlag.ClearAndSelect)
-        if len(places) == 1:
-            self.selection.setCurrentIndex(self.index(places[0], 0), QItemSelectionModel.SelectionFlag.NoUpdate)
-        self._following = False
+        if len(positions) == 1:
+            self.selection.setCurrentIndex(self.index(positions[0], 0), QItemSelectionModel.SelectionFlag.NoUpdate)
+        self._syncing = False
 
-    def _selected_places(self) -> list[int]:
+    def _selected_positions(self) -> list[int]:
         ranges = self.selection.selection()
         parts = [ranges.at(k) for k in range(ranges.count())]
-        return sorted({place for part in parts for place in range(part.top(), part.bottom() + 1)})
+        return sorted({position for part in parts for position in range(part.top(), part.bottom() + 1)})
 
     def _push_selection(self) -> None:
-        if not self._following:
-            self._workspace.select(sorted(self.numbers[self._selected_places()].tolist()))
+        """Copy a selection that the user made in a view to the workspace."""
+        if not self._syncing:
+            self._workspace.select(sorted(self.numbers[self._selected_positions()].tolist()))
             self.picked.emit()

@@ -11,14 +11,14 @@ from rooftrace_app.canvas.canvas import Canvas
 from rooftrace_app.panels.gallery import Gallery
 from rooftrace_app.panels.target_model import COLUMNS, TargetModel
 from rooftrace_app.state.workspace import Workspace
-from rooftrace_app.ui.widgets import action_button, column, named, row, toggle, tooltip
+from rooftrace_app.ui.widgets import action_button, column, named, row, toggle_button, tooltip
 
 _STATUSES = {"All": CHOICES["all"], "Unreviewed": (UNREVIEWED,)} | {s.capitalize(): (s,) for s in CHOICES["all"][1:]}
 _FILTER_HELP = "Words from a note, a target's number, or a condition such as area > 200 or score < 0.7"
 
 
 class TargetsPanel(QWidget):
-    """The table and the gallery share one model and one selection."""
+    """The Targets panel. Its table and its gallery share one model and one selection."""
 
     def __init__(
         self, workspace: Workspace, model: TargetModel, gallery: Gallery, commands: dict[str, QAction], canvas: Canvas
@@ -55,20 +55,20 @@ class TargetsPanel(QWidget):
         self.order.setCurrentIndex(0)
         self.search = QLineEdit(placeholderText="Filter: a note, or area > 200", clearButtonEnabled=True)
         self.search.setToolTip(tooltip(_FILTER_HELP))
-        self.pictures = toggle("Gallery")
+        self.pictures = toggle_button("Gallery")
         self.pictures.toggled.connect(lambda on: self._views.setCurrentIndex(int(on)))
         self.pictures.toggled.connect(lambda on: self.pictures.setText("Table" if on else "Gallery"))
-        self.status.activated.connect(self._filter)
-        self.search.textChanged.connect(self._filter)
+        self.status.activated.connect(self._apply_filter)
+        self.search.textChanged.connect(self._apply_filter)
         self.search.returnPressed.connect(canvas.setFocus)
         self.order.activated.connect(self._choose_order)
         header.sectionClicked.connect(lambda: self.order.setCurrentIndex(-1))
         model.picked.connect(canvas.centre_on_selection)
         workspace.rows_changed.connect(self._hide_empty_columns)
-        steps = [action_button(commands[name], text=False) for name in ("previous", "next")]
+        step_buttons = [action_button(commands[name], text=False) for name in ("previous", "next")]
         self.setLayout(
             column(
-                row(self.status, self.order, None, *steps, spacing=3),
+                row(self.status, self.order, None, *step_buttons, spacing=3),
                 row(self.search, self.pictures, spacing=3),
                 self._views,
                 margin=4,
@@ -78,7 +78,7 @@ class TargetsPanel(QWidget):
         self.setFocusProxy(table)
         self._hide_empty_columns()
 
-    def _filter(self) -> None:
+    def _apply_filter(self) -> None:
         self._model.filter = Filter(_STATUSES[self.status.currentText()], self.search.text())
         self._model.refresh()
 

@@ -11,13 +11,13 @@ from rooftrace.teaching.finetune import Outcome, teach
 from rooftrace.teaching.lesson import Lesson
 from rooftrace_app.state.worker import Ticket, Worker
 from rooftrace_app.state.workspace import Workspace
-from rooftrace_app.ui.widgets import boxed, button, column, label, row, scrolling
+from rooftrace_app.ui.widgets import button, column, label, row, scroll_area, widget_of
 
 _ADVICE = (
     "If roofs are missed or false: sweep a few screens, mark every target there, add the missed ones, and teach. "
     "About forty buildings are enough."
 )
-_TITLES = {
+_BUTTON_TITLES = {
     "learn": "Teach from my marks",
     "teach_reference": "From the reference",
     "tune": "Tune the limits",
@@ -28,25 +28,25 @@ _TITLES = {
 
 
 class TeachingPanel(QWidget):
-    """Starts teaching and tuning in the background, and says what came of them."""
+    """The Teach panel, which starts teaching and tuning in the background and reports their outcome."""
 
     def __init__(self, workspace: Workspace, commands: dict[str, QAction]) -> None:
         super().__init__()
         self._workspace = workspace
         self._commands = commands
         self._proposal: dict[str, float] = {}
-        self._taught = ""
+        self._reported_learnt = ""  # the `learnt` setting that the message on show is about
         self._waits_for_targets = False
         self.worker = Worker(self)
-        self.worker.failed.connect(lambda text: self._say(as_sentence(text)))
+        self.worker.failed.connect(lambda text: self._show_message(as_sentence(text)))
         self.worker.idle.connect(self._show_state)
         self.result = label(_ADVICE, wrap=True)
         self.state = label(wrap=True, quiet=True)
-        self.apply = button("Apply these values", self._apply)
+        self.apply = button("Apply these values", self._apply_proposal)
         self.bar = QProgressBar(textVisible=False)
         self.cancel = button("Cancel", self.stop)
-        self.buttons = {name: button(title, commands[name].trigger) for name, title in _TITLES.items()}
-        from_marks, from_reference, tuning, *files = self.buttons.values()
+        self.buttons = {name: button(title, commands[name].trigger) for name, title in _BUTTON_TITLES.items()}
+        from_marks, from_reference, tuning, *file_buttons = self.buttons.values()
         page = column(
             row(from_marks, tuning),
             from_reference,
@@ -55,30 +55,30 @@ class TeachingPanel(QWidget):
             self.apply,
             None,
             self.state,
-            row(*files),
+            row(*file_buttons),
             margin=6,
         )
-        area = scrolling()
-        area.setWidget(boxed(page))
+        area = scroll_area()
+        area.setWidget(widget_of(page))
         self.setLayout(column(area))
         workspace.settings_changed.connect(self._show_state)
         workspace.scene_changed.connect(self.worker.cancel)
         workspace.detector.idle.connect(self._detection_ended)
-        self._say(_ADVICE)
+        self._show_message(_ADVICE)
         self._show_state()
 
     def teach_marks(self) -> None:
-        """From all marks and checked screens."""
+        """Teach from all the marks and checked screens, as soon as detection is up to date."""
         self._waits_for_targets = not self._workspace.up_to_date
         if self._waits_for_targets:  # or the roofs that are still to be found would be taught as ground
-            self._say("Teaching starts when all the targets are found.")
+            self._show_message("Teaching starts when all the targets are found.")
             if not self._workspace.detector.busy:
                 self._workspace.run()
         else:
             self._teach(Lesson.of_marks(self._workspace.project.review))
 
     def teach_reference(self) -> None:
-        """From the loaded reference, which is complete within any regions."""
+        """Teach from the loaded reference, which is taken to be complete within any regions."""
         workspace = self._workspace
         if reference := workspace.reference.outlines:
             self._teach(Lesson.of_map(reference.outlines, workspace.scene, workspace.project.review))
@@ -87,29 +87,29 @@ class TeachingPanel(QWidget):
         """Look for limits that agree with more marks, and offer them."""
         if detection := self._workspace.detection:
             marks = list(self._workspace.project.review.marks.values())
-            self.worker.submit(lambda ticket: tune(detection, marks), self._tuned)
+            self.worker.submit(lambda ticket: tune(detection, marks), self._show_proposal)
 
     def stop(self) -> None:
         """Cancel the teaching."""
         self.worker.cancel()
-        self._say("Teaching was cancelled. Nothing has changed.")
+        self._show_message("Teaching was cancelled. Nothing has changed.")
 
-    def start_from(self, learnt: str, what: str) -> None:
-        """Use the text of a learnt file, or the bundled models if it is empty. `what` names the undo step."""
+    def start_from(self, learnt: str, undo_label: str) -> None:
+        """Use the text of a learnt file, or the bundled models if it is empty. `undo_label` names the undo step."""
         self.worker.cancel()
         settings = changed(self._workspace.settings, {"learnt": learnt})
-        self._workspace.change_state(what, settings=settings, teaching_start=learnt)
+        self._workspace.change_state(undo_label, settings=settings, teaching_start=learnt)
 
     def _detection_ended(self) -> None:
         if self._waits_for_targets and self._workspace.up_to_date:
             self.teach_marks()
         elif self._waits_for_targets:
             self._waits_for_targets = False
-            self._say("Detection did not finish, so nothing was taught.")
+            self._show_message("Detection did not finish, so nothing was taught.")
 
     def _teach(self, lesson: Lesson) -> None:
         scene = self._workspace.scene
-        # From what was loaded, never from the last teaching, which has seen the places that will be held out.
+        # Start from what was loaded, never from the last teaching, which has seen the squares that will be held out.
         settings = with_learnt(self._workspace.settings, self._workspace.project.state.teaching_start)
 
         def task(ticket: Ticket) -> Outcome:
@@ -122,28 +122,31 @@ class TeachingPanel(QWidget):
 
     def _progressed(self, share: float, stage: str) -> None:
         self.bar.setValue(round(100 * share))
-        self._say(f"{stage.capitalize()}… You can go on working.")
+        self._show_message(f"{stage.capitalize()}… You can go on working.")
 
     def _show_outcome(self, outcome: Outcome) -> None:
         workspace = self._workspace
         if outcome.gained:
-            self._taught = outcome.learnt
+            self._reported_learnt = outcome.learnt
             workspace.set_settings(changed(workspace.settings, {"learnt": outcome.learnt}), "teaching", compared=True)
-        self._say(outcome.report + " Ctrl+Z undoes this." * outcome.gained)
+        self._show_message(outcome.report + " Ctrl+Z undoes this." * outcome.gained)
 
-    def _tuned(self, outcome: tuple[dict[str, float], Agreement]) -> None:
+    def _show_proposal(self, outcome: tuple[dict[str, float], Agreement]) -> None:
         proposal, (before, after, marks) = outcome
         if proposal:
             fit = f"It fits {after} of {marks} marks, up from {before}."
-            self._say(f"Proposed: {describe_proposal(proposal)}. {fit}", proposal)
+            self._show_message(f"Proposed: {describe_proposal(proposal)}. {fit}", proposal)
         else:
-            self._say(f"The limits agree with {before} of your {marks} marks, and no other values do clearly better.")
+            self._show_message(
+                f"The limits agree with {before} of your {marks} marks, and no other values do clearly better."
+            )
 
-    def _apply(self) -> None:
+    def _apply_proposal(self) -> None:
         self._workspace.set_settings(changed(self._workspace.settings, self._proposal), "tuning", compared=True)
-        self._say("Applied. Ctrl+Z undoes this.")
+        self._show_message("Applied. Ctrl+Z undoes this.")
 
-    def _say(self, text: str, proposal: dict[str, float] | None = None) -> None:
+    def _show_message(self, text: str, proposal: dict[str, float] | None = None) -> None:
+        """Show a message. With a `proposal` of new limits, also show the button that applies it."""
         self._proposal = proposal or {}
         self.result.setText(text)
         self.apply.setVisible(bool(proposal))
@@ -166,8 +169,10 @@ class TeachingPanel(QWidget):
         self.buttons["teach_reference"].setVisible(has_reference)
         self.bar.setVisible(busy)
         self.cancel.setVisible(busy)
-        own = "The models are taught ones." if settings.learnt else "The models are those that come with Rooftrace."
-        self.state.setText(own if teachable else "On edges of brightness, this method has no network to teach.")
-        if self._taught and self._taught != settings.learnt:
-            self._taught = ""
-            self._say(_ADVICE)
+        models_text = (
+            "The models are taught ones." if settings.learnt else "The models are those that come with Rooftrace."
+        )
+        self.state.setText(models_text if teachable else "On edges of brightness, this method has no network to teach.")
+        if self._reported_learnt and self._reported_learnt != settings.learnt:
+            self._reported_learnt = ""
+            self._show_message(_ADVICE)

@@ -12,7 +12,7 @@ from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.theme import is_dark
 from rooftrace_app.ui.widgets import button, column, named
 
-_NAME = '<td style="white-space: nowrap; padding-right: 6px">'
+_CELL = '<td style="white-space: nowrap; padding-right: 6px">'  # opens the cell that holds a row's name
 _INVITATION = (
     "Press <b>N</b> to go to the first target, then <b>C</b> for correct or <b>X</b> for false.<br><br>"
     "Click any outline, or a roof that was missed, to see why it was accepted or rejected."
@@ -20,7 +20,7 @@ _INVITATION = (
 
 
 class WhyPanel(QWidget):
-    """Explains the inspected candidate."""
+    """The Why? panel, which explains the inspected candidate."""
 
     def __init__(self, workspace: Workspace, promote: QAction) -> None:
         super().__init__()
@@ -32,9 +32,9 @@ class WhyPanel(QWidget):
         self.promote = button("Add as a missed building (A)", promote.trigger)
         self.setLayout(column(self.text, self.promote, margin=4, spacing=3))
         # A mark changes the selection twice, and laying the page out is slow.
-        self._soon = QTimer(self, singleShot=True, interval=0)
-        self._soon.timeout.connect(self._show)
-        workspace.selection_changed.connect(self._soon.start)
+        self._update_timer = QTimer(self, singleShot=True, interval=0)
+        self._update_timer.timeout.connect(self._show)
+        workspace.selection_changed.connect(self._update_timer.start)
         self._show()
 
     def changeEvent(self, event: QEvent) -> None:
@@ -43,38 +43,49 @@ class WhyPanel(QWidget):
 
     def _show(self) -> None:
         workspace = self._workspace
-        chosen = self._workspace.selected_rows()
-        found = workspace.detection
+        selected = self._workspace.selected_rows()
+        detection = workspace.detection
         index = workspace.inspected
-        height = explain_height(chosen.row(0), workspace.scene) if len(chosen) == 1 else ""
-        if found and index is not None:
-            page = _page(explain(found, index), f"Target {chosen['target_id'][0]}. " if height else "", height)
-        elif len(chosen) == 1:
-            own = chosen["method"][0] in (DRAWN, TRACED, EDITED, PROMOTED)
+        height = explain_height(selected.row(0), workspace.scene) if len(selected) == 1 else ""
+        if detection and index is not None:
+            page = _explanation_html(
+                explain(detection, index), f"Target {selected['target_id'][0]}. " if height else "", height
+            )
+        elif len(selected) == 1:
+            is_hand_made = selected["method"][0] in (DRAWN, TRACED, EDITED, PROMOTED)
             page = (
-                "You made this outline." if own else "The present settings do not find this target. Your mark keeps it."
+                "You made this outline."
+                if is_hand_made
+                else "The present settings do not find this target. Your mark keeps it."
             )
             page += f"<br>Height: {html.escape(height)}."
         else:
-            page = f"{len(chosen)} targets are selected. A mark applies to all of them." if len(chosen) else _INVITATION
-        self.promote.setVisible(bool(found and index is not None and found.leaders[index] < 0 and not len(chosen)))
+            page = (
+                f"{len(selected)} targets are selected. A mark applies to all of them."
+                if len(selected)
+                else _INVITATION
+            )
+        self.promote.setVisible(
+            bool(detection and index is not None and detection.leaders[index] < 0 and not len(selected))
+        )
         self.text.setHtml(page)
 
 
-def _page(why: Explanation, prefix: str, height: str) -> str:
-    good, bad = ("#4fd6ad", "#ff8a55") if is_dark() else ("#00785a", "#c03d00")
+def _explanation_html(why: Explanation, prefix: str, height: str) -> str:
+    """Return an explanation as HTML, with `prefix` before its verdict and a line for `height` if there is one."""
+    green, red = ("#4fd6ad", "#ff8a55") if is_dark() else ("#00785a", "#c03d00")
     lines = [
-        f'<tr style="{"" if line.passed else f"color: {bad}; font-weight: bold"}">{_NAME}{html.escape(line.label)}</td>'
+        f'<tr style="{"" if line.passed else f"color: {red}; font-weight: bold"}">{_CELL}{html.escape(line.label)}</td>'
         f'<td align="right">{line.value}</td><td align="right">&nbsp;{html.escape(line.limit)}</td>'
-        f'<td style="color: {good if line.passed else bad}">&nbsp;{"✓" if line.passed else "✗"}</td></tr>'
+        f'<td style="color: {green if line.passed else red}">&nbsp;{"✓" if line.passed else "✗"}</td></tr>'
         for line in why.limits
     ]
     lines += [
-        f'<tr>{_NAME}{html.escape(name)}</td><td colspan="3">{html.escape(text)}</td></tr>'
+        f'<tr>{_CELL}{html.escape(name)}</td><td colspan="3">{html.escape(text)}</td></tr>'
         for name, text in why.evidence.items()
     ]
     return (
-        f'<b>{prefix}<span style="color: {good if why.accepted else bad}">{html.escape(why.verdict)}</span></b>'
+        f'<b>{prefix}<span style="color: {green if why.accepted else red}">{html.escape(why.verdict)}</span></b>'
         f"<br>{html.escape(why.origin)}{height and f'<br>Height: {html.escape(height)}.'}"
         f'<table width="100%" cellspacing="0" cellpadding="0">{"".join(lines)}</table>'
     )

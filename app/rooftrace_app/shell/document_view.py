@@ -41,13 +41,13 @@ from rooftrace_app.state.workspace import Workspace
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 _RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
-_BEHIND_TARGETS = ("Sweep", "Teach", "Reference")
+_TABBED_WITH_TARGETS = ("Sweep", "Teach", "Reference")
 _LAYOUT_VERSION = 2
-_VECTORS = " ".join(f"*{ending}" for ending in VECTOR_ENDINGS)
+_VECTOR_PATTERNS = " ".join(f"*{ending}" for ending in VECTOR_ENDINGS)
 
 
 class DocumentView(QObject):
-    """Makes the workspace and its panels, puts them in the frame, and gives the frame's actions their work."""
+    """The workspace and the panels of one image. It puts them in the frame, and connects the frame's actions."""
 
     def __init__(self, frame: Frame, project: Project, scene: Scene, save_as: Callable[[], object]) -> None:
         super().__init__(frame)
@@ -73,8 +73,8 @@ class DocumentView(QObject):
         self.scene_dialog: SceneDialog | None = None
         frame.statusBar().addPermanentWidget(self.status, 1)
         self._docks: dict[str, QDockWidget] = {}
-        self._retitle = QTimer(self, singleShot=True, interval=0)
-        self._retitle.timeout.connect(self._title_once)
+        self._title_bar_timer = QTimer(self, singleShot=True, interval=0)
+        self._title_bar_timer.timeout.connect(self._update_title_bars)
         self._build_docks()
         self._connections = [
             frame.commands[name].triggered.connect(lambda checked, handler=handler: handler())
@@ -87,14 +87,14 @@ class DocumentView(QObject):
         workspace.notices_added.connect(frame.banner.add_notices)
         self._area_loader = Worker(self)
         self._area_loader.failed.connect(frame.banner.say)
-        workspace.saved.connect(self._show_saving)
+        workspace.save_state_changed.connect(self._show_save_state)
         self.canvas.tool_changed.connect(lambda name: frame.commands[f"tool_{name}"].setChecked(True))
         self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))
         self.canvas.height_wanted.connect(self._type_height)
         self.canvas.use_tool("select")
         if project.names_no_network:
             self._offer_thorough("This project was")
-        self._show_saving()
+        self._show_save_state()
         if scene.pixel_size is None and project.path is None:
             self.edit_scene().finished.connect(workspace.run)
         else:
@@ -110,7 +110,7 @@ class DocumentView(QObject):
                 worker.blockSignals(True)
                 worker.cancel()
         self.workspace.blockSignals(True)
-        self._retitle.timeout.disconnect()
+        self._title_bar_timer.timeout.disconnect()
         for connection in self._connections:
             QObject.disconnect(connection)
         for dock in self._docks.values():
@@ -123,7 +123,7 @@ class DocumentView(QObject):
             part.deleteLater()
 
     def edit_scene(self) -> SceneDialog:
-        """Open Image properties."""
+        """Open the Image properties dialog, and return it."""
         self.scene_dialog = SceneDialog(self._frame, self.workspace)
         self.scene_dialog.open()
         return self.scene_dialog
@@ -136,18 +136,20 @@ class DocumentView(QObject):
             dock.setFloating(False)
             frame.addDockWidget(_LEFT if name in ("Layers", "Settings") else _RIGHT, dock)
             # At once, or the window would grow to hold them all one above another.
-            if name in _BEHIND_TARGETS:
+            if name in _TABBED_WITH_TARGETS:
                 frame.tabifyDockWidget(docks["Targets"], dock)
             dock.show()
         frame.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
         docks["Targets"].raise_()
-        unit = frame.fontMetrics().height()
-        frame.resizeDocks([docks["Layers"], docks["Review"]], [22 * unit, 23 * unit], Qt.Orientation.Horizontal)
+        line_height = frame.fontMetrics().height()
+        frame.resizeDocks(
+            [docks["Layers"], docks["Review"]], [22 * line_height, 23 * line_height], Qt.Orientation.Horizontal
+        )
         heights = {"Settings": 400, "Layers": 270, "Review": 100, "Targets": 330, "Why?": 215}
         frame.resizeDocks([docks[name] for name in heights], list(heights.values()), Qt.Orientation.Vertical)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        """Installed only while overlays are hidden, to see the key come up wherever the focus is."""
+        """Show the overlays again when the key comes up, wherever the focus is. It is installed only meanwhile."""
         released = isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyRelease and not event.isAutoRepeat()
         if released or event.type() in (QEvent.Type.WindowDeactivate, QEvent.Type.MouseButtonRelease):
             self._hide_overlays(False)
@@ -172,21 +174,22 @@ class DocumentView(QObject):
             dock.setWidget(panel)
             action = dock.addAction(f"Go to {name}")
             action.setShortcut(f"Ctrl+{number}")
-            action.triggered.connect(lambda checked, dock=dock: _go_to(dock))
+            action.triggered.connect(lambda checked, dock=dock: _focus_dock(dock))
             menu.addAction(action)
-            dock.visibilityChanged.connect(lambda visible: self._retitle.start())
+            dock.visibilityChanged.connect(lambda visible: self._title_bar_timer.start())
         self.reset_layout()
         if isinstance(layout := self._frame.preferences.value("layout"), QByteArray):
             self._frame.restoreState(layout, _LAYOUT_VERSION)
 
-    def _title_once(self) -> None:
-        """A panel among tabs has its name on its tab, by which it can also be dragged."""
+    def _update_title_bars(self) -> None:
+        """Hide the title bar of each panel that has a tab, which already shows its name and can be dragged."""
         for dock in self._docks.values():
             has_tab = bool(self._frame.tabifiedDockWidgets(dock)) and not dock.isFloating()
             if has_tab != bool(dock.titleBarWidget()):
                 dock.setTitleBarWidget(QWidget(dock) if has_tab else None)  # type: ignore[arg-type]
 
     def _handlers(self) -> dict[str, Callable[[], object]]:
+        """Return the function that each command calls, by the command's name."""
         workspace = self.workspace
         canvas = self.canvas
         handlers: dict[str, Callable[[], object]] = {
@@ -223,6 +226,7 @@ class DocumentView(QObject):
         return handlers | tools | self.reviewing.handlers()
 
     def _offer_thorough(self, subject: str) -> None:
+        """Offer the thorough network if the quick one is in use. `subject` starts the banner's sentence."""
         settings = self.workspace.settings
         if uses_network(settings) and chosen_network(settings) == QUICK:
             text = f"{subject} made with the quick network, which stays in use. The thorough one is more accurate."
@@ -234,7 +238,7 @@ class DocumentView(QObject):
         self.workspace.set_settings(settings, "change of network", compared=True)
 
     def _load_with_network(self, path: Path | None, load: Callable[[Path], object], subject: str) -> None:
-        """Load a file that may bring the quick network with it, and then offer the way back."""
+        """Load a file that may switch to the quick network, and if it does, offer the thorough one again."""
         before = chosen_network(self.workspace.settings)
         self._with_file(path, load)
         if before == THOROUGH:
@@ -251,6 +255,10 @@ class DocumentView(QObject):
             self.workspace.status_message.emit("Select a target first.")
 
     def _escape(self) -> None:
+        """Leave or cancel the first of these that is active: the note, a tool, a run, teaching, a comparison.
+
+        If none is, clear the selection.
+        """
         if not self.canvas.hasFocus() and self.marking.note.hasFocus():
             self.canvas.setFocus()
         elif self.canvas.tool_name != "select":
@@ -268,10 +276,14 @@ class DocumentView(QObject):
     def _hide_overlays(self, hidden: bool) -> None:
         application = QApplication.instance()
         assert application
-        application.installEventFilter(self) if hidden else application.removeEventFilter(self)
+        if hidden:
+            application.installEventFilter(self)
+        else:
+            application.removeEventFilter(self)
         self.workspace.hide_overlays(hidden)
 
-    def _show_saving(self) -> None:
+    def _show_save_state(self) -> None:
+        """Update the window's title and the Undo and Redo commands, and report any failure to save."""
         frame = self._frame
         project = self.workspace.project
         name = project.path.stem if project.path and project.named else "unnamed project"
@@ -286,13 +298,13 @@ class DocumentView(QObject):
         self._save_error = project.save_error
 
     def _load_reference(self) -> None:
-        kinds = f"Outlines and label images ({_VECTORS} *.tif *.tiff *.png *.jpg)"
-        if path := self._frame.questions.choose_file("Load reference outlines", kinds):
+        name_filter = f"Outlines and label images ({_VECTOR_PATTERNS} *.tif *.tiff *.png *.jpg)"
+        if path := self._frame.questions.choose_file("Load reference outlines", name_filter):
             self._in_panel("Reference", lambda: self.reference.load(path))
 
     def _load_area(self) -> None:
-        kinds = f"Polygons ({_VECTORS})"
-        if path := self._frame.questions.choose_file("Limit detection to an area", kinds):
+        name_filter = f"Polygons ({_VECTOR_PATTERNS})"
+        if path := self._frame.questions.choose_file("Limit detection to an area", name_filter):
             scene = self.workspace.scene
             load_layer(
                 self._frame,
@@ -326,11 +338,13 @@ class DocumentView(QObject):
         self._with_file(path, lambda path: save_learnt(self.workspace.settings.learnt, path, self.workspace.inputs))
 
     def _in_panel(self, name: str, action: Callable[[], object]) -> None:
+        """Bring a panel to the front, and then call `action`."""
         self._docks[name].show()
         self._docks[name].raise_()
         action()
 
     def _with_file(self, path: Path | None, action: Callable[[Path], object]) -> None:
+        """Call `action` with a file, unless none was chosen, and show any error in the banner."""
         try:
             if path:
                 action(path)
@@ -338,7 +352,8 @@ class DocumentView(QObject):
             self._frame.banner.say(str(error))
 
 
-def _go_to(dock: QDockWidget) -> None:
+def _focus_dock(dock: QDockWidget) -> None:
+    """Bring a panel to the front, and give it the keyboard focus."""
     dock.show()
     dock.raise_()
     if panel := dock.widget():

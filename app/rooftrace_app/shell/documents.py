@@ -20,18 +20,18 @@ if TYPE_CHECKING:
     from rooftrace.review.project import Project
     from rooftrace_app.shell.document_view import DocumentView
 
-_IMAGES = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, ".gpkg"))
+_IMAGE_PATTERNS = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, ".gpkg"))
 
 
 @dataclass
 class ImageNeeded:
-    """A project opened, but its image needs the user's help."""
+    """The result of opening a project whose image is missing, or is not the one that it was made on."""
 
     error: RooftraceError
 
 
 class Documents(QObject):
-    """Owns the one `view` that is open, if any."""
+    """The owner of the one open `view`, if there is any. It opens, saves and closes projects."""
 
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
@@ -44,20 +44,20 @@ class Documents(QObject):
 
     def browse(self) -> None:
         """Ask for an image or a project, and open it."""
-        if path := self._frame.questions.choose_file("Open", f"Images and projects ({_IMAGES} *{SUFFIX})"):
+        if path := self._frame.questions.choose_file("Open", f"Images and projects ({_IMAGE_PATTERNS} *{SUFFIX})"):
             self.open(path)
 
     def open(self, path: Path, image: Path | None = None, any_image: bool = False) -> None:
-        """Load in the background. `image` and `any_image` are as for `Project.read`."""
+        """Open an image or a project in the background. `image` and `any_image` are as for `Project.read`."""
         if self.view and self.view.workspace.project.path == path.resolve():
             return
         self._frame.banner.hide()
         self._frame.setCursor(Qt.CursorShape.BusyCursor)
         self._frame.statusBar().showMessage(f"Opening {path.name}…")
-        self.loader.submit(lambda ticket: _load(path, image, any_image), lambda found: self._opened(path, found))
+        self.loader.submit(lambda ticket: _load(path, image, any_image), lambda loaded: self._show_loaded(path, loaded))
 
     def save_as(self) -> bool:
-        """Ask for a name. False if none was given or it could not be written."""
+        """Ask for a name and save the project. Return False if none was given or it could not be written."""
         assert self.view
         workspace = self.view.workspace
         path = self._frame.questions.choose_new_file(
@@ -72,11 +72,11 @@ class Documents(QObject):
             return False
         self._frame.banner.hide()
         self._frame.preferences.remember(path)
-        workspace.saved.emit()
+        workspace.save_state_changed.emit()
         return True
 
     def close(self) -> bool:
-        """False if the user would rather go on working."""
+        """Close the open project, first asking about unnamed or unsaved work. Return False if it stays open."""
         if self.view is None:
             return True
         if not self.view.exporter.finish():
@@ -103,13 +103,13 @@ class Documents(QObject):
         QTimer.singleShot(500, gc.collect)  # routine collections pass over anything as old as a view and its caches
         return True
 
-    def _opened(self, path: Path, found: "tuple[Project, Scene] | ImageNeeded") -> None:
+    def _show_loaded(self, path: Path, loaded: "tuple[Project, Scene] | ImageNeeded") -> None:
         from rooftrace_app.shell.document_view import DocumentView
 
-        if isinstance(found, ImageNeeded):
-            self._ask_for_image(path, found.error)
+        if isinstance(loaded, ImageNeeded):
+            self._ask_for_image(path, loaded.error)
             return
-        project, scene = found
+        project, scene = loaded
         if not self.close():
             project.close()
             return
@@ -123,10 +123,11 @@ class Documents(QObject):
             )
 
     def _ask_for_image(self, path: Path, error: RooftraceError) -> None:
+        """Offer in the banner to locate a project's image, or to use the different one that was found."""
         from rooftrace.review.project import DifferentImage
 
         def locate() -> None:
-            if image := self._frame.questions.choose_file("Locate the project's image", f"Images ({_IMAGES})"):
+            if image := self._frame.questions.choose_file("Locate the project's image", f"Images ({_IMAGE_PATTERNS})"):
                 self.open(path, image)
 
         def decide() -> None:
@@ -146,7 +147,7 @@ class Documents(QObject):
 
 
 def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Scene] | ImageNeeded":
-    """On the worker thread."""
+    """Open an image as a new project, or open a stored project with its scene. It runs on the worker thread."""
     from rooftrace.imagery.scene import Scene
     from rooftrace.pipeline.presets import make_settings
     from rooftrace.review.project import DifferentImage, ImageNotFound, Project

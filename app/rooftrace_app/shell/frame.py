@@ -1,4 +1,4 @@
-"""The window without its work: menus, the tool bar, the banner, and a place for a page."""
+"""The main window's fixed parts: menus, the tool bar, the banner, and a place for the canvas or the first screen."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -15,13 +15,13 @@ from rooftrace_app.shell.welcome import sample_title, welcome_page
 from rooftrace_app.state.preferences import Preferences
 from rooftrace_app.ui.actions import COMMANDS, MENUS, TOOL_BAR, make_actions
 from rooftrace_app.ui.theme import THEMES, apply_theme, icon
-from rooftrace_app.ui.widgets import Banner, boxed, column
+from rooftrace_app.ui.widgets import Banner, column, widget_of
 
-_USUAL_SIZE = QSize(1366, 768)
+_DEFAULT_SIZE = QSize(1366, 768)
 
 
 class Frame(QMainWindow):
-    """What stays while images are opened and closed."""
+    """The parts of the main window that stay while images are opened and closed."""
 
     open_requested = Signal(object)  # a path
 
@@ -36,20 +36,20 @@ class Frame(QMainWindow):
         self._pages = QStackedWidget()
         layout = column(self.banner, self._pages, spacing=0)
         layout.setStretch(1, 1)
-        self.setCentralWidget(boxed(layout))
+        self.setCentralWidget(widget_of(layout))
         self.setWindowIcon(icon("rooftrace"))
         self.setDockOptions(self.dockOptions() | QMainWindow.DockOption.GroupedDragging)
         self._build_menus()
         self._build_tool_bar()
-        self.resize(_USUAL_SIZE.boundedTo(self.screen().availableSize()))
+        self.resize(_DEFAULT_SIZE.boundedTo(self.screen().availableSize()))
         if isinstance(geometry := self.preferences.value("geometry"), QByteArray):
             self.restoreGeometry(geometry)
         self.show_page(None)
 
     def show_page(self, page: QWidget | None) -> None:
-        """Show a canvas, or else the first screen."""
+        """Show a canvas, or the first screen if `page` is None."""
         for name, command in COMMANDS.items():
-            self.commands[name].setEnabled(command.always or page is not None)
+            self.commands[name].setEnabled(command.always_enabled or page is not None)
         if old := self._pages.currentWidget():
             self._pages.removeWidget(old)
             old.deleteLater()
@@ -86,7 +86,10 @@ class Frame(QMainWindow):
         self.tool_bar.setIconSize(QSize(20, 20))
         self.tool_bar.toggleViewAction().setVisible(False)
         for name in TOOL_BAR.split():
-            self.tool_bar.addSeparator() if name == "|" else self.tool_bar.addAction(self.commands[name])
+            if name == "|":
+                self.tool_bar.addSeparator()
+            else:
+                self.tool_bar.addAction(self.commands[name])
 
     def _list_recent(self) -> None:
         unnamed = [(f"Unnamed: {path.stem.rpartition('.')[0]}", path) for path in unnamed_projects()]

@@ -11,11 +11,11 @@ from rooftrace_app.shell.system import check_qt
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
 
-_SETTLED_MS = 500  # by then the first page is painted
+_PREPARATION_DELAY_MS = 500  # by then the first page is painted
 
 
 def launch(path: Path | None) -> int:
-    """Run the window until it is closed, and give the exit status."""
+    """Run the window until it is closed, and return the exit status."""
     check_qt()
     from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
@@ -31,7 +31,7 @@ def launch(path: Path | None) -> int:
     if path:
         window.documents.open(path)
     else:
-        QTimer.singleShot(_SETTLED_MS, _prepare_detection)
+        QTimer.singleShot(_PREPARATION_DELAY_MS, _prepare_detection)
     return application.exec()
 
 

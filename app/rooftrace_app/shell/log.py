@@ -9,12 +9,12 @@ from rooftrace.files.folders import user_folder
 
 
 def log_file() -> Path:
-    """Its folder may not exist yet."""
+    """Return the path of the log. Its folder may not exist yet."""
     return user_folder("logs") / "rooftrace.log"
 
 
 def start_logging() -> None:
-    """The window runs all the same if the log cannot be written."""
+    """Send the log to its file. If that cannot be written, the window runs without a log."""
     with suppress(OSError):
         log_file().parent.mkdir(parents=True, exist_ok=True)
         handler = logging.handlers.RotatingFileHandler(

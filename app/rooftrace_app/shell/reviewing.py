@@ -16,7 +16,7 @@ from rooftrace_app.state.workspace import Workspace
 
 
 class Reviewing:
-    """They follow the order and the filter of the list of targets."""
+    """The review commands. They follow the order and the filter of the list of targets."""
 
     def __init__(self, workspace: Workspace, model: TargetModel, canvas: Canvas) -> None:
         self._workspace = workspace
@@ -24,33 +24,33 @@ class Reviewing:
         self._canvas = canvas
 
     def handlers(self) -> dict[str, Callable[[], object]]:
-        """By the names of their actions."""
+        """Return the function that each review command calls, by the command's name."""
         return {
             "correct": lambda: self.mark(CORRECT),
             "false": lambda: self.mark(FALSE),
             "unsure": lambda: self.mark(UNSURE),
             "clear": self._clear,
-            "next": lambda: self._go_to(self._model.following(1)),
-            "previous": lambda: self._go_to(self._model.following(-1)),
-            "next_unreviewed": lambda: self._go_to(self._model.following(1, unreviewed=True)),
+            "next": lambda: self._go_to(self._model.next_number(1)),
+            "previous": lambda: self._go_to(self._model.next_number(-1)),
+            "next_unreviewed": lambda: self._go_to(self._model.next_number(1, unreviewed=True)),
             "next_candidate": self._next_candidate,
             "promote": self._promote,
             "merge": self._merge,
             "select_all": lambda: self._workspace.select(sorted(self._model.numbers.tolist())),
             "copy": self._copy,
-            "undo": lambda: self._replay(Project.undo, "Undid"),
-            "redo": lambda: self._replay(Project.redo, "Redid"),
+            "undo": lambda: self._undo_or_redo(Project.undo, "Undid"),
+            "redo": lambda: self._undo_or_redo(Project.redo, "Redid"),
         }
 
     def mark(self, status: str) -> None:
         """Mark the selection, and go to the next unreviewed target."""
         workspace = self._workspace
-        following = self._model.following(1, unreviewed=True)
+        next_number = self._model.next_number(1, unreviewed=True)
         if workspace.selection:  # with nothing selected, the key only brings up the first target
             workspace.edit(lambda project: editing.set_status(project, workspace.selection, status))
-        if following is None:
+        if next_number is None:
             workspace.status_message.emit("Every listed target is reviewed.")
-        self._go_to(following)
+        self._go_to(next_number)
 
     def _go_to(self, number: int | None) -> None:
         if number is not None and editing.row_of(self._workspace.rows, number):
@@ -62,7 +62,7 @@ class Reviewing:
             self._workspace.edit(lambda project: editing.set_status(project, self._workspace.selection, UNREVIEWED))
 
     def _next_candidate(self) -> None:
-        """The keyboard's way to "Why?"."""
+        """Inspect the next candidate near the middle of the view, so that Why? can be used without a mouse."""
         workspace = self._workspace
         near = candidates_near(workspace.detection, *self._canvas.centre) if workspace.detection else []
         if near:
@@ -71,17 +71,18 @@ class Reviewing:
             )
 
     def _promote(self) -> None:
+        """Add the inspected candidate as a missed building, if it was rejected."""
         workspace = self._workspace
-        found = self._workspace.detection
+        detection = self._workspace.detection
         if (
-            found is None
+            detection is None
             or workspace.inspected is None
-            or found.leaders[workspace.inspected] >= 0
+            or detection.leaders[workspace.inspected] >= 0
             or workspace.selection
         ):
             workspace.status_message.emit("Click a rejected candidate first.")
             return
-        candidate = found.candidates.row(workspace.inspected)
+        candidate = detection.candidates.row(workspace.inspected)
         self._go_to(workspace.edit(lambda project: editing.promote(project, candidate)))
 
     def _merge(self) -> None:
@@ -91,11 +92,12 @@ class Reviewing:
     def _copy(self) -> None:
         rows = self._workspace.selected_rows()
         if len(rows):
-            comma = self._canvas.locale().decimalPoint() == ","  # it is about to be pasted in this locale
-            QApplication.clipboard().setText(for_clipboard(target_table(self._workspace.scene, rows), comma))
+            decimal_comma = self._canvas.locale().decimalPoint() == ","  # it is about to be pasted in this locale
+            QApplication.clipboard().setText(for_clipboard(target_table(self._workspace.scene, rows), decimal_comma))
             self._workspace.status_message.emit(f"Copied {len(rows)} rows.")
 
-    def _replay(self, step: Callable[[Project], Change | None], verb: str) -> None:
+    def _undo_or_redo(self, step: Callable[[Project], Change | None], verb: str) -> None:
+        """Undo or redo one change, report it, and go to a target that it touched."""
         if change := self._workspace.edit(step):
             self._workspace.status_message.emit(f"{verb}: {change.label}.")
             marks = [*change.added, *change.removed]

@@ -1,4 +1,4 @@
-"""Whether this computer can show a window, found out before Qt would abort the process over it."""
+"""Checks that this computer can show a window. They come first, because Qt would abort the process instead."""
 
 import ctypes
 import importlib.util
@@ -33,13 +33,13 @@ _PACKAGES = {
 
 
 def has_display() -> bool:
-    """Whether Qt will find somewhere to draw."""
+    """Return whether Qt will find somewhere to draw."""
     names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     return sys.platform in ("win32", "darwin") or any(os.environ.get(name) for name in names)
 
 
 def check_qt() -> None:
-    """Raise with advice if there is no display, or a system library is missing."""
+    """Raise `RooftraceError` with advice if there is no display, or if a system library is missing."""
     if not has_display():
         raise RooftraceError("there is no display for the window; `rooftrace detect` works without one")
     if sys.platform != "linux":
@@ -56,12 +56,12 @@ def check_qt() -> None:
 
 
 def missing_library_advice(loader_message: str) -> str:
-    """Which package to install, from the loader's message."""
-    found = re.match(r"(lib[\w-]+?)(?:-[\d.]+)?\.so\.(\d+)", loader_message)
-    if not found:
+    """Return advice on which package to install, given the dynamic loader's error message."""
+    match = re.match(r"(lib[\w-]+?)(?:-[\d.]+)?\.so\.(\d+)", loader_message)
+    if not match:
         return f"Qt cannot be loaded: {loader_message}"
-    debian, fedora = _PACKAGES.get(found[1], (found[1].lower() + found[2], found[1].partition("-")[0]))
+    debian, fedora = _PACKAGES.get(match[1], (match[1].lower() + match[2], match[1].partition("-")[0]))
     return (
-        f"the window needs the system library {found[0]}. Install it with `sudo apt install {debian}` "
+        f"the window needs the system library {match[0]}. Install it with `sudo apt install {debian}` "
         f"(Debian, Ubuntu) or `sudo dnf install {fedora}` (Fedora)"
     )

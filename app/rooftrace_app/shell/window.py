@@ -26,7 +26,7 @@ class MainWindow(Frame):
     def __init__(self) -> None:
         super().__init__()
         self.documents = Documents(self)
-        self._fault: QMessageBox | None = None
+        self._fault_box: QMessageBox | None = None
         self.setAcceptDrops(True)
         self.open_requested.connect(self.documents.open)
         handlers: dict[str, Callable[[], object]] = {
@@ -46,18 +46,18 @@ class MainWindow(Frame):
         return self.documents.view
 
     def report_fault(self, error: BaseException) -> None:
-        """An error that nobody foresaw: keep the work, log it, and say so."""
+        """Save the work, log an unexpected error, and tell the user of it."""
         logging.getLogger("rooftrace").error("unexpected error", exc_info=error)
         project = self.view.workspace.project if self.view else None
         if project:
             project.flush()
-        if self._fault is None or not self._fault.isVisible():
+        if self._fault_box is None or not self._fault_box.isVisible():
             work = "Your work is saved." if project is None or project.is_saved else project.save_error
             text = f"Something went wrong: {type(error).__name__}: {error}\n\n{work} The details are in {log_file()}."
-            self._fault = QMessageBox(QMessageBox.Icon.Critical, "Rooftrace", text, parent=self)
-            self._fault.setTextFormat(Qt.TextFormat.PlainText)
-            self._fault.setDetailedText("".join(traceback.format_exception(error)))
-            self._fault.open()
+            self._fault_box = QMessageBox(QMessageBox.Icon.Critical, "Rooftrace", text, parent=self)
+            self._fault_box.setTextFormat(Qt.TextFormat.PlainText)
+            self._fault_box.setDetailedText("".join(traceback.format_exception(error)))
+            self._fault_box.open()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):

@@ -13,11 +13,11 @@ from rooftrace.review.marks import Review, scope_of
 from rooftrace.review.project import Project
 from rooftrace_app.state.worker import Ticket, Worker
 
-_REST_MS = 100  # scoring waits for a dragged slider to pause
+_SCORING_DELAY_MS = 100  # scoring waits for a dragged slider to pause
 
 
 class ReferenceScores(QObject):
-    """Follows the reference that a project names. The workspace tells it of each change."""
+    """The scores against the reference that a project names. The workspace calls `follow` after each change."""
 
     changed = Signal()
 
@@ -27,20 +27,20 @@ class ReferenceScores(QObject):
         self.evaluation: Evaluation | None = None
         self.curve: list[dict[str, float]] = []
         self.limit = ""
-        """The setting that the curve is swept over."""
+        """The setting that is varied along the precision-recall curve."""
         self.loader = Worker(self)
         self._scorer = Worker(self)
-        self._source: tuple[str | None, str | None, Scene] | None = None  # a path, a layer, and whose pixels
+        self._source: tuple[str | None, str | None, Scene] | None = None  # the reference's path, layer and scene
         self._reference: Reference | None = None
         self._detection: Detection | None = None
         self._review = Review()
-        self._areas: set[int] = set()
-        self._soon = QTimer(self, singleShot=True, interval=_REST_MS)
-        self._soon.timeout.connect(self._score)
+        self._area_ids: set[int] = set()  # the marks that are areas, such as zones, and not targets
+        self._scoring_timer = QTimer(self, singleShot=True, interval=_SCORING_DELAY_MS)
+        self._scoring_timer.timeout.connect(self._score)
 
     @property
     def outlines(self) -> Reference | None:
-        """None until they are read."""
+        """The reference outlines, or None until they have been read."""
         return self._reference
 
     def follow(self, project: Project, scene: Scene, detection: Detection | None) -> None:
@@ -48,31 +48,32 @@ class ReferenceScores(QObject):
         source = project.state.reference, project.state.reference_layer, scene
         if source != self._source:
             path, layer, _ = source
-            self.take(None, path, layer, scene)
+            self.use_outlines(None, path, layer, scene)
             if path:
                 self.loader.submit(
-                    lambda ticket: read_reference(Path(path), scene, layer), lambda found: self.take(found, *source)
+                    lambda ticket: read_reference(Path(path), scene, layer),
+                    lambda reference: self.use_outlines(reference, *source),
                 )
         marks = project.review.table
-        areas = set(marks["mark"][marks["target_id"] == 0].tolist())
-        if detection is not self._detection or areas != self._areas:
+        area_ids = set(marks["mark"][marks["target_id"] == 0].tolist())
+        if detection is not self._detection or area_ids != self._area_ids:
             self._detection = detection
             self._review = project.review
-            self._areas = areas
-            self._soon.start()
+            self._area_ids = area_ids
+            self._scoring_timer.start()
 
-    def take(self, reference: Reference | None, path: str | None, layer: str | None, scene: Scene) -> None:
-        """Use outlines that have been read already."""
+    def use_outlines(self, reference: Reference | None, path: str | None, layer: str | None, scene: Scene) -> None:
+        """Score against outlines that have been read already, or against nothing if `reference` is None."""
         self.loader.cancel()
         self._scorer.cancel()
         self.path = path
         self._source = path, layer, scene
         self._reference = reference
-        self._show(None)
+        self._set_evaluation(None)
         self._score()
 
     def plot_curve_over(self, limit: str) -> None:
-        """Draw the curve over another setting."""
+        """Compute the precision-recall curve again, varying the setting named `limit`."""
         self.limit = limit
         self._score()
 
@@ -86,15 +87,15 @@ class ReferenceScores(QObject):
         scope = scope_of(self._review)
 
         def task(ticket: Ticket) -> list[dict[str, float]]:
-            ticket.post(self._show, evaluate_detection(detection, reference, scope))
+            ticket.post(self._set_evaluation, evaluate_detection(detection, reference, scope))
             return precision_recall_curve(detection, reference, scope, limit, ticket.cancelled)
 
-        self._scorer.submit(task, self._show_curve)
+        self._scorer.submit(task, self._set_curve)
 
-    def _show(self, evaluation: Evaluation | None) -> None:
+    def _set_evaluation(self, evaluation: Evaluation | None) -> None:
         self.evaluation = evaluation
         self.changed.emit()
 
-    def _show_curve(self, curve: list[dict[str, float]]) -> None:
+    def _set_curve(self, curve: list[dict[str, float]]) -> None:
         self.curve = curve
         self.changed.emit()

@@ -19,50 +19,53 @@ class Ticket:
     number: int
 
     def cancelled(self) -> bool:
-        """Whether a newer request has come."""
-        return self.number != self.worker.newest
+        """Return whether the request was cancelled, or replaced by a newer one."""
+        return self.number != self.worker.newest_number
 
     def post(self, function: Callable[..., object], *arguments: Any) -> None:
         """Call a function on the window's thread, unless the request is stale by then."""
-        self.worker.call.emit(lambda: self.cancelled() or function(*arguments))
+        self.worker.call_requested.emit(lambda: self.cancelled() or function(*arguments))
 
 
 class Worker(QObject):
-    """Requests are numbered. A newer one cancels the one that is running, and replaces any that waits.
+    """A thread that runs one task at a time. A new request cancels the running one, and replaces any that waits.
 
-    With `late_results`, a task that finishes although a newer one waits is still shown, in order. That keeps
-    the picture moving under a dragged slider. All methods are for the window's thread.
+    With `late_results`, a task that finishes although a newer one waits is still shown, in order. That keeps the
+    picture moving under a dragged slider. All public methods are for the window's thread.
     """
 
-    call = Signal(object)
+    call_requested = Signal(object)  # a function to run on the window's thread
     failed = Signal(str)
     idle = Signal()
 
     def __init__(self, parent: QObject, *, late_results: bool = False) -> None:
         super().__init__(parent)
-        self.newest = 0
+        self.newest_number = 0  # the number of the only request that is not stale
         self.busy = False
         self._late_results = late_results
-        self._dropped_through = 0
+        self._last_cancelled_number = 0  # requests up to this number give no late result
         self._waiting: tuple[Ticket, Callable[[Ticket], Any], Callable[[Any], object]] | None = None
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
-        self.call.connect(self._run_here, Qt.ConnectionType.QueuedConnection)
+        self.call_requested.connect(self._run_on_window_thread, Qt.ConnectionType.QueuedConnection)
 
     def submit(self, task: Callable[[Ticket], Any], done: Callable[[Any], object] = lambda result: None) -> None:
-        """Run `task` on the thread, and then `done` with its result on the window's. A `RooftraceError` is `failed`."""
-        self.newest += 1
+        """Run `task` on the worker's thread, and then call `done` with its result on the window's thread.
+
+        If the task raises a `RooftraceError` or runs out of memory, `failed` is emitted with the message instead.
+        """
+        self.newest_number += 1
         self.busy = True
         with self._lock:
-            self._waiting = Ticket(self, self.newest), task, done
+            self._waiting = Ticket(self, self.newest_number), task, done
             if self._thread is None:
                 self._thread = threading.Thread(target=self._serve, name="rooftrace-worker")
                 self._thread.start()
 
     def cancel(self) -> None:
         """Drop every request. A running task goes on until it next asks its ticket."""
-        self._dropped_through = self.newest
-        self.newest += 1
+        self._last_cancelled_number = self.newest_number
+        self.newest_number += 1
         with self._lock:
             self._waiting = None
         if self.busy:
@@ -75,6 +78,7 @@ class Worker(QObject):
             thread.join()
 
     def _serve(self) -> None:
+        """Perform the waiting requests until there is none. This is the body of the thread."""
         while True:
             with self._lock:
                 request = self._waiting
@@ -91,27 +95,28 @@ class Worker(QObject):
             outcome = error
             traceback.clear_frames(error.__traceback__)  # or they keep a cancelled run's arrays alive
         try:
-            self.call.emit(lambda: self._finish(ticket, outcome, done))
+            self.call_requested.emit(lambda: self._finish(ticket, outcome, done))
         except RuntimeError:
             return  # the window closed while the task ran
 
     def _finish(self, ticket: Ticket, outcome: Any, done: Callable[[Any], object]) -> None:
-        current = not ticket.cancelled()
-        self.busy = self.busy and not current
+        """Deliver a task's result or exception, on the window's thread."""
+        is_current = not ticket.cancelled()
+        self.busy = self.busy and not is_current
         try:
             if not isinstance(outcome, Exception):
-                if current or (self._late_results and ticket.number > self._dropped_through):
+                if is_current or (self._late_results and ticket.number > self._last_cancelled_number):
                     done(outcome)
             elif isinstance(outcome, RooftraceError | MemoryError):
-                if current:
+                if is_current:
                     self.failed.emit(
                         str(outcome) if isinstance(outcome, RooftraceError) else "There is not enough memory."
                     )
             elif not isinstance(outcome, Cancelled):
                 raise outcome
         finally:
-            if current and not self.busy:
+            if is_current and not self.busy:
                 self.idle.emit()
 
-    def _run_here(self, function: Callable[[], object]) -> None:
+    def _run_on_window_thread(self, function: Callable[[], object]) -> None:
         function()

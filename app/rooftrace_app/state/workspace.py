@@ -43,12 +43,12 @@ from rooftrace.workflows.analysis import search_window_of
 from rooftrace_app.state.reference import ReferenceScores
 from rooftrace_app.state.worker import Ticket, Worker
 
-_LINGER_MS = 1500  # how long what a drag changed stays on the screen after it
-_QUIET_MS = 250  # a dragged slider is written to the project once it has rested this long
+_CHANGE_SHOWN_MS = 1500  # how long the targets gained and lost stay highlighted after a drag
+_SAVE_DELAY_MS = 250  # a dragged slider is written to the project once it has rested this long
 
 
 class Workspace(QObject):
-    """Panels read its attributes, call its methods, and listen to its signals."""
+    """The one owner of an open image's state. Panels read its attributes, call its methods and hear its signals."""
 
     scene_changed = Signal()
     settings_changed = Signal()
@@ -57,12 +57,12 @@ class Workspace(QObject):
     selection_changed = Signal()
     appearance_changed = Signal()  # layers, stretch, or anything else that only alters the picture
     overlays_toggled = Signal()
-    saved = Signal()
-    progressed = Signal(float, str)
-    status_message = Signal(str)  # in passing
+    save_state_changed = Signal()  # the project's name, its undo history, or whether it is saved may have changed
+    progressed = Signal(float, str)  # the share done, and the present stage
+    status_message = Signal(str)  # shown in the status bar for a few seconds
     notices_added = Signal(list)  # notices that the user has not yet been shown
     failed = Signal(str)
-    needs_camera = Signal(str)
+    needs_camera = Signal(str)  # a run failed because `oblique` has no view of walls
 
     def __init__(self, parent: QObject, project: Project, scene: Scene) -> None:
         super().__init__(parent)
@@ -70,17 +70,17 @@ class Workspace(QObject):
         self.settings = project.settings
         self.detection: Detection | None = None
         self.change: TargetChange | None = None
-        """The targets gained and lost since a slider was taken hold of, or by teaching."""
-        self._before_drag: Table | None = None
-        self._compared: Settings | None = None
-        self._lingering = QTimer(self, singleShot=True, interval=_LINGER_MS)
-        self._lingering.timeout.connect(self._stop_lingering)
+        """The targets gained and lost since a slider's drag began, or by teaching."""
+        self._baseline_targets: Table | None = None
+        self._compared_settings: Settings | None = None
+        self._change_timer = QTimer(self, singleShot=True, interval=_CHANGE_SHOWN_MS)
+        self._change_timer.timeout.connect(self._expire_change)
         self.reference = ReferenceScores(self)
         self.reference.changed.connect(self.appearance_changed)
         self.reference.loader.failed.connect(self.failed)
-        self.selection: list[int] = []
+        self.selection: list[int] = []  # target numbers, sorted
         self.inspected: int | None = None
-        """The candidate that "Why?" is about."""
+        """The index of the candidate that "Why?" explains."""
         self.visible = {"targets", "reference"}
         self.overlays_hidden = False
         self.opacity: dict[str, float] = {}
@@ -88,17 +88,17 @@ class Workspace(QObject):
         self.detector = Worker(self, late_results=True)
         self.detector.failed.connect(self._run_failed)
         self.provisional: np.ndarray | None = None
-        """The sides of rough outlines, until the first targets come."""
-        self._sketcher = Worker(self)
+        """The (n, 2, 2) sides of rough outlines, which are shown until the first targets come."""
+        self._provisional_worker = Worker(self)
         self.height_measurer = Worker(self)
         """Measures the heights of outlines that the analyst has drawn or changed."""
         project.review.defers_heights = True
-        self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
-        self._quiet.timeout.connect(self._flush)
+        self._save_timer = QTimer(self, singleShot=True, interval=_SAVE_DELAY_MS)
+        self._save_timer.timeout.connect(self._flush)
         self._search_window = search_window_of(project.review)
         self._shown_notices: set[str] = set()
-        self._asked: tuple[list[str], list[Tile]] | None = None
-        self._use(scene)
+        self._requested_view: tuple[list[str], list[Tile]] | None = None
+        self._use_scene(scene)
         self.stretch = default_stretch(scene)
         self.reference.follow(project, scene, None)
 
@@ -114,7 +114,7 @@ class Workspace(QObject):
 
     @property
     def layers(self) -> dict[str, Layer]:
-        """All that can be shown, by name, from the bottom up."""
+        """The layers that can be shown, by name, from the bottom up."""
         return self.preset.layers | ({"reference": RESULT_LAYERS["reference"]} if self.project.state.reference else {})
 
     @property
@@ -125,10 +125,14 @@ class Workspace(QObject):
     @property
     def up_to_date(self) -> bool:
         """Whether the targets are all those of the present settings, image properties and regions."""
-        found = self.detection
-        if found is None or not found.complete or self.detector.busy:
+        detection = self.detection
+        if detection is None or not detection.complete or self.detector.busy:
             return False
-        return (found.settings, found.scene, found.search_window) == (self.settings, self.scene, self._search_window)
+        return (detection.settings, detection.scene, detection.search_window) == (
+            self.settings,
+            self.scene,
+            self._search_window,
+        )
 
     @property
     def inputs(self) -> list[Path]:
@@ -136,7 +140,7 @@ class Workspace(QObject):
         return [*self.scene.files, *self.project.files, *model_files(self.settings)]
 
     def selected_rows(self) -> Table:
-        """In the order of their numbers."""
+        """Return the rows of the selected targets, in the order of their numbers."""
         return self.rows.take(self.rows["target_id"].searchsorted(self.selection))
 
     def set_value(self, name: str, value: Any, gesture: object = None) -> None:
@@ -144,45 +148,46 @@ class Workspace(QObject):
         self.set_settings(changed(self.settings, {name: value}), f"change {name}", gesture)
 
     def begin_drag(self) -> None:
-        """Until the drag ends, each result is compared with the present targets."""
-        self._lingering.stop()
-        self._compared = None
-        self._before_drag = self.detection.targets if self.detection and self.detection.complete else None
+        """Compare each new result with the present targets, until `end_drag` or `forget_change`."""
+        self._change_timer.stop()
+        self._compared_settings = None
+        self._baseline_targets = self.detection.targets if self.detection and self.detection.complete else None
 
     def end_drag(self) -> None:
-        """What was gained and lost stays a moment longer."""
-        self._lingering.start()
+        """Stop showing the targets gained and lost, after a short delay."""
+        self._change_timer.start()
 
     def forget_change(self) -> None:
         """Stop showing what was gained and lost."""
-        self._before_drag = None
-        self._compared = None
+        self._baseline_targets = None
+        self._compared_settings = None
         self.change = None
         self.appearance_changed.emit()
 
     def set_settings(self, settings: Settings, label: str, gesture: object = None, *, compared: bool = False) -> None:
-        """Replace them all. `label` names the undo step.
+        """Replace all the settings. `label` names the undo step.
 
-        If `compared`, the targets gained and lost are shown until the settings change again, or `forget_change`.
+        If `compared`, the targets gained and lost are shown until the settings change again, or `forget_change` is
+        called.
         """
         if compared:
             self.begin_drag()
-        others = dict(self.project.state.other_presets)
-        if settings.preset != self.settings.preset:  # its tuning is there again on the way back
-            others[self.settings.preset] = self.settings.model_dump(exclude={"preset", "learnt"})
-        self.change_state(label, gesture, settings=settings, other_presets=others)
+        other_presets = dict(self.project.state.other_presets)
+        if settings.preset != self.settings.preset:  # keep its tuning, for when it is chosen again
+            other_presets[self.settings.preset] = self.settings.model_dump(exclude={"preset", "learnt"})
+        self.change_state(label, gesture, settings=settings, other_presets=other_presets)
         if compared:
-            self._compared = settings
+            self._compared_settings = settings
 
     def load_settings(self, settings: Settings) -> None:
-        """From a file. What was taught stays, unless the file brings teaching of its own."""
+        """Use settings that were read from a file. What was taught stays, unless the file has teaching of its own."""
         if settings.learnt:
             self.change_state("loading of settings", settings=settings, teaching_start=settings.learnt)
         else:
             self.set_settings(with_teaching_of(self.settings, settings), "loading of settings")
 
     def reset_settings(self) -> None:
-        """Back to the preset's defaults. The source of edges, the network and what was learnt stay."""
+        """Restore the preset's defaults. The source of edges, the network and what was taught stay."""
         self.set_settings(changed(defaults_of(self.settings), models_of(self.settings)), "reset")
 
     def choose_preset(self, name: str) -> None:
@@ -190,53 +195,58 @@ class Workspace(QObject):
         if name != self.settings.preset:
             tuning = self.project.state.other_presets.get(name)
             settings = stored_settings(name, tuning) if tuning else make_settings(name)
-            # Earlier formats kept what was learnt with the tuning of one method.
-            keeps_own = settings.learnt and not self.settings.learnt
-            self.set_settings(changed(settings, {} if keeps_own else models_of(self.settings)), "change of preset")
+            # Earlier formats kept what was taught with the tuning of one method.
+            keeps_its_teaching = settings.learnt and not self.settings.learnt
+            self.set_settings(
+                changed(settings, {} if keeps_its_teaching else models_of(self.settings)), "change of preset"
+            )
 
     def set_scene_options(self, options: SceneOptions) -> None:
-        """Raises if the image cannot be opened that way."""
+        """Open the image with other options. Raise `RooftraceError` if it cannot be opened that way."""
         self.change_state("image properties", scene=Scene(self.scene.path, options).options)
 
     def limit_to(self, area: Area, path: Path) -> None:
-        """Put the polygons of a file in the place of any drawn regions."""
+        """Limit detection to an area that was read from `path`. Its polygons replace any drawn regions."""
         self.edit(lambda project: set_search_areas(project, area.regions, path))
         self.notices_added.emit(list(area.notices))
 
     def set_reference(self, path: Path, reference: Reference, layer: str | None) -> None:
         """Score against outlines that have been read from this file, and show them in place of the targets."""
         self.visible = self.visible - {"targets"} | {"reference"}
-        self.reference.take(reference, str(path.absolute()), layer, self.scene)
+        self.reference.use_outlines(reference, str(path.absolute()), layer, self.scene)
         self.change_state("loading of a reference", reference=self.reference.path, reference_layer=layer)
         self.notices_added.emit(list(reference.notices))
 
     def remove_reference(self) -> None:
-        """Stop scoring."""
+        """Remove the reference from the project, and stop scoring against it."""
         self.change_state("removal of the reference", reference=None, reference_layer=None)
 
     def set_opacity(self, layer: str, opacity: float) -> None:
-        """From 0 to 1."""
+        """Set a layer's opacity, from 0 to 1."""
         self.opacity[layer] = opacity
         self.appearance_changed.emit()
 
     def set_stretch(self, stretch: Stretch) -> None:
-        """This changes only the picture, never the detection."""
+        """Set the contrast stretch of the picture. It has no effect on detection."""
         self.stretch = stretch
         self.appearance_changed.emit()
 
     def hide_overlays(self, hidden: bool) -> None:
-        """For a glance at the bare photograph."""
+        """Hide all that is drawn over the photograph, or show it again."""
         self.overlays_hidden = hidden
         self.overlays_toggled.emit()
 
     def change_state(self, label: str, gesture: object = None, **fields: Any) -> None:
-        """Replace fields of the project's state, and bring everything in line."""
+        """Replace fields of the project's state as one undo step, and update the workspace to match."""
         self.project.change_state(label, gesture, **fields)
-        self._quiet.start()
+        self._save_timer.start()
         self._follow_project(marks=False)
 
     def edit(self, action: Callable[[Project], Any]) -> Any:
-        """Change the project's marks. What cannot be done is said, and gives None."""
+        """Apply `action` to the project's marks, and return its result.
+
+        If it raises `RooftraceError`, the reason goes to the status bar and None is returned.
+        """
         try:
             result = action(self.project)
         except RooftraceError as error:
@@ -246,7 +256,7 @@ class Workspace(QObject):
         return result
 
     def select(self, numbers: list[int], candidate: int | None = None) -> None:
-        """Select targets by their sorted numbers. Why? is about `candidate`, or else a lone target's own."""
+        """Select targets by their sorted numbers. Why? explains `candidate`, or else that of a single target."""
         self.selection = numbers
         self.inspected = candidate
         if candidate is None and len(numbers) == 1 and self.detection and (row := row_of(self.rows, numbers[0])):
@@ -257,17 +267,21 @@ class Workspace(QObject):
         """Make exactly these layers visible."""
         self.visible = visible
         self.appearance_changed.emit()
-        self.look_at(self.view)
+        self.set_view(self.view)
 
-    def look_at(self, view: Window | None) -> None:
-        """Stages are drawn for the tiles in view only, so a new view or a new layer may need a run."""
+    def set_view(self, view: Window | None) -> None:
+        """Record the part of the image in view, and run detection again if that is needed to show it.
+
+        Stages are drawn for the tiles in view only, so a new view or a new layer may need a run.
+        """
         self.view = view
-        wanted = self._wanted()
+        wanted = self._stages_and_tiles_in_view()
+        stages, tiles = wanted
         # During a run, a new view also changes which tiles should come first.
         if (
-            self._asked
-            and self._asked != wanted
-            and (wanted[0] or (self.detector.busy and self._asked[1] != wanted[1]))
+            self._requested_view
+            and self._requested_view != wanted
+            and (stages or (self.detector.busy and self._requested_view[1] != tiles))
         ):
             self.run()
 
@@ -280,9 +294,9 @@ class Workspace(QObject):
             "layers": sorted(self.visible),
             "search_window": self._search_window,
         }
-        self._asked = self._wanted()
+        self._requested_view = self._stages_and_tiles_in_view()
         marks = list(self.project.review.marks.values())
-        before_drag = self._before_drag
+        baseline_targets = self._baseline_targets
 
         def with_marks_measured(detection: Detection) -> Detection:
             measure_ahead(marks, detection.targets, detection.measurer)
@@ -290,26 +304,29 @@ class Workspace(QObject):
 
         def task(ticket: Ticket) -> tuple[Detection, TargetChange | None]:
             def show_partial(part: Detection) -> None:
-                ticket.post(self._show, with_marks_measured(part))
+                ticket.post(self._show_detection, with_marks_measured(part))
 
             watcher = Watcher(lambda share, stage: ticket.post(self.progressed.emit, share, stage), ticket.cancelled)
             detection = with_marks_measured(runner.run(settings, show_partial, watcher=watcher, **options))
-            return detection, None if before_drag is None else target_change(before_drag, detection.targets)
+            return detection, None if baseline_targets is None else target_change(baseline_targets, detection.targets)
 
-        self.detector.submit(task, lambda result: self._show(*result))
+        self.detector.submit(task, lambda result: self._show_detection(*result))
         if self.detection is None:
-            self._sketcher.submit(lambda ticket: provisional_sides(scene, settings, options["view"]), self._sketch)
+            self._provisional_worker.submit(
+                lambda ticket: provisional_sides(scene, settings, options["view"]), self._show_provisional
+            )
 
     def stop(self) -> None:
         """Cancel the run. The last targets stay on the screen."""
-        self._asked = None
+        self._requested_view = None
         self.detector.cancel()
 
-    def _wanted(self) -> tuple[list[str], list[Tile]]:
+    def _stages_and_tiles_in_view(self) -> tuple[list[str], list[Tile]]:
+        """Return the visible stage layers and the tiles in view, which decide what a run must draw."""
         stages = sorted(self.visible & self.preset.recipe.layers.keys())
         return stages, self.pipeline.tiles_in_view(self.settings, self.view)
 
-    def _use(self, scene: Scene) -> None:
+    def _use_scene(self, scene: Scene) -> None:
         self.scene = scene
         self.pipeline = Pipeline(scene, on_disk=True)
         self._runner = ProgressiveRunner(self.pipeline)
@@ -317,7 +334,7 @@ class Workspace(QObject):
         self._scene_options = self.project.state.scene
 
     def _follow_project(self, *, marks: bool) -> None:
-        """Bring everything in line with the project, after a change or an undo."""
+        """Update the workspace to match the project, after a change or an undo. `marks` says that they changed."""
         self.selection = self.rows["target_id"][np.isin(self.rows["target_id"], self.selection)].tolist()
         settings = self.project.settings
         search_window = search_window_of(self.project.review)
@@ -325,13 +342,13 @@ class Workspace(QObject):
         rerun = new_scene or settings != self.settings or search_window != self._search_window
         if settings.preset != self.settings.preset and not self.visible & set(presets()[settings.preset].layers):
             self.visible = self.visible | {"targets"}
-        if self._compared and self._compared != settings:
+        if self._compared_settings and self._compared_settings != settings:
             self.forget_change()
         self.settings = settings
         self._search_window = search_window
         if new_scene:
             self.stop()
-            self._use(self.project.open_scene())
+            self._use_scene(self.project.open_scene())
             self.scene_changed.emit()
         if rerun:
             self.run()
@@ -343,12 +360,14 @@ class Workspace(QObject):
             self.rows_changed.emit()
             self.select(self.selection, self.inspected)
             self._measure_heights()
-        self.saved.emit()
+        self.save_state_changed.emit()
 
     def _measure_heights(self) -> None:
-        if (found := self.detection) and (marks := self.project.review.marks_without_heights()):
+        """Measure in the background the heights that marked outlines still lack."""
+        if (detection := self.detection) and (marks := self.project.review.marks_without_heights()):
             self.height_measurer.submit(
-                lambda ticket: measure_ahead(marks, found.targets, found.measurer), lambda _: self._show_heights()
+                lambda ticket: measure_ahead(marks, detection.targets, detection.measurer),
+                lambda _: self._show_heights(),
             )
 
     def _show_heights(self) -> None:
@@ -356,51 +375,52 @@ class Workspace(QObject):
         self.rows_changed.emit()
         self.select(self.selection, self.inspected)
 
-    def _stop_lingering(self) -> None:
+    def _expire_change(self) -> None:
         if self.detector.busy:  # the drag's last result is still to come
-            self._lingering.start()
+            self._change_timer.start()
         else:
             self.forget_change()
 
-    def _sketch(self, sides: np.ndarray | None) -> None:
+    def _show_provisional(self, sides: np.ndarray | None) -> None:
         self.provisional = sides if self.detection is None else None
         self.overlays_toggled.emit()
 
-    def _show(self, detection: Detection, change: TargetChange | None = None) -> None:
-        self._sketcher.cancel()
+    def _show_detection(self, detection: Detection, change: TargetChange | None = None) -> None:
+        """Make a detection, whole or partial, the present one, and carry the selection over to its targets."""
+        self._provisional_worker.cancel()
         self.provisional = None
         if detection.complete:
             prepare_the_rest()
         self.change = change
-        chosen = self.selected_rows()
+        selected = self.selected_rows()
         inspected = None
         if self.detection and self.inspected is not None:
-            same = self.detection.pool is detection.pool
+            same_pool = self.detection.pool is detection.pool
             inspected = (
                 self.inspected
-                if same
+                if same_pool
                 else candidate_of(detection, self.detection.candidates["outline"][self.inspected], 0.7)
             )
         self.detection = detection
         self.inspected = inspected
         self.project.review.set_targets(detection.targets, detection.measurer)
         # Numbers of unmarked targets change with the settings; the selection stays on the same buildings.
-        self.selection = same_targets(chosen, self.rows)
+        self.selection = same_targets(selected, self.rows)
         self.rows_changed.emit()
         self.detection_changed.emit()
         self.reference.follow(self.project, self.scene, detection)
         self.select(self.selection, inspected)
         self._measure_heights()
         # "No target was found" comes and goes under a slider, so it stays in the status bar.
-        if new := [notice for notice in detection.run_notices if notice not in self._shown_notices]:
-            self.notices_added.emit(new)
+        if new_notices := [notice for notice in detection.run_notices if notice not in self._shown_notices]:
+            self.notices_added.emit(new_notices)
         self._shown_notices = set(detection.run_notices)
 
     def _run_failed(self, message: str) -> None:
-        self._asked = None  # or every pan would try again
+        self._requested_view = None  # or every pan would try again
         lacks_camera = self.settings.preset == "oblique" and not self.scene.camera.shows_walls
         (self.needs_camera if lacks_camera else self.failed).emit(message)
 
     def _flush(self) -> None:
         self.project.flush()
-        self.saved.emit()
+        self.save_state_changed.emit()

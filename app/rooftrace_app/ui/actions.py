@@ -14,14 +14,14 @@ class Command(NamedTuple):
     text: str
     keys: str = ""  # alternatives are separated by a space
     icon: str = ""
-    short: str = ""  # for a button
-    always: bool = False  # also with no image open
+    button_text: str = ""  # the text on a button
+    always_enabled: bool = False  # whether it is enabled with no image open
 
 
 # A name that starts with "-" stands for a separator, and one that starts with ">" for a submenu.
 MENUS: dict[str, dict[str, Command]] = {
     "&File": {
-        "open": Command("&Open image or project…", "Ctrl+O", "open", always=True),
+        "open": Command("&Open image or project…", "Ctrl+O", "open", always_enabled=True),
         ">recent": Command("Open &recent"),
         ">samples": Command("Open sa&mple"),
         "save_as": Command("&Save project as…", "Ctrl+S Ctrl+Shift+S", "save"),
@@ -34,7 +34,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "save_settings": Command("Save se&ttings…"),
         "-2": Command(""),
         "close": Command("&Close", "Ctrl+W"),
-        "quit": Command("&Quit", "Ctrl+Q", always=True),
+        "quit": Command("&Quit", "Ctrl+Q", always_enabled=True),
     },
     "&Edit": {
         "undo": Command("&Undo", "Ctrl+Z", "undo"),
@@ -103,39 +103,40 @@ MENUS: dict[str, dict[str, Command]] = {
         "reset_layout": Command("&Reset the layout"),
     },
     "&Help": {
-        "keys": Command("&Keys", "F1", always=True),
-        "about": Command("&About Rooftrace", always=True),
+        "keys": Command("&Keys", "F1", always_enabled=True),
+        "about": Command("&About Rooftrace", always_enabled=True),
     },
 }
 COMMANDS = {name: command for menu in MENUS.values() for name, command in menu.items() if name[0] not in "->"}
+# Names of commands; "|" is a separator.
 TOOL_BAR = "open save_as export | undo redo | " + " ".join(MENUS["&Tools"]) + " merge | fit orbit"
-_TINTS = {"correct": "#00a37a", "false": "#e0561a"}
+_ICON_COLOURS = {"correct": "#00a37a", "false": "#e0561a"}
 
 
 def make_actions(parent: QWidget) -> dict[str, QAction]:
-    """An action for each command, by name, with its keys and icon. Nothing is connected yet."""
+    """Return an action for each command, by name, with its keys and icon. The caller connects them."""
     actions = {}
     tools = QActionGroup(parent)
     for name, command in COMMANDS.items():
         actions[name] = action = QAction(command.text, parent)
         action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
-        action.setToolTip(plain(command) + (f"  ({key_names(command)[0]})" if command.keys else ""))
-        action.setIconText(command.short)
+        action.setToolTip(plain_text(command) + (f"  ({key_names(command)[0]})" if command.keys else ""))
+        action.setIconText(command.button_text)
         # A held key must not mark a whole row of targets unseen.
         action.setAutoRepeat(name in ("next", "previous", "undo", "redo", "zoom_in", "zoom_out"))
         if command.icon:
-            action.setIcon(icon(command.icon, _TINTS.get(name, "")))
+            action.setIcon(icon(command.icon, _ICON_COLOURS.get(name, "")))
         if name.startswith("tool_"):
             action.setCheckable(True)
             tools.addAction(action)
     return actions
 
 
-def plain(command: Command) -> str:
-    """A command's text with no menu marks."""
+def plain_text(command: Command) -> str:
+    """Return a command's text without its mnemonic marks or its ellipsis."""
     return command.text.replace("&", "").removesuffix("…")
 
 
 def key_names(command: Command) -> list[str]:
-    """Its keys, as this system writes them."""
+    """Return a command's shortcuts, as this system writes them."""
     return [QKeySequence(key).toString(QKeySequence.SequenceFormat.NativeText) for key in command.keys.split()]

@@ -11,12 +11,12 @@ _START_OF_A_NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?\d*[.,\N{ARABIC DECIMAL SE
 
 
 class NumberBox(QDoubleSpinBox):
-    """Qt's own box drops the mark that the locale does not use, and so reads 0,3 as 3."""
+    """A spin box that reads both 0.3 and 0,3. Qt's own drops the mark of other locales, and so reads 0,3 as 3."""
 
     def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
         if text == self.specialValueText():
             return QValidator.State.Acceptable, text, position
-        typed = self._bare(text)
+        typed = self._number_text(text)
         if not _START_OF_A_NUMBER.fullmatch(typed):
             return QValidator.State.Invalid, text, position
         try:
@@ -27,20 +27,21 @@ class NumberBox(QDoubleSpinBox):
 
     def valueFromText(self, text: str) -> float:
         try:
-            return round(parse_number(self._bare(text)), self.decimals())
+            return round(parse_number(self._number_text(text)), self.decimals())
         except ValueError:
             return self.minimum() if text == self.specialValueText() else self.value()
 
     def fixup(self, text: str) -> str:
         return text
 
-    def _bare(self, text: str) -> str:
+    def _number_text(self, text: str) -> str:
+        """Return the typed text without its unit, spaces and marks of direction."""
         # Arabic and Hebrew locales write a mark of direction before the sign.
         return text.strip().removesuffix(self.suffix().strip()).strip(" \u061c\u200e\u200f")
 
 
 def number_box(low: float, high: float, unit: str, unknown: str = "", decimals: int = 1) -> NumberBox:
-    """With `unknown`, the lowest value stands for no value, and shows that word."""
+    """Return a box for numbers from `low` to `high`. With `unknown`, `low` means no value and shows as that word."""
     box = NumberBox(decimals=decimals, minimum=low, maximum=high, suffix=unit)
     box.setSpecialValueText(unknown)
     box.setValue(low if unknown else 0)

@@ -25,7 +25,7 @@ _COLOURS = {  # light, dark
 
 
 def apply_theme(name: str) -> None:
-    """One of `THEMES`, for the whole application."""
+    """Apply one of `THEMES` to the whole application."""
     hints = QGuiApplication.styleHints()
     hints.setColorScheme({"light": Qt.ColorScheme.Light, "dark": Qt.ColorScheme.Dark}.get(name, Qt.ColorScheme.Unknown))
     dark = name == "dark" or (name != "light" and hints.colorScheme() == Qt.ColorScheme.Dark)
@@ -42,36 +42,38 @@ def apply_theme(name: str) -> None:
 
 
 def is_dark() -> bool:
-    """Of the palette in use."""
+    """Return whether the palette in use is a dark one."""
     return QApplication.palette().window().color().lightness() < 128
 
 
 def icon(name: str, colour: str = "") -> QIcon:
-    """An icon in the text's colour, unless another is given."""
-    return QIcon(_Tinted((RESOURCES / "icons" / f"{name}.svg").read_bytes(), colour))
+    """Return a bundled icon, drawn in `colour` or else in the theme's text colour."""
+    return QIcon(_TintedIconEngine((RESOURCES / "icons" / f"{name}.svg").read_bytes(), colour))
 
 
-class _Tinted(QIconEngine):
+class _TintedIconEngine(QIconEngine):
+    """An icon engine that draws an SVG in a fixed colour, or in the text colour of the present palette."""
+
     def __init__(self, svg: bytes, colour: str) -> None:
         super().__init__()
         self._svg = svg
         self._colour = colour
-        self._drawn: dict[tuple[int, int, str], QPixmap] = {}
+        self._pixmaps: dict[tuple[int, int, str], QPixmap] = {}
 
     def clone(self) -> QIconEngine:
-        return _Tinted(self._svg, self._colour)
+        return _TintedIconEngine(self._svg, self._colour)
 
     def paint(self, painter: QPainter, rect: QRect, mode: QIcon.Mode, state: QIcon.State) -> None:
         QSvgRenderer(self._svg.replace(b"currentColor", self._tint(mode).encode())).render(painter, rect)
 
     def pixmap(self, size: QSize, mode: QIcon.Mode, state: QIcon.State) -> QPixmap:
         key = size.width(), size.height(), self._tint(mode)
-        if key not in self._drawn:
-            self._drawn[key] = pixmap = QPixmap(size)
+        if key not in self._pixmaps:
+            self._pixmaps[key] = pixmap = QPixmap(size)
             pixmap.fill(Qt.GlobalColor.transparent)
             with QPainter(pixmap) as painter:
                 self.paint(painter, QRect(QPoint(), size), mode, state)
-        return self._drawn[key]
+        return self._pixmaps[key]
 
     def _tint(self, mode: QIcon.Mode) -> str:
         if mode == QIcon.Mode.Disabled:

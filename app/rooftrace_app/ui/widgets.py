@@ -30,7 +30,7 @@ _Widget = TypeVar("_Widget", bound=QWidget)
 
 
 def label(text: str = "", *, quiet: bool = False, wrap: bool = False, bold: bool = False) -> QLabel:
-    """Always plain text: a file's name or a note may hold markup."""
+    """Return a label, dimmed if `quiet`. It is always plain text, because a file's name or a note may hold markup."""
     widget = QLabel(text)
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setWordWrap(wrap)
@@ -44,33 +44,33 @@ def label(text: str = "", *, quiet: bool = False, wrap: bool = False, bold: bool
 
 
 def tooltip(text: str) -> str:
-    """Plain text as a tooltip that wraps. Qt would otherwise guess whether it is markup."""
+    """Return plain text as the markup of a tooltip that wraps. Qt would otherwise guess whether it is markup."""
     return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>"
 
 
 def row(*parts: QWidget | QLayout | None, margin: int = 0, spacing: int = 6) -> QHBoxLayout:
-    """Parts side by side; None is a stretch."""
+    """Return a layout of the parts side by side. None stands for a space that stretches."""
     layout = QHBoxLayout()
     _fill(layout, parts, margin, spacing)
     return layout
 
 
 def column(*parts: QWidget | QLayout | None, margin: int = 0, spacing: int = 6) -> QVBoxLayout:
-    """Parts one above the other; None is a stretch."""
+    """Return a layout of the parts one above the other. None stands for a space that stretches."""
     layout = QVBoxLayout()
     _fill(layout, parts, margin, spacing)
     return layout
 
 
-def boxed(layout: QLayout) -> QWidget:
-    """A layout as a widget."""
+def widget_of(layout: QLayout) -> QWidget:
+    """Return a widget that holds a layout."""
     widget = QWidget()
     widget.setLayout(layout)
     return widget
 
 
 def button(text: str, pressed: Callable[[], object]) -> QPushButton:
-    """A push button that Enter does not press."""
+    """Return a push button that Enter does not press."""
     widget = QPushButton(text)
     widget.setAutoDefault(False)
     widget.clicked.connect(lambda: pressed())
@@ -78,7 +78,7 @@ def button(text: str, pressed: Callable[[], object]) -> QPushButton:
 
 
 def dialog_buttons(dialog: QDialog, accept: str = "", accepted: Callable[[], object] | None = None) -> QDialogButtonBox:
-    """Cancel, and a button that does the dialog's work; or Close alone."""
+    """Return Cancel and a button titled `accept` that calls `accepted`. Without `accepted`, return Close alone."""
     box = QDialogButtonBox()
     if accepted:
         box.addButton(accept, QDialogButtonBox.ButtonRole.AcceptRole)
@@ -89,7 +89,7 @@ def dialog_buttons(dialog: QDialog, accept: str = "", accepted: Callable[[], obj
 
 
 def action_button(action: QAction, *, text: bool = True) -> QToolButton:
-    """A button that follows an action's text, icon and state."""
+    """Return a button that follows an action's text, icon and state."""
     widget = QToolButton()
     widget.setDefaultAction(action)
     if text:
@@ -99,7 +99,7 @@ def action_button(action: QAction, *, text: bool = True) -> QToolButton:
 
 
 def icon_button(name: str, hint: str, pressed: Callable[[], object]) -> QToolButton:
-    """A flat button; `hint` is its tooltip and its name for screen readers."""
+    """Return a flat button with an icon. `hint` is its tooltip and its name for screen readers."""
     widget = QToolButton(autoRaise=True)
     widget.setIcon(icon(name))
     widget.setToolTip(hint)
@@ -109,22 +109,22 @@ def icon_button(name: str, hint: str, pressed: Callable[[], object]) -> QToolBut
 
 
 def named(widget: _Widget, name: str, hint: str = "") -> _Widget:
-    """Give a widget that has no caption a name for screen readers, and perhaps a tooltip."""
+    """Give a widget that has no caption a name for screen readers and perhaps a tooltip, and return it."""
     widget.setAccessibleName(name)
     widget.setToolTip(hint)
     return widget
 
 
-def toggle(text: str) -> QToolButton:
-    """A button that stays down."""
+def toggle_button(text: str) -> QToolButton:
+    """Return a button that stays down until it is pressed again."""
     widget = QToolButton()
     widget.setText(text)
     widget.setCheckable(True)
     return widget
 
 
-def scrolling() -> QScrollArea:
-    """An empty area that scrolls only up and down."""
+def scroll_area() -> QScrollArea:
+    """Return an empty area that scrolls only up and down."""
     area = QScrollArea(widgetResizable=True)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -132,7 +132,7 @@ def scrolling() -> QScrollArea:
 
 
 def ignore_wheel(widget: QWidget) -> None:
-    """Scrolling a panel must not change a value that happens to pass under the cursor."""
+    """Make a widget ignore the wheel unless it has the focus, so that scrolling a panel changes no value."""
     widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     widget.installEventFilter(_WheelGuard(widget))
 
@@ -143,7 +143,7 @@ class Fold(QWidget):
     def __init__(self, title: str, build: Callable[[], QWidget]) -> None:
         super().__init__()
         self._build = build
-        self.heading = toggle(title)
+        self.heading = toggle_button(title)
         self.content: QWidget | None = None
         self.heading.setAutoRaise(True)
         self.heading.setArrowType(Qt.ArrowType.RightArrow)
@@ -181,7 +181,7 @@ class Banner(QFrame):
         self.hide()
 
     def say(self, text: str, offer: str = "", action: Callable[[], object] | None = None) -> None:
-        """Replace the message. With an `action`, a button named `offer` does it."""
+        """Replace the message. With an `action`, show a button titled `offer` that calls it."""
         self.text.setText(readable(text))
         self.offer.setText(offer)
         self.offer.setVisible(bool(action))
@@ -207,6 +207,8 @@ class Banner(QFrame):
 
 
 class _WheelGuard(QObject):
+    """An event filter that keeps wheel events from a widget that does not have the focus."""
+
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Wheel and isinstance(watched, QWidget) and not watched.hasFocus():
             event.ignore()
