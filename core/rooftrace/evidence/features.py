@@ -1,4 +1,4 @@
-"""What the classifier knows of a candidate: the features of Cardoso 1999, IV.G.2, and the roof evidence."""
+"""The classifier's features of a candidate: those of Cardoso 1999, IV.G.2, and the roof evidence."""
 
 import math
 
@@ -11,8 +11,8 @@ from rooftrace.networks.network import RoofEvidence
 from rooftrace.table import Table
 
 _UNIT_M = 0.6  # sizes are in pixels of this size, whatever the grid, so that stored classifiers keep their meaning
-_LEAST_SPREAD = 0.25  # square pixels, for an outline that covers a pixel or none
-_SURROUND = 3.0  # pixels outside the outline at which its surroundings are sampled
+_LEAST_VARIANCE = 0.25  # square pixels, for an outline that covers a pixel or none
+_SURROUNDINGS_PX = 3.0  # how far outside the outline its surroundings are sampled
 
 
 def features(
@@ -25,10 +25,15 @@ def features(
     source_size: float,
     colour: bool,
 ) -> np.ndarray:
-    """(n, len(FEATURES)).
+    """Return the (n, len(FEATURES)) float32 features of n candidates.
 
-    `shapes` are the outlines in the pixels of `brightness` and `evidence`, which are `grid_size` metres wide.
-    `source_size` is the image's own pixel size.
+    Args:
+        candidates: A table with the columns f, w, wmax, n and method.
+        shapes: Their outlines, in the pixels of `brightness` and `evidence`.
+        brightness: (rows, columns), with NaN for no-data.
+        grid_size: The size in metres of those pixels.
+        source_size: The size in metres of the image's own pixels.
+        colour: Whether the image is in colour.
     """
     count = len(shapes)
     scale = grid_size / _UNIT_M
@@ -38,14 +43,16 @@ def features(
     roof_plane, interior_plane = (
         np.where(np.isnan(brightness), np.nan, plane) for plane in (evidence.roof, evidence.interior)
     )
-    light, roof, interior = (moments(runs, image, count) for image in (brightness, roof_plane, interior_plane))
-    area = np.maximum(light.pixels, 1)
-    total = np.maximum(light.v, 1e-3)
-    centre = np.column_stack([light.x, light.y]) / area[:, None]
-    light_centre = np.column_stack([light.vx, light.vy]) / total[:, None]
-    inertia = np.sqrt(np.maximum(light.rr / area - (centre**2).sum(axis=1), _LEAST_SPREAD))
-    light_inertia = np.sqrt(np.maximum(light.vrr / total - (light_centre**2).sum(axis=1), _LEAST_SPREAD))
-    shift = np.minimum(np.hypot(*(light_centre - centre).T), inertia)
+    grey, roof, interior = (moments(runs, image, count) for image in (brightness, roof_plane, interior_plane))
+    area = np.maximum(grey.pixels, 1)
+    total_brightness = np.maximum(grey.v, 1e-3)
+    centre = np.column_stack([grey.x, grey.y]) / area[:, None]
+    weighted_centre = np.column_stack([grey.vx, grey.vy]) / total_brightness[:, None]
+    inertia_radius = np.sqrt(np.maximum(grey.rr / area - (centre**2).sum(axis=1), _LEAST_VARIANCE))
+    weighted_radius = np.sqrt(
+        np.maximum(grey.vrr / total_brightness - (weighted_centre**2).sum(axis=1), _LEAST_VARIANCE)
+    )
+    shift = np.minimum(np.hypot(*(weighted_centre - centre).T), inertia_radius)
     perimeter = np.bincount(owners, np.hypot(*(sides[:, 1] - sides[:, 0]).T), count)
     circumradius = np.ones(count)
     np.maximum.at(circumradius, owners, np.hypot(*(sides[:, 0] - centre[owners]).T))
@@ -55,15 +62,15 @@ def features(
         "log n": np.log1p(candidates["n"]),
         "log area": np.log(area * scale**2),
         "log perimeter": np.log(perimeter * scale),
-        "log inertia radius": np.log(inertia * scale),
+        "log inertia radius": np.log(inertia_radius * scale),
         "log circumradius": np.log(circumradius * scale),
-        "log total brightness": np.log(total * scale**2),
-        "brightness": light.mean,
-        "brightness deviation": light.deviation,
+        "log total brightness": np.log(total_brightness * scale**2),
+        "brightness": grey.mean,
+        "brightness deviation": grey.deviation,
         "brightness shift": shift * scale,
-        "brightness radius ratio": np.minimum(light_inertia / inertia, 2),
+        "brightness radius ratio": np.minimum(weighted_radius / inertia_radius, 2),
         "log Radon ratio": np.log(_radon_ratio(runs, count)),
-        "inertia to circumradius": inertia / circumradius,
+        "inertia to circumradius": inertia_radius / circumradius,
         "shift to circumradius": shift / circumradius,
         "sphericity": 4 * area / perimeter**2,
         "roof": roof.mean,
@@ -81,7 +88,10 @@ def features(
 
 @kernel
 def _radon_ratio(runs: np.ndarray, count: int) -> np.ndarray:
-    """The highest peak of each region's Radon transform over the lowest, in eight directions."""
+    """Return, for each region, the ratio of the highest to the lowest of its Radon peaks in eight directions.
+
+    Each row of `runs` is a region, a pixel row, a first column and the column after the last.
+    """
     ratio = np.ones(count)
     votes = np.zeros(2048, np.int32)
     start = 0
@@ -112,15 +122,15 @@ def _radon_ratio(runs: np.ndarray, count: int) -> np.ndarray:
 
 
 def _surroundings(sides: np.ndarray, owners: np.ndarray, count: int, shape: tuple[int, ...]) -> np.ndarray:
-    """Runs of one pixel each, a little outside each side and about a pixel apart along it."""
+    """Return runs of one pixel each, a little outside each side and about a pixel apart along it."""
     (x0, y0), (x1, y1) = sides.transpose(1, 2, 0)
-    turning = np.bincount(owners, x0 * y1 - x1 * y0, count)
+    twice_signed_area = np.bincount(owners, x0 * y1 - x1 * y0, count)
     dx, dy = x1 - x0, y1 - y0
     lengths = np.hypot(dx, dy)
-    steps = (lengths + 0.5).astype(np.int64)
-    side = np.repeat(np.arange(len(sides)), steps)
-    share = (np.arange(len(side)) - (np.cumsum(steps) - steps)[side] + 0.5) / steps[side]
-    outwards = np.copysign(_SURROUND, turning[owners[side]]) / lengths[side]
+    counts = (lengths + 0.5).astype(np.int64)
+    side = np.repeat(np.arange(len(sides)), counts)
+    share = (np.arange(len(side)) - (np.cumsum(counts) - counts)[side] + 0.5) / counts[side]
+    outwards = np.copysign(_SURROUNDINGS_PX, twice_signed_area[owners[side]]) / lengths[side]
     col = np.rint(x0[side] + share * dx[side] + outwards * dy[side]).astype(np.int64)
     row = np.rint(y0[side] + share * dy[side] - outwards * dx[side]).astype(np.int64)
     on_image = (row >= 0) & (row < shape[0]) & (col >= 0) & (col < shape[1])

@@ -7,11 +7,14 @@ from rooftrace.geometry.rasterising import moments, pixel_runs
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 
-_BLOCK = 1024
+_BLOCK_PX = 1024  # the outlines centred in one block share a reading of the image
 
 
 def measure(scene: Scene, outlines: np.ndarray) -> dict[str, np.ndarray]:
-    """Table columns for outlines in source pixels. Luminance is in the file's own units."""
+    """Return the columns of position, area and luminance for outlines in source pixels.
+
+    Luminance is in the file's own units.
+    """
     centres = shapely.get_coordinates(shapely.centroid(outlines))
     area = shapely.area(outlines)
     mean, deviation = _luminance(scene, outlines, centres)
@@ -27,9 +30,12 @@ def measure(scene: Scene, outlines: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _luminance(scene: Scene, outlines: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """(2, n): the mean and the deviation. Read block by block, so that a mosaic needs little memory."""
+    """Return (2, n): the mean and the standard deviation of luminance inside each outline.
+
+    The image is read block by block, so that a mosaic needs little memory.
+    """
     found = np.full((2, len(outlines)), np.nan)
-    blocks = centres[:, 1] // _BLOCK * 2**20 + centres[:, 0] // _BLOCK
+    blocks = centres[:, 1] // _BLOCK_PX * 2**20 + centres[:, 0] // _BLOCK_PX
     for block in np.unique(blocks):
         members = np.flatnonzero(blocks == block)
         window = Window.around(shapely.total_bounds(outlines[members])).clipped(scene.shape)

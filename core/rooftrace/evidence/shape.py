@@ -5,11 +5,11 @@ import numpy as np
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import preceding
 
-_EQUAL_LENGTH = 1e-9  # pixels; of sides as long as this, the first is the longest
+_LENGTH_TOLERANCE_PX = 1e-9  # of sides whose lengths differ by less, the first counts as the longest
 
 
 def non_orthogonality(vertices: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """(2, n): w and wmax of each ring of a `Ragged`, from 0 for right angles to 1 for 45°.
+    """Return (2, n): w and wmax of each ring of a `Ragged`, from 0 for right angles to 1 for 45°.
 
     Each side's term is its length times |sin 2Δθ| against the ring's longest side. w is the sum of the terms over
     the perimeter, and wmax the largest term over the longest side.
@@ -21,10 +21,10 @@ def non_orthogonality(vertices: np.ndarray, starts: np.ndarray) -> np.ndarray:
     firsts = starts[:-1]
     dx, dy = (vertices - vertices[preceding(rings)]).T
     lengths = np.sqrt(dx * dx + dy * dy)
-    is_longest = lengths >= np.maximum.reduceat(lengths, firsts)[owners] - _EQUAL_LENGTH
+    is_longest = lengths >= np.maximum.reduceat(lengths, firsts)[owners] - _LENGTH_TOLERANCE_PX
     longest = np.minimum.reduceat(np.where(is_longest, np.arange(len(lengths)), len(lengths)), firsts)
-    reference = np.maximum(lengths[longest], 1e-12)
-    ux, uy = (dx[longest] / reference)[owners], (dy[longest] / reference)[owners]
+    longest_length = np.maximum(lengths[longest], 1e-12)
+    ux, uy = (dx[longest] / longest_length)[owners], (dy[longest] / longest_length)[owners]
     terms = np.abs(2 * (dx * ux + dy * uy) * (dx * uy - dy * ux)) / np.maximum(lengths, 1e-12)
     w = np.add.reduceat(terms, firsts) / np.maximum(np.add.reduceat(lengths, firsts), 1e-12)
-    return np.array([w, np.minimum(np.maximum.reduceat(terms, firsts) / reference, 1.0)])
+    return np.array([w, np.minimum(np.maximum.reduceat(terms, firsts) / longest_length, 1.0)])

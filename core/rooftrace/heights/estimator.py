@@ -18,42 +18,41 @@ from rooftrace.heights.surroundings import Neighbour, Surroundings
 from rooftrace.heights.tones import Shade, Tones, shade_of, tone_grid
 from rooftrace.heights.trials import LEAST_LEAN, Search, Trials
 from rooftrace.heights.trimming import sunlit_part
-from rooftrace.heights.verdict import judge
+from rooftrace.heights.verdict import choose_trial
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import Table, objects
 
-_BLOCK = 1536  # pixels of the tones' grid; the roofs in one block share a reading of the image
+_BLOCK_PX = 1536  # on the grid of the tones; the roofs in one block share a reading of the image
 _LONGEST_M = 400.0  # of a shadow or a wall on the ground plane
-_WIDEST_ROOF_M = 150.0
-_SMALLEST_PX = 12
-_MOST_REMEMBERED = 200_000
-
+_WIDEST_ROOF_M = 150.0  # the margin that is read around a block
+_LEAST_AREA_PX = 12  # in source pixels; a smaller roof is not measured
+_MOST_CACHED = 200_000  # measurements; beyond this the cache is emptied
 
 NEEDS_SCALE = "needs the pixel size, from Image properties"
 
 
 class Height(NamedTuple):
-    """The columns that a target gets. Lengths are metres, and NaN is unknown."""
+    """The height columns of one target. Lengths are in metres, and NaN is unknown."""
 
     height_m: float = math.nan  # of the eaves
     ridge_height_m: float = math.nan
     height_error_m: float = math.nan
-    height_at_least_m: float = math.nan
-    roof: str | None = None
-    height_source: str | None = None
-    height_note: str | None = None  # why there is none
-    height_lines: np.ndarray | None = None  # (n, 2, 2) in source pixels: the edges that gave it
+    height_at_least_m: float = math.nan  # a lower bound, where the height is withheld
+    roof: str | None = None  # "flat" or "peaked"
+    height_source: str | None = None  # "shadow", "wall" or the source of an `OwnHeight`; None if there is no height
+    height_note: str | None = None  # why there is no height
+    height_lines: np.ndarray | None = None  # (n, 2, 2) in source pixels: the edges that gave the height
 
 
 class Measured(NamedTuple):
-    """What a survey remembers of one outline among some neighbours."""
+    """The cached result for one outline among one set of neighbours."""
 
     height: Height
-    reach: shapely.Geometry  # in source pixels: where another building would matter
+    reach: shapely.Geometry  # in source pixels: the roof, walls and shadow, where another building would matter
 
 
 def shadow_of_a_metre(scene: Scene) -> np.ndarray | None:
-    """Metres east and north; None without the sun's elevation."""
+    """Return the shadow of a pole one metre high, in metres east and north; None without the sun's elevation."""
     sun = scene.sun
     return sun.shadow_direction / sun.height_per_length if sun and sun.elevation else None
 
@@ -67,138 +66,151 @@ def shows_heights(scene: Scene) -> bool:
 
 
 class HeightEstimator:
-    """Measures outlines under one scene, and remembers the answers. Any thread may use it."""
+    """Measures the heights of outlines in one scene, up to `tallest` metres, and caches them. Any thread may use it."""
 
     def __init__(self, scene: Scene, tallest: float) -> None:
         self._scene = scene
         self._shadow = shadow_of_a_metre(scene)
         self._tallest = min(tallest, scene.camera.position[2] / 2) if scene.frame_camera else tallest
-        self._block_px = _BLOCK * max(tone_grid(scene))
-        self._tones = lru_cache(maxsize=2)(self._read)
-        self._known: dict[str, Measured] = {}
+        self._block_source_px = _BLOCK_PX * max(tone_grid(scene))
+        self._block_tones = lru_cache(maxsize=2)(self._read_tones)
+        self._cache: dict[str, Measured] = {}
         self._lock = threading.Lock()
         self.latest: dict[str, Measured] = {}
-        """All that went into the last heights that were measured among each other."""
+        """Every cache entry that was used by the last call of `heights` without `others`."""
 
     def recall(self, measures: dict[str, Measured]) -> None:
-        """Take over the `latest` of a survey with the same scene and limit."""
-        self._known |= measures
+        """Add to the cache the `latest` of an earlier estimator with the same scene and the same `tallest`."""
+        self._cache |= measures
 
     def heights(
         self, outlines: np.ndarray, others: Table | None = None, pause: Callable[[], None] = lambda: None
     ) -> Table:
-        """The columns of `Height`, among `others` whose heights are known, or else among each other.
+        """Return a table with the columns of `Height`, and a row for each outline in source pixels.
 
-        `pause` is called now and then, and may raise.
+        Each outline is measured alone first, and then again among the neighbours that its walls or shadow reach.
+
+        Args:
+            others: The neighbours, as targets whose heights are known. By default the outlines are each other's
+                neighbours.
+            pause: Called before each measurement that is not cached. It may raise, to cancel the work.
         """
-        codes = shapely.to_wkb(outlines)
+        wkbs = shapely.to_wkb(outlines)
         digest = cache(_digest)
         used: dict[str, Measured] = {}
 
-        def key_of(outline: bytes, neighbours: tuple[Neighbour, ...]) -> str:
+        def cache_key(outline: bytes, neighbours: tuple[Neighbour, ...]) -> str:
             return " ".join([digest(outline), *(f"{digest(other.outline)}:{other.height}" for other in neighbours)])
 
-        def among(near: list[list[Neighbour]]) -> list[Measured]:
-            groups = [tuple(sorted(group, key=lambda neighbour: neighbour.outline)) for group in near]
-            keys = list(map(key_of, codes, groups))
-            found = self._all(outlines, keys, groups, pause)
+        def measure_among(neighbour_lists: list[list[Neighbour]]) -> list[Measured]:
+            groups = [tuple(sorted(group, key=lambda neighbour: neighbour.outline)) for group in neighbour_lists]
+            keys = list(map(cache_key, wkbs, groups))
+            found = self._measure_all(outlines, keys, groups, pause)
             used.update(zip(keys, found, strict=True))
             return found
 
-        measured = among([[] for _ in outlines])
+        measured = measure_among([[] for _ in outlines])
         reaches = objects(one.reach for one in measured)
-        around = outlines if others is None else others["outline"]
-        own, other = shapely.STRtree(around).query(reaches, "intersects")
-        other_codes = codes if others is None else dict(zip(other, shapely.to_wkb(around[other]), strict=True))
-        is_itself = np.array([codes[k] == other_codes[j] for k, j in zip(own, other, strict=True)], bool)
-        touching = ~is_itself & shapely.intersects(outlines[own], around[other])
-        overlaps = measure_overlaps(outlines, around, own[touching], other[touching])
+        other_outlines = outlines if others is None else others["outline"]
+        own, other = shapely.STRtree(other_outlines).query(reaches, "intersects")
+        other_wkbs = wkbs if others is None else dict(zip(other, shapely.to_wkb(other_outlines[other]), strict=True))
+        is_itself = np.array([wkbs[k] == other_wkbs[j] for k, j in zip(own, other, strict=True)], bool)
+        touching = ~is_itself & shapely.intersects(outlines[own], other_outlines[other])
+        overlaps = measure_overlaps(outlines, other_outlines, own[touching], other[touching])
         is_itself[touching] = overlaps.shared > DUPLICATE_SHARE * overlaps.first_area
         pairs = np.column_stack([own, other])[~is_itself]
-        # Among each other, the heights that were found alone come first, and then those that they led to.
+        # Without `others`, the first pass takes the neighbours' heights as measured alone, and the second as corrected.
         for _ in range(2 if others is None else 1):
-            levels = (
+            other_heights = (
                 np.array([one.height.height_m for one in measured]) if others is None else others.optional("height_m")
             )
-            near: list[list[Neighbour]] = [[] for _ in outlines]
+            neighbour_lists: list[list[Neighbour]] = [[] for _ in outlines]
             for k, j in pairs.tolist():
-                near[k].append(Neighbour(other_codes[j], None if np.isnan(levels[j]) else round(2 * levels[j]) / 2))
-            measured = among(near)
+                neighbour_lists[k].append(
+                    Neighbour(other_wkbs[j], None if np.isnan(other_heights[j]) else round(2 * other_heights[j]) / 2)
+                )
+            measured = measure_among(neighbour_lists)
         if others is None:
             self.latest = used
         return height_table([one.height for one in measured])
 
     def roof(self, outline: shapely.Geometry) -> Roof:
-        """Of one outline in source pixels."""
-        return Roof(largest_part(outline), self._scene.camera, self._tones(*self._block(outline)))
+        """Return the `Roof` of an outline in source pixels, or of its largest part."""
+        return Roof(largest_part(outline), self._scene.camera, self._block_tones(*self._block_of(outline)))
 
     def search(self, outline: shapely.Geometry) -> Search:
-        """For one outline in source pixels."""
+        """Return the search for the height of an outline in source pixels."""
         return Search(self.roof(outline), self._shadow, self._tallest)
 
-    def _all(
-        self, outlines: np.ndarray, keys: list[str], near: list[tuple[Neighbour, ...]], pause: Callable[[], None]
+    def _measure_all(
+        self, outlines: np.ndarray, keys: list[str], neighbours: list[tuple[Neighbour, ...]], pause: Callable[[], None]
     ) -> list[Measured]:
-        found = [self._known.get(key) for key in keys]
-        for k in sorted((k for k, one in enumerate(found) if one is None), key=lambda k: self._block(outlines[k])):
+        """Return the result for each outline, measuring those that are not cached in the order of their blocks."""
+        found = [self._cache.get(key) for key in keys]
+        for k in sorted((k for k, one in enumerate(found) if one is None), key=lambda k: self._block_of(outlines[k])):
             pause()
             with self._lock:
-                if len(self._known) > _MOST_REMEMBERED:
-                    self._known.clear()
-                found[k] = self._known[keys[k]] = self._measure(outlines[k], near[k])
+                if len(self._cache) > _MOST_CACHED:
+                    self._cache.clear()
+                found[k] = self._cache[keys[k]] = self._measure(outlines[k], neighbours[k])
         return [one for one in found if one]
 
     def _measure(self, outline: shapely.Geometry, neighbours: tuple[Neighbour, ...]) -> Measured:
-        if outline.area < _SMALLEST_PX:
+        """Measure one outline. If it gets no height and takes in some shade, try its sunlit part."""
+        if outline.area < _LEAST_AREA_PX:
             return Measured(Height(height_note="the roof is too small"), shapely.Polygon())
-        near = Surroundings(neighbours, self._scene.camera)
+        surroundings = Surroundings(neighbours, self._scene.camera)
         search = self.search(outline)
-        measured = self._measure_by(search, near)
-        if measured.height.height_source is None and (part := sunlit_part(search.roof, search.casting)):
-            again = self._measure_by(self.search(shapely.transform(part, self._in_image)), near)
-            return again if again.height.height_source else measured
+        measured = self._run_search(search, surroundings)
+        if measured.height.height_source is None and (part := sunlit_part(search.roof, search.shadow_border)):
+            trimmed = self._run_search(self.search(shapely.transform(part, self._to_source)), surroundings)
+            return trimmed if trimmed.height.height_source else measured
         return measured
 
-    def _measure_by(self, search: Search, near: Surroundings) -> Measured:
-        ceiling = search.ceiling(near)
-        trials = search.trials(ceiling, near)
+    def _run_search(self, search: Search, surroundings: Surroundings) -> Measured:
+        ceiling = search.ceiling(surroundings)
+        trials = search.trials(ceiling, surroundings)
         roof = search.roof
-        height = self._height(search, trials, near)
+        height = self._choose_height(search, trials, surroundings)
         top = 1.1 * height.height_m if height.height_source else ceiling
         feet = roof.corners - top * roof.corner_leans
-        reach = shapely.multipoints(self._in_image(np.vstack([roof.corners, feet, feet + top * search.shadow])))
+        reach = shapely.multipoints(self._to_source(np.vstack([roof.corners, feet, feet + top * search.shadow])))
         return Measured(height, reach.convex_hull)
 
-    def _height(self, search: Search, trials: Trials, near: Surroundings) -> Height:
+    def _choose_height(self, search: Search, trials: Trials, surroundings: Surroundings) -> Height:
+        """Return the height of the chosen trial, or else the reason for withholding it and any lower bound."""
         kind = "flat" if trials.rise == 0 else "peaked"
-        trial, error, reason = judge(trials)
+        trial, error, reason = choose_trial(trials)
         if trial is not None:
             height = float(trials.heights[trial])
             source = "shadow" if trials.by_shadow[trial] else "wall"
-            lines = self._in_image(trials.edges(trial))
+            lines = self._to_source(trials.edges(trial))
             return Height(height, height + trials.rise, error, roof=kind, height_source=source, height_lines=lines)
-        if not (len(search.casting.points) or len(search.standing.points)):
+        if not (len(search.shadow_border.points) or len(search.standing.points)):
             reason = (
                 "the building hides its own shadow" if search.shadow.any() else "no wall shows, and the sun is unknown"
             )
-        return Height(height_at_least_m=search.at_least(near), roof=kind, height_note=reason)
+        return Height(height_at_least_m=search.at_least(surroundings), roof=kind, height_note=reason)
 
-    def _in_image(self, points: np.ndarray) -> np.ndarray:
+    def _to_source(self, points: np.ndarray) -> np.ndarray:
+        """Return the source pixels of (…, 2) points of the ground plane."""
         return self._scene.camera.project(np.concatenate([points, np.zeros((*points.shape[:-1], 1))], axis=-1))
 
-    def _block(self, outline: shapely.Geometry) -> tuple[int, int]:
+    def _block_of(self, outline: shapely.Geometry) -> tuple[int, int]:
+        """Return the row and the column of the block that holds the middle of an outline."""
         left, top, right, bottom = outline.bounds
-        return int((top + bottom) / 2 // self._block_px), int((left + right) / 2 // self._block_px)
+        return int((top + bottom) / 2 // self._block_source_px), int((left + right) / 2 // self._block_source_px)
 
-    def _read(self, row: int, col: int) -> Tones:
+    def _read_tones(self, row: int, col: int) -> Tones:
+        """Read the tones of a block, and of all that the walls and shadows of its roofs may reach."""
         scene = self._scene
         camera = scene.camera
-        block = Window.around(np.array([col, row, col + 1, row + 1]) * self._block_px).clipped(scene.shape)
+        block = Window.around(np.array([col, row, col + 1, row + 1]) * self._block_source_px).clipped(scene.shape)
         corners = np.array([(x, y) for x in (block.left, block.right) for y in (block.top, block.bottom)], float)
         leans = camera.lean_at(corners)
-        steps = np.stack([0 * leans, -leans, (0 if self._shadow is None else self._shadow) - leans])
-        metres = np.minimum(self._tallest, _LONGEST_M / (np.linalg.norm(steps, axis=2, keepdims=True) + 1e-9))
-        reached = self._in_image(camera.to_ground(corners) + metres * steps).reshape(-1, 2)
+        displacements = np.stack([0 * leans, -leans, (0 if self._shadow is None else self._shadow) - leans])
+        heights = np.minimum(self._tallest, _LONGEST_M / (np.linalg.norm(displacements, axis=2, keepdims=True) + 1e-9))
+        reached = self._to_source(camera.to_ground(corners) + heights * displacements).reshape(-1, 2)
         window = Window.around((*reached.min(axis=0), *reached.max(axis=0)))
         return Tones(
             scene, window.grown(round(_WIDEST_ROOF_M / min(scene.nominal_size))).clipped(scene.shape), self._shade
@@ -214,7 +226,7 @@ def _digest(wkb: bytes) -> str:
 
 
 def height_table(heights: list[Height]) -> Table:
-    """A row for each."""
+    """Return a table with a row for each `Height`, and a column for each of its fields."""
     columns = {name: [height[k] for height in heights] for k, name in enumerate(Height._fields)}
     return Table(
         **{

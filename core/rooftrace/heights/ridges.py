@@ -9,16 +9,19 @@ from rooftrace.heights.rays import Rays
 from rooftrace.heights.roof import Roof
 from rooftrace.table import objects
 
-_WIDEST_M = 22.0
-_FACET_CONTRAST = 0.05  # in tone, across the ridge
-_PITCHES = np.tan(np.radians([15, 21, 27, 33, 40]))
-_HIPS = (0.0, 0.9)  # of half the width, by which the ridge stops short of each end
-_CLEAR_GAIN = 1.08  # in votes, over a flat roof's shadow
-_PAIRS = np.array(list(itertools.permutations(range(6), 2)))
+_WIDEST_M = 22.0  # a wider roof is taken to have no ridge
+_FACET_CONTRAST = 0.05  # the least difference in tone across a ridge
+_PITCHES = np.tan(np.radians([15, 21, 27, 33, 40]))  # the slopes that are tried
+_HIP_SHARES = (0.0, 0.9)  # of half the width, by which the ridge stops short of each end
+_LEAST_VOTE_RATIO = 1.08  # of a ridge's votes to a flat roof's, for the ridge to be believed
+_VERTEX_PAIRS = np.array(list(itertools.permutations(range(6), 2)))  # of four corners and the two ends of a ridge
 
 
 def ridged_rectangle(roof: Roof) -> np.ndarray | None:
-    """(4, 2) corners with a side along the ridge first; None for a roof that is not two facets."""
+    """Return the (4, 2) corners of a rectangular roof that shows two facets, or None for any other roof.
+
+    The corners are on the ground plane, and the first side runs along the ridge.
+    """
     (corners,), (is_rectangular,) = enclosing_rectangles(objects([roof.plan]))
     along, across = corners[1] - corners[0], corners[3] - corners[0]
     if not is_rectangular or np.hypot(*across) > _WIDEST_M:
@@ -30,27 +33,30 @@ def ridged_rectangle(roof: Roof) -> np.ndarray | None:
 
 
 def without_ridge(rays: Rays, corners: np.ndarray, shadow: np.ndarray) -> tuple[Rays, float, float]:
-    """The rays as the eaves alone would give them, the ridge's rise, and the mean height that it added to a ray.
+    """Fit a ridge to the shadow rays of a peaked roof, and take its effect out of them.
 
-    The rise is NaN unless the shadow shows it.
+    Return the rays as the eaves alone would give them, the ridge's rise over the eaves, and the mean height that the
+    ridge added to a ray. Both are in metres. If no ridge fits clearly better than a flat roof, the rays are unchanged
+    and the rise is NaN.
     """
     half_width = np.hypot(*(corners[3] - corners[0])) / 2
     heading = (corners[1] - corners[0]) / np.hypot(*(corners[1] - corners[0]))
     ends = (corners[[0, 1]] + corners[[3, 2]]) / 2
-    best = _CLEAR_GAIN * rays.votes.max(), rays, np.nan, 0.0
-    for rise, hip in itertools.product(_PITCHES * half_width, _HIPS):
+    best = _LEAST_VOTE_RATIO * rays.votes.max(), rays, np.nan, 0.0
+    for rise, hip in itertools.product(_PITCHES * half_width, _HIP_SHARES):
         ridge = ends + np.outer([1, -1], hip * half_width * heading)
-        cast = np.vstack([corners, ridge + rise * shadow])
-        extra = _reach(rays.border.points, cast, shadow) - _reach(rays.border.points, cast[[0, 1, 2, 3, 0, 1]], shadow)
-        extra = extra.clip(0, rise) * (rays.border.normals @ shadow) / rays.speeds
+        vertices = np.vstack([corners, ridge + rise * shadow])
+        with_ridge = _distance_to_far_side(rays.border.points, vertices, shadow)
+        eaves_only = _distance_to_far_side(rays.border.points, vertices[[0, 1, 2, 3, 0, 1]], shadow)
+        extra = (with_ridge - eaves_only).clip(0, rise) * (rays.border.normals @ shadow) / rays.edge_rates
         lowered = rays.lowered(extra)
         if (votes := lowered.votes.max()) > best[0]:
             best = votes, lowered, rise, float(np.average(extra, weights=rays.weights))
     return best[1:]
 
 
-def _reach(points: np.ndarray, cast: np.ndarray, shadow: np.ndarray) -> np.ndarray:
-    """How many times `shadow` leads from each point to the far side of the hull of six points."""
-    normals = (cast[_PAIRS[:, 0]] - cast[_PAIRS[:, 1]])[:, ::-1] * [1, -1]
+def _distance_to_far_side(points: np.ndarray, vertices: np.ndarray, shadow: np.ndarray) -> np.ndarray:
+    """Return the multiple of `shadow` that leads from each point to the far side of the hull of six vertices."""
+    normals = (vertices[_VERTEX_PAIRS[:, 0]] - vertices[_VERTEX_PAIRS[:, 1]])[:, ::-1] * [1, -1]
     normals = normals[normals @ shadow > 1e-6]
-    return (((cast @ normals.T).max(axis=0) - points @ normals.T) / (normals @ shadow)).min(axis=1)
+    return (((vertices @ normals.T).max(axis=0) - points @ normals.T) / (normals @ shadow)).min(axis=1)

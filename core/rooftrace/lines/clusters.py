@@ -14,19 +14,22 @@ from rooftrace.geometry.segments import LENGTH, RESOLUTION, are_nearest, axes, c
 def line_clusters(
     lines: np.ndarray, *, touch: float = RESOLUTION, corner_tolerance: float = 22.5, tees: bool = False
 ) -> np.ndarray:
-    """(n,): the cluster of each of (n, 2, 2) lines, named by its first line; -1 for a line linked to no other.
+    """Return (n,): the cluster of each of (n, 2, 2) lines, or -1 for a line that is linked to no other.
+
+    A cluster's number is the index of its first line.
 
     Args:
         touch: Lines whose ends are within this many pixels are linked.
-        corner_tolerance: So are lines within this many degrees of square, whose nearest ends touch nothing and are
-            closer than the geometric mean of their lengths.
-        tees: So is a line that ends within `touch` of any part of another, as a wall does at a terrace's front.
+        corner_tolerance: Lines within this many degrees of perpendicular are linked, if their nearest ends touch
+            nothing and are closer than the geometric mean of their lengths.
+        tees: Whether to link a line that ends within `touch` of any part of another, as a party wall does at a
+            terrace's front.
     """
     ends, axis = lines.reshape(-1, 2), axes(lines)
     index = index_points(ends)
     touching = np.concatenate(in_ranges(lambda a, b: _touching(ends, index, touch, a, b), len(ends), 4096))
-    free = np.flatnonzero(np.bincount(touching, minlength=len(ends)) == 0)
-    corners = _corners(ends, axis, index_points(ends[free], free), math.sin(math.radians(corner_tolerance)))
+    free_ends = np.flatnonzero(np.bincount(touching, minlength=len(ends)) == 0)
+    corners = _corners(ends, axis, index_points(ends[free_ends], free_ends), math.sin(math.radians(corner_tolerance)))
     pairs = (np.concatenate([touching, corners]) >> 1).reshape(-1, 2)
     if tees:
         stem_ends, bars = shapely.STRtree(shapely.linestrings(lines)).query(shapely.points(ends), "dwithin", touch)
@@ -37,6 +40,7 @@ def line_clusters(
 
 @kernel
 def _touching(ends: np.ndarray, index: Index, touch: float, start: int, stop: int) -> np.ndarray:
+    """Return flat pairs of ends of different lines within `touch` pixels, for first ends from `start` to `stop`."""
     near = room_for(index)
     pairs = np.empty(4 * (stop - start), np.int64)
     size = 0
@@ -50,19 +54,20 @@ def _touching(ends: np.ndarray, index: Index, touch: float, start: int, stop: in
 
 
 @kernel
-def _corners(ends: np.ndarray, axis: np.ndarray, free: Index, greatest_cosine: float) -> np.ndarray:
-    near = room_for(free)
+def _corners(ends: np.ndarray, axis: np.ndarray, free_ends: Index, greatest_cosine: float) -> np.ndarray:
+    """Return flat pairs of ends that form a corner. `free_ends` indexes the ends that touch no other."""
+    near = room_for(free_ends)
     pairs = np.empty(1024, np.int64)
     size = 0
-    for u in free.names:
+    for u in free_ends.names:
         # The geometric mean is at most the longer length, so the longer line finds every pair.
-        count = gather(free, ends[u, 0], ends[u, 1], axis[u >> 1, LENGTH], near)
+        count = gather(free_ends, ends[u, 0], ends[u, 1], axis[u >> 1, LENGTH], near)
         pairs = with_room(pairs, size + 2 * count)
         for k in range(count):
             v = near[k]
-            square = cosine(axis, u >> 1, v >> 1) <= greatest_cosine
+            is_perpendicular = cosine(axis, u >> 1, v >> 1) <= greatest_cosine
             if (
-                square
+                is_perpendicular
                 and gap(ends, u, v) ** 2 < axis[u >> 1, LENGTH] * axis[v >> 1, LENGTH]
                 and are_nearest(ends, u, v)
             ):

@@ -9,7 +9,7 @@ from rooftrace.imagery.fill import continued
 
 
 class Gradient(NamedTuple):
-    """Change of tone per pixel. NaN on no-data."""
+    """The change of brightness per pixel, as three (rows, columns) arrays that are NaN on no-data."""
 
     dx: np.ndarray
     dy: np.ndarray
@@ -17,17 +17,21 @@ class Gradient(NamedTuple):
 
 
 def gradient(grey: np.ndarray, *, sigma: float = 1.0) -> Gradient:
-    """Central differences of an image after Gaussian smoothing.
+    """Return the central differences of an image after Gaussian smoothing.
 
     `grey` is (rows, columns), from 0 to 1, with NaN for no-data, and `sigma` is in pixels.
     """
-    reach = max(1, round(3 * sigma))
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    radius = max(1, round(3 * sigma))
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
     return differentiate(grey, taps / taps.sum(), np.array([0.0, 1.0, 0.0]))
 
 
 def differentiate(grey: np.ndarray, smoothing: np.ndarray, across: np.ndarray) -> Gradient:
-    """Smooth with these taps each way, then take central differences, weighted over three rows or columns."""
+    """Return the gradient of a (rows, columns) image that has NaN for no-data.
+
+    The image is smoothed along both axes with the taps `smoothing`. Each central difference is then averaged over three
+    rows or columns with the symmetric weights `across`.
+    """
     filled = continued(grey, mirrored=False)
     padded = np.pad(filled.astype(np.float32, copy=False), len(smoothing) // 2 + 1, "edge")
     taps = smoothing.astype(np.float32)
@@ -41,19 +45,20 @@ def differentiate(grey: np.ndarray, smoothing: np.ndarray, across: np.ndarray) -
 
 
 def reference_gradient(magnitudes: np.ndarray, percentile: float) -> float:
-    """The paper's T: this percentile, from 0 to 100, of a sample of gradient magnitudes. NaN is left out."""
+    """Return Cardoso's T: this percentile, from 0 to 100, of a sample of gradient magnitudes. NaN is left out."""
     valid = magnitudes[~np.isnan(magnitudes)]
     return float(np.percentile(valid, percentile, method="nearest")) if len(valid) else 0.0
 
 
-def canny(slope: Gradient, *, low: float, high: float) -> np.ndarray:
-    """Boolean (rows, columns): the ridges of the gradient (Canny 1986). Lone pixels are dropped.
+def canny(image_gradient: Gradient, *, low: float, high: float) -> np.ndarray:
+    """Return a boolean (rows, columns) image of the gradient's ridges (Canny 1986). Lone pixels are dropped.
 
-    A ridge is kept where it is at least `low` and is joined to a pixel of at least `high`. Both are tone per pixel.
+    A ridge is kept where it is at least `low` and is joined to a pixel of at least `high`. Both thresholds are in
+    brightness per pixel.
     """
-    state = np.zeros(slope.magnitude.shape, np.uint8)
-    limits = float(min(low, high)), float(high)
-    in_ranges(lambda top, bottom: _suppress(*slope, *limits, top, bottom, state), len(state), 128)
+    state = np.zeros(image_gradient.magnitude.shape, np.uint8)
+    thresholds = float(min(low, high)), float(high)
+    in_ranges(lambda top, bottom: _suppress(*image_gradient, *thresholds, top, bottom, state), len(state), 128)
     return _hysteresis(state)
 
 
@@ -68,34 +73,35 @@ def _differentiate(
     dy: np.ndarray,
     magnitude: np.ndarray,
 ) -> None:
+    """Fill rows `top` to `bottom` of `dx`, `dy` and `magnitude`."""
     cols = dx.shape[1]
     smooth = np.zeros((bottom - top + 2, cols + 2), np.float32)
-    line = np.empty(padded.shape[1], np.float32)
+    row = np.empty(padded.shape[1], np.float32)
     for i in range(len(smooth)):
-        line[:] = 0
+        row[:] = 0
         for k in range(len(taps)):
-            _accumulate(line, padded[top + i + k], taps[k])
+            _accumulate(row, padded[top + i + k], taps[k])
         for k in range(len(taps)):
-            _accumulate(smooth[i], line[k:], taps[k])
-    side = weights[0]
-    middle = weights[1]
+            _accumulate(smooth[i], row[k:], taps[k])
+    side_weight = weights[0]
+    middle_weight = weights[1]
     for i in range(bottom - top):
         above = smooth[i]
         here = smooth[i + 1]
         below = smooth[i + 2]
-        across = dx[top + i]
-        down = dy[top + i]
-        size = magnitude[top + i]
+        dx_row = dx[top + i]
+        dy_row = dy[top + i]
+        magnitude_row = magnitude[top + i]
         for j in range(cols):
-            rising = below[j + 2] - above[j]
-            falling = above[j + 2] - below[j]
-            across[j] = middle * (here[j + 2] - here[j]) + side * (rising + falling)
+            diagonal = below[j + 2] - above[j]
+            antidiagonal = above[j + 2] - below[j]
+            dx_row[j] = middle_weight * (here[j + 2] - here[j]) + side_weight * (diagonal + antidiagonal)
         for j in range(cols):
-            rising = below[j + 2] - above[j]
-            falling = above[j + 2] - below[j]
-            down[j] = middle * (below[j + 1] - above[j + 1]) + side * (rising - falling)
+            diagonal = below[j + 2] - above[j]
+            antidiagonal = above[j + 2] - below[j]
+            dy_row[j] = middle_weight * (below[j + 1] - above[j + 1]) + side_weight * (diagonal - antidiagonal)
         for j in range(cols):
-            size[j] = np.sqrt(across[j] * across[j] + down[j] * down[j])
+            magnitude_row[j] = np.sqrt(dx_row[j] * dx_row[j] + dy_row[j] * dy_row[j])
 
 
 @leaf
@@ -108,34 +114,37 @@ def _accumulate(total: np.ndarray, values: np.ndarray, weight: float) -> None:
 def _suppress(
     dx: np.ndarray,
     dy: np.ndarray,
-    size: np.ndarray,
+    magnitude: np.ndarray,
     low: float,
     high: float,
     top: int,
     bottom: int,
     state: np.ndarray,
 ) -> None:
-    """Mark maxima along the gradient: 1 if weak, 2 if strong. Written without branches, to be vectorised."""
-    for i in range(max(top, 1), min(bottom, len(size) - 1)):
-        above = size[i - 1]
-        here = size[i]
-        below = size[i + 1]
-        across = dx[i]
-        down = dy[i]
+    """Do non-maximum suppression on rows `top` to `bottom`: set `state` to 1 at a weak maximum and 2 at a strong one.
+
+    It is written without branches, so that it is vectorised.
+    """
+    for i in range(max(top, 1), min(bottom, len(magnitude) - 1)):
+        above = magnitude[i - 1]
+        here = magnitude[i]
+        below = magnitude[i + 1]
+        dx_row = dx[i]
+        dy_row = dy[i]
         out = state[i]
         for j in range(len(here) - 2):
-            x = across[j + 1]
-            y = down[j + 1]
+            x = dx_row[j + 1]
+            y = dy_row[j + 1]
             value = here[j + 1]
             nw, n, ne, w, e = above[j], above[j + 1], above[j + 2], here[j], here[j + 2]
             sw, s, se = below[j], below[j + 1], below[j + 2]
             steep = abs(y) > abs(x)
-            same = x * y > 0
+            same_sign = x * y > 0
             share = min(abs(x), abs(y)) / max(abs(x), abs(y))
             ahead = s if steep else e
             behind = n if steep else w
-            ahead += share * ((se if same else sw if steep else ne) - ahead)
-            behind += share * ((nw if same else ne if steep else sw) - behind)
+            ahead += share * ((se if same_sign else sw if steep else ne) - ahead)
+            behind += share * ((nw if same_sign else ne if steep else sw) - behind)
             # A step that lies between two pixels gives two equal maxima; only the first is kept.
             ridge = (value * np.float32(1.00001) >= ahead) & (value > behind * np.float32(1.00001))
             out[j + 1] = np.uint8(ridge & (value >= low)) + np.uint8(ridge & (value >= high))
@@ -143,6 +152,10 @@ def _suppress(
 
 @kernel
 def _hysteresis(state: np.ndarray) -> np.ndarray:
+    """Return the strong pixels (2) of `state` and the weak ones (1) that are joined to them, without lone pixels.
+
+    `state` is overwritten.
+    """
     rows, cols = state.shape
     flat = state.reshape(-1)
     stack = np.empty(flat.size + 1, np.int32)
@@ -150,21 +163,21 @@ def _hysteresis(state: np.ndarray) -> np.ndarray:
     for p in range(flat.size):  # weak pixels are few, so the search starts from them
         stack[count] = p
         count += flat[p] == 1
-    around = (-cols - 1, -cols, -cols + 1, -1, 1, cols - 1, cols, cols + 1)
+    neighbour_steps = (-cols - 1, -cols, -cols + 1, -1, 1, cols - 1, cols, cols + 1)
     size = 0
     for k in range(count):
         p = stack[k]
-        touched = False
-        for step in around:
-            touched |= flat[p + step] == 2
-        if touched:
+        touches_strong = False
+        for step in neighbour_steps:
+            touches_strong |= flat[p + step] == 2
+        if touches_strong:
             flat[p] = 2
             stack[size] = p
             size += 1
     while size:
         size -= 1
         p = stack[size]
-        for step in around:
+        for step in neighbour_steps:
             if flat[p + step] == 1:
                 flat[p + step] = 2
                 stack[size] = p + step

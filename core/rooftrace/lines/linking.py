@@ -7,24 +7,23 @@ import numpy as np
 from rooftrace.compute.kernels import kernel
 from rooftrace.geometry.neighbours import room_for
 from rooftrace.geometry.segments import LENGTH, UX, UY, cosine, locate
-from rooftrace.lines.merging import span
+from rooftrace.lines.merging import fit_merged_line
 from rooftrace.lines.support import LineSet, lines_near
 
-_LEAST_COSINE = math.cos(math.radians(15))
+_LEAST_COSINE = math.cos(math.radians(15))  # between two lines that may be linked
 
 
 def link_lines(lines: np.ndarray, *, width: float, gap: float, shortest: float) -> np.ndarray:
-    """Fewer and longer (m, 2, 2) lines. Each of `lines`, the longest first, takes in those along its course.
+    """Return fewer and longer (m, 2, 2) lines. Each of `lines`, the longest first, absorbs those that lie along it.
 
     Args:
-        width: How many pixels to either side they may lie.
+        width: How many pixels to either side of a line the absorbed ones may lie.
         gap: How many pixels beyond its ends they may start.
         shortest: Lines of fewer pixels are dropped afterwards.
     """
     line_set = LineSet.of(lines)
-    linked = _link(
-        line_set, np.argsort(-line_set.axis[:, LENGTH].astype(np.float32), kind="stable"), float(width), float(gap)
-    )
+    longest_first = np.argsort(-line_set.axis[:, LENGTH].astype(np.float32), kind="stable")
+    linked = _link(line_set, longest_first, float(width), float(gap))
     return linked[np.hypot(*(linked[:, 1] - linked[:, 0]).T) >= shortest]
 
 
@@ -42,12 +41,12 @@ def _link(lines: LineSet, order: np.ndarray, width: float, gap: float) -> np.nda
         taken[a] = True
         members[0] = a
         size = 1
-        before = 0
+        previous_size = 0
         low = 0.0
         high = axis[a, LENGTH]
         x, y, ux, uy = ends[2 * a, 0], ends[2 * a, 1], axis[a, UX], axis[a, UY]
-        while size > before:
-            before = size
+        while size > previous_size:
+            previous_size = size
             start = low - gap
             stop = high + gap
             for k in range(
@@ -56,15 +55,19 @@ def _link(lines: LineSet, order: np.ndarray, width: float, gap: float) -> np.nda
                 b = near[k]
                 if taken[b] or cosine(axis, a, b) < _LEAST_COSINE:
                     continue
-                s, across_s = locate(ends, axis, a, ends[2 * b, 0], ends[2 * b, 1])
-                t, across_t = locate(ends, axis, a, ends[2 * b + 1, 0], ends[2 * b + 1, 1])
-                if max(abs(across_s), abs(across_t)) <= width and min(s, t) <= stop and max(s, t) >= start:
+                along_0, across_0 = locate(ends, axis, a, ends[2 * b, 0], ends[2 * b, 1])
+                along_1, across_1 = locate(ends, axis, a, ends[2 * b + 1, 0], ends[2 * b + 1, 1])
+                if (
+                    max(abs(across_0), abs(across_1)) <= width
+                    and min(along_0, along_1) <= stop
+                    and max(along_0, along_1) >= start
+                ):
                     taken[b] = True
                     members[size] = b
-                    low = min(low, s, t)
-                    high = max(high, s, t)
+                    low = min(low, along_0, along_1)
+                    high = max(high, along_0, along_1)
                     size += 1
-        linked[count, 0, 0], linked[count, 0, 1], linked[count, 1, 0], linked[count, 1, 1] = span(
+        linked[count, 0, 0], linked[count, 0, 1], linked[count, 1, 0], linked[count, 1, 1] = fit_merged_line(
             ends, axis, members[:size]
         )
         count += 1

@@ -23,7 +23,7 @@ from rooftrace.geometry.segments import (
 
 
 class Merged(NamedTuple):
-    """Lines after merging."""
+    """The lines after merging, with the cluster of each."""
 
     lines: np.ndarray  # (n, 2, 2)
     clusters: np.ndarray  # (n,)
@@ -51,14 +51,14 @@ def merge_collinear(
     clusters = clusters[kept]
     ends, axis = lines.reshape(-1, 2), axes(lines)
     index = index_points(ends)
-    rules = (
+    tolerances = (
         math.cos(math.radians(heading_tolerance)),
         math.sin(math.radians(alignment_tolerance)),
         float(offset),
     )
-    pairs = in_ranges(lambda a, b: _pairs(ends, axis, clusters, index, rules, a, b), len(ends), 4096)
+    pairs = in_ranges(lambda a, b: _pairs(ends, axis, clusters, index, tolerances, a, b), len(ends), 4096)
     order, starts = group(components(len(lines), np.concatenate(pairs).reshape(-1, 2)), len(lines))
-    merged, first = _merge_sets(ends, axis, order, starts, rules)
+    merged, first = _merge_sets(ends, axis, order, starts, tolerances)
     return Merged(merged, clusters[first])
 
 
@@ -68,13 +68,14 @@ def _pairs(
     axis: np.ndarray,
     clusters: np.ndarray,
     index: Index,
-    rules: tuple[float, float, float],
+    tolerances: tuple[float, float, float],
     start: int,
     stop: int,
 ) -> np.ndarray:
-    least_cosine, _, _ = rules
+    """Return flat pairs of lines that may merge, searching from the ends `start` to `stop`."""
+    least_cosine, _, _ = tolerances
     near = room_for(index)
-    beside = room_for(index)
+    at_gap = room_for(index)
     pairs = np.empty(1024, np.int64)
     size = 0
     for u in range(start, stop):
@@ -88,31 +89,30 @@ def _pairs(
             if gap(ends, u, v) >= min(axis[a, LENGTH], axis[b, LENGTH]) or not are_nearest(ends, u, v):
                 continue
             end_to_end = gap(ends, u ^ 1, v ^ 1) >= max(gap(ends, u, v ^ 1), gap(ends, u ^ 1, v))
-            if not (end_to_end and _aligned(ends, axis, a, b, rules)):
+            if not (end_to_end and _aligned(ends, axis, a, b, tolerances)):
                 continue
-            third = False
+            has_third_line = False
             for end in (u, v):
-                for j in range(gather(index, ends[end, 0], ends[end, 1], RESOLUTION, beside)):
-                    third |= beside[j] >> 1 != a and beside[j] >> 1 != b
-            if not third:
+                for j in range(gather(index, ends[end, 0], ends[end, 1], RESOLUTION, at_gap)):
+                    has_third_line |= at_gap[j] >> 1 != a and at_gap[j] >> 1 != b
+            if not has_third_line:
                 pairs[size], pairs[size + 1] = a, b
                 size += 2
     return pairs[:size]
 
 
 @leaf
-def _aligned(ends: np.ndarray, axis: np.ndarray, a: int, b: int, rules: tuple[float, float, float]) -> bool:
-    """Equation 17 or 18: seen from an end of one line, the other lies close to its direction."""
-    _, greatest_sine, greatest_offset = rules
+def _aligned(ends: np.ndarray, axis: np.ndarray, a: int, b: int, tolerances: tuple[float, float, float]) -> bool:
+    """Return whether, seen from an end of one line, the other lies close to its direction (equation 17 or 18)."""
+    _, greatest_sine, greatest_offset = tolerances
     for line, other in ((a, b), (b, a)):
-        h0 = locate(ends, axis, line, ends[2 * other, 0], ends[2 * other, 1])[1]
-        h1 = locate(ends, axis, line, ends[2 * other + 1, 0], ends[2 * other + 1, 1])[1]
-        if h0 * h1 > 0 and max(abs(h0), abs(h1)) >= greatest_offset:
+        offset_0 = locate(ends, axis, line, ends[2 * other, 0], ends[2 * other, 1])[1]
+        offset_1 = locate(ends, axis, line, ends[2 * other + 1, 0], ends[2 * other + 1, 1])[1]
+        if offset_0 * offset_1 > 0 and max(abs(offset_0), abs(offset_1)) >= greatest_offset:
             continue
         for end in (2 * line, 2 * line + 1):
-            if abs(h0) <= greatest_sine * gap(ends, end, 2 * other) and abs(h1) <= greatest_sine * gap(
-                ends, end, 2 * other + 1
-            ):
+            limit_0 = greatest_sine * gap(ends, end, 2 * other)
+            if abs(offset_0) <= limit_0 and abs(offset_1) <= greatest_sine * gap(ends, end, 2 * other + 1):
                 return True
     return False
 
@@ -123,20 +123,24 @@ def _merge_sets(
     axis: np.ndarray,
     order: np.ndarray,
     starts: np.ndarray,
-    rules: tuple[float, float, float],
+    tolerances: tuple[float, float, float],
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Merge each set of lines whose pairs are all aligned, and leave the lines of any other set as they are.
+
+    Set k is `order[starts[k]:starts[k + 1]]`. Return the (m, 2, 2) lines, and the index of each one's first member.
+    """
     merged = np.empty((len(axis), 2, 2))
     first = np.empty(len(axis), np.int64)
     count = 0
     for k in range(len(axis)):
         members = order[starts[k] : starts[k + 1]]
-        whole = len(members) > 1
+        can_merge = len(members) > 1
         for i in range(len(members)):
             for j in range(i):
-                whole = whole and _aligned(ends, axis, members[i], members[j], rules)
-        for a in members[:1] if whole else members:
+                can_merge = can_merge and _aligned(ends, axis, members[i], members[j], tolerances)
+        for a in members[:1] if can_merge else members:
             line = (ends[2 * a, 0], ends[2 * a, 1], ends[2 * a + 1, 0], ends[2 * a + 1, 1])
-            line = span(ends, axis, members) if whole else line
+            line = fit_merged_line(ends, axis, members) if can_merge else line
             merged[count, 0, 0], merged[count, 0, 1], merged[count, 1, 0], merged[count, 1, 1] = line
             first[count] = a
             count += 1
@@ -144,8 +148,11 @@ def _merge_sets(
 
 
 @leaf
-def span(ends: np.ndarray, axis: np.ndarray, members: np.ndarray) -> tuple[float, float, float, float]:
-    """The least-squares line through several lines, each a uniform rod, out to their farthest ends."""
+def fit_merged_line(ends: np.ndarray, axis: np.ndarray, members: np.ndarray) -> tuple[float, float, float, float]:
+    """Return x0, y0, x1, y1 of the least-squares line through several lines, out to their farthest ends.
+
+    Every point along the `members` weighs the same.
+    """
     total = mx = my = xx = xy = yy = 0.0
     for a in members:
         total += axis[a, LENGTH]
@@ -157,11 +164,11 @@ def span(ends: np.ndarray, axis: np.ndarray, members: np.ndarray) -> tuple[float
         ux = axis[a, UX]
         uy = axis[a, UY]
         length = axis[a, LENGTH]
-        own = length**3 / 12
+        own_moment = length**3 / 12
         xx, xy, yy = (
-            xx + length * x * x + own * ux * ux,
-            xy + length * x * y + own * ux * uy,
-            yy + length * y * y + own * uy * uy,
+            xx + length * x * x + own_moment * ux * ux,
+            xy + length * x * y + own_moment * ux * uy,
+            yy + length * y * y + own_moment * uy * uy,
         )
     ux, uy = principal_axis(xx, xy, yy)
     low = high = 0.0

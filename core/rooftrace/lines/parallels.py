@@ -11,29 +11,31 @@ from rooftrace.lines.support import LineSet
 
 
 def find_parallels(lines: LineSet, *, tolerance: float, narrowest: float, widest: float) -> np.ndarray:
-    """(n, 2) pairs of lines, the longer first, that overlap by half the shorter (Huertas et al. 1993, section 3).
+    """Return (n, 2) pairs of facing parallel lines, the longer first (Huertas et al. 1993, section 3).
 
-    They are within `tolerance` degrees of parallel, from `narrowest` to `widest` pixels apart, and at most twice the
-    longer one's length apart.
+    The two overlap by at least half the shorter. They are within `tolerance` degrees of parallel, from `narrowest` to
+    `widest` pixels apart, and at most twice the longer one's length apart.
     """
-    middles = index_points((lines.ends[::2] + lines.ends[1::2]) / 2)
-    rules = math.cos(math.radians(tolerance)), float(narrowest), float(widest)
-    return np.concatenate(in_ranges(lambda a, b: _parallels(lines, middles, rules, a, b), len(lines.axis))).reshape(
-        -1, 2
-    )
+    midpoints = index_points((lines.ends[::2] + lines.ends[1::2]) / 2)
+    tolerances = math.cos(math.radians(tolerance)), float(narrowest), float(widest)
+    pairs = in_ranges(lambda a, b: _parallels(lines, midpoints, tolerances, a, b), len(lines.axis))
+    return np.concatenate(pairs).reshape(-1, 2)
 
 
 @kernel
-def _parallels(lines: LineSet, middles: Index, rules: tuple[float, float, float], start: int, stop: int) -> np.ndarray:
-    least_cosine, narrowest, widest_of_all = rules
+def _parallels(
+    lines: LineSet, midpoints: Index, tolerances: tuple[float, float, float], start: int, stop: int
+) -> np.ndarray:
+    """Return the flat pairs whose longer line is one of those from `start` to `stop`."""
+    least_cosine, narrowest, widest_of_all = tolerances
     ends, axis = lines.ends, lines.axis
-    near = room_for(middles)
+    near = room_for(midpoints)
     pairs = np.empty(1024, np.int64)
     size = 0
     for a in range(start, stop):
         widest = min(widest_of_all, 2 * axis[a, LENGTH])
         x, y = (ends[2 * a, 0] + ends[2 * a + 1, 0]) / 2, (ends[2 * a, 1] + ends[2 * a + 1, 1]) / 2
-        count = gather(middles, x, y, math.hypot(widest, axis[a, LENGTH] / 2), near)
+        count = gather(midpoints, x, y, math.hypot(widest, axis[a, LENGTH] / 2), near)
         pairs = with_room(pairs, size + 2 * count)
         for k in range(count):
             b = near[k]

@@ -13,15 +13,19 @@ _COMPASS = {
     "W": (0, -1),
     "NW": (-1, -1),
 }
+# The neighbours that are edge pixels. Each pattern also holds in every quarter turn.
 _PATTERNS = (
-    *("N E", "NW NE"),
-    *("N SW SE", "N NE SW SE", "NW N NE SW SE", "NW E S", "NW SW SE", "NW N NE S"),
-    *("N E S W", "NW NE SE SW"),
+    *("N E", "NW NE"),  # corners
+    *("N SW SE", "N NE SW SE", "NW N NE SW SE", "NW E S", "NW SW SE", "NW N NE S"),  # junctions
+    *("N E S W", "NW NE SE SW"),  # crosses
 )
 
 
-def _table() -> np.ndarray:
-    """Bits 0 to 7 are the neighbours clockwise from north of an edge pixel."""
+def _rupture_table() -> np.ndarray:
+    """Return whether each of the 256 neighbourhoods of an edge pixel makes it a rupture point.
+
+    Bits 0 to 7 of the index are the neighbours, clockwise from north.
+    """
     table = np.zeros(256, bool)
     for pattern in _PATTERNS:
         for turn in (0, 2, 4, 6):
@@ -29,14 +33,14 @@ def _table() -> np.ndarray:
     return table
 
 
-_TABLE = _table()
+_IS_RUPTURE = _rupture_table()
 
 
 def rupture_points(edges: np.ndarray) -> np.ndarray:
-    """Boolean (rows, columns): the pixels of `edges` whose 3×3 neighbourhood is a corner, a junction or a cross."""
+    """Return a boolean (rows, columns) image of the `edges` whose 3×3 neighbourhood is a corner, junction or cross."""
     padded = np.pad(edges, 1).view(np.uint8)
     rows, cols = edges.shape
     neighbours = np.zeros(edges.shape, np.uint8)
     for bit, (down, across) in enumerate(_COMPASS.values()):
         neighbours += padded[1 + down : 1 + down + rows, 1 + across : 1 + across + cols] * np.uint8(1 << bit)
-    return edges & _TABLE.take(neighbours)
+    return edges & _IS_RUPTURE.take(neighbours)

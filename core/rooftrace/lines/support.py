@@ -11,21 +11,21 @@ from rooftrace.geometry.segments import UX, UY, axes
 
 
 class LineSet(NamedTuple):
-    """Lines that can be searched by place."""
+    """Lines with a spatial index, in the form that kernels take."""
 
     ends: np.ndarray  # (2n, 2)
     axis: np.ndarray  # (n, 3), as from `axes`
-    near: Index
+    near: Index  # finds the lines near a place
 
     @classmethod
     def of(cls, lines: np.ndarray) -> "LineSet":
-        """From (n, 2, 2) lines."""
+        """Index (n, 2, 2) lines."""
         lines = np.ascontiguousarray(lines, float)
         return cls(lines.reshape(-1, 2), axes(lines), index_lines(lines))
 
     @property
     def lines(self) -> np.ndarray:
-        """(n, 2, 2)."""
+        """The lines as an (n, 2, 2) array."""
         return self.ends.reshape(-1, 2, 2)
 
 
@@ -33,7 +33,12 @@ class LineSet(NamedTuple):
 def overlap(
     lines: LineSet, line: int, x0: float, y0: float, x1: float, y1: float, reach: float, sine: float
 ) -> tuple[float, float, float]:
-    """From where to where along a side a line lies under it, and how far to its right. Empty if it does not."""
+    """Return the interval of a side that a line lies under, and the line's offset to the right of the side.
+
+    The side runs from (x0, y0) to (x1, y1), and the interval is two distances from its start. All are in pixels. All
+    three values are 0 if the line does not lie along the side, is over `reach` pixels from it, or meets it at an angle
+    whose sine is over `sine`.
+    """
     length = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
     ux, uy = (x1 - x0) / length, (y1 - y0) / length
     if not abs(ux * lines.axis[line, UY] - uy * lines.axis[line, UX]) <= sine:
@@ -53,19 +58,19 @@ def overlap(
 
 @leaf
 def lines_near(lines: LineSet, x0: float, y0: float, x1: float, y1: float, reach: float, found: np.ndarray) -> int:
-    """Write to `found` at least the lines within `reach` pixels of a segment, and count them."""
+    """Write to `found` at least the lines within `reach` pixels of a segment, and return their count."""
     return gather_along(lines.near, x0, y0, x1, y1, reach + LINE_SPACING / 2, found)
 
 
 @leaf
-def cover(low: float, high: float, length: float, parts: int) -> int:
-    """A side is cut into equal parts, and bit k is set if part k lies between two distances along it."""
+def covered_parts(low: float, high: float, length: float, parts: int) -> int:
+    """Return a bit mask of the equal `parts` of a side that lie between the distances `low` and `high` along it."""
     return (1 << int(high / length * parts + 0.5)) - (1 << int(low / length * parts + 0.5))
 
 
 @leaf
 def count_bits(bits: int) -> int:
-    """How many are set. Numba has no `int.bit_count`."""
+    """Return the number of bits that are set. Numba has no `int.bit_count`."""
     count = 0
     while bits:
         bits = bits & (bits - 1)
@@ -77,7 +82,11 @@ def count_bits(bits: int) -> int:
 def lines_under(
     vertices: np.ndarray, starts: np.ndarray, lines: LineSet, reach: float, sine: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each ring: the paper's f, and how many lines are under it. Then those lines, ring after ring."""
+    """Return each ring's unsupported share f, the number of lines under each ring, and those lines' indices.
+
+    `vertices` and `starts` are the rings as a `Ragged`, and the indices come ring after ring. `reach` and `sine` are as
+    in `overlap`.
+    """
     near = room_for(lines.near)
     unsupported = np.ones(len(starts) - 1)
     counts = np.zeros(len(starts) - 1, np.int64)
@@ -96,7 +105,7 @@ def lines_under(
             for i in range(count):
                 low, high, _ = overlap(lines, near[i], x0, y0, x1, y1, reach, sine)
                 if high > low:
-                    covered |= cover(low, high, length, 32)
+                    covered |= covered_parts(low, high, length, 32)
                     if last_ring[near[i]] != k and high - low >= min(2.0, length / 2):
                         found[size] = near[i]
                         last_ring[near[i]] = k

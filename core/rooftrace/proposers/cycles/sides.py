@@ -16,10 +16,10 @@ from rooftrace.geometry.segments import LENGTH, UX, UY, axes
 from rooftrace.proposers.cycles.graph import CORNER, NEAR
 from rooftrace.proposers.outlines import Outlines
 
-_BESIDE = 1.6  # pixels from a line at which its roof is looked up
-_WHOLE_SIDE = 3.0  # pixels; a line is not cut for less than this
-_SHORTEST_ARM = 4.0  # pixels; a shorter line has no direction to make a corner with
-_CORNER_COSINE = 0.6
+_LOOKUP_OFFSET_PX = 1.6  # from a line, at which its roof is looked up
+_LEAST_CUT_PX = 3.0  # a line is not shortened by less than this
+_SHORTEST_ARM_PX = 4.0  # a shorter line has no direction to make a corner with
+_CORNER_COSINE = 0.6  # sides whose angle has a smaller cosine make a corner
 
 
 class Sides(NamedTuple):
@@ -27,11 +27,11 @@ class Sides(NamedTuple):
 
     lines: np.ndarray  # (n, 2, 2)
     clusters: np.ndarray  # (n,): the same for the sides that one line cluster gives one roof
-    roofs: np.ndarray  # (n,): labels
+    roofs: np.ndarray  # (n,): the label of each side's roof
 
 
 def roof_sides(lines: np.ndarray, clusters: np.ndarray, roofs: np.ndarray, origin: np.ndarray) -> Sides:
-    """Each stretch of (n, 2, 2) lines that has one roof beside it.
+    """Return as a side each part of (n, 2, 2) lines that has one roof beside it.
 
     `roofs` is a label image, whose first pixel is at (x, y) = `origin`. A line that runs along several roofs, like the
     front of a terrace, is cut into one side for each.
@@ -42,26 +42,28 @@ def roof_sides(lines: np.ndarray, clusters: np.ndarray, roofs: np.ndarray, origi
     line = np.repeat(np.arange(len(both_ways)), counts)
     share = (np.arange(len(line)) - (np.cumsum(counts) - counts)[line]) / (counts[line] - 1)
     points = both_ways[line, 0] + share[:, None] * (both_ways[line, 1] - both_ways[line, 0]) - origin
-    rightwards = _BESIDE * np.column_stack([-axis[line, UY], axis[line, UX]])
+    rightwards = _LOOKUP_OFFSET_PX * np.column_stack([-axis[line, UY], axis[line, UX]])
     right = _labels_at(roofs, points + rightwards)
     is_side = (right > 0) & (right != _labels_at(roofs, points - rightwards))
     keys = line[is_side] * (int(roofs.max()) + 1) + right[is_side]
-    _, first, stretch, samples = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    _, first, side_of_sample, sample_counts = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
     start = share[is_side][first]
     stop = np.zeros(len(first))
-    np.maximum.at(stop, stretch, share[is_side])
+    np.maximum.at(stop, side_of_sample, share[is_side])
     roof = right[is_side][first]
     line = line[is_side][first]
-    slack = _WHOLE_SIDE / axis[line, LENGTH]
-    span = np.column_stack([np.where(start < slack, 0, start), np.where(stop > 1 - slack, 1, stop)])
+    least_cut = _LEAST_CUT_PX / axis[line, LENGTH]
+    span = np.column_stack([np.where(start < least_cut, 0, start), np.where(stop > 1 - least_cut, 1, stop)])
     sides = both_ways[line, :1] + span[..., None] * (both_ways[line, 1:] - both_ways[line, :1])
-    kept = (samples > np.minimum(counts[line] / 2, 2 * _WHOLE_SIDE)) & (span[:, 1] > span[:, 0])
+    kept = (sample_counts > np.minimum(counts[line] / 2, 2 * _LEAST_CUT_PX)) & (span[:, 1] > span[:, 0])
     pairs = np.column_stack([np.tile(clusters, 2)[line], roof])[kept]
     return Sides(sides[kept], np.unique(pairs, axis=0, return_inverse=True)[1].ravel(), roof[kept])
 
 
 def onward_links(sides: Sides, links: np.ndarray, *, greatest_gap: float) -> np.ndarray:
-    """(m, 3): those of the `endpoint_links` that lead from the end of one side to the start of another.
+    """Return the (m, 3) `endpoint_links` that lead from the end of one side to the start of another.
 
     An end that is left with no link is joined to the nearest that could continue it, within `greatest_gap` pixels.
     Sides that meet at a rounded corner get a corner link, so that the outline has the corner back.
@@ -70,14 +72,17 @@ def onward_links(sides: Sides, links: np.ndarray, *, greatest_gap: float) -> np.
     links = np.concatenate([links, _gap_links(sides, links, greatest_gap)])
     axis = axes(sides.lines)
     a, b = axis[links[:, 0] >> 1], axis[links[:, 1] >> 1]
-    is_square = np.abs(a[:, UX] * b[:, UX] + a[:, UY] * b[:, UY]) < _CORNER_COSINE
-    is_corner = (links[:, 2] == NEAR) & is_square & (np.minimum(a[:, LENGTH], b[:, LENGTH]) >= _SHORTEST_ARM)
+    is_angled = np.abs(a[:, UX] * b[:, UX] + a[:, UY] * b[:, UY]) < _CORNER_COSINE
+    is_corner = (links[:, 2] == NEAR) & is_angled & (np.minimum(a[:, LENGTH], b[:, LENGTH]) >= _SHORTEST_ARM_PX)
     links[is_corner, 2] = CORNER
     return links
 
 
 def with_courtyards(cycles: Outlines) -> tuple[Outlines, tuple[Ragged, np.ndarray]]:
-    """The cycles that enclose a roof; and those that have it outside, with the cycle that each is a hole in."""
+    """Separate the cycles that enclose a roof from those that enclose a courtyard.
+
+    Return the outer cycles, and a pair: the courtyards' rings, and the index of the outer cycle that each lies in.
+    """
     is_outer = signed_areas(*cycles.rings) > 0
     outer = cycles.take(np.flatnonzero(is_outer))
     inner = cycles.rings.take(np.flatnonzero(~is_outer))
@@ -86,23 +91,24 @@ def with_courtyards(cycles: Outlines) -> tuple[Outlines, tuple[Ragged, np.ndarra
 
 
 def _gap_links(sides: Sides, links: np.ndarray, greatest_gap: float) -> np.ndarray:
+    """Return (m, 3) links from each unlinked end to the nearest end that could continue it in its cluster."""
     ends = sides.lines.reshape(-1, 2)
-    loose = np.flatnonzero(np.bincount(links[:, :2].ravel(), minlength=len(ends)) == 0)
-    if not len(loose):
+    unlinked = np.flatnonzero(np.bincount(links[:, :2].ravel(), minlength=len(ends)) == 0)
+    if not len(unlinked):
         return np.empty((0, 3), np.int64)
     # A third coordinate keeps the clusters, and starts from ends, out of each other's reach.
-    apart = 2 * greatest_gap + 1
-    kind = 2 * np.repeat(sides.clusters, 2) + np.arange(len(ends)) % 2
-    tree = KDTree(np.column_stack([ends, kind * apart]))
-    wanted = np.column_stack([ends[loose], (kind[loose] ^ 1) * apart])
-    nearest = tree.query(wanted, 2, distance_upper_bound=greatest_gap)[1]
-    other = np.where(nearest[:, 0] == loose ^ 1, nearest[:, 1], nearest[:, 0])  # not its own other end
-    pairs = np.unique(np.sort(np.column_stack([loose, other])[other < len(ends)], axis=1), axis=0)
+    separation = 2 * greatest_gap + 1
+    end_group = 2 * np.repeat(sides.clusters, 2) + np.arange(len(ends)) % 2
+    tree = KDTree(np.column_stack([ends, end_group * separation]))
+    queries = np.column_stack([ends[unlinked], (end_group[unlinked] ^ 1) * separation])
+    nearest = tree.query(queries, 2, distance_upper_bound=greatest_gap)[1]
+    other = np.where(nearest[:, 0] == unlinked ^ 1, nearest[:, 1], nearest[:, 0])  # not its own other end
+    pairs = np.unique(np.sort(np.column_stack([unlinked, other])[other < len(ends)], axis=1), axis=0)
     return np.column_stack([pairs, np.full(len(pairs), NEAR)])
 
 
 def _labels_at(labels: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """0 off the image."""
+    """Return the label of the pixel nearest to each of (n, 2) points, or 0 off the image."""
     cols, rows = np.floor(points + 0.5).astype(int).T
     on_image = (rows >= 0) & (rows < labels.shape[0]) & (cols >= 0) & (cols < labels.shape[1])
     return np.where(on_image, labels[rows * on_image, cols * on_image], 0)

@@ -11,16 +11,24 @@ from rooftrace.imagery.camera import Camera
 from rooftrace.lines.edges import Gradient
 from rooftrace.proposers.oblique.labels import height_of_vertical
 
-_LONGEST_GAP = 2
-_CORNER = 2  # the first pixels from a corner, where several edges meet, are not held against a vertical
+_LONGEST_GAP_PX = 2  # in the edge of a vertical
+_CORNER_ZONE_PX = 2  # several edges meet this near a corner, so a gap there is not held against a vertical
 
 
 def best_verticals(
-    corners: np.ndarray, slope: Gradient, camera: Camera, *, weakest: float, longest: int
+    corners: np.ndarray, gradient: Gradient, camera: Camera, *, weakest: float, longest: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each box, its best vertical as (top, foot), and that one's height. Both are NaN if it has none."""
+    """Return each box's best vertical as (n, 2, 2) pixels, the top first, and its (n,) height in metres.
+
+    Both are NaN for a box that has none. The best has the greatest length × confidence.
+
+    Args:
+        corners: (n, 4, 2) boxes, in the pixels of `gradient` and `camera`.
+        weakest: The least gradient across a vertical, in brightness per pixel.
+        longest: The most pixels for which a vertical is followed.
+    """
     x, y = camera.vanishing_point
-    lines = _grow(corners, slope.dx, slope.dy, float(x), float(y), float(weakest), longest)
+    lines = _grow(corners, gradient.dx, gradient.dy, float(x), float(y), float(weakest), longest)
     return lines, height_of_vertical(camera, lines[:, 1], lines[:, 0])
 
 
@@ -28,6 +36,7 @@ def best_verticals(
 def _grow(
     corners: np.ndarray, dx: np.ndarray, dy: np.ndarray, vx: float, vy: float, weakest: float, longest: int
 ) -> np.ndarray:
+    """Return (n, 2, 2): the best line from a corner of each box towards the vanishing point (vx, vy), or NaN."""
     lines = np.full((len(corners), 2, 2), np.nan)
     for k in range(len(corners)):
         box = corners[k]
@@ -54,17 +63,18 @@ def _grow(
 
 @leaf
 def _points_inwards(box: np.ndarray, j: int, ux: float, uy: float) -> bool:
-    sense = signed_area(box)
+    """Return whether the direction (ux, uy) leads from corner j into the box."""
+    orientation = signed_area(box)
     before = (box[j, 0] - box[j - 1, 0]) * uy - (box[j, 1] - box[j - 1, 1]) * ux
     after = (box[j - 3, 0] - box[j, 0]) * uy - (box[j - 3, 1] - box[j, 1]) * ux
-    return before * sense > 0 and after * sense > 0
+    return before * orientation > 0 and after * orientation > 0
 
 
 @leaf
 def _follow(
     dx: np.ndarray, dy: np.ndarray, x: float, y: float, ux: float, uy: float, weakest: float, longest: int
 ) -> tuple[float, float]:
-    """The length of the imperfect run of edge pixels along a direction, and the mean confidence in them."""
+    """Return the length in pixels of the run of edge along (ux, uy), over small gaps, and its mean confidence."""
     last = 0
     total = 0.0
     for t in range(1, longest):
@@ -73,7 +83,7 @@ def _follow(
         if across >= weakest and across > 1.5 * along:
             last = t
             total = total + across / (across + along + weakest)
-        elif t - max(last, _CORNER) > _LONGEST_GAP:
+        elif t - max(last, _CORNER_ZONE_PX) > _LONGEST_GAP_PX:
             break
     # The last pixel and a half are lost in the blur of the corner at the foot.
-    return (last + 1.5, total / last) if last > _CORNER else (0.0, 0.0)
+    return (last + 1.5, total / last) if last > _CORNER_ZONE_PX else (0.0, 0.0)

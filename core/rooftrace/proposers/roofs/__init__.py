@@ -1,1 +1,1 @@
-"""Outlines from roof evidence: a small network, its regions, and their squaring."""
+"""Edges and outlines from the roof network's output: its regions, their squaring, and their alignment in rows."""

@@ -11,54 +11,60 @@ from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import signed_areas
 from rooftrace.networks.network import RoofEvidence
 
-_SMALLEST_CORE, _SMALLEST_REGION, _SMALLEST_COURTYARD = 6, 20, 80  # pixels
+_SMALLEST_SEED_PX = 6  # the least area of an interior that a roof is grown from
+_SMALLEST_REGION_PX = 20  # the least area of a region
+_SMALLEST_COURTYARD_PX = 80  # the least area of a hole
 
 
 class Regions(NamedTuple):
-    """Boundaries, with a point about every pixel."""
+    """The boundaries of roof regions, as rings with a vertex about every pixel."""
 
     outer: Ragged
     holes: Ragged
-    hole_owners: np.ndarray
+    hole_owners: np.ndarray  # for each hole, the index of its outer ring
 
 
 class RoofLabels(NamedTuple):
-    """The buildings in the roof evidence."""
+    """A label image of the buildings in the roof evidence."""
 
     labels: np.ndarray  # (rows, columns); 0 is the ground
     levels: np.ndarray  # for each label, the roof probability that bounds it
 
 
 def roof_labels(evidence: RoofEvidence, *, roof_level: float, interior_level: float) -> RoofLabels:
-    """Part roofs that touch, by growing each from its own interior.
+    """Label the roofs, separating those that touch by a watershed from their interiors.
 
-    Patches that reach only half the level become regions too, so that a lower score limit has more to accept.
+    `roof_level` and `interior_level` are thresholds on the two probabilities. Patches that reach only half of
+    `roof_level` are labelled too, so that a lower score limit has more to accept.
     """
     roof = evidence.roof
     interior = evidence.interior
     mask = roof >= roof_level
-    cores, count = ndimage.label(mask & (interior >= interior_level))
-    cores *= (np.bincount(cores.ravel()) >= _SMALLEST_CORE)[cores]
-    labels = watershed(-interior, cores, mask & (cores == 0), span=(-1, 0))
+    seeds, count = ndimage.label(mask & (interior >= interior_level))
+    seeds *= (np.bincount(seeds.ravel()) >= _SMALLEST_SEED_PX)[seeds]
+    labels = watershed(-interior, seeds, mask & (seeds == 0), span=(-1, 0))
     levels = [roof_level] * (count + 1)
     for level in (roof_level, roof_level / 2):
         patches, count = ndimage.label(roof >= level)
-        new = np.ones(count + 1, bool)
-        new[0] = new[patches[labels > 0]] = False
-        new &= np.bincount(patches.ravel()) >= _SMALLEST_REGION
-        labels += np.where(new, np.arange(count + 1, dtype=labels.dtype) + len(levels), 0)[patches]
+        is_new = np.ones(count + 1, bool)
+        is_new[0] = is_new[patches[labels > 0]] = False
+        is_new &= np.bincount(patches.ravel()) >= _SMALLEST_REGION_PX
+        labels += np.where(is_new, np.arange(count + 1, dtype=labels.dtype) + len(levels), 0)[patches]
         levels += [level] * (count + 1)
     return RoofLabels(labels, np.array(levels))
 
 
-def roof_regions(found: RoofLabels, roof: np.ndarray) -> Regions:
-    """The labels' boundaries on the roof probability, finer than a pixel, without specks and small holes."""
-    labels, levels = found
+def roof_regions(labelled: RoofLabels, roof: np.ndarray) -> Regions:
+    """Return the labels' boundaries, without specks and small holes.
+
+    They are placed to a fraction of a pixel on `roof`, the (rows, columns) roof probability.
+    """
+    labels, levels = labelled
     points, starts, owners = trace_boundaries(labels, np.ascontiguousarray(roof), levels)
     boundaries = Ragged(points, starts)
     area = signed_areas(*boundaries)
-    outer = np.flatnonzero(area >= _SMALLEST_REGION)
-    holes = np.flatnonzero(area <= -_SMALLEST_COURTYARD)
-    place = np.zeros(len(levels), np.int64)
-    place[owners[outer]] = np.arange(len(outer))
-    return Regions(boundaries.take(outer), boundaries.take(holes), place[owners[holes]])
+    outer = np.flatnonzero(area >= _SMALLEST_REGION_PX)
+    holes = np.flatnonzero(area <= -_SMALLEST_COURTYARD_PX)
+    ring_of_label = np.zeros(len(levels), np.int64)
+    ring_of_label[owners[outer]] = np.arange(len(outer))
+    return Regions(boundaries.take(outer), boundaries.take(holes), ring_of_label[owners[holes]])

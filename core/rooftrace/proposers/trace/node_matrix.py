@@ -1,4 +1,8 @@
-"""Two perpendicular families of lines along a region's boundary, and the best closed path over their crossings."""
+"""Two perpendicular families of lines along a region's boundary, and the best closed path over their crossings.
+
+The crossings are the paper's node matrix. u and v are coordinates along the two families' axes, and `us` and `vs` are
+the lines' positions.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -7,14 +11,14 @@ from rooftrace.compute.kernels import kernel, leaf
 from rooftrace.geometry.rings import is_simple
 
 SHAPES = ("any", "rectangle", "L", "T", "U")
-_MOST_LINES = 6
-_CORNER_COST = 0.012  # of the region's area
-_LOW_CONTRAST = 0.02
-_DROPPED_COST = 1.0  # pixels of area, for each pixel of a side that has no contrast and no boundary
+_MOST_LINES = 6  # in each family
+_CORNER_COST = 0.012  # for each corner, as a share of the region's area
+_LOW_CONTRAST = 0.02  # a smaller difference of brightness, on a scale from 0 to 1, is no edge
+_LOW_CONTRAST_COST = 1.0  # pixels of area, for each pixel of a side that has no contrast and no boundary
 
 
 def squared_outline(region: np.ndarray, boundary: np.ndarray, grey: np.ndarray, shape: str = "any") -> np.ndarray:
-    """(n, 2) corners, four to eight, for a boolean (rows, columns) region with (m, 2) boundary points.
+    """Return four to eight (n, 2) corners for a boolean (rows, columns) region with (m, 2) boundary points.
 
     `grey` is the image from 0 to 1, and `shape` one of `SHAPES`. If the matrix holds no path of that shape, the best
     of any shape is given.
@@ -27,18 +31,18 @@ def squared_outline(region: np.ndarray, boundary: np.ndarray, grey: np.ndarray, 
     inside = np.argwhere(region)[:, ::-1] @ axes.T
     # A cell gains its pixels that are in the region, and loses the rest.
     gain = 2 * np.histogram2d(inside[:, 0], inside[:, 1], [us, vs])[0] - np.outer(np.diff(us), np.diff(vs))
-    summed = np.pad(gain.cumsum(axis=0).cumsum(axis=1), [(1, 0), (1, 0)])
-    along_v = _dropped(us, vs, axes, grey, region)
-    along_u = _dropped(vs, us, axes[::-1], grey, region)
+    summed_gain = np.pad(gain.cumsum(axis=0).cumsum(axis=1), [(1, 0), (1, 0)])
+    cost_along_v = _low_contrast_costs(us, vs, axes, grey, region)
+    cost_along_u = _low_contrast_costs(vs, us, axes[::-1], grey, region)
     paths = (
-        _best_path(us, vs, summed, along_u, along_v, _CORNER_COST * len(inside), SHAPES.index(name))
+        _best_path(us, vs, summed_gain, cost_along_u, cost_along_v, _CORNER_COST * len(inside), SHAPES.index(name))
         for name in (shape, "any")
     )
     return next(path for path in paths if len(path)) @ axes
 
 
 def snapped(corners: np.ndarray, grey: np.ndarray) -> np.ndarray:
-    """Move each side of a squared outline to the steepest change of tone beside it.
+    """Return the (n, 2) corners of a squared outline, with each side moved to the steepest edge beside it.
 
     A region stops wherever its limit cuts a blurred edge, which is seldom the edge's middle.
     """
@@ -46,9 +50,9 @@ def snapped(corners: np.ndarray, grey: np.ndarray) -> np.ndarray:
     normals = sides[:, ::-1] * (1, -1) / np.linalg.norm(sides, axis=1, keepdims=True)
     offsets = np.arange(-2, 2.01, 0.25)
     along = corners[:, None] + sides[:, None] * np.linspace(0.15, 0.85, 9)[:, None]
-    places = along[:, None] + offsets[:, None, None] * normals[:, None, None]
+    samples = along[:, None] + offsets[:, None, None] * normals[:, None, None]
     profiles = ndimage.map_coordinates(
-        np.nan_to_num(grey), places.transpose(3, 0, 1, 2)[::-1], order=1, mode="nearest"
+        np.nan_to_num(grey), samples.transpose(3, 0, 1, 2)[::-1], order=1, mode="nearest"
     ).mean(axis=2)
     steepness = np.abs(profiles[:, 4:] - profiles[:, :-4])
     shifts = normals * (offsets[2:-2][steepness.argmax(axis=1)] * (steepness.max(axis=1) > _LOW_CONTRAST))[:, None]
@@ -57,7 +61,7 @@ def snapped(corners: np.ndarray, grey: np.ndarray) -> np.ndarray:
 
 
 def _hough_direction(boundary: np.ndarray) -> float:
-    """The column of the Hough transform that, with the one at a right angle to it, has the sharpest peaks."""
+    """Return the angle, in radians, at which the Hough transform and its perpendicular have the sharpest peaks."""
     angles = np.radians(np.arange(0, 180, 1.0))
     rho = (boundary - boundary.mean(axis=0)) @ [np.cos(angles), np.sin(angles)]
     width = int(2 * np.ptp(rho)) + 2
@@ -69,40 +73,49 @@ def _hough_direction(boundary: np.ndarray) -> float:
     return float(angles[np.argmax(sharpness[:90] + sharpness[90:])])
 
 
-def _peaks(offsets: np.ndarray, facing: np.ndarray) -> np.ndarray:
-    """Where the lines of one family lie. The boundary's extremes stand in for a side with no peak."""
-    left = offsets[facing]
+def _peaks(offsets: np.ndarray, is_aligned: np.ndarray) -> np.ndarray:
+    """Return the sorted positions of one family's lines. The boundary's extremes stand in for a side with no peak.
+
+    `offsets` are the boundary points' coordinates across the family, and `is_aligned` marks those where the boundary
+    runs along it.
+    """
+    remaining = offsets[is_aligned]
     found = list[float]()
-    while len(left) >= 3 and len(found) < _MOST_LINES - 2:
-        close = np.abs(left[:, None] - left) <= 1.0
+    while len(remaining) >= 3 and len(found) < _MOST_LINES - 2:
+        close = np.abs(remaining[:, None] - remaining) <= 1.0
         best = close[close.sum(axis=1).argmax()]
         if best.sum() < 3:
             break
-        found.append(left[best].mean())
-        left = left[np.abs(left - found[-1]) > 2.5]
+        found.append(remaining[best].mean())
+        remaining = remaining[np.abs(remaining - found[-1]) > 2.5]
     for extreme in np.percentile(offsets, [2, 98]) + np.array([-0.01, 0.01]):
         if len(found) < 2 or min(abs(extreme - line) for line in found) > 2:
             found.append(extreme)
     return np.unique(found)
 
 
-def _dropped(
+def _low_contrast_costs(
     lines: np.ndarray, crossings: np.ndarray, axes: np.ndarray, grey: np.ndarray, region: np.ndarray
 ) -> np.ndarray:
-    """Along each line, the running cost of its edges whose two sides look alike."""
+    """Return (len(lines), len(crossings)): the cumulative cost along each line of its edges that have no contrast.
+
+    An edge costs nothing if its two sides differ in brightness, or if the region's boundary runs along it.
+    """
     along = crossings[:-1, None] + np.diff(crossings)[:, None] * np.linspace(0.1, 0.9, 7)
     across = lines[:, None, None, None] + np.array([-2.0, 2.0])[:, None, None]
-    places = (across[..., None] * axes[0] + along[..., None] * axes[1]).transpose(4, 0, 1, 2, 3)[::-1]
-    tone, member = (
-        ndimage.map_coordinates(image, places, float, order=0, mode="nearest").mean(axis=3) for image in (grey, region)
+    samples = (across[..., None] * axes[0] + along[..., None] * axes[1]).transpose(4, 0, 1, 2, 3)[::-1]
+    brightness, in_region = (
+        ndimage.map_coordinates(image, samples, float, order=0, mode="nearest").mean(axis=3) for image in (grey, region)
     )
-    alike = ~(np.abs(tone[:, 0] - tone[:, 1]) >= _LOW_CONTRAST) & (np.abs(member[:, 0] - member[:, 1]) < 0.5)
-    return np.pad((alike * np.diff(crossings) * _DROPPED_COST).cumsum(axis=1), [(0, 0), (1, 0)])
+    alike = ~(np.abs(brightness[:, 0] - brightness[:, 1]) >= _LOW_CONTRAST) & (
+        np.abs(in_region[:, 0] - in_region[:, 1]) < 0.5
+    )
+    return np.pad((alike * np.diff(crossings) * _LOW_CONTRAST_COST).cumsum(axis=1), [(0, 0), (1, 0)])
 
 
 @leaf
 def _shape_of(ring: np.ndarray) -> int:
-    """The place in SHAPES, from the corner sequence.
+    """Return the index into `SHAPES` that a corner sequence has, or 0 if it is none of the named shapes.
 
     A corner is A, B, C or D by the quadrant that its two sides enclose. Going round, the labels advance at
     a convex corner and go back at a concave one, so the places of the concave corners name the shape.
@@ -123,13 +136,17 @@ def _shape_of(ring: np.ndarray) -> int:
 def _best_path(
     us: np.ndarray,
     vs: np.ndarray,
-    summed: np.ndarray,
-    along_u: np.ndarray,
-    along_v: np.ndarray,
+    summed_gain: np.ndarray,
+    cost_along_u: np.ndarray,
+    cost_along_v: np.ndarray,
     corner_cost: float,
     shape: int,
 ) -> np.ndarray:
-    """Search every closed path of four to eight corners, clockwise from a top-left corner."""
+    """Return the (n, 2) corners, in (u, v), of the best closed path of this shape; empty if there is none.
+
+    Every path of four to eight corners is tried, clockwise from a top-left corner. `summed_gain` is the summed-area
+    table of the cells' gains, the costs come from `_low_contrast_costs`, and `shape` is an index into `SHAPES`.
+    """
     best = -np.inf
     best_size = 0
     best_ring = np.empty((8, 2))
@@ -143,23 +160,28 @@ def _best_path(
         while depth:
             axis = 1 - depth % 2  # odd steps go along u, and even ones along v
             nodes[depth, axis] += 1
-            i, j, pi, pj = nodes[depth, 0], nodes[depth, 1], nodes[depth - 1, 0], nodes[depth - 1, 1]
+            i, j, last_i, last_j = nodes[depth, 0], nodes[depth, 1], nodes[depth - 1, 0], nodes[depth - 1, 1]
             if nodes[depth, axis] >= (len(vs) if axis else len(us)):
                 depth -= 1
                 continue
-            j = nodes[depth, 1] = pj if axis == 0 else j
-            if i == pi and j == pj:
+            j = nodes[depth, 1] = last_j if axis == 0 else j
+            if i == last_i and j == last_j:
                 continue
             # By Green's theorem, the gain of the cells inside is a sum over the sides along v.
             gain = (
-                summed[i, j] - summed[i, pj] - abs(along_v[i, j] - along_v[i, pj])
+                summed_gain[i, j] - summed_gain[i, last_j] - abs(cost_along_v[i, j] - cost_along_v[i, last_j])
                 if axis
-                else -abs(along_u[j, i] - along_u[j, pi])
+                else -abs(cost_along_u[j, i] - cost_along_u[j, last_i])
             )
             values[depth] = values[depth - 1] + gain - corner_cost
             if axis == 0 and depth >= 3 and i == nodes[0, 0] and j != nodes[0, 1]:
                 top = nodes[0, 1]
-                value = values[depth] + summed[i, top] - summed[i, j] - abs(along_v[i, top] - along_v[i, j])
+                value = (
+                    values[depth]
+                    + summed_gain[i, top]
+                    - summed_gain[i, j]
+                    - abs(cost_along_v[i, top] - cost_along_v[i, j])
+                )
                 if value > best:
                     for k in range(depth + 1):
                         ring[k, 0], ring[k, 1] = us[nodes[k, 0]], vs[nodes[k, 1]]
