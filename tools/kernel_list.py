@@ -12,7 +12,7 @@ from rooftrace.compute.kernels import Kernel
 from rooftrace.compute.preparation import KERNEL_LIST
 from rooftrace.compute.signatures import described
 from rooftrace.display.backdrop import Viewport
-from rooftrace.display.overlay import Subject, draw_overlay
+from rooftrace.display.overlay import OverlayContent, draw_overlay
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.click_outline import Trace
@@ -46,7 +46,7 @@ def listing() -> str:
         return Pipeline(scene).run(make_settings(preset, values=values), layers=layers)
 
     layers = ("edges", "lines")
-    subject = Subject(detect("classic", layers))
+    subject = OverlayContent(detect("classic", layers))
     workloads: dict[str, Callable[[], object]] = {
         **{name: partial(detect, name) for name in presets()},
         "drawing": lambda: draw_overlay(subject, dict.fromkeys(layers, 1.0), Viewport(0, 0, 1, 99, 99)),

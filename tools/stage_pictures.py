@@ -7,7 +7,7 @@ import shapely
 from PIL import Image, ImageDraw, ImageFont
 
 from rooftrace.display.backdrop import Backdrop, Viewport, default_stretch
-from rooftrace.display.overlay import Subject, draw_overlay
+from rooftrace.display.overlay import OverlayContent, draw_overlay
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.geometry.windows import Window
@@ -51,7 +51,7 @@ def _view_of_a_winged_building(scene: Scene) -> Viewport:
     )
 
 
-def _panel(scene: Scene, view: Viewport, subject: Subject, layers: list[str], title: str) -> Image.Image:
+def _panel(scene: Scene, view: Viewport, subject: OverlayContent, layers: list[str], title: str) -> Image.Image:
     """Return the photograph in a view, with these layers and a title drawn over it."""
     picture = Backdrop(scene).picture(view, default_stretch(scene))
     assert picture
@@ -75,8 +75,8 @@ def _save(panels: list[Image.Image], columns: int, name: str) -> None:
     sheet.save(_DOCS / name, quality=88, subsampling=0)
 
 
-def _unreviewed(detection: Detection) -> Subject:
-    return Subject(detection, detection.targets.adding(status=repeated(UNREVIEWED, len(detection.targets))))
+def _unreviewed(detection: Detection) -> OverlayContent:
+    return OverlayContent(detection, detection.targets.adding(status=repeated(UNREVIEWED, len(detection.targets))))
 
 
 def stages() -> None:
@@ -109,7 +109,10 @@ def teaching() -> None:
     after = Pipeline(scene).run(changed(before.settings, {"learnt": outcome.learnt}))
     top = float(np.clip(np.median(y[is_tank]) - _PANEL_SIDE_PX / 2, 0, scene.shape[0] - _PANEL_SIDE_PX - 1))
     view = Viewport(0, top, 1.02, 2 * _PANEL_SIDE_PX + _GUTTER_PX, _PANEL_SIDE_PX)
-    shown = {"Tanks are marked false on the left": Subject(before, review.rows()), "After teaching": _unreviewed(after)}
+    shown = {
+        "Tanks are marked false on the left": OverlayContent(before, review.rows()),
+        "After teaching": _unreviewed(after),
+    }
     _save([_panel(scene, view, subject, ["targets"], title) for title, subject in shown.items()], 2, "teaching.jpg")
 
 

@@ -10,7 +10,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from drawn import estate
-from rooftrace_app.shell.launch import prepare
+from rooftrace_app.shell.launch import configure_application
 from rooftrace_app.shell.window import MainWindow
 from rooftrace_app.state.worker import Worker
 
@@ -126,7 +126,7 @@ class Analyst:
 
 @pytest.fixture(scope="session")
 def _prepared(qapp):
-    prepare(qapp)
+    configure_application(qapp)
 
 
 @pytest.fixture

@@ -88,7 +88,7 @@ def trace_iou(scenes: list[Scene], with_network: bool) -> float:
     return float(np.median(results))
 
 
-def under_classic(scenes: list[Scene], largest_m2: float = np.inf) -> float:
+def share_under_classic_targets(scenes: list[Scene], largest_m2: float = np.inf) -> float:
     """Return the share of roofs that lie mostly under those targets of `classic` that are at most `largest_m2`."""
     covered = []
     for scene in scenes:
@@ -108,7 +108,8 @@ def main(folder: Path) -> None:
     for preset in ("shadows", "loops"):
         results = figures(nadir, preset, edge_source="brightness")
         print(f"{preset} on brightness", *(f"{name} {value:.3g}" for name, value in results.items()), sep=" | ")
-    print(f"classic: under a target {under_classic(nadir):.3f}; of 2500 m² at most {under_classic(nadir, 2500):.3f}")
+    of_all, of_small = share_under_classic_targets(nadir), share_under_classic_targets(nadir, 2500)
+    print(f"classic: under a target {of_all:.3f}; of 2500 m² at most {of_small:.3f}")
     with_network, by_tone = trace_iou(nadir, with_network=True), trace_iou(nadir, with_network=False)
     print(f"trace: median IoU {with_network:.3f}, and {by_tone:.3f} by tone alone")
 

@@ -16,8 +16,9 @@ import numpy as np
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
+from rooftrace.pipeline.progressive import ProgressiveRunner
 from rooftrace.pipeline.run import Pipeline
-from rooftrace_app.shell.launch import prepare
+from rooftrace_app.shell.launch import configure_application
 from rooftrace_app.shell.window import MainWindow
 
 _LAUNCH_SCRIPT = """
@@ -34,7 +35,7 @@ class Bench:
 
     def __init__(self, home: str, tick_ms: int = 1) -> None:
         os.environ["ROOFTRACE_HOME"] = home
-        prepare(QApplication([]))
+        configure_application(QApplication([]))
         self.window = MainWindow()
         self.window.resize(1366, 768)
         self.window.show()
@@ -98,7 +99,7 @@ def sliders(bench: Bench) -> None:
     canvas = bench.window.view.canvas
 
     def run_uncached() -> None:
-        workspace.pipeline = Pipeline(workspace.scene)
+        workspace.runner = ProgressiveRunner(Pipeline(workspace.scene))
         workspace.run()
 
     for preset, slider, values in [

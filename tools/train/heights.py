@@ -14,8 +14,8 @@ from scipy.optimize import minimize
 
 from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.heights.surroundings import Neighbour, Surroundings
-from rooftrace.heights.trials import Search, Trials
-from rooftrace.heights.verdict import CONSTANT, WEIGHTS_FILE
+from rooftrace.heights.trials import HeightSearch, Trials
+from rooftrace.heights.verdict import INTERCEPT, WEIGHTS_FILE
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline
@@ -55,14 +55,14 @@ def examples(scene: Scene, outlines: np.ndarray, rng: np.random.Generator) -> li
         close = np.flatnonzero(shapely.dwithin(outlines, outline, 120 / min(scene.nominal_size)))
         near = Surroundings([neighbours[j] for j in close if j != k], scene.camera)
         search = height_estimator.search(outline)
-        sunless = [Search(search.roof, None, search.tallest)] if len(search.standing.points) else []
+        sunless = [HeightSearch(search.roof, None, search.tallest)] if len(search.standing.points) else []
         scene_examples += [Example(one.trials(one.ceiling(near), near), truth[k]) for one in (search, *sunless)]
     return [example for example in scene_examples if len(example.trials.heights)]
 
 
 def fit(all_examples: list[Example]) -> dict[str, float]:
     """Return the weights, by name, of a logit model of which trial is right, with "none" as one more choice."""
-    names = [*all_examples[0].trials.evidence, CONSTANT]
+    names = [*all_examples[0].trials.evidence, INTERCEPT]
     evidence = np.vstack([np.column_stack([*e.trials.evidence.values(), np.ones(len(e.right))]) for e in all_examples])
     owner = np.repeat(np.arange(len(all_examples)), [len(example.right) for example in all_examples])
     right = np.concatenate([example.right for example in all_examples])

@@ -31,9 +31,7 @@ def cycles(labelled: Labelled, models: Path) -> Table:
     on_buildings, iou = overlaps(accepted["outline"], labelled.truth)
     # A match gains and any other cycle loses, but a large one on buildings is worth having even if divided otherwise.
     size = np.sqrt(accepted["area_m2"] / _TYPICAL_AREA_M2).clip(0, 4)
-    return accepted.adding(
-        priority=np.where(iou >= 0.5, 1.0, -0.5) + 0.25 * size * np.where(on_buildings >= 0.5, 1, -1)
-    )
+    return accepted.adding(worth=np.where(iou >= 0.5, 1.0, -0.5) + 0.25 * size * np.where(on_buildings >= 0.5, 1, -1))
 
 
 def fit(candidates: Table) -> dict[str, float]:

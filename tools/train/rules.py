@@ -18,7 +18,7 @@ from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.windows import Window
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.recipes.edge_stages import grey
-from rooftrace.pipeline.recipes.shadows import evaluated
+from rooftrace.pipeline.recipes.shadows import rectangle_hypotheses
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.settings import BRIGHTNESS
 from rooftrace.pipeline.stages import TileRun
@@ -54,7 +54,7 @@ def rule_weights(scenes: list[Labelled], pipelines: list[Pipeline]) -> dict[str,
     for labelled, pipeline in zip(scenes, pipelines, strict=True):
         for tile in pipeline.tiles(settings):
             tile_run = TileRun(labelled.scene, tile, settings, pipeline.cache)
-            corners, values = tile_run(evaluated)
+            corners, values = tile_run(rectangle_hypotheses)
             _, window, grid = tile_run(grey)
             rule_values.append(values * np.repeat([1, -1], 4))
             is_building.append(

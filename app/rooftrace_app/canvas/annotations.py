@@ -7,7 +7,7 @@ from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPen, QPixmap
 
 from rooftrace.geometry.rasterising import sides_of
-from rooftrace.geometry.sketching import middles
+from rooftrace.geometry.sketching import outline_centroids
 from rooftrace.pipeline.layers import ORANGE, PURPLE
 from rooftrace_app.canvas.viewer import Viewer
 
@@ -46,7 +46,7 @@ def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
     in_view = (x > view.left) & (x < view.right) & (y > view.top) & (y < view.bottom)
     numbered = np.flatnonzero(in_view & (rows["area_px"] > (_MIN_NUMBERED_SIDE_PX / canvas.magnification) ** 2))
     if len(numbered) <= _MAX_NUMBERS:
-        positions = canvas.to_screen(middles(rows["outline"][numbered]))
+        positions = canvas.to_screen(outline_centroids(rows["outline"][numbered]))
         for number, (left, top) in zip(rows["target_id"][numbered].tolist(), positions.tolist(), strict=True):
             tag = _tag(str(number), canvas.devicePixelRatioF())
             size = tag.deviceIndependentSize()

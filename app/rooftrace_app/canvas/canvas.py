@@ -6,7 +6,7 @@ from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelE
 
 from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport
-from rooftrace.display.overlay import Subject, draw_overlay
+from rooftrace.display.overlay import OverlayContent, draw_overlay
 from rooftrace.pipeline.layers import YELLOW
 from rooftrace_app.canvas import annotations, measuring, tools
 from rooftrace_app.canvas.pictures import PictureItem
@@ -225,7 +225,7 @@ class Canvas(Viewer):
             )
         if workspace.detection or workspace.project.review.marks:
             marks = workspace.project.review.table
-            subject = Subject(
+            subject = OverlayContent(
                 workspace.detection, workspace.rows, marks, workspace.reference.evaluation, workspace.change
             )
             layers = workspace.shown_layers

@@ -100,7 +100,7 @@ class Select(Tool):
         self._corner = None
         if moved and corner is not None:
             self.workspace.select(
-                sorted({*self.workspace.selection, *sketching.boxed(self.workspace.rows, corner, point)})
+                sorted({*self.workspace.selection, *sketching.targets_in_box(self.workspace.rows, corner, point)})
             )
         else:
             self.click(point, Modifiers.ControlModifier)
@@ -239,7 +239,7 @@ class Edit(Select):
     _held: tuple[np.ndarray, int] | None = None  # the vertices, and the index of the one that is being moved
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
-        self._held = sketching.take_vertex(self._vertices(), point, self.pick_radius)
+        self._held = sketching.pick_vertex(self._vertices(), point, self.pick_radius)
         self.cursor = point
         return self._held is not None
 
@@ -259,7 +259,7 @@ class Edit(Select):
 
     def right_click(self, point: np.ndarray) -> None:
         vertices = self._vertices()
-        held = sketching.take_vertex(vertices, point, self.pick_radius)
+        held = sketching.pick_vertex(vertices, point, self.pick_radius)
         if held and len(held[0]) == len(vertices) > 3:
             self._reshape(np.delete(vertices, held[1], axis=0))
 

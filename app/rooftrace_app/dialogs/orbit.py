@@ -16,7 +16,7 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QDialog, QWidget
 
 from rooftrace.display.backdrop import Picture
-from rooftrace.display.orbit import MOST_BUILDINGS, Eye, Model, ground_picture
+from rooftrace.display.orbit import MOST_BUILDINGS, BuildingScene, Viewpoint, ground_picture
 from rooftrace.geometry.windows import Window
 from rooftrace.heights.estimator import shows_heights
 from rooftrace_app.canvas.pictures import as_image
@@ -34,9 +34,9 @@ class OrbitView(QDialog):
         self.setWindowTitle("3-D view")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(900, 620)
-        self.eye = Eye()
+        self.eye = Viewpoint()
         self._last_position = QPointF()
-        self.model: Model | None = None
+        self.model: BuildingScene | None = None
         self._ground: Picture | None = None
         self._caption = "Building the models…"
         self._shows_heights = shows_heights(workspace.scene)
@@ -45,9 +45,9 @@ class OrbitView(QDialog):
         backdrop = workspace.backdrop
         stretch = workspace.stretch
 
-        def task(_: object) -> tuple[Model, Picture]:
+        def task(_: object) -> tuple[BuildingScene, Picture]:
             ground = ground_picture(backdrop, window, stretch)
-            return Model(scene, rows, ground.viewport.bounds), ground
+            return BuildingScene(scene, rows, ground.viewport.bounds), ground
 
         self.worker = Worker(self)
         self.worker.failed.connect(workspace.failed)
@@ -98,10 +98,10 @@ class OrbitView(QDialog):
     def _turn(self, around: float, up: float, zoom: float = 1) -> None:
         """Change the eye's azimuth by `around` and its elevation by `up`, in degrees, and multiply its zoom."""
         azimuth, elevation, scale = self.eye
-        self.eye = Eye((azimuth + around) % 360, min(max(elevation + up, 5), 89), min(max(scale * zoom, 0.5), 20))
+        self.eye = Viewpoint((azimuth + around) % 360, min(max(elevation + up, 5), 89), min(max(scale * zoom, 0.5), 20))
         self.update()
 
-    def _show(self, result: tuple[Model, Picture]) -> None:
+    def _show(self, result: tuple[BuildingScene, Picture]) -> None:
         self.model, self._ground = result
         count = self.model.count
         if count:

@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QSlider, QWidget
 
-from rooftrace.pipeline.limits import useful_top
+from rooftrace.pipeline.limits import slider_maximum
 from rooftrace.pipeline.presets import DECLARATIONS, choices
 from rooftrace.pipeline.settings import Settings
 from rooftrace_app.ui.number_box import NumberBox
@@ -135,7 +135,7 @@ class Slider(SettingControl):
     def set_defaults(self, defaults: Settings) -> None:
         super().set_defaults(defaults)
         declaration = self.declaration
-        self._track_maximum = useful_top(defaults, self.name)
+        self._track_maximum = slider_maximum(defaults, self.name)
         steps = round((self._track_maximum - declaration.low) / declaration.step)
         # A wide range, such as that of areas, gets most of the slider for its low end.
         self._track_exponent = 3 if steps > _MAX_POSITIONS else 1

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QProgressBar, QWidget
 from rooftrace.errors import as_sentence
 from rooftrace.pipeline.presets import changed, uses_network, with_learnt
 from rooftrace.pipeline.run import Watcher
-from rooftrace.review.tuning import Agreement, describe_proposal, tune
+from rooftrace.review.tuning import Agreement, describe_limits, tune
 from rooftrace.teaching.finetune import Outcome, teach
 from rooftrace.teaching.lesson import Lesson
 from rooftrace_app.state.worker import Ticket, Worker
@@ -135,7 +135,7 @@ class TeachingPanel(QWidget):
         proposal, (before, after, marks) = outcome
         if proposal:
             fit = f"It fits {after} of {marks} marks, up from {before}."
-            self._show_message(f"Proposed: {describe_proposal(proposal)}. {fit}", proposal)
+            self._show_message(f"Proposed: {describe_limits(proposal)}. {fit}", proposal)
         else:
             self._show_message(
                 f"The limits agree with {before} of your {marks} marks, and no other values do clearly better."

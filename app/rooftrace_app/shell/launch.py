@@ -23,7 +23,7 @@ def launch(path: Path | None) -> int:
     from rooftrace_app.shell.window import MainWindow
 
     application = QApplication(["rooftrace"])
-    prepare(application)
+    configure_application(application)
     start_logging()
     window = MainWindow()
     sys.excepthook = lambda kind, error, trace: window.report_fault(error)
@@ -35,7 +35,7 @@ def launch(path: Path | None) -> int:
     return application.exec()
 
 
-def prepare(application: "QApplication") -> None:
+def configure_application(application: "QApplication") -> None:
     """Set Qt and the interpreter up for a window whose work is done on threads."""
     from PySide6.QtCore import QTimer
 

@@ -207,7 +207,7 @@ class Workspace(QObject):
 
     def limit_to(self, area: Area, path: Path) -> None:
         """Limit detection to an area that was read from `path`. Its polygons replace any drawn regions."""
-        self.edit(lambda project: set_search_areas(project, area.regions, path))
+        self.edit(lambda project: set_search_areas(project, area.search_areas, path))
         self.notices_added.emit(list(area.notices))
 
     def set_reference(self, path: Path, reference: Reference, layer: str | None) -> None:
@@ -287,7 +287,7 @@ class Workspace(QObject):
 
     def run(self) -> None:
         """Detect in the background, the part in view first."""
-        scene, runner = self.scene, self._runner
+        scene, runner = self.scene, self.runner
         settings = self.settings
         options: dict[str, Any] = {
             "view": self.view,
@@ -329,7 +329,7 @@ class Workspace(QObject):
     def _use_scene(self, scene: Scene) -> None:
         self.scene = scene
         self.pipeline = Pipeline(scene, on_disk=True)
-        self._runner = ProgressiveRunner(self.pipeline)
+        self.runner = ProgressiveRunner(self.pipeline)
         self.backdrop = Backdrop(scene)
         self._scene_options = self.project.state.scene
 

@@ -86,7 +86,7 @@ def in_ranges(function: Callable[[int, int], _Result], count: int, smallest: int
 
 
 @kernel
-def with_room(array: np.ndarray, needed: int) -> np.ndarray:
+def grown_to_fit(array: np.ndarray, needed: int) -> np.ndarray:
     """Return a flat array if it has `needed` elements, or else a longer one that starts with the same content."""
     if needed <= len(array):
         return array

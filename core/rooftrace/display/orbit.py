@@ -18,7 +18,7 @@ _PEAKED_ROOF_RGB = (200, 110, 80)
 _WALL_RGB = (232, 224, 205)
 
 
-class Eye(NamedTuple):
+class Viewpoint(NamedTuple):
     """Where the 3-D view is seen from."""
 
     azimuth: float = 200.0  # degrees from north, to where the viewer stands
@@ -34,7 +34,7 @@ def ground_picture(backdrop: Backdrop, window: Window, stretch: Stretch) -> Pict
     return backdrop.part(level, part, stretch)
 
 
-class Model:
+class BuildingScene:
     """A 3-D model of the buildings within bounds on the image, or of those nearest the middle if they are many."""
 
     def __init__(self, scene: Scene, rows: Table, bounds: tuple[float, float, float, float]) -> None:
@@ -61,7 +61,7 @@ class Model:
         ).astype(int)
 
     def seen_from(
-        self, eye: Eye, width: int, height: int
+        self, eye: Viewpoint, width: int, height: int
     ) -> tuple[np.ndarray, list[tuple[list[np.ndarray], list[int]]]]:
         """Return the ground's corners on the screen, and the visible faces' rings and colours, the farthest first."""
         azimuth = math.radians(eye.azimuth)

@@ -22,7 +22,7 @@ _MOST_WIREFRAMES = 400
 
 
 @dataclass(frozen=True)
-class Subject:
+class OverlayContent:
     """All that there is to draw."""
 
     detection: Detection | None = None
@@ -32,7 +32,9 @@ class Subject:
     change: TargetChange | None = None  # while a slider is dragged
 
 
-def draw_overlay(subject: Subject, layers: Mapping[str, float], viewport: Viewport, density: float = 1) -> Picture:
+def draw_overlay(
+    subject: OverlayContent, layers: Mapping[str, float], viewport: Viewport, density: float = 1
+) -> Picture:
     """Draw the named layers in order, each with its opacity, on a clear picture."""
     picture = Picture(np.zeros((viewport.height, viewport.width, 4), np.uint8), viewport)
     detection = subject.detection

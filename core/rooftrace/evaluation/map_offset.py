@@ -12,7 +12,7 @@ from rooftrace.geometry.registration import correlation_surface, peak_shift
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.networks.description import QUICK
-from rooftrace.networks.inputs import can_see, network_input
+from rooftrace.networks.inputs import is_fine_enough, network_input
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.networks.targets import on_outlines
 
@@ -48,7 +48,7 @@ def find_map_offset(scene: Scene, outlines: np.ndarray) -> MapOffset | None:
     The outlines are correlated with the quick network's roofs and edges, and with the photograph's own edges, which
     serve where the network fails. The result is None if the best shift is beyond that reach.
     """
-    if not (len(outlines) and can_see(scene)):
+    if not (len(outlines) and is_fine_enough(scene)):
         return None
     network = RoofNetwork.for_scene(scene, QUICK)
     grid = network.grid(scene)
@@ -103,7 +103,7 @@ def _image_pairs(
     evidence = network.evidence(pixels)
     gradient = np.sqrt(ndimage.gaussian_gradient_magnitude(luminance(pixels), _EDGE_SIGMA))
     planes = np.full((3, *around.shape), np.nan, np.float32)
-    planes[:, *on_image.inside(around).slices] = np.where(
+    planes[:, *on_image.relative_to(around).slices] = np.where(
         np.isnan(gradient), np.nan, [evidence.roof, evidence.edge, gradient]
     )
     return list(zip([(labels > 0).astype(np.float32), borders, borders], planes, strict=True))

@@ -78,8 +78,8 @@ class Comparison:
         overlap = int(self.shared.sum())
         return {
             **self._matching(SMALLEST_M2, math.inf),
-            "false_alarm_ratio": ratios(int(counted.sum()), int((~counted).sum()), 0)[0],
-            "miss_ratio": ratios(int(large.sum()), 0, int((~large).sum()))[1],
+            "false_alarm_ratio": false_alarm_and_miss_ratios(int(counted.sum()), int((~counted).sum()), 0)[0],
+            "miss_ratio": false_alarm_and_miss_ratios(int(large.sum()), 0, int((~large).sum()))[1],
             "pixel_iou": _share(overlap, self.target_px.sum() + self.building_px.sum() - overlap),
             **area_scores(overlap, self.target_px.sum() - overlap, self.building_px.sum() - overlap),
             "by_size": {name: self._matching(*span) for name, span in SIZE_CLASSES.items()},
@@ -161,7 +161,7 @@ def _share(part: float, whole: float) -> float:
     return float(part / whole) if whole else math.nan
 
 
-def ratios(correct: int, false: int, missed: int) -> tuple[float, float]:
+def false_alarm_and_miss_ratios(correct: int, false: int, missed: int) -> tuple[float, float]:
     """Return the false alarm ratio and the miss ratio of Cardoso 1999, V.A. Each is NaN with nothing to count."""
     return (
         false / (correct + false) if correct + false else math.nan,

@@ -10,7 +10,7 @@ from rooftrace.imagery.scene import Scene
 _BLOCK_PX = 1024  # the outlines centred in one block share a reading of the image
 
 
-def measure(scene: Scene, outlines: np.ndarray) -> dict[str, np.ndarray]:
+def measure_outlines(scene: Scene, outlines: np.ndarray) -> dict[str, np.ndarray]:
     """Return the columns of position, area and luminance for outlines in source pixels.
 
     Luminance is in the file's own units.

@@ -6,7 +6,7 @@ import numpy as np
 
 from rooftrace.compute.kernels import in_ranges, kernel, leaf
 from rooftrace.geometry.interpolation import sample
-from rooftrace.geometry.neighbours import room_for
+from rooftrace.geometry.neighbours import result_buffer
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import signed_area
 from rooftrace.lines.support import LineSet, count_bits, covered_parts, lines_near, overlap
@@ -115,7 +115,7 @@ def _examine(
 ) -> None:
     """Fill `lengths` and `counts` for each ring."""
     dx, dy, _, _ = lighting
-    near = room_for(lines.near)
+    near = result_buffer(lines.near)
     ray_lengths = np.empty(_MOST_RAYS + 1)
     for k in range(len(lengths)):
         ring = vertices[starts[k] : starts[k + 1]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rooftrace.compute.kernels import kernel, with_room
+from rooftrace.compute.kernels import grown_to_fit, kernel
 
 
 def trace_boundaries(
@@ -55,8 +55,8 @@ def _trace(
                     x, y = ahead_x, ahead_y
                 if x == left and y == top and dx == 1:
                     break
-            starts = with_room(starts, count + 2)
-            owners = with_room(owners, count + 1)
+            starts = grown_to_fit(starts, count + 2)
+            owners = grown_to_fit(owners, count + 1)
             owners[count] = label
             starts[count + 1] = size // 2
             count += 1

@@ -10,12 +10,12 @@ _LEVELS = 4096  # the watershed rounds heights to this many steps
 _UNLABELLED = -1
 
 
-def highest(image: np.ndarray, side: int) -> np.ndarray:
+def square_maximum(image: np.ndarray, side: int) -> np.ndarray:
     """Return the maximum filter of a (rows, columns) image, over a square whose `side` is an odd number of pixels."""
     return _square_filter(np.maximum, image, side)
 
 
-def lowest(image: np.ndarray, side: int) -> np.ndarray:
+def square_minimum(image: np.ndarray, side: int) -> np.ndarray:
     """Return the minimum filter of a (rows, columns) image, over a square whose `side` is an odd number of pixels."""
     return _square_filter(np.minimum, image, side)
 

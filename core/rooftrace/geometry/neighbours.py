@@ -49,7 +49,7 @@ def index_lines(lines: np.ndarray) -> Index:
 def gather(index: Index, x: float, y: float, radius: float, found: np.ndarray) -> int:
     """Write the names of the points within `radius` of (x, y) to `found`, and return their count.
 
-    `found` must be long enough, as an array from `room_for` is.
+    `found` must be long enough, as an array from `result_buffer` is.
     """
     points, names, starts, left, top, cols, rows = index
     first_col = max(int((x - radius - left) / _CELL_PX), 0)
@@ -88,6 +88,6 @@ def gather_along(index: Index, x0: float, y0: float, x1: float, y1: float, reach
 
 
 @kernel
-def room_for(index: Index) -> np.ndarray:
+def result_buffer(index: Index) -> np.ndarray:
     """Return an array that is long enough to be the `found` of `gather` or `gather_along`."""
     return np.empty(2 * len(index.names) + 1, np.int64)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.compute.kernels import kernel, with_room
+from rooftrace.compute.kernels import grown_to_fit, kernel
 from rooftrace.geometry.windows import Window
 
 
@@ -60,7 +60,7 @@ def runs_within(sides: np.ndarray, owners: np.ndarray, rows: int, cols: int) -> 
             stop += 1
         first_row = max(math.ceil(top), 0)
         stop_row = min(math.ceil(bottom), rows)
-        runs = with_room(runs, size + 2 * (stop - start) * max(stop_row - first_row, 0))
+        runs = grown_to_fit(runs, size + 2 * (stop - start) * max(stop_row - first_row, 0))
         for row in range(first_row, stop_row):
             count = 0
             for k in range(start, stop):

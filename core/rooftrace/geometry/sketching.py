@@ -23,13 +23,13 @@ def rectangle(a: np.ndarray, b: np.ndarray, opposite: np.ndarray) -> np.ndarray:
     return np.array([a, b, b + depth, a + depth])
 
 
-def boxed(rows: Table, a: np.ndarray, b: np.ndarray) -> list[int]:
+def targets_in_box(rows: Table, a: np.ndarray, b: np.ndarray) -> list[int]:
     """Return the ids of the targets whose centres lie in the upright rectangle with opposite corners `a` and `b`."""
     centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
     return rows["target_id"][((np.minimum(a, b) <= centres) & (centres <= np.maximum(a, b))).all(axis=1)].tolist()
 
 
-def take_vertex(vertices: np.ndarray, point: np.ndarray, reach: float) -> tuple[np.ndarray, int] | None:
+def pick_vertex(vertices: np.ndarray, point: np.ndarray, reach: float) -> tuple[np.ndarray, int] | None:
     """Return a copy of a ring and the index of the vertex that a click at `point` picks, or None if it picks none.
 
     The nearest vertex within `reach` is picked. Failing that, if a side is within reach, `point` is inserted into it.
@@ -46,6 +46,6 @@ def take_vertex(vertices: np.ndarray, point: np.ndarray, reach: float) -> tuple[
     return (np.insert(vertices, index, point, axis=0), index) if distances.min() <= reach else None
 
 
-def middles(outlines: np.ndarray) -> np.ndarray:
+def outline_centroids(outlines: np.ndarray) -> np.ndarray:
     """Return the (n, 2) centroids of outlines. For a leaning building, a table's row has its footprint's instead."""
     return shapely.get_coordinates(shapely.centroid(outlines))

@@ -54,7 +54,7 @@ class Window(NamedTuple):
         top, left = min(max(self.top, 0), shape[0]), min(max(self.left, 0), shape[1])
         return Window(top, left, max(min(self.bottom, shape[0]), top), max(min(self.right, shape[1]), left))
 
-    def inside(self, outer: "Window") -> "Window":
+    def relative_to(self, outer: "Window") -> "Window":
         """Return this window counted from the top-left pixel of `outer`, which contains it."""
         top, left = outer.top, outer.left
         return Window(self.top - top, self.left - left, self.bottom - top, self.right - left)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.errors import RooftraceError
-from rooftrace.heights.estimator import NEEDS_SCALE, Height, shadow_of_a_metre
+from rooftrace.heights.estimator import NEEDS_SCALE, Height, shadow_per_metre
 from rooftrace.imagery.scene import Scene
 
 TYPED, TO_SHADOW, TO_FOOT = "typed", "measured shadow", "measured wall"  # the values of `OwnHeight.source`
@@ -82,7 +82,7 @@ def _displacements_from(scene: Scene, corner: np.ndarray) -> dict[str, np.ndarra
     `TO_SHADOW` that the scene allows.
     """
     lean = scene.camera.lean_at(corner)
-    shadow = shadow_of_a_metre(scene)
+    shadow = shadow_per_metre(scene)
     displacements = {TO_FOOT: -lean} | ({} if shadow is None else {TO_SHADOW: shadow - lean})
     return {
         source: displacement

@@ -16,7 +16,7 @@ from rooftrace.geometry.windows import Window
 from rooftrace.heights.roof import Roof
 from rooftrace.heights.surroundings import Neighbour, Surroundings
 from rooftrace.heights.tones import Shade, Tones, shade_of, tone_grid
-from rooftrace.heights.trials import LEAST_LEAN, Search, Trials
+from rooftrace.heights.trials import LEAST_LEAN, HeightSearch, Trials
 from rooftrace.heights.trimming import sunlit_part
 from rooftrace.heights.verdict import choose_trial
 from rooftrace.imagery.scene import Scene
@@ -44,14 +44,14 @@ class Height(NamedTuple):
     height_lines: np.ndarray | None = None  # (n, 2, 2) in source pixels: the edges that gave the height
 
 
-class Measured(NamedTuple):
+class Measurement(NamedTuple):
     """The cached result for one outline among one set of neighbours."""
 
     height: Height
     reach: shapely.Geometry  # in source pixels: the roof, walls and shadow, where another building would matter
 
 
-def shadow_of_a_metre(scene: Scene) -> np.ndarray | None:
+def shadow_per_metre(scene: Scene) -> np.ndarray | None:
     """Return the shadow of a pole one metre high, in metres east and north; None without the sun's elevation."""
     sun = scene.sun
     return sun.shadow_direction / sun.height_per_length if sun and sun.elevation else None
@@ -62,7 +62,7 @@ def shows_heights(scene: Scene) -> bool:
     if scene.pixel_size is None:
         return False
     is_slanted = scene.frame_camera or (scene.view and np.hypot(*scene.view.lean) >= LEAST_LEAN)
-    return bool(is_slanted) or shadow_of_a_metre(scene) is not None
+    return bool(is_slanted) or shadow_per_metre(scene) is not None
 
 
 class HeightEstimator:
@@ -70,16 +70,16 @@ class HeightEstimator:
 
     def __init__(self, scene: Scene, tallest: float) -> None:
         self._scene = scene
-        self._shadow = shadow_of_a_metre(scene)
+        self._shadow = shadow_per_metre(scene)
         self._tallest = min(tallest, scene.camera.position[2] / 2) if scene.frame_camera else tallest
         self._block_source_px = _BLOCK_PX * max(tone_grid(scene))
         self._block_tones = lru_cache(maxsize=2)(self._read_tones)
-        self._cache: dict[str, Measured] = {}
+        self._cache: dict[str, Measurement] = {}
         self._lock = threading.Lock()
-        self.latest: dict[str, Measured] = {}
+        self.latest: dict[str, Measurement] = {}
         """Every cache entry that was used by the last call of `heights` without `others`."""
 
-    def recall(self, measures: dict[str, Measured]) -> None:
+    def preload(self, measures: dict[str, Measurement]) -> None:
         """Add to the cache the `latest` of an earlier estimator with the same scene and the same `tallest`."""
         self._cache |= measures
 
@@ -97,12 +97,12 @@ class HeightEstimator:
         """
         wkbs = shapely.to_wkb(outlines)
         digest = cache(_digest)
-        used: dict[str, Measured] = {}
+        used: dict[str, Measurement] = {}
 
         def cache_key(outline: bytes, neighbours: tuple[Neighbour, ...]) -> str:
             return " ".join([digest(outline), *(f"{digest(other.outline)}:{other.height}" for other in neighbours)])
 
-        def measure_among(neighbour_lists: list[list[Neighbour]]) -> list[Measured]:
+        def measure_among(neighbour_lists: list[list[Neighbour]]) -> list[Measurement]:
             groups = [tuple(sorted(group, key=lambda neighbour: neighbour.outline)) for group in neighbour_lists]
             keys = list(map(cache_key, wkbs, groups))
             found = self._measure_all(outlines, keys, groups, pause)
@@ -138,13 +138,13 @@ class HeightEstimator:
         """Return the `Roof` of an outline in source pixels, or of its largest part."""
         return Roof(largest_part(outline), self._scene.camera, self._block_tones(*self._block_of(outline)))
 
-    def search(self, outline: shapely.Geometry) -> Search:
+    def search(self, outline: shapely.Geometry) -> HeightSearch:
         """Return the search for the height of an outline in source pixels."""
-        return Search(self.roof(outline), self._shadow, self._tallest)
+        return HeightSearch(self.roof(outline), self._shadow, self._tallest)
 
     def _measure_all(
         self, outlines: np.ndarray, keys: list[str], neighbours: list[tuple[Neighbour, ...]], pause: Callable[[], None]
-    ) -> list[Measured]:
+    ) -> list[Measurement]:
         """Return the result for each outline, measuring those that are not cached in the order of their blocks."""
         found = [self._cache.get(key) for key in keys]
         for k in sorted((k for k, one in enumerate(found) if one is None), key=lambda k: self._block_of(outlines[k])):
@@ -155,10 +155,10 @@ class HeightEstimator:
                 found[k] = self._cache[keys[k]] = self._measure(outlines[k], neighbours[k])
         return [one for one in found if one]
 
-    def _measure(self, outline: shapely.Geometry, neighbours: tuple[Neighbour, ...]) -> Measured:
+    def _measure(self, outline: shapely.Geometry, neighbours: tuple[Neighbour, ...]) -> Measurement:
         """Measure one outline. If it gets no height and takes in some shade, try its sunlit part."""
         if outline.area < _LEAST_AREA_PX:
-            return Measured(Height(height_note="the roof is too small"), shapely.Polygon())
+            return Measurement(Height(height_note="the roof is too small"), shapely.Polygon())
         surroundings = Surroundings(neighbours, self._scene.camera)
         search = self.search(outline)
         measured = self._run_search(search, surroundings)
@@ -167,7 +167,7 @@ class HeightEstimator:
             return trimmed if trimmed.height.height_source else measured
         return measured
 
-    def _run_search(self, search: Search, surroundings: Surroundings) -> Measured:
+    def _run_search(self, search: HeightSearch, surroundings: Surroundings) -> Measurement:
         ceiling = search.ceiling(surroundings)
         trials = search.trials(ceiling, surroundings)
         roof = search.roof
@@ -175,9 +175,9 @@ class HeightEstimator:
         top = 1.1 * height.height_m if height.height_source else ceiling
         feet = roof.corners - top * roof.corner_leans
         reach = shapely.multipoints(self._to_source(np.vstack([roof.corners, feet, feet + top * search.shadow])))
-        return Measured(height, reach.convex_hull)
+        return Measurement(height, reach.convex_hull)
 
-    def _choose_height(self, search: Search, trials: Trials, surroundings: Surroundings) -> Height:
+    def _choose_height(self, search: HeightSearch, trials: Trials, surroundings: Surroundings) -> Height:
         """Return the height of the chosen trial, or else the reason for withholding it and any lower bound."""
         kind = "flat" if trials.rise == 0 else "peaked"
         trial, error, reason = choose_trial(trials)

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.geometry.morphology import highest
+from rooftrace.geometry.morphology import square_maximum
 from rooftrace.geometry.rings import largest_part
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.heights.surroundings import Surroundings
-from rooftrace.heights.trials import Search
+from rooftrace.heights.trials import HeightSearch
 from rooftrace.heights.verdict import bundled_weights, trial_probabilities
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.sun import Sun
-from rooftrace.networks.inputs import can_see, network_input
+from rooftrace.networks.inputs import is_fine_enough, network_input
 from rooftrace.networks.network import RoofEvidence, RoofNetwork
 from rooftrace.proposers.roofs.regions import roof_labels, roof_regions
 from rooftrace.table import objects
@@ -47,7 +47,7 @@ def rough_azimuth(scene: Scene, network: RoofNetwork) -> float | None:
     It tells which sides are in shade, but is biased towards the direction of the streets, and by any lean. Return None
     if the image is too coarse for the network, or if no roof shows a shadow.
     """
-    return _rough_azimuth_in(scene, _central_window(scene, network)) if can_see(scene) else None
+    return _rough_azimuth_in(scene, _central_window(scene, network)) if is_fine_enough(scene) else None
 
 
 def estimate_azimuth(scene: Scene, network: RoofNetwork) -> float | None:
@@ -55,7 +55,7 @@ def estimate_azimuth(scene: Scene, network: RoofNetwork) -> float | None:
 
     It takes a few seconds. Return None where `rough_azimuth` does.
     """
-    if not can_see(scene):
+    if not is_fine_enough(scene):
         return None
     central = _central_window(scene, network)
     rough = _rough_azimuth_in(scene, central)
@@ -68,7 +68,7 @@ def estimate_azimuth(scene: Scene, network: RoofNetwork) -> float | None:
 
     def score(azimuth: float) -> float:
         sun = Sun(azimuth, elevation)
-        searches = (Search(roof, sun.shadow_direction / sun.height_per_length, _TALLEST_M) for roof in roofs)
+        searches = (HeightSearch(roof, sun.shadow_direction / sun.height_per_length, _TALLEST_M) for roof in roofs)
         trials = (search.trials(search.ceiling(no_neighbours), no_neighbours) for search in searches)
         probabilities_of_none = [1 - trial_probabilities(tried, bundled_weights()).sum() for tried in trials]
         return float(-np.log(probabilities_of_none).sum()) - ((azimuth - rough) / _ROUGH_ERROR_DEG) ** 2 / 2
@@ -111,7 +111,7 @@ def _best_azimuth(roof: np.ndarray, is_dark: np.ndarray, ground_steps: np.ndarra
     The score counts the dark pixels in the roofs' predicted shadows, less a penalty for the lit ones. `ground_steps` is
     (2, 2): the ground vectors of one column and of one row. Shadows are up to `reach` pixels long.
     """
-    is_near_roof = highest(roof, 2 * reach + 1) & ~roof
+    is_near_roof = square_maximum(roof, 2 * reach + 1) & ~roof
     stride = 1 + is_near_roof.sum() // _MOST_PIXELS
     row, col = (indices[::stride] for indices in np.nonzero(is_near_roof))
     gain = np.where(is_dark[row, col], 1.0, -0.7) * stride

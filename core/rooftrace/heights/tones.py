@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from rooftrace.geometry.morphology import highest, lowest
+from rooftrace.geometry.morphology import square_maximum, square_minimum
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
 
@@ -45,7 +45,7 @@ def shade_of(scene: Scene) -> Shade:
         window = grid.cover(sample, scene.shape)
         tones = np.pad(_read_tones(scene, grid, window), (1, 0), "edge")
         tones = (tones[1:, 1:] + tones[:-1, 1:] + tones[1:, :-1] + tones[:-1, :-1]) / 4
-        low, high = (rank_filter(tones, 5)[::3, ::3] for rank_filter in (lowest, highest))
+        low, high = (rank_filter(tones, 5)[::3, ::3] for rank_filter in (square_minimum, square_maximum))
         is_valid = ~np.isnan(high)
         darker.append(low[is_valid])
         lighter.append(high[is_valid])

@@ -35,7 +35,7 @@ class Trials(NamedTuple):
     rise: float  # metres of a ridge over the eaves: 0 for a flat roof, and NaN if the shadow does not show it
 
 
-class Search:
+class HeightSearch:
     """The search for one roof's height.
 
     Attributes:

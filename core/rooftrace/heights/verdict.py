@@ -11,7 +11,7 @@ from rooftrace.files.bundled import RESOURCES
 from rooftrace.heights.trials import Trials
 
 WEIGHTS_FILE = RESOURCES / "models" / "heights.json"
-CONSTANT = "constant"  # the name of the logit model's intercept among the weights
+INTERCEPT = "constant"  # the name of the logit model's intercept among the weights
 _LEAST_PROBABILITY = 0.6  # at which a height is given
 _LARGEST_ERROR_M = 2.0  # a height is withheld if its error exceeds both this and the share below
 _LARGEST_ERROR_SHARE = 0.2  # of the height
@@ -27,13 +27,13 @@ class Verdict(NamedTuple):
 
 @cache
 def bundled_weights() -> dict[str, float]:
-    """Return the logit model's weight for each piece of evidence and for `CONSTANT`, as fitted on rendered scenes."""
+    """Return the logit model's weight for each piece of evidence and for `INTERCEPT`, as fitted on rendered scenes."""
     return dict(json.loads(WEIGHTS_FILE.read_text(encoding="utf-8")))
 
 
 def trial_probabilities(trials: Trials, weights: dict[str, float]) -> np.ndarray:
     """Return the probability that each trial is right. What is left of 1 is the probability that none is."""
-    odds = np.exp(weights[CONSTANT] + sum(weights[name] * values for name, values in trials.evidence.items()))
+    odds = np.exp(weights[INTERCEPT] + sum(weights[name] * values for name, values in trials.evidence.items()))
     return np.asarray(odds / (1 + odds.sum()))
 
 

@@ -84,7 +84,7 @@ class Pixels:
                 is_fill = matching if fill.extent == Extent.ALL else self._fill_mask(padded, fill)
                 tinted = np.abs(pixels[..., 0] - fill.value) <= fill.tint
                 pixels[ndimage.maximum_filter(is_fill, 2 * _RIM_PX + 1) & tinted] = np.nan
-        return pixels[window.inside(padded).slices]
+        return pixels[window.relative_to(padded).slices]
 
     def _read_raster(self, window: Window, shape: Shape | None = None) -> np.ndarray:
         return self._raster.read(window, shape, tagged=self.clipped_at is None)
@@ -183,9 +183,9 @@ class Pixels:
             for left in range(window.left - window.left % side, window.right, side):
                 block = Window(top, left, top + side, left + side).clipped(shape)
                 shared = window.intersection(block)
-                rows, cols = shared.inside(block).slices
+                rows, cols = shared.relative_to(block).slices
                 packed = self._cached_block_mask(block, fill)[rows]
-                is_fill[shared.inside(window).slices] = np.unpackbits(packed, 1)[:, cols]
+                is_fill[shared.relative_to(window).slices] = np.unpackbits(packed, 1)[:, cols]
         return is_fill
 
     def _block_mask(self, block: Window, fill: Fill) -> np.ndarray:
@@ -195,10 +195,10 @@ class Pixels:
         is_fill = _joined_to_border(matching, padded, self._raster.shape)
         if fill.extent == Extent.PATCHES:
             is_fill |= ndimage.grey_opening(matching, _SMALLEST_BLACK_PATCH)
-        return np.packbits(is_fill[block.inside(padded).slices], axis=1)
+        return np.packbits(is_fill[block.relative_to(padded).slices], axis=1)
 
 
-def continued(pixels: np.ndarray, *, mirrored: bool) -> np.ndarray:
+def fill_nodata(pixels: np.ndarray, *, mirrored: bool) -> np.ndarray:
     """Return (rows, columns, …) pixels with their no-data filled, as if the imagery ended there and were padded.
 
     Each missing pixel takes the value of the nearest valid one, or if `mirrored` of the one as far again beyond that.

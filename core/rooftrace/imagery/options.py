@@ -29,7 +29,7 @@ class SceneOptions:
     view: Sequence[float] | None = None  # the azimuth towards the sensor and its angle off nadir, in degrees
     invert: bool | None = None  # the image is a film negative
 
-    def under(self, other: "SceneOptions") -> "SceneOptions":
+    def overridden_by(self, other: "SceneOptions") -> "SceneOptions":
         """Return these options, overridden by every field of `other` that is not None."""
         given = {field.name: getattr(other, field.name) for field in fields(other)}
         return replace(self, **{name: value for name, value in given.items() if value is not None})

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rooftrace.compute.kernels import kernel, with_room
+from rooftrace.compute.kernels import grown_to_fit, kernel
 from rooftrace.lines.edges import Gradient, differentiate
 
 
@@ -79,7 +79,7 @@ def _trace(edges: np.ndarray, tolerance: float, shortest: float) -> np.ndarray:
                 pending_count += 1
                 continue
             if length >= shortest:
-                lines = with_room(lines, size + 4)
+                lines = grown_to_fit(lines, size + 4)
                 lines[size], lines[size + 1], lines[size + 2], lines[size + 3] = x0, y0, x1, y1
                 size += 4
             start = stop

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import shapely
 
-from rooftrace.compute.kernels import in_ranges, kernel, with_room
+from rooftrace.compute.kernels import grown_to_fit, in_ranges, kernel
 from rooftrace.geometry.graphs import components
-from rooftrace.geometry.neighbours import Index, gather, index_points, room_for
+from rooftrace.geometry.neighbours import Index, gather, index_points, result_buffer
 from rooftrace.geometry.segments import LENGTH, RESOLUTION, are_nearest, axes, cosine, gap
 
 
@@ -41,12 +41,12 @@ def line_clusters(
 @kernel
 def _touching(ends: np.ndarray, index: Index, touch: float, start: int, stop: int) -> np.ndarray:
     """Return flat pairs of ends of different lines within `touch` pixels, for first ends from `start` to `stop`."""
-    near = room_for(index)
+    near = result_buffer(index)
     pairs = np.empty(4 * (stop - start), np.int64)
     size = 0
     for u in range(start, stop):
         count = gather(index, ends[u, 0], ends[u, 1], touch, near)
-        pairs = with_room(pairs, size + 2 * count)
+        pairs = grown_to_fit(pairs, size + 2 * count)
         for k in range(count):
             pairs[size], pairs[size + 1] = u, near[k]
             size += 2 * (near[k] >> 1 > u >> 1)
@@ -56,13 +56,13 @@ def _touching(ends: np.ndarray, index: Index, touch: float, start: int, stop: in
 @kernel
 def _corners(ends: np.ndarray, axis: np.ndarray, free_ends: Index, greatest_cosine: float) -> np.ndarray:
     """Return flat pairs of ends that form a corner. `free_ends` indexes the ends that touch no other."""
-    near = room_for(free_ends)
+    near = result_buffer(free_ends)
     pairs = np.empty(1024, np.int64)
     size = 0
     for u in free_ends.names:
         # The geometric mean is at most the longer length, so the longer line finds every pair.
         count = gather(free_ends, ends[u, 0], ends[u, 1], axis[u >> 1, LENGTH], near)
-        pairs = with_room(pairs, size + 2 * count)
+        pairs = grown_to_fit(pairs, size + 2 * count)
         for k in range(count):
             v = near[k]
             is_perpendicular = cosine(axis, u >> 1, v >> 1) <= greatest_cosine

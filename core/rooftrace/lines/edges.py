@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.compute.kernels import in_ranges, kernel, leaf
-from rooftrace.imagery.fill import continued
+from rooftrace.imagery.fill import fill_nodata
 
 
 class Gradient(NamedTuple):
@@ -32,7 +32,7 @@ def differentiate(grey: np.ndarray, smoothing: np.ndarray, across: np.ndarray) -
     The image is smoothed along both axes with the taps `smoothing`. Each central difference is then averaged over three
     rows or columns with the symmetric weights `across`.
     """
-    filled = continued(grey, mirrored=False)
+    filled = fill_nodata(grey, mirrored=False)
     padded = np.pad(filled.astype(np.float32, copy=False), len(smoothing) // 2 + 1, "edge")
     taps = smoothing.astype(np.float32)
     weights = (across / 2).astype(np.float32)

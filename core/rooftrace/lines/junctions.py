@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.compute.kernels import kernel, with_room
+from rooftrace.compute.kernels import grown_to_fit, kernel
 from rooftrace.geometry.graphs import group
-from rooftrace.geometry.neighbours import room_for
+from rooftrace.geometry.neighbours import result_buffer
 from rooftrace.geometry.segments import LENGTH, UX, UY, cosine, crossing, locate
 from rooftrace.lines.support import LineSet, lines_near
 
@@ -55,7 +55,7 @@ def left_chains(lines: LineSet, junctions: Junctions, *, shortest: float, longes
 def _junctions(lines: LineSet, greatest_cosine: float, reach: float) -> np.ndarray:
     """Return a flat array with five values for each junction: its two lines, x, y, and 1 if it is a T."""
     ends, axis = lines.ends, lines.axis
-    near = room_for(lines.near)
+    near = result_buffer(lines.near)
     found = np.empty(1024)
     size = 0
     for a in range(len(axis)):
@@ -70,7 +70,7 @@ def _junctions(lines: LineSet, greatest_cosine: float, reach: float) -> np.ndarr
             extension,
             near,
         )
-        found = with_room(found, size + 5 * count)
+        found = grown_to_fit(found, size + 5 * count)
         for k in range(count):
             b = near[k]
             # The longer line reaches farther, so it is the one that lists the pair.
@@ -136,14 +136,14 @@ def _chains(
     size = 0
     for i in range(len(source)):
         a, b = source[i], target[i]
-        chains = with_room(chains, size + 4)
+        chains = grown_to_fit(chains, size + 4)
         chains[size], chains[size + 1], chains[size + 2], chains[size + 3] = a, b, -1, -1
         size += 4
         for j in range(starts[b], starts[b + 1]):
             c = target[j]
             if c >> 1 == a >> 1 or not shortest <= positions[j, 0] - positions[i, 1] <= longest:
                 continue
-            chains = with_room(chains, size + 4 + 4 * (starts[c + 1] - starts[c]))
+            chains = grown_to_fit(chains, size + 4 + 4 * (starts[c + 1] - starts[c]))
             chains[size], chains[size + 1], chains[size + 2], chains[size + 3] = a, b, c, -1
             size += 4
             for k in range(starts[c], starts[c + 1]):

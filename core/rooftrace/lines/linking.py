@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rooftrace.compute.kernels import kernel
-from rooftrace.geometry.neighbours import room_for
+from rooftrace.geometry.neighbours import result_buffer
 from rooftrace.geometry.segments import LENGTH, UX, UY, cosine, locate
 from rooftrace.lines.merging import fit_merged_line
 from rooftrace.lines.support import LineSet, lines_near
@@ -30,7 +30,7 @@ def link_lines(lines: np.ndarray, *, width: float, gap: float, shortest: float) 
 @kernel
 def _link(lines: LineSet, order: np.ndarray, width: float, gap: float) -> np.ndarray:
     ends, axis = lines.ends, lines.axis
-    near = room_for(lines.near)
+    near = result_buffer(lines.near)
     taken = np.zeros(len(axis), np.bool_)
     members = np.empty(len(axis), np.int64)
     linked = np.empty((len(axis), 2, 2))

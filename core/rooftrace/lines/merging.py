@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.compute.kernels import in_ranges, kernel, leaf, with_room
+from rooftrace.compute.kernels import grown_to_fit, in_ranges, kernel, leaf
 from rooftrace.geometry.graphs import components, group
-from rooftrace.geometry.neighbours import Index, gather, index_points, room_for
+from rooftrace.geometry.neighbours import Index, gather, index_points, result_buffer
 from rooftrace.geometry.segments import (
     LENGTH,
     RESOLUTION,
@@ -74,14 +74,14 @@ def _pairs(
 ) -> np.ndarray:
     """Return flat pairs of lines that may merge, searching from the ends `start` to `stop`."""
     least_cosine, _, _ = tolerances
-    near = room_for(index)
-    at_gap = room_for(index)
+    near = result_buffer(index)
+    at_gap = result_buffer(index)
     pairs = np.empty(1024, np.int64)
     size = 0
     for u in range(start, stop):
         a = u >> 1
         count = gather(index, ends[u, 0], ends[u, 1], axis[a, LENGTH], near)
-        pairs = with_room(pairs, size + 2 * count)
+        pairs = grown_to_fit(pairs, size + 2 * count)
         for k in range(count):
             v, b = near[k], near[k] >> 1
             if b <= a or cosine(axis, a, b) < least_cosine or clusters[a] != clusters[b]:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rooftrace.compute.kernels import in_ranges, kernel, with_room
-from rooftrace.geometry.neighbours import Index, gather, index_points, room_for
+from rooftrace.compute.kernels import grown_to_fit, in_ranges, kernel
+from rooftrace.geometry.neighbours import Index, gather, index_points, result_buffer
 from rooftrace.geometry.segments import LENGTH, cosine, locate
 from rooftrace.lines.support import LineSet
 
@@ -29,14 +29,14 @@ def _parallels(
     """Return the flat pairs whose longer line is one of those from `start` to `stop`."""
     least_cosine, narrowest, widest_of_all = tolerances
     ends, axis = lines.ends, lines.axis
-    near = room_for(midpoints)
+    near = result_buffer(midpoints)
     pairs = np.empty(1024, np.int64)
     size = 0
     for a in range(start, stop):
         widest = min(widest_of_all, 2 * axis[a, LENGTH])
         x, y = (ends[2 * a, 0] + ends[2 * a + 1, 0]) / 2, (ends[2 * a, 1] + ends[2 * a + 1, 1]) / 2
         count = gather(midpoints, x, y, math.hypot(widest, axis[a, LENGTH] / 2), near)
-        pairs = with_room(pairs, size + 2 * count)
+        pairs = grown_to_fit(pairs, size + 2 * count)
         for k in range(count):
             b = near[k]
             if (

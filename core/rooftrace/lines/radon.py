@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rooftrace.compute.kernels import CORES, kernel, leaf, on_threads, with_room
+from rooftrace.compute.kernels import CORES, grown_to_fit, kernel, leaf, on_threads
 from rooftrace.geometry.segments import fit_segment
 
 # The states of a pixel in `_extract`. It is 0 if it has been removed, or is not in the present piece.
@@ -148,7 +148,7 @@ def _extract(
         cy = (top + bottom) // 2
         radius = int(math.hypot(right - cx, bottom - cy)) + 1
         width = 2 * radius + 1
-        vote_buffer = with_room(vote_buffer, angles * width)
+        vote_buffer = grown_to_fit(vote_buffer, angles * width)
         sinogram = vote_buffer[: angles * width]
         sinogram[:] = 0
         for p in piece:
@@ -186,7 +186,7 @@ def _extract(
                 ox, oy = cx - 1 + origin[0], cy - 1 + origin[1]
                 line = (x0 + ox, y0 + oy, x1 + ox, y1 + oy)
                 if not _is_duplicate(lines[first_line:size], line, duplicate_distance):
-                    lines = with_room(lines, size + 4)
+                    lines = grown_to_fit(lines, size + 4)
                     for j in range(4):
                         lines[size + j] = line[j]
                     size += 4

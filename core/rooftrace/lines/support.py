@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rooftrace.compute.kernels import kernel, leaf, with_room
-from rooftrace.geometry.neighbours import LINE_SPACING, Index, gather_along, index_lines, room_for
+from rooftrace.compute.kernels import grown_to_fit, kernel, leaf
+from rooftrace.geometry.neighbours import LINE_SPACING, Index, gather_along, index_lines, result_buffer
 from rooftrace.geometry.segments import UX, UY, axes
 
 
@@ -87,7 +87,7 @@ def lines_under(
     `vertices` and `starts` are the rings as a `Ragged`, and the indices come ring after ring. `reach` and `sine` are as
     in `overlap`.
     """
-    near = room_for(lines.near)
+    near = result_buffer(lines.near)
     unsupported = np.ones(len(starts) - 1)
     counts = np.zeros(len(starts) - 1, np.int64)
     found = np.empty(256, np.int64)
@@ -101,7 +101,7 @@ def lines_under(
             length = math.hypot(x1 - x0, y1 - y0)
             count = lines_near(lines, x0, y0, x1, y1, reach, near)
             covered = 0
-            found = with_room(found, size + count)
+            found = grown_to_fit(found, size + count)
             for i in range(count):
                 low, high, _ = overlap(lines, near[i], x0, y0, x1, y1, reach, sine)
                 if high > low:

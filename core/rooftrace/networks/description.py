@@ -22,7 +22,7 @@ class GridRule(NamedTuple):
         return max(self.finest_m, round(self.at_1_m * pixel_size**self.power, 2))
 
 
-class Windows(NamedTuple):
+class WindowLayout(NamedTuple):
     """How a network that takes squares of one size covers an image. Lengths are pixels of its grid."""
 
     side: int
@@ -40,7 +40,7 @@ class NetworkDescription:
     file: str  # its name in a model folder
     classifier_file: str
     grid: GridRule
-    windows: Windows | None  # None for a convolutional network, which takes a whole tile with its margin
+    windows: WindowLayout | None  # None for a convolutional network, which takes a whole tile with its margin
     roof_level: float  # the least roof probability at which a pixel is roof
     interior_level: float  # the same for the interior probability
 
@@ -59,7 +59,7 @@ THOROUGH = NetworkDescription(
     file="thorough.onnx",
     classifier_file="thorough_classifier.json",
     grid=_GRID,
-    windows=Windows(side=224, step=192, skip_below=0.1),
+    windows=WindowLayout(side=224, step=192, skip_below=0.1),
     roof_level=0.4,
     interior_level=0.5,
 )

@@ -15,7 +15,7 @@ EARLIER_NETWORKS = BUNDLED_MODELS / "earlier"  # those of past releases, which t
 class DecoderChanges:
     """What teaching added to a network's decoder."""
 
-    network: str  # the `network_code` of the file that it belongs to
+    network_code: str  # the `network_code` of the file that it belongs to
     changes: Layers
 
 

@@ -9,7 +9,7 @@ COARSEST_M = 5.0  # the largest pixel size on which a network is run
 MID_TONE = 0.42  # the tone, from 0 to 1, that a scene's median is brought towards
 
 
-def can_see(scene: Scene) -> bool:
+def is_fine_enough(scene: Scene) -> bool:
     """Return whether the image is fine enough for a network. In coarser imagery a house is a pixel or two."""
     return max(scene.nominal_size) <= COARSEST_M
 

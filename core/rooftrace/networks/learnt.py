@@ -44,7 +44,7 @@ class Learnt:
             {
                 "kind": _KIND,
                 "format": FORMAT,
-                "network": self.decoder_changes.network if self.decoder_changes else None,
+                "network": self.decoder_changes.network_code if self.decoder_changes else None,
                 "network name": self.network.name,
                 "classifier": json.loads(self.classifier.to_json()) if self.classifier else None,
                 "changes": {name: _packed(change) for name, change in changes.items()},

@@ -13,7 +13,7 @@ import numpy as np
 from rooftrace.compute.kernels import CORES
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.geometry.windows import Grid, Shape, Window
-from rooftrace.imagery.fill import continued
+from rooftrace.imagery.fill import fill_nodata
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks import runtime
 from rooftrace.networks.description import (
@@ -23,10 +23,10 @@ from rooftrace.networks.description import (
     QUICK,
     THOROUGH,
     NetworkDescription,
-    Windows,
+    WindowLayout,
 )
 from rooftrace.networks.files import DecoderChanges, file_with_code
-from rooftrace.networks.inputs import can_see
+from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.networks.sliding_windows import blend, windows_over
 
 STRIDE = 32  # a convolutional network's input starts on a multiple of this, or its answer would depend on the tile
@@ -67,7 +67,7 @@ class RoofNetwork:
         Decoder changes run on the file that they belong to, from that folder or from any release. If that file is not
         found, they are left out.
         """
-        path = decoder_changes and file_with_code(decoder_changes.network, description, folder)
+        path = decoder_changes and file_with_code(decoder_changes.network_code, description, folder)
         if not path:
             decoder_changes = None
             if description == QUICK and any((folder / old.file).exists() for old in (COLOUR_ONLY, GREY_ONLY)):
@@ -77,7 +77,7 @@ class RoofNetwork:
 
     def grid(self, scene: Scene) -> Grid:
         """Return the grid on which its input and its answer lie."""
-        return scene.grid(self.pixel_size, enlarge=can_see(scene))
+        return scene.grid(self.pixel_size, enlarge=is_fine_enough(scene))
 
     def evidence(self, pixels: np.ndarray, views: int = 1) -> RoofEvidence:
         """Return the probabilities for a whole array from `network_input`, averaged over `views` mirrored views."""
@@ -111,7 +111,7 @@ class Inference:
 
         `pixels` is `network_input` over `input_window(part)`. `pause` is called now and then, and may raise.
         """
-        valid = ~np.isnan(pixels[..., 0])[part.inside(self.input_window(part)).slices]
+        valid = ~np.isnan(pixels[..., 0])[part.relative_to(self.input_window(part)).slices]
         if not valid.any() or min(pixels.shape[:2]) < _MIN_SIDE_PX:
             return np.zeros((3, *part.shape), np.uint8)
         with runtime.all_cores_lock() if valid.size > _MAX_UNLOCKED_PIXELS else nullcontext():
@@ -127,7 +127,9 @@ class Inference:
         roof, interior, *edge = planes = self._mean_of_views(runtime.run_on_tile, bands)[:, :rows, :cols]
         return planes if edge else np.stack([roof, interior, np.maximum(roof - interior, 0)])
 
-    def _blend_windows(self, pixels: np.ndarray, part: Window, rule: Windows, pause: Callable[[], None]) -> np.ndarray:
+    def _blend_windows(
+        self, pixels: np.ndarray, part: Window, rule: WindowLayout, pause: Callable[[], None]
+    ) -> np.ndarray:
         input_window = self.input_window(part)
 
         def answer_for(window: Window) -> np.ndarray | None:
@@ -135,7 +137,7 @@ class Inference:
             with self._lock:
                 if window in self._window_answers:
                     return self._window_answers[window]
-            answer = self._run_on_window(pixels[window.inside(input_window).slices], rule)
+            answer = self._run_on_window(pixels[window.relative_to(input_window).slices], rule)
             with self._lock:
                 self._window_answers[window] = answer
                 if len(self._window_answers) > _MAX_CACHED_WINDOWS:
@@ -146,7 +148,7 @@ class Inference:
         with ThreadPoolExecutor(CORES, "rooftrace-window") as threads:
             return blend(zip(windows, threads.map(answer_for, windows), strict=True), part, self.shape, rule)
 
-    def _run_on_window(self, pixels: np.ndarray, rule: Windows) -> np.ndarray | None:
+    def _run_on_window(self, pixels: np.ndarray, rule: WindowLayout) -> np.ndarray | None:
         """Return uint8 (3, side, side), or None where the quick network sees plainly empty ground."""
         if np.isnan(pixels[..., 0]).all():
             return None
@@ -176,5 +178,5 @@ class Inference:
 
 def _padded_bands(pixels: np.ndarray, shape: Shape) -> np.ndarray:
     """Return (3, *shape) from (rows, columns, 3), with the imagery mirrored into no-data and beyond its border."""
-    bands = continued(pixels, mirrored=True).transpose(2, 0, 1)
+    bands = fill_nodata(pixels, mirrored=True).transpose(2, 0, 1)
     return np.pad(bands, ((0, 0), (0, shape[0] - bands.shape[1]), (0, shape[1] - bands.shape[2])), "symmetric")

@@ -42,7 +42,7 @@ class NetworkFile:
             layers[name] = np.vstack([weights.transpose(2, 3, 1, 0).reshape(-1, len(bias)), bias])
         return layers
 
-    def shift(self, changes: Layers) -> None:
+    def add_to_layers(self, changes: Layers) -> None:
         """Add changes to the weights and biases of the decoder's layers."""
         from onnx.numpy_helper import from_array
 

@@ -107,7 +107,7 @@ def _model_bytes(path: Path, decoder_changes: DecoderChanges | None) -> bytes:
     if decoder_changes is None:
         return path.read_bytes()
     file = NetworkFile(path)
-    file.shift(decoder_changes.changes)
+    file.add_to_layers(decoder_changes.changes)
     return file.to_bytes()
 
 

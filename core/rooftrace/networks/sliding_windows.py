@@ -10,17 +10,19 @@ from functools import lru_cache
 import numpy as np
 
 from rooftrace.geometry.windows import Shape, Window
-from rooftrace.networks.description import Windows
+from rooftrace.networks.description import WindowLayout
 
 
-def windows_over(part: Window, shape: Shape, rule: Windows) -> list[Window]:
+def windows_over(part: Window, shape: Shape, rule: WindowLayout) -> list[Window]:
     """Return, row by row, those windows of an image of this shape that overlap `part`."""
     rows = _spans_over(part.top, part.bottom, shape[0], rule)
     cols = _spans_over(part.left, part.right, shape[1], rule)
     return [Window(top, left, bottom, right) for top, bottom in rows for left, right in cols]
 
 
-def blend(answers: Iterable[tuple[Window, np.ndarray | None]], part: Window, shape: Shape, rule: Windows) -> np.ndarray:
+def blend(
+    answers: Iterable[tuple[Window, np.ndarray | None]], part: Window, shape: Shape, rule: WindowLayout
+) -> np.ndarray:
     """Return the weighted mean of the windows' answers over `part`, as float32 (planes, rows, columns).
 
     Each answer is (3, rows, columns) over its window, or None for a skipped window, which counts as zeros.
@@ -32,25 +34,25 @@ def blend(answers: Iterable[tuple[Window, np.ndarray | None]], part: Window, sha
             down = _weights(shape[0], rule)[window.top]
             across = _weights(shape[1], rule)[window.left]
             shared = window.intersection(part)
-            rows, cols = shared.inside(window).slices
-            total[:, *shared.inside(part).slices] += answer[:, rows, cols] * np.outer(down[rows], across[cols])
+            rows, cols = shared.relative_to(window).slices
+            total[:, *shared.relative_to(part).slices] += answer[:, rows, cols] * np.outer(down[rows], across[cols])
     return total
 
 
-def _starts(length: int, rule: Windows) -> list[int]:
+def _starts(length: int, rule: WindowLayout) -> list[int]:
     """Return where the windows start along one axis. They are spread evenly from end to end."""
     last_start = max(length - rule.side, 0)
     steps = math.ceil(last_start / rule.step)
     return [last_start * k // max(steps, 1) for k in range(steps + 1)]
 
 
-def _spans_over(first: int, stop: int, length: int, rule: Windows) -> list[tuple[int, int]]:
+def _spans_over(first: int, stop: int, length: int, rule: WindowLayout) -> list[tuple[int, int]]:
     spans = ((start, min(start + rule.side, length)) for start in _starts(length, rule))
     return [(start, end) for start, end in spans if start < stop and first < end]
 
 
 @lru_cache(maxsize=16)
-def _weights(length: int, rule: Windows) -> dict[int, np.ndarray]:
+def _weights(length: int, rule: WindowLayout) -> dict[int, np.ndarray]:
     """Return each window's weights along one axis, by its start. At each pixel they sum to 1."""
     side = min(rule.side, length)
     from_border = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5

@@ -9,7 +9,7 @@ from rooftrace.geometry.contours import trace_boundaries
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene, luminance
-from rooftrace.networks.inputs import can_see, network_input
+from rooftrace.networks.inputs import is_fine_enough, network_input
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.proposers.roofs.regions import roof_labels
 from rooftrace.proposers.trace.growth import Growth, grow, median_filtered, tidied
@@ -31,8 +31,10 @@ class Trace:
         point = np.array([[x, y]])
         if not Window.whole(scene.shape).holds(point)[0]:
             raise RooftraceError(f"{scene.path}: row {y:g}, column {x:g} is off the image")
-        network = network if can_see(scene) else None
-        self._grid = grid = network.grid(scene) if network else scene.grid(_TONE_PIXEL_SIZE_M, enlarge=can_see(scene))
+        network = network if is_fine_enough(scene) else None
+        self._grid = grid = (
+            network.grid(scene) if network else scene.grid(_TONE_PIXEL_SIZE_M, enlarge=is_fine_enough(scene))
+        )
         shape = grid.shape_of(scene.shape)
         col, row = np.round(grid.from_source(point)[0]).clip(0, np.array(shape[::-1]) - 1).astype(int).tolist()
         windows = network and network.description.windows
@@ -82,7 +84,7 @@ class _ClickWindow:
     def may_be_larger(self) -> bool:
         """Return whether the roof may go on beyond this window."""
         if self.evidence is None:
-            return self._growth.unrest > _MOST_STABLE_GROWTH
+            return self._growth.least_growth_rate > _MOST_STABLE_GROWTH
         region = self.region(0)
         return any(
             is_open and side.any()

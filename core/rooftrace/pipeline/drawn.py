@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.evidence.footprint import measure
+from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.heights.estimator import HeightEstimator, shows_heights
 from rooftrace.imagery.camera import ViewDirection
 from rooftrace.imagery.scene import Scene
@@ -57,7 +57,7 @@ class OutlineMeasurer:
         shapes = objects(drawn.outline for drawn in outlines)
         keys = shapely.to_wkb(shapes).tolist()
         if new := [k for k, key in enumerate(keys) if key not in self._measures]:
-            measured = Table(**measure(self.scene, shapes[new]))
+            measured = Table(**measure_outlines(self.scene, shapes[new]))
             self._measures |= {keys[k]: measured.row(row) for row, k in enumerate(new)}
         if not heights:
             return [self._measures[key] for key in keys]

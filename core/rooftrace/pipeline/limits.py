@@ -39,7 +39,7 @@ def phi(settings: Settings, measure: str, n: np.ndarray) -> np.ndarray:
     return getattr(settings, f"phi_{measure}") * steps[row]
 
 
-def useful_top(defaults: Settings, name: str) -> float:
+def slider_maximum(defaults: Settings, name: str) -> float:
     """Return where a slider's track should end.
 
     A Φ slider's ends at twice its default, or sooner if it accepts every outline there.

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import shapely
 
-from rooftrace.evidence.footprint import measure
+from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.geometry.graphs import components
 from rooftrace.geometry.rings import largest_part, unite
 from rooftrace.imagery.scene import Scene
@@ -98,7 +98,7 @@ class Neighbours:
         """Return a copy of the targets with these outlines, and new measures for those that changed."""
         changed = [k for k, (old, new) in enumerate(zip(targets["outline"], outlines, strict=True)) if old is not new]
         if new := [outline for outline in outlines[changed] if id(outline) not in self._measures]:
-            measured = Table(**measure(self._scene, objects(new)))  # which holds the outlines too
+            measured = Table(**measure_outlines(self._scene, objects(new)))  # which holds the outlines too
             self._measures |= {id(outline): measured.row(k) for k, outline in enumerate(new)}
         targets = targets.take(np.arange(len(targets)))  # a copy
         rows = [self._measures[id(outline)] for outline in outlines[changed]]

@@ -9,7 +9,7 @@ from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import QUICK
-from rooftrace.networks.inputs import can_see, network_input
+from rooftrace.networks.inputs import is_fine_enough, network_input
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.presets import uses_network
 from rooftrace.pipeline.recipes.roof_stages import chosen_network, roof_network
@@ -28,7 +28,7 @@ def provisional_sides(scene: Scene, settings: Settings, view: Window | None) -> 
 
     The result is None if the run uses no network, or if the real targets will come soon.
     """
-    if not (uses_network(settings) and can_see(scene)):
+    if not (uses_network(settings) and is_fine_enough(scene)):
         return None
     if chosen_network(settings) != QUICK:
         network = RoofNetwork.for_scene(scene, QUICK)

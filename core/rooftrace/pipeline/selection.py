@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from rooftrace.evidence.footprint import measure
+from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.geometry.graphs import components, group
 from rooftrace.geometry.matching import DUPLICATE_SHARE, are_duplicates
 from rooftrace.geometry.ragged import Ragged
@@ -36,7 +36,7 @@ class CandidatePool:
         self._pairs = np.empty((0, 2), int)
         self._shared_areas = np.empty(0)
         self._union_rows: dict[bytes, int] = {}
-        self._unions = Table(**measure(scene, np.empty(0, object)))
+        self._unions = Table(**measure_outlines(scene, np.empty(0, object)))
         self._neighbours = Neighbours(scene)
 
     @cached_property
@@ -130,7 +130,7 @@ class CandidatePool:
         if new:
             outlines = unite(objects(self.candidates["outline"][groups[k]] for k in new))
             self._union_rows.update({keys[k]: row for row, k in enumerate(new, len(self._unions))})
-            self._unions = Table.concat([self._unions, Table(**measure(self.scene, outlines))])
+            self._unions = Table.concat([self._unions, Table(**measure_outlines(self.scene, outlines))])
         return self._unions.take([self._union_rows[key] for key in keys])
 
     @cached_property

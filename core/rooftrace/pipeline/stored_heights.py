@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from rooftrace.geometry.ragged import Ragged
-from rooftrace.heights.estimator import Height, HeightEstimator, Measured
+from rooftrace.heights.estimator import Height, HeightEstimator, Measurement
 from rooftrace.pipeline.packing import packed, unpacked
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.store import Store
@@ -23,11 +23,11 @@ class StoredHeights:
         self._store = store
         self._estimator = height_estimator
         self._settings = settings
-        self._stored: dict[str, Measured] = {}
+        self._stored: dict[str, Measurement] = {}
         if entry := store.read(_NAME, settings):
             with suppress(ValueError):
                 self._stored = _from_bytes(entry.content)
-        height_estimator.recall(self._stored)
+        height_estimator.preload(self._stored)
 
     def update(self) -> None:
         """Store the latest heights, if enough of them are new. Call it after a run."""
@@ -37,7 +37,7 @@ class StoredHeights:
             self._stored = latest
 
 
-def _to_bytes(measures: dict[str, Measured]) -> bytes:
+def _to_bytes(measures: dict[str, Measurement]) -> bytes:
     height_lines = [measured.height.height_lines for measured in measures.values()]
     lines = Ragged.of([np.empty((0, 2, 2)) if own is None else own for own in height_lines], (2, 2))
     rows = {
@@ -46,12 +46,12 @@ def _to_bytes(measures: dict[str, Measured]) -> bytes:
     return packed({"lines": lines.values, "starts": lines.starts}, rows)
 
 
-def _from_bytes(content: bytes) -> dict[str, Measured]:
+def _from_bytes(content: bytes) -> dict[str, Measurement]:
     arrays, rows = unpacked(content)
     height_lines = Ragged(arrays["lines"], arrays["starts"]).column()
     measures = {}
     for (key, (values, reach)), own in zip(rows.items(), height_lines, strict=True):
         height = Height(*values)
         lines = own if height.height_source else None
-        measures[key] = Measured(height._replace(height_lines=lines), shapely.from_wkb(reach))
+        measures[key] = Measurement(height._replace(height_lines=lines), shapely.from_wkb(reach))
     return measures

@@ -23,7 +23,7 @@ class Outlines(NamedTuple):
         return Outlines(self.rings.take(items), self.support.take(items), self.unsupported[items])
 
 
-def supported(rings: Ragged, lines: LineSet, reach: float = 1.5) -> Outlines:
+def with_support(rings: Ragged, lines: LineSet, reach: float = 1.5) -> Outlines:
     """Return the rings as `Outlines`, with the lines that lie within `reach` pixels of their sides."""
     unsupported, counts, found = lines_under(*rings, lines, float(reach), _SUPPORT_SINE)
     return Outlines(rings, Ragged.sized(lines.lines[found], counts), unsupported)

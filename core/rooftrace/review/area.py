@@ -23,7 +23,7 @@ class AreaOffImage(RooftraceError):
 class Area(NamedTuple):
     """What was read from an area's file."""
 
-    regions: np.ndarray  # the search areas, as polygons in source pixels
+    search_areas: np.ndarray  # the search areas, as polygons in source pixels
     notices: Sequence[str]
 
 

@@ -51,7 +51,7 @@ def tune(detection: Detection, marks: Iterable[Mark]) -> tuple[dict[str, float],
     return proposed, Agreement(agreement({}), agreement(proposed), len(labels))
 
 
-def describe_proposal(values: dict[str, float]) -> str:
+def describe_limits(values: dict[str, float]) -> str:
     """Return the values with their labels and units, on one line."""
     return ", ".join(
         f"{DECLARATIONS[name].label} {value:g} {DECLARATIONS[name].unit}".strip() for name, value in values.items()

@@ -12,7 +12,7 @@ from rooftrace.errors import Cancelled, RooftraceError
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.decoder import Layers
 from rooftrace.networks.files import DecoderChanges, network_code
-from rooftrace.networks.inputs import can_see
+from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.networks.learnt import Learnt
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.presets import changed, uses_network
@@ -146,7 +146,7 @@ def _examples_by_fold(
 def _check_teachable(scene: Scene, settings: Settings, lesson: Lesson) -> None:
     if not uses_network(settings):
         raise RooftraceError(f"{settings.preset} on edges of brightness has no network to teach; choose assisted")
-    if not can_see(scene):
+    if not is_fine_enough(scene):
         raise RooftraceError(f"{scene.path}: {TOO_COARSE}")
     if (count := len(lesson.buildings)) < FEWEST_BUILDINGS:
         how = (

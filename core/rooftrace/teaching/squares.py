@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.windows import Grid, Window
-from rooftrace.imagery.fill import continued
+from rooftrace.imagery.fill import fill_nodata
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.inputs import network_input
 from rooftrace.networks.targets import between_buildings, on_outlines, training_targets
@@ -112,21 +112,21 @@ def read_arrays(
     pixels = network_input(scene, grid, window)
     parts = shapely.get_parts(shapely.get_parts(lesson.known_in(area, _DOUBTFUL_SLACK * min(grid))))
     known = (painted(objects(parts[shapely.area(parts) > 0])) > 0) & ~np.isnan(pixels[..., 0])
-    pixels = np.nan_to_num(continued(pixels, mirrored=True) if known.any() else pixels)
+    pixels = np.nan_to_num(fill_nodata(pixels, mirrored=True) if known.any() else pixels)
     # Just outside an outline there may be a neighbour's roof, but there is surely an edge and no interior.
     known_or_rim = known | (distance < _RIM)
 
     folds = np.full(window.shape, NO_FOLD, np.int8)
     for other in squares:
         if other.window.overlaps(window):
-            folds[other.window.intersection(window).inside(window).slices] = other.fold
+            folds[other.window.intersection(window).relative_to(window).slices] = other.fold
     return TrainingArrays(
         pixels,
         targets,
         np.dstack([known, known_or_rim, known_or_rim]),
         between_buildings(labels, _GAP_REACH),
         folds,
-        square.window.inside(window),
+        square.window.relative_to(window),
     )
 
 

@@ -37,7 +37,7 @@ class DecoderTrainer:
 
     def __init__(self, network: RoofNetwork) -> None:
         file = NetworkFile(network.path)
-        file.shift(network.decoder_changes.changes if network.decoder_changes else {})
+        file.add_to_layers(network.decoder_changes.changes if network.decoder_changes else {})
         file.expose_features()
         self.layers = file.layers
         self._session = start_session(file.to_bytes())

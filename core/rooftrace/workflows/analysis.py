@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from rooftrace.errors import RooftraceError, unknown_name
-from rooftrace.evaluation.metrics import ratios
+from rooftrace.evaluation.metrics import false_alarm_and_miss_ratios
 from rooftrace.evaluation.reference import Reference, read_reference
 from rooftrace.export import Results
 from rooftrace.files.sources import files_of
@@ -157,7 +157,7 @@ def open_analysis(
         raise RooftraceError(f"the layer '{layer}' is named, but no file with layers is given")
     if path.suffix.lower() == SUFFIX:
         project = Project.read(path)
-        scene = Scene(project.image, project.state.scene.under(options))
+        scene = Scene(project.image, project.state.scene.overridden_by(options))
         analysis = Analysis(
             scene, choice.settings(stored=project.settings), project.review, [*files_of(path), *project.files]
         )
@@ -185,9 +185,9 @@ def search_window_of(review: Review) -> Window | None:
 
 
 def tally(review: Review) -> dict[str, Any]:
-    """Return the counts of marks, whether or not their targets are detected now, and their two `ratios`."""
+    """Return the counts of marks, whether or not their targets are detected now, and their two ratios."""
     counts = {status: int((review.table["status"] == status).sum()) for status in (CORRECT, FALSE, MISSED, UNSURE)}
-    false_alarms, misses = ratios(counts[CORRECT], counts[FALSE], counts[MISSED])
+    false_alarms, misses = false_alarm_and_miss_ratios(counts[CORRECT], counts[FALSE], counts[MISSED])
     return counts | {"false alarm ratio": false_alarms, "miss ratio": misses}
 
 

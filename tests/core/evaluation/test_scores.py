@@ -13,7 +13,7 @@ import tifffile
 from drawn import OBLIQUE, RHOMBUS, ROOFS, SUBURB, run, shared
 from rooftrace import detect
 from rooftrace.evaluation.curves import precision_recall_curve
-from rooftrace.evaluation.metrics import area_scores, compare, ratios
+from rooftrace.evaluation.metrics import area_scores, compare, false_alarm_and_miss_ratios
 from rooftrace.evaluation.reference import Reference, read_reference
 from rooftrace.evaluation.scores import evaluate_detection
 from rooftrace.imagery.scene import Scene
@@ -73,7 +73,7 @@ def test_scores_agree_with_the_outside_scorer(tmp_path):
 
 
 def test_the_papers_ratios():
-    assert ratios(65, 10, 14) == pytest.approx((0.133, 0.177), abs=5e-4)
+    assert false_alarm_and_miss_ratios(65, 10, 14) == pytest.approx((0.133, 0.177), abs=5e-4)
 
 
 def test_evaluate_says_how_far_off_a_reference_lies(tmp_path, cli):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from rooftrace.geometry.contours import trace_boundaries
-from rooftrace.geometry.morphology import highest, lowest, watershed
+from rooftrace.geometry.morphology import square_maximum, square_minimum, watershed
 from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.rings import signed_areas
 from rooftrace.geometry.windows import Window, split
@@ -46,8 +46,8 @@ def test_boundaries_enclose_exactly_their_regions(seed):
 @given(st.integers(0, 99), st.sampled_from([1, 3, 5, 7]))
 def test_square_filters_agree_with_scipy(seed, side):
     image = np.random.default_rng(seed).uniform(size=(1 + seed % 9, 12))
-    assert np.array_equal(highest(image, side), ndimage.maximum_filter(image, side))
-    assert np.array_equal(lowest(image, side), ndimage.minimum_filter(image, side))
+    assert np.array_equal(square_maximum(image, side), ndimage.maximum_filter(image, side))
+    assert np.array_equal(square_minimum(image, side), ndimage.minimum_filter(image, side))
 
 
 def test_the_watershed_parts_two_seeds_on_the_ridge_and_leaves_an_island():

@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, csgraph
 from drawn import lines
 from drawn_lines import assert_same_lines
 from rooftrace.geometry.graphs import components
-from rooftrace.geometry.neighbours import gather, gather_along, index_points, room_for
+from rooftrace.geometry.neighbours import gather, gather_along, index_points, result_buffer
 from rooftrace.geometry.rings import is_simple
 from rooftrace.geometry.segments import fit_segment
 
@@ -37,7 +37,7 @@ def test_the_grid_finds_what_brute_force_finds(seed, radius):
     rng = np.random.default_rng(seed)
     points, (a, b) = rng.uniform(0, 100, (200, 2)), rng.uniform(-30, 130, (2, 2))
     index = index_points(points)
-    found = room_for(index)
+    found = result_buffer(index)
     assert (
         sorted(found[: gather(index, *a, radius, found)])
         == np.flatnonzero(np.hypot(*(points - a).T) <= radius).tolist()

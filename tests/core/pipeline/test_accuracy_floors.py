@@ -56,7 +56,7 @@ def test_the_reference_nadir_scenes():
     shadows = geometry.figures(scenes, "shadows", edge_source="brightness")
     assert shadows["found"] >= 0.9 and shadows["false"] <= 0.05 and shadows["median height error, m"] <= 0.75
     assert geometry.figures(scenes, "loops", edge_source="brightness")["found"] >= 0.85
-    assert geometry.under_classic(scenes, 2500) >= 0.85
+    assert geometry.share_under_classic_targets(scenes, 2500) >= 0.85
     assert min(geometry.trace_iou(scenes, models) for models in (None, BUNDLED_MODELS)) >= 0.85
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from drawn import NADIR, OBLIQUE, run
-from rooftrace.pipeline.limits import phi, useful_top
+from rooftrace.pipeline.limits import phi, slider_maximum
 from rooftrace.pipeline.presets import DECLARATIONS, make_settings, presets
 
 
@@ -23,6 +23,6 @@ def test_every_limit_acts_on_a_column_that_its_presets_measure():
 
 
 def test_a_phi_sliders_track_ends_where_it_stops_mattering():
-    assert [useful_top(make_settings(name), "phi_f") for name in ("classic", "assisted")] == [2, 1]
+    assert [slider_maximum(make_settings(name), "phi_f") for name in ("classic", "assisted")] == [2, 1]
     front = presets()["guided"].settings_in_front
     assert front[front.index("phi_wmax") + 1] == "corner_tolerance"

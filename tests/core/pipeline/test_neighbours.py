@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from shapely import affinity
 
 from drawn import L_SHAPE, UTM, draw, save
-from rooftrace.evidence.footprint import measure
+from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.changes import target_change
 from rooftrace.pipeline.neighbours import Neighbours
@@ -22,7 +22,7 @@ def ground(tmp_path_factory):
 
 
 def table_of(scene, outlines):
-    return Table(**measure(scene, objects(outlines)))
+    return Table(**measure_outlines(scene, objects(outlines)))
 
 
 @given(st.lists(BOXES, min_size=2, max_size=7))

@@ -37,7 +37,7 @@ def test_line_labels_corners_and_facets():
         ((0, 0, 8), (15, 7, 8)),
     ]
     segments = np.array([seen(*edge) for edge in [*edges, ((9, 0, 2), (9, 0, 0))]])
-    found = labels.label_lines(segments, CAMERA, residual=2, slope=0.2, least_height=3, least_length=10)
+    found = labels.label_lines(segments, CAMERA, residual=2, angle_tolerance=0.2, least_height=3, least_length=10)
     assert found.tolist() == [labels.HORIZONTAL] * 2 + [labels.VERTICAL] * 2 + [0, 0]
     pairs = np.array([(0, 1), (0, 2), (2, 3), (0, 4), (4, 5)])
     everything = Junctions(pairs, np.zeros((5, 2)), np.zeros(5, bool))

@@ -12,8 +12,8 @@ from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.lines.support import LineSet
 from rooftrace.networks.network import RoofEvidence
-from rooftrace.proposers.outlines import supported
-from rooftrace.proposers.roofs.edges import basins, crest_height, crests
+from rooftrace.proposers.outlines import with_support
+from rooftrace.proposers.roofs.edges import basins, crests, edge_relief
 from rooftrace.proposers.roofs.regions import roof_labels, roof_regions
 from rooftrace.proposers.roofs.rows import aligned_in_rows
 from rooftrace.proposers.roofs.squaring import square_outlines
@@ -77,7 +77,7 @@ def test_sides_snap_to_primitive_lines():
 def test_f_is_the_share_of_an_outline_with_no_line_under_it():
     ring = np.array([(0, 0), (40, 0), (40, 24), (0, 24)], float)
     lines = np.array([[(0, 1), (40, 1)], [(40, -9), (40, 12)], [(0, 30), (40, 30)], [(-5, 5), (5, 15)]], float)
-    outlines = supported(Ragged.of([ring]), LineSet.of(lines))
+    outlines = with_support(Ragged.of([ring]), LineSet.of(lines))
     assert outlines.unsupported == pytest.approx([1 - 52 / 128]) and outlines.support.sizes.tolist() == [2]
 
 
@@ -92,7 +92,7 @@ def test_touching_roofs_are_parted_and_a_courtyard_is_kept():
 def test_a_roof_edge_moves_onto_the_gradient_beside_it(pull, column):
     columns = np.tile(np.arange(40), (30, 1))
     strength = np.exp(-(((columns - 20) / 2.5) ** 2))
-    height = crest_height(strength, 0.1 * (columns == 21), pull=pull)
+    height = edge_relief(strength, 0.1 * (columns == 21), pull=pull)
     crest = crests(height, basins(height, (columns < 20).astype(np.int32)))
     assert np.flatnonzero(crest[15, 1:]).tolist() == [column - 1]
 

@@ -104,7 +104,7 @@ def test_a_text_format(scene, tmp_path, name, encoding):
 @pytest.mark.parametrize("content", [feature(RINGS[0]), polygon(RINGS[0]), json.loads(collection([feature(RINGS[0])]))])
 def test_an_area_in_standard_geojson(scene, tmp_path, content):
     (tmp_path / "a.geojson").write_text(json.dumps(content))
-    assert best_ious(ROOFS[:1], read_area(tmp_path / "a.geojson", scene).regions) > 0.99
+    assert best_ious(ROOFS[:1], read_area(tmp_path / "a.geojson", scene).search_areas) > 0.99
 
 
 @pytest.mark.parametrize(

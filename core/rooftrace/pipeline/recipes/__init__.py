@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.evidence.footprint import measure
+from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.evidence.shape import non_orthogonality
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import largest_part, polygons
@@ -102,7 +102,7 @@ def candidates_from(
     ):
         shapes[owner] = largest_part(shapes[owner] - largest_part(hole)) or shapes[owner]
     return Table(
-        **measure(scene, shapes),
+        **measure_outlines(scene, shapes),
         support=support.column(),
         method=repeated(method, len(w)),
         n=support.sizes.astype(float),

@@ -8,7 +8,7 @@ from rooftrace.evidence.features import features
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.lines.support import LineSet
 from rooftrace.networks.classifier import FEATURES
-from rooftrace.networks.inputs import can_see
+from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, candidates_from, classic, proposal_stage
 from rooftrace.pipeline.recipes.edge_stages import (
     finest_with_network,
@@ -28,7 +28,7 @@ from rooftrace.pipeline.recipes.seams import across_seams, near_core
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.stages import Context, stage
-from rooftrace.proposers.outlines import supported
+from rooftrace.proposers.outlines import with_support
 from rooftrace.table import Table
 
 _SIMPLIFIED_PX = 1.0  # f and w are measured on the boundary simplified by this much
@@ -46,7 +46,7 @@ def region_candidates(run: Context) -> Table:
     unsquared = exteriors(
         np.concatenate(in_ranges(lambda a, b: shapely.simplify(shapes[a:b], _SIMPLIFIED_PX), len(shapes), 32))
     )
-    outlines = supported(unsquared, line_set, reach=2.0 * line_grid.step_x / grid.step_x)._replace(rings=rings)
+    outlines = with_support(unsquared, line_set, reach=2.0 * line_grid.step_x / grid.step_x)._replace(rings=rings)
     candidates = candidates_from(
         run.scene, grid, outlines, "region", shape=unsquared, holes=(holes, boundaries.hole_owners)
     )
@@ -84,7 +84,7 @@ def _with_features(run: Context) -> Table:
 def scored(run: Context) -> Proposal:
     """Return the tile's own regions and cycles, with the classifier's scores."""
     candidates, abandoned, _ = run(measured)
-    score = classifier_for(run.settings).scores(candidates["features"]) * can_see(run.scene)
+    score = classifier_for(run.settings).scores(candidates["features"]) * is_fine_enough(run.scene)
     # A cycle of brightness is often one facet of a roof, or a roof with its shadow, so any region comes before it.
     comes_first = (candidates["method"] == "region") & (not on_roof_edges(run.settings))
     candidates = candidates.adding(score=score, merit=score + comes_first)

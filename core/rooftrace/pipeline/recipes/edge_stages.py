@@ -7,7 +7,7 @@ import shapely
 from scipy import ndimage
 
 from rooftrace.geometry.interpolation import share_at_least
-from rooftrace.geometry.morphology import highest
+from rooftrace.geometry.morphology import square_maximum
 from rooftrace.geometry.windows import Grid
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene
@@ -17,7 +17,7 @@ from rooftrace.pipeline.layers import SKY, Drawing, Ink, Layer, Shading
 from rooftrace.pipeline.recipes.roof_stages import network_grid, roof_evidence, roof_label_image
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, SettingGroup, Settings, choice, number
 from rooftrace.pipeline.stages import CachePriority, Context, Stage, stage
-from rooftrace.proposers.roofs.edges import basins, crest_height, crests, edge_strength, strong_parts
+from rooftrace.proposers.roofs.edges import basins, crests, edge_relief, edge_strength, hysteresis
 from rooftrace.table import Table
 
 _HOUSE_PIXELS = 2500  # the area of a large house on the network's grid
@@ -107,7 +107,7 @@ def roof_crests(run: Context) -> RoofCrests:
     settings = run.settings.of(EdgeSettings)
     # Not the stage `brightness_gradient`, whose three planes would crowd the network's answer out of the cache.
     steepness = gradient(run(grey).pixels, sigma=settings.edge_sigma).magnitude
-    height = crest_height(strength, steepness, pull=settings.gradient_pull)
+    height = edge_relief(strength, steepness, pull=settings.gradient_pull)
     roofs = basins(height, _on_working_grid(run, run(roof_label_image).labels))
     return RoofCrests(crests(height, roofs), strength, roofs)
 
@@ -134,9 +134,7 @@ def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Lay
         settings = run.settings.of(EdgeSettings)
         if on_roof_edges(run.settings):
             thinned = run(roof_crests)
-            return strong_parts(
-                thinned.crest, thinned.strength, low=settings.roof_edge_low, high=settings.roof_edge_high
-            )
+            return hysteresis(thinned.crest, thinned.strength, low=settings.roof_edge_low, high=settings.roof_edge_high)
         reference_t = max(run(reference), settings.edge_floor)
         return canny(run(gradient_stage), low=settings.edge_low * reference_t, high=settings.edge_high * reference_t)
 
@@ -169,7 +167,7 @@ def with_faint_edges_in_f(run: Context, candidates: Table) -> Table:
 
 @stage("edges")
 def _strength_nearby(run: Context) -> np.ndarray:
-    return highest(run(roof_crests).strength, 3)
+    return square_maximum(run(roof_crests).strength, 3)
 
 
 def _on_working_grid(run: Context, plane: np.ndarray) -> np.ndarray:
@@ -177,7 +175,7 @@ def _on_working_grid(run: Context, plane: np.ndarray) -> np.ndarray:
     source = run(roof_evidence).brightness
     wanted = run(grey)
     if source.grid == wanted.grid:
-        return plane[wanted.window.inside(source.window).slices]
+        return plane[wanted.window.relative_to(source.window).slices]
     scale = np.array(wanted.grid) / np.array(source.grid)
     first = source.grid.from_source(wanted.grid.to_source(wanted.window.origin)) - source.window.origin
     order = int(plane.dtype.kind == "f")

@@ -31,7 +31,7 @@ from rooftrace.pipeline.recipes.line_stages import LineSettings, dots, lines
 from rooftrace.pipeline.recipes.shadow_stages import dark_tone
 from rooftrace.pipeline.settings import Limit, SettingGroup, Settings, angle, number
 from rooftrace.pipeline.stages import Context, Stage, stage
-from rooftrace.proposers.outlines import Outlines, supported
+from rooftrace.proposers.outlines import Outlines, with_support
 from rooftrace.table import Table
 
 
@@ -117,7 +117,7 @@ def local_candidates(run: Context, rings: Ragged, line_set: LineSet, method: str
     On roof edges they also get their mean roof probability. `shape` is as for `candidates_from`.
     """
     pixels, window, grid = run(grey)
-    _, support, unsupported = supported(rings, line_set, reach=2.0)
+    _, support, unsupported = with_support(rings, line_set, reach=2.0)
     outlines = Outlines(rings.moved(window.origin), support.moved(window.origin), unsupported)
     candidates = candidates_from(run.scene, grid, outlines, method, shape=shape)
     pixel_runs = runs_within(*sides_of(polygons(rings)), *window.shape)

@@ -16,7 +16,7 @@ from rooftrace.pipeline.recipes.edge_stages import edges, grey, on_roof_edges
 from rooftrace.pipeline.recipes.line_stages import lines
 from rooftrace.pipeline.recipes.roof_stages import roof_boundaries, roof_evidence
 from rooftrace.pipeline.stages import Context, stage
-from rooftrace.proposers.outlines import supported
+from rooftrace.proposers.outlines import with_support
 from rooftrace.table import Table
 
 LOST_ORIGIN = {"roof": "The network sees a roof here, but no cycle closes around it"}
@@ -44,7 +44,7 @@ def lost_roofs(run: Context) -> Table:
     borders = borders.take(np.setdiff1d(np.arange(len(inner_points)), enclosed))
     borders = borders._replace(values=grid.from_source(borders.values))
     shapes = shapely.simplify(polygons(borders), _SIMPLIFIED_PX)
-    outlines = supported(exteriors(shapes), LineSet.of(run(lines)), reach=_REACH_PX)
+    outlines = with_support(exteriors(shapes), LineSet.of(run(lines)), reach=_REACH_PX)
     near_an_edge = ndimage.maximum_filter(run(edges).view(np.uint8), 2 * _REACH_PX - 1)
     in_window = shapely.transform(shapes, lambda points: points - run(grey).window.origin)
     failures = [

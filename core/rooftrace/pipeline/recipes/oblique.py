@@ -13,7 +13,7 @@ from rooftrace.imagery.camera import Camera
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import scene_file_of
 from rooftrace.lines.junctions import Junctions, complete_chains, left_chains
-from rooftrace.networks.inputs import can_see
+from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer
 from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, assisted, centred_in_core, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
@@ -31,7 +31,7 @@ from rooftrace.proposers.oblique import labels
 from rooftrace.proposers.oblique.fitting import Models, fit_models, vertices
 from rooftrace.proposers.oblique.prediction import EAVE, RISE, View
 from rooftrace.proposers.oblique.verticals import best_verticals
-from rooftrace.proposers.outlines import supported
+from rooftrace.proposers.outlines import with_support
 from rooftrace.solids.footprints import on_the_ground
 from rooftrace.table import Table, objects
 
@@ -99,7 +99,7 @@ def _labels(run: Context) -> np.ndarray:
         run(long_lines).lines,
         _camera(run),
         residual=settings.vertical_residual,
-        slope=settings.vertical_slope,
+        angle_tolerance=settings.vertical_slope,
         least_height=settings.shortest_vertical,
         least_length=settings.shortest_horizontal,
     )
@@ -120,7 +120,7 @@ def _boxes(run: Context) -> _Boxes:
     kept = np.flatnonzero(((side_lengths(corners) >= shortest) & (side_lengths(corners) <= longest)).all(axis=1))
     kept = kept[distinct(corners[kept], _SAME_BOX_PX)]
     kinds = labels.facet_kinds(corners[kept], chains[kept], run(_labels), _camera(run))
-    on_lines = supported(as_rings(corners[kept]), lines).unsupported <= _MOST_UNSUPPORTED
+    on_lines = with_support(as_rings(corners[kept]), lines).unsupported <= _MOST_UNSUPPORTED
     return _Boxes(corners[kept], np.where(on_lines, kinds, labels.PRUNED))
 
 
@@ -196,7 +196,7 @@ def _model_candidates(run: Context) -> Table:
 def _proposal(run: Context) -> Proposal:
     candidates = run(_model_candidates)
     candidates = candidates.adding(merit=candidates["edge_evidence"])
-    if run.settings.of(ObliqueSettings).network_roofs and can_see(run.scene):
+    if run.settings.of(ObliqueSettings).network_roofs and is_fine_enough(run.scene):
         candidates = with_network_roofs(run, candidates)
     sunlit = run.scene.sun and run.scene.sun.elevation
     return Proposal(on_the_ground(run.scene, candidates.without("silhouette")), notice="" if sunlit else _NO_SUN)

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from rooftrace.heights.estimator import shadow_of_a_metre
+from rooftrace.heights.estimator import shadow_per_metre
 from rooftrace.heights.standing import shaded_share
 from rooftrace.heights.tones import Shade, Tones, shade_of
 from rooftrace.pipeline.limits import LOST_AT
@@ -64,7 +64,7 @@ def _network_roofs(run: Context) -> Table:
     """
     roofs = run(assisted.scored).candidates.without("features")
     roofs = roofs.take((roofs["method"] == "region") | on_roof_edges(run.settings))
-    if (shadow := shadow_of_a_metre(run.scene)) is None:
+    if (shadow := shadow_per_metre(run.scene)) is None:
         return roofs
     share = shaded_share(roofs["outline"], run.scene.camera, Tones(run.scene, run.tile.window, run(_shade)), shadow)
     return roofs.adding(shadow_match=np.minimum(share / _FULL_SHADE, 1))

@@ -10,7 +10,7 @@ from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.networks.classifier import Classifier, read_classifier
 from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, QUICK, THOROUGH, NetworkDescription, NetworkName
-from rooftrace.networks.inputs import COARSEST_M, can_see, network_input
+from rooftrace.networks.inputs import COARSEST_M, is_fine_enough, network_input
 from rooftrace.networks.learnt import Learnt, parse_learnt
 from rooftrace.networks.network import FULL_BYTE, STRIDE, Inference, RoofEvidence, RoofNetwork
 from rooftrace.pipeline.layers import ORANGE, Drawing, Ink, Layer, Shading
@@ -82,7 +82,7 @@ def network_grid(scene: Scene, settings: Settings) -> Grid:
 
 def network_notices(scene: Scene, settings: Settings) -> list[str]:
     """Return what the user should know of a run that uses the network."""
-    notices = [] if can_see(scene) else [TOO_COARSE]
+    notices = [] if is_fine_enough(scene) else [TOO_COARSE]
     learnt = parse_learnt(settings.learnt)
     network = roof_network(scene, settings)
     folder = settings.of(RoofSettings).roof_models
@@ -93,7 +93,7 @@ def network_notices(scene: Scene, settings: Settings) -> list[str]:
         )
     elif learnt.decoder_changes and not network.decoder_changes:
         notices.append(
-            f"what was taught belongs to the roof network {learnt.decoder_changes.network}, which is not here, "
+            f"what was taught belongs to the roof network {learnt.decoder_changes.network_code}, which is not here, "
             "so it is left out; name that network's folder in roof_models, or teach again"
         )
     elif folder and network.path.parent != Path(folder):
@@ -148,7 +148,7 @@ def network_output(run: Context) -> np.ndarray:
     A byte for each is ample, and lets the cache hold those of a whole mosaic.
     """
     pixels, _, window, _ = run(_input)
-    if not can_see(run.scene):
+    if not is_fine_enough(run.scene):
         return np.zeros((3, *window.shape), np.uint8)
     return run(_inference).answer(pixels, window, run.pause)
 
@@ -157,7 +157,7 @@ def network_output(run: Context) -> np.ndarray:
 def roof_evidence(run: Context) -> TileEvidence:
     """Return the tile's luminance and the network's probabilities, on the network's grid."""
     pixels, input_window, window, grid = run(_input)
-    brightness = Patch(luminance(pixels[window.inside(input_window).slices]), window, grid)
+    brightness = Patch(luminance(pixels[window.relative_to(input_window).slices]), window, grid)
     return TileEvidence(
         brightness, RoofEvidence(*run(network_output) / FULL_BYTE), run.scene.nominal_size[0] * grid.step_x
     )

@@ -80,7 +80,7 @@ class Rectangles(NamedTuple):
 
 
 @stage("rectangles")
-def evaluated(run: Context) -> Rectangles:
+def rectangle_hypotheses(run: Context) -> Rectangles:
     """Return the rectangles that the parallels give, with the values of the local rules."""
     shortest, longest = grouping.side_range(run)
     sun = run(_sun)
@@ -104,7 +104,7 @@ def evaluated(run: Context) -> Rectangles:
 
 @proposal_stage("measures")
 def _proposal(run: Context) -> Proposal:
-    corners, values = run(evaluated)
+    corners, values = run(rectangle_hypotheses)
     _, window, grid = run(grey)
     sun = run(_sun)
     score = goodness(values, np.array([getattr(run.settings, f"weight_{rule}") for rule in FOR + AGAINST]))
@@ -141,7 +141,7 @@ def _draw_parallels(run: Context) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_rectangles(run: Context) -> tuple[np.ndarray, int]:
-    return as_strokes(run(evaluated).corners), 0
+    return as_strokes(run(rectangle_hypotheses).corners), 0
 
 
 _PARALLEL_INKS = Ink("line", SKY), Ink("pairing", PURPLE, width=1, dash=2)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rooftrace.compute.kernels import in_ranges, kernel, leaf, with_room
-from rooftrace.geometry.neighbours import Index, gather, index_points, room_for
+from rooftrace.compute.kernels import grown_to_fit, in_ranges, kernel, leaf
+from rooftrace.geometry.neighbours import Index, gather, index_points, result_buffer
 from rooftrace.geometry.segments import LENGTH, RESOLUTION, UX, UY, axes, cosine, crossing, gap, locate
 
 # The types of link, numbered as in the paper.
@@ -75,12 +75,12 @@ def _are_near(ends: np.ndarray, u: int, v: int) -> bool:
 @kernel
 def _near_links(ends: np.ndarray, clusters: np.ndarray, index: Index, start: int, stop: int) -> np.ndarray:
     """Return the links of type 2 from the ends `start` to `stop`, as a flat array with three values for each."""
-    near = room_for(index)
+    near = result_buffer(index)
     links = np.empty(6 * (stop - start), np.int64)
     size = 0
     for u in range(start, stop):
         count = gather(index, ends[u, 0], ends[u, 1], _NEAR_RADIUS_PX, near)
-        links = with_room(links, size + 3 * count)
+        links = grown_to_fit(links, size + 3 * count)
         for k in range(count):
             v = near[k]
             if v >> 1 > u >> 1 and clusters[u >> 1] == clusters[v >> 1] and _are_near(ends, u, v):
@@ -105,14 +105,14 @@ def _far_links(
     `is_free` says which ends have no link of type 2.
     """
     corner_cosine, tee_cosine, tee_distance, parallel_sine = tolerances
-    near = room_for(index)
+    near = result_buffer(index)
     links = np.empty(6 * (stop - start), np.int64)
     size = 0
     for u in range(start, stop):
         a = u >> 1
         reach = math.sqrt(axis[a, LENGTH] ** 2 + tee_distance**2)
         count = gather(index, ends[u, 0], ends[u, 1], reach, near)
-        links = with_room(links, size + 3 * count)
+        links = grown_to_fit(links, size + 3 * count)
         for k in range(count):
             v, b = near[k], near[k] >> 1
             cos = cosine(axis, a, b)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rooftrace.compute.kernels import CORES, kernel, leaf, on_threads, with_room
+from rooftrace.compute.kernels import CORES, grown_to_fit, kernel, leaf, on_threads
 from rooftrace.geometry.graphs import group
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import append_vertex, is_simple
@@ -105,9 +105,9 @@ def _search(
         )
         abandoned += length < 0
         if length > 0:
-            paths = with_room(paths, path_size + length)
-            vertices = with_room(vertices, vertex_count + 2 * count)
-            records = with_room(records, record_count + 3)
+            paths = grown_to_fit(paths, path_size + length)
+            vertices = grown_to_fit(vertices, vertex_count + 2 * count)
+            records = grown_to_fit(records, record_count + 3)
             for k in range(length):
                 paths[path_size + k] = stacks[0, k]
                 used[stacks[0, k] >> 1] = True

@@ -29,13 +29,19 @@ def height_of_vertical(camera: Camera, foot: np.ndarray, top: np.ndarray) -> np.
 
 
 def label_lines(
-    lines: np.ndarray, camera: Camera, *, residual: float, slope: float, least_height: float, least_length: float
+    lines: np.ndarray,
+    camera: Camera,
+    *,
+    residual: float,
+    angle_tolerance: float,
+    least_height: float,
+    least_length: float,
 ) -> np.ndarray:
     """Return the (n,) `HORIZONTAL` and `VERTICAL` bits of (n, 2, 2) lines (McGlone and Shufelt 1994, section 3).
 
     Args:
         residual: The greatest RMS, in pixels, of a vertical's fit through the vanishing point.
-        slope: Radians by which a vertical may miss that point.
+        angle_tolerance: Radians by which a vertical may miss that point.
         least_height: The least height of a vertical, in metres.
         least_length: The least length of a horizontal, in metres.
     """
@@ -43,7 +49,7 @@ def label_lines(
     towards = camera.vanishing_point - lines.mean(axis=1)
     length = np.hypot(*along.T)
     sine = np.abs(_sines(along, towards))
-    vertical = (length * sine / np.sqrt(12) <= residual) & (sine <= np.sin(slope))
+    vertical = (length * sine / np.sqrt(12) <= residual) & (sine <= np.sin(angle_tolerance))
     vertical &= height_of_vertical(camera, lines[:, 0], lines[:, 1]) >= least_height
     ground = camera.to_ground(lines)
     is_long = np.hypot(*(ground[:, 1] - ground[:, 0]).T) >= least_length

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rooftrace.compute.kernels import in_ranges, kernel, leaf, with_room
-from rooftrace.geometry.neighbours import room_for
+from rooftrace.compute.kernels import grown_to_fit, in_ranges, kernel, leaf
+from rooftrace.geometry.neighbours import result_buffer
 from rooftrace.geometry.segments import LENGTH, UX, UY, locate
 from rooftrace.lines.support import LineSet, lines_near
 
@@ -29,7 +29,7 @@ def rectangles_from(lines: LineSet, parallels: np.ndarray, *, shortest: float, l
 def _rectangles(lines: LineSet, parallels: np.ndarray, shortest: float, longest: float) -> np.ndarray:
     """Return the corners as a flat array, with eight values for each rectangle."""
     ends, axis = lines.ends, lines.axis
-    near = room_for(lines.near)
+    near = result_buffer(lines.near)
     bases = np.empty((_MOST_BASES + 4, 2))  # the distance along line a, and 1 if the base counts as real
     corners = np.empty(4096)
     size = 0
@@ -51,7 +51,7 @@ def _rectangles(lines: LineSet, parallels: np.ndarray, shortest: float, longest:
                     is_new &= abs(bases[j, 0] - position) > _ALIGNED_PX
                 bases[count, 0], bases[count, 1] = position, abs(own - other) <= _ALIGNED_PX
                 count += is_new
-        corners = with_room(corners, size + 8 * count * count)
+        corners = grown_to_fit(corners, size + 8 * count * count)
         for i in range(count):
             for j in range(count):
                 start, stop = bases[i, 0], bases[j, 0]

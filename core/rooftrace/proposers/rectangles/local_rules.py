@@ -6,7 +6,7 @@ import numpy as np
 
 from rooftrace.compute.kernels import in_ranges, kernel, leaf
 from rooftrace.geometry.interpolation import sample
-from rooftrace.geometry.neighbours import Index, gather_along, index_points, room_for
+from rooftrace.geometry.neighbours import Index, gather_along, index_points, result_buffer
 from rooftrace.geometry.rings import signed_area
 from rooftrace.geometry.segments import LENGTH, locate
 from rooftrace.lines.junctions import Junctions
@@ -76,8 +76,8 @@ def _evaluate(
 ) -> None:
     """Fill a row of `values` for each rectangle. `junctions` are (m, 2) points, which `index` holds."""
     reach, sine = tolerances
-    near_lines = room_for(lines.near)
-    near_junctions = room_for(index)
+    near_lines = result_buffer(lines.near)
+    near_junctions = result_buffer(index)
     covered = np.zeros(4, np.int64)  # for each side, a bit mask of the parts that have a line under them
     for k in range(len(corners)):
         box = corners[k]

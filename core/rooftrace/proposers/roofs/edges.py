@@ -6,7 +6,7 @@ The edge strength is treated as the relief of a watershed: each roof is a basin,
 import numpy as np
 from scipy import ndimage
 
-from rooftrace.geometry.morphology import highest, lowest, watershed
+from rooftrace.geometry.morphology import square_maximum, square_minimum, watershed
 from rooftrace.networks.network import RoofEvidence
 
 _GREATEST_SHIFT_PX = 2  # how far a crest may lie from the border of its roof's region
@@ -26,14 +26,14 @@ def edge_strength(evidence: RoofEvidence, missing: np.ndarray) -> np.ndarray:
     `missing` pixels, that is an edge too.
     """
     roof = evidence.roof
-    fall = highest(roof, _FALL_WINDOW_PX) - lowest(roof, _FALL_WINDOW_PX)
+    fall = square_maximum(roof, _FALL_WINDOW_PX) - square_minimum(roof, _FALL_WINDOW_PX)
     outline_closeness = 1 - 2 * np.abs(roof - _OUTLINE_PROBABILITY)
     strength = np.maximum(evidence.edge, _FALL_WEIGHT * fall * outline_closeness)
-    at_image_border = highest(np.pad(missing, 1, constant_values=True), 3)[1:-1, 1:-1]
+    at_image_border = square_maximum(np.pad(missing, 1, constant_values=True), 3)[1:-1, 1:-1]
     return np.where(at_image_border, np.maximum(strength, roof), strength)
 
 
-def crest_height(strength: np.ndarray, gradient: np.ndarray, *, pull: float) -> np.ndarray:
+def edge_relief(strength: np.ndarray, gradient: np.ndarray, *, pull: float) -> np.ndarray:
     """Return the relief: the strength, raised by up to `pull` times itself where the gradient magnitude is high.
 
     The edge output is a few pixels wide. This moves its crest onto the photograph's own edge, where there is one.
@@ -44,7 +44,7 @@ def crest_height(strength: np.ndarray, gradient: np.ndarray, *, pull: float) -> 
 def basins(relief: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Return the roofs' label image, with each border moved onto the crest of `relief` beside it."""
     side = 2 * _GREATEST_SHIFT_PX + 1
-    near_border = lowest(labels, side) != highest(labels, side)
+    near_border = square_minimum(labels, side) != square_maximum(labels, side)
     grown = watershed(relief, labels + 1, near_border, span=(0, _HIGHEST_RELIEF)) - 1
     return np.where(grown >= 0, grown, labels)
 
@@ -67,7 +67,7 @@ def crests(relief: np.ndarray, roofs: np.ndarray) -> np.ndarray:
     return skeletonize(crest)[1:-1, 1:-1]
 
 
-def strong_parts(crest: np.ndarray, strength: np.ndarray, *, low: float, high: float) -> np.ndarray:
+def hysteresis(crest: np.ndarray, strength: np.ndarray, *, low: float, high: float) -> np.ndarray:
     """Return the crests where their strength is at least `low`, and that are joined to a pixel of at least `high`."""
     pieces, count = ndimage.label(crest & (strength >= min(low, high)), _EIGHT_NEIGHBOURS)
     kept = np.zeros(count + 1, bool)

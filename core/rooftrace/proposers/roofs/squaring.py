@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from rooftrace.compute.kernels import in_ranges, kernel, leaf
-from rooftrace.geometry.neighbours import gather, room_for
+from rooftrace.geometry.neighbours import gather, result_buffer
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import append_vertex, is_simple, signed_area
 from rooftrace.geometry.segments import LENGTH, UX, UY, principal_axis
@@ -37,7 +37,7 @@ def square_outlines(boundaries: Ragged, lines: LineSet, *, side_penalty: float, 
     """
 
     def square(start: int, stop: int) -> list[np.ndarray]:
-        near = room_for(lines.near)
+        near = result_buffer(lines.near)
         return [
             _square(boundary, lines, near, float(side_penalty), float(snap_distance)) for boundary in each[start:stop]
         ]

@@ -32,7 +32,7 @@ class Growth(NamedTuple):
     join_limits: np.ndarray  # (rows, columns): the limit at which each pixel joins the region
     limits: np.ndarray  # the limits that give a usable region, in rising order
     stable: int  # the index of the limit to offer first
-    unrest: float  # the least growth of the region between nearby limits, as a share of its area
+    least_growth_rate: float  # the least growth of the region between nearby limits, as a share of its area
 
 
 def grow(smooth: np.ndarray, seed: tuple[int, int], open_sides: tuple[bool, ...]) -> Growth:

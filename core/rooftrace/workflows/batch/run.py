@@ -65,7 +65,7 @@ class Batch:
                 found = list(threads.map(lambda image: self._process_or_report(image, images[image], executor), images))
             finally:
                 threads.shutdown(wait=False, cancel_futures=True)
-        if self.area and self._images_outside_area == len(images):
+        if self.area and len(self._images_outside_area) == len(images):
             raise RooftraceError(f"{self.area}: the area lies off every image; check the file and its CRS")
         by_image = {image: own or [] for image, own in zip(images, found, strict=True)}
         buildings = combined(by_image, lambda image: Scene(image, self.scene_options))
@@ -93,7 +93,7 @@ class Batch:
         self._inputs = [file for image in images for file in files_of(image)]
         self._inputs += [*self._area_files, *self.settings_files, *model_files(self.settings)]
         self._shares = dict.fromkeys(images, 0.0)
-        self._images_outside_area = 0
+        self._images_outside_area: set[Path] = set()
         try:
             self.out_dir.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -105,7 +105,7 @@ class Batch:
         try:
             return self._process(image, name, executor)
         except AreaOffImage:
-            self._images_outside_area += 1
+            self._images_outside_area.add(image)
             self.say(f"{image}: is outside the area")
             return []
         except RooftraceError as error:
