@@ -1,6 +1,7 @@
 """Floors under each preset's accuracy. They catch a broken method; the figures themselves are in docs/accuracy.md."""
 
 import pytest
+import shapely
 
 from drawn import NADIR, OBLIQUE, SUBURB, WORKS, run, shared
 from rooftrace.evaluation.metrics import compare
@@ -10,9 +11,10 @@ from rooftrace.networks.description import BUNDLED_MODELS
 from tools.measure import geometry
 
 
-def f1(scene, preset, source):
+def f1(scene, preset, source, **values):
     buildings = read_reference(scene.path.with_suffix(".truth.tif"), scene).outlines
-    return compare(scene, run(scene, preset, edge_source=source).targets["outline"], buildings).scores()["f1"]
+    found = run(scene, preset, edge_source=source, **values).targets["outline"]
+    return compare(scene, found, buildings).scores()["f1"]
 
 
 @pytest.mark.parametrize(
@@ -40,7 +42,6 @@ def test_on_the_rendered_samples(preset, source, image, floor):
     [
         ("assisted", "roofs", 0.9),
         ("guided", "roofs", 0.9),
-        ("classic", "brightness", 0.06),
         ("shadows", "roofs", 0.55),
         ("loops", "roofs", 0.75),
         ("loops", "brightness", 0.2),
@@ -49,6 +50,20 @@ def test_on_the_rendered_samples(preset, source, image, floor):
 def test_on_a_photograph(preset, source, floor):
     """A training scene, so that no change is ever steered by those that are kept for measuring."""
     assert f1(Scene(shared("data/real/train/spacenet_vegas_img225.tif")), preset, source) >= floor
+
+
+def test_classic_closes_cycles_around_the_houses_of_a_photograph():
+    """The published limits accept only two of these 45 houses, so they are opened wide to test the stages before."""
+    scene = Scene(shared("data/real/train/spacenet_vegas_img225.tif"))
+    assert f1(scene, "classic", "brightness", phi_f=7, phi_w=7, phi_wmax=7) >= 0.37
+
+
+def test_classics_limits_pick_out_the_large_roofs_of_a_photograph():
+    """A scene of large, clean roofs, which the method is for. With the limits wide open, F1 falls by half."""
+    scene = Scene(shared("data/real/train/mass_24179050.tif"))  # 1 m pixels, so that areas are in m²
+    buildings = read_reference(scene.path.with_suffix(".truth.tif"), scene).outlines
+    large = buildings[shapely.area(buildings) >= 500]
+    assert compare(scene, run(scene, "classic", min_area=500).targets["outline"], large).scores()["f1"] >= 0.48
 
 
 def test_the_reference_nadir_scenes():
