@@ -3,11 +3,12 @@
 from functools import lru_cache
 
 import numpy as np
-from PySide6.QtCore import QLineF, QRectF, Qt
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPen, QPixmap
 
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.sketching import outline_centroids
+from rooftrace.geometry.snapping import Snap
 from rooftrace.pipeline.layers import ORANGE, PURPLE
 from rooftrace_app.canvas.viewer import Viewer
 
@@ -15,6 +16,8 @@ _MAX_NUMBERS = 250
 _MIN_NUMBERED_SIDE_PX = 60  # screen pixels across; a number would hide too much of a smaller roof
 _MAX_HIGHLIGHTS = 200
 _CASING_COLOUR = QColor(0, 0, 0, 160)
+_SNAP_COLOUR = QColor("#ff40ff")
+_SNAP_RADIUS_PX = 8  # screen pixels
 
 
 def draw_lines(
@@ -35,6 +38,20 @@ def draw_handles(painter: QPainter, canvas: Viewer, points: np.ndarray) -> None:
     painter.setBrush(QColor("white"))
     for x, y in canvas.to_screen(points).tolist():
         painter.drawRect(QRectF(x - 3.5, y - 3.5, 7, 7))
+
+
+def draw_outlines(painter: QPainter, canvas: Viewer, outlines: np.ndarray, dashed: bool = False) -> None:
+    """Draw outlines that are being changed, given in image pixels."""
+    draw_lines(painter, canvas, sides_of(outlines[:_MAX_HIGHLIGHTS])[0], "#ffffff", 1.5, dashed)
+
+
+def draw_snap(painter: QPainter, canvas: Viewer, snap: Snap | None) -> None:
+    """Draw a ring around the place that has been snapped to, if there is one."""
+    if snap:
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        for pen in (QPen(_CASING_COLOUR, 4), QPen(_SNAP_COLOUR, 2)):
+            painter.setPen(pen)
+            painter.drawEllipse(QPointF(*canvas.to_screen(snap.place)), _SNAP_RADIUS_PX, _SNAP_RADIUS_PX)
 
 
 def draw_numbers(painter: QPainter, canvas: Viewer) -> None:

@@ -8,7 +8,7 @@ from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport
 from rooftrace.display.overlay import OverlayContent, draw_overlay
 from rooftrace.pipeline.layers import YELLOW
-from rooftrace_app.canvas import annotations, measuring, tools
+from rooftrace_app.canvas import annotations, measuring, tools, transforming
 from rooftrace_app.canvas.pictures import PictureItem
 from rooftrace_app.canvas.tools import Tool
 from rooftrace_app.canvas.viewer import Viewer
@@ -26,6 +26,10 @@ TOOLS: dict[str, type[Tool]] = {
     "polygon": tools.Sketch,
     "rectangle": tools.Rectangle,
     "edit": tools.Edit,
+    "side": transforming.MoveSide,
+    "move": transforming.Move,
+    "turn": transforming.Turn,
+    "copy": transforming.Copy,
     "split": tools.Split,
     "zone": tools.Zone,
     "region": tools.SearchArea,
@@ -132,6 +136,7 @@ class Canvas(Viewer):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.setFocus()
+        self.tool.modifiers = event.modifiers()
         self._press_position = event.position()
         self._last_position = event.position()
         self._dragging = False
@@ -139,6 +144,7 @@ class Canvas(Viewer):
         self._tool_drags = left and self.tool.grab(self.to_image(event.position()), event.modifiers())
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        self.tool.modifiers = event.modifiers()
         position = event.position()
         if self._press_position is not None:
             self._dragging |= (position - self._press_position).manhattanLength() > _CLICK_TOLERANCE_PX
@@ -153,6 +159,7 @@ class Canvas(Viewer):
             self.refresh()
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self.tool.modifiers = event.modifiers()
         pressed = self._press_position is not None
         self._press_position = None
         point = self.to_image(event.position())
@@ -171,6 +178,7 @@ class Canvas(Viewer):
         self.refresh()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
+        self.tool.modifiers = event.modifiers()
         key = Qt.Key(event.key())
         shifted = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
         if key in _ARROWS:
@@ -187,6 +195,11 @@ class Canvas(Viewer):
             self.tool.wheel(1 if key == Qt.Key.Key_PageUp else -1)
         else:
             event.ignore()
+        self.refresh()
+
+    def keyReleaseEvent(self, event: QKeyEvent) -> None:
+        self.tool.modifiers = event.modifiers()
+        event.ignore()
         self.refresh()
 
     def _start_scene(self) -> None:

@@ -1,17 +1,25 @@
 """The mouse tools of the canvas. Points are (x, y) in image pixels. A drag that no tool grabs pans the view."""
 
+import sys
+from collections.abc import Sequence
+
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QPainter
 
-from rooftrace.geometry import sketching
+from rooftrace.geometry import sketching, snapping
 from rooftrace.review import editing
-from rooftrace.review.marks import SEARCH_AREA, ZONE
+from rooftrace.review.ground_plane import GroundPlane
+from rooftrace.review.marks import FALSE, SEARCH_AREA, ZONE
 from rooftrace.review.navigation import picks_at
-from rooftrace_app.canvas.annotations import draw_handles, draw_lines
+from rooftrace.table import Table
+from rooftrace_app.canvas.annotations import draw_handles, draw_lines, draw_snap
 from rooftrace_app.canvas.viewer import Viewer
 
 Modifiers = Qt.KeyboardModifier
+SUSPENDS_SNAPPING = Modifiers.ControlModifier  # as in JOSM
+CONTROL_KEY = "⌘" if sys.platform == "darwin" else "Ctrl"  # on a Mac, Qt's Ctrl is the Command key
+SNAP_HINT = f"Hold {CONTROL_KEY} to suspend snapping."
 _PICK_RADIUS_PX = 7  # screen pixels
 
 
@@ -24,11 +32,42 @@ class Tool:
         self.canvas = canvas
         self.workspace = canvas.workspace
         self.cursor = canvas.centre
+        self.modifiers = Modifiers.NoModifier
+        """The keys that are held. The canvas sets it before it passes an event on."""
+        self._neighbours: tuple[Table, snapping.Neighbours] | None = None  # with the rows that they were made from
+
+    @property
+    def ground(self) -> GroundPlane:
+        """The plane in which angles and shapes are true."""
+        return GroundPlane(self.workspace.scene.camera)
 
     @property
     def pick_radius(self) -> float:
         """The distance, in image pixels, within which a click picks an outline or a vertex."""
         return _PICK_RADIUS_PX / self.canvas.magnification
+
+    def sides_to_snap_to(self, points: np.ndarray, without: Sequence[int] = ()) -> np.ndarray:
+        """Return the (m, 2, 2) sides of the targets near (n, 2) points, but for those with the numbers `without`.
+
+        There are none while snapping is off or suspended, or while the targets are not shown.
+        """
+        workspace = self.workspace
+        if not workspace.snapping or self.modifiers & SUSPENDS_SNAPPING or "targets" not in workspace.visible:
+            return np.empty((0, 2, 2))
+        rows = workspace.rows
+        if self._neighbours is None or self._neighbours[0] is not rows:
+            is_building = rows["status"] != FALSE
+            self._neighbours = rows, snapping.Neighbours(rows["outline"][is_building], rows["target_id"][is_building])
+        return self._neighbours[1].sides_near(points, self.pick_radius, without)
+
+    def snap(self, point: np.ndarray) -> snapping.Snap | None:
+        """Return how a point snaps to a corner or a side of a target, or None if it does not."""
+        return snapping.snap_points(point[None], self.sides_to_snap_to(point[None]), self.pick_radius)
+
+    def snapped(self, point: np.ndarray) -> np.ndarray:
+        """Return the place that a point snaps to, or else the point itself."""
+        snap = self.snap(point)
+        return snap.place if snap else point
 
     def move(self, point: np.ndarray) -> None:
         """Follow the cursor, which has moved with or without a button held."""
@@ -115,7 +154,7 @@ class Select(Tool):
 class Sketch(Tool):
     """The tool that draws a missed building corner by corner, and the base of tools that collect clicked points."""
 
-    hint = "Click the corners of the missed building. Enter or a double click closes it; Esc leaves the tool."
+    hint = f"Click the corners of the missed building. Enter or a double click closes it; Esc leaves. {SNAP_HINT}"
     closed = True
     min_points = 3
     max_points = 0  # the shape finishes itself at this many points; 0 is no limit
@@ -128,6 +167,10 @@ class Sketch(Tool):
         """Return the (n, 2) outline that the clicked points stand for."""
         return np.array(points)
 
+    def snap(self, point: np.ndarray) -> snapping.Snap | None:
+        """Snap the corners of outlines only. An open line is a cut or a measurement, and must stay where it is put."""
+        return super().snap(point) if self.closed else None
+
     def commit(self, points: np.ndarray) -> None:
         """Act on the finished (n, 2) shape. Here it is added as a missed building."""
         if number := self.workspace.edit(lambda project: editing.add_missed(project, self.workspace.scene, points)):
@@ -137,7 +180,7 @@ class Sketch(Tool):
         if self.closed and len(self.points) >= 3 and np.hypot(*(point - self.points[0])) < self.pick_radius:
             self.finish()
             return
-        self.points.append(point)
+        self.points.append(self.snapped(point))
         self.cursor = point
         if len(self.points) == self.max_points:
             self.finish()
@@ -156,35 +199,37 @@ class Sketch(Tool):
         return bool(self.points) and self.points.pop() is not None
 
     def paint(self, painter: QPainter) -> None:
+        points = [*self.points, self.snapped(self.cursor)]
         if self.points:
-            sides = sketching.sides(self.shape([*self.points, self.cursor]))
+            sides = sketching.sides(self.shape(points))
             draw_lines(painter, self.canvas, sides if self.closed else sides[:-1], "#ffffff", 1.5)
-        draw_handles(painter, self.canvas, np.array([*self.points, self.cursor]))
+        draw_handles(painter, self.canvas, np.array(points))
+        draw_snap(painter, self.canvas, self.snap(self.cursor))
 
 
 class Rectangle(Sketch):
     """The tool that draws a missed building as a rectangle, from three clicks or from one drag."""
 
-    hint = "Click both ends of one side, then the opposite side. Or drag an upright rectangle."
+    hint = f"Click both ends of one side, then the opposite side. Or drag an upright rectangle. {SNAP_HINT}"
     max_points = 3
     _dragging = False
 
     def shape(self, points: list[np.ndarray]) -> np.ndarray:
         if self._dragging:
             return sketching.box(*points)
-        return sketching.rectangle(*points) if len(points) == 3 else np.array(points)
+        return self.ground.rectangle(np.array(points)) if len(points) == 3 else np.array(points)
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
         self._dragging = not self.points
         if self._dragging:
-            self.points = [point]
+            self.points = [self.snapped(point)]
             self.cursor = point
         return self._dragging
 
     def drop(self, point: np.ndarray, moved: bool) -> None:
         self._dragging = False
         if moved and self.points:
-            self.commit(sketching.box(self.points.pop(), point))
+            self.commit(sketching.box(self.points.pop(), self.snapped(point)))
 
 
 class Zone(Sketch):
@@ -235,8 +280,13 @@ class Split(Sketch):
 class Edit(Select):
     """The tool that moves, adds and deletes the vertices of the selected target."""
 
-    hint = "Select a target and drag its vertices. Drag a side to add a vertex; a right click deletes one."
+    hint = f"Select a target and drag its vertices. Drag a side to add one; a right click deletes one. {SNAP_HINT}"
     _held: tuple[np.ndarray, int] | None = None  # the vertices, and the index of the one that is being moved
+
+    def snap(self, point: np.ndarray) -> snapping.Snap | None:
+        """Snap to the other targets only, or a vertex would cling to its old place."""
+        fixed_sides = self.sides_to_snap_to(point[None], self.workspace.selection)
+        return snapping.snap_points(point[None], fixed_sides, self.pick_radius)
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
         self._held = sketching.pick_vertex(self._vertices(), point, self.pick_radius)
@@ -267,13 +317,14 @@ class Edit(Select):
         vertices = self._vertices()
         if self._held:
             draw_lines(painter, self.canvas, sketching.sides(vertices), "#ffffff", 1.5)
+            draw_snap(painter, self.canvas, self.snap(self.cursor))
         draw_handles(painter, self.canvas, vertices)
 
     def _vertices(self) -> np.ndarray:
         """Return the (n, 2) vertices of the one selected target, with any held vertex at the cursor."""
         if self._held:
             vertices, index = self._held
-            vertices[index] = self.cursor
+            vertices[index] = self.snapped(self.cursor)
             return vertices
         selected = self.workspace.selected_rows()
         return editing.vertices_of(selected["outline"][0]) if len(selected) == 1 else np.empty((0, 2))

@@ -55,6 +55,7 @@ class DocumentView(QObject):
         self._save_as = save_as
         self._save_error = ""
         self.workspace = workspace = Workspace(self, project, scene)
+        workspace.set_snapping(frame.commands["snap"].isChecked())
         self.canvas = Canvas(workspace)
         self.model = TargetModel(workspace)
         frame.show_page(self.canvas)
@@ -202,6 +203,7 @@ class DocumentView(QObject):
             "reset_settings": workspace.reset_settings,
             "run": workspace.run,
             "escape": self._escape,
+            "snap": lambda: workspace.set_snapping(self._frame.commands["snap"].isChecked()),
             "note": self.marking.start_note,
             "type_height": self._type_height,
             "fit": canvas.fit,

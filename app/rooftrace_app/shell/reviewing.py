@@ -1,4 +1,4 @@
-"""The commands of a review: step, mark, promote, merge, copy, undo."""
+"""The commands of a review: step, mark, promote, merge, square, copy, undo."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,8 @@ from PySide6.QtWidgets import QApplication
 
 from rooftrace.export.columns import target_table
 from rooftrace.export.table import for_clipboard
-from rooftrace.review import editing
+from rooftrace.imagery.scene import Scene
+from rooftrace.review import editing, reshaping
 from rooftrace.review.marks import CORRECT, FALSE, REPLACED, UNREVIEWED, UNSURE
 from rooftrace.review.navigation import candidates_near
 from rooftrace.review.project import Change, Project
@@ -36,6 +37,9 @@ class Reviewing:
             "next_candidate": self._next_candidate,
             "promote": self._promote,
             "merge": self._merge,
+            "square": lambda: self._reshape(reshaping.square),
+            "make_rectangles": lambda: self._reshape(reshaping.make_rectangles),
+            "make_circles": lambda: self._reshape(reshaping.make_circles),
             "select_all": lambda: self._workspace.select(sorted(self._model.numbers.tolist())),
             "copy": self._copy,
             "undo": lambda: self._undo_or_redo(Project.undo, "Undid"),
@@ -88,6 +92,14 @@ class Reviewing:
     def _merge(self) -> None:
         workspace = self._workspace
         self._go_to(workspace.edit(lambda project: editing.merge(project, workspace.selection)))
+
+    def _reshape(self, reshape: Callable[[Project, Scene, list[int]], list[int]]) -> None:
+        """Reshape the selected outlines, and report how many of them changed."""
+        workspace = self._workspace
+        count = len(workspace.selection)
+        changed = workspace.edit(lambda project: reshape(project, workspace.scene, workspace.selection))
+        if changed is not None:
+            workspace.status_message.emit(f"Outlines changed: {len(changed)} of {count}.")
 
     def _copy(self) -> None:
         rows = self._workspace.selected_rows()

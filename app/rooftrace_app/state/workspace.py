@@ -83,6 +83,8 @@ class Workspace(QObject):
         """The index of the candidate that "Why?" explains."""
         self.visible = {"targets", "reference"}
         self.overlays_hidden = False
+        self.snapping = True
+        """Whether what is drawn or dragged snaps to the corners and sides of targets."""
         self.opacity: dict[str, float] = {}
         self.view: Window | None = None
         self.detector = Worker(self, late_results=True)
@@ -230,6 +232,10 @@ class Workspace(QObject):
         """Set the contrast stretch of the picture. It has no effect on detection."""
         self.stretch = stretch
         self.appearance_changed.emit()
+
+    def set_snapping(self, snapping: bool) -> None:
+        """Turn snapping on or off."""
+        self.snapping = snapping
 
     def hide_overlays(self, hidden: bool) -> None:
         """Hide all that is drawn over the photograph, or show it again."""

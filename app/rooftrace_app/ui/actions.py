@@ -43,6 +43,11 @@ MENUS: dict[str, dict[str, Command]] = {
         "select_all": Command("Select &all listed targets", "Ctrl+A"),
         "copy": Command("&Copy rows", "Ctrl+C"),
         "-2": Command(""),
+        "square": Command("S&quare the selected outlines", "Q", "square"),
+        "make_rectangles": Command("Make them r&ectangles", "Shift+Q"),
+        "make_circles": Command("Make them c&ircles", "O"),
+        "snap": Command("S&nap to neighbours", "Shift+S"),
+        "-3": Command(""),
         "reset_settings": Command("Reset all &settings"),
         "run": Command("Run &detection again", "F5"),
         "escape": Command("Cancel the tool, the run or the selection", "Esc"),
@@ -81,6 +86,10 @@ MENUS: dict[str, dict[str, Command]] = {
         "tool_polygon": Command("Draw a missed building: &polygon", "M", "polygon"),
         "tool_rectangle": Command("Draw a missed building: &rectangle", "R", "rectangle"),
         "tool_edit": Command("&Edit vertices", "E", "edit"),
+        "tool_side": Command("Drag a &whole side", "Shift+E", "side"),
+        "tool_move": Command("&Move the selected outlines", "Shift+M", "move"),
+        "tool_turn": Command("Tur&n the selected outlines", "Shift+R", "turn"),
+        "tool_copy": Command("&Copy the selected outlines onto other roofs", "Ctrl+D", "copy"),
         "tool_split": Command("Sp&lit the selected target", "S", "split"),
         "tool_zone": Command("Draw a &zone to ignore", "Z", "zone"),
         "tool_region": Command("Limit detection to a re&gion", "Shift+Z", "region"),
@@ -109,7 +118,7 @@ MENUS: dict[str, dict[str, Command]] = {
 }
 COMMANDS = {name: command for menu in MENUS.values() for name, command in menu.items() if name[0] not in "->"}
 # Names of commands; "|" is a separator.
-TOOL_BAR = "open save_as export | undo redo | " + " ".join(MENUS["&Tools"]) + " merge | fit orbit"
+TOOL_BAR = "open save_as export | undo redo | " + " ".join(MENUS["&Tools"]) + " merge square | fit orbit"
 _ICON_COLOURS = {"correct": "#00a37a", "false": "#e0561a"}
 
 
@@ -129,6 +138,8 @@ def make_actions(parent: QWidget) -> dict[str, QAction]:
         if name.startswith("tool_"):
             action.setCheckable(True)
             tools.addAction(action)
+    actions["snap"].setCheckable(True)
+    actions["snap"].setChecked(True)
     return actions
 
 

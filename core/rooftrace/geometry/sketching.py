@@ -1,14 +1,35 @@
 """The geometry of drawing and editing by hand."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import shapely
 
 from rooftrace.table import Table
 
+_IN_LINE = 1e-6  # a vertex that is closer than this to the line between its neighbours is no corner
+
 
 def sides(vertices: np.ndarray) -> np.ndarray:
     """Return the (n, 2, 2) sides of a ring of (n, 2) vertices, with the closing side last."""
     return np.stack([vertices, np.roll(vertices, -1, axis=0)], axis=1)
+
+
+def rings_of(outline: shapely.Geometry) -> list[np.ndarray]:
+    """Return the (n, 2) corners of each ring of each part of an outline, without the vertices in mid-side."""
+    rings = shapely.get_rings(shapely.get_parts(outline))
+    return [shapely.get_coordinates(ring)[:-1] for ring in shapely.simplify(rings, _IN_LINE)]
+
+
+def with_rings(outline: shapely.Geometry, rings: Iterator[np.ndarray]) -> shapely.Geometry:
+    """Return an outline with as many parts and courtyards, made of the next rings, in the order of `rings_of`."""
+    parts = [shapely.Polygon(next(rings), [next(rings) for _ in part.interiors]) for part in shapely.get_parts(outline)]
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
+
+
+def middle_of(outlines: np.ndarray) -> np.ndarray:
+    """Return the (x, y) centroid of one or more outlines together."""
+    return np.average(outline_centroids(outlines), axis=0, weights=shapely.area(outlines))
 
 
 def box(a: np.ndarray, b: np.ndarray) -> np.ndarray:

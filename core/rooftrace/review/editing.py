@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -137,6 +138,27 @@ def split(project: Project, number: int, cut: np.ndarray) -> list[int]:
     return _replace_targets(project, "split", [number], sorted(parts, key=shapely.area, reverse=True))
 
 
+def put_outlines(project: Project, label: str, changes: Sequence[tuple[Sequence[int], shapely.Geometry]]) -> list[int]:
+    """Put each outline in the place of the targets whose numbers come with it, and return the outlines' numbers.
+
+    An outline that comes with no numbers is a missed building. `label` names the one undo step.
+    """
+    free_numbers = count(project.review.next_number())
+    new_numbers = [numbers[0] if numbers else next(free_numbers) for numbers, _ in changes]
+    removed: list[Mark] = []
+    added: list[Mark] = []
+    for (numbers, outline), new_number in zip(changes, new_numbers, strict=True):
+        sources = _marks_of_targets(project, numbers)
+        marks = [mark for _, mark in sources]
+        removed += [mark for old, _ in sources for mark in old]
+        # An edited outline's detection is hidden already. A second mark would hide any that it was moved over.
+        detected = [mark for mark in marks if mark.status != MISSED and mark.origin.get("method") != EDITED]
+        added += [replace(mark, status=REPLACED) for mark in detected]
+        added.append(_successor(project, marks, outline, new_number))
+    project.change_marks(label, removed, added)
+    return new_numbers
+
+
 def _marks_of_targets(project: Project, numbers: Sequence[int]) -> list[tuple[list[Mark], Mark]]:
     """Return for each target a list of its present mark, if it has one, and that mark or else a new one."""
     found = []
@@ -170,28 +192,38 @@ def _replace_targets(
     """Replace targets with new outlines, and return their numbers. The first keeps the first target's number."""
     sources = _marks_of_targets(project, numbers)
     marks = [mark for _, mark in sources]
+    first = project.review.next_number()
+    new_numbers = [numbers[0], *range(first, first + len(outlines) - 1)]
+    added = [replace(mark, status=REPLACED) for mark in marks if mark.status != MISSED]
+    for number, outline in zip(new_numbers, outlines, strict=True):
+        added.append(_successor(project, marks, outline, number))
+    project.change_marks(label, [mark for old, _ in sources for mark in old], added)
+    return new_numbers
+
+
+def _successor(project: Project, marks: Sequence[Mark], outline: shapely.Geometry, number: int) -> Mark:
+    """Return the mark of an outline that takes the place of these marks. It keeps their notes and a height."""
     missed = all(mark.status == MISSED for mark in marks)
     # Whoever takes the trouble to correct an outline has confirmed the building.
     status = (
         MISSED if missed else CORRECT if len(marks) > 1 or marks[0].status in (UNREVIEWED, FALSE) else marks[0].status
     )
     note = "; ".join(dict.fromkeys(mark.note for mark in marks if mark.note))
-    first = project.review.next_number()
-    new_numbers = [numbers[0], *range(first, first + len(outlines) - 1)]
-    added = [replace(mark, status=REPLACED) for mark in marks if mark.status != MISSED]
-    origin: dict[str, Any] = {"method": DRAWN if missed else EDITED}
     height = next((mark.height for mark in marks if mark.height), None)
-    for number, outline in zip(new_numbers, outlines, strict=True):
-        added.append(Mark(project.new_id(), status, outline, number, note, origin, height))
-    project.change_marks(label, [mark for old, _ in sources for mark in old], added)
-    return new_numbers
+    return Mark(project.new_id(), status, outline, number, note, {"method": DRAWN if missed else EDITED}, height)
 
 
 def outline_on(scene: Scene, points: np.ndarray) -> shapely.Polygon:
     """Return a valid polygon on the image from (n, 2) drawn points. Raises if they enclose nothing there."""
-    rows, cols = scene.shape
     drawn = largest_part(shapely.Polygon(points if len(points) >= 3 else None))
-    outline = largest_part(drawn.intersection(shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5)))
-    if outline.area < _SMALLEST_PX:
+    return largest_part(part_on(scene, drawn))
+
+
+def part_on(scene: Scene, outline: shapely.Geometry) -> shapely.Geometry:
+    """Return what lies on the image of a valid outline, less any specks. Raises if nothing does."""
+    rows, cols = scene.shape
+    on_image = outline.intersection(shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5))
+    parts = [part for part in shapely.get_parts(on_image) if part.area >= _SMALLEST_PX]
+    if not parts:
         raise RooftraceError("that outline encloses no part of the image")
-    return outline
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
