@@ -7,6 +7,7 @@ from rooftrace.geometry import sketching
 from rooftrace.heights.by_hand import OwnHeight, guides_from
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.layers import PURPLE
+from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
 from rooftrace.pipeline.recipes.roof_stages import roof_network
 from rooftrace.proposers.trace.node_matrix import SHAPES
 from rooftrace.review import editing
@@ -84,11 +85,12 @@ class Tracer(Tool):
         earlier_trace = self._trace
         step = round(self._step)
         shape = SHAPES[self._shape_index]
+        detail = self.workspace.settings.of(OutlineSettings).detail
         settings = None if self._by_tone else self.workspace.settings
 
         def task(_: object) -> tuple[Trace, np.ndarray]:
             trace = earlier_trace or Trace(scene, x, y, roof_network(scene, settings) if settings else None)
-            return trace, trace.outline(step, shape)
+            return trace, trace.outline(step, shape, detail)
 
         self.canvas.tool_worker.submit(task, self._show_outline)
 

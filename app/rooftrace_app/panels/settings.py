@@ -61,6 +61,9 @@ class SettingsPanel(QWidget):
             control.set_defaults(defaults)
             control.show_value(getattr(settings, name))
         idle_stages = self._workspace.preset.idle_stages(settings)
+        for name in self._workspace.preset.settings_in_front:
+            if name in self.controls:
+                self.controls[name].setVisible(DECLARATIONS[name].stage not in idle_stages)
         for stage, fold in self.folds.items():
             fold.setVisible(stage not in idle_stages)
 

@@ -26,6 +26,11 @@ class Ragged(NamedTuple):
         """Return a `Ragged` of values that lie end to end, given how many each item has."""
         return cls(np.ascontiguousarray(values), np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Ragged"]) -> "Ragged":
+        """Return the items of all parts, in order."""
+        return cls.sized(np.concatenate([p.values for p in parts]), np.concatenate([p.sizes for p in parts]))
+
     @property
     def sizes(self) -> np.ndarray:
         """How many values each item has."""
@@ -35,6 +40,23 @@ class Ragged(NamedTuple):
     def owners(self) -> np.ndarray:
         """The item that each value belongs to."""
         return np.repeat(np.arange(len(self.starts) - 1), self.sizes)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Return each item's sum of `values`, which has one real or complex number for each of its values."""
+        sums = np.zeros(len(self.starts) - 1, np.result_type(values, float))
+        filled = self.sizes > 0
+        sums[filled] = np.add.reduceat(values, self.starts[:-1][filled])
+        return sums
+
+    def shifted_indices(self, shift: int | np.ndarray) -> np.ndarray:
+        """Return for each value the index of the one `shift` places on, going round within its item.
+
+        `shift` is one number, or one for each item.
+        """
+        sizes = self.sizes
+        firsts = np.repeat(self.starts[:-1], sizes)
+        shifts = np.repeat(shift, sizes) if isinstance(shift, np.ndarray) else shift
+        return firsts + (np.arange(len(firsts)) - firsts + shifts) % np.repeat(sizes, sizes)
 
     def take(self, items: np.ndarray) -> "Ragged":
         """Return the items with these indices, in that order."""

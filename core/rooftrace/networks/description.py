@@ -60,8 +60,8 @@ THOROUGH = NetworkDescription(
     classifier_file="thorough_classifier.json",
     grid=_GRID,
     windows=WindowLayout(side=224, step=192, skip_below=0.1),
-    roof_level=0.4,
-    interior_level=0.5,
+    roof_level=0.44,
+    interior_level=0.45,
 )
 QUICK = NetworkDescription(
     name="quick",

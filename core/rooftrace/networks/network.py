@@ -1,5 +1,6 @@
 """Running a roof network, which gives each pixel the probability of roof, of roof interior and of roof edge."""
 
+import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -30,10 +31,12 @@ from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.networks.sliding_windows import blend, windows_over
 
 STRIDE = 32  # a convolutional network's input starts on a multiple of this, or its answer would depend on the tile
+DIRECTION_STRIDE = 8  # pixels from one of the network's wall directions to the next
 FULL_BYTE = np.float32(255)  # a probability of 1, in a uint8 answer
 _MAX_UNLOCKED_PIXELS = 500_000  # a run this small, such as that of a click, does not wait for a tile's to end
 _MIN_SIDE_PX = 6  # mirrored out to the stride, a narrower strip looks like the stripes of a roof
 _MIRROR_AXES = ((1, 2), (1,), (2,))  # the axes that are flipped in the second, third and fourth view
+_SCREENING_MARGIN = 8  # pixels; it brings a window at half its resolution to a multiple of the stride
 _MAX_CACHED_WINDOWS = 800  # of 150 kB each
 
 
@@ -43,6 +46,26 @@ class RoofEvidence(NamedTuple):
     roof: np.ndarray
     interior: np.ndarray  # well inside one building's outline
     edge: np.ndarray  # on an outline, also where two buildings share a wall
+
+
+class NetworkAnswer(NamedTuple):
+    """What a network answers for a part of an image, in a form small enough to keep for a whole mosaic."""
+
+    planes: np.ndarray  # uint8 (3, rows, columns), in the order of `RoofEvidence`
+    # Float16 (2, rows, columns) at every `DIRECTION_STRIDE`th pixel: the cosine and sine of four times the walls'
+    # angle. They are 0 where the network is unsure, and everywhere for a network that gives none.
+    directions: np.ndarray
+
+    @classmethod
+    def empty(cls, shape: Shape) -> "NetworkAnswer":
+        """Return the answer for a part that has no roof."""
+        coarse = (math.ceil(length / DIRECTION_STRIDE) for length in shape)
+        return cls(np.zeros((3, *shape), np.uint8), np.zeros((2, *coarse), np.float16))
+
+    @property
+    def evidence(self) -> RoofEvidence:
+        """The planes as probabilities."""
+        return RoofEvidence(*self.planes / FULL_BYTE)
 
 
 @dataclass(frozen=True)
@@ -81,8 +104,12 @@ class RoofNetwork:
 
     def evidence(self, pixels: np.ndarray, views: int = 1) -> RoofEvidence:
         """Return the probabilities for a whole array from `network_input`, averaged over `views` mirrored views."""
+        return self.answer(pixels, views).evidence
+
+    def answer(self, pixels: np.ndarray, views: int = 1) -> NetworkAnswer:
+        """Return the probabilities of `evidence` together with the directions of the walls."""
         shape = pixels.shape[:2]
-        return RoofEvidence(*Inference(self, shape, views).answer(pixels, Window.whole(shape)) / FULL_BYTE)
+        return Inference(self, shape, views).answer(pixels, Window.whole(shape))
 
 
 @dataclass
@@ -96,7 +123,7 @@ class Inference:
     shape: Shape
     views: int = 1
     # Tiles overlap, and so share windows. None stands for a window that was skipped.
-    _window_answers: dict[Window, np.ndarray | None] = field(default_factory=dict)
+    _window_answers: dict[Window, NetworkAnswer | None] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def input_window(self, part: Window) -> Window:
@@ -106,33 +133,34 @@ class Inference:
         windows = windows_over(part, self.shape, rule)
         return Window(windows[0].top, windows[0].left, windows[-1].bottom, windows[-1].right)
 
-    def answer(self, pixels: np.ndarray, part: Window, pause: Callable[[], None] = lambda: None) -> np.ndarray:
-        """Return roof, interior and edge over `part`, as uint8 (3, rows, columns). No-data is never roof.
+    def answer(self, pixels: np.ndarray, part: Window, pause: Callable[[], None] = lambda: None) -> NetworkAnswer:
+        """Return the network's answer over `part`. No-data is never roof.
 
         `pixels` is `network_input` over `input_window(part)`. `pause` is called now and then, and may raise.
         """
         valid = ~np.isnan(pixels[..., 0])[part.relative_to(self.input_window(part)).slices]
         if not valid.any() or min(pixels.shape[:2]) < _MIN_SIDE_PX:
-            return np.zeros((3, *part.shape), np.uint8)
+            return NetworkAnswer.empty(part.shape)
         with runtime.all_cores_lock() if valid.size > _MAX_UNLOCKED_PIXELS else nullcontext():
             if rule := self.network.description.windows:
-                planes = self._blend_windows(pixels, part, rule, pause)
+                planes, directions = self._blend_windows(pixels, part, rule, pause)
             else:
                 planes = self._run_on_tile(pixels) * FULL_BYTE
-        return (planes * valid + 0.5).astype(np.uint8)
+                directions = NetworkAnswer.empty(part.shape).directions
+        return NetworkAnswer((planes * valid + 0.5).astype(np.uint8), directions.astype(np.float16))
 
     def _run_on_tile(self, pixels: np.ndarray) -> np.ndarray:
         rows, cols = pixels.shape[:2]
         bands = _padded_bands(pixels, (rows + -rows % STRIDE, cols + -cols % STRIDE))
-        roof, interior, *edge = planes = self._mean_of_views(runtime.run_on_tile, bands)[:, :rows, :cols]
+        roof, interior, *edge = planes = self._mean_of_views(runtime.run_on_tile, bands)[0][:, :rows, :cols]
         return planes if edge else np.stack([roof, interior, np.maximum(roof - interior, 0)])
 
     def _blend_windows(
         self, pixels: np.ndarray, part: Window, rule: WindowLayout, pause: Callable[[], None]
-    ) -> np.ndarray:
+    ) -> tuple[np.ndarray, np.ndarray]:
         input_window = self.input_window(part)
 
-        def answer_for(window: Window) -> np.ndarray | None:
+        def answer_for(window: Window) -> NetworkAnswer | None:
             pause()
             with self._lock:
                 if window in self._window_answers:
@@ -146,34 +174,45 @@ class Inference:
 
         windows = windows_over(part, self.shape, rule)
         with ThreadPoolExecutor(CORES, "rooftrace-window") as threads:
-            return blend(zip(windows, threads.map(answer_for, windows), strict=True), part, self.shape, rule)
+            answers = [(w, a) for w, a in zip(windows, threads.map(answer_for, windows), strict=True) if a]
+        planes = ((window, answer.planes) for window, answer in answers)
+        directions = ((window, answer.directions) for window, answer in answers)
+        return (
+            blend(planes, part, self.shape, rule),
+            blend(directions, part, self.shape, rule, planes=2, stride=DIRECTION_STRIDE),
+        )
 
-    def _run_on_window(self, pixels: np.ndarray, rule: WindowLayout) -> np.ndarray | None:
-        """Return uint8 (3, side, side), or None where the quick network sees plainly empty ground."""
+    def _run_on_window(self, pixels: np.ndarray, rule: WindowLayout) -> NetworkAnswer | None:
+        """Return the answer for a whole window, or None where the quick network sees plainly empty ground."""
         if np.isnan(pixels[..., 0]).all():
             return None
         bands = _padded_bands(pixels, (rule.side, rule.side))
         # What was taught may be roofs that the quick network has never seen.
         if not self.network.decoder_changes and self._highest_quick_probability(bands) < rule.skip_below:
             return None
-        return (self._mean_of_views(runtime.run_on_window, bands) * FULL_BYTE + 0.5).astype(np.uint8)
+        planes, directions = self._mean_of_views(runtime.run_on_window, bands)
+        return NetworkAnswer((planes * FULL_BYTE + 0.5).astype(np.uint8), directions)
 
     def _highest_quick_probability(self, bands: np.ndarray) -> float:
+        """Run the quick network at half the resolution, at which it costs a third and overlooks fewer large roofs."""
+        halved = (bands[:, ::2, ::2] + bands[:, 1::2, ::2] + bands[:, ::2, 1::2] + bands[:, 1::2, 1::2]) / 4
+        padded = np.pad(halved, ((0, 0), *[(_SCREENING_MARGIN, _SCREENING_MARGIN)] * 2), "symmetric")
         in_model_folder = self.network.path.with_name(QUICK.file)
         path = in_model_folder if in_model_folder.exists() else BUNDLED_MODELS / QUICK.file
-        return float(runtime.run_on_window(path, None, bands)[0].max())
+        return float(runtime.run_on_window(path, None, padded)[0][0].max())
 
-    def _mean_of_views(self, run: runtime.Runner, bands: np.ndarray) -> np.ndarray:
+    def _mean_of_views(self, run: runtime.Runner, bands: np.ndarray) -> list[np.ndarray]:
+        """Return the network's outputs. The probabilities are averaged, and any others are those of the first view."""
         path = self.network.path
         try:
-            total = run(path, self.network.decoder_changes, bands)
+            total, *others = run(path, self.network.decoder_changes, bands)
             for axes in _MIRROR_AXES[: self.views - 1]:
-                total += np.flip(run(path, self.network.decoder_changes, np.flip(bands, axes)), axes)
+                total += np.flip(run(path, self.network.decoder_changes, np.flip(bands, axes))[0], axes)
         except (MemoryError, RooftraceError):
             raise
         except Exception as error:  # onnxruntime's errors have no common base
             raise RooftraceError(f"{path}: not a usable roof network: {cause_of(error)}") from error
-        return total / np.float32(self.views) if self.views > 1 else total
+        return [total / np.float32(self.views) if self.views > 1 else total, *others]
 
 
 def _padded_bands(pixels: np.ndarray, shape: Shape) -> np.ndarray:

@@ -17,8 +17,8 @@ from rooftrace.compute.kernels import CORES
 from rooftrace.networks.files import DecoderChanges
 from rooftrace.networks.onnx_weights import NetworkFile
 
-Runner = Callable[[Path, DecoderChanges | None, np.ndarray], np.ndarray]
-"""A function that runs a network file on float32 (3, rows, columns), and returns (outputs, rows, columns)."""
+Runner = Callable[[Path, DecoderChanges | None, np.ndarray], list[np.ndarray]]
+"""A function that runs a network file on float32 (3, rows, columns), and returns each of its outputs."""
 
 _ARENA_BLOCK_BYTES = 2**30  # more than the largest tile needs
 _LARGE_TILE_PIXELS = 1_500_000  # a smaller tile takes memory as it needs it, and so runs under a low limit
@@ -29,7 +29,7 @@ _all_cores_lock = threading.Lock()
 _session_start_lock = threading.Lock()  # or each thread would start a session of its own
 
 
-def run_on_tile(path: Path, decoder_changes: DecoderChanges | None, bands: np.ndarray) -> np.ndarray:
+def run_on_tile(path: Path, decoder_changes: DecoderChanges | None, bands: np.ndarray) -> list[np.ndarray]:
     """Run a network on a tile, using every core. This is a `Runner`."""
     with _session_start_lock:
         session = _tile_session(path, path.stat().st_mtime_ns, decoder_changes, bands[0].size > _LARGE_TILE_PIXELS)
@@ -37,7 +37,7 @@ def run_on_tile(path: Path, decoder_changes: DecoderChanges | None, bands: np.nd
     return _run(session, bands)
 
 
-def run_on_window(path: Path, decoder_changes: DecoderChanges | None, bands: np.ndarray) -> np.ndarray:
+def run_on_window(path: Path, decoder_changes: DecoderChanges | None, bands: np.ndarray) -> list[np.ndarray]:
     """Run a network on one window, using one core. This is a `Runner`.
 
     Windows are not batched, since those of a batch would share their 8-bit quantisation scales.
@@ -111,8 +111,8 @@ def _model_bytes(path: Path, decoder_changes: DecoderChanges | None) -> bytes:
     return file.to_bytes()
 
 
-def _run(session: Any, bands: np.ndarray) -> np.ndarray:
-    return np.asarray(session.run(None, {"pixels": np.ascontiguousarray(bands[None])})[0][0])
+def _run(session: Any, bands: np.ndarray) -> list[np.ndarray]:
+    return [output[0] for output in session.run(None, {"pixels": np.ascontiguousarray(bands[None])})]
 
 
 def _give_memory_back(session: Any) -> None:

@@ -21,22 +21,38 @@ def windows_over(part: Window, shape: Shape, rule: WindowLayout) -> list[Window]
 
 
 def blend(
-    answers: Iterable[tuple[Window, np.ndarray | None]], part: Window, shape: Shape, rule: WindowLayout
+    answers: Iterable[tuple[Window, np.ndarray]],
+    part: Window,
+    shape: Shape,
+    rule: WindowLayout,
+    *,
+    planes: int = 3,
+    stride: int = 1,
 ) -> np.ndarray:
     """Return the weighted mean of the windows' answers over `part`, as float32 (planes, rows, columns).
 
-    Each answer is (3, rows, columns) over its window, or None for a skipped window, which counts as zeros.
+    The answers and the mean have a value for every `stride`th row and column. A window with no answer counts as zeros.
     A window's weight falls towards its border, where the network has the least context.
     """
-    total = np.zeros((3, *part.shape), np.float32)
+    total = np.zeros((planes, *(math.ceil(length / stride) for length in part.shape)), np.float32)
     for window, answer in answers:
-        if answer is not None:
-            down = _weights(shape[0], rule)[window.top]
-            across = _weights(shape[1], rule)[window.left]
-            shared = window.intersection(part)
-            rows, cols = shared.relative_to(window).slices
-            total[:, *shared.relative_to(part).slices] += answer[:, rows, cols] * np.outer(down[rows], across[cols])
+        rows, own_rows, down = _overlap(part.top, part.bottom, window.top, _weights(shape[0], rule), stride)
+        cols, own_cols, across = _overlap(part.left, part.right, window.left, _weights(shape[1], rule), stride)
+        total[:, rows, cols] += answer[:, own_rows, own_cols] * np.outer(down, across)
     return total
+
+
+def _overlap(
+    first: int, stop: int, start: int, weights: dict[int, np.ndarray], stride: int
+) -> tuple[slice, slice, np.ndarray]:
+    """Return, along one axis, where a window that begins at `start` meets a part from `first` to `stop`.
+
+    The results are the slice of the mean, the slice of the window's answer, and the window's weights there.
+    """
+    in_part = max(math.ceil((start - first) / stride), 0)
+    in_window = first + in_part * stride - start
+    shared = weights[start][in_window : stop - start : stride]
+    return slice(in_part, in_part + len(shared)), slice(in_window // stride, in_window // stride + len(shared)), shared
 
 
 def _starts(length: int, rule: WindowLayout) -> list[int]:

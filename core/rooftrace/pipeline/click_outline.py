@@ -11,12 +11,16 @@ from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.networks.inputs import is_fine_enough, network_input
 from rooftrace.networks.network import RoofNetwork
+from rooftrace.proposers.roofs.directions import wall_angles, wall_directions
 from rooftrace.proposers.roofs.regions import roof_labels
+from rooftrace.proposers.roofs.snapping import snapped_to_edges
+from rooftrace.proposers.roofs.squaring import USUAL_DETAIL, evenly_spaced, square_outlines
 from rooftrace.proposers.trace.growth import Growth, grow, median_filtered, tidied
-from rooftrace.proposers.trace.node_matrix import SHAPES, snapped, squared_outline
+from rooftrace.proposers.trace.node_matrix import SHAPES, squared_outline
 
 _REACHES_PX = (80, 240)  # working pixels; the larger is tried if a roof runs out of the smaller
 _TONE_PIXEL_SIZE_M = 0.6  # of the working grid, when there is no network
+_SNAP_REACH_PX = 1.5
 _LEAST_ROOF_PROBABILITY = 0.1  # at the click; under it, the region grows by tone
 _MOST_STABLE_GROWTH = 0.12  # of its area; a region that grows faster as its limit rises has not found its border
 
@@ -35,6 +39,7 @@ class Trace:
         self._grid = grid = (
             network.grid(scene) if network else scene.grid(_TONE_PIXEL_SIZE_M, enlarge=is_fine_enough(scene))
         )
+        self._pixel_size = scene.nominal_size[0] * grid.step_x
         shape = grid.shape_of(scene.shape)
         col, row = np.round(grid.from_source(point)[0]).clip(0, np.array(shape[::-1]) - 1).astype(int).tolist()
         windows = network and network.description.windows
@@ -51,17 +56,28 @@ class Trace:
                 wider if wider.evidence is not None or not wider.may_be_larger() else self._click_window
             )
 
-    def outline(self, step: int = 0, shape: str = "any") -> np.ndarray:
-        """Return (n, 2) corners in source pixels. A `step` above 0 grows the region further, and one below 0 less."""
+    def outline(self, step: int = 0, shape: str = "any", detail: float = USUAL_DETAIL) -> np.ndarray:
+        """Return (n, 2) corners in source pixels. A `step` above 0 grows the region further, and one below 0 less.
+
+        `detail` is the setting of that name. It applies to an outline of any shape that comes from roof evidence.
+        """
         if shape not in SHAPES:
             raise RooftraceError(f"{unknown_name('shape', shape, SHAPES)}; use {', '.join(SHAPES)}")
         click_window = self._click_window
         region = self._click_window.region(step)
         points, starts, _ = trace_boundaries(region.astype(np.int32), region.astype(np.float32), np.array([0.5, 0.5]))
-        corners = squared_outline(region, Ragged(points, starts).column()[0], luminance(click_window.pixels), shape)
-        if click_window.evidence is None:
-            corners = snapped(corners, luminance(click_window.pixels))
-        return self._grid.to_source(corners + click_window.window.origin)
+        boundary = Ragged(points, starts).take(np.array([0]))
+        brightness = luminance(click_window.pixels)
+        if click_window.answer and shape == "any":
+            boundary = evenly_spaced(boundary)
+            angles = wall_angles(wall_directions(boundary, brightness, click_window.answer.directions))
+            outline = square_outlines(boundary, angles, pixel_size=self._pixel_size, detail=detail)
+        else:
+            outline = Ragged.of([squared_outline(region, boundary.values, brightness, shape)])
+        if not click_window.answer:
+            # A region of one tone stops wherever its limit cuts a blurred edge, which is seldom the edge's middle.
+            outline = snapped_to_edges(outline, brightness, _SNAP_REACH_PX)
+        return self._grid.to_source(outline.values + click_window.window.origin)
 
 
 class _ClickWindow:
@@ -76,10 +92,9 @@ class _ClickWindow:
             bool(a != b) for a, b in zip(window, Window.whole(grid.shape_of(scene.shape)), strict=True)
         )
         self.pixels = scene.read_grid(grid, window)
-        self.evidence = None
-        if network:
-            evidence = network.evidence(network_input(scene, grid, window), views=2)
-            self.evidence = evidence if evidence.roof[self._seed] >= _LEAST_ROOF_PROBABILITY else None
+        answer = network.answer(network_input(scene, grid, window), views=2) if network else None
+        self.answer = answer if answer and answer.evidence.roof[self._seed] >= _LEAST_ROOF_PROBABILITY else None
+        self.evidence = self.answer.evidence if self.answer else None
 
     def may_be_larger(self) -> bool:
         """Return whether the roof may go on beyond this window."""

@@ -8,10 +8,12 @@ import shapely
 from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.geometry.graphs import components
 from rooftrace.geometry.rings import largest_part, unite
+from rooftrace.geometry.walls import onto_walls
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import Table, objects
 
 _SLIVER_M = 0.7  # no one builds a gap narrower than this, and the network cannot see one
+_OVERLAP_SLIVERS = 3  # a side that reaches this many slivers into a neighbour may still be their shared wall
 _BLOCK_KEY = 0  # begins a block's key in `_outlines`; no object has this id
 # Remembered outlines are forgotten when they exceed both of these.
 _LEAST_REMEMBERED = 50_000
@@ -112,6 +114,7 @@ def _fitted_against(outline: shapely.Geometry, neighbours: list[shapely.Geometry
     others = shapely.union_all(neighbours)
     if not shapely.dwithin(outline, others, sliver):
         return outline
+    outline = onto_walls(outline, others, gap=sliver, depth=_OVERLAP_SLIVERS * sliver)
     both = outline | _polygonal(others & _grown(outline, 4 * sliver))
     closed = _grown(_grown(both, sliver / 2), -sliver / 2)
     rest = _polygonal((outline | _polygonal(closed & _grown(outline, sliver))) - others)

@@ -162,17 +162,17 @@ class TileRun:
         """Return whether the cache has this stage's result for the tile."""
         return self.cache.get(stage, self.tile, self.settings) is not None
 
-    def with_part_of(self, stage: Stage[_Value], part: _Value, core: Window) -> "TileRun":
-        """Return a run in which `part` stands for this stage's result, and `core` for the tile's core.
+    def with_parts(self, parts: dict[Stage[Any], Any], core: Window) -> "TileRun":
+        """Return a run in which `parts` stand for these stages' results, and `core` for the tile's core.
 
         The later stages then have less to do, which suits a preview. Their results are not cached.
         """
         held = {
             known: entry
             for known, entry in self.cache.entries(self.tile, self.settings)
-            if entry.made_from is not None and stage not in entry.made_from
+            if entry.made_from is not None and entry.made_from.isdisjoint(parts)
         }
-        held[stage] = self.entry(stage)._replace(value=part)
+        held |= {stage: self.entry(stage)._replace(value=part) for stage, part in parts.items()}
         return TileRun(self.scene, Tile(core, self.tile.window), self.settings, Cache(0), self.announce, held)
 
     def _fetch(self, stage: Stage[Any], tile: Tile | None) -> _Entry:

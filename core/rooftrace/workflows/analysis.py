@@ -22,6 +22,7 @@ from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
 from rooftrace.pipeline.presets import DEFAULT_PRESET, changed, make_settings, models_of, uses_network, with_teaching_of
+from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
 from rooftrace.pipeline.recipes.roof_stages import chosen_network, model_files, roof_network
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
@@ -127,7 +128,8 @@ class Analysis:
     def traced(self, clicks: Sequence[Sequence[float]], shape: str, by_tone: bool) -> Results:
         """Return one traced target for each (row, column) click. With `by_tone`, the network is not used."""
         network = None if by_tone else roof_network(self.scene, self.settings)
-        rings = [Trace(self.scene, col, row, network).outline(shape=shape) for row, col in clicks]
+        detail = self.settings.of(OutlineSettings).detail
+        rings = [Trace(self.scene, col, row, network).outline(0, shape, detail) for row, col in clicks]
         outlines = [Drawn(outline_on(self.scene, ring), {}) for ring in rings]
         rows = Table.of_rows(OutlineMeasurer(self.scene, self.settings).rows(outlines)).adding(
             target_id=np.arange(len(rings)) + 1,

@@ -27,12 +27,21 @@ def test_windows_that_agree_blend_to_that_same_picture(shape, data):
     assert np.abs(blended - picture[:, *part.slices]).max() < 1e-5
 
 
+@given(st.integers(0, 60), st.integers(1, 300))
+def test_a_coarse_answer_is_blended_at_every_eighth_pixel(eighths, height):
+    shape, part = (800, 500), Window(8 * eighths, 16, 8 * eighths + height, 477)
+    windows = windows_over(part, shape, THOROUGH.windows)
+    answers = ((w, np.mgrid[w.top + 4 : w.bottom : 8, w.left + 4 : w.right : 8]) for w in windows)
+    blended = blend(answers, part, shape, THOROUGH.windows, planes=2, stride=8)
+    assert np.abs(blended - np.mgrid[part.top : part.bottom : 8, part.left : part.right : 8]).max() <= 4.01
+
+
 def test_a_pixels_answer_does_not_depend_on_its_tile(street):
     network = RoofNetwork.for_scene(street)
 
     def answer(part):
         inference = Inference(network, street.shape)
-        return inference.answer(network_input(street, network.grid(street), inference.input_window(part)), part)
+        return inference.answer(network_input(street, network.grid(street), inference.input_window(part)), part).planes
 
     whole = answer(Window.whole(street.shape))
     assert 0.03 < (whole[0] > 127).mean() < 0.5

@@ -3,14 +3,20 @@
 import numpy as np
 import pytest
 import shapely
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from scipy import ndimage
 from shapely import affinity
 
 from drawn import L_SHAPE, SUBURB, best_ious, draw, iou, placed, run, save
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.networks.network import Inference
+from rooftrace.networks.network import Inference, NetworkAnswer
 from rooftrace.pipeline.explanation import explain
+from rooftrace.pipeline.presets import make_settings, recipe_for
 from rooftrace.pipeline.recipes.roof_stages import TOO_COARSE
+from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.stages import TileRun
 
 SIZE = (160, 160)
 TERRACE = [shapely.box(20 + 20 * k, 60, 40 + 20 * k, 90) for k in range(5)]
@@ -27,7 +33,8 @@ def town(tmp_path, monkeypatch):
     def make(roofs, certainty=1.0):
         edge = np.minimum(1.5 * blurred([roof.boundary.buffer(1) for roof in roofs]), 1)
         planes = np.array([blurred(roofs), blurred([roof.buffer(-1.6) for roof in roofs]), edge], np.float32)
-        monkeypatch.setattr(Inference, "answer", lambda *arguments: (planes * certainty * 255).round().astype(np.uint8))
+        answer = NetworkAnswer.empty(planes.shape[1:])._replace(planes=np.uint8((planes * certainty * 255).round()))
+        monkeypatch.setattr(Inference, "answer", lambda *arguments: answer)
         return Scene(save(tmp_path / "town.tif", draw(roofs, SIZE)), pixel_size=0.5)
 
     return make
@@ -96,3 +103,35 @@ def test_tiles_give_the_same_targets_as_one_tile():
 
 def test_coarse_pixels_give_a_notice():
     assert TOO_COARSE in run(Scene(SUBURB, pixel_size=8), "guided").notices
+
+
+@pytest.mark.parametrize("preset", ["assisted", "guided"])
+def test_detail_boxes_a_wing_and_its_preview_is_the_result_in_view(town, preset):
+    winged = placed(shapely.affinity.scale(L_SHAPE, 0.6, 0.6), 15, (60, 60))
+    pipeline = Pipeline(town([winged, shapely.box(130, 130, 160, 150)]))
+    usual = pipeline.run(make_settings(preset))
+    boxes = make_settings(preset, values={"detail": 0})
+    tile_run = TileRun(pipeline.scene, pipeline.tiles(boxes)[0], boxes, pipeline.cache)
+    preview = recipe_for(boxes).preview(tile_run, Window(10, 10, 100, 100)).candidates
+    boxed = pipeline.run(boxes).targets["outline"]
+    assert shapely.get_num_coordinates(usual.targets["outline"]).tolist() == [7, 5]
+    assert shapely.get_num_coordinates(boxed).tolist() == [5, 5] and pipeline.cache.runs["roof network"] == 1
+    assert best_ious(boxed, preview["outline"]) == pytest.approx([1, 0], abs=0.01)
+
+
+ROOFS = st.tuples(st.floats(12, 40), st.floats(12, 40), st.floats(0, 90), st.floats(50, 130), st.floats(50, 130))
+
+
+@settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(ROOFS, min_size=3, max_size=8), st.floats(0, 1), st.sampled_from(["assisted", "guided"]))
+def test_the_outlines_of_any_crowded_town_are_valid_and_do_not_overlap(town, boxes, detail, preset):
+    roofs = []
+    for width, depth, turn, x, y in boxes:
+        roofs.append(
+            placed(shapely.box(0, 0, width, depth), turn, (x, y)) - shapely.union_all([shapely.Polygon(), *roofs])
+        )
+    outlines = run(
+        town([roof for roof in roofs if not roof.buffer(-2).is_empty]), preset, detail=detail, min_score=0.05
+    ).targets["outline"]
+    assert len(outlines) and shapely.is_valid(outlines).all()
+    assert shapely.union_all(outlines, grid_size=1e-6).area == pytest.approx(shapely.area(outlines).sum(), rel=1e-4)

@@ -36,14 +36,7 @@ def test_tuning_removes_the_unmarked_tanks_and_keeps_the_halls():
     assert len(halls_kept) >= 8 and (~halls_kept).sum() <= 1
 
 
-_COUNTS_ONE_CANDIDATE = pytest.mark.xfail(
-    reason="`tune` looks at one candidate for each mark, but when it rejects a tank's region, a cycle takes its place",
-    raises=AssertionError,
-    strict=True,
-)
-
-
-@pytest.mark.parametrize("edge_source", ["roofs", pytest.param("brightness", marks=_COUNTS_ONE_CANDIDATE)])
+@pytest.mark.parametrize("edge_source", ["roofs", "brightness"])
 def test_the_reported_agreement_is_that_of_the_targets(edge_source):
     tuned = tuned_against_tanks(edge_source)
     is_hall = ~tuned.is_tank[tuned.is_marked]

@@ -23,6 +23,7 @@ from rooftrace.proposers.outlines import Outlines
 from rooftrace.table import Table, repeated
 
 MARGIN = 160  # around a tile, in pixels of the finest grid that a preset works on
+_STRAIGHT_PX = 0.1  # a vertex that clipping leaves this close to a straight side is no corner
 
 
 class Proposal(NamedTuple):
@@ -127,5 +128,7 @@ def _valid_on_image(shapes: np.ndarray, scene: Scene) -> np.ndarray:
     beyond = ((shapely.bounds(shapes) - frame) * [-1, -1, 1, 1] > 0).any(axis=1)
     for k in np.flatnonzero(beyond | ~shapely.is_valid(shapes)):
         # One that is wholly off the image stays as it is, and no tile owns it.
-        shapes[k] = largest_part(largest_part(shapes[k]) & shapely.box(*frame)) or shapes[k].convex_hull
+        shapes[k] = (
+            largest_part(largest_part(shapes[k]) & shapely.box(*frame)).simplify(_STRAIGHT_PX) or shapes[k].convex_hull
+        )
     return shapes

@@ -1,11 +1,14 @@
 """Preset `assisted`: roof regions beside the graph's cycles, all scored by the classifier."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 
 from rooftrace.compute.kernels import in_ranges
 from rooftrace.evidence.features import features
 from rooftrace.geometry.rings import exteriors, polygons
+from rooftrace.geometry.windows import Window
 from rooftrace.lines.support import LineSet
 from rooftrace.networks.classifier import FEATURES
 from rooftrace.networks.inputs import is_fine_enough
@@ -27,7 +30,7 @@ from rooftrace.pipeline.recipes.roof_stages import (
 from rooftrace.pipeline.recipes.seams import across_seams, near_core
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.selection import CandidatePool
-from rooftrace.pipeline.stages import Context, stage
+from rooftrace.pipeline.stages import Context, Stage, TileRun, stage
 from rooftrace.proposers.outlines import with_support
 from rooftrace.table import Table
 
@@ -41,15 +44,13 @@ def region_candidates(run: Context) -> Table:
     grid = run(roof_evidence).brightness.grid
     line_grid = run(grey).grid
     line_set = LineSet.of(grid.from_source(line_grid.to_source(run(lines))))
-    rings, holes = squared(run, boundaries.outer, boundaries.holes, line_set, grid)
+    rings, holes, hole_owners = squared(run, boundaries, grid)
     shapes = polygons(boundaries.outer)
     unsquared = exteriors(
         np.concatenate(in_ranges(lambda a, b: shapely.simplify(shapes[a:b], _SIMPLIFIED_PX), len(shapes), 32))
     )
     outlines = with_support(unsquared, line_set, reach=2.0 * line_grid.step_x / grid.step_x)._replace(rings=rings)
-    candidates = candidates_from(
-        run.scene, grid, outlines, "region", shape=unsquared, holes=(holes, boundaries.hole_owners)
-    )
+    candidates = candidates_from(run.scene, grid, outlines, "region", shape=unsquared, holes=(holes, hole_owners))
     return with_faint_edges_in_f(run, candidates)
 
 
@@ -91,6 +92,19 @@ def scored(run: Context) -> Proposal:
     return Proposal(candidates, abandoned)
 
 
+def _preview(tile_run: TileRun, view: Window) -> Proposal | None:
+    """Return the candidates in view, or None unless the regions and the sides of the roofs are cached."""
+    if not (on_roof_edges(tile_run.settings) and tile_run.knows(roof_boundaries) and tile_run.knows(classic.sides)):
+        return None
+    regions = tile_run(roof_boundaries)
+    around = tile_run(roof_evidence).brightness.grid.cover(view, tile_run.scene.shape)
+    parts: dict[Stage[Any], Any] = {
+        roof_boundaries: regions.take(np.unique(regions.outer.owners[around.holds(regions.outer.values)])),
+        classic.sides: classic.sides_in_view(tile_run, view),
+    }
+    return tile_run.with_parts(parts, view.intersection(tile_run.tile.core))(scored)
+
+
 def _one_for_each_building(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:
     return pool.best_of_overlapping(accepted, candidates["merit"])
 
@@ -102,5 +116,6 @@ RECIPE = Recipe(
     origins={"region": "A roof region on {n:.0f} lines"} | classic.RECIPE.origins,
     evidence=(EvidenceLine("roof_evidence", "roof evidence", "{roof_evidence:.2f}"),),
     group=_one_for_each_building,
+    preview=_preview,
     finest_grid=finest_with_network,
 )

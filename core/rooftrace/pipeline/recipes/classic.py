@@ -8,7 +8,6 @@ from rooftrace.geometry.segments import RESOLUTION
 from rooftrace.geometry.windows import Window
 from rooftrace.lines.clusters import line_clusters
 from rooftrace.lines.merging import Merged, merge_collinear
-from rooftrace.lines.support import LineSet
 from rooftrace.pipeline.layers import (
     BLUE,
     GREEN,
@@ -32,6 +31,7 @@ from rooftrace.pipeline.stages import Context, TileRun, stage
 from rooftrace.proposers.cycles.graph import endpoint_links
 from rooftrace.proposers.cycles.search import Cycles, find_cycles
 from rooftrace.proposers.cycles.sides import Sides, onward_links, roof_sides, with_courtyards
+from rooftrace.proposers.roofs.regions import Regions
 from rooftrace.table import Table
 
 _CLUSTER_INKS = tuple(Ink("", colour) for colour in (ORANGE, SKY, GREEN, BLUE, VERMILION, PURPLE))
@@ -159,7 +159,7 @@ def cycle_candidates(run: Context) -> Table:
     outlines, (holes, owners) = with_courtyards(outlines)
     unsquared = outlines.rings
     if run.settings.of(OutlineSettings).square_cycles:
-        rings, holes = squared(run, unsquared, holes, LineSet.of(run(lines)), grid)
+        rings, holes, _ = squared(run, Regions(unsquared, holes, owners), grid)
         outlines = outlines._replace(rings=rings)
     candidates = candidates_from(run.scene, grid, outlines, "cycle", shape=unsquared, holes=(holes, owners))
     return with_faint_edges_in_f(run, candidates)
@@ -175,22 +175,26 @@ def preview(tile_run: TileRun, view: Window) -> Proposal | None:
     """Return the cycles of the lines in view, or None if the lines are not cached. `guided` uses this too."""
     if not tile_run.knows(lines):
         return None
-    grid = tile_run(grey).grid
-    around = grid.cover(view, tile_run.scene.shape).grown(_PREVIEW_MARGIN)
     core = view.intersection(tile_run.tile.core)
-
-    def in_view(segments: np.ndarray) -> np.ndarray:
-        return around.holds(segments[:, 0]) | around.holds(segments[:, 1])
-
     # Start from the latest stage whose cached result is still valid.
     if on_roof_edges(tile_run.settings) and tile_run.knows(sides):
-        known = tile_run(sides)
-        near = np.isin(known.roofs, known.roofs[in_view(known.lines)])
-        return tile_run.with_part_of(sides, Sides(*(column[near] for column in known)), core)(_proposal)
+        return tile_run.with_parts({sides: sides_in_view(tile_run, view)}, core)(_proposal)
     if tile_run.knows(merged):
-        near = in_view(tile_run(merged).lines)
-        return tile_run.with_part_of(merged, Merged(*(column[near] for column in tile_run(merged))), core)(_proposal)
-    return tile_run.with_part_of(lines, tile_run(lines)[in_view(tile_run(lines))], core)(_proposal)
+        near = _in_view(tile_run, tile_run(merged).lines, view)
+        return tile_run.with_parts({merged: Merged(*(column[near] for column in tile_run(merged)))}, core)(_proposal)
+    return tile_run.with_parts({lines: tile_run(lines)[_in_view(tile_run, tile_run(lines), view)]}, core)(_proposal)
+
+
+def sides_in_view(tile_run: TileRun, view: Window) -> Sides:
+    """Return all the sides of those roofs that have a side in view."""
+    known = tile_run(sides)
+    near = np.isin(known.roofs, known.roofs[_in_view(tile_run, known.lines, view)])
+    return Sides(*(column[near] for column in known))
+
+
+def _in_view(tile_run: TileRun, segments: np.ndarray, view: Window) -> np.ndarray:
+    around = tile_run(grey).grid.cover(view, tile_run.scene.shape).grown(_PREVIEW_MARGIN)
+    return around.holds(segments[:, 0]) | around.holds(segments[:, 1])
 
 
 @stage("drawing")

@@ -12,7 +12,7 @@ from rooftrace.networks.classifier import Classifier, read_classifier
 from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, QUICK, THOROUGH, NetworkDescription, NetworkName
 from rooftrace.networks.inputs import COARSEST_M, is_fine_enough, network_input
 from rooftrace.networks.learnt import Learnt, parse_learnt
-from rooftrace.networks.network import FULL_BYTE, STRIDE, Inference, RoofEvidence, RoofNetwork
+from rooftrace.networks.network import STRIDE, Inference, NetworkAnswer, RoofEvidence, RoofNetwork
 from rooftrace.pipeline.layers import ORANGE, Drawing, Ink, Layer, Shading
 from rooftrace.pipeline.packing import packed, unpacked
 from rooftrace.pipeline.settings import SettingGroup, Settings, choice, number, text
@@ -20,7 +20,9 @@ from rooftrace.pipeline.stages import CachePriority, Context, Packing, stage
 from rooftrace.proposers.roofs.regions import Regions, RoofLabels, roof_labels, roof_regions
 
 TOO_COARSE = f"pixels over {COARSEST_M:g} m are too coarse for the roof network; check the pixel size, or use classic"
-_OUTPUT_PACKING = Packing(lambda planes: packed({"planes": planes}), lambda content: unpacked(content)[0]["planes"])
+_OUTPUT_PACKING = Packing(
+    lambda answer: packed(answer._asdict()), lambda content: NetworkAnswer(**unpacked(content)[0])
+)
 _FULL_TINT = 150  # of 255, so that the photograph shows through
 
 
@@ -142,14 +144,11 @@ def _input(run: Context) -> _Input:
 
 
 @stage("roof network", priority=CachePriority.EXPENSIVE, packing=_OUTPUT_PACKING)
-def network_output(run: Context) -> np.ndarray:
-    """Return the probabilities of roof, interior and edge as uint8 (3, rows, columns).
-
-    A byte for each is ample, and lets the cache hold those of a whole mosaic.
-    """
+def network_output(run: Context) -> NetworkAnswer:
+    """Return the network's answer for the tile's window."""
     pixels, _, window, _ = run(_input)
     if not is_fine_enough(run.scene):
-        return np.zeros((3, *window.shape), np.uint8)
+        return NetworkAnswer.empty(window.shape)
     return run(_inference).answer(pixels, window, run.pause)
 
 
@@ -158,9 +157,7 @@ def roof_evidence(run: Context) -> TileEvidence:
     """Return the tile's luminance and the network's probabilities, on the network's grid."""
     pixels, input_window, window, grid = run(_input)
     brightness = Patch(luminance(pixels[window.relative_to(input_window).slices]), window, grid)
-    return TileEvidence(
-        brightness, RoofEvidence(*run(network_output) / FULL_BYTE), run.scene.nominal_size[0] * grid.step_x
-    )
+    return TileEvidence(brightness, run(network_output).evidence, run.scene.nominal_size[0] * grid.step_x)
 
 
 @stage("roof labels")

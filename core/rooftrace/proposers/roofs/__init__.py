@@ -1,1 +1,1 @@
-"""Edges and outlines from the roof network's output: its regions, their squaring, and their alignment in rows."""
+"""Edges and outlines from the roof network's output: its regions, the directions of their walls, and their squaring."""

@@ -23,6 +23,13 @@ class Regions(NamedTuple):
     holes: Ragged
     hole_owners: np.ndarray  # for each hole, the index of its outer ring
 
+    def take(self, indices: np.ndarray) -> "Regions":
+        """Return the regions with these ascending indices, with their holes."""
+        holes = np.flatnonzero(np.isin(self.hole_owners, indices))
+        return Regions(
+            self.outer.take(indices), self.holes.take(holes), np.searchsorted(indices, self.hole_owners[holes])
+        )
+
 
 class RoofLabels(NamedTuple):
     """A label image of the buildings in the roof evidence."""

@@ -41,25 +41,6 @@ def squared_outline(region: np.ndarray, boundary: np.ndarray, grey: np.ndarray, 
     return next(path for path in paths if len(path)) @ axes
 
 
-def snapped(corners: np.ndarray, grey: np.ndarray) -> np.ndarray:
-    """Return the (n, 2) corners of a squared outline, with each side moved to the steepest edge beside it.
-
-    A region stops wherever its limit cuts a blurred edge, which is seldom the edge's middle.
-    """
-    sides = np.roll(corners, -1, axis=0) - corners
-    normals = sides[:, ::-1] * (1, -1) / np.linalg.norm(sides, axis=1, keepdims=True)
-    offsets = np.arange(-2, 2.01, 0.25)
-    along = corners[:, None] + sides[:, None] * np.linspace(0.15, 0.85, 9)[:, None]
-    samples = along[:, None] + offsets[:, None, None] * normals[:, None, None]
-    profiles = ndimage.map_coordinates(
-        np.nan_to_num(grey), samples.transpose(3, 0, 1, 2)[::-1], order=1, mode="nearest"
-    ).mean(axis=2)
-    steepness = np.abs(profiles[:, 4:] - profiles[:, :-4])
-    shifts = normals * (offsets[2:-2][steepness.argmax(axis=1)] * (steepness.max(axis=1) > _LOW_CONTRAST))[:, None]
-    moved = corners + shifts + np.roll(shifts, 1, axis=0)
-    return moved if is_simple(moved) else corners
-
-
 def _hough_direction(boundary: np.ndarray) -> float:
     """Return the angle, in radians, at which the Hough transform and its perpendicular have the sharpest peaks."""
     angles = np.radians(np.arange(0, 180, 1.0))
