@@ -40,9 +40,9 @@ def fitted_rectangle(shell: shapely.Polygon) -> shapely.Polygon:
     """Return the rectangle that stands for a polygon without holes. It fills notches, and cuts off narrow spikes."""
     (ring,) = rings_of(shell)
     direction = _main_direction(*_directions_and_lengths(sides(ring)))
-    upright = affinity.rotate(shell, -direction, shell.centroid, use_radians=True)
+    (upright,) = rings_of(affinity.rotate(shell, -direction, shell.centroid, use_radians=True))
     left, right = _solid_extent(upright)
-    top, bottom = _solid_extent(shapely.transform(upright, lambda points: points[:, ::-1]))
+    top, bottom = _solid_extent(upright[:, ::-1])
     return affinity.rotate(shapely.box(left, top, right, bottom), direction, shell.centroid, use_radians=True)
 
 
@@ -147,11 +147,14 @@ def _directions_and_lengths(segments: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return np.arctan2(y, x), np.hypot(x, y)
 
 
-def _solid_extent(shell: shapely.Polygon) -> tuple[float, float]:
-    """Return the least and the greatest x of a polygon, leaving out the ends at which it is narrow."""
-    left, top, right, bottom = shell.bounds
-    borders = np.linspace(left, right, _SCAN_LINES + 1)
-    scan_lines = shapely.linestrings([[(x, top), (x, bottom)] for x in (borders[:-1] + borders[1:]) / 2])
-    chords = shapely.length(shapely.intersection(scan_lines, shell))
+def _solid_extent(ring: np.ndarray) -> tuple[float, float]:
+    """Return the least and the greatest x of an (n, 2) ring, leaving out the ends at which it is narrow."""
+    borders = np.linspace(ring[:, 0].min(), ring[:, 0].max(), _SCAN_LINES + 1)
+    scan_x = (borders[:-1, None] + borders[1:, None]) / 2
+    (x0, y0), (x1, y1) = sides(ring).transpose(1, 2, 0)
+    # A scan line enters the ring by sides that run one way, and leaves it by sides that run the other.
+    crossings = (x0 <= scan_x).astype(int) - (x1 <= scan_x)
+    crossing_y = y0 + (y1 - y0) * (scan_x - x0) / np.where(x0 == x1, 1, x1 - x0)
+    chords = np.abs((crossings * crossing_y).sum(axis=1))
     solid = np.flatnonzero(chords >= _LEAST_CHORD * np.median(chords))
     return borders[solid[0]], borders[solid[-1] + 1]
