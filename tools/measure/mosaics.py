@@ -1,4 +1,4 @@
-"""Large images made from the labelled scenes, for benchmarks."""
+"""Large images made from the photographs, for benchmarks."""
 
 from pathlib import Path
 
@@ -19,6 +19,19 @@ def make_mosaic(data: Path, path: Path, side: int, pixel_size: float, *, tiled: 
     """
     scenes = [Scene(p) for p in sorted((data / "real/train").glob("mass_*[0-9].tif"))]
     blocks = [s.read(Window(0, 0, _BLOCK_PX, _BLOCK_PX)).astype(np.uint8).transpose(2, 0, 1) for s in scenes]
+    return _write_blocks(blocks, path, side, pixel_size, tiled=tiled)
+
+
+def make_open_country(data: Path, path: Path, side: int) -> Path:
+    """Write a square mosaic of desert at 0.6 m, from the two scenes that no network was trained on."""
+    scenes = [Scene(data / f"unlabelled/naip_desert_{number}.tif") for number in (327, 499)]
+    pictures = [s.read(Window.whole(s.shape)).astype(np.uint8).transpose(2, 0, 1) for s in scenes]
+    margins = (0, 0), (0, _BLOCK_PX), (0, _BLOCK_PX)
+    blocks = [np.pad(picture, margins, "symmetric")[:, :_BLOCK_PX, :_BLOCK_PX] for picture in pictures]
+    return _write_blocks(blocks, path, side, 0.6, tiled=True)
+
+
+def _write_blocks(blocks: list[np.ndarray], path: Path, side: int, pixel_size: float, *, tiled: bool) -> Path:
     georeference = {"crs": "EPSG:32619", "transform": Affine(pixel_size, 0, 490_000, 0, -pixel_size, 4_700_000)}
     layout = {"tiled": tiled, "compress": "deflate", "zlevel": 1, "bigtiff": "if_safer", "num_threads": "all_cpus"}
     with rasterio.open(path, "w", "GTiff", side, side, 3, dtype="uint8", **georeference, **layout) as file:

@@ -1,6 +1,6 @@
 """The speed of whole processes: first and later runs, large scenes beside LSD, teaching and reopening. Linux only.
 
-If the variable PEER names a checkout of another release, the first and later runs are also timed on that, in turns.
+If the variable PEER names a checkout of another release, `detect` is also timed on that, in turns.
 """
 
 import os
@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,9 @@ import shapely
 
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.description import NETWORKS
 from tools.measure.analyst import Analyst
-from tools.measure.mosaics import make_mosaic
+from tools.measure.mosaics import make_mosaic, make_open_country
 
 _CHECKOUT = Path(__file__).parents[2]
 _LARGE_SCENES = (("assisted", 5000, 0.5), ("assisted", 3464, 1.0), ("classic", 5000, 1.7))
@@ -56,6 +58,25 @@ def first_runs(data: Path, folder: Path) -> None:
         print(f"detect, {title}: {ours:.1f} s", *(f"; the peer {s:.1f} s: {ours / s:.2f}×" for s in peer), sep="")
     window = "-m", "tools.measure.speed_of_window", image
     timed(*window, "outlines", NUMBA_CACHE_DIR=folder / "no kernels", ROOFTRACE_HOME=folder / "home")
+
+
+def networks(data: Path, folder: Path) -> None:
+    """Print the time and the memory of `detect` with each network, on a town and on open country, beside the peer."""
+    scenes = {
+        "inria_austin": data / "real/check/inria_austin.tif",
+        "a town, 6 MP at 0.5 m": make_mosaic(data, folder / "town.tif", 2500, 0.5),
+        "open country, 6 MP at 0.6 m": make_open_country(data, folder / "country.tif", 2500),
+    }
+    for title, image in scenes.items():
+        detect = "-m", "rooftrace_app", "detect", image, "--out", folder / "t.csv"
+        runs = {name: partial(timed, *detect, "--set", f"network={name}") for name in NETWORKS}
+        if "PEER" in os.environ:
+            runs["peer"] = partial(timed, *detect, checkout=Path(os.environ["PEER"]))
+        # The better of two rounds, since the first may have to compile.
+        best = dict(zip(runs, np.min([[run() for run in runs.values()] for _ in range(2)], axis=0), strict=True))
+        for name, (seconds, memory) in best.items():
+            ratio = f", {seconds / best['peer'][0]:.2f}× the peer" if "peer" in best else ""
+            print(f"{title}, {name}: {seconds:.1f} s, {memory:.2f} GB{ratio}")
 
 
 def large_scenes(data: Path, folder: Path) -> None:
@@ -107,5 +128,5 @@ def main(data: Path) -> None:
     """Run every benchmark of this module."""
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     with tempfile.TemporaryDirectory() as folder:
-        for part in (first_runs, large_scenes, teaching, reopening):
+        for part in (first_runs, networks, large_scenes, teaching, reopening):
             part(data.absolute(), Path(folder))

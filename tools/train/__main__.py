@@ -29,7 +29,7 @@ QUICK_HELD_OUT = Phase("quick_held_out", 7000, 1.0, 0.6, seed=0)
 QUICK_SECOND = Phase("quick_second", 4200, 0.6, 0.0, seed=1)
 QUICK_THIRD = Phase("quick_third", 11_000, 0.6, 0.0, seed=2)
 THOROUGH_HELD_OUT = Phase("thorough_held_out", 3600, 1.0, 0.55, seed=10)
-THOROUGH_FINAL = Phase("thorough_final", 3600, 0.55, 0.0, seed=11)
+THOROUGH_FINAL = Phase("thorough_final", 1800, 0.55, 0.0, seed=11)
 QUICK_EMPTY_LAND = Phase("quick_empty_land", 500, 0.08, 0.0, seed=3)
 # Shares of the crops, beside 1 for the labelled scenes.
 EMPTY_SHARE = 0.045
