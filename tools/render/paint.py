@@ -45,7 +45,7 @@ def photograph(
     ground = paint_ground(town, canvas, grain)
     ground[_shadows(town, Canvas(project, size * supersampling, supersampling), sun)] *= _SHADE
     canvas.start_from(ground)
-    _paint_standing(town, canvas, sun, rng)
+    _paint_buildings_and_trees(town, canvas, sun, rng)
     weathered = np.asarray(canvas.image, np.float32) * (1 + 0.012 * grain.T)[..., None]
     pixels = weathered.reshape(size, supersampling, size, supersampling, 3).mean(axis=(1, 3))
     pixels = ndimage.gaussian_filter(pixels, (0.5, 0.5, 0)) * 0.94 + 10
@@ -115,7 +115,7 @@ def _shadows(town: Town, canvas: Canvas, sun: np.ndarray) -> np.ndarray:
     return np.asarray(canvas.image)[..., 0] > 0
 
 
-def _paint_standing(town: Town, canvas: Canvas, sun: np.ndarray, rng: np.random.Generator) -> None:
+def _paint_buildings_and_trees(town: Town, canvas: Canvas, sun: np.ndarray, rng: np.random.Generator) -> None:
     """Paint buildings and trees from the back, because tall things lean away from the camera over what is behind."""
     foot, head = canvas.project(np.array([[0.0, 0, 0], [0, 0, 1]]))
 
@@ -138,13 +138,13 @@ def _paint_building(building: Building, canvas: Canvas, sun: np.ndarray, rng: np
             normal /= np.linalg.norm(normal)
             light = _SHADE + (1 - _SHADE) * max(0.0, normal @ sun) / sun[2]
             canvas.fill(facet, light * (building.colour if normal[2] > 0.1 else _WALL_COLOUR))
-    deck = shapely.Polygon(building.footprint).buffer(-4)
-    if building.ridge == building.eave and len(building.footprint) < 12 and deck.area > 300:
+    inner_roof = shapely.Polygon(building.footprint).buffer(-4)
+    if building.ridge == building.eave and len(building.footprint) < 12 and inner_roof.area > 300:
         along = np.diff(building.footprint[:2], axis=0)[0]
         along /= np.linalg.norm(along)
         vent = np.array([along, [-along[1], along[0]], -along, [along[1], -along[0]]])
-        for spot in rng.uniform(deck.bounds[:2], deck.bounds[2:], (int(deck.area / 120), 2)):
-            if deck.contains(shapely.Point(spot)):
+        for spot in rng.uniform(inner_roof.bounds[:2], inner_roof.bounds[2:], (int(inner_roof.area / 120), 2)):
+            if inner_roof.contains(shapely.Point(spot)):
                 canvas.fill(raised(vent + spot - sun[:2], building.eave), _SHADE * 1.4 * building.colour)
                 canvas.fill(raised(vent + spot, building.eave), (190, 192, 194))
 

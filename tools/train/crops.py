@@ -57,7 +57,8 @@ class Crops:
         a, b, c, d = (_augmented_crop(self._scenes[k], rng, self._side // 2) for k in (first, *others))
         crop = np.block([[a, b], [c, d]])
         seam = slice(self._side // 2 - 2, self._side // 2 + 2)
-        crop[6:, seam] = crop[6:, :, seam] = 0
+        weights = crop[-3:]
+        weights[:, seam] = weights[:, :, seam] = 0
         return crop
 
 
@@ -68,12 +69,12 @@ def _augmented_crop(
 
     When `magnified`, houses stand in for large buildings.
     """
-    kind = rng.uniform()
+    chance = rng.uniform()
     sensor_m = scene.pixel_size
     if magnified:
         grid_m = rng.uniform(0.2, 0.36)
     else:
-        if kind < _GREY_AT_2_M_SHARE:
+        if chance < _GREY_AT_2_M_SHARE:
             sensor_m = max(sensor_m, rng.uniform(1.7, 2.3))
         elif rng.uniform() < _COARSER_SHARE:
             sensor_m = max(sensor_m, rng.uniform(0.7, 1.6))
@@ -85,7 +86,7 @@ def _augmented_crop(
         paste_site(pixels, labels, grid_m, rng)
     coarser = sensor_m / grid_m if sensor_m > 1.15 * scene.pixel_size else 1.0
     pixels = simulate_sensor(
-        pixels, rng, grey=kind < _GREY_AT_2_M_SHARE + _GREY_SHARE, coarser=coarser, is_infrared=scene.is_infrared
+        pixels, rng, grey=chance < _GREY_AT_2_M_SHARE + _GREY_SHARE, coarser=coarser, is_infrared=scene.is_infrared
     )
     return np.stack([*pixels.transpose(2, 0, 1), *_targets(labels, grid_m, scene.pixel_size)])
 
@@ -121,10 +122,10 @@ def _random_square(
 
 def _point_of_interest(scene: TrainingScene, rng: np.random.Generator) -> np.ndarray:
     """Return a random (x, y): a building's centre, a point on a roof (which favours large ones), or any point."""
-    kind = rng.uniform()
-    if kind < 0.4 and len(scene.centres):
+    chance = rng.uniform()
+    if chance < 0.4 and len(scene.centres):
         return scene.centres[rng.integers(len(scene.centres))]
-    points = rng.integers(0, scene.pixels.shape[1::-1], (30 if kind < 0.75 else 1, 2))
+    points = rng.integers(0, scene.pixels.shape[1::-1], (30 if chance < 0.75 else 1, 2))
     return points[scene.labels[points[:, 1], points[:, 0], ROOF].argmax()]
 
 

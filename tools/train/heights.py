@@ -55,8 +55,8 @@ def examples(scene: Scene, outlines: np.ndarray, rng: np.random.Generator) -> li
         close = np.flatnonzero(shapely.dwithin(outlines, outline, 120 / min(scene.nominal_size)))
         near = Surroundings([neighbours[j] for j in close if j != k], scene.camera)
         search = height_estimator.search(outline)
-        sunless = [HeightSearch(search.roof, None, search.tallest)] if len(search.standing.points) else []
-        scene_examples += [Example(one.trials(one.ceiling(near), near), truth[k]) for one in (search, *sunless)]
+        sunless = [HeightSearch(search.roof, None, search.tallest)] if len(search.wall_border.points) else []
+        scene_examples += [Example(one.trials(one.upper_bound(near), near), truth[k]) for one in (search, *sunless)]
     return [example for example in scene_examples if len(example.trials.heights)]
 
 

@@ -18,6 +18,7 @@ _CANVAS_CONTROLS = {
     "Click, or Space": "Select, or place a point. Space acts in the middle of the view",
     "Click again": "The next of the outlines that overlap there",
     f"{_CONTROL}click": "Add to the selection",
+    f"Hold {_CONTROL.rstrip('+')}": "Draw or drag without snapping",
     "Shift+drag": "Select all in a box",
     "Enter": "Finish an outline",
     "Page Up, Page Down": "As the wheel, for a traced outline",

@@ -1,4 +1,4 @@
-"""The ways of saying where the sun stood."""
+"""The page of the scene dialog on which the sun's position is typed, computed or estimated."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
@@ -17,6 +17,8 @@ from rooftrace_app.state.worker import Worker
 from rooftrace_app.ui.number_box import number_box
 from rooftrace_app.ui.widgets import button, label, named, row
 
+_UNKNOWN_AZIMUTH = -0.1  # a box shows "unknown" at its lowest value, and 0 is north
+
 
 class SunPage(QWidget):
     """The page for the sun's azimuth and elevation. They can also come from a time, a shadow or the image."""
@@ -26,7 +28,7 @@ class SunPage(QWidget):
         self._scene = scene
         self._settings = settings
         self._shadow_length_m = 0.0
-        self.azimuth = number_box(-0.1, 360, "°", "unknown")
+        self.azimuth = number_box(_UNKNOWN_AZIMUTH, 360, "°", "unknown")
         self.elevation = number_box(0, 89.9, "°", "unknown")
         if scene.sun:
             self.azimuth.setValue(scene.sun.azimuth)

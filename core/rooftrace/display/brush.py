@@ -9,6 +9,8 @@ from rooftrace.display.backdrop import Picture
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.pipeline.layers import Ink, Shading, Strokes
 
+_INVISIBLE = 3  # of 255; a tint this faint is not worth blending
+
 
 def draw_strokes(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opacity: float, density: float = 1) -> None:
     """Draw antialiased lines on a picture. `density` is the picture's pixels per screen pixel."""
@@ -19,24 +21,26 @@ def draw_strokes(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opac
 
 
 def draw_shading(
-    picture: Picture, shading: Shading, ink: Ink, opacity: float, only: Window, density: float = 1
+    picture: Picture, shading: Shading, ink: Ink, opacity: float, core: Window, density: float = 1
 ) -> None:
-    """Tint the part of the picture that shows the source pixels in `only`."""
+    """Tint the part of the picture that shows the source pixels in `core`."""
     scale_x, scale_y, offset_x, offset_y = _mapping(picture, shading.grid)
     view = picture.viewport
-    indices = []
-    for count, scale, offset, first, corner, low, high, size in (
-        (view.height, scale_y, offset_y, shading.window.top, view.y, only.top, only.bottom, shading.window.shape[0]),
-        (view.width, scale_x, offset_x, shading.window.left, view.x, only.left, only.right, shading.window.shape[1]),
-    ):
+
+    def indices(axis: int, count: int, corner: float, scale: float, offset: float) -> np.ndarray:
+        """Return the shading's index for each of the picture's rows (axis 0) or columns, or -1 where none shows."""
         source = corner + (np.arange(count) + 0.5) / view.scale + 0.5
         exact = (np.arange(count) - offset) / scale
         index = np.floor(exact + 0.5).astype(np.int64)
-        shown = (low <= source) & (source < high)
+        shown = (core.slices[axis].start <= source) & (source < core.slices[axis].stop)
         if shading.dotted:
             shown &= np.abs(exact - index) * scale <= ink.width * density / 2
-        indices.append(np.where(shown, (index - first).clip(0, size - 1), -1))
-    _tint(picture.pixels, shading.strength, indices[0], indices[1], _blue_green_red(ink.colour), float(opacity))
+        in_window = index - shading.window.slices[axis].start
+        return np.where(shown, in_window.clip(0, shading.window.shape[axis] - 1), -1)
+
+    rows = indices(0, view.height, view.y, scale_y, offset_y)
+    cols = indices(1, view.width, view.x, scale_x, offset_x)
+    _tint(picture.pixels, shading.strength, rows, cols, _blue_green_red(ink.colour), float(opacity))
 
 
 def _mapping(picture: Picture, grid: Grid) -> tuple[float, float, float, float]:
@@ -69,12 +73,8 @@ def _stroke(
     """Blend (n, 2, 2) lines into the pixels. `inks` index `styles`, whose rows are blue, green, red, width and dash."""
     scale_x, scale_y, offset_x, offset_y = mapping
     for k in range(len(lines)):
-        x0, y0, x1, y1 = (
-            lines[k, 0, 0] * scale_x + offset_x,
-            lines[k, 0, 1] * scale_y + offset_y,
-            lines[k, 1, 0] * scale_x + offset_x,
-            lines[k, 1, 1] * scale_y + offset_y,
-        )
+        x0, y0 = lines[k, 0, 0] * scale_x + offset_x, lines[k, 0, 1] * scale_y + offset_y
+        x1, y1 = lines[k, 1, 0] * scale_x + offset_x, lines[k, 1, 1] * scale_y + offset_y
         colour = styles[inks[k], 0], styles[inks[k], 1], styles[inks[k], 2]
         reach = styles[inks[k], 3] / 2 + 0.5
         dash = styles[inks[k], 4]
@@ -114,5 +114,5 @@ def _tint(
     """Blend a colour into the pixels by `strength[rows[i], cols[j]]`. An index of -1 leaves a pixel alone."""
     for i in range(len(rows)):
         for j in range(len(cols) if rows[i] >= 0 else 0):
-            if cols[j] >= 0 and strength[rows[i], cols[j]] > 3:
+            if cols[j] >= 0 and strength[rows[i], cols[j]] > _INVISIBLE:
                 _blend(pixels, i, j, colour, strength[rows[i], cols[j]] * opacity / 255)

@@ -1,4 +1,4 @@
-"""Four-sided outlines completed from chains of lines."""
+"""Boxes, which are four-sided outlines kept as (n, 4, 2) corners."""
 
 import numpy as np
 import shapely
@@ -23,7 +23,7 @@ def as_rings(corners: np.ndarray) -> Ragged:
     return Ragged.sized(corners.reshape(-1, 2), np.full(len(corners), 4))
 
 
-def as_strokes(corners: np.ndarray) -> np.ndarray:
+def side_segments(corners: np.ndarray) -> np.ndarray:
     """Return the sides of boxes with (n, 4, 2) corners as (4n, 2, 2) lines, box after box."""
     return np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2, 2)
 

@@ -168,7 +168,7 @@ class HeightEstimator:
         return measured
 
     def _run_search(self, search: HeightSearch, surroundings: Surroundings) -> Measurement:
-        ceiling = search.ceiling(surroundings)
+        ceiling = search.upper_bound(surroundings)
         trials = search.trials(ceiling, surroundings)
         roof = search.roof
         height = self._choose_height(search, trials, surroundings)
@@ -186,7 +186,7 @@ class HeightEstimator:
             source = "shadow" if trials.by_shadow[trial] else "wall"
             lines = self._to_source(trials.edges(trial))
             return Height(height, height + trials.rise, error, roof=kind, height_source=source, height_lines=lines)
-        if not (len(search.shadow_border.points) or len(search.standing.points)):
+        if not (len(search.shadow_border.points) or len(search.wall_border.points)):
             reason = (
                 "the building hides its own shadow" if search.shadow.any() else "no wall shows, and the sun is unknown"
             )

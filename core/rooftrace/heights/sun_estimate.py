@@ -69,7 +69,7 @@ def estimate_azimuth(scene: Scene, network: RoofNetwork) -> float | None:
     def score(azimuth: float) -> float:
         sun = Sun(azimuth, elevation)
         searches = (HeightSearch(roof, sun.shadow_direction / sun.height_per_length, _TALLEST_M) for roof in roofs)
-        trials = (search.trials(search.ceiling(no_neighbours), no_neighbours) for search in searches)
+        trials = (search.trials(search.upper_bound(no_neighbours), no_neighbours) for search in searches)
         probabilities_of_none = [1 - trial_probabilities(tried, bundled_weights()).sum() for tried in trials]
         return float(-np.log(probabilities_of_none).sum()) - ((azimuth - rough) / _ROUGH_ERROR_DEG) ** 2 / 2
 

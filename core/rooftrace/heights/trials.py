@@ -39,10 +39,10 @@ class HeightSearch:
     """The search for one roof's height.
 
     Attributes:
-        tallest: The greatest height in metres that is tried.
+        tallest: The greatest height in metres that the settings and the roof's size allow. `upper_bound` lowers it.
         shadow: The shadow of a pole one metre high, in metres east and north; zeros if the sun is unknown.
         shadow_border: The points of the roof's border that cast a shadow outwards.
-        standing: The points of the roof's border that have a visible wall below them.
+        wall_border: The points of the roof's border that have a visible wall below them.
     """
 
     def __init__(self, roof: Roof, shadow: np.ndarray | None, tallest: float) -> None:
@@ -50,10 +50,10 @@ class HeightSearch:
         self.tallest = min(tallest, _GREATEST_SLENDERNESS * roof.plan.area**0.5)
         self.shadow = np.zeros(2) if shadow is None else shadow
         self.shadow_border = roof.facing(self.shadow)
-        self.standing = roof.facing(-roof.border.leans * (np.hypot(*roof.lean) >= LEAST_LEAN))
+        self.wall_border = roof.facing(-roof.border.leans * (np.hypot(*roof.lean) >= LEAST_LEAN))
         self._coarse_heights = np.geomspace(LOWEST_M, max(self.tallest, LOWEST_M + 1), 14)
 
-    def ceiling(self, surroundings: Surroundings) -> float:
+    def upper_bound(self, surroundings: Surroundings) -> float:
         """Return an upper bound on the height, above which too much of the shadow would lie in the sun."""
         hypotheses = HeightHypotheses(self.roof, self._coarse_heights, surroundings)
         dark = hypotheses.darkness(self.shadow_border, self.shadow).whole
@@ -65,19 +65,21 @@ class HeightSearch:
         hypotheses = HeightHypotheses(self.roof, self._coarse_heights, surroundings)
         dark = hypotheses.darkness(self.shadow_border, self.shadow).tip
         flanks = hypotheses.flanks(self.shadow)
+        # A height is proven if its shadow's tip is dark and well flanked, enough of it is in view, and no lower
+        # height's tip was seen to lie in the sun. `mean` is of the visible part, and `share` is how much is visible.
         is_supported = (dark.mean > 0.7) & (flanks.tip.mean > 0.7) & (flanks.whole.mean > 0.6)
         is_refuted = np.logical_or.accumulate((dark.mean < 0.55) & (dark.share > 0.3))
         is_proven = is_supported & ~is_refuted & (dark.share > 0.3) & (flanks.tip.share * flanks.length_px > 8)
         return float(_PROVEN_SHARE * self._coarse_heights[is_proven].max()) if is_proven.any() else np.nan
 
-    def trials(self, ceiling: float, surroundings: Surroundings) -> Trials:
-        """Return the heights up to `ceiling` metres at which most rays meet an edge, with the evidence for each."""
+    def trials(self, upper_bound: float, surroundings: Surroundings) -> Trials:
+        """Return the heights up to `upper_bound` metres at which most rays meet an edge, with the evidence for each."""
         roof = self.roof
         greatest_rate = max(np.hypot(*(self.shadow - roof.lean)), np.hypot(*roof.lean))
-        sample_count = int(np.clip(2 * ceiling * greatest_rate / roof.pixel_m, 16, _MOST_HEIGHT_SAMPLES))
-        height_axis = np.linspace(0, ceiling, sample_count)
+        sample_count = int(np.clip(2 * upper_bound * greatest_rate / roof.pixel_m, 16, _MOST_HEIGHT_SAMPLES))
+        height_axis = np.linspace(0, upper_bound, sample_count)
         to_shadow = shadow_rays(roof, self.shadow_border, self.shadow, height_axis, surroundings)
-        to_foot = wall_rays(roof, self.standing, height_axis, surroundings)
+        to_foot = wall_rays(roof, self.wall_border, height_axis, surroundings)
         rectangle = ridged_rectangle(roof)
         rise, ridge_correction = (0.0 if rectangle is None else np.nan), 0.0
         if rectangle is not None and len(to_shadow.displacements):
@@ -119,7 +121,7 @@ class HeightSearch:
         }
         for name, line in (
             ("flanks", hypotheses.flanks(self.shadow)),
-            ("verticals", hypotheses.verticals(self.standing)),
+            ("verticals", hypotheses.verticals(self.wall_border)),
         ):
             evidence[name] = _signed_strength(line.whole, line.length_px)
             evidence[f"{name} at the end"] = _signed_strength(line.tip, line.length_px)
@@ -163,7 +165,13 @@ def _refined_heights(
 
 
 def _ray_evidence(name: str, rays: Rays, match: Match, heights: np.ndarray, pixel_m: float) -> dict[str, np.ndarray]:
-    """Return the features that say how well one set of rays agrees with each height. Their keys start with `name`."""
+    """Return the features that say how well one set of rays agrees with each height. Their keys start with `name`.
+
+    "Of all" is the share of all rays that meet an edge at that height, and "in view" the share whose end can be seen.
+    "Where seen" runs from -1 to 1 with the agreement among those. "On two sides" is the lesser agreement of the main
+    side and the others, "length" grows with the agreeing border's, and "beside the roof" marks an edge so near the roof
+    that it may be the roof's own.
+    """
     weights = rays.weights / pixel_m
     agreeing = match.strength @ weights
     visible = match.is_visible @ weights

@@ -35,7 +35,7 @@ class ViewDirection(NamedTuple):
 
 
 class Camera(NamedTuple):
-    """A 3×4 projection from ground points to pixels. In an orthophoto's, heights do not move points."""
+    """A 3×4 projection from ground points to pixels. In an orthophoto, a point's height does not move it."""
 
     matrix: np.ndarray
 
@@ -53,7 +53,7 @@ class Camera(NamedTuple):
 
     @classmethod
     def frame(cls, table: CameraTable, shape: Shape) -> "Camera":
-        """Return the frame camera that a table describes, for an image of this shape.
+        """Return the camera of a single exposure, a frame camera, that a table describes for an image of this shape.
 
         Raises `RooftraceError` if the table is incomplete, or if the camera is underground or sees the horizon.
         """

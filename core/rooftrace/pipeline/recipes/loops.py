@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rooftrace.geometry.boxes import as_rings, as_strokes
+from rooftrace.geometry.boxes import as_rings, side_segments
 from rooftrace.lines.chains import prewitt, traced_lines
 from rooftrace.lines.edges import Gradient
 from rooftrace.lines.junctions import Junctions, left_chains
@@ -107,7 +107,7 @@ def _join_parts(pool: CandidatePool, candidates: Table, accepted: np.ndarray) ->
 
 
 def _draw_loops(run: Context) -> tuple[np.ndarray, np.ndarray]:
-    return as_strokes(run(_loops).corners), np.repeat(run(_loops).kinds, 4)
+    return side_segments(run(_loops).corners), np.repeat(run(_loops).kinds, 4)
 
 
 _LOOP_INKS = Ink("closed", GREEN), Ink("U shape", ORANGE, dash=5), Ink("parallels", SKY, dash=2)

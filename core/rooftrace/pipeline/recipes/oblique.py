@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from rooftrace.errors import RooftraceError
-from rooftrace.geometry.boxes import as_rings, as_strokes, distinct, side_lengths
+from rooftrace.geometry.boxes import as_rings, distinct, side_lengths, side_segments
 from rooftrace.geometry.graphs import components
 from rooftrace.geometry.rings import exteriors
 from rooftrace.imagery.camera import Camera
@@ -226,7 +226,7 @@ def _draw_verticals(run: Context) -> tuple[np.ndarray, int]:
 
 
 def _draw_boxes(run: Context) -> tuple[np.ndarray, np.ndarray]:
-    return as_strokes(run(_boxes).corners), np.repeat(run(_boxes).kinds, 4)
+    return side_segments(run(_boxes).corners), np.repeat(run(_boxes).kinds, 4)
 
 
 def _draw_labels(run: Context) -> tuple[np.ndarray, np.ndarray]:

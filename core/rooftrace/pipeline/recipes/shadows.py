@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.geometry.boxes import as_rings, as_strokes, distinct
+from rooftrace.geometry.boxes import as_rings, distinct, side_segments
 from rooftrace.heights.sun_estimate import rough_azimuth
 from rooftrace.imagery.sun import Sun
 from rooftrace.lines.junctions import Junctions
@@ -141,7 +141,7 @@ def _draw_parallels(run: Context) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_rectangles(run: Context) -> tuple[np.ndarray, int]:
-    return as_strokes(run(rectangle_hypotheses).corners), 0
+    return side_segments(run(rectangle_hypotheses).corners), 0
 
 
 _PARALLEL_INKS = Ink("line", SKY), Ink("pairing", PURPLE, width=1, dash=2)
