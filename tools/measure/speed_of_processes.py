@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -69,6 +70,7 @@ def networks(data: Path, folder: Path) -> None:
     }
     for title, image in scenes.items():
         detect = "-m", "rooftrace_app", "detect", image, "--out", folder / "t.csv"
+        runs: dict[str, Callable[[], tuple[float, float]]]
         runs = {name: partial(timed, *detect, "--set", f"network={name}") for name in NETWORKS}
         if "PEER" in os.environ:
             runs["peer"] = partial(timed, *detect, checkout=Path(os.environ["PEER"]))

@@ -15,8 +15,10 @@ _ALONG_X, _ALONG_Y, _ASKEW = range(3)  # the kinds of side
 _NO_START = -1
 _USUAL_PERIMETER, _PERIMETER_POWER = 80.0, 1.3  # a larger roof has a rougher boundary, and needs no small notches
 _LARGE_PERIMETER = 400.0  # pixels; beyond it, waves in the boundary would pay for a staircase of sides
-# What a side that is askew costs, in square sides. On a large roof it is cheaper than two sides with a step.
-_ASKEW_COST, _ASKEW_COST_OF_LARGE = 4.0, 2.0
+# What a side that is askew costs, in square sides, at three perimeters. On a house it is nearly always the network's
+# rounding of a step, and on a large roof it must be cheaper than two sides with a step.
+_ASKEW_PERIMETERS = (100.0, 200.0, _LARGE_PERIMETER)
+_ASKEW_COSTS = (6.0, 4.0, 2.0)
 _SELF_ALIGNING_PERIMETER = 200.0  # pixels; here the sides' own direction counts as much as the one given
 _SQUARE_SINE = 0.8  # sides that meet at least this steeply are always joined where they cross
 _CORNER_REACH = 5.0  # steps between points; this far from where two other sides end, their crossing is a corner
@@ -51,7 +53,7 @@ def _cut(rings: Ragged, perimeters: np.ndarray, side_penalty: float) -> tuple[Ra
     largeness = np.maximum(perimeters / _LARGE_PERIMETER, 1)
     penalties = side_penalty * (perimeters / _USUAL_PERIMETER) ** _PERIMETER_POWER * largeness
     penalties *= rings.sizes / np.maximum(perimeters, 1e-9)  # a point stands for this little of the boundary
-    askew = penalties * np.where(largeness > 1, _ASKEW_COST_OF_LARGE, _ASKEW_COST)
+    askew = penalties * np.interp(perimeters, _ASKEW_PERIMETERS, _ASKEW_COSTS)
     x, y = np.ascontiguousarray(rings.values.real), np.ascontiguousarray(rings.values.imag)
     kinds = np.full(len(x), _NO_START, np.int64)
     in_ranges(
