@@ -66,7 +66,7 @@ class Backdrop:
         """Return a picture that covers the viewport at about its resolution or finer, or None off the image."""
         level = 2 ** max(0, math.floor(-math.log2(viewport.scale) + 0.15))
         shape = self.overviews.shape(level)
-        if math.prod(shape) <= _WHOLE_PIXELS and not self.scene.raster.overviews:
+        if math.prod(shape) <= _WHOLE_PIXELS and not self.scene.has_overviews:
             state = stretch, self.overviews.share_done
             if level not in self._whole or self._whole[level][0] != state:
                 self._whole[level] = state, self.part(level, Window.whole(shape), stretch)

@@ -11,11 +11,13 @@ import numpy as np
 
 from rooftrace.errors import Cancelled, never
 from rooftrace.files.folders import user_folder
-from rooftrace.files.sources import stamp_of
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 
 FIRST_LEVEL = 4  # the smallest reduction factor that is stored
+_LAST_LEVEL = 256
+_MOST_STORED_PIXELS = 40_000_000  # in one level, which is in memory while it is built
+_STRIP_COLUMNS = 8192
 _LARGE = 20_000_000  # pixels; a smaller image is reduced whenever it is needed
 _CACHE_BYTES = 4 * 2**30
 _STRIP_PIXELS = 4_000_000
@@ -29,11 +31,14 @@ class Overviews:
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
-        self.needed = math.prod(scene.shape) > _LARGE and not scene.raster.overviews
+        self.needed = math.prod(scene.shape) > _LARGE and not scene.has_overviews
         self._levels: dict[int, np.ndarray] = {}
         self._rows_done = 0
+        self._first_level = FIRST_LEVEL
+        while math.prod(self.shape(self._first_level)) > _MOST_STORED_PIXELS:
+            self._first_level *= 2
         if self.needed:
-            identity = stamp_of(scene.files), scene.raster.bands, scene.options.page, scene.stated_nodata, scene.shape
+            identity = scene.stamp(), scene.raster.bands, scene.options.page, scene.stated_nodata, scene.shape
             self._folder = (
                 user_folder("cache")
                 / "overviews"
@@ -55,7 +60,7 @@ class Overviews:
 
     def read(self, level: int, window: Window) -> np.ndarray:
         """Return (rows, columns, bands) of a window in the level's own pixels. What is not built yet is NaN."""
-        if self.needed and level >= FIRST_LEVEL:
+        if self.needed and level >= self._first_level:
             pixels = np.full((*window.shape, self.scene.raster.channels), np.nan, np.float32)
             if levels := self._levels:
                 stored = max(k for k in levels if k <= level)
@@ -64,7 +69,7 @@ class Overviews:
                 pixels[:rows] = levels[stored][::step, ::step][window.slices][:rows]
             return pixels
         source = Window(*(edge * level for edge in window)).clipped(self.scene.shape)
-        if level > 1 and self.scene.raster.overviews and math.prod(self.scene.shape) > _LARGE:
+        if level > 1 and self.scene.has_overviews and math.prod(self.scene.shape) > _LARGE:
             return self._scaled(self.scene.pixels.read(source, window.shape))
         height = max(1, _STRIP_PIXELS // (source.shape[1] * level)) * level
         strips = [
@@ -80,22 +85,25 @@ class Overviews:
         if self.share_done == 1:
             return
         rows, cols = self.scene.shape
-        factors = [FIRST_LEVEL << k for k in range(7)]
+        factors = [1 << k for k in range(self._first_level.bit_length() - 1, _LAST_LEVEL.bit_length())]
         # A handle of its own, or the viewer and the detector would wait for each strip.
         scene = Scene(self.scene.path, self.scene.options)
-        self._levels = {k: np.empty((*self.shape(k), scene.raster.channels), np.float16) for k in factors}
+        self._levels = {k: np.full((*self.shape(k), scene.raster.channels), np.nan, np.float16) for k in factors}
         for top in range(0, rows, factors[-1]):
-            for left in range(0, cols, 8192):
+            for left in range(0, cols, _STRIP_COLUMNS):
                 if cancelled():
                     raise Cancelled
-                strip = Window(top, left, top + factors[-1], left + 8192).clipped(scene.shape)
-                pixels = self._scaled(_reduce(scene.read(strip), FIRST_LEVEL // 2)).clip(-1000, 1000)
+                strip = Window(top, left, top + factors[-1], left + _STRIP_COLUMNS).clipped(scene.shape)
+                if scene.mosaic and not scene.mosaic.covered_part(strip):
+                    continue
+                pixels = self._scaled(_reduce(scene.read(strip), factors[0] // 2)).clip(-1000, 1000)
                 for k in factors:
                     pixels = _reduce(pixels, 2)
                     self._levels[k][top // k :, left // k :][: pixels.shape[0], : pixels.shape[1]] = pixels
             self._rows_done = min(top + factors[-1], rows)
             progress(self.share_done)
-        self._save()
+        if not (scene.mosaic and scene.mosaic.has_failed(Window.whole(scene.shape))):  # it may be readable next time
+            self._save()
 
     def _scaled(self, pixels: np.ndarray) -> np.ndarray:
         low, high = self.scene.tone_range
@@ -104,7 +112,7 @@ class Overviews:
     def _load(self) -> None:
         try:
             levels = {int(path.stem): np.load(path, mmap_mode="r") for path in self._folder.glob("*.npy")}
-            if FIRST_LEVEL in levels:
+            if self._first_level in levels:
                 self._levels = levels
                 self._rows_done = self.scene.shape[0]
                 self._folder.touch()

@@ -35,6 +35,14 @@ def files_of(path: Path) -> list[Path]:
     return list(found)
 
 
+def sidecar_names(image: str) -> list[str]:
+    """Return, in lower case, the names that the sidecars of an image of this name may have."""
+    name = image.lower()
+    stem, dot, ending = name.rpartition(".")
+    after_stem = (*_ENDINGS_AFTER_STEM, *world_endings(dot + ending))
+    return [*(name + own for own in _ENDINGS_AFTER_NAME), *(stem + own for own in after_stem)]
+
+
 def stamp_of(files: Iterable[Path]) -> str:
     """Return a short hash that changes when one of the files is changed, created or deleted."""
     digest = hashlib.sha256()
@@ -58,9 +66,13 @@ def beside(path: Path, *endings: str, whole_name: bool = False) -> list[Path]:
 
 def world_files(image: Path) -> list[Path]:
     """Return the world files that exist for an image: for `a.tif`, any of `a.tfw`, `a.tifw` and `a.wld`."""
-    ending = image.suffix
+    return beside(image, *world_endings(image.suffix))
+
+
+def world_endings(ending: str) -> list[str]:
+    """Return the endings that the world file of an image with this ending may have."""
     derived = [f"{ending[:2]}{ending[-1]}w", f"{ending}w"] if len(ending) > 2 else []
-    return beside(image, *derived, ".wld")
+    return [*derived, ".wld"]
 
 
 def delivery_files(image: Path) -> list[Path]:

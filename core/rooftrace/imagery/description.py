@@ -34,7 +34,7 @@ def facts(scene: Scene) -> dict[str, Any]:
         "inverted": scene.is_negative,
         "dtype": raster.dtype,
         "pages": raster.header.pages,
-        "overviews": raster.overviews,
+        "overviews": raster.overviews if scene.has_overviews else [],
         "georeferencing": georeference.kind if georeference else None,
         "crs": ":".join(authority) if authority else crs.name if crs else None,
         "control_points": len(georeference.gcps) if georeference and fit else None,
@@ -53,6 +53,11 @@ def facts(scene: Scene) -> dict[str, Any]:
         "view_azimuth_deg": scene.view.azimuth if scene.view else None,
         "off_nadir_deg": scene.view.off_nadir if scene.view else None,
         "centre_lon_lat": centre.tolist() if np.isfinite(centre).all() else None,
+        "scan_dpi": raster.dpi,
+        "sheets": len(scene.mosaic.sheets) if scene.mosaic else None,
+        "sheets_left_out": {readable(name): why for name, why in scene.mosaic.left_out.items()}
+        if scene.mosaic
+        else None,
     }
 
 
@@ -69,6 +74,11 @@ def describe(scene: Scene) -> dict[str, str]:
         "Pixel size": " × ".join(sizes) + " m" if sizes else "unknown",
         "Georeferencing": f"{known['crs'] or 'no CRS'} ({known['georeferencing']})" if scene.georeference else "none",
     }
+    if known["sheets"]:
+        left_out = len(known["sheets_left_out"])
+        lines["Sheets"] = f"{known['sheets']}" + (f", and {left_out} left out" if left_out else "")
+    if known["scan_dpi"]:
+        lines["Scanned at"] = f"{known['scan_dpi']:g} dpi"
     if known["control_points"]:
         metres = "" if known["residual_m"] is None else f" ({known['residual_m']:.2f} m)"
         fit = "{control_points}; {control_point_model} fit, residual {residual_px:.2f} pixels".format(**known)
@@ -90,7 +100,8 @@ def describe(scene: Scene) -> dict[str, str]:
 
 def scene_notices(scene: Scene) -> list[str]:
     """Return notices of what was assumed about an image, or is doubtful, and what to do about it."""
-    return [*scene.raster.notices, *_no_data_notices(scene), *_scale_notices(scene)]
+    sheet_notices = scene.mosaic.notices if scene.mosaic else []
+    return [*sheet_notices, *scene.raster.notices, *_no_data_notices(scene), *_scale_notices(scene)]
 
 
 def _no_data(scene: Scene) -> float | None:
@@ -115,7 +126,7 @@ def _no_data_notices(scene: Scene) -> Iterator[str]:
 
 def _scale_notices(scene: Scene) -> Iterator[str]:
     if scene.pixel_size is None:
-        advice = "give it with --pixel-size or in Image properties"
+        advice = "give it, or a photo scale, with --pixel-size or in Image properties"
         yield f"no pixel size is known; 1 m is assumed, and area_m2 and heights are left empty; {advice}"
         return
     georeference = scene.georeference

@@ -5,9 +5,10 @@ white, so white is fill only where it is joined to a corner or to a long stretch
 """
 
 import math
+import weakref
 from collections.abc import Iterator
 from enum import Enum, auto
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,18 +53,22 @@ class Pixels:
     """Reads a raster with NaN for all that is not imagery. Any thread may use it.
 
     With `guess` off, only the raster's own no-data counts. With `invert`, dark and bright change places.
+    With `is_sheet`, fill must follow a long stretch of the border, since a sheet's corner may lie in any shadow.
     """
 
-    def __init__(self, raster: Raster, *, guess: bool, invert: bool = False) -> None:
+    def __init__(self, raster: Raster, *, guess: bool, invert: bool = False, is_sheet: bool = False) -> None:
+        self._is_sheet = is_sheet
         self._invert = invert
         self._raster = raster
-        self._cached_block_mask = lru_cache(maxsize=64)(self._block_mask)
+        # Through a weak reference, so that the file is closed as soon as the reader is dropped.
+        self._cached_block_mask = lru_cache(maxsize=64)(partial(Pixels._block_mask, weakref.proxy(self)))
         self.fills: list[Fill] = []
         self.clipped_at: float | None = None
         """The no-data value, if highlights or shadows reach it too. It is then treated as fill."""
         if guess:
             self.clipped_at = self._clipping_value()
-            self.fills = list(self._find_fills())
+            if not is_sheet or self._has_blank_corner():
+                self.fills = list(self._find_fills())
 
     def read(self, window: Window, shape: Shape | None = None) -> np.ndarray:
         """Return pixels as `Raster.read` does, with NaN for fill too.
@@ -112,10 +117,21 @@ class Pixels:
         clipped = np.concatenate(beside).mean() > max(_CLIPPED_SHARE, 2 * np.concatenate(everywhere).mean())
         return value if clipped else None
 
+    def _has_blank_corner(self) -> bool:
+        """Return whether a corner has a value that could be fill. Most sheets are then spared a longer search."""
+        rows, cols = self._raster.shape
+        corners = (Window(row, col, row + 1, col + 1) for row in (0, rows - 1) for col in (0, cols - 1))
+        values = (self._read_raster(corner)[0, 0] for corner in corners)
+        return any((bands == bands[0]).all() and self._could_be_fill(float(bands[0])) for bands in values)
+
+    @staticmethod
+    def _could_be_fill(value: float) -> bool:
+        return value <= 0 or value in _WHITE_VALUES
+
     def _find_fills(self) -> Iterator[Fill]:
         sides = self._border_values()
         for value in _possible_fill_values(sides):
-            corners = sum(side[0] == value for side in sides)
+            corners = 0 if self._is_sheet else sum(side[0] == value for side in sides)
             frames_picture = (
                 corners >= (1 if value == 0 else 2) or self._longest_run(sides, value) >= self._min_border_run_px
             )

@@ -9,6 +9,7 @@ from rooftrace.errors import RooftraceError
 from rooftrace.typed_numbers import parse_number
 
 NO_NODATA = "none"  # as a no-data value, this says that the image has none
+_MOSAIC_FIELDS = ("sheets", "layout")
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class SceneOptions:
     A field that is None is taken from the image or its scene file.
     """
 
-    pixel_size: float | None = None  # metres
+    pixel_size: float | str | None = None  # metres, or a photo scale such as "1:10,000", which `Scene` converts
     bands: Sequence[int] | None = None  # counted from 1
     page: int | None = None  # counted from 1
     sun: Sequence[float | None] | None = None  # azimuth and elevation, in degrees
@@ -28,6 +29,8 @@ class SceneOptions:
     ignore_exif: bool | None = None  # for projects whose marks were made on a JPEG as it is stored
     view: Sequence[float] | None = None  # the azimuth towards the sensor and its angle off nadir, in degrees
     invert: bool | None = None  # the image is a film negative
+    sheets: Sequence[str] | None = None  # names or patterns within a folder of sheets; None takes all
+    layout: Mapping[str, Any] | None = None  # a mosaic's stored `Layout`, which keeps its pixels on their ground
 
     def overridden_by(self, other: "SceneOptions") -> "SceneOptions":
         """Return these options, overridden by every field of `other` that is not None."""
@@ -36,7 +39,9 @@ class SceneOptions:
 
     def stored(self) -> dict[str, Any]:
         """Return plain values that JSON holds, from which `SceneOptions(**values)` makes the same options."""
-        return asdict(self)
+        values = asdict(self)
+        # A single image's options stay as earlier releases stored them.
+        return {name: value for name, value in values.items() if value is not None or name not in _MOSAIC_FIELDS}
 
 
 def parse_nodata(given: float | str) -> float | str:

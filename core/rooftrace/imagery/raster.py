@@ -23,6 +23,7 @@ from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.acquisition import read_acquisition
 from rooftrace.imagery.bands import alpha_band, named_bands, usual_bands
 from rooftrace.imagery.options import NO_NODATA
+from rooftrace.imagery.photo_scale import read_dpi
 from rooftrace.imagery.placement import read_georeference
 from rooftrace.imagery.validation import validate, validate_compression, validate_page_number, validate_size
 from rooftrace.imagery.vendor_metadata import read_vendor_metadata
@@ -125,6 +126,11 @@ class Raster:
         """Whether it is compressed as JPEG."""
         compression = self._dataset.tags(ns="IMAGE_STRUCTURE").get("COMPRESSION", "")
         return self.header.driver == "JPEG" or compression.endswith("JPEG")
+
+    @property
+    def dpi(self) -> float | None:
+        """The dots per inch at which the file says that it was scanned, or None."""
+        return read_dpi(self.path, self.header)
 
     @property
     def nodata(self) -> float | None:

@@ -13,12 +13,14 @@ import numpy as np
 import pyproj
 
 from rooftrace.errors import RooftraceError
-from rooftrace.files.sources import files_of
-from rooftrace.geometry.windows import Grid, Shape, Window
+from rooftrace.files.sheet_files import ImageSource, locate
+from rooftrace.files.sources import files_of, stamp_of
+from rooftrace.geometry.windows import Grid, Shape, Window, split
 from rooftrace.imagery.camera import Camera, ViewDirection
 from rooftrace.imagery.fill import Pixels
 from rooftrace.imagery.foreign_tones import picture_mask
 from rooftrace.imagery.options import SceneOptions, parse_nodata
+from rooftrace.imagery.photo_scale import is_photo_scale, parse_photo_scale, scan_pixel_size
 from rooftrace.imagery.placement import is_crs_file, parse_crs, read_crs
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.resample import resample
@@ -31,6 +33,7 @@ from rooftrace.imagery.scene_file import (
     read_scene_file,
     scene_file_of,
 )
+from rooftrace.imagery.sheets.mosaic import Mosaic
 from rooftrace.imagery.sun import Sun, sun_at
 
 _MAX_CACHED_PIXELS = 17_000_000  # up to here the whole luminance image stays in memory
@@ -58,43 +61,42 @@ def _normalised(options: SceneOptions) -> SceneOptions:
         camera=dict(options.camera) if options.camera else None,
         nodata=None if options.nodata is None else parse_nodata(options.nodata),
         crs=None if options.crs is None else str(options.crs),
+        sheets=list(options.sheets) if options.sheets else None,
     )
 
 
 class Scene:
-    """An open image. Any thread may use it. Keywords replace single fields of `options`."""
+    """An open image. Any thread may use it. Keywords replace single fields of `options`.
 
-    def __init__(self, path: str | os.PathLike[str], options: SceneOptions | None = None, **changes: Any) -> None:
-        self.path = Path(path)
-        self.options = options = _normalised(replace(options or SceneOptions(), **changes))
-        pixel_size = options.pixel_size
+    `source` is a file, or the sheets of a mosaic: a folder, a pattern or a list. The `path` of a mosaic is the folder
+    of its sheets. `path` and `options` together open the same image again.
+    """
+
+    def __init__(self, source: ImageSource, options: SceneOptions | None = None, **changes: Any) -> None:
+        self.path, sheets = locate(source)
+        options = replace(options or SceneOptions(), **changes)
+        self.options = options = _normalised(replace(options, sheets=sheets or options.sheets))
         camera = options.camera
-        if pixel_size is not None and not SMALLEST_PIXEL_M <= pixel_size <= LARGEST_PIXEL_M:
-            limits = f"{SMALLEST_PIXEL_M:g} to {LARGEST_PIXEL_M:g} m"
-            raise RooftraceError(f"{path}: a pixel size of {pixel_size:g} m is outside {limits}")
         self.files = files_of(self.path)
         """Every file that the image consists of."""
         scene_file = read_scene_file(self.path)
         self.stated_nodata = self._find_nodata(scene_file)
-        self.raster = Raster(
-            self.path,
-            options.bands,
-            1 if options.page is None else options.page,
-            nodata=self.stated_nodata,
-            crs=self._find_crs(scene_file),
-            ignore_exif=bool(options.ignore_exif),
-        )
-        self.files = list(dict.fromkeys([*self.files, *self.raster.files]))
         self.is_negative = scene_file.invert if options.invert is None else options.invert
         """Whether the file is a film negative, whose tones are inverted as it is read."""
-        self.shape: Shape = self.raster.shape
-        self.georeference = self.raster.georeference
+        self.mosaic: Mosaic | None = None
+        self.raster = self._open(self._find_crs(scene_file))
+        """The image's file, or the first sheet of a mosaic. Only its bands and its format are those of the whole."""
+        whole = self.mosaic or self.raster
+        self.files = list(dict.fromkeys([*self.files, *whole.files]))
+        self.shape: Shape = whole.shape
+        self.georeference = whole.georeference
+        self._acquisition = whole.acquisition
         self.camera_table = parse_camera(camera) if camera else scene_file.camera
         try:
             self.frame_camera = Camera.frame(self.camera_table, self.shape) if self.camera_table else None
         except RooftraceError as error:
             raise RooftraceError(f"{self.path if camera else scene_file_of(self.path)}: {error}") from error
-        self.stated_size = pixel_size or scene_file.pixel_size_m
+        self.stated_size = self._find_stated_size(scene_file)
         self.pixel_size = self._find_pixel_size()
         """Metres on the ground along a row and down a column, at the centre; None if unknown."""
         self.sun = self._find_sun(
@@ -155,19 +157,35 @@ class Scene:
         size = pixel_size if enlarge else max(pixel_size, min(along, down))
         return Grid(size / along, size / down)
 
+    @property
+    def has_overviews(self) -> bool:
+        """Whether the image is one file that holds reduced copies of itself."""
+        return not self.mosaic and bool(self.raster.overviews)
+
+    def stamp(self) -> str:
+        """Return a short hash that changes with the image's files, or with the sheets of a mosaic and their layout."""
+        if self.mosaic:
+            return f"{self.mosaic.stamp_of(Window.whole(self.shape))} {self.mosaic.layout.stored()}"
+        return stamp_of(self.files)
+
+    def split(self, size: int) -> list[Window]:
+        """Return windows of at most `size` pixels a side that cover the image row by row, but for a mosaic's gaps."""
+        return self.mosaic.split(size) if self.mosaic else split(self.shape, size)
+
     @cached_property
     def pixels(self) -> Pixels:
-        """The reader that gives NaN for undeclared fill too. The fill is sought on first use."""
-        return Pixels(self.raster, guess=self.stated_nodata is None, invert=self.is_negative)
+        """The reader of `raster` that gives NaN for undeclared fill too. The fill is sought on first use."""
+        guess = self.stated_nodata is None and not self.mosaic  # a mosaic seeks each sheet's own collar
+        return Pixels(self.raster, guess=guess, invert=self.is_negative)
 
     @cached_property
     def sample_windows(self) -> list[Window]:
         """The windows from which scene-wide statistics are taken."""
-        return sample_windows(self.shape, self.pixels.read)
+        return sample_windows(self.shape, self.mosaic.read_for_sampling if self.mosaic else self.pixels.read)
 
     def read(self, window: Window) -> np.ndarray:
         """Return a window as float32 (rows, columns, 1 or 3) in the file's units, with NaN for no-data."""
-        return self.pixels.read(window)
+        return (self.mosaic or self.pixels).read(window)
 
     def read_luminance(self, window: Window) -> np.ndarray:
         """Return a window's luminance as float32 (rows, columns), in the file's units. Do not write to it."""
@@ -188,7 +206,7 @@ class Scene:
     def has_data_at(self, points: np.ndarray) -> np.ndarray:
         """Return, for (n, 2) points on the image, whether most of the pixels around each are imagery."""
         has_data = np.ones(len(points), bool)
-        if not (self.pixels.fills or self.raster.may_lack_data):
+        if not (self.mosaic or self.pixels.fills or self.raster.may_lack_data):
             return has_data
         positions = np.round(points[:, ::-1]).astype(int).clip(0, np.array(self.shape) - 1)
         blocks, owners = np.unique(positions // _PROBE_BLOCK_PX, axis=0, return_inverse=True)
@@ -240,6 +258,41 @@ class Scene:
     def _whole_luminance(self) -> np.ndarray:
         return np.ascontiguousarray(luminance(self.read(Window.whole(self.shape))))
 
+    def _open(self, crs: pyproj.CRS | None) -> Raster:
+        """Open the image's file and return it, or open `mosaic` and return its first sheet."""
+        options = self.options
+        nodata = self.stated_nodata
+        if options.sheets or os.path.isdir(self.path):  # noqa: PTH112 (it is False for a name that is too long)
+            self.mosaic = Mosaic(self.path, options, nodata=nodata, crs=crs, invert=self.is_negative)
+            self.options = replace(options, layout=self.mosaic.layout.stored())
+            return self.mosaic.first
+        page = 1 if options.page is None else options.page
+        return Raster(self.path, options.bands, page, nodata=nodata, crs=crs, ignore_exif=bool(options.ignore_exif))
+
+    def _find_stated_size(self, scene_file: SceneFile) -> float | None:
+        """Return the pixel size in metres that the user gave, as a length or as a photo scale."""
+        size = self.options.pixel_size
+        if isinstance(size, str):
+            if not is_photo_scale(size):
+                raise RooftraceError(f"{self.path}: the pixel size '{size}' is no number, nor a scale such as 1:10000")
+            denominator, dpi = parse_photo_scale(size)
+            size = self._scan_pixel_size(denominator, dpi or scene_file.scan_dpi)
+            self.options = replace(self.options, pixel_size=size)
+        elif size is None:
+            size = scene_file.pixel_size_m
+        if size is None and scene_file.photo_scale:
+            size = self._scan_pixel_size(scene_file.photo_scale, scene_file.scan_dpi)
+        if size is not None and not SMALLEST_PIXEL_M <= size <= LARGEST_PIXEL_M:
+            limits = f"{SMALLEST_PIXEL_M:g} to {LARGEST_PIXEL_M:g} m"
+            raise RooftraceError(f"{self.path}: a pixel size of {size:g} m is outside {limits}")
+        return size
+
+    def _scan_pixel_size(self, denominator: float, dpi: float | None) -> float:
+        if not (dpi := dpi or self.raster.dpi):
+            advice = f"give it with the photo scale, as in 1:{denominator:.0f}@1200, or as scan_dpi in a scene file"
+            raise RooftraceError(f"{self.path}: the file does not say at how many dpi it was scanned; {advice}")
+        return scan_pixel_size(denominator, dpi)
+
     def _find_nodata(self, scene_file: SceneFile) -> float | str | None:
         if self.options.nodata is not None or scene_file.nodata is None:
             return self.options.nodata
@@ -279,7 +332,7 @@ class Scene:
         try:
             if azimuth is not None:
                 return Sun(azimuth, elevation).checked()
-            return self.sun_at(acquired) if acquired else self.raster.acquisition.sun
+            return self.sun_at(acquired) if acquired else self._acquisition.sun
         except RooftraceError as error:
             raise RooftraceError(f"{self.path if self.options.sun else scene_file_of(self.path)}: {error}") from error
 
@@ -290,7 +343,7 @@ class Scene:
             except (RooftraceError, TypeError) as error:
                 raise RooftraceError(f"{self.path}: {error}") from error
         if scene_file.off_nadir_deg is None and scene_file.view_azimuth_deg is None:
-            return self.raster.acquisition.view
+            return self._acquisition.view
         if scene_file.off_nadir_deg is None or (scene_file.off_nadir_deg and scene_file.view_azimuth_deg is None):
             raise RooftraceError(f"{scene_file_of(self.path)}: give both view_azimuth_deg and off_nadir_deg")
         return ViewDirection(scene_file.view_azimuth_deg or 0.0, scene_file.off_nadir_deg)

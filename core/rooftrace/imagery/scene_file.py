@@ -36,6 +36,8 @@ class SceneFile(_Table):
     """Every key that a scene file may have."""
 
     pixel_size_m: Number | None = Field(None, ge=SMALLEST_PIXEL_M, le=LARGEST_PIXEL_M)
+    photo_scale: Number | None = Field(None, ge=1)
+    scan_dpi: Number | None = Field(None, gt=0)
     sun_azimuth_deg: Number | None = Field(None, ge=0, le=360)
     sun_elevation_deg: Number | None = Field(None, gt=0, le=90)
     view_azimuth_deg: Number | None = Field(None, ge=0, le=360)

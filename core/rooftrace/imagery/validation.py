@@ -18,7 +18,7 @@ from rooftrace.files.databases import SQLITE_START
 from rooftrace.files.sources import beside, vrt_sources, vrt_values
 from rooftrace.files.text import read_text
 
-_LONGEST_SIDE_PX = 200_000
+LONGEST_SIDE_PX = 200_000
 _LARGEST_BLOCK_BYTES = 2**31
 # No codec gets near this on a photograph; only a header that lies does.
 _MAX_COMPRESSION_RATIO = 50_000
@@ -86,8 +86,8 @@ def validate_page_number(path: Path, page: int, pages: int) -> None:
 
 def validate_size(path: Path, rows: int, cols: int) -> None:
     """Refuse a side that is longer than any real image's."""
-    if max(rows, cols) > _LONGEST_SIDE_PX:
-        raise RooftraceError(f"{path}: claims {cols} × {rows} pixels; the limit is {_LONGEST_SIDE_PX:,} a side")
+    if max(rows, cols) > LONGEST_SIDE_PX:
+        raise RooftraceError(f"{path}: claims {cols} × {rows} pixels; the limit is {LONGEST_SIDE_PX:,} a side")
 
 
 def validate_compression(path: Path, raw_bytes: int) -> None:

@@ -8,7 +8,7 @@ from functools import cached_property
 from rooftrace.compute.kernels import CORES
 from rooftrace.compute.preparation import prepare
 from rooftrace.errors import Cancelled, RooftraceError, never
-from rooftrace.geometry.windows import Window, split
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.runtime import memory_kept
 from rooftrace.pipeline.detection import Detection, Selector
@@ -18,8 +18,8 @@ from rooftrace.pipeline.limits import within_limits
 from rooftrace.pipeline.presets import recipe_for
 from rooftrace.pipeline.recipes import MARGIN, Proposal
 from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.sheet_store import store_for
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
-from rooftrace.pipeline.store import Store
 from rooftrace.pipeline.stored_heights import StoredHeights
 
 COMPILING = "preparing this method for your computer, which happens only once"
@@ -58,7 +58,7 @@ class Pipeline:
         if tile is not None and tile < SMALLEST_TILE:
             raise RooftraceError(f"{scene.path}: a tile must be at least {SMALLEST_TILE} pixels wide")
         self.scene = scene
-        self._store = Store(scene) if on_disk else None
+        self._store = store_for(scene) if on_disk else None
         self._stored_heights: StoredHeights | None = None
         self.cache = Cache(memory if keep_rejected else 0, self._store)
         self._tile = tile
@@ -78,7 +78,7 @@ class Pipeline:
         size = self._tile or max(round(_TILE_SIDE * step), SMALLEST_TILE)
         if not self._tile and shape[0] * shape[1] <= (size + 2 * margin) ** 2 and max(shape) < 4 * size:
             size = max(shape)  # as one tile it is no larger than a tile with its margins
-        cores = [core for core in split(shape, size) if search_window is None or core.overlaps(search_window)]
+        cores = [core for core in self.scene.split(size) if search_window is None or core.overlaps(search_window)]
         return [Tile(core, core.grown(margin).clipped(shape)) for core in cores]
 
     def tiles_in_view(self, settings: Settings, view: Window | None) -> list[Tile]:

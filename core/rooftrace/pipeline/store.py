@@ -40,7 +40,7 @@ class Store:
         self._limit = limit
         self._bytes_since_trim = limit
         # Taken now: if the file changes later, results from its old pixels must not pass for the new ones'.
-        self._image_stamp = stamp_of(scene.files)
+        self._image_stamp = scene.stamp()
 
     def load(self, stage: Stage[Any], tile: Tile, settings: Settings) -> tuple[Any, list[str]] | None:
         """Return a stage's result and the names of the settings that it depends on, or None if none is valid."""
@@ -79,8 +79,13 @@ class Store:
             self._trim()
 
     @cached_property
+    def _image_identity(self) -> list[Any]:
+        """The JSON values that tell this image's results from any other's."""
+        return [self._image_stamp, self._scene.options.stored()]
+
+    @cached_property
     def _identity(self) -> str:
-        return json.dumps([self._image_stamp, self._scene.options.stored(), _program_hash()])
+        return json.dumps([*self._image_identity, _program_hash()])
 
     def _path(self, name: str) -> Path:
         return self._folder / hashlib.sha256((self._identity + name).encode()).hexdigest()[:32]

@@ -1,0 +1,100 @@
+"""From a folder, a pattern or a list of files to the files of a mosaic's sheets. This module loads quickly."""
+
+import glob
+import os
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.sources import IMAGE_ENDINGS, sidecar_names
+
+ImageSource = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+"""What may stand for an image: a file, a folder of sheets, a pattern, or several of these."""
+
+_LABEL_IMAGE_ENDING = ".truth.tif"
+
+
+class SheetFiles(NamedTuple):
+    """The files of one sheet."""
+
+    name: str  # its path from the mosaic's folder, with forward slashes
+    path: Path
+    sidecars: list[Path]
+
+
+def locate(source: ImageSource) -> tuple[Path, list[str] | None]:
+    """Return the one file or folder that a source names, with None, or else a folder with the names within it.
+
+    The names are patterns, in which the special characters of real files' names are escaped.
+    """
+    paths = [Path(source)] if isinstance(source, str | os.PathLike) else [Path(part) for part in source]
+    if not paths:
+        raise RooftraceError("the list of sheets is empty")
+    if len(paths) == 1 and not _is_pattern(paths[0]):
+        # A folder such as "." needs a name, for messages and for outputs.
+        return Path(os.path.realpath(paths[0])) if paths[0].name in ("", "..") else paths[0], None
+    parts = [_split(Path(os.path.abspath(path))) for path in paths]  # noqa: PTH100 (it also removes "..")
+    try:
+        folder = Path(os.path.commonpath([own for own, _ in parts]))
+    except ValueError as error:
+        raise RooftraceError(f"{paths[0]}: the sheets of one mosaic must be on one drive") from error
+    return folder, sorted({Path(glob.escape(str(own.relative_to(folder))), name).as_posix() for own, name in parts})
+
+
+def find_sheets(folder: Path, patterns: Sequence[str] | None) -> tuple[list[SheetFiles], list[str]]:
+    """Return the sheets in a folder, in the order of their names, and the patterns that match no file.
+
+    Without `patterns`, all that lie directly in the folder are taken. Files that are not images are passed over.
+    """
+    try:
+        if patterns is None:
+            matches = {"": os.listdir(folder)}  # noqa: PTH208
+        else:
+            matches = {own: glob.glob(own, root_dir=folder, recursive=True) for own in patterns}  # noqa: PTH207
+        names = sorted({name.replace(os.sep, "/") for found in matches.values() for name in found})
+        images = [name for name in names if _is_image_name(name) and not (folder / name).is_dir()]
+        # A VRT among sheets is nearly always their own index.
+        images = [name for name in images if not name.lower().endswith(".vrt")] or images
+        unmatched = [own for own, found in matches.items() if own and not found and _may_name_images(own)]
+        return _with_sidecars(folder, images), unmatched
+    except OSError as error:
+        raise RooftraceError(f"{folder}: {cause_of(error)}") from error
+
+
+def _is_pattern(path: Path) -> bool:
+    return glob.has_magic(str(path)) and not os.path.lexists(path)
+
+
+def _split(path: Path) -> tuple[Path, str]:
+    """Return the nearest real folder of an absolute path, and the rest of the path as a pattern."""
+    if not _is_pattern(path):
+        return (path, "*") if path.is_dir() else (path.parent, glob.escape(path.name))
+    folder = next(parent for parent in path.parents if not _is_pattern(parent))
+    return folder, path.relative_to(folder).as_posix()
+
+
+def _is_image_name(name: str) -> bool:
+    own = name.rpartition("/")[2].lower()
+    return own.endswith(IMAGE_ENDINGS) and not own.startswith(".") and not own.endswith(_LABEL_IMAGE_ENDING)
+
+
+def _may_name_images(pattern: str) -> bool:
+    return _is_image_name(pattern) or pattern.endswith("*")
+
+
+def _with_sidecars(folder: Path, names: list[str]) -> list[SheetFiles]:
+    """Find the sidecars in one listing of each folder. To ask the disk for each name would take seconds."""
+
+    @cache
+    def listing(subfolder: str) -> dict[str, str]:
+        return {name.lower(): name for name in os.listdir(folder / subfolder)}  # noqa: PTH208
+
+    sheets = []
+    for name in names:
+        subfolder, _, own = name.rpartition("/")
+        present = listing(subfolder)
+        sidecars = [folder / subfolder / present[wanted] for wanted in sidecar_names(own) if wanted in present]
+        sheets.append(SheetFiles(name, folder / name, sidecars))
+    return sheets

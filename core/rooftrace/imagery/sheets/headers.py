@@ -1,0 +1,148 @@
+"""What must be known of each sheet to lay a mosaic out. It is kept in the user's cache, for the next opening."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from affine import Affine
+
+from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.folders import user_folder
+from rooftrace.files.sheet_files import SheetFiles
+from rooftrace.geometry.windows import Shape
+from rooftrace.imagery.raster import Raster
+from rooftrace.imagery.sheets.likeness import Likeness, likeness_of
+
+_INDEX_FORMAT = 1
+_KEPT_INDEXES = 100
+_HASHED_BYTES = 2**13  # from each end of a file
+
+
+class Sheet(NamedTuple):
+    """One file of a mosaic, with its place on the map."""
+
+    files: SheetFiles
+    stamp: str  # changes with the sheet's files, but not when their folder is moved
+    shape: Shape
+    transform: Affine  # from the corners of its pixels, as they are shown, to map coordinates
+    crs: str  # WKT, or empty if it has none
+    pixel_kind: str  # such as "colour uint8"
+
+
+def read_sheets(
+    found: list[SheetFiles], open_raster: Callable[[Path], Raster], index_key: str
+) -> tuple[list[Sheet], dict[str, str]]:
+    """Return the sheets that have a place on a map, and the reason for each other one, by its name.
+
+    `index_key` names the cached headers. It must change with the folder, and with all that `open_raster` goes by.
+    """
+    index = _Index(index_key)
+    models: dict[str, tuple[Likeness, Sheet]] = {}
+    sheets = []
+    problems = {}
+    for files in found:
+        try:
+            status = _status_of(files)
+            sheet = index.get(files, status) or _read_sheet(files, open_raster, models)
+        except (RooftraceError, OSError) as error:
+            problems[files.name] = problem_with(files, error)
+        else:
+            index.put(sheet, status)
+            sheets.append(sheet)
+    index.save()
+    return sheets, problems
+
+
+def problem_with(files: SheetFiles, error: Exception) -> str:
+    """Return the cause of an error with a sheet, without the sheet's path."""
+    return str(error).removeprefix(f"{files.path}: ") if isinstance(error, RooftraceError) else cause_of(error)
+
+
+def pixel_kind_of(raster: Raster) -> str:
+    """Return the words for a raster's kind of pixels. All the sheets of a mosaic must have the same."""
+    return f"{'colour' if raster.channels == 3 else 'grey'} {raster.dtype}"
+
+
+def _read_sheet(
+    files: SheetFiles, open_raster: Callable[[Path], Raster], models: dict[str, tuple[Likeness, Sheet]]
+) -> Sheet:
+    """Read a sheet's header. `models` holds the first sheet of each kind, and gains this one if its kind is new."""
+    stamp = _stamp_of(files)
+    likeness = likeness_of(files)
+    if likeness and likeness.kind in models:
+        model_likeness, model = models[likeness.kind]
+        east, north = (own - other for own, other in zip(likeness.corner, model_likeness.corner, strict=True))
+        return model._replace(files=files, stamp=stamp, transform=Affine.translation(east, north) * model.transform)
+    raster = open_raster(files.path)
+    place = raster.georeference
+    if place is None:
+        raise RooftraceError("it has no map coordinates or world file")
+    if place.transform is None:
+        raise RooftraceError(f"it is placed by {place.kind}, and a mosaic needs sheets that are on a map grid")
+    crs = place.crs.to_wkt() if place.crs else ""
+    sheet = Sheet(files, stamp, raster.shape, place.transform * place.to_stored, crs, pixel_kind_of(raster))
+    if likeness:
+        models[likeness.kind] = likeness, sheet
+    return sheet
+
+
+def _status_of(files: SheetFiles) -> list[int]:
+    """Return numbers from the file system that change when one of a sheet's files is written or replaced."""
+    statuses = [path.stat() for path in (files.path, *files.sidecars)]
+    return [number for own in statuses for number in (own.st_size, own.st_mtime_ns, own.st_ctime_ns, own.st_ino)]
+
+
+def _stamp_of(files: SheetFiles) -> str:
+    digest = hashlib.sha256()
+    for path in (files.path, *files.sidecars):
+        status = path.stat()
+        if not path.is_file():
+            raise RooftraceError(f"{path.name} is not an ordinary file")
+        digest.update(repr((path.name, status.st_size, status.st_mtime_ns)).encode())
+        with path.open("rb") as stream:  # copying can keep a file's time, and an edit its size
+            digest.update(stream.read(_HASHED_BYTES))
+            stream.seek(max(status.st_size - _HASHED_BYTES, stream.tell()))
+            digest.update(stream.read())
+    return digest.hexdigest()[:16]
+
+
+class _Index:
+    """The headers that were read at the last opening. An index that is damaged or cannot be written is passed over."""
+
+    def __init__(self, key: str) -> None:
+        name = hashlib.sha256(repr((_INDEX_FORMAT, key)).encode()).hexdigest()[:32]
+        self._path = user_folder("cache") / "sheets" / name
+        self._old: dict[str, Any] = {}
+        self._old_systems: list[str] = []
+        self._new: dict[str, Any] = {}
+        self._new_systems: dict[str, int] = {}  # each WKT is stored once, since it is long
+        with suppress(OSError, ValueError, TypeError):
+            self._old, self._old_systems = json.loads(self._path.read_bytes())
+
+    def get(self, files: SheetFiles, status: list[int]) -> Sheet | None:
+        with suppress(LookupError, ValueError, TypeError):
+            old_status, stamp, (rows, cols), transform, system, pixel_kind = self._old[files.name]
+            if old_status == status:
+                return Sheet(files, stamp, (rows, cols), Affine(*transform), self._old_systems[system], pixel_kind)
+        return None
+
+    def put(self, sheet: Sheet, status: list[int]) -> None:
+        system = self._new_systems.setdefault(sheet.crs, len(self._new_systems))
+        header = [sheet.stamp, list(sheet.shape), list(sheet.transform[:6]), system, sheet.pixel_kind]
+        self._new[sheet.files.name] = [status, *header]
+
+    def save(self) -> None:
+        if self._new == self._old:
+            return
+        folder = self._path.parent
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as scratch:
+                scratch.write(json.dumps([self._new, list(self._new_systems)]).encode())
+            Path(scratch.name).replace(self._path)
+            for oldest in sorted(folder.iterdir(), key=lambda path: -path.stat().st_mtime_ns)[_KEPT_INDEXES:]:
+                oldest.unlink()

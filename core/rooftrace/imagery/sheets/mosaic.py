@@ -1,0 +1,245 @@
+"""The sheets in a folder, read as one image. Nothing is copied, and a sheet is opened only when it is read."""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import shapely
+
+from rooftrace.errors import RooftraceError
+from rooftrace.files.plain_names import readable
+from rooftrace.files.sheet_files import find_sheets
+from rooftrace.geometry.windows import Shape, Window
+from rooftrace.imagery.acquisition import Acquisition
+from rooftrace.imagery.fill import Pixels
+from rooftrace.imagery.georeference import Georeference
+from rooftrace.imagery.options import SceneOptions
+from rooftrace.imagery.raster import Raster
+from rooftrace.imagery.sheets.headers import Sheet, pixel_kind_of, problem_with, read_sheets
+from rooftrace.imagery.sheets.layout import Layout, corners_on, enclosing, overlapping, pixel_area_of, windows_on
+from rooftrace.imagery.sheets.matching import matching_sheets
+from rooftrace.imagery.sheets.painting import sheet_pixels
+from rooftrace.table import objects
+
+_OPEN_SHEETS = 48  # at one time; a Mac lets a program have 256 files open
+_NAMES_IN_A_NOTICE = 20
+_CORNER_DECIMALS = 2  # so that rounding leaves no slit between sheets
+
+
+class Mosaic:
+    """The sheets of a folder on one grid. Any thread may read from it.
+
+    `nodata`, `crs` and `invert` apply to every sheet. A layout in `options` is kept as it is, even if sheets have been
+    added beyond it: see `grown_layout`.
+    """
+
+    def __init__(
+        self, folder: Path, options: SceneOptions, *, nodata: float | str | None, crs: pyproj.CRS | None, invert: bool
+    ) -> None:
+        self._options = options
+        self._nodata = nodata
+        self._crs = crs
+        self._invert = invert
+        self._lock = threading.Lock()
+        self._open_sheets: OrderedDict[int, Pixels] = OrderedDict()
+        self._splits: dict[int, list[Window]] = {}
+        self._unreadable: dict[str, str] = {}
+        self._collar_values: set[float] = set()
+        self.left_out: dict[str, str] = {}
+        """The reason why each file is no part of the mosaic, by its name."""
+        self.files: list[Path] = []
+        """Every sheet that was found, whether or not it is used, with its sidecars."""
+        stored_layout = Layout.from_stored(options.layout) if options.layout else None
+        sheets = self._find(folder, stored_layout)
+        self.layout = stored_layout or Layout.around(sheets)
+        self.grown_layout = self.layout.holding(sheets)
+        """The layout that also holds any sheets that were added beyond `layout`."""
+        self.shape: Shape = self.layout.extent.shape
+        self.sheets = sorted(sheets, key=pixel_area_of)
+        """The sheets, the finest first and then by name. Where they overlap, the first that has imagery is seen."""
+        self.windows = windows_on(self.layout.transform, self.sheets)
+        """The (n, 4) top, left, bottom and right of the window that holds each sheet."""
+        self.first = self._first_raster(folder)
+        """The first sheet, whose bands and type of values are those of all."""
+        assert self.first.georeference
+        centre = np.array([self.shape[::-1]]) / 2
+        self.georeference = Georeference(self.first.georeference.crs, self.layout.transform, centre=centre)
+
+    @property
+    def notices(self) -> list[str]:
+        """The sheets that are left out, and what has been found wrong with the others as they were read."""
+        with self._lock:
+            unreadable = dict(self._unreadable)
+            collar_values = sorted(self._collar_values)
+        advice = "if it is imagery, set no-data to none, with --nodata or in Image properties"
+        return [
+            *_notices_by_reason(self.left_out, "left out"),
+            *_notices_by_reason(unreadable, "left out wherever reading fails"),
+            *(f"a sheet's collar of value {value:g} is taken for no-data; {advice}" for value in collar_values),
+        ]
+
+    @cached_property
+    def acquisition(self) -> Acquisition:
+        """The sun and the view of the first sheet, if all the others have the same."""
+        unknown = Acquisition(None, None)
+        with suppress(RooftraceError):
+            others = (self._open_raster(sheet.files.path).acquisition for sheet in self.sheets[1:])
+            if self.first.acquisition != unknown and all(other == self.first.acquisition for other in others):
+                return self.first.acquisition
+        return unknown
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        """The (n, 4, 2) corners of the sheets, as (x, y) in the image's pixels."""
+        return corners_on(self.layout.transform, self.sheets).round(_CORNER_DECIMALS) - 0.5
+
+    @cached_property
+    def coverage(self) -> shapely.Geometry:
+        """The part of the image that has sheets, in its pixels."""
+        return shapely.union_all(self._outlines.geometries).simplify(0)
+
+    @cached_property
+    def _outlines(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.polygons(self.corners))
+
+    def read(self, window: Window) -> np.ndarray:
+        """Return a window as float32 (rows, columns, 1 or 3), with NaN in gaps, on collars and on what is damaged."""
+        # Each band is one block of memory, as in `Raster.read`.
+        bands = np.full((self.first.channels, *window.shape), np.nan, np.float32)
+        for k in np.flatnonzero(overlapping(self.windows, window)).tolist():
+            part = window.intersection(Window(*self.windows[k].tolist()))
+            rows, cols = part.relative_to(window).slices
+            missing = np.isnan(bands[0, rows, cols])
+            if missing.any() and (pixels := self._read_sheet(k, part)) is not None:
+                np.copyto(bands[:, rows, cols], pixels.transpose(2, 0, 1), where=True if missing.all() else missing)
+        return bands.transpose(1, 2, 0)
+
+    def read_for_sampling(self, window: Window, shape: Shape | None) -> np.ndarray:
+        """Return what `read` does, or with `shape` a (rows, columns, 1) sketch that is NaN off the sheets.
+
+        To thin the pixels themselves out would mean opening every sheet.
+        """
+        if shape is None:
+            return self.read(window)
+        sketch = np.full((*shape, 1), np.nan, np.float32)
+        scale = np.tile(np.divide(shape, window.shape), 2)
+        places = (self.windows[overlapping(self.windows, window)] - np.tile(window[:2], 2)) * scale
+        for top, left, bottom, right in np.ceil(places).clip(0).astype(int).tolist():
+            sketch[top:bottom, left:right] = 0
+        return sketch
+
+    def split(self, size: int) -> list[Window]:
+        """Return those windows of `Layout.split` that reach a sheet."""
+        if size not in self._splits:  # every move of a slider asks for them
+            self._splits[size] = [window for window in self.layout.split(size) if self.covered_part(window)]
+        return self._splits[size]
+
+    def covered_part(self, window: Window) -> Window | None:
+        """Return the smallest part of a window that holds all of the sheets' share of it, or None in a gap."""
+        under = self.windows[overlapping(self.windows, window)]
+        return window.intersection(enclosing(under)) if len(under) else None
+
+    def has_failed(self, window: Window) -> bool:
+        """Return whether the reading of any sheet under a window has failed so far."""
+        under = np.flatnonzero(overlapping(self.windows, window))
+        return any(self.sheets[k].files.name in self._unreadable for k in under)
+
+    def stamp_of(self, window: Window) -> str:
+        """Return a short hash that changes when a sheet under a window is added, removed or replaced."""
+        stamps = [self.sheets[k].stamp for k in np.flatnonzero(overlapping(self.windows, window))]
+        return hashlib.sha256("".join(stamps).encode()).hexdigest()[:16]
+
+    def names_at(self, points: np.ndarray) -> np.ndarray:
+        """Return the name of the sheet at each of (n, 2) points, or an empty text in a gap.
+
+        Where sheets overlap, it is the one that the point lies deepest in, and so is least likely on its collar.
+        """
+        places = shapely.points(points)
+        point_of, sheet_of = self._outlines.query(places, "intersects")
+        depths = shapely.distance(places[point_of], shapely.boundary(self._outlines.geometries[sheet_of]))
+        order = np.argsort(depths, kind="stable")
+        deepest = dict(zip(point_of[order].tolist(), sheet_of[order].tolist(), strict=True))
+        names = {point: readable(self.sheets[sheet].files.name) for point, sheet in deepest.items()}
+        return objects(names.get(point, "") for point in range(len(points)))
+
+    def _find(self, folder: Path, layout: Layout | None) -> list[Sheet]:
+        """Return the sheets that can be used, and fill `files` and `left_out`. Raises if there are none."""
+        options = self._options
+        found, unmatched = find_sheets(folder, options.sheets)
+        if not found:
+            cause = f"no image matches {options.sheets[0]}" if options.sheets else "is a folder that holds no images"
+            raise RooftraceError(f"{folder}: {cause}")
+        self.files += [path for files in found for path in (files.path, *files.sidecars)]
+        index_key = repr((folder.resolve(), options.sheets, options.bands, options.page, self._crs and self._crs.srs))
+        sheets, problems = read_sheets(found, self._open_raster, index_key)
+        self.left_out |= problems
+        if sheets:
+            sheets, problems = matching_sheets(sheets, layout)
+            self.left_out |= problems
+        if not sheets:
+            raise _no_usable_sheet(folder, self.left_out)
+        self.left_out |= dict.fromkeys(unmatched, "no such file")
+        return sheets
+
+    def _first_raster(self, folder: Path) -> Raster:
+        for sheet in self.sheets:
+            try:
+                return self._open_raster(sheet.files.path)
+            except RooftraceError as error:
+                self._unreadable[sheet.files.name] = problem_with(sheet.files, error)
+        raise _no_usable_sheet(folder, self._unreadable)
+
+    def _open_raster(self, path: Path) -> Raster:
+        page = 1 if self._options.page is None else self._options.page
+        return Raster(path, self._options.bands, page, nodata=self._nodata, crs=self._crs)
+
+    def _read_sheet(self, index: int, window: Window) -> np.ndarray | None:
+        """Return a sheet's pixels on a window of the mosaic, or None, with a notice, if they cannot be read."""
+        sheet = self.sheets[index]
+        try:
+            return sheet_pixels(self._reader(index).read, sheet.shape, ~self.layout.transform * sheet.transform, window)
+        except RooftraceError as error:
+            with self._lock:
+                self._unreadable.setdefault(sheet.files.name, problem_with(sheet.files, error))
+            return None
+
+    def _reader(self, index: int) -> Pixels:
+        """Return the reader of a sheet. The one that was used longest ago is closed if too many are open."""
+        with self._lock:
+            if index in self._open_sheets:
+                self._open_sheets.move_to_end(index)
+                return self._open_sheets[index]
+        sheet = self.sheets[index]
+        raster = self._open_raster(sheet.files.path)
+        if (raster.shape, pixel_kind_of(raster)) != (sheet.shape, sheet.pixel_kind):
+            raise RooftraceError("it has changed since the mosaic was opened")
+        reader = Pixels(raster, guess=self._nodata is None, invert=self._invert, is_sheet=True)
+        with self._lock:
+            self._collar_values.update(fill.value for fill in reader.fills)
+            self._open_sheets[index] = reader
+            if len(self._open_sheets) > _OPEN_SHEETS:
+                self._open_sheets.popitem(last=False)
+        return reader
+
+
+def _no_usable_sheet(folder: Path, problems: dict[str, str]) -> RooftraceError:
+    name, reason = next(iter(problems.items()))
+    return RooftraceError(f"{folder}: none of its images can be a sheet of a mosaic; {readable(name)}: {reason}")
+
+
+def _notices_by_reason(problems: dict[str, str], outcome: str) -> list[str]:
+    """Return a notice for each sheet. Of very many with one reason, the last notice counts the rest."""
+    names_by_reason: dict[str, list[str]] = {}
+    for name, reason in sorted(problems.items()):
+        names_by_reason.setdefault(reason, []).append(readable(name))
+    notices = []
+    for reason, names in names_by_reason.items():
+        notices += [f"the sheet {name} is {outcome}: {reason}" for name in names[:_NAMES_IN_A_NOTICE]]
+        if rest := len(names[_NAMES_IN_A_NOTICE:]):
+            notices.append(f"{rest} more sheets are {outcome} for that reason; `rooftrace info --json` lists them")
+    return notices
