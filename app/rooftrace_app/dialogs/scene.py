@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import (
     QCheckBox,
     QDialog,
@@ -19,6 +20,7 @@ from rooftrace.imagery.description import describe
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene_file import LARGEST_PIXEL_M
 from rooftrace_app.dialogs.camera import CameraPage
+from rooftrace_app.dialogs.scale import ScaleFields
 from rooftrace_app.dialogs.sun import SunPage
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.number_box import NumberBox
@@ -32,15 +34,21 @@ _NO_PIXEL_SIZE_NOTICE = (
 class SceneDialog(QDialog):
     """The Image properties dialog. It stays open, with the reason, if the image cannot be opened as asked."""
 
+    ruler_wanted = Signal()  # the dialog has closed, so that the analyst can measure on the image
+
     def __init__(self, parent: QWidget, workspace: Workspace) -> None:
         super().__init__(parent)
         self._workspace = workspace
         scene = workspace.scene
         self.setWindowTitle("Image properties")
         self.setMinimumWidth(460)
-        self.pixel_size = NumberBox(decimals=3, maximum=LARGEST_PIXEL_M, singleStep=0.1, suffix=" m")
+        self.pixel_size = NumberBox(decimals=4, maximum=LARGEST_PIXEL_M, singleStep=0.1, suffix=" m")
         self.pixel_size.setSpecialValueText("as the file says" if scene.pixel_size else "unknown")
-        self.pixel_size.setValue(scene.options.pixel_size or 0)
+        self.pixel_size.setValue(float(scene.options.pixel_size or 0))
+        self._initial_pixel_size = self.pixel_size.value()
+        self.scale = ScaleFields(self, scene)
+        self.scale.pixel_size_found.connect(self.pixel_size.setValue)
+        self.ruler = button("Use the ruler", self._leave_for_ruler)
         self.bands = QLineEdit(", ".join(map(str, scene.options.bands or [])), placeholderText="automatic")
         self.bands.setToolTip("One band, or three for red, green and blue, counted from 1")
         self.page = QSpinBox(minimum=1, maximum=scene.raster.header.pages, value=scene.options.page or 1)
@@ -57,6 +65,8 @@ class SceneDialog(QDialog):
         if scene.pixel_size is None:
             form.addRow(label(_NO_PIXEL_SIZE_NOTICE, wrap=True, bold=True))
         form.addRow("&Pixel size", self.pixel_size)
+        form.addRow("Or a known length", row(self.scale.length, self.ruler))
+        form.addRow("Or the photo scale", row(self.scale.photo_scale, label("scanned at"), self.scale.dpi))
         for title, field, applies in (
             ("&Bands", self.bands, scene.raster.band_count > 1),
             ("P&age", self.page, self.page.maximum() > 1),
@@ -86,6 +96,16 @@ class SceneDialog(QDialog):
         self.tabs.setCurrentWidget(self.sun)
         self.sun.take_shadow(ends)
 
+    def take_length(self, ends: np.ndarray) -> None:
+        """Ask for the real length of a line that was measured with the ruler. `ends` are its (2, 2) pixels."""
+        self.scale.take_line(ends)
+
+    def _leave_for_ruler(self) -> None:
+        """Close the dialog for the ruler. What has been entered is applied, so that it is not lost."""
+        self._apply()
+        if self.result() == QDialog.DialogCode.Accepted:
+            self.ruler_wanted.emit()
+
     def _browse_for_crs(self) -> None:
         folder = str(self._workspace.scene.path.parent)
         if name := QFileDialog.getOpenFileName(self, "Choose a CRS", folder, "Projections (*.prj *.wkt)")[0]:
@@ -95,12 +115,14 @@ class SceneDialog(QDialog):
         bands = self.bands.text().replace(",", " ").split()
         if not all(band.isdecimal() for band in bands):
             raise RooftraceError("Bands are whole numbers, such as 3, 2, 1.")
+        self.scale.check()
         self.pixel_size.interpretText()
         scene = self._workspace.scene
+        is_unchanged = self.pixel_size.value() == self._initial_pixel_size  # but for the box's rounding
         return replace(
             scene.options,
             invert=scene.options.invert if self.invert.isChecked() == scene.is_negative else self.invert.isChecked(),
-            pixel_size=self.pixel_size.value() or None,
+            pixel_size=scene.options.pixel_size if is_unchanged else self.pixel_size.value() or None,
             bands=[int(band) for band in bands],
             page=self.page.value() if self.page.maximum() > 1 else scene.options.page,
             sun=self.sun.value(),

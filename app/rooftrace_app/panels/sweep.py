@@ -1,11 +1,13 @@
 """The sweep for misses, with a small map of what is checked."""
 
 import numpy as np
+import shapely
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen
+from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen, QPolygonF
 from PySide6.QtWidgets import QCheckBox, QSizePolicy, QWidget
 
 from rooftrace.display.backdrop import Backdrop, Picture
+from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.layers import GREEN
 from rooftrace.review import sweep
 from rooftrace.review.marks import CHECKED
@@ -13,11 +15,12 @@ from rooftrace_app.canvas.canvas import Canvas
 from rooftrace_app.canvas.pictures import as_image
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
-from rooftrace_app.ui.widgets import button, column, label, row
+from rooftrace_app.ui.widgets import button, column, label, row, tooltip
 
 _MAP_SIDE_PX = 400
 _MIN_HEIGHT_PX = 90
 _CHECKED_ALPHA = 110  # out of 255
+_SHEET_EDGE_COLOUR = QColor(255, 225, 120, 150)
 _ADVICE = "Mark what is missed or false on this screen. K records it as checked, and goes on."
 
 
@@ -51,7 +54,11 @@ class SweepPanel(QWidget):
         screen_shape = max(int(canvas.height() / zoom), 1), max(int(canvas.width() / zoom), 1)
         detection = workspace.detection if self.doubtful_first.isChecked() else None
         centre = sweep.next_screen(
-            workspace.project.review, scene.shape, screen_shape, detection.candidates if detection else None
+            workspace.project.review,
+            scene.shape,
+            screen_shape,
+            detection.candidates if detection else None,
+            covered=_covered_by_sheets(scene),
         )
         self._sweeping = centre is not None
         if centre is None:
@@ -73,27 +80,33 @@ class SweepPanel(QWidget):
     def _show(self) -> None:
         self.next.setText("Checked; next screen (K)" if self._sweeping else "Sweep for misses (K)")
         if self.isVisible():
-            share = sweep.progress_of(self._workspace.project.review, self._workspace.scene.shape)
+            scene = self._workspace.scene
+            share = sweep.progress_of(self._workspace.project.review, scene.shape, covered=_covered_by_sheets(scene))
             self.share.setText(f"{int(100 * share + 0.01)} % of the image is checked.")
             self.map.update()
 
 
 class OverviewMap(QWidget):
-    """The whole image, with what is checked in green and the view in white. A click moves the view there."""
+    """The whole image, with its sheets in yellow, what is checked in green, and the view in white.
+
+    A click moves the view there.
+    """
 
     def __init__(self, workspace: Workspace, canvas: Canvas) -> None:
         super().__init__()
         self._workspace = workspace
         self._canvas = canvas
         self._picture: Picture | None = None
+        self._sheet_edges = QPainterPath()
         self._worker = Worker(self)
+        self.setMouseTracking(True)
         self.setAccessibleName("Overview map")
         self.setMinimumHeight(_MIN_HEIGHT_PX)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         canvas.moved.connect(self.update)
         canvas.overviews_progressed.connect(lambda share: self._ask_for_picture())
-        workspace.scene_changed.connect(self._ask_for_picture)
-        self._ask_for_picture()
+        workspace.scene_changed.connect(self._start_scene)
+        self._start_scene()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         rows, cols = self._workspace.scene.shape
@@ -106,6 +119,7 @@ class OverviewMap(QWidget):
             if self._picture:
                 painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
                 painter.drawImage(QRectF(0, 0, cols, rows), as_image(self._picture))
+            painter.strokePath(self._sheet_edges, QPen(_SHEET_EDGE_COLOUR, 0))  # width 0 is one screen pixel
             checked = QPainterPath()
             checked.setFillRule(Qt.FillRule.WindingFill)
             for area in self._workspace.project.review.outlines(CHECKED):
@@ -119,9 +133,25 @@ class OverviewMap(QWidget):
             painter.drawRect(QRectF(view.left, view.top, *view.shape[::-1]))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._canvas.look(self._to_image(event.position()), self._canvas.magnification)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        mosaic = self._workspace.scene.mosaic
+        name = mosaic.names_at(self._to_image(event.position())[None])[0] if mosaic else ""
+        self.setToolTip(tooltip(name) if name else "")
+
+    def _to_image(self, position: QPointF) -> np.ndarray:
+        """Return a position in the widget as (x, y) in image pixels."""
         scale, corner = self._scale_and_corner()
-        position = np.array([event.position().x(), event.position().y()])
-        self._canvas.look((position - corner) / scale, self._canvas.magnification)
+        return (np.array([position.x(), position.y()]) - corner) / scale
+
+    def _start_scene(self) -> None:
+        mosaic = self._workspace.scene.mosaic
+        self._sheet_edges = QPainterPath()
+        for corners in mosaic.corners.tolist() if mosaic else []:
+            self._sheet_edges.addPolygon(QPolygonF([QPointF(x, y) for x, y in corners]))
+            self._sheet_edges.closeSubpath()
+        self._ask_for_picture()
 
     def _scale_and_corner(self) -> tuple[float, np.ndarray]:
         """Return the map's screen pixels per image pixel, and the position of the image's corner in the widget."""
@@ -139,3 +169,7 @@ class OverviewMap(QWidget):
     def _show_picture(self, picture: Picture) -> None:
         self._picture = picture
         self.update()
+
+
+def _covered_by_sheets(scene: Scene) -> shapely.Geometry | None:
+    return scene.mosaic.coverage if scene.mosaic else None

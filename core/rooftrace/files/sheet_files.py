@@ -24,14 +24,21 @@ class SheetFiles(NamedTuple):
     sidecars: list[Path]
 
 
+def paths_of(source: ImageSource) -> list[Path]:
+    """Return the one or more paths that a source consists of."""
+    return [Path(source)] if isinstance(source, str | os.PathLike) else [Path(part) for part in source]
+
+
 def locate(source: ImageSource) -> tuple[Path, list[str] | None]:
     """Return the one file or folder that a source names, with None, or else a folder with the names within it.
 
     The names are patterns, in which the special characters of real files' names are escaped.
     """
-    paths = [Path(source)] if isinstance(source, str | os.PathLike) else [Path(part) for part in source]
+    paths = paths_of(source)
     if not paths:
         raise RooftraceError("the list of sheets is empty")
+    # An image that comes with only its sidecars or other strays is no mosaic.
+    paths = [path for path in paths if not _is_stray(path)] or paths[:1]
     if len(paths) == 1 and not _is_pattern(paths[0]):
         # A folder such as "." needs a name, for messages and for outputs.
         return Path(os.path.realpath(paths[0])) if paths[0].name in ("", "..") else paths[0], None
@@ -65,6 +72,10 @@ def find_sheets(folder: Path, patterns: Sequence[str] | None) -> tuple[list[Shee
 
 def _is_pattern(path: Path) -> bool:
     return glob.has_magic(str(path)) and not os.path.lexists(path)
+
+
+def _is_stray(path: Path) -> bool:
+    return not _is_image_name(path.name) and os.path.isfile(path)  # noqa: PTH113 (it is False for too long a name)
 
 
 def _split(path: Path) -> tuple[Path, str]:

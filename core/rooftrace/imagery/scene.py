@@ -33,6 +33,7 @@ from rooftrace.imagery.scene_file import (
     read_scene_file,
     scene_file_of,
 )
+from rooftrace.imagery.sheets import cache as sheet_cache
 from rooftrace.imagery.sheets.mosaic import Mosaic
 from rooftrace.imagery.sun import Sun, sun_at
 
@@ -226,6 +227,18 @@ class Scene:
 
         Film border and cloud are left out.
         """
+        if not self.mosaic:
+            return self._take_samples()
+        # They come from dozens of sheets, and the first picture must wait for them.
+        key = repr((self.stamp(), self.options, self.stated_nodata, self.is_negative, self.nominal_size))
+        samples = sheet_cache.load_array(key)
+        if samples is None:
+            samples = self._take_samples()
+            if not self.mosaic.has_failed(Window.whole(self.shape)):
+                sheet_cache.save_array(key, samples)
+        return samples
+
+    def _take_samples(self) -> np.ndarray:
         pixels = contact_sheet([self.read(window) for window in self.sample_windows])
         valid = ~np.isnan(pixels[..., 0])
         picture = picture_mask(luminance(pixels), min(self.nominal_size))

@@ -39,18 +39,26 @@ def forget_checks(project: Project) -> None:
     project.change_marks("new sweep", checks, [])
 
 
-def progress_of(review: Review, shape: Shape) -> float:
-    """Return the checked share of the part of the image that is in scope."""
-    in_scope = review.part_in_scope(_box(Window.whole(shape)))
+def progress_of(review: Review, shape: Shape, *, covered: shapely.Geometry | None = None) -> float:
+    """Return the checked share of the part of the image that is in scope. `covered` is as for `next_screen`."""
+    in_scope = _to_be_swept(review, shape, covered)
     checked = shapely.union_all(review.outlines(CHECKED))
     return float((in_scope & checked).area / in_scope.area) if in_scope.area else 1.0
 
 
-def next_screen(review: Review, shape: Shape, screen: Shape, candidates: Table | None = None) -> np.ndarray | None:
+def next_screen(
+    review: Review,
+    shape: Shape,
+    screen: Shape,
+    candidates: Table | None = None,
+    *,
+    covered: shapely.Geometry | None = None,
+) -> np.ndarray | None:
     """Return the (x, y) middle of the next screen with something unchecked, or None if all is checked.
 
     `shape` and `screen` are the sizes of the image and of a screen, in source pixels. Screens go to and fro from the
-    top. With `candidates`, the one where their scores are least sure comes first.
+    top. With `candidates`, the one where their scores are least sure comes first. `covered` is the part of a mosaic
+    that has sheets, so that its gaps are passed over.
     """
     row_edges, col_edges = (
         np.linspace(-0.5, whole - 0.5, int(np.ceil(whole / (_STEP_SHARE * part))) + 1)
@@ -64,12 +72,17 @@ def next_screen(review: Review, shape: Shape, screen: Shape, candidates: Table |
         places = candidates["coord_i"], candidates["coord_j"]
         doubt = np.histogram2d(*places, [row_edges, col_edges], weights=_doubt(candidates))[0].ravel()
         order = order[np.argsort(-doubt[order], kind="stable")]
-    unchecked = review.part_in_scope(_box(Window.whole(shape))) - shapely.union_all(review.outlines(CHECKED))
+    unchecked = _to_be_swept(review, shape, covered) - shapely.union_all(review.outlines(CHECKED))
     shapely.prepare(unchecked)
     for cell in cells.ravel()[order]:
         if unchecked.intersects(cell) and (unchecked & cell).area > _NEGLIGIBLE_SHARE * cell.area:
             return shapely.get_coordinates(cell.centroid)[0]
     return None
+
+
+def _to_be_swept(review: Review, shape: Shape, covered: shapely.Geometry | None) -> shapely.Geometry:
+    whole = _box(Window.whole(shape))
+    return review.part_in_scope(whole if covered is None else whole & covered)
 
 
 def _doubt(candidates: Table) -> np.ndarray:

@@ -66,6 +66,7 @@ def test_a_folder_a_pattern_and_a_list_open_and_nothing_is_written_beside_the_sh
     np.testing.assert_array_equal(whole(Scene(folder / "r1*")), pixels[20:])
     listed = Scene([folder / "r0c1.tif", folder / "r1c1.tif"])
     np.testing.assert_array_equal(whole(Scene(listed.path, listed.options)), pixels[:, 20:40])
+    assert Scene([folder / "notes.txt", folder / "r0c0.tif"]).mosaic is None
     assert sorted(folder.iterdir()) == before
 
 

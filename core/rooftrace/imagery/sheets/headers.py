@@ -2,23 +2,19 @@
 
 import hashlib
 import json
-import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from affine import Affine
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.files.folders import user_folder
 from rooftrace.files.sheet_files import SheetFiles
 from rooftrace.geometry.windows import Shape
 from rooftrace.imagery.raster import Raster
+from rooftrace.imagery.sheets import cache
 from rooftrace.imagery.sheets.likeness import Likeness, likeness_of
 
-_INDEX_FORMAT = 1
-_KEPT_INDEXES = 100
 _HASHED_BYTES = 2**13  # from each end of a file
 
 
@@ -111,20 +107,19 @@ def _stamp_of(files: SheetFiles) -> str:
 
 
 class _Index:
-    """The headers that were read at the last opening. An index that is damaged or cannot be written is passed over."""
+    """The headers that were read at the last opening, each with the status that its files had then."""
 
     def __init__(self, key: str) -> None:
-        name = hashlib.sha256(repr((_INDEX_FORMAT, key)).encode()).hexdigest()[:32]
-        self._path = user_folder("cache") / "sheets" / name
+        self._key = key
         self._old: dict[str, Any] = {}
         self._old_systems: list[str] = []
         self._new: dict[str, Any] = {}
         self._new_systems: dict[str, int] = {}  # each WKT is stored once, since it is long
-        with suppress(OSError, ValueError, TypeError):
-            self._old, self._old_systems = json.loads(self._path.read_bytes())
+        if content := cache.load(key):
+            self._old, self._old_systems = json.loads(content)
 
     def get(self, files: SheetFiles, status: list[int]) -> Sheet | None:
-        with suppress(LookupError, ValueError, TypeError):
+        if files.name in self._old:
             old_status, stamp, (rows, cols), transform, system, pixel_kind = self._old[files.name]
             if old_status == status:
                 return Sheet(files, stamp, (rows, cols), Affine(*transform), self._old_systems[system], pixel_kind)
@@ -136,13 +131,5 @@ class _Index:
         self._new[sheet.files.name] = [status, *header]
 
     def save(self) -> None:
-        if self._new == self._old:
-            return
-        folder = self._path.parent
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as scratch:
-                scratch.write(json.dumps([self._new, list(self._new_systems)]).encode())
-            Path(scratch.name).replace(self._path)
-            for oldest in sorted(folder.iterdir(), key=lambda path: -path.stat().st_mtime_ns)[_KEPT_INDEXES:]:
-                oldest.unlink()
+        if self._new != self._old:
+            cache.save(self._key, json.dumps([self._new, list(self._new_systems)]).encode())
