@@ -6,9 +6,9 @@ from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError
 
 if TYPE_CHECKING:
-    from rooftrace.api import Targets, Teaching, detect, teach
+    from rooftrace.api import Changes, Targets, Teaching, compare, detect, teach
 
-__all__ = ["RooftraceError", "Targets", "Teaching", "detect", "teach"]
+__all__ = ["Changes", "RooftraceError", "Targets", "Teaching", "compare", "detect", "teach"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The library's public interface: `detect` and `teach`."""
+"""The library's public interface: `detect`, `compare` and `teach`."""
 
 import os
 import warnings
@@ -7,11 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rooftrace.changes.kinds import totals
 from rooftrace.environment import own_environment
 from rooftrace.export import Results, export
 from rooftrace.export.columns import records, target_table
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.table import Table
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis
 
 _Path = str | os.PathLike[str]
@@ -88,6 +90,84 @@ def detect(
         result = Targets(analysis.results(detection, targets), analysis.notices(detection))
     for notice in result.notices:
         warnings.warn(f"{analysis.scene.path}: {notice}", stacklevel=2)
+    return result
+
+
+class Changes(Targets):
+    """The result of `compare`: `Targets` with the columns of a comparison, and any map's fields.
+
+    `offset` is the metres east and north that were added to the earlier date, and `totals` counts each kind of change.
+    """
+
+    def __init__(self, results: Results, every_row: Table, notices: Sequence[str]) -> None:
+        super().__init__(results, notices)
+        assert results.comparison
+        self._every_row = every_row
+        self.offset = results.comparison.offset.metres
+        self.totals = totals(every_row)
+
+    def save_map(self, path: _Path, *, accept: str = "confirmed") -> None:
+        """Write the updated map, as `rooftrace compare --updated-map` does. `accept` is "confirmed" or "all"."""
+        from rooftrace.export.updated_map import updated_map
+
+        with own_environment():
+            results = updated_map(self._results, self._every_row, Path(path), accept)
+            export(results, [Path(path)])
+        for notice in results.notices:
+            warnings.warn(notice, stacklevel=2)
+
+
+def compare(
+    image: _Path,
+    before: _Path | None = None,
+    *,
+    changes_only: bool = False,
+    offset: tuple[float, float] | None = None,
+    sensitivity: float | None = None,
+    before_kind: str | None = None,
+    scheduler: str | None = None,
+    preset: str | None = None,
+    settings: Mapping[str, Any] | _Path | None = None,
+    learnt: _Path | None = None,
+    pixel_size: float | None = None,
+    sun: tuple[float, float | None] | None = None,
+    bands: Sequence[int] | None = None,
+    page: int | None = None,
+    tile: int | None = None,
+    targets: str = "not-rejected",
+    nodata: float | str | None = None,
+    crs: int | _Path | None = None,
+    area: _Path | None = None,
+    layer: str | Sequence[str] | None = None,
+    view: tuple[float, float] | None = None,
+    invert: bool | None = None,
+) -> Changes:
+    """Say of each building whether it is new, gone, altered, the same or unseen since an earlier image, map or project.
+
+    `before` may be left out if `image` is a project that holds a comparison. `offset` is the metres east and north to
+    add to the earlier date; by default it is found. `sensitivity` is from 0 to 1, and 0.5 by default. `before_kind`
+    is "image" or "map", for a raster that would be taken for the other. `layer` names the map's layer, or that and
+    the area's. The other arguments are those of `detect`, and apply to each date unless its own files say otherwise.
+    """
+    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_crs_text(crs), view=view, invert=invert)
+    with own_environment():
+        from rooftrace.workflows.comparing import ComparisonJob
+
+        job = ComparisonJob.prepare(
+            Path(image).absolute(),
+            _absolute(before),
+            _settings_choice(preset, settings, learnt),
+            options,
+            area=_absolute(area),
+            layers=[layer] if isinstance(layer, str) else layer or [],
+            before_kind=before_kind,
+            offset=offset,
+            sensitivity=sensitivity,
+        )
+        comparison = job.run(tile=tile, targets=targets, scheduler=scheduler)
+        result = Changes(job.results(comparison, changes_only=changes_only), job.results(comparison).rows, job.notices)
+    for notice in result.notices:
+        warnings.warn(f"{job.after.scene.path}: {notice}", stacklevel=2)
     return result
 
 

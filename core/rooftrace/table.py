@@ -11,7 +11,7 @@ from rooftrace.errors import unknown_name
 class Table:
     """Equally long columns by name. It is never changed: each operation gives a new table."""
 
-    def __init__(self, **columns: np.ndarray) -> None:
+    def __init__(self, /, **columns: np.ndarray) -> None:
         self.columns = columns
 
     def __len__(self) -> int:
@@ -34,7 +34,7 @@ class Table:
         index = rows if isinstance(rows, np.ndarray | slice) else np.array(rows, int)
         return Table(**{name: column[index] for name, column in self.columns.items()})
 
-    def adding(self, **columns: np.ndarray) -> "Table":
+    def adding(self, /, **columns: np.ndarray) -> "Table":
         """Return a table with these columns too. They replace any of the same name."""
         return Table(**self.columns | columns)
 

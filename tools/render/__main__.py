@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+import shapely
 from affine import Affine
 from PIL import Image
 
@@ -14,6 +15,7 @@ from rooftrace.files.bundled import SAMPLES, sample_images, thumbnail_of
 from rooftrace.imagery.camera import Camera
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.imagery.scene_file import CameraTable
+from tools.render.dates import two_dates
 from tools.render.shots import Shot, shoot
 
 # UTM zone 25 N at this origin is open Atlantic, so nobody can take a sample for a real place.
@@ -22,14 +24,16 @@ _ORIGIN = (500_000, 4_000_000)
 _THUMBNAIL_SIDE_PX = 240  # enough for a screen at 200 %
 
 
-def write_raster(path: Path, pixels: np.ndarray, pixel_size: float | None) -> None:
+def write_raster(
+    path: Path, pixels: np.ndarray, pixel_size: float | None, origin: tuple[float, float] = _ORIGIN
+) -> None:
     """Write a TIFF that says it is rendered. With a `pixel_size` in metres, it is also georeferenced."""
     bands = np.atleast_3d(pixels).transpose(2, 0, 1)
     georeference = {}
     if pixel_size:
         georeference = {
             "crs": _CRS,
-            "transform": Affine.translation(*_ORIGIN) * Affine.scale(pixel_size, -pixel_size),
+            "transform": Affine.translation(*origin) * Affine.scale(pixel_size, -pixel_size),
         }
     count, height, width = bands.shape
     with rasterio.open(
@@ -55,6 +59,7 @@ def main(folder: Path) -> None:
     works = shoot(5, 520, 1.0, {"works": 5, "tanks": 1.5, "flats": 2, "field": 1}, (120, 42))
     write_sample(folder / "works_16bit_1m.tif", works, (luminance(works.pixels) * 7 + 120).astype(np.uint16), 1.0)
     _write_height_samples(folder)
+    write_change_samples(folder)
     if folder.resolve() == SAMPLES:
         write_thumbnails()
 
@@ -69,6 +74,34 @@ def write_thumbnails() -> None:
         )
         thumbnail_of(path).parent.mkdir(exist_ok=True)
         small.save(thumbnail_of(path), quality=80)
+
+
+def write_change_samples(folder: Path) -> None:
+    """Write a village, and in `earlier/` an older grey image of it and an out-of-date map. Both lie a little off."""
+    size, pixel_size, earlier_pixel_size = 480, 0.5, 0.75
+    before, after = two_dates(11, size * pixel_size, earlier_pixel_size, pixel_size)
+    write_sample(folder / "village_to_compare.tif", after, after.pixels.round().astype(np.uint8), pixel_size)
+    earlier = folder / "earlier"
+    earlier.mkdir(exist_ok=True)
+    grey = luminance(before.pixels).round().astype(np.uint8)
+    write_raster(earlier / "village_image.tif", grey, earlier_pixel_size, (_ORIGIN[0] - 4, _ORIGIN[1] + 3))
+    to_map = Affine.translation(_ORIGIN[0] + 2, _ORIGIN[1] + 1.5) * Affine.scale(
+        earlier_pixel_size, -earlier_pixel_size
+    )
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"register_no": f"V-{number:03}", "storeys": max(round(building.eave / 3), 1)},
+            "geometry": shapely.transform(
+                roof, lambda p: np.column_stack(to_map * (p + 0.5).T).round(2)
+            ).__geo_interface__,
+        }
+        for number, (building, roof) in enumerate(zip(before.buildings, before.roofs, strict=True), 1)
+    ]
+    start = (
+        f'{{"type": "FeatureCollection", "crs": {{"type": "name", "properties": {{"name": "{_CRS}"}}}}, "features": ['
+    )
+    (earlier / "village_map.geojson").write_text(start + "\n" + ",\n".join(map(json.dumps, features)) + "\n]}\n")
 
 
 def _write_height_samples(folder: Path) -> None:

@@ -8,7 +8,7 @@ from affine import Affine
 from rasterio.features import rasterize
 
 from tools.render.paint import Projection, looking_down, photograph, roof_outline, towards_sun
-from tools.render.town import Building, lay_out
+from tools.render.town import Building, Town, lay_out
 
 
 @dataclass
@@ -41,6 +41,18 @@ def shoot(
     """
     rng = np.random.default_rng(seed)
     town = lay_out(rng, size * pixel_size * (1.6 if project else 1.1), mix)
+    return shoot_town(town, size, pixel_size, sun, rng, project)
+
+
+def shoot_town(
+    town: Town,
+    size: int,
+    pixel_size: float,
+    sun: tuple[float, float],
+    rng: np.random.Generator,
+    project: Projection | None = None,
+) -> Shot:
+    """Return an image of a town that is laid out already. The other arguments are those of `shoot`."""
     project = project or looking_down(size, pixel_size)
     pixels = photograph(town, project, size, pixel_size, towards_sun(*sun), rng)
     frame = shapely.box(0, 0, size - 1, size - 1)

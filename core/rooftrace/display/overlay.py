@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rooftrace.changes.kinds import ALTERED, GONE, KINDS, NEW, REJECTED, UNSEEN
 from rooftrace.display.backdrop import Picture, Viewport
 from rooftrace.display.brush import draw_shading, draw_strokes
 from rooftrace.evaluation.scores import Evaluation
@@ -12,13 +13,20 @@ from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.pipeline.changes import TargetChange
 from rooftrace.pipeline.detection import Detection
-from rooftrace.pipeline.layers import CHANGE_INKS, RESULT_LAYERS, Ink, Shading, Strokes
+from rooftrace.pipeline.layers import CHANGE_INKS, RESULT_LAYERS, WHITE, Ink, Shading, Strokes
 from rooftrace.pipeline.presets import recipe_for
 from rooftrace.review.marks import CHOICES, SEARCH_AREA, ZONE
 from rooftrace.solids.faces import wireframes
 from rooftrace.table import Table
 
 _MOST_WIREFRAMES = 400
+# Each kind's sign, as strokes in a square from -1 to 1, so that the kinds differ without their colours.
+_SIGNS = {
+    NEW: [((-1, 0), (1, 0)), ((0, -1), (0, 1))],
+    GONE: [((-0.8, -0.8), (0.8, 0.8)), ((-0.8, 0.8), (0.8, -0.8))],
+    ALTERED: [((-1, 0.8), (1, 0.8)), ((1, 0.8), (0, -1)), ((0, -1), (-1, 0.8))],
+}
+_SIGN_PX = 5  # screen pixels from a sign's middle to its edge
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,7 @@ class OverlayContent:
     marks: Table | None = None
     evaluation: Evaluation | None = None
     change: TargetChange | None = None  # while a slider is dragged
+    comparison_rows: Table | None = None
 
 
 def draw_overlay(
@@ -46,6 +55,8 @@ def draw_overlay(
         inks = RESULT_LAYERS[name].inks
         if name == "targets" and subject.rows is not None:
             draw_targets(picture, subject.rows, opacity, density)
+        elif name == "changes" and subject.comparison_rows is not None:
+            draw_changes(picture, subject.comparison_rows, opacity, density)
         elif name == "reference" and subject.evaluation:
             for ink, outlines in zip(
                 inks, (subject.evaluation.correct, subject.evaluation.false, subject.evaluation.missed), strict=True
@@ -85,6 +96,24 @@ def draw_targets(picture: Picture, rows: Table, opacity: float = 1, density: flo
     _draw_cased(
         picture, Strokes(sides, np.asarray(ink)[owners], Grid()), RESULT_LAYERS["targets"].inks, opacity, density
     )
+
+
+def draw_changes(picture: Picture, rows: Table, opacity: float = 1, density: float = 1) -> None:
+    """Draw the outline of each row that is not `same`, and a sign on each change. A reviewed change is bolder."""
+    rows = rows.take(in_view(rows, picture.viewport.window))
+    for kind, ink in zip(KINDS, RESULT_LAYERS["changes"].inks, strict=False):
+        of_kind = rows.take(rows["change"] == kind)
+        sides, owners = sides_of(of_kind["outline"])
+        is_reviewed = (of_kind["change_review"] != "").astype(int)
+        inks = (ink, ink._replace(width=ink.width + 1.4))
+        _draw_cased(picture, Strokes(sides, is_reviewed[owners], Grid()), inks, opacity, density)
+        if kind != UNSEEN:
+            centres = np.column_stack([of_kind["coord_j"], of_kind["coord_i"]])
+            sign = np.array(_SIGNS[kind]) * _SIGN_PX * density / picture.viewport.scale
+            strokes = Strokes((centres[:, None, None] + sign).reshape(-1, 2, 2), 0, Grid())
+            _draw_cased(picture, strokes, (ink._replace(dash=0, width=1.8),), opacity, density)
+    rejected = sides_of(rows["outline"][rows["change_review"] == REJECTED])[0]
+    draw_strokes(picture, Strokes(rejected, 0, Grid()), (Ink("", WHITE, 0.8),), 0.6 * opacity, density)
 
 
 def in_view(rows: Table, window: Window) -> np.ndarray:

@@ -31,7 +31,8 @@ def read_buildings(raster: Raster) -> MaskBuildings:
     """Return the buildings of a label image, which has a number or colour for each, or of a mask's patches."""
     needs_float64 = np.dtype(raster.dtype).itemsize > 2  # single precision would round a nine-digit number
     pixels = raster.read(Window.whole(raster.shape), dtype=np.float64 if needs_float64 else np.float32)
-    values = np.nan_to_num(pixels[..., 0] if (pixels[..., :1] == pixels).all() else _colour_codes(pixels))
+    is_grey = ((pixels[..., :1] == pixels) | np.isnan(pixels)).all()
+    values = np.nan_to_num(pixels[..., 0] if is_grey else _colour_codes(pixels))
     if raster.is_lossy or _is_soft(values):
         values = _thresholded(raster.path, np.nan_to_num(pixels))
     background = _background(values, has_no_data=bool(np.isnan(pixels).any()))

@@ -17,7 +17,7 @@ from rooftrace.solids.faces import Solid
 from rooftrace.vectors.placing import boxes_around, clipped_to, to_pixels
 from rooftrace.vectors.reading import VECTOR_ENDINGS, PolygonLayer, read_layer
 
-_BUILDING_LAYERS = "build|bldg|footprint|roof|house|geb[aä]e?ude|b[aâ]timent|edifici|truth|reference"
+BUILDING_LAYERS = "build|bldg|footprint|roof|house|geb[aä]e?ude|b[aâ]timent|edifici|truth|reference"
 
 
 class Reference(NamedTuple):
@@ -54,7 +54,7 @@ def _off_the_image(path: Path, count: int) -> RooftraceError:
 
 
 def _read_vectors(path: Path, scene: Scene, name: str | None) -> Reference:
-    layer = read_layer(path, name, _BUILDING_LAYERS, partial(boxes_around, scene))
+    layer = read_layer(path, name, BUILDING_LAYERS, partial(boxes_around, scene))
     if not len(layer.shapes):
         raise _off_the_image(path, layer.elsewhere)
     # A GIS dissolves all buildings into one feature. In Rooftrace's own files, parts are those of one target.

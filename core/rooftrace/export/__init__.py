@@ -12,6 +12,7 @@ from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.writing import Replacement, check_writable, reporting
 
 if TYPE_CHECKING:
+    from rooftrace.changes.comparison import Comparison
     from rooftrace.imagery.scene import Scene
     from rooftrace.pipeline.settings import Settings
     from rooftrace.table import Table
@@ -53,6 +54,8 @@ class Results:
     spreadsheet: bool = False  # a CSV starts with a byte-order mark
     figures: dict[str, Any] = field(default_factory=dict)  # for the report
     notices: list[str] = field(default_factory=list)  # writers add what the user should know
+    comparison: "Comparison | None" = None  # if the rows are those of a comparison
+    is_updated_map: bool = False  # the rows are a map's own features, with its own fields alone
 
 
 def ending_of(name: str) -> str:

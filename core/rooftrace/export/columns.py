@@ -40,12 +40,14 @@ COLUMNS: dict[str, int | None] = {
 _IMAGE_COLUMN_INDEX = list(COLUMNS).index("note") + 1
 BATCH_COLUMNS = [*list(COLUMNS)[:_IMAGE_COLUMN_INDEX], "image", *list(COLUMNS)[_IMAGE_COLUMN_INDEX:]]
 """The columns of a batch's combined table. No column ever changes its place, so newer ones follow `image`."""
+CHANGE_COLUMNS: dict[str, int | None] = {"change": None, "change_score": 3, "area_before_m2": 2, "change_review": None}
+"""What follows `COLUMNS` in a comparison. A map's own fields come last."""
 _ALWAYS_KNOWN = ("target_id", "coord_i", "coord_j", "area_px", "method", "status")
 
 
 def target_table(scene: Scene, rows: Table) -> Table:
     """Return the rows as `COLUMNS`, rounded. An unknown number is NaN, and unknown text is empty."""
-    decimals = dict(COLUMNS)
+    decimals = COLUMNS | (CHANGE_COLUMNS if "change" in rows else {})
     centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
     if georeference := scene.georeference:
         x, y = georeference.to_map(centres).T
@@ -62,14 +64,27 @@ def target_table(scene: Scene, rows: Table) -> Table:
     def column(name: str) -> np.ndarray:
         return rows[name] if name in _ALWAYS_KNOWN else rows.optional(name)
 
-    return Table(
-        **{
-            name: objects(text if isinstance(text, str) else "" for text in column(name))
-            if digits is None
-            else column(name).round(digits) + 0  # adding turns -0.0 into 0.0
-            for name, digits in decimals.items()
-        }
-    )
+    columns = {
+        name: objects(text if isinstance(text, str) else "" for text in column(name))
+        if digits is None
+        else column(name).round(digits) + 0  # adding turns -0.0 into 0.0
+        for name, digits in decimals.items()
+    }
+    return Table(**columns | (_map_columns(rows["map_fields"]) if "map_fields" in rows else {}))
+
+
+def _map_columns(fields: np.ndarray) -> dict[str, np.ndarray]:
+    """Return a column of text for each field of a map. One whose name is taken, in any case, gets the prefix `map_`."""
+    names = list(dict.fromkeys(name for feature in fields if feature for name in feature))
+    taken = {*COLUMNS, *CHANGE_COLUMNS, "outline"}
+    columns = {}
+    for name in names:
+        free = name
+        while not free or free.lower() in taken or (free != name and free in names):
+            free = f"map_{free}"
+        taken.add(free.lower())
+        columns[free] = objects(feature.get(name, "") if feature else "" for feature in fields)
+    return columns
 
 
 def records(table: Table) -> list[dict[str, Any]]:

@@ -7,24 +7,26 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import shapely
 
+from rooftrace.changes.kinds import KINDS
 from rooftrace.export import Results
 from rooftrace.export.columns import as_text, records, target_table
-from rooftrace.export.on_earth import in_lonlat
+from rooftrace.export.on_earth import rows_in_lonlat
 from rooftrace.files.plain_names import readable
 from rooftrace.pipeline.layers import RESULT_LAYERS
-from rooftrace.review.marks import CHOICES
-from rooftrace.solids.footprints import footprints_in_image
+from rooftrace.review.marks import CHOICES, CORRECT
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def write(results: Results, path: Path) -> None:
-    """Write one placemark for each target, coloured by its status."""
-    georeference = results.scene.georeference
-    assert georeference
+    """Write one placemark for each target, coloured by its status, or in a comparison by its change."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document")
-    for status, ink in zip(CHOICES["all"], RESULT_LAYERS["targets"].inks, strict=True):
+    styled_by = "change" if results.comparison else "status"
+    inks = dict(zip(CHOICES["all"], RESULT_LAYERS["targets"].inks, strict=True))
+    if results.comparison:
+        inks = dict(zip(KINDS, [*RESULT_LAYERS["changes"].inks, inks[CORRECT]], strict=True))
+    for status, ink in inks.items():
         style = SubElement(document, "Style", id=f"status_{status}")
         line = _add(style, "LineStyle")
         _add(line, "color", "ff" + bytes.fromhex(ink.colour[1:])[::-1].hex())
@@ -32,17 +34,17 @@ def write(results: Results, path: Path) -> None:
         _add(style, "PolyStyle/color", "01ffffff")  # all but clear, so that a click inside still selects
     folder = _add(document, "Folder")
     _add(folder, "name", readable(results.scene.path.stem))
-    outlines = shapely.orient_polygons(in_lonlat(footprints_in_image(results.scene, results.rows), georeference))
+    outlines = shapely.orient_polygons(rows_in_lonlat(results))
     for row, outline in zip(records(target_table(results.scene, results.rows)), outlines, strict=True):
         known = {name: as_text(value) for name, value in row.items() if as_text(value)}
         placemark = _add(folder, "Placemark")
         _add(placemark, "name", known["target_id"])
         # A viewer shows the description as HTML, so it is escaped for that as well as for XML.
-        _add(placemark, "description", "<br>".join(f"{name}: {html.escape(text)}" for name, text in known.items()))
-        _add(placemark, "styleUrl", f"#status_{row['status']}")
+        _add(placemark, "description", "<br>".join(html.escape(f"{name}: {text}") for name, text in known.items()))
+        _add(placemark, "styleUrl", f"#status_{row[styled_by]}")
         data = _add(placemark, "ExtendedData")
         for name, text in known.items():
-            _add(SubElement(data, "Data", name=name), "value", text)
+            _add(SubElement(data, "Data", name=_NOT_IN_XML.sub(" ", name)), "value", text)
         parts = shapely.get_parts(outline)
         parent = _add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
         for part in parts:

@@ -9,14 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import arabic_reshaper
+import numpy as np
 import pymupdf_fonts
 from bidi import get_base_level, get_display
+from PIL import Image
 from reportlab import platypus
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.utils import simpleSplit
 from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
 
+from rooftrace.changes.comparison import review_order
+from rooftrace.changes.kinds import CHANGES, GONE, NEW, is_change
+from rooftrace.display.backdrop import Backdrop, default_stretch
+from rooftrace.display.dates import DatePictures
 from rooftrace.export import Results
 from rooftrace.export.columns import records, target_table
 from rooftrace.export.picture import annotated
@@ -50,6 +56,14 @@ _COLUMNS = {
     "height_m": ("Height, m", 48, ".1f"),
     "status": ("Status", 44, "s"),
 }
+_CHANGE_COLUMNS = {name: _COLUMNS[name] for name in ("target_id", "coord_i", "coord_j", "area_m2")} | {
+    "area_before_m2": ("Before, m²", 52, ".0f"),
+    "change": ("Change", 44, "s"),
+    "change_score": ("Score", 34, ".2f"),
+    "change_review": ("Review", 50, "s"),
+}
+_PAIRS_ACROSS = 3
+_PAIR_SIDE_PX = 160
 
 
 def write(results: Results, path: Path) -> None:
@@ -57,9 +71,8 @@ def write(results: Results, path: Path) -> None:
     scene = results.scene
     settings = results.settings
     preset = presets()[results.settings.preset]
-    legend = "   ".join(
-        f'<font backColor="{ink.colour}">&nbsp;{ink.label}&nbsp;</font>' for ink in RESULT_LAYERS["targets"].inks
-    )
+    inks = RESULT_LAYERS["changes" if results.comparison else "targets"].inks
+    legend = "   ".join(f'<font backColor="{ink.colour}">&nbsp;{ink.label}&nbsp;</font>' for ink in inks)
     values = [
         (
             f"{DECLARATIONS[name].label} ({name})",
@@ -69,13 +82,15 @@ def write(results: Results, path: Path) -> None:
         for value in [getattr(settings, name)]
     ]
     story = [
-        _text(f"Buildings in {readable(scene.path.name)}", _TITLE),
+        _text(f"{'Changes' if results.comparison else 'Buildings'} in {readable(scene.path.name)}", _TITLE),
         _text(f"{len(results.rows)} targets, found by Rooftrace's {preset.name} preset. {date.today().isoformat()}"),
         platypus.Spacer(0, 6),
         _map_picture(results),
         platypus.Paragraph(legend, _BODY),
+        *_totals(results),
         _text("Figures", _HEADING),
         _table_of_pairs([*describe(scene).items(), *results.figures.items()]),
+        *_change_pairs(results),
         _text("Settings", _HEADING),
         _table_of_pairs(values),
         _text("Targets", _HEADING),
@@ -92,10 +107,49 @@ def write(results: Results, path: Path) -> None:
 
 def _map_picture(results: Results) -> platypus.Image:
     image = annotated(results, 2400)
+    return _jpeg(image, min(_WIDTH / image.width, 500 / image.height))
+
+
+def _jpeg(image: Image.Image, points_per_pixel: float) -> platypus.Image:
     stream = io.BytesIO()
     image.save(stream, "JPEG", quality=90, subsampling=0)
-    scale = min(_WIDTH / image.width, 500 / image.height)
-    return platypus.Image(stream, image.width * scale, image.height * scale)
+    return platypus.Image(stream, image.width * points_per_pixel, image.height * points_per_pixel)
+
+
+def _totals(results: Results) -> list[platypus.Flowable]:
+    """Return the number and the area of each kind of change, if the results are those of a comparison."""
+    if not results.comparison:
+        return []
+    lines = [["Change", "Buildings", "Of them reviewed", "Area before, m²", "Area now, m²"]]
+    for kind in CHANGES:
+        rows = results.rows.take(results.rows["change"] == kind)
+        before = np.nansum(rows["area_before_m2"]) * (kind != NEW)
+        now = np.nansum(rows["area_m2"]) * (kind != GONE)
+        areas = [f"{area:,.0f}" if results.scene.pixel_size else "" for area in (before, now)]
+        lines.append([kind, f"{len(rows):,}", f"{(rows['change_review'] != '').sum():,}", *areas])
+    return [_text("Totals", _HEADING), _table(lines, [_WIDTH / 5] * 5, repeatRows=1)]
+
+
+def _change_pairs(results: Results) -> list[platypus.Flowable]:
+    """Return a picture of before and after for each change, the surest first."""
+    if not (results.comparison and is_change(results.rows).any()):
+        return []
+    changes = results.rows.take(is_change(results.rows))
+    changes = changes.take(review_order(changes))
+    pictures = DatePictures(results.comparison, Backdrop(results.scene))
+    width = _WIDTH / _PAIRS_ACROSS
+    cells = []
+    for row, outline in zip(records(target_table(results.scene, changes)), changes["outline"], strict=True):
+        before, after = pictures.pair(outline, default_stretch(results.scene), _PAIR_SIDE_PX)
+        gap = np.full((_PAIR_SIDE_PX, 3, 4), 255, np.uint8)
+        image = Image.fromarray(np.hstack([before.pixels, gap, after.pixels])[..., 2::-1])
+        area = f"{row['area_m2']:,.0f} m²" if row["area_m2"] else ""
+        score = f"score {row['change_score']:.2f}" if row["change_score"] else ""
+        caption = ", ".join(filter(None, [f"{row['target_id']}: {row['change']}", area, score, row["change_review"]]))
+        cells.append([_jpeg(image, (width - _CELL_PADDING) / image.width), _text(caption)])
+    lines = [cells[start : start + _PAIRS_ACROSS] for start in range(0, len(cells), _PAIRS_ACROSS)]
+    tables = [platypus.Table([line], [width] * len(line), hAlign="LEFT") for line in lines]
+    return [platypus.KeepTogether([_text("Each change, before and after", _HEADING), tables[0]]), *tables[1:]]
 
 
 def _table_of_pairs(pairs: list[tuple[str, Any]]) -> platypus.Table:
@@ -105,11 +159,12 @@ def _table_of_pairs(pairs: list[tuple[str, Any]]) -> platypus.Table:
 
 
 def _target_tables(results: Results) -> list[platypus.Table]:
-    widths: list[float] = [width for _, width, _ in _COLUMNS.values()]
+    columns = _CHANGE_COLUMNS if results.comparison else _COLUMNS
+    widths: list[float] = [width for _, width, _ in columns.values()]
     note_width = _WIDTH - sum(widths)
-    header = [title for title, _, _ in _COLUMNS.values()] + ["Note"]
+    header = [title for title, _, _ in columns.values()] + ["Note"]
     rows = [
-        ["" if row[name] is None else format(row[name], form) for name, (_, _, form) in _COLUMNS.items()]
+        ["" if row[name] is None else format(row[name], form) for name, (_, _, form) in columns.items()]
         + [_text(row["note"], width=note_width - _CELL_PADDING) if row["note"] else ""]
         for row in records(target_table(results.scene, results.rows))
     ]

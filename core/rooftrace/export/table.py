@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from rooftrace.export import Results
-from rooftrace.export.columns import COLUMNS, as_text, records, target_table
+from rooftrace.export.columns import as_text, records, target_table
 from rooftrace.table import Table
 
 
 def write(results: Results, path: Path) -> None:
     """Write the target table as CSV, in the form that the results ask for."""
-    rows = records(target_table(results.scene, results.rows))
-    write_records(list(COLUMNS), rows, path, decimal_comma=results.decimal_comma, spreadsheet=results.spreadsheet)
+    table = target_table(results.scene, results.rows)
+    names = list(table.columns)
+    write_records(names, records(table), path, decimal_comma=results.decimal_comma, spreadsheet=results.spreadsheet)
 
 
 def write_records(
@@ -43,5 +44,5 @@ def _write(
         return as_text(value).replace(".", "," if decimal_comma else ".")
 
     writer = csv.writer(stream, delimiter=delimiter)
-    writer.writerow(names)
+    writer.writerow(map(cell, names))  # a map's fields may have any name
     writer.writerows([cell(row[name]) for name in names] for row in rows)

@@ -4,6 +4,7 @@ GDAL writes in a folder of its own, because its bindings misread some paths and 
 """
 
 import io
+import json
 import shutil
 import sqlite3
 import warnings
@@ -15,14 +16,15 @@ import pyogrio.raw
 import pyproj
 import shapely
 
+from rooftrace.changes.maps import field_text
 from rooftrace.export import Results, geopackage
-from rooftrace.export.columns import COLUMNS, target_table
-from rooftrace.export.on_earth import holds_crs, in_lonlat
+from rooftrace.export.columns import COLUMNS, records, target_table
+from rooftrace.export.on_earth import holds_crs, rows_in_lonlat
 from rooftrace.files.plain_names import plain_folder
 from rooftrace.imagery.georeference import WGS84
 from rooftrace.solids.footprints import footprints, footprints_in_image
 from rooftrace.solids.map_frame import utm_zone
-from rooftrace.table import objects
+from rooftrace.table import Table, objects
 
 # A Shapefile allows 10 characters for a name and 254 bytes for a text.
 _SHORT_NAMES = {
@@ -32,7 +34,12 @@ _SHORT_NAMES = {
     "height_error_m": "h_error_m",
     "height_at_least_m": "h_least_m",
     "height_source": "h_source",
+    "change_score": "chg_score",
+    "area_before_m2": "before_m2",
+    "change_review": "chg_review",
 }
+_LONGEST_NAME_BYTES = 10
+_OWN_COLUMNS = {"FID": "fid", "GEOMETRY_NAME": "geom"}
 _LONGEST_TEXT_BYTES = 254
 _CUT_SHORT = "the file was cut short; the disk may be full"
 
@@ -46,14 +53,26 @@ class _PlacedOutlines(NamedTuple):
 
 def write_geojson(results: Results, path: Path) -> None:
     """Write the targets as GeoJSON in WGS 84, as RFC 7946 asks."""
-    georeference = results.scene.georeference
-    assert georeference
-    outlines = in_lonlat(footprints_in_image(results.scene, results.rows), georeference)
+    outlines = rows_in_lonlat(results)
+    if "map_geometry" in results.rows:
+        path.write_text(_exact_geojson(outlines, results), encoding="utf-8")
+        return
     stream = io.BytesIO()
     options = {"RFC7946": "YES", "COORDINATE_PRECISION": "9"}
     layer = {"driver": "GeoJSON", "layer": geopackage.LAYER, "layer_options": options}
     _write_layer(stream, _PlacedOutlines(outlines, "EPSG:4326"), _columns(results), **layer)
     path.write_bytes(stream.getbuffer())
+
+
+def _exact_geojson(outlines: np.ndarray, results: Results) -> str:
+    """Return GeoJSON with a map's own coordinates to the last digit. GDAL would round them, and turn rings round."""
+    fields = results.rows["map_fields"] if results.is_updated_map else records(Table(**_columns(results)))
+    features = (
+        json.dumps({"type": "Feature", "properties": row, "geometry": outline.__geo_interface__}, ensure_ascii=False)
+        for row, outline in zip(fields, outlines, strict=True)
+    )
+    start = f'{{"type": "FeatureCollection", "name": "{geopackage.LAYER}", "features": [\n'
+    return start + ",\n".join(features) + "\n]}\n"
 
 
 def write_geopackage(results: Results, path: Path, earlier: sqlite3.Connection | None = None) -> None:
@@ -64,8 +83,11 @@ def write_geopackage(results: Results, path: Path, earlier: sqlite3.Connection |
         if earlier:
             geopackage.copy_database(earlier, file)
             wanted |= geopackage.sound_layers(file)
-        layer = {"driver": "GPKG", "layer": geopackage.LAYER, "layer_options": {"OVERWRITE": "YES"}}
-        _write_placed(results, path.name, file, _columns(results), **layer)
+        columns = _columns(results)
+        # A map may have fields with the names that a GeoPackage gives to its own two columns.
+        own_names = {key: f"{name}_gpkg" for key, name in _OWN_COLUMNS.items() if name in map(str.lower, columns)}
+        layer = {"driver": "GPKG", "layer": geopackage.LAYER, "layer_options": {"OVERWRITE": "YES"} | own_names}
+        _write_placed(results, path.name, file, columns, **layer)
         try:
             is_whole = geopackage.sound_layers(file) >= wanted
         except sqlite3.Error as error:
@@ -80,10 +102,17 @@ def write_geopackage(results: Results, path: Path, earlier: sqlite3.Connection |
 def write_shapefile(results: Results, path: Path) -> None:
     """Write the targets as a Shapefile, with its other parts beside `path`."""
     columns = _columns(results)
-    notes = objects(note.encode()[:_LONGEST_TEXT_BYTES].decode(errors="ignore") for note in columns["note"])
-    if cut := int((notes != columns["note"]).sum()):
-        results.notices.append(f"{path.name}: {cut} notes were cut to a Shapefile's 254 bytes; .gpkg keeps them whole")
-    columns = {_SHORT_NAMES.get(name, name): column for name, column in (columns | {"note": notes}).items()}
+    for name in [name for name, column in columns.items() if column.dtype == object]:
+        texts = objects(text and text.encode()[:_LONGEST_TEXT_BYTES].decode(errors="ignore") for text in columns[name])
+        if cut := int((texts != columns[name]).sum()):
+            what = "notes" if name == "note" else f"values of {name}"
+            results.notices.append(
+                f"{path.name}: {cut} {what} were cut to a Shapefile's 254 bytes; .gpkg keeps them whole"
+            )
+        columns[name] = texts
+    columns = {_SHORT_NAMES.get(name, name): column for name, column in columns.items()}
+    if long_names := [name for name in columns if len(name.encode()) > _LONGEST_NAME_BYTES]:
+        results.notices.append(f"{path.name}: a Shapefile shortens the names {', '.join(long_names)}; .gpkg keeps them")
     with plain_folder() as folder:
         _write_placed(results, path.name, folder / "file.shp", columns, driver="ESRI Shapefile")
         parts = {part.suffix: part.read_bytes() for part in folder.iterdir()}
@@ -94,13 +123,36 @@ def write_shapefile(results: Results, path: Path) -> None:
 
 
 def _columns(results: Results) -> _Columns:
+    if results.is_updated_map:
+        return _typed_columns(results.rows["map_fields"])
     return dict(target_table(results.scene, results.rows).columns)
 
 
+def _typed_columns(fields: np.ndarray) -> _Columns:
+    """Return a map's fields as columns, each of the type that its values share, or else as text. None is masked."""
+    columns: _Columns = {}
+    for name in dict.fromkeys(name for feature in fields for name in feature):
+        values = [feature.get(name) for feature in fields]
+        known = np.array([value for value in values if value is not None and not isinstance(value, dict | list)])
+        if known.dtype.kind in "bif" and 0 < len(known) == sum(value is not None for value in values):
+            filled = np.array([value or 0 for value in values], known.dtype)
+            columns[name] = np.ma.masked_array(filled, [value is None for value in values])
+        else:
+            columns[name] = objects(None if value is None else field_text(value) for value in values)
+    return columns
+
+
 def _write_placed(results: Results, name: str, file: Path, columns: _Columns, **layer: Any) -> None:
-    """Write in the image's CRS, or in its UTM zone if the format turns that CRS into another."""
+    """Write in the image's CRS, or in its UTM zone if the format turns that CRS into another.
+
+    The rows of a comparison with a map are written in the map's own CRS.
+    """
     scene = results.scene
     georeference = results.scene.georeference
+    if results.comparison and (user_map := results.comparison.user_map):
+        crs = user_map.crs.to_wkt() if user_map.crs else None
+        _write_layer(file, _PlacedOutlines(results.rows["map_geometry"], crs), columns, **layer)
+        return
     _write_layer(file, _on_the_map(results, name), columns, **layer)
     if (
         georeference
@@ -134,11 +186,20 @@ def _on_the_map(results: Results, name: str) -> _PlacedOutlines:
 
 
 def _write_layer(target: Path | io.BytesIO, placed: _PlacedOutlines, columns: _Columns, **layer: Any) -> None:
-    unknown = [np.isnan(column) if column.dtype.kind == "f" else None for column in columns.values()]
-    values = [np.nan_to_num(c).astype(np.int32) if COLUMNS.get(name) == 0 else c for name, c in columns.items()]
+    values = []
+    unknown: list[np.ndarray | None] = []
+    for name, column in columns.items():
+        if isinstance(column, np.ma.MaskedArray):
+            values.append(column.data)
+            unknown.append(np.ma.getmaskarray(column))
+        else:
+            is_whole = COLUMNS.get(name) == 0 and column.dtype != object
+            values.append(np.nan_to_num(column).astype(np.int32) if is_whole else column)
+            unknown.append(np.isnan(column) if column.dtype.kind == "f" else None)
     several_parts = bool((shapely.get_type_id(placed.outlines) == shapely.GeometryType.MULTIPOLYGON).any())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
+        warnings.filterwarnings("ignore", "Normalized/laundered field name")
         pyogrio.raw.write(
             target,
             shapely.to_wkb(placed.outlines),

@@ -72,6 +72,17 @@ RESULT_LAYERS = {
         fine=False,
     ),
     "models": Layer("Wireframes", (Ink("", WHITE, 1.2),), fine=False),
+    # In the order of `changes.kinds.KINDS`.
+    "changes": Layer(
+        "Changes",
+        (
+            Ink("+ new", SKY, 2.0),
+            Ink("× gone", VERMILION, 2.0, 7),
+            Ink("Δ altered", YELLOW, 2.0, 3),
+            Ink("unseen", WHITE, 1.0, 2),
+        ),
+        fine=False,
+    ),
     "reference": Layer(
         "Against the reference",
         (Ink("correct", GREEN, 2.0), Ink("false", VERMILION, 2.0, 7), Ink("missed", SKY, 2.0, 3)),

@@ -28,6 +28,7 @@ ZONE = "zone"  # an area in which targets are ignored
 SEARCH_AREA = "region"  # if there are any, targets are sought only in them; the window and files say "region"
 CHECKED = "checked"  # an area in which every building has a target or a mark
 AREAS = (ZONE, SEARCH_AREA, CHECKED)
+VERDICT = "verdict"  # what the analyst said of a change; it leaves the targets alone
 
 CHOICES = {
     "all": (UNREVIEWED, CORRECT, FALSE, UNSURE, MISSED),
@@ -220,7 +221,7 @@ class Review:
 
     def _match(self, marks: Table) -> np.ndarray:
         """Return (k, 3) claims: a mark's id, the index of a target that it stands for, and 1 if they are equal."""
-        marks = marks.take(~with_status(marks, AREAS))
+        marks = marks.take(~with_status(marks, (*AREAS, VERDICT)))
         if not len(marks):
             return np.empty((0, 3), np.int64)
         mark, target = self._tree().query(marks["outline"])

@@ -15,7 +15,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.marks import Mark, Review
 from rooftrace.review.project_file import FORMAT, ProjectFile, fingerprint, read_project, relative_path
-from rooftrace.review.project_state import ImageEntry, ProjectState, from_format_1
+from rooftrace.review.project_state import ComparisonEntry, ImageEntry, ProjectState, from_format_1
 from rooftrace.review.recovery import SUFFIX
 
 
@@ -91,6 +91,7 @@ class Project:
         if found_fingerprint != state.image.fingerprint and not any_image:
             raise DifferentImage(path, image)
         state = replace(state, image=state.image._replace(fingerprint=found_fingerprint))
+        state = replace(state, comparison=state.comparison and _located(path, state.comparison))
         if version == 1:
             state, marks = from_format_1(state, marks, image)
         project = cls(image, state, marks)
@@ -137,8 +138,9 @@ class Project:
 
     @property
     def files(self) -> list[Path]:
-        """The files of the project, its reference and its search areas. The image's are not among them."""
-        named = [self.path, self.state.reference, self.state.area]
+        """The files of the project, its reference, its search areas and its earlier date, but not the image's."""
+        comparison = self.state.comparison
+        named = [self.path, self.state.reference, self.state.area, comparison.before if comparison else None]
         return [file for path in named if path for file in files_of(Path(path))]
 
     def open_scene(self) -> Scene:
@@ -261,7 +263,9 @@ class Project:
         )
 
     def _stored_state(self, project: Path) -> dict[str, Any]:
-        return replace(self.state, image=self._image_entry(project)).stored()
+        if comparison := self.state.comparison:
+            comparison = comparison._replace(relative=relative_path(Path(comparison.before), project))
+        return replace(self.state, image=self._image_entry(project), comparison=comparison).stored()
 
     def _write_all(self, file: ProjectFile) -> None:
         file.write_all(self._stored_state(file.path), self.review.marks.values())
@@ -306,6 +310,12 @@ def _find_image(project: Path, entry: ImageEntry, located: Path | None) -> tuple
         (place for place in fingerprints if fingerprints[place] == entry.fingerprint), next(iter(fingerprints))
     )
     return own_path(found), fingerprints[found]
+
+
+def _located(project: Path, entry: ComparisonEntry) -> ComparisonEntry:
+    """Return the entry with the path at which its file is now, since it may have moved together with the project."""
+    moved = real_path(project).parent / entry.relative
+    return entry._replace(before=os.path.normpath(moved) if moved.is_file() else entry.before, relative="")
 
 
 def _recovery_path(image: Path) -> Path:

@@ -19,7 +19,7 @@ from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.review.marks import Mark
 from rooftrace.review.recovery import project_lock
 
-FORMAT = 3
+FORMAT = 4
 _APPLICATION_ID = int.from_bytes(b"ROOF")
 _SCHEMA = f"""
 BEGIN;

@@ -16,6 +16,7 @@ from rooftrace.review.marks import Mark, origin_of
 _KEYS = {"other_presets": "other presets", "reference_layer": "reference layer", "teaching_start": "learnt from"}
 _FIELDS = {key: name for name, key in _KEYS.items()}
 _FORMATS_WITH_EXIF = (b"\xff\xd8\xff", b"\x89PNG")
+DEFAULT_SENSITIVITY = 0.5
 
 
 class ImageEntry(NamedTuple):
@@ -24,6 +25,23 @@ class ImageEntry(NamedTuple):
     fingerprint: str
     relative: str = ""  # to the project's folder
     absolute: str = ""
+
+
+class ComparisonEntry(NamedTuple):
+    """What a project's image is compared with, and how."""
+
+    before: str  # the absolute path of an image, a map or a project
+    layer: str | None = None
+    offset: tuple[float, float] | None = None  # metres east and north; None if it is to be found
+    sensitivity: float = DEFAULT_SENSITIVITY
+    kind: str | None = None  # "image" or "map"; None if the file's content is to tell
+    relative: str = ""  # `before` from the project's folder; only in the file
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "ComparisonEntry":
+        """Return the entry in a file's JSON values."""
+        entry = cls(**stored)
+        return entry._replace(offset=(entry.offset[0], entry.offset[1]) if entry.offset else None)
 
 
 @dataclass(frozen=True)
@@ -41,6 +59,7 @@ class ProjectState:
     reference_layer: str | None = None
     area: str | None = None  # the path of the file that the search areas were loaded from
     teaching_start: str = ""  # what teaching starts from: a loaded file's text, or empty for the bundled models
+    comparison: ComparisonEntry | None = None  # formats 1 to 3 have none
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "ProjectState":
@@ -51,13 +70,17 @@ class ProjectState:
             values["settings"] = stored_settings(settings.pop("preset"), settings)
             values["image"] = ImageEntry(**values["image"])
             values["scene"] = SceneOptions(**values.get("scene", {}))
+            if "comparison" in values:
+                values["comparison"] = ComparisonEntry.from_stored(values["comparison"])
             return cls(**values)
-        except (KeyError, TypeError, ValueError) as error:
+        except (LookupError, TypeError, ValueError) as error:
             raise RooftraceError(f"its stored values cannot be read: {error}") from error
 
     def stored(self) -> dict[str, Any]:
         """Return the state as JSON values, by their keys in the file."""
         plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
+        if self.comparison:
+            plain["comparison"] = self.comparison._asdict()
         return {_KEYS.get(name, name): value for name, value in (vars(self) | plain).items()}
 
 

@@ -52,7 +52,7 @@ def test_the_marks_of_format_1_are_measured_anew_and_the_file_is_upgraded_by_a_c
     project = Project.open(path)
     editing.set_note(project, 6, "new")
     project.close()
-    assert read_project(path).format == 3 and Project.read(path).review.marks == project.review.marks
+    assert read_project(path).format == 4 and Project.read(path).review.marks == project.review.marks
 
 
 def test_marks_of_format_1_stay_on_their_roofs_in_a_turned_jpeg(tmp_path):

@@ -31,14 +31,15 @@ class TileTask(NamedTuple):
 def work_on_tile(task: TileTask, tile: Tile) -> bytes:
     """Return one tile's accepted candidates, as from `Proposal.to_bytes`. This may run in another process."""
     with own_environment():
-        pipeline = _pipeline(task)
+        pipeline = pipeline_for(task)
         settings = AllSettings.model_validate_json(task.settings)
         prepare(settings.preset)
         return pipeline.propose(TileRun(pipeline.scene, tile, settings, pipeline.cache)).to_bytes()
 
 
 @lru_cache(maxsize=2)
-def _pipeline(task: TileTask) -> Pipeline:
+def pipeline_for(task: TileTask) -> Pipeline:
+    """Return this process's pipeline for a task. Its tiles share it."""
     return Pipeline(Scene(task.image, **json.loads(task.scene_options)), keep_rejected=False)
 
 

@@ -1,0 +1,1 @@
+"""What has changed between an image and an earlier image or map."""

@@ -1,0 +1,115 @@
+"""The findings for an image and a map."""
+
+from collections.abc import Callable
+
+import numpy as np
+import shapely
+
+from rooftrace.changes import rules
+from rooftrace.changes.alignment import Offset, frame_of
+from rooftrace.changes.findings import LEAST_SEEN, Findings, building_scores, pixel_size_of, rows_for_outlines
+from rooftrace.changes.looks import measure_looks
+from rooftrace.changes.maps import UserMap, field_text
+from rooftrace.changes.pairing import find_links, only, partners, parts_beyond, reversed_links
+from rooftrace.changes.planes import CommonGrid, DatePlanes
+from rooftrace.changes.survey import Survey
+from rooftrace.geometry.matching import Overlaps
+from rooftrace.table import Table, objects, repeated
+
+MAPPED = "map"  # the method of a row that is one of the map's features
+_LEAST_MAPPED_SHARE = 0.2  # a building with less of it under the map's features is none of them
+_SURELY_ROOF = 0.3  # a feature that detection missed is the same if it has this much roof evidence
+_TAKEN_FROM_TARGET = (
+    "score",
+    "f",
+    "w",
+    "wmax",
+    "n",
+    "height_m",
+    "height_error_m",
+    "ridge_height_m",
+    "height_at_least_m",
+)
+_SMALLEST_HOUSE_M2 = 20
+_WELD_PX = 0.01  # closes the crack between an outline and a part that is added to it
+
+
+def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[[], None]) -> Table:
+    """Return a row for each of the map's features on the image, and then one for each building that it lacks."""
+    scene = after.scene
+    later = after.rows["outline"]
+    aligned = shapely.transform(user_map.outlines, offset.added_to)
+    frame = frame_of(scene.shape)
+    features = np.flatnonzero(shapely.intersects(aligned, frame) | shapely.intersects(user_map.outlines, frame))
+    mapped = aligned[features]
+    links = find_links(mapped, later)
+    mapped_shares = np.bincount(links.second, links.shared / links.second_area, len(later))
+    is_unmapped = mapped_shares < _LEAST_MAPPED_SHARE
+    links = only(links, ~is_unmapped[links.second])
+    added = parts_beyond(later, np.unique(links.second), mapped, pixel_size_of(scene))
+    removed = parts_beyond(mapped, np.unique(links.first), later, pixel_size_of(scene))
+
+    groups = [mapped, added["outline"], removed["outline"]]
+    mapped_looks, added_looks, removed_looks = measure_looks(
+        groups, DatePlanes(after, CommonGrid.of(scene)), None, pause
+    )
+    added = added.adding(**added_looks.columns, building_score=building_scores(after.rows)[added["owner"]])
+    # Where detection runs several houses together, a part that the map lacks is one more house.
+    is_house = np.bincount(links.second, minlength=len(later))[added["owner"]] > 1
+    houses, added = added.take(is_house & (added["part_m2"] >= _SMALLEST_HOUSE_M2)), added.take(~is_house)
+    added = added.adding(owner=partners(reversed_links(links), len(later))[added["owner"]])
+    removed = removed.adding(**removed_looks.columns).take(removed_looks["seen_after"] >= LEAST_SEEN)
+
+    rows = rows_for_outlines(scene, mapped, repeated(MAPPED, len(mapped)))
+    targets = partners(links, len(mapped))
+    is_shown = (mapped_looks["seen_after"] >= LEAST_SEEN) & after.in_scope(rows["coord_j"], rows["coord_i"])
+    findings = Findings(is_shown | (targets >= 0))
+    findings.consider_where(rules.NOT_THERE, targets < 0, mapped_looks)
+    findings.consider(rules.LARGER_THAN_MAPPED, added["owner"], added)
+    findings.consider(rules.SMALLER_THAN_MAPPED, removed["owner"], removed)
+    findings.doubt((targets < 0) & ~(mapped_looks["roof_after"] >= _SURELY_ROOF))
+    columns = findings.columns
+    feature_rows = rows.adding(
+        **columns,
+        **{name: np.append(after.rows.optional(name), np.nan)[targets] for name in _TAKEN_FROM_TARGET},
+        area_before_m2=rows["area_m2"],
+        is_earlier=np.ones(len(mapped), bool),
+        present_outline=_present_outlines(mapped, later, links, columns["finding"]),
+        map_shape=user_map.layer.shapes[features],
+        map_fields=objects({str(k): field_text(v) for k, v in user_map.fields[f].items()} for f in features.tolist()),
+    )
+    unmapped = after.rows.take(is_unmapped)
+    house_rows = rows_for_outlines(scene, houses["outline"], after.rows["method"][houses["owner"]])
+    all_rows = Table.concat(
+        [
+            feature_rows,
+            _unmapped_rows(unmapped, rules.UNMAPPED, Table(building_score=building_scores(unmapped))),
+            _unmapped_rows(house_rows, rules.UNMAPPED_IN_TERRACE, houses),
+        ]
+    )
+    return all_rows.adding(target_id=np.arange(len(all_rows)) + 1)
+
+
+def _unmapped_rows(targets: Table, case: rules.Case, measures: Table) -> Table:
+    """Return rows for buildings that the map lacks. One that is not surely new is `unseen`."""
+    everyone = np.ones(len(targets), bool)
+    findings = Findings(everyone)
+    findings.consider_where(case, everyone, measures)
+    findings.doubt(everyone)
+    return targets.adding(**findings.columns, is_earlier=~everyone)
+
+
+def _present_outlines(mapped: np.ndarray, later: np.ndarray, links: Overlaps, findings: np.ndarray) -> np.ndarray:
+    """Return the outline that each feature would take if it were accepted as altered.
+
+    One that has a building to itself takes that building's. One of a terrace gains or loses only the part that differs.
+    """
+    present = mapped.copy()
+    for k, finding in enumerate(findings):
+        if finding and finding.case == rules.LARGER_THAN_MAPPED:
+            present[k] = mapped[k] | finding.measures["outline"].buffer(_WELD_PX, join_style="mitre")
+        elif finding and finding.case == rules.SMALLER_THAN_MAPPED:
+            present[k] = (mapped[k] - finding.measures["outline"].buffer(_WELD_PX, join_style="mitre")) or mapped[k]
+    is_one_to_one = (np.bincount(links.first)[links.first] == 1) & (np.bincount(links.second)[links.second] == 1)
+    present[links.first[is_one_to_one]] = later[links.second[is_one_to_one]]
+    return present

@@ -1,0 +1,127 @@
+"""Finding the offset between two dates, cell by cell, by cross-correlation of their roofs and their edges."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from rooftrace.changes.alignment import Offset
+from rooftrace.changes.planes import DatePlanes, edge_directions, smoothed
+from rooftrace.evaluation.map_offset import LARGEST_OFFSET_M
+from rooftrace.geometry.registration import correlation_surface, peak_shift
+from rooftrace.geometry.windows import Window
+
+EarlierReader = Callable[[Window], tuple[np.ndarray, np.ndarray]]
+"""A function that returns the earlier date's brightness and roofs over a window of the common grid."""
+
+# Lengths in pixels of the common grid.
+_CELL_SIDE = 512
+_SLACK = 3  # the search goes this far beyond the largest offset, so that a peak there is not on its border
+_LEAST_SHIFT = 0.35  # a smaller shift counts as none
+_BACKGROUND_SIGMA = 4
+_RIVAL_DISTANCE = 6  # another peak is a rival if it is farther than this from the best
+
+_MOST_CELLS = 12  # each way; in a larger mosaic only the middle of each cell is looked at
+_CLEAR_RATIO = 1.4  # how many times higher a peak must stand than any rival
+_LIKELY_RATIO = 1.2  # nine in ten pairs of unrelated places have a lower peak
+_NEAR_M = 3.0  # a best shift this small agrees with the files, so it need not be clear
+_STRAY_M = 5.0  # a cell that differs by this much from those around it is wrong
+_ROOF_WEIGHT = 0.5  # beside that of the edges, which are sharper and also lie between the buildings
+
+
+class _Peak(NamedTuple):
+    shift: np.ndarray  # (x, y) on the common grid
+    ratio: float  # to its highest rival
+
+
+def find_offset(
+    earlier: EarlierReader, later: DatePlanes, pause: Callable[[], None], *, must_be_clear: bool = True
+) -> Offset | None:
+    """Return the offset, up to `LARGEST_OFFSET_M`, that lays the earlier date on the later; None if none is plausible.
+
+    Unless it `must_be_clear`, there is always an answer: the likeliest offset, or else zero, marked as doubtful.
+    `pause` is called now and then, and may raise.
+    """
+    scene = later.survey.scene
+    grid, pixel_size = later.common
+    reach = math.ceil(LARGEST_OFFSET_M / pixel_size) + _SLACK
+    row_spans, column_spans = (_spans(length) for length in grid.shape_of(scene.shape))
+    surfaces = []
+    for (top, bottom), (left, right) in itertools.product(row_spans, column_spans):
+        pause()
+        surfaces.append(_surface(earlier, later, Window(top, left, bottom, right), reach))
+
+    peaks = [_peak(surface) for surface in surfaces]
+    shifts = np.array([peak.shift if peak and peak.ratio >= _CLEAR_RATIO else (np.nan, np.nan) for peak in peaks])
+    overall = _peak(np.sum(surfaces, axis=0))
+    is_plausible = overall and (overall.ratio >= _CLEAR_RATIO or np.hypot(*overall.shift) * pixel_size <= _NEAR_M)
+    shifts = _without_strays(shifts.reshape(len(row_spans), len(column_spans), 2), _STRAY_M / pixel_size)
+    # Among many cells, a few have a clear peak by chance.
+    clear_count = np.isfinite(shifts[..., 0]).sum()
+    if clear_count >= max(2, sum(peak is not None for peak in peaks) / 4):
+        shifts = _filled(shifts)
+    elif overall and is_plausible:
+        shifts = overall.shift.reshape(1, 1, 2)
+    elif must_be_clear:
+        return None
+    elif overall and overall.ratio >= _LIKELY_RATIO:
+        return Offset(scene, overall.shift.reshape(1, 1, 2) * np.array(grid), "as the likeliest", is_doubtful=True)
+    else:
+        return Offset(scene, np.zeros((1, 1, 2)), "as none was found", is_doubtful=True)
+    if np.hypot(*shifts.T).max() < _LEAST_SHIFT:
+        return Offset.none(scene, "as found")
+    return Offset(scene, shifts * np.array(grid), "as found")
+
+
+def _spans(length: int) -> list[tuple[int, int]]:
+    """Return the start and the stop of the part of each cell that is looked at, along one axis."""
+    count = min(max(round(length / _CELL_SIDE), 1), _MOST_CELLS)
+    half = min(length / count, 1.5 * _CELL_SIDE) / 2
+    centres = (np.arange(count) + 0.5) * length / count
+    return [(round(centre - half), round(centre + half)) for centre in centres]
+
+
+def _surface(earlier: EarlierReader, later: DatePlanes, cell: Window, reach: int) -> np.ndarray:
+    """Return how well the dates agree at each shift, as `correlation_surface` lays it out."""
+    brightness, roofs = earlier(cell)
+    if not np.nan_to_num(brightness).any():
+        return np.zeros((2 * reach + 1, 2 * reach + 1))
+    around = cell.grown(reach)
+    edge_pairs = list(zip(_known_edges(brightness), _known_edges(later.brightness(around)), strict=True))
+    surface = correlation_surface(edge_pairs, reach)
+    surface += _ROOF_WEIGHT * correlation_surface([(roofs, later.roofs(around))], reach)
+    # Streets and blocks make broad ridges, which say nothing of where each building is.
+    return surface - ndimage.gaussian_filter(surface, _BACKGROUND_SIGMA, mode="nearest")
+
+
+def _known_edges(brightness: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(brightness), np.float32(np.nan), edge_directions(smoothed(brightness)))
+
+
+def _peak(surface: np.ndarray) -> _Peak | None:
+    shift = peak_shift(surface)
+    if shift is None:
+        return None
+    rows, cols = np.indices(surface.shape) - len(surface) // 2
+    is_far = np.hypot(cols - shift[0], rows - shift[1]) > _RIVAL_DISTANCE
+    rivals = surface[is_far & (surface == ndimage.maximum_filter(surface, 3))]
+    return _Peak(shift, float(surface.max() / rivals.max(initial=1e-9)))
+
+
+def _without_strays(shifts: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return (rows, columns, 2) shifts, with NaN for each that is far from the median of the cells around it."""
+    kept = shifts.copy()
+    for row, col in np.argwhere(np.isfinite(shifts[..., 0])).tolist():
+        around = Window(row, col, row + 1, col + 1).grown(1).clipped(shifts.shape[:2])
+        if np.hypot(*(shifts[row, col] - np.nanmedian(shifts[around.slices], axis=(0, 1)))) > tolerance:
+            kept[row, col] = np.nan
+    return kept
+
+
+def _filled(shifts: np.ndarray) -> np.ndarray:
+    """Return (rows, columns, 2) shifts, with each NaN replaced by the nearest known shift."""
+    nearest = ndimage.distance_transform_edt(np.isnan(shifts[..., 0]), return_distances=False, return_indices=True)
+    return shifts[tuple(nearest)]

@@ -1,0 +1,66 @@
+"""Each date's brightness and roof probability, on one grid over the image."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from rooftrace.changes.survey import Survey
+from rooftrace.changes.warping import Mapping, warped_plane
+from rooftrace.geometry.windows import Grid, Window
+from rooftrace.imagery.fill import fill_nodata
+from rooftrace.imagery.scene import Scene
+
+_FINEST_M = 0.6  # finer detail, such as tiles and chimneys, differs between any two dates
+_SMOOTHING_PX = 0.7
+_WEAK_GRADIENT = 0.02  # of the range of tones, for each pixel; an edge weaker than this counts for little
+
+
+class CommonGrid(NamedTuple):
+    """A grid over the image, as coarse as the coarser date."""
+
+    grid: Grid
+    pixel_size: float  # metres
+
+    @classmethod
+    def of(cls, image: Scene, *others: Scene) -> "CommonGrid":
+        """Return the grid on which `image` is compared with the others."""
+        size = max(_FINEST_M, *(max(scene.nominal_size) for scene in (image, *others)))
+        return cls(image.grid(size), size)
+
+
+class DatePlanes(NamedTuple):
+    """A reader of one date on the common grid. Each plane is float32 (rows, columns), and NaN where it is unknown."""
+
+    survey: Survey
+    common: CommonGrid
+    from_image: Mapping = np.asarray  # from the image's pixels to this date's
+
+    def brightness(self, window: Window) -> np.ndarray:
+        """Return the luminance, scaled so that the scene's range of tones is 0 to 1."""
+        scene = self.survey.scene
+        grid = scene.grid(self.common.pixel_size)
+        return self._warped(lambda part: scene.read_grid(grid, part, grey=True)[..., 0], grid, window)
+
+    def roofs(self, window: Window) -> np.ndarray:
+        """Return the roof probability."""
+        return self._warped(self.survey.read_roofs, self.survey.roof_grid, window)
+
+    def _warped(self, read: Callable[[Window], np.ndarray], grid: Grid, window: Window) -> np.ndarray:
+        return warped_plane(read, grid, self.survey.scene.shape, self.from_image, self.common.grid, window)
+
+
+def smoothed(plane: np.ndarray) -> np.ndarray:
+    """Return a plane with its no-data filled and its noise smoothed away."""
+    return ndimage.gaussian_filter(np.nan_to_num(fill_nodata(plane, mirrored=False)), _SMOOTHING_PX)
+
+
+def edge_directions(smooth: np.ndarray) -> np.ndarray:
+    """Return (2, rows, columns): each pixel's gradient with its angle doubled, and its length levelled off at 1.
+
+    An edge then looks the same whichever side of it is the brighter, as it must under other light or on other film.
+    """
+    down, across = np.gradient(smooth)
+    length = across**2 + down**2 + np.float32(_WEAK_GRADIENT**2)
+    return np.stack([across**2 - down**2, 2 * across * down]) / length

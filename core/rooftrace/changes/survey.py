@@ -1,0 +1,77 @@
+"""What detection found on one date: its buildings, and the roof network's answer everywhere."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from rooftrace.geometry.rasterising import paint_labels
+from rooftrace.geometry.windows import Grid, Window
+from rooftrace.imagery.scene import Scene
+from rooftrace.networks.inputs import is_fine_enough
+from rooftrace.networks.network import FULL_BYTE
+from rooftrace.pipeline.packing import packed, unpacked
+from rooftrace.pipeline.presets import uses_network
+from rooftrace.pipeline.recipes.roof_stages import roof_evidence
+from rooftrace.pipeline.stages import TileRun
+from rooftrace.table import Table
+
+
+class RoofTile(NamedTuple):
+    """The roof probability over one tile's core. It is compressed, so that a whole mosaic's fits in memory."""
+
+    grid: Grid
+    window: Window
+    content: bytes
+
+
+def roof_tile(run: TileRun) -> RoofTile | None:
+    """Return a tile's roof probability, or None if the method has no network. After detection it costs little."""
+    if not (uses_network(run.settings) and is_fine_enough(run.scene)):
+        return None
+    (_, window, grid), evidence, _ = run(roof_evidence)
+    core = grid.cover(run.tile.core, run.scene.shape)
+    roof = (evidence.roof[core.relative_to(window).slices] * FULL_BYTE).round().astype(np.uint8)
+    return RoofTile(grid, core, packed({"roof": roof}))
+
+
+def _everywhere(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.ones(len(x), bool)
+
+
+class Survey(NamedTuple):
+    """One date's image with its buildings."""
+
+    scene: Scene
+    rows: Table  # its targets, with any marks applied
+    roof_tiles: Sequence[RoofTile] = ()  # empty for a method that has no network
+    in_scope: Callable[[np.ndarray, np.ndarray], np.ndarray] = _everywhere  # which pixels (x, y) were searched
+
+    @property
+    def roof_grid(self) -> Grid:
+        """The grid that `read_roofs` reads from."""
+        return self.roof_tiles[0].grid if self.roof_tiles else self.scene.grid(1.0)
+
+    def read_roofs(self, window: Window) -> np.ndarray:
+        """Return the roof probability over a window of `roof_grid`, as float32 (rows, columns).
+
+        With no network it is 1 on the targets and 0 elsewhere.
+        """
+        if not self.roof_tiles:
+            return paint_mask(self.rows["outline"], self.roof_grid, window)
+        roofs = np.zeros(window.shape, np.float32)
+        for tile in self.roof_tiles:
+            if tile.window.overlaps(window):
+                shared = tile.window.intersection(window)
+                part = unpacked(tile.content)[0]["roof"][shared.relative_to(tile.window).slices]
+                roofs[shared.relative_to(window).slices] = part / FULL_BYTE
+        return roofs
+
+
+def paint_mask(outlines: np.ndarray, grid: Grid, window: Window) -> np.ndarray:
+    """Return a float32 window of a grid that is 1 inside outlines in source pixels, and 0 elsewhere."""
+    low, high = np.hsplit(shapely.bounds(outlines).reshape(-1, 4), 2)
+    corners = grid.to_source(np.array([(window.left - 1, window.top - 1), (window.right, window.bottom)]))
+    near = outlines[((high >= corners[0]) & (low <= corners[1])).all(axis=1)]
+    return paint_labels(shapely.transform(near, grid.from_source), np.ones(len(near), int), window).astype(np.float32)

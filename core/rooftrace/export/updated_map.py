@@ -1,0 +1,69 @@
+"""The user's map with the accepted changes made in it, and all else as it was."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from rooftrace.changes.kinds import GONE, is_change
+from rooftrace.changes.verdicts import is_accepted
+from rooftrace.errors import RooftraceError, unknown_name
+from rooftrace.export import Results, ending_of
+from rooftrace.table import Table, objects
+
+MAP_ENDINGS = (".gpkg", ".geojson", ".shp")
+_ACCEPTED = ("confirmed", "all")
+
+
+def check_request(path: Path, accept: str, *, has_map: bool, other_outputs: Sequence[Path] = ()) -> None:
+    """Refuse, before any long work, an updated map that could not be written."""
+    if not has_map:
+        raise RooftraceError(f"{path}: there is no map to update, since the earlier date is an image")
+    if ending_of(path.name) not in MAP_ENDINGS:
+        raise RooftraceError(f"{path}: an updated map's name must end in one of {', '.join(MAP_ENDINGS)}")
+    if accept not in _ACCEPTED:
+        raise RooftraceError(f"{unknown_name('choice of changes', accept, _ACCEPTED)}; use {' or '.join(_ACCEPTED)}")
+    if path.resolve() in [other.resolve() for other in other_outputs]:
+        raise RooftraceError(f"{path}: is named for two outputs; give the updated map a name of its own")
+
+
+def updated_map(results: Results, rows: Table, path: Path, accept: str = "confirmed") -> Results:
+    """Return results that `export` writes as the updated map. `rows` are all the rows of the comparison.
+
+    Gone features are left out, altered ones take their new outlines, and new buildings follow with empty fields.
+    """
+    comparison = results.comparison
+    check_request(path, accept, has_map=bool(comparison and comparison.user_map))
+    assert comparison and comparison.user_map
+    rows = comparison.with_map_geometry(rows, accept_all=accept == "all")
+    is_made = is_accepted(rows, unreviewed=accept == "all")
+    changed = rows.take(is_made & rows["is_earlier"])
+    # The whole map is read afresh, so a feature is known by its geometry.
+    replacements = {
+        shape.wkb: None if kind == GONE else geometry
+        for shape, kind, geometry in zip(changed["map_shape"], changed["change"], changed["map_geometry"], strict=True)
+    }
+    layer = comparison.user_map.whole_layer()
+    own_fields = layer.fields or [{}] * len(layer.shapes)
+    features: list[tuple[shapely.Geometry, dict[str, Any]]] = [
+        (geometry, {name: _none_if_nan(value) for name, value in fields.items()})
+        for shape, fields in zip(layer.shapes, own_fields, strict=True)
+        if (geometry := replacements.get(shape.wkb, shape)) is not None
+    ]
+    blank = dict.fromkeys(name for fields in own_fields for name in fields)
+    is_added = is_made & ~rows["is_earlier"] & (rows["change"] != GONE)
+    features += [(geometry, blank) for geometry in rows["map_geometry"][is_added]]
+
+    notices = list(layer.notices)
+    if waiting := int((is_change(rows) & ~is_made).sum()):
+        notices.append(f"{path.name}: {waiting} changes are not made in it; confirm them, or accept all")
+    table = Table(map_geometry=objects(shape for shape, _ in features), map_fields=objects(row for _, row in features))
+    return replace(results, rows=table, notices=notices, is_updated_map=True)
+
+
+def _none_if_nan(value: Any) -> Any:
+    """Return None in place of NaN, which is how GDAL gives a number that is missing."""
+    return None if isinstance(value, float) and math.isnan(value) else value

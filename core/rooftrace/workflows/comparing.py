@@ -1,0 +1,291 @@
+"""Comparing an image with an earlier image, a map or a project, without a window."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from rooftrace.changes.alignment import Alignment, Offset
+from rooftrace.changes.comparison import Comparison, check_sensitivity, compare_dates
+from rooftrace.changes.kinds import SAME, totals
+from rooftrace.changes.maps import UserMap, is_map, read_map
+from rooftrace.changes.survey import RoofTile, Survey, roof_tile
+from rooftrace.changes.verdicts import verdicts_in
+from rooftrace.compute.preparation import prepare
+from rooftrace.environment import own_environment
+from rooftrace.errors import Cancelled, RooftraceError, unknown_name
+from rooftrace.export import Results
+from rooftrace.files.plain_names import readable
+from rooftrace.files.sources import files_of, stamp_of
+from rooftrace.imagery.options import SceneOptions
+from rooftrace.imagery.scene import Scene
+from rooftrace.imagery.scene_file import read_scene_file
+from rooftrace.networks.runtime import memory_kept
+from rooftrace.pipeline.presets import AllSettings, recipe_for
+from rooftrace.pipeline.recipes import Proposal
+from rooftrace.pipeline.recipes.roof_stages import model_files
+from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.stages import Tile, TileRun
+from rooftrace.review.marks import scope_of
+from rooftrace.review.project import Project
+from rooftrace.review.project_state import ComparisonEntry
+from rooftrace.review.recovery import SUFFIX
+from rooftrace.table import Table
+from rooftrace.vectors.reading import layer_names
+from rooftrace.workflows.analysis import Analysis, SettingsChoice, open_analysis, search_window_of
+from rooftrace.workflows.batch.executors import TileTask, executor_for, pipeline_for
+
+BEFORE_KINDS = ("image", "map")
+_SURVEY_SHARE = 0.95  # of the whole job; the rest is alignment and judging
+
+
+@dataclass
+class ComparisonJob:
+    """The inputs of a comparison. They are read and checked before detection, which is the slow part."""
+
+    after: Analysis
+    before: Analysis | UserMap
+    offset: Offset | None
+    sensitivity: float
+    notices: list[str] = field(default_factory=list)
+
+    @classmethod
+    def prepare(
+        cls,
+        image: Path,
+        before: Path | None,
+        choice: SettingsChoice,
+        options: SceneOptions,
+        *,
+        area: Path | None = None,
+        layers: Sequence[str] = (),
+        before_kind: str | None = None,
+        offset: Sequence[float] | None = None,
+        sensitivity: float | None = None,
+    ) -> "ComparisonJob":
+        """Open both dates. If `image` is a project, its own comparison gives whatever is not given here.
+
+        `layers` names the map's layer and then the area's. `offset` is metres east and north.
+        """
+        stored = Project.read(image).state.comparison if _is_project(image) else None
+        entry = stored if stored and (before is None or before.resolve() == Path(stored.before).resolve()) else None
+        if entry is None and before is None:
+            raise RooftraceError(f"{image}: there is nothing to compare it with; give --before")
+        entry = entry or ComparisonEntry(str(before))
+        map_layer, area_layer = _layers_of(Path(entry.before), area, layers)
+        entry = entry._replace(layer=map_layer or entry.layer, kind=before_kind or entry.kind)
+        sensitivity = entry.sensitivity if sensitivity is None else sensitivity
+        check_sensitivity(sensitivity)
+
+        notices: list[str] = []
+        after = open_analysis(image, choice, _unless_stated(image, options, notices), area=area, layer=area_layer)
+        if stored and stored.before != entry.before:  # its verdicts were given on another comparison
+            after.review.change(verdicts_in(after.review.marks.values()), [])
+        earlier = open_earlier(entry, after.scene, after.settings, options, notices)
+        after.inputs += files_of_earlier(earlier)
+        metres = entry.offset if offset is None else offset
+        return cls(after, earlier, None if metres is None else Offset.given(after.scene, metres), sensitivity, notices)
+
+    @property
+    def has_map(self) -> bool:
+        """Whether the earlier date is a map."""
+        return isinstance(self.before, UserMap)
+
+    def run(
+        self,
+        *,
+        tile: int | None = None,
+        targets: str = "not-rejected",
+        scheduler: str | None = None,
+        watcher: Watcher | None = None,
+    ) -> Comparison:
+        """Detect on each date that is an image, tile by tile, and compare. `targets` is a key of `CHOICES`."""
+        watcher = watcher or Watcher()
+        share = _SURVEY_SHARE / (1 if self.has_map else 2)
+
+        def surveyed(analysis: Analysis, start: float, cluster: Executor | None) -> Survey:
+            part = Watcher(lambda done, stage: watcher.progress(start + share * done, stage), watcher.cancelled)
+            pipeline = Pipeline(analysis.scene, tile=tile, keep_rejected=False)
+            found, notices = survey(analysis, pipeline, part, targets, cluster)
+            prefix = "" if analysis is self.after else f"{analysis.scene.path.name}: "
+            self.notices += [prefix + notice for notice in notices]
+            return found
+
+        with _cluster_at(scheduler) as cluster:
+            after = surveyed(self.after, 0, cluster)
+            before = surveyed(self.before, share, cluster) if isinstance(self.before, Analysis) else self.before
+        watcher.progress(_SURVEY_SHARE, "comparing")
+        comparison = compare_dates(after, before, self.offset, pause_for(watcher))
+        self.notices += comparison.notices
+        return comparison
+
+    def results(self, comparison: Comparison, *, changes_only: bool = False) -> Results:
+        """Return the rows to export, with any project's verdicts applied."""
+        rows = comparison.rows(self.sensitivity, verdicts_in(self.after.review.marks.values()))
+        return comparison_results(comparison, rows, self.after.settings, self.after.inputs, changes_only=changes_only)
+
+
+def comparison_results(
+    comparison: Comparison, rows: Table, settings: Settings, inputs: Sequence[Path], *, changes_only: bool = False
+) -> Results:
+    """Return a comparison's rows for export, with its figures for the report."""
+    figures = {"Compared with": readable(comparison.before_path.name), "Offset": str(comparison.offset)}
+    figures |= {kind.capitalize(): f"{count:,}" for kind, count in totals(rows).items()}
+    rows = rows.take(rows["change"] != SAME) if changes_only else rows
+    rows = comparison.with_map_geometry(rows) if comparison.user_map else rows
+    return Results(comparison.after.scene, settings, rows, list(inputs), figures=figures, comparison=comparison)
+
+
+def open_earlier(
+    entry: ComparisonEntry, image: Scene, settings: Settings, options: SceneOptions, notices: list[str]
+) -> Analysis | UserMap:
+    """Open the earlier date, and check that it can be laid on the image. What the user should know joins `notices`.
+
+    An image takes `settings`, and a project keeps its own. Both take those `options` on which their files are silent.
+    """
+    path = Path(entry.before)
+    if entry.kind not in (None, *BEFORE_KINDS):
+        raise RooftraceError(f"{unknown_name('kind of earlier date', entry.kind, BEFORE_KINDS)}; use image or map")
+    if not path.exists():
+        raise RooftraceError(f"{path}: no such file")
+    if not _is_project(path) and (entry.kind == "map" or (entry.kind is None and is_map(path))):
+        return read_map(path, image, entry.layer)
+    if entry.layer is not None:
+        raise RooftraceError(f"{path}: is not a map, and has no layer '{entry.layer}'")
+    own_options = _unless_stated(path, options, notices)
+    earlier = open_analysis(path, options=own_options)
+    if earlier.scene.pixel_size is None and image.pixel_size and earlier.scene.shape == image.shape:
+        earlier = open_analysis(path, options=replace(own_options, pixel_size=min(image.nominal_size)))
+    if not _is_project(path):
+        earlier.settings = settings
+    Alignment.nominal(earlier.scene, image)
+    return earlier
+
+
+def files_of_earlier(earlier: Analysis | UserMap) -> list[Path]:
+    """Return the files of the earlier date, which no output may replace."""
+    return files_of(earlier.path) if isinstance(earlier, UserMap) else [*earlier.scene.files, *earlier.inputs]
+
+
+def survey(
+    analysis: Analysis,
+    pipeline: Pipeline,
+    watcher: Watcher,
+    targets: str = "not-rejected",
+    cluster: Executor | None = None,
+) -> tuple[Survey, list[str]]:
+    """Detect on one date, here or on a cluster, and return what was found and what the user should know of it."""
+    scene, settings = analysis.scene, analysis.settings
+    recipe_for(settings).check(scene)
+    tiles = pipeline.tiles(settings, search_window_of(analysis.review))
+    proposals: list[Proposal] = []
+    roof_tiles: list[RoofTile] = []
+
+    def announce(stage: str) -> None:
+        pause_for(watcher)()
+        watcher.progress(len(proposals) / max(len(tiles), 1), stage)
+
+    def here(tile: Tile) -> tuple[Proposal, RoofTile | None]:
+        run = TileRun(scene, tile, settings, pipeline.cache, announce)
+        return pipeline.propose(run), roof_tile(run)
+
+    prepare(settings.preset)
+    with memory_kept(), executor_for(None) as (threads, _):
+        for proposal, roofs in _on_cluster(cluster, analysis, tiles) if cluster else threads.map(here, tiles):
+            proposals.append(proposal)
+            roof_tiles += [roofs] if roofs else []
+            announce("tiles")
+    detection = pipeline.select(proposals, settings, lambda: announce("heights"))
+    rows = analysis.results(detection, targets).rows
+    return Survey(scene, rows, roof_tiles, scope_of(analysis.review)), analysis.notices(detection)
+
+
+def roof_tiles_of(pipeline: Pipeline, settings: Settings, tiles: Sequence[Tile], watcher: Watcher) -> list[RoofTile]:
+    """Return the roof probability of tiles that a pipeline has detected on, from its cache. Any thread may call it."""
+    pause = pause_for(watcher)
+    runs = (TileRun(pipeline.scene, tile, settings, pipeline.cache, lambda stage: pause()) for tile in tiles)
+    return [roofs for run in runs if (roofs := roof_tile(run))]
+
+
+def pause_for(watcher: Watcher) -> Callable[[], None]:
+    """Return a function that raises `Cancelled` if the watcher says so."""
+
+    def pause() -> None:
+        if watcher.cancelled():
+            raise Cancelled
+
+    return pause
+
+
+@contextmanager
+def _cluster_at(scheduler: str | None) -> Iterator[Executor | None]:
+    if scheduler is None:
+        yield None
+    else:
+        with executor_for(scheduler) as (executor, _):
+            yield executor
+
+
+def _on_cluster(cluster: Executor, analysis: Analysis, tiles: list[Tile]) -> Iterator[tuple[Proposal, RoofTile | None]]:
+    scene, settings = analysis.scene, analysis.settings
+    stamp = stamp_of([*scene.files, *model_files(settings)])
+    task = TileTask(str(scene.path.absolute()), json.dumps(scene.options.stored()), settings.model_dump_json(), stamp)
+    waiting = [cluster.submit(_survey_tile, task, tile) for tile in tiles]
+    try:
+        while waiting:
+            stored, roofs = waiting.pop(0).result()
+            yield Proposal.from_bytes(stored), roofs
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def _survey_tile(task: TileTask, tile: Tile) -> tuple[bytes, RoofTile | None]:
+    """Return one tile's accepted candidates and its roof probability. This runs in another process."""
+    with own_environment():
+        pipeline = pipeline_for(task)
+        settings = AllSettings.model_validate_json(task.settings)
+        prepare(settings.preset)
+        run = TileRun(pipeline.scene, tile, settings, pipeline.cache)
+        return pipeline.propose(run).to_bytes(), roof_tile(run)
+
+
+def _is_project(path: Path) -> bool:
+    return path.suffix.lower() == SUFFIX
+
+
+def _layers_of(before: Path, area: Path | None, layers: Sequence[str]) -> tuple[str | None, str | None]:
+    """Return the map's layer and the area's. A single name is the area's if the earlier date has no such layer."""
+    if len(layers) > 1 + bool(area):
+        raise RooftraceError("--layer is given more often than there are files to choose layers in")
+    if area and len(layers) == 1 and layers[0].lower() not in map(str.lower, layer_names(before)):
+        return None, layers[0]
+    map_layer, area_layer = (*layers, None, None)[:2]
+    return map_layer, area_layer
+
+
+def _unless_stated(path: Path, options: SceneOptions, notices: list[str]) -> SceneOptions:
+    """Return the options without those on which an image's own files, or its project, have something else to say."""
+    if options == SceneOptions():
+        return options
+    try:
+        scene = open_analysis(path).scene
+    except RooftraceError:
+        return options  # they may be just what it needs
+    own = scene.options
+    is_stated = {
+        "pixel_size": scene.pixel_size is not None,
+        "sun": scene.sun is not None,
+        "view": bool(scene.view or scene.frame_camera),
+        "crs": bool(scene.georeference and scene.georeference.crs),
+        "nodata": scene.stated_nodata is not None or scene.raster.nodata is not None,
+        "invert": own.invert is not None or "invert" in read_scene_file(scene.path).model_fields_set,
+        "bands": bool(own.bands) or max(options.bands or [0]) > scene.raster.band_count,
+        "page": bool(own.page) or (options.page or 0) > scene.raster.header.pages,
+    }
+    dropped = [name for name, stated in is_stated.items() if stated and getattr(options, name) is not None]
+    notices += [f"{path.name} has its own {name.replace('_', ' ')}, which it keeps" for name in dropped]
+    return replace(options, **dict.fromkeys(dropped))
