@@ -48,7 +48,7 @@ class Analyst:
     def settle(self):
         def quiet():
             return not any(worker.busy for worker in self.window.findChildren(Worker)) and not (
-                self.view and self.view.canvas.drawing
+                self.view and (self.view.canvas.drawing or self.workspace.comparison.busy)
             )
 
         self.qtbot.waitUntil(quiet, timeout=200_000)

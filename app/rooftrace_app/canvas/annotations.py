@@ -73,7 +73,7 @@ def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
 def draw_selection(painter: QPainter, canvas: Viewer) -> None:
     """Highlight the selected targets, the edges that gave a single one its height, and the inspected candidate."""
     workspace = canvas.workspace
-    selected = workspace.selected_rows()
+    selected = workspace.comparison.selected_rows() or workspace.selected_rows()
     near = np.flatnonzero(
         canvas.window_in_view.grown(50).holds(np.column_stack([selected["coord_j"], selected["coord_i"]]))
     )

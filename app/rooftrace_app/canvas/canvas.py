@@ -4,12 +4,14 @@ import numpy as np
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 
+from rooftrace.changes.comparison import row_at
 from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport
 from rooftrace.display.overlay import OverlayContent, draw_overlay
 from rooftrace.pipeline.layers import YELLOW
 from rooftrace_app.canvas import annotations, measuring, tools, transforming
 from rooftrace_app.canvas.pictures import PictureItem
+from rooftrace_app.canvas.swipe import Swipe
 from rooftrace_app.canvas.tools import Tool
 from rooftrace_app.canvas.viewer import Viewer
 from rooftrace_app.state.worker import Ticket, Worker
@@ -49,7 +51,8 @@ class Canvas(Viewer):
         super().__init__(workspace)
         self.photograph = PictureItem()
         self.overlay = PictureItem()
-        for item in (self.photograph, self.overlay):
+        self.swipe = Swipe(self)
+        for item in (self.photograph, self.swipe.item, self.overlay):
             self.box.addItem(item, ignoreBounds=True)
         # Most repaints are for the overlay, and to scale the photograph again would be most of their time.
         self.photograph.setCacheMode(self.photograph.CacheMode.DeviceCoordinateCache)
@@ -58,7 +61,7 @@ class Canvas(Viewer):
         self.overlay_worker = Worker(self, late_results=True)
         self.overview_worker = Worker(self)
         self.tool_worker.failed.connect(workspace.status_message)
-        for worker in (self.photograph_worker, self.overlay_worker, self.overview_worker):
+        for worker in (self.photograph_worker, self.overlay_worker, self.overview_worker, self.swipe.worker):
             worker.failed.connect(workspace.failed)
         self.tool_name = "select"
         self.tool = Tool(self)
@@ -66,6 +69,7 @@ class Canvas(Viewer):
         self._last_position = QPointF()
         self._dragging = False
         self._tool_drags = False
+        self._divider_drags = False
         self._redraw_timer = QTimer(self, singleShot=True, interval=0)
         self._redraw_timer.timeout.connect(self._request_pictures)
         self._view_timer = QTimer(self, singleShot=True, interval=150)
@@ -76,6 +80,8 @@ class Canvas(Viewer):
             signal.connect(self._redraw_timer.start)
         for signal in (workspace.selection_changed, workspace.appearance_changed, workspace.overlays_toggled):
             signal.connect(self.refresh)
+        workspace.comparison.selection_changed.connect(self.refresh)
+        self.moved.connect(self.swipe.update_item)
         workspace.scene_changed.connect(self._start_scene)
         self.setAcceptDrops(False)
         self.setAccessibleName("Image")
@@ -108,6 +114,7 @@ class Canvas(Viewer):
             opacity for name, opacity in workspace.shown_layers.items() if workspace.layers[name].fine
         ]
         self.photograph.dim(0 if workspace.overlays_hidden else _DIMMING * max(thin_line_opacities, default=0))
+        self.swipe.update_item()
         super().refresh()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -121,6 +128,7 @@ class Canvas(Viewer):
                     annotations.draw_lines(painter, self, self.workspace.provisional, YELLOW, 1, dashed=True)
                 annotations.draw_selection(painter, self)
                 self.tool.paint(painter)
+            self.swipe.paint(painter)
             if self.tool.hint:
                 annotations.draw_caption(painter, self, self.tool.hint)
 
@@ -137,6 +145,9 @@ class Canvas(Viewer):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.setFocus()
         self.tool.modifiers = event.modifiers()
+        self._divider_drags = self.swipe.is_at(event.position())
+        if self._divider_drags:
+            return
         self._press_position = event.position()
         self._last_position = event.position()
         self._dragging = False
@@ -146,6 +157,9 @@ class Canvas(Viewer):
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         self.tool.modifiers = event.modifiers()
         position = event.position()
+        if self._divider_drags:
+            self.swipe.move_to(position)
+            return
         if self._press_position is not None:
             self._dragging |= (position - self._press_position).manhattanLength() > _CLICK_TOLERANCE_PX
             if self._dragging and not self._tool_drags:
@@ -160,13 +174,14 @@ class Canvas(Viewer):
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         self.tool.modifiers = event.modifiers()
+        self._divider_drags = False
         pressed = self._press_position is not None
         self._press_position = None
         point = self.to_image(event.position())
         if pressed and self._tool_drags:
             self.tool.drop(point, moved=self._dragging)
         elif pressed and not self._dragging and event.button() == Qt.MouseButton.LeftButton:
-            self.tool.click(point, event.modifiers())
+            self._click(point, event.modifiers())
         elif pressed and not self._dragging and event.button() == Qt.MouseButton.RightButton:
             self.tool.right_click(point)
         self._tool_drags = False
@@ -186,7 +201,7 @@ class Canvas(Viewer):
             self.look(self.centre + np.array(_ARROWS[key]) * step / self.magnification, self.magnification)
             self.tool.move(self.centre)
         elif key == Qt.Key.Key_Space:  # the keyboard's click, in the middle of the view
-            self.tool.click(self.centre, event.modifiers())
+            self._click(self.centre, event.modifiers())
         elif key == Qt.Key.Key_Insert or (key in _ENTER and shifted):  # its right click; a Mac has no Insert
             self.tool.right_click(self.centre)
         elif key in _ENTER:
@@ -201,6 +216,18 @@ class Canvas(Viewer):
         self.tool.modifiers = event.modifiers()
         event.ignore()
         self.refresh()
+
+    def _click(self, point: np.ndarray, modifiers: Qt.KeyboardModifier) -> None:
+        """Select the change at a point while changes are shown in place of targets, or else let the tool click."""
+        workspace = self.workspace
+        rows = workspace.comparison.rows
+        if rows is None or self.tool_name != "select" or not workspace.shows_changes or "targets" in workspace.visible:
+            self.tool.click(point, modifiers)
+        elif (index := row_at(rows, point, _CLICK_TOLERANCE_PX / self.magnification)) is not None:
+            workspace.select_change(index)
+        else:
+            workspace.comparison.select(None)
+            self.tool.click(point, modifiers)
 
     def _start_scene(self) -> None:
         """Show a newly opened scene, and build its overviews in the background if it needs them."""
@@ -236,10 +263,16 @@ class Canvas(Viewer):
             self.photograph_worker.submit(
                 lambda ticket: backdrop.picture(viewport, stretch), self.photograph.show_picture
             )
+        self.swipe.request_picture(viewport, pixel_ratio)
         if workspace.detection or workspace.project.review.marks:
             marks = workspace.project.review.table
             subject = OverlayContent(
-                workspace.detection, workspace.rows, marks, workspace.reference.evaluation, workspace.change
+                workspace.detection,
+                workspace.rows,
+                marks,
+                workspace.reference.evaluation,
+                workspace.change,
+                workspace.comparison.rows,
             )
             layers = workspace.shown_layers
             self.overlay_worker.submit(

@@ -1,7 +1,7 @@
 """Pictures made on worker threads, pinned to the image so that they follow a pan or a zoom at once."""
 
 import pyqtgraph as pg
-from PySide6.QtCore import QRectF
+from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QTransform
 
 from rooftrace.display.backdrop import Picture
@@ -23,6 +23,7 @@ class PictureItem(pg.GraphicsObject):
         super().__init__()
         self.picture: Picture | None = None
         self.dimming = 0.0
+        self._right_edge: float | None = None
         self._image = QImage()
         self._bounds = QRectF()
 
@@ -43,11 +44,21 @@ class PictureItem(pg.GraphicsObject):
             self.dimming = dimming
             self.update()
 
+    def cut_at(self, x: float) -> None:
+        """Show only what lies left of this column of the image."""
+        if x != self._right_edge:
+            self._right_edge = x
+            self.update()
+
     def boundingRect(self) -> QRectF:
         return self._bounds
 
     def paint(self, painter: QPainter, *_: object) -> None:
         if self.picture:
+            if self._right_edge is not None:
+                shown = QRectF(self._bounds)
+                shown.setRight(max(self._right_edge, shown.left()))
+                painter.setClipRect(shown, Qt.ClipOperation.IntersectClip)
             zoom = painter.deviceTransform().m11() / self.picture.viewport.scale
             # At a high zoom, the analyst wants to see the pixels.
             painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, zoom < 12)

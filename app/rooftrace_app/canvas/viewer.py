@@ -81,17 +81,21 @@ class Viewer(pg.GraphicsView):
         self.look(about + (self.centre - about) * self.magnification / magnification, magnification)
 
     def centre_on_selection(self) -> None:
-        """Centre on the one selected target. Zoom only if it would be too small to judge or too large to see."""
+        """Centre on the one selected target."""
         selected = self.workspace.selected_rows()
         if len(selected) == 1:
-            x0, y0, x1, y1 = selected["outline"][0].bounds
-            filling_magnification = min(self.width(), self.height()) / max(x1 - x0, y1 - y0, 1)
-            magnification = np.clip(
-                self.magnification,
-                min(_MIN_TARGET_SHARE * filling_magnification, 5),
-                _MAX_TARGET_SHARE * filling_magnification,
-            )
-            self.look(np.array([x0 + x1, y0 + y1]) / 2, float(magnification))
+            self.centre_on(selected["outline"][0].bounds)
+
+    def centre_on(self, bounds: tuple[float, float, float, float]) -> None:
+        """Centre on a building's bounds. Zoom only if it would be too small to judge or too large to see."""
+        x0, y0, x1, y1 = bounds
+        filling_magnification = min(self.width(), self.height()) / max(x1 - x0, y1 - y0, 1)
+        magnification = np.clip(
+            self.magnification,
+            min(_MIN_TARGET_SHARE * filling_magnification, 5),
+            _MAX_TARGET_SHARE * filling_magnification,
+        )
+        self.look(np.array([x0 + x1, y0 + y1]) / 2, float(magnification))
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

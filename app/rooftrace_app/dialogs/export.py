@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -17,16 +17,24 @@ from PySide6.QtWidgets import (
 
 from rooftrace.errors import RooftraceError
 from rooftrace.evaluation.scores import describe_scores
-from rooftrace.export import FORMATS, check_outputs, ending_of, export, format_of
+from rooftrace.export import FORMATS, Results, check_outputs, ending_of, export, format_of
+from rooftrace.export.updated_map import check_request, updated_map
 from rooftrace.review.marks import CHOICES, with_status
 from rooftrace.workflows.analysis import results_of
+from rooftrace.workflows.comparing import comparison_results
 from rooftrace_app.dialogs.questions import Questions
 from rooftrace_app.state.preferences import Preferences
-from rooftrace_app.state.worker import Worker
+from rooftrace_app.state.worker import Ticket, Worker
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import button, dialog_buttons, label, row
 
 _TARGET_CHOICES = {"not-rejected": "All but the false positives", "confirmed": "Confirmed only", "all": "All"}
+_COMPARISON, _CHANGES_ONLY, _UPDATED_MAP = "comparison", "changes only", "updated map"
+_COMPARISON_CHOICES = {
+    _COMPARISON: "The comparison: every building of either date",
+    _CHANGES_ONLY: "The comparison: all but those that are the same",
+    _UPDATED_MAP: "The map, with the confirmed changes made in it",
+}
 
 
 class _Request(NamedTuple):
@@ -53,6 +61,13 @@ class ExportDialog(QDialog):
             self.format.addItem(f"{kind.title} ({ending})", ending)
         for name, title in _TARGET_CHOICES.items():
             self.which.addItem(f"{title} ({with_status(workspace.rows, CHOICES[name]).sum()})", name)
+        if comparison := workspace.comparison.result:
+            for name, title in _COMPARISON_CHOICES.items():
+                if name != _UPDATED_MAP or comparison.user_map:
+                    self.which.addItem(title, name)
+            if workspace.shows_changes:
+                self.which.setCurrentIndex(self.which.findData(_COMPARISON))
+                self.file.setText(str(preferences.folder / f"{workspace.scene.path.stem}_changes.csv"))
         self.comma = QCheckBox("Semicolons and decimal commas")
         self.comma.setChecked(preferences.text("decimal comma") == "yes")
         self.spreadsheet = QCheckBox("For a spreadsheet: mark the text as UTF-8")
@@ -100,6 +115,8 @@ class ExportDialog(QDialog):
 
     def _accept_if_writable(self) -> None:
         try:
+            if self.which.currentData() == _UPDATED_MAP:
+                check_request(self.path, "confirmed", has_map=True)
             check_outputs(self._workspace.scene, [self.path], self._workspace.inputs)
         except RooftraceError as error:
             self.problem.setText(str(error))
@@ -127,6 +144,8 @@ class Exporter(QObject):
         self._waiting: list[_Request] = []
         workspace.detector.idle.connect(self._start_next)
         workspace.height_measurer.idle.connect(self._start_next)
+        workspace.comparison.worker.idle.connect(self._start_next, Qt.ConnectionType.QueuedConnection)
+        workspace.comparison.changed.connect(self._start_next, Qt.ConnectionType.QueuedConnection)
         self.worker.idle.connect(self._start_next)
 
     def ask(self) -> None:
@@ -172,12 +191,15 @@ class Exporter(QObject):
         workspace = self._workspace
         if not self._waiting or workspace.detector.busy or workspace.height_measurer.busy or self.worker.busy:
             return
+        if self._waiting[0].which in _COMPARISON_CHOICES and workspace.comparison.busy:
+            return
         path, which, decimal_comma, spreadsheet = self._waiting.pop(0)
-        if not workspace.up_to_date:
-            self._fail(f"{path.name} was not written, because detection has not finished. F5 runs it.")
+        results = self._results(which) if workspace.up_to_date else None
+        if results is None:
+            work = "the comparison" if workspace.up_to_date else "detection"
+            self._fail(f"{path.name} was not written, because {work} has not finished. F5 runs it.")
             self._start_next()
             return
-        results = results_of(workspace.scene, workspace.settings, workspace.project.review, which, workspace.inputs)
         results.decimal_comma = decimal_comma
         results.spreadsheet = spreadsheet
         if workspace.reference.evaluation:
@@ -186,9 +208,25 @@ class Exporter(QObject):
                 for name, text in describe_scores(workspace.reference.evaluation.scores).items()
             }
 
-        def done(result: None) -> None:
-            workspace.status_message.emit(f"Wrote {len(results.rows)} targets to {path}")
-            if results.notices:
-                self.reported.emit(". ".join(results.notices))
+        def write(ticket: Ticket) -> Results:
+            written = updated_map(results, results.rows, path) if which == _UPDATED_MAP else results
+            export(written, [path])
+            return written
 
-        self.worker.submit(lambda ticket: export(results, [path]), done)
+        def done(written: Results) -> None:
+            workspace.status_message.emit(f"Wrote {len(written.rows)} targets to {path}")
+            if written.notices:
+                self.reported.emit(". ".join(written.notices))
+
+        self.worker.submit(write, done)
+
+    def _results(self, which: str) -> Results | None:
+        """Return what a choice of the dialog stands for, or None if that is a comparison and there is none."""
+        workspace = self._workspace
+        if which not in _COMPARISON_CHOICES:
+            return results_of(workspace.scene, workspace.settings, workspace.project.review, which, workspace.inputs)
+        comparison, rows = workspace.comparison.result, workspace.comparison.rows
+        if comparison is None or rows is None:
+            return None
+        changes_only = which == _CHANGES_ONLY
+        return comparison_results(comparison, rows, workspace.settings, workspace.inputs, changes_only=changes_only)

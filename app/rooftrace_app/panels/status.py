@@ -25,7 +25,7 @@ class Status(QWidget):
         self.position = label(quiet=True)
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.bar = QProgressBar(textVisible=False)
-        self.cancel = button("Cancel", workspace.stop)
+        self.cancel = button("Cancel", self._cancel)
         self.bar.setFixedSize(120, 10)
         self.cancel.setFixedHeight(self.fontMetrics().height() + 6)
         layout = row(self.message, self.bar, self.cancel, self.position, ScaleBar(canvas), spacing=10)
@@ -45,6 +45,10 @@ class Status(QWidget):
         canvas.overviews_progressed.connect(lambda share: setattr(self, "_overviews_share", share))
         self._show()
 
+    def _cancel(self) -> None:
+        self._workspace.stop()
+        self._workspace.comparison.cancel()
+
     def _progressed(self, share: float, stage: str) -> None:
         self._share = share
         self._stage = stage
@@ -56,7 +60,7 @@ class Status(QWidget):
 
     def _show(self) -> None:
         workspace = self._workspace
-        busy = workspace.detector.busy
+        busy = workspace.detector.busy or workspace.comparison.worker.busy
         detection = workspace.detection
         self.bar.setVisible(busy)
         self.cancel.setVisible(busy)
@@ -66,6 +70,8 @@ class Status(QWidget):
             return
         if detection and workspace.change:
             parts = [f"{len(detection.targets):,} targets: {workspace.change}"]
+        elif busy and not workspace.detector.busy:
+            parts = [f"Comparing with the earlier date: {self._stage}…"]
         elif busy:
             parts = [f"Detecting: {self._stage}…", *[_PROVISIONAL] * (workspace.provisional is not None)]
         elif detection and workspace.up_to_date:

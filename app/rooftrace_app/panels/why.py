@@ -3,24 +3,34 @@
 import html
 
 from PySide6.QtCore import QEvent, Qt, QTimer
-from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QFrame, QTextBrowser, QWidget
+from PySide6.QtGui import QAction, QPixmap
+from PySide6.QtWidgets import QFrame, QLabel, QTextBrowser, QWidget
 
+from rooftrace.changes.explanation import explain_change
+from rooftrace.display.backdrop import Picture
 from rooftrace.pipeline.explanation import Explanation, explain, explain_height
 from rooftrace.review.marks import DRAWN, EDITED, PROMOTED, TRACED
+from rooftrace.table import Table
+from rooftrace_app.canvas.pictures import as_image
+from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.theme import is_dark
-from rooftrace_app.ui.widgets import button, column, named
+from rooftrace_app.ui.widgets import button, column, named, row, widget_of
 
 _CELL = '<td style="white-space: nowrap; padding-right: 6px">'  # opens the cell that holds a row's name
 _INVITATION = (
     "Press <b>N</b> to go to the first target, then <b>C</b> for correct or <b>X</b> for false.<br><br>"
     "Click any outline, or a roof that was missed, to see why it was accepted or rejected."
 )
+_CHANGES_INVITATION = (
+    "Press <b>N</b> to go to the surest change, then <b>C</b> to confirm it or <b>X</b> to reject it.<br><br>"
+    "Hold <b>B</b> to see the earlier date, or press <b>Shift+B</b> to swipe. Click any building to see why."
+)
+_PAIR_SIDE_PX = 104  # screen pixels
 
 
 class WhyPanel(QWidget):
-    """The Why? panel, which explains the inspected candidate."""
+    """The Why? panel, which explains the inspected candidate or the selected change."""
 
     def __init__(self, workspace: Workspace, promote: QAction) -> None:
         super().__init__()
@@ -30,11 +40,15 @@ class WhyPanel(QWidget):
         # On a scaled screen the table rounds to a pixel wider than the panel.
         self.text.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.promote = button("Add as a missed building (A)", promote.trigger)
-        self.setLayout(column(self.text, self.promote, margin=4, spacing=3))
+        self.dates = [named(QLabel(), name, name) for name in ("Before", "After")]
+        self._pair = widget_of(row(*self.dates, None, spacing=3))
+        self._pair_worker = Worker(self)
+        self.setLayout(column(self._pair, self.text, self.promote, margin=4, spacing=3))
         # A mark changes the selection twice, and laying the page out is slow.
         self._update_timer = QTimer(self, singleShot=True, interval=0)
         self._update_timer.timeout.connect(self._show)
         workspace.selection_changed.connect(self._update_timer.start)
+        workspace.comparison.selection_changed.connect(self._update_timer.start)
         self._show()
 
     def changeEvent(self, event: QEvent) -> None:
@@ -42,6 +56,28 @@ class WhyPanel(QWidget):
             self._show()
 
     def _show(self) -> None:
+        change = self._workspace.comparison.selected_rows()
+        self._pair.setVisible(change is not None)
+        if change is None:
+            self._explain_target()
+        else:
+            self._explain_change(change)
+
+    def _explain_change(self, change: Table) -> None:
+        pictures, stretch = self._workspace.comparison.pictures, self._workspace.stretch
+        assert pictures
+        side = round(_PAIR_SIDE_PX * self.devicePixelRatioF())
+        self._pair_worker.submit(lambda ticket: pictures.pair(change["outline"][0], stretch, side), self._show_pair)
+        self.promote.hide()
+        self.text.setHtml(_explanation_html(explain_change(change.row(0)), f"Building {change['target_id'][0]}. ", ""))
+
+    def _show_pair(self, pair: tuple[Picture, Picture]) -> None:
+        for date, picture in zip(self.dates, pair, strict=True):
+            pixmap = QPixmap.fromImage(as_image(picture).copy())
+            pixmap.setDevicePixelRatio(self.devicePixelRatioF())
+            date.setPixmap(pixmap)
+
+    def _explain_target(self) -> None:
         workspace = self._workspace
         selected = self._workspace.selected_rows()
         detection = workspace.detection
@@ -63,7 +99,7 @@ class WhyPanel(QWidget):
             page = (
                 f"{len(selected)} targets are selected. A mark applies to all of them."
                 if len(selected)
-                else _INVITATION
+                else (_CHANGES_INVITATION if workspace.shows_changes else _INVITATION)
             )
         self.promote.setVisible(
             bool(detection and index is not None and detection.leaders[index] < 0 and not len(selected))

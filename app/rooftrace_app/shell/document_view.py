@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QApplication, QDockWidget, QTabWidget, QWidget
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files.plain_names import readable
+from rooftrace.files.sources import IMAGE_ENDINGS
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import QUICK, THOROUGH
 from rooftrace.networks.learnt import SUFFIX, read_learnt, save_learnt
@@ -16,6 +17,7 @@ from rooftrace.pipeline.presets import changed, make_settings, save_settings, us
 from rooftrace.pipeline.recipes.roof_stages import chosen_network
 from rooftrace.review.area import read_area
 from rooftrace.review.project import Project
+from rooftrace.review.recovery import SUFFIX as PROJECT_SUFFIX
 from rooftrace.vectors.reading import VECTOR_ENDINGS
 from rooftrace_app.canvas.canvas import TOOLS, Canvas
 from rooftrace_app.dialogs.export import Exporter
@@ -23,6 +25,7 @@ from rooftrace_app.dialogs.height import HeightDialog
 from rooftrace_app.dialogs.layer import load_layer
 from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.dialogs.scene import SceneDialog
+from rooftrace_app.panels.changes import ChangesPanel
 from rooftrace_app.panels.gallery import Gallery
 from rooftrace_app.panels.layers import LayersPanel
 from rooftrace_app.panels.marking import MarkingPanel
@@ -34,6 +37,7 @@ from rooftrace_app.panels.target_model import TargetModel
 from rooftrace_app.panels.targets import TargetsPanel
 from rooftrace_app.panels.teaching import TeachingPanel
 from rooftrace_app.panels.why import WhyPanel
+from rooftrace_app.shell.comparing import Comparing
 from rooftrace_app.shell.frame import Frame
 from rooftrace_app.shell.reviewing import Reviewing
 from rooftrace_app.state.worker import Worker
@@ -41,8 +45,8 @@ from rooftrace_app.state.workspace import Workspace
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 _RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
-_TABBED_WITH_TARGETS = ("Sweep", "Teach", "Reference")
-_LAYOUT_VERSION = 2
+_TABBED_WITH_TARGETS = ("Sweep", "Teach", "Reference", "Changes")
+_LAYOUT_VERSION = 3
 _VECTOR_PATTERNS = " ".join(f"*{ending}" for ending in VECTOR_ENDINGS)
 
 
@@ -67,6 +71,10 @@ class DocumentView(QObject):
         self.targets = TargetsPanel(workspace, self.model, self.gallery, frame.commands, self.canvas)
         self.why = WhyPanel(workspace, frame.commands["promote"])
         self.reference = ReferencePanel(workspace, frame.commands["reference"])
+        self.comparing = Comparing(workspace, self.canvas)
+        self.changes = ChangesPanel(workspace, frame.commands["compare"])
+        self.changes.gallery.picked.connect(self.comparing.go_to)
+        self.changes.reclassed.connect(self.comparing.reclass)
         self.sweep = SweepPanel(workspace, frame.commands, self.canvas)
         self.teaching = TeachingPanel(workspace, frame.commands)
         self.status = Status(workspace, self.canvas)
@@ -92,7 +100,11 @@ class DocumentView(QObject):
         self.canvas.tool_changed.connect(lambda name: frame.commands[f"tool_{name}"].setChecked(True))
         self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))
         self.canvas.height_wanted.connect(self._type_height)
+        self.canvas.swipe.toggled.connect(frame.commands["swipe"].setChecked)
+        self.canvas.swipe.turn(False)
         self.canvas.use_tool("select")
+        if project.state.comparison:
+            self._docks["Changes"].raise_()
         if project.names_no_network:
             self._offer_thorough("This project was")
         self._show_save_state()
@@ -111,6 +123,8 @@ class DocumentView(QObject):
                 worker.blockSignals(True)
                 worker.cancel()
         self.workspace.blockSignals(True)
+        self.workspace.comparison.blockSignals(True)
+        self.workspace.comparison.cancel()
         self._title_bar_timer.timeout.disconnect()
         for connection in self._connections:
             QObject.disconnect(connection)
@@ -150,10 +164,11 @@ class DocumentView(QObject):
         frame.resizeDocks([docks[name] for name in heights], list(heights.values()), Qt.Orientation.Vertical)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        """Show the overlays again when the key comes up, wherever the focus is. It is installed only meanwhile."""
+        """End what a held key does when it comes up, wherever the focus is. It is installed only meanwhile."""
         released = isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyRelease and not event.isAutoRepeat()
         if released or event.type() in (QEvent.Type.WindowDeactivate, QEvent.Type.MouseButtonRelease):
             self._hide_overlays(False)
+            self.canvas.swipe.flick(False)
         return False
 
     def _build_docks(self) -> None:
@@ -166,6 +181,7 @@ class DocumentView(QObject):
             "Teach": self.teaching,
             "Reference": self.reference,
             "Why?": self.why,
+            "Changes": self.changes,
         }
         menu = self._frame.submenus["panels"]
         menu.clear()
@@ -197,11 +213,12 @@ class DocumentView(QObject):
             "export": self.exporter.ask,
             "scene": self.edit_scene,
             "reference": self._load_reference,
+            "compare": self._compare,
             "area": self._load_area,
             "load_settings": self._load_settings,
             "save_settings": self._save_settings,
             "reset_settings": workspace.reset_settings,
-            "run": workspace.run,
+            "run": self._run,
             "escape": self._escape,
             "snap": lambda: workspace.set_snapping(self._frame.commands["snap"].isChecked()),
             "note": self.marking.start_note,
@@ -213,6 +230,8 @@ class DocumentView(QObject):
             "next_stage": lambda: self.layers.step(1),
             "previous_stage": lambda: self.layers.step(-1),
             "hide": lambda: self._hide_overlays(True),
+            "flick": self._flick,
+            "swipe": lambda: canvas.swipe.turn(not canvas.swipe.is_on),
             "orbit": lambda: OrbitView(canvas, workspace, canvas.window_in_view).show(),
             "learn": lambda: self._in_panel("Teach", self.teaching.teach_marks),
             "teach_reference": lambda: self._in_panel("Teach", self.teaching.teach_reference),
@@ -225,7 +244,7 @@ class DocumentView(QObject):
             "reset_layout": self.reset_layout,
         }
         tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
-        return handlers | tools | self.reviewing.handlers()
+        return handlers | tools | self.comparing.sharing_keys_with(self.reviewing.handlers())
 
     def _offer_thorough(self, subject: str) -> None:
         """Offer the thorough network if the quick one is in use. `subject` starts the banner's sentence."""
@@ -267,6 +286,8 @@ class DocumentView(QObject):
             self.canvas.use_tool("select")
         elif self.workspace.detector.busy:
             self.workspace.stop()
+        elif self.workspace.comparison.busy:
+            self.workspace.comparison.cancel()
         elif self.teaching.worker.busy:
             self.teaching.stop()
         elif self.workspace.change:
@@ -274,6 +295,18 @@ class DocumentView(QObject):
         else:
             self.canvas.setFocus()
             self.workspace.select([])
+            self.workspace.comparison.select(None)
+
+    def _run(self) -> None:
+        self.workspace.run()
+        self.workspace.comparison.run()
+
+    def _flick(self) -> None:
+        """Show the earlier date until the key comes up."""
+        application = QApplication.instance()
+        assert application
+        application.installEventFilter(self)
+        self.canvas.swipe.flick(True)
 
     def _hide_overlays(self, hidden: bool) -> None:
         application = QApplication.instance()
@@ -303,6 +336,12 @@ class DocumentView(QObject):
         name_filter = f"Outlines and label images ({_VECTOR_PATTERNS} *.tif *.tiff *.png *.jpg)"
         if path := self._frame.questions.choose_file("Load reference outlines", name_filter):
             self._in_panel("Reference", lambda: self.reference.load(path))
+
+    def _compare(self) -> None:
+        images = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, PROJECT_SUFFIX))
+        name_filter = f"Images, maps and projects ({images} {_VECTOR_PATTERNS})"
+        if path := self._frame.questions.choose_file("Compare with an earlier date", name_filter):
+            self._in_panel("Changes", lambda: self.comparing.load(path))
 
     def _load_area(self) -> None:
         name_filter = f"Polygons ({_VECTOR_PATTERNS})"

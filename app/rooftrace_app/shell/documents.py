@@ -83,7 +83,7 @@ class Documents(QObject):
             return False
         project = self.view.workspace.project
         project.flush()
-        discard = not project.review.marks and not project.settings.learnt
+        discard = not (project.review.marks or project.settings.learnt or project.state.comparison)
         if not project.is_saved or not (project.named or discard):
             question = "Give this work a name? If you keep it for later, the first screen offers it again."
             buttons = Button.Save | Button.Discard | Button.Cancel

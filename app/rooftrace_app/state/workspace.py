@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
+from rooftrace.changes.verdicts import set_comparison
 from rooftrace.compute.preparation import prepare_the_rest
 from rooftrace.display.backdrop import Backdrop, Stretch, default_stretch
 from rooftrace.errors import RooftraceError, as_sentence
@@ -38,8 +39,10 @@ from rooftrace.review.editing import row_of, set_search_areas
 from rooftrace.review.marks import measure_ahead
 from rooftrace.review.navigation import candidate_of, same_targets
 from rooftrace.review.project import Project
+from rooftrace.review.project_state import ComparisonEntry
 from rooftrace.table import Table
 from rooftrace.workflows.analysis import search_window_of
+from rooftrace_app.state.comparison import ComparisonState
 from rooftrace_app.state.reference import ReferenceScores
 from rooftrace_app.state.worker import Ticket, Worker
 
@@ -78,6 +81,11 @@ class Workspace(QObject):
         self.reference = ReferenceScores(self)
         self.reference.changed.connect(self.appearance_changed)
         self.reference.loader.failed.connect(self.failed)
+        self.comparison = ComparisonState(self)
+        self.comparison.changed.connect(self.appearance_changed)
+        self.comparison.progressed.connect(self.progressed)
+        self.comparison.notices_added.connect(self.notices_added)
+        self.comparison.worker.failed.connect(self.failed)
         self.selection: list[int] = []  # target numbers, sorted
         self.inspected: int | None = None
         """The index of the candidate that "Why?" explains."""
@@ -103,6 +111,7 @@ class Workspace(QObject):
         self._use_scene(scene)
         self.stretch = default_stretch(scene)
         self.reference.follow(project, scene, None)
+        self._follow_comparison()
 
     @property
     def rows(self) -> Table:
@@ -117,7 +126,14 @@ class Workspace(QObject):
     @property
     def layers(self) -> dict[str, Layer]:
         """The layers that can be shown, by name, from the bottom up."""
-        return self.preset.layers | ({"reference": RESULT_LAYERS["reference"]} if self.project.state.reference else {})
+        state = self.project.state
+        optional = {"reference": state.reference, "changes": state.comparison}
+        return self.preset.layers | {name: RESULT_LAYERS[name] for name, source in optional.items() if source}
+
+    @property
+    def shows_changes(self) -> bool:
+        """Whether there is a comparison, and its layer is visible."""
+        return self.comparison.rows is not None and "changes" in self.visible
 
     @property
     def shown_layers(self) -> dict[str, float]:
@@ -139,7 +155,7 @@ class Workspace(QObject):
     @property
     def inputs(self) -> list[Path]:
         """The files that nothing may be written over."""
-        return [*self.scene.files, *self.project.files, *model_files(self.settings)]
+        return [*self.scene.files, *self.project.files, *self.comparison.files, *model_files(self.settings)]
 
     def selected_rows(self) -> Table:
         """Return the rows of the selected targets, in the order of their numbers."""
@@ -223,6 +239,22 @@ class Workspace(QObject):
         """Remove the reference from the project, and stop scoring against it."""
         self.change_state("removal of the reference", reference=None, reference_layer=None)
 
+    def compare_with(self, entry: ComparisonEntry | None) -> None:
+        """Compare the image with an earlier date, or stop comparing."""
+        self.edit(lambda project: set_comparison(project, entry))
+
+    def adjust_comparison(self, label: str, gesture: object = None, **fields: Any) -> None:
+        """Replace fields of the project's `ComparisonEntry`, as one undo step."""
+        if entry := self.project.state.comparison:
+            self.change_state(label, gesture, comparison=entry._replace(**fields))
+
+    def select_change(self, index: int) -> None:
+        """Select a row of the comparison in place of any targets, and show the layer of changes."""
+        self.select([])
+        if "changes" not in self.visible:
+            self.show_layers(self.visible | {"changes"})
+        self.comparison.select(index)
+
     def set_opacity(self, layer: str, opacity: float) -> None:
         """Set a layer's opacity, from 0 to 1."""
         self.opacity[layer] = opacity
@@ -265,6 +297,8 @@ class Workspace(QObject):
         """Select targets by their sorted numbers. Why? explains `candidate`, or else that of a single target."""
         self.selection = numbers
         self.inspected = candidate
+        if numbers or candidate is not None:
+            self.comparison.select(None)
         if candidate is None and len(numbers) == 1 and self.detection and (row := row_of(self.rows, numbers[0])):
             self.inspected = candidate_of(self.detection, row["outline"]) if row["detected"] else None
         self.selection_changed.emit()
@@ -361,12 +395,23 @@ class Workspace(QObject):
         if self.reference.path and not self.project.state.reference:
             self.visible = self.visible | {"targets"}
         self.reference.follow(self.project, self.scene, self.detection)
+        self._follow_comparison()
         self.settings_changed.emit()
         if marks:
             self.rows_changed.emit()
             self.select(self.selection, self.inspected)
             self._measure_heights()
         self.save_state_changed.emit()
+
+    def _follow_comparison(self) -> None:
+        """Bring the comparison up to date. As it starts its layer replaces the targets', and as it ends they return."""
+        entry, last = self.project.state.comparison, self.comparison.entry
+        if entry and (not last or entry.before != last.before):
+            self.visible = self.visible - {"targets"} | {"changes"}
+            self.select([])
+        elif last and not entry:
+            self.visible = self.visible - {"changes"} | {"targets"}
+        self.comparison.follow(self.project, self.pipeline, self.backdrop, self.detection)
 
     def _measure_heights(self) -> None:
         """Measure in the background the heights that marked outlines still lack."""
@@ -415,6 +460,7 @@ class Workspace(QObject):
         self.rows_changed.emit()
         self.detection_changed.emit()
         self.reference.follow(self.project, self.scene, detection)
+        self._follow_comparison()
         self.select(self.selection, inspected)
         self._measure_heights()
         # "No target was found" comes and goes under a slider, so it stays in the status bar.

@@ -29,6 +29,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "-1": Command(""),
         "scene": Command("&Image properties…", "Ctrl+I"),
         "reference": Command("Load re&ference outlines…", "Ctrl+R"),
+        "compare": Command("Com&pare with…", "Ctrl+K"),
         "area": Command("Limit detection to an &area…"),
         "load_settings": Command("&Load settings…"),
         "save_settings": Command("Save se&ttings…"),
@@ -57,6 +58,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "false": Command("Mark &false positive", "X", "close", "False"),
         "unsure": Command("Mark &unsure", "U", "unsure", "Unsure"),
         "clear": Command("C&lear the mark, or delete what was drawn", "Del Backspace"),
+        "reclass": Command("&Reclass the change: new, gone, altered", "Shift+C"),
         "note": Command("Write a n&ote", "F2"),
         "type_height": Command("&Type a height…", "Shift+L"),
         "-1": Command(""),
@@ -105,6 +107,8 @@ MENUS: dict[str, dict[str, Command]] = {
         "next_stage": Command("&Next stage", "]"),
         "previous_stage": Command("&Previous stage", "["),
         "hide": Command("&Hide all overlays while held", "H"),
+        "flick": Command("Show the &earlier date while held", "B"),
+        "swipe": Command("&Swipe between the dates", "Shift+B"),
         "-2": Command(""),
         "orbit": Command("&3-D view", "3", "cube"),
         ">panels": Command("Pane&ls"),
@@ -138,6 +142,7 @@ def make_actions(parent: QWidget) -> dict[str, QAction]:
         if name.startswith("tool_"):
             action.setCheckable(True)
             tools.addAction(action)
+    actions["swipe"].setCheckable(True)
     actions["snap"].setCheckable(True)
     actions["snap"].setChecked(True)
     return actions

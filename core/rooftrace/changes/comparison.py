@@ -20,6 +20,7 @@ from rooftrace.changes.survey import Survey, paint_mask
 from rooftrace.changes.verdicts import is_accepted, match_verdicts
 from rooftrace.errors import RooftraceError
 from rooftrace.evaluation.map_offset import LARGEST_OFFSET_M
+from rooftrace.geometry.matching import SAME_IOU, find_overlaps
 from rooftrace.geometry.windows import Window
 from rooftrace.review.marks import Mark
 from rooftrace.review.project_state import DEFAULT_SENSITIVITY
@@ -112,6 +113,20 @@ def review_order(rows: Table) -> np.ndarray:
     """Return the indices of the changes, and of all rows with a verdict, the surest first."""
     listed = np.flatnonzero(is_change(rows) | (rows["change_review"] != ""))
     return listed[np.argsort(-rows["change_score"][listed], kind="stable")]
+
+
+def row_at(rows: Table, point: np.ndarray, reach: float) -> int | None:
+    """Return the index of the row that a click at (x, y) means, a change before any other. `reach` is in pixels."""
+    hit = np.flatnonzero(shapely.dwithin(rows["outline"], shapely.Point(point), reach))
+    order = np.lexsort([rows["area_px"][hit], ~is_change(rows.take(hit))])
+    return int(hit[order[0]]) if len(hit) else None
+
+
+def same_row(chosen: Table, findings: Table) -> int | None:
+    """Return the index in later findings of the building of one `chosen` row, or None if they lack it."""
+    pairs = find_overlaps(chosen["found_outline"], findings["outline"])
+    ious = pairs.iou * (findings["is_earlier"][pairs.second] == chosen["is_earlier"][0])
+    return int(pairs.second[ious.argmax()]) if ious.max(initial=0) >= SAME_IOU else None
 
 
 def compare_dates(

@@ -103,6 +103,8 @@ def is_map(path: Path) -> bool:
     """Return whether a file holds outlines, a label image or a mask, rather than a photograph."""
     if path.suffix.lower() in VECTOR_ENDINGS:
         return True
+    if not path.is_file():  # such as a folder of sheets
+        return False
     raster = Raster(path)
     samples = [np.nan_to_num(raster.read(window)).mean(axis=2) for window in sample_windows(raster.shape, raster.read)]
     values = np.concatenate([sample[:-1, :-1].ravel() for sample in samples] or [np.zeros(0)])

@@ -9,6 +9,7 @@ from rooftrace.changes.kinds import CHANGES, CONFIRMED, RECLASSED, REJECTED, SAM
 from rooftrace.geometry.matching import SAME_IOU, find_overlaps
 from rooftrace.review.marks import VERDICT, Mark
 from rooftrace.review.project import Project
+from rooftrace.review.project_state import ComparisonEntry
 from rooftrace.table import Table, objects, repeated
 
 
@@ -32,6 +33,17 @@ def match_verdicts(findings: Table, verdicts: Sequence[Mark]) -> np.ndarray:
                 used.add(pairs.first[pair])
                 matched[pairs.second[pair]] = verdicts[pairs.first[pair]]
     return matched
+
+
+def set_comparison(project: Project, entry: ComparisonEntry | None) -> None:
+    """Compare the project's image with another earlier date, or with none. The verdicts on the last one go with it."""
+    label = "choice of an earlier date" if entry else "end of the comparison"
+    present = project.state.comparison
+    is_same = entry and present and (entry.before, entry.layer) == (present.before, present.layer)
+    if given := [] if is_same else verdicts_in(project.review.marks.values()):
+        project.change_marks(label, given, [], comparison=entry)
+    else:
+        project.change_state(label, comparison=entry)
 
 
 def confirm(project: Project, rows: Table) -> None:

@@ -1,5 +1,6 @@
 """Comparing an image with an earlier image, a map or a project, without a window."""
 
+import glob
 import json
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -70,7 +71,7 @@ class ComparisonJob:
 
         `layers` names the map's layer and then the area's. `offset` is metres east and north.
         """
-        stored = Project.read(image).state.comparison if _is_project(image) else None
+        stored = Project.read(image).state.comparison if is_project(image) else None
         entry = stored if stored and (before is None or before.resolve() == Path(stored.before).resolve()) else None
         if entry is None and before is None:
             raise RooftraceError(f"{image}: there is nothing to compare it with; give --before")
@@ -149,9 +150,9 @@ def open_earlier(
     path = Path(entry.before)
     if entry.kind not in (None, *BEFORE_KINDS):
         raise RooftraceError(f"{unknown_name('kind of earlier date', entry.kind, BEFORE_KINDS)}; use image or map")
-    if not path.exists():
+    if not (path.exists() or glob.has_magic(entry.before)):
         raise RooftraceError(f"{path}: no such file")
-    if not _is_project(path) and (entry.kind == "map" or (entry.kind is None and is_map(path))):
+    if not is_project(path) and (entry.kind == "map" or (entry.kind is None and is_map(path))):
         return read_map(path, image, entry.layer)
     if entry.layer is not None:
         raise RooftraceError(f"{path}: is not a map, and has no layer '{entry.layer}'")
@@ -159,7 +160,7 @@ def open_earlier(
     earlier = open_analysis(path, options=own_options)
     if earlier.scene.pixel_size is None and image.pixel_size and earlier.scene.shape == image.shape:
         earlier = open_analysis(path, options=replace(own_options, pixel_size=min(image.nominal_size)))
-    if not _is_project(path):
+    if not is_project(path):
         earlier.settings = settings
     Alignment.nominal(earlier.scene, image)
     return earlier
@@ -203,13 +204,6 @@ def survey(
     return Survey(scene, rows, roof_tiles, scope_of(analysis.review)), analysis.notices(detection)
 
 
-def roof_tiles_of(pipeline: Pipeline, settings: Settings, tiles: Sequence[Tile], watcher: Watcher) -> list[RoofTile]:
-    """Return the roof probability of tiles that a pipeline has detected on, from its cache. Any thread may call it."""
-    pause = pause_for(watcher)
-    runs = (TileRun(pipeline.scene, tile, settings, pipeline.cache, lambda stage: pause()) for tile in tiles)
-    return [roofs for run in runs if (roofs := roof_tile(run))]
-
-
 def pause_for(watcher: Watcher) -> Callable[[], None]:
     """Return a function that raises `Cancelled` if the watcher says so."""
 
@@ -231,7 +225,7 @@ def _cluster_at(scheduler: str | None) -> Iterator[Executor | None]:
 
 def _on_cluster(cluster: Executor, analysis: Analysis, tiles: list[Tile]) -> Iterator[tuple[Proposal, RoofTile | None]]:
     scene, settings = analysis.scene, analysis.settings
-    stamp = stamp_of([*scene.files, *model_files(settings)])
+    stamp = scene.stamp() + stamp_of(model_files(settings))
     task = TileTask(str(scene.path.absolute()), json.dumps(scene.options.stored()), settings.model_dump_json(), stamp)
     waiting = [cluster.submit(_survey_tile, task, tile) for tile in tiles]
     try:
@@ -253,7 +247,8 @@ def _survey_tile(task: TileTask, tile: Tile) -> tuple[bytes, RoofTile | None]:
         return pipeline.propose(run).to_bytes(), roof_tile(run)
 
 
-def _is_project(path: Path) -> bool:
+def is_project(path: Path) -> bool:
+    """Return whether a file is named as a project."""
     return path.suffix.lower() == SUFFIX
 
 

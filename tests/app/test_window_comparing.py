@@ -1,0 +1,138 @@
+"""Comparing two dates and updating a map, by real keys and mouse events."""
+
+import json
+
+import pytest
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+
+import rooftrace
+from command_line import rows_of
+from dated import AFTER, BEFORE, GONE, KEPT, NEW, image, register
+from keys import CTRL
+from rooftrace.changes.kinds import totals
+
+
+@pytest.fixture
+def a(analyst, tmp_path):
+    """The later date of the drawn street, open under the classic preset."""
+    analyst.window.documents.open(image(tmp_path / "after.tif", AFTER))
+    analyst.qtbot.waitUntil(lambda: analyst.view is not None, timeout=200_000)
+    analyst.workspace.choose_preset("classic")
+    analyst.settle()
+    analyst.view.canvas.setFocus()
+    return analyst
+
+
+def compare_with(a, path):
+    a.choose(path)
+    a.press(Qt.Key_K, CTRL)
+    a.settle()
+    a.view.canvas.setFocus()
+    return a.workspace.comparison
+
+
+def export(a, path, which=None):
+    a.press(Qt.Key_E, CTRL)
+    dialog = a.view.exporter.dialog
+    dialog.file.setText(str(path))
+    if which:
+        dialog.which.setCurrentIndex(dialog.which.findData(which))
+    QTest.keyClick(dialog.file, Qt.Key_Return)
+    a.settle()
+    return dialog
+
+
+def tone_at(a, outline):
+    """The grey that the canvas shows inside an outline, clear of the sign in its middle."""
+    x0, y0, _, _ = outline.bounds
+    return a.view.canvas.viewport().grab().toImage().pixelColor(a.place(x0 + 5, y0 + 5)).green()
+
+
+def test_changes_are_reviewed_surest_first_undone_saved_and_exported(a, tmp_path):
+    comparison = compare_with(a, image(tmp_path / "before.tif", BEFORE, east=-6))
+    assert list(totals(comparison.rows).values()) == [1, 1, 1, 0, 7]
+    assert [box.value() for box in a.view.changes.offsets] == pytest.approx([6, 0], abs=0.3)
+    scores = comparison.rows["change_score"][comparison.listed].tolist()
+    assert scores == sorted(scores, reverse=True)
+    first, second, third = comparison.listed.tolist()
+    a.type("ncx")
+    assert comparison.selected == third and "Building" in a.view.why.text.toPlainText()
+    assert not any(date.pixmap().isNull() for date in a.view.why.dates) and a.view.changes.gallery.pairs
+    a.press(Qt.Key_C, Qt.ShiftModifier)
+    reviews = ["confirmed", "rejected", "reclassed"]
+    assert comparison.rows["change_review"][[first, second, third]].tolist() == reviews
+    assert comparison.rows["change"][second] == "same" and set(a.statuses.values()) == {""}
+    a.press(Qt.Key_Z, CTRL)
+    assert comparison.rows["change_review"][third] == ""
+
+    export(a, tmp_path / "c.csv")
+    exported = [(row["change"], row["change_review"]) for row in rows_of(tmp_path / "c.csv")]
+    assert exported == list(zip(comparison.rows["change"], comparison.rows["change_review"], strict=True))
+    a.choose(tmp_path / "p.rooftrace")
+    a.press(Qt.Key_S, CTRL)
+    a.press(Qt.Key_W, CTRL)
+    assert [(row["change"], row["change_review"]) for row in rooftrace.compare(tmp_path / "p.rooftrace")] == exported
+    a.open(tmp_path / "p.rooftrace")
+    a.settle()
+    assert a.workspace.comparison.rows["change_review"][[first, second]].tolist() == reviews[:2]
+
+
+def test_the_divider_and_the_held_key_show_the_earlier_date(a, tmp_path):
+    compare_with(a, image(tmp_path / "before.tif", BEFORE, north=9))
+    canvas = a.view.canvas
+
+    def bright():
+        return [tone_at(a, outline) > 128 for outline in (GONE, NEW)]
+
+    assert bright() == [False, True]
+    QTest.keyPress(canvas, Qt.Key_B)
+    assert bright() == [True, False]
+    QTest.keyRelease(canvas, Qt.Key_B)
+    assert bright() == [False, True]
+    a.press(Qt.Key_B, Qt.ShiftModifier)
+    assert bright() == [True, True]
+    a.drag(QPoint(round(canvas.swipe.share * canvas.width()), 50), QPoint(canvas.width(), 50), canvas.viewport())
+    assert bright() == [True, False]
+
+
+def test_the_sensitivity_only_filters_and_a_failed_alignment_is_mended_by_hand(a, tmp_path):
+    comparison = compare_with(a, image(tmp_path / "before.tif", BEFORE, east=45))
+    panel = a.view.changes
+    assert comparison.rows is None and "cannot be aligned" in panel.summary.text()
+    a.push(panel.by_hand)
+    panel.offsets[0].setFocus()
+    panel.offsets[0].selectAll()
+    a.type("-45\n")
+    result = comparison.result
+    assert len(comparison.listed) == 3
+    panel.sensitivity.setFocus()
+    a.press(Qt.Key_Home)
+    assert len(comparison.listed) == 0 and comparison.result is result
+    a.press(Qt.Key_Z, CTRL)
+    assert len(comparison.listed) == 3 and panel.sensitivity.value() == 50
+
+
+def test_a_map_is_updated_with_what_was_confirmed(a, tmp_path):
+    source = register(tmp_path / "map.geojson", east=3)
+    comparison = compare_with(a, source)
+    a.click(*KEPT[2].centroid.coords[0])
+    assert "ref" in a.view.why.text.toPlainText() and comparison.selected_rows()["change"][0] == "same"
+    a.click(*GONE.centroid.coords[0])
+    a.type("c")
+    refused = export(a, source, "updated map")
+    assert "is an input" in refused.problem.text()
+    refused.reject()
+    export(a, tmp_path / "new.geojson", "updated map")
+    old, new = (json.loads(path.read_text())["features"] for path in (source, tmp_path / "new.geojson"))
+    assert new == [feature for feature in old if feature["properties"]["ref"] != 8]
+
+    a.workspace.compare_with(None)
+    assert not a.workspace.project.review.marks and "targets" in a.workspace.visible
+    a.press(Qt.Key_Z, CTRL)
+    assert comparison.rows["change_review"].tolist().count("confirmed") == 1
+
+
+def test_a_date_of_other_ground_is_refused_and_not_kept(a, tmp_path):
+    compare_with(a, image(tmp_path / "far.tif", BEFORE, east=9000))
+    assert "does not overlap" in a.window.banner.text.text() and a.workspace.project.state.comparison is None
