@@ -38,7 +38,7 @@ class ScaleFields(QObject):
     def take_line(self, ends: np.ndarray) -> None:
         """Ask for the real length of a line, whose `ends` are (2, 2) pixels."""
         self._ends = ends
-        self.length.setSpecialValueText(f"the length of these {pixel_length(ends):.1f} pixels, in metres")
+        self.length.setSpecialValueText(f"metres in {pixel_length(ends):.1f} pixels")
         self.length.setEnabled(True)
         self.length.setFocus()
         self.length.selectAll()

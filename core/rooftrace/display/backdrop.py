@@ -10,6 +10,7 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 
 _WHOLE_PIXELS = 4_500_000  # a level up to this size is drawn whole, and panning then costs nothing
+_OPENING_SIDE_PX = 1024
 
 
 class Viewport(NamedTuple):
@@ -98,3 +99,18 @@ class Backdrop:
         pixels[..., 3] = valid.view(np.uint8) * np.uint8(255)
         corner = window.left * level - 0.5, window.top * level - 0.5
         return Picture(pixels, Viewport(*corner, 1 / level, *window.shape[::-1]))
+
+
+def opening_picture(scene: Scene) -> Picture | None:
+    """Return what to show first of a large image, or None for a small one. It is the middle, until overviews are built.
+
+    Made before detection starts, it does not have to wait for a core.
+    """
+    backdrop = Backdrop(scene)
+    if not backdrop.overviews.needed:
+        return None
+    if backdrop.overviews.share_done == 1:
+        return backdrop.whole(_OPENING_SIDE_PX, default_stretch(scene))
+    row, col = (length // 2 for length in scene.shape)
+    middle = Window(row, col, row, col).grown(_OPENING_SIDE_PX // 2).clipped(scene.shape)
+    return backdrop.part(1, middle, default_stretch(scene))
