@@ -17,6 +17,7 @@ from rooftrace.review.marks import Mark, Review
 from rooftrace.review.project_file import FORMAT, ProjectFile, fingerprint, read_project, relative_path
 from rooftrace.review.project_state import ComparisonEntry, ImageEntry, ProjectState, from_format_1
 from rooftrace.review.recovery import SUFFIX
+from rooftrace.review.sheet_changes import present_sheets
 
 
 class ImageNotFound(RooftraceError):
@@ -68,7 +69,7 @@ class Project:
         self._last_id = max((mark.id for mark in marks), default=0)
         self._unwritten_marks: set[int] = set()
         self._state_is_unwritten = False
-        self._file_is_older = False  # in an earlier format; it is rewritten whole with the first change
+        self._file_is_older = False  # in an earlier format or layout; it is rewritten whole with the first change
         self._gesture: object = None
 
     @classmethod
@@ -87,15 +88,23 @@ class Project:
             state = ProjectState.from_stored(stored)
         except RooftraceError as error:
             raise RooftraceError(f"{path}: {error}; it may be from a newer Rooftrace") from error
-        image, found_fingerprint = _find_image(path, state.image, image)
-        if found_fingerprint != state.image.fingerprint and not any_image:
-            raise DifferentImage(path, image)
-        state = replace(state, image=state.image._replace(fingerprint=found_fingerprint))
+        stored_layout = state.scene.layout
+        if stored_layout:
+            try:
+                image, options, marks = present_sheets(_places(path, state.image, image), state.scene, marks)
+            except RooftraceError as error:
+                raise ImageNotFound(f"{path}: its sheets are missing: {error}") from error
+            state = replace(state, scene=options)
+        else:
+            image, found_fingerprint = _find_image(path, state.image, image)
+            if found_fingerprint != state.image.fingerprint and not any_image:
+                raise DifferentImage(path, image)
+            state = replace(state, image=state.image._replace(fingerprint=found_fingerprint))
         state = replace(state, comparison=state.comparison and _located(path, state.comparison))
         if version == 1:
             state, marks = from_format_1(state, marks, image)
         project = cls(image, state, marks)
-        project._file_is_older = version < FORMAT
+        project._file_is_older = version < FORMAT or state.scene.layout != stored_layout
         project.names_no_network = "network" not in stored["settings"]
         return project
 
@@ -289,13 +298,18 @@ class Project:
         self._file = None
 
 
+def _places(project: Path, entry: ImageEntry, located: Path | None) -> list[Path]:
+    """Return where the project's image may be, the likeliest first."""
+    relative = real_path(project).parent / entry.relative
+    return [located] if located else [relative, Path(entry.absolute), project.parent / relative.name]
+
+
 def _find_image(project: Path, entry: ImageEntry, located: Path | None) -> tuple[Path, str]:
     """Return the project's image and its fingerprint, looking only at `located` if that is given.
 
     A file with the entry's fingerprint is preferred. Failing that, the first that exists is returned.
     """
-    relative = real_path(project).parent / entry.relative
-    places = [located] if located else [relative, Path(entry.absolute), project.parent / relative.name]
+    places = _places(project, entry, located)
     fingerprints = {}
     failure = f"{os.path.normpath(places[0])} is missing"
     for place in places:
@@ -315,7 +329,7 @@ def _find_image(project: Path, entry: ImageEntry, located: Path | None) -> tuple
 def _located(project: Path, entry: ComparisonEntry) -> ComparisonEntry:
     """Return the entry with the path at which its file is now, since it may have moved together with the project."""
     moved = real_path(project).parent / entry.relative
-    return entry._replace(before=os.path.normpath(moved) if moved.is_file() else entry.before, relative="")
+    return entry._replace(before=os.path.normpath(moved) if moved.exists() else entry.before, relative="")
 
 
 def _recovery_path(image: Path) -> Path:

@@ -151,7 +151,12 @@ def _mark_of_row(
 
 
 def fingerprint(image: Path) -> str:
-    """Return the SHA-256 of a file's size and content. Of a file over 64 MB, 64 evenly spaced parts are read."""
+    """Return the SHA-256 of a file's size and content. Of a file over 64 MB, 64 evenly spaced parts are read.
+
+    A folder of sheets has none, since its sheets may change. It is recognised by the ground that they cover.
+    """
+    if image.is_dir():
+        return ""
     size = image.stat().st_size
     part = 2**20
     digest = hashlib.sha256(str(size).encode())
