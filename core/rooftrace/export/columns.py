@@ -42,6 +42,7 @@ BATCH_COLUMNS = [*list(COLUMNS)[:_IMAGE_COLUMN_INDEX], "image", *list(COLUMNS)[_
 """The columns of a batch's combined table. No column ever changes its place, so newer ones follow `image`."""
 CHANGE_COLUMNS: dict[str, int | None] = {"change": None, "change_score": 3, "area_before_m2": 2, "change_review": None}
 """What follows `COLUMNS` in a comparison. A map's own fields come last."""
+SHEET_COLUMN = "sheet"  # only a mosaic of sheets has it, after the other columns of Rooftrace's own
 _ALWAYS_KNOWN = ("target_id", "coord_i", "coord_j", "area_px", "method", "status")
 
 
@@ -58,6 +59,9 @@ def target_table(scene: Scene, rows: Table) -> Table:
     elif scene.frame_camera:
         x, y = scene.camera.to_ground(centres).T
         rows = rows.adding(x=x, y=y)
+    if scene.mosaic:
+        rows = rows.adding(**{SHEET_COLUMN: scene.mosaic.names_at(centres)})
+        decimals |= {SHEET_COLUMN: None}
     if scene.raster.dtype.startswith("float"):  # such an image may run from 0 to 1
         decimals |= {"mean_luminance": 6, "std_luminance": 6}
 
@@ -76,7 +80,7 @@ def target_table(scene: Scene, rows: Table) -> Table:
 def _map_columns(fields: np.ndarray) -> dict[str, np.ndarray]:
     """Return a column of text for each field of a map. One whose name is taken, in any case, gets the prefix `map_`."""
     names = list(dict.fromkeys(name for feature in fields if feature for name in feature))
-    taken = {*COLUMNS, *CHANGE_COLUMNS, "outline"}
+    taken = {*COLUMNS, *CHANGE_COLUMNS, SHEET_COLUMN, "outline"}
     columns = {}
     for name in names:
         free = name
