@@ -18,6 +18,7 @@ from PySide6.QtGui import QColor
 from rooftrace.pipeline.layers import RESULT_LAYERS
 from rooftrace.review.marks import CHOICES, UNREVIEWED
 from rooftrace.review.navigation import Filter, review_order
+from rooftrace.table import Table, repeated
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import tooltip
 
@@ -38,6 +39,7 @@ COLUMNS = {
     "w": ("w", ".2f"),
     "wmax": ("wmax", ".2f"),
     "n": ("n", ".0f"),
+    "sheet": ("Sheet", ""),
     "note": ("Note", ""),
 }
 STATUS_COLOURS = {
@@ -96,6 +98,8 @@ class TargetModel(QAbstractTableModel):
 
     def value(self, position: int, name: str) -> Any:
         """Return a column's value at this position in the list, or NaN if there is no such column."""
+        if name == "sheet" and name not in self.rows:  # looked up only for the rows in view
+            return self._with_sheets(self.rows.take(self.listed[position : position + 1]))[name].item()
         return self.rows[name].item(self.listed[position]) if name in self.rows else math.nan
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
@@ -112,6 +116,8 @@ class TargetModel(QAbstractTableModel):
     def refresh(self) -> None:
         """List the rows again. Views are reset only if their number has changed, so they keep their place."""
         rows = self._workspace.rows
+        if self.order == "sheet":
+            rows = self._with_sheets(rows)
         order = review_order(rows, self.order, self._workspace.settings, descending=self._descending)
         listed = order[self.filter.passes(rows)[order]]
         same_length = len(listed) == len(self.listed)
@@ -158,6 +164,12 @@ class TargetModel(QAbstractTableModel):
         ranges = self.selection.selection()
         parts = [ranges.at(k) for k in range(ranges.count())]
         return sorted({position for part in parts for position in range(part.top(), part.bottom() + 1)})
+
+    def _with_sheets(self, rows: Table) -> Table:
+        """Return the rows with the names of their sheets, which are empty on a single image."""
+        mosaic = self._workspace.scene.mosaic
+        centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
+        return rows.adding(sheet=mosaic.names_at(centres) if mosaic else repeated("", len(rows)))
 
     def _push_selection(self) -> None:
         """Copy a selection that the user made in a view to the workspace."""

@@ -39,7 +39,10 @@ class TargetsPanel(QWidget):
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         table.setSortingEnabled(True)
         for k, name in enumerate(COLUMNS):
-            table.setColumnWidth(k, self.fontMetrics().horizontalAdvance("x" * (10 if name == "status" else 7)) + 4)
+            table.setColumnWidth(
+                k, self.fontMetrics().horizontalAdvance("x" * (10 if name in ("status", "sheet") else 7)) + 4
+            )
+        table.setColumnHidden(list(COLUMNS).index("sheet"), workspace.scene.mosaic is None)
         self._views = QStackedWidget()
         for view in (table, gallery):
             view.setSelectionModel(model.selection)
