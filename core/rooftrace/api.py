@@ -11,6 +11,7 @@ from rooftrace.changes.kinds import totals
 from rooftrace.environment import own_environment
 from rooftrace.export import Results, export
 from rooftrace.export.columns import records, target_table
+from rooftrace.files.sheet_files import ImageSource, paths_of
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.table import Table
@@ -53,12 +54,12 @@ class Targets(Sequence[dict[str, Any]]):
 
 
 def detect(
-    image: _Path,
+    image: ImageSource,
     *,
     preset: str | None = None,
     settings: Mapping[str, Any] | _Path | None = None,
     learnt: _Path | None = None,
-    pixel_size: float | None = None,
+    pixel_size: float | str | None = None,
     sun: tuple[float, float | None] | None = None,
     bands: Sequence[int] | None = None,
     page: int | None = None,
@@ -73,6 +74,9 @@ def detect(
 ) -> Targets:
     """Find the buildings in an image, or in a project's image with its marks applied.
 
+    `image` may also be a folder of sheets, a pattern or a list of files, which are then one mosaic. The pixel size of
+    a scan may be given as its photo scale, such as "1:10000", or with its dpi as "1:10000@1200".
+
     `settings` is a mapping of names to values, or a settings file. `learnt` is a file that `teach` wrote.
     `pixel_size` is in metres, and `sun` is the azimuth and the elevation in degrees. `view` is the azimuth towards
     the sensor and its angle off nadir. Bands and pages count from 1. `targets` is "all", "not-rejected" or
@@ -83,7 +87,7 @@ def detect(
     choice = _settings_choice(preset, settings, learnt)
     options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_crs_text(crs), view=view, invert=invert)
     with own_environment():
-        analysis = open_analysis(Path(image), choice, options, area=_absolute(area), layer=layer)
+        analysis = open_analysis(image, choice, options, area=_absolute(area), layer=layer)
         # The program may change its working folder before it saves.
         analysis.inputs = [path.absolute() for path in (*analysis.inputs, *analysis.scene.files)]
         detection = analysis.detect(Pipeline(analysis.scene, tile=tile, keep_rejected=False))
@@ -118,8 +122,8 @@ class Changes(Targets):
 
 
 def compare(
-    image: _Path,
-    before: _Path | None = None,
+    image: ImageSource,
+    before: ImageSource | None = None,
     *,
     changes_only: bool = False,
     offset: tuple[float, float] | None = None,
@@ -129,7 +133,7 @@ def compare(
     preset: str | None = None,
     settings: Mapping[str, Any] | _Path | None = None,
     learnt: _Path | None = None,
-    pixel_size: float | None = None,
+    pixel_size: float | str | None = None,
     sun: tuple[float, float | None] | None = None,
     bands: Sequence[int] | None = None,
     page: int | None = None,
@@ -154,8 +158,8 @@ def compare(
         from rooftrace.workflows.comparing import ComparisonJob
 
         job = ComparisonJob.prepare(
-            Path(image).absolute(),
-            _absolute(before),
+            _absolute_source(image),
+            _absolute_source(before) if before else None,
             _settings_choice(preset, settings, learnt),
             options,
             area=_absolute(area),
@@ -179,7 +183,7 @@ class Teaching(NamedTuple):
 
 
 def teach(
-    image: _Path,
+    image: ImageSource,
     out: _Path,
     *,
     reference: _Path | None = None,
@@ -188,7 +192,7 @@ def teach(
     preset: str | None = None,
     settings: Mapping[str, Any] | _Path | None = None,
     learnt: _Path | None = None,
-    pixel_size: float | None = None,
+    pixel_size: float | str | None = None,
     sun: tuple[float, float | None] | None = None,
     view: tuple[float, float] | None = None,
     bands: Sequence[int] | None = None,
@@ -207,7 +211,7 @@ def teach(
     with own_environment():
         from rooftrace.workflows.teaching import teach_to_file
 
-        analysis = open_analysis(Path(image), _settings_choice(preset, settings, learnt), options)
+        analysis = open_analysis(image, _settings_choice(preset, settings, learnt), options)
         outcome = teach_to_file(
             analysis, Path(out), reference=_absolute(reference), area=_absolute(area), layers=layers
         )
@@ -225,6 +229,10 @@ def _settings_choice(
 
 def _crs_text(crs: int | _Path | None) -> str | None:
     return None if crs is None else str(crs)
+
+
+def _absolute_source(source: ImageSource) -> list[Path]:
+    return [path.absolute() for path in paths_of(source)]
 
 
 def _absolute(path: _Path | None) -> Path | None:

@@ -1,6 +1,6 @@
 """All that a project holds besides its marks, and how each format stores it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,6 +35,7 @@ class ComparisonEntry(NamedTuple):
     offset: tuple[float, float] | None = None  # metres east and north; None if it is to be found
     sensitivity: float = DEFAULT_SENSITIVITY
     kind: str | None = None  # "image" or "map"; None if the file's content is to tell
+    sheets: Sequence[str] | None = None  # if `before` is a folder, as in `SceneOptions`
     relative: str = ""  # `before` from the project's folder; only in the file
 
     @classmethod

@@ -12,6 +12,7 @@ from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.evaluation.metrics import false_alarm_and_miss_ratios
 from rooftrace.evaluation.reference import Reference, read_reference
 from rooftrace.export import Results
+from rooftrace.files.sheet_files import ImageSource, locate
 from rooftrace.files.sources import files_of
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.description import scene_notices
@@ -145,16 +146,17 @@ class Analysis:
 
 
 def open_analysis(
-    path: Path,
+    source: ImageSource,
     choice: SettingsChoice | None = None,
     options: SceneOptions | None = None,
     *,
     area: Path | None = None,
     layer: str | None = None,
 ) -> Analysis:
-    """Open an image or a project. What is given here overrides what a project holds."""
+    """Open an image, the sheets of a mosaic or a project. What is given here overrides what a project holds."""
     choice = choice or SettingsChoice()
-    options = options or SceneOptions()
+    path, sheets = locate(source)
+    options = (options or SceneOptions()).overridden_by(SceneOptions(sheets=sheets))
     if layer is not None and area is None:
         raise RooftraceError(f"the layer '{layer}' is named, but no file with layers is given")
     if path.suffix.lower() == SUFFIX:

@@ -19,6 +19,7 @@ from rooftrace.environment import own_environment
 from rooftrace.errors import Cancelled, RooftraceError, unknown_name
 from rooftrace.export import Results
 from rooftrace.files.plain_names import readable
+from rooftrace.files.sheet_files import ImageSource, locate
 from rooftrace.files.sources import files_of, stamp_of
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
@@ -56,8 +57,8 @@ class ComparisonJob:
     @classmethod
     def prepare(
         cls,
-        image: Path,
-        before: Path | None,
+        source: ImageSource,
+        earlier_source: ImageSource | None,
         choice: SettingsChoice,
         options: SceneOptions,
         *,
@@ -67,10 +68,12 @@ class ComparisonJob:
         offset: Sequence[float] | None = None,
         sensitivity: float | None = None,
     ) -> "ComparisonJob":
-        """Open both dates. If `image` is a project, its own comparison gives whatever is not given here.
+        """Open both dates. If `source` is a project, its own comparison gives whatever is not given here.
 
         `layers` names the map's layer and then the area's. `offset` is metres east and north.
         """
+        image, sheets = locate(source)
+        before, earlier_sheets = locate(earlier_source) if earlier_source else (None, None)
         stored = Project.read(image).state.comparison if is_project(image) else None
         entry = stored if stored and (before is None or before.resolve() == Path(stored.before).resolve()) else None
         if entry is None and before is None:
@@ -78,11 +81,13 @@ class ComparisonJob:
         entry = entry or ComparisonEntry(str(before))
         map_layer, area_layer = _layers_of(Path(entry.before), area, layers)
         entry = entry._replace(layer=map_layer or entry.layer, kind=before_kind or entry.kind)
+        entry = entry._replace(sheets=earlier_sheets) if before else entry
         sensitivity = entry.sensitivity if sensitivity is None else sensitivity
         check_sensitivity(sensitivity)
 
         notices: list[str] = []
-        after = open_analysis(image, choice, _unless_stated(image, options, notices), area=area, layer=area_layer)
+        own_options = _unless_stated(image, replace(options, sheets=sheets), notices)
+        after = open_analysis(image, choice, own_options, area=area, layer=area_layer)
         if stored and stored.before != entry.before:  # its verdicts were given on another comparison
             after.review.change(verdicts_in(after.review.marks.values()), [])
         earlier = open_earlier(entry, after.scene, after.settings, options, notices)
@@ -152,11 +157,11 @@ def open_earlier(
         raise RooftraceError(f"{unknown_name('kind of earlier date', entry.kind, BEFORE_KINDS)}; use image or map")
     if not (path.exists() or glob.has_magic(entry.before)):
         raise RooftraceError(f"{path}: no such file")
-    if not is_project(path) and (entry.kind == "map" or (entry.kind is None and is_map(path))):
+    if not is_project(path) and (entry.kind == "map" or (entry.kind is None and not path.is_dir() and is_map(path))):
         return read_map(path, image, entry.layer)
     if entry.layer is not None:
         raise RooftraceError(f"{path}: is not a map, and has no layer '{entry.layer}'")
-    own_options = _unless_stated(path, options, notices)
+    own_options = _unless_stated(path, replace(options, sheets=entry.sheets, layout=None), notices)
     earlier = open_analysis(path, options=own_options)
     if earlier.scene.pixel_size is None and image.pixel_size and earlier.scene.shape == image.shape:
         earlier = open_analysis(path, options=replace(own_options, pixel_size=min(image.nominal_size)))
@@ -264,10 +269,11 @@ def _layers_of(before: Path, area: Path | None, layers: Sequence[str]) -> tuple[
 
 def _unless_stated(path: Path, options: SceneOptions, notices: list[str]) -> SceneOptions:
     """Return the options without those on which an image's own files, or its project, have something else to say."""
-    if options == SceneOptions():
+    unstated = SceneOptions(sheets=options.sheets)
+    if options == unstated:
         return options
     try:
-        scene = open_analysis(path).scene
+        scene = open_analysis(path, options=unstated).scene
     except RooftraceError:
         return options  # they may be just what it needs
     own = scene.options
