@@ -84,7 +84,7 @@ def detect(
     results.spreadsheet = spreadsheet
     export(results, out)
     warn(analysis.notices(detection) + results.notices)
-    say(f"{image}: {len(results.rows)} targets")
+    say(f"{image[0] if len(image) == 1 else analysis.scene.path}: {len(results.rows)} targets")
 
 
 @app.command()

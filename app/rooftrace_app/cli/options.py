@@ -12,14 +12,19 @@ if TYPE_CHECKING:
     from rooftrace.imagery.options import SceneOptions
     from rooftrace.workflows.analysis import SettingsChoice
 
-Image = Annotated[Path, typer.Argument(metavar="IMAGE", help="An image, or a project file.", readable=False)]
+Image = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="IMAGE...", help="An image, a project, or a folder, pattern or list of sheets.", readable=False
+    ),
+]
 Outputs = Annotated[
     list[Path], typer.Option("--out", metavar="FILE", help="Its ending chooses the format. Repeatable.")
 ]
 Preset = Annotated[str | None, typer.Option(metavar="NAME", help="The detection method.")]
 SettingsFile = Annotated[Path | None, typer.Option("--settings", metavar="FILE", help="Saved settings.")]
 Values = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="One setting. Repeatable.")]
-PixelSize = Annotated[str | None, typer.Option(metavar="METRES", help="Overrides what the file says.")]
+PixelSize = Annotated[str | None, typer.Option(metavar="METRES|1:SCALE[@DPI]", help="Overrides what the file says.")]
 NoData = Annotated[str | None, typer.Option("--nodata", metavar="VALUE|none", help="The value of empty pixels.")]
 Crs = Annotated[str | None, typer.Option("--crs", metavar="CODE|FILE.prj", help="Of the image's map coordinates.")]
 Invert = Annotated[bool | None, typer.Option("--invert/--no-invert", help="The image is a film negative.")]
@@ -56,7 +61,7 @@ def scene_options(
     if not all(band.is_integer() for band in band_numbers):
         raise RooftraceError(f"--bands {bands}: expected whole numbers")
     return SceneOptions(
-        pixel_size=None if pixel_size is None else parse_flag_numbers("--pixel-size", pixel_size, "a number", (1,))[0],
+        pixel_size=None if pixel_size is None else _parse_pixel_size(pixel_size),
         bands=[int(band) for band in band_numbers] or None,
         page=page,
         sun=parse_flag_numbers("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None,
@@ -91,3 +96,13 @@ def parse_flag_numbers(flag: str, text: str, form: str, counts: tuple[int, ...] 
         return parse_numbers(text, counts)
     except ValueError as error:
         raise RooftraceError(f"{flag} {text}: expected {form}") from error
+
+
+def _parse_pixel_size(text: str) -> float | str:
+    """Return metres, or a photo scale as it was typed, since the dpi may have to come from the image."""
+    from rooftrace.imagery.photo_scale import is_photo_scale, parse_photo_scale
+
+    if not is_photo_scale(text):
+        return parse_flag_numbers("--pixel-size", text, "a number, or a photo scale such as 1:10000", (1,))[0]
+    parse_photo_scale(text)  # so that a batch refuses a bad one at once
+    return text
