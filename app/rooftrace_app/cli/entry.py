@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -26,10 +27,10 @@ def main() -> None:
     try:
         if arguments == ["--version"]:
             print(f"rooftrace {version('rooftrace')}")
-        elif not arguments or (len(arguments) == 1 and arguments[0] not in commands and arguments[0][:1] != "-"):
+        elif not arguments or (arguments[0] not in commands and _are_inputs(arguments)):
             from rooftrace_app.shell.launch import launch
 
-            sys.exit(launch(Path(arguments[0]) if arguments else None))
+            sys.exit(launch([Path(argument) for argument in arguments]))
         else:
             gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             # A console in a legacy code page cannot show every file name, nor a sign such as ×.
@@ -39,3 +40,8 @@ def main() -> None:
         message = error.format_message() if isinstance(error, typer.TyperException) else error
         say(f"rooftrace: {message}")
         sys.exit(2)
+
+
+def _are_inputs(arguments: list[str]) -> bool:
+    """Return whether the arguments name one input, or several sheets, and not a flag or a mistyped command."""
+    return not arguments[0].startswith("-") if len(arguments) == 1 else all(map(os.path.exists, arguments))

@@ -25,6 +25,13 @@ class Questions:
             preferences.setValue("folder", str(Path(name).parent))
         return Path(name) if name else None
 
+    def choose_folder(self, title: str) -> Path | None:
+        """Ask for an existing folder. Return None if cancelled."""
+        name = QFileDialog.getExistingDirectory(self._window, title, str(self._preferences.folder))
+        if name:
+            self._preferences.setValue("folder", str(Path(name).parent))
+        return Path(name) if name else None
+
     def choose_new_file(self, title: str, kind: str, stem: str, ending: str) -> Path | None:
         """Ask for a path to write to, and return it with the ending. Return None if cancelled."""
         suggestion = self._preferences.folder / (stem + ending)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QObject, Qt, QTimer
 
 from rooftrace.errors import RooftraceError
+from rooftrace.files.sheet_files import locate
 from rooftrace.files.sources import IMAGE_ENDINGS
 from rooftrace.review.recovery import SUFFIX, image_name, unnamed_projects
 from rooftrace_app.dialogs.questions import Button
@@ -47,14 +48,35 @@ class Documents(QObject):
         if path := self._frame.questions.choose_file("Open", f"Images and projects ({_IMAGE_PATTERNS} *{SUFFIX})"):
             self.open(path)
 
-    def open(self, path: Path, image: Path | None = None, any_image: bool = False) -> None:
-        """Open an image or a project in the background. `image` and `any_image` are as for `Project.read`."""
+    def browse_for_sheets(self) -> None:
+        """Ask for a folder of sheets, and open it as one image."""
+        if folder := self._frame.questions.choose_folder("Open a folder of sheets"):
+            self.open(folder)
+
+    def open_together(self, paths: list[Path]) -> None:
+        """Open one input, or several files as the sheets of one image."""
+        try:
+            path, sheets = locate(paths)
+        except RooftraceError as error:
+            self._frame.banner.say(str(error))
+        else:
+            self.open(path, sheets=sheets)
+
+    def open(
+        self, path: Path, image: Path | None = None, any_image: bool = False, *, sheets: list[str] | None = None
+    ) -> None:
+        """Open an image, a folder of sheets or a project in the background.
+
+        `image` and `any_image` are as for `Project.read`, and `sheets` is as in `SceneOptions`.
+        """
         if self.view and self.view.workspace.project.path == path.resolve():
             return
         self._frame.banner.hide()
         self._frame.setCursor(Qt.CursorShape.BusyCursor)
         self._frame.statusBar().showMessage(f"Opening {path.name}…")
-        self.loader.submit(lambda ticket: _load(path, image, any_image), lambda loaded: self._show_loaded(path, loaded))
+        self.loader.submit(
+            lambda ticket: _load(path, image, any_image, sheets), lambda loaded: self._show_loaded(path, loaded)
+        )
 
     def save_as(self) -> bool:
         """Ask for a name and save the project. Return False if none was given or it could not be written."""
@@ -115,7 +137,8 @@ class Documents(QObject):
             return
         earlier = [p for p in unnamed_projects() if image_name(p) == path.stem[:50]] if path == scene.path else []
         self.view = DocumentView(self._frame, project, scene, self.save_as)
-        if path.suffix.lower() != SUFFIX or project.named:
+        # The folder of a few chosen sheets would open all the others too.
+        if project.named or not (path.suffix.lower() == SUFFIX or scene.options.sheets):
             self._frame.preferences.remember(path)
         if earlier:
             self._frame.banner.say(
@@ -146,7 +169,9 @@ class Documents(QObject):
         )
 
 
-def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Scene] | ImageNeeded":
+def _load(
+    path: Path, image: Path | None, any_image: bool, sheets: list[str] | None
+) -> "tuple[Project, Scene] | ImageNeeded":
     """Open an image as a new project, or open a stored project with its scene. It runs on the worker thread."""
     from rooftrace.imagery.scene import Scene
     from rooftrace.pipeline.presets import make_settings
@@ -155,7 +180,7 @@ def _load(path: Path, image: Path | None, any_image: bool) -> "tuple[Project, Sc
 
     importlib.import_module("rooftrace.display.overlay")  # the rest of the library, while the window is free
     if path.suffix.lower() != SUFFIX:
-        scene = Scene(path)
+        scene = Scene(path, sheets=sheets)
         scene.tone_range  # noqa: B018 (reads pixels, so that a damaged file fails here)
         return Project.new(scene, make_settings(preset_for(scene))), scene
     try:

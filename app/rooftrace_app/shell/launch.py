@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _PREPARATION_DELAY_MS = 500  # by then the first page is painted
 
 
-def launch(path: Path | None) -> int:
+def launch(paths: list[Path]) -> int:
     """Run the window until it is closed, and return the exit status."""
     check_qt()
     from PySide6.QtCore import QTimer
@@ -28,8 +28,8 @@ def launch(path: Path | None) -> int:
     window = MainWindow()
     sys.excepthook = lambda kind, error, trace: window.report_fault(error)
     window.show()
-    if path:
-        window.documents.open(path)
+    if paths:
+        window.documents.open_together(paths)
     else:
         QTimer.singleShot(_PREPARATION_DELAY_MS, _prepare_detection)
     return application.exec()

@@ -43,7 +43,7 @@ def welcome_page(browse: Callable[[], object], open_path: Callable[[Path], objec
     start.setIcon(icon("open"))
     start.setMinimumHeight(42)
     start.setDefault(True)
-    hint = label("or drop one on this window", quiet=True)
+    hint = label("or drop one, or a folder of sheets, on this window", quiet=True)
     hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
     unnamed = [
         (f"Resume {image_name(path)}, {datetime.fromtimestamp(path.stat().st_mtime):%d %b %H:%M}", path)

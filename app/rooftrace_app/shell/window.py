@@ -31,6 +31,7 @@ class MainWindow(Frame):
         self.open_requested.connect(self.documents.open)
         handlers: dict[str, Callable[[], object]] = {
             "open": self.documents.browse,
+            "open_sheets": self.documents.browse_for_sheets,
             "save_as": self.documents.save_as,
             "close": self.documents.close,
             "quit": self.close,
@@ -64,7 +65,7 @@ class MainWindow(Frame):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
-        self.documents.open(next(Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()))
+        self.documents.open_together([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not self.documents.close():

@@ -22,6 +22,7 @@ class Command(NamedTuple):
 MENUS: dict[str, dict[str, Command]] = {
     "&File": {
         "open": Command("&Open image or project…", "Ctrl+O", "open", always_enabled=True),
+        "open_sheets": Command("Open a folder of s&heets…", "Ctrl+Shift+O", always_enabled=True),
         ">recent": Command("Open &recent"),
         ">samples": Command("Open sa&mple"),
         "save_as": Command("&Save project as…", "Ctrl+S Ctrl+Shift+S", "save"),
