@@ -17,6 +17,7 @@ from rooftrace_app.shell.frame import Frame
 from rooftrace_app.state.worker import Worker
 
 if TYPE_CHECKING:
+    from rooftrace.display.backdrop import Picture
     from rooftrace.imagery.scene import Scene
     from rooftrace.review.project import Project
     from rooftrace_app.shell.document_view import DocumentView
@@ -125,18 +126,19 @@ class Documents(QObject):
         QTimer.singleShot(500, gc.collect)  # routine collections pass over anything as old as a view and its caches
         return True
 
-    def _show_loaded(self, path: Path, loaded: "tuple[Project, Scene] | ImageNeeded") -> None:
+    def _show_loaded(self, path: Path, loaded: "tuple[Project, Scene, Picture | None] | ImageNeeded") -> None:
         from rooftrace_app.shell.document_view import DocumentView
 
         if isinstance(loaded, ImageNeeded):
             self._ask_for_image(path, loaded.error)
             return
-        project, scene = loaded
+        project, scene, picture = loaded
         if not self.close():
             project.close()
             return
         earlier = [p for p in unnamed_projects() if image_name(p) == path.stem[:50]] if path == scene.path else []
         self.view = DocumentView(self._frame, project, scene, self.save_as)
+        self.view.canvas.photograph.show_picture(picture)
         # The folder of a few chosen sheets would open all the others too.
         if project.named or not (path.suffix.lower() == SUFFIX or scene.options.sheets):
             self._frame.preferences.remember(path)
@@ -171,8 +173,9 @@ class Documents(QObject):
 
 def _load(
     path: Path, image: Path | None, any_image: bool, sheets: list[str] | None
-) -> "tuple[Project, Scene] | ImageNeeded":
+) -> "tuple[Project, Scene, Picture | None] | ImageNeeded":
     """Open an image as a new project, or open a stored project with its scene. It runs on the worker thread."""
+    from rooftrace.display.backdrop import opening_picture
     from rooftrace.imagery.scene import Scene
     from rooftrace.pipeline.presets import make_settings
     from rooftrace.review.project import DifferentImage, ImageNotFound, Project
@@ -182,7 +185,7 @@ def _load(
     if path.suffix.lower() != SUFFIX:
         scene = Scene(path, sheets=sheets)
         scene.tone_range  # noqa: B018 (reads pixels, so that a damaged file fails here)
-        return Project.new(scene, make_settings(preset_for(scene))), scene
+        return Project.new(scene, make_settings(preset_for(scene))), scene, opening_picture(scene)
     try:
         project = Project.open(path, image=image, any_image=any_image)
     except (ImageNotFound, DifferentImage) as error:
@@ -190,7 +193,7 @@ def _load(
     try:
         scene = project.open_scene()
         scene.tone_range  # noqa: B018
-        return project, scene
+        return project, scene, opening_picture(scene)
     except RooftraceError:
         project.close()
         raise
