@@ -30,7 +30,7 @@ def test_with_no_pixel_size_it_warns_and_leaves_the_area_empty(cli, tmp_path):
         (["text.tif"], "text.tif: not a TIFF"),
         (["empty.tif"], "empty.tif: the file is empty"),
         (["cut.tif"], "cut.tif: the file is truncated"),
-        (["."], "is a folder"),
+        (["*.jp2"], "no image matches *.jp2"),
         (["text.rooftrace"], "text.rooftrace: not a Rooftrace project"),
         (["good.tif", "--set", "phi_f"], "expected NAME=VALUE"),
         (["good.tif", "--set", "phi_f=big"], "phi_f = 'big'"),

@@ -1,13 +1,11 @@
 """The sweep for misses, with a small map of what is checked."""
 
 import numpy as np
-import shapely
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen, QPolygonF
 from PySide6.QtWidgets import QCheckBox, QSizePolicy, QWidget
 
 from rooftrace.display.backdrop import Backdrop, Picture
-from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.layers import GREEN
 from rooftrace.review import sweep
 from rooftrace.review.marks import CHECKED
@@ -58,7 +56,7 @@ class SweepPanel(QWidget):
             scene.shape,
             screen_shape,
             detection.candidates if detection else None,
-            covered=_covered_by_sheets(scene),
+            covered=scene.coverage,
         )
         self._sweeping = centre is not None
         if centre is None:
@@ -81,7 +79,7 @@ class SweepPanel(QWidget):
         self.next.setText("Checked; next screen (K)" if self._sweeping else "Sweep for misses (K)")
         if self.isVisible():
             scene = self._workspace.scene
-            share = sweep.progress_of(self._workspace.project.review, scene.shape, covered=_covered_by_sheets(scene))
+            share = sweep.progress_of(self._workspace.project.review, scene.shape, covered=scene.coverage)
             self.share.setText(f"{int(100 * share + 0.01)} % of the image is checked.")
             self.map.update()
 
@@ -169,7 +167,3 @@ class OverviewMap(QWidget):
     def _show_picture(self, picture: Picture) -> None:
         self._picture = picture
         self.update()
-
-
-def _covered_by_sheets(scene: Scene) -> shapely.Geometry | None:
-    return scene.mosaic.coverage if scene.mosaic else None

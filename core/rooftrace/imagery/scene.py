@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyproj
+import shapely
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files.sheet_files import ImageSource, locate
@@ -162,6 +163,11 @@ class Scene:
     def has_overviews(self) -> bool:
         """Whether the image is one file that holds reduced copies of itself."""
         return not self.mosaic and bool(self.raster.overviews)
+
+    @property
+    def coverage(self) -> shapely.Geometry | None:
+        """The part of a mosaic that has sheets, in pixels, or None for a single file."""
+        return self.mosaic.coverage if self.mosaic else None
 
     def stamp(self) -> str:
         """Return a short hash that changes with the image's files, or with the sheets of a mosaic and their layout."""
