@@ -101,8 +101,7 @@ class ChangesPanel(QWidget):
         if rows is None:
             self.summary.setText(readable(self._comparison.problem) or "Comparing…")
         else:
-            reviewed = int((rows["change_review"] != "").sum())
-            self.summary.setText(f"{describe_totals(rows)}. {reviewed} of {len(self._comparison.listed)} reviewed.")
+            self.summary.setText(describe_totals(rows))
 
     def _show_kind(self) -> None:
         selected = self._comparison.selected_rows()

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QLineEdit, QProgressBar, QSizePolicy, QWidget
 
@@ -43,6 +44,7 @@ class MarkingPanel(QWidget):
         )
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         workspace.rows_changed.connect(self._show_score)
+        workspace.appearance_changed.connect(self._show_score)
         workspace.selection_changed.connect(self._show_note)
         self._show_score()
         self._show_note()
@@ -67,15 +69,25 @@ class MarkingPanel(QWidget):
     def _show_score(self) -> None:
         rows = self._workspace.rows
         score = tally(self._workspace.project.review)
-        reviewed = int((rows["status"] != UNREVIEWED).sum())
-        self.progress.setUpdatesEnabled(False)  # or a new value repaints the whole window there and then
-        self.progress.setRange(0, max(len(rows), 1))
-        self.progress.setFormat(f"{reviewed} of {len(rows)} reviewed")
-        self.progress.setValue(reviewed)
-        self.progress.setUpdatesEnabled(True)
+        changes = self._workspace.comparison.rows
+        is_on_changes = changes is not None and self._workspace.shows_changes
+        if changes is not None and is_on_changes:
+            self._show_progress(changes["change_review"][self._workspace.comparison.listed] != "", "changes reviewed")
+        else:
+            self._show_progress(rows["status"] != UNREVIEWED, "reviewed")
+        for text in (self.counts, self.ratios):  # they are about targets
+            text.setVisible(not is_on_changes)
         self.counts.setText(" · ".join(f"{score[status]} {status}" for status in (CORRECT, FALSE, MISSED, UNSURE)))
         ratio_texts = {
             name: "–" if math.isnan(score[name]) else f"{score[name]:.3f}"
             for name in ("false alarm ratio", "miss ratio")
         }
         self.ratios.setText(" · ".join(f"{name} {value}" for name, value in ratio_texts.items()).capitalize())
+
+    def _show_progress(self, is_reviewed: np.ndarray, words: str) -> None:
+        reviewed = int(is_reviewed.sum())
+        self.progress.setUpdatesEnabled(False)  # or a new value repaints the whole window there and then
+        self.progress.setRange(0, max(len(is_reviewed), 1))
+        self.progress.setFormat(f"{reviewed} of {len(is_reviewed)} {words}")
+        self.progress.setValue(reviewed)
+        self.progress.setUpdatesEnabled(True)

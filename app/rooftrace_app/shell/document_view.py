@@ -103,8 +103,9 @@ class DocumentView(QObject):
         self.canvas.swipe.toggled.connect(frame.commands["swipe"].setChecked)
         self.canvas.swipe.turn(False)
         self.canvas.use_tool("select")
-        if project.state.comparison:
-            self._docks["Changes"].raise_()
+        self._is_comparing: bool | None = None
+        workspace.comparison.changed.connect(self._follow_comparison)
+        self._follow_comparison()
         if project.names_no_network:
             self._offer_thorough("This project was")
         self._show_save_state()
@@ -153,7 +154,7 @@ class DocumentView(QObject):
             # At once, or the window would grow to hold them all one above another.
             if name in _TABBED_WITH_TARGETS:
                 frame.tabifyDockWidget(docks["Targets"], dock)
-            dock.show()
+            dock.setVisible(name != "Changes" or bool(self.workspace.comparison.entry))
         frame.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
         docks["Targets"].raise_()
         line_height = frame.fontMetrics().height()
@@ -197,6 +198,15 @@ class DocumentView(QObject):
         self.reset_layout()
         if isinstance(layout := self._frame.preferences.value("layout"), QByteArray):
             self._frame.restoreState(layout, _LAYOUT_VERSION)
+
+    def _follow_comparison(self) -> None:
+        """Show the Changes panel as a comparison starts, and hide it as it ends, since its tab crowds the others."""
+        is_comparing = self.workspace.comparison.entry is not None
+        if is_comparing != self._is_comparing:
+            self._is_comparing = is_comparing
+            self._docks["Changes"].setVisible(is_comparing)
+            if is_comparing:
+                self._docks["Changes"].raise_()
 
     def _update_title_bars(self) -> None:
         """Hide the title bar of each panel that has a tab, which already shows its name and can be dragged."""
@@ -341,7 +351,7 @@ class DocumentView(QObject):
         images = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, PROJECT_SUFFIX))
         name_filter = f"Images, maps and projects ({images} {_VECTOR_PATTERNS})"
         if path := self._frame.questions.choose_file("Compare with an earlier date", name_filter):
-            self._in_panel("Changes", lambda: self.comparing.load(path))
+            self.comparing.load(path)
 
     def _load_area(self) -> None:
         name_filter = f"Polygons ({_VECTOR_PATTERNS})"

@@ -1,21 +1,24 @@
 """How the place of each outline looks on the two dates."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import shapely
 
 from rooftrace.changes.planes import DatePlanes, edge_directions, smoothed
+from rooftrace.compute.kernels import CORES
 from rooftrace.geometry.rasterising import pixel_runs
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import Table
 
-_BLOCK_PX = 768  # the outlines centred in one block of the common grid share a reading of the images
+_BLOCK_PX = 640  # the outlines centred in one block of the common grid share a reading of the images
 _RIM_M = 1.8  # the ground around a roof that is compared with it, so that its outline counts
 _SEARCH_M = 3.0  # how far a roof may seem to move between the dates, as it leans
 _MOST_SAMPLES = 800  # pixels of one outline that are correlated
 _FEWEST_SAMPLES = 6
+_PLAINLY_ALIKE = 0.6  # most roofs reach this within a pixel, and are spared the wider search
 _FAINT_TONES = 0.03
 _FAINT_EDGES = 0.25
 _CLOUD_TONE = 1.02  # the range of tones leaves out cloud, which is brighter still
@@ -39,11 +42,15 @@ def measure_looks(
     columns = {name: np.full(len(outlines), np.nan) for name in (*names, "likeness")}
     shapes = shapely.transform(outlines, later.common.grid.from_source)
     blocks = shapely.bounds(shapes).reshape(-1, 4)[:, :2] // _BLOCK_PX @ [1, 2**20]
-    for block in np.unique(blocks):
+
+    def measure(block: float) -> None:
         pause()
         members = np.flatnonzero(blocks == block)
         for name, values in _measure_block(shapes[members], later, earlier).items():
             columns[name][members] = values
+
+    with ThreadPoolExecutor(CORES, "rooftrace-looks") as threads:
+        list(threads.map(measure, np.unique(blocks)))
     ends = np.cumsum([len(group) for group in groups])
     return [Table(**columns).take(rows) for rows in np.split(np.arange(len(outlines)), ends[:-1])]
 
@@ -67,8 +74,7 @@ def _measure_block(shapes: np.ndarray, later: DatePlanes, earlier: DatePlanes | 
             measures[f"seen_{name}"] = np.nan_to_num(_means(is_known, insides)) * ~is_clouded
             measures[f"roof_{name}"] = _means(np.where(is_known, date.roofs(window), np.nan), insides)
     if earlier:
-        correlations = _correlations(pictures[0], pictures[1], surroundings, reach)
-        measures["likeness"] = correlations @ [_TONE_WEIGHT, 1 - _TONE_WEIGHT]
+        measures["likeness"] = _likenesses(pictures[0], pictures[1], surroundings, reach)
     return measures
 
 
@@ -97,21 +103,31 @@ def _means(plane: np.ndarray, pixel_sets: list[np.ndarray]) -> np.ndarray:
     return np.bincount(owners, np.nan_to_num(values), len(pixel_sets)) / np.where(counts, counts, np.nan)
 
 
-def _correlations(after: np.ndarray, before: np.ndarray, pixel_sets: list[np.ndarray], reach: int) -> np.ndarray:
-    """Return (n, 2): the best correlation of tones, and that of edges, over each set of pixels within `reach`."""
-    in_both = ~(np.isnan(after) | np.isnan(before)).ravel()
+def _likenesses(after: np.ndarray, before: np.ndarray, pixel_sets: list[np.ndarray], reach: int) -> np.ndarray:
+    """Return how alike two planes are over each set of pixels, at the best shifts of up to `reach` pixels."""
     after, before = smoothed(after), smoothed(before)
     after_edges, before_edges = (_as_complex(edge_directions(plane)) for plane in (after, before))
-    steps = np.arange(-reach, reach + 1)
-    shifts = np.add.outer(steps * after.shape[1], steps).reshape(-1, 1)
-    found = np.full((len(pixel_sets), 2), np.nan)
+    in_both = ~np.isnan(after_edges + before_edges + after + before).ravel()
+    if not in_both.any():
+        return np.full(len(pixel_sets), np.nan)
+    # A shift may bring no-data under a pixel. There it counts as featureless ground.
+    before = np.where(np.isnan(before), np.nanmean(before), before)
+    before_edges = np.where(np.isnan(before_edges), np.complex64(0), before_edges)
+    near, far = (np.arange(-steps, steps + 1) for steps in (1, reach))
+    searches = [np.add.outer(steps * after.shape[1], steps).reshape(-1, 1) for steps in (near, far)]
+    found = np.full(len(pixel_sets), np.nan)
     for k, pixels in enumerate(pixel_sets):
         pixels = pixels[in_both[pixels]]
-        if len(pixels) >= _FEWEST_SAMPLES:
-            pixels = pixels[np.linspace(0, len(pixels) - 1, min(len(pixels), _MOST_SAMPLES)).astype(int)]
-            shifted = pixels + shifts
-            found[k, 0] = _best_correlation(after.take(pixels), before.take(shifted), _FAINT_TONES)
-            found[k, 1] = _best_correlation(after_edges.take(pixels), before_edges.take(shifted), _FAINT_EDGES)
+        if len(pixels) < _FEWEST_SAMPLES:
+            continue
+        if len(pixels) > _MOST_SAMPLES:
+            pixels = pixels[np.arange(_MOST_SAMPLES) * len(pixels) // _MOST_SAMPLES]
+        for shifts in searches:
+            tones = _best_correlation(after.take(pixels), before.take(pixels + shifts), _FAINT_TONES)
+            edges = _best_correlation(after_edges.take(pixels), before_edges.take(pixels + shifts), _FAINT_EDGES)
+            found[k] = _TONE_WEIGHT * tones + (1 - _TONE_WEIGHT) * edges
+            if found[k] >= _PLAINLY_ALIKE:
+                break
     return found
 
 

@@ -31,6 +31,7 @@ _TAKEN_FROM_TARGET = (
     "height_at_least_m",
 )
 _SMALLEST_HOUSE_M2 = 20
+_LARGEST_CORNER_M2 = 50
 _WELD_PX = 0.01  # closes the crack between an outline and a part that is added to it
 
 
@@ -63,6 +64,10 @@ def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[
     rows = rows_for_outlines(scene, mapped, repeated(MAPPED, len(mapped)))
     targets = partners(links, len(mapped))
     is_shown = (mapped_looks["seen_after"] >= LEAST_SEEN) & after.in_scope(rows["coord_j"], rows["coord_i"])
+    # Detection often misses a corner that is all that the image shows of a building.
+    is_cut = shapely.dwithin(user_map.outlines[features], frame.exterior, 1) | shapely.crosses(frame.exterior, mapped)
+    shown_m2 = rows["area_px"] * pixel_size_of(scene) ** 2 * mapped_looks["seen_after"]
+    is_shown &= ~(is_cut & (shown_m2 < _LARGEST_CORNER_M2))
     findings = Findings(is_shown | (targets >= 0))
     findings.consider_where(rules.NOT_THERE, targets < 0, mapped_looks)
     findings.consider(rules.LARGER_THAN_MAPPED, added["owner"], added)

@@ -1,8 +1,8 @@
 """Finding the offset between two dates, cell by cell, by cross-correlation of their roofs and their edges."""
 
-import itertools
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from rooftrace.changes.alignment import Offset
 from rooftrace.changes.planes import DatePlanes, edge_directions, smoothed
+from rooftrace.compute.kernels import CORES
 from rooftrace.evaluation.map_offset import LARGEST_OFFSET_M
 from rooftrace.geometry.registration import correlation_surface, peak_shift
 from rooftrace.geometry.windows import Window
@@ -19,12 +20,13 @@ EarlierReader = Callable[[Window], tuple[np.ndarray, np.ndarray]]
 
 # Lengths in pixels of the common grid.
 _CELL_SIDE = 512
+_SAMPLE_SIDE = 340  # of a cell among three or more, only the middle is looked at
 _SLACK = 3  # the search goes this far beyond the largest offset, so that a peak there is not on its border
 _LEAST_SHIFT = 0.35  # a smaller shift counts as none
 _BACKGROUND_SIGMA = 4
 _RIVAL_DISTANCE = 6  # another peak is a rival if it is farther than this from the best
 
-_MOST_CELLS = 12  # each way; in a larger mosaic only the middle of each cell is looked at
+_MOST_CELLS = 12  # each way
 _CLEAR_RATIO = 1.4  # how many times higher a peak must stand than any rival
 _LIKELY_RATIO = 1.2  # nine in ten pairs of unrelated places have a lower peak
 _NEAR_M = 3.0  # a best shift this small agrees with the files, so it need not be clear
@@ -49,10 +51,14 @@ def find_offset(
     grid, pixel_size = later.common
     reach = math.ceil(LARGEST_OFFSET_M / pixel_size) + _SLACK
     row_spans, column_spans = (_spans(length) for length in grid.shape_of(scene.shape))
-    surfaces = []
-    for (top, bottom), (left, right) in itertools.product(row_spans, column_spans):
+    cells = [Window(top, left, bottom, right) for top, bottom in row_spans for left, right in column_spans]
+
+    def surface_of(cell: Window) -> np.ndarray:
         pause()
-        surfaces.append(_surface(earlier, later, Window(top, left, bottom, right), reach))
+        return _surface(earlier, later, cell, reach)
+
+    with ThreadPoolExecutor(CORES, "rooftrace-offset") as threads:
+        surfaces = list(threads.map(surface_of, cells))
 
     peaks = [_peak(surface) for surface in surfaces]
     shifts = np.array([peak.shift if peak and peak.ratio >= _CLEAR_RATIO else (np.nan, np.nan) for peak in peaks])
@@ -79,7 +85,7 @@ def find_offset(
 def _spans(length: int) -> list[tuple[int, int]]:
     """Return the start and the stop of the part of each cell that is looked at, along one axis."""
     count = min(max(round(length / _CELL_SIDE), 1), _MOST_CELLS)
-    half = min(length / count, 1.5 * _CELL_SIDE) / 2
+    half = (_SAMPLE_SIDE if count > 2 else length / count) / 2
     centres = (np.arange(count) + 0.5) * length / count
     return [(round(centre - half), round(centre + half)) for centre in centres]
 
@@ -90,15 +96,11 @@ def _surface(earlier: EarlierReader, later: DatePlanes, cell: Window, reach: int
     if not np.nan_to_num(brightness).any():
         return np.zeros((2 * reach + 1, 2 * reach + 1))
     around = cell.grown(reach)
-    edge_pairs = list(zip(_known_edges(brightness), _known_edges(later.brightness(around)), strict=True))
-    surface = correlation_surface(edge_pairs, reach)
+    edges_before, edges_after = (edge_directions(smoothed(plane)) for plane in (brightness, later.brightness(around)))
+    surface = correlation_surface(list(zip(edges_before, edges_after, strict=True)), reach)
     surface += _ROOF_WEIGHT * correlation_surface([(roofs, later.roofs(around))], reach)
     # Streets and blocks make broad ridges, which say nothing of where each building is.
     return surface - ndimage.gaussian_filter(surface, _BACKGROUND_SIGMA, mode="nearest")
-
-
-def _known_edges(brightness: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(brightness), np.float32(np.nan), edge_directions(smoothed(brightness)))
 
 
 def _peak(surface: np.ndarray) -> _Peak | None:

@@ -10,6 +10,7 @@ from rooftrace.table import Table, objects
 
 _SLACK_M = 1.5  # outlines of one building differ by this much between two dates
 _NARROWEST_PART_M = 3.0
+_SMALLEST_PART_M2 = 20
 _LEAST_PART_SHARE = 0.08
 
 
@@ -57,14 +58,17 @@ def parts_beyond(outlines: np.ndarray, chosen: np.ndarray, others: np.ndarray, p
     """
     pairs = find_overlaps(outlines[chosen], others)
     covered = np.bincount(pairs.first, pairs.shared / pairs.first_area, len(chosen))
-    owners = chosen[covered < 1 - _LEAST_PART_SHARE]
+    uncovered_m2 = (1 - covered) * shapely.area(outlines[chosen]) * pixel_size**2
+    owners = chosen[(covered < 1 - _LEAST_PART_SHARE) & (uncovered_m2 >= _SMALLEST_PART_M2)]
     tree = shapely.STRtree(others)
     slack, radius = _SLACK_M / pixel_size, _NARROWEST_PART_M / 2 / pixel_size
 
     def part_of(outline: shapely.Geometry) -> shapely.Geometry:
         near = shapely.union_all(others[tree.query(outline, "dwithin", slack)])
-        core = largest_part((outline - near.buffer(slack, quad_segs=2)).buffer(-radius, join_style="mitre"))
-        return largest_part(core.buffer(radius + slack, join_style="mitre") & outline - near)
+        core = (outline - near.buffer(slack, quad_segs=2)).buffer(-radius, join_style="mitre")
+        if core.is_empty:
+            return core
+        return largest_part(largest_part(core).buffer(radius + slack, join_style="mitre") & outline - near)
 
     parts = objects(part_of(outline) for outline in outlines[owners])
     areas = shapely.area(parts)

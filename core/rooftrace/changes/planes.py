@@ -9,7 +9,6 @@ from scipy import ndimage
 from rooftrace.changes.survey import Survey
 from rooftrace.changes.warping import Mapping, warped_plane
 from rooftrace.geometry.windows import Grid, Window
-from rooftrace.imagery.fill import fill_nodata
 from rooftrace.imagery.scene import Scene
 
 _FINEST_M = 0.6  # finer detail, such as tiles and chimneys, differs between any two dates
@@ -35,7 +34,7 @@ class DatePlanes(NamedTuple):
 
     survey: Survey
     common: CommonGrid
-    from_image: Mapping = np.asarray  # from the image's pixels to this date's
+    from_image: Mapping | None = None  # from the image's pixels to this date's; None for the image itself
 
     def brightness(self, window: Window) -> np.ndarray:
         """Return the luminance, scaled so that the scene's range of tones is 0 to 1."""
@@ -48,12 +47,19 @@ class DatePlanes(NamedTuple):
         return self._warped(self.survey.read_roofs, self.survey.roof_grid, window)
 
     def _warped(self, read: Callable[[Window], np.ndarray], grid: Grid, window: Window) -> np.ndarray:
-        return warped_plane(read, grid, self.survey.scene.shape, self.from_image, self.common.grid, window)
+        shape = self.survey.scene.shape
+        if self.from_image or grid != self.common.grid:
+            return warped_plane(read, grid, shape, self.from_image or np.asarray, self.common.grid, window)
+        plane = np.full(window.shape, np.nan, np.float32)
+        on_image = window.clipped(grid.shape_of(shape))
+        if min(on_image.shape):
+            plane[on_image.relative_to(window).slices] = read(on_image)
+        return plane
 
 
 def smoothed(plane: np.ndarray) -> np.ndarray:
-    """Return a plane with its no-data filled and its noise smoothed away."""
-    return ndimage.gaussian_filter(np.nan_to_num(fill_nodata(plane, mirrored=False)), _SMOOTHING_PX)
+    """Return a plane with its noise smoothed away. NaN spreads by one pixel."""
+    return ndimage.gaussian_filter(plane, _SMOOTHING_PX, radius=1)
 
 
 def edge_directions(smooth: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """What detection found on one date: its buildings, and the roof network's answer everywhere."""
 
+import itertools
+import zlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -7,23 +9,23 @@ import numpy as np
 import shapely
 
 from rooftrace.geometry.rasterising import paint_labels
-from rooftrace.geometry.windows import Grid, Window
+from rooftrace.geometry.windows import Grid, Window, split
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.networks.network import FULL_BYTE
-from rooftrace.pipeline.packing import packed, unpacked
 from rooftrace.pipeline.presets import uses_network
 from rooftrace.pipeline.recipes.roof_stages import roof_evidence
 from rooftrace.pipeline.stages import TileRun
 from rooftrace.table import Table
+
+_PIECE_PX = 256
 
 
 class RoofTile(NamedTuple):
     """The roof probability over one tile's core. It is compressed, so that a whole mosaic's fits in memory."""
 
     grid: Grid
-    window: Window
-    content: bytes
+    pieces: list[tuple[Window, bytes]]  # small, so that little is unpacked in vain
 
 
 def roof_tile(run: TileRun) -> RoofTile | None:
@@ -33,7 +35,14 @@ def roof_tile(run: TileRun) -> RoofTile | None:
     (_, window, grid), evidence, _ = run(roof_evidence)
     core = grid.cover(run.tile.core, run.scene.shape)
     roof = (evidence.roof[core.relative_to(window).slices] * FULL_BYTE).round().astype(np.uint8)
-    return RoofTile(grid, core, packed({"roof": roof}))
+    pieces = [
+        (
+            Window(*np.add(piece, [core.top, core.left, core.top, core.left]).tolist()),
+            zlib.compress(roof[piece.slices].tobytes(), 1),
+        )
+        for piece in split(core.shape, _PIECE_PX)
+    ]
+    return RoofTile(grid, pieces)
 
 
 def _everywhere(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -61,11 +70,11 @@ class Survey(NamedTuple):
         if not self.roof_tiles:
             return paint_mask(self.rows["outline"], self.roof_grid, window)
         roofs = np.zeros(window.shape, np.float32)
-        for tile in self.roof_tiles:
-            if tile.window.overlaps(window):
-                shared = tile.window.intersection(window)
-                part = unpacked(tile.content)[0]["roof"][shared.relative_to(tile.window).slices]
-                roofs[shared.relative_to(window).slices] = part / FULL_BYTE
+        for piece, content in itertools.chain.from_iterable(tile.pieces for tile in self.roof_tiles):
+            if piece.overlaps(window):
+                shared = piece.intersection(window)
+                pixels = np.frombuffer(zlib.decompress(content), np.uint8).reshape(piece.shape)
+                roofs[shared.relative_to(window).slices] = pixels[shared.relative_to(piece).slices] / FULL_BYTE
         return roofs
 
 

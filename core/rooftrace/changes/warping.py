@@ -10,7 +10,7 @@ from rooftrace.geometry.windows import Grid, Shape, Window, split
 Mapping = Callable[[np.ndarray], np.ndarray]
 """A function from (n, 2) points in one set of pixels to the same places in another."""
 
-_CELL_PX = 128  # within a cell of this side, any mapping between two images of the ground is as good as bilinear
+_CELL_PX = 256  # within a cell of this side, any mapping between two images of the ground is as good as bilinear
 _BORDER_PX = 2  # read around the wanted pixels, for the interpolation
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from rooftrace.changes.kinds import ALTERED, GONE, KINDS, NEW, REJECTED, UNSEEN
 from rooftrace.display.backdrop import Picture, Viewport
@@ -26,6 +27,7 @@ _SIGNS = {
     GONE: [((-0.8, -0.8), (0.8, 0.8)), ((-0.8, 0.8), (0.8, -0.8))],
     ALTERED: [((-1, 0.8), (1, 0.8)), ((1, 0.8), (0, -1)), ((0, -1), (-1, 0.8))],
 }
+_STAIR_PX = 0.9  # the stairs of an outline from a label image are too short for dashes, and are smoothed away
 _SIGN_PX = 5  # screen pixels from a sign's middle to its edge
 
 
@@ -103,7 +105,7 @@ def draw_changes(picture: Picture, rows: Table, opacity: float = 1, density: flo
     rows = rows.take(in_view(rows, picture.viewport.window))
     for kind, ink in zip(KINDS, RESULT_LAYERS["changes"].inks, strict=False):
         of_kind = rows.take(rows["change"] == kind)
-        sides, owners = sides_of(of_kind["outline"])
+        sides, owners = sides_of(shapely.simplify(of_kind["outline"], _STAIR_PX))
         is_reviewed = (of_kind["change_review"] != "").astype(int)
         inks = (ink, ink._replace(width=ink.width + 1.4))
         _draw_cased(picture, Strokes(sides, is_reviewed[owners], Grid()), inks, opacity, density)

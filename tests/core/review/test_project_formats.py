@@ -7,17 +7,21 @@ from contextlib import closing
 import numpy as np
 import pytest
 import shapely
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from PIL import Image
 
 import rooftrace
 from drawn import ROOFS, ROOT, draw
 from reviewing import SQUARE, marked_everywhere, outline
+from rooftrace.changes.verdicts import set_comparison
 from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.learnt import parse_learnt
 from rooftrace.review import editing
 from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
+from rooftrace.review.project_state import ComparisonEntry
 
 
 def test_a_project_of_format_1_opens_whole(tmp_path):
@@ -100,3 +104,32 @@ def test_a_project_of_format_3_opens_whole():
         typed, dragged = rooftrace.detect(ROOT / "tests/fixtures/format_3.rooftrace", settings={"max_area": 10})
     assert (typed["height_m"], typed["height_source"]) == (7.5, "typed")
     assert dragged["height_m"] == pytest.approx(4 / np.tan(np.radians(20)), abs=0.02)
+
+
+def test_a_project_of_format_4_opens_with_its_comparison_wherever_it_is_moved(tmp_path):
+    for name in ("format_4.rooftrace", "format_4.geojson", "format_1.tif"):
+        shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
+    entry = Project.read(tmp_path / "format_4.rooftrace").state.comparison
+    assert entry == ComparisonEntry(str(tmp_path / "format_4.geojson"), offset=(-2, 0), sensitivity=0.6)
+    changes = rooftrace.compare(tmp_path / "format_4.rooftrace")
+    reviewed = [(row["ref"], row["change"], row["change_review"]) for row in changes if row["change_review"]]
+    assert reviewed == [("4", "same", "rejected"), ("", "new", "confirmed")]
+    assert [row["status"] for row in rooftrace.detect(tmp_path / "format_4.rooftrace")] == [""] * 4
+
+
+@settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    layer=st.none() | st.text(max_size=8),
+    offset=st.none() | st.tuples(st.floats(-999, 999), st.floats(-999, 999)),
+    sensitivity=st.floats(0, 1),
+)
+def test_a_project_of_format_3_takes_any_comparison_and_keeps_its_marks(tmp_path, layer, offset, sensitivity):
+    for name in ("format_3.rooftrace", "format_1.tif"):
+        shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
+    project = Project.open(tmp_path / "format_3.rooftrace")
+    assert project.state.comparison is None
+    entry = ComparisonEntry(str(tmp_path / "absent.gpkg"), layer, offset, sensitivity)
+    set_comparison(project, entry)
+    project.close()
+    stored = Project.read(tmp_path / "format_3.rooftrace")
+    assert stored.state.comparison == entry and len(stored.review.marks) == 3
