@@ -36,6 +36,7 @@ TOOLS: dict[str, type[Tool]] = {
     "zone": tools.Zone,
     "region": tools.SearchArea,
     "sun": measuring.ShadowRuler,
+    "ruler": measuring.Ruler,
     "height": measuring.HeightRuler,
 }
 

@@ -1,10 +1,11 @@
-"""Tools that measure the image: the outline of a clicked roof, a shadow for the sun's direction, and a height."""
+"""Tools that measure the image: the outline of a clicked roof, a shadow for the sun, a length, and a height."""
 
 import numpy as np
 from PySide6.QtGui import QPainter
 
 from rooftrace.geometry import sketching
 from rooftrace.heights.by_hand import OwnHeight, guides_from
+from rooftrace.imagery.ruler import ground_length, pixel_length
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.layers import PURPLE
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
@@ -19,6 +20,7 @@ from rooftrace_app.canvas.tools import Modifiers, Sketch, Tool
 from rooftrace_app.canvas.viewer import Viewer
 
 _MAX_STEPS = 12  # of the wheel, to either side of the first outline
+_SHORTEST_LINE_PX = 1  # of the ruler, in image pixels
 _GUIDE_LENGTH_PX = 600  # the length of a guide line, in screen pixels
 
 
@@ -128,6 +130,56 @@ class ShadowRuler(Sketch):
     def commit(self, points: np.ndarray) -> None:
         self.canvas.tool_finished.emit()
         self.canvas.shadow_measured.emit(points)
+
+
+class Ruler(ShadowRuler):
+    """The tool that measures a length on the ground, and sets the pixel size from a length that is known."""
+
+    def __init__(self, canvas: Viewer) -> None:
+        super().__init__(canvas)
+        self._line: np.ndarray | None = None  # the (2, 2) ends of the last line that was finished
+        self._update_hint()
+
+    def move(self, point: np.ndarray) -> None:
+        super().move(point)
+        self._update_hint()
+
+    def snap(self, point: np.ndarray) -> None:
+        """Never snap: a target's outline is less exact than the eye, above all while the scale is unknown."""
+
+    def commit(self, points: np.ndarray) -> None:
+        if pixel_length(points) >= _SHORTEST_LINE_PX:
+            self._line = points
+            self._update_hint()
+            if self.workspace.scene.pixel_size is None:
+                self._ask_for_length(points)
+
+    def finish(self) -> None:
+        if self.points:
+            super().finish()
+        elif self._line is not None:
+            self._ask_for_length(self._line)
+
+    def paint(self, painter: QPainter) -> None:
+        if self._line is not None and not self.points:
+            draw_lines(painter, self.canvas, self._line[None], "#ffffff", 1.5)
+            draw_handles(painter, self.canvas, self._line)
+        super().paint(painter)
+
+    def _ask_for_length(self, ends: np.ndarray) -> None:
+        self.canvas.tool_finished.emit()
+        self.canvas.length_measured.emit(ends)
+
+    def _update_hint(self) -> None:
+        scene = self.workspace.scene
+        ends = np.array([self.points[0], self.cursor]) if self.points else self._line
+        if ends is None:
+            self.hint = "Drag to measure." if scene.pixel_size else "Drag along something whose length you know."
+        elif (metres := ground_length(scene, ends)) is None:
+            self.hint = f"{pixel_length(ends):.1f} pixels"
+        else:
+            advice = "" if self.points else " If you know the real length, Enter sets the pixel size from it."
+            self.hint = f"{metres:.1f} m ({pixel_length(ends):.1f} pixels).{advice}"
 
 
 class HeightRuler(ShadowRuler):

@@ -22,6 +22,7 @@ class Viewer(pg.GraphicsView):
     moved = Signal()
     tool_finished = Signal()  # a tool has done its one job, and the usual one should come back
     shadow_measured = Signal(object)  # (2, 2) image pixels: the shadow's foot and its tip
+    length_measured = Signal(object)  # (2, 2) image pixels: the ends of a line whose real length the analyst knows
     height_wanted = Signal()  # the analyst asks to type a height
 
     def __init__(self, workspace: Workspace) -> None:

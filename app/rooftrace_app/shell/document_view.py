@@ -99,6 +99,7 @@ class DocumentView(QObject):
         workspace.save_state_changed.connect(self._show_save_state)
         self.canvas.tool_changed.connect(lambda name: frame.commands[f"tool_{name}"].setChecked(True))
         self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))
+        self.canvas.length_measured.connect(lambda ends: self.edit_scene().take_length(ends))
         self.canvas.height_wanted.connect(self._type_height)
         self.canvas.swipe.toggled.connect(frame.commands["swipe"].setChecked)
         self.canvas.swipe.turn(False)
@@ -141,6 +142,7 @@ class DocumentView(QObject):
     def edit_scene(self) -> SceneDialog:
         """Open the Image properties dialog, and return it."""
         self.scene_dialog = SceneDialog(self._frame, self.workspace)
+        self.scene_dialog.ruler_wanted.connect(lambda: self.canvas.use_tool("ruler"))
         self.scene_dialog.open()
         return self.scene_dialog
 

@@ -97,6 +97,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "tool_zone": Command("Draw a &zone to ignore", "Z", "zone"),
         "tool_region": Command("Limit detection to a re&gion", "Shift+Z", "region"),
         "tool_sun": Command("Find the s&un from a shadow", "D", "sun"),
+        "tool_ruler": Command("Measure a length, or set the sc&ale", "I", "ruler"),
         "tool_height": Command("Measure the selected target's &height", "L", "height"),
     },
     "&View": {
