@@ -226,6 +226,7 @@ class DocumentView(QObject):
             "scene": self.edit_scene,
             "reference": self._load_reference,
             "compare": self._compare,
+            "compare_sheets": self._compare_with_sheets,
             "area": self._load_area,
             "load_settings": self._load_settings,
             "save_settings": self._save_settings,
@@ -354,6 +355,10 @@ class DocumentView(QObject):
         name_filter = f"Images, maps and projects ({images} {_VECTOR_PATTERNS})"
         if path := self._frame.questions.choose_file("Compare with an earlier date", name_filter):
             self.comparing.load(path)
+
+    def _compare_with_sheets(self) -> None:
+        if folder := self._frame.questions.choose_folder("Compare with an earlier folder of sheets"):
+            self.comparing.load(folder)
 
     def _load_area(self) -> None:
         name_filter = f"Polygons ({_VECTOR_PATTERNS})"

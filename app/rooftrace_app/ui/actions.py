@@ -31,6 +31,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "scene": Command("&Image properties…", "Ctrl+I"),
         "reference": Command("Load re&ference outlines…", "Ctrl+R"),
         "compare": Command("Com&pare with…", "Ctrl+K"),
+        "compare_sheets": Command("Compare with a fol&der of sheets…"),
         "area": Command("Limit detection to an &area…"),
         "load_settings": Command("&Load settings…"),
         "save_settings": Command("Save se&ttings…"),

@@ -1,0 +1,75 @@
+"""Sheets, the ruler and the photo scale in the window."""
+
+import numpy as np
+import pytest
+import tifffile
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QFileDialog
+
+from drawn import ROOFS, draw
+from rooftrace.review import sweep
+from sheet_samples import HOUSES, cut, village
+
+
+@pytest.fixture(autouse=True)
+def start_on_classic(monkeypatch):
+    monkeypatch.setattr("rooftrace.workflows.analysis.DEFAULT_PRESET", "classic")
+
+
+@pytest.fixture
+def scan(analyst, tmp_path):
+    """The dialog that asks for the scale of a scan at 508 dpi."""
+    tifffile.imwrite(tmp_path / "scan.tif", draw(ROOFS[:1]), resolution=(508, 508))
+    analyst.open(tmp_path / "scan.tif")
+    return analyst.view.scene_dialog
+
+
+def test_dropped_sheets_open_as_one_image_and_the_sweep_passes_over_the_gap(analyst, tmp_path):
+    folder = cut(tmp_path / "town", village())
+    files = QMimeData()
+    files.setUrls([QUrl.fromLocalFile(path) for path in folder.iterdir() if path.name != "r2c0.tif"])
+    analyst.window.dropEvent(QDropEvent(QPointF(), Qt.CopyAction, files, Qt.LeftButton, Qt.NoModifier))
+    analyst.settle()
+    model = analyst.view.model
+    model.set_order("sheet", descending=True)
+    assert [model.value(k, "sheet") for k in range(4)] == ["r2c2.tif", "r1c1.tif", "r0c2.tif", "r0c0.tif"]
+    scene, project = analyst.workspace.scene, analyst.workspace.project
+    sweep.check_off(project, scene.split(120)[0], scene.shape)
+    assert sweep.progress_of(project.review, scene.shape, covered=scene.mosaic.coverage) == pytest.approx(1 / 8)
+
+
+def test_the_ruler_sets_the_pixel_size_and_then_measures(analyst, scan):
+    analyst.push(scan.ruler)
+    assert np.isnan(analyst.workspace.rows["area_m2"]).all()
+    analyst.drag((29.5, 30), (69.5, 30))
+    dialog = analyst.view.scene_dialog
+    QTest.keyClicks(dialog.scale.length, "80")
+    QTest.keyClick(dialog.scale.length, Qt.Key_Return)
+    analyst.settle()
+    assert analyst.workspace.rows["area_m2"] == pytest.approx([80 * 60], rel=0.03)
+    analyst.press("i")
+    analyst.drag((10, 10), (40, 50))
+    assert float(analyst.view.canvas.tool.hint.split()[0]) == pytest.approx(100, rel=0.01)
+    assert not analyst.view.scene_dialog.isVisible()
+
+
+def test_a_photo_scale_uses_the_files_dpi(analyst, scan):
+    QTest.keyClicks(scan.scale.photo_scale, "1:10,00")
+    QTest.keyClick(scan, Qt.Key_Return)
+    assert "expected a form such as" in scan.problem.text()
+    QTest.keyClicks(scan.scale.photo_scale, "0")
+    QTest.keyClick(scan, Qt.Key_Return)
+    analyst.settle()
+    assert analyst.workspace.scene.pixel_size == (0.5, 0.5)
+
+
+def test_a_folder_is_compared_with_an_earlier_folder(analyst, tmp_path, monkeypatch):
+    folders = [cut(tmp_path / "now", village()), cut(tmp_path / "earlier", draw(HOUSES[:3], (360, 360)), 180)]
+    for command, folder in zip(("open_sheets", "compare_sheets"), folders, strict=True):
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *arguments, folder=folder: str(folder))
+        analyst.window.commands[command].trigger()
+        analyst.settle()
+    analyst.qtbot.waitUntil(lambda: analyst.workspace.comparison.rows is not None, timeout=100_000)
+    assert sorted(analyst.workspace.comparison.rows["change"]) == ["new", "same", "same", "same"]
