@@ -40,6 +40,7 @@ _CHANGED_SHARE = 1 / 8  # of a map's buildings are removed, and as many are inve
 _MAP_OFFSET_M = 6.0
 _PAIR_OFFSET_M = 9.0
 _CLEARANCE_M = 2.0  # between an invented building and any other
+_LEAST_COVER = 0.3  # in a plain subtraction, a building with less of it under the other date's is a change
 _PLACING_TRIES = 200
 # The degraded pairs are placed in Christchurch, in UTM and in New Zealand's own grid.
 _LATER_CRS, _EARLIER_CRS = "EPSG:32759", "EPSG:2193"
@@ -63,8 +64,15 @@ class Trials:
 
     def pairs(self) -> None:
         """Print the pixel IoU of new and gone buildings with the true changes."""
-        counts = sum(self._pixel_counts(name, self._rows(name)) for name in self._names("whu"))
-        print(f"whu pairs: {_describe_counts(np.asarray(counts))}")
+        counts, plain_counts = np.zeros((2, 3))
+        for name in self._names("whu"):
+            after, before = self._later_of(name), self.surveyed(self._scene(name, "before"))
+            counts += self._pixel_counts(name, _new_and_gone(compare_dates(after, before).rows()))
+            dates = after.rows["outline"], before.rows["outline"]
+            unmatched = [ours[covered_shares(ours, theirs) < _LEAST_COVER] for ours, theirs in (dates, dates[::-1])]
+            plain_counts += self._pixel_counts(name, np.concatenate(unmatched))
+        print(f"whu pairs: {_describe_counts(counts)}")
+        print(f"whu pairs, by subtracting the detections alone: {_describe_counts(plain_counts)}")
 
     def degraded(self) -> None:
         """Print the same with the earlier date grey, twice as coarse, in another CRS and off its place."""
@@ -77,10 +85,10 @@ class Trials:
                 try:
                     comparison = compare_dates(self._later_of(name)._replace(scene=after), self.surveyed(before))
                 except RooftraceError:
-                    counts += self._pixel_counts(name, None)
+                    counts += self._pixel_counts(name, objects([]))
                     print(f"  {name}: not aligned, so all its changes count as missed")
                 else:
-                    counts += self._pixel_counts(name, comparison.rows())
+                    counts += self._pixel_counts(name, _new_and_gone(comparison.rows()))
                     errors.append(np.hypot(*(error + comparison.offset.metres)))
         print(f"whu pairs, degraded: {_describe_counts(counts)}; offsets are out by {np.median(errors):.1f} m (median)")
 
@@ -117,10 +125,9 @@ class Trials:
     def _rows(self, name: str) -> Table:
         return compare_dates(self._later_of(name), self.surveyed(self._scene(name, "before"))).rows()
 
-    def _pixel_counts(self, name: str, rows: Table | None) -> np.ndarray:
+    def _pixel_counts(self, name: str, outlines: np.ndarray) -> np.ndarray:
         """Return the pixels that are rightly flagged new or gone, wrongly flagged, and missed."""
         truth = np.atleast_3d(tifffile.imread(self._data / f"change/{name}.change.tif")).any(axis=2)
-        outlines = objects([]) if rows is None else rows["outline"][np.isin(rows["change"], (NEW, GONE))]
         flagged = paint_mask(outlines, Grid(), Window.whole(truth.shape)) > 0
         return np.array([(flagged & truth).sum(), (flagged & ~truth).sum(), (truth & ~flagged).sum()])
 
@@ -208,6 +215,10 @@ def _write(path: Path, bands: np.ndarray, crs: str, transform: Affine, nodata: i
     with rasterio.open(path, "w", "GTiff", cols, rows, count, crs, transform, "uint8", nodata) as file:
         file.write(np.nan_to_num(bands).round().astype(np.uint8))
     return Scene(path)
+
+
+def _new_and_gone(rows: Table) -> np.ndarray:
+    return rows["outline"][np.isin(rows["change"], (NEW, GONE))]
 
 
 def _direction(rng: np.random.Generator) -> np.ndarray:

@@ -49,7 +49,7 @@ class Comparing(QObject):
             "correct": lambda: self._judge(verdicts.confirm),
             "false": lambda: self._judge(verdicts.reject),
             "unsure": lambda: self._judge(partial(verdicts.reclass, kind=UNSEEN)),
-            "clear": lambda: self._canvas.tool.delete() or self._edit(verdicts.clear),
+            "clear": self._clear,
             "next": lambda: self.go_to(self._comparison.next_index(1)),
             "previous": lambda: self.go_to(self._comparison.next_index(-1)),
             "next_unreviewed": lambda: self.go_to(self._comparison.next_index(1, unreviewed=True)),
@@ -78,6 +78,10 @@ class Comparing(QObject):
             return
         kind = selected["change"][0]
         self.reclass(CHANGES[(CHANGES.index(kind) + 1) % len(CHANGES)] if kind in CHANGES else CHANGES[0])
+
+    def _clear(self) -> None:
+        if not self._canvas.tool.delete():
+            self._edit(verdicts.clear)
 
     def _judge(self, verdict: Callable[[Project, Table], None]) -> None:
         """Give a verdict on the selected row, if there is one, and go to the next change that has none."""

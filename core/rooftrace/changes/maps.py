@@ -13,8 +13,7 @@ import pyproj
 import shapely
 
 from rooftrace.errors import RooftraceError
-from rooftrace.evaluation.masks import read_buildings
-from rooftrace.evaluation.reference import BUILDING_LAYERS
+from rooftrace.evaluation.reference import BUILDING_LAYERS, read_label_image
 from rooftrace.evaluation.voxels import read_models
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.sampling import sample_windows
@@ -87,7 +86,7 @@ def read_map(path: Path, scene: Scene, layer_name: str | None = None) -> UserMap
     elif path.suffix.lower() in VECTOR_ENDINGS:
         layer = read_layer(path, layer_name, BUILDING_LAYERS, partial(boxes_around, scene))
     elif layer_name is None:
-        layer = _read_label_image(path, scene)
+        layer = _layer_of_labels(path, scene)
     else:
         raise RooftraceError(f"{path}: is an image, and has no layer '{layer_name}'")
     if not (len(layer.shapes) or layer.elsewhere):
@@ -133,13 +132,8 @@ def field_text(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, bool | dict | list) else str(value)
 
 
-def _read_label_image(path: Path, scene: Scene) -> PolygonLayer:
-    raster = Raster(path)
-    georeference = raster.georeference if scene.georeference else None
-    if not georeference and raster.shape != scene.shape:
-        sizes = f"{raster.shape[1]} × {raster.shape[0]} pixels, the image {scene.shape[1]} × {scene.shape[0]}"
-        raise RooftraceError(f"{path}: is {sizes}, and they are not both georeferenced")
-    outlines, notices = read_buildings(raster)
+def _layer_of_labels(path: Path, scene: Scene) -> PolygonLayer:
+    (outlines, notices), georeference = read_label_image(path, scene)
     outlines = objects(shape.geoms[0] if len(shape.geoms) == 1 else shape for shape in outlines)
     if georeference:
         return PolygonLayer(shapely.transform(outlines, georeference.to_map), georeference.crs, notices=notices)

@@ -9,8 +9,9 @@ import numpy as np
 import shapely
 
 from rooftrace.errors import RooftraceError
-from rooftrace.evaluation.masks import read_buildings
+from rooftrace.evaluation.masks import MaskBuildings, read_buildings
 from rooftrace.evaluation.voxels import read_models
+from rooftrace.imagery.georeference import Georeference
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.scene import Scene
 from rooftrace.solids.faces import Solid
@@ -63,13 +64,18 @@ def _read_vectors(path: Path, scene: Scene, name: str | None) -> Reference:
     return Reference(to_pixels(path, layer, scene), notices=layer.notices)
 
 
-def _read_image(path: Path, scene: Scene) -> Reference:
+def read_label_image(path: Path, scene: Scene) -> tuple[MaskBuildings, Georeference | None]:
+    """Return a label image's buildings in its own pixels, and its georeferencing; None if those are the scene's."""
     raster = Raster(path)
     georeference = raster.georeference if scene.georeference else None
     if not georeference and raster.shape != scene.shape:
         sizes = f"{raster.shape[1]} × {raster.shape[0]} pixels, the image {scene.shape[1]} × {scene.shape[0]}"
         raise RooftraceError(f"{path}: is {sizes}, and they are not both georeferenced")
-    outlines, notices = read_buildings(raster)
+    return read_buildings(raster), georeference
+
+
+def _read_image(path: Path, scene: Scene) -> Reference:
+    (outlines, notices), georeference = read_label_image(path, scene)
     if georeference and len(outlines):
         outlines = to_pixels(
             path, PolygonLayer(shapely.transform(outlines, georeference.to_map), georeference.crs), scene
