@@ -91,6 +91,9 @@ def read_map(path: Path, scene: Scene, layer_name: str | None = None) -> UserMap
         raise RooftraceError(f"{path}: is an image, and has no layer '{layer_name}'")
     if not (len(layer.shapes) or layer.elsewhere):
         raise RooftraceError(f"{path}: is blank, and holds no buildings")
+    if garbled := sum("\N{REPLACEMENT CHARACTER}" in str(fields) for fields in layer.fields):
+        notice = f"{garbled} features of {path.name} have text that is not UTF-8, and lose letters; save it as UTF-8"
+        layer = layer._replace(notices=[*layer.notices, notice])
     user_map = UserMap(path, layer_name, scene, layer)
     rows, cols = scene.shape
     if not shapely.intersects(user_map.outlines, shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5)).any():

@@ -97,6 +97,13 @@ def test_label_images_and_masks_are_told_from_photographs(tmp_path):
     assert [is_map(path) for path in maps + photographs] == [True] * 3 + [False] * 2
 
 
+def test_fields_in_a_legacy_code_page_are_not_garbled_in_silence(after, tmp_path):
+    lines = ["owner,geometry", *(f'Müller,"{on_map(outline).wkt}"' for outline in BEFORE)]
+    (tmp_path / "map.csv").write_text("\n".join(lines), encoding="cp1252")
+    with pytest.warns(UserWarning, match="9 features of map.csv have text that is not UTF-8"):
+        assert_changes(rooftrace.compare(after, tmp_path / "map.csv", preset="classic"))
+
+
 def test_a_map_of_other_ground_is_refused(after, tmp_path):
     with pytest.raises(rooftrace.RooftraceError, match="does not overlap"):
         rooftrace.compare(after, register(tmp_path / "far.geojson", [FAR]), preset="classic")
