@@ -107,3 +107,11 @@ def test_a_number_too_large_for_a_float_is_refused(tmp_path, number):
         (tmp_path / "t.learnt").write_text(re.sub(rf'("{key}": \[)[^,]+', rf"\g<1>{number}", text))
         with pytest.raises(RooftraceError, match=r"t\.learnt: not a"):
             read_learnt(tmp_path / "t.learnt")
+
+
+def test_a_stored_file_for_the_thorough_network_still_finds_it():
+    """If this fails after a new network, the old one belongs in resources/models/earlier/."""
+    learnt = parse_learnt(read_learnt(ROOT / "tests/fixtures/taught_1_thorough.learnt"))
+    network = RoofNetwork.for_scene(Scene(SUBURB), learnt.network, decoder_changes=learnt.decoder_changes)
+    assert learnt.network.name == "thorough"
+    assert network.decoder_changes.changes["head"][-1].tolist() == [0.5] * 12

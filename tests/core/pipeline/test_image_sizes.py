@@ -37,8 +37,8 @@ def test_every_reference_tiff_form_is_searched_and_exported(tmp_path):
         scene = Scene(path)
         for preset in ("classic", "shadows", "loops", "assisted"):
             if preset == "classic" or scene.shape[0] * scene.shape[1] < 100_000:
-                rows = Analysis(scene, settings := make_settings(preset), Review()).results(
-                    Pipeline(scene).run(settings), "all"
-                )
+                rows = Analysis(
+                    scene, settings := make_settings(preset, values={"network": "quick"}), Review()
+                ).results(Pipeline(scene).run(settings), "all")
                 export(rows, [tmp_path / name for name in ("t.csv", "t.tif", "t.png", "t.gpkg")])
                 assert tifffile.imread(tmp_path / "t.tif").shape == scene.shape
