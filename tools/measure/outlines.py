@@ -32,8 +32,9 @@ def tally(labelled: Labelled, outlines: np.ndarray) -> Counter[str]:
     matches = pairs.iou >= 0.5
     counts = Counter[str]()
     for building, outline in zip(buildings[pairs.first[matches]], outlines[pairs.second[matches]], strict=True):
-        # A label's outline is a staircase of pixels, whose steps would stretch the box by a quarter of one.
-        box = shapely.minimum_rotated_rectangle(building).buffer(-0.25, join_style="mitre")
+        # A label's outline is a staircase, so the box is fitted to the centres of its pixels, and then grown.
+        centres = building.buffer(-0.499, join_style="mitre")
+        box = shapely.minimum_rotated_rectangle(centres).buffer(0.25, join_style="mitre")
         sides = _sides(outline)
         if building.area >= _RECTANGLE_FILL * box.area:
             is_turned = abs(np.angle(_direction(sides) / _direction(_sides(box)), deg=True)) / 4 > _MOST_TURN

@@ -13,7 +13,7 @@ from affine import Affine
 
 from tools.measure.mosaics import make_mosaic
 
-_SIDE_PX = 4096
+_SIDE_PX = 3072
 _PIXEL_SIZE_M = 0.5
 _OFFSET_PX = (12, -8)
 

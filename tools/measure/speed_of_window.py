@@ -118,7 +118,10 @@ def sliders(bench: Bench) -> None:
         share = tolerance_ms / full_ms
         print(f"  corner_tolerance {tolerance_ms:.0f} ms, which is {share:.2f} of a full run's {full_ms:.0f} ms")
         if preset != "assisted":
-            print(f"  at one to one, the part in view after {part_in_view(bench):.0f} ms")
+            view_ms = part_in_view(bench, "corner_tolerance", (17, 18, 19, 20, 21))
+            print(f"  at one to one, the part in view after {view_ms:.0f} ms")
+        if preset != "classic":
+            print(f"  detail: the part in view after {part_in_view(bench, 'detail', (0.3, 0.4, 0.5)):.0f} ms")
         workspace.show_layers(set(workspace.layers))
         bench.until_painted()
         bench.longest_stall = 0
@@ -133,17 +136,17 @@ def sliders(bench: Bench) -> None:
         canvas.fit()
 
 
-def part_in_view(bench: Bench) -> float:
-    """Return the median milliseconds from a new corner tolerance until the canvas shows the first result."""
+def part_in_view(bench: Bench, name: str, values: tuple[float, ...]) -> float:
+    """Return the median milliseconds from a new value of a setting until the canvas shows the first result."""
     assert bench.window.view
     workspace = bench.window.view.workspace
     canvas = bench.window.view.canvas
     canvas.zoom(1 / canvas.magnification)
     bench.rest(0.4)
     times = []
-    for tolerance in (17, 18, 19, 20, 21):
+    for value in values:
         began = time.perf_counter()
-        workspace.set_value("corner_tolerance", tolerance)
+        workspace.set_value(name, value)
         bench.until(
             lambda: workspace.detection and workspace.detection.settings == workspace.settings and not canvas.drawing
         )
