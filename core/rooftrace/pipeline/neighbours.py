@@ -129,5 +129,7 @@ def _grown(shape: shapely.Geometry, distance: float) -> shapely.Geometry:
 
 def _polygonal(shape: shapely.Geometry) -> shapely.Geometry:
     """Return the valid polygons of a shape, without the lines and points that are left where shapes only touch."""
+    if isinstance(shape, shapely.Polygon) and shape.is_valid:
+        return shape
     parts = shapely.get_parts(shapely.make_valid(shape, method="structure", keep_collapsed=False))
     return shapely.union_all([shapely.Polygon(), *parts[shapely.area(parts) > 0]])
