@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from rooftrace.evaluation.reference import read_reference
+from rooftrace.geometry.complex_points import as_complex
 from rooftrace.geometry.matching import find_overlaps
 from rooftrace.pipeline.presets import DEFAULT_PRESET, make_settings
 from rooftrace.pipeline.run import Pipeline
@@ -47,7 +48,7 @@ def tally(labelled: Labelled, outlines: np.ndarray) -> Counter[str]:
 def _sides(outline: shapely.Geometry) -> np.ndarray:
     """Return the outer sides as complex numbers. A vertex on a straight side does not divide it."""
     rings = shapely.get_exterior_ring(shapely.get_parts(outline.simplify(0.05)))
-    return np.concatenate([np.diff(shapely.get_coordinates(ring) @ np.array([1, 1j])) for ring in rings])
+    return np.concatenate([np.diff(as_complex(shapely.get_coordinates(ring))) for ring in rings])
 
 
 def _direction(sides: np.ndarray) -> complex:

@@ -1,17 +1,14 @@
 """The time of `rooftrace compare` on two mosaics, beside that of two detections, and its memory. Linux only."""
 
-import os
 import shutil
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import rasterio
 from affine import Affine
 
 from tools.measure.mosaics import make_mosaic
+from tools.measure.speed_of_processes import timed
 
 _SIDE_PX = 3072
 _PIXEL_SIZE_M = 0.5
@@ -20,12 +17,7 @@ _OFFSET_PX = (12, -8)
 
 def run(*arguments: object) -> tuple[float, float]:
     """Run a command of Rooftrace. Return its seconds and its peak memory in GB."""
-    began = time.perf_counter()
-    child = subprocess.Popen([sys.executable, "-m", "rooftrace_app", *map(str, arguments)], stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"rooftrace {arguments[0]} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / 2**20
+    return timed("-m", "rooftrace_app", *arguments)
 
 
 def main(data: Path) -> None:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from rooftrace.geometry.ragged import Ragged
-from rooftrace.geometry.rings import preceding
 
 _LENGTH_TOLERANCE_PX = 1e-9  # of sides whose lengths differ by less, the first counts as the longest
 
@@ -19,7 +18,7 @@ def non_orthogonality(vertices: np.ndarray, starts: np.ndarray) -> np.ndarray:
         return np.zeros((2, len(starts) - 1))
     owners = rings.owners
     firsts = starts[:-1]
-    dx, dy = (vertices - vertices[preceding(rings)]).T
+    dx, dy = (vertices - vertices[rings.shifted_indices(-1)]).T
     lengths = np.sqrt(dx * dx + dy * dy)
     is_longest = lengths >= np.maximum.reduceat(lengths, firsts)[owners] - _LENGTH_TOLERANCE_PX
     longest = np.minimum.reduceat(np.where(is_longest, np.arange(len(lengths)), len(lengths)), firsts)

@@ -50,16 +50,8 @@ def signed_areas(vertices: np.ndarray, starts: np.ndarray) -> np.ndarray:
     rings = Ragged(vertices, starts)
     owners = rings.owners
     x, y = (vertices - vertices[starts[owners]]).T  # from each ring's first vertex, to keep the precision
-    before = preceding(rings)
+    before = rings.shifted_indices(-1)
     return np.bincount(owners, x[before] * y - y[before] * x, len(starts) - 1) / 2
-
-
-def preceding(rings: Ragged) -> np.ndarray:
-    """Return, for each vertex, the index of the one before it in its ring."""
-    before = np.arange(len(rings.values)) - 1
-    filled = rings.sizes > 0
-    before[rings.starts[:-1][filled]] = rings.starts[1:][filled] - 1
-    return before
 
 
 @leaf

@@ -3,6 +3,8 @@
 import numpy as np
 import shapely
 
+from rooftrace.geometry.complex_points import as_complex, as_pairs
+
 _MOST_SINE = 0.2  # of the angle between a side and a wall that it may share, about 12°
 _LEAST_SHARE_BESIDE = 0.3  # of a side, that must lie beside the wall
 _LEAST_CORNER_SINE = 0.5  # a side with a flatter corner at either end is left where it is
@@ -40,13 +42,13 @@ def onto_walls(outline: shapely.Geometry, neighbours: shapely.Geometry, gap: flo
     sines = np.where(changes, (np.roll(along, 1).conj() * along).imag, 1)
     crossings = points + along * ((points - np.roll(points, 1)).conj() * np.roll(along, 1)).imag / sines
     corners = np.where(changes, crossings, starts)
-    moved = shapely.Polygon(np.column_stack([corners.real, corners.imag]), outline.interiors)
+    moved = shapely.Polygon(as_pairs(corners), outline.interiors)
     return moved if moved.is_valid and _AREA_RATIOS[0] < moved.area / outline.area < _AREA_RATIOS[1] else outline
 
 
 def _sides_of(polygon: shapely.Polygon) -> tuple[np.ndarray, np.ndarray]:
     """Return the start and the vector of each outer side as complex numbers, running from the x axis towards y."""
     ring = polygon.exterior
-    corners = (shapely.get_coordinates(ring) @ np.array([1, 1j]))[:: 1 if ring.is_ccw else -1]
+    corners = as_complex(shapely.get_coordinates(ring))[:: 1 if ring.is_ccw else -1]
     sides = np.diff(corners)
     return corners[:-1][sides != 0], sides[sides != 0]

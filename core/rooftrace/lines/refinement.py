@@ -7,7 +7,6 @@ import numpy as np
 from rooftrace.compute.kernels import in_ranges, leaf
 from rooftrace.geometry.interpolation import sample
 from rooftrace.geometry.ragged import Ragged
-from rooftrace.geometry.rings import preceding
 from rooftrace.lines.edges import Gradient
 
 _MOST_SAMPLES = 24  # along one segment
@@ -33,7 +32,7 @@ def refined_rings(rings: Ragged, gradient: Gradient, *, selectivity: float = 0.2
 
     A vertex takes the moves of both its sides, which is exact at a right angle.
     """
-    before = preceding(rings)
+    before = rings.shifted_indices(-1)
     sides = np.stack([rings.values[before], rings.values], axis=1)
     moves = np.nan_to_num(refine(sides, gradient, selectivity=selectivity, reach=reach) - sides)
     vertices = rings.values + moves[:, 1]

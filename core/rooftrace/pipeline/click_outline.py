@@ -93,8 +93,10 @@ class _ClickWindow:
         )
         self.pixels = scene.read_grid(grid, window)
         answer = network.answer(network_input(scene, grid, window), views=2) if network else None
-        self.answer = answer if answer and answer.evidence.roof[self._seed] >= _LEAST_ROOF_PROBABILITY else None
-        self.evidence = self.answer.evidence if self.answer else None
+        evidence = answer.evidence if answer else None
+        is_on_roof = evidence and evidence.roof[self._seed] >= _LEAST_ROOF_PROBABILITY
+        self.answer = answer if is_on_roof else None
+        self.evidence = evidence if is_on_roof else None
 
     def may_be_larger(self) -> bool:
         """Return whether the roof may go on beyond this window."""

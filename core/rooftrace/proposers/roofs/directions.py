@@ -7,6 +7,7 @@ sure it is, so directions from several sources are weighed by adding them.
 import numpy as np
 from scipy.spatial import KDTree
 
+from rooftrace.geometry.complex_points import as_complex
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.networks.network import DIRECTION_STRIDE
 
@@ -30,7 +31,7 @@ def wall_directions(rings: Ragged, brightness: np.ndarray, learnt: np.ndarray) -
         brightness: The (rows, columns) photograph, with NaN for no-data.
         learnt: The `directions` of the network's answer for those pixels.
     """
-    points = rings.values @ np.array([1, 1j])
+    points = as_complex(rings.values)
     reach = (rings.sizes // 12).clip(_SHORTEST_CHORD, _LONGEST_CHORD)
     chords = points[rings.shifted_indices(reach // 2)] - points[rings.shifted_indices(reach // 2 - reach)]
     perimeters = rings.sums(np.abs(points - points[rings.shifted_indices(-1)]))

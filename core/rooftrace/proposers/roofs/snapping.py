@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
+from rooftrace.geometry.complex_points import as_complex, as_pairs
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import polygons
 
@@ -22,7 +23,7 @@ def snapped_to_edges(rings: Ragged, brightness: np.ndarray, reach: float) -> Rag
     steps = int(reach / _OFFSET_STEP)
     if not steps or not len(rings.values):
         return rings
-    corners = rings.values @ np.array([1, 1j])
+    corners = as_complex(rings.values)
     sides = corners[rings.shifted_indices(1)] - corners
     normals = 1j * sides / np.maximum(np.abs(sides), 1e-9)
     offsets = np.arange(-steps - _EDGE_STEPS, steps + _EDGE_STEPS + 1) * _OFFSET_STEP
@@ -36,6 +37,6 @@ def snapped_to_edges(rings: Ragged, brightness: np.ndarray, reach: float) -> Rag
     is_corner = np.abs(sines) > _LEAST_SINE
     to_crossing = 1j * (shifts * normals[before] - shifts[before] * normals) / np.where(is_corner, sines, 1)
     moves = np.where(is_corner, to_crossing, (shifts * normals + (shifts * normals)[before]) / 2)
-    moved = rings._replace(values=rings.values + np.column_stack([moves.real, moves.imag]))
+    moved = rings._replace(values=rings.values + as_pairs(moves))
     is_valid = shapely.is_valid(polygons(moved))
     return rings._replace(values=np.where(is_valid[rings.owners, None], moved.values, rings.values))

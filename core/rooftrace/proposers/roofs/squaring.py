@@ -6,6 +6,7 @@ Points are complex numbers x + iy here. Each ring is worked on in its own axes, 
 import numpy as np
 import shapely
 
+from rooftrace.geometry.complex_points import as_complex, as_pairs
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import exteriors, polygons, signed_areas
 from rooftrace.proposers.roofs.sides import fit_polygons
@@ -29,7 +30,7 @@ _SIMPLIFIED = 1.2  # pixels, for such a boundary
 
 def evenly_spaced(rings: Ragged) -> Ragged:
     """Return each ring with its points about a pixel apart, or with 200 points if it is longer."""
-    points = _as_complex(rings)
+    points = as_complex(rings.values)
     steps = points[rings.shifted_indices(1)] - points
     lengths = np.abs(steps)
     perimeters = rings.sums(lengths)
@@ -41,7 +42,7 @@ def evenly_spaced(rings: Ragged) -> Ragged:
     wanted = along[rings.starts[owners]] + places * (perimeters / counts)[owners]
     step = (np.searchsorted(along, wanted, "right") - 1).clip(rings.starts[owners], rings.starts[owners + 1] - 1)
     share = (wanted - along[step]) / np.maximum(lengths[step], 1e-12)
-    return _as_pairs(spaced._replace(values=points[step] + share * steps[step]))
+    return _with_pairs(spaced._replace(values=points[step] + share * steps[step]))
 
 
 def square_outlines(
@@ -58,7 +59,7 @@ def square_outlines(
     """
     if not len(angles):
         return rings
-    points = _as_complex(rings)
+    points = as_complex(rings.values)
     centres = rings.sums(points) / rings.sizes
     axes = np.exp(1j * angles)
     local = rings._replace(values=(points - centres[rings.owners]) / axes[rings.owners])
@@ -79,7 +80,7 @@ def square_outlines(
 
     parts = [circles.take(of_circles), boxes.take(of_boxes), rest]
     outlines = Ragged.joined(parts).take(np.argsort(np.concatenate([of_circles, of_boxes, of_rest])))
-    return _as_pairs(outlines._replace(values=outlines.values * axes[outlines.owners] + centres[outlines.owners]))
+    return _with_pairs(outlines._replace(values=outlines.values * axes[outlines.owners] + centres[outlines.owners]))
 
 
 def _fit_circles(rings: Ragged, areas: np.ndarray) -> tuple[Ragged, np.ndarray, np.ndarray]:
@@ -117,18 +118,14 @@ def _fit_boxes(rings: Ragged, areas: np.ndarray) -> tuple[Ragged, np.ndarray]:
 def _sound_or_simplified(outlines: Ragged, boundaries: Ragged, areas: np.ndarray) -> Ragged:
     """Return the outlines. One that crosses itself, or is far from its boundary's area, becomes that boundary."""
     is_sound = outlines.sizes >= 3
-    rings = _as_pairs(outlines.take(np.flatnonzero(is_sound)))
+    rings = _with_pairs(outlines.take(np.flatnonzero(is_sound)))
     ratios = signed_areas(*rings) / np.where(areas, areas, np.inf)[is_sound]
     is_sound[is_sound] = shapely.is_valid(polygons(rings)) & (ratios > _AREA_RATIOS[0]) & (ratios < _AREA_RATIOS[1])
     sound, failed = np.flatnonzero(is_sound), np.flatnonzero(~is_sound)
-    simplified = exteriors(shapely.simplify(polygons(_as_pairs(boundaries.take(failed))), _SIMPLIFIED))
-    parts = [outlines.take(sound), simplified._replace(values=_as_complex(simplified))]
+    simplified = exteriors(shapely.simplify(polygons(_with_pairs(boundaries.take(failed))), _SIMPLIFIED))
+    parts = [outlines.take(sound), simplified._replace(values=as_complex(simplified.values))]
     return Ragged.joined(parts).take(np.argsort(np.concatenate([sound, failed])))
 
 
-def _as_complex(rings: Ragged) -> np.ndarray:
-    return rings.values[:, 0] + 1j * rings.values[:, 1]
-
-
-def _as_pairs(rings: Ragged) -> Ragged:
-    return rings._replace(values=np.column_stack([rings.values.real, rings.values.imag]))
+def _with_pairs(rings: Ragged) -> Ragged:
+    return rings._replace(values=as_pairs(rings.values))
