@@ -10,7 +10,9 @@ from PySide6.QtWidgets import QFileDialog
 
 from drawn import ROOFS, draw
 from rooftrace.review import sweep
-from sheet_samples import HOUSES, cut, village
+from rooftrace_app.canvas.pictures import PictureItem
+from rooftrace_app.state.worker import Worker
+from sheet_samples import HOUSES, cut, save_sheet, village
 
 
 @pytest.fixture(autouse=True)
@@ -73,3 +75,29 @@ def test_a_folder_is_compared_with_an_earlier_folder(analyst, tmp_path, monkeypa
         analyst.settle()
     analyst.qtbot.waitUntil(lambda: analyst.workspace.comparison.rows is not None, timeout=100_000)
     assert sorted(analyst.workspace.comparison.rows["change"]) == ["new", "same", "same", "same"]
+
+
+def test_the_picture_is_painted_before_any_background_work_starts(analyst, tmp_path, monkeypatch):
+    for left in (0, 60_000):  # large enough to need overviews
+        save_sheet(tmp_path / f"town/{left}.tif", village(), left=left)
+    events = []
+    paint, submit = PictureItem.paint, Worker.submit
+
+    def painting(item, *arguments):
+        events.append("picture" if item.picture else "blank")
+        paint(item, *arguments)
+
+    analyst.window.documents.open(tmp_path / "town")
+    monkeypatch.setattr(PictureItem, "paint", painting)
+    monkeypatch.setattr(Worker, "submit", lambda *arguments: events.append("work") or submit(*arguments))
+    analyst.settle()
+    assert "picture" in events[: events.index("work")]
+
+
+def test_preparing_while_the_user_chooses_cancels_no_opening(analyst, tmp_path):
+    documents = analyst.window.documents
+    documents.prepare()
+    documents.open(cut(tmp_path / "town", village()))
+    documents.prepare()
+    analyst.settle()
+    assert len(analyst.workspace.rows) == len(HOUSES)

@@ -83,19 +83,31 @@ class Canvas(Viewer):
             signal.connect(self.refresh)
         workspace.comparison.selection_changed.connect(self.refresh)
         self.moved.connect(self.swipe.update_item)
-        workspace.scene_changed.connect(self._start_scene)
+        workspace.scene_changed.connect(self._show_scene)
+        workspace.scene_changed.connect(self.start)
         self.setAcceptDrops(False)
         self.setAccessibleName("Image")
         self.setMinimumSize(240, 200)
         self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
         self._ready = True
-        prepare("drawing")
-        self._start_scene()
+        self._show_scene()
 
     @property
     def drawing(self) -> bool:
         """Whether a newer picture is on its way."""
         return self._redraw_timer.isActive() or self.photograph_worker.busy or self.overlay_worker.busy
+
+    def start(self) -> None:
+        """Start the background work: loading the kernels that draw, and building any overviews that are lacking."""
+        prepare("drawing")
+        overviews = self.workspace.backdrop.overviews
+        if overviews.share_done < 1:
+            self.workspace.set_view(self.window_in_view)
+
+            def build(ticket: Ticket) -> None:
+                overviews.build(ticket.cancelled, lambda share: ticket.post(self._show_overview_progress, share))
+
+            self.overview_worker.submit(build)
 
     def use_tool(self, name: str) -> None:
         """Switch to one of `TOOLS`. What the last one had half drawn is dropped."""
@@ -230,20 +242,13 @@ class Canvas(Viewer):
             workspace.comparison.select(None)
             self.tool.click(point, modifiers)
 
-    def _start_scene(self) -> None:
-        """Show a newly opened scene, and build its overviews in the background if it needs them."""
+    def _show_scene(self) -> None:
+        """Show the whole of a newly opened scene, or its middle until it has the overviews that it needs."""
         self.setBackground(self.palette().dark().color())
-        overviews = self.workspace.backdrop.overviews
         self.fit()
-        if overviews.share_done < 1:
+        if self.workspace.backdrop.overviews.share_done < 1:
             # The whole of a large image takes seconds to read; its middle takes a moment.
             self.look(self.centre, 1)
-            self.workspace.set_view(self.window_in_view)
-
-            def build(ticket: Ticket) -> None:
-                overviews.build(ticket.cancelled, lambda share: ticket.post(self._show_overview_progress, share))
-
-            self.overview_worker.submit(build)
 
     def _show_overview_progress(self, share: float) -> None:
         self.overviews_progressed.emit(share)

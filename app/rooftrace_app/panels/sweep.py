@@ -79,7 +79,9 @@ class SweepPanel(QWidget):
         self.next.setText("Checked; next screen (K)" if self._sweeping else "Sweep for misses (K)")
         if self.isVisible():
             scene = self._workspace.scene
-            share = sweep.progress_of(self._workspace.project.review, scene.shape, covered=scene.coverage)
+            review = self._workspace.project.review
+            has_begun = len(review.outlines(CHECKED))  # until then, opening is spared joining the outlines of sheets
+            share = sweep.progress_of(review, scene.shape, covered=scene.coverage) if has_begun else 0
             self.share.setText(f"{int(100 * share + 0.01)} % of the image is checked.")
             self.map.update()
 

@@ -1,28 +1,17 @@
 """The canvas, the panels and the commands for one open image."""
 
 from collections.abc import Callable
-from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QEvent, QObject, Qt, QTimer
+from PySide6.QtCore import QEvent, QObject
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QApplication, QDockWidget, QTabWidget, QWidget
+from PySide6.QtWidgets import QApplication, QWidget
 
-from rooftrace.errors import RooftraceError
 from rooftrace.files.plain_names import readable
-from rooftrace.files.sources import IMAGE_ENDINGS
 from rooftrace.imagery.scene import Scene
-from rooftrace.networks.description import QUICK, THOROUGH
-from rooftrace.networks.learnt import SUFFIX, read_learnt, save_learnt
-from rooftrace.pipeline.presets import changed, make_settings, save_settings, uses_network
-from rooftrace.pipeline.recipes.roof_stages import chosen_network
-from rooftrace.review.area import read_area
 from rooftrace.review.project import Project
-from rooftrace.review.recovery import SUFFIX as PROJECT_SUFFIX
-from rooftrace.vectors.reading import VECTOR_ENDINGS
 from rooftrace_app.canvas.canvas import TOOLS, Canvas
 from rooftrace_app.dialogs.export import Exporter
 from rooftrace_app.dialogs.height import HeightDialog
-from rooftrace_app.dialogs.layer import load_layer
 from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.dialogs.scene import SceneDialog
 from rooftrace_app.panels.changes import ChangesPanel
@@ -38,16 +27,12 @@ from rooftrace_app.panels.targets import TargetsPanel
 from rooftrace_app.panels.teaching import TeachingPanel
 from rooftrace_app.panels.why import WhyPanel
 from rooftrace_app.shell.comparing import Comparing
+from rooftrace_app.shell.docks import Docks
+from rooftrace_app.shell.file_commands import FileCommands
 from rooftrace_app.shell.frame import Frame
 from rooftrace_app.shell.reviewing import Reviewing
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
-
-_LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
-_RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
-_TABBED_WITH_TARGETS = ("Sweep", "Teach", "Reference", "Changes")
-_LAYOUT_VERSION = 3
-_VECTOR_PATTERNS = " ".join(f"*{ending}" for ending in VECTOR_ENDINGS)
 
 
 class DocumentView(QObject):
@@ -81,10 +66,19 @@ class DocumentView(QObject):
         self.exporter = Exporter(frame, workspace, frame.preferences, frame.questions)
         self.scene_dialog: SceneDialog | None = None
         frame.statusBar().addPermanentWidget(self.status, 1)
-        self._docks: dict[str, QDockWidget] = {}
-        self._title_bar_timer = QTimer(self, singleShot=True, interval=0)
-        self._title_bar_timer.timeout.connect(self._update_title_bars)
-        self._build_docks()
+        self._panels: dict[str, QWidget] = {
+            "Settings": self.settings,
+            "Layers": self.layers,
+            "Review": self.marking,
+            "Targets": self.targets,
+            "Sweep": self.sweep,
+            "Teach": self.teaching,
+            "Reference": self.reference,
+            "Why?": self.why,
+            "Changes": self.changes,
+        }
+        self._docks = Docks(frame, self._panels, workspace.comparison)
+        self._files = FileCommands(frame, workspace, self._docks, self.reference, self.teaching, self.comparing)
         self._connections = [
             frame.commands[name].triggered.connect(lambda checked, handler=handler: handler())
             for name, handler in self._handlers().items()
@@ -94,8 +88,6 @@ class DocumentView(QObject):
         workspace.needs_camera.connect(lambda text: frame.banner.say(text, "Give the camera…", self._ask_for_camera))
         workspace.detection_changed.connect(lambda: frame.banner.withdraw(self._ask_for_camera))
         workspace.notices_added.connect(frame.banner.add_notices)
-        self._area_loader = Worker(self)
-        self._area_loader.failed.connect(frame.banner.say)
         workspace.save_state_changed.connect(self._show_save_state)
         self.canvas.tool_changed.connect(lambda name: frame.commands[f"tool_{name}"].setChecked(True))
         self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))
@@ -104,13 +96,17 @@ class DocumentView(QObject):
         self.canvas.swipe.toggled.connect(frame.commands["swipe"].setChecked)
         self.canvas.swipe.turn(False)
         self.canvas.use_tool("select")
-        self._is_comparing: bool | None = None
-        workspace.comparison.changed.connect(self._follow_comparison)
-        self._follow_comparison()
         if project.names_no_network:
-            self._offer_thorough("This project was")
+            self._files.offer_thorough("This project was")
         self._show_save_state()
-        if scene.pixel_size is None and project.path is None:
+
+    def start(self) -> None:
+        """Paint the window, and then start the background work, which would slow the painting down severalfold."""
+        QApplication.sendPostedEvents()  # these lay the window out
+        QApplication.sendPostedEvents()  # and these, which they have posted, paint it
+        self.canvas.start()
+        workspace = self.workspace
+        if workspace.scene.pixel_size is None and workspace.project.path is None:
             self.edit_scene().finished.connect(workspace.run)
         else:
             workspace.run()
@@ -118,8 +114,7 @@ class DocumentView(QObject):
     def dismantle(self) -> None:
         """Stop all background work and take the parts out of the frame. The project stays open."""
         frame = self._frame
-        frame.preferences.setValue("layout", frame.saveState(_LAYOUT_VERSION))
-        owners: list[QObject] = [self, self.canvas, *self._docks.values()]
+        owners: list[QObject] = [self, self.canvas, *self._panels.values()]
         for part in owners:
             for worker in part.findChildren(Worker):
                 worker.blockSignals(True)
@@ -127,14 +122,9 @@ class DocumentView(QObject):
         self.workspace.blockSignals(True)
         self.workspace.comparison.blockSignals(True)
         self.workspace.comparison.cancel()
-        self._title_bar_timer.timeout.disconnect()
         for connection in self._connections:
             QObject.disconnect(connection)
-        for dock in self._docks.values():
-            dock.blockSignals(True)
-            frame.removeDockWidget(dock)
-            dock.setParent(None)
-            dock.deleteLater()
+        self._docks.dismantle()
         frame.statusBar().removeWidget(self.status)
         for part in (self.status, self.exporter, self):
             part.deleteLater()
@@ -146,26 +136,6 @@ class DocumentView(QObject):
         self.scene_dialog.open()
         return self.scene_dialog
 
-    def reset_layout(self) -> None:
-        """Put every panel in its usual place."""
-        frame = self._frame
-        docks = self._docks
-        for name, dock in docks.items():
-            dock.setFloating(False)
-            frame.addDockWidget(_LEFT if name in ("Layers", "Settings") else _RIGHT, dock)
-            # At once, or the window would grow to hold them all one above another.
-            if name in _TABBED_WITH_TARGETS:
-                frame.tabifyDockWidget(docks["Targets"], dock)
-            dock.setVisible(name != "Changes" or bool(self.workspace.comparison.entry))
-        frame.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
-        docks["Targets"].raise_()
-        line_height = frame.fontMetrics().height()
-        frame.resizeDocks(
-            [docks["Layers"], docks["Review"]], [22 * line_height, 23 * line_height], Qt.Orientation.Horizontal
-        )
-        heights = {"Settings": 400, "Layers": 270, "Review": 100, "Targets": 330, "Why?": 215}
-        frame.resizeDocks([docks[name] for name in heights], list(heights.values()), Qt.Orientation.Vertical)
-
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """End what a held key does when it comes up, wherever the focus is. It is installed only meanwhile."""
         released = isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyRelease and not event.isAutoRepeat()
@@ -174,49 +144,6 @@ class DocumentView(QObject):
             self.canvas.swipe.flick(False)
         return False
 
-    def _build_docks(self) -> None:
-        panels: dict[str, QWidget] = {
-            "Settings": self.settings,
-            "Layers": self.layers,
-            "Review": self.marking,
-            "Targets": self.targets,
-            "Sweep": self.sweep,
-            "Teach": self.teaching,
-            "Reference": self.reference,
-            "Why?": self.why,
-            "Changes": self.changes,
-        }
-        menu = self._frame.submenus["panels"]
-        menu.clear()
-        for number, (name, panel) in enumerate(panels.items(), 1):
-            self._docks[name] = dock = QDockWidget(name, self._frame)
-            dock.setObjectName(name)
-            dock.setWidget(panel)
-            action = dock.addAction(f"Go to {name}")
-            action.setShortcut(f"Ctrl+{number}")
-            action.triggered.connect(lambda checked, dock=dock: _focus_dock(dock))
-            menu.addAction(action)
-            dock.visibilityChanged.connect(lambda visible: self._title_bar_timer.start())
-        self.reset_layout()
-        if isinstance(layout := self._frame.preferences.value("layout"), QByteArray):
-            self._frame.restoreState(layout, _LAYOUT_VERSION)
-
-    def _follow_comparison(self) -> None:
-        """Show the Changes panel as a comparison starts, and hide it as it ends, since its tab crowds the others."""
-        is_comparing = self.workspace.comparison.entry is not None
-        if is_comparing != self._is_comparing:
-            self._is_comparing = is_comparing
-            self._docks["Changes"].setVisible(is_comparing)
-            if is_comparing:
-                self._docks["Changes"].raise_()
-
-    def _update_title_bars(self) -> None:
-        """Hide the title bar of each panel that has a tab, which already shows its name and can be dragged."""
-        for dock in self._docks.values():
-            has_tab = bool(self._frame.tabifiedDockWidgets(dock)) and not dock.isFloating()
-            if has_tab != bool(dock.titleBarWidget()):
-                dock.setTitleBarWidget(QWidget(dock) if has_tab else None)  # type: ignore[arg-type]
-
     def _handlers(self) -> dict[str, Callable[[], object]]:
         """Return the function that each command calls, by the command's name."""
         workspace = self.workspace
@@ -224,12 +151,6 @@ class DocumentView(QObject):
         handlers: dict[str, Callable[[], object]] = {
             "export": self.exporter.ask,
             "scene": self.edit_scene,
-            "reference": self._load_reference,
-            "compare": self._compare,
-            "compare_sheets": self._compare_with_sheets,
-            "area": self._load_area,
-            "load_settings": self._load_settings,
-            "save_settings": self._save_settings,
             "reset_settings": workspace.reset_settings,
             "run": self._run,
             "escape": self._escape,
@@ -252,31 +173,10 @@ class DocumentView(QObject):
             "sweep_again": lambda: self._in_panel("Sweep", self.sweep.start_again),
             "tune": lambda: self._in_panel("Teach", self.teaching.tune),
             "forget": lambda: self.teaching.start_from("", "forgetting"),
-            "load_learnt": self._load_learnt,
-            "save_learnt": self._save_learnt,
-            "reset_layout": self.reset_layout,
+            "reset_layout": self._docks.reset_layout,
         }
         tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
-        return handlers | tools | self.comparing.sharing_keys_with(self.reviewing.handlers())
-
-    def _offer_thorough(self, subject: str) -> None:
-        """Offer the thorough network if the quick one is in use. `subject` starts the banner's sentence."""
-        settings = self.workspace.settings
-        if uses_network(settings) and chosen_network(settings) == QUICK:
-            text = f"{subject} made with the quick network, which stays in use. The thorough one is more accurate."
-            text += " Your marks stay, but it must be taught anew." if settings.learnt else " Your marks stay."
-            self._frame.banner.say(text, "Use the thorough network", self._use_thorough)
-
-    def _use_thorough(self) -> None:
-        settings = changed(self.workspace.settings, {"network": THOROUGH.name, "roof_models": ""})
-        self.workspace.set_settings(settings, "change of network", compared=True)
-
-    def _load_with_network(self, path: Path | None, load: Callable[[Path], object], subject: str) -> None:
-        """Load a file that may switch to the quick network, and if it does, offer the thorough one again."""
-        before = chosen_network(self.workspace.settings)
-        self._with_file(path, load)
-        if before == THOROUGH:
-            self._offer_thorough(subject)
+        return handlers | tools | self._files.handlers() | self.comparing.sharing_keys_with(self.reviewing.handlers())
 
     def _ask_for_camera(self) -> None:
         dialog = self.edit_scene()
@@ -345,76 +245,7 @@ class DocumentView(QObject):
             frame.banner.say(project.save_error, "Save As…", self._save_as)
         self._save_error = project.save_error
 
-    def _load_reference(self) -> None:
-        name_filter = f"Outlines and label images ({_VECTOR_PATTERNS} *.tif *.tiff *.png *.jpg)"
-        if path := self._frame.questions.choose_file("Load reference outlines", name_filter):
-            self._in_panel("Reference", lambda: self.reference.load(path))
-
-    def _compare(self) -> None:
-        images = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, PROJECT_SUFFIX))
-        name_filter = f"Images, maps and projects ({images} {_VECTOR_PATTERNS})"
-        if path := self._frame.questions.choose_file("Compare with an earlier date", name_filter):
-            self.comparing.load(path)
-
-    def _compare_with_sheets(self) -> None:
-        if folder := self._frame.questions.choose_folder("Compare with an earlier folder of sheets"):
-            self.comparing.load(folder)
-
-    def _load_area(self) -> None:
-        name_filter = f"Polygons ({_VECTOR_PATTERNS})"
-        if path := self._frame.questions.choose_file("Limit detection to an area", name_filter):
-            scene = self.workspace.scene
-            load_layer(
-                self._frame,
-                self._area_loader,
-                lambda layer: read_area(path, scene, layer),
-                lambda area, layer: self.workspace.limit_to(area, path),
-            )
-
-    def _load_settings(self) -> None:
-        path = self._frame.questions.choose_file("Load settings", "Settings (*.toml)")
-        self._load_with_network(
-            path, lambda path: self.workspace.load_settings(make_settings(file=path)), "These settings were"
-        )
-
-    def _save_settings(self) -> None:
-        settings = self.workspace.settings
-        path = self._frame.questions.choose_new_file("Save settings", "Settings", settings.preset, ".toml")
-        self._with_file(path, lambda path: save_settings(settings, path, self.workspace.inputs))
-
-    def _load_learnt(self) -> None:
-        path = self._frame.questions.choose_file("Load what was taught", f"Taught models (*{SUFFIX} *.json)")
-        self._load_with_network(
-            path,
-            lambda path: self.teaching.start_from(read_learnt(path), "loading of what was taught"),
-            "This teaching was",
-        )
-
-    def _save_learnt(self) -> None:
-        name = self.workspace.scene.path.stem
-        path = self._frame.questions.choose_new_file("Save what was taught", "Taught models", name, SUFFIX)
-        self._with_file(path, lambda path: save_learnt(self.workspace.settings.learnt, path, self.workspace.inputs))
-
     def _in_panel(self, name: str, action: Callable[[], object]) -> None:
         """Bring a panel to the front, and then call `action`."""
-        self._docks[name].show()
-        self._docks[name].raise_()
+        self._docks.bring_forward(name)
         action()
-
-    def _with_file(self, path: Path | None, action: Callable[[Path], object]) -> None:
-        """Call `action` with a file, unless none was chosen, and show any error in the banner."""
-        try:
-            if path:
-                action(path)
-        except RooftraceError as error:
-            self._frame.banner.say(str(error))
-
-
-def _focus_dock(dock: QDockWidget) -> None:
-    """Bring a panel to the front, and give it the keyboard focus."""
-    dock.show()
-    dock.raise_()
-    if panel := dock.widget():
-        panel.setFocus()
-        if not panel.focusProxy():
-            panel.focusNextChild()

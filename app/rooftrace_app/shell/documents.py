@@ -4,7 +4,7 @@ import gc
 import importlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from PySide6.QtCore import QObject, Qt, QTimer
 
@@ -14,7 +14,7 @@ from rooftrace.files.sources import IMAGE_ENDINGS
 from rooftrace.review.recovery import SUFFIX, image_name, unnamed_projects
 from rooftrace_app.dialogs.questions import Button
 from rooftrace_app.shell.frame import Frame
-from rooftrace_app.state.worker import Worker
+from rooftrace_app.state.worker import Ticket, Worker
 
 if TYPE_CHECKING:
     from rooftrace.display.backdrop import Picture
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from rooftrace.review.project import Project
     from rooftrace_app.shell.document_view import DocumentView
 
+    _Loaded: TypeAlias = "tuple[Project, Scene, Picture | None] | ImageNeeded"
+
 _IMAGE_PATTERNS = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, ".gpkg"))
+_LIBRARY_MODULES = ("rooftrace.display.overlay", "rooftrace.workflows.live_comparison", "rooftrace.teaching.finetune")
 
 
 @dataclass
@@ -43,6 +46,11 @@ class Documents(QObject):
         self.loader.failed.connect(frame.banner.say)
         self.loader.idle.connect(frame.unsetCursor)
         self.loader.idle.connect(frame.statusBar().clearMessage)
+
+    def prepare(self) -> None:
+        """Load the library, the panels and the usual method's kernels while the user chooses an image."""
+        if not (self.view or self.loader.busy):
+            self.loader.submit(lambda ticket: _import_library(), lambda _: _prepare_panels_and_kernels())
 
     def browse(self) -> None:
         """Ask for an image or a project, and open it."""
@@ -75,9 +83,13 @@ class Documents(QObject):
         self._frame.banner.hide()
         self._frame.setCursor(Qt.CursorShape.BusyCursor)
         self._frame.statusBar().showMessage(f"Opening {path.name}…")
-        self.loader.submit(
-            lambda ticket: _load(path, image, any_image, sheets), lambda loaded: self._show_loaded(path, loaded)
-        )
+
+        def task(ticket: Ticket) -> "_Loaded":
+            _import_library()
+            ticket.post(_import_panels)  # while this thread waits for the disk and for GDAL
+            return _load(path, image, any_image, sheets)
+
+        self.loader.submit(task, lambda loaded: self._show_loaded(path, loaded))
 
     def save_as(self) -> bool:
         """Ask for a name and save the project. Return False if none was given or it could not be written."""
@@ -126,7 +138,7 @@ class Documents(QObject):
         QTimer.singleShot(500, gc.collect)  # routine collections pass over anything as old as a view and its caches
         return True
 
-    def _show_loaded(self, path: Path, loaded: "tuple[Project, Scene, Picture | None] | ImageNeeded") -> None:
+    def _show_loaded(self, path: Path, loaded: "_Loaded") -> None:
         from rooftrace_app.shell.document_view import DocumentView
 
         if isinstance(loaded, ImageNeeded):
@@ -139,6 +151,7 @@ class Documents(QObject):
         earlier = [p for p in unnamed_projects() if image_name(p) == path.stem[:50]] if path == scene.path else []
         self.view = DocumentView(self._frame, project, scene, self.save_as)
         self.view.canvas.photograph.show_picture(picture)
+        self.view.start()
         # The folder of a few chosen sheets would open all the others too.
         if project.named or not (path.suffix.lower() == SUFFIX or scene.options.sheets):
             self._frame.preferences.remember(path)
@@ -171,9 +184,27 @@ class Documents(QObject):
         )
 
 
-def _load(
-    path: Path, image: Path | None, any_image: bool, sheets: list[str] | None
-) -> "tuple[Project, Scene, Picture | None] | ImageNeeded":
+def _import_library() -> None:
+    """Import the parts of the library that an open image needs. It runs on the worker thread."""
+    for name in _LIBRARY_MODULES:
+        importlib.import_module(name)
+
+
+def _import_panels() -> None:
+    """Import the canvas and the panels. That makes Qt objects, so it runs on the window's thread."""
+    importlib.import_module("rooftrace_app.shell.document_view")
+
+
+def _prepare_panels_and_kernels() -> None:
+    """Import the panels, and then start to load or compile the usual method's kernels."""
+    from rooftrace.compute import preparation
+    from rooftrace.pipeline.presets import DEFAULT_PRESET
+
+    _import_panels()
+    preparation.prepare(DEFAULT_PRESET)
+
+
+def _load(path: Path, image: Path | None, any_image: bool, sheets: list[str] | None) -> "_Loaded":
     """Open an image as a new project, or open a stored project with its scene. It runs on the worker thread."""
     from rooftrace.display.backdrop import opening_picture
     from rooftrace.imagery.scene import Scene
@@ -181,7 +212,6 @@ def _load(
     from rooftrace.review.project import DifferentImage, ImageNotFound, Project
     from rooftrace.workflows.analysis import preset_for
 
-    importlib.import_module("rooftrace.display.overlay")  # the rest of the library, while the window is free
     if path.suffix.lower() != SUFFIX:
         scene = Scene(path, sheets=sheets)
         scene.tone_range  # noqa: B018 (reads pixels, so that a damaged file fails here)

@@ -31,7 +31,7 @@ def launch(paths: list[Path]) -> int:
     if paths:
         window.documents.open_together(paths)
     else:
-        QTimer.singleShot(_PREPARATION_DELAY_MS, _prepare_detection)
+        QTimer.singleShot(_PREPARATION_DELAY_MS, window.documents.prepare)
     return application.exec()
 
 
@@ -48,10 +48,3 @@ def configure_application(application: "QApplication") -> None:
     timer = QTimer(application, interval=1000)
     timer.timeout.connect(lambda: gc.collect(1))
     timer.start()
-
-
-def _prepare_detection() -> None:
-    """Load or compile the usual method's kernels while the user chooses an image."""
-    from rooftrace.compute import preparation
-
-    preparation.prepare("assisted")

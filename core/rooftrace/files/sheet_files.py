@@ -61,11 +61,12 @@ def find_sheets(folder: Path, patterns: Sequence[str] | None) -> tuple[list[Shee
         else:
             matches = {own: glob.glob(own, root_dir=folder, recursive=True) for own in patterns}  # noqa: PTH207
         names = sorted({name.replace(os.sep, "/") for found in matches.values() for name in found})
-        images = [name for name in names if _is_image_name(name) and not (folder / name).is_dir()]
+        images = [name for name in names if _is_image_name(name)]
+        sheets = _with_sidecars(folder, images)
         # A VRT among sheets is nearly always their own index.
-        images = [name for name in images if not name.lower().endswith(".vrt")] or images
+        sheets = [sheet for sheet in sheets if not sheet.name.lower().endswith(".vrt")] or sheets
         unmatched = [own for own, found in matches.items() if own and not found and _may_name_images(own)]
-        return _with_sidecars(folder, images), unmatched
+        return sheets, unmatched
     except OSError as error:
         raise RooftraceError(f"{folder}: {cause_of(error)}") from error
 
@@ -96,16 +97,21 @@ def _may_name_images(pattern: str) -> bool:
 
 
 def _with_sidecars(folder: Path, names: list[str]) -> list[SheetFiles]:
-    """Find the sidecars in one listing of each folder. To ask the disk for each name would take seconds."""
+    """Return the files of each name that is no folder's.
+
+    Each folder is listed once. To ask the disk for each name that a sidecar may have would take seconds.
+    """
 
     @cache
     def listing(subfolder: str) -> dict[str, str]:
-        return {name.lower(): name for name in os.listdir(folder / subfolder)}  # noqa: PTH208
+        with os.scandir(folder / subfolder) as entries:
+            return {entry.name.lower(): entry.name for entry in entries if not entry.is_dir()}
 
     sheets = []
     for name in names:
         subfolder, _, own = name.rpartition("/")
         present = listing(subfolder)
-        sidecars = [folder / subfolder / present[wanted] for wanted in sidecar_names(own) if wanted in present]
-        sheets.append(SheetFiles(name, folder / name, sidecars))
+        if own.lower() in present:
+            sidecars = [folder / subfolder / present[wanted] for wanted in sidecar_names(own) if wanted in present]
+            sheets.append(SheetFiles(name, folder / name, sidecars))
     return sheets

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 from affine import Affine
 
 from rooftrace.errors import RooftraceError
@@ -110,6 +111,13 @@ def overlapping(windows: np.ndarray, window: Window) -> np.ndarray:
     """Return which of (n, 4) windows have a pixel in common with another."""
     top, left, bottom, right = windows.T
     return np.asarray((top < window.bottom) & (window.top < bottom) & (left < window.right) & (window.left < right))
+
+
+def reaching(windows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return the sorted indices of those of (n, 4) windows that have a pixel in common with any of (m, 4) others."""
+    # These boxes join the centres of the outermost pixels, so windows that only lie side by side do not meet.
+    boxes, other_boxes = (shapely.box(*(own - (0, 0, 1, 1)).T) for own in (windows, others))
+    return np.unique(shapely.STRtree(other_boxes).query(boxes)[0])
 
 
 def _edges(start: int, stop: int, first_length: int, size: int) -> list[int]:

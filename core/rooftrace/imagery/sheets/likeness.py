@@ -40,15 +40,16 @@ def likeness_of(sheet: SheetFiles) -> Likeness | None:
         with tifffile.TiffFile(sheet.path) as tiff:
             page = tiff.pages.first
             end = max(start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=True))
-            if end > tiff.filehandle.size or any(name in page.tags for name in _TAGS_FOR_GDAL):
+            tags = {tag.name: tag for tag in page.tags}  # tifffile's own search by name is slow
+            if end > tiff.filehandle.size or any(name in tags for name in _TAGS_FOR_GDAL):
                 return None
-            shared = [page.tags.valueof(name) for name in _SHARED_TAGS]
-            tie_point = page.tags.valueof("ModelTiepointTag")
+            shared: list[object] = [(name, tags[name].value) for name in _SHARED_TAGS if name in tags]
+            tie_point = tags["ModelTiepointTag"].value if "ModelTiepointTag" in tags else None
         shared += [read_text(path) for path in sheet.sidecars if path.suffix.lower() == ".prj"]
         if tie_point is None:
             *steps, x, y = _world_file_numbers(sheet)
             return Likeness(repr([shared, steps]), (x, y))
-        if len(tie_point) != _TIE_POINT_LENGTH or "ModelPixelScaleTag" not in page.tags:
+        if len(tie_point) != _TIE_POINT_LENGTH or "ModelPixelScaleTag" not in tags:
             return None
         col, row, _, x, y, _ = tie_point
         return Likeness(repr([shared, col, row]), (x, y))

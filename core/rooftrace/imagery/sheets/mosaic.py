@@ -21,7 +21,15 @@ from rooftrace.imagery.georeference import Georeference
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.sheets.headers import Sheet, pixel_kind_of, problem_with, read_sheets
-from rooftrace.imagery.sheets.layout import Layout, corners_on, enclosing, overlapping, pixel_area_of, windows_on
+from rooftrace.imagery.sheets.layout import (
+    Layout,
+    corners_on,
+    enclosing,
+    overlapping,
+    pixel_area_of,
+    reaching,
+    windows_on,
+)
 from rooftrace.imagery.sheets.matching import matching_sheets
 from rooftrace.imagery.sheets.painting import sheet_pixels
 from rooftrace.table import objects
@@ -136,7 +144,8 @@ class Mosaic:
     def split(self, size: int) -> list[Window]:
         """Return those windows of `Layout.split` that reach a sheet."""
         if size not in self._splits:  # every move of a slider asks for them
-            self._splits[size] = [window for window in self.layout.split(size) if self.covered_part(window)]
+            windows = self.layout.split(size)
+            self._splits[size] = [windows[k] for k in reaching(np.array(windows), self.windows)]
         return self._splits[size]
 
     def covered_part(self, window: Window) -> Window | None:
