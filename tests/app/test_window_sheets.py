@@ -45,12 +45,14 @@ def test_dropped_sheets_open_as_one_image_and_the_sweep_passes_over_the_gap(anal
 def test_the_ruler_sets_the_pixel_size_and_then_measures(analyst, scan):
     analyst.push(scan.ruler)
     assert np.isnan(analyst.workspace.rows["area_m2"]).all()
+    assert "No pixel size is known" in analyst.window.banner.text.text()
     analyst.drag((29.5, 30), (69.5, 30))
     dialog = analyst.view.scene_dialog
     QTest.keyClicks(dialog.scale.length, "80")
     QTest.keyClick(dialog.scale.length, Qt.Key_Return)
     analyst.settle()
     assert analyst.workspace.rows["area_m2"] == pytest.approx([80 * 60], rel=0.03)
+    assert analyst.window.banner.isHidden()
     analyst.press("i")
     analyst.drag((10, 10), (40, 50))
     assert float(analyst.view.canvas.tool.hint.split()[0]) == pytest.approx(100, rel=0.01)
@@ -101,3 +103,28 @@ def test_preparing_while_the_user_chooses_cancels_no_opening(analyst, tmp_path):
     documents.prepare()
     analyst.settle()
     assert len(analyst.workspace.rows) == len(HOUSES)
+
+
+def test_a_photo_scale_that_is_impossible_or_deleted_leaves_no_pixel_size_behind(analyst, scan):
+    QTest.keyClicks(scan.scale.photo_scale, "1:100")
+    assert scan.pixel_size.value() == 0.005
+    for _ in "00":
+        QTest.keyClick(scan.scale.photo_scale, Qt.Key_Backspace)
+    QTest.keyClick(scan, Qt.Key_Return)
+    assert "outside 0.001 to" in scan.problem.text()
+    scan.scale.photo_scale.clear()
+    QTest.keyClick(scan, Qt.Key_Return)
+    analyst.settle()
+    assert not scan.isVisible() and analyst.workspace.scene.pixel_size is None
+
+
+def test_many_bad_sheets_are_all_named_and_leave_room_for_the_image(analyst, tmp_path):
+    folder = cut(tmp_path / "town", village())
+    names = [f"empty_{k:02}.tif" for k in range(20)]
+    for name in names:
+        (folder / name).touch()
+    analyst.window.documents.open(folder)
+    analyst.settle()
+    banner = analyst.window.banner
+    assert all(name in banner.text.text() + banner.text.toolTip() for name in names)
+    assert banner.height() < analyst.view.canvas.height() / 3

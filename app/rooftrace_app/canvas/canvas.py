@@ -6,7 +6,7 @@ from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelE
 
 from rooftrace.changes.comparison import row_at
 from rooftrace.compute.preparation import prepare
-from rooftrace.display.backdrop import Viewport
+from rooftrace.display.backdrop import Viewport, opening_centre
 from rooftrace.display.overlay import OverlayContent, draw_overlay
 from rooftrace.pipeline.layers import YELLOW
 from rooftrace_app.canvas import annotations, measuring, tools, transforming
@@ -248,7 +248,7 @@ class Canvas(Viewer):
         self.fit()
         if self.workspace.backdrop.overviews.share_done < 1:
             # The whole of a large image takes seconds to read; its middle takes a moment.
-            self.look(self.centre, 1)
+            self.look(opening_centre(self.workspace.scene), 1)
 
     def _show_overview_progress(self, share: float) -> None:
         self.overviews_progressed.emit(share)

@@ -48,6 +48,7 @@ class SceneDialog(QDialog):
         self._initial_pixel_size = self.pixel_size.value()
         self.scale = ScaleFields(self, scene)
         self.scale.pixel_size_found.connect(self.pixel_size.setValue)
+        self.scale.withdrawn.connect(lambda: self.pixel_size.setValue(self._initial_pixel_size))
         self.ruler = button("Use the ruler", self._leave_for_ruler)
         self.bands = QLineEdit(", ".join(map(str, scene.options.bands or [])), placeholderText="automatic")
         self.bands.setToolTip("One band, or three for red, green and blue, counted from 1")

@@ -88,6 +88,7 @@ class DocumentView(QObject):
         workspace.needs_camera.connect(lambda text: frame.banner.say(text, "Give the camera…", self._ask_for_camera))
         workspace.detection_changed.connect(lambda: frame.banner.withdraw(self._ask_for_camera))
         workspace.notices_added.connect(frame.banner.add_notices)
+        workspace.scene_changed.connect(frame.banner.drop_notices)
         workspace.save_state_changed.connect(self._show_save_state)
         self.canvas.tool_changed.connect(lambda name: frame.commands[f"tool_{name}"].setChecked(True))
         self.canvas.shadow_measured.connect(lambda ends: self.edit_scene().take_shadow(ends))

@@ -27,6 +27,7 @@ from rooftrace.files.plain_names import readable
 from rooftrace_app.ui.theme import icon
 
 _Widget = TypeVar("_Widget", bound=QWidget)
+_NOTICES_SHOWN = 5  # in the banner
 
 
 def label(text: str = "", *, quiet: bool = False, wrap: bool = False, bold: bool = False) -> QLabel:
@@ -173,6 +174,8 @@ class Banner(QFrame):
         self.text = label(wrap=True)
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._message = ""
+        self._notices: list[str] = []
         self._action: Callable[[], object] = self.hide
         self.offer = button("", self._accept)
         layout = row(self.text, self.offer, button("Dismiss", self.hide), margin=6)
@@ -182,7 +185,9 @@ class Banner(QFrame):
 
     def say(self, text: str, offer: str = "", action: Callable[[], object] | None = None) -> None:
         """Replace the message. With an `action`, show a button titled `offer` that calls it."""
-        self.text.setText(readable(text))
+        self._message = text
+        self._notices = []
+        self._write()
         self.offer.setText(offer)
         self.offer.setVisible(bool(action))
         self._action = action or self.hide
@@ -190,16 +195,29 @@ class Banner(QFrame):
 
     def add_notices(self, notices: list[str]) -> None:
         """Show notices as sentences, under whatever message stands already."""
-        lines = [as_sentence(notice) for notice in notices]
-        if lines and self.isHidden():
-            self.say("\n".join(lines))
-        elif lines:
-            self.text.setText("\n".join([self.text.text(), *lines]))
+        if notices and self.isHidden():
+            self.say("")
+        self._notices += map(as_sentence, notices)
+        self._write()
+
+    def drop_notices(self) -> None:
+        """Take the notices away, since they may no longer hold. Any message stays."""
+        self._notices = []
+        self._write()
+        if not self._message:
+            self.hide()
 
     def withdraw(self, action: Callable[[], object]) -> None:
         """Hide the message if it offers this action, which is no longer needed."""
         if self._action == action:
             self.hide()
+
+    def _write(self) -> None:
+        """Show the message and the first notices. The others, which would crowd the image out, are in the tooltip."""
+        shown, others = self._notices[:_NOTICES_SHOWN], self._notices[_NOTICES_SHOWN:]
+        count = f"Rest the mouse here to read {len(others)} more." if others else ""
+        self.text.setText(readable("\n".join(filter(None, [self._message, *shown, count]))))
+        self.text.setToolTip(tooltip(readable("\n".join(others))) if others else "")
 
     def _accept(self) -> None:
         self.hide()

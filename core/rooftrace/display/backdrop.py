@@ -101,6 +101,11 @@ class Backdrop:
         return Picture(pixels, Viewport(*corner, 1 / level, *window.shape[::-1]))
 
 
+def opening_centre(scene: Scene) -> np.ndarray:
+    """Return the (x, y) to look at while a large image has no overviews. It is never in a gap between sheets."""
+    return scene.mosaic.middle() if scene.mosaic else scene.centre[0]
+
+
 def opening_picture(scene: Scene) -> Picture | None:
     """Return what to show first of a large image, or None for a small one. It is the middle, until overviews are built.
 
@@ -111,6 +116,6 @@ def opening_picture(scene: Scene) -> Picture | None:
         return None
     if backdrop.overviews.share_done == 1:
         return backdrop.whole(_OPENING_SIDE_PX, default_stretch(scene))
-    row, col = (length // 2 for length in scene.shape)
+    col, row = np.ceil(opening_centre(scene)).astype(int).tolist()
     middle = Window(row, col, row, col).grown(_OPENING_SIDE_PX // 2).clipped(scene.shape)
     return backdrop.part(1, middle, default_stretch(scene))

@@ -18,6 +18,8 @@ FIRST_LEVEL = 4  # the smallest reduction factor that is stored
 _LAST_LEVEL = 256
 _MOST_STORED_PIXELS = 40_000_000  # in one level, which is in memory while it is built
 _STRIP_COLUMNS = 8192
+# Only a few sheets are open at once, so those of a wide mosaic would be opened again for every row of strips.
+_MOSAIC_BAND_ROWS = 8 * _LAST_LEVEL
 _LARGE = 20_000_000  # pixels; a smaller image is reduced whenever it is needed
 _CACHE_BYTES = 4 * 2**30
 _STRIP_PIXELS = 4_000_000
@@ -89,21 +91,25 @@ class Overviews:
         # A handle of its own, or the viewer and the detector would wait for each strip.
         scene = Scene(self.scene.path, self.scene.options)
         self._levels = {k: np.full((*self.shape(k), scene.raster.channels), np.nan, np.float16) for k in factors}
-        for top in range(0, rows, factors[-1]):
-            for left in range(0, cols, _STRIP_COLUMNS):
+        band_rows = _MOSAIC_BAND_ROWS if scene.mosaic else _LAST_LEVEL
+        for top in range(0, rows, band_rows):
+            band = Window(top, 0, top + band_rows, cols).clipped(scene.shape)
+            for strip in _strips_of(band):
                 if cancelled():
                     raise Cancelled
-                strip = Window(top, left, top + factors[-1], left + _STRIP_COLUMNS).clipped(scene.shape)
-                if scene.mosaic and not scene.mosaic.covered_part(strip):
-                    continue
-                pixels = self._scaled(_reduce(scene.read(strip), factors[0] // 2)).clip(-1000, 1000)
-                for k in factors:
-                    pixels = _reduce(pixels, 2)
-                    self._levels[k][top // k :, left // k :][: pixels.shape[0], : pixels.shape[1]] = pixels
-            self._rows_done = min(top + factors[-1], rows)
+                if not scene.mosaic or scene.mosaic.covered_part(strip):
+                    self._put(strip, scene.read(strip))
+            self._rows_done = band.bottom
             progress(self.share_done)
         if not (scene.mosaic and scene.mosaic.has_failed(Window.whole(scene.shape))):  # it may be readable next time
             self._save()
+
+    def _put(self, strip: Window, pixels: np.ndarray) -> None:
+        """Reduce a strip's (rows, columns, bands) pixels into every level."""
+        pixels = self._scaled(_reduce(pixels, self._first_level // 2)).clip(-1000, 1000)
+        for k, level in self._levels.items():
+            pixels = _reduce(pixels, 2)
+            level[strip.top // k :, strip.left // k :][: pixels.shape[0], : pixels.shape[1]] = pixels
 
     def _scaled(self, pixels: np.ndarray) -> np.ndarray:
         low, high = self.scene.tone_range
@@ -130,6 +136,15 @@ class Overviews:
         except OSError:
             return  # the copy in memory serves until the image is closed
         self._load()
+
+
+def _strips_of(band: Window) -> list[Window]:
+    """Return the strips that cover a band of whole rows, each column of them from the top down."""
+    return [
+        Window(top, left, top + _LAST_LEVEL, left + _STRIP_COLUMNS).intersection(band)
+        for left in range(0, band.right, _STRIP_COLUMNS)
+        for top in range(band.top, band.bottom, _LAST_LEVEL)
+    ]
 
 
 def _reduce(pixels: np.ndarray, factor: int) -> np.ndarray:

@@ -24,6 +24,7 @@ _LONGEST_ROOF_PX = 600  # no roof follows the image's border for longer
 _BORDER_SAMPLES = 17  # on each side of a large image
 _SMALLEST_BLACK_PATCH = 9  # pixels a side; smaller ones are shadows
 _RIM_PX = 2  # around the fill, which resampling or compression may tint
+_JPEG_RIM_PX = 16  # the side of a JPEG block; what is left of a sheet's collar would hide its neighbour
 _RIM_TINT = 0.15  # the share of the picture's range by which they may tint it
 _BLOCK = 2048  # pixels a side; a large image's fill is sought one block at a time
 _BLOCK_MARGIN = 512  # pixels
@@ -58,6 +59,7 @@ class Pixels:
 
     def __init__(self, raster: Raster, *, guess: bool, invert: bool = False, is_sheet: bool = False) -> None:
         self._is_sheet = is_sheet
+        self._rim_px = _JPEG_RIM_PX if is_sheet and raster.is_lossy else _RIM_PX
         self._invert = invert
         self._raster = raster
         # Through a weak reference, so that the file is closed as soon as the reader is dropped.
@@ -81,14 +83,14 @@ class Pixels:
     def _without_fill(self, window: Window, shape: Shape | None) -> np.ndarray:
         if shape or not self.fills:
             return _set_to_nan(self._read_raster(window, shape), *(fill.value for fill in self.fills))
-        padded = window.grown(_RIM_PX).clipped(self._raster.shape)
+        padded = window.grown(self._rim_px).clipped(self._raster.shape)
         pixels = self._read_raster(padded)
         for fill in self.fills:
             matching = _matching(pixels, fill.value)
             if matching.any():
                 is_fill = matching if fill.extent == Extent.ALL else self._fill_mask(padded, fill)
                 tinted = np.abs(pixels[..., 0] - fill.value) <= fill.tint
-                pixels[ndimage.maximum_filter(is_fill, 2 * _RIM_PX + 1) & tinted] = np.nan
+                pixels[ndimage.maximum_filter(is_fill, 2 * self._rim_px + 1) & tinted] = np.nan
         return pixels[window.relative_to(padded).slices]
 
     def _read_raster(self, window: Window, shape: Shape | None = None) -> np.ndarray:

@@ -1,5 +1,6 @@
 """NAME.scene.toml: what the user knows about an image that the image does not say."""
 
+import os
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
@@ -50,13 +51,14 @@ class SceneFile(_Table):
 
 
 def scene_file_of(image: Path) -> Path:
-    """Return the path of an image's scene file, whether or not it exists."""
-    return image.with_name(image.stem + SCENE_FILE_ENDING)
+    """Return the path of an image's scene file, whether or not it exists. A dot in a folder's name is no ending."""
+    name = image.name if _is_folder(image) else image.stem
+    return image.with_name(name + SCENE_FILE_ENDING)
 
 
 def read_scene_file(image: Path) -> SceneFile:
     """Return the scene file beside an image, or an empty one if there is none."""
-    for path in beside(image, SCENE_FILE_ENDING):
+    for path in beside(image, SCENE_FILE_ENDING, whole_name=_is_folder(image)):
         return _parse(read_toml(path), f"{path}: ")
     return _parse({}, "")
 
@@ -64,6 +66,10 @@ def read_scene_file(image: Path) -> SceneFile:
 def parse_camera(values: Mapping[str, Any]) -> CameraTable | None:
     """Return a camera's values as a `CameraTable`, checked as those in a scene file are."""
     return _parse({"camera": values}, "").camera
+
+
+def _is_folder(image: Path) -> bool:
+    return os.path.isdir(image)  # noqa: PTH112 (it is False for a name that is too long)
 
 
 def _parse(values: Mapping[str, Any], message_prefix: str) -> SceneFile:

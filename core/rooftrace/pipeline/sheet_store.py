@@ -77,9 +77,10 @@ class SheetStore(Store):
     def _tile_name(self, stage: Stage[Any], tile: Tile) -> str:
         # A margin that grows only into a gap changes nothing.
         windows = tile.core, self._mosaic.covered_part(tile.window) or tile.window
-        return json.dumps(
-            [stage.function.__module__, stage.function.__name__, *map(self._mosaic.layout.to_fixed, windows)]
-        )
+        ground = [self._mosaic.layout.to_fixed(window) for window in windows]
+        # The two dates of a comparison have the same ground, and would otherwise replace each other's results.
+        sheets = self._mosaic.stamp_of(tile.window)
+        return json.dumps([stage.function.__module__, stage.function.__name__, *ground, sheets])
 
 
 def store_for(scene: Scene) -> Store:

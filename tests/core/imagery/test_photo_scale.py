@@ -47,3 +47,9 @@ def test_a_bad_scale_is_refused(tmp_path, text):
 def test_the_ruler_gives_metres_on_the_ground_in_any_projection(tmp_path, crs):
     scene = Scene(save(tmp_path / "map.tif", _PIXELS, **same_ground(crs, turn=20 * (crs != "EPSG:4326"))))
     assert ground_length(scene, np.array([(1.0, 1.0), (4.0, 5.0)])) == pytest.approx(5, rel=1e-3)
+
+
+@pytest.mark.parametrize("ending", ["tif", "jpg", "png"])
+def test_a_dpi_that_differs_across_and_down_is_not_used(tmp_path, ending):
+    Image.fromarray(_PIXELS).save(tmp_path / f"scan.{ending}", dpi=(600, 1200))
+    assert Scene(tmp_path / f"scan.{ending}").raster.dpi is None

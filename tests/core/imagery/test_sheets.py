@@ -1,6 +1,7 @@
 """Sheets as one image: which files are taken, where they lie, and what is said of the others."""
 
 import tempfile
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from hypothesis import strategies as st
 
 from drawn import UTM, save
 from rooftrace import RooftraceError
+from rooftrace.display.backdrop import opening_picture
+from rooftrace.display.overviews import Overviews
 from rooftrace.geometry.windows import Window, split
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.raster import Raster
@@ -160,3 +163,61 @@ def test_with_no_usable_sheet_the_error_says_why(tmp_path):
         Scene(tmp_path / "*.jp2")
     with pytest.raises(RooftraceError, match=r"scan\.tif: it has no map coordinates"):
         Scene(tmp_path)
+
+
+@pytest.mark.parametrize("odd", [Affine.translation(0.5, 0.3), Affine.rotation(3)])
+def test_a_first_sheet_that_is_shifted_or_turned_does_not_have_the_others_resampled(tmp_path, odd):
+    pixels = grain(40, 80)
+    cut(tmp_path, pixels, 40)
+    save_sheet(tmp_path / "a.tif", grain(40, 40), transform=UTM["transform"] * Affine.translation(20, 50) * odd)
+    np.testing.assert_array_equal(whole(Scene(tmp_path))[:40, :80], pixels)
+
+
+def test_a_folder_with_a_dot_in_its_name_has_a_scene_file_of_its_own(tmp_path):
+    folder = cut(tmp_path / "town.2024", grain(20, 40), 20)
+    (tmp_path / "town.scene.toml").write_text("pixel_size_m = 3")
+    (tmp_path / "town.2024.scene.toml").write_text("pixel_size_m = 2")
+    scene = Scene(folder)
+    assert scene.pixel_size == (2, 2) and tmp_path / "town.2024.scene.toml" in scene.files
+
+
+def test_the_pattern_that_is_advised_for_subfolders_opens_them(tmp_path):
+    for left in (0, 20):
+        save_sheet(tmp_path / f"{left}/sheet.tif", grain(20, 20), left=left)
+    with pytest.raises(RooftraceError, match="only in its subfolders") as refusal:
+        Scene(tmp_path)
+    assert Scene(str(refusal.value).partition("the pattern ")[2]).shape == (20, 40)
+
+
+def test_the_first_picture_of_sheets_around_a_gap_shows_imagery(tmp_path):
+    for corner in (0, 6000):
+        save_sheet(tmp_path / f"{corner}.tif", grain(100, 100), corner, corner)
+    assert np.count_nonzero(opening_picture(Scene(tmp_path)).pixels[..., 3]) == 100 * 100
+
+
+def test_overviews_open_each_sheet_of_a_wide_mosaic_once_and_few_at_a_time(tmp_path, monkeypatch):
+    for k in range(30):
+        save_sheet(tmp_path / f"{k}.tif", np.full((600, 8), 50 + k, np.uint8), left=1200 * k)
+    overviews = Overviews(Scene(tmp_path))
+    still_open, counts = weakref.WeakSet(), []
+
+    def opening(*arguments, **options):
+        still_open.add(raster := Raster(*arguments, **options))
+        counts.append(len(still_open))
+        return raster
+
+    monkeypatch.setattr("rooftrace.imagery.sheets.mosaic.Raster", opening)
+    overviews.build()
+    assert len(counts) == 30 + 1 and max(counts) < 30  # the first is also opened for its bands
+    low, high = overviews.scene.tone_range
+    tones = low + (high - low) * overviews.read(4, Window.whole(overviews.shape(4)))[:, ::300, 0]
+    np.testing.assert_allclose(tones, np.broadcast_to(50 + np.arange(30), (150, 30)), atol=0.1)
+
+
+@pytest.mark.parametrize("tag", [None, 0])
+def test_the_fringe_of_a_collar_in_jpeg_does_not_hide_the_sheet_under_it(tmp_path, tag):
+    ground = 80 + grain(160, 160, 3) // 2
+    collared = np.where(np.tri(160, k=-70, dtype=bool)[..., None], 0, ground)
+    save_sheet(tmp_path / "above.tif", collared, compress="jpeg", photometric="ycbcr", nodata=tag)
+    save_sheet(tmp_path / "below.tif", ground)
+    assert np.mean(whole(Scene(tmp_path)).max(axis=2) < 15) < 0.001

@@ -59,3 +59,9 @@ def test_a_search_of_a_gap_finds_nothing(tmp_path):
         save_sheet(tmp_path / f"{left}.tif", draw([_ROOF], (_SIDE, _SIDE)), left=left)
     pipeline = Pipeline(Scene(tmp_path), tile=_SIDE)
     assert len(pipeline.run(make_settings("classic"), search_window=Window(0, 900, 99, 999)).targets) == 0
+
+
+def test_two_dates_on_the_same_ground_both_keep_their_results(tmp_path):
+    roofs = {"now": _ROOF, "earlier": affinity.translate(_ROOF, 30)}
+    folders = [cut(tmp_path / date, draw([roof], (_SIDE, _SIDE)), _SIDE // 2) for date, roof in roofs.items()]
+    assert [search(folder)[1:] for folder in 2 * folders] == [([100], 1), ([130], 1), ([100], 0), ([130], 0)]

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from rooftrace.imagery.sheets.headers import Sheet
 
 ON_GRID_PX = 0.01  # a corner this near to a pixel's corner is on it, since world files are rounded
 _SIZE_DIGITS = 6  # pixel sizes that agree to this many digits are the same
+_GRIDS_TRIED = 20  # scans that were placed one by one have a grid each, and none is better than another
 
 
 class Layout(NamedTuple):
@@ -31,10 +32,8 @@ class Layout(NamedTuple):
 
     @classmethod
     def around(cls, sheets: Sequence[Sheet]) -> "Layout":
-        """Return the layout that just holds the sheets, on the grid of the commonest pixel size, or else the finer."""
-        sizes = [pixel_area_of(sheet) for sheet in sheets]
-        counts = Counter(sizes)
-        grid = sheets[sizes.index(min(counts, key=lambda size: (-counts[size], size)))].transform
+        """Return the layout that just holds the sheets, on the grid that most of them share."""
+        grid = _commonest_grid(sheets)
         extent = enclosing(windows_on(grid, sheets))
         return cls(grid * Affine.translation(extent.left, extent.top), extent.shape, Window.whole(extent.shape))
 
@@ -118,6 +117,27 @@ def reaching(windows: np.ndarray, others: np.ndarray) -> np.ndarray:
     # These boxes join the centres of the outermost pixels, so windows that only lie side by side do not meet.
     boxes, other_boxes = (shapely.box(*(own - (0, 0, 1, 1)).T) for own in (windows, others))
     return np.unique(shapely.STRtree(other_boxes).query(boxes)[0])
+
+
+def _commonest_grid(sheets: Sequence[Sheet]) -> Affine:
+    """Return the transform of a sheet of the commonest pixel size, or else the finer, that most of those line up with.
+
+    Then one turned or shifted sheet is resampled, and not all the others.
+    """
+    counts = Counter(map(pixel_area_of, sheets))
+    area = min(counts, key=lambda area: (-counts[area], area))
+    unaligned = [sheet for sheet in sheets if pixel_area_of(sheet) == area]
+    best, best_count = unaligned[0].transform, 0
+    for _ in range(_GRIDS_TRIED):
+        if len(unaligned) <= best_count:
+            break
+        grid = unaligned[0].transform
+        corners = corners_on(grid, unaligned)
+        is_aligned = (np.abs(corners - corners.round()) < ON_GRID_PX).all(axis=(1, 2))
+        if is_aligned.sum() > best_count:
+            best, best_count = grid, int(is_aligned.sum())
+        unaligned = list(compress(unaligned, ~is_aligned))
+    return best
 
 
 def _edges(start: int, stop: int, first_length: int, size: int) -> list[int]:

@@ -14,6 +14,7 @@ import shapely
 from rooftrace.errors import RooftraceError
 from rooftrace.files.plain_names import readable
 from rooftrace.files.sheet_files import find_sheets
+from rooftrace.files.sources import SCENE_FILE_ENDING, beside
 from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.acquisition import Acquisition
 from rooftrace.imagery.fill import Pixels
@@ -34,7 +35,8 @@ from rooftrace.imagery.sheets.matching import matching_sheets
 from rooftrace.imagery.sheets.painting import sheet_pixels
 from rooftrace.table import objects
 
-_OPEN_SHEETS = 48  # at one time; a Mac lets a program have 256 files open
+# At one time. A Mac lets a program have 256 files open, a sheet may have an .ovr, and a comparison reads four mosaics.
+_OPEN_SHEETS = 24
 _NAMES_IN_A_NOTICE = 20
 _CORNER_DECIMALS = 2  # so that rounding leaves no slit between sheets
 
@@ -153,6 +155,14 @@ class Mosaic:
         under = self.windows[overlapping(self.windows, window)]
         return window.intersection(enclosing(under)) if len(under) else None
 
+    def middle(self) -> np.ndarray:
+        """Return the (x, y) of the image's middle, or if that is in a gap, of the middle of the nearest sheet."""
+        middle = (np.array(self.shape[::-1]) - 1) / 2
+        place = shapely.Point(middle)
+        if len(self._outlines.query(place, "intersects")):
+            return middle
+        return np.asarray(self.corners[self._outlines.nearest(place)].mean(axis=0))
+
     def has_failed(self, window: Window) -> bool:
         """Return whether the reading of any sheet under a window has failed so far."""
         under = np.flatnonzero(overlapping(self.windows, window))
@@ -181,8 +191,9 @@ class Mosaic:
         options = self._options
         found, unmatched = find_sheets(folder, options.sheets)
         if not found:
-            cause = f"no image matches {options.sheets[0]}" if options.sheets else "is a folder that holds no images"
+            cause = f"no image matches {options.sheets[0]}" if options.sheets else _no_images_in(folder)
             raise RooftraceError(f"{folder}: {cause}")
+        self.files += beside(folder, SCENE_FILE_ENDING, whole_name=True)
         self.files += [path for files in found for path in (files.path, *files.sidecars)]
         index_key = repr((folder.resolve(), options.sheets, options.bands, options.page, self._crs and self._crs.srs))
         sheets, problems = read_sheets(found, self._open_raster, index_key)
@@ -234,6 +245,13 @@ class Mosaic:
             if len(self._open_sheets) > _OPEN_SHEETS:
                 self._open_sheets.popitem(last=False)
         return reader
+
+
+def _no_images_in(folder: Path) -> str:
+    """Return the words for a folder without sheets, with advice if they lie one folder deeper."""
+    if not find_sheets(folder, ["*/*"])[0]:
+        return "is a folder that holds no images"
+    return f"holds images only in its subfolders; give those together, or the pattern {folder / '*' / '*'}"
 
 
 def _no_usable_sheet(folder: Path, problems: dict[str, str]) -> RooftraceError:
