@@ -15,7 +15,6 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +27,7 @@ from rooftrace.review.project import Project
 from rooftrace.review.recovery import SUFFIX
 from rooftrace_app.state.workspace import Workspace
 from tools.measure.mosaics import make_mosaic, make_sheets
-from tools.measure.speed_of_window import Bench
+from tools.measure.speed_of_window import Bench, summary
 
 _PARTS = ("opening", "survey", "sun")
 _SHEETS = 1000
@@ -86,19 +85,27 @@ def reviewed_survey(sheets: Path, home: Path, network: str | None) -> SurveyRun:
     return result
 
 
-def slider_with_sun(image: Path, home: Path, network: str | None) -> tuple[int, list[float], list[float]]:
-    """Return the number of targets, and the milliseconds of each step of the score slider, down and then up again.
+def slider_with_sun(image: Path, home: Path, network: str | None) -> tuple[int, np.ndarray, np.ndarray]:
+    """Return the number of targets, and the times of the score slider's steps, down and then up again.
 
-    On the way down each step brings targets whose heights have never been measured.
+    A step has two times in milliseconds: until its targets are painted, and until they have their heights. On the way
+    down each step brings targets whose heights have never been measured.
     """
     bench = Bench(str(home))
     workspace = _opened(bench, _new_project(image, home, network))
     workspace.set_value("min_score", _SCORES[-1])
     bench.until_painted()
-    down, up = (
-        [bench.timed(partial(workspace.set_value, "min_score", score, "drag")) for score in scores]
-        for scores in (_SCORES[-2::-1], _SCORES[1:])
-    )
+
+    def step(score: float) -> tuple[float, float]:
+        bench.rest(0.03)
+        began = time.perf_counter()
+        workspace.set_value("min_score", score, "drag")
+        bench.until_first_painted()
+        painted = time.perf_counter()
+        bench.until_painted()
+        return 1000 * (painted - began), 1000 * (time.perf_counter() - began)
+
+    down, up = (np.array([step(score) for score in scores]) for scores in (_SCORES[-2::-1], _SCORES[1:]))
     if not np.isfinite(workspace.rows.optional("height_m")).any():
         raise RuntimeError("no height was measured, so the sun had no effect")
     targets = len(workspace.rows)
@@ -125,7 +132,7 @@ def print_survey(data: Path, folder: Path, gigapixels: float, network: str | Non
         megapixels = count * _SHEET_SIDE_PX**2 / 1e6
         rates.append(run.seconds / megapixels)
         print(f"{count} sheets, {megapixels:.0f} MP, {run.targets} targets: {run.seconds:.0f} s, {rates[-1]:.3f} s/MP")
-        print(f"  {run.peak_gb:.2f} GB; {len(run.mark_ms)} marks while it ran: {_summary(run.mark_ms)}", flush=True)
+        print(f"  {run.peak_gb:.2f} GB; {len(run.mark_ms)} marks while it ran: {summary(run.mark_ms)}", flush=True)
         shutil.rmtree(sheets)
     print(f"  a megapixel of the larger takes {rates[1] / rates[0]:.2f}× as long as one of the smaller")
 
@@ -135,7 +142,9 @@ def print_slider(data: Path, folder: Path, network: str | None, side: int = _SUN
     image = make_mosaic(data, folder / "sunlit.tif", side, 1.0)
     image.with_suffix(".scene.toml").write_text("sun_azimuth_deg = {}\nsun_elevation_deg = {}\n".format(*_SUN))
     targets, down, up = _in_new_process(slider_with_sun, image, folder / "sun home", network)
-    print(f"min_score with a sun, {targets} targets at the highest: down {_summary(down)}; up again {_summary(up)}")
+    print(f"min_score with a sun, {targets} targets at the highest")
+    for direction, times in (("down", down), ("up again", up)):
+        print(f"  {direction}: targets {summary(times[:, 0])}; heights {summary(times[:, 1])}")
 
 
 def main(
@@ -193,12 +202,6 @@ def _close(bench: Bench, workspace: Workspace) -> None:
     """Close the window. The project is named first, so that no question is asked."""
     workspace.project.save_as(_project_path(Path(os.environ["ROOFTRACE_HOME"])))
     bench.window.close()
-
-
-def _summary(times: list[float]) -> str:
-    if not times:
-        return "none"
-    return f"median {np.median(times):.0f} ms, 95 % within {np.percentile(times, 95):.0f} ms, worst {max(times):.0f} ms"
 
 
 def _in_new_process(function: Callable[..., Any], *arguments: object) -> Any:

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -57,6 +57,15 @@ class Bench:
         self.until(lambda: not (view.workspace.detector.busy or view.canvas.drawing))
         QApplication.processEvents()
 
+    def until_first_painted(self) -> None:
+        """Process events until the canvas shows a result of the present settings, even a partial one."""
+        view = self.window.view
+        assert view
+        workspace = view.workspace
+        self.until(lambda: workspace.detection and workspace.detection.settings == workspace.settings)
+        self.until(lambda: not view.canvas.drawing)
+        QApplication.processEvents()
+
     def rest(self, seconds: float) -> None:
         """Process events for this many seconds."""
         end = time.perf_counter() + seconds
@@ -88,8 +97,11 @@ def launch_seconds() -> float:
     return time.perf_counter() - began
 
 
-def _summary(times: list[float]) -> str:
-    return f"median {np.median(times):.0f} ms, worst {max(times):.0f} ms"
+def summary(times: Sequence[float] | np.ndarray) -> str:
+    """Return a description of some times, which are in milliseconds."""
+    if not len(times):
+        return "none"
+    return f"median {np.median(times):.0f} ms, 95 % within {np.percentile(times, 95):.0f} ms, worst {max(times):.0f} ms"
 
 
 def sliders(bench: Bench) -> None:
@@ -114,7 +126,7 @@ def sliders(bench: Bench) -> None:
             [bench.timed(partial(workspace.set_value, "corner_tolerance", value)) for value in (20, 21, 22)]
         )
         full_ms = bench.timed(run_uncached)
-        print(f"{preset}, {len(workspace.rows)} targets: {slider} {_summary(times)}")
+        print(f"{preset}, {len(workspace.rows)} targets: {slider} {summary(times)}")
         share = tolerance_ms / full_ms
         print(f"  corner_tolerance {tolerance_ms:.0f} ms, which is {share:.2f} of a full run's {full_ms:.0f} ms")
         if preset != "assisted":
@@ -147,9 +159,7 @@ def part_in_view(bench: Bench, name: str, values: tuple[float, ...]) -> float:
     for value in values:
         began = time.perf_counter()
         workspace.set_value(name, value)
-        bench.until(
-            lambda: workspace.detection and workspace.detection.settings == workspace.settings and not canvas.drawing
-        )
+        bench.until_first_painted()
         times.append(1000 * (time.perf_counter() - began))
         bench.until_painted()
     canvas.fit()
@@ -171,7 +181,7 @@ def marking(bench: Bench, folder: Path) -> None:
         workspace.select(list(range(1, marked + 1)))
         bench.timed(bench.window.commands["correct"].trigger)
         times = [bench.timed(bench.window.commands["correct"].trigger) for _ in range(60)]
-        print(f"marking and stepping, {len(workspace.rows)} targets, {marked} marked: {_summary(times)}")
+        print(f"marking and stepping, {len(workspace.rows)} targets, {marked} marked: {summary(times)}")
 
 
 def main(data: Path) -> None:

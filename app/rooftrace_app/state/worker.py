@@ -26,6 +26,10 @@ class Ticket:
         """Call a function on the window's thread, unless the request is stale by then."""
         self.worker.call_requested.emit(lambda: self.cancelled() or function(*arguments))
 
+    def post_result(self, function: Callable[..., object], *arguments: Any) -> None:
+        """Do as `post`, but by the worker's rule for results, which may still be shown after a newer request."""
+        self.worker.call_requested.emit(lambda: self.worker.shows_result_of(self) and function(*arguments))
+
 
 class Worker(QObject):
     """A thread that runs one task at a time. A new request cancels the running one, and replaces any that waits.
@@ -77,6 +81,10 @@ class Worker(QObject):
         if thread := self._thread:
             thread.join()
 
+    def shows_result_of(self, ticket: Ticket) -> bool:
+        """Return whether a request's result is still wanted."""
+        return not ticket.cancelled() or (self._late_results and ticket.number > self._last_cancelled_number)
+
     def _serve(self) -> None:
         """Perform the waiting requests until there is none. This is the body of the thread."""
         while True:
@@ -105,7 +113,7 @@ class Worker(QObject):
         self.busy = self.busy and not is_current
         try:
             if not isinstance(outcome, Exception):
-                if is_current or (self._late_results and ticket.number > self._last_cancelled_number):
+                if self.shows_result_of(ticket):
                     done(outcome)
             elif isinstance(outcome, RooftraceError | MemoryError):
                 if is_current:

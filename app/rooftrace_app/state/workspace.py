@@ -169,7 +169,7 @@ class Workspace(QObject):
         """Compare each new result with the present targets, until `end_drag` or `forget_change`."""
         self._change_timer.stop()
         self._compared_settings = None
-        self._baseline_targets = self.detection.targets if self.detection and self.detection.complete else None
+        self._baseline_targets = self.detection.targets if self.detection and self.detection.has_all_targets else None
 
     def end_drag(self) -> None:
         """Stop showing the targets gained and lost, after a short delay."""
@@ -338,17 +338,19 @@ class Workspace(QObject):
         marks = list(self.project.review.marks.values())
         baseline_targets = self._baseline_targets
 
-        def with_marks_measured(detection: Detection) -> Detection:
+        def ready_to_show(detection: Detection) -> tuple[Detection, TargetChange | None]:
             measure_ahead(marks, detection.targets, detection.measurer)
-            return detection
+            if baseline_targets is None or not detection.has_all_targets:
+                return detection, None
+            return detection, target_change(baseline_targets, detection.targets)
 
         def task(ticket: Ticket) -> tuple[Detection, TargetChange | None]:
             def show_partial(part: Detection) -> None:
-                ticket.post(self._show_detection, with_marks_measured(part))
+                post = ticket.post_result if part.has_all_targets else ticket.post
+                post(self._show_detection, *ready_to_show(part))
 
             watcher = Watcher(lambda share, stage: ticket.post(self.progressed.emit, share, stage), ticket.cancelled)
-            detection = with_marks_measured(runner.run(settings, show_partial, watcher=watcher, **options))
-            return detection, None if baseline_targets is None else target_change(baseline_targets, detection.targets)
+            return ready_to_show(runner.run(settings, show_partial, watcher=watcher, **options))
 
         self.detector.submit(task, lambda result: self._show_detection(*result))
         if self.detection is None:

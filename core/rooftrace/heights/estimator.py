@@ -29,6 +29,7 @@ _LEAST_AREA_PX = 12  # in source pixels; a smaller roof is not measured
 _MOST_CACHED = 200_000  # measurements; beyond this the cache is emptied
 
 NEEDS_SCALE = "needs the pixel size, from Image properties"
+_NOT_YET = "not measured yet"
 
 
 class Height(NamedTuple):
@@ -78,6 +79,8 @@ class HeightEstimator:
         self._lock = threading.Lock()
         self.latest: dict[str, Measurement] = {}
         """Every cache entry that was used by the last call of `heights` without `others`."""
+        # That call's outlines, which are held so that their `id`s stay their own, and its result.
+        self._last_call = np.empty(0, object), height_table([])
 
     def preload(self, measures: dict[str, Measurement]) -> None:
         """Add to the cache the `latest` of an earlier estimator with the same scene and the same `tallest`."""
@@ -93,7 +96,7 @@ class HeightEstimator:
         Args:
             others: The neighbours, as targets whose heights are known. By default the outlines are each other's
                 neighbours.
-            pause: Called before each measurement that is not cached. It may raise, to cancel the work.
+            pause: Called before each pass, and each measurement that is not cached. It may raise, to cancel the work.
         """
         wkbs = shapely.to_wkb(outlines)
         digest = cache(_digest)
@@ -103,6 +106,7 @@ class HeightEstimator:
             return " ".join([digest(outline), *(f"{digest(other.outline)}:{other.height}" for other in neighbours)])
 
         def measure_among(neighbour_lists: list[list[Neighbour]]) -> list[Measurement]:
+            pause()
             groups = [tuple(sorted(group, key=lambda neighbour: neighbour.outline)) for group in neighbour_lists]
             keys = list(map(cache_key, wkbs, groups))
             found = self._measure_all(outlines, keys, groups, pause)
@@ -130,9 +134,18 @@ class HeightEstimator:
                     Neighbour(other_wkbs[j], None if np.isnan(other_heights[j]) else round(2 * other_heights[j]) / 2)
                 )
             measured = measure_among(neighbour_lists)
+        table = height_table([one.height for one in measured])
         if others is None:
             self.latest = used
-        return height_table([one.height for one in measured])
+            self._last_call = outlines, table
+        return table
+
+    def last_heights(self, outlines: np.ndarray) -> Table:
+        """Return at once what `heights` last gave for these same objects. Any other outline gets an empty row."""
+        last_outlines, table = self._last_call
+        row_of = {id(outline): row for row, outline in enumerate(last_outlines)}
+        with_empty_row = Table.concat([table, height_table([Height(height_note=_NOT_YET)])])
+        return with_empty_row.take([row_of.get(id(outline), len(table)) for outline in outlines])
 
     def roof(self, outline: shapely.Geometry) -> Roof:
         """Return the `Roof` of an outline in source pixels, or of its largest part."""

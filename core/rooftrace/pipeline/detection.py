@@ -35,6 +35,7 @@ class Detection:
     drawings: dict[str, list[tuple[Window, Drawing]]] = field(default_factory=dict)  # of each layer, for some tiles
     pause: Callable[[], None] = lambda: None  # called while heights are measured; may raise Cancelled
     search_window: Window | None = None  # tiles outside it were left out
+    defers_heights: bool = False  # all targets are here, but with the heights of the last detection
     within_limits: np.ndarray = field(init=False)  # for each candidate, whether it passes every limit
     leaders: np.ndarray = field(init=False)  # for each candidate, the one that leads its target, or -1
     targets: Table = field(init=False)
@@ -43,12 +44,20 @@ class Detection:
         self.within_limits = within_limits(self.candidates, self.settings)
         self.leaders = recipe_for(self.settings).group(self.pool, self.candidates, self.within_limits)
         targets = self.pool.targets(self.candidates, self.leaders, self.settings)
-        self.targets = self.measurer.with_heights(targets, pause=self.pause)
+        if self.defers_heights:
+            self.targets = self.measurer.with_last_heights(targets)
+        else:
+            self.targets = self.measurer.with_heights(targets, pause=self.pause)
 
     @property
     def scene(self) -> Scene:
         """The scene that was searched."""
         return self.pool.scene
+
+    @property
+    def has_all_targets(self) -> bool:
+        """Whether every tile is done, even if the heights are not."""
+        return self.complete or self.defers_heights
 
     @property
     def notices(self) -> list[str]:
@@ -73,7 +82,13 @@ class Selector:
         self._pool: CandidatePool | None = None
 
     def select(
-        self, proposals: list[Proposal], settings: Settings, measurer: OutlineMeasurer, pause: Callable[[], None]
+        self,
+        proposals: list[Proposal],
+        settings: Settings,
+        measurer: OutlineMeasurer,
+        pause: Callable[[], None],
+        *,
+        defers_heights: bool = False,
     ) -> Detection:
         """Return the targets of these proposals, which are in the order of their tiles."""
         if self._pool is None or list(map(id, self._proposals)) != list(map(id, proposals)):
@@ -81,7 +96,17 @@ class Selector:
             self._proposals, self._pool = proposals, CandidatePool(self._scene, Table.concat(tables))
         notices = _notices(self._scene, settings, proposals)
         abandoned = sum(proposal.abandoned for proposal in proposals)
-        return Detection(settings, self._pool, self._pool.candidates, measurer, notices, abandoned, pause=pause)
+        return Detection(
+            settings,
+            self._pool,
+            self._pool.candidates,
+            measurer,
+            notices,
+            abandoned,
+            complete=not defers_heights,
+            pause=pause,
+            defers_heights=defers_heights,
+        )
 
 
 def _notices(scene: Scene, settings: Settings, proposals: list[Proposal]) -> list[str]:

@@ -75,7 +75,15 @@ class OutlineMeasurer:
         """
         if self.height_estimator is None:
             return rows.without(*MODEL_COLUMNS)
-        heights = self.height_estimator.heights(rows["outline"], others, pause)
+        return self._adding_heights(rows, self.height_estimator.heights(rows["outline"], others, pause))
+
+    def with_last_heights(self, rows: Table) -> Table:
+        """Return what `with_heights` does, but at once: an outline that it did not have last time gets no height."""
+        if self.height_estimator is None:
+            return self.with_heights(rows)
+        return self._adding_heights(rows, self.height_estimator.last_heights(rows["outline"]))
+
+    def _adding_heights(self, rows: Table, heights: Table) -> Table:
         if "height_m" in rows:
             heights = _with_model_heights(heights, rows)
         return on_the_ground(self.scene, rows.adding(**heights.columns))

@@ -21,6 +21,8 @@ _MOSAIC_TILES = 8  # an image of more tiles is a mosaic
 _QUICK_CANDIDATES = 50_000  # new limits are applied to fewer than this without delay
 _PREVIEWED_SHARE = 0.4  # of the tiles in view; with more on the screen, a preview would save little
 _LEAST_INTERVAL_S = 1.5  # between partial results
+_SLIDER_REST_S = 0.1
+_POLL_S = 0.002
 _INTERVAL_FOR_COST = 8  # the interval is at least this many times what the last partial result took
 
 
@@ -49,9 +51,10 @@ class ProgressiveRunner:
         view = (view or Window.whole(scene.shape)).clipped(scene.shape)
         visible = [tile for tile in search.tiles if tile.core.overlaps(view)]
         # The first heights can take longer than all the rest, so the targets are shown without them meanwhile.
-        defers_heights = self._last is None and settings.of(ShadowSettings).measure_heights and shows_heights(scene)
-        partial_settings = changed(settings, {"measure_heights": False}) if defers_heights else settings
-        measurer = OutlineMeasurer(scene, partial_settings) if defers_heights else self._pipeline.measurer(settings)
+        has_heights = settings.of(ShadowSettings).measure_heights and shows_heights(scene)
+        first_heights = has_heights and self._last is None
+        partial_settings = changed(settings, {"measure_heights": False}) if first_heights else settings
+        measurer = OutlineMeasurer(scene, partial_settings) if first_heights else self._pipeline.measurer(settings)
 
         def show_partial(proposals: list[Proposal]) -> None:
             detection = self._selector.select(proposals, partial_settings, measurer, lambda: search.announce("heights"))
@@ -72,8 +75,11 @@ class ProgressiveRunner:
         search.search(
             sorted(search.tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view))), tile_done
         )
-        if defers_heights:
+        if first_heights:
             show_partial(search.proposals)
+        elif has_heights and self._last and self._last.settings != settings:
+            show(search.detection(defers_heights=True))
+            _wait_for_slider(search)
         self._last = search.detection()
         return self._last
 
@@ -87,6 +93,14 @@ class ProgressiveRunner:
             last.settings == settings or (search.is_cached and len(last.candidates) < _QUICK_CANDIDATES)
         )
         return 0.0 if len(search.tiles) > _MOSAIC_TILES and not is_quick else _LEAST_INTERVAL_S
+
+
+def _wait_for_slider(search: TileSearch) -> None:
+    """Wait before heights are measured, so that a slider that is still moving cancels the run first."""
+    end = time.monotonic() + _SLIDER_REST_S
+    while time.monotonic() < end:
+        search.check_cancelled()
+        time.sleep(_POLL_S)
 
 
 def _previews(search: TileSearch, visible: list[Tile], view: Window) -> list[Proposal]:

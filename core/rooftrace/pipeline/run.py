@@ -110,11 +110,17 @@ class Pipeline:
         )
 
     def select(
-        self, proposals: list[Proposal], settings: Settings, pause: Callable[[], None] = lambda: None
+        self,
+        proposals: list[Proposal],
+        settings: Settings,
+        pause: Callable[[], None] = lambda: None,
+        *,
+        defers_heights: bool = False,
     ) -> Detection:
         """Return the targets of the tiles' proposals, which are in the order of `tiles`."""
-        detection = self._selector.select(proposals, settings, self.measurer(settings), pause)
-        if self._stored_heights:
+        measurer = self.measurer(settings)
+        detection = self._selector.select(proposals, settings, measurer, pause, defers_heights=defers_heights)
+        if self._stored_heights and not defers_heights:
             self._stored_heights.update()
         return detection
 
@@ -184,16 +190,22 @@ class TileSearch:
                 tile_done(len(self._proposals))
         _PRESETS_RUN.add(self._settings.preset)
 
-    def detection(self) -> Detection:
-        """Return the targets and the drawings. Call `search` first."""
-        detection = self._pipeline.select(self.proposals, self._settings, lambda: self.announce("heights"))
+    def detection(self, *, defers_heights: bool = False) -> Detection:
+        """Return the targets and the drawings. Call `search` first. `defers_heights` is as in `Detection`."""
+        detection = self._pipeline.select(
+            self.proposals, self._settings, lambda: self.announce("heights"), defers_heights=defers_heights
+        )
         detection.drawings, detection.search_window = self.drawings, self._search_window
         return detection
 
-    def announce(self, stage: str) -> None:
-        """Report that a stage is about to run. Raises `Cancelled` if the run should stop."""
+    def check_cancelled(self) -> None:
+        """Raise `Cancelled` if the run should stop."""
         if self._watcher.cancelled():
             raise Cancelled
+
+    def announce(self, stage: str) -> None:
+        """Report that a stage is about to run. Raises `Cancelled` if the run should stop."""
+        self.check_cancelled()
         is_first = self._settings.preset not in _PRESETS_RUN and not self._proposals
         is_compiling = is_first and self._must_compile.done() and self._must_compile.result()
         share_done = len(self._proposals) / max(len(self.tiles), 1)

@@ -240,10 +240,14 @@ class Review:
 def measure_ahead(marks: Iterable[Mark], targets: Table, measurer: OutlineMeasurer) -> None:
     """Do on a worker thread the measuring that `Review.rows` will ask for, given these targets."""
     listed = [mark for mark in marks if mark.status in CHOICES["all"]]
+    if not listed:
+        return
     outlines = objects(mark.outline for mark in listed)
     # An area is quick to compare, but a target that was only moved keeps it.
-    on_target = np.isin(shapely.area(outlines), targets["area_px"])
-    on_target &= np.isin(shapely.bounds(outlines)[:, :2] @ [1, 1j], shapely.bounds(targets["outline"])[:, :2] @ [1, 1j])
+    areas = shapely.area(outlines)
+    alike = targets["outline"][np.isin(targets["area_px"], areas)]
+    on_target = np.isin(areas, targets["area_px"])
+    on_target &= np.isin(shapely.bounds(outlines)[:, :2] @ [1, 1j], shapely.bounds(alike)[:, :2] @ [1, 1j])
     measurer.rows(
         [Drawn(mark.outline, mark.origin) for mark, found in zip(listed, on_target, strict=True) if not found], targets
     )

@@ -46,3 +46,16 @@ def test_the_first_targets_are_shown_before_their_heights(tmp_path):
         whole = runner.run(make_settings(), parts.append)
     assert whole.targets["height_m"] == pytest.approx([12], abs=0.5)
     assert [(len(part.targets), "height_m" in part.targets, part.complete) for part in parts] == [(1, False, False)]
+
+
+def test_a_new_limit_shows_its_targets_at_once_with_the_heights_that_are_known(tmp_path):
+    hall, house = (shapely.box(-44, -10, -10, 14), 12), (shapely.box(20, -8, 36, 8), 7)
+    scene, _ = rendered_town(tmp_path / "a.tif", (140, 45), None, hall, house)
+    runner, parts = ProgressiveRunner(Pipeline(scene)), []
+    runner.run(make_settings(values={"min_area": 400}), lambda part: None)
+    whole = runner.run(make_settings(), parts.append)
+    (part,) = parts
+    largest_first = np.argsort(-whole.targets["area_px"])
+    assert part.has_all_targets and not part.complete and whole.complete
+    assert part.targets["height_m"][largest_first] == pytest.approx([12, np.nan], abs=0.5, nan_ok=True)
+    assert whole.targets["height_m"][largest_first] == pytest.approx([12, 7], abs=0.5)
