@@ -1,7 +1,7 @@
 """From pixels to map coordinates, to longitude and latitude, and to metres on the ground."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -131,15 +131,21 @@ class Georeference:
     def _to_wgs84(self) -> pyproj.Transformer | None:
         if self.crs is None or self.crs.geodetic_crs is None:
             return None
-        try:
-            return pyproj.Transformer.from_crs(self.crs, WGS84, always_xy=True)
-        except pyproj.exceptions.ProjError:
-            return None
+        return _transformer_to_wgs84(self.crs.srs)
 
 
 def wrapped(longitudes: np.ndarray, around: float = 0.0) -> np.ndarray:
     """Return the longitudes, shifted by whole turns to within 180° of `around`."""
     return longitudes - 360 * np.round((longitudes - around) / 360)
+
+
+@lru_cache
+def _transformer_to_wgs84(definition: str) -> pyproj.Transformer | None:
+    """Return the transformer from a CRS, or None. PROJ may search for 50 ms, and every sheet of a mosaic asks."""
+    try:
+        return pyproj.Transformer.from_crs(definition, WGS84, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        return None
 
 
 def _apply(transform: Affine, points: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Reading an image's georeferencing from the file, its sidecars and the user, with notices where it is doubtful."""
 
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,7 @@ def read_georeference(
     return replace(georeference, centre=centre), notices
 
 
+@lru_cache  # PROJ takes 20 ms over an ESRI .prj, and every sheet of a mosaic may have the same
 def parse_crs(text: str) -> pyproj.CRS:
     """Return the CRS that a code such as EPSG:32633, WKT or a PROJ string describes. It must have map coordinates."""
     try:

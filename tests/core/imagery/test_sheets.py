@@ -3,13 +3,16 @@
 import tempfile
 import weakref
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
+import pyproj
 import pytest
 import tifffile
 from affine import Affine
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 
 from drawn import UTM, save
 from rooftrace import RooftraceError
@@ -221,3 +224,14 @@ def test_the_fringe_of_a_collar_in_jpeg_does_not_hide_the_sheet_under_it(tmp_pat
     save_sheet(tmp_path / "above.tif", collared, compress="jpeg", photometric="ycbcr", nodata=tag)
     save_sheet(tmp_path / "below.tif", ground)
     assert np.mean(whole(Scene(tmp_path)).max(axis=2) < 15) < 0.001
+
+
+def test_proj_works_the_crs_of_many_sheets_out_only_once(tmp_path, monkeypatch):
+    wkt = pyproj.CRS(UTM["crs"]).to_wkt("WKT1_ESRI").replace('PROJCS["', 'PROJCS["of no other test ')
+    for k in range(5):
+        Image.fromarray(grain(20, 20)).save(tmp_path / f"{k}.png")
+        (tmp_path / f"{k}.pgw").write_text(f"1 0 0 -1 {500_000 + 20 * k} 5000000".replace(" ", "\n"))
+        (tmp_path / f"{k}.prj").write_text(wkt)
+    monkeypatch.setattr(pyproj.Transformer, "from_crs", search := Mock(wraps=pyproj.Transformer.from_crs))
+    assert whole(Scene(tmp_path)).shape == (20, 100) and search.call_count == 1
+    assert Raster(tmp_path / "0.png").georeference.crs is Raster(tmp_path / "1.png").georeference.crs
