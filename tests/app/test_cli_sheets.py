@@ -54,3 +54,9 @@ def test_a_photo_scale_gives_square_metres(cli, tmp_path):
     tifffile.imwrite(tmp_path / "scan.tif", draw(ROOFS[:1]), resolution=(508, 508))  # a dot is 50 µm
     cli("detect", tmp_path / "scan.tif", *_CLASSIC, "--pixel-size", "1:40,000", "--out", tmp_path / "out.csv")
     assert float(rows_of(tmp_path / "out.csv")[0]["area_m2"]) == pytest.approx(80 * 60, rel=0.03)
+
+
+def test_compare_names_the_image_or_the_folder_of_its_sheets(cli, town, tmp_path):
+    for source in ([town], sorted(town.iterdir())):
+        result = cli("compare", *source, "--before", town, *_CLASSIC, "--offset", "0,0", "--out", tmp_path / "out.csv")
+        assert result.err.splitlines()[-1].startswith(f"{town}: 0 new")

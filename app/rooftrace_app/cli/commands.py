@@ -161,7 +161,7 @@ def compare(
         results.notices += new_map.notices
     warn(job.notices + results.notices)
     say(f"offset: {comparison.offset}")
-    say(f"{image}: {describe_totals(every_row)}")
+    say(f"{image[0] if len(image) == 1 else job.after.scene.path}: {describe_totals(every_row)}")
 
 
 @app.command()
