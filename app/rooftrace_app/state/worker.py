@@ -1,7 +1,6 @@
 """A background thread on which the newest request wins."""
 
 import threading
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -99,9 +98,11 @@ class Worker(QObject):
     def _perform(self, ticket: Ticket, task: Callable[[Ticket], Any], done: Callable[[Any], object]) -> None:
         try:
             outcome = task(ticket)
+        except (Cancelled, RooftraceError, MemoryError) as error:
+            # Its traceback holds the task's arrays and this frame: a cycle that the window would never collect.
+            outcome = error.with_traceback(None)
         except Exception as error:
             outcome = error
-            traceback.clear_frames(error.__traceback__)  # or they keep a cancelled run's arrays alive
         try:
             self.call_requested.emit(lambda: self._finish(ticket, outcome, done))
         except RuntimeError:

@@ -316,13 +316,12 @@ class Workspace(QObject):
         """
         self.view = view
         wanted = self._stages_and_tiles_in_view()
+        if not self._requested_view or self._requested_view == wanted:
+            return
         stages, tiles = wanted
-        # During a run, a new view also changes which tiles should come first.
-        if (
-            self._requested_view
-            and self._requested_view != wanted
-            and (stages or (self.detector.busy and self._requested_view[1] != tiles))
-        ):
+        # During a run, the tiles of a new view should come first, unless they are done.
+        has_moved = self.detector.busy and self._requested_view[1] != tiles
+        if stages or (has_moved and not all(self.pipeline.has_searched(tile, self.settings) for tile in tiles)):
             self.run()
 
     def run(self) -> None:

@@ -1,7 +1,6 @@
 """Running a roof network, which gives each pixel the probability of roof, of roof interior and of roof edge."""
 
 import math
-import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -29,6 +28,7 @@ from rooftrace.networks.description import (
 from rooftrace.networks.files import DecoderChanges, file_with_code
 from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.networks.sliding_windows import blend, windows_over
+from rooftrace.networks.window_cache import WindowCache
 
 STRIDE = 32  # a convolutional network's input starts on a multiple of this, or its answer would depend on the tile
 DIRECTION_STRIDE = 8  # pixels from one of the network's wall directions to the next
@@ -37,7 +37,6 @@ _MAX_UNLOCKED_PIXELS = 500_000  # a run this small, such as that of a click, doe
 _MIN_SIDE_PX = 6  # mirrored out to the stride, a narrower strip looks like the stripes of a roof
 _MIRROR_AXES = ((1, 2), (1,), (2,))  # the axes that are flipped in the second, third and fourth view
 _SCREENING_MARGIN = 8  # pixels; it brings a window at half its resolution to a multiple of the stride
-_MAX_CACHED_WINDOWS = 800  # of 150 kB each
 
 
 class RoofEvidence(NamedTuple):
@@ -122,9 +121,7 @@ class Inference:
     network: RoofNetwork
     shape: Shape
     views: int = 1
-    # Tiles overlap, and so share windows. None stands for a window that was skipped.
-    _window_answers: dict[Window, NetworkAnswer | None] = field(default_factory=dict)
-    _lock: threading.Lock = field(default_factory=threading.Lock)
+    _cache: WindowCache = field(default_factory=WindowCache)
 
     def input_window(self, part: Window) -> Window:
         """Return the pixels that must be read to answer for `part`."""
@@ -160,21 +157,14 @@ class Inference:
     ) -> tuple[np.ndarray, np.ndarray]:
         input_window = self.input_window(part)
 
-        def answer_for(window: Window) -> NetworkAnswer | None:
+        def run_on(window: Window) -> list[np.ndarray]:
             pause()
-            with self._lock:
-                if window in self._window_answers:
-                    return self._window_answers[window]
-            answer = self._run_on_window(pixels[window.relative_to(input_window).slices], rule)
-            with self._lock:
-                self._window_answers[window] = answer
-                if len(self._window_answers) > _MAX_CACHED_WINDOWS:
-                    del self._window_answers[next(iter(self._window_answers))]
-            return answer
+            return self._run_on_window(pixels[window.relative_to(input_window).slices], rule)
 
         windows = windows_over(part, self.shape, rule)
         with ThreadPoolExecutor(CORES, "rooftrace-window") as threads:
-            answers = [(w, a) for w, a in zip(windows, threads.map(answer_for, windows), strict=True) if a]
+            outputs = list(threads.map(lambda window: self._cache.arrays(window, run_on), windows))
+        answers = [(window, NetworkAnswer(*arrays)) for window, arrays in zip(windows, outputs, strict=True) if arrays]
         planes = ((window, answer.planes) for window, answer in answers)
         directions = ((window, answer.directions) for window, answer in answers)
         return (
@@ -182,16 +172,16 @@ class Inference:
             blend(directions, part, self.shape, rule, planes=2, stride=DIRECTION_STRIDE),
         )
 
-    def _run_on_window(self, pixels: np.ndarray, rule: WindowLayout) -> NetworkAnswer | None:
-        """Return the answer for a whole window, or None where the quick network sees plainly empty ground."""
+    def _run_on_window(self, pixels: np.ndarray, rule: WindowLayout) -> list[np.ndarray]:
+        """Return a window's planes and directions, or nothing where the quick network sees plainly empty ground."""
         if np.isnan(pixels[..., 0]).all():
-            return None
+            return []
         bands = _padded_bands(pixels, (rule.side, rule.side))
         # What was taught may be roofs that the quick network has never seen.
         if not self.network.decoder_changes and self._highest_quick_probability(bands) < rule.skip_below:
-            return None
+            return []
         planes, directions = self._mean_of_views(runtime.run_on_window, bands)
-        return NetworkAnswer((planes * FULL_BYTE + 0.5).astype(np.uint8), directions)
+        return [(planes * FULL_BYTE + 0.5).astype(np.uint8), directions]
 
     def _highest_quick_probability(self, bands: np.ndarray) -> float:
         """Run the quick network at half the resolution, at which it costs a third and overlooks fewer large roofs."""

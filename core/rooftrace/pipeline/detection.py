@@ -13,6 +13,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.drawn import OutlineMeasurer
 from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.limits import within_limits
+from rooftrace.pipeline.neighbours import Neighbours
 from rooftrace.pipeline.presets import recipe_for, uses_network
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.pipeline.recipes.roof_stages import network_notices
@@ -80,6 +81,7 @@ class Selector:
         self._scene = scene
         self._proposals: list[Proposal] = []
         self._pool: CandidatePool | None = None
+        self._neighbours = Neighbours(scene)  # it outlives the pools, since each new tile makes a new pool
 
     def select(
         self,
@@ -93,7 +95,8 @@ class Selector:
         """Return the targets of these proposals, which are in the order of their tiles."""
         if self._pool is None or list(map(id, self._proposals)) != list(map(id, proposals)):
             tables = [proposal.candidates for proposal in proposals] or [Proposal.empty(self._scene).candidates]
-            self._proposals, self._pool = proposals, CandidatePool(self._scene, Table.concat(tables))
+            self._proposals = proposals
+            self._pool = CandidatePool(self._scene, Table.concat(tables), self._neighbours)
         notices = _notices(self._scene, settings, proposals)
         abandoned = sum(proposal.abandoned for proposal in proposals)
         return Detection(

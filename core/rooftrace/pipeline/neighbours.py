@@ -1,5 +1,6 @@
 """Targets that touch, made fit for a map: one wall between two, or one outline for a block."""
 
+import threading
 from collections import defaultdict
 
 import numpy as np
@@ -28,6 +29,8 @@ class Neighbours:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         self._sliver_px = _SLIVER_M / min(scene.nominal_size)
+        self.lock = threading.Lock()
+        """To be held around each call, if several threads use it."""
         self._forget()
 
     def _forget(self) -> None:

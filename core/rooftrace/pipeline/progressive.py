@@ -13,11 +13,10 @@ from rooftrace.pipeline.drawn import OutlineMeasurer
 from rooftrace.pipeline.presets import changed
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings
-from rooftrace.pipeline.run import DRAWN_TILES, Pipeline, TileSearch, Watcher
+from rooftrace.pipeline.run import DRAWN_TILES, MOSAIC_TILES, Pipeline, TileSearch, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
 
-_MOSAIC_TILES = 8  # an image of more tiles is a mosaic
 _QUICK_CANDIDATES = 50_000  # new limits are applied to fewer than this without delay
 _PREVIEWED_SHARE = 0.4  # of the tiles in view; with more on the screen, a preview would save little
 _LEAST_INTERVAL_S = 1.5  # between partial results
@@ -34,6 +33,7 @@ class ProgressiveRunner:
         # Not the pipeline's selector, or a partial result would evict the complete one's pool.
         self._selector = Selector(pipeline.scene)
         self._last: Detection | None = None  # the last complete result
+        self._last_settings: Settings | None = None  # of the last run, even if it was cancelled
 
     def run(
         self,
@@ -49,7 +49,6 @@ class ProgressiveRunner:
         scene = self._pipeline.scene
         search = TileSearch(self._pipeline, settings, view, layers, search_window, watcher or Watcher())
         view = (view or Window.whole(scene.shape)).clipped(scene.shape)
-        visible = [tile for tile in search.tiles if tile.core.overlaps(view)]
         # The first heights can take longer than all the rest, so the targets are shown without them meanwhile.
         has_heights = settings.of(ShadowSettings).measure_heights and shows_heights(scene)
         first_heights = has_heights and self._last is None
@@ -61,20 +60,7 @@ class ProgressiveRunner:
             detection.complete, detection.drawings = False, search.drawings
             show(detection)
 
-        if not search.drawing_stages and (previews := _previews(search, visible, view)):
-            show_partial(previews)
-        next_due = time.monotonic() + self._first_interval(search, settings)
-
-        def tile_done(count: int) -> None:
-            nonlocal next_due
-            if min(len(visible), DRAWN_TILES) <= count < len(search.tiles) and (began := time.monotonic()) >= next_due:
-                show_partial(search.proposals)
-                now = time.monotonic()
-                next_due = now + max(_LEAST_INTERVAL_S, _INTERVAL_FOR_COST * (now - began))
-
-        search.search(
-            sorted(search.tiles, key=lambda tile: (tile not in visible, _distance(tile.core, view))), tile_done
-        )
+        self._search_from_view(search, settings, view, show_partial)
         if first_heights:
             show_partial(search.proposals)
         elif has_heights and self._last and self._last.settings != settings:
@@ -82,6 +68,31 @@ class ProgressiveRunner:
             _wait_for_slider(search)
         self._last = search.detection()
         return self._last
+
+    def _search_from_view(
+        self, search: TileSearch, settings: Settings, view: Window, show: Callable[[list[Proposal]], None]
+    ) -> None:
+        """Search all tiles, outwards from the view, and now and then `show` the proposals so far."""
+        visible = [tile for tile in search.tiles if tile.core.overlaps(view)]
+        if not search.drawing_stages and (previews := _previews(search, visible, view)):
+            show(previews)
+        next_due = time.monotonic() + self._first_interval(search, settings)
+        # A run that only follows the view must not take away the targets that an earlier one has shown.
+        shown = search.known_tiles if self._last_settings == settings else set()
+        self._last_settings = settings
+        least_done = len(shown) + min(len(set(visible) - shown), DRAWN_TILES)
+
+        def tile_done(count: int) -> None:
+            nonlocal next_due
+            if least_done <= count < len(search.tiles) and (began := time.monotonic()) >= next_due:
+                show(search.proposals)
+                now = time.monotonic()
+                next_due = now + max(_LEAST_INTERVAL_S, _INTERVAL_FOR_COST * (now - began))
+
+        def rank(tile: Tile) -> tuple[bool, bool, int]:
+            return tile not in shown, not tile.core.overlaps(view), _distance(tile.core, view)
+
+        search.search(sorted(search.tiles, key=rank), tile_done)
 
     def _first_interval(self, search: TileSearch, settings: Settings) -> float:
         """Return the seconds to wait before the first partial result.
@@ -92,7 +103,7 @@ class ProgressiveRunner:
         is_quick = last and (
             last.settings == settings or (search.is_cached and len(last.candidates) < _QUICK_CANDIDATES)
         )
-        return 0.0 if len(search.tiles) > _MOSAIC_TILES and not is_quick else _LEAST_INTERVAL_S
+        return 0.0 if len(search.tiles) > MOSAIC_TILES and not is_quick else _LEAST_INTERVAL_S
 
 
 def _wait_for_slider(search: TileSearch) -> None:
@@ -107,7 +118,7 @@ def _previews(search: TileSearch, visible: list[Tile], view: Window) -> list[Pro
     """Return the candidates in view, if a small part of some stale tiles is all that shows. Otherwise return none."""
     runs = [search.tile_run(tile) for tile in visible]
     share_shown = math.prod(view.shape) / max(sum(math.prod(tile.core.shape) for tile in visible), 1)
-    if share_shown > _PREVIEWED_SHARE or any(run.knows(search.recipe.proposal) for run in runs):
+    if share_shown > _PREVIEWED_SHARE or not search.known_tiles.isdisjoint(visible):
         return []
     with ThreadPoolExecutor(CORES, "rooftrace-preview") as threads:
         previews = list(threads.map(lambda run: search.recipe.preview(run, view), runs))

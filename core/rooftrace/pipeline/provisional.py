@@ -11,6 +11,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import QUICK
 from rooftrace.networks.inputs import is_fine_enough, network_input
 from rooftrace.networks.network import RoofNetwork
+from rooftrace.networks.runtime import memory_kept
 from rooftrace.pipeline.presets import uses_network
 from rooftrace.pipeline.recipes.roof_stages import chosen_network, roof_network
 from rooftrace.pipeline.settings import Settings
@@ -40,7 +41,8 @@ def provisional_sides(scene: Scene, settings: Settings, view: Window | None) -> 
     in_view = grid.cover((view or Window.whole(scene.shape)).clipped(scene.shape), scene.shape)
     row, col = (in_view.top + in_view.bottom) // 2, (in_view.left + in_view.right) // 2
     window = Window(row, col, row, col).grown(_REACH_PX).clipped(grid.shape_of(scene.shape))
-    inside = network.evidence(network_input(scene, grid, window)).interior > 0.5
+    with memory_kept():
+        inside = network.evidence(network_input(scene, grid, window)).interior > 0.5
     patches = objects(shapely.geometry.shape(patch) for patch, _ in shapes(inside.view(np.uint8), inside))
     patches = shapely.simplify(patches[shapely.area(patches) >= _SMALLEST_PX], _SIMPLIFIED_PX)
     outlines = shapely.buffer(patches, _INSET_PX, join_style="mitre", mitre_limit=2)

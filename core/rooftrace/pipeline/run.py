@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
 
 from rooftrace.compute.kernels import CORES
+from rooftrace.compute.memory import release_freed_memory
 from rooftrace.compute.preparation import prepare
 from rooftrace.errors import Cancelled, RooftraceError, never
 from rooftrace.geometry.windows import Window
@@ -26,6 +26,8 @@ COMPILING = "preparing this method for your computer, which happens only once"
 SMALLEST_TILE = 64  # source pixels
 _TILE_SIDE = 1536  # in pixels of the finest grid that a preset works on
 _CACHE_BYTES = 700 * 2**20
+MOSAIC_TILES = 8  # an image of more tiles is a mosaic
+_MOSAIC_CACHE_BYTES = 150 * 2**20  # no cache could hold a mosaic's stages, and its candidates need the room
 DRAWN_TILES = 4  # with more tiles in view, the layers of stages are not drawn
 _PRESETS_RUN: set[str] = set()  # by this process, so that their kernels are ready
 
@@ -60,7 +62,8 @@ class Pipeline:
         self.scene = scene
         self._store = store_for(scene) if on_disk else None
         self._stored_heights: StoredHeights | None = None
-        self.cache = Cache(memory if keep_rejected else 0, self._store)
+        self._memory = memory if keep_rejected else 0
+        self.cache = Cache(self._memory, self._store)
         self._tile = tile
         self._keep_rejected = keep_rejected
         self._selector = Selector(scene)
@@ -80,6 +83,14 @@ class Pipeline:
             size = max(shape)  # as one tile it is no larger than a tile with its margins
         cores = [core for core in self.scene.split(size) if search_window is None or core.overlaps(search_window)]
         return [Tile(core, core.grown(margin).clipped(shape)) for core in cores]
+
+    def has_searched(self, tile: Tile, settings: Settings) -> bool:
+        """Return whether a tile's candidates are cached. Any thread may ask."""
+        return self.cache.get(recipe_for(settings).proposal, tile, settings) is not None
+
+    def limit_cache(self, tile_count: int) -> None:
+        """Set the cache's limit for a run over this many tiles."""
+        self.cache.memory = min(self._memory, _MOSAIC_CACHE_BYTES) if tile_count > MOSAIC_TILES else self._memory
 
     def tiles_in_view(self, settings: Settings, view: Window | None) -> list[Tile]:
         """Return the tiles that have their stages drawn: those in view, or none if they are many."""
@@ -148,6 +159,9 @@ class TileSearch:
         self.recipe = recipe_for(settings)
         self.recipe.check(pipeline.scene)
         self.tiles = pipeline.tiles(settings, search_window)
+        pipeline.limit_cache(len(self.tiles))
+        self.known_tiles = {tile for tile in self.tiles if pipeline.has_searched(tile, settings)}
+        """The tiles whose candidates were cached at the start."""
         self.drawing_stages = {
             name: layer.draw for name, layer in self.recipe.layers.items() if name in layers and layer.draw
         }
@@ -170,10 +184,10 @@ class TileSearch:
         """A copy of what has been drawn so far, for each layer."""
         return {name: list(parts) for name, parts in self._drawings.items()}
 
-    @cached_property
+    @property
     def is_cached(self) -> bool:
         """Whether every tile's candidates were known at the start, so that only the limits are to be applied."""
-        return not self.drawing_stages and all(self.tile_run(tile).knows(self.recipe.proposal) for tile in self.tiles)
+        return not self.drawing_stages and len(self.known_tiles) == len(self.tiles)
 
     def tile_run(self, tile: Tile) -> TileRun:
         """Return a way to run stages on one tile."""
@@ -212,6 +226,8 @@ class TileSearch:
         self._watcher.progress(share_done, f"{COMPILING}: {stage}" if is_compiling else stage)
 
     def _search_tile(self, tile: Tile) -> tuple[Proposal, dict[str, Drawing]]:
+        if len(self.tiles) > MOSAIC_TILES and tile not in self.known_tiles:
+            release_freed_memory()
         run = self.tile_run(tile)
         proposal = self._pipeline.propose(run)
         return proposal, {name: run(stage) for name, stage in self.drawing_stages.items() if tile in self._drawn_tiles}

@@ -25,10 +25,11 @@ class CandidatePool:
     """A scene's candidates, with their overlaps and unions remembered for all settings of the limits.
 
     Targets are given as *leaders*: for each candidate, the index of the one that leads its target, or -1 if it is in
-    no target. `accepted` and `among` are boolean masks over the candidates.
+    no target. `accepted` and `among` are boolean masks over the candidates. Pools that have candidates in common may
+    share their `neighbours`.
     """
 
-    def __init__(self, scene: Scene, candidates: Table) -> None:
+    def __init__(self, scene: Scene, candidates: Table, neighbours: Neighbours | None = None) -> None:
         self.scene = scene
         self.candidates = candidates
         self._lock = threading.Lock()
@@ -37,7 +38,7 @@ class CandidatePool:
         self._shared_areas = np.empty(0)
         self._union_rows: dict[bytes, int] = {}
         self._unions = Table(**measure_outlines(scene, np.empty(0, object)))
-        self._neighbours = Neighbours(scene)
+        self._neighbours = neighbours or Neighbours(scene)
 
     @cached_property
     def tree(self) -> shapely.STRtree:
@@ -114,7 +115,7 @@ class CandidatePool:
             unions = self._unite(groups.take(several).column())
         for name, column in unions.columns.items():
             targets[name][several] = column
-        with self._lock:
+        with self._neighbours.lock:
             if settings.share_walls or settings.join_blocks:
                 targets = self._neighbours.sharing_walls(targets)
             if settings.join_blocks:

@@ -5,11 +5,12 @@ import pytest
 import shapely
 
 from drawn import SUBURB, TOWN
+from rooftrace.errors import Cancelled
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.progressive import ProgressiveRunner
-from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.run import Pipeline, Watcher
 from sunlit_scenes import rendered_town
 
 
@@ -59,3 +60,13 @@ def test_a_new_limit_shows_its_targets_at_once_with_the_heights_that_are_known(t
     assert part.has_all_targets and not part.complete and whole.complete
     assert part.targets["height_m"][largest_first] == pytest.approx([12, np.nan], abs=0.5, nan_ok=True)
     assert whole.targets["height_m"][largest_first] == pytest.approx([12, 7], abs=0.5)
+
+
+def test_a_run_for_a_new_view_keeps_the_targets_that_were_shown():
+    runner, settings = ProgressiveRunner(Pipeline(Scene(TOWN), tile=128)), make_settings("classic")
+    before, after = [], []
+    with pytest.raises(Cancelled):
+        watcher = Watcher(cancelled=lambda: bool(before))
+        runner.run(settings, before.append, view=Window(400, 400, 420, 420), watcher=watcher)
+    runner.run(settings, after.append, view=Window(10, 10, 30, 30))
+    assert len(before[0].candidates) and set(before[0].candidates["outline"]) < set(after[0].candidates["outline"])
