@@ -169,7 +169,8 @@ def compare(
             sensitivity=sensitivity,
         )
         comparison = job.run(tile=tile, targets=targets, scheduler=scheduler)
-        result = Changes(job.results(comparison, changes_only=changes_only), job.results(comparison).rows, job.notices)
+        rows = job.rows(comparison)
+        result = Changes(job.results(comparison, rows, changes_only=changes_only), rows, job.notices)
     for notice in result.notices:
         warnings.warn(f"{job.after.scene.path}: {notice}", stacklevel=2)
     return result

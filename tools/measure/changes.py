@@ -19,7 +19,7 @@ from affine import Affine
 from rasterio import warp
 from shapely import affinity
 
-from rooftrace.changes.comparison import compare_dates
+from rooftrace.changes.comparison import Comparison, compare_dates
 from rooftrace.changes.kinds import GONE, KINDS, NEW, is_change, totals
 from rooftrace.changes.maps import UserMap, in_image_frame
 from rooftrace.changes.survey import Survey, paint_mask
@@ -56,7 +56,7 @@ class Trials:
         self._every = every
         index = csv.DictReader((data / "change/INDEX.csv").read_text(encoding="utf-8-sig").splitlines())
         self._pixel_sizes = {row["name"]: float(row["pixel_size_m"]) for row in index}
-        self._later: dict[str, Survey] = {}
+        self._surveys: dict[tuple[str, str], Survey] = {}
 
     def surveyed(self, scene: Scene) -> Survey:
         """Return what detection finds in a scene."""
@@ -66,7 +66,7 @@ class Trials:
         """Print the pixel IoU of new and gone buildings with the true changes."""
         counts, plain_counts = np.zeros((2, 3))
         for name in self._names("whu"):
-            after, before = self._later_of(name), self.surveyed(self._scene(name, "before"))
+            after, before = self._survey_of(name, "after"), self._survey_of(name, "before")
             counts += self._pixel_counts(name, _new_and_gone(compare_dates(after, before).rows()))
             dates = after.rows["outline"], before.rows["outline"]
             unmatched = [ours[covered_shares(ours, theirs) < _LEAST_COVER] for ours, theirs in (dates, dates[::-1])]
@@ -75,28 +75,34 @@ class Trials:
         print(f"whu pairs, by subtracting the detections alone: {_describe_counts(plain_counts)}")
 
     def degraded(self) -> None:
-        """Print the same with the earlier date grey, twice as coarse, in another CRS and off its place."""
+        """Print the same with the earlier date grey, twice as coarse, in another CRS and off its place.
+
+        A small site that has changed all over has no offset to find, so those that get a notice are counted apart.
+        """
         counts = np.zeros(3)
         errors = []
         with tempfile.TemporaryDirectory() as folder:
             for number, name in enumerate(self._names("whu")):
                 error = _PAIR_OFFSET_M * _direction(np.random.default_rng(number))
                 after, before = _degraded_pair(self._scene(name, "after"), self._scene(name, "before"), error, folder)
+                later = self._survey_of(name, "after")
                 try:
-                    comparison = compare_dates(self._later_of(name)._replace(scene=after), self.surveyed(before))
+                    comparison = compare_dates(later._replace(scene=after), self.surveyed(before))
                 except RooftraceError:
                     counts += self._pixel_counts(name, objects([]))
                     print(f"  {name}: not aligned, so all its changes count as missed")
                 else:
                     counts += self._pixel_counts(name, _new_and_gone(comparison.rows()))
-                    errors.append(np.hypot(*(error + comparison.offset.metres)))
-        print(f"whu pairs, degraded: {_describe_counts(counts)}; offsets are out by {np.median(errors):.1f} m (median)")
+                    if not comparison.offset.is_doubtful:
+                        errors.append(np.hypot(*(error + comparison.offset.metres)))
+        print(f"whu pairs, degraded: {_describe_counts(counts)}")
+        print(f"  {len(errors)} offsets are given as sure, and are out by at most {max(errors, default=0):.1f} m")
 
     def unchanged(self) -> None:
         """Print how many buildings in 100 are flagged on streets where nearly nothing has changed."""
         counts: Counter[str] = Counter()
         for name in self._names("naip"):
-            counts.update(totals(self._rows(name)))
+            counts.update(totals(self._compared(name).rows()))
         shares = ", ".join(f"{100 * counts[kind] / counts.total():.1f} {kind}" for kind in KINDS)
         print(f"naip pairs, of every 100 of {counts.total():,} buildings: {shares}")
 
@@ -117,13 +123,13 @@ class Trials:
     def _scene(self, name: str, date: str) -> Scene:
         return Scene(self._data / f"change/{name}.{date}.tif", pixel_size=self._pixel_sizes[name])
 
-    def _later_of(self, name: str) -> Survey:
-        if name not in self._later:
-            self._later[name] = self.surveyed(self._scene(name, "after"))
-        return self._later[name]
+    def _survey_of(self, name: str, date: str) -> Survey:
+        if (name, date) not in self._surveys:
+            self._surveys[name, date] = self.surveyed(self._scene(name, date))
+        return self._surveys[name, date]
 
-    def _rows(self, name: str) -> Table:
-        return compare_dates(self._later_of(name), self.surveyed(self._scene(name, "before"))).rows()
+    def _compared(self, name: str) -> Comparison:
+        return compare_dates(self._survey_of(name, "after"), self._survey_of(name, "before"))
 
     def _pixel_counts(self, name: str, outlines: np.ndarray) -> np.ndarray:
         """Return the pixels that are rightly flagged new or gone, wrongly flagged, and missed."""

@@ -150,8 +150,8 @@ def compare(
         check_outputs(job.after.scene, [updated_map], job.after.inputs)
     with progress_bar(readable(job.after.scene.path.name)) as report:
         comparison = job.run(tile=tile, targets=targets, scheduler=scheduler, watcher=Watcher(progress=report))
-    every_row = job.results(comparison).rows
-    results = job.results(comparison, changes_only=changes_only)
+    every_row = job.rows(comparison)
+    results = job.results(comparison, every_row, changes_only=changes_only)
     results.decimal_comma = decimal_comma
     results.spreadsheet = spreadsheet
     export(results, out)

@@ -30,6 +30,7 @@ class Offset:
     shifts: np.ndarray
     origin: str  # how it came about, such as "as found"
     is_doubtful: bool = False
+    slip: "Offset | None" = None  # of images that are taken to be aligned; it serves only to match their buildings
 
     @classmethod
     def none(cls, scene: Scene, origin: str) -> "Offset":
@@ -70,6 +71,8 @@ class Offset:
     def __str__(self) -> str:
         east, north = (round(value, 1) + 0 for value in self.metres)
         text = f"{east:.1f} m east, {north:.1f} m north, {self.origin}"
+        if self.slip and (slip_m := np.hypot(*self.slip.metres)) >= _NOTABLE_SPREAD_M:
+            return f"{text}; buildings are matched across a slip of {slip_m:.1f} m"
         spread = np.hypot(*(self._cell_metres - self.metres).T).max()
         return f"{text}; it varies by up to {spread:.1f} m over the image" if spread >= _NOTABLE_SPREAD_M else text
 

@@ -1,7 +1,7 @@
 """A comparison of an image with an earlier image or a map, and the table that a sensitivity makes of it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -30,6 +30,7 @@ _FEWEST_TO_ALIGN = 8  # buildings; fewer may well fit in several places
 # One building site may have changed all over. On more ground than this, something must have stayed as it was.
 _LARGEST_SITE_M2 = 20_000
 _LARGEST_OPEN_SITE_M2 = 100_000  # if one date has few buildings
+_LARGEST_SLIP_M = 10  # between plain images; a street of like houses may fit again one plot along
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ class Comparison:
         """Return rows of a comparison with a map, with `map_geometry`: each outline in the map's own coordinates.
 
         A feature keeps its own geometry unless it is accepted as altered. With `accept_all`, no review is needed.
+        One that is redrawn keeps its median Z.
         """
         assert self.user_map
         from_pixels = self.user_map.from_pixels
@@ -96,6 +98,9 @@ class Comparison:
             geometry[is_redrawn] = shapely.transform(
                 rows["outline"][is_redrawn], lambda points: from_pixels(self.offset.taken_from(points))
             )
+        for k in np.flatnonzero(is_redrawn & shapely.has_z(rows["map_shape"])):
+            levels = shapely.get_coordinates(rows["map_shape"][k], include_z=True)[:, 2]
+            geometry[k] = shapely.force_3d(geometry[k], np.median(np.nan_to_num(levels)))
         return rows.adding(map_geometry=geometry)
 
     @cached_property
@@ -148,8 +153,6 @@ def compare_dates(
 
 
 def _image_offset(before: Survey, after: Survey, nominal: Alignment, pause: Callable[[], None]) -> Offset:
-    if not nominal.is_georeferenced:
-        return nominal.offset
     common = CommonGrid.of(after.scene, before.scene)
     planes = DatePlanes(before, common, nominal.to_before)
     ground_m2 = nominal.common_ground.area * pixel_size_of(after.scene) ** 2
@@ -160,6 +163,9 @@ def _image_offset(before: Survey, after: Survey, nominal: Alignment, pause: Call
         pause,
         must_be_clear=ground_m2 > (_LARGEST_OPEN_SITE_M2 if has_few_buildings else _LARGEST_SITE_M2),
     )
+    if not nominal.is_georeferenced:
+        is_slip = found and not found.is_doubtful and np.hypot(*found.metres) <= _LARGEST_SLIP_M
+        return replace(nominal.offset, slip=found if is_slip else None)
     if found is None:
         raise _not_aligned(before.scene.path, after)
     return found

@@ -20,19 +20,24 @@ from rooftrace.geometry.matching import Overlaps
 from rooftrace.table import Table
 
 _REPLACED_IOU = 0.4  # outlines that agree less than this, and do not look alike, are of two buildings
-# Drives and fences keep some likeness where a house has gone, and rubble is still taken for roof, though less surely.
+# Drives and fences keep some likeness where a house has gone, so the other signs of change are set against it.
 _ROOF_WEIGHT = 0.3
+_FIT_WEIGHT = 0.4
+_SCORE_WEIGHT = 0.4
+_USUAL_SCORE = 0.9  # a building that scores less needs stronger signs
+_RUIN_WEIGHT = 0.5  # of the loss of roof evidence; rubble is still taken for roof, though less surely
 # A building that only one date's detection found is the same if the other date has either of these.
 _SURELY_ALIKE = 0.33
 _SURELY_ROOF = 0.35
 
 
-def judge_pair(before: Survey, after: Survey, alignment: Alignment, pause: Callable[[], None]) -> Table:
+def judge_pair(before: Survey, after: Survey, stated: Alignment, pause: Callable[[], None]) -> Table:
     """Return a row for each later building, and then one for each earlier building that has no later one."""
+    alignment = stated.moved_by(stated.offset.slip or stated.offset)
     common = CommonGrid.of(after.scene, before.scene)
     planes = DatePlanes(after, common), DatePlanes(before, common, alignment.to_before)
     later = after.rows["outline"]
-    earlier = shapely.make_valid(shapely.transform(before.rows["outline"], alignment.to_after), method="structure")
+    earlier = _on_image(before.rows["outline"], alignment)
     links = find_links(earlier, later)
     is_unlike_in_shape = group_ious(links, earlier, later) < _REPLACED_IOU
     has_own_looks = ~np.isin(np.arange(len(earlier)), links.first[~is_unlike_in_shape])
@@ -41,11 +46,11 @@ def judge_pair(before: Survey, after: Survey, alignment: Alignment, pause: Calla
     removed = parts_beyond(earlier, np.unique(links.first), later, pixel_size)
 
     groups = [later, earlier[has_own_looks], added["outline"], removed["outline"]]
-    later_looks, lone_looks, added_looks, removed_looks = map(
-        _with_weighted_likenesses, measure_looks(groups, *planes, pause)
-    )
-    later_looks = later_looks.adding(building_score=building_scores(after.rows))
-    earlier_looks = _spread(lone_looks, has_own_looks).adding(building_score=building_scores(before.rows))
+    later_looks, lone_looks, added_looks, removed_looks = measure_looks(groups, *planes, pause)
+    later_looks = _weighed(later_looks, building_scores(after.rows), is_later=True)
+    earlier_looks = _weighed(_spread(lone_looks, has_own_looks), building_scores(before.rows), is_later=False)
+    added_looks = _weighed(added_looks, later_looks["building_score"][added["owner"]], is_later=True)
+    removed_looks = _weighed(removed_looks, earlier_looks["building_score"][removed["owner"]], is_later=False)
 
     is_replaced = is_unlike_in_shape & _look_unrelated(links, earlier_looks, later_looks)
     replacements, links = only(links, is_replaced), only(links, ~is_replaced)
@@ -71,7 +76,8 @@ def judge_pair(before: Survey, after: Survey, alignment: Alignment, pause: Calla
 
     is_lone = ~np.isin(np.arange(len(earlier)), links.first) & after.in_scope(*_centres(earlier).T)
     was_replaced = np.isin(np.arange(len(earlier)), replacements.first)
-    lone_rows = rows_for_outlines(after.scene, earlier[is_lone], before.rows["method"][is_lone]).adding(
+    lone_outlines = _on_image(before.rows["outline"][is_lone], stated)
+    lone_rows = rows_for_outlines(after.scene, lone_outlines, before.rows["method"][is_lone]).adding(
         **_judge_lone(earlier_looks.take(is_lone), was_replaced[is_lone]).columns,
         target_id=after.rows["target_id"].max(initial=0) + 1 + np.arange(is_lone.sum()),
         status=before.rows["status"][is_lone],
@@ -81,6 +87,10 @@ def judge_pair(before: Survey, after: Survey, alignment: Alignment, pause: Calla
         is_earlier=np.ones(is_lone.sum(), bool),
     )
     return Table.concat([later_rows, lone_rows])
+
+
+def _on_image(outlines: np.ndarray, alignment: Alignment) -> np.ndarray:
+    return shapely.make_valid(shapely.transform(outlines, alignment.to_after), method="structure")
 
 
 def _judge_lone(looks: Table, was_replaced: np.ndarray) -> Findings:
@@ -108,12 +118,20 @@ def _look_unrelated(links: Overlaps, earlier_looks: Table, later_looks: Table) -
     return earlier_differs[links.first] & later_differs[links.second]
 
 
-def _with_weighted_likenesses(looks: Table) -> Table:
-    """Add `kept_place` and `kept_roof`: the likeness, lowered as the roof evidence changes, or as it falls."""
-    gain = np.nan_to_num(looks["roof_after"] - looks["roof_before"])
+def _weighed(looks: Table, scores: np.ndarray, *, is_later: bool) -> Table:
+    """Return the looks of one date's outlines with their `building_score`, `kept_place` and `kept_roof`.
+
+    `kept_place` is the likeness, less the signs that only this date has a building there: more roof evidence, edges
+    that follow the outline better, and a high score. `kept_roof` is the likeness, less the loss of roof evidence.
+    """
+    roof_gain = np.nan_to_num(looks["roof_after"] - looks["roof_before"])
+    fit_gain = looks["fit_after"] - looks["fit_before"]
+    gains = _ROOF_WEIGHT * roof_gain + _FIT_WEIGHT * fit_gain
+    signs = (gains if is_later else -gains) + _SCORE_WEIGHT * np.nan_to_num(scores - _USUAL_SCORE)
     return looks.adding(
-        kept_place=looks["likeness"] - _ROOF_WEIGHT * np.abs(gain),
-        kept_roof=looks["likeness"] + _ROOF_WEIGHT * gain,
+        building_score=scores,
+        kept_place=looks["likeness"] - signs,
+        kept_roof=looks["likeness"] + _RUIN_WEIGHT * roof_gain,
     )
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from rooftrace.changes.planes import DatePlanes, edge_directions, smoothed
 from rooftrace.compute.kernels import CORES
+from rooftrace.geometry.complex_points import as_complex
 from rooftrace.geometry.rasterising import pixel_runs
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
@@ -24,8 +26,15 @@ _FAINT_EDGES = 0.25
 _CLOUD_TONE = 1.02  # the range of tones leaves out cloud, which is brighter still
 _WHITE_8_BIT = 248
 _CLOUDED_SHARE = 0.9  # of a roof and its rim; a white roof alone is less
-_DATE_MEASURES = ("roof", "seen")
+_DATE_MEASURES = ("roof", "seen", "fit")
+_FIT_REACH_PX = 2  # how far an outline may lie from the edges that show it
+_STAIR_PX = 1.0  # outlines traced from a label image are straightened by this much
 _TONE_WEIGHT = 0.25  # in the likeness; the rest is the edges', which outlast a new roofing or another sun
+
+
+class _Picture(NamedTuple):
+    tones: np.ndarray  # smoothed
+    edges: np.ndarray  # as `edge_directions` gives them
 
 
 def measure_looks(
@@ -34,8 +43,9 @@ def measure_looks(
     """Return a table of measures for each group of outlines in the image's pixels. What is unknown is NaN.
 
     `roof_after` and `roof_before` are the mean roof probability inside it. `seen_after` and `seen_before` are the
-    share of it that is on imagery and not under cloud. `likeness` blends the best correlations of the two dates'
-    tones and of their edges, over it and its rim. With no `earlier` image, only the later date's measures are known.
+    share of it that is on imagery and not under cloud. `fit_after` and `fit_before` say how well the image's edges
+    follow it, from about 0.15 by chance to 1. `likeness` blends the best correlations of the two dates' tones and of
+    their edges, over it and its rim. With no `earlier` image, only the later date's measures are known.
     """
     outlines = np.concatenate(groups)  # all at once, so that each part of a mosaic is read once
     names = [f"{measure}_{date}" for measure in _DATE_MEASURES for date in ("after", "before")]
@@ -59,7 +69,7 @@ def _measure_block(shapes: np.ndarray, later: DatePlanes, earlier: DatePlanes | 
     pixel_size = later.common.pixel_size
     reach = max(round(_SEARCH_M / pixel_size), 1)
     with_rims = shapely.buffer(shapes, max(_RIM_M / pixel_size, 1.5), quad_segs=2)
-    window = Window.around(shapely.total_bounds(with_rims)).grown(reach + 1)
+    window = Window.around(shapely.total_bounds(with_rims)).grown(max(reach, _FIT_REACH_PX) + 1)
     # A sliver may hold no pixel's centre.
     insides = _pixels_of(shapely.buffer(shapes, np.where(shapely.area(shapes) < 4, 0.75, 0), quad_segs=2), window)
     surroundings = _pixels_of(with_rims, window)
@@ -68,7 +78,9 @@ def _measure_block(shapes: np.ndarray, later: DatePlanes, earlier: DatePlanes | 
     for name, date in (("after", later), ("before", earlier)):
         if date:
             brightness = date.brightness(window)
-            pictures.append(brightness)
+            tones = smoothed(brightness)
+            pictures.append(_Picture(tones, edge_directions(tones)))
+            measures[f"fit_{name}"] = _edge_fits(shapes, pictures[-1].edges, window)
             is_known = ~np.isnan(brightness)
             is_clouded = _means(brightness >= _cloud_tone(date.survey.scene), surroundings) > _CLOUDED_SHARE
             measures[f"seen_{name}"] = np.nan_to_num(_means(is_known, insides)) * ~is_clouded
@@ -103,18 +115,43 @@ def _means(plane: np.ndarray, pixel_sets: list[np.ndarray]) -> np.ndarray:
     return np.bincount(owners, np.nan_to_num(values), len(pixel_sets)) / np.where(counts, counts, np.nan)
 
 
-def _likenesses(after: np.ndarray, before: np.ndarray, pixel_sets: list[np.ndarray], reach: int) -> np.ndarray:
-    """Return how alike two planes are over each set of pixels, at the best shifts of up to `reach` pixels."""
-    after, before = smoothed(after), smoothed(before)
-    after_edges, before_edges = (_as_complex(edge_directions(plane)) for plane in (after, before))
+def _edge_fits(shapes: np.ndarray, edges: np.ndarray, window: Window) -> np.ndarray:
+    """Return how well a window's `edges` run along each shape's boundary, from -1 to 1, at the best small shift."""
+    parts, part_owners = shapely.get_parts(shapely.simplify(shapes, _STAIR_PX), return_index=True)
+    rings = shapely.segmentize(shapely.get_exterior_ring(parts), 1)
+    coordinates, ring_of_point = shapely.get_coordinates(rings, return_index=True)
+    points = as_complex(coordinates - window.origin)
+    is_step = (np.diff(ring_of_point) == 0) & (np.diff(points) != 0)
+    steps = np.diff(points)[is_step]
+    middles = np.round(points[:-1][is_step] + steps / 2)
+    owners = part_owners[ring_of_point[:-1][is_step]]
+    pixels = (middles.imag * window.shape[1] + middles.real).astype(int)
+    # A gradient lies across its edge, and doubling the angle turns that quarter turn into a change of sign.
+    expected = -(steps**2) / np.abs(steps)
+    sums = [
+        np.bincount(owners, np.nan_to_num((edges.take(pixels + shift) * expected.conj()).real), len(shapes))
+        for shift in _flat_shifts(_FIT_REACH_PX, window.shape[1])
+    ]
+    return np.max(sums, axis=0) / np.bincount(owners, np.abs(steps), len(shapes)).clip(1)
+
+
+def _flat_shifts(reach: int, width: int) -> np.ndarray:
+    """Return (shifts, 1): what each move of up to `reach` pixels either way adds to a flat index."""
+    steps = np.arange(-reach, reach + 1)
+    return np.add.outer(steps * width, steps).reshape(-1, 1)
+
+
+def _likenesses(later: _Picture, earlier: _Picture, pixel_sets: list[np.ndarray], reach: int) -> np.ndarray:
+    """Return how alike two pictures are over each set of pixels, at the best shifts of up to `reach` pixels."""
+    after, after_edges = later
+    before, before_edges = earlier
     in_both = ~np.isnan(after_edges + before_edges + after + before).ravel()
     if not in_both.any():
         return np.full(len(pixel_sets), np.nan)
     # A shift may bring no-data under a pixel. There it counts as featureless ground.
     before = np.where(np.isnan(before), np.nanmean(before), before)
     before_edges = np.where(np.isnan(before_edges), np.complex64(0), before_edges)
-    near, far = (np.arange(-steps, steps + 1) for steps in (1, reach))
-    searches = [np.add.outer(steps * after.shape[1], steps).reshape(-1, 1) for steps in (near, far)]
+    searches = [_flat_shifts(steps, after.shape[1]) for steps in (1, reach)]
     found = np.full(len(pixel_sets), np.nan)
     for k, pixels in enumerate(pixel_sets):
         pixels = pixels[in_both[pixels]]
@@ -129,10 +166,6 @@ def _likenesses(after: np.ndarray, before: np.ndarray, pixel_sets: list[np.ndarr
             if found[k] >= _PLAINLY_ALIKE:
                 break
     return found
-
-
-def _as_complex(directions: np.ndarray) -> np.ndarray:
-    return directions[0] + np.complex64(1j) * directions[1]
 
 
 def _best_correlation(template: np.ndarray, rivals: np.ndarray, faint: float) -> float:

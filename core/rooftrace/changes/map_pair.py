@@ -31,6 +31,11 @@ _TAKEN_FROM_TARGET = (
     "height_at_least_m",
 )
 _SMALLEST_HOUSE_M2 = 20
+_LEAST_HOUSE_SHARE = 0.25  # of a building that detection has made of two
+_CLEAR_SEAM = 0.3  # how well the image's edges follow the wall between those two
+_SEAM_REACH_M = 0.5
+_SEAM_WIDTH_PX = 0.1
+_FIT_WEIGHT = 0.2  # beside the roof evidence; it is low because a slab may outlast its house
 _LARGEST_CORNER_M2 = 50
 _WELD_PX = 0.01  # closes the crack between an outline and a part that is added to it
 
@@ -49,16 +54,21 @@ def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[
     links = only(links, ~is_unmapped[links.second])
     added = parts_beyond(later, np.unique(links.second), mapped, pixel_size_of(scene))
     removed = parts_beyond(mapped, np.unique(links.first), later, pixel_size_of(scene))
+    neighbours = partners(reversed_links(links), len(later))[added["owner"]]
+    seams = _seams(added["outline"], mapped[neighbours], _SEAM_REACH_M / pixel_size_of(scene))
 
-    groups = [mapped, added["outline"], removed["outline"]]
-    mapped_looks, added_looks, removed_looks = measure_looks(
-        groups, DatePlanes(after, CommonGrid.of(scene)), None, pause
-    )
+    groups = [mapped, added["outline"], seams, removed["outline"]]
+    planes = DatePlanes(after, CommonGrid.of(scene))
+    mapped_looks, added_looks, seam_looks, removed_looks = measure_looks(groups, planes, None, pause)
+    # A roof that the network misses still has its edges.
+    mapped_looks = mapped_looks.adding(trace=mapped_looks["roof_after"] + _FIT_WEIGHT * mapped_looks["fit_after"])
     added = added.adding(**added_looks.columns, building_score=building_scores(after.rows)[added["owner"]])
-    # Where detection runs several houses together, a part that the map lacks is one more house.
-    is_house = np.bincount(links.second, minlength=len(later))[added["owner"]] > 1
-    houses, added = added.take(is_house & (added["part_m2"] >= _SMALLEST_HOUSE_M2)), added.take(~is_house)
-    added = added.adding(owner=partners(reversed_links(links), len(later))[added["owner"]])
+    # Where detection runs houses together, a part that the map lacks is one more house, and not an extension.
+    is_in_terrace = np.bincount(links.second, minlength=len(later))[added["owner"]] > 1
+    is_walled_off = (seam_looks["fit_after"] >= _CLEAR_SEAM) & (added["part_share"] >= _LEAST_HOUSE_SHARE)
+    is_house = is_in_terrace | is_walled_off
+    houses = added.take(is_house & (added["part_m2"] >= _SMALLEST_HOUSE_M2))
+    added = added.adding(owner=neighbours).take(~is_house)
     removed = removed.adding(**removed_looks.columns).take(removed_looks["seen_after"] >= LEAST_SEEN)
 
     rows = rows_for_outlines(scene, mapped, repeated(MAPPED, len(mapped)))
@@ -74,13 +84,15 @@ def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[
     findings.consider(rules.SMALLER_THAN_MAPPED, removed["owner"], removed)
     findings.doubt((targets < 0) & ~(mapped_looks["roof_after"] >= _SURELY_ROOF))
     columns = findings.columns
+    is_one_to_one = (np.bincount(links.first)[links.first] == 1) & (np.bincount(links.second)[links.second] == 1)
+    sole_links = only(links, is_one_to_one & ~np.isin(links.second, houses["owner"]))
     feature_rows = rows.adding(
         **columns,
         **{name: np.append(after.rows.optional(name), np.nan)[targets] for name in _TAKEN_FROM_TARGET},
         area_before_m2=rows["area_m2"],
         is_earlier=np.ones(len(mapped), bool),
-        present_outline=_present_outlines(mapped, later, links, columns["finding"]),
-        map_shape=user_map.layer.shapes[features],
+        present_outline=_present_outlines(mapped, later, sole_links, columns["finding"]),
+        map_shape=user_map.originals[features],
         map_fields=objects({str(k): field_text(v) for k, v in user_map.fields[f].items()} for f in features.tolist()),
     )
     unmapped = after.rows.take(is_unmapped)
@@ -95,6 +107,12 @@ def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[
     return all_rows.adding(target_id=np.arange(len(all_rows)) + 1)
 
 
+def _seams(parts: np.ndarray, features: np.ndarray, reach: float) -> np.ndarray:
+    """Return a thin strip along the wall of each feature that lies within `reach` pixels of its part, else the part."""
+    strips = shapely.buffer(shapely.boundary(features) & shapely.buffer(parts, reach), _SEAM_WIDTH_PX, quad_segs=1)
+    return np.where(shapely.is_empty(strips), parts, strips)
+
+
 def _unmapped_rows(targets: Table, case: rules.Case, measures: Table) -> Table:
     """Return rows for buildings that the map lacks. One that is not surely new is `unseen`."""
     everyone = np.ones(len(targets), bool)
@@ -104,7 +122,7 @@ def _unmapped_rows(targets: Table, case: rules.Case, measures: Table) -> Table:
     return targets.adding(**findings.columns, is_earlier=~everyone)
 
 
-def _present_outlines(mapped: np.ndarray, later: np.ndarray, links: Overlaps, findings: np.ndarray) -> np.ndarray:
+def _present_outlines(mapped: np.ndarray, later: np.ndarray, sole_links: Overlaps, findings: np.ndarray) -> np.ndarray:
     """Return the outline that each feature would take if it were accepted as altered.
 
     One that has a building to itself takes that building's. One of a terrace gains or loses only the part that differs.
@@ -115,6 +133,5 @@ def _present_outlines(mapped: np.ndarray, later: np.ndarray, links: Overlaps, fi
             present[k] = mapped[k] | finding.measures["outline"].buffer(_WELD_PX, join_style="mitre")
         elif finding and finding.case == rules.SMALLER_THAN_MAPPED:
             present[k] = (mapped[k] - finding.measures["outline"].buffer(_WELD_PX, join_style="mitre")) or mapped[k]
-    is_one_to_one = (np.bincount(links.first)[links.first] == 1) & (np.bincount(links.second)[links.second] == 1)
-    present[links.first[is_one_to_one]] = later[links.second[is_one_to_one]]
+    present[sole_links.first] = later[sole_links.second]
     return present

@@ -19,6 +19,7 @@ from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.sampling import sample_windows
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import objects
+from rooftrace.vectors.layers import Feature
 from rooftrace.vectors.placing import boxes_around, to_pixels
 from rooftrace.vectors.reading import VECTOR_ENDINGS, PolygonLayer, read_layer
 
@@ -60,6 +61,11 @@ class UserMap:
         """Each feature's fields by name, as they were read."""
         return self.layer.fields or [{}] * len(self.layer.shapes)
 
+    @property
+    def originals(self) -> np.ndarray:
+        """Each feature's geometry as the file has it, with any Z."""
+        return self.layer.shapes if self.layer.originals is None else self.layer.originals
+
     def from_pixels(self, points: np.ndarray) -> np.ndarray:
         """Return (n, 2) pixels of the image in the map's own coordinates, with no offset."""
         georeference = self.scene.georeference
@@ -74,9 +80,11 @@ class UserMap:
             return on_map
         return np.column_stack(pyproj.Transformer.from_crs(image, own, always_xy=True).transform(*on_map.T))
 
-    def whole_layer(self) -> PolygonLayer:
-        """Return all the map's features, also those that lie far from the image."""
-        return read_layer(self.path, self.layer_name, BUILDING_LAYERS) if self.layer.elsewhere else self.layer
+    def all_features(self) -> Sequence[Feature]:
+        """Return the map's features as its file has them, also points, lines and those that lie far from the image."""
+        if self.layer.elsewhere:
+            return read_layer(self.path, self.layer_name, BUILDING_LAYERS, keeps_originals=True).features
+        return self.layer.features or list(map(Feature, self.layer.shapes, self.fields))
 
 
 def read_map(path: Path, scene: Scene, layer_name: str | None = None) -> UserMap:
@@ -84,7 +92,7 @@ def read_map(path: Path, scene: Scene, layer_name: str | None = None) -> UserMap
     if models := read_models(path, scene):
         layer = in_image_frame(models[0], scene)
     elif path.suffix.lower() in VECTOR_ENDINGS:
-        layer = read_layer(path, layer_name, BUILDING_LAYERS, partial(boxes_around, scene))
+        layer = read_layer(path, layer_name, BUILDING_LAYERS, partial(boxes_around, scene), keeps_originals=True)
     elif layer_name is None:
         layer = _layer_of_labels(path, scene)
     else:

@@ -96,8 +96,8 @@ def _surface(earlier: EarlierReader, later: DatePlanes, cell: Window, reach: int
     if not np.nan_to_num(brightness).any():
         return np.zeros((2 * reach + 1, 2 * reach + 1))
     around = cell.grown(reach)
-    edges_before, edges_after = (edge_directions(smoothed(plane)) for plane in (brightness, later.brightness(around)))
-    surface = correlation_surface(list(zip(edges_before, edges_after, strict=True)), reach)
+    before, after = (edge_directions(smoothed(plane)) for plane in (brightness, later.brightness(around)))
+    surface = correlation_surface([(before.real, after.real), (before.imag, after.imag)], reach)
     surface += _ROOF_WEIGHT * correlation_surface([(roofs, later.roofs(around))], reach)
     # Streets and blocks make broad ridges, which say nothing of where each building is.
     return surface - ndimage.gaussian_filter(surface, _BACKGROUND_SIGMA, mode="nearest")

@@ -12,6 +12,7 @@ _SLACK_M = 1.5  # outlines of one building differ by this much between two dates
 _NARROWEST_PART_M = 3.0
 _SMALLEST_PART_M2 = 20
 _LEAST_PART_SHARE = 0.08
+_HOUSE_M2 = 50  # a part this large counts however long the terrace is
 
 
 def find_links(earlier: np.ndarray, later: np.ndarray) -> Overlaps:
@@ -51,7 +52,7 @@ def group_ious(links: Overlaps, earlier: np.ndarray, later: np.ndarray) -> np.nd
 
 
 def parts_beyond(outlines: np.ndarray, chosen: np.ndarray, others: np.ndarray, pixel_size: float) -> Table:
-    """Return the largest part of each chosen outline that is clear of all the others, if it has a sizeable one.
+    """Return the sizeable parts of the chosen outlines that are clear of all the others.
 
     `chosen` are indices, and `pixel_size` is in metres. The columns are `owner`, `outline`, `part_m2`, and
     `part_share`, its share of its owner's area.
@@ -59,20 +60,25 @@ def parts_beyond(outlines: np.ndarray, chosen: np.ndarray, others: np.ndarray, p
     pairs = find_overlaps(outlines[chosen], others)
     covered = np.bincount(pairs.first, pairs.shared / pairs.first_area, len(chosen))
     uncovered_m2 = (1 - covered) * shapely.area(outlines[chosen]) * pixel_size**2
-    owners = chosen[(covered < 1 - _LEAST_PART_SHARE) & (uncovered_m2 >= _SMALLEST_PART_M2)]
+    owners = chosen[_is_sizeable(1 - covered, uncovered_m2) & (uncovered_m2 >= _SMALLEST_PART_M2)]
     tree = shapely.STRtree(others)
     slack, radius = _SLACK_M / pixel_size, _NARROWEST_PART_M / 2 / pixel_size
 
-    def part_of(outline: shapely.Geometry) -> shapely.Geometry:
+    def parts_of(outline: shapely.Geometry) -> list[shapely.Geometry]:
         near = shapely.union_all(others[tree.query(outline, "dwithin", slack)])
-        core = (outline - near.buffer(slack, quad_segs=2)).buffer(-radius, join_style="mitre")
-        if core.is_empty:
-            return core
-        return largest_part(largest_part(core).buffer(radius + slack, join_style="mitre") & outline - near)
+        cores = (outline - near.buffer(slack, quad_segs=2)).buffer(-radius, join_style="mitre")
+        grown = shapely.get_parts(cores.buffer(radius + slack, join_style="mitre"))
+        return [largest_part(part & (outline - near)) for part in grown if not part.is_empty]
 
-    parts = objects(part_of(outline) for outline in outlines[owners])
+    groups = [parts_of(outline) for outline in outlines[owners]]
+    parts = objects(part for group in groups for part in group)
+    owners = np.repeat(owners, np.array([len(group) for group in groups], int))
     areas = shapely.area(parts)
     found = Table(
         owner=owners, outline=parts, part_m2=areas * pixel_size**2, part_share=areas / shapely.area(outlines[owners])
     )
-    return found.take(found["part_share"] >= _LEAST_PART_SHARE)
+    return found.take(_is_sizeable(found["part_share"], found["part_m2"]))
+
+
+def _is_sizeable(shares: np.ndarray, areas_m2: np.ndarray) -> np.ndarray:
+    return (shares >= _LEAST_PART_SHARE) | (areas_m2 >= _HOUSE_M2)

@@ -63,10 +63,10 @@ def smoothed(plane: np.ndarray) -> np.ndarray:
 
 
 def edge_directions(smooth: np.ndarray) -> np.ndarray:
-    """Return (2, rows, columns): each pixel's gradient with its angle doubled, and its length levelled off at 1.
+    """Return each pixel's gradient as complex64 x + iy, with its angle doubled and its length levelled off at 1.
 
     An edge then looks the same whichever side of it is the brighter, as it must under other light or on other film.
     """
     down, across = np.gradient(smooth)
-    length = across**2 + down**2 + np.float32(_WEAK_GRADIENT**2)
-    return np.stack([across**2 - down**2, 2 * across * down]) / length
+    scale = 1 / (across**2 + down**2 + np.float32(_WEAK_GRADIENT**2))
+    return (across + np.complex64(1j) * down) ** 2 * scale

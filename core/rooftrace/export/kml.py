@@ -34,7 +34,7 @@ def write(results: Results, path: Path) -> None:
         _add(style, "PolyStyle/color", "01ffffff")  # all but clear, so that a click inside still selects
     folder = _add(document, "Folder")
     _add(folder, "name", readable(results.scene.path.stem))
-    outlines = shapely.orient_polygons(rows_in_lonlat(results))
+    outlines = shapely.orient_polygons(shapely.force_2d(rows_in_lonlat(results)))
     for row, outline in zip(records(target_table(results.scene, results.rows)), outlines, strict=True):
         known = {name: as_text(value) for name, value in row.items() if as_text(value)}
         placemark = _add(folder, "Placemark")

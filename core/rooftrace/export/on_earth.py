@@ -31,12 +31,12 @@ def rows_in_lonlat(results: Results) -> np.ndarray:
     to_lonlat = pyproj.Transformer.from_crs(
         crs if crs and crs.geodetic_crs else georeference.crs, WGS84, always_xy=True
     )
-    return _cut_at_180(shapely.transform(shapes, lambda points: np.column_stack(to_lonlat.transform(*points.T))))
+    return _cut_at_180(shapely.transform(shapes, to_lonlat.transform, include_z=None, interleaved=False))
 
 
 def _cut_at_180(shapes: np.ndarray) -> np.ndarray:
     west, _, east, _ = shapely.bounds(shapes).T
-    for k in np.flatnonzero(east - west > 180):
+    for k in np.flatnonzero((east - west > 180) & (shapely.get_dimensions(shapes) == 2)):
         whole = shapely.transform(shapes[k], lambda points: np.column_stack([wrapped(points[:, 0], 180), points[:, 1]]))
         sides = [whole & _WORLD, affinity.translate(whole, -360) & _WORLD]
         shapes[k] = shapely.MultiPolygon([part for part in shapely.get_parts(sides) if part.area])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
 from rooftrace.changes.kinds import GONE, is_change
@@ -13,6 +14,7 @@ from rooftrace.changes.verdicts import is_accepted
 from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.export import Results, ending_of
 from rooftrace.table import Table, objects
+from rooftrace.vectors.reading import POLYGON_TYPES
 
 MAP_ENDINGS = (".gpkg", ".geojson", ".shp")
 _ACCEPTED = ("confirmed", "all")
@@ -43,25 +45,37 @@ def updated_map(results: Results, rows: Table, path: Path, accept: str = "confir
     changed = rows.take(is_made & rows["is_earlier"])
     # The whole map is read afresh, so a feature is known by its geometry.
     replacements = {
-        shape.wkb: None if kind == GONE else geometry
+        shapely.to_wkb(shape): None if kind == GONE else geometry
         for shape, kind, geometry in zip(changed["map_shape"], changed["change"], changed["map_geometry"], strict=True)
     }
-    layer = comparison.user_map.whole_layer()
-    own_fields = layer.fields or [{}] * len(layer.shapes)
-    features: list[tuple[shapely.Geometry, dict[str, Any]]] = [
-        (geometry, {name: _none_if_nan(value) for name, value in fields.items()})
-        for shape, fields in zip(layer.shapes, own_fields, strict=True)
-        if (geometry := replacements.get(shape.wkb, shape)) is not None
-    ]
-    blank = dict.fromkeys(name for fields in own_fields for name in fields)
+    own_features = comparison.user_map.all_features()
+    features: list[tuple[shapely.Geometry | None, dict[str, Any]]] = []
+    for shape, fields, _ in own_features:
+        geometry = replacements.get(shapely.to_wkb(shape), shape)
+        if geometry is not None or shape is None:
+            features.append((geometry, {name: _none_if_nan(value) for name, value in fields.items()}))
+    blank = dict.fromkeys(name for feature in own_features for name in feature.fields)
     is_added = is_made & ~rows["is_earlier"] & (rows["change"] != GONE)
     features += [(geometry, blank) for geometry in rows["map_geometry"][is_added]]
 
-    notices = list(layer.notices)
+    notices = []
+    if shapeless := sum(feature.shape is None for feature in own_features):
+        notices.append(f"{path.name}: {shapeless} features have no geometry, as the map has none that can be read")
     if waiting := int((is_change(rows) & ~is_made).sum()):
         notices.append(f"{path.name}: {waiting} changes are not made in it; confirm them, or accept all")
     table = Table(map_geometry=objects(shape for shape, _ in features), map_fields=objects(row for _, row in features))
+    if ending_of(path.name) == ".shp":
+        table = _without_points_and_lines(table, path, notices)
     return replace(results, rows=table, notices=notices, is_updated_map=True)
+
+
+def _without_points_and_lines(table: Table, path: Path, notices: list[str]) -> Table:
+    """Return the features that a Shapefile of polygons can hold. If there are others, that joins `notices`."""
+    shapes = table["map_geometry"]
+    fits = shapely.is_missing(shapes) | np.isin(shapely.get_type_id(shapes), POLYGON_TYPES)
+    if left_out := int((~fits).sum()):
+        notices.append(f"{path.name}: a Shapefile of polygons cannot hold {left_out} points or lines; .gpkg keeps them")
+    return table.take(fits)
 
 
 def _none_if_nan(value: Any) -> Any:

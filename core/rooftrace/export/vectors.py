@@ -25,6 +25,7 @@ from rooftrace.imagery.georeference import WGS84
 from rooftrace.solids.footprints import footprints, footprints_in_image
 from rooftrace.solids.map_frame import utm_zone
 from rooftrace.table import Table, objects
+from rooftrace.vectors.reading import POLYGON_TYPES
 
 # A Shapefile allows 10 characters for a name and 254 bytes for a text.
 _SHORT_NAMES = {
@@ -67,9 +68,10 @@ def write_geojson(results: Results, path: Path) -> None:
 def _exact_geojson(outlines: np.ndarray, results: Results) -> str:
     """Return GeoJSON with a map's own coordinates to the last digit. GDAL would round them, and turn rings round."""
     fields = results.rows["map_fields"] if results.is_updated_map else records(Table(**_columns(results)))
+    geometries = (None if outline is None else outline.__geo_interface__ for outline in outlines)
     features = (
-        json.dumps({"type": "Feature", "properties": row, "geometry": outline.__geo_interface__}, ensure_ascii=False)
-        for row, outline in zip(fields, outlines, strict=True)
+        json.dumps({"type": "Feature", "properties": row, "geometry": geometry}, ensure_ascii=False)
+        for row, geometry in zip(fields, geometries, strict=True)
     )
     start = f'{{"type": "FeatureCollection", "name": "{geopackage.LAYER}", "features": [\n'
     return start + ",\n".join(features) + "\n]}\n"
@@ -196,7 +198,7 @@ def _write_layer(target: Path | io.BytesIO, placed: _PlacedOutlines, columns: _C
             is_whole = COLUMNS.get(name) == 0 and column.dtype != object
             values.append(np.nan_to_num(column).astype(np.int32) if is_whole else column)
             unknown.append(np.isnan(column) if column.dtype.kind == "f" else None)
-    several_parts = bool((shapely.get_type_id(placed.outlines) == shapely.GeometryType.MULTIPOLYGON).any())
+    geometry_type = _geometry_type(placed.outlines)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         warnings.filterwarnings("ignore", "Normalized/laundered field name")
@@ -206,12 +208,21 @@ def _write_layer(target: Path | io.BytesIO, placed: _PlacedOutlines, columns: _C
             values,
             list(columns),
             field_mask=unknown,
-            geometry_type="MultiPolygon" if several_parts else "Polygon",
-            promote_to_multi=several_parts,
+            geometry_type=geometry_type,
+            promote_to_multi=geometry_type.startswith("Multi"),
             crs=placed.crs,
             encoding="UTF-8",
             **layer,
         )
+
+
+def _geometry_type(shapes: np.ndarray) -> str:
+    """Return GDAL's name for the type of a layer of these shapes. A user's map may have Z, points and lines."""
+    types = shapely.get_type_id(shapes[~shapely.is_missing(shapes)])
+    if not np.isin(types, POLYGON_TYPES).all():
+        return "Unknown"
+    name = "MultiPolygon" if shapely.GeometryType.MULTIPOLYGON in types else "Polygon"
+    return f"{name} Z" if shapely.has_z(shapes).any() else name
 
 
 def _is_whole_shapefile(parts: dict[str, bytes]) -> bool:

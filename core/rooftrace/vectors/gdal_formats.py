@@ -1,8 +1,10 @@
 """GeoPackage, Shapefile and FlatGeobuf, and JSON that is not strict GeoJSON, read by GDAL."""
 
+import math
 import re
 import struct
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -22,6 +24,7 @@ BINARY_SIGNATURES = {".gpkg": SQLITE_START, ".shp": b"\0\0\x27\x0a", ".fgb": b"f
 _LINK_TYPE = re.compile(r"""(?i)["']type["']\s*:\s*["'](link|url)""")
 _CRS_KEY = re.compile(r"""(?i)["']crs["']""")
 _ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})")
+_MAY_HAVE_Z = re.compile("Z$|Unknown")  # of a layer's type of geometry
 _MULTIPATCH = 31  # a Shapefile's type of shape, which is at byte 32 of its header
 _POLYGON, _MULTIPOLYGON, _COLLECTION = 3, 6, 7  # type codes of well-known binary
 # For each type that GEOS lacks, one with the same layout that it has.
@@ -80,14 +83,25 @@ def _read(
         source, layer=layer, mask=mask, force_2d=True, datetime_as_string=True
     )
     geometries = [] if geometries is None else geometries
-    cells = [column.tolist() for column in columns]
+    originals = [None] * len(geometries)
+    if request.keeps_originals and _MAY_HAVE_Z.search(layer_info["geometry_type"] or "") and not are_solids:
+        with_z = pyogrio.raw.read(source, layer=layer, mask=mask, columns=[])[2]
+        with np.errstate(invalid="ignore"):
+            originals = shapely.from_wkb(with_z, on_invalid="ignore").tolist()
+    cells = dict(zip(metadata["fields"], map(_values, columns, metadata["dtypes"]), strict=True))
     features = [
-        Feature(
-            _shape(wkb, are_solids), {name: values[k] for name, values in zip(metadata["fields"], cells, strict=True)}
-        )
+        Feature(_shape(wkb, are_solids), {name: values[k] for name, values in cells.items()}, originals[k])
         for k, wkb in enumerate(geometries)
     ]
     return RawLayer(features, crs, max(layer_info["features"] - len(features), 0) * (mask is not None))
+
+
+def _values(column: np.ndarray, declared_type: str) -> list[Any]:
+    """Return a field's values. GDAL's bindings give whole numbers and truths as real numbers if some are missing."""
+    if column.dtype.kind != "f" or not declared_type.startswith(("int", "bool")):
+        return list(column.tolist())
+    convert = bool if declared_type == "bool" else int
+    return [None if math.isnan(value) else convert(value) for value in column.tolist()]
 
 
 def _shape(wkb: bytes | None, is_solid: bool) -> shapely.Geometry | None:

@@ -1,5 +1,6 @@
 """GeoJSON (RFC 7946), as one document or as a sequence of features (RFC 8142), read in bounded memory."""
 
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,7 +49,7 @@ def _read(path: Path, request: LayerRequest, header: dict[str, Any]) -> RawLayer
                 if polygons and boxes is not None and not _reaches(polygons, boxes.tolist()):
                     elsewhere += 1
                     continue
-                features.append(Feature(_shape(polygons), fields))
+                features.append(Feature(_shape(polygons), fields, _original(item) if request.keeps_originals else None))
             except (TypeError, ValueError, KeyError, IndexError, AttributeError, OverflowError):
                 features.append(Feature(None, {}))
     return RawLayer(features, crs, elsewhere)
@@ -100,7 +101,13 @@ def _polygons_and_fields(item: dict[str, Any]) -> tuple[list[_Rings], dict[str, 
     if item["type"].strip().lower() != "feature":
         return _polygons(item), {}
     properties = item.get("properties")
-    return _polygons(item["geometry"]), properties if isinstance(properties, dict) else {}
+    polygons = _polygons(item["geometry"]) if item["geometry"] else []
+    return polygons, properties if isinstance(properties, dict) else {}
+
+
+def _original(item: dict[str, Any]) -> shapely.Geometry | None:
+    """Return an item's geometry of any type, with its Z, or None unless it is strict GeoJSON."""
+    return shapely.from_geojson(json.dumps(item.get("geometry", item)), on_invalid="ignore")
 
 
 def _polygons(geometry: dict[str, Any]) -> list[_Rings]:

@@ -29,6 +29,7 @@ class Feature(NamedTuple):
 
     shape: shapely.Geometry | None  # None if it could not be read
     fields: dict[str, Any]
+    original: shapely.Geometry | None = None  # if it was asked for and `shape` lacks its Z, or is no polygon
 
 
 class RawLayer(NamedTuple):
@@ -48,6 +49,7 @@ class LayerRequest:
     likely_names: str  # a pattern for the layer to take if none is named
     boxes: Boxes = lambda crs: None
     notices: list[str] = field(default_factory=list)  # readers add what the user should know
+    keeps_originals: bool = False
 
     def choose(self, names: Sequence[str]) -> str:
         """Return the named layer, or the only one, or the only one with a likely name."""

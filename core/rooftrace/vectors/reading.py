@@ -20,7 +20,7 @@ from rooftrace.vectors.gdal_formats import BINARY_SIGNATURES, read_binary, read_
 from rooftrace.vectors.geojson import NotGeoJson, read_geojson
 from rooftrace.vectors.json_stream import JsonStream
 from rooftrace.vectors.kml import read_kml
-from rooftrace.vectors.layers import Boxes, LayerNeeded, LayerRequest, RawLayer
+from rooftrace.vectors.layers import Boxes, Feature, LayerNeeded, LayerRequest, RawLayer
 from rooftrace.vectors.unpacking import UnpackLimit, extracted, members_of, open_text
 from rooftrace.vectors.wkt_table import read_wkt_table
 
@@ -29,6 +29,7 @@ _GENERAL_ENDINGS = (".json", ".jsonl", ".ndjson", ".csv", ".tsv")  # in an archi
 _DATA_ENDINGS = (*_GEOJSON_ENDINGS, *BINARY_SIGNATURES, ".kml", ".kmz")
 _ARCHIVE_ENDINGS = (".zip", ".shz")
 VECTOR_ENDINGS = (*_DATA_ENDINGS, *_GENERAL_ENDINGS, *_ARCHIVE_ENDINGS, ".gz")
+POLYGON_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 _READING_ERRORS = (
     *(OSError, EOFError, RuntimeError, ValueError, SyntaxError),
     *(csv.Error, zipfile.BadZipFile, zlib.error, shapely.errors.ShapelyError),
@@ -43,6 +44,8 @@ class PolygonLayer(NamedTuple):
     fields: Sequence[dict[str, Any]] = ()  # for each shape
     notices: Sequence[str] = ()
     elsewhere: int = 0  # how many more lie far from the image, and were not read
+    originals: np.ndarray | None = None  # if they were asked for: each shape as the file has it, with any Z
+    features: Sequence[Feature] = ()  # and every feature likewise, in the file's order, with its points and lines
 
     @property
     def heights(self) -> np.ndarray | None:
@@ -52,14 +55,16 @@ class PolygonLayer(NamedTuple):
         return np.array([_number(row["height_m"]) for row in self.fields])
 
 
-def read_layer(path: Path, name: str | None, likely_names: str, boxes: Boxes = lambda crs: None) -> PolygonLayer:
+def read_layer(
+    path: Path, name: str | None, likely_names: str, boxes: Boxes = lambda crs: None, *, keeps_originals: bool = False
+) -> PolygonLayer:
     """Return the named layer, or the only one with polygons, or the only one whose name matches `likely_names`.
 
     What lies outside `boxes` may be passed over. Raises `LayerNeeded` if the layer must be named.
     """
     if path.suffix.lower() not in VECTOR_ENDINGS:
         raise RooftraceError(f"{path}: polygons are read from {', '.join(VECTOR_ENDINGS)} files")
-    request = LayerRequest(path, name, likely_names, boxes)
+    request = LayerRequest(path, name, likely_names, boxes, keeps_originals=keeps_originals)
     try:
         features, crs, elsewhere = _read(path, request)
     except _READING_ERRORS as error:
@@ -74,10 +79,11 @@ def read_layer(path: Path, name: str | None, likely_names: str, boxes: Boxes = l
     if left_out := int((~is_polygon).sum()):
         request.notices.append(
             f"{left_out} of the {len(features) + elsewhere} features of {path.name} could not be read as polygons, "
-            "and are left out; check the file"
+            f"and are {'not compared' if keeps_originals else 'left out'}; check the file"
         )
     fields = [features[k].fields for k in np.flatnonzero(is_polygon)]
-    return PolygonLayer(objects(map(_footprint, shapes[is_polygon])), crs, fields, request.notices, elsewhere)
+    layer = PolygonLayer(objects(map(_footprint, shapes[is_polygon])), crs, fields, request.notices, elsewhere)
+    return _with_originals(layer, features, is_polygon) if keeps_originals else layer
 
 
 def layer_names(path: Path) -> list[str]:
@@ -94,6 +100,18 @@ def layer_names(path: Path) -> list[str]:
     except (RooftraceError, *_READING_ERRORS):
         pass
     return []
+
+
+def _with_originals(layer: PolygonLayer, features: list[Feature], is_polygon: np.ndarray) -> PolygonLayer:
+    """Return a layer with its `originals` and `features`. `is_polygon` marks the features that are its shapes."""
+    originals = objects(feature.original or feature.shape for feature in features)
+    points, owners = shapely.get_coordinates(originals, return_index=True)
+    originals[owners[~np.isfinite(points).all(axis=1)]] = None
+    polygons = originals[is_polygon]
+    is_raised = shapely.has_z(polygons) & np.isin(shapely.get_type_id(polygons), POLYGON_TYPES)
+    originals[is_polygon] = np.where(is_raised, polygons, layer.shapes)
+    whole = [Feature(shape, feature.fields) for shape, feature in zip(originals, features, strict=True)]
+    return layer._replace(originals=originals[is_polygon], features=whole)
 
 
 def _read(path: Path, request: LayerRequest) -> RawLayer:

@@ -128,9 +128,12 @@ class ComparisonJob:
         self.notices += comparison.notices
         return comparison
 
-    def results(self, comparison: Comparison, *, changes_only: bool = False) -> Results:
-        """Return the rows to export, with any project's verdicts applied."""
-        rows = comparison.rows(self.sensitivity, verdicts_in(self.after.review.marks.values()))
+    def rows(self, comparison: Comparison) -> Table:
+        """Return a row for every building, with any project's verdicts applied."""
+        return comparison.rows(self.sensitivity, verdicts_in(self.after.review.marks.values()))
+
+    def results(self, comparison: Comparison, rows: Table, *, changes_only: bool = False) -> Results:
+        """Return a comparison's `rows` for export."""
         return comparison_results(comparison, rows, self.after.settings, self.after.inputs, changes_only=changes_only)
 
 

@@ -10,10 +10,30 @@ from PIL import Image
 
 import rooftrace
 from command_line import CLASSIC, rows_of
-from dated import AFTER, BEFORE, EXPECTED, EXTENDED, KEPT, NEW, SIZE, assert_changes, image, on_map, picture, register
+from dated import (
+    AFTER,
+    BEFORE,
+    EXPECTED,
+    EXTENDED,
+    KEPT,
+    NEW,
+    SIZE,
+    SMALL,
+    assert_changes,
+    image,
+    on_map,
+    picture,
+    register,
+)
 from drawn import UTM, draw, iou, save
-from rooftrace.changes.maps import is_map
+from rooftrace.changes.alignment import Offset
+from rooftrace.changes.comparison import compare_dates
+from rooftrace.changes.findings import rows_for_outlines
+from rooftrace.changes.maps import UserMap, in_image_frame, is_map
+from rooftrace.changes.survey import Survey
 from rooftrace.files.bundled import SAMPLES
+from rooftrace.imagery.scene import Scene
+from rooftrace.table import objects, repeated
 
 FAR = shapely.box(5000, 5000, 5020, 5020)
 
@@ -109,3 +129,69 @@ def test_a_map_of_other_ground_is_refused(after, tmp_path):
         rooftrace.compare(after, register(tmp_path / "far.geojson", [FAR]), preset="classic")
     with pytest.raises(rooftrace.RooftraceError, match="cannot be aligned"):
         rooftrace.compare(after, register(tmp_path / "off.geojson", east=38, north=-12), preset="classic")
+
+
+@pytest.mark.parametrize("ending", [".geojson", ".gpkg"])
+def test_the_updated_map_keeps_z_points_lines_and_whole_numbers(after, tmp_path, ending):
+    others = [shapely.Point(9, 9), shapely.LineString([(5000, 0), (5020, 9)])]
+    shapes = [shapely.force_3d(on_map(shape, UTM["crs"]), 10 + k) for k, shape in enumerate([*others, *BEFORE])] + [
+        None
+    ]
+    floors = np.arange(len(shapes))
+    source = tmp_path / f"map{ending}"
+    layout = {"geometry_type": "Unknown", "crs": str(UTM["crs"]), "field_mask": [floors == 3]}
+    pyogrio.raw.write(source, shapely.to_wkb(shapes), [floors], ["floors"], **layout)
+    with pytest.warns(UserWarning, match="are not compared"):
+        changes = rooftrace.compare(after, source, preset="classic")
+    for name in ("new.gpkg", "new.geojson", "new.shp"):
+        with pytest.warns(UserWarning) as notices:
+            changes.save_map(tmp_path / name, accept="all")
+        assert any("cannot hold 2 points or lines" in str(notice.message) for notice in notices) == (name == "new.shp")
+        first = shapely.from_wkb(pyogrio.raw.read(tmp_path / name)[2][0])
+        assert set(shapely.get_coordinates(first, include_z=True)[:, 2]) == {12 if name == "new.shp" else 10}
+
+    about, _, geometries, _ = pyogrio.raw.read(tmp_path / "new.gpkg")
+    *kept, extended, shapeless, new = shapely.from_wkb(geometries)
+    assert about["dtypes"].tolist() == ["int64"] and shapeless is None
+    assert shapely.equals_identical(kept, shapes[:9]).all()
+    assert {z for _, _, z in extended.exterior.coords} == {20}
+    assert (iou(np.array([extended, new]), [on_map(shape, UTM["crs"]) for shape in (EXTENDED, NEW)]) > 0.85).all()
+    changes.save(tmp_path / "rows.kml")
+    changes.save(tmp_path / "rows.gpkg")
+    assert shapely.equals_identical(shapely.from_wkb(pyogrio.raw.read(tmp_path / "rows.gpkg")[2][0]), shapes[2])
+
+
+def surveyed(path, pixels, outlines):
+    """Return a survey of an image in which detection found just these outlines."""
+    scene = Scene(save(path, pixels, **UTM))
+    rows = rows_for_outlines(scene, objects(outlines), repeated("region", len(outlines)))
+    return Survey(scene, rows.adding(target_id=np.arange(len(rows)) + 1))
+
+
+def changes_since(outlines, later):
+    """Return each row's change and outline, for a map of these outlines that has no offset."""
+    user_map = UserMap(later.scene.path, None, later.scene, in_image_frame(objects(outlines), later.scene))
+    rows = compare_dates(later, user_map, Offset.none(later.scene, "")).rows()
+    return rows["change"].tolist(), rows["outline"]
+
+
+def test_a_feature_that_detection_missed_is_not_gone_while_its_edges_show(tmp_path):
+    later = surveyed(tmp_path / "a.tif", picture(KEPT[:2]), KEPT[:1])
+    assert changes_since(KEPT[:3], later)[0] == ["same", "unseen", "gone"]
+
+
+@pytest.mark.parametrize(("tone", "expected"), [(120, ["same", "new"]), (None, ["altered"])])
+def test_a_neighbour_that_detection_joins_on_is_new_only_if_a_wall_shows(tmp_path, tone, expected):
+    pixels = picture([EXTENDED])
+    if tone:
+        pixels[185:215, 131:157] = tone
+    assert changes_since([SMALL], surveyed(tmp_path / "a.tif", pixels, [EXTENDED]))[0] == expected
+
+
+def test_each_house_that_a_map_lacks_in_a_long_terrace_is_new(tmp_path):
+    houses = [shapely.box(10 + 10 * k, 50, 20 + 10 * k, 62) for k in range(28)]
+    terrace = shapely.box(10, 50, 290, 62)
+    later = surveyed(tmp_path / "a.tif", picture([terrace]), [terrace])
+    kinds, outlines = changes_since(houses[:5] + houses[6:20] + houses[21:], later)
+    assert kinds == ["same"] * 26 + ["new"] * 2
+    assert (iou(outlines[26:][np.argsort(shapely.bounds(outlines[26:])[:, 0])], [houses[5], houses[20]]) > 0.9).all()

@@ -117,6 +117,15 @@ def test_plain_images_of_one_size_are_aligned_and_a_flag_yields_to_a_scene_file(
     assert_changes(changes)
 
 
+def test_plain_images_that_slip_are_matched_and_stay_where_they_are(tmp_path):
+    before = save(tmp_path / "b.tif", np.roll(picture(BEFORE), (5, -6), (0, 1)))
+    changes = compare(save(tmp_path / "a.tif", picture(AFTER)), before, pixel_size=1)
+    assert changes.offset == (0, 0)
+    assert_changes(changes)
+    [gone] = [row["outline"] for row in changes if row["change"] == "gone"]
+    assert gone.centroid.coords[0] == pytest.approx(np.add(GONE.centroid.coords[0], (-6, 5)), abs=0.7)
+
+
 def test_a_given_offset_reaches_farther_than_the_search(cli, tmp_path):
     after, before = pair(tmp_path, east=45, north=-10)
     arguments = ("compare", after, "--before", before, *CLASSIC, "--out", tmp_path / "c.csv")
