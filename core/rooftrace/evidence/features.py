@@ -40,9 +40,9 @@ def features(
     sides, owners = sides_of(shapes)
     runs = runs_within(sides, owners, *brightness.shape)
     # Like the ground beyond the image, no-data says nothing of what surrounds a roof.
-    roof_plane, interior_plane = (
-        np.where(np.isnan(brightness), np.nan, plane) for plane in (evidence.roof, evidence.interior)
-    )
+    missing = np.isnan(brightness)
+    planes = evidence.roof, evidence.interior
+    roof_plane, interior_plane = (np.where(missing, np.nan, plane) for plane in planes) if missing.any() else planes
     grey, roof, interior = (moments(runs, image, count) for image in (brightness, roof_plane, interior_plane))
     area = np.maximum(grey.pixels, 1)
     total_brightness = np.maximum(grey.v, 1e-3)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from rooftrace.geometry.ragged import Ragged
+
 
 def as_complex(points: np.ndarray) -> np.ndarray:
     """Return (n, 2) points as (n,) complex numbers."""
@@ -11,3 +13,8 @@ def as_complex(points: np.ndarray) -> np.ndarray:
 def as_pairs(points: np.ndarray) -> np.ndarray:
     """Return (n,) complex numbers as (n, 2) points."""
     return np.column_stack([points.real, points.imag])
+
+
+def perimeters_of(rings: Ragged) -> np.ndarray:
+    """Return the length of each ring of complex points."""
+    return rings.sums(np.abs(rings.values - rings.values[rings.shifted_indices(-1)]))

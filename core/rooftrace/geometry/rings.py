@@ -21,7 +21,20 @@ def polygons(rings: Ragged) -> np.ndarray:
 
 def exteriors(shapes: np.ndarray) -> Ragged:
     """Return the outer ring of each polygon. Multipolygons are not accepted."""
-    rings = shapely.get_exterior_ring(shapes)
+    return _without_closing_points(shapely.get_exterior_ring(shapes))
+
+
+def simplified(rings: Ragged, tolerance: float) -> Ragged:
+    """Return rings simplified by the Douglas-Peucker method. One that would collapse stays as it is.
+
+    A result may cross itself, since preventing that takes ten times as long.
+    """
+    whole = shapely.get_exterior_ring(polygons(rings))
+    simple = shapely.simplify(whole, tolerance, preserve_topology=False)
+    return _without_closing_points(np.where(shapely.get_num_coordinates(simple) > 3, simple, whole))
+
+
+def _without_closing_points(rings: np.ndarray) -> Ragged:
     counts = shapely.get_num_coordinates(rings)
     return Ragged.sized(np.delete(shapely.get_coordinates(rings), np.cumsum(counts) - 1, axis=0), counts - 1)
 

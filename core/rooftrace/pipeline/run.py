@@ -27,7 +27,9 @@ SMALLEST_TILE = 64  # source pixels
 _TILE_SIDE = 1536  # in pixels of the finest grid that a preset works on
 _CACHE_BYTES = 700 * 2**20
 MOSAIC_TILES = 8  # an image of more tiles is a mosaic
-_MOSAIC_CACHE_BYTES = 150 * 2**20  # no cache could hold a mosaic's stages, and its candidates need the room
+# With more tiles than this, no cache could hold more than the stages in view, and the candidates need the room.
+_SURVEY_TILES = 24
+_SURVEY_CACHE_BYTES = 300 * 2**20
 DRAWN_TILES = 4  # with more tiles in view, the layers of stages are not drawn
 _PRESETS_RUN: set[str] = set()  # by this process, so that their kernels are ready
 
@@ -88,9 +90,10 @@ class Pipeline:
         """Return whether a tile's candidates are cached. Any thread may ask."""
         return self.cache.get(recipe_for(settings).proposal, tile, settings) is not None
 
-    def limit_cache(self, tile_count: int) -> None:
-        """Set the cache's limit for a run over this many tiles."""
-        self.cache.memory = min(self._memory, _MOSAIC_CACHE_BYTES) if tile_count > MOSAIC_TILES else self._memory
+    def adapt_cache(self, tile_count: int, in_view: list[Tile]) -> None:
+        """Set the cache up for a run over this many tiles, of which some are in view."""
+        self.cache.memory = min(self._memory, _SURVEY_CACHE_BYTES) if tile_count > _SURVEY_TILES else self._memory
+        self.cache.in_view = frozenset(in_view)
 
     def tiles_in_view(self, settings: Settings, view: Window | None) -> list[Tile]:
         """Return the tiles that have their stages drawn: those in view, or none if they are many."""
@@ -159,7 +162,6 @@ class TileSearch:
         self.recipe = recipe_for(settings)
         self.recipe.check(pipeline.scene)
         self.tiles = pipeline.tiles(settings, search_window)
-        pipeline.limit_cache(len(self.tiles))
         self.known_tiles = {tile for tile in self.tiles if pipeline.has_searched(tile, settings)}
         """The tiles whose candidates were cached at the start."""
         self.drawing_stages = {
@@ -170,8 +172,10 @@ class TileSearch:
         self._search_window = search_window
         self._watcher = watcher
         self._drawn_tiles = pipeline.tiles_in_view(settings, view)
+        pipeline.adapt_cache(len(self.tiles), self._drawn_tiles)
         self._proposals: dict[Tile, Proposal] = {}
         self._drawings: dict[str, list[tuple[Window, Drawing]]] = {name: [] for name in self.drawing_stages}
+        self._last_progress = 0.0, ""
         self._must_compile = prepare(settings.preset)
 
     @property
@@ -223,7 +227,10 @@ class TileSearch:
         is_first = self._settings.preset not in _PRESETS_RUN and not self._proposals
         is_compiling = is_first and self._must_compile.done() and self._must_compile.result()
         share_done = len(self._proposals) / max(len(self.tiles), 1)
-        self._watcher.progress(share_done, f"{COMPILING}: {stage}" if is_compiling else stage)
+        progress = share_done, f"{COMPILING}: {stage}" if is_compiling else stage
+        if progress != self._last_progress:
+            self._last_progress = progress
+            self._watcher.progress(*progress)
 
     def _search_tile(self, tile: Tile) -> tuple[Proposal, dict[str, Drawing]]:
         if len(self.tiles) > MOSAIC_TILES and tile not in self.known_tiles:

@@ -99,6 +99,8 @@ class Cache:
         """How often each stage has been computed."""
         self.memory = memory  # the limit, in bytes, on the results that may be evicted
         self.used = 0  # bytes
+        self.in_view: frozenset[Tile] = frozenset()
+        """The tiles that a slider will want first. Their results are evicted last, unless they are transient."""
         self.scene_wide_lock = threading.RLock()
         self._lock = threading.Lock()
         self._kept: dict[tuple[Stage[Any], Tile | None], _Entry] = {}
@@ -131,7 +133,11 @@ class Cache:
             self._recent[stage, tile] = entry
             self.used += entry.size - (stale.size if stale else 0)
             while self._recent and (self.used > self.memory or not self.memory):
-                self.used -= self._recent.pop(min(self._recent, key=lambda key: key[0].priority)).size
+                self.used -= self._recent.pop(min(self._recent, key=self._worth)).size
+
+    def _worth(self, key: tuple[Stage[Any], Tile | None]) -> tuple[bool, CachePriority]:
+        stage, tile = key
+        return tile in self.in_view and stage.priority > CachePriority.TRANSIENT, stage.priority
 
 
 @dataclass

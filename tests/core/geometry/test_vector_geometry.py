@@ -10,7 +10,8 @@ from drawn import lines
 from drawn_lines import assert_same_lines
 from rooftrace.geometry.graphs import components
 from rooftrace.geometry.neighbours import gather, gather_along, index_points, result_buffer
-from rooftrace.geometry.rings import is_simple
+from rooftrace.geometry.ragged import Ragged
+from rooftrace.geometry.rings import is_simple, simplified
 from rooftrace.geometry.segments import fit_segment
 
 seeds = st.integers(0, 10_000)
@@ -54,3 +55,11 @@ def test_components_agree_with_scipy(seed):
     pairs = np.random.default_rng(seed).integers(0, 60, (45, 2))
     labels = csgraph.connected_components(coo_array((np.ones(45), pairs.T), (60, 60)), directed=False)[1]
     assert components(60, pairs).tolist() == [int(np.argmax(labels == label)) for label in labels]
+
+
+def test_simplifying_drops_small_bends_but_leaves_a_ring_that_would_collapse():
+    bent_square = np.array([(0, 0), (5, 0.3), (10, 0), (10, 10), (0, 10)])
+    sliver = np.array([(0, 0), (9, 0), (9, 0.4), (0, 0.4)])
+    square, kept = simplified(Ragged.of([bent_square, sliver]), 1).column()
+    assert shapely.Polygon(square).equals(shapely.box(0, 0, 10, 10)) and len(square) == 4
+    assert np.array_equal(kept, sliver)

@@ -5,9 +5,12 @@ import pytest
 
 from drawn import SUBURB, TOWN, run
 from rooftrace.errors import Cancelled
+from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import changed, make_settings
+from rooftrace.pipeline.recipes.line_stages import lines
 from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.pipeline.stages import TileRun
 
 FROM_GRAPH = {"endpoint graph", "cycles", "outlines", "measures"}
 FROM_LINES = FROM_GRAPH | {"primitive lines", "line clusters", "merging"}
@@ -60,6 +63,14 @@ def test_the_networks_answer_is_the_last_to_leave_the_cache():
     for tolerance in (20, 10):
         pipeline.run(changed(settings, {"corner_tolerance": tolerance}))
     assert pipeline.cache.runs["roof network"] == 1 < pipeline.cache.runs["image"]
+
+
+def test_the_stages_of_the_tile_in_view_outlast_those_of_later_tiles():
+    pipeline, settings = Pipeline(Scene(TOWN), tile=128, memory=6_000_000), make_settings("classic")
+    corner = Window(0, 0, 9, 9)  # in the first tile to be searched
+    pipeline.run(settings, view=corner)
+    first, second = (TileRun(pipeline.scene, tile, settings, pipeline.cache) for tile in pipeline.tiles(settings)[:2])
+    assert first.knows(lines) and not second.knows(lines)
 
 
 def test_passing_stages_make_room_before_those_that_a_slider_needs():

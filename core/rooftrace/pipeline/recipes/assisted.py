@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rooftrace.compute.kernels import in_ranges
 from rooftrace.evidence.features import features
-from rooftrace.geometry.rings import exteriors, polygons
+from rooftrace.geometry.rings import simplified
 from rooftrace.geometry.windows import Window
 from rooftrace.lines.support import LineSet
 from rooftrace.networks.classifier import FEATURES
@@ -35,6 +34,8 @@ from rooftrace.proposers.outlines import with_support
 from rooftrace.table import Table
 
 _SIMPLIFIED_PX = 1.0  # f and w are measured on the boundary simplified by this much
+# On roof edges a cycle must score this much more than a region to replace it, since the region's sides are the truer.
+_REGION_ADVANTAGE = 0.03
 
 
 @stage("outlines")
@@ -45,10 +46,7 @@ def region_candidates(run: Context) -> Table:
     line_grid = run(grey).grid
     line_set = LineSet.of(grid.from_source(line_grid.to_source(run(lines))))
     rings, holes, hole_owners = squared(run, boundaries, grid)
-    shapes = polygons(boundaries.outer)
-    unsquared = exteriors(
-        np.concatenate(in_ranges(lambda a, b: shapely.simplify(shapes[a:b], _SIMPLIFIED_PX), len(shapes), 32))
-    )
+    unsquared = simplified(boundaries.outer, _SIMPLIFIED_PX)
     outlines = with_support(unsquared, line_set, reach=2.0 * line_grid.step_x / grid.step_x)._replace(rings=rings)
     candidates = candidates_from(run.scene, grid, outlines, "region", shape=unsquared, holes=(holes, hole_owners))
     return with_faint_edges_in_f(run, candidates)
@@ -87,8 +85,8 @@ def scored(run: Context) -> Proposal:
     candidates, abandoned, _ = run(measured)
     score = classifier_for(run.settings).scores(candidates["features"]) * is_fine_enough(run.scene)
     # A cycle of brightness is often one facet of a roof, or a roof with its shadow, so any region comes before it.
-    comes_first = (candidates["method"] == "region") & (not on_roof_edges(run.settings))
-    candidates = candidates.adding(score=score, merit=score + comes_first)
+    advantage = _REGION_ADVANTAGE if on_roof_edges(run.settings) else 1
+    candidates = candidates.adding(score=score, merit=score + advantage * (candidates["method"] == "region"))
     return Proposal(candidates, abandoned)
 
 

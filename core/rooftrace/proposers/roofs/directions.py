@@ -7,7 +7,7 @@ sure it is, so directions from several sources are weighed by adding them.
 import numpy as np
 from scipy.spatial import KDTree
 
-from rooftrace.geometry.complex_points import as_complex
+from rooftrace.geometry.complex_points import as_complex, perimeters_of
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.networks.network import DIRECTION_STRIDE
 
@@ -34,15 +34,17 @@ def wall_directions(rings: Ragged, brightness: np.ndarray, learnt: np.ndarray) -
     points = as_complex(rings.values)
     reach = (rings.sizes // 12).clip(_SHORTEST_CHORD, _LONGEST_CHORD)
     chords = points[rings.shifted_indices(reach // 2)] - points[rings.shifted_indices(reach // 2 - reach)]
-    perimeters = rings.sums(np.abs(points - points[rings.shifted_indices(-1)]))
+    perimeters = perimeters_of(rings._replace(values=points))
     # The fourth power favours the long chords, which cut no corner.
-    of_boundary = chords**4 / (rings.sums(np.abs(chords) ** 4) + 1e-9)[rings.owners]
+    of_boundary = _fourth_power(chords)
+    of_boundary /= (rings.sums(np.abs(of_boundary)) + 1e-9)[rings.owners]
     of_boundary *= 1 + (perimeters[rings.owners] / _LONG_PERIMETER) ** 2
 
     normals = 1j * chords / (np.abs(chords) + 1e-9)
     gradients = _gradients_at(brightness, points + np.array(_BAND)[:, None] * normals)
     sizes = np.abs(gradients) + 1e-9
-    of_photograph = ((gradients / sizes) ** 4 * sizes).sum(axis=0) / rings.sums(sizes.sum(axis=0))[rings.owners]
+    of_photograph = (_fourth_power(gradients) / (sizes * sizes * sizes)).sum(axis=0)
+    of_photograph /= rings.sums(sizes.sum(axis=0))[rings.owners]
 
     real, imaginary = learnt[:, *_nearest_pixels(points / DIRECTION_STRIDE, learnt.shape[1:], inset=0)].astype(float)
     of_network = (real + 1j * imaginary) / rings.sizes[rings.owners]
@@ -76,6 +78,10 @@ def pooled_with_neighbours(
 def wall_angles(directions: np.ndarray) -> np.ndarray:
     """Return each direction in radians from the x axis, within 45° of it."""
     return np.angle(directions) / 4
+
+
+def _fourth_power(values: np.ndarray) -> np.ndarray:
+    return np.square(np.square(values))  # several times quicker than `** 4`
 
 
 def _gradients_at(image: np.ndarray, points: np.ndarray) -> np.ndarray:

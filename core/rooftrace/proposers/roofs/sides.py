@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from rooftrace.compute.kernels import in_ranges, kernel
+from rooftrace.geometry.complex_points import perimeters_of
 from rooftrace.geometry.ragged import Ragged
 
 _ALONG_X, _ALONG_Y, _ASKEW = range(3)  # the kinds of side
@@ -28,7 +29,7 @@ def fit_polygons(rings: Ragged, side_penalty: float) -> Ragged:
     """Return the corners of each evenly spaced ring. They may be too few for a polygon, or cross each other."""
     if not len(rings.sizes):
         return rings
-    perimeters = rings.sums(np.abs(rings.values - rings.values[rings.shifted_indices(-1)]))
+    perimeters = perimeters_of(rings)
     rings = _from_a_corner(rings)
     # A long boundary knows its direction better than anything else does, so it is turned to its sides and cut again.
     long = np.flatnonzero(perimeters > _SELF_ALIGNING_PERIMETER / 2)
