@@ -72,6 +72,8 @@ def detect(
     spreadsheet: Spreadsheet = False,
 ) -> None:
     """Find the buildings in an image and write them out."""
+    if not (preset or settings or values or learnt):
+        _load_default_network()
     from rooftrace.export import check_outputs, export
     from rooftrace.workflows.analysis import open_analysis
 
@@ -342,6 +344,14 @@ def info(
         as_json,
     )
     warn(analysis.notices())
+
+
+def _load_default_network() -> None:
+    """Load the default network on another core, while this one imports the libraries."""
+    from rooftrace.networks.description import BUNDLED_MODELS, THOROUGH
+    from rooftrace.networks.runtime import load_ahead
+
+    load_ahead(BUNDLED_MODELS / THOROUGH.file)
 
 
 def _detect_with_progress(analysis: "Analysis", tile: int | None, keep_rejected: bool = False) -> "Detection":

@@ -47,6 +47,16 @@ def run_on_window(path: Path, decoder_changes: DecoderChanges | None, bands: np.
     return _run(session, bands)
 
 
+def load_ahead(path: Path) -> None:
+    """Start to load a network for `run_on_window`, on a thread of its own."""
+
+    def load() -> None:
+        with suppress(Exception), _session_start_lock:  # the run that needs it will report any fault
+            _window_session(path, path.stat().st_mtime_ns, None)
+
+    threading.Thread(target=load, name="rooftrace-network").start()
+
+
 def start_session(model: bytes) -> Any:
     """Return a session that runs on the calling thread."""
     return _start(model, _options(threads=1))
