@@ -5,6 +5,7 @@ import json
 import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QTabBar
 
 import rooftrace
 from command_line import rows_of
@@ -116,6 +117,8 @@ def test_the_sensitivity_only_filters_and_a_failed_alignment_is_mended_by_hand(a
 def test_a_map_is_updated_with_what_was_confirmed(a, tmp_path):
     source = register(tmp_path / "map.geojson", east=3)
     comparison = compare_with(a, source)
+    [tabs] = [bar for bar in a.window.findChildren(QTabBar) if bar.isVisible() and bar.tabText(0) == "Targets"]
+    assert tabs.count() == 5 and tabs.width() >= tabs.sizeHint().width()
     a.click(*KEPT[2].centroid.coords[0])
     assert "ref" in a.view.why.text.toPlainText() and comparison.selected_rows()["change"][0] == "same"
     a.click(*GONE.centroid.coords[0])

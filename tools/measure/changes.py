@@ -1,13 +1,13 @@
 """How well changes are found: python -m tools.measure.changes DATA [PART...] [--network NAME] [--every N]
 
-DATA holds change/ and real/. The parts are `pairs`, `degraded`, `unchanged` and `maps`, and all are run by default.
+DATA holds change/ and real/. The parts are `pairs`, `degraded`, `unchanged`, `ruins` and `maps`. All run by default.
 """
 
 import argparse
 import csv
 import tempfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +17,11 @@ import shapely
 import tifffile
 from affine import Affine
 from rasterio import warp
+from scipy import ndimage
 from shapely import affinity
 
 from rooftrace.changes.comparison import Comparison, compare_dates
-from rooftrace.changes.kinds import GONE, KINDS, NEW, is_change, totals
+from rooftrace.changes.kinds import ALTERED, GONE, KINDS, NEW, is_change, totals
 from rooftrace.changes.maps import UserMap, in_image_frame
 from rooftrace.changes.survey import Survey, paint_mask
 from rooftrace.errors import RooftraceError
@@ -35,13 +36,17 @@ from rooftrace.workflows.analysis import Analysis
 from rooftrace.workflows.comparing import survey
 from tools.labelled import labelled_scenes
 
-_PARTS = ("pairs", "degraded", "unchanged", "maps")
+_PARTS = ("pairs", "degraded", "unchanged", "ruins", "maps")
 _CHANGED_SHARE = 1 / 8  # of a map's buildings are removed, and as many are invented
 _MAP_OFFSET_M = 6.0
 _PAIR_OFFSET_M = 9.0
 _CLEARANCE_M = 2.0  # between an invented building and any other
 _LEAST_COVER = 0.3  # in a plain subtraction, a building with less of it under the other date's is a change
 _PLACING_TRIES = 200
+_RUINED_SHARE = 1 / 3
+_ASH_TONES = (120, 180)  # of 255
+_ASH_GRAINS = ((0.4, 14), (1.1, 20))  # each is a size in metres, and a standard deviation of the tone
+_RAGGEDNESS_M = 1.2
 # The degraded pairs are placed in Christchurch, in UTM and in New Zealand's own grid.
 _LATER_CRS, _EARLIER_CRS = "EPSG:32759", "EPSG:2193"
 _ORIGIN = (630_000, 5_180_000)
@@ -106,6 +111,16 @@ class Trials:
         shares = ", ".join(f"{100 * counts[kind] / counts.total():.1f} {kind}" for kind in KINDS)
         print(f"naip pairs, of every 100 of {counts.total():,} buildings: {shares}")
 
+    def ruins(self) -> None:
+        """Print how many ruins are found that are drawn into the later date of the unchanged streets."""
+        counts: Counter[str] = Counter()
+        with tempfile.TemporaryDirectory() as folder:
+            for number, name in enumerate(self._names("naip")):
+                dates = self._survey_of(name, "after"), self._survey_of(name, "before")
+                counts.update(ruin_trial(*dates, self.surveyed, Path(folder), np.random.default_rng(number)))
+        recall, precision = counts["found"] / max(counts["ruins"], 1), counts["right_flags"] / max(counts["flags"], 1)
+        print(f"drawn ruins: {recall:.0%} of {counts['ruins']} are gone or altered, at a precision of {precision:.2f}")
+
     def maps(self) -> None:
         """Print how many removed and invented buildings are found in maps made from the truth."""
         overall: Counter[str] = Counter()
@@ -136,6 +151,39 @@ class Trials:
         truth = np.atleast_3d(tifffile.imread(self._data / f"change/{name}.change.tif")).any(axis=2)
         flagged = paint_mask(outlines, Grid(), Window.whole(truth.shape)) > 0
         return np.array([(flagged & truth).sum(), (flagged & ~truth).sum(), (truth & ~flagged).sum()])
+
+
+def ruin_trial(
+    after: Survey, before: Survey, surveyed: Callable[[Scene], Survey], folder: Path, rng: np.random.Generator
+) -> Counter[str]:
+    """Draw ash over some buildings that both dates have, compare again, and return the counts of what was found."""
+    standing = after.rows["outline"][covered_shares(after.rows["outline"], before.rows["outline"]) >= 0.5]
+    ruins = standing[rng.random(len(standing)) < _RUINED_SHARE]
+    path = folder / after.scene.path.name
+    tifffile.imwrite(path, _with_ash(after.scene, ruins, rng))
+    rows = compare_dates(surveyed(Scene(path, pixel_size=min(after.scene.nominal_size))), before).rows()
+    flagged = rows["outline"][np.isin(rows["change"], (GONE, ALTERED))]
+    return Counter(
+        ruins=len(ruins),
+        found=int((covered_shares(ruins, flagged) >= _LEAST_COVER).sum()),
+        flags=len(flagged),
+        right_flags=int((covered_shares(flagged, ruins) >= _LEAST_COVER).sum()),
+    )
+
+
+def _with_ash(scene: Scene, outlines: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return an 8-bit scene as (rows, columns, bands), with mottled grey inside the outlines and ragged rims."""
+    size = min(scene.nominal_size)
+    whole = Window.whole(scene.shape)
+
+    def noise(grain_m: float) -> np.ndarray:
+        values = ndimage.gaussian_filter(rng.normal(size=scene.shape), grain_m / size)
+        return values / values.std()
+
+    ash = rng.uniform(*_ASH_TONES) + sum(strength * noise(grain) for grain, strength in _ASH_GRAINS)
+    roofs = ndimage.gaussian_filter(paint_mask(outlines, Grid(), whole), _RAGGEDNESS_M / size)
+    is_ash = roofs * (1 + noise(_RAGGEDNESS_M) / 4) > 0.4
+    return np.where(is_ash[..., None], np.atleast_3d(ash), scene.read(whole)).clip(1, 255).astype(np.uint8)
 
 
 def map_trial(after: Survey, rng: np.random.Generator) -> Counter[str]:

@@ -1,7 +1,7 @@
 """Where the panels of an open image are in the main window."""
 
 from PySide6.QtCore import QByteArray, QObject, Qt, QTimer
-from PySide6.QtWidgets import QDockWidget, QTabWidget, QWidget
+from PySide6.QtWidgets import QDockWidget, QTabBar, QTabWidget, QWidget
 
 from rooftrace_app.shell.frame import Frame
 from rooftrace_app.state.comparison import ComparisonState
@@ -86,6 +86,14 @@ class Docks(QObject):
             self._docks["Changes"].setVisible(is_comparing)
             if is_comparing:
                 self._docks["Changes"].raise_()
+                QTimer.singleShot(0, self, self._make_room_for_tabs)  # once the new tab is there
+
+    def _make_room_for_tabs(self) -> None:
+        """Widen the Changes panel if the names on its row of tabs are cut short."""
+        for bar in self._frame.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+            width = bar.sizeHint().width()
+            if bar.isVisible() and "Changes" in map(bar.tabText, range(bar.count())) and bar.width() < width:
+                self._frame.resizeDocks([self._docks["Changes"]], [width], Qt.Orientation.Horizontal)
 
     def _update_title_bars(self) -> None:
         """Hide the title bar of each panel that has a tab, which already shows its name and can be dragged."""

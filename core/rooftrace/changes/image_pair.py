@@ -26,6 +26,9 @@ _FIT_WEIGHT = 0.4
 _SCORE_WEIGHT = 0.4
 _USUAL_SCORE = 0.9  # a building that scores less needs stronger signs
 _RUIN_WEIGHT = 0.5  # of the loss of roof evidence; rubble is still taken for roof, though less surely
+_USUAL_LIKENESS = 0.55  # of standing buildings under another sun
+_STANDING_PERCENTILE = 75  # it holds even if most buildings are ruined
+_FEWEST_STANDING = 5
 # A building that only one date's detection found is the same if the other date has either of these.
 _SURELY_ALIKE = 0.33
 _SURELY_ROOF = 0.35
@@ -51,6 +54,10 @@ def judge_pair(before: Survey, after: Survey, stated: Alignment, pause: Callable
     earlier_looks = _weighed(_spread(lone_looks, has_own_looks), building_scores(before.rows), is_later=False)
     added_looks = _weighed(added_looks, later_looks["building_score"][added["owner"]], is_later=True)
     removed_looks = _weighed(removed_looks, earlier_looks["building_score"][removed["owner"]], is_later=False)
+
+    strictness = _strictness(later_looks["likeness"][np.unique(links.second)])
+    later_looks = later_looks.adding(kept_roof=later_looks["kept_roof"] / strictness)
+    earlier_looks = earlier_looks.adding(kept_roof=earlier_looks["kept_roof"] / strictness)
 
     is_replaced = is_unlike_in_shape & _look_unrelated(links, earlier_looks, later_looks)
     replacements, links = only(links, is_replaced), only(links, ~is_replaced)
@@ -133,6 +140,17 @@ def _weighed(looks: Table, scores: np.ndarray, *, is_later: bool) -> Table:
         kept_place=looks["likeness"] - signs,
         kept_roof=looks["likeness"] + _RUIN_WEIGHT * roof_gain,
     )
+
+
+def _strictness(likenesses: np.ndarray) -> float:
+    """Return how many times more alike than usual the two dates show their standing buildings, and at least 1.
+
+    Between dates of one season and one sun, even a ruin keeps the look of its garden and its outline.
+    """
+    known = likenesses[np.isfinite(likenesses)]
+    if len(known) < _FEWEST_STANDING:
+        return 1.0
+    return max(float(np.percentile(known, _STANDING_PERCENTILE)) / _USUAL_LIKENESS, 1.0)
 
 
 def _is_seen(looks: Table) -> np.ndarray:

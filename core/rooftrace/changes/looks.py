@@ -16,6 +16,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.table import Table
 
 _BLOCK_PX = 640  # the outlines centred in one block of the common grid share a reading of the images
+_LARGEST_PX = 1200  # of the common grid; hardly any building is longer
 _RIM_M = 1.8  # the ground around a roof that is compared with it, so that its outline counts
 _SEARCH_M = 3.0  # how far a roof may seem to move between the dates, as it leans
 _MOST_SAMPLES = 800  # pixels of one outline that are correlated
@@ -50,7 +51,7 @@ def measure_looks(
     outlines = np.concatenate(groups)  # all at once, so that each part of a mosaic is read once
     names = [f"{measure}_{date}" for measure in _DATE_MEASURES for date in ("after", "before")]
     columns = {name: np.full(len(outlines), np.nan) for name in (*names, "likeness")}
-    shapes = shapely.transform(outlines, later.common.grid.from_source)
+    shapes = _cut_to_size(shapely.transform(outlines, later.common.grid.from_source))
     blocks = shapely.bounds(shapes).reshape(-1, 4)[:, :2] // _BLOCK_PX @ [1, 2**20]
 
     def measure(block: float) -> None:
@@ -63,6 +64,16 @@ def measure_looks(
         list(threads.map(measure, np.unique(blocks)))
     ends = np.cumsum([len(group) for group in groups])
     return [Table(**columns).take(rows) for rows in np.split(np.arange(len(outlines)), ends[:-1])]
+
+
+def _cut_to_size(shapes: np.ndarray) -> np.ndarray:
+    """Return the shapes, with a sample in place of each that is too large to read, such as a district on a map."""
+    low, high = np.hsplit(shapely.bounds(shapes).reshape(-1, 4), 2)
+    is_vast = (high - low).max(axis=1) > _LARGEST_PX
+    squares = shapely.buffer(shapely.point_on_surface(shapes[is_vast]), _LARGEST_PX / 2, cap_style="square")
+    samples = shapes.copy()
+    samples[is_vast] = shapes[is_vast] & squares
+    return samples
 
 
 def _measure_block(shapes: np.ndarray, later: DatePlanes, earlier: DatePlanes | None) -> dict[str, np.ndarray]:

@@ -93,7 +93,7 @@ def _spans(length: int) -> list[tuple[int, int]]:
 def _surface(earlier: EarlierReader, later: DatePlanes, cell: Window, reach: int) -> np.ndarray:
     """Return how well the dates agree at each shift, as `correlation_surface` lays it out."""
     brightness, roofs = earlier(cell)
-    if not np.nan_to_num(brightness).any():
+    if min(cell.shape) < 2 or not np.nan_to_num(brightness).any():
         return np.zeros((2 * reach + 1, 2 * reach + 1))
     around = cell.grown(reach)
     before, after = (edge_directions(smoothed(plane)) for plane in (brightness, later.brightness(around)))

@@ -60,7 +60,7 @@ def _building(limit: float) -> Rule:
 
 _LARGE_PART = (Rule("part_m2", "area of the part, m²", 25, 6), Rule("part_share", "its share of the whole", 0.2, 0.04))
 _LARGE_MAP_PART = (_LARGE_PART[0]._replace(limit=40), _LARGE_PART[1]._replace(limit=0.35))
-_CHANGED_LOOK = Rule("kept_roof", "likeness, less the loss of roof", 0.31, -0.05)
+_CHANGED_LOOK = Rule("kept_roof", "likeness, less the loss of roof", 0.3, -0.05)
 _OTHER_LOOK = Rule("kept_place", "likeness, less the signs of change", 0.05, -0.05)
 _OTHER_PART = _OTHER_LOOK._replace(limit=0.15)  # its rim takes in some of the roof that has stayed
 

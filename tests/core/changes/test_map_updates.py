@@ -195,3 +195,8 @@ def test_each_house_that_a_map_lacks_in_a_long_terrace_is_new(tmp_path):
     kinds, outlines = changes_since(houses[:5] + houses[6:20] + houses[21:], later)
     assert kinds == ["same"] * 26 + ["new"] * 2
     assert (iou(outlines[26:][np.argsort(shapely.bounds(outlines[26:])[:, 0])], [houses[5], houses[20]]) > 0.9).all()
+
+
+def test_a_feature_as_large_as_a_district_is_not_read_whole(tmp_path):
+    later = surveyed(tmp_path / "a.tif", picture(KEPT[:1]), KEPT[:1])
+    assert changes_since([KEPT[0], shapely.box(-2e5, 250, 2e5, 4e5)], later)[0] == ["same", "unseen"]

@@ -19,11 +19,13 @@ from rooftrace.errors import Cancelled
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.run import Watcher
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.review import editing
 from rooftrace.review.project import Project
-from rooftrace.workflows.analysis import SettingsChoice
-from rooftrace.workflows.comparing import ComparisonJob
+from rooftrace.workflows.analysis import Analysis, SettingsChoice
+from rooftrace.workflows.comparing import ComparisonJob, survey
+from tools.measure.changes import ruin_trial
 
 
 def compare(*paths, **options):
@@ -126,6 +128,12 @@ def test_plain_images_that_slip_are_matched_and_stay_where_they_are(tmp_path):
     assert gone.centroid.coords[0] == pytest.approx(np.add(GONE.centroid.coords[0], (-6, 5)), abs=0.7)
 
 
+def test_images_of_one_row_have_no_changes(tmp_path):
+    strips = [save(tmp_path / name, picture(AFTER)[30:31], **UTM) for name in ("a.tif", "b.tif")]
+    with pytest.warns(UserWarning):
+        assert len(compare(*strips, before_kind="image")) == 0
+
+
 def test_a_given_offset_reaches_farther_than_the_search(cli, tmp_path):
     after, before = pair(tmp_path, east=45, north=-10)
     arguments = ("compare", after, "--before", before, *CLASSIC, "--out", tmp_path / "c.csv")
@@ -171,6 +179,17 @@ def test_progress_rises_and_a_run_can_be_cancelled(tmp_path):
     with pytest.raises(Cancelled):
         job.run(watcher=Watcher(lambda share, stage: shares.append(share), lambda: max(shares, default=0) > 0.6))
     assert shares == sorted(shares) and 0 < shares[-1] < 1
+
+
+def test_ruins_in_a_photograph_are_gone_or_altered(tmp_path):
+    settings = make_settings(values={"network": "quick"})
+
+    def surveyed(scene):
+        return survey(Analysis(scene, settings), Pipeline(scene), Watcher())[0]
+
+    before = surveyed(Scene(SAMPLES / "suburb_colour_50cm.tif"))
+    counts = ruin_trial(before, before, surveyed, tmp_path, np.random.default_rng(0))
+    assert counts["found"] >= 0.6 * counts["ruins"] > 2 and counts["right_flags"] >= 0.7 * counts["flags"]
 
 
 def test_the_rendered_pair_with_a_network():
