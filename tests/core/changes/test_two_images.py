@@ -181,7 +181,7 @@ def test_progress_rises_and_a_run_can_be_cancelled(tmp_path):
     assert shares == sorted(shares) and 0 < shares[-1] < 1
 
 
-def test_ruins_in_a_photograph_are_gone_or_altered(tmp_path):
+def test_ruins_are_found_where_all_else_looks_just_as_it_did(tmp_path):
     settings = make_settings(values={"network": "quick"})
 
     def surveyed(scene):
