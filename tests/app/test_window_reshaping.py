@@ -105,3 +105,37 @@ def test_snapping_and_copying(at_work):
     a.press(Qt.Key_D, Qt.ControlModifier)
     a.click(53, 31)
     assert iou(outline(project, 6), ROOFS[0]) > 0.95
+
+
+def test_stray_keys_and_clicks_change_no_outline(at_work):
+    a = at_work
+    project = a.workspace.project
+    viewport = a.view.canvas.viewport()
+    a.click(50, 35)
+    a.type("e")
+    QTest.mousePress(viewport, Qt.LeftButton, Qt.NoModifier, a.place(*outline(project, 1).exterior.coords[0]))
+    QTest.mouseMove(viewport, a.place(10, 10))
+    a.type("n")
+    QTest.mouseRelease(viewport, Qt.LeftButton, Qt.NoModifier, a.place(10, 10))
+    assert not project.review.marks
+
+    a.type("f")
+    for tool in ((Qt.Key_M, Qt.ShiftModifier), (Qt.Key_D, Qt.ControlModifier)):
+        a.workspace.select([1, 2])
+        a.press(*tool)
+        a.click(140, 45, Qt.ShiftModifier)
+        assert a.workspace.selection == [1] and not project.review.marks
+
+    a.click(140, 160)
+    steps = len(project.done)
+    QTest.mouseDClick(viewport, Qt.LeftButton, Qt.NoModifier, a.place(140, 160))
+    QTest.mouseRelease(viewport, Qt.LeftButton, Qt.NoModifier, a.place(140, 160))
+    a.settle()
+    assert len(project.done) == steps
+
+    a.type("r")
+    QTest.mousePress(viewport, Qt.LeftButton, Qt.NoModifier, a.place(10, 160))
+    QTest.mouseMove(viewport, a.place(30, 180))
+    a.type(" ")
+    QTest.mouseRelease(viewport, Qt.LeftButton, Qt.NoModifier, a.place(30, 180))
+    assert outline(project, 6).bounds == pytest.approx((10, 160, 30, 180), abs=0.5)

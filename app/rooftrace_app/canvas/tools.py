@@ -115,19 +115,16 @@ class Select(Tool):
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
         """Select what is at a point. Another click there goes on to the next of the outlines that overlap."""
-        workspace = self.workspace
-        picks = picks_at(
-            workspace.rows, workspace.detection, point, self.pick_radius / 2, "candidates" in workspace.visible
-        )
         if modifiers & Modifiers.ControlModifier:
-            workspace.select(sorted(set(workspace.selection) ^ set([n for n, _ in picks if n][:1])))
+            self._toggle(point)
             return
+        picks = self._picks_at(point)
         is_repeat_click = self._picked in picks and np.allclose(point, self._last_click, atol=self.pick_radius, rtol=0)
         pick_index = picks.index(self._picked) + 1 if is_repeat_click and self._picked else 0
         self._picked = picks[pick_index % len(picks)] if picks else None
         self._last_click = point
         number, candidate = self._picked or (None, None)
-        workspace.select([number] if number else [], candidate)
+        self.workspace.select([number] if number else [], candidate)
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
         self._corner = point if modifiers & Modifiers.ShiftModifier else None
@@ -142,13 +139,23 @@ class Select(Tool):
                 sorted({*self.workspace.selection, *sketching.targets_in_box(self.workspace.rows, corner, point)})
             )
         else:
-            self.click(point, Modifiers.ControlModifier)
+            self._toggle(point)
 
     def paint(self, painter: QPainter) -> None:
         if self._corner is not None:
             draw_lines(
                 painter, self.canvas, sketching.sides(sketching.box(self._corner, self.cursor)), "#ffffff", 1, True
             )
+
+    def _picks_at(self, point: np.ndarray) -> list[tuple[int | None, int | None]]:
+        workspace = self.workspace
+        candidates_first = "candidates" in workspace.visible
+        return picks_at(workspace.rows, workspace.detection, point, self.pick_radius / 2, candidates_first)
+
+    def _toggle(self, point: np.ndarray) -> None:
+        """Add the target at a point to the selection, or take it out if it is in."""
+        numbers = [number for number, _ in self._picks_at(point) if number]
+        self.workspace.select(sorted(set(self.workspace.selection) ^ set(numbers[:1])))
 
 
 class Sketch(Tool):
@@ -196,7 +203,10 @@ class Sketch(Tool):
             self.commit(self.shape(points))
 
     def delete(self) -> bool:
-        return bool(self.points) and self.points.pop() is not None
+        """Take back the last point, if there is one."""
+        had_points = bool(self.points)
+        self.points = self.points[:-1]
+        return had_points
 
     def paint(self, painter: QPainter) -> None:
         points = [*self.points, self.snapped(self.cursor)]
@@ -219,6 +229,10 @@ class Rectangle(Sketch):
             return sketching.box(*points)
         return self.ground.rectangle(np.array(points)) if len(points) == 3 else np.array(points)
 
+    def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
+        if not self._dragging:  # the space bar may be pressed in the middle of a drag
+            super().click(point, modifiers)
+
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
         self._dragging = not self.points
         if self._dragging:
@@ -235,7 +249,7 @@ class Rectangle(Sketch):
 class Zone(Sketch):
     """The tool that draws a zone, in which targets are ignored."""
 
-    hint = "Click around the zone to ignore, then press Enter. A right click deletes a zone or a region."
+    hint = "Click around the zone to ignore, then press Enter. A right click deletes a zone or a search area."
     status = ZONE
 
     def commit(self, points: np.ndarray) -> None:
@@ -254,9 +268,9 @@ class Zone(Sketch):
 
 
 class SearchArea(Zone):
-    """The tool that draws a region, outside which nothing is sought."""
+    """The tool that draws a search area, outside which nothing is sought."""
 
-    hint = "Click around the region to search, then press Enter. A right click deletes a zone or a region."
+    hint = "Click around the area to search, then press Enter. A right click deletes a zone or a search area."
     status = SEARCH_AREA
 
 
@@ -282,6 +296,7 @@ class Edit(Select):
 
     hint = f"Select a target and drag its vertices. Drag a side to add one; a right click deletes one. {SNAP_HINT}"
     _held: tuple[np.ndarray, int] | None = None  # the vertices, and the index of the one that is being moved
+    _taken_from: Sequence[object] = ()  # the selected outlines, as they were when the vertex was picked up
 
     def snap(self, point: np.ndarray) -> snapping.Snap | None:
         """Snap to the other targets only, or a vertex would cling to its old place."""
@@ -290,6 +305,7 @@ class Edit(Select):
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
         self._held = sketching.pick_vertex(self._vertices(), point, self.pick_radius)
+        self._taken_from = list(self.workspace.selected_rows()["outline"])
         self.cursor = point
         return self._held is not None
 
@@ -297,7 +313,8 @@ class Edit(Select):
         self.cursor = point
         vertices = self._vertices()
         self._held = None
-        if moved:
+        # A key, or a run that ends, may have changed the selection while the vertex was held.
+        if moved and list(self.workspace.selected_rows()["outline"]) == self._taken_from:
             self._reshape(vertices)
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:

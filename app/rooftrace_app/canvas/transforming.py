@@ -1,6 +1,7 @@
 """Tools that work on the whole selection: drag a side, move, turn and copy. Points are (x, y) in image pixels."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtGui import QPainter
@@ -11,7 +12,6 @@ from rooftrace.geometry.sketching import middle_of
 from rooftrace.review import reshaping
 from rooftrace.review.navigation import picks_at
 from rooftrace.review.settling import settled
-from rooftrace.table import objects
 from rooftrace_app.canvas.annotations import draw_handles, draw_outlines, draw_snap
 from rooftrace_app.canvas.tools import CONTROL_KEY, SNAP_HINT, SUSPENDS_SNAPPING, Modifiers, Select
 from rooftrace_app.canvas.viewer import Viewer
@@ -133,7 +133,7 @@ class Move(Turn):
     _turns = False
 
     def take_hold(self, point: np.ndarray) -> bool:
-        self._turns = self.modifiers & _TURNS == _TURNS
+        self._turns = (self.modifiers & _TURNS) == _TURNS
         self.label = Turn.label if self._turns else "move"
         return self._turns or self._is_on_selection(point)
 
@@ -148,6 +148,14 @@ class Move(Turn):
         return outlines, snap
 
 
+class _Copies(NamedTuple):
+    """What one click of the copy tool asks for."""
+
+    outlines: np.ndarray
+    sources: list[int]  # the numbers of the targets that they are copies of
+    settles: bool
+
+
 class Copy(Select):
     """The tool that puts a copy of the selected outlines on each roof that is clicked."""
 
@@ -155,7 +163,7 @@ class Copy(Select):
         super().__init__(canvas)
         self._quarter_turns = 0
         # A new request replaces the worker's last one, so each request is for all the clicks that still wait.
-        self._waiting: list[tuple[np.ndarray, bool]] = []  # the copies, and whether they are to settle
+        self._waiting: list[_Copies] = []
         self._update_hint()
 
     def move(self, point: np.ndarray) -> None:
@@ -165,19 +173,24 @@ class Copy(Select):
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
         self.cursor = point
         if self.workspace.selection:
-            self._waiting.append((self._copies(), not modifiers & SUSPENDS_SNAPPING))
+            settles = not modifiers & SUSPENDS_SNAPPING
+            self._waiting.append(_Copies(self._copies(), self.workspace.selection, settles))
             self._settle()
         else:
             super().click(point, modifiers)
             self._update_hint()
+
+    def double_click(self, point: np.ndarray) -> bool:
+        """Ignore the second click, which would put a second copy in the place of the first."""
+        return True
 
     def right_click(self, point: np.ndarray) -> None:
         self._quarter_turns += 1
 
     def paint(self, painter: QPainter) -> None:
         super().paint(painter)
-        for copies, _ in self._waiting:
-            draw_outlines(painter, self.canvas, copies)
+        for copies in self._waiting:
+            draw_outlines(painter, self.canvas, copies.outlines)
         if self.workspace.selection:
             draw_outlines(painter, self.canvas, self._copies(), dashed=True)
 
@@ -193,20 +206,20 @@ class Copy(Select):
         scene = self.workspace.scene
         waiting = list(self._waiting)
 
-        def task(_: object) -> list[np.ndarray]:
-            return [objects(settled(scene, c) for c in copies) if settles else copies for copies, settles in waiting]
+        def task(_: object) -> list[_Copies]:
+            return [c._replace(outlines=settled(scene, c.outlines)) if c.settles else c for c in waiting]
 
         self.canvas.tool_worker.submit(task, self._add_all)
 
-    def _add_all(self, clicks: list[np.ndarray]) -> None:
+    def _add_all(self, clicks: list[_Copies]) -> None:
         self._waiting = []
         for copies in clicks:
             self._add(copies)
         self.canvas.refresh()
 
-    def _add(self, copies: np.ndarray) -> None:
+    def _add(self, copies: _Copies) -> None:
         workspace = self.workspace
-        workspace.edit(lambda project: reshaping.add_copies(project, workspace.scene, copies, workspace.selection))
+        workspace.edit(lambda project: reshaping.add_copies(project, workspace.scene, copies.outlines, copies.sources))
 
     def _update_hint(self) -> None:
         self.hint = (

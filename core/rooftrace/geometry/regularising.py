@@ -7,7 +7,7 @@ import shapely
 from shapely import affinity
 
 from rooftrace.geometry.graphs import components
-from rooftrace.geometry.sketching import rings_of, sides, with_rings
+from rooftrace.geometry.sketching import rings_of, sides, touching_groups, with_rings
 
 _QUARTER_TURN = math.pi / 2
 _MOST_SKEW = math.radians(13)  # a side that is further from square than this is truly askew
@@ -24,11 +24,8 @@ def squared(outlines: np.ndarray, pixel_size: float) -> np.ndarray:
     Outlines that touch are squared together, so that a shared wall stays shared. `pixel_size` is the length of
     an image pixel, below which the direction of a side means nothing. An outline may come out invalid.
     """
-    touching = shapely.STRtree(outlines).query(outlines, "dwithin", _TOUCHING_PX * pixel_size)
-    blocks = components(len(outlines), touching.T)
     result = outlines.copy()
-    for block in np.unique(blocks):
-        members = np.flatnonzero(blocks == block)
+    for members in touching_groups(outlines, _TOUCHING_PX * pixel_size):
         rings = [ring for outline in outlines[members] for ring in rings_of(outline)]
         new_rings = iter(_squared_rings(rings, pixel_size))
         for member in members:

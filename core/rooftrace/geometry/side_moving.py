@@ -11,6 +11,7 @@ _LEAST_CORNER = math.radians(20)  # along a flatter neighbour, the end of a side
 _LONGEST_BEVEL = 0.15  # of the side's length
 _STEEPEST_BEVEL = math.radians(70)  # a steeper neighbour is a step in the wall, however short
 _ON_LINE = 1e-3  # of a side's length; ends that are closer than this to its line are on it
+_FLAT = 1e-6  # a vertex is no corner if it and its neighbours are this close to one line
 
 
 def nearest_side(outlines: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, float]:
@@ -36,12 +37,30 @@ def with_side_moved(outline: shapely.Geometry, side: np.ndarray, distance: float
     rings = [_ring_with_side_moved(ring, side, distance) for ring in old_rings]
     if all(new is old for new, old in zip(rings, old_rings, strict=True)):
         return outline
+    rings = [_without_flat_corners(ring) for ring in rings]
     for new, old in zip(rings, old_rings, strict=True):
-        if shapely.LinearRing(new).is_ccw != shapely.LinearRing(old).is_ccw:  # it is turned inside out
+        has_collapsed = len(new) < 3
+        if has_collapsed or shapely.LinearRing(new).is_ccw != shapely.LinearRing(old).is_ccw:  # or is inside out
             return shapely.Polygon()
-    # A side that comes into line with the next but one leaves corners that are none.
-    moved = with_rings(outline, iter(rings))
-    return with_rings(moved, iter(rings_of(moved)))
+    return with_rings(outline, iter(rings))
+
+
+def _without_flat_corners(ring: np.ndarray) -> np.ndarray:
+    """Return an (n, 2) ring without the vertices at which it runs straight on, or straight back.
+
+    A side that comes into line with another leaves the first kind where it closes a notch, and the second where
+    it flattens a wing.
+    """
+    while len(ring) >= 3:
+        before = np.roll(ring, 1, axis=0) - ring
+        after = np.roll(ring, -1, axis=0) - ring
+        longer = np.maximum(np.linalg.norm(before, axis=1), np.linalg.norm(after, axis=1))
+        doubled_areas = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0])
+        is_flat = doubled_areas <= _FLAT * longer
+        if not is_flat.any():
+            break
+        ring = np.delete(ring, is_flat.argmax(), axis=0)  # one at a time, or a doubled corner would go altogether
+    return ring
 
 
 def _ring_with_side_moved(ring: np.ndarray, side: np.ndarray, distance: float) -> np.ndarray:

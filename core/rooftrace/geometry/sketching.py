@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
+from rooftrace.geometry.graphs import components
 from rooftrace.table import Table
 
 _IN_LINE = 1e-6  # a vertex that is closer than this to the line between its neighbours is no corner
@@ -30,6 +31,13 @@ def with_rings(outline: shapely.Geometry, rings: Iterator[np.ndarray]) -> shapel
 def middle_of(outlines: np.ndarray) -> np.ndarray:
     """Return the (x, y) centroid of one or more outlines together."""
     return np.average(outline_centroids(outlines), axis=0, weights=shapely.area(outlines))
+
+
+def touching_groups(outlines: np.ndarray, gap: float) -> list[np.ndarray]:
+    """Return the indices of each group of outlines that are joined across gaps of up to this width."""
+    touching = shapely.STRtree(outlines).query(outlines, "dwithin", gap)
+    groups = components(len(outlines), touching.T)
+    return [np.flatnonzero(groups == group) for group in np.unique(groups)]
 
 
 def box(a: np.ndarray, b: np.ndarray) -> np.ndarray:

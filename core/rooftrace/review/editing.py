@@ -18,13 +18,13 @@ from rooftrace.review.marks import (
     CORRECT,
     DRAWN,
     EDITED,
-    FALSE,
     MISSED,
     PROMOTED,
     REPLACED,
     SEARCH_AREA,
     TRACED,
     UNREVIEWED,
+    UNSURE,
     ZONE,
     Mark,
     origin_of,
@@ -33,6 +33,8 @@ from rooftrace.review.project import Project
 from rooftrace.table import Table, objects
 
 _SMALLEST_PX = 2.0  # the least area of an outline
+_BRIDGE_PX = 1.5  # half of the widest gap that a merge closes
+_AREA_NAMES = {ZONE: "zone", SEARCH_AREA: "search area"}
 
 
 def row_of(rows: Table, number: int) -> dict[str, Any] | None:
@@ -46,12 +48,11 @@ def set_status(project: Project, numbers: Sequence[int], status: str) -> None:
     removed = []
     added = []
     for old, mark in _marks_of_targets(project, numbers):
-        drawn = mark.origin.get("method") in (DRAWN, TRACED, PROMOTED)
         removed += old
-        if status != UNREVIEWED or ((mark.note or mark.height) and not drawn):
-            added.append(replace(mark, status=MISSED if drawn and status == CORRECT else status))
-        elif mark.origin.get("method") == EDITED:
-            added.append(replace(mark, status=UNREVIEWED))
+        if not _is_added(mark):
+            added += _unless_empty(replace(mark, status=status))
+        elif status != UNREVIEWED:
+            added.append(replace(mark, status=MISSED if status == CORRECT else status))
     if removed != added:
         project.change_marks(f"mark as {status}" if status else "clear mark", removed, added)
 
@@ -86,7 +87,8 @@ def promote(project: Project, candidate: dict[str, Any]) -> int:
 
 def add_area(project: Project, scene: Scene, points: np.ndarray, status: str) -> None:
     """Add a `ZONE` or a `SEARCH_AREA`."""
-    project.change_marks(f"draw {status}", [], [Mark(project.new_id(), status, outline_on(scene, points))])
+    mark = Mark(project.new_id(), status, outline_on(scene, points))
+    project.change_marks(f"draw {_AREA_NAMES[status]}", [], [mark])
 
 
 def set_search_areas(project: Project, outlines: Iterable[shapely.Geometry], source: Path) -> None:
@@ -98,10 +100,10 @@ def set_search_areas(project: Project, outlines: Iterable[shapely.Geometry], sou
 
 def delete_area(project: Project, x: float, y: float) -> None:
     """Delete the smallest zone or search area at a point."""
-    areas = [mark for mark in project.review.marks.values() if mark.status in (ZONE, SEARCH_AREA)]
+    areas = [mark for mark in project.review.marks.values() if mark.status in _AREA_NAMES]
     here = sorted((mark for mark in areas if shapely.intersects_xy(mark.outline, x, y)), key=lambda m: m.outline.area)
     if here:
-        project.change_marks(f"delete {here[0].status}", here[:1], [])
+        project.change_marks(f"delete {_AREA_NAMES[here[0].status]}", here[:1], [])
 
 
 def vertices_of(outline: shapely.Geometry) -> np.ndarray:
@@ -113,9 +115,12 @@ def reshape(project: Project, scene: Scene, number: int, points: np.ndarray) -> 
     """Give a target's outer ring new vertices. Its courtyards and its other parts stay."""
     ((_, mark),) = _marks_of_targets(project, [number])
     main = largest_part(mark.outline)
-    outline = outline_on(scene, points).difference(shapely.union_all(shapely.polygons(list(main.interiors) or None)))
+    courtyards = shapely.union_all([shapely.Polygon(ring) for ring in main.interiors])
+    outline = outline_on(scene, points).difference(courtyards)
+    if outline.area < _SMALLEST_PX:
+        raise RooftraceError("that outline encloses only the courtyard")
     others = [part for part in shapely.get_parts(mark.outline) if not part.equals(main)]
-    _replace_targets(project, "edit outline", [number], [shapely.union_all([outline, *others])])
+    put_outlines(project, "edit outline", [([number], shapely.union_all([outline, *others]))])
 
 
 def merge(project: Project, numbers: Sequence[int]) -> int:
@@ -124,18 +129,24 @@ def merge(project: Project, numbers: Sequence[int]) -> int:
         raise RooftraceError("select two or more targets to merge")
     parts = shapely.get_parts([mark.outline for _, mark in _marks_of_targets(project, numbers)])
     # Neighbours that are a pixel or two apart are meant to become one outline.
-    bridged = shapely.union_all(shapely.buffer(parts, 1.5, join_style="mitre")).buffer(-1.5, join_style="mitre")
+    grown = shapely.union_all(shapely.buffer(parts, _BRIDGE_PX, join_style="mitre"))
+    bridged = grown.buffer(-_BRIDGE_PX, join_style="mitre")
     outline = unite(objects([[*parts, *shapely.get_parts(bridged)]]))[0]
-    return _replace_targets(project, "merge", sorted(numbers), [outline])[0]
+    return put_outlines(project, "merge", [(sorted(numbers), outline)])[0]
 
 
 def split(project: Project, number: int, cut: np.ndarray) -> list[int]:
     """Cut a target along an (n, 2) line, and return the parts' numbers, the largest first."""
-    ((_, mark),) = _marks_of_targets(project, [number])
+    ((old, mark),) = _marks_of_targets(project, [number])
     parts = [part for part in ops.split(mark.outline, shapely.LineString(cut)).geoms if part.area >= _SMALLEST_PX]
     if len(parts) < 2:
         raise RooftraceError("draw the cut right across the selected target")
-    return _replace_targets(project, "split", [number], sorted(parts, key=shapely.area, reverse=True))
+    parts.sort(key=shapely.area, reverse=True)
+    first_free = project.review.next_number()
+    numbers = [number, *range(first_free, first_free + len(parts) - 1)]
+    successors = [_successor(project, [mark], part, new) for part, new in zip(parts, numbers, strict=True)]
+    project.change_marks("split", old, [*_hiding_detections([mark]), *successors])
+    return numbers
 
 
 def put_outlines(project: Project, label: str, changes: Sequence[tuple[Sequence[int], shapely.Geometry]]) -> list[int]:
@@ -151,9 +162,7 @@ def put_outlines(project: Project, label: str, changes: Sequence[tuple[Sequence[
         sources = _marks_of_targets(project, numbers)
         marks = [mark for _, mark in sources]
         removed += [mark for old, _ in sources for mark in old]
-        # An edited outline's detection is hidden already. A second mark would hide any that it was moved over.
-        detected = [mark for mark in marks if mark.status != MISSED and mark.origin.get("method") != EDITED]
-        added += [replace(mark, status=REPLACED) for mark in detected]
+        added += _hiding_detections(marks)
         added.append(_successor(project, marks, outline, new_number))
     project.change_marks(label, removed, added)
     return new_numbers
@@ -175,7 +184,13 @@ def _marks_of_targets(project: Project, numbers: Sequence[int]) -> list[tuple[li
     return found
 
 
+def _is_added(mark: Mark) -> bool:
+    """Return whether the analyst added this building, whatever status it has been given since."""
+    return mark.status == MISSED or mark.origin.get("method") in (DRAWN, TRACED, PROMOTED)
+
+
 def _unless_empty(mark: Mark) -> list[Mark]:
+    """Return a list of the mark, or an empty one if it says nothing that the detection does not."""
     says_something = mark.note or mark.height or mark.status != UNREVIEWED or mark.origin.get("method") == EDITED
     return [mark] if says_something else []
 
@@ -186,31 +201,22 @@ def _add_missed(project: Project, outline: shapely.Geometry, origin: dict[str, A
     return mark.number
 
 
-def _replace_targets(
-    project: Project, label: str, numbers: Sequence[int], outlines: Sequence[shapely.Geometry]
-) -> list[int]:
-    """Replace targets with new outlines, and return their numbers. The first keeps the first target's number."""
-    sources = _marks_of_targets(project, numbers)
-    marks = [mark for _, mark in sources]
-    first = project.review.next_number()
-    new_numbers = [numbers[0], *range(first, first + len(outlines) - 1)]
-    added = [replace(mark, status=REPLACED) for mark in marks if mark.status != MISSED]
-    for number, outline in zip(new_numbers, outlines, strict=True):
-        added.append(_successor(project, marks, outline, number))
-    project.change_marks(label, [mark for old, _ in sources for mark in old], added)
-    return new_numbers
+def _hiding_detections(marks: Sequence[Mark]) -> list[Mark]:
+    """Return the marks that keep the detections of these targets out of the table, once they have new outlines."""
+    # An edited outline's detection is hidden already. A second mark would hide any that it was moved over.
+    detected = [mark for mark in marks if not _is_added(mark) and mark.origin.get("method") != EDITED]
+    return [replace(mark, status=REPLACED) for mark in detected]
 
 
 def _successor(project: Project, marks: Sequence[Mark], outline: shapely.Geometry, number: int) -> Mark:
     """Return the mark of an outline that takes the place of these marks. It keeps their notes and a height."""
-    missed = all(mark.status == MISSED for mark in marks)
-    # Whoever takes the trouble to correct an outline has confirmed the building.
-    status = (
-        MISSED if missed else CORRECT if len(marks) > 1 or marks[0].status in (UNREVIEWED, FALSE) else marks[0].status
-    )
+    is_added = all(map(_is_added, marks))
+    # Whoever takes the trouble to correct an outline has confirmed the building, unless they have said otherwise.
+    confirmed = MISSED if is_added else CORRECT
+    status = UNSURE if [mark.status for mark in marks] == [UNSURE] else confirmed
     note = "; ".join(dict.fromkeys(mark.note for mark in marks if mark.note))
     height = next((mark.height for mark in marks if mark.height), None)
-    return Mark(project.new_id(), status, outline, number, note, {"method": DRAWN if missed else EDITED}, height)
+    return Mark(project.new_id(), status, outline, number, note, {"method": DRAWN if is_added else EDITED}, height)
 
 
 def outline_on(scene: Scene, points: np.ndarray) -> shapely.Polygon:

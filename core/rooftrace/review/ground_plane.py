@@ -9,6 +9,8 @@ import shapely
 from rooftrace.geometry import side_moving, sketching
 from rooftrace.imagery.camera import Camera
 
+_NEAR_SIDE_PX = 1.0  # an outline that is further than this from a side cannot share it
+
 
 class GroundPlane:
     """The level ground under a camera. Points and outlines are given and returned in pixels, unless it says metres.
@@ -63,7 +65,7 @@ class GroundPlane:
         ground_side = self._camera.to_ground(side)
         distance = self._distance_from(side, point)
         result = outlines.copy()
-        for k in np.flatnonzero(shapely.dwithin(outlines, shapely.LineString(side), 1)):
+        for k in np.flatnonzero(shapely.dwithin(outlines, shapely.LineString(side), _NEAR_SIDE_PX)):
             result[k] = self.in_pixels(side_moving.with_side_moved(self.in_metres(outlines[k]), ground_side, distance))
         return result
 

@@ -7,13 +7,13 @@ import shapely
 from scipy import ndimage
 
 from rooftrace.geometry.rasterising import sides_of
-from rooftrace.geometry.sketching import middle_of
+from rooftrace.geometry.sketching import middle_of, touching_groups
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.ground_plane import GroundPlane
-from rooftrace.table import objects
 
-# Lengths are in pixels of a working grid that is scaled to the outline, so that the cost is the same for any roof.
+_TOUCHING_PX = 0.5  # of the source; outlines that are closer than this share a wall
+# Other lengths are in pixels of a working grid that is scaled to the outline, so that any roof costs the same.
 _OUTLINE_SIDE_PX = 40  # the side of a square with the outline's area
 _REACH_PX = 9.0
 _MOST_TURN = math.radians(18)
@@ -26,19 +26,29 @@ _TURN_COST = 0.1  # the same, at the greatest turn
 _LEAST_CONTRAST = 0.002  # of the range of tones, for each pixel; with less there is no edge to settle on
 
 
-def settled(scene: Scene, outline: shapely.Geometry) -> shapely.Geometry:
-    """Return an outline, in source pixels, moved and turned a little onto the edges near it. Its shape stays.
+def settled(scene: Scene, outlines: np.ndarray) -> np.ndarray:
+    """Return outlines, in source pixels, each moved and turned a little onto the edges near it. Their shapes stay.
 
-    Where the image has no edges, it stays where it is.
+    Outlines that touch settle as one, so that a shared wall stays shared. Where the image has no edges, they stay put.
     """
+    result = outlines.copy()
+    for members in touching_groups(outlines, _TOUCHING_PX):
+        result[members] = _settled_as_one(scene, outlines[members])
+    return result
+
+
+def _settled_as_one(scene: Scene, outlines: np.ndarray) -> np.ndarray:
+    """Return outlines that are all given the one shift and turn that suits them best."""
     ground = GroundPlane(scene.camera)
-    centre = middle_of(objects([outline]))
-    grid = scene.grid(math.sqrt(outline.area * math.prod(scene.nominal_size)) / _OUTLINE_SIDE_PX, enlarge=True)
-    radius = np.linalg.norm(grid.from_source(shapely.get_coordinates(outline)) - grid.from_source(centre), axis=1).max()
-    window = Window.around(np.tile(grid.from_source(centre), 2)).grown(math.ceil(radius + 2 * _REACH_PX))
+    centre = middle_of(outlines)
+    mean_area_m2 = shapely.area(outlines).mean() * math.prod(scene.nominal_size)
+    grid = scene.grid(math.sqrt(mean_area_m2) / _OUTLINE_SIDE_PX, enlarge=True)
+    grid_centre = grid.from_source(centre)
+    radius = np.linalg.norm(grid.from_source(shapely.get_coordinates(outlines)) - grid_centre, axis=1).max()
+    window = Window.around(np.tile(grid_centre, 2)).grown(math.ceil(radius + 2 * _REACH_PX))
     window = window.clipped(grid.shape_of(scene.shape))
     if min(window.shape) < 2:
-        return outline
+        return outlines
     gradients = _gradients(scene.read_grid(grid, window))
 
     shift, angle, score = np.zeros(2), 0.0, 0.0
@@ -46,15 +56,15 @@ def settled(scene: Scene, outline: shapely.Geometry) -> shapely.Geometry:
         steps = share * np.linspace(-1, 1, 2 * _STEPS + 1)
         shifts = shift + _REACH_PX * np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
         angles = angle + _MOST_TURN * steps
-        turned_sides = [sides_of(objects([ground.turned(outline, centre, turn)]))[0] for turn in angles]
+        turned_sides = [sides_of(ground.turned(outlines, centre, turn))[0] for turn in angles]
         scores = np.array([_contrast(gradients, grid.from_source(s) - window.origin, shifts) for s in turned_sides])
         scores *= 1 - _SHIFT_COST * (shifts**2).sum(axis=1) / _REACH_PX**2
         scores *= 1 - _TURN_COST * (angles[:, None] / _MOST_TURN) ** 2
         best_angle, best_shift = np.unravel_index(scores.argmax(), scores.shape)
         shift, angle, score = shifts[best_shift], angles[best_angle], scores.max()
     if score < _LEAST_CONTRAST:
-        return outline
-    return ground.moved(ground.turned(outline, centre, angle), centre, centre + shift * np.array(grid))
+        return outlines
+    return ground.moved(ground.turned(outlines, centre, angle), centre, centre + shift * np.array(grid))
 
 
 def _gradients(pixels: np.ndarray) -> np.ndarray:

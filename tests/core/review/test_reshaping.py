@@ -13,6 +13,7 @@ from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review import editing, reshaping
+from rooftrace.review.ground_plane import GroundPlane
 from rooftrace.review.project import Project
 from rooftrace.review.settling import settled
 from rooftrace.table import objects
@@ -81,11 +82,43 @@ def test_what_cannot_be_done_changes_nothing(scene, project_of):
     assert not project.done
 
 
-def test_a_neighbour_comes_back_when_an_outline_is_moved_off_it(scene, project_of):
+@pytest.mark.parametrize("by_vertices", [False, True])
+def test_a_neighbour_comes_back_when_an_outline_is_moved_off_it(scene, project_of, by_vertices):
     project = project_of(scene, *ROOFS[:2])
     for place in (ROOFS[1], ROOFS[0]):
-        reshaping.set_outlines(project, scene, "move", [1], objects([place]))
+        if by_vertices:
+            editing.reshape(project, scene, 1, editing.vertices_of(place))
+        else:
+            reshaping.set_outlines(project, scene, "move", [1], objects([place]))
     assert listed(project) == {1: "correct", 2: ""}
+
+
+def test_a_drawn_building_that_is_corrected_while_unsure_is_still_a_missed_one(scene, project_of):
+    project = project_of(scene, ROOFS[2])
+    number = editing.add_missed(project, scene, editing.vertices_of(ROUGH))
+    editing.set_status(project, [number], "unsure")
+    reshaping.square(project, scene, [number])
+    assert listed(project)[number] == "unsure"
+    editing.set_status(project, [number], "correct")
+    assert listed(project)[number] == "missed"
+    editing.set_status(project, [number], "")
+    assert not project.review.marks
+
+
+def test_vertices_that_lie_within_the_courtyard_are_refused(scene, project_of):
+    with pytest.raises(RooftraceError, match="only the courtyard"):
+        editing.reshape(project_of(scene, ROUGH), scene, 1, np.array([(42, 42), (50, 42), (50, 50)]))
+
+
+@pytest.mark.parametrize("turn", [0, 25])
+def test_a_side_that_is_moved_to_the_inner_corner_takes_the_wing_away(scene, turn):
+    ell = affinity.rotate(shapely.box(50, 50, 90, 60) | shapely.box(50, 50, 60, 90), turn, (50, 50))
+    start, end, corner = shapely.get_coordinates(
+        affinity.rotate(shapely.MultiPoint([(50, 50), (90, 50), (60, 60)]), turn, (50, 50))
+    )
+    (moved,) = GroundPlane(scene.camera).with_side_through(objects([ell]), np.array([start, end]), corner)
+    assert moved.is_valid and len(editing.vertices_of(moved)) == 4
+    assert moved.area == pytest.approx(300, abs=0.01)
 
 
 def test_a_copy_replaces_a_poor_outline_or_else_is_a_missed_building(scene, project_of):
@@ -103,9 +136,16 @@ def test_a_copy_settles_on_the_roof(tmp_path, turn, shift):
     roof = placed(L_SHAPE, 25)
     scene = Scene(save(tmp_path / "roof.tif", draw([roof], (140, 140)), **UTM))
     copy = affinity.translate(affinity.rotate(roof, turn, "centroid"), *shift)
-    assert shapely.hausdorff_distance(settled(scene, copy), roof) < 0.7
+    assert shapely.hausdorff_distance(settled(scene, objects([copy]))[0], roof) < 0.7
 
 
 @pytest.mark.parametrize("copy", [shapely.box(110, 160, 125, 175), shapely.box(900, 900, 920, 920)])
 def test_a_copy_stays_where_there_are_no_edges(scene, copy):
-    assert settled(scene, copy) == copy
+    assert settled(scene, objects([copy]))[0] == copy
+
+
+def test_copies_that_share_a_wall_settle_as_one(tmp_path):
+    scene = Scene(save(tmp_path / "pair.tif", draw([shapely.box(30, 40, 94, 70)], (140, 140)), **UTM))
+    left, right = settled(scene, objects([shapely.box(34, 44, 64, 74), shapely.box(64, 44, 94, 74)]))
+    assert left.buffer(1e-6).intersection(right.boundary).length == pytest.approx(30, abs=0.01)
+    assert left.bounds[1] == pytest.approx(40, abs=1)
