@@ -78,7 +78,7 @@ class TeachingPanel(QWidget):
             self._teach(Lesson.of_marks(self._workspace.project.review))
 
     def teach_reference(self) -> None:
-        """Teach from the loaded reference, which is taken to be complete within any regions."""
+        """Teach from the loaded reference, which is taken to be complete within any search areas."""
         workspace = self._workspace
         if reference := workspace.reference.outlines:
             self._teach(Lesson.of_map(reference.outlines, workspace.scene, workspace.project.review))

@@ -87,7 +87,7 @@ class FileCommands(QObject):
 
     def _load_area(self) -> None:
         name_filter = f"Polygons ({_VECTOR_PATTERNS})"
-        if path := self._frame.questions.choose_file("Limit detection to an area", name_filter):
+        if path := self._frame.questions.choose_file("Load a search area", name_filter):
             scene = self._workspace.scene
             load_layer(
                 self._frame,
