@@ -1,11 +1,14 @@
 """The application's help page, layout and messages about faults."""
 
+from types import SimpleNamespace
+
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QDialog, QMessageBox, QTextBrowser
 
 from rooftrace import RooftraceError
 from rooftrace.review.project_file import read_project
+from rooftrace_app.shell.frame import Frame
 from rooftrace_app.shell.system import missing_library_advice
 from rooftrace_app.ui.actions import COMMANDS
 
@@ -39,6 +42,14 @@ def test_the_layout_and_the_theme_are_remembered_and_the_layout_can_be_reset(at_
         and a.window.minimumSizeHint().height() < 640
         and a.window.minimumSizeHint().width() < 1000
     )
+
+
+def test_a_first_window_leaves_room_on_a_small_screen_for_its_title_bar(analyst, monkeypatch):
+    screen = SimpleNamespace(availableSize=lambda: QSize(1366, 728))
+    monkeypatch.setattr(Frame, "screen", lambda self: screen)
+    frame = Frame()
+    analyst.qtbot.addWidget(frame)
+    assert 640 < frame.height() <= 728 - 30
 
 
 def test_a_refusal_keeps_the_capitals_of_its_names(at_work):

@@ -18,6 +18,7 @@ from rooftrace_app.ui.theme import THEMES, apply_theme, icon
 from rooftrace_app.ui.widgets import Banner, column, widget_of
 
 _DEFAULT_SIZE = QSize(1366, 768)
+_DECORATION_SIZE = QSize(16, 48)  # room for the system's title bar and borders, unknown until the window shows
 
 
 class Frame(QMainWindow):
@@ -41,7 +42,7 @@ class Frame(QMainWindow):
         self.setDockOptions(self.dockOptions() | QMainWindow.DockOption.GroupedDragging)
         self._build_menus()
         self._build_tool_bar()
-        self.resize(_DEFAULT_SIZE.boundedTo(self.screen().availableSize()))
+        self.resize(_DEFAULT_SIZE.boundedTo(self.screen().availableSize() - _DECORATION_SIZE))
         if isinstance(geometry := self.preferences.value("geometry"), QByteArray):
             self.restoreGeometry(geometry)
         self.show_page(None)
