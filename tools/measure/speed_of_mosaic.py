@@ -1,5 +1,10 @@
-"""The speed of `rooftrace detect` and of the viewer on a mosaic of 20,000 × 20,000 pixels. Linux only."""
+"""The speed of `rooftrace detect` and of the viewer on a mosaic. Linux only.
 
+python -m tools.measure.speed_of_mosaic DATA [--side 20000] [--layout tiles|strips]
+"""
+
+import argparse
+import math
 import os
 import subprocess
 import sys
@@ -10,7 +15,7 @@ from pathlib import Path
 from tools.measure.mosaics import make_mosaic
 
 _SIDE_PX = 20_000
-_SMALL_SIDE_PX = 6325  # of a mosaic with a tenth of the area
+_LAYOUTS = ("tiles", "strips")
 _PIXEL_SIZE_M = 0.3
 
 
@@ -44,13 +49,13 @@ def first_picture(image: Path) -> float:
     return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
 
 
-def main(data: Path) -> None:
-    """Print the times for a mosaic that is stored in tiles, and for one in strips."""
+def main(data: Path, large_side: int = _SIDE_PX, layouts: tuple[str, ...] = _LAYOUTS) -> None:
+    """Print the times for a square mosaic that is stored in tiles, and for one in strips."""
     with tempfile.TemporaryDirectory() as folder:
-        for layout in ("tiles", "strips"):
+        for layout in layouts:
             small, large = (
                 make_mosaic(data, Path(folder, f"{layout}_{side}.tif"), side, _PIXEL_SIZE_M, tiled=layout == "tiles")
-                for side in (_SMALL_SIDE_PX, _SIDE_PX)
+                for side in (round(large_side / math.sqrt(10)), large_side)
             )
             print(f"{layout}: first picture after {first_picture(large):.2f} s", flush=True)
             for preset in ("classic", "assisted"):
@@ -62,3 +67,12 @@ def main(data: Path) -> None:
                     line += f"; two cores are {detect(large, preset, 1)[0] / whole:.2f}× as fast as one"
                 print(line, flush=True)
             large.unlink()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--side", type=int, default=_SIDE_PX, help="in pixels")
+    parser.add_argument("--layout", choices=_LAYOUTS, help="both by default")
+    given = parser.parse_args()
+    main(given.data, given.side, (given.layout,) if given.layout else _LAYOUTS)
