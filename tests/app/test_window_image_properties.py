@@ -54,9 +54,12 @@ def test_image_properties_remeasure_marked_rows_and_notices_are_shown(at_work):
     assert "but the georeferencing says 1 m" in a.window.banner.text.text()
 
 
-def test_image_properties_turns_a_negative(at_work):
+def test_image_properties_turns_a_negative_and_keeps_the_view(at_work):
     before = at_work.workspace.rows["mean_luminance"]
+    canvas = at_work.view.canvas
+    canvas.look(np.array([50.0, 35.0]), 8)
     dialog = at_work.view.edit_scene()
     at_work.push(dialog.invert)
     at_work.press(Qt.Key_Return)
+    assert (*canvas.centre, canvas.magnification) == (50, 35, 8)
     assert at_work.workspace.rows["mean_luminance"] == pytest.approx(255 - before, abs=3)

@@ -36,10 +36,8 @@ def test_outlines_are_reshaped_and_each_change_is_one_undo_step(at_work):
     assert len(project.done) == steps + 2
     for _ in range(2):
         a.press(Qt.Key_Z, Qt.ControlModifier)
-    a.type("f")
+    assert a.workspace.selection == [1, 2]
 
-    a.click(50, 35)
-    a.click(140, 45, Qt.ControlModifier)
     a.press(Qt.Key_M, Qt.ShiftModifier)
     a.drag((50, 35), (60, 55))
     assert iou(outline(project, 2), affinity.translate(second, 10, 20)) > 0.95
@@ -53,6 +51,7 @@ def test_outlines_are_reshaped_and_each_change_is_one_undo_step(at_work):
     left, top, right, bottom = outline(project, 2).bounds
     a.drag((right, 65), (right + 15, 72))
     assert outline(project, 2).bounds == pytest.approx((left, top, right + 15, bottom), abs=0.5)
+    a.qtbot.waitUntil(lambda: a.view.why.text.toPlainText().startswith("You made this outline."))
     a.type("e")
     a.drag((right + 15, top), (right + 13, top + 2))
     a.type("q")

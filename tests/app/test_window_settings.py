@@ -111,6 +111,7 @@ def test_either_decimal_mark_in_any_locale(analyst, tmp_path, locale, request):
 def test_a_dragged_slider_tells_the_targets_gained_and_lost_for_a_moment(at_work):
     a = at_work
     slider = a.view.settings.controls["min_area"].slider
+    a.type("q")  # its refusal is in the status bar as the drag begins
     slider.setSliderDown(True)
     a.workspace.set_value("min_area", 300.0)
     a.settle()
@@ -118,6 +119,8 @@ def test_a_dragged_slider_tells_the_targets_gained_and_lost_for_a_moment(at_work
     assert a.view.status.message.text().startswith("3 targets: 0 gained (white), 1 lost")
     slider.setSliderDown(False)
     a.qtbot.waitUntil(lambda: a.workspace.change is None)
+    a.workspace.detection_changed.emit()
+    assert "lost" not in a.view.status.message.text()
 
 
 def test_the_source_of_edges_is_chosen_in_front_and_brings_its_own_groups(at_work):

@@ -58,6 +58,7 @@ class Canvas(Viewer):
         # Most repaints are for the overlay, and to scale the photograph again would be most of their time.
         self.photograph.setCacheMode(self.photograph.CacheMode.DeviceCoordinateCache)
         self._photograph_request: object = None
+        self._scene_shape = (0, 0)
         self.photograph_worker = Worker(self, late_results=True)
         self.overlay_worker = Worker(self, late_results=True)
         self.overview_worker = Worker(self)
@@ -243,9 +244,15 @@ class Canvas(Viewer):
             self.tool.click(point, modifiers)
 
     def _show_scene(self) -> None:
-        """Show the whole of a newly opened scene, or its middle until it has the overviews that it needs."""
+        """Show the whole of a newly opened scene, or its middle until it has the overviews that it needs.
+
+        New properties that keep the image's size, such as a sun, leave the view where it is.
+        """
         self.setBackground(self.palette().dark().color())
-        self.fit()
+        self._redraw_timer.start()
+        if self.workspace.scene.shape != self._scene_shape:
+            self._scene_shape = self.workspace.scene.shape
+            self.fit()
         if self.workspace.backdrop.overviews.share_done < 1:
             # The whole of a large image takes seconds to read; its middle takes a moment.
             self.look(opening_centre(self.workspace.scene), 1)

@@ -26,6 +26,7 @@ _CHANGES_INVITATION = (
     "Press <b>N</b> to go to the surest change, then <b>C</b> to confirm it or <b>X</b> to reject it.<br><br>"
     "Hold <b>B</b> to see the earlier date, or press <b>Shift+B</b> to swipe. Click any building to see why."
 )
+_HAND_MADE = "You made this outline."
 _PAIR_SIDE_PX = 104  # screen pixels
 
 
@@ -83,17 +84,17 @@ class WhyPanel(QWidget):
         detection = workspace.detection
         index = workspace.inspected
         height = explain_height(selected.row(0), workspace.scene) if len(selected) == 1 else ""
-        if detection and index is not None:
+        is_hand_made = len(selected) == 1 and selected["method"][0] in (DRAWN, TRACED, EDITED, PROMOTED)
+        if detection and index is not None and is_hand_made:
+            # The candidate's measures are not those of the outline that the list shows.
+            page = f"{_HAND_MADE}<br>Height: {html.escape(height)}.<br>"
+            page += _explanation_html(explain(detection, index), "The candidate under it: ", "")
+        elif detection and index is not None:
             page = _explanation_html(
                 explain(detection, index), f"Target {selected['target_id'][0]}. " if height else "", height
             )
         elif len(selected) == 1:
-            is_hand_made = selected["method"][0] in (DRAWN, TRACED, EDITED, PROMOTED)
-            page = (
-                "You made this outline."
-                if is_hand_made
-                else "The present settings do not find this target. Your mark keeps it."
-            )
+            page = _HAND_MADE if is_hand_made else "The present settings do not find this target. Your mark keeps it."
             page += f"<br>Height: {html.escape(height)}."
         else:
             page = (

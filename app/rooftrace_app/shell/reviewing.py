@@ -109,8 +109,11 @@ class Reviewing:
             self._workspace.status_message.emit(f"Copied {len(rows)} rows.")
 
     def _undo_or_redo(self, step: Callable[[Project], Change | None], verb: str) -> None:
-        """Undo or redo one change, report it, and go to a target that it touched."""
+        """Undo or redo one change, report it, and go to a target that it touched. A selection of several stays."""
         if change := self._workspace.edit(step):
             self._workspace.status_message.emit(f"{verb}: {change.label}.")
             marks = [*change.added, *change.removed]
-            self._go_to(next((mark.number for mark in marks if mark.number and mark.status != REPLACED), None))
+            touched = next((mark.number for mark in marks if mark.number and mark.status != REPLACED), None)
+            selection = self._workspace.selection
+            if len(selection) < 2 or touched not in selection:
+                self._go_to(touched)
