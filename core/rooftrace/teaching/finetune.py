@@ -53,7 +53,10 @@ class Outcome(NamedTuple):
         if missed.any():
             changes.append(f"finds {found[missed].sum()} of the {missed.sum()} buildings that were missed")
         if not missed.all():
-            changes.append(f"keeps {found[~missed].sum()} of the {(~missed).sum()} that were found")
+            kept = f"keeps {found[~missed].sum()} of the {(~missed).sum()} that were found"
+            # The old network may not match an outline that the analyst corrected, and that is no loss.
+            found_before = self.before.found[~missed]
+            changes.append(kept if found_before.all() else f"{kept}, where the old one matches {found_before.sum()}")
         changes.append(f"false ones go from {self.before.false} to {self.after.false}")
         verdict = "Taught." if self.gained else "Nothing was gained, so nothing changes."
         test = f"On places held out from the lesson, the taught network {'; '.join(changes)}."

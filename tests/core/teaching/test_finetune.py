@@ -187,6 +187,8 @@ def test_the_report_counts_as_the_analyst_would():
     )
     report = finetune.Outcome("", True, before, after, missed).report
     assert "finds 2 of the 3 buildings that were missed; keeps 2 of the 2" in report and "from 2 to 1" in report
+    report = finetune.Outcome("", True, before, after, np.arange(5) < 2).report
+    assert "keeps 2 of the 3 that were found, where the old one matches 2;" in report
     assert after.gain_over(before) > 0.1 and before.gain_over(after) == 0
 
 
