@@ -44,6 +44,16 @@ def test_the_layout_and_the_theme_are_remembered_and_the_layout_can_be_reset(at_
     )
 
 
+def test_the_next_image_opens_on_its_targets_after_the_changes_were_in_front(at_work, tmp_path):
+    a = at_work
+    a.press(Qt.Key_9, Qt.ControlModifier)
+    assert not a.view.changes.visibleRegion().isEmpty()
+    a.window.close()
+    a.start()
+    a.open(tmp_path / "estate.tif")
+    assert not a.view.targets.visibleRegion().isEmpty()
+
+
 def test_a_first_window_leaves_room_on_a_small_screen_for_its_title_bar(analyst, monkeypatch):
     screen = SimpleNamespace(availableSize=lambda: QSize(1366, 728))
     monkeypatch.setattr(Frame, "screen", lambda self: screen)

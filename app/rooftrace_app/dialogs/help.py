@@ -23,7 +23,7 @@ _CANVAS_CONTROLS = {
     "Enter": "Finish an outline",
     "Page Up, Page Down": "As the wheel, for a traced outline",
     "Shift+Return" if _ON_MAC else "Insert, Shift+Enter": "As a right click",
-    f"{_CONTROL}1 to {_CONTROL}8": "Go to a panel",
+    f"{_CONTROL}1 to {_CONTROL}9": "Go to a panel",
 }
 
 

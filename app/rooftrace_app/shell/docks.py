@@ -69,6 +69,7 @@ class Docks(QObject):
     def dismantle(self) -> None:
         """Remember the layout, and take the docks out of the frame."""
         frame = self._frame
+        self._put_changes_behind()
         frame.preferences.setValue("layout", frame.saveState(_LAYOUT_VERSION))
         self._title_bar_timer.timeout.disconnect()
         for dock in self._docks.values():
@@ -83,10 +84,17 @@ class Docks(QObject):
         is_comparing = self._comparison.entry is not None
         if is_comparing != self._is_comparing:
             self._is_comparing = is_comparing
+            if not is_comparing:
+                self._put_changes_behind()
             self._docks["Changes"].setVisible(is_comparing)
             if is_comparing:
                 self._docks["Changes"].raise_()
                 QTimer.singleShot(0, self, self._make_room_for_tabs)  # once the new tab is there
+
+    def _put_changes_behind(self) -> None:
+        """Bring Targets forward if Changes is in front. When that tab goes, Qt would show whichever is next to it."""
+        if not self._docks["Changes"].visibleRegion().isEmpty():
+            self._docks["Targets"].raise_()
 
     def _make_room_for_tabs(self) -> None:
         """Widen the Changes panel if the names on its row of tabs are cut short."""
