@@ -29,7 +29,8 @@ QUICK_HELD_OUT = Phase("quick_held_out", 7000, 1.0, 0.6, seed=0)
 QUICK_SECOND = Phase("quick_second", 4200, 0.6, 0.0, seed=1)
 QUICK_THIRD = Phase("quick_third", 11_000, 0.6, 0.0, seed=2)
 THOROUGH_HELD_OUT = Phase("thorough_held_out", 3600, 1.0, 0.55, seed=10)
-THOROUGH_FINAL = Phase("thorough_final", 1800, 0.55, 0.0, seed=11)
+THOROUGH_SECOND = Phase("thorough_second", 1800, 0.55, 0.0, seed=11)
+THOROUGH_THIRD = Phase("thorough_third", 2400, 0.55, 0.0, seed=12)
 QUICK_EMPTY_LAND = Phase("quick_empty_land", 500, 0.08, 0.0, seed=3)
 # Shares of the crops, beside 1 for the labelled scenes.
 EMPTY_SHARE = 0.045
@@ -70,7 +71,9 @@ class Training:
 
         all_scenes = self.training_scenes(hold_out=False)
         all_scenes += self_labelled_scenes(self.unlabelled, self.held_out_models, SELF_LABELLED_SHARE)
-        export_thorough(self.fit(THOROUGH_FINAL, all_scenes + empty, thorough), models / THOROUGH.file)
+        second = self.fit(THOROUGH_SECOND, all_scenes + empty, thorough)
+        third = self.fit(THOROUGH_THIRD, all_scenes + empty, second)
+        export_thorough(roofs.averaged(second, third), models / THOROUGH.file)
         more_empty = empty_land_scenes(self.unlabelled, QUICK_EMPTY_SHARE)
         export_quick(self.fit(QUICK_EMPTY_LAND, all_scenes + more_empty, quick), models / QUICK.file)
         print(f"The models are in {models}")

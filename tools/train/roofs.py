@@ -113,7 +113,7 @@ def fit(phase: Phase, scenes: list[TrainingScene], start: Network, folder: Path,
     return average
 
 
-def averaged(first: QuickNet, second: QuickNet) -> QuickNet:
+def averaged(first: Network, second: Network) -> Network:
     """Return the mean of two networks' weights, of which the second was trained on from the first."""
     mean = copy.deepcopy(first)
     _update_average(mean, second, 0.5)
