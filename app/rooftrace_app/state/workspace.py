@@ -142,7 +142,7 @@ class Workspace(QObject):
 
     @property
     def up_to_date(self) -> bool:
-        """Whether the targets are all those of the present settings, image properties and regions."""
+        """Whether the targets are all those of the present settings, image properties and search areas."""
         detection = self.detection
         if detection is None or not detection.complete or self.detector.busy:
             return False
@@ -163,7 +163,9 @@ class Workspace(QObject):
 
     def set_value(self, name: str, value: Any, gesture: object = None) -> None:
         """Change one setting. Changes of one `gesture` are undone as one."""
-        self.set_settings(changed(self.settings, {name: value}), f"change {name}", gesture)
+        settings = changed(self.settings, {name: value})
+        declaration = settings.declarations().get(name)
+        self.set_settings(settings, f"change of {declaration.label if declaration else name}", gesture)
 
     def begin_drag(self) -> None:
         """Compare each new result with the present targets, until `end_drag` or `forget_change`."""
@@ -224,7 +226,7 @@ class Workspace(QObject):
         self.change_state("image properties", scene=Scene(self.scene.path, options).options)
 
     def limit_to(self, area: Area, path: Path) -> None:
-        """Limit detection to an area that was read from `path`. Its polygons replace any drawn regions."""
+        """Limit detection to an area that was read from `path`. Its polygons replace any drawn search areas."""
         self.edit(lambda project: set_search_areas(project, area.search_areas, path))
         self.notices_added.emit(list(area.notices))
 
