@@ -5,6 +5,7 @@ from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 
 from rooftrace.changes.comparison import row_at
+from rooftrace.compute.cores import lower_thread_priority
 from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport, opening_centre
 from rooftrace.display.overlay import OverlayContent, draw_overlay
@@ -80,6 +81,7 @@ class Canvas(Viewer):
         self.tool_finished.connect(lambda: self.use_tool("select"))
         for signal in (self.moved, workspace.rows_changed, workspace.appearance_changed):
             signal.connect(self._redraw_timer.start)
+        workspace.detection_changed.connect(self._request_pictures)  # at once, to be drawn while the panels repaint
         for signal in (workspace.selection_changed, workspace.appearance_changed, workspace.overlays_toggled):
             signal.connect(self.refresh)
         workspace.comparison.selection_changed.connect(self.refresh)
@@ -106,6 +108,7 @@ class Canvas(Viewer):
             self.workspace.set_view(self.window_in_view)
 
             def build(ticket: Ticket) -> None:
+                lower_thread_priority()
                 overviews.build(ticket.cancelled, lambda share: ticket.post(self._show_overview_progress, share))
 
             self.overview_worker.submit(build)
@@ -264,6 +267,7 @@ class Canvas(Viewer):
 
     def _request_pictures(self) -> None:
         """Have the workers draw the overlay for the present view, and the photograph too if it would differ."""
+        self._redraw_timer.stop()
         workspace = self.workspace
         pixel_ratio = self.devicePixelRatioF()
         width, height = (round((side + 2 * _MARGIN_PX) * pixel_ratio) for side in (self.width(), self.height()))

@@ -71,6 +71,7 @@ class Workspace(QObject):
         super().__init__(parent)
         self.project = project
         self.settings = project.settings
+        self._followed_state = project.state
         self.detection: Detection | None = None
         self.change: TargetChange | None = None
         """The targets gained and lost since a slider's drag began, or by teaching."""
@@ -399,7 +400,9 @@ class Workspace(QObject):
             self.visible = self.visible | {"targets"}
         self.reference.follow(self.project, self.scene, self.detection)
         self._follow_comparison()
-        self.settings_changed.emit()
+        if not marks or self.project.state != self._followed_state:
+            self._followed_state = self.project.state
+            self.settings_changed.emit()
         if marks:
             self.rows_changed.emit()
             self.select(self.selection, self.inspected)

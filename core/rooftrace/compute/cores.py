@@ -2,9 +2,13 @@
 
 import math
 import os
+import sys
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
+_BACKGROUND_NICENESS = 10
 _CGROUP = Path("/sys/fs/cgroup")
 # The files that hold a container's quota and its period, under version 2 of control groups and under version 1.
 _QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
@@ -21,6 +25,13 @@ def usable_cores(cgroup: Path = _CGROUP) -> int:
         if quota > 0:
             return min(cores, math.ceil(quota / period))
     return cores
+
+
+def lower_thread_priority() -> None:
+    """Let other threads go before this one, and before those that it starts. Only Linux has a niceness for each."""
+    if sys.platform == "linux":
+        with suppress(OSError):  # it is lower already, and may not be raised
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _BACKGROUND_NICENESS)
 
 
 def around_fork(*, in_child: Callable[[], None], before: Callable[[], None] = lambda: None) -> None:

@@ -92,7 +92,8 @@ class ProgressiveRunner:
         def rank(tile: Tile) -> tuple[bool, bool, int]:
             return tile not in shown, not tile.core.overlaps(view), _distance(tile.core, view)
 
-        search.search(sorted(search.tiles, key=rank), tile_done)
+        # A mosaic is reviewed while it is searched, so the window goes first.
+        search.search(sorted(search.tiles, key=rank), tile_done, low_priority=len(search.tiles) > MOSAIC_TILES)
 
     def _first_interval(self, search: TileSearch, settings: Settings) -> float:
         """Return the seconds to wait before the first partial result.

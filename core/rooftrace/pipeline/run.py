@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from rooftrace.compute.cores import lower_thread_priority
 from rooftrace.compute.kernels import CORES
 from rooftrace.compute.memory import release_freed_memory
 from rooftrace.compute.preparation import prepare
@@ -197,9 +198,12 @@ class TileSearch:
         """Return a way to run stages on one tile."""
         return TileRun(self._pipeline.scene, tile, self._settings, self._pipeline.cache, self.announce)
 
-    def search(self, order: list[Tile], tile_done: Callable[[int], None] = lambda count: None) -> None:
+    def search(
+        self, order: list[Tile], tile_done: Callable[[int], None] = lambda count: None, *, low_priority: bool = False
+    ) -> None:
         """Find the candidates of all tiles, in this order. `tile_done` is told how many are done after each."""
-        with memory_kept(), ThreadPoolExecutor(CORES, "rooftrace-tile") as threads:
+        start_thread = lower_thread_priority if low_priority else None
+        with memory_kept(), ThreadPoolExecutor(CORES, "rooftrace-tile", start_thread) as threads:
             results = map(self._search_tile, order) if self.is_cached else threads.map(self._search_tile, order)
             for tile, (proposal, drawings) in zip(order, results, strict=True):
                 self._proposals[tile] = proposal
