@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from rooftrace.compute.kernels import CORES
+from rooftrace.compute.memory import release_large_arrays_at_once
 from rooftrace.geometry.windows import Window
 from rooftrace.heights.estimator import shows_heights
 from rooftrace.pipeline.detection import Detection, Selector
@@ -13,7 +14,7 @@ from rooftrace.pipeline.drawn import OutlineMeasurer
 from rooftrace.pipeline.presets import changed
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings
-from rooftrace.pipeline.run import DRAWN_TILES, MOSAIC_TILES, Pipeline, TileSearch, Watcher
+from rooftrace.pipeline.run import DRAWN_TILES, MOSAIC_TILES, SURVEY_TILES, Pipeline, TileSearch, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
 
@@ -22,7 +23,7 @@ _PREVIEWED_SHARE = 0.4  # of the tiles in view; with more on the screen, a previ
 _LEAST_INTERVAL_S = 1.5  # between partial results
 _SLIDER_REST_S = 0.1
 _POLL_S = 0.002
-_INTERVAL_FOR_COST = 8  # the interval is at least this many times what the last partial result took
+_INTERVAL_FOR_COST = 16  # the interval is at least this many times what the last partial result took
 
 
 class ProgressiveRunner:
@@ -49,6 +50,8 @@ class ProgressiveRunner:
         scene = self._pipeline.scene
         search = TileSearch(self._pipeline, settings, view, layers, search_window, watcher or Watcher())
         view = (view or Window.whole(scene.shape)).clipped(scene.shape)
+        if len(search.tiles) > SURVEY_TILES:
+            release_large_arrays_at_once()
         # The first heights can take longer than all the rest, so the targets are shown without them meanwhile.
         has_heights = settings.of(ShadowSettings).measure_heights and shows_heights(scene)
         first_heights = has_heights and self._last is None

@@ -29,8 +29,8 @@ _TILE_SIDE = 1536  # in pixels of the finest grid that a preset works on
 _CACHE_BYTES = 700 * 2**20
 MOSAIC_TILES = 8  # an image of more tiles is a mosaic
 # With more tiles than this, no cache could hold more than the stages in view, and the candidates need the room.
-_SURVEY_TILES = 24
-_SURVEY_CACHE_BYTES = 300 * 2**20
+SURVEY_TILES = 24
+_SURVEY_CACHE_BYTES = 220 * 2**20
 DRAWN_TILES = 4  # with more tiles in view, the layers of stages are not drawn
 _PRESETS_RUN: set[str] = set()  # by this process, so that their kernels are ready
 
@@ -93,7 +93,7 @@ class Pipeline:
 
     def adapt_cache(self, tile_count: int, in_view: list[Tile]) -> None:
         """Set the cache up for a run over this many tiles, of which some are in view."""
-        self.cache.memory = min(self._memory, _SURVEY_CACHE_BYTES) if tile_count > _SURVEY_TILES else self._memory
+        self.cache.memory = min(self._memory, _SURVEY_CACHE_BYTES) if tile_count > SURVEY_TILES else self._memory
         self.cache.in_view = frozenset(in_view)
 
     def tiles_in_view(self, settings: Settings, view: Window | None) -> list[Tile]:

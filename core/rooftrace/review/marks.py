@@ -156,9 +156,12 @@ class Review:
             self._without_heights: list[Mark] = []
             is_unmarked = np.ones(len(self._targets), bool)
             is_unmarked[self._claims[:, _TARGET]] = False
-            count = int(is_unmarked.sum())
-            unmarked = self._targets.take(is_unmarked).adding(
-                target_id=self._free_numbers(count),
+            count = len(self._targets)
+            numbers = np.zeros(count, np.int64)
+            numbers[is_unmarked] = self._free_numbers(int(is_unmarked.sum()))
+            # The marked ones are dropped only at the end, since each copy of a survey's table is slow.
+            targets = self._targets.adding(
+                target_id=numbers,
                 status=repeated(UNREVIEWED, count),
                 note=repeated("", count),
                 mark=np.zeros(count, np.int64),
@@ -167,8 +170,9 @@ class Review:
             marked = self.table.adding(detected=np.isin(self.table["mark"], self._claims[:, _MARK]))
             # A false positive that is no longer detected waits, unseen, in case it comes back.
             listed = with_status(marked, CHOICES["not-rejected"]) | ((marked["status"] == FALSE) & marked["detected"])
-            rows = Table.concat([unmarked, *map(self._with_own_heights, self._measured(marked.take(listed)))])
-            shown = np.flatnonzero(np.concatenate([self.rows_in_scope(unmarked), np.ones(listed.sum(), bool)]))
+            rows = Table.concat([targets, *map(self._with_own_heights, self._measured(marked.take(listed)))])
+            is_shown = is_unmarked & self.rows_in_scope(targets)
+            shown = np.flatnonzero(np.concatenate([is_shown, np.ones(listed.sum(), bool)]))
             self._rows = rows.take(shown[np.argsort(rows["target_id"][shown], kind="stable")])
         return self._rows
 

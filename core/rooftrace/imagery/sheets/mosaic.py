@@ -36,7 +36,7 @@ from rooftrace.imagery.sheets.painting import sheet_pixels
 from rooftrace.table import objects
 
 # At one time. A Mac lets a program have 256 files open, a sheet may have an .ovr, and a comparison reads four mosaics.
-_OPEN_SHEETS = 24
+_OPEN_SHEETS = 32
 _NAMES_IN_A_NOTICE = 20
 _CORNER_DECIMALS = 2  # so that rounding leaves no slit between sheets
 
