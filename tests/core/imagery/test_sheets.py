@@ -199,7 +199,7 @@ def test_the_first_picture_of_sheets_around_a_gap_shows_imagery(tmp_path):
 
 
 def test_overviews_open_each_sheet_of_a_wide_mosaic_once_and_few_at_a_time(tmp_path, monkeypatch):
-    for k in range(30):
+    for k in range(40):
         save_sheet(tmp_path / f"{k}.tif", np.full((600, 8), 50 + k, np.uint8), left=1200 * k)
     overviews = Overviews(Scene(tmp_path))
     still_open, counts = weakref.WeakSet(), []
@@ -211,10 +211,10 @@ def test_overviews_open_each_sheet_of_a_wide_mosaic_once_and_few_at_a_time(tmp_p
 
     monkeypatch.setattr("rooftrace.imagery.sheets.mosaic.Raster", opening)
     overviews.build()
-    assert len(counts) == 30 + 1 and max(counts) < 30  # the first is also opened for its bands
+    assert len(counts) == 40 + 1 and max(counts) < 40  # the first is also opened for its bands
     low, high = overviews.scene.tone_range
     tones = low + (high - low) * overviews.read(4, Window.whole(overviews.shape(4)))[:, ::300, 0]
-    np.testing.assert_allclose(tones, np.broadcast_to(50 + np.arange(30), (150, 30)), atol=0.1)
+    np.testing.assert_allclose(tones, np.broadcast_to(50 + np.arange(40), (150, 40)), atol=0.1)
 
 
 @pytest.mark.parametrize("tag", [None, 0])
