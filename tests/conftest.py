@@ -10,7 +10,7 @@ os.environ["QT_QPA_PLATFORM"] = "offscreen"
 import pytest
 from hypothesis import settings
 
-pytest.register_assert_rewrite("damaging", "drawn_lines", "subprocesses")
+pytest.register_assert_rewrite("support")
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

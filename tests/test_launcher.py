@@ -8,7 +8,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import run as launcher
-from drawn import ROOT
+from support.drawn import ROOT
 
 
 def test_the_launcher_can_tell_an_old_python_why():

@@ -3,7 +3,7 @@
 import ast
 from graphlib import TopologicalSorter
 
-from drawn import ROOT
+from support.drawn import ROOT
 
 MODULES = {
     ".".join(path.relative_to(ROOT / top).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())

@@ -9,10 +9,10 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
-from drawn import estate
 from rooftrace_app.shell.launch import configure_application
 from rooftrace_app.shell.window import MainWindow
 from rooftrace_app.state.worker import Worker
+from support.drawn import estate
 
 
 class Analyst:

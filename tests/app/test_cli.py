@@ -6,13 +6,13 @@ import numpy as np
 import pypdf
 import pytest
 
-from command_line import CLASSIC, rows_of
-from drawn import NADIR, ROOFS, SUBURB, draw, estate, run, save
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review import editing
 from rooftrace.review.project import Project
-from subprocesses import ONLY_LINUX, run_python
+from support.command_line import CLASSIC, rows_of
+from support.drawn import NADIR, ROOFS, SUBURB, draw, estate, run, save
+from support.subprocesses import ONLY_LINUX, run_python
 
 
 def test_with_no_pixel_size_it_warns_and_leaves_the_area_empty(cli, tmp_path):

@@ -7,8 +7,8 @@ import pytest
 import tifffile
 
 import rooftrace
-from drawn import ROOFS, UTM, draw, write_vectors
-from sheet_samples import HOUSES, cut, village
+from support.drawn import ROOFS, UTM, draw, write_vectors
+from support.sheet_samples import HOUSES, cut, village
 
 _CLASSIC = ("--preset", "classic")
 _SHEETS_OF_HOUSES = ["r0c0.tif", "r0c2.tif", "r1c1.tif", "r2c2.tif"]

@@ -5,7 +5,7 @@ import shapely
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtTest import QTest
 
-from drawn import RHOMBUS, ROOFS
+from support.drawn import RHOMBUS, ROOFS
 
 
 def colourful(analyst):

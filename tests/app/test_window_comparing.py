@@ -8,10 +8,10 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QTabBar
 
 import rooftrace
-from command_line import rows_of
-from dated import AFTER, BEFORE, GONE, KEPT, NEW, image, register
-from keys import CTRL
 from rooftrace.changes.kinds import totals
+from support.command_line import rows_of
+from support.dated import AFTER, BEFORE, GONE, KEPT, NEW, image, register
+from support.keys import CTRL
 
 
 @pytest.fixture

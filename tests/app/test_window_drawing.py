@@ -4,7 +4,7 @@ import pytest
 import shapely
 from PySide6.QtCore import Qt
 
-from drawn import ROOFS, iou
+from support.drawn import ROOFS, iou
 
 
 def test_editing_tools(at_work):

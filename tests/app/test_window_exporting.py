@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QInputDialog
 
-from drawn import ROOFS, write_vectors
-from keys import CTRL
+from support.drawn import ROOFS, write_vectors
+from support.keys import CTRL
 
 
 def test_an_area_is_loaded_from_a_chosen_layer_and_is_then_protected(at_work, tmp_path):

@@ -9,12 +9,12 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 import rooftrace
-from drawn import NADIR, estate
-from keys import CTRL
 from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.review import editing
 from rooftrace_app.dialogs.height import HeightDialog
 from rooftrace_app.dialogs.orbit import OrbitView
+from support.drawn import NADIR, estate
+from support.keys import CTRL
 
 
 def test_a_dragged_shadow_gives_the_sun_heights_and_a_3d_view(analyst, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from drawn import save
+from support.drawn import save
 
 
 @pytest.mark.parametrize("side", [1, 60])

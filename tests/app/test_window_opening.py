@@ -8,12 +8,12 @@ from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication, QMessageBox, QPushButton, QToolButton
 
-from drawn import ROOT, estate
-from keys import CTRL
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
+from support.drawn import ROOT, estate
+from support.keys import CTRL
 
 
 def test_bad_files_get_a_message_and_the_open_work_stays(at_work, tmp_path):

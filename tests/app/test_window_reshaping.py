@@ -7,8 +7,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from shapely import affinity
 
-from drawn import ROOFS, iou
-from reviewing import outline
+from support.drawn import ROOFS, iou
+from support.reviewing import outline
 
 
 def drag_with_keys(a, start, end, modifiers):

@@ -4,8 +4,8 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QApplication
 
-from drawn import RHOMBUS, ROOFS, draw, iou, save
-from keys import CTRL
+from support.drawn import RHOMBUS, ROOFS, draw, iou, save
+from support.keys import CTRL
 
 
 def test_why_and_promotion(at_work):

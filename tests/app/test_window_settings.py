@@ -7,12 +7,12 @@ import pytest
 from PySide6.QtCore import QLocale, QPoint, Qt
 from PySide6.QtTest import QTest
 
-from drawn import OBLIQUE, ROOFS, estate, iou
-from keys import CTRL
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.pipeline.presets import presets
 from rooftrace.pipeline.recipes import classic
 from rooftrace.review import editing
+from support.drawn import OBLIQUE, ROOFS, estate, iou
+from support.keys import CTRL
 
 
 def handle_of(slider):

@@ -8,11 +8,11 @@ from PySide6.QtGui import QDropEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog
 
-from drawn import ROOFS, draw
 from rooftrace.review import sweep
 from rooftrace_app.canvas.pictures import PictureItem
 from rooftrace_app.state.worker import Worker
-from sheet_samples import HOUSES, cut, save_sheet, village
+from support.drawn import ROOFS, draw
+from support.sheet_samples import HOUSES, cut, save_sheet, village
 
 
 @pytest.fixture(autouse=True)

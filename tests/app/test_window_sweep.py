@@ -3,8 +3,8 @@
 import numpy as np
 from PySide6.QtCore import Qt
 
-from keys import CTRL
 from rooftrace.review.project import Project
+from support.keys import CTRL
 
 
 def test_a_sweep_shows_every_pixel_and_is_saved_and_undone(at_work):

@@ -3,14 +3,14 @@
 import numpy as np
 from PySide6.QtCore import Qt
 
-from drawn import NADIR
-from keys import CTRL
 from rooftrace.networks.description import BUNDLED_MODELS
 from rooftrace.networks.files import DecoderChanges, network_code
 from rooftrace.networks.learnt import Learnt
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.teaching.finetune import Outcome
 from rooftrace.teaching.validation import ValidationScores
+from support.drawn import NADIR
+from support.keys import CTRL
 
 
 def test_teaching_is_shown_cancelled_undone_saved_and_loaded(analyst, tmp_path, monkeypatch):

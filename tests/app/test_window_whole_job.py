@@ -7,8 +7,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QMessageBox
 
-from drawn import RHOMBUS
-from keys import CTRL
+from support.drawn import RHOMBUS
+from support.keys import CTRL
 
 
 def test_the_whole_job_by_keyboard_and_mouse(at_work, tmp_path):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from drawn import ROOFS, draw, estate, save
 from rooftrace.imagery.scene import Scene
+from support.drawn import ROOFS, draw, estate, save
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 import rooftrace
-from command_line import CLASSIC
-from drawn import NADIR, SUBURB, estate
-from subprocesses import ONLY_LINUX, run_python
+from support.command_line import CLASSIC
+from support.drawn import NADIR, SUBURB, estate
+from support.subprocesses import ONLY_LINUX, run_python
 
 
 def test_detect_and_python_give_the_same_table(cli, tmp_path):

@@ -11,9 +11,9 @@ import pyproj
 import pytest
 from affine import Affine
 
-from command_line import CLASSIC
-from drawn import estate
-from projections import UTM_IN_FEET
+from support.command_line import CLASSIC
+from support.drawn import estate
+from support.projections import UTM_IN_FEET
 
 HOST_PROGRAM = """
 import os, sys, pyproj, rasterio, rooftrace

@@ -1,7 +1,7 @@
 """The tool that kills the program at work and looks for losses."""
 
-from drawn import ROOT
-from subprocesses import ONLY_LINUX, run_python
+from support.drawn import ROOT
+from support.subprocesses import ONLY_LINUX, run_python
 from tools.measure import kills
 
 

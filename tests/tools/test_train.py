@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from drawn import ROOT, SUBURB, WORKS, run
+from support.drawn import ROOT, SUBURB, WORKS, run
 
 NEEDS_TORCH = "needs the train extra"
 

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from drawn import UTM, save
 from rooftrace.changes.alignment import Alignment, Offset
 from rooftrace.changes.comparison import compare_dates
 from rooftrace.changes.survey import Survey
@@ -15,6 +14,7 @@ from rooftrace.changes.warping import warped_plane
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.marks import Review
+from support.drawn import UTM, save
 
 
 @pytest.fixture(scope="module")

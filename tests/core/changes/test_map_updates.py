@@ -9,8 +9,16 @@ import shapely
 from PIL import Image
 
 import rooftrace
-from command_line import CLASSIC, rows_of
-from dated import (
+from rooftrace.changes.alignment import Offset
+from rooftrace.changes.comparison import compare_dates
+from rooftrace.changes.findings import rows_for_outlines
+from rooftrace.changes.maps import UserMap, in_image_frame, is_map
+from rooftrace.changes.survey import Survey
+from rooftrace.files.bundled import SAMPLES
+from rooftrace.imagery.scene import Scene
+from rooftrace.table import objects, repeated
+from support.command_line import CLASSIC, rows_of
+from support.dated import (
     AFTER,
     BEFORE,
     EXPECTED,
@@ -25,15 +33,7 @@ from dated import (
     picture,
     register,
 )
-from drawn import UTM, draw, iou, save
-from rooftrace.changes.alignment import Offset
-from rooftrace.changes.comparison import compare_dates
-from rooftrace.changes.findings import rows_for_outlines
-from rooftrace.changes.maps import UserMap, in_image_frame, is_map
-from rooftrace.changes.survey import Survey
-from rooftrace.files.bundled import SAMPLES
-from rooftrace.imagery.scene import Scene
-from rooftrace.table import objects, repeated
+from support.drawn import UTM, draw, iou, save
 
 FAR = shapely.box(5000, 5000, 5020, 5020)
 

@@ -12,9 +12,6 @@ from rasterio import warp
 from scipy import ndimage
 
 import rooftrace
-from command_line import CLASSIC, rows_of
-from dated import AFTER, BEFORE, EXPECTED, EXTENDED, GONE, KEPT, NEW, SMALL, assert_changes, image, pair, picture
-from drawn import UTM, run, save
 from rooftrace.errors import Cancelled
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.imagery.options import SceneOptions
@@ -25,6 +22,22 @@ from rooftrace.review import editing
 from rooftrace.review.project import Project
 from rooftrace.workflows.analysis import Analysis, SettingsChoice
 from rooftrace.workflows.comparing import ComparisonJob, survey
+from support.command_line import CLASSIC, rows_of
+from support.dated import (
+    AFTER,
+    BEFORE,
+    EXPECTED,
+    EXTENDED,
+    GONE,
+    KEPT,
+    NEW,
+    SMALL,
+    assert_changes,
+    image,
+    pair,
+    picture,
+)
+from support.drawn import UTM, run, save
 from tools.measure.changes import ruin_trial
 
 

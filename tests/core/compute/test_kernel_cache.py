@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from rooftrace.compute.kernel_cache import source_stamp
-from subprocesses import run_python
+from support.subprocesses import run_python
 
 
 def test_a_kernel_is_stale_when_one_that_it_calls_changes(tmp_path):

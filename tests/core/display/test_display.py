@@ -5,12 +5,12 @@ import pytest
 import rasterio
 from PIL import Image
 
-from drawn import UTM, save
 from rooftrace.display import overviews
 from rooftrace.display.backdrop import Backdrop, Stretch, Viewport
 from rooftrace.display.overlay import fading
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from support.drawn import UTM, save
 
 PIXELS = np.random.default_rng(0).integers(0, 256, (600, 520), np.uint8)
 

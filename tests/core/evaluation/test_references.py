@@ -7,11 +7,11 @@ from affine import Affine
 from PIL import Image
 from scipy import ndimage
 
-from drawn import ROOFS, UTM, best_ious, draw, save, write_vectors
-from estate_references import holds_the_roofs
 from rooftrace import RooftraceError
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.imagery.scene import Scene
+from support.drawn import ROOFS, UTM, best_ious, draw, save, write_vectors
+from support.estate_references import holds_the_roofs
 
 MASK = draw(ROOFS, (190, 240), ground=0, tones=[255] * 4)
 

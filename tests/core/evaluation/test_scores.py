@@ -10,7 +10,6 @@ import pytest
 import shapely
 import tifffile
 
-from drawn import OBLIQUE, RHOMBUS, ROOFS, SUBURB, run, shared
 from rooftrace import detect
 from rooftrace.evaluation.curves import precision_recall_curve
 from rooftrace.evaluation.metrics import area_scores, compare, false_alarm_and_miss_ratios
@@ -19,6 +18,7 @@ from rooftrace.evaluation.scores import evaluate_detection
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.marks import Mark, Review, scope_of
 from rooftrace.table import objects
+from support.drawn import OBLIQUE, RHOMBUS, ROOFS, SUBURB, run, shared
 
 
 def test_the_known_quality():

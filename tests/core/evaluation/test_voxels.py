@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 import shapely
 
-from drawn import L_SHAPE, NADIR, draw, run, save
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.evaluation.scores import evaluate_detection
 from rooftrace.evaluation.voxels import voxel_scores
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.marks import Mark, Review, scope_of
 from rooftrace.solids.faces import gabled, prism
-from target_rows import three_buildings
+from support.drawn import L_SHAPE, NADIR, draw, run, save
+from support.target_rows import three_buildings
 
 
 def test_voxel_scores(tmp_path):

@@ -2,8 +2,8 @@
 
 import pytest
 
-from drawn import estate
-from target_rows import reviewed
+from support.drawn import estate
+from support.target_rows import reviewed
 
 
 @pytest.fixture

@@ -14,9 +14,9 @@ import shapely
 from affine import Affine
 from PIL import Image
 
-from drawn import ROOFS, UTM, draw, estate, save
 from rooftrace.export import FORMATS
-from target_rows import NOTES, reviewed, written
+from support.drawn import ROOFS, UTM, draw, estate, save
+from support.target_rows import NOTES, reviewed, written
 
 PLACES = {
     "utm": UTM,

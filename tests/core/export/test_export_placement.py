@@ -10,10 +10,10 @@ import rasterio
 import shapely
 from affine import Affine
 
-from drawn import ROOFS, draw, estate, save
 from rooftrace import RooftraceError
 from rooftrace.export import export
-from target_rows import results_for, reviewed, written
+from support.drawn import ROOFS, draw, estate, save
+from support.target_rows import results_for, reviewed, written
 
 RARE = {
     "shifted datum": (

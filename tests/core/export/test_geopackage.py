@@ -10,10 +10,10 @@ from pathlib import Path
 import pyogrio.raw
 import pytest
 
-from drawn import ROOFS, UTM, estate, write_vectors
 from rooftrace import RooftraceError
 from rooftrace.export import export
-from target_rows import results_for
+from support.drawn import ROOFS, UTM, estate, write_vectors
+from support.target_rows import results_for
 
 
 @pytest.mark.parametrize("journal", ["", "rubbish-wal", "rubbish-journal", "unmerged-wal"])

@@ -13,13 +13,13 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from command_line import CLASSIC
-from drawn import ROOFS, UTM, best_ious, draw, estate, save, write_vectors, write_vrt
 from rooftrace import RooftraceError
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.export import FORMATS, export
 from rooftrace.imagery.scene import Scene
-from target_rows import results_for
+from support.command_line import CLASSIC
+from support.drawn import ROOFS, UTM, best_ious, draw, estate, save, write_vectors, write_vrt
+from support.target_rows import results_for
 
 WORLD_FILE = "1\n0\n0\n-1\n500000.5\n4999999.5\n"
 STEMS = ["site", "north", "mosaic", "old", "new", "a!b", "c;d", "e?f", "site!north", " é 航", "#%20&", "x" * 200]

@@ -3,7 +3,7 @@
 import pypdf
 
 from rooftrace.export import report
-from target_rows import NOTES, written
+from support.target_rows import NOTES, written
 
 
 def test_the_report_has_map_settings_figures_and_notes(results, tmp_path):

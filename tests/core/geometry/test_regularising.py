@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from drawn import L_SHAPE, U_SHAPE, iou, placed
 from rooftrace.geometry import regularising, side_moving, snapping
 from rooftrace.geometry.sketching import rings_of, sides
 from rooftrace.table import objects
+from support.drawn import L_SHAPE, U_SHAPE, iou, placed
 
 BOX = shapely.box(0, 0, 40, 20)
 COURT = shapely.box(0, 0, 80, 70) - shapely.box(25, 20, 55, 50)

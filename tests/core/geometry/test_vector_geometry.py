@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse import coo_array, csgraph
 
-from drawn import lines
-from drawn_lines import assert_same_lines
 from rooftrace.geometry.graphs import components
 from rooftrace.geometry.neighbours import gather, gather_along, index_points, result_buffer
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import is_simple, simplified
 from rooftrace.geometry.segments import fit_segment
+from support.drawn import lines
+from support.drawn_lines import assert_same_lines
 
 seeds = st.integers(0, 10_000)
 

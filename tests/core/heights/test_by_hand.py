@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import rooftrace
-from drawn import NADIR, ROOFS, UTM, draw, save
-from image_pixels import read_whole
 from rooftrace import RooftraceError
 from rooftrace.heights.by_hand import TO_FOOT, TO_SHADOW, OwnHeight
 from rooftrace.imagery.scene import Scene
+from support.drawn import NADIR, ROOFS, UTM, draw, save
+from support.image_pixels import read_whole
 
 
 def test_a_drag_measures_the_shadow_or_the_wall_and_follows_the_sun(tmp_path):

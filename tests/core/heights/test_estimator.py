@@ -8,11 +8,11 @@ import pytest
 import shapely
 
 import rooftrace
-from drawn import NADIR
 from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.explanation import explain_height
-from sunlit_scenes import rendered_town
+from support.drawn import NADIR
+from support.sunlit_scenes import rendered_town
 from tools.measure import geometry
 from tools.measure import heights as measuring
 from tools.render.hard import write_hard_scene

@@ -3,11 +3,11 @@
 import pytest
 import shapely
 
-from drawn import NADIR, SUBURB
 from rooftrace.heights.sun_estimate import estimate_azimuth, rough_azimuth
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.network import RoofNetwork
-from sunlit_scenes import rendered_town
+from support.drawn import NADIR, SUBURB
+from support.sunlit_scenes import rendered_town
 
 
 def test_the_azimuth_can_be_estimated():

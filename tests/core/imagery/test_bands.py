@@ -7,10 +7,10 @@ import pytest
 import rasterio
 
 import rooftrace
-from drawn import ROOFS, UTM, draw, save
-from image_pixels import no_data_mask, read_whole
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
+from support.drawn import ROOFS, UTM, draw, save
+from support.image_pixels import no_data_mask, read_whole
 
 
 @pytest.mark.parametrize(

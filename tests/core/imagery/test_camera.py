@@ -8,13 +8,13 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drawn import SUBURB, run
-from frame_camera import CAMERA, CAMERA_TABLE, seen
 from rooftrace import RooftraceError
 from rooftrace.imagery.camera import Camera, ViewDirection
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import CameraTable
 from rooftrace.proposers.oblique import labels
+from support.drawn import SUBURB, run
+from support.frame_camera import CAMERA, CAMERA_TABLE, seen
 
 coordinates = st.floats(-200, 200)
 

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from damaging import assert_clear, damaged
-from drawn import ROOFS, draw, save
 from rooftrace import RooftraceError
 from rooftrace.imagery.description import describe, facts
 from rooftrace.imagery.scene import Scene
-from vendor_samples import IMD, MAXAR_XML, dimap
+from support.damaging import assert_clear, damaged
+from support.drawn import ROOFS, draw, save
+from support.vendor_samples import IMD, MAXAR_XML, dimap
 
 SCENE_FILE = """pixel_size_m = 0.5
 sun_azimuth_deg = 162.4

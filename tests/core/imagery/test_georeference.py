@@ -15,13 +15,13 @@ from hypothesis import strategies as st
 from rasterio.control import GroundControlPoint
 
 import rooftrace
-from command_line import CLASSIC
-from drawn import UTM, draw, estate, rpcs, run, same_ground, save
-from image_pixels import NOISE
-from projections import FEET, UTM_IN_FEET
 from rooftrace.imagery.control_points import fit_control_points
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
+from support.command_line import CLASSIC
+from support.drawn import UTM, draw, estate, rpcs, run, same_ground, save
+from support.image_pixels import NOISE
+from support.projections import FEET, UTM_IN_FEET
 
 CORNER = np.array([[-0.5, -0.5]])
 

@@ -9,12 +9,12 @@ from affine import Affine
 from PIL import Image, ImageOps
 
 import rooftrace
-from drawn import ROOFS, SUBURB, UTM, draw, estate, run, same_ground, save, shared
-from image_pixels import NOISE, PHOTO, pixels_of, read_whole
-from projections import FEET
 from rooftrace import RooftraceError
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from support.drawn import ROOFS, SUBURB, UTM, draw, estate, run, same_ground, save, shared
+from support.image_pixels import NOISE, PHOTO, pixels_of, read_whole
+from support.projections import FEET
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))

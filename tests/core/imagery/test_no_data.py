@@ -7,12 +7,12 @@ import shapely
 import tifffile
 from PIL import Image
 
-from drawn import ROOFS, SUBURB, UTM, best_ious, draw, run, save
-from image_pixels import PHOTO, no_data_mask, pixels_of
 from rooftrace.geometry.windows import split
 from rooftrace.imagery import fill
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
+from support.drawn import ROOFS, SUBURB, UTM, best_ious, draw, run, save
+from support.image_pixels import PHOTO, no_data_mask, pixels_of
 
 ROWS, COLS = np.mgrid[:320, :320]
 

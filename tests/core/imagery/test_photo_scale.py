@@ -5,10 +5,10 @@ import pytest
 import tifffile
 from PIL import Image
 
-from drawn import same_ground, save
 from rooftrace import RooftraceError
 from rooftrace.imagery.ruler import ground_length
 from rooftrace.imagery.scene import Scene
+from support.drawn import same_ground, save
 
 _PIXELS = np.zeros((8, 8), np.uint8)
 

@@ -5,12 +5,12 @@ from datetime import UTC, datetime
 
 import pytest
 
-from drawn import save
-from image_pixels import NOISE
 from rooftrace import RooftraceError
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import sun_at
-from sunlit_scenes import sunlit
+from support.drawn import save
+from support.image_pixels import NOISE
+from support.sunlit_scenes import sunlit
 
 
 def test_the_scene_file_gives_the_pixel_size_and_a_flag_overrides_it(tmp_path):

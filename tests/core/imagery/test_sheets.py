@@ -14,7 +14,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from drawn import UTM, save
 from rooftrace import RooftraceError
 from rooftrace.display.backdrop import opening_picture
 from rooftrace.display.overviews import Overviews
@@ -23,7 +22,8 @@ from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sheets.layout import Layout
-from sheet_samples import cut, save_sheet
+from support.drawn import UTM, save
+from support.sheet_samples import cut, save_sheet
 
 
 def grain(*shape, seed=0):

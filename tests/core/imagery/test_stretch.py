@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from drawn import SUBURB, UTM, save
-from image_pixels import PHOTO
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery import sampling
 from rooftrace.imagery.scene import Scene
+from support.drawn import SUBURB, UTM, save
+from support.image_pixels import PHOTO
 
 
 @pytest.fixture(scope="module")

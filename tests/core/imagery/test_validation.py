@@ -7,10 +7,10 @@ import pytest
 import tifffile
 
 import rooftrace
-from drawn import SUBURB, UTM, run, save, write_vrt
-from image_pixels import NOISE, PHOTO, pixels_of
 from rooftrace import RooftraceError
 from rooftrace.imagery.scene import Scene
+from support.drawn import SUBURB, UTM, run, save, write_vrt
+from support.image_pixels import NOISE, PHOTO, pixels_of
 
 
 def test_a_vrt_of_local_files_opens(tmp_path):

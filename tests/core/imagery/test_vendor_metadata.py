@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from rasterio.rpc import RPC
 
-from drawn import ROOFS, UTM, draw, estate, rpcs, save
 from rooftrace import RooftraceError
 from rooftrace.files.sources import files_of
 from rooftrace.imagery.scene import Scene
-from vendor_samples import IMD, MAXAR_XML, dimap
+from support.drawn import ROOFS, UTM, draw, estate, rpcs, save
+from support.vendor_samples import IMD, MAXAR_XML, dimap
 
 
 @pytest.mark.parametrize("tile", ["", "_R1C1", "_R02C11"])

@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from drawn import draw
 from rooftrace.lines.edges import canny, gradient, reference_gradient
 from rooftrace.lines.ruptures import rupture_points
+from support.drawn import draw
 
 
 def test_gradient_agrees_with_scipy():

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from drawn import lines, ring_lines
-from drawn_lines import RECTANGLE, junctions
 from rooftrace.lines.junctions import complete_chains, left_chains
 from rooftrace.lines.support import LineSet
+from support.drawn import lines, ring_lines
+from support.drawn_lines import RECTANGLE, junctions
 
 
 def test_l_and_t_junctions():

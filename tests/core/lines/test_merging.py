@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from drawn import lines
-from drawn_lines import assert_same_lines
 from rooftrace.lines.clusters import line_clusters
 from rooftrace.lines.merging import merge_collinear
+from support.drawn import lines
+from support.drawn_lines import assert_same_lines
 
 
 def merged(*segments):

@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from skimage.draw import line as raster_line
 
-from drawn import lines
-from drawn_lines import RECTANGLE, assert_same_lines
 from rooftrace.lines.chains import traced_lines
 from rooftrace.lines.edges import canny, gradient
 from rooftrace.lines.linking import link_lines
 from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.ruptures import rupture_points
+from support.drawn import lines
+from support.drawn_lines import RECTANGLE, assert_same_lines
 
 
 def extract(*segments, size=120, **options):

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from drawn import UTM, draw, lines, placed, run, save
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.lines.edges import gradient
 from rooftrace.lines.refinement import refine, refined_rings, segment_measure
+from support.drawn import UTM, draw, lines, placed, run, save
 
 
 @given(st.floats(-1.5, 1.5), st.floats(-1.5, 1.5))

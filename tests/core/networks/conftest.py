@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from drawn import SUBURB, save
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks import runtime
+from support.drawn import SUBURB, save
 
 
 @pytest.fixture

@@ -8,9 +8,9 @@ import onnx
 import pytest
 import shapely
 
-from drawn import SUBURB, run, shared
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, THOROUGH
+from support.drawn import SUBURB, run, shared
 
 
 def test_the_eight_bit_weights_cannot_saturate_a_cpu_without_vnni():

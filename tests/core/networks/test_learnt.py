@@ -9,8 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rooftrace
-from damaging import assert_clear, damaged
-from drawn import ROOT, SUBURB
 from rooftrace import RooftraceError
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.imagery.scene import Scene
@@ -19,6 +17,8 @@ from rooftrace.networks.description import QUICK
 from rooftrace.networks.files import DecoderChanges
 from rooftrace.networks.learnt import Learnt, parse_learnt, read_learnt
 from rooftrace.networks.network import RoofNetwork
+from support.damaging import assert_clear, damaged
+from support.drawn import ROOT, SUBURB
 
 TAUGHT_FORMAT_1 = ROOT / "tests/fixtures/taught_1.learnt"
 

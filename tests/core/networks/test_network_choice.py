@@ -9,7 +9,6 @@ import pytest
 import shapely
 
 import rooftrace
-from drawn import ROOT, SUBURB, UTM, best_ious, draw, run, save
 from rooftrace import RooftraceError
 from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, QUICK, THOROUGH
 from rooftrace.networks.files import DecoderChanges, network_code
@@ -19,6 +18,7 @@ from rooftrace.pipeline.recipes.roof_stages import network_notices, roof_network
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.review.project import Project
 from rooftrace.workflows.analysis import SettingsChoice
+from support.drawn import ROOT, SUBURB, UTM, best_ious, draw, run, save
 
 FIXTURES = ROOT / "tests/fixtures"
 

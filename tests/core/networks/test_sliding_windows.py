@@ -6,7 +6,6 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drawn import run
 from rooftrace.compute.kernels import CORES
 from rooftrace.geometry.windows import Window
 from rooftrace.networks.description import QUICK, THOROUGH
@@ -14,6 +13,7 @@ from rooftrace.networks.files import DecoderChanges
 from rooftrace.networks.inputs import network_input
 from rooftrace.networks.network import Inference, RoofNetwork
 from rooftrace.networks.sliding_windows import blend, windows_over
+from support.drawn import run
 
 
 @given(st.tuples(st.integers(1, 900), st.integers(1, 900)), st.data())

@@ -3,11 +3,11 @@
 import pytest
 import shapely
 
-from drawn import NADIR, OBLIQUE, SUBURB, WORKS, run, shared
 from rooftrace.evaluation.metrics import compare
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import BUNDLED_MODELS
+from support.drawn import NADIR, OBLIQUE, SUBURB, WORKS, run, shared
 from tools.measure import geometry
 
 

@@ -4,12 +4,12 @@ import pytest
 import shapely
 import tifffile
 
-from drawn import SUBURB, TOWN, UTM, WORKS, best_ious, run, save
 from rooftrace.evaluation.metrics import compare
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.run import Pipeline
+from support.drawn import SUBURB, TOWN, UTM, WORKS, best_ious, run, save
 
 
 @pytest.mark.parametrize("image", [SUBURB, TOWN, WORKS])

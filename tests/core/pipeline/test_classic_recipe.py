@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import shapely
 
-from drawn import L_SHAPE, ROOFS, SUBURB, U_SHAPE, UTM, best_ious, draw, estate, iou, placed, run, save
 from rooftrace.pipeline.explanation import explain
+from support.drawn import L_SHAPE, ROOFS, SUBURB, U_SHAPE, UTM, best_ious, draw, estate, iou, placed, run, save
 
 
 @pytest.mark.parametrize(("ground", "roof"), [(0, 255), (255, 0), (100, 130)])

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from shapely import affinity
 
-from drawn import L_SHAPE, SUBURB, best_ious, draw, iou, placed, run, save
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.network import Inference, NetworkAnswer
@@ -17,6 +16,7 @@ from rooftrace.pipeline.presets import make_settings, recipe_for
 from rooftrace.pipeline.recipes.roof_stages import TOO_COARSE
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.stages import TileRun
+from support.drawn import L_SHAPE, SUBURB, best_ious, draw, iou, placed, run, save
 
 SIZE = (160, 160)
 TERRACE = [shapely.box(20 + 20 * k, 60, 40 + 20 * k, 90) for k in range(5)]

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import tifffile
 
-from drawn import SUBURB, TOWN, UTM, run, save, shared
 from rooftrace.export import export
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.review.marks import Review
 from rooftrace.workflows.analysis import Analysis
+from support.drawn import SUBURB, TOWN, UTM, run, save, shared
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from drawn import NADIR, OBLIQUE, run
 from rooftrace.pipeline.limits import phi, slider_maximum
 from rooftrace.pipeline.presets import DECLARATIONS, make_settings, presets
+from support.drawn import NADIR, OBLIQUE, run
 
 
 def test_the_published_limits_and_their_scaling():

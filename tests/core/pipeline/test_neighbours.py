@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from drawn import L_SHAPE, UTM, draw, save
 from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.changes import target_change
 from rooftrace.pipeline.neighbours import Neighbours
 from rooftrace.table import Table, objects
+from support.drawn import L_SHAPE, UTM, draw, save
 
 BOXES = st.tuples(st.floats(20, 60), st.floats(20, 60), st.floats(6, 25), st.floats(6, 25), st.floats(0, 90))
 

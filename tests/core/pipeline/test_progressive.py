@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 import shapely
 
-from drawn import SUBURB, TOWN
 from rooftrace.errors import Cancelled
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.progressive import ProgressiveRunner
 from rooftrace.pipeline.run import Pipeline, Watcher
-from sunlit_scenes import rendered_town
+from support.drawn import SUBURB, TOWN
+from support.sunlit_scenes import rendered_town
 
 
 def test_the_visible_part_comes_first_and_a_region_leaves_tiles_out():

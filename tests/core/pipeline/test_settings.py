@@ -4,7 +4,6 @@ import tomllib
 
 import pytest
 
-from drawn import ROOT
 from rooftrace import RooftraceError
 from rooftrace.pipeline.presets import (
     DECLARATIONS,
@@ -16,6 +15,7 @@ from rooftrace.pipeline.presets import (
     stored_settings,
 )
 from rooftrace.pipeline.settings import Settings
+from support.drawn import ROOT
 
 
 def test_every_setting_belongs_to_a_preset_and_has_its_default_in_range():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from affine import Affine
 
-from drawn import UTM, iou, run
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.explanation import explain_height
-from sunlit_scenes import sunlit
+from support.drawn import UTM, iou, run
+from support.sunlit_scenes import sunlit
 
 
 @pytest.mark.parametrize("azimuth", [25, 130, 160, 205, 290])

@@ -7,12 +7,12 @@ import pytest
 import shapely
 from shapely import affinity
 
-from drawn import UTM, best_ious, draw, run, save
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline
-from sheet_samples import HOUSES, cut, save_sheet, village
+from support.drawn import UTM, best_ious, draw, run, save
+from support.sheet_samples import HOUSES, cut, save_sheet, village
 
 _SIDE = 200  # of a sheet and of a tile; the margin of 160 pixels reaches only the next one
 _ROOF = shapely.box(79.5, 79.5, 119.5, 109.5)

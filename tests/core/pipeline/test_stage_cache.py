@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from drawn import SUBURB, TOWN, run
 from rooftrace.errors import Cancelled
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
@@ -11,6 +10,7 @@ from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.recipes.line_stages import lines
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.stages import TileRun
+from support.drawn import SUBURB, TOWN, run
 
 FROM_GRAPH = {"endpoint graph", "cycles", "outlines", "measures"}
 FROM_LINES = FROM_GRAPH | {"primitive lines", "line clusters", "merging"}

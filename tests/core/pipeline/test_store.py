@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import shapely
 
-from drawn import NADIR, OBLIQUE, ROOFS, SUBURB, UTM, draw, estate, save
 from rooftrace.heights.estimator import HeightEstimator
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.network import Inference
@@ -14,6 +13,7 @@ from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.store import Store
+from support.drawn import NADIR, OBLIQUE, ROOFS, SUBURB, UTM, draw, estate, save
 
 
 def opened(image, preset="classic", options=None, **values):

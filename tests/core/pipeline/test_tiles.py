@@ -5,8 +5,8 @@ import pytest
 import shapely
 import tifffile
 
-from drawn import SUBURB, TOWN, UTM, best_ious, draw, estate, run, save
 from rooftrace.imagery.scene import Scene
+from support.drawn import SUBURB, TOWN, UTM, best_ious, draw, estate, run, save
 
 
 def test_tiles_give_the_same_targets_as_one_tile():

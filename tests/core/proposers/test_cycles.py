@@ -6,10 +6,10 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drawn import lines, ring_lines
 from rooftrace.geometry.rings import polygons
 from rooftrace.proposers.cycles.graph import endpoint_links
 from rooftrace.proposers.cycles.search import find_cycles
+from support.drawn import lines, ring_lines
 
 RECTANGLE = [(0, 0), (40, 0), (40, 20), (0, 20)]
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import shapely
 
-from drawn import draw, ring_lines
-from drawn_lines import RECTANGLE, junctions
 from rooftrace.lines.edges import gradient
 from rooftrace.lines.junctions import left_chains
 from rooftrace.lines.parallels import find_parallels
 from rooftrace.lines.support import LineSet
 from rooftrace.proposers.loops import find_loops, loop_terms
+from support.drawn import draw, ring_lines
+from support.drawn_lines import RECTANGLE, junctions
 
 
 def test_the_cost_of_a_loop():

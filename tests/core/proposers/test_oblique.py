@@ -8,14 +8,14 @@ import pytest
 import shapely
 import tifffile
 
-from drawn import OBLIQUE, best_ious, run, save
-from frame_camera import CAMERA, CAMERA_TABLE, seen
 from rooftrace import detect
 from rooftrace.imagery.scene import Scene
 from rooftrace.lines.edges import gradient
 from rooftrace.lines.junctions import Junctions
 from rooftrace.proposers.oblique import labels
 from rooftrace.proposers.oblique.verticals import best_verticals
+from support.drawn import OBLIQUE, best_ious, run, save
+from support.frame_camera import CAMERA, CAMERA_TABLE, seen
 from tools.render.paint import photograph, towards_sun
 from tools.render.town import Building, Town
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import shapely
 
-from drawn import best_ious, draw, lines, ring_lines
-from drawn_lines import RECTANGLE, junctions
 from rooftrace.lines.parallels import find_parallels
 from rooftrace.lines.support import LineSet
 from rooftrace.proposers.rectangles import global_rules
 from rooftrace.proposers.rectangles.hypotheses import rectangles_from
 from rooftrace.proposers.rectangles.local_rules import AGAINST, FOR, evaluate
+from support.drawn import best_ious, draw, lines, ring_lines
+from support.drawn_lines import RECTANGLE, junctions
 
 
 def test_rectangles_come_from_parallels_even_with_a_side_missing():

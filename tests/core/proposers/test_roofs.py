@@ -5,7 +5,6 @@ import pytest
 import shapely
 from scipy import ndimage
 
-from drawn import best_ious, draw
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import polygons
 from rooftrace.lines.support import LineSet
@@ -13,6 +12,7 @@ from rooftrace.networks.network import RoofEvidence
 from rooftrace.proposers.outlines import with_support
 from rooftrace.proposers.roofs.edges import basins, crests, edge_relief
 from rooftrace.proposers.roofs.regions import roof_labels, roof_regions
+from support.drawn import best_ious, draw
 
 
 def evidence(*shapes):

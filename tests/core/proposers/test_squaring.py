@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from drawn import L_SHAPE, draw, iou, placed
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import exteriors, polygons
 from rooftrace.geometry.walls import onto_walls
@@ -15,6 +14,7 @@ from rooftrace.proposers.roofs.directions import pooled_with_neighbours, wall_an
 from rooftrace.proposers.roofs.snapping import snapped_to_edges
 from rooftrace.proposers.roofs.squaring import evenly_spaced, square_outlines
 from rooftrace.table import objects
+from support.drawn import L_SHAPE, draw, iou, placed
 
 UNSURE = np.zeros((2, 18, 18))
 HOUSE = shapely.box(0, 0, 22, 14)

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from drawn import L_SHAPE, NADIR, U_SHAPE, draw, iou, placed, save
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.proposers.trace.growth import median_filtered
-from sunlit_scenes import HALF_METRE
+from support.drawn import L_SHAPE, NADIR, U_SHAPE, draw, iou, placed, save
+from support.sunlit_scenes import HALF_METRE
 
 T_SHAPE = shapely.box(0, 0, 70, 22) | shapely.box(24, 0, 46, 55)
 

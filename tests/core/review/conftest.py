@@ -2,9 +2,9 @@
 
 import pytest
 
-from drawn import run
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review.project import Project
+from support.drawn import run
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import json
 import numpy as np
 
 import rooftrace
-from command_line import CLASSIC
-from drawn import ROOFS, UTM, best_ious, estate, write_vectors
-from estate_references import WEST
+from support.command_line import CLASSIC
+from support.drawn import ROOFS, UTM, best_ious, estate, write_vectors
+from support.estate_references import WEST
 
 
 def test_an_area_limits_detection_scoring_and_batches(cli, scene, tmp_path):

@@ -7,8 +7,6 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from shapely import affinity
 
-from drawn import RHOMBUS, ROOFS, iou, run
-from reviewing import SQUARE, detected, listed, outline
 from rooftrace import RooftraceError
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.review import editing
@@ -16,6 +14,8 @@ from rooftrace.review.marks import SEARCH_AREA, ZONE, Mark, Review
 from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
 from rooftrace.workflows.analysis import tally
+from support.drawn import RHOMBUS, ROOFS, iou, run
+from support.reviewing import SQUARE, detected, listed, outline
 
 STEPS = st.one_of(
     st.tuples(st.just("mark"), st.integers(0, 9), st.sampled_from(["correct", "false", "unsure", ""])),

@@ -13,12 +13,12 @@ from pathlib import Path
 import pytest
 import shapely
 
-from marker import mark_for_ever
 from rooftrace import RooftraceError
 from rooftrace.review import editing, project_file
 from rooftrace.review.project import DifferentImage, ImageNotFound, Project
 from rooftrace.review.project_file import read_project
 from rooftrace.review.recovery import unnamed_projects
+from support.marker import mark_for_ever
 
 
 @pytest.fixture

@@ -12,8 +12,6 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import rooftrace
-from drawn import ROOFS, ROOT, draw
-from reviewing import SQUARE, marked_everywhere, outline
 from rooftrace.changes.verdicts import set_comparison
 from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
@@ -22,6 +20,8 @@ from rooftrace.review import editing
 from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
 from rooftrace.review.project_state import ComparisonEntry
+from support.drawn import ROOFS, ROOT, draw
+from support.reviewing import SQUARE, marked_everywhere, outline
 
 
 def test_a_project_of_format_1_opens_whole(tmp_path):

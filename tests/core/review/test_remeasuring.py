@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import rooftrace
-from drawn import NADIR, OBLIQUE, save
-from reviewing import marked_everywhere
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from support.drawn import NADIR, OBLIQUE, save
+from support.reviewing import marked_everywhere
 
 
 @pytest.mark.parametrize("still_detected", [True, False])

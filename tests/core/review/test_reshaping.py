@@ -6,8 +6,6 @@ import shapely
 from affine import Affine
 from shapely import affinity
 
-from drawn import L_SHAPE, OBLIQUE, ROOFS, UTM, draw, estate, placed, save
-from reviewing import detected, listed, outline
 from rooftrace.errors import RooftraceError
 from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
@@ -17,6 +15,8 @@ from rooftrace.review.ground_plane import GroundPlane
 from rooftrace.review.project import Project
 from rooftrace.review.settling import settled
 from rooftrace.table import objects
+from support.drawn import L_SHAPE, OBLIQUE, ROOFS, UTM, draw, estate, placed, save
+from support.reviewing import detected, listed, outline
 
 ROUGH = shapely.Polygon([(20, 20), (80, 22), (78, 70), (21, 69)], [[(40, 40), (55, 40), (55, 52), (40, 52)]])
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import shapely
 
-from drawn import UTM
 from rooftrace.heights.by_hand import TO_FOOT, OwnHeight
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review.marks import MISSED, Mark
 from rooftrace.review.project import ImageNotFound, Project
-from sheet_samples import HOUSES, cut, save_sheet, village
+from support.drawn import UTM
+from support.sheet_samples import HOUSES, cut, save_sheet, village
 
 _CORNERS = shapely.get_coordinates(HOUSES[2])
 _ON_THE_MAP = np.column_stack(UTM["transform"] * (_CORNERS + 0.5).T)

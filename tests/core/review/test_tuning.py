@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import shapely
 
-from drawn import WORKS, best_ious, run
 from rooftrace import RooftraceError
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.pipeline.presets import changed
 from rooftrace.review.marks import Mark
 from rooftrace.review.tuning import tune
+from support.drawn import WORKS, best_ious, run
 
 
 def tuned_against_tanks(edge_source):

@@ -8,11 +8,11 @@ import pytest
 import tifffile
 from affine import Affine
 
-from drawn import L_SHAPE, draw, save
 from rooftrace.export import Results, export
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
-from target_rows import three_buildings
+from support.drawn import L_SHAPE, draw, save
+from support.target_rows import three_buildings
 
 
 def volume_if_closed(vertices, faces):

@@ -10,7 +10,6 @@ from scipy.special import expit
 from shapely import affinity
 
 import rooftrace
-from drawn import SUBURB
 from rooftrace import RooftraceError
 from rooftrace.errors import Cancelled
 from rooftrace.evaluation.reference import read_reference
@@ -33,6 +32,7 @@ from rooftrace.teaching.map_checks import check_map
 from rooftrace.teaching.squares import choose_squares, read_arrays, squares_to_test
 from rooftrace.teaching.trainer import DecoderTrainer, Example, loss_gradient
 from rooftrace.teaching.validation import SquareDetector, ValidationScores
+from support.drawn import SUBURB
 
 ON_QUICK = make_settings(values={"network": "quick"})
 

@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from damaging import assert_clear, damaged
-from drawn import ROOFS, UTM, draw, save
 from rooftrace import RooftraceError
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.imagery.scene import Scene
-from vector_samples import TEXTS
+from support.damaging import assert_clear, damaged
+from support.drawn import ROOFS, UTM, draw, save
+from support.vector_samples import TEXTS
 
 
 @pytest.fixture(scope="module")

@@ -14,14 +14,14 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drawn import ROOFS, UTM, best_ious, write_vectors
-from estate_references import WEST, holds_the_roofs
 from rooftrace import RooftraceError
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.review.area import read_area
 from rooftrace.vectors import json_stream, unpacking
 from rooftrace.vectors.reading import layer_names, read_layer
-from vector_samples import (
+from support.drawn import ROOFS, UTM, best_ious, write_vectors
+from support.estate_references import WEST, holds_the_roofs
+from support.vector_samples import (
     FAR,
     IN_METRES,
     RINGS,

@@ -10,13 +10,13 @@ import tifffile
 from affine import Affine
 from distributed import Client, LocalCluster
 
-from command_line import CLASSIC, rows_of
-from drawn import ROOFS, SUBURB, TOWN, UTM, draw, estate, rpcs, save, write_vrt
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.pipeline.presets import make_settings, save_settings
 from rooftrace.workflows.batch import executors
 from rooftrace.workflows.batch.checkpoints import Checkpoints
 from rooftrace.workflows.batch.run import Batch
+from support.command_line import CLASSIC, rows_of
+from support.drawn import ROOFS, SUBURB, TOWN, UTM, draw, estate, rpcs, save, write_vrt
 
 
 @pytest.fixture(scope="module")

@@ -7,13 +7,13 @@ import pytest
 import shapely
 
 import rooftrace
-from drawn import ROOT, SUBURB, WORKS, best_ious, estate, run
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import NETWORKS
 from rooftrace.review import editing
 from rooftrace.review.project import Project
 from rooftrace.table import objects
+from support.drawn import ROOT, SUBURB, WORKS, best_ious, estate, run
 
 
 @pytest.mark.parametrize("network", NETWORKS)

@@ -3,10 +3,10 @@
 import numpy as np
 import shapely
 
-from drawn import run
 from rooftrace.review import editing
 from rooftrace.review.project import Project
 from rooftrace.table import Table, objects
+from support.drawn import run
 
 SQUARE = np.array([[100, 160], [120, 160], [120, 180], [100, 180]], float)
 

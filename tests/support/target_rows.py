@@ -3,7 +3,6 @@
 import numpy as np
 import shapely
 
-from drawn import L_SHAPE, run
 from rooftrace.export import export
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
@@ -13,6 +12,7 @@ from rooftrace.review import editing
 from rooftrace.review.project import Project
 from rooftrace.table import Table, objects
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis, results_of
+from support.drawn import L_SHAPE, run
 
 NOTES = ['école, "Ελλάδα"; школа 学校 학교', "=1+2", "<b>bold</b> & <img src=x>", "-5 m"]
 

@@ -3,7 +3,7 @@
 import shapely
 from affine import Affine
 
-from drawn import UTM, draw, save
+from support.drawn import UTM, draw, save
 
 SIDE = 120  # of a sheet, in pixels
 # One roof inside a sheet, one across a seam, one on the corner of four sheets, and one in the last sheet.

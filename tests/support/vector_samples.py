@@ -4,7 +4,7 @@ import json
 
 import pyproj
 
-from drawn import ROOFS, UTM
+from support.drawn import ROOFS, UTM
 
 IN_METRES = [[list(UTM["transform"] * (x + 0.5, y + 0.5)) for x, y in roof.exterior.coords] for roof in ROOFS]
 TO_DEGREES = pyproj.Transformer.from_crs(UTM["crs"], 4326, always_xy=True).transform

@@ -3,9 +3,9 @@
 import numpy as np
 import tifffile
 
-from drawn import SUBURB
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from support.drawn import SUBURB
 
 NOISE = np.random.default_rng(0).integers(1, 256, (30, 40, 3), np.uint8)
 PHOTO = tifffile.imread(SUBURB)[200:520, 100:420].clip(3, 250)

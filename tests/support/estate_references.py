@@ -2,8 +2,8 @@
 
 import shapely
 
-from drawn import ROOFS, best_ious
 from rooftrace.evaluation.reference import read_reference
+from support.drawn import ROOFS, best_ious
 
 WEST = shapely.box(0, 0, 100, 189)
 

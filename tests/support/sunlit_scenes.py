@@ -5,10 +5,10 @@ import shapely
 from affine import Affine
 from shapely import affinity
 
-from drawn import UTM, draw, placed, save
 from rooftrace.imagery.camera import Camera, ViewDirection
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import objects
+from support.drawn import UTM, draw, placed, save
 from tools.render.__main__ import write_raster
 from tools.render.paint import raised
 from tools.render.sunlight import Conditions, photograph

@@ -18,7 +18,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SUBURB, TOWN, WORKS = (SAMPLES / f"{name}.tif" for name in ("suburb_colour_50cm", "town_grey_2m", "works_16bit_1m"))
 NADIR, OBLIQUE = SAMPLES / "estate_nadir_with_sun.tif", SAMPLES / "estate_oblique_with_camera.tif"
 UTM = {"crs": "EPSG:32633", "transform": Affine(1, 0, 500_000, 0, -1, 5_000_000)}

@@ -7,7 +7,7 @@ import pyproj
 import shapely
 from affine import Affine
 
-from drawn import UTM, draw, save
+from support.drawn import UTM, draw, save
 
 SIZE = (260, 330)
 _PLACES = [

@@ -1,0 +1,108 @@
+"""The command `compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rooftrace.files.plain_names import readable
+from rooftrace_app.cli.options import (
+    Area,
+    Bands,
+    Crs,
+    DecimalComma,
+    Image,
+    Invert,
+    LearntFile,
+    NoData,
+    Outputs,
+    Page,
+    PixelSize,
+    Preset,
+    SettingsFile,
+    Spreadsheet,
+    Sun,
+    TileSize,
+    Values,
+    View,
+    parse_flag_numbers,
+    scene_options,
+    settings_choice,
+)
+from rooftrace_app.cli.terminal import progress_bar, say, warn
+
+
+def compare(
+    image: Image,
+    out: Outputs,
+    before: Annotated[
+        Path | None, typer.Option(metavar="IMAGE|MAP|PROJECT", help="The earlier date.", readable=False)
+    ] = None,
+    changes_only: Annotated[bool, typer.Option("--changes-only", help="Leave out what is the same.")] = False,
+    offset: Annotated[
+        str | None, typer.Option(metavar="EAST,NORTH", help="Metres to add to the earlier date. Found by default.")
+    ] = None,
+    sensitivity: Annotated[str | None, typer.Option(metavar="0..1", help="Higher flags more. 0.5 by default.")] = None,
+    updated_map: Annotated[Path | None, typer.Option(metavar="FILE", help="The map with the changes made.")] = None,
+    accept: Annotated[str, typer.Option(metavar="WHICH", help="The changes to make: confirmed or all.")] = "confirmed",
+    before_kind: Annotated[str | None, typer.Option(metavar="image|map", help="If a raster is mistaken.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a dask.distributed cluster.")] = None,
+    preset: Preset = None,
+    settings: SettingsFile = None,
+    values: Values = None,
+    learnt: LearntFile = None,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    view: View = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    invert: Invert = None,
+    area: Area = None,
+    layers: Annotated[
+        list[str] | None, typer.Option("--layer", metavar="NAME", help="The map's layer; again, the area's.")
+    ] = None,
+    tile: TileSize = None,
+    targets: Annotated[str, typer.Option(metavar="WHICH", help="all, not-rejected or confirmed.")] = "not-rejected",
+    decimal_comma: DecimalComma = False,
+    spreadsheet: Spreadsheet = False,
+) -> None:
+    """Say which buildings are new, gone or altered since an earlier image or a map."""
+    from rooftrace.changes.kinds import describe_totals
+    from rooftrace.export import check_outputs, export
+    from rooftrace.export import updated_map as updating
+    from rooftrace.pipeline.run import Watcher
+    from rooftrace.workflows.comparing import ComparisonJob
+
+    job = ComparisonJob.prepare(
+        image,
+        before,
+        settings_choice(preset, settings, values, learnt),
+        scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view),
+        area=area,
+        layers=layers or [],
+        before_kind=before_kind,
+        offset=None if offset is None else parse_flag_numbers("--offset", offset, "EAST,NORTH"),
+        sensitivity=None
+        if sensitivity is None
+        else parse_flag_numbers("--sensitivity", sensitivity, "a number", (1,))[0],
+    )
+    check_outputs(job.after.scene, out, job.after.inputs)
+    if updated_map:
+        updating.check_request(updated_map, accept, has_map=job.has_map, other_outputs=out)
+        check_outputs(job.after.scene, [updated_map], job.after.inputs)
+    with progress_bar(readable(job.after.scene.path.name)) as report:
+        comparison = job.run(tile=tile, targets=targets, scheduler=scheduler, watcher=Watcher(progress=report))
+    every_row = job.rows(comparison)
+    results = job.results(comparison, every_row, changes_only=changes_only)
+    results.decimal_comma = decimal_comma
+    results.spreadsheet = spreadsheet
+    export(results, out)
+    if updated_map:
+        new_map = updating.updated_map(results, every_row, updated_map, accept)
+        export(new_map, [updated_map])
+        results.notices += new_map.notices
+    warn(job.notices + results.notices)
+    say(f"offset: {comparison.offset}")
+    say(f"{image[0] if len(image) == 1 else job.after.scene.path}: {describe_totals(every_row)}")

@@ -1,0 +1,92 @@
+"""The command `detect`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rooftrace.files.plain_names import readable
+from rooftrace_app.cli.options import (
+    Area,
+    AreaLayer,
+    Bands,
+    Crs,
+    DecimalComma,
+    Image,
+    Invert,
+    LearntFile,
+    NoData,
+    Outputs,
+    Page,
+    PixelSize,
+    Preset,
+    SettingsFile,
+    Spreadsheet,
+    Sun,
+    TileSize,
+    Values,
+    View,
+    scene_options,
+    settings_choice,
+)
+from rooftrace_app.cli.terminal import progress_bar, say, warn
+
+if TYPE_CHECKING:
+    from rooftrace.pipeline.detection import Detection
+    from rooftrace.workflows.analysis import Analysis
+
+
+def detect(
+    image: Image,
+    out: Outputs,
+    preset: Preset = None,
+    settings: SettingsFile = None,
+    values: Values = None,
+    learnt: LearntFile = None,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    view: View = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    invert: Invert = None,
+    area: Area = None,
+    layer: AreaLayer = None,
+    tile: TileSize = None,
+    targets: Annotated[str, typer.Option(metavar="WHICH", help="all, not-rejected or confirmed.")] = "not-rejected",
+    decimal_comma: DecimalComma = False,
+    spreadsheet: Spreadsheet = False,
+) -> None:
+    """Find the buildings in an image and write them out."""
+    if not (preset or settings or values or learnt):
+        _load_default_network()
+    from rooftrace.export import check_outputs, export
+    from rooftrace.workflows.analysis import open_analysis
+
+    options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
+    analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options, area=area, layer=layer)
+    check_outputs(analysis.scene, out, analysis.inputs)
+    detection = detect_with_progress(analysis, tile)
+    results = analysis.results(detection, targets)
+    results.decimal_comma = decimal_comma
+    results.spreadsheet = spreadsheet
+    export(results, out)
+    warn(analysis.notices(detection) + results.notices)
+    say(f"{image[0] if len(image) == 1 else analysis.scene.path}: {len(results.rows)} targets")
+
+
+def _load_default_network() -> None:
+    """Load the default network on another core, while this one imports the libraries."""
+    from rooftrace.networks.description import BUNDLED_MODELS, THOROUGH
+    from rooftrace.networks.runtime import load_ahead
+
+    load_ahead(BUNDLED_MODELS / THOROUGH.file)
+
+
+def detect_with_progress(analysis: "Analysis", tile: int | None, keep_rejected: bool = False) -> "Detection":
+    """Detect under a progress bar, and return the detection."""
+    from rooftrace.pipeline.run import Pipeline, Watcher
+
+    with progress_bar(readable(analysis.scene.path.name)) as report:
+        pipeline = Pipeline(analysis.scene, tile=tile, keep_rejected=keep_rejected)
+        return analysis.detect(pipeline, Watcher(progress=report))

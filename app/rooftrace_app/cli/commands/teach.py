@@ -1,0 +1,60 @@
+"""The command `teach`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rooftrace.files.plain_names import readable
+from rooftrace_app.cli.options import (
+    Bands,
+    Crs,
+    Image,
+    Invert,
+    Layers,
+    LearntFile,
+    NoData,
+    Page,
+    PixelSize,
+    Preset,
+    SettingsFile,
+    Sun,
+    Values,
+    View,
+    scene_options,
+    settings_choice,
+)
+from rooftrace_app.cli.terminal import progress_bar, warn
+
+
+def teach(
+    image: Image,
+    out: Annotated[Path, typer.Option(metavar="FILE.learnt", help="For --learnt.")],
+    reference: Annotated[Path | None, typer.Option(metavar="FILE", help="A map to teach from, not marks.")] = None,
+    area: Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons in which the map is complete.")] = None,
+    layers: Layers = None,
+    preset: Preset = None,
+    settings: SettingsFile = None,
+    values: Values = None,
+    learnt: LearntFile = None,
+    pixel_size: PixelSize = None,
+    sun: Sun = None,
+    view: View = None,
+    bands: Bands = None,
+    page: Page = None,
+    nodata: NoData = None,
+    crs: Crs = None,
+    invert: Invert = None,
+) -> None:
+    """Teach the roof network from a project's marks, or from a map."""
+    from rooftrace.pipeline.run import Watcher
+    from rooftrace.workflows.analysis import open_analysis
+    from rooftrace.workflows.teaching import teach_to_file
+
+    options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
+    analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
+    with progress_bar(readable(analysis.scene.path.name)) as report:
+        watcher = Watcher(progress=report)
+        outcome = teach_to_file(analysis, out, reference=reference, area=area, layers=layers or [], watcher=watcher)
+    warn(analysis.notices())
+    print(outcome.report)

@@ -1,0 +1,1 @@
+"""Scenes, files and steps that several tests share."""
