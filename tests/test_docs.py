@@ -7,11 +7,11 @@ import shutil
 import pytest
 
 import rooftrace
-from drawn import ROOT
 from rooftrace.export import FORMATS
 from rooftrace.export.columns import COLUMNS
 from rooftrace.pipeline.presets import make_settings
 from rooftrace_app.cli import app
+from support.drawn import ROOT
 from tools import settings_page
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,7 +40,7 @@ def test_the_examples_run(page, checkout, cli):
 
 
 def test_the_example_files_are_read(checkout, tmp_path):
-    scene, settings = blocks(ROOT / "docs/formats.md", "toml")
+    scene, settings = (blocks(ROOT / "docs" / name, "toml")[0] for name in ("images.md", "settings-files.md"))
     (tmp_path / "sample_images/town_grey_2m.scene.toml").write_text(scene, encoding="utf-8")
     (tmp_path / "s.toml").write_text(settings, encoding="utf-8")
     assert make_settings(file="s.toml").min_area == 50
@@ -61,11 +61,12 @@ def test_the_settings_page_is_current():
 
 
 def test_every_format_column_and_flag_is_documented(cli):
-    formats, commands = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("formats.md", "commands.md"))
+    formats = (ROOT / "docs/formats.md").read_text(encoding="utf-8")
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [name for name in [*FORMATS, *COLUMNS] if f"`{name}`" not in formats] == []
     for command in app.registered_commands:
         flags = set(re.findall(r"--[a-z-]+", cli(command.callback.__name__, "--help").out)) - {"--help"}
-        assert flags and [flag for flag in flags if flag not in re.findall(r"`(--[a-z-]+)", commands)] == []
+        assert flags and [flag for flag in flags if flag not in re.findall(r"`(--[a-z-]+)", manual)] == []
 
 
 def test_the_public_names():

@@ -9,7 +9,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 _INTRODUCTION = """# Settings
 
 You can change a setting in the window, with `--set NAME=VALUE` on the command line, or in a
-[settings file](formats.md#settings-file). The [glossary](glossary.md) explains the words.
+[settings file](settings-files.md#settings-file). The [glossary](glossary.md) explains the words.
 
 - Each heading is a stage. A change runs that stage again, and the stages after it. The limits only filter candidates.
 - Where the presets have different defaults, a second table gives them.

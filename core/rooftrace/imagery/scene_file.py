@@ -24,7 +24,7 @@ class _Table(BaseModel):
 
 
 class CameraTable(_Table):
-    """A frame camera, as `docs/formats.md` defines it."""
+    """A frame camera, as `docs/images.md` defines it."""
 
     focal_px: Number | None = Field(None, gt=0)
     principal_point: tuple[Number, Number] | None = None
