@@ -92,6 +92,7 @@ def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[
         area_before_m2=rows["area_m2"],
         is_earlier=np.ones(len(mapped), bool),
         present_outline=_present_outlines(mapped, later, sole_links, columns["finding"]),
+        map_key=user_map.keys[features],
         map_shape=user_map.originals[features],
         map_fields=objects({str(k): field_text(v) for k, v in user_map.fields[f].items()} for f in features.tolist()),
     )
@@ -119,7 +120,7 @@ def _unmapped_rows(targets: Table, case: rules.Case, measures: Table) -> Table:
     findings = Findings(everyone)
     findings.consider_where(case, everyone, measures)
     findings.doubt(everyone)
-    return targets.adding(**findings.columns, is_earlier=~everyone)
+    return targets.adding(**findings.columns, is_earlier=~everyone, map_key=repeated("", len(targets)))
 
 
 def _present_outlines(mapped: np.ndarray, later: np.ndarray, sole_links: Overlaps, findings: np.ndarray) -> np.ndarray:

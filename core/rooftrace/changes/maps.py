@@ -19,6 +19,7 @@ from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.sampling import sample_windows
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import objects
+from rooftrace.vectors.keys import feature_keys
 from rooftrace.vectors.layers import Feature
 from rooftrace.vectors.placing import boxes_around, to_pixels
 from rooftrace.vectors.reading import VECTOR_ENDINGS, PolygonLayer, read_layer
@@ -55,6 +56,11 @@ class UserMap:
         ):
             return crs
         return self.scene.georeference.crs if self.scene.georeference else None
+
+    @cached_property
+    def keys(self) -> np.ndarray:
+        """The text by which each feature is known."""
+        return objects(feature_keys(self.layer.ids or [None] * len(self.layer.shapes), list(self.layer.shapes)))
 
     @property
     def fields(self) -> Sequence[dict[str, Any]]:

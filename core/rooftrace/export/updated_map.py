@@ -50,7 +50,7 @@ def updated_map(results: Results, rows: Table, path: Path, accept: str = "confir
     }
     own_features = comparison.user_map.all_features()
     features: list[tuple[shapely.Geometry | None, dict[str, Any]]] = []
-    for shape, fields, _ in own_features:
+    for shape, fields, *_ in own_features:
         geometry = replacements.get(shapely.to_wkb(shape), shape)
         if geometry is not None or shape is None:
             features.append((geometry, {name: _none_if_nan(value) for name, value in fields.items()}))

@@ -79,8 +79,8 @@ def _read(
     crs = pyproj.CRS(layer_info["crs"]) if layer_info["crs"] else None
     boxes = request.boxes(crs)
     mask = None if boxes is None or not layer_info["geometry_type"] else shapely.union_all(shapely.box(*boxes.T))
-    metadata, _, geometries, columns = pyogrio.raw.read(
-        source, layer=layer, mask=mask, force_2d=True, datetime_as_string=True
+    metadata, fids, geometries, columns = pyogrio.raw.read(
+        source, layer=layer, mask=mask, force_2d=True, datetime_as_string=True, return_fids=True
     )
     geometries = [] if geometries is None else geometries
     originals = [None] * len(geometries)
@@ -88,9 +88,10 @@ def _read(
         with_z = pyogrio.raw.read(source, layer=layer, mask=mask, columns=[])[2]
         with np.errstate(invalid="ignore"):
             originals = shapely.from_wkb(with_z, on_invalid="ignore").tolist()
+    ids = fids.tolist() if layer_info["driver"] == "GPKG" else [None] * len(fids)
     cells = dict(zip(metadata["fields"], map(_values, columns, metadata["dtypes"]), strict=True))
     features = [
-        Feature(_shape(wkb, are_solids), {name: values[k] for name, values in cells.items()}, originals[k])
+        Feature(_shape(wkb, are_solids), {name: values[k] for name, values in cells.items()}, originals[k], ids[k])
         for k, wkb in enumerate(geometries)
     ]
     return RawLayer(features, crs, max(layer_info["features"] - len(features), 0) * (mask is not None))

@@ -49,7 +49,8 @@ def _read(path: Path, request: LayerRequest, header: dict[str, Any]) -> RawLayer
                 if polygons and boxes is not None and not _reaches(polygons, boxes.tolist()):
                     elsewhere += 1
                     continue
-                features.append(Feature(_shape(polygons), fields, _original(item) if request.keeps_originals else None))
+                original = _original(item) if request.keeps_originals else None
+                features.append(Feature(_shape(polygons), fields, original, item.get("id")))
             except (TypeError, ValueError, KeyError, IndexError, AttributeError, OverflowError):
                 features.append(Feature(None, {}))
     return RawLayer(features, crs, elsewhere)

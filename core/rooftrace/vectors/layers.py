@@ -30,6 +30,7 @@ class Feature(NamedTuple):
     shape: shapely.Geometry | None  # None if it could not be read
     fields: dict[str, Any]
     original: shapely.Geometry | None = None  # if it was asked for and `shape` lacks its Z, or is no polygon
+    id: Any = None  # the primary key, or the `id` of GeoJSON
 
 
 class RawLayer(NamedTuple):

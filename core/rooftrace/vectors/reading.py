@@ -46,6 +46,7 @@ class PolygonLayer(NamedTuple):
     elsewhere: int = 0  # how many more lie far from the image, and were not read
     originals: np.ndarray | None = None  # if they were asked for: each shape as the file has it, with any Z
     features: Sequence[Feature] = ()  # and every feature likewise, in the file's order, with its points and lines
+    ids: Sequence[Any] = ()  # for each shape, or None where the file gives it none
 
     @property
     def heights(self) -> np.ndarray | None:
@@ -83,6 +84,7 @@ def read_layer(
         )
     fields = [features[k].fields for k in np.flatnonzero(is_polygon)]
     layer = PolygonLayer(objects(map(_footprint, shapes[is_polygon])), crs, fields, request.notices, elsewhere)
+    layer = layer._replace(ids=[features[k].id for k in np.flatnonzero(is_polygon)])
     return _with_originals(layer, features, is_polygon) if keeps_originals else layer
 
 

@@ -200,3 +200,16 @@ def test_each_house_that_a_map_lacks_in_a_long_terrace_is_new(tmp_path):
 def test_a_feature_as_large_as_a_district_is_not_read_whole(tmp_path):
     later = surveyed(tmp_path / "a.tif", picture(KEPT[:1]), KEPT[:1])
     assert changes_since([KEPT[0], shapely.box(-2e5, 250, 2e5, 4e5)], later)[0] == ["same", "unseen"]
+
+
+def test_each_feature_has_a_key_of_its_own_that_outlasts_the_deletion_of_another(tmp_path):
+    later = surveyed(tmp_path / "a.tif", picture(KEPT[:3]), KEPT[:3])
+
+    def keys(outlines):
+        user_map = UserMap(later.scene.path, None, later.scene, in_image_frame(objects(outlines), later.scene))
+        return compare_dates(later, user_map, Offset.none(later.scene, "")).rows()["map_key"].tolist()
+
+    first, twin, other_twin, unmapped = keys([KEPT[0], KEPT[1], KEPT[1]])
+    assert len({first, twin, other_twin, ""}) == 4
+    assert unmapped == ""
+    assert keys([KEPT[1], KEPT[1]]) == [twin, other_twin, "", ""]
