@@ -6,9 +6,9 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QWidget
 
+from rooftrace.networks.choice import chosen_network
 from rooftrace.networks.description import NETWORKS
 from rooftrace.pipeline.presets import DECLARATIONS, defaults_of, presets, uses_network
-from rooftrace.pipeline.recipes.roof_stages import chosen_network
 from rooftrace_app.panels.plots import PhiPlot
 from rooftrace_app.panels.slider import SettingControl, control_for
 from rooftrace_app.state.workspace import Workspace

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from pydantic import ValidationError, create_model
 
@@ -16,17 +16,17 @@ from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.files.text import read_toml
 from rooftrace.files.writing import written_whole
-from rooftrace.networks.description import NETWORKS, QUICK, THOROUGH, NetworkDescription, best_network_in
+from rooftrace.networks.choice import chosen_network
+from rooftrace.networks.description import NETWORKS, THOROUGH, NetworkDescription, best_network_in
 from rooftrace.networks.learnt import parse_learnt
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
+from rooftrace.pipeline.migration import SETTINGS_FORMAT, lacking_in_format_1, unnamed_choices
 from rooftrace.pipeline.recipes import Recipe
 from rooftrace.pipeline.recipes.edge_stages import EdgeSettings, on_roof_edges
-from rooftrace.pipeline.recipes.roof_stages import chosen_network
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, Settings
 from rooftrace.typed_numbers import may_be_thousands, parse_number
 
 DEFAULT_PRESET = "assisted"
-SETTINGS_FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,6 @@ class Preset:
     defaults: dict[str, Any]
     with_roof_edges: dict[str, Any]  # defaults that replace those when the edges are of roofs
     source: EdgeSource  # of its edges, to begin with
-    stored_source: EdgeSource = BRIGHTNESS  # that of stored settings which name none
     in_front: list[str] = field(default_factory=list)  # settings shown unfolded, beside the basic ones
 
     def defaults_for(self, source: str) -> dict[str, Any]:
@@ -121,31 +120,65 @@ def make_settings(
     values: Mapping[str, Any] | None = None,
 ) -> Settings:
     """Return a preset's defaults, overridden by a settings file and then by single values."""
-    stored = read_toml(Path(file)) if file else {}
-    version = stored.pop("format", SETTINGS_FORMAT)
-    if file and not stored:
-        raise RooftraceError(f"{file}: holds no settings")
-    if type(version) is not int:
-        raise RooftraceError(f"{file}: format = {version!r}: expected a whole number")
-    if version > SETTINGS_FORMAT:
-        raise RooftraceError(f"{file}: settings format {version!r} needs a newer Rooftrace")
-    error_prefix = f"{file}: " if file else ""
-    name = str(preset or stored.get("preset", DEFAULT_PRESET))
-    if name not in presets():
-        problem = unknown_name("preset", name, presets())
-        raise RooftraceError(f"{'' if preset else error_prefix}{problem}; choose from {', '.join(presets())}")
-    if stored.pop("preset", name) != name:
-        raise RooftraceError(f"{error_prefix}these settings are not for the preset '{name}'")
-    return changed(stored_settings(name, stored, error_prefix) if file else _defaults(name), values or {})
+    settings = _read_settings_file(Path(file), preset).settings if file else _defaults(_known(preset or DEFAULT_PRESET))
+    return changed(settings, values or {})
 
 
 def stored_settings(preset: str, values: Mapping[str, Any], error_prefix: str = "") -> Settings:
-    """Return the settings of a file or a project.
+    """Return the settings that a project holds for a preset. One that they lack acts as it did in their release."""
+    lacking = lacking_in_format_1(preset, values)
+    # The network comes first, since teaching or a model folder among the values replaces it with its own.
+    settings = changed(make_settings(preset), {"network": lacking.pop("network")} if "network" in lacking else {})
+    return changed(settings, {**lacking, **values}, error_prefix)
 
-    Those that name no source of edges were tuned on brightness, and those that name no network on the quick one.
+
+def settings_file_notices(
+    file: str | os.PathLike[str], preset: str | None = None, given: Iterable[str] = ()
+) -> list[str]:
+    """Return a notice if a settings file gets the first release's network or edges because it names none.
+
+    `given` are the names of the settings that the user has set apart from the file.
     """
-    settings = changed(make_settings(preset), {"network": QUICK.name})
-    return changed(settings, {"edge_source": presets()[preset].stored_source, **values}, error_prefix)
+    settings, unnamed = _read_settings_file(Path(file), preset)
+    usual = _defaults(settings.preset)
+    names = [name for name in unnamed if name not in given and getattr(settings, name) != getattr(usual, name)]
+    if not (uses_network(settings) or uses_network(usual)) or not names:
+        return []
+    used, wanted = (" and ".join(f'{name} = "{getattr(one, name)}"' for name in names) for one in (settings, usual))
+    return [
+        f"{Path(file).name} names no {' or '.join(names)}, so it runs as in the first release, with {used}; "
+        f"add {wanted} to it, or format = {SETTINGS_FORMAT} for all of today's defaults"
+    ]
+
+
+class _SettingsFile(NamedTuple):
+    settings: Settings
+    unnamed: list[str]  # those of `unnamed_choices`
+
+
+def _read_settings_file(path: Path, preset: str | None) -> _SettingsFile:
+    stored = read_toml(path)
+    version = stored.pop("format", 1)  # the releases that wrote format 1 also read files that give none
+    if not stored:
+        raise RooftraceError(f"{path}: holds no settings")
+    if type(version) is not int:
+        raise RooftraceError(f"{path}: format = {version!r}: expected a whole number")
+    if version > SETTINGS_FORMAT:
+        raise RooftraceError(f"{path}: settings format {version!r} needs a newer Rooftrace")
+    name = _known(preset) if preset else _known(str(stored.get("preset", DEFAULT_PRESET)), f"{path}: ")
+    if stored.pop("preset", name) != name:
+        raise RooftraceError(f"{path}: these settings are not for the preset '{name}'")
+    if version == SETTINGS_FORMAT:
+        return _SettingsFile(changed(_defaults(name), stored, f"{path}: "), [])
+    return _SettingsFile(stored_settings(name, stored, f"{path}: "), unnamed_choices(stored))
+
+
+def _known(preset: str, error_prefix: str = "") -> str:
+    """Return a preset's name, or raise if there is no such preset."""
+    if preset not in presets():
+        problem = unknown_name("preset", preset, presets())
+        raise RooftraceError(f"{error_prefix}{problem}; choose from {', '.join(presets())}")
+    return preset
 
 
 def defaults_of(settings: Settings) -> Settings:

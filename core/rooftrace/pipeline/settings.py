@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple, TypeVar, cast, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from rooftrace.networks.description import THOROUGH, NetworkName
+
 LINE_COUNTS = {"3": "3", "4": "4", "5": "5 to 9", "10": "10 or more"}
 """The rows of the Φ table: the ending of their settings' names, and the line counts that they serve."""
 AREA = "area_m2"
@@ -108,6 +110,11 @@ class Settings(SettingGroup):
 
     preset: str = "classic"
     learnt: str = ""  # see `parse_learnt`
+
+    network: NetworkName = choice("roof evidence", "Network", THOROUGH.name,
+        "The roof network. Thorough is more accurate; quick takes less time.")
+    roof_models: str = text("roof evidence", "Model folder", "",
+        "A folder with roof networks of your own training. Empty means those that come with Rooftrace.")
 
     min_score: float = number("score", "Score", 0.0, (0, 1, 0.01), "",
         "Outlines that score less are rejected. Lower finds more buildings, and more false ones.", basic=True,

@@ -10,13 +10,13 @@ from threadpoolctl import threadpool_limits
 from rooftrace.compute.kernels import on_threads
 from rooftrace.errors import Cancelled, RooftraceError
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.choice import TOO_COARSE, chosen_network, classifier_for, roof_network
 from rooftrace.networks.decoder import Layers
 from rooftrace.networks.files import DecoderChanges, network_code
 from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.networks.learnt import Learnt
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.presets import changed, uses_network
-from rooftrace.pipeline.recipes.roof_stages import TOO_COARSE, chosen_network, classifier_for, roof_network
 from rooftrace.pipeline.run import Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.teaching.crops import CropSampler

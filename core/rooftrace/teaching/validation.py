@@ -11,8 +11,8 @@ from rooftrace.errors import Cancelled
 from rooftrace.geometry.matching import SAME_IOU, best_ious
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.choice import network_grid
 from rooftrace.pipeline.presets import changed
-from rooftrace.pipeline.recipes.roof_stages import network_grid
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile, TileRun

@@ -10,11 +10,11 @@ import shapely
 
 import rooftrace
 from rooftrace import RooftraceError
+from rooftrace.networks.choice import network_notices, roof_network
 from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, QUICK, THOROUGH
 from rooftrace.networks.files import DecoderChanges, network_code
 from rooftrace.networks.learnt import Learnt, read_learnt
 from rooftrace.pipeline.presets import changed, make_settings, save_settings
-from rooftrace.pipeline.recipes.roof_stages import network_notices, roof_network
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.review.project import Project
 from rooftrace.workflows.analysis import SettingsChoice

@@ -10,10 +10,10 @@ from shapely import affinity
 
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.choice import TOO_COARSE
 from rooftrace.networks.network import Inference, NetworkAnswer
 from rooftrace.pipeline.explanation import explain
 from rooftrace.pipeline.presets import make_settings, recipe_for
-from rooftrace.pipeline.recipes.roof_stages import TOO_COARSE
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.stages import TileRun
 from support.drawn import L_SHAPE, SUBURB, best_ious, draw, iou, placed, run, save

@@ -51,7 +51,7 @@ def test_a_settings_file_may_be_saved_by_any_editor(tmp_path, encoding):
         ('preset = "clasic"', "did you mean 'classic'"),
         ("", "holds no settings"),
         ('format = "1"\nphi_f = 1', "expected a whole number"),
-        ("format = 2\nphi_f = 1", "newer Rooftrace"),
+        ("format = 3\nphi_f = 1", "newer Rooftrace"),
     ],
 )
 def test_a_bad_settings_file_is_named_with_its_fault(tmp_path, text, message):

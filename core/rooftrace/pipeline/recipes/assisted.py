@@ -9,6 +9,7 @@ from rooftrace.evidence.features import features
 from rooftrace.geometry.rings import simplified
 from rooftrace.geometry.windows import Window
 from rooftrace.lines.support import LineSet
+from rooftrace.networks.choice import classifier_for
 from rooftrace.networks.classifier import FEATURES
 from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, candidates_from, classic, proposal_stage
@@ -20,12 +21,7 @@ from rooftrace.pipeline.recipes.edge_stages import (
 )
 from rooftrace.pipeline.recipes.line_stages import lines
 from rooftrace.pipeline.recipes.outline_stages import squared
-from rooftrace.pipeline.recipes.roof_stages import (
-    EVIDENCE_LAYER,
-    classifier_for,
-    roof_boundaries,
-    roof_evidence,
-)
+from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER, roof_boundaries, roof_evidence
 from rooftrace.pipeline.recipes.seams import across_seams, near_core
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
 from rooftrace.pipeline.selection import CandidatePool

@@ -12,9 +12,10 @@ from rooftrace.geometry.windows import Grid
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import Scene
 from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
+from rooftrace.networks.choice import network_grid
 from rooftrace.networks.network import RoofEvidence
 from rooftrace.pipeline.layers import SKY, Drawing, Ink, Layer, Shading
-from rooftrace.pipeline.recipes.roof_stages import network_grid, roof_evidence, roof_label_image
+from rooftrace.pipeline.recipes.roof_stages import roof_evidence, roof_label_image
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, SettingGroup, Settings, choice, number
 from rooftrace.pipeline.stages import CachePriority, Context, Stage, stage
 from rooftrace.proposers.roofs.edges import basins, crests, edge_relief, edge_strength, hysteresis

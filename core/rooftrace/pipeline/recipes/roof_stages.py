@@ -1,25 +1,30 @@
 """The roof network's answer for a tile."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.patch import Patch
-from rooftrace.imagery.scene import Scene, luminance
-from rooftrace.networks.classifier import Classifier, read_classifier
-from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, QUICK, THOROUGH, NetworkDescription, NetworkName
-from rooftrace.networks.inputs import COARSEST_M, is_fine_enough, network_input
-from rooftrace.networks.learnt import Learnt, parse_learnt
-from rooftrace.networks.network import STRIDE, Inference, NetworkAnswer, RoofEvidence, RoofNetwork
+from rooftrace.imagery.scene import luminance
+from rooftrace.networks.choice import (  # noqa: F401
+    TOO_COARSE,
+    chosen_network,
+    classifier_for,
+    model_files,
+    network_grid,
+    network_notices,
+    roof_network,
+)
+from rooftrace.networks.description import THOROUGH
+from rooftrace.networks.inputs import is_fine_enough, network_input
+from rooftrace.networks.network import STRIDE, Inference, NetworkAnswer, RoofEvidence
 from rooftrace.pipeline.layers import ORANGE, Drawing, Ink, Layer, Shading
 from rooftrace.pipeline.packing import packed, unpacked
-from rooftrace.pipeline.settings import SettingGroup, Settings, choice, number, text
+from rooftrace.pipeline.settings import SettingGroup, number
 from rooftrace.pipeline.stages import CachePriority, Context, Packing, stage
 from rooftrace.proposers.roofs.regions import Regions, RoofLabels, roof_labels, roof_regions
 
-TOO_COARSE = f"pixels over {COARSEST_M:g} m are too coarse for the roof network; check the pixel size, or use classic"
 _OUTPUT_PACKING = Packing(
     lambda answer: packed(answer._asdict()), lambda content: NetworkAnswer(**unpacked(content)[0])
 )
@@ -28,12 +33,8 @@ _FULL_TINT = 150  # of 255, so that the photograph shows through
 
 # fmt: off
 class RoofSettings(SettingGroup):
-    """Which network is run and how, and what counts as a roof in its answer."""
+    """How the network is run, and what counts as a roof in its answer."""
 
-    network: NetworkName = choice("roof evidence", "Network", THOROUGH.name,
-        "The roof network. Thorough is more accurate; quick takes less time.")
-    roof_models: str = text("roof evidence", "Model folder", "",
-        "A folder with roof networks of your own training. Empty means those that come with Rooftrace.")
     roof_views: int = number("roof evidence", "Views", 1, (1, 4, 1), "",
         "The network's answer is averaged over this many mirrored views. Each takes as long as the first.")
     roof_level: float = number("roof evidence", "Roof level", THOROUGH.roof_level, (0.1, 0.9, 0.01), "",
@@ -41,75 +42,6 @@ class RoofSettings(SettingGroup):
     interior_level: float = number("roof evidence", "Interior level", THOROUGH.interior_level, (0.1, 0.95, 0.01), "",
         "Each patch of roof interior above this is a building. Higher parts touching roofs more readily.")
 # fmt: on
-
-
-def roof_models(settings: Settings) -> Path:
-    """Return the folder that the networks are in."""
-    return Path(settings.of(RoofSettings).roof_models or BUNDLED_MODELS)
-
-
-def chosen_network(settings: Settings) -> NetworkDescription:
-    """Return the description of the network that the settings name."""
-    return NETWORKS[settings.of(RoofSettings).network]
-
-
-def roof_network(scene: Scene, settings: Settings) -> RoofNetwork:
-    """Return the chosen network, with whatever it was taught."""
-    decoder_changes = _learnt_in_use(settings).decoder_changes
-    return RoofNetwork.for_scene(scene, chosen_network(settings), roof_models(settings), decoder_changes)
-
-
-def classifier_for(settings: Settings) -> Classifier:
-    """Return the learnt classifier, or else the chosen network's own."""
-    return _learnt_in_use(settings).classifier or read_classifier(_classifier_file(settings))
-
-
-def _learnt_in_use(settings: Settings) -> Learnt:
-    """Return the settings' `Learnt` if it was made for the chosen network, or else an empty one."""
-    learnt = parse_learnt(settings.learnt)
-    return learnt if learnt.network == chosen_network(settings) else Learnt()
-
-
-def _classifier_file(settings: Settings) -> Path:
-    network = chosen_network(settings)
-    own = roof_models(settings) / network.classifier_file
-    # Model folders of the quick network have always been run with the bundled classifier.
-    return own if network != QUICK and own.exists() else BUNDLED_MODELS / network.classifier_file
-
-
-def network_grid(scene: Scene, settings: Settings) -> Grid:
-    """Return the grid that the network works on."""
-    return roof_network(scene, settings).grid(scene)
-
-
-def network_notices(scene: Scene, settings: Settings) -> list[str]:
-    """Return what the user should know of a run that uses the network."""
-    notices = [] if is_fine_enough(scene) else [TOO_COARSE]
-    learnt = parse_learnt(settings.learnt)
-    network = roof_network(scene, settings)
-    folder = settings.of(RoofSettings).roof_models
-    if learnt and not _learnt_in_use(settings):
-        notices.append(
-            f"what was taught belongs to the {learnt.network.name} network, so it is left out; "
-            "choose that network, or teach again"
-        )
-    elif learnt.decoder_changes and not network.decoder_changes:
-        notices.append(
-            f"what was taught belongs to the roof network {learnt.decoder_changes.network_code}, which is not here, "
-            "so it is left out; name that network's folder in roof_models, or teach again"
-        )
-    elif folder and network.path.parent != Path(folder):
-        notices.append(
-            f"the network in {folder} is not used, since what was taught belongs to another; "
-            "forget the teaching to use it"
-        )
-    return notices
-
-
-def model_files(settings: Settings) -> list[Path]:
-    """Return the networks and the classifier that a run may read."""
-    networks = {*roof_models(settings).glob("*.onnx"), BUNDLED_MODELS / QUICK.file}
-    return [*sorted(networks), _classifier_file(settings)]
 
 
 class TileEvidence(NamedTuple):

@@ -9,13 +9,13 @@ from rooftrace.geometry.boxes import as_rings, distinct, side_segments
 from rooftrace.heights.sun_estimate import rough_azimuth
 from rooftrace.imagery.sun import Sun
 from rooftrace.lines.junctions import Junctions
+from rooftrace.networks.choice import roof_network
 from rooftrace.pipeline.layers import ORANGE, PURPLE, SKY, Ink, Layer
 from rooftrace.pipeline.recipes import Proposal, Recipe, centred_in_core, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, grey, on_roof_edges
 from rooftrace.pipeline.recipes.grouping_stages import long_lines
 from rooftrace.pipeline.recipes.line_stages import LINE_SETTINGS
-from rooftrace.pipeline.recipes.roof_stages import roof_network
 from rooftrace.pipeline.recipes.shadow_stages import SHADE_LAYER, ShadowSettings, dark_tone, shadow_step, with_shadows
 from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.settings import SettingGroup, angle, number
