@@ -6,10 +6,10 @@ from PySide6.QtGui import QPainter
 from rooftrace.geometry import sketching
 from rooftrace.heights.by_hand import OwnHeight, guides_from
 from rooftrace.imagery.ruler import ground_length, pixel_length
+from rooftrace.networks.choice import roof_network
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.layers import PURPLE
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
-from rooftrace.pipeline.recipes.roof_stages import roof_network
 from rooftrace.proposers.trace.node_matrix import SHAPES
 from rooftrace.review import editing
 from rooftrace.review.marks import TRACED

@@ -7,10 +7,10 @@ from PySide6.QtCore import QObject
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files.sources import IMAGE_ENDINGS
+from rooftrace.networks.choice import chosen_network
 from rooftrace.networks.description import QUICK, THOROUGH
 from rooftrace.networks.learnt import SUFFIX, read_learnt, save_learnt
-from rooftrace.pipeline.presets import changed, make_settings, save_settings, uses_network
-from rooftrace.pipeline.recipes.roof_stages import chosen_network
+from rooftrace.pipeline.presets import changed, make_settings, save_settings, settings_file_notices, uses_network
 from rooftrace.review.area import read_area
 from rooftrace.review.recovery import SUFFIX as PROJECT_SUFFIX
 from rooftrace.vectors.reading import VECTOR_ENDINGS
@@ -98,9 +98,14 @@ class FileCommands(QObject):
 
     def _load_settings(self) -> None:
         path = self._frame.questions.choose_file("Load settings", "Settings (*.toml)")
-        self._load_with_network(
-            path, lambda path: self._workspace.load_settings(make_settings(file=path)), "These settings were"
-        )
+        notices: list[str] = []
+
+        def load(path: Path) -> None:
+            self._workspace.load_settings(make_settings(file=path))
+            notices.extend(settings_file_notices(path))
+
+        self._load_with_network(path, load, "These settings were")
+        self._frame.banner.add_notices(notices)
 
     def _save_settings(self) -> None:
         settings = self._workspace.settings

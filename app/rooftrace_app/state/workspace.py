@@ -15,6 +15,7 @@ from rooftrace.evaluation.reference import Reference
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.choice import model_files
 from rooftrace.pipeline.changes import TargetChange, target_change
 from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
@@ -30,7 +31,6 @@ from rooftrace.pipeline.presets import (
 )
 from rooftrace.pipeline.progressive import ProgressiveRunner
 from rooftrace.pipeline.provisional import provisional_sides
-from rooftrace.pipeline.recipes.roof_stages import model_files
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile

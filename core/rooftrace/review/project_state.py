@@ -36,12 +36,13 @@ class ComparisonEntry(NamedTuple):
     sensitivity: float = DEFAULT_SENSITIVITY
     kind: str | None = None  # "image" or "map"; None if the file's content is to tell
     sheets: Sequence[str] | None = None  # if `before` is a folder, as in `SceneOptions`
+    scene: SceneOptions = SceneOptions()  # of an earlier image
     relative: str = ""  # `before` from the project's folder; only in the file
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "ComparisonEntry":
         """Return the entry in a file's JSON values."""
-        entry = cls(**stored)
+        entry = cls(**{**stored, "scene": SceneOptions(**stored.get("scene", {}))})
         return entry._replace(offset=(entry.offset[0], entry.offset[1]) if entry.offset else None)
 
 
@@ -81,7 +82,7 @@ class ProjectState:
         """Return the state as JSON values, by their keys in the file."""
         plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
         if self.comparison:
-            plain["comparison"] = self.comparison._asdict()
+            plain["comparison"] = self.comparison._asdict() | {"scene": self.comparison.scene.stored()}
         return {_KEYS.get(name, name): value for name, value in (vars(self) | plain).items()}
 
 

@@ -18,13 +18,21 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.choice import chosen_network, model_files, roof_network
 from rooftrace.networks.learnt import read_learnt
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
-from rooftrace.pipeline.presets import DEFAULT_PRESET, changed, make_settings, models_of, uses_network, with_teaching_of
+from rooftrace.pipeline.presets import (
+    DEFAULT_PRESET,
+    changed,
+    make_settings,
+    models_of,
+    settings_file_notices,
+    uses_network,
+    with_teaching_of,
+)
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
-from rooftrace.pipeline.recipes.roof_stages import chosen_network, model_files, roof_network
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.area import read_area
@@ -63,6 +71,12 @@ class SettingsChoice:
     def files(self) -> list[Path]:
         """The files that the settings are read from."""
         return [path for path in (self.file, self.learnt) if path]
+
+    @property
+    def notices(self) -> list[str]:
+        """What the user should know of the settings file."""
+        given = [*self.values, "network"] if self.learnt else self.values
+        return settings_file_notices(self.file, self.preset, given) if self.file else []
 
     def settings(self, *, preset: str | None = None, stored: Settings | None = None) -> Settings:
         """Return the settings that this choice gives.
@@ -172,6 +186,7 @@ def open_analysis(
         analysis = Analysis(scene, choice.settings(preset=preset_for(scene)))
         analysis.teaching_start = analysis.settings.learnt
     analysis.inputs += [*choice.files, *model_files(analysis.settings)]
+    analysis.file_notices += choice.notices
     if area:
         analysis.limit_to(area, layer)
     return analysis
