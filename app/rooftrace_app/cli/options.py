@@ -1,15 +1,18 @@
 """The flags that several commands share, and how their texts are read."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rooftrace.errors import RooftraceError
+from rooftrace.imagery.options import FLAGS, SceneOptions
 from rooftrace.typed_numbers import parse_numbers
 
 if TYPE_CHECKING:
-    from rooftrace.imagery.options import SceneOptions
     from rooftrace.workflows.analysis import SettingsChoice
 
 Image = Annotated[
@@ -44,31 +47,50 @@ DecimalComma = Annotated[bool, typer.Option("--decimal-comma", help="CSV with se
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-def scene_options(
-    pixel_size: str | None,
-    bands: str | None,
-    page: int | None,
-    nodata: str | None,
-    crs: str | None,
-    invert: bool | None,
-    sun: str | None = None,
-    view: str | None = None,
-) -> "SceneOptions":
-    """Return the scene options that the flags' texts give. None stands for a flag that was not given."""
-    from rooftrace.imagery.options import SceneOptions, parse_nodata
+def scene_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each scene option, in place of its parameter `options`, which receives them."""
+    parameters: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command).parameters.values():
+        parameters += map(_flag_parameter, FLAGS) if parameter.name == "options" else [parameter]
 
-    band_numbers = parse_flag_numbers("--bands", bands, "N or R,G,B", (1, 3)) if bands else []
-    if not all(band.is_integer() for band in band_numbers):
-        raise RooftraceError(f"--bands {bands}: expected whole numbers")
-    return SceneOptions(
-        pixel_size=None if pixel_size is None else _parse_pixel_size(pixel_size),
-        bands=[int(band) for band in band_numbers] or None,
-        page=page,
-        sun=parse_flag_numbers("--sun", sun, "AZIMUTH,ELEVATION", (1, 2)) if sun else None,
-        nodata=None if nodata is None else parse_nodata(nodata),
-        crs=crs,
-        invert=invert,
-        view=parse_flag_numbers("--view", view, "AZIMUTH,OFF_NADIR") if view else None,
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        options = _scene_options({name: arguments.pop(name) for name in FLAGS})
+        command(**arguments, options=options)
+
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
+
+
+def _flag_name(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _flag_parameter(name: str) -> inspect.Parameter:
+    flag, spelt = FLAGS[name], _flag_name(name)
+    option = typer.Option(
+        f"{spelt}/--no-{spelt[2:]}" if flag.kind is bool else spelt, metavar=flag.metavar, help=flag.help
+    )
+    annotation = Annotated[flag.kind | None, option]  # type: ignore[name-defined]
+    return inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None, annotation=annotation)
+
+
+def _scene_options(texts: dict[str, Any]) -> SceneOptions:
+    """Return the options that the flags' texts give. None stands for a flag that was not given."""
+    values = {}
+    for name, text in texts.items():
+        try:
+            values[name] = None if text is None else FLAGS[name].parse(text)
+        except ValueError as error:
+            raise RooftraceError(f"{_flag_name(name)} {text}: expected {error}") from error
+    return SceneOptions.from_arguments(values)
+
+
+def scene_options(*texts: Any) -> SceneOptions:
+    """Return the options of a command that does not use `scene_flags` yet."""
+    return _scene_options(
+        dict(zip(("pixel_size", "bands", "page", "nodata", "crs", "invert", "sun", "view"), texts, strict=False))
     )
 
 
@@ -96,13 +118,3 @@ def parse_flag_numbers(flag: str, text: str, form: str, counts: tuple[int, ...] 
         return parse_numbers(text, counts)
     except ValueError as error:
         raise RooftraceError(f"{flag} {text}: expected {form}") from error
-
-
-def _parse_pixel_size(text: str) -> float | str:
-    """Return metres, or a photo scale as it was typed, since the dpi may have to come from the image."""
-    from rooftrace.imagery.photo_scale import is_photo_scale, parse_photo_scale
-
-    if not is_photo_scale(text):
-        return parse_flag_numbers("--pixel-size", text, "a number, or a photo scale such as 1:10000", (1,))[0]
-    parse_photo_scale(text)  # so that a batch refuses a bad one at once
-    return text

@@ -6,8 +6,8 @@ from typing import Any
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from rooftrace.errors import RooftraceError
+from rooftrace.imagery.options import STEEPEST_VIEW_DEG
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.scene_file import STEEPEST_VIEW_DEG
 from rooftrace.typed_numbers import parse_numbers
 from rooftrace_app.ui.number_box import number_box
 from rooftrace_app.ui.widgets import label

@@ -7,10 +7,10 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rooftrace.errors import RooftraceError
+from rooftrace.imagery.options import LARGEST_PIXEL_M, SMALLEST_PIXEL_M
 from rooftrace.imagery.photo_scale import parse_photo_scale, scan_pixel_size
 from rooftrace.imagery.ruler import pixel_length, pixel_size_from
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.scene_file import LARGEST_PIXEL_M, SMALLEST_PIXEL_M
 from rooftrace_app.ui.number_box import number_box
 from rooftrace_app.ui.widgets import named
 

@@ -17,8 +17,7 @@ from PySide6.QtWidgets import (
 
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.description import describe
-from rooftrace.imagery.options import SceneOptions
-from rooftrace.imagery.scene_file import LARGEST_PIXEL_M
+from rooftrace.imagery.options import LARGEST_PIXEL_M, SceneOptions
 from rooftrace_app.dialogs.camera import CameraPage
 from rooftrace_app.dialogs.scale import ScaleFields
 from rooftrace_app.dialogs.sun import SunPage

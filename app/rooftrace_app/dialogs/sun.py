@@ -11,7 +11,7 @@ from rooftrace.errors import RooftraceError
 from rooftrace.heights.sun_estimate import estimate_azimuth
 from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.sun import elevation_from, sun_at, sun_from_shadow
-from rooftrace.pipeline.recipes.roof_stages import roof_network
+from rooftrace.networks.choice import roof_network
 from rooftrace.pipeline.settings import Settings
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.ui.number_box import number_box

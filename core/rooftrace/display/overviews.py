@@ -1,16 +1,12 @@
 """Reduced copies of an image, for views that take in more pixels than could be read in time."""
 
-import hashlib
 import math
-import shutil
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from rooftrace.errors import Cancelled, never
-from rooftrace.files.folders import user_folder
+from rooftrace.files.store import user_store
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 
@@ -21,7 +17,6 @@ _STRIP_COLUMNS = 8192
 # Only a few sheets are open at once, so those of a wide mosaic would be opened again for every row of strips.
 _MOSAIC_BAND_ROWS = 8 * _LAST_LEVEL
 _LARGE = 20_000_000  # pixels; a smaller image is reduced whenever it is needed
-_CACHE_BYTES = 4 * 2**30
 _STRIP_PIXELS = 4_000_000
 
 
@@ -39,15 +34,10 @@ class Overviews:
         self._first_level = FIRST_LEVEL
         while math.prod(self.shape(self._first_level)) > _MOST_STORED_PIXELS:
             self._first_level *= 2
+        self._factors = [1 << k for k in range(self._first_level.bit_length() - 1, _LAST_LEVEL.bit_length())]
         if self.needed:
-            identity = scene.stamp(), scene.raster.bands, scene.options.page, scene.stated_nodata, scene.shape
-            self._folder = (
-                user_folder("cache")
-                / "overviews"
-                / hashlib.sha256(
-                    repr((identity, scene.options.ignore_exif, scene.is_negative, scene.tone_range)).encode()
-                ).hexdigest()[:32]
-            )
+            reading = scene.raster.bands, scene.options.page, scene.stated_nodata, scene.options.ignore_exif
+            self._key = "overview", scene.stamp(), scene.shape, reading, scene.is_negative, scene.tone_range
             self._load()
 
     @property
@@ -72,7 +62,7 @@ class Overviews:
             return pixels
         source = Window(*(edge * level for edge in window)).clipped(self.scene.shape)
         if level > 1 and self.scene.has_overviews and math.prod(self.scene.shape) > _LARGE:
-            return self._scaled(self.scene.pixels.read(source, window.shape))
+            return self._scaled(self.scene.reader.read_thinned(source, window.shape))
         height = max(1, _STRIP_PIXELS // (source.shape[1] * level)) * level
         strips = [
             source._replace(top=top, bottom=min(top + height, source.bottom))
@@ -87,21 +77,20 @@ class Overviews:
         if self.share_done == 1:
             return
         rows, cols = self.scene.shape
-        factors = [1 << k for k in range(self._first_level.bit_length() - 1, _LAST_LEVEL.bit_length())]
         # A handle of its own, or the viewer and the detector would wait for each strip.
         scene = Scene(self.scene.path, self.scene.options)
-        self._levels = {k: np.full((*self.shape(k), scene.raster.channels), np.nan, np.float16) for k in factors}
+        self._levels = {k: np.full((*self.shape(k), scene.raster.channels), np.nan, np.float16) for k in self._factors}
         band_rows = _MOSAIC_BAND_ROWS if scene.mosaic else _LAST_LEVEL
         for top in range(0, rows, band_rows):
             band = Window(top, 0, top + band_rows, cols).clipped(scene.shape)
             for strip in _strips_of(band):
                 if cancelled():
                     raise Cancelled
-                if not scene.mosaic or scene.mosaic.covered_part(strip):
+                if scene.reader.covered_part(strip):
                     self._put(strip, scene.read(strip))
             self._rows_done = band.bottom
             progress(self.share_done)
-        if not (scene.mosaic and scene.mosaic.has_failed(Window.whole(scene.shape))):  # it may be readable next time
+        if not scene.reader.has_failed(Window.whole(scene.shape)):  # it may be readable next time
             self._save()
 
     def _put(self, strip: Window, pixels: np.ndarray) -> None:
@@ -116,26 +105,17 @@ class Overviews:
         return (pixels - low) / (high - low)
 
     def _load(self) -> None:
-        try:
-            levels = {int(path.stem): np.load(path, mmap_mode="r") for path in self._folder.glob("*.npy")}
-            if self._first_level in levels:
-                self._levels = levels
-                self._rows_done = self.scene.shape[0]
-                self._folder.touch()
-        except (OSError, ValueError, EOFError):
-            shutil.rmtree(self._folder, ignore_errors=True)
+        """Map the stored levels, if all are there. They are evicted one by one."""
+        stored = {k: user_store().mapped_array((*self._key, k)) for k in self._factors}
+        levels = {k: pixels for k, pixels in stored.items() if pixels is not None}
+        if len(levels) == len(stored):
+            self._levels = levels
+            self._rows_done = self.scene.shape[0]
 
     def _save(self) -> None:
-        try:
-            self._folder.parent.mkdir(parents=True, exist_ok=True)
-            _trim(self._folder.parent)
-            with tempfile.TemporaryDirectory(dir=self._folder.parent, ignore_cleanup_errors=True) as scratch:
-                for level, pixels in self._levels.items():
-                    np.save(Path(scratch) / f"{level}.npy", pixels)
-                Path(scratch).rename(self._folder)
-        except OSError:
-            return  # the copy in memory serves until the image is closed
-        self._load()
+        for k, pixels in self._levels.items():
+            user_store().write_array((*self._key, k), pixels)
+        self._load()  # if that fails, the copy in memory serves until the image is closed
 
 
 def _strips_of(band: Window) -> list[Window]:
@@ -159,12 +139,3 @@ def _reduce(pixels: np.ndarray, factor: int) -> np.ndarray:
         pixels = halved * np.float32(0.25)
         factor = factor // 2
     return pixels
-
-
-def _trim(cache: Path) -> None:
-    """Delete the overviews that were used longest ago, down to the size limit."""
-    total = 0
-    for folder in sorted(cache.iterdir(), key=lambda folder: -folder.stat().st_mtime):
-        total += sum(path.stat().st_size for path in folder.glob("*.npy"))
-        if total > _CACHE_BYTES:
-            shutil.rmtree(folder, ignore_errors=True)

@@ -7,7 +7,8 @@ import numpy as np
 
 from rooftrace.errors import RooftraceError
 from rooftrace.geometry.windows import Grid, Shape
-from rooftrace.imagery.scene_file import STEEPEST_VIEW_DEG, CameraTable
+from rooftrace.imagery.options import STEEPEST_VIEW_DEG
+from rooftrace.imagery.scene_file import CameraTable
 
 _DISTANT_SENSOR_HEIGHT_M = 1e7  # almost no perspective, yet a finite position and vanishing point
 

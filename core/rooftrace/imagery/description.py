@@ -43,7 +43,7 @@ def facts(scene: Scene) -> dict[str, Any]:
         "residual_m": fit.residual_px * math.sqrt(math.prod(georeferenced_size))
         if fit and georeferenced_size
         else None,
-        "nodata": _no_data(scene),
+        "nodata": scene.reader.nodata,
         "pixel_size_m": math.sqrt(size[0] * size[1]) if size else None,
         "pixel_width_m": size[0] if size else None,
         "pixel_height_m": size[1] if size else None,
@@ -100,26 +100,10 @@ def describe(scene: Scene) -> dict[str, str]:
 
 def scene_notices(scene: Scene) -> list[str]:
     """Return notices of what was assumed about an image, or is doubtful, and what to do about it."""
-    sheet_notices = scene.mosaic.notices if scene.mosaic else []
-    return [*sheet_notices, *scene.raster.notices, *_no_data_notices(scene), *_scale_notices(scene)]
-
-
-def _no_data(scene: Scene) -> float | None:
-    values = [scene.raster.nodata, *(fill.value for fill in scene.pixels.fills)]
-    return next((value for value in values if value is not None and math.isfinite(value)), None)
+    return [*scene.reader.notices, *_no_data_notices(scene), *_scale_notices(scene)]
 
 
 def _no_data_notices(scene: Scene) -> Iterator[str]:
-    clipped_at = scene.pixels.clipped_at
-    if clipped_at is not None:
-        yield (
-            f"the picture itself reaches the no-data value {clipped_at:g}, so it counts only as fill at the border; "
-            f"to apply it everywhere, give it in Image properties or with --nodata {clipped_at:g}"
-        )
-    for fill in scene.pixels.fills:
-        if fill.value != clipped_at:
-            advice = "if it is imagery, set no-data to none, with --nodata or in Image properties"
-            yield f"the fill of value {fill.value:g} at the border is taken for no-data; {advice}"
     if not len(scene.samples):
         yield "every pixel is no-data; check the bands, or set no-data to none, with --nodata or in Image properties"
 

@@ -18,6 +18,7 @@ from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.sampling import SMALL_IMAGE_PIXELS, sample_windows
 
+FILL_ADVICE = "if it is imagery, set no-data to none, with --nodata or in Image properties"
 _WHITE_VALUES = {1.0} | {2.0**bits - 1 for bits in range(8, 17)}
 _EXTREME_SPANS = 4  # a value this many times the picture's range beyond it is no measurement
 _LONGEST_ROOF_PX = 600  # no roof follows the image's border for longer
@@ -79,6 +80,17 @@ class Pixels:
         """
         pixels = self._without_fill(window, shape)
         return np.float32(self._raster.white) - pixels if self._invert else pixels
+
+    def notices(self) -> Iterator[str]:
+        """Yield what has been guessed about no-data."""
+        if self.clipped_at is not None:
+            yield (
+                f"the picture itself reaches the no-data value {self.clipped_at:g}, so it counts only as fill at the "
+                f"border; to apply it everywhere, give it in Image properties or with --nodata {self.clipped_at:g}"
+            )
+        for fill in self.fills:
+            if fill.value != self.clipped_at:
+                yield f"the fill of value {fill.value:g} at the border is taken for no-data; {FILL_ADVICE}"
 
     def _without_fill(self, window: Window, shape: Shape | None) -> np.ndarray:
         if shape or not self.fills:

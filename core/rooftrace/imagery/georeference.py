@@ -1,7 +1,7 @@
 """From pixels to map coordinates, to longitude and latitude, and to metres on the ground."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from rasterio.control import GroundControlPoint
 from rasterio.transform import RPCTransformer
 
 from rooftrace.imagery.control_points import Polynomial
+from rooftrace.imagery.crs import WGS84 as WGS84
+from rooftrace.imagery.crs import transform_points, transformer
 
-WGS84 = pyproj.CRS.from_epsg(4326)
 _ELLIPSOID = pyproj.Geod(ellps="WGS84")
 _NEWTON_STEPS = 8
 _GDAL_QUADRATIC_POINTS = 6  # from this many control points on, GDAL fits a quadratic
@@ -91,9 +92,7 @@ class Georeference:
 
         If `crs` is None, the coordinates are taken to be in the image's own.
         """
-        if crs and self.crs and crs != self.crs and not (crs.is_engineering or self.crs.is_engineering):
-            transformer = pyproj.Transformer.from_crs(crs, self.crs, always_xy=True)
-            points = np.column_stack(transformer.transform(*points.T.tolist())).reshape(-1, 2)
+        points = transform_points(points, crs, self.crs)
         return self.from_map(np.where(np.isfinite(points), points, np.nan))
 
     def ground_steps(self, points: np.ndarray) -> np.ndarray:
@@ -131,21 +130,15 @@ class Georeference:
     def _to_wgs84(self) -> pyproj.Transformer | None:
         if self.crs is None or self.crs.geodetic_crs is None:
             return None
-        return _transformer_to_wgs84(self.crs.srs)
+        try:
+            return transformer(self.crs, WGS84)
+        except pyproj.exceptions.ProjError:
+            return None
 
 
 def wrapped(longitudes: np.ndarray, around: float = 0.0) -> np.ndarray:
     """Return the longitudes, shifted by whole turns to within 180° of `around`."""
     return longitudes - 360 * np.round((longitudes - around) / 360)
-
-
-@lru_cache
-def _transformer_to_wgs84(definition: str) -> pyproj.Transformer | None:
-    """Return the transformer from a CRS, or None. PROJ may search for 50 ms, and every sheet of a mosaic asks."""
-    try:
-        return pyproj.Transformer.from_crs(definition, WGS84, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        return None
 
 
 def _apply(transform: Affine, points: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One page of an image file as upright grey or RGB values, with NaN for no-data."""
 
+import itertools
 import re
 import threading
 import warnings
@@ -23,8 +24,8 @@ from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.acquisition import read_acquisition
 from rooftrace.imagery.bands import alpha_band, named_bands, usual_bands
 from rooftrace.imagery.options import NO_NODATA
-from rooftrace.imagery.photo_scale import read_dpi
 from rooftrace.imagery.placement import read_georeference
+from rooftrace.imagery.scan_dpi import read_dpi
 from rooftrace.imagery.validation import validate, validate_compression, validate_page_number, validate_size
 from rooftrace.imagery.vendor_metadata import read_vendor_metadata
 
@@ -64,13 +65,14 @@ class Raster:
         self,
         path: Path,
         bands: Sequence[int] | None = None,
-        page: int = 1,
+        page: int | None = None,
         *,
         nodata: float | str | None = None,
         crs: pyproj.CRS | None = None,
         ignore_exif: bool = False,
     ) -> None:
         self.path = path
+        page = 1 if page is None else page
         self.header = validate(path, page)
         self.notices: list[str] = []
         self._lock = threading.Lock()
@@ -145,10 +147,9 @@ class Raster:
         With `shape`, the window is thinned out to that shape. With `tagged` off, pixels of the no-data value are read
         as they are.
         """
-        (x0, y0), (x1, y1) = (self._to_stored * p for p in (window[1::-1], window[:1:-1]))
         rows, cols = (shape or window.shape)[:: -1 if self._swap_axes else 1]
         read_options = {
-            "window": ((int(min(y0, y1)), int(max(y0, y1))), (int(min(x0, x1)), int(max(x0, x1)))),
+            "window": self._stored_ranges(window),
             "out_shape": (rows, cols),
             "resampling": Resampling.nearest,
         }
@@ -164,6 +165,21 @@ class Raster:
         # Each band stays one block of memory: NumPy is several times slower across an axis as short as the bands.
         bands_first = pixels.transpose(2, 1, 0) if self._swap_axes else pixels.transpose(2, 0, 1)
         return np.ascontiguousarray(bands_first).transpose(1, 2, 0)
+
+    def is_absent(self, window: Window) -> bool:
+        """Return whether the file is a sparse TIFF that leaves out every block under a window."""
+        if not self.header.is_sparse or self._has_mask:
+            return False
+        ranges = zip(self._stored_ranges(window), self._dataset.block_shapes[0], strict=True)
+        rows, cols = (range(start // side, (stop - 1) // side + 1) for (start, stop), side in ranges)
+        with self._gdal():
+            blocks = itertools.product(cols, rows, self.bands)
+            return not any(self._dataset.get_tag_item(f"BLOCK_OFFSET_{x}_{y}", "TIFF", band) for x, y, band in blocks)
+
+    def _stored_ranges(self, window: Window) -> tuple[tuple[int, int], tuple[int, int]]:
+        """Return the start and the stop of a window's rows, and of its columns, in the image as it is stored."""
+        (x0, y0), (x1, y1) = (self._to_stored * p for p in (window[1::-1], window[:1:-1]))
+        return (int(min(y0, y1)), int(max(y0, y1))), (int(min(x0, x1)), int(max(x0, x1)))
 
     def _open(self, page: int) -> Any:
         name = self.path.absolute()

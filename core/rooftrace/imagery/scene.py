@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+import sys
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -16,25 +16,20 @@ import shapely
 from rooftrace.errors import RooftraceError
 from rooftrace.files.sheet_files import ImageSource, locate
 from rooftrace.files.sources import files_of, stamp_of
-from rooftrace.geometry.windows import Grid, Shape, Window, split
+from rooftrace.geometry.windows import Grid, Shape, Window
 from rooftrace.imagery.camera import Camera, ViewDirection
-from rooftrace.imagery.fill import Pixels
 from rooftrace.imagery.foreign_tones import picture_mask
-from rooftrace.imagery.options import SceneOptions, parse_nodata
+from rooftrace.imagery.options import LARGEST_PIXEL_M, NO_OPTIONS, OPTIONS, SMALLEST_PIXEL_M, SceneOptions
 from rooftrace.imagery.photo_scale import is_photo_scale, parse_photo_scale, scan_pixel_size
 from rooftrace.imagery.placement import is_crs_file, parse_crs, read_crs
-from rooftrace.imagery.raster import Raster
+from rooftrace.imagery.reader import Reader, Reading, SingleImage
 from rooftrace.imagery.resample import resample
 from rooftrace.imagery.sampling import contact_sheet, sample_windows
 from rooftrace.imagery.scene_file import (
-    LARGEST_PIXEL_M,
-    SMALLEST_PIXEL_M,
-    SceneFile,
     parse_camera,
     read_scene_file,
     scene_file_of,
 )
-from rooftrace.imagery.sheets import cache as sheet_cache
 from rooftrace.imagery.sheets.mosaic import Mosaic
 from rooftrace.imagery.sun import Sun, sun_at
 
@@ -53,20 +48,6 @@ def luminance(pixels: np.ndarray) -> np.ndarray:
     return green + np.float32(0.299) * (red - green) + np.float32(0.114) * (blue - green)
 
 
-def _normalised(options: SceneOptions) -> SceneOptions:
-    """Return the options in the form that JSON gives back, so that stored options compare equal."""
-    return replace(
-        options,
-        bands=list(options.bands) if options.bands else None,
-        sun=list(options.sun) if options.sun else None,
-        view=list(options.view) if options.view else None,
-        camera=dict(options.camera) if options.camera else None,
-        nodata=None if options.nodata is None else parse_nodata(options.nodata),
-        crs=None if options.crs is None else str(options.crs),
-        sheets=list(options.sheets) if options.sheets else None,
-    )
-
-
 class Scene:
     """An open image. Any thread may use it. Keywords replace single fields of `options`.
 
@@ -76,35 +57,39 @@ class Scene:
 
     def __init__(self, source: ImageSource, options: SceneOptions | None = None, **changes: Any) -> None:
         self.path, sheets = locate(source)
-        options = replace(options or SceneOptions(), **changes)
-        self.options = options = _normalised(replace(options, sheets=sheets or options.sheets))
-        camera = options.camera
+        options = replace(options or NO_OPTIONS, **changes)
+        self.options = options = replace(options, sheets=sheets or options.sheets).normalised()
+        self._scene_file = scene_file = read_scene_file(self.path)
+        self.stated = scene_file.options.overridden_by(options)
+        """The options, with what the scene file says in place of those that are None."""
+        self.is_negative = bool(self.stated.invert)
+        """Whether the file is a film negative, whose tones are inverted as it is read."""
         self.files = files_of(self.path)
         """Every file that the image consists of."""
-        scene_file = read_scene_file(self.path)
-        self.stated_nodata = self._find_nodata(scene_file)
-        self.is_negative = scene_file.invert if options.invert is None else options.invert
-        """Whether the file is a film negative, whose tones are inverted as it is read."""
-        self.mosaic: Mosaic | None = None
-        self.raster = self._open(self._find_crs(scene_file))
-        """The image's file, or the first sheet of a mosaic. Only its bands and its format are those of the whole."""
-        whole = self.mosaic or self.raster
-        self.files = list(dict.fromkeys([*self.files, *whole.files]))
-        self.shape: Shape = whole.shape
-        self.georeference = whole.georeference
-        self._acquisition = whole.acquisition
-        self.camera_table = parse_camera(camera) if camera else scene_file.camera
+        self._crs_files: list[Path] = []  # one that the scene file names
+        reading = Reading(self.stated, self._find_crs())
+        is_mosaic = options.sheets or os.path.isdir(self.path)  # noqa: PTH112 (it is False for too long a name)
+        self.mosaic = Mosaic(self.path, reading) if is_mosaic else None
+        """The reader, for those that need a mosaic's sheets; None for a single file."""
+        self.reader: Reader = self.mosaic or SingleImage(self.path, reading)
+        if self.mosaic:
+            self.options = replace(self.options, layout=self.mosaic.layout.stored())
+        self.raster = self.reader.raster
+        named = [Path(value) for name, value in self.stated.given().items() if OPTIONS[name].is_path]
+        named_files = [file for path in named if os.path.isfile(path) for file in files_of(path)]  # noqa: PTH113
+        self.files = list(dict.fromkeys([*self.files, *self.reader.files, *named_files]))
+        self.shape: Shape = self.reader.shape
+        self.georeference = self.reader.georeference
+        self.camera_table = parse_camera(options.camera) if options.camera else scene_file.camera
         try:
             self.frame_camera = Camera.frame(self.camera_table, self.shape) if self.camera_table else None
         except RooftraceError as error:
-            raise RooftraceError(f"{self.path if camera else scene_file_of(self.path)}: {error}") from error
-        self.stated_size = self._find_stated_size(scene_file)
+            raise RooftraceError(f"{self._source_of('camera')}: {error}") from error
+        self.stated_size = self._find_stated_size()
         self.pixel_size = self._find_pixel_size()
         """Metres on the ground along a row and down a column, at the centre; None if unknown."""
-        self.sun = self._find_sun(
-            options.sun or (scene_file.sun_azimuth_deg, scene_file.sun_elevation_deg), scene_file.acquired
-        )
-        self.view = None if self.frame_camera else self._find_view(scene_file)
+        self.sun = self._find_sun()
+        self.view = None if self.frame_camera else self._find_view()
         """The direction of a distant sensor, if it is known and there is no frame camera."""
 
     @property
@@ -160,39 +145,67 @@ class Scene:
         return Grid(size / along, size / down)
 
     @property
-    def has_overviews(self) -> bool:
-        """Whether the image is one file that holds reduced copies of itself."""
-        return not self.mosaic and bool(self.raster.overviews)
+    def stated_nodata(self) -> float | str | None:
+        """The no-data value that the user or the scene file gives."""
+        return self.stated.nodata
 
     @property
     def coverage(self) -> shapely.Geometry | None:
         """The part of a mosaic that has sheets, in pixels, or None for a single file."""
-        return self.mosaic.coverage if self.mosaic else None
+        return self.reader.coverage
+
+    @property
+    def has_overviews(self) -> bool:
+        """Whether the image is one file that holds reduced copies of itself."""
+        return self.reader.has_overviews
+
+    def is_blank(self, window: Window) -> bool:
+        """Return whether every pixel of a window is no-data. Where there is imagery, one small read tells."""
+        if not self.reader.may_lack_data:
+            return False
+        part = self.reader.covered_part(window)
+        if part is None:
+            return True
+        row, col = (part.top + part.bottom) // 2, (part.left + part.right) // 2
+        step = max(1, _PROBE_BLOCK_PX**2 // part.shape[1])
+        strips = [
+            part._replace(top=top, bottom=min(top + step, part.bottom)) for top in range(part.top, part.bottom, step)
+        ]
+        return all(np.isnan(self.read(own)[..., 0]).all() for own in [Window(row, col, row + 1, col + 1), *strips])
 
     def stamp(self) -> str:
-        """Return a short hash that changes with the image's files, or with the sheets of a mosaic and their layout."""
-        if self.mosaic:
-            return f"{self.mosaic.stamp_of(Window.whole(self.shape))} {self.mosaic.layout.stored()}"
-        return stamp_of(self.files)
+        """Return a short text that changes with the image's files, or with the sheets of a mosaic and their layout."""
+        return self.reader.stamp() + (stamp_of(self._crs_files) if self._crs_files else "")
 
     def split(self, size: int) -> list[Window]:
-        """Return windows of at most `size` pixels a side that cover the image row by row, but for a mosaic's gaps."""
-        return self.mosaic.split(size) if self.mosaic else split(self.shape, size)
+        """Return windows of at most `size` pixels a side that cover the image row by row, but for its gaps."""
+        return self.reader.split(size)
 
-    @cached_property
-    def pixels(self) -> Pixels:
-        """The reader of `raster` that gives NaN for undeclared fill too. The fill is sought on first use."""
-        guess = self.stated_nodata is None and not self.mosaic  # a mosaic seeks each sheet's own collar
-        return Pixels(self.raster, guess=guess, invert=self.is_negative)
+    def overruled(self, offered: SceneOptions) -> list[str]:
+        """Return the names of those `offered` options on which this image's files or options say something else.
+
+        Options are offered to both dates of a comparison, and each keeps what it knows of itself.
+        """
+        known = {
+            "pixel_size": self.pixel_size is not None,
+            "sun": self.sun is not None,
+            "view": bool(self.view or self.frame_camera),
+            "crs": bool(self.georeference and self.georeference.on_earth),
+            "nodata": self.stated.nodata is not None or self.raster.nodata is not None,
+            "bands": bool(self.stated.bands) or max(offered.bands or [0]) > self.raster.band_count,
+            "page": bool(self.stated.page) or (offered.page or 0) > self.raster.header.pages,
+        }
+        shared = offered.for_earlier_date().given()
+        return [name for name in shared if known.get(name, name in self.stated.given())]
 
     @cached_property
     def sample_windows(self) -> list[Window]:
         """The windows from which scene-wide statistics are taken."""
-        return sample_windows(self.shape, self.mosaic.read_for_sampling if self.mosaic else self.pixels.read)
+        return sample_windows(self.shape, self.reader.read_thinned)
 
     def read(self, window: Window) -> np.ndarray:
         """Return a window as float32 (rows, columns, 1 or 3) in the file's units, with NaN for no-data."""
-        return (self.mosaic or self.pixels).read(window)
+        return self.reader.read(window)
 
     def read_luminance(self, window: Window) -> np.ndarray:
         """Return a window's luminance as float32 (rows, columns), in the file's units. Do not write to it."""
@@ -213,7 +226,7 @@ class Scene:
     def has_data_at(self, points: np.ndarray) -> np.ndarray:
         """Return, for (n, 2) points on the image, whether most of the pixels around each are imagery."""
         has_data = np.ones(len(points), bool)
-        if not (self.mosaic or self.pixels.fills or self.raster.may_lack_data):
+        if not self.reader.may_lack_data:
             return has_data
         positions = np.round(points[:, ::-1]).astype(int).clip(0, np.array(self.shape) - 1)
         blocks, owners = np.unique(positions // _PROBE_BLOCK_PX, axis=0, return_inverse=True)
@@ -233,16 +246,7 @@ class Scene:
 
         Film border and cloud are left out.
         """
-        if not self.mosaic:
-            return self._take_samples()
-        # They come from dozens of sheets, and the first picture must wait for them.
-        key = repr((self.stamp(), self.options, self.stated_nodata, self.is_negative, self.nominal_size))
-        samples = sheet_cache.load_array(key)
-        if samples is None:
-            samples = self._take_samples()
-            if not self.mosaic.has_failed(Window.whole(self.shape)):
-                sheet_cache.save_array(key, samples)
-        return samples
+        return self.reader.remembered(("samples", self.stated, self.nominal_size), self._take_samples)
 
     def _take_samples(self) -> np.ndarray:
         pixels = contact_sheet([self.read(window) for window in self.sample_windows])
@@ -277,65 +281,49 @@ class Scene:
     def _whole_luminance(self) -> np.ndarray:
         return np.ascontiguousarray(luminance(self.read(Window.whole(self.shape))))
 
-    def _open(self, crs: pyproj.CRS | None) -> Raster:
-        """Open the image's file and return it, or open `mosaic` and return its first sheet."""
-        options = self.options
-        nodata = self.stated_nodata
-        if options.sheets or os.path.isdir(self.path):  # noqa: PTH112 (it is False for a name that is too long)
-            self.mosaic = Mosaic(self.path, options, nodata=nodata, crs=crs, invert=self.is_negative)
-            self.options = replace(options, layout=self.mosaic.layout.stored())
-            return self.mosaic.first
-        page = 1 if options.page is None else options.page
-        return Raster(self.path, options.bands, page, nodata=nodata, crs=crs, ignore_exif=bool(options.ignore_exif))
+    def _source_of(self, option: str) -> Path:
+        """Return the file that an error in an option is told of: the image if the user gave it, or its scene file."""
+        return self.path if option in self.options.given() else scene_file_of(self.path)
 
-    def _find_stated_size(self, scene_file: SceneFile) -> float | None:
+    def _find_stated_size(self) -> float | None:
         """Return the pixel size in metres that the user gave, as a length or as a photo scale."""
-        size = self.options.pixel_size
+        size = self.stated.pixel_size
         if isinstance(size, str):
             if not is_photo_scale(size):
                 raise RooftraceError(f"{self.path}: the pixel size '{size}' is no number, nor a scale such as 1:10000")
-            denominator, dpi = parse_photo_scale(size)
-            size = self._scan_pixel_size(denominator, dpi or scene_file.scan_dpi)
+            size = self._scan_pixel_size(*parse_photo_scale(size))
             self.options = replace(self.options, pixel_size=size)
-        elif size is None:
-            size = scene_file.pixel_size_m
-        if size is None and scene_file.photo_scale:
-            size = self._scan_pixel_size(scene_file.photo_scale, scene_file.scan_dpi)
+        elif size is None and self._scene_file.photo_scale:
+            size = self._scan_pixel_size(self._scene_file.photo_scale, None)
         if size is not None and not SMALLEST_PIXEL_M <= size <= LARGEST_PIXEL_M:
             limits = f"{SMALLEST_PIXEL_M:g} to {LARGEST_PIXEL_M:g} m"
-            raise RooftraceError(f"{self.path}: a pixel size of {size:g} m is outside {limits}")
+            shown = math.inf if abs(size) > sys.float_info.max else size  # an integer may be larger than any float
+            raise RooftraceError(f"{self.path}: a pixel size of {shown:g} m is outside {limits}")
         return size
 
     def _scan_pixel_size(self, denominator: float, dpi: float | None) -> float:
-        if not (dpi := dpi or self.raster.dpi):
+        if not (dpi := dpi or self._scene_file.scan_dpi or self.raster.dpi):
             advice = f"give it with the photo scale, as in 1:{denominator:.0f}@1200, or as scan_dpi in a scene file"
             raise RooftraceError(f"{self.path}: the file does not say at how many dpi it was scanned; {advice}")
         return scan_pixel_size(denominator, dpi)
 
-    def _find_nodata(self, scene_file: SceneFile) -> float | str | None:
-        if self.options.nodata is not None or scene_file.nodata is None:
-            return self.options.nodata
-        try:
-            return parse_nodata(scene_file.nodata)
-        except RooftraceError as error:
-            raise RooftraceError(f"{scene_file_of(self.path)}: {error}") from error
-
-    def _find_crs(self, scene_file: SceneFile) -> pyproj.CRS | None:
-        given = self.options.crs is not None
-        if not given and scene_file.crs is None:
+    def _find_crs(self) -> pyproj.CRS | None:
+        text, given = self.stated.crs, self.options.crs is not None
+        if text is None:
             return None
-        text = str(self.options.crs if given else scene_file.crs)
         if is_crs_file(text):
             file = Path(text) if given else self.path.parent / text
             crs = read_crs(file)
             self.files.append(file)
             if given:  # a project must open after that file has gone
                 self.options = replace(self.options, crs=crs.to_wkt())
+            else:
+                self._crs_files.append(file)
             return crs
         try:
             return parse_crs(text)
         except RooftraceError as error:
-            raise RooftraceError(f"{self.path if given else scene_file_of(self.path)}: {error}") from error
+            raise RooftraceError(f"{self._source_of('crs')}: {error}") from error
 
     def _find_pixel_size(self) -> tuple[float, float] | None:
         if self.stated_size:
@@ -346,26 +334,27 @@ class Scene:
             return size, size
         return self.georeferenced_size
 
-    def _find_sun(self, angles: Sequence[float | None], acquired: datetime | None) -> Sun | None:
-        azimuth, elevation = (*angles, None)[:2]
+    def _find_sun(self) -> Sun | None:
+        azimuth, elevation = (*(self.stated.sun or ()), None, None)[:2]
+        acquired = self._scene_file.acquired
         try:
             if azimuth is not None:
                 return Sun(azimuth, elevation).checked()
-            return self.sun_at(acquired) if acquired else self._acquisition.sun
+            return self.sun_at(acquired) if acquired else self.reader.acquisition.sun
         except RooftraceError as error:
-            raise RooftraceError(f"{self.path if self.options.sun else scene_file_of(self.path)}: {error}") from error
+            raise RooftraceError(f"{self._source_of('sun')}: {error}") from error
 
-    def _find_view(self, scene_file: SceneFile) -> ViewDirection | None:
-        if self.options.view:
-            try:
-                return ViewDirection(*self.options.view).checked()
-            except (RooftraceError, TypeError) as error:
-                raise RooftraceError(f"{self.path}: {error}") from error
-        if scene_file.off_nadir_deg is None and scene_file.view_azimuth_deg is None:
-            return self._acquisition.view
-        if scene_file.off_nadir_deg is None or (scene_file.off_nadir_deg and scene_file.view_azimuth_deg is None):
-            raise RooftraceError(f"{scene_file_of(self.path)}: give both view_azimuth_deg and off_nadir_deg")
-        return ViewDirection(scene_file.view_azimuth_deg or 0.0, scene_file.off_nadir_deg)
+    def _find_view(self) -> ViewDirection | None:
+        if not (view := self.stated.view):
+            return self.reader.acquisition.view
+        try:
+            if not self.options.view and None in view:
+                if view[1] != 0:
+                    raise RooftraceError("give both view_azimuth_deg and off_nadir_deg")
+                return ViewDirection(0.0, 0.0)
+            return ViewDirection(*view).checked()
+        except (RooftraceError, TypeError) as error:
+            raise RooftraceError(f"{self._source_of('view')}: {error}") from error
 
     @cached_property
     def georeferenced_size(self) -> tuple[float, float] | None:

@@ -53,6 +53,7 @@ class Header:
     bits: int = 8  # in each sample
     table: str = ""  # of a GeoPackage, whose tables of tiles are its pages
     padded_jpeg: bool = False  # has spare bytes between its segments, of which libjpeg warns as it does of damage
+    is_sparse: bool = False  # a TIFF that leaves out empty blocks
 
 
 def validate(path: Path, page: int = 1, _within: tuple[Path, ...] = ()) -> Header:
@@ -143,6 +144,7 @@ def _validate_tiff(path: Path, page: int) -> Header:
                 orientation if 1 <= orientation <= 8 else 1,
                 chosen.photometric == 0 and "PhotometricInterpretation" in chosen.tags,
                 chosen.bitspersample,
+                is_sparse=0 in chosen.databytecounts,
             )
     except RooftraceError:
         raise

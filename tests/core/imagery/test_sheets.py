@@ -209,7 +209,7 @@ def test_overviews_open_each_sheet_of_a_wide_mosaic_once_and_few_at_a_time(tmp_p
         counts.append(len(still_open))
         return raster
 
-    monkeypatch.setattr("rooftrace.imagery.sheets.mosaic.Raster", opening)
+    monkeypatch.setattr("rooftrace.imagery.reader.Raster", opening)
     overviews.build()
     assert len(counts) == 40 + 1 and max(counts) < 40  # the first is also opened for its bands
     low, high = overviews.scene.tone_range

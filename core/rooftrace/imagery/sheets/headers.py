@@ -10,10 +10,10 @@ from affine import Affine
 
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.sheet_files import SheetFiles
+from rooftrace.files.store import user_store
 from rooftrace.geometry.windows import Shape
 from rooftrace.imagery.raster import Raster
-from rooftrace.imagery.sheets import cache
-from rooftrace.imagery.sheets.likeness import Likeness, likeness_of
+from rooftrace.imagery.sheets.tiff_tags import TagSummary, summarise_tags
 
 _HASHED_BYTES = 2**13  # from each end of a file
 
@@ -37,7 +37,7 @@ def read_sheets(
     `index_key` names the cached headers. It must change with the folder, and with all that `open_raster` goes by.
     """
     index = _Index(index_key)
-    models: dict[str, tuple[Likeness, Sheet]] = {}
+    models: dict[str, tuple[TagSummary, Sheet]] = {}
     sheets = []
     problems = {}
     for files in found:
@@ -64,14 +64,14 @@ def pixel_kind_of(raster: Raster) -> str:
 
 
 def _read_sheet(
-    files: SheetFiles, open_raster: Callable[[Path], Raster], models: dict[str, tuple[Likeness, Sheet]]
+    files: SheetFiles, open_raster: Callable[[Path], Raster], models: dict[str, tuple[TagSummary, Sheet]]
 ) -> Sheet:
     """Read a sheet's header. `models` holds the first sheet of each kind, and gains this one if its kind is new."""
     stamp = _stamp_of(files)
-    likeness = likeness_of(files)
-    if likeness and likeness.kind in models:
-        model_likeness, model = models[likeness.kind]
-        east, north = (own - other for own, other in zip(likeness.corner, model_likeness.corner, strict=True))
+    tags = summarise_tags(files)
+    if tags and tags.kind in models:
+        model_tags, model = models[tags.kind]
+        east, north = (own - other for own, other in zip(tags.corner, model_tags.corner, strict=True))
         return model._replace(files=files, stamp=stamp, transform=Affine.translation(east, north) * model.transform)
     raster = open_raster(files.path)
     place = raster.georeference
@@ -81,8 +81,8 @@ def _read_sheet(
         raise RooftraceError(f"it is placed by {place.kind}, and a mosaic needs sheets that are on a map grid")
     crs = place.crs.to_wkt() if place.crs else ""
     sheet = Sheet(files, stamp, raster.shape, place.transform * place.to_stored, crs, pixel_kind_of(raster))
-    if likeness:
-        models[likeness.kind] = likeness, sheet
+    if tags:
+        models[tags.kind] = tags, sheet
     return sheet
 
 
@@ -110,12 +110,12 @@ class _Index:
     """The headers that were read at the last opening, each with the status that its files had then."""
 
     def __init__(self, key: str) -> None:
-        self._key = key
+        self._key = ("sheet headers", key)
         self._old: dict[str, Any] = {}
         self._old_systems: list[str] = []
         self._new: dict[str, Any] = {}
         self._new_systems: dict[str, int] = {}  # each WKT is stored once, since it is long
-        if content := cache.load(key):
+        if content := user_store().read(self._key):
             self._old, self._old_systems = json.loads(content)
 
     def get(self, files: SheetFiles, status: list[int]) -> Sheet | None:
@@ -132,4 +132,4 @@ class _Index:
 
     def save(self) -> None:
         if self._new != self._old:
-            cache.save(self._key, json.dumps([self._new, list(self._new_systems)]).encode())
+            user_store().write(self._key, json.dumps([self._new, list(self._new_systems)]).encode())

@@ -3,24 +3,25 @@
 import hashlib
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import pyproj
 import shapely
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files.plain_names import readable
 from rooftrace.files.sheet_files import find_sheets
 from rooftrace.files.sources import SCENE_FILE_ENDING, beside
+from rooftrace.files.store import user_store
 from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.acquisition import Acquisition
-from rooftrace.imagery.fill import Pixels
+from rooftrace.imagery.fill import FILL_ADVICE, Pixels
 from rooftrace.imagery.georeference import Georeference
-from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.raster import Raster
+from rooftrace.imagery.reader import Findings, Reading
 from rooftrace.imagery.sheets.headers import Sheet, pixel_kind_of, problem_with, read_sheets
 from rooftrace.imagery.sheets.layout import (
     Layout,
@@ -42,23 +43,23 @@ _CORNER_DECIMALS = 2  # so that rounding leaves no slit between sheets
 
 
 class Mosaic:
-    """The sheets of a folder on one grid. Any thread may read from it.
+    """The `Reader` of a folder's sheets, on one grid.
 
-    `nodata`, `crs` and `invert` apply to every sheet. A layout in `options` is kept as it is, even if sheets have been
-    added beyond it: see `grown_layout`.
+    The options apply to every sheet. A layout among them is kept as it is, even if sheets have been added beyond it:
+    see `grown_layout`.
     """
 
-    def __init__(
-        self, folder: Path, options: SceneOptions, *, nodata: float | str | None, crs: pyproj.CRS | None, invert: bool
-    ) -> None:
-        self._options = options
-        self._nodata = nodata
-        self._crs = crs
-        self._invert = invert
+    has_overviews = False
+    may_lack_data = True
+
+    def __init__(self, folder: Path, reading: Reading) -> None:
+        self._reading = reading
+        options = reading.options
         self._lock = threading.Lock()
         self._open_sheets: OrderedDict[int, Pixels] = OrderedDict()
         self._splits: dict[int, list[Window]] = {}
         self._unreadable: dict[str, str] = {}
+        self._failed_windows: set[Window] = set()
         self._collar_values: set[float] = set()
         self.left_out: dict[str, str] = {}
         """The reason why each file is no part of the mosaic, by its name."""
@@ -74,11 +75,10 @@ class Mosaic:
         """The sheets, the finest first and then by name. Where they overlap, the first that has imagery is seen."""
         self.windows = windows_on(self.layout.transform, self.sheets)
         """The (n, 4) top, left, bottom and right of the window that holds each sheet."""
-        self.first = self._first_raster(folder)
-        """The first sheet, whose bands and type of values are those of all."""
-        assert self.first.georeference
+        self.raster = self._first_raster(folder)
+        assert self.raster.georeference
         centre = np.array([self.shape[::-1]]) / 2
-        self.georeference = Georeference(self.first.georeference.crs, self.layout.transform, centre=centre)
+        self.georeference = Georeference(self.raster.georeference.crs, self.layout.transform, centre=centre)
 
     @property
     def notices(self) -> list[str]:
@@ -86,21 +86,27 @@ class Mosaic:
         with self._lock:
             unreadable = dict(self._unreadable)
             collar_values = sorted(self._collar_values)
-        advice = "if it is imagery, set no-data to none, with --nodata or in Image properties"
         return [
             *_notices_by_reason(self.left_out, "left out"),
             *_notices_by_reason(unreadable, "left out wherever reading fails"),
-            *(f"a sheet's collar of value {value:g} is taken for no-data; {advice}" for value in collar_values),
+            *(f"a sheet's collar of value {value:g} is taken for no-data; {FILL_ADVICE}" for value in collar_values),
+            *self.raster.notices,
         ]
+
+    @property
+    def nodata(self) -> float | None:
+        """The first sheet's no-data value."""
+        value = self.raster.nodata
+        return value if value is not None and np.isfinite(value) else None
 
     @cached_property
     def acquisition(self) -> Acquisition:
         """The sun and the view of the first sheet, if all the others have the same."""
         unknown = Acquisition(None, None)
         with suppress(RooftraceError):
-            others = (self._open_raster(sheet.files.path).acquisition for sheet in self.sheets[1:])
-            if self.first.acquisition != unknown and all(other == self.first.acquisition for other in others):
-                return self.first.acquisition
+            others = (self._reading.raster(sheet.files.path).acquisition for sheet in self.sheets[1:])
+            if self.raster.acquisition != unknown and all(other == self.raster.acquisition for other in others):
+                return self.raster.acquisition
         return unknown
 
     @cached_property
@@ -120,7 +126,7 @@ class Mosaic:
     def read(self, window: Window) -> np.ndarray:
         """Return a window as float32 (rows, columns, 1 or 3), with NaN in gaps, on collars and on what is damaged."""
         # Each band is one block of memory, as in `Raster.read`.
-        bands = np.full((self.first.channels, *window.shape), np.nan, np.float32)
+        bands = np.full((self.raster.channels, *window.shape), np.nan, np.float32)
         for k in np.flatnonzero(overlapping(self.windows, window)).tolist():
             part = window.intersection(Window(*self.windows[k].tolist()))
             rows, cols = part.relative_to(window).slices
@@ -129,7 +135,7 @@ class Mosaic:
                 np.copyto(bands[:, rows, cols], pixels.transpose(2, 0, 1), where=True if missing.all() else missing)
         return bands.transpose(1, 2, 0)
 
-    def read_for_sampling(self, window: Window, shape: Shape | None) -> np.ndarray:
+    def read_thinned(self, window: Window, shape: Shape | None) -> np.ndarray:
         """Return what `read` does, or with `shape` a (rows, columns, 1) sketch that is NaN off the sheets.
 
         To thin the pixels themselves out would mean opening every sheet.
@@ -168,6 +174,32 @@ class Mosaic:
         under = np.flatnonzero(overlapping(self.windows, window))
         return any(self.sheets[k].files.name in self._unreadable for k in under)
 
+    def findings(self) -> Findings:
+        """Return what reading has found out so far."""
+        with self._lock:
+            return Findings(tuple(self._unreadable.items()), tuple(self._failed_windows), tuple(self._collar_values))
+
+    def add_findings(self, findings: Findings) -> None:
+        """Take over what another reader of the same sheets has found out."""
+        with self._lock:
+            self._unreadable = dict(findings.unreadable) | self._unreadable
+            self._failed_windows.update(findings.failed_windows)
+            self._collar_values.update(findings.collar_values)
+
+    def remembered(self, key: tuple[object, ...], compute: Callable[[], np.ndarray]) -> np.ndarray:
+        """Return an array from the user's cache, or compute it. It would mean opening dozens of sheets each time."""
+        key = (*key, self.stamp())
+        array = user_store().read_array(key)
+        if array is None:
+            array = compute()
+            if not self.has_failed(Window.whole(self.shape)):
+                user_store().write_array(key, array)
+        return array
+
+    def stamp(self) -> str:
+        """Return a text that changes with the sheets and their layout."""
+        return f"{self.stamp_of(Window.whole(self.shape))} {self.layout.stored()}"
+
     def stamp_of(self, window: Window) -> str:
         """Return a short hash that changes when a sheet under a window is added, removed or replaced."""
         stamps = [self.sheets[k].stamp for k in np.flatnonzero(overlapping(self.windows, window))]
@@ -188,15 +220,15 @@ class Mosaic:
 
     def _find(self, folder: Path, layout: Layout | None) -> list[Sheet]:
         """Return the sheets that can be used, and fill `files` and `left_out`. Raises if there are none."""
-        options = self._options
+        options, crs = self._reading
         found, unmatched = find_sheets(folder, options.sheets)
         if not found:
             cause = f"no image matches {options.sheets[0]}" if options.sheets else _no_images_in(folder)
             raise RooftraceError(f"{folder}: {cause}")
         self.files += beside(folder, SCENE_FILE_ENDING, whole_name=True)
         self.files += [path for files in found for path in (files.path, *files.sidecars)]
-        index_key = repr((folder.resolve(), options.sheets, options.bands, options.page, self._crs and self._crs.srs))
-        sheets, problems = read_sheets(found, self._open_raster, index_key)
+        index_key = repr((folder.resolve(), options.sheets, options.bands, options.page, crs and crs.srs))
+        sheets, problems = read_sheets(found, self._reading.raster, index_key)
         self.left_out |= problems
         if sheets:
             sheets, problems = matching_sheets(sheets, layout)
@@ -209,14 +241,10 @@ class Mosaic:
     def _first_raster(self, folder: Path) -> Raster:
         for sheet in self.sheets:
             try:
-                return self._open_raster(sheet.files.path)
+                return self._reading.raster(sheet.files.path)
             except RooftraceError as error:
                 self._unreadable[sheet.files.name] = problem_with(sheet.files, error)
         raise _no_usable_sheet(folder, self._unreadable)
-
-    def _open_raster(self, path: Path) -> Raster:
-        page = 1 if self._options.page is None else self._options.page
-        return Raster(path, self._options.bands, page, nodata=self._nodata, crs=self._crs)
 
     def _read_sheet(self, index: int, window: Window) -> np.ndarray | None:
         """Return a sheet's pixels on a window of the mosaic, or None, with a notice, if they cannot be read."""
@@ -224,8 +252,7 @@ class Mosaic:
         try:
             return sheet_pixels(self._reader(index).read, sheet.shape, ~self.layout.transform * sheet.transform, window)
         except RooftraceError as error:
-            with self._lock:
-                self._unreadable.setdefault(sheet.files.name, problem_with(sheet.files, error))
+            self.add_findings(Findings(((sheet.files.name, problem_with(sheet.files, error)),), (window,)))
             return None
 
     def _reader(self, index: int) -> Pixels:
@@ -235,10 +262,10 @@ class Mosaic:
                 self._open_sheets.move_to_end(index)
                 return self._open_sheets[index]
         sheet = self.sheets[index]
-        raster = self._open_raster(sheet.files.path)
+        raster = self._reading.raster(sheet.files.path)
         if (raster.shape, pixel_kind_of(raster)) != (sheet.shape, sheet.pixel_kind):
             raise RooftraceError("it has changed since the mosaic was opened")
-        reader = Pixels(raster, guess=self._nodata is None, invert=self._invert, is_sheet=True)
+        reader = self._reading.pixels(raster, is_sheet=True)
         with self._lock:
             self._collar_values.update(fill.value for fill in reader.fills)
             self._open_sheets[index] = reader

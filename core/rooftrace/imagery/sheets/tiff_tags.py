@@ -25,15 +25,15 @@ _PLACING_ELEMENTS = ("<geotransform", "<srs", "<gcplist", "<geodataxform")  # of
 _TIE_POINT_LENGTH = 6
 
 
-class Likeness(NamedTuple):
+class TagSummary(NamedTuple):
     """What a sheet has in common with others of its kind, and what sets it apart."""
 
     kind: str
     corner: tuple[float, float]  # the map coordinates of a pixel that is the same in all sheets of the kind
 
 
-def likeness_of(sheet: SheetFiles) -> Likeness | None:
-    """Return the likeness of a whole TIFF with a tie point or a world file, or None for any other sheet."""
+def summarise_tags(sheet: SheetFiles) -> TagSummary | None:
+    """Return the summary of a whole TIFF with a tie point or a world file, or None for any other sheet."""
     try:
         if any(map(_may_place_the_sheet, sheet.sidecars)):
             return None
@@ -48,11 +48,11 @@ def likeness_of(sheet: SheetFiles) -> Likeness | None:
         shared += [read_text(path) for path in sheet.sidecars if path.suffix.lower() == ".prj"]
         if tie_point is None:
             *steps, x, y = _world_file_numbers(sheet)
-            return Likeness(repr([shared, steps]), (x, y))
+            return TagSummary(repr([shared, steps]), (x, y))
         if len(tie_point) != _TIE_POINT_LENGTH or "ModelPixelScaleTag" not in tags:
             return None
         col, row, _, x, y, _ = tie_point
-        return Likeness(repr([shared, col, row]), (x, y))
+        return TagSummary(repr([shared, col, row]), (x, y))
     except Exception:  # a damaged header can fail anywhere in the parser, and opening the sheet then names the cause
         return None
 
