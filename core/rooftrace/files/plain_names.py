@@ -7,9 +7,10 @@ import os
 import re
 import shutil
 import tempfile
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from rooftrace.errors import RooftraceError
 
@@ -25,6 +26,17 @@ def is_utf8(path: Path) -> bool:
 def readable(name: str | Path) -> str:
     """Return a file's name as text that any format can hold. Bytes that are not UTF-8 are taken for Latin-1."""
     return re.sub("[\udc80-\udcff]", lambda found: chr(ord(found.group()) - 0xDC00), str(name))
+
+
+def folded(name: str) -> str:
+    """Return a name without the differences that a file system may ignore: case, and how accents are composed."""
+    return unicodedata.normalize("NFC", name).lower()
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """Return the URI of a file for SQLite, which takes no host. A UNC path's server goes in the path."""
+    absolute = path.absolute() if isinstance(path, Path) else path
+    return re.sub(r"^file://(?!/)", "file:////", absolute.as_uri())
 
 
 @contextmanager

@@ -15,6 +15,7 @@ import tifffile
 
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.databases import SQLITE_START
+from rooftrace.files.plain_names import sqlite_uri
 from rooftrace.files.sources import beside, vrt_sources, vrt_values
 from rooftrace.files.text import read_text
 
@@ -169,7 +170,7 @@ def _validate_tiff_page(path: Path, page: tifffile.TiffPage, file_bytes: int) ->
 
 def _validate_tile_database(path: Path, page: int) -> Header:
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+        with closing(sqlite3.connect(f"{sqlite_uri(path)}?mode=ro", uri=True)) as database:
             names = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
             query = "SELECT table_name FROM gpkg_contents WHERE data_type != 'features' AND data_type != 'attributes'"
             tables = [name for (name,) in database.execute(query)] if "gpkg_contents" in names else []
