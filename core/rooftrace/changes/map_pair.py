@@ -30,6 +30,10 @@ _TAKEN_FROM_TARGET = (
     "ridge_height_m",
     "height_at_least_m",
 )
+_TAKEN_IF_MEASURED = (
+    *("roof", "height_source", "shadow"),
+    *("height_median_m", "ground_elevation_m", "roof_pitch_deg", "volume_m3", "height_note", "surface_flag"),
+)
 _SMALLEST_HOUSE_M2 = 20
 _LEAST_HOUSE_SHARE = 0.25  # of a building that detection has made of two
 _CLEAR_SEAM = 0.3  # how well the image's edges follow the wall between those two
@@ -89,6 +93,7 @@ def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[
     feature_rows = rows.adding(
         **columns,
         **{name: np.append(after.rows.optional(name), np.nan)[targets] for name in _TAKEN_FROM_TARGET},
+        **{name: np.append(after.rows[name], np.nan)[targets] for name in _TAKEN_IF_MEASURED if name in after.rows},
         area_before_m2=rows["area_m2"],
         is_earlier=np.ones(len(mapped), bool),
         present_outline=_present_outlines(mapped, later, sole_links, columns["finding"]),

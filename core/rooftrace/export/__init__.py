@@ -1,50 +1,25 @@
 """One writer for each format. Files are written whole or not at all."""
 
-import importlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.files.writing import Replacement, check_writable, reporting
+from rooftrace.errors import RooftraceError
 
 if TYPE_CHECKING:
     from rooftrace.changes.comparison import Comparison
+    from rooftrace.export.outputs import Output
     from rooftrace.imagery.scene import Scene
     from rooftrace.pipeline.settings import Settings
     from rooftrace.table import Table
 
 
-class Format(NamedTuple):
-    """A kind of output."""
-
-    title: str
-    writer: str  # "module.function" in this package; it is called with the results and a path
-    on_earth: bool = False  # holds longitude and latitude, and nothing else
-    updates: bool = False  # keeps what else the file holds; its writer is also given a connection to it
-
-
-FORMATS = {
-    ".csv": Format("Target table", "table.write"),
-    ".gpkg": Format("GeoPackage", "vectors.write_geopackage", updates=True),
-    ".geojson": Format("GeoJSON", "vectors.write_geojson", on_earth=True),
-    ".shp": Format("Shapefile", "vectors.write_shapefile"),
-    ".kml": Format("KML", "kml.write", on_earth=True),
-    ".tif": Format("Label image", "labels.write"),
-    ".height.tif": Format("Elevation image", "elevation.write"),
-    ".city.json": Format("CityJSON", "models.write"),
-    ".obj": Format("Wavefront OBJ", "models.write"),
-    ".png": Format("Annotated picture", "picture.write"),
-    ".pdf": Format("Report", "report.write"),
-}
-
-
 @dataclass
 class Results:
-    """The targets to export, and all else that a writer needs."""
+    """The targets to export, and all else that a writer needs. No writer changes it."""
 
     scene: "Scene"
     settings: "Settings"
@@ -53,9 +28,85 @@ class Results:
     decimal_comma: bool = False
     spreadsheet: bool = False  # a CSV starts with a byte-order mark
     figures: dict[str, Any] = field(default_factory=dict)  # for the report
-    notices: list[str] = field(default_factory=list)  # writers add what the user should know
+    notices: list[str] = field(default_factory=list)
     comparison: "Comparison | None" = None  # if the rows are those of a comparison
     is_updated_map: bool = False  # the rows are a map's own features, with its own fields alone
+
+
+Writer = Callable[[Results, Path], list[str]]
+"""A function that writes results to a file, and returns what the user should know of it."""
+
+
+class Format(NamedTuple):
+    """A kind of output."""
+
+    title: str
+    load_writer: Callable[[], Writer]  # a writer's libraries are slow to load, so only those in use are loaded
+    on_earth: bool = False  # holds longitude and latitude, and nothing else
+    updates: bool = False  # keeps what else the file holds
+
+
+def _table() -> Writer:
+    from rooftrace.export.table import write
+
+    return write
+
+
+def _vectors() -> Writer:
+    from rooftrace.export.vectors import write
+
+    return write
+
+
+def _kml() -> Writer:
+    from rooftrace.export.kml import write
+
+    return write
+
+
+def _labels() -> Writer:
+    from rooftrace.export.labels import write
+
+    return write
+
+
+def _elevation() -> Writer:
+    from rooftrace.export.elevation import write
+
+    return write
+
+
+def _models() -> Writer:
+    from rooftrace.export.models import write
+
+    return write
+
+
+def _picture() -> Writer:
+    from rooftrace.export.picture import write
+
+    return write
+
+
+def _report() -> Writer:
+    from rooftrace.export.report import write
+
+    return write
+
+
+FORMATS = {
+    ".csv": Format("Target table", _table),
+    ".gpkg": Format("GeoPackage", _vectors, updates=True),
+    ".geojson": Format("GeoJSON", _vectors, on_earth=True),
+    ".shp": Format("Shapefile", _vectors),
+    ".kml": Format("KML", _kml, on_earth=True),
+    ".tif": Format("Label image", _labels),
+    ".height.tif": Format("Elevation image", _elevation),
+    ".city.json": Format("CityJSON", _models),
+    ".obj": Format("Wavefront OBJ", _models),
+    ".png": Format("Annotated picture", _picture),
+    ".pdf": Format("Report", _report),
+}
 
 
 def ending_of(name: str) -> str:
@@ -73,43 +124,26 @@ def format_of(path: Path) -> Format:
 
 def check_outputs(scene: "Scene", paths: Sequence[Path], inputs: Sequence[Path] = ()) -> None:
     """Refuse, before any long work, what could not be written or would harm the image or another input."""
-    from rooftrace.export.companions import check_companions
+    from rooftrace.export.outputs import check_output
 
-    protected = [*scene.files, *inputs]
     for path in paths:
         kind = format_of(path)
         if kind.on_earth and not (scene.georeference and scene.georeference.on_earth):
             raise RooftraceError(
                 f"{path}: {kind.title} holds longitude and latitude, but {scene.path.name} has no CRS; use .gpkg"
             )
-        check_writable(path, protected)
-        check_companions(path, protected)
+        check_output(path, [*scene.files, *inputs])
 
 
-def export(results: Results, paths: Sequence[Path]) -> None:
-    """Write the results to each path, in the format of its ending. All of the files are replaced, or none."""
-    from rooftrace.export import geopackage
-    from rooftrace.export.companions import add_companions
+def export(results: Results, paths: Sequence[Path], others: Sequence["Output"] = ()) -> list[str]:
+    """Write the results to each path, in the format of its ending, and return what the user should know.
+
+    All of the files are replaced, or none. That includes the `others`, such as an updated map.
+    """
+    from rooftrace.export.outputs import Output, write_outputs
 
     check_outputs(results.scene, paths, results.inputs)
-    protected = [*results.scene.files, *results.inputs]
-    with Replacement(protected) as replacement:
-        for path in dict.fromkeys(paths):
-            scratch = replacement.scratch_for(path)
-            with reporting(path):
-                if format_of(path).updates and geopackage.holds_a_database(path):
-                    database = replacement.hold(geopackage.locked(path))
-                    _write(results, path, scratch, database)
-                    replacement.change_in_place(path, partial(geopackage.copy_database, scratch, database))
-                else:
-                    _write(results, path, scratch)
-                    add_companions(path, scratch, replacement, protected)
-
-
-def _write(results: Results, path: Path, scratch: Path, *earlier: object) -> None:
-    module, function = format_of(path).writer.split(".")
-    write = getattr(importlib.import_module(f"{__name__}.{module}"), function)  # each loads its own libraries
-    try:
-        write(results, scratch, *earlier)
-    except RuntimeError as error:  # how GDAL's vector drivers report a full disk
-        raise RooftraceError(f"{path}: cannot be written: {cause_of(error)}") from error
+    outputs = [Output(path, partial(format_of(path).load_writer(), results)) for path in dict.fromkeys(paths)]
+    notices = write_outputs([*outputs, *others], [*results.scene.files, *results.inputs])
+    results.notices += notices
+    return notices

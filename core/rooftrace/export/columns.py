@@ -7,6 +7,7 @@ import numpy as np
 
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import Table, objects
+from rooftrace.vectors.fields import free_name
 
 # Decimal places; None for text.
 COLUMNS: dict[str, int | None] = {
@@ -43,6 +44,16 @@ BATCH_COLUMNS = [*list(COLUMNS)[:_IMAGE_COLUMN_INDEX], "image", *list(COLUMNS)[_
 CHANGE_COLUMNS: dict[str, int | None] = {"change": None, "change_score": 3, "area_before_m2": 2, "change_review": None}
 """What follows `COLUMNS` in a comparison. A map's own fields come last."""
 SHEET_COLUMN = "sheet"  # only a mosaic of sheets has it, after the other columns of Rooftrace's own
+SURFACE_COLUMNS: dict[str, int | None] = {
+    "height_median_m": 2,
+    "ground_elevation_m": 2,
+    "roof_pitch_deg": 1,
+    "volume_m3": 1,
+    "height_note": None,
+    "surface_flag": None,
+}
+_LATE_COLUMNS: tuple[dict[str, int | None], ...] = ({"rooftrace_id": None}, SURFACE_COLUMNS)
+"""Groups of columns that follow a map's fields, each if the rows have its first column. A new group goes last."""
 _ALWAYS_KNOWN = ("target_id", "coord_i", "coord_j", "area_px", "method", "status")
 
 
@@ -65,16 +76,21 @@ def target_table(scene: Scene, rows: Table) -> Table:
     if scene.raster.dtype.startswith("float"):  # such an image may run from 0 to 1
         decimals |= {"mean_luminance": 6, "std_luminance": 6}
 
-    def column(name: str) -> np.ndarray:
-        return rows[name] if name in _ALWAYS_KNOWN else rows.optional(name)
+    columns = {name: _column(rows, name, digits) for name, digits in decimals.items()}
+    if "map_fields" in rows:
+        columns |= _map_columns(rows["map_fields"])
+    for group in _LATE_COLUMNS:
+        if next(iter(group)) in rows:
+            for name, digits in group.items():
+                columns[free_name(name, columns)] = _column(rows, name, digits)
+    return Table(**columns)
 
-    columns = {
-        name: objects(text if isinstance(text, str) else "" for text in column(name))
-        if digits is None
-        else column(name).round(digits) + 0  # adding turns -0.0 into 0.0
-        for name, digits in decimals.items()
-    }
-    return Table(**columns | (_map_columns(rows["map_fields"]) if "map_fields" in rows else {}))
+
+def _column(rows: Table, name: str, digits: int | None) -> np.ndarray:
+    values = rows[name] if name in _ALWAYS_KNOWN else rows.optional(name)
+    if digits is None:
+        return objects(text if isinstance(text, str) else "" for text in values)
+    return values.round(digits) + 0  # adding turns -0.0 into 0.0
 
 
 def _map_columns(fields: np.ndarray) -> dict[str, np.ndarray]:

@@ -4,12 +4,14 @@ from pathlib import Path
 
 from rooftrace.export import Results
 from rooftrace.export.labels import write_raster
-from rooftrace.export.models import solids_with_notice
+from rooftrace.export.models import missing_heights
 from rooftrace.solids.elevation import Facets
+from rooftrace.solids.faces import solids_of
 
 
-def write(results: Results, path: Path) -> None:
+def write(results: Results, path: Path) -> list[str]:
     """Write the heights as a float32 GeoTIFF, with 0 off the roofs."""
-    solids = (solid for parts in solids_with_notice(results, path) for solid in parts)
-    facets = Facets.of(solids, results.scene.camera.project)
-    write_raster(results, path, "float32", facets.outlines, facets.heights)
+    solids = solids_of(results.scene, results.rows)
+    facets = Facets.of((solid for parts in solids for solid in parts), results.scene.camera.project)
+    notices = write_raster(results, path, "float32", facets.outlines, facets.heights)
+    return missing_heights(results, solids, path) + notices

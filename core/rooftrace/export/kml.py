@@ -18,7 +18,7 @@ from rooftrace.review.marks import CHOICES, CORRECT
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def write(results: Results, path: Path) -> None:
+def write(results: Results, path: Path) -> list[str]:
     """Write one placemark for each target, coloured by its status, or in a comparison by its change."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document")
@@ -53,6 +53,7 @@ def write(results: Results, path: Path) -> None:
                 points = " ".join(f"{lon:.9f},{lat:.9f}" for lon, lat in ring.coords)
                 _add(polygon, f"{'inner' if k else 'outer'}BoundaryIs/LinearRing/coordinates", points)
     ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
+    return []
 
 
 def _add(parent: Element, tags: str, text: str = "") -> Element:

@@ -17,20 +17,23 @@ from rooftrace.imagery.scene import Scene
 _BLOCK_SIDE_PX = 2048
 
 
-def write(results: Results, path: Path) -> None:
+def write(results: Results, path: Path) -> list[str]:
     """Write a GeoTIFF with each target's number on its roof, and 0 elsewhere."""
     outlines = results.rows["outline"]
     numbers = results.rows["target_id"]
     dtype = "uint16" if numbers.max(initial=0) < 2**16 else "uint32"
-    write_raster(
+    return write_raster(
         results, path, dtype, outlines, lambda near, window: paint_labels(outlines[near], numbers[near], window)
     )
 
 
 def write_raster(
     results: Results, path: Path, dtype: str, outlines: np.ndarray, paint: Callable[[np.ndarray, Window], np.ndarray]
-) -> None:
-    """Write a one-band GeoTIFF. `paint` returns a window's pixels, given the indices of the outlines near it."""
+) -> list[str]:
+    """Write a one-band GeoTIFF, and return any notices.
+
+    `paint` returns a window's pixels, given the indices of the outlines near it.
+    """
     scene = results.scene
     rows, cols = scene.shape
     tree = shapely.STRtree(outlines)
@@ -47,9 +50,10 @@ def write_raster(
                         paint(near, window).astype(dtype), 1, window=((top, window.bottom), (left, window.right))
                     )
         path.write_bytes(memory.getbuffer())
-    if not _holds_crs(scene, path):
-        _write_crs_beside(scene, path)
-        results.notices.append(f"{path.name}: a TIFF cannot hold the image's CRS; keep {path.name}.aux.xml with it")
+    if _holds_crs(scene, path):
+        return []
+    _write_crs_beside(scene, path)
+    return [f"{path.name}: a TIFF cannot hold the image's CRS; keep {path.name}.aux.xml with it"]
 
 
 def _holds_crs(scene: Scene, path: Path) -> bool:

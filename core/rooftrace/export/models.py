@@ -17,28 +17,27 @@ _SURFACES = [GROUND, WALL, ROOF]
 _MILLIMETRE = 0.001
 
 
-def write(results: Results, path: Path) -> None:
+def write(results: Results, path: Path) -> list[str]:
     """Write the targets' solids as OBJ or CityJSON, as the path's ending says."""
     frame = MapFrame.of(results.scene)
-    solids = solids_with_notice(results, path)
+    solids = solids_of(results.scene, results.rows)
     rows = records(target_table(results.scene, results.rows))
     text = (_obj if path.suffix.lower() == ".obj" else _city_json)(rows, solids, frame)
     path.write_text(text, encoding="utf-8")
+    return missing_heights(results, solids, path)
 
 
-def solids_with_notice(results: Results, path: Path) -> list[list[Solid]]:
-    """Return each target's solids. If some have none, add a notice to the results that says why."""
-    solids = solids_of(results.scene, results.rows)
-    if without_height := solids.count([]):
-        cause = (
-            "too little of their shadows or walls is seen"
-            if shows_heights(results.scene)
-            else f"""the {"sun's elevation" if results.scene.pixel_size else "pixel size"} is not known"""
-        )
-        results.notices.append(
-            f"{path.name}: {without_height} of {len(solids)} targets have no height, because {cause}"
-        )
-    return solids
+def missing_heights(results: Results, solids: list[list[Solid]], path: Path) -> list[str]:
+    """Return a notice that says why some targets have no solids, or none if all have."""
+    if not (without_height := solids.count([])):
+        return []
+    if "height_median_m" in results.rows:
+        cause = "the surface model shows none there"
+    elif shows_heights(results.scene):
+        cause = "too little of their shadows or walls is seen"
+    else:
+        cause = f"""the {"sun's elevation" if results.scene.pixel_size else "pixel size"} is not known"""
+    return [f"{path.name}: {without_height} of {len(solids)} targets have no height, because {cause}"]
 
 
 class _Vertices:

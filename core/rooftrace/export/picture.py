@@ -14,9 +14,10 @@ _PIXELS_PER_NUMBER = 1200  # any denser, and numbers would hide the picture
 _BELOW_SIGN_PX = 13
 
 
-def write(results: Results, path: Path) -> None:
+def write(results: Results, path: Path) -> list[str]:
     """Write the image with its targets as a PNG."""
     annotated(results, _LONGEST_SIDE).save(path, "PNG", compress_level=3)
+    return []
 
 
 def annotated(results: Results, longest: int) -> Image.Image:

@@ -66,7 +66,7 @@ _PAIRS_ACROSS = 3
 _PAIR_SIDE_PX = 160
 
 
-def write(results: Results, path: Path) -> None:
+def write(results: Results, path: Path) -> list[str]:
     """Write the report on A4 pages."""
     scene = results.scene
     settings = results.settings
@@ -103,6 +103,7 @@ def write(results: Results, path: Path) -> None:
     )
     document.build(story, onFirstPage=_number_page, onLaterPages=_number_page)
     path.write_bytes(stream.getbuffer())
+    return []
 
 
 def _map_picture(results: Results) -> platypus.Image:

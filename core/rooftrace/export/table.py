@@ -11,11 +11,12 @@ from rooftrace.export.columns import as_text, records, target_table
 from rooftrace.table import Table
 
 
-def write(results: Results, path: Path) -> None:
+def write(results: Results, path: Path) -> list[str]:
     """Write the target table as CSV, in the form that the results ask for."""
     table = target_table(results.scene, results.rows)
     names = list(table.columns)
     write_records(names, records(table), path, decimal_comma=results.decimal_comma, spreadsheet=results.spreadsheet)
+    return []
 
 
 def write_records(

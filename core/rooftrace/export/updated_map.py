@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,41 @@ import shapely
 from rooftrace.changes.kinds import GONE, is_change
 from rooftrace.changes.verdicts import is_accepted
 from rooftrace.errors import RooftraceError, unknown_name
-from rooftrace.export import Results, ending_of
+from rooftrace.export import Results, check_outputs, ending_of, export, vectors
+from rooftrace.export.outputs import Output
+from rooftrace.imagery.scene import Scene
 from rooftrace.table import Table, objects
 from rooftrace.vectors.reading import POLYGON_TYPES
 
 MAP_ENDINGS = (".gpkg", ".geojson", ".shp")
 _ACCEPTED = ("confirmed", "all")
+
+
+@dataclass(frozen=True)
+class MapUpdate:
+    """Which files to make of the user's map and the accepted changes."""
+
+    path: Path | None = None  # the whole map, with the changes made
+    changes_path: Path | None = None  # only the features that are added, altered or deleted
+    accept: str = "confirmed"  # or "all"
+    flag_gone: str | None = None  # "FIELD" or "FIELD=VALUE", to set that in a demolished building and keep it
+
+    def check(self, scene: Scene, inputs: Sequence[Path], *, has_map: bool, other_outputs: Sequence[Path] = ()) -> None:
+        """Refuse, before any long work, what could not be written."""
+        if self.path:
+            check_request(self.path, self.accept, has_map=has_map, other_outputs=other_outputs)
+            check_outputs(scene, [self.path], inputs)
+
+
+def save_map(results: Results, rows: Table, update: MapUpdate, tables: Sequence[Path] = ()) -> list[str]:
+    """Write the files of an update, and the results to `tables`, all or none. Return what the user should know.
+
+    `rows` are all the rows of the comparison.
+    """
+    if not update.path:
+        return export(results, tables)
+    new_map = updated_map(results, rows, update.path, update.accept)
+    return export(results, tables, [Output(update.path, partial(vectors.write, new_map))]) + new_map.notices
 
 
 def check_request(path: Path, accept: str, *, has_map: bool, other_outputs: Sequence[Path] = ()) -> None:

@@ -8,6 +8,7 @@ import json
 import shutil
 import sqlite3
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +39,12 @@ _SHORT_NAMES = {
     "change_score": "chg_score",
     "area_before_m2": "before_m2",
     "change_review": "chg_review",
+    "rooftrace_id": "rt_id",
+    "height_median_m": "h_median_m",
+    "ground_elevation_m": "ground_m",
+    "roof_pitch_deg": "pitch_deg",
+    "height_note": "h_note",
+    "surface_flag": "surf_flag",
 }
 _LONGEST_NAME_BYTES = 10
 _OWN_COLUMNS = {"FID": "fid", "GEOMETRY_NAME": "geom"}
@@ -50,6 +57,14 @@ _Columns = dict[str, np.ndarray]
 class _PlacedOutlines(NamedTuple):
     outlines: np.ndarray
     crs: str | None
+
+
+def write(results: Results, path: Path, *earlier: sqlite3.Connection) -> list[str]:
+    """Write the targets in the format that the path's ending names."""
+    results = replace(results, notices=[])
+    writers: Any = {".gpkg": write_geopackage, ".geojson": write_geojson, ".shp": write_shapefile}
+    writers[path.suffix.lower()](results, path, *earlier)
+    return results.notices
 
 
 def write_geojson(results: Results, path: Path) -> None:
