@@ -11,8 +11,9 @@ from rooftrace.changes.kinds import totals
 from rooftrace.environment import own_environment
 from rooftrace.export import Results, export
 from rooftrace.export.columns import records, target_table
+from rooftrace.files.access import refusals_reported
 from rooftrace.files.sheet_files import ImageSource, paths_of
-from rooftrace.imagery.options import SceneOptions
+from rooftrace.imagery.options import SceneOptions, with_scene_arguments
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.table import Table
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis
@@ -47,30 +48,24 @@ class Targets(Sequence[dict[str, Any]]):
     def save(self, path: _Path, *, decimal_comma: bool = False, spreadsheet: bool = False) -> None:
         """Write the targets in the format that the ending names, as `rooftrace detect --out` does."""
         results = replace(self._results, decimal_comma=decimal_comma, spreadsheet=spreadsheet, notices=[])
-        with own_environment():
+        with own_environment(), refusals_reported():
             export(results, [Path(path)])
         for notice in results.notices:
             warnings.warn(notice, stacklevel=2)
 
 
+@with_scene_arguments
 def detect(
     image: ImageSource,
     *,
     preset: str | None = None,
     settings: Mapping[str, Any] | _Path | None = None,
     learnt: _Path | None = None,
-    pixel_size: float | str | None = None,
-    sun: tuple[float, float | None] | None = None,
-    bands: Sequence[int] | None = None,
-    page: int | None = None,
     tile: int | None = None,
     targets: str = "not-rejected",
-    nodata: float | str | None = None,
-    crs: int | _Path | None = None,
     area: _Path | None = None,
     layer: str | None = None,
-    view: tuple[float, float] | None = None,
-    invert: bool | None = None,
+    **scene_options: Any,
 ) -> Targets:
     """Find the buildings in an image, or in a project's image with its marks applied.
 
@@ -85,8 +80,8 @@ def detect(
     raises `RooftraceError`.
     """
     choice = _settings_choice(preset, settings, learnt)
-    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_crs_text(crs), view=view, invert=invert)
-    with own_environment():
+    options = SceneOptions.from_arguments(scene_options)
+    with own_environment(), refusals_reported():
         analysis = open_analysis(image, choice, options, area=_absolute(area), layer=layer)
         # The program may change its working folder before it saves.
         analysis.inputs = [path.absolute() for path in (*analysis.inputs, *analysis.scene.files)]
@@ -114,13 +109,14 @@ class Changes(Targets):
         """Write the updated map, as `rooftrace compare --updated-map` does. `accept` is "confirmed" or "all"."""
         from rooftrace.export.updated_map import updated_map
 
-        with own_environment():
+        with own_environment(), refusals_reported():
             results = updated_map(self._results, self._every_row, Path(path), accept)
             export(results, [Path(path)])
         for notice in results.notices:
             warnings.warn(notice, stacklevel=2)
 
 
+@with_scene_arguments
 def compare(
     image: ImageSource,
     before: ImageSource | None = None,
@@ -133,18 +129,11 @@ def compare(
     preset: str | None = None,
     settings: Mapping[str, Any] | _Path | None = None,
     learnt: _Path | None = None,
-    pixel_size: float | str | None = None,
-    sun: tuple[float, float | None] | None = None,
-    bands: Sequence[int] | None = None,
-    page: int | None = None,
     tile: int | None = None,
     targets: str = "not-rejected",
-    nodata: float | str | None = None,
-    crs: int | _Path | None = None,
     area: _Path | None = None,
     layer: str | Sequence[str] | None = None,
-    view: tuple[float, float] | None = None,
-    invert: bool | None = None,
+    **scene_options: Any,
 ) -> Changes:
     """Say of each building whether it is new, gone, altered, the same or unseen since an earlier image, map or project.
 
@@ -153,8 +142,8 @@ def compare(
     is "image" or "map", for a raster that would be taken for the other. `layer` names the map's layer, or that and
     the area's. The other arguments are those of `detect`, and apply to each date unless its own files say otherwise.
     """
-    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_crs_text(crs), view=view, invert=invert)
-    with own_environment():
+    options = SceneOptions.from_arguments(scene_options)
+    with own_environment(), refusals_reported():
         from rooftrace.workflows.comparing import ComparisonJob
 
         job = ComparisonJob.prepare(
@@ -183,6 +172,7 @@ class Teaching(NamedTuple):
     report: str  # how detection fared on places that were held out
 
 
+@with_scene_arguments
 def teach(
     image: ImageSource,
     out: _Path,
@@ -193,23 +183,16 @@ def teach(
     preset: str | None = None,
     settings: Mapping[str, Any] | _Path | None = None,
     learnt: _Path | None = None,
-    pixel_size: float | str | None = None,
-    sun: tuple[float, float | None] | None = None,
-    view: tuple[float, float] | None = None,
-    bands: Sequence[int] | None = None,
-    page: int | None = None,
-    nodata: float | str | None = None,
-    crs: int | _Path | None = None,
-    invert: bool | None = None,
+    **scene_options: Any,
 ) -> Teaching:
     """Teach the roof network from a project's marks, or from a `reference`, and write a `.learnt` file.
 
     The reference is complete within `area`, or else over the whole image. `layer` names the reference's layer, or
     that and the area's. `learnt` is earlier teaching to go on from. The other arguments are those of `detect`.
     """
-    options = SceneOptions(pixel_size, bands, page, sun, nodata=nodata, crs=_crs_text(crs), view=view, invert=invert)
+    options = SceneOptions.from_arguments(scene_options)
     layers = [layer] if isinstance(layer, str) else layer or []
-    with own_environment():
+    with own_environment(), refusals_reported():
         from rooftrace.workflows.teaching import teach_to_file
 
         analysis = open_analysis(image, _settings_choice(preset, settings, learnt), options)
@@ -226,10 +209,6 @@ def _settings_choice(
 ) -> SettingsChoice:
     file, values = (None, settings) if isinstance(settings, Mapping) else (settings, {})
     return SettingsChoice(preset, _absolute(file), values, _absolute(learnt))
-
-
-def _crs_text(crs: int | _Path | None) -> str | None:
-    return None if crs is None else str(crs)
 
 
 def _absolute_source(source: ImageSource) -> list[Path]:

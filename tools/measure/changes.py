@@ -23,7 +23,7 @@ from shapely import affinity
 from rooftrace.changes.comparison import Comparison, compare_dates
 from rooftrace.changes.kinds import ALTERED, GONE, KINDS, NEW, is_change, totals
 from rooftrace.changes.maps import UserMap, in_image_frame
-from rooftrace.changes.survey import Survey, paint_mask
+from rooftrace.changes.observation import Observation, paint_mask
 from rooftrace.errors import RooftraceError
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.geometry.matching import covered_shares
@@ -33,7 +33,7 @@ from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.table import Table, objects
 from rooftrace.workflows.analysis import Analysis
-from rooftrace.workflows.comparing import survey
+from rooftrace.workflows.comparing import observe
 from tools.labelled import labelled_scenes
 
 _PARTS = ("pairs", "degraded", "unchanged", "ruins", "maps")
@@ -61,17 +61,17 @@ class Trials:
         self._every = every
         index = csv.DictReader((data / "change/INDEX.csv").read_text(encoding="utf-8-sig").splitlines())
         self._pixel_sizes = {row["name"]: float(row["pixel_size_m"]) for row in index}
-        self._surveys: dict[tuple[str, str], Survey] = {}
+        self._observations: dict[tuple[str, str], Observation] = {}
 
-    def surveyed(self, scene: Scene) -> Survey:
+    def observed(self, scene: Scene) -> Observation:
         """Return what detection finds in a scene."""
-        return survey(Analysis(scene, self._settings), Pipeline(scene, keep_rejected=False), Watcher())[0]
+        return observe(Analysis(scene, self._settings), Pipeline(scene, keep_rejected=False), Watcher())[0]
 
     def pairs(self) -> None:
         """Print the pixel IoU of new and gone buildings with the true changes."""
         counts, plain_counts = np.zeros((2, 3))
         for name in self._names("whu"):
-            after, before = self._survey_of(name, "after"), self._survey_of(name, "before")
+            after, before = self._observation_of(name, "after"), self._observation_of(name, "before")
             counts += self._pixel_counts(name, _new_and_gone(compare_dates(after, before).rows()))
             dates = after.rows["outline"], before.rows["outline"]
             unmatched = [ours[covered_shares(ours, theirs) < _LEAST_COVER] for ours, theirs in (dates, dates[::-1])]
@@ -90,9 +90,9 @@ class Trials:
             for number, name in enumerate(self._names("whu")):
                 error = _PAIR_OFFSET_M * _direction(np.random.default_rng(number))
                 after, before = _degraded_pair(self._scene(name, "after"), self._scene(name, "before"), error, folder)
-                later = self._survey_of(name, "after")
+                later = self._observation_of(name, "after")
                 try:
-                    comparison = compare_dates(later._replace(scene=after), self.surveyed(before))
+                    comparison = compare_dates(later._replace(scene=after), self.observed(before))
                 except RooftraceError:
                     counts += self._pixel_counts(name, objects([]))
                     print(f"  {name}: not aligned, so all its changes count as missed")
@@ -116,8 +116,8 @@ class Trials:
         counts: Counter[str] = Counter()
         with tempfile.TemporaryDirectory() as folder:
             for number, name in enumerate(self._names("naip")):
-                dates = self._survey_of(name, "after"), self._survey_of(name, "before")
-                counts.update(ruin_trial(*dates, self.surveyed, Path(folder), np.random.default_rng(number)))
+                dates = self._observation_of(name, "after"), self._observation_of(name, "before")
+                counts.update(ruin_trial(*dates, self.observed, Path(folder), np.random.default_rng(number)))
         recall, precision = counts["found"] / max(counts["ruins"], 1), counts["right_flags"] / max(counts["flags"], 1)
         print(f"drawn ruins: {recall:.0%} of {counts['ruins']} are gone or altered, at a precision of {precision:.2f}")
 
@@ -127,7 +127,7 @@ class Trials:
         for folder in ("check", "abroad"):
             counts: Counter[str] = Counter()
             for number, labelled in enumerate(labelled_scenes(self._data / "real" / folder)[:: self._every]):
-                counts.update(map_trial(self.surveyed(labelled.scene), np.random.default_rng(number)))
+                counts.update(map_trial(self.observed(labelled.scene), np.random.default_rng(number)))
             print(f"maps of {folder}: {describe_map_trials(counts)}")
             overall.update(counts)
         print(f"maps of both: {describe_map_trials(overall)}")
@@ -138,13 +138,13 @@ class Trials:
     def _scene(self, name: str, date: str) -> Scene:
         return Scene(self._data / f"change/{name}.{date}.tif", pixel_size=self._pixel_sizes[name])
 
-    def _survey_of(self, name: str, date: str) -> Survey:
-        if (name, date) not in self._surveys:
-            self._surveys[name, date] = self.surveyed(self._scene(name, date))
-        return self._surveys[name, date]
+    def _observation_of(self, name: str, date: str) -> Observation:
+        if (name, date) not in self._observations:
+            self._observations[name, date] = self.observed(self._scene(name, date))
+        return self._observations[name, date]
 
     def _compared(self, name: str) -> Comparison:
-        return compare_dates(self._survey_of(name, "after"), self._survey_of(name, "before"))
+        return compare_dates(self._observation_of(name, "after"), self._observation_of(name, "before"))
 
     def _pixel_counts(self, name: str, outlines: np.ndarray) -> np.ndarray:
         """Return the pixels that are rightly flagged new or gone, wrongly flagged, and missed."""
@@ -154,14 +154,18 @@ class Trials:
 
 
 def ruin_trial(
-    after: Survey, before: Survey, surveyed: Callable[[Scene], Survey], folder: Path, rng: np.random.Generator
+    after: Observation,
+    before: Observation,
+    observed: Callable[[Scene], Observation],
+    folder: Path,
+    rng: np.random.Generator,
 ) -> Counter[str]:
     """Draw ash over some buildings that both dates have, compare again, and return the counts of what was found."""
     standing = after.rows["outline"][covered_shares(after.rows["outline"], before.rows["outline"]) >= 0.5]
     ruins = standing[rng.random(len(standing)) < _RUINED_SHARE]
     path = folder / after.scene.path.name
     tifffile.imwrite(path, _with_ash(after.scene, ruins, rng))
-    rows = compare_dates(surveyed(Scene(path, pixel_size=min(after.scene.nominal_size))), before).rows()
+    rows = compare_dates(observed(Scene(path, pixel_size=min(after.scene.nominal_size))), before).rows()
     flagged = rows["outline"][np.isin(rows["change"], (GONE, ALTERED))]
     return Counter(
         ruins=len(ruins),
@@ -186,7 +190,7 @@ def _with_ash(scene: Scene, outlines: np.ndarray, rng: np.random.Generator) -> n
     return np.where(is_ash[..., None], np.atleast_3d(ash), scene.read(whole)).clip(1, 255).astype(np.uint8)
 
 
-def map_trial(after: Survey, rng: np.random.Generator) -> Counter[str]:
+def map_trial(after: Observation, rng: np.random.Generator) -> Counter[str]:
     """Compare a scene with a spoilt map of its true buildings, and return the counts of what was found."""
     scene = after.scene
     truth = read_reference(scene.path.with_suffix(".truth.tif"), scene).outlines

@@ -11,7 +11,9 @@ import typer
 
 from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError
+from rooftrace.files.access import refusals_reported
 from rooftrace_app.cli.commands import app
+from rooftrace_app.cli.interrupts import ended_by_interrupt
 from rooftrace_app.cli.terminal import say
 
 # Importing and compiling make a million objects that stay, and Python would look through them all again and again.
@@ -35,7 +37,8 @@ def main() -> None:
             gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             # A console in a legacy code page cannot show every file name, nor a sign such as ×.
             getattr(sys.stdout, "reconfigure", dict)(errors="backslashreplace")
-            sys.exit(app(arguments, prog_name="rooftrace", standalone_mode=False))
+            with ended_by_interrupt(), refusals_reported():
+                sys.exit(app(arguments, prog_name="rooftrace", standalone_mode=False))
     except (RooftraceError, typer.TyperException) as error:
         message = error.format_message() if isinstance(error, typer.TyperException) else error
         say(f"rooftrace: {message}")

@@ -11,6 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from rooftrace.errors import RooftraceError
 from rooftrace.geometry.windows import Shape
+from rooftrace.imagery.crs import ballpark_notices
 from rooftrace.imagery.georeference import Georeference
 from rooftrace.imagery.scene import Scene
 
@@ -127,6 +128,12 @@ class Alignment:
         if not np.isfinite(earlier).all():
             return shapely.Polygon()
         return shapely.make_valid(shapely.Polygon(earlier)) & frame_of(self.after.shape)
+
+    @property
+    def notices(self) -> list[str]:
+        """What the user should know of the transformation between the two images."""
+        before, after = self.before.georeference, self.after.georeference
+        return ballpark_notices(before.crs, after.crs, before.to_map(self.before.centre)[0]) if before and after else []
 
     def moved_by(self, offset: Offset) -> "Alignment":
         """Return this alignment with another offset."""

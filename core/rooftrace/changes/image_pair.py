@@ -13,9 +13,9 @@ from rooftrace.changes import rules
 from rooftrace.changes.alignment import Alignment
 from rooftrace.changes.findings import LEAST_SEEN, Findings, building_scores, pixel_size_of, rows_for_outlines
 from rooftrace.changes.looks import measure_looks
+from rooftrace.changes.observation import Observation
 from rooftrace.changes.pairing import find_links, group_ious, only, partners, parts_beyond, reversed_links
 from rooftrace.changes.planes import CommonGrid, DatePlanes
-from rooftrace.changes.survey import Survey
 from rooftrace.geometry.matching import Overlaps
 from rooftrace.table import Table
 
@@ -34,7 +34,9 @@ _SURELY_ALIKE = 0.33
 _SURELY_ROOF = 0.35
 
 
-def judge_pair(before: Survey, after: Survey, stated: Alignment, pause: Callable[[], None]) -> Table:
+def judge_pair(
+    before: Observation, after: Observation, stated: Alignment, check_cancelled: Callable[[], None]
+) -> Table:
     """Return a row for each later building, and then one for each earlier building that has no later one."""
     alignment = stated.moved_by(stated.offset.slip or stated.offset)
     common = CommonGrid.of(after.scene, before.scene)
@@ -49,7 +51,7 @@ def judge_pair(before: Survey, after: Survey, stated: Alignment, pause: Callable
     removed = parts_beyond(earlier, np.unique(links.first), later, pixel_size)
 
     groups = [later, earlier[has_own_looks], added["outline"], removed["outline"]]
-    later_looks, lone_looks, added_looks, removed_looks = measure_looks(groups, *planes, pause)
+    later_looks, lone_looks, added_looks, removed_looks = measure_looks(groups, *planes, check_cancelled)
     later_looks = _weighed(later_looks, building_scores(after.rows), is_later=True)
     earlier_looks = _weighed(_spread(lone_looks, has_own_looks), building_scores(before.rows), is_later=False)
     added_looks = _weighed(added_looks, later_looks["building_score"][added["owner"]], is_later=True)

@@ -39,7 +39,7 @@ class _Picture(NamedTuple):
 
 
 def measure_looks(
-    groups: list[np.ndarray], later: DatePlanes, earlier: DatePlanes | None, pause: Callable[[], None]
+    groups: list[np.ndarray], later: DatePlanes, earlier: DatePlanes | None, check_cancelled: Callable[[], None]
 ) -> list[Table]:
     """Return a table of measures for each group of outlines in the image's pixels. What is unknown is NaN.
 
@@ -55,7 +55,7 @@ def measure_looks(
     blocks = shapely.bounds(shapes).reshape(-1, 4)[:, :2] // _BLOCK_PX @ [1, 2**20]
 
     def measure(block: float) -> None:
-        pause()
+        check_cancelled()
         members = np.flatnonzero(blocks == block)
         for name, values in _measure_block(shapes[members], later, earlier).items():
             columns[name][members] = values
@@ -93,7 +93,7 @@ def _measure_block(shapes: np.ndarray, later: DatePlanes, earlier: DatePlanes | 
             pictures.append(_Picture(tones, edge_directions(tones)))
             measures[f"fit_{name}"] = _edge_fits(shapes, pictures[-1].edges, window)
             is_known = ~np.isnan(brightness)
-            is_clouded = _means(brightness >= _cloud_tone(date.survey.scene), surroundings) > _CLOUDED_SHARE
+            is_clouded = _means(brightness >= _cloud_tone(date.observation.scene), surroundings) > _CLOUDED_SHARE
             measures[f"seen_{name}"] = np.nan_to_num(_means(is_known, insides)) * ~is_clouded
             measures[f"roof_{name}"] = _means(np.where(is_known, date.roofs(window), np.nan), insides)
     if earlier:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -12,7 +11,7 @@ from rooftrace.changes.alignment import Offset
 from rooftrace.changes.planes import DatePlanes, edge_directions, smoothed
 from rooftrace.compute.kernels import CORES
 from rooftrace.evaluation.map_offset import LARGEST_OFFSET_M
-from rooftrace.geometry.registration import correlation_surface, peak_shift
+from rooftrace.geometry.registration import ShiftSearch
 from rooftrace.geometry.windows import Window
 
 EarlierReader = Callable[[Window], tuple[np.ndarray, np.ndarray]]
@@ -34,35 +33,30 @@ _STRAY_M = 5.0  # a cell that differs by this much from those around it is wrong
 _ROOF_WEIGHT = 0.5  # beside that of the edges, which are sharper and also lie between the buildings
 
 
-class _Peak(NamedTuple):
-    shift: np.ndarray  # (x, y) on the common grid
-    ratio: float  # to its highest rival
-
-
 def find_offset(
-    earlier: EarlierReader, later: DatePlanes, pause: Callable[[], None], *, must_be_clear: bool = True
+    earlier: EarlierReader, later: DatePlanes, check_cancelled: Callable[[], None], *, must_be_clear: bool = True
 ) -> Offset | None:
     """Return the offset, up to `LARGEST_OFFSET_M`, that lays the earlier date on the later; None if none is plausible.
 
     Unless it `must_be_clear`, there is always an answer: the likeliest offset, or else zero, marked as doubtful.
-    `pause` is called now and then, and may raise.
+    `check_cancelled` is called now and then, and may raise.
     """
-    scene = later.survey.scene
+    scene = later.observation.scene
     grid, pixel_size = later.common
-    reach = math.ceil(LARGEST_OFFSET_M / pixel_size) + _SLACK
+    search = ShiftSearch(math.ceil(LARGEST_OFFSET_M / pixel_size) + _SLACK, _BACKGROUND_SIGMA, _RIVAL_DISTANCE)
     row_spans, column_spans = (_spans(length) for length in grid.shape_of(scene.shape))
     cells = [Window(top, left, bottom, right) for top, bottom in row_spans for left, right in column_spans]
 
-    def surface_of(cell: Window) -> np.ndarray:
-        pause()
-        return _surface(earlier, later, cell, reach)
+    def scores_of(cell: Window) -> np.ndarray:
+        check_cancelled()
+        return _scores(earlier, later, cell, search)
 
     with ThreadPoolExecutor(CORES, "rooftrace-offset") as threads:
-        surfaces = list(threads.map(surface_of, cells))
+        scores = list(threads.map(scores_of, cells))
 
-    peaks = [_peak(surface) for surface in surfaces]
+    peaks = [search.peak(own) for own in scores]
     shifts = np.array([peak.shift if peak and peak.ratio >= _CLEAR_RATIO else (np.nan, np.nan) for peak in peaks])
-    overall = _peak(np.sum(surfaces, axis=0))
+    overall = search.peak(np.sum(scores, axis=0))
     is_plausible = overall and (overall.ratio >= _CLEAR_RATIO or np.hypot(*overall.shift) * pixel_size <= _NEAR_M)
     shifts = _without_strays(shifts.reshape(len(row_spans), len(column_spans), 2), _STRAY_M / pixel_size)
     # Among many cells, a few have a clear peak by chance.
@@ -90,27 +84,15 @@ def _spans(length: int) -> list[tuple[int, int]]:
     return [(round(centre - half), round(centre + half)) for centre in centres]
 
 
-def _surface(earlier: EarlierReader, later: DatePlanes, cell: Window, reach: int) -> np.ndarray:
-    """Return how well the dates agree at each shift, as `correlation_surface` lays it out."""
+def _scores(earlier: EarlierReader, later: DatePlanes, cell: Window, search: ShiftSearch) -> np.ndarray:
+    """Return how well the dates agree at each shift of the search."""
     brightness, roofs = earlier(cell)
     if min(cell.shape) < 2 or not np.nan_to_num(brightness).any():
-        return np.zeros((2 * reach + 1, 2 * reach + 1))
-    around = cell.grown(reach)
+        return np.zeros((2 * search.reach + 1, 2 * search.reach + 1))
+    around = cell.grown(search.reach)
     before, after = (edge_directions(smoothed(plane)) for plane in (brightness, later.brightness(around)))
-    surface = correlation_surface([(before.real, after.real), (before.imag, after.imag)], reach)
-    surface += _ROOF_WEIGHT * correlation_surface([(roofs, later.roofs(around))], reach)
-    # Streets and blocks make broad ridges, which say nothing of where each building is.
-    return surface - ndimage.gaussian_filter(surface, _BACKGROUND_SIGMA, mode="nearest")
-
-
-def _peak(surface: np.ndarray) -> _Peak | None:
-    shift = peak_shift(surface)
-    if shift is None:
-        return None
-    rows, cols = np.indices(surface.shape) - len(surface) // 2
-    is_far = np.hypot(cols - shift[0], rows - shift[1]) > _RIVAL_DISTANCE
-    rivals = surface[is_far & (surface == ndimage.maximum_filter(surface, 3))]
-    return _Peak(shift, float(surface.max() / rivals.max(initial=1e-9)))
+    edges = [(before.real, after.real), (before.imag, after.imag)]
+    return search.scores([edges, [(roofs, later.roofs(around))]], [1, _ROOF_WEIGHT])
 
 
 def _without_strays(shifts: np.ndarray, tolerance: float) -> np.ndarray:

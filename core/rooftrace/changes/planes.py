@@ -1,12 +1,13 @@
 """Each date's brightness and roof probability, on one grid over the image."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from rooftrace.changes.survey import Survey
+from rooftrace.changes.observation import Observation
 from rooftrace.changes.warping import Mapping, warped_plane
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
@@ -32,22 +33,21 @@ class CommonGrid(NamedTuple):
 class DatePlanes(NamedTuple):
     """A reader of one date on the common grid. Each plane is float32 (rows, columns), and NaN where it is unknown."""
 
-    survey: Survey
+    observation: Observation
     common: CommonGrid
     from_image: Mapping | None = None  # from the image's pixels to this date's; None for the image itself
 
     def brightness(self, window: Window) -> np.ndarray:
         """Return the luminance, scaled so that the scene's range of tones is 0 to 1."""
-        scene = self.survey.scene
-        grid = scene.grid(self.common.pixel_size)
-        return self._warped(lambda part: scene.read_grid(grid, part, grey=True)[..., 0], grid, window)
+        grid = self.observation.scene.grid(self.common.pixel_size)
+        return self._warped(partial(self.observation.read_brightness, grid), grid, window)
 
     def roofs(self, window: Window) -> np.ndarray:
         """Return the roof probability."""
-        return self._warped(self.survey.read_roofs, self.survey.roof_grid, window)
+        return self._warped(self.observation.read_roofs, self.observation.roof_grid, window)
 
     def _warped(self, read: Callable[[Window], np.ndarray], grid: Grid, window: Window) -> np.ndarray:
-        shape = self.survey.scene.shape
+        shape = self.observation.scene.shape
         if self.from_image or grid != self.common.grid:
             return warped_plane(read, grid, shape, self.from_image or np.asarray, self.common.grid, window)
         plane = np.full(window.shape, np.nan, np.float32)

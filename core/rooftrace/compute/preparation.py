@@ -23,6 +23,7 @@ from rooftrace.files.bundled import RESOURCES
 KERNEL_LIST = RESOURCES / "kernels.json"
 _MAX_HELPERS = 4  # each takes 300 MB, and a few large kernels are most of the work
 _IDLE_NICENESS = 15
+_HELPERS: list[subprocess.Popen[bytes]] = []
 
 
 @cache
@@ -37,6 +38,7 @@ def _wait_for_loader() -> None:
 
 
 around_fork(before=_wait_for_loader, in_child=_loader.cache_clear)
+around_fork(in_child=_HELPERS.clear)
 
 
 @cache
@@ -104,8 +106,16 @@ def _start_helper(arguments: list[str]) -> None:
             stderr=subprocess.DEVNULL,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-        atexit.register(helper.wait)
-        atexit.register(helper.terminate)  # these are called in reverse
+        _HELPERS.append(helper)
+
+
+@atexit.register
+def stop_helpers() -> None:
+    """End the helper processes that this one has started."""
+    for helper in _HELPERS:
+        helper.terminate()
+    for helper in _HELPERS:
+        helper.wait()
 
 
 def _help(works: list[str]) -> None:

@@ -8,7 +8,7 @@ import shapely
 from scipy import ndimage
 
 from rooftrace.geometry.rasterising import paint_labels
-from rooftrace.geometry.registration import correlation_surface, peak_shift
+from rooftrace.geometry.registration import ImagePair, ShiftSearch
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.networks.description import QUICK
@@ -52,30 +52,16 @@ def find_map_offset(scene: Scene, outlines: np.ndarray) -> MapOffset | None:
         return None
     network = RoofNetwork.for_scene(scene, QUICK)
     grid = network.grid(scene)
-    shift, peak_ratio = _best_shift(scene, network, shapely.transform(outlines, grid.from_source))
-    if shift is None:
+    search = ShiftSearch(math.ceil(LARGEST_OFFSET_M / network.pixel_size) + _SLACK, _BACKGROUND_SIGMA, _RIVAL_DISTANCE)
+    tree = shapely.STRtree(shapely.transform(outlines, grid.from_source))
+    patches = _patches(tree.geometries, grid, scene)
+    by_patch = [_image_pairs(scene, network, tree, patch, search.reach) for patch in patches]
+    peak = search.peak(search.scores(list(zip(*by_patch, strict=True)))) if patches else None
+    if peak is None:
         return None
-    pixels = shift * np.array(grid) if np.hypot(*shift) >= _LEAST_SHIFT else np.zeros(2)
+    pixels = peak.shift * np.array(grid) if np.hypot(*peak.shift) >= _LEAST_SHIFT else np.zeros(2)
     metres = pixels @ scene.camera.ground_steps(scene.centre)[0] if scene.pixel_size else None
-    return MapOffset(pixels, metres, peak_ratio >= _LEAST_PEAK_RATIO)
-
-
-def _best_shift(scene: Scene, network: RoofNetwork, outlines: np.ndarray) -> tuple[np.ndarray | None, float]:
-    """Return the shift on the network's grid, and how many times higher its peak stands than the next."""
-    grid = network.grid(scene)
-    reach = math.ceil(LARGEST_OFFSET_M / network.pixel_size) + _SLACK
-    tree = shapely.STRtree(outlines)
-    by_patch = [_image_pairs(scene, network, tree, patch, reach) for patch in _patches(outlines, grid, scene)]
-    surface = np.sum([correlation_surface(pairs, reach) for pairs in zip(*by_patch, strict=True)], axis=0)
-    # Streets and blocks make broad ridges, which say nothing of where each building is.
-    surface -= ndimage.gaussian_filter(surface, _BACKGROUND_SIGMA, mode="nearest")
-    shift = peak_shift(surface)
-    if shift is None:
-        return None, 0.0
-    rows, cols = np.indices(surface.shape) - reach
-    is_far = np.hypot(cols - shift[0], rows - shift[1]) > _RIVAL_DISTANCE
-    rivals = surface[is_far & (surface == ndimage.maximum_filter(surface, 3))]
-    return shift, float(surface.max() / rivals.max(initial=1e-9))
+    return MapOffset(pixels, metres, peak.ratio >= _LEAST_PEAK_RATIO)
 
 
 def _patches(outlines: np.ndarray, grid: Grid, scene: Scene) -> list[Window]:
@@ -90,7 +76,7 @@ def _patches(outlines: np.ndarray, grid: Grid, scene: Scene) -> list[Window]:
 
 def _image_pairs(
     scene: Scene, network: RoofNetwork, tree: shapely.STRtree, patch: Window, reach: int
-) -> list[tuple[np.ndarray, np.ndarray]]:
+) -> list[ImagePair]:
     """Return pairs of a picture of the map over `patch`, and one of the image over `patch.grown(reach)`."""
     grid = network.grid(scene)
     near = np.sort(tree.query(shapely.box(patch.left - 1, patch.top - 1, patch.right, patch.bottom)))

@@ -34,7 +34,7 @@ def area_scores(true_positive: float, false_positive: float, false_negative: flo
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Matching:
     """Pixel counts of targets and buildings, and of each pair that overlaps."""
 
     target_px: np.ndarray
@@ -104,8 +104,8 @@ class Comparison:
         }
 
 
-def compare(scene: Scene, targets: np.ndarray, buildings: np.ndarray) -> Comparison:
-    """Return the comparison of two sets of outlines in source pixels, painted as in the label image."""
+def compare(scene: Scene, targets: np.ndarray, buildings: np.ndarray) -> Matching:
+    """Return the matching of two sets of outlines in source pixels, painted as in the label image."""
     trees = [shapely.STRtree(outlines) for outlines in (targets, buildings)]
 
     def painted(tree: shapely.STRtree, window: Window) -> np.ndarray:
@@ -116,28 +116,28 @@ def compare(scene: Scene, targets: np.ndarray, buildings: np.ndarray) -> Compari
     return _count(parts, len(targets), len(buildings), math.prod(scene.nominal_size))
 
 
-def compare_labels(found: np.ndarray, truth: np.ndarray, pixel_area: float) -> Comparison:
-    """Return the comparison of two label images of one shape. `pixel_area` is in square metres."""
+def compare_labels(found: np.ndarray, truth: np.ndarray, pixel_area: float) -> Matching:
+    """Return the matching of two label images of one shape. `pixel_area` is in square metres."""
     return _count([(found, truth)], int(found.max()), int(truth.max()), pixel_area)
 
 
-def pooled(comparisons: Sequence[Comparison]) -> Comparison:
-    """Return the comparisons of several scenes as one. Their pixels add up, and each keeps its own pixel size."""
+def pooled(matchings: Sequence[Matching]) -> Matching:
+    """Return the matchings of several scenes as one. Their pixels add up, and each keeps its own pixel size."""
     target_starts, building_starts = (
         np.cumsum([0, *map(len, parts)])
-        for parts in zip(*((c.target_px, c.building_px) for c in comparisons), strict=True)
+        for parts in zip(*((c.target_px, c.building_px) for c in matchings), strict=True)
     )
     shifted = [
         replace(c, target=c.target + first_target, building=c.building + first_building)
-        for c, first_target, first_building in zip(comparisons, target_starts, building_starts, strict=False)
+        for c, first_target, first_building in zip(matchings, target_starts, building_starts, strict=False)
     ]
-    return Comparison(*(np.concatenate([getattr(c, field.name) for c in shifted]) for field in fields(Comparison)))
+    return Matching(*(np.concatenate([getattr(c, field.name) for c in shifted]) for field in fields(Matching)))
 
 
 def _count(
     parts: Iterable[tuple[np.ndarray, np.ndarray]], target_count: int, building_count: int, pixel_area: float
-) -> Comparison:
-    """Return the comparison of pairs of label images, each the targets and the buildings of one window."""
+) -> Matching:
+    """Return the matching of pairs of label images, each the targets and the buildings of one window."""
     pixels = [np.zeros(target_count + 1, np.int64), np.zeros(building_count + 1, np.int64)]
     keys = []
     counts = []
@@ -152,7 +152,7 @@ def _count(
     target, building = np.divmod(pairs, building_count + 1)
     target_px, building_px = (total[1:] for total in pixels)
     shared = np.bincount(pair_index, np.concatenate(counts), len(pairs))
-    return Comparison(
+    return Matching(
         target_px, building_px, target_px * pixel_area, building_px * pixel_area, target - 1, building - 1, shared
     )
 
@@ -167,3 +167,6 @@ def false_alarm_and_miss_ratios(correct: int, false: int, missed: int) -> tuple[
         false / (correct + false) if correct + false else math.nan,
         missed / (correct + missed) if correct + missed else math.nan,
     )
+
+
+Comparison = Matching  # until tools/measure/accuracy.py has moved

@@ -86,9 +86,9 @@ def evaluate_detection(detection: Detection, reference: Reference, scope: Scope)
     )
     targets = detection.targets["outline"][counted_targets]
     buildings = reference.outlines[counted_buildings]
-    comparison = compare(detection.scene, targets, buildings)
-    correct, false, missed = comparison.verdicts()
-    scores = comparison.scores()
+    matching = compare(detection.scene, targets, buildings)
+    correct, false, missed = matching.verdicts()
+    scores = matching.scores()
     if reference.solids is not None:
         solids = list(compress(reference.solids, counted_buildings))
         scores["voxels"] = voxel_scores(detection.scene, detection.targets.take(counted_targets), solids)

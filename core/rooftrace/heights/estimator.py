@@ -4,7 +4,7 @@ import hashlib
 import math
 import threading
 from collections.abc import Callable
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.table import Table, objects
 
 _BLOCK_PX = 1536  # on the grid of the tones; the roofs in one block share a reading of the image
+_KEPT_BLOCKS = 2
 _LONGEST_M = 400.0  # of a shadow or a wall on the ground plane
 _WIDEST_ROOF_M = 150.0  # the margin that is read around a block
 _LEAST_AREA_PX = 12  # in source pixels; a smaller roof is not measured
@@ -74,7 +75,7 @@ class HeightEstimator:
         self._shadow = shadow_per_metre(scene)
         self._tallest = min(tallest, scene.camera.position[2] / 2) if scene.frame_camera else tallest
         self._block_source_px = _BLOCK_PX * max(tone_grid(scene))
-        self._block_tones = lru_cache(maxsize=2)(self._read_tones)
+        self._tones: dict[tuple[int, int], Tones] = {}  # of the last blocks
         self._cache: dict[str, Measurement] = {}
         self._lock = threading.Lock()
         self.latest: dict[str, Measurement] = {}
@@ -87,7 +88,7 @@ class HeightEstimator:
         self._cache |= measures
 
     def heights(
-        self, outlines: np.ndarray, others: Table | None = None, pause: Callable[[], None] = lambda: None
+        self, outlines: np.ndarray, others: Table | None = None, check_cancelled: Callable[[], None] = lambda: None
     ) -> Table:
         """Return a table with the columns of `Height`, and a row for each outline in source pixels.
 
@@ -96,7 +97,7 @@ class HeightEstimator:
         Args:
             others: The neighbours, as targets whose heights are known. By default the outlines are each other's
                 neighbours.
-            pause: Called before each pass, and each measurement that is not cached. It may raise, to cancel the work.
+            check_cancelled: Called before each pass, and each measurement that is not cached. It may raise.
         """
         wkbs = shapely.to_wkb(outlines)
         digest = cache(_digest)
@@ -106,10 +107,10 @@ class HeightEstimator:
             return " ".join([digest(outline), *(f"{digest(other.outline)}:{other.height}" for other in neighbours)])
 
         def measure_among(neighbour_lists: list[list[Neighbour]]) -> list[Measurement]:
-            pause()
+            check_cancelled()
             groups = [tuple(sorted(group, key=lambda neighbour: neighbour.outline)) for group in neighbour_lists]
             keys = list(map(cache_key, wkbs, groups))
-            found = self._measure_all(outlines, keys, groups, pause)
+            found = self._measure_all(outlines, keys, groups, check_cancelled)
             used.update(zip(keys, found, strict=True))
             return found
 
@@ -140,7 +141,7 @@ class HeightEstimator:
             self._last_call = outlines, table
         return table
 
-    def last_heights(self, outlines: np.ndarray) -> Table:
+    def known_heights(self, outlines: np.ndarray) -> Table:
         """Return at once what `heights` last gave for these same objects. Any other outline gets an empty row."""
         last_outlines, table = self._last_call
         row_of = {id(outline): row for row, outline in enumerate(last_outlines)}
@@ -149,19 +150,23 @@ class HeightEstimator:
 
     def roof(self, outline: shapely.Geometry) -> Roof:
         """Return the `Roof` of an outline in source pixels, or of its largest part."""
-        return Roof(largest_part(outline), self._scene.camera, self._block_tones(*self._block_of(outline)))
+        return Roof(largest_part(outline), self._scene.camera, self._block_tones(self._block_of(outline)))
 
     def search(self, outline: shapely.Geometry) -> HeightSearch:
         """Return the search for the height of an outline in source pixels."""
         return HeightSearch(self.roof(outline), self._shadow, self._tallest)
 
     def _measure_all(
-        self, outlines: np.ndarray, keys: list[str], neighbours: list[tuple[Neighbour, ...]], pause: Callable[[], None]
+        self,
+        outlines: np.ndarray,
+        keys: list[str],
+        neighbours: list[tuple[Neighbour, ...]],
+        check_cancelled: Callable[[], None],
     ) -> list[Measurement]:
         """Return the result for each outline, measuring those that are not cached in the order of their blocks."""
         found = [self._cache.get(key) for key in keys]
         for k in sorted((k for k, one in enumerate(found) if one is None), key=lambda k: self._block_of(outlines[k])):
-            pause()
+            check_cancelled()
             with self._lock:
                 if len(self._cache) > _MOST_CACHED:
                     self._cache.clear()
@@ -213,6 +218,12 @@ class HeightEstimator:
         """Return the row and the column of the block that holds the middle of an outline."""
         left, top, right, bottom = outline.bounds
         return int((top + bottom) / 2 // self._block_source_px), int((left + right) / 2 // self._block_source_px)
+
+    def _block_tones(self, block: tuple[int, int]) -> Tones:
+        # An `lru_cache` of a method would refer back to the estimator, and so keep its scene in memory.
+        tones = self._tones.pop(block, None) or self._read_tones(*block)
+        self._tones = dict([*self._tones.items(), (block, tones)][-_KEPT_BLOCKS:])
+        return tones
 
     def _read_tones(self, row: int, col: int) -> Tones:
         """Read the tones of a block, and of all that the walls and shadows of its roofs may reach."""

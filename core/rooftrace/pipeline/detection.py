@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,13 @@ from rooftrace.geometry.windows import Window
 from rooftrace.heights.estimator import shows_heights
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.choice import network_notices
 from rooftrace.pipeline.drawn import OutlineMeasurer
 from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.limits import within_limits
-from rooftrace.pipeline.neighbours import Neighbours
+from rooftrace.pipeline.neighbours import WallFitter
 from rooftrace.pipeline.presets import recipe_for, uses_network
 from rooftrace.pipeline.recipes import Proposal
-from rooftrace.pipeline.recipes.roof_stages import network_notices
 from rooftrace.pipeline.selection import CandidatePool
 from rooftrace.pipeline.settings import Settings
 from rooftrace.table import Table
@@ -24,31 +25,24 @@ from rooftrace.table import Table
 
 @dataclass
 class Detection:
-    """A run's candidates, and the targets that its limits make of them. Any thread may use it."""
+    """A run's candidates, and the targets that its limits make of them. Any thread may use it.
+
+    Heights are a step of their own: a detection has none until `with_heights` or `with_known_heights`.
+    """
 
     settings: Settings
     pool: CandidatePool
-    candidates: Table
-    measurer: OutlineMeasurer  # for outlines that are not among the targets
+    measurer: OutlineMeasurer  # also for outlines that are not among the targets
     run_notices: list[str]
     abandoned: int  # searches for a cycle that stopped at the work limit
-    complete: bool = True  # False while some tiles, or the heights, are still to come
+    within_limits: np.ndarray  # for each candidate, whether it passes every limit
+    leaders: np.ndarray  # for each candidate, the one that leads its target, or -1
+    selected: Table  # the targets as selection made them
+    targets: Table
+    has_all_targets: bool = True  # False while some tiles are still to come
+    complete: bool = False  # True once the heights are measured too
     drawings: dict[str, list[tuple[Window, Drawing]]] = field(default_factory=dict)  # of each layer, for some tiles
-    pause: Callable[[], None] = lambda: None  # called while heights are measured; may raise Cancelled
     search_window: Window | None = None  # tiles outside it were left out
-    defers_heights: bool = False  # all targets are here, but with the heights of the last detection
-    within_limits: np.ndarray = field(init=False)  # for each candidate, whether it passes every limit
-    leaders: np.ndarray = field(init=False)  # for each candidate, the one that leads its target, or -1
-    targets: Table = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.within_limits = within_limits(self.candidates, self.settings)
-        self.leaders = recipe_for(self.settings).group(self.pool, self.candidates, self.within_limits)
-        targets = self.pool.targets(self.candidates, self.leaders, self.settings)
-        if self.defers_heights:
-            self.targets = self.measurer.with_last_heights(targets)
-        else:
-            self.targets = self.measurer.with_heights(targets, pause=self.pause)
 
     @property
     def scene(self) -> Scene:
@@ -56,9 +50,9 @@ class Detection:
         return self.pool.scene
 
     @property
-    def has_all_targets(self) -> bool:
-        """Whether every tile is done, even if the heights are not."""
-        return self.complete or self.defers_heights
+    def candidates(self) -> Table:
+        """Every candidate, whether or not it is within the limits."""
+        return self.pool.candidates
 
     @property
     def notices(self) -> list[str]:
@@ -69,9 +63,18 @@ class Detection:
         advice = f"check that a pixel is {size:.2g} m on the ground, or loosen the limits"
         return [*self.run_notices, f"no target was found; if there are buildings, {advice}"]
 
+    def with_heights(self, check_cancelled: Callable[[], None] = lambda: None) -> "Detection":
+        """Return the complete detection. `check_cancelled` is called now and then, and may raise."""
+        targets = self.measurer.with_heights(self.selected, check_cancelled=check_cancelled)
+        return replace(self, targets=targets, complete=True)
+
+    def with_known_heights(self) -> "Detection":
+        """Return at once a detection in which only the targets that were measured last time have heights."""
+        return replace(self, targets=self.measurer.with_known_heights(self.selected))
+
     def under(self, settings: Settings) -> "Detection":
-        """Return the detection that the same candidates give under other limits."""
-        return replace(self, settings=settings, pause=lambda: None)
+        """Return the detection that the same candidates give under other limits. No heights are measured."""
+        return replace(self, settings=settings, complete=False, **_selection(self.pool, settings))
 
 
 class Selector:
@@ -81,35 +84,25 @@ class Selector:
         self._scene = scene
         self._proposals: list[Proposal] = []
         self._pool: CandidatePool | None = None
-        self._neighbours = Neighbours(scene)  # it outlives the pools, since each new tile makes a new pool
+        self._wall_fitter = WallFitter(scene)  # it outlives the pools, since each new tile makes a new pool
 
-    def select(
-        self,
-        proposals: list[Proposal],
-        settings: Settings,
-        measurer: OutlineMeasurer,
-        pause: Callable[[], None],
-        *,
-        defers_heights: bool = False,
-    ) -> Detection:
+    def select(self, proposals: list[Proposal], settings: Settings, measurer: OutlineMeasurer) -> Detection:
         """Return the targets of these proposals, which are in the order of their tiles."""
         if self._pool is None or list(map(id, self._proposals)) != list(map(id, proposals)):
             tables = [proposal.candidates for proposal in proposals] or [Proposal.empty(self._scene).candidates]
             self._proposals = proposals
-            self._pool = CandidatePool(self._scene, Table.concat(tables), self._neighbours)
+            self._pool = CandidatePool(self._scene, Table.concat(tables), self._wall_fitter)
         notices = _notices(self._scene, settings, proposals)
         abandoned = sum(proposal.abandoned for proposal in proposals)
-        return Detection(
-            settings,
-            self._pool,
-            self._pool.candidates,
-            measurer,
-            notices,
-            abandoned,
-            complete=not defers_heights,
-            pause=pause,
-            defers_heights=defers_heights,
-        )
+        return Detection(settings, self._pool, measurer, notices, abandoned, **_selection(self._pool, settings))
+
+
+def _selection(pool: CandidatePool, settings: Settings) -> dict[str, Any]:
+    """Return the fields of a `Detection` that the limits decide."""
+    passed = within_limits(pool.candidates, settings)
+    leaders = recipe_for(settings).group(pool, pool.candidates, passed)
+    selected = pool.targets(pool.candidates, leaders, settings)
+    return {"within_limits": passed, "leaders": leaders, "selected": selected, "targets": selected}
 
 
 def _notices(scene: Scene, settings: Settings, proposals: list[Proposal]) -> list[str]:

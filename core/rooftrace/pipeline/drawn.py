@@ -41,6 +41,11 @@ class OutlineMeasurer:
         self._measures: dict[bytes, dict[str, Any]] = {}  # by each outline's well-known binary
         self._with_heights: set[bytes] = set()
 
+    @property
+    def has_heights(self) -> bool:
+        """Whether the scene and the settings give any heights."""
+        return self.height_estimator is not None
+
     def serves(self, settings: Settings) -> bool:
         """Return whether this measurer would give the same answers under these settings."""
         ours, theirs = self._settings, settings.of(ShadowSettings)
@@ -48,7 +53,7 @@ class OutlineMeasurer:
 
     def must_measure_height(self, outline: shapely.Geometry) -> bool:
         """Return whether `rows` has yet to do the slow part of its work for this outline."""
-        return self.height_estimator is not None and outline.wkb not in self._with_heights
+        return self.has_heights and outline.wkb not in self._with_heights
 
     def rows(
         self, outlines: Sequence[Drawn], targets: Table | None = None, *, heights: bool = True
@@ -68,20 +73,22 @@ class OutlineMeasurer:
         self._with_heights.update(keys)
         return [table.row(k) for k in range(len(table))]
 
-    def with_heights(self, rows: Table, others: Table | None = None, pause: Callable[[], None] = lambda: None) -> Table:
+    def with_heights(
+        self, rows: Table, others: Table | None = None, check_cancelled: Callable[[], None] = lambda: None
+    ) -> Table:
         """Return the rows with the columns of `Height`, and with the positions of their footprints.
 
-        `others` and `pause` are as for `HeightEstimator.heights`.
+        `others` and `check_cancelled` are as for `HeightEstimator.heights`.
         """
         if self.height_estimator is None:
             return rows.without(*MODEL_COLUMNS)
-        return self._adding_heights(rows, self.height_estimator.heights(rows["outline"], others, pause))
+        return self._adding_heights(rows, self.height_estimator.heights(rows["outline"], others, check_cancelled))
 
-    def with_last_heights(self, rows: Table) -> Table:
+    def with_known_heights(self, rows: Table) -> Table:
         """Return what `with_heights` does, but at once: an outline that it did not have last time gets no height."""
         if self.height_estimator is None:
             return self.with_heights(rows)
-        return self._adding_heights(rows, self.height_estimator.last_heights(rows["outline"]))
+        return self._adding_heights(rows, self.height_estimator.known_heights(rows["outline"]))
 
     def _adding_heights(self, rows: Table, heights: Table) -> Table:
         if "height_m" in rows:

@@ -23,7 +23,7 @@ _TOLERANCE_PX = 1e-4  # anything thinner is rounding error
 _LEAST_SHARE_LEFT = 0.2  # of its area; a target is dropped if its neighbours leave it less
 
 
-class Neighbours:
+class WallFitter:
     """Fits one scene's targets to each other. It remembers its work, since a slider changes few of them."""
 
     def __init__(self, scene: Scene) -> None:
@@ -110,6 +110,9 @@ class Neighbours:
         for name in rows[0] if rows else ():
             targets[name][changed] = [row[name] for row in rows]
         return targets
+
+
+Neighbours = WallFitter  # until selection.py has moved
 
 
 def _fitted_against(outline: shapely.Geometry, neighbours: list[shapely.Geometry], sliver: float) -> shapely.Geometry:

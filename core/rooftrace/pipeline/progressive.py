@@ -4,19 +4,17 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 from rooftrace.compute.kernels import CORES
 from rooftrace.compute.memory import release_large_arrays_at_once
 from rooftrace.geometry.windows import Window
-from rooftrace.heights.estimator import shows_heights
 from rooftrace.pipeline.detection import Detection, Selector
-from rooftrace.pipeline.drawn import OutlineMeasurer
-from rooftrace.pipeline.presets import changed
 from rooftrace.pipeline.recipes import Proposal
-from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings
-from rooftrace.pipeline.run import DRAWN_TILES, MOSAIC_TILES, SURVEY_TILES, Pipeline, TileSearch, Watcher
+from rooftrace.pipeline.run import DRAWN_TILES, LARGE_MOSAIC_TILES, Pipeline, TileSearch
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
+from rooftrace.pipeline.tile_loop import MOSAIC_TILES, Watcher, Workers, local_workers
 
 _QUICK_CANDIDATES = 50_000  # new limits are applied to fewer than this without delay
 _PREVIEWED_SHARE = 0.4  # of the tiles in view; with more on the screen, a preview would save little
@@ -48,28 +46,25 @@ class ProgressiveRunner:
     ) -> Detection:
         """Return what `Pipeline.run` does, and call `show` with each partial result."""
         scene = self._pipeline.scene
-        search = TileSearch(self._pipeline, settings, view, layers, search_window, watcher or Watcher())
+        search = TileSearch(self._pipeline, settings, view, layers, search_window, watcher)
         view = (view or Window.whole(scene.shape)).clipped(scene.shape)
-        if len(search.tiles) > SURVEY_TILES:
+        if len(search.tiles) > LARGE_MOSAIC_TILES:
             release_large_arrays_at_once()
-        # The first heights can take longer than all the rest, so the targets are shown without them meanwhile.
-        has_heights = settings.of(ShadowSettings).measure_heights and shows_heights(scene)
-        first_heights = has_heights and self._last is None
-        partial_settings = changed(settings, {"measure_heights": False}) if first_heights else settings
-        measurer = OutlineMeasurer(scene, partial_settings) if first_heights else self._pipeline.measurer(settings)
+        measurer = self._pipeline.measurer(settings)
 
         def show_partial(proposals: list[Proposal]) -> None:
-            detection = self._selector.select(proposals, partial_settings, measurer, lambda: search.announce("heights"))
-            detection.complete, detection.drawings = False, search.drawings
-            show(detection)
+            detection = self._selector.select(proposals, settings, measurer)
+            detection.has_all_targets, detection.drawings = False, search.drawings
+            show(detection.with_known_heights())
 
         self._search_from_view(search, settings, view, show_partial)
-        if first_heights:
-            show_partial(search.proposals)
-        elif has_heights and self._last and self._last.settings != settings:
-            show(search.detection(defers_heights=True))
-            _wait_for_slider(search)
-        self._last = search.detection()
+        selection = search.selection()
+        # New heights can take longer than all the rest, so the targets are shown without them meanwhile.
+        if measurer.has_heights and not (self._last and self._last.settings == settings):
+            show(selection.with_known_heights())
+            if self._last:
+                _wait_for_slider(search)
+        self._last = self._pipeline.with_heights(selection, search.loop)
         return self._last
 
     def _search_from_view(
@@ -85,9 +80,9 @@ class ProgressiveRunner:
         self._last_settings = settings
         least_done = len(shown) + min(len(set(visible) - shown), DRAWN_TILES)
 
-        def tile_done(count: int) -> None:
+        def tile_done(tile: Tile) -> None:
             nonlocal next_due
-            if least_done <= count < len(search.tiles) and (began := time.monotonic()) >= next_due:
+            if least_done <= len(search.loop.done) < len(search.tiles) and (began := time.monotonic()) >= next_due:
                 show(search.proposals)
                 now = time.monotonic()
                 next_due = now + max(_LEAST_INTERVAL_S, _INTERVAL_FOR_COST * (now - began))
@@ -96,7 +91,9 @@ class ProgressiveRunner:
             return tile not in shown, not tile.core.overlaps(view), _distance(tile.core, view)
 
         # A mosaic is reviewed while it is searched, so the window goes first.
-        search.search(sorted(search.tiles, key=rank), tile_done, low_priority=len(search.tiles) > MOSAIC_TILES)
+        threads = local_workers(low_priority=len(search.tiles) > MOSAIC_TILES)
+        with nullcontext(Workers()) if search.is_cached else threads as workers:
+            search.loop.run(workers, sorted(search.tiles, key=rank), tile_done)
 
     def _first_interval(self, search: TileSearch, settings: Settings) -> float:
         """Return the seconds to wait before the first partial result.
@@ -114,13 +111,13 @@ def _wait_for_slider(search: TileSearch) -> None:
     """Wait before heights are measured, so that a slider that is still moving cancels the run first."""
     end = time.monotonic() + _SLIDER_REST_S
     while time.monotonic() < end:
-        search.check_cancelled()
+        search.loop.check_cancelled()
         time.sleep(_POLL_S)
 
 
 def _previews(search: TileSearch, visible: list[Tile], view: Window) -> list[Proposal]:
     """Return the candidates in view, if a small part of some stale tiles is all that shows. Otherwise return none."""
-    runs = [search.tile_run(tile) for tile in visible]
+    runs = [search.loop.tile_run(tile) for tile in visible]
     share_shown = math.prod(view.shape) / max(sum(math.prod(tile.core.shape) for tile in visible), 1)
     if share_shown > _PREVIEWED_SHARE or not search.known_tiles.isdisjoint(visible):
         return []

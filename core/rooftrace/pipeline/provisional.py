@@ -8,12 +8,12 @@ from rooftrace.compute.preparation import prepare
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.choice import chosen_network, roof_network
 from rooftrace.networks.description import QUICK
 from rooftrace.networks.inputs import is_fine_enough, network_input
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.networks.runtime import memory_kept
 from rooftrace.pipeline.presets import uses_network
-from rooftrace.pipeline.recipes.roof_stages import chosen_network, roof_network
 from rooftrace.pipeline.settings import Settings
 from rooftrace.table import objects
 

@@ -1,7 +1,6 @@
 """The store of a mosaic, in which a tile's result outlives changes to the sheets that it was not made from."""
 
 import json
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -14,12 +13,12 @@ from rooftrace.imagery.sheets.layout import enclosing
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Stage, Tile
-from rooftrace.pipeline.store import Store, StoredEntry
+from rooftrace.pipeline.store import StoredEntry, TileStore
 from rooftrace.table import objects
 
 
-class SheetStore(Store):
-    """A `Store` that knows tiles by their ground and by the sheets under them, and not by their folder.
+class SheetStore(TileStore):
+    """A `TileStore` that knows tiles by their ground and by the sheets under them, and not by their folder.
 
     A kept result was found under the contrast stretch of the sheets as they were then.
     """
@@ -34,18 +33,17 @@ class SheetStore(Store):
         if not (entry := super().read(self._tile_name(stage, tile), settings)):
             return None
         layout = self._mosaic.layout
-        with suppress(ValueError, TypeError):
-            line, _, content = entry.content.partition(b"\n")
-            extent, reach, stamp = json.loads(line)
-            extent = Window(*extent)
-            if stamp != self._mosaic.stamp_of(Window(*reach).relative_to(layout.extent)):
-                return None
-            value = stage.packing.unpack(content)
-            if extent == layout.extent:
-                return value, entry.depends_on
-            # Arrays of pixels and fitted 3-D models are tied to the extent. Plain outlines only have to be moved.
-            if isinstance(value, Proposal) and "plan" not in value.candidates:
-                return _moved(value, extent.origin - layout.extent.origin), entry.depends_on
+        line, _, content = entry.content.partition(b"\n")
+        extent, reach, stamp = json.loads(line)
+        extent = Window(*extent)
+        if stamp != self._mosaic.stamp_of(Window(*reach).relative_to(layout.extent)):
+            return None
+        value = stage.packing.unpack(content)
+        if extent == layout.extent:
+            return value, entry.depends_on
+        # Arrays of pixels and fitted 3-D models are tied to the extent. Plain outlines only have to be moved.
+        if isinstance(value, Proposal) and "plan" not in value.candidates:
+            return _moved(value, extent.origin - layout.extent.origin), entry.depends_on
         return None
 
     def save(self, stage: Stage[Any], tile: Tile, settings: Settings, value: Any, names: list[str]) -> None:
@@ -69,7 +67,7 @@ class SheetStore(Store):
     @cached_property
     def _image_identity(self) -> list[Any]:
         scene = self._scene
-        options = scene.options.stored() | {"sheets": None, "layout": self._mosaic.layout.fixed_transform[:6]}
+        options = self._stored_options | {"sheets": None, "layout": self._mosaic.layout.fixed_transform[:6]}
         # A scene file can give these too.
         stated = [scene.stated_size, scene.stated_nodata, scene.is_negative, scene.sun, scene.view, scene.camera_table]
         return [options, scene.nominal_size, repr(stated)]
@@ -83,9 +81,9 @@ class SheetStore(Store):
         return json.dumps([stage.function.__module__, stage.function.__name__, *ground, sheets])
 
 
-def store_for(scene: Scene) -> Store:
+def store_for(scene: Scene) -> TileStore:
     """Return the store that suits a scene."""
-    return SheetStore(scene) if scene.mosaic else Store(scene)
+    return SheetStore(scene) if scene.mosaic else TileStore(scene)
 
 
 def _reach_of(tile: Tile, value: Any) -> Window:

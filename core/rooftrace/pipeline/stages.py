@@ -83,7 +83,7 @@ class _Entry(NamedTuple):
 
 
 class StageStore(Protocol):
-    """What the cache needs of a store on the disk. `Store` implements it."""
+    """What the cache needs of a store on the disk. `TileStore` implements it."""
 
     def load(self, stage: Stage[Any], tile: Tile, settings: Settings) -> tuple[Any, list[str]] | None: ...
 
@@ -101,6 +101,8 @@ class Cache:
         self.used = 0  # bytes
         self.in_view: frozenset[Tile] = frozenset()
         """The tiles that a slider will want first. Their results are evicted last, unless they are transient."""
+        self.blank_tiles: set[Tile] = set()
+        """The tiles that were found to have no imagery, and so need no stage."""
         self.scene_wide_lock = threading.RLock()
         self._lock = threading.Lock()
         self._kept: dict[tuple[Stage[Any], Tile | None], _Entry] = {}
@@ -168,6 +170,16 @@ class TileRun:
         """Return whether the cache has this stage's result for the tile."""
         return self.cache.get(stage, self.tile, self.settings) is not None
 
+    def is_blank(self, last_stage: Stage[Any]) -> bool:
+        """Return whether the tile has no imagery. It is not read if `last_stage` is in the cache or in its store."""
+        if self.tile in self.cache.blank_tiles or self.knows(last_stage):
+            return self.tile in self.cache.blank_tiles
+        if stored := self._load(last_stage):
+            self.cache.put(last_stage, self.tile, self._held.setdefault(last_stage, stored))
+        elif self.scene.is_blank(self.tile.window):
+            self.cache.blank_tiles.add(self.tile)
+        return self.tile in self.cache.blank_tiles
+
     def with_parts(self, parts: dict[Stage[Any], Any], core: Window) -> "TileRun":
         """Return a run in which `parts` stand for these stages' results, and `core` for the tile's core.
 
@@ -185,19 +197,22 @@ class TileRun:
         entry = self.cache.get(stage, tile, self.settings)
         if entry is None:
             self.announce(stage.name)
-            entry = self._load_or_compute(stage)
+            entry = self._load(stage) or self._compute(stage)
             self.cache.put(stage, tile, entry)
         return entry
 
-    def _load_or_compute(self, stage: Stage[Any]) -> _Entry:
-        store = self.cache.store if stage.packing else None
-        if store and (stored := store.load(stage, self.tile, self.settings)):
-            value, names = stored
-            return _Entry(value, {name: getattr(self.settings, name) for name in names}, _size_in_bytes(value), None)
+    def _load(self, stage: Stage[Any]) -> _Entry | None:
+        store = self.cache.store
+        if not (store and stage.packing and (stored := store.load(stage, self.tile, self.settings))):
+            return None
+        value, names = stored
+        return _Entry(value, {name: getattr(self.settings, name) for name in names}, _size_in_bytes(value), None)
+
+    def _compute(self, stage: Stage[Any]) -> _Entry:
         context = Context(self, stage.name)
         value = stage.function(context)
-        if store:
-            store.save(stage, self.tile, self.settings, value, sorted(context.depends_on))
+        if self.cache.store and stage.packing:
+            self.cache.store.save(stage, self.tile, self.settings, value, sorted(context.depends_on))
         return _Entry(value, context.depends_on, _size_in_bytes(value), frozenset(context.made_from))
 
 
@@ -223,9 +238,11 @@ class Context:
             TileRun(tile_run.scene, Tile(window, window), tile_run.settings, tile_run.cache, tile_run.announce), stage
         )
 
-    def pause(self) -> None:
+    def check_cancelled(self) -> None:
         """Raise `Cancelled` if the run is no longer wanted. A long stage calls this now and then."""
         self._tile_run.announce(self._name)
+
+    pause = check_cancelled  # until roof_stages.py has moved
 
     def _result_of(self, tile_run: TileRun, stage: Stage[_Value]) -> _Value:
         entry = tile_run.entry(stage)

@@ -1,7 +1,5 @@
 """The last targets' heights in the user's cache, since measuring them takes longer than finding the targets."""
 
-from contextlib import suppress
-
 import numpy as np
 import shapely
 
@@ -9,7 +7,7 @@ from rooftrace.geometry.ragged import Ragged
 from rooftrace.heights.estimator import Height, HeightEstimator, Measurement
 from rooftrace.pipeline.packing import packed, unpacked
 from rooftrace.pipeline.settings import Settings
-from rooftrace.pipeline.store import Store
+from rooftrace.pipeline.store import TileStore
 
 _NAME = "heights"
 _DEPENDS_ON = ["tallest"]
@@ -19,14 +17,12 @@ _LEAST_NEW_SHARE = 0.05  # of the heights; measuring fewer again is quicker than
 class StoredHeights:
     """Gives a `HeightEstimator` the heights that were stored for its scene, and stores those that it adds."""
 
-    def __init__(self, store: Store, height_estimator: HeightEstimator, settings: Settings) -> None:
+    def __init__(self, store: TileStore, height_estimator: HeightEstimator, settings: Settings) -> None:
         self._store = store
         self._estimator = height_estimator
         self._settings = settings
-        self._stored: dict[str, Measurement] = {}
-        if entry := store.read(_NAME, settings):
-            with suppress(ValueError):
-                self._stored = _from_bytes(entry.content)
+        entry = store.read(_NAME, settings)
+        self._stored = _from_bytes(entry.content) if entry else {}
         height_estimator.preload(self._stored)
 
     def update(self) -> None:

@@ -1,36 +1,30 @@
 """Comparing an image with an earlier image, a map or a project, without a window."""
 
 import glob
-import json
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from rooftrace.changes.alignment import Alignment, Offset
 from rooftrace.changes.comparison import Comparison, check_sensitivity, compare_dates
 from rooftrace.changes.kinds import SAME, totals
 from rooftrace.changes.maps import UserMap, is_map, read_map
-from rooftrace.changes.survey import RoofTile, Survey, roof_tile
+from rooftrace.changes.observation import Observation, RoofTile, roof_tile
 from rooftrace.changes.verdicts import verdicts_in
-from rooftrace.compute.preparation import prepare
-from rooftrace.environment import own_environment
-from rooftrace.errors import Cancelled, RooftraceError, unknown_name
+from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.export import Results
+from rooftrace.files.access import refusals_reported
 from rooftrace.files.plain_names import readable
 from rooftrace.files.sheet_files import ImageSource, locate
-from rooftrace.files.sources import files_of, stamp_of
+from rooftrace.files.sources import files_of
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
-from rooftrace.imagery.scene_file import read_scene_file
-from rooftrace.networks.runtime import memory_kept
-from rooftrace.pipeline.presets import AllSettings, recipe_for
 from rooftrace.pipeline.recipes import Proposal
-from rooftrace.pipeline.recipes.roof_stages import model_files
-from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.pipeline.run import Pipeline, propose
 from rooftrace.pipeline.settings import Settings
-from rooftrace.pipeline.stages import Tile, TileRun
+from rooftrace.pipeline.stages import TileRun
+from rooftrace.pipeline.tile_loop import Watcher, Workers
 from rooftrace.review.marks import scope_of
 from rooftrace.review.project import Project
 from rooftrace.review.project_state import ComparisonEntry
@@ -38,10 +32,10 @@ from rooftrace.review.recovery import SUFFIX
 from rooftrace.table import Table
 from rooftrace.vectors.reading import layer_names
 from rooftrace.workflows.analysis import Analysis, SettingsChoice, open_analysis, search_window_of
-from rooftrace.workflows.batch.executors import TileTask, executor_for, pipeline_for
+from rooftrace.workflows.cluster import workers_at
 
 BEFORE_KINDS = ("image", "map")
-_SURVEY_SHARE = 0.95  # of the whole job; the rest is alignment and judging
+_DETECTION_SHARE = 0.95  # of the whole job; the rest is alignment and judging
 
 
 @dataclass
@@ -86,7 +80,7 @@ class ComparisonJob:
         check_sensitivity(sensitivity)
 
         notices: list[str] = []
-        own_options = _unless_stated(image, replace(options, sheets=sheets), notices)
+        own_options = _unless_stated(image, SceneOptions(sheets=sheets), options, notices)
         after = open_analysis(image, choice, own_options, area=area, layer=area_layer)
         if stored and stored.before != entry.before:  # its verdicts were given on another comparison
             after.review.change(verdicts_in(after.review.marks.values()), [])
@@ -110,21 +104,21 @@ class ComparisonJob:
     ) -> Comparison:
         """Detect on each date that is an image, tile by tile, and compare. `targets` is a key of `CHOICES`."""
         watcher = watcher or Watcher()
-        share = _SURVEY_SHARE / (1 if self.has_map else 2)
+        share = _DETECTION_SHARE / (1 if self.has_map else 2)
 
-        def surveyed(analysis: Analysis, start: float, cluster: Executor | None) -> Survey:
+        def observed(analysis: Analysis, start: float, workers: Workers) -> Observation:
             part = Watcher(lambda done, stage: watcher.progress(start + share * done, stage), watcher.cancelled)
             pipeline = Pipeline(analysis.scene, tile=tile, keep_rejected=False)
-            found, notices = survey(analysis, pipeline, part, targets, cluster)
+            found, notices = observe(analysis, pipeline, part, targets, workers)
             prefix = "" if analysis is self.after else f"{analysis.scene.path.name}: "
             self.notices += [prefix + notice for notice in notices]
             return found
 
-        with _cluster_at(scheduler) as cluster:
-            after = surveyed(self.after, 0, cluster)
-            before = surveyed(self.before, share, cluster) if isinstance(self.before, Analysis) else self.before
-        watcher.progress(_SURVEY_SHARE, "comparing")
-        comparison = compare_dates(after, before, self.offset, pause_for(watcher))
+        with workers_at(scheduler) as workers:
+            after = observed(self.after, 0, workers)
+            before = observed(self.before, share, workers) if isinstance(self.before, Analysis) else self.before
+        watcher.progress(_DETECTION_SHARE, "comparing")
+        comparison = compare_dates(after, before, self.offset, watcher.check_cancelled)
         self.notices += comparison.notices
         return comparison
 
@@ -148,12 +142,14 @@ def comparison_results(
     return Results(comparison.after.scene, settings, rows, list(inputs), figures=figures, comparison=comparison)
 
 
+@refusals_reported()
 def open_earlier(
     entry: ComparisonEntry, image: Scene, settings: Settings, options: SceneOptions, notices: list[str]
 ) -> Analysis | UserMap:
     """Open the earlier date, and check that it can be laid on the image. What the user should know joins `notices`.
 
-    An image takes `settings`, and a project keeps its own. Both take those `options` on which their files are silent.
+    An image takes `settings`, and a project keeps its own. Both take the entry's own options, and then those
+    `options` on which their files are silent.
     """
     path = Path(entry.before)
     if entry.kind not in (None, *BEFORE_KINDS):
@@ -164,13 +160,14 @@ def open_earlier(
         return read_map(path, image, entry.layer)
     if entry.layer is not None:
         raise RooftraceError(f"{path}: is not a map, and has no layer '{entry.layer}'")
-    own_options = _unless_stated(path, replace(options, sheets=entry.sheets, layout=None), notices)
+    stated = SceneOptions(sheets=entry.sheets).overridden_by(entry.scene)
+    own_options = _unless_stated(path, stated, options.for_earlier_date(), notices)
     earlier = open_analysis(path, options=own_options)
     if earlier.scene.pixel_size is None and image.pixel_size and earlier.scene.shape == image.shape:
         earlier = open_analysis(path, options=replace(own_options, pixel_size=min(image.nominal_size)))
     if not is_project(path):
         earlier.settings = settings
-    Alignment.nominal(earlier.scene, image)
+    notices += Alignment.nominal(earlier.scene, image).notices
     return earlier
 
 
@@ -179,80 +176,26 @@ def files_of_earlier(earlier: Analysis | UserMap) -> list[Path]:
     return files_of(earlier.path) if isinstance(earlier, UserMap) else [*earlier.scene.files, *earlier.inputs]
 
 
-def survey(
+def observe(
     analysis: Analysis,
     pipeline: Pipeline,
     watcher: Watcher,
     targets: str = "not-rejected",
-    cluster: Executor | None = None,
-) -> tuple[Survey, list[str]]:
+    workers: Workers | None = None,
+) -> tuple[Observation, list[str]]:
     """Detect on one date, here or on a cluster, and return what was found and what the user should know of it."""
-    scene, settings = analysis.scene, analysis.settings
-    recipe_for(settings).check(scene)
-    tiles = pipeline.tiles(settings, search_window_of(analysis.review))
-    proposals: list[Proposal] = []
-    roof_tiles: list[RoofTile] = []
-
-    def announce(stage: str) -> None:
-        pause_for(watcher)()
-        watcher.progress(len(proposals) / max(len(tiles), 1), stage)
-
-    def here(tile: Tile) -> tuple[Proposal, RoofTile | None]:
-        run = TileRun(scene, tile, settings, pipeline.cache, announce)
-        return pipeline.propose(run), roof_tile(run)
-
-    prepare(settings.preset)
-    with memory_kept(), executor_for(None) as (threads, _):
-        for proposal, roofs in _on_cluster(cluster, analysis, tiles) if cluster else threads.map(here, tiles):
-            proposals.append(proposal)
-            roof_tiles += [roofs] if roofs else []
-            announce("tiles")
-    detection = pipeline.select(proposals, settings, lambda: announce("heights"))
+    work = partial(_observe_tile, keep_rejected=pipeline.keep_rejected)
+    loop = pipeline.loop(analysis.settings, work, search_window_of(analysis.review), watcher)
+    results = loop.run(workers)
+    detection = pipeline.with_heights(pipeline.select([proposal for proposal, _ in results], analysis.settings), loop)
     rows = analysis.results(detection, targets).rows
-    return Survey(scene, rows, roof_tiles, scope_of(analysis.review)), analysis.notices(detection)
+    roof_tiles = [roofs for _, roofs in results if roofs]
+    unread = analysis.scene.reader.findings().failed_windows
+    return Observation(analysis.scene, rows, roof_tiles, scope_of(analysis.review), unread), analysis.notices(detection)
 
 
-def pause_for(watcher: Watcher) -> Callable[[], None]:
-    """Return a function that raises `Cancelled` if the watcher says so."""
-
-    def pause() -> None:
-        if watcher.cancelled():
-            raise Cancelled
-
-    return pause
-
-
-@contextmanager
-def _cluster_at(scheduler: str | None) -> Iterator[Executor | None]:
-    if scheduler is None:
-        yield None
-    else:
-        with executor_for(scheduler) as (executor, _):
-            yield executor
-
-
-def _on_cluster(cluster: Executor, analysis: Analysis, tiles: list[Tile]) -> Iterator[tuple[Proposal, RoofTile | None]]:
-    scene, settings = analysis.scene, analysis.settings
-    stamp = scene.stamp() + stamp_of(model_files(settings))
-    task = TileTask(str(scene.path.absolute()), json.dumps(scene.options.stored()), settings.model_dump_json(), stamp)
-    waiting = [cluster.submit(_survey_tile, task, tile) for tile in tiles]
-    try:
-        while waiting:
-            stored, roofs = waiting.pop(0).result()
-            yield Proposal.from_bytes(stored), roofs
-    finally:
-        for future in waiting:
-            future.cancel()
-
-
-def _survey_tile(task: TileTask, tile: Tile) -> tuple[bytes, RoofTile | None]:
-    """Return one tile's accepted candidates and its roof probability. This runs in another process."""
-    with own_environment():
-        pipeline = pipeline_for(task)
-        settings = AllSettings.model_validate_json(task.settings)
-        prepare(settings.preset)
-        run = TileRun(pipeline.scene, tile, settings, pipeline.cache)
-        return pipeline.propose(run).to_bytes(), roof_tile(run)
+def _observe_tile(run: TileRun, keep_rejected: bool) -> tuple[Proposal, RoofTile | None]:
+    return propose(run, keep_rejected=keep_rejected), roof_tile(run)
 
 
 def is_project(path: Path) -> bool:
@@ -270,26 +213,14 @@ def _layers_of(before: Path, area: Path | None, layers: Sequence[str]) -> tuple[
     return map_layer, area_layer
 
 
-def _unless_stated(path: Path, options: SceneOptions, notices: list[str]) -> SceneOptions:
-    """Return the options without those on which an image's own files, or its project, have something else to say."""
-    unstated = SceneOptions(sheets=options.sheets)
-    if options == unstated:
-        return options
+def _unless_stated(path: Path, stated: SceneOptions, options: SceneOptions, notices: list[str]) -> SceneOptions:
+    """Return one date's `stated` options, with those shared `options` on which they and the date's files are silent."""
+    if not options.given():
+        return stated
     try:
-        scene = open_analysis(path, options=unstated).scene
+        scene = open_analysis(path, options=stated).scene
     except RooftraceError:
-        return options  # they may be just what it needs
-    own = scene.options
-    is_stated = {
-        "pixel_size": scene.pixel_size is not None,
-        "sun": scene.sun is not None,
-        "view": bool(scene.view or scene.frame_camera),
-        "crs": bool(scene.georeference and scene.georeference.crs),
-        "nodata": scene.stated_nodata is not None or scene.raster.nodata is not None,
-        "invert": own.invert is not None or "invert" in read_scene_file(scene.path).model_fields_set,
-        "bands": bool(own.bands) or max(options.bands or [0]) > scene.raster.band_count,
-        "page": bool(own.page) or (options.page or 0) > scene.raster.header.pages,
-    }
-    dropped = [name for name, stated in is_stated.items() if stated and getattr(options, name) is not None]
+        return options.overridden_by(stated)  # they may be just what it needs
+    dropped = scene.overruled(options)
     notices += [f"{path.name} has its own {name.replace('_', ' ')}, which it keeps" for name in dropped]
-    return replace(options, **dict.fromkeys(dropped))
+    return replace(options, **dict.fromkeys(dropped)).overridden_by(stated)

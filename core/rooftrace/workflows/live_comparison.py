@@ -8,18 +8,18 @@ import numpy as np
 from rooftrace.changes.alignment import Offset
 from rooftrace.changes.comparison import Comparison, compare_dates
 from rooftrace.changes.maps import UserMap
-from rooftrace.changes.survey import Survey, roof_tile
+from rooftrace.changes.observation import Observation, roof_tile
 from rooftrace.display.backdrop import Backdrop
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.detection import Detection
-from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.settings import Settings
-from rooftrace.pipeline.stages import TileRun
+from rooftrace.pipeline.tile_loop import Watcher, Workers
 from rooftrace.review.project_state import ComparisonEntry
 from rooftrace.table import Table
 from rooftrace.workflows.analysis import Analysis
-from rooftrace.workflows.comparing import files_of_earlier, is_project, open_earlier, pause_for, survey
+from rooftrace.workflows.comparing import files_of_earlier, is_project, observe, open_earlier
 
 _CACHE_BYTES = 250 * 2**20  # for the earlier image's stages, whose layers are never drawn
 
@@ -33,9 +33,10 @@ class LiveComparison:
         self.files: list[Path] = []
         self.notices: list[str] = []
         self.backdrop: Backdrop | None = None  # of an earlier image
+        self._opening_notices: list[str] = []
         self._earlier: Analysis | UserMap | None = None
         self._pipeline: Pipeline | None = None
-        self._survey: tuple[Settings, Survey] | None = None
+        self._observed: tuple[Settings, Observation] | None = None
         self._found_offset: Offset | None = None
 
     def compare(
@@ -52,34 +53,33 @@ class LiveComparison:
         `offset` is metres east and north, or None if it is to be found.
         """
         settings = detection.settings
-        pause = pause_for(watcher)
         before = self._before(settings, watcher)
         watcher.progress(1, "comparing")
-        tiles = pipeline.tiles(settings, detection.search_window)
-        runs = (TileRun(self._scene, tile, settings, pipeline.cache, lambda stage: pause()) for tile in tiles)
-        after = Survey(self._scene, rows, [roofs for run in runs if (roofs := roof_tile(run))], in_scope)
+        loop = pipeline.loop(settings, roof_tile, detection.search_window, Watcher(cancelled=watcher.cancelled))
+        roof_tiles = [roofs for roofs in loop.run(Workers()) if roofs]
+        after = Observation(self._scene, rows, roof_tiles, in_scope, self._scene.reader.findings().failed_windows)
         if offset is not None:
-            return compare_dates(after, before, Offset.given(self._scene, offset), pause)
+            return compare_dates(after, before, Offset.given(self._scene, offset), watcher.check_cancelled)
         # Found once, so that the earlier date keeps still under a slider.
-        comparison = compare_dates(after, before, self._found_offset, pause)
+        comparison = compare_dates(after, before, self._found_offset, watcher.check_cancelled)
         self._found_offset = comparison.offset
         return comparison
 
-    def _before(self, settings: Settings, watcher: Watcher) -> Survey | UserMap:
+    def _before(self, settings: Settings, watcher: Watcher) -> Observation | UserMap:
         if self._earlier is None:
-            self._earlier = open_earlier(self._entry, self._scene, settings, SceneOptions(), [])
+            self._earlier = open_earlier(self._entry, self._scene, settings, SceneOptions(), self._opening_notices)
             self.files = files_of_earlier(self._earlier)
         earlier = self._earlier
         if isinstance(earlier, UserMap):
             return earlier
         if not is_project(Path(self._entry.before)):
             earlier.settings = settings
-        if self._survey is None or self._survey[0] != earlier.settings:
+        if self._observed is None or self._observed[0] != earlier.settings:
             self._pipeline = self._pipeline or Pipeline(earlier.scene, memory=_CACHE_BYTES, on_disk=True)
             self.backdrop = self.backdrop or Backdrop(earlier.scene)
-            found, notices = survey(earlier, self._pipeline, watcher)
+            found, notices = observe(earlier, self._pipeline, watcher)
             self.backdrop.overviews.build(watcher.cancelled)
-            pause_for(watcher)()
-            self.notices = [f"{earlier.scene.path.name}: {notice}" for notice in notices]
-            self._survey = earlier.settings, found
-        return self._survey[1]
+            watcher.check_cancelled()
+            self.notices = [*self._opening_notices, *(f"{earlier.scene.path.name}: {notice}" for notice in notices)]
+            self._observed = earlier.settings, found
+        return self._observed[1]

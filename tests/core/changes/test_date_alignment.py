@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from rooftrace.changes.alignment import Alignment, Offset
 from rooftrace.changes.comparison import compare_dates
-from rooftrace.changes.survey import Survey
+from rooftrace.changes.observation import Observation
 from rooftrace.changes.warping import warped_plane
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
@@ -59,7 +59,7 @@ def test_an_offset_that_varies_over_a_mosaic_is_followed(tmp_path):
     # The earlier date's column c shows the ground of the later date's column c + 4 + c / 200.
     earlier = ndimage.map_coordinates(ground, [rows, cols + 4 + cols / 200], order=1, mode="reflect")
     before, after = (
-        Survey(Scene(save(tmp_path / name, pixels.clip(1, 240).astype(np.uint8), **UTM)), Review().rows())
+        Observation(Scene(save(tmp_path / name, pixels.clip(1, 240).astype(np.uint8), **UTM)), Review().rows())
         for name, pixels in (("b.tif", earlier), ("a.tif", ground))
     )
     offset = compare_dates(after, before).offset

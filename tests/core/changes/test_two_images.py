@@ -21,7 +21,7 @@ from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.review import editing
 from rooftrace.review.project import Project
 from rooftrace.workflows.analysis import Analysis, SettingsChoice
-from rooftrace.workflows.comparing import ComparisonJob, survey
+from rooftrace.workflows.comparing import ComparisonJob, observe
 from support.command_line import CLASSIC, rows_of
 from support.dated import (
     AFTER,
@@ -197,11 +197,11 @@ def test_progress_rises_and_a_run_can_be_cancelled(tmp_path):
 def test_ruins_are_found_where_all_else_looks_just_as_it_did(tmp_path):
     settings = make_settings(values={"network": "quick"})
 
-    def surveyed(scene):
-        return survey(Analysis(scene, settings), Pipeline(scene), Watcher())[0]
+    def observed(scene):
+        return observe(Analysis(scene, settings), Pipeline(scene), Watcher())[0]
 
-    before = surveyed(Scene(SAMPLES / "suburb_colour_50cm.tif"))
-    counts = ruin_trial(before, before, surveyed, tmp_path, np.random.default_rng(0))
+    before = observed(Scene(SAMPLES / "suburb_colour_50cm.tif"))
+    counts = ruin_trial(before, before, observed, tmp_path, np.random.default_rng(0))
     assert counts["found"] >= 0.6 * counts["ruins"] > 2 and counts["right_flags"] >= 0.7 * counts["flags"]
 
 

@@ -9,7 +9,7 @@ from shapely import affinity
 from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.changes import target_change
-from rooftrace.pipeline.neighbours import Neighbours
+from rooftrace.pipeline.neighbours import WallFitter
 from rooftrace.table import Table, objects
 from support.drawn import L_SHAPE, UTM, draw, save
 
@@ -28,7 +28,7 @@ def table_of(scene, outlines):
 @given(st.lists(BOXES, min_size=2, max_size=7))
 def test_targets_that_share_walls_never_overlap_and_keep_their_ground(ground, boxes):
     given = [affinity.rotate(shapely.box(x, y, x + w, y + h), turn) for x, y, w, h, turn in boxes]
-    targets = Neighbours(ground).sharing_walls(table_of(ground, given))
+    targets = WallFitter(ground).sharing_walls(table_of(ground, given))
     outlines = targets["outline"]
     assert shapely.is_valid(outlines).all() and targets["area_px"] == pytest.approx(shapely.area(outlines))
     assert shapely.union_all(outlines, grid_size=1e-6).area == pytest.approx(targets["area_px"].sum(), rel=1e-4)
@@ -39,7 +39,7 @@ def test_targets_that_share_walls_never_overlap_and_keep_their_ground(ground, bo
 @pytest.mark.parametrize(("left", "wall"), [(28, 30), (30.5, 30), (32, 32)])
 def test_the_smaller_neighbour_ends_at_the_larger_ones_wall_unless_there_is_a_real_gap(ground, left, wall):
     large, small = shapely.box(10, 10, 30, 40), shapely.box(left, 15, 45, 30)
-    outlines = Neighbours(ground).sharing_walls(table_of(ground, [small, large]))["outline"]
+    outlines = WallFitter(ground).sharing_walls(table_of(ground, [small, large]))["outline"]
     assert outlines[1] is large and outlines[0].bounds == pytest.approx((wall, 15, 45, 30), abs=1e-3)
     assert shapely.get_num_coordinates(outlines[0]) == 5
 

@@ -46,7 +46,9 @@ def test_the_first_targets_are_shown_before_their_heights(tmp_path):
     for _ in range(2):
         whole = runner.run(make_settings(), parts.append)
     assert whole.targets["height_m"] == pytest.approx([12], abs=0.5)
-    assert [(len(part.targets), "height_m" in part.targets, part.complete) for part in parts] == [(1, False, False)]
+    (part,) = parts
+    assert not part.complete
+    assert part.targets["height_note"].tolist() == ["not measured yet"]
 
 
 def test_a_new_limit_shows_its_targets_at_once_with_the_heights_that_are_known(tmp_path):

@@ -1,7 +1,5 @@
 """Candidates and heights are kept on the disk, and are used again only while they hold."""
 
-import shutil
-
 import numpy as np
 import pytest
 import shapely
@@ -12,7 +10,6 @@ from rooftrace.networks.network import Inference
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.recipes import Proposal
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.pipeline.store import Store
 from support.drawn import NADIR, OBLIQUE, ROOFS, SUBURB, UTM, draw, estate, save
 
 
@@ -43,7 +40,7 @@ def test_other_pixels_settings_or_options_are_searched_anew(tmp_path):
 def test_a_damaged_entry_is_passed_over(tmp_path, home, damage):
     image = estate(tmp_path / "a.tif")
     first, _ = opened(image)
-    (entry,) = (home / "cache/tiles").iterdir()
+    (entry,) = (home / "cache/store").iterdir()
     entry.write_bytes(damage(entry.read_bytes()))
     assert [opened(image), opened(image)] == [(first, True), (first, False)]
 
@@ -62,7 +59,7 @@ def test_heights_are_measured_again_only_under_another_sun_or_limit_or_after_dam
     first, was_measured = heights_under()
     assert was_measured and np.isfinite(first["height_m"]).sum() > 5
     np.testing.assert_equal(heights_under(), (first, False))
-    for entry in (home / "cache/tiles").iterdir():
+    for entry in (home / "cache/store").iterdir():
         entry.write_bytes(entry.read_bytes()[:-40])
     np.testing.assert_equal(heights_under(), (first, True))
     assert heights_under(sun=(138, 30))[1] and heights_under(tallest=20)[1]
@@ -74,12 +71,10 @@ def test_a_cache_that_cannot_be_written_changes_nothing(tmp_path, home):
     assert len(opened(estate(tmp_path / "a.tif"))[0]) == 4
 
 
-def test_the_cache_is_bounded(tmp_path, home):
-    scene = Scene(shutil.copy(SUBURB, tmp_path))
-    pipeline = Pipeline(scene, tile=128)
-    pipeline.cache.store = Store(scene, limit=100_000)
-    pipeline.run(make_settings("classic"))
-    assert 50_000 < sum(path.stat().st_size for path in (home / "cache/tiles").iterdir()) <= 100_000
+def test_the_cache_is_bounded(home, monkeypatch):
+    monkeypatch.setattr("rooftrace.files.store.LIMIT_BYTES", 100_000)
+    Pipeline(Scene(SUBURB), tile=128, on_disk=True).run(make_settings("classic"))
+    assert 50_000 < sum(path.stat().st_size for path in (home / "cache/store").iterdir()) <= 100_000
 
 
 def test_every_column_survives_packing():

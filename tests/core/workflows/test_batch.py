@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.pipeline.presets import make_settings, save_settings
-from rooftrace.workflows.batch import executors
+from rooftrace.pipeline.run import propose
 from rooftrace.workflows.batch.checkpoints import Checkpoints
 from rooftrace.workflows.batch.run import Batch
 from support.command_line import CLASSIC, rows_of
@@ -61,12 +61,12 @@ def test_folders_patterns_and_a_bad_file(cli, tmp_path):
 def test_a_batch_gives_the_table_of_detect_and_resumes_within_a_mosaic(cli, tmp_path, monkeypatch):
     image, out, worked = shutil.copy(TOWN, tmp_path), tmp_path / "out", []
 
-    def counting(*task):
-        worked.append(task[-1])
-        return executors.work_on_tile(*task)
+    def counting(run):
+        worked.append(run.tile)
+        return propose(run)
 
     def interrupted(self, name, content, real=Checkpoints.store_tile):
-        if len(list(out.rglob("tile_*.zip"))) == 5:
+        if len(list(out.glob(".rooftrace-batch/*/*/*"))) == 5:
             raise OSError("stopped")
         real(self, name, content)
 
@@ -74,7 +74,7 @@ def test_a_batch_gives_the_table_of_detect_and_resumes_within_a_mosaic(cli, tmp_
     with monkeypatch.context() as patch:
         patch.setattr(Checkpoints, "store_tile", interrupted)
         assert cli(*command).status == 2
-    monkeypatch.setattr("rooftrace.workflows.batch.run.work_on_tile", counting)
+    monkeypatch.setattr("rooftrace.workflows.batch.run.propose", counting)
     assert cli(*command).status == 0 and len(worked) == 9 - 5
     cli("detect", image, "--out", tmp_path / "t.csv", "--tile", 140, *CLASSIC)
     assert (out / "town_grey_2m.csv").read_bytes() == (tmp_path / "t.csv").read_bytes()

@@ -6,30 +6,24 @@ from typing import Annotated
 import typer
 
 from rooftrace.errors import RooftraceError
+from rooftrace.imagery.options import NO_OPTIONS, SceneOptions
 from rooftrace_app.cli.options import (
     Area,
     AreaLayer,
-    Bands,
-    Crs,
     DecimalComma,
-    Invert,
     LearntFile,
-    NoData,
-    Page,
-    PixelSize,
     Preset,
     SettingsFile,
     Spreadsheet,
-    Sun,
     TileSize,
     Values,
-    View,
-    scene_options,
+    scene_flags,
     settings_choice,
 )
-from rooftrace_app.cli.terminal import progress_bar, say
+from rooftrace_app.cli.terminal import progress_bar, say, warn
 
 
+@scene_flags
 def batch(
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="Images, folders or patterns.")],
     out_dir: Annotated[Path, typer.Option(metavar="FOLDER", help="Run again with the same one to resume.")],
@@ -41,14 +35,7 @@ def batch(
     settings: SettingsFile = None,
     values: Values = None,
     learnt: LearntFile = None,
-    pixel_size: PixelSize = None,
-    sun: Sun = None,
-    view: View = None,
-    bands: Bands = None,
-    page: Page = None,
-    nodata: NoData = None,
-    crs: Crs = None,
-    invert: Invert = None,
+    options: SceneOptions = NO_OPTIONS,
     area: Area = None,
     layer: AreaLayer = None,
     tile: TileSize = None,
@@ -65,7 +52,7 @@ def batch(
             out_dir,
             choice.settings(),
             endings,
-            scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view),
+            options,
             tile,
             decimal_comma=decimal_comma,
             spreadsheet=spreadsheet,
@@ -75,6 +62,7 @@ def batch(
             progress=report,
             say=say,
         )
+        warn(choice.notices)
         failures = job.run(inputs, scheduler)
     if failures:
         raise RooftraceError(f"{failures} of the images failed; the table in {out_dir} has the others")

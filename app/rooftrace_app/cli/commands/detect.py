@@ -5,27 +5,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rooftrace.files.plain_names import readable
+from rooftrace.imagery.options import NO_OPTIONS, SceneOptions
 from rooftrace_app.cli.options import (
     Area,
     AreaLayer,
-    Bands,
-    Crs,
     DecimalComma,
     Image,
-    Invert,
     LearntFile,
-    NoData,
     Outputs,
-    Page,
-    PixelSize,
     Preset,
     SettingsFile,
     Spreadsheet,
-    Sun,
     TileSize,
     Values,
-    View,
-    scene_options,
+    scene_flags,
     settings_choice,
 )
 from rooftrace_app.cli.terminal import progress_bar, say, warn
@@ -35,6 +28,7 @@ if TYPE_CHECKING:
     from rooftrace.workflows.analysis import Analysis
 
 
+@scene_flags
 def detect(
     image: Image,
     out: Outputs,
@@ -42,14 +36,7 @@ def detect(
     settings: SettingsFile = None,
     values: Values = None,
     learnt: LearntFile = None,
-    pixel_size: PixelSize = None,
-    sun: Sun = None,
-    view: View = None,
-    bands: Bands = None,
-    page: Page = None,
-    nodata: NoData = None,
-    crs: Crs = None,
-    invert: Invert = None,
+    options: SceneOptions = NO_OPTIONS,
     area: Area = None,
     layer: AreaLayer = None,
     tile: TileSize = None,
@@ -63,7 +50,6 @@ def detect(
     from rooftrace.export import check_outputs, export
     from rooftrace.workflows.analysis import open_analysis
 
-    options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options, area=area, layer=layer)
     check_outputs(analysis.scene, out, analysis.inputs)
     detection = detect_with_progress(analysis, tile)

@@ -5,31 +5,25 @@ from typing import Annotated
 
 import typer
 
+from rooftrace.imagery.options import NO_OPTIONS, SceneOptions
 from rooftrace_app.cli.commands.detect import detect_with_progress
 from rooftrace_app.cli.options import (
     Area,
     AsJson,
-    Bands,
-    Crs,
     Image,
-    Invert,
     Layers,
     LearntFile,
-    NoData,
-    Page,
-    PixelSize,
     Preset,
     SettingsFile,
-    Sun,
     TileSize,
     Values,
-    View,
-    scene_options,
+    scene_flags,
     settings_choice,
 )
 from rooftrace_app.cli.terminal import show, warn
 
 
+@scene_flags
 def evaluate(
     image: Image,
     reference: Annotated[Path, typer.Option(metavar="FILE", help="Outlines, a mask or a label image.")],
@@ -37,14 +31,7 @@ def evaluate(
     settings: SettingsFile = None,
     values: Values = None,
     learnt: LearntFile = None,
-    pixel_size: PixelSize = None,
-    sun: Sun = None,
-    view: View = None,
-    bands: Bands = None,
-    page: Page = None,
-    nodata: NoData = None,
-    crs: Crs = None,
-    invert: Invert = None,
+    options: SceneOptions = NO_OPTIONS,
     area: Area = None,
     layers: Layers = None,
     tile: TileSize = None,
@@ -57,7 +44,6 @@ def evaluate(
     from rooftrace.workflows.analysis import open_analysis
     from rooftrace.workflows.scoring import Scoring
 
-    options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
     scoring = Scoring.prepare(analysis, reference, area=area, layers=layers or [], curve=curve, plot=plot)
     detection = detect_with_progress(analysis, tile, keep_rejected=bool(scoring.curve))

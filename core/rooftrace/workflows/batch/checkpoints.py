@@ -1,53 +1,40 @@
-"""What an interrupted batch has already done. Loading it runs no code."""
+"""What an interrupted batch has already done. It is kept in the batch's folder, and is never evicted."""
 
-import hashlib
 import json
 import shutil
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from rooftrace.files.writing import written_whole
+from rooftrace.files.store import Store, name_for
 from rooftrace.pipeline.recipes import Proposal
+from rooftrace.pipeline.stages import Tile
 
-_FORMAT = 3
+_SUMMARY = "summary"
 
 
 class Checkpoints:
-    """The stored progress on one image. Whatever was stored in `folder` under another `key` is deleted."""
+    """The stored progress on one image. What another `key` or another version stored in `folder` is deleted."""
 
     def __init__(self, folder: Path, key: object) -> None:
-        self._folder = folder / hashlib.sha256(repr((version("rooftrace"), _FORMAT, key)).encode()).hexdigest()[:10]
-        if not self._folder.exists():
+        self._store = Store(folder / name_for(key)[:10])  # short, because Windows limits a path to 260 characters
+        if not self._store.folder.exists():
             shutil.rmtree(folder, ignore_errors=True)
 
-    def load(self, name: str) -> Any:
-        """Return a stored JSON value, or None if it is missing or damaged."""
-        try:
-            return json.loads((self._folder / f"{name}.json").read_bytes())
-        except (OSError, ValueError):
-            return None
+    def load_summary(self) -> Any:
+        """Return what `finish` was given, or None if the image is not done."""
+        content = self._store.read(_SUMMARY)
+        return content and json.loads(content)
 
-    def store(self, name: str, content: object) -> None:
-        """Store a JSON value under a name."""
-        self._folder.mkdir(parents=True, exist_ok=True)
-        with written_whole(self._folder / f"{name}.json") as scratch:
-            scratch.write_text(json.dumps(content), encoding="ascii")
+    def finish(self, summary: object) -> None:
+        """Store a JSON value in place of the tiles, which are not needed once the image is done."""
+        shutil.rmtree(self._store.folder, ignore_errors=True)
+        self._store.write(_SUMMARY, json.dumps(summary).encode())
 
-    def load_tile(self, number: int) -> Proposal | None:
-        """Return a tile's proposal, or None if it is missing or damaged."""
-        try:
-            return Proposal.from_bytes((self._folder / f"tile_{number}.zip").read_bytes())
-        except (OSError, ValueError):
-            return None
+    def load_tile(self, tile: Tile) -> Proposal | None:
+        """Return a tile's proposal, or None if it is not done."""
+        content = self._store.read(tile)
+        return Proposal.from_bytes(content) if content else None
 
-    def store_tile(self, number: int, content: bytes) -> None:
-        """Store a tile's proposal, as encoded by `Proposal.to_bytes`."""
-        self._folder.mkdir(parents=True, exist_ok=True)
-        with written_whole(self._folder / f"tile_{number}.zip") as scratch:
-            scratch.write_bytes(content)
-
-    def drop_tiles(self) -> None:
-        """Delete the tiles' proposals, which are not needed once the image is done."""
-        for path in self._folder.glob("tile_*.zip"):
-            path.unlink()
+    def store_tile(self, tile: Tile, proposal: Proposal) -> None:
+        """Store a tile's proposal."""
+        self._store.write(tile, proposal.to_bytes())

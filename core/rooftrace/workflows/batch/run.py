@@ -1,35 +1,35 @@
 """Run a batch: detect on each image, write its outputs, and combine the tables."""
 
 import hashlib
-import json
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.errors import Cancelled, RooftraceError, cause_of
 from rooftrace.export import check_outputs, export, format_of
 from rooftrace.export.columns import BATCH_COLUMNS
 from rooftrace.export.table import write_records
+from rooftrace.files.access import refusals_reported
 from rooftrace.files.plain_names import readable
 from rooftrace.files.sources import files_of, stamp_of
 from rooftrace.files.writing import check_writable, real_path, written_whole
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.placement import is_crs_file, parse_crs, read_crs
 from rooftrace.imagery.scene import Scene
+from rooftrace.networks.choice import model_files
 from rooftrace.pipeline.detection import Detection
-from rooftrace.pipeline.presets import recipe_for
-from rooftrace.pipeline.recipes import Proposal
-from rooftrace.pipeline.recipes.roof_stages import model_files
-from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.run import Pipeline, propose
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
+from rooftrace.pipeline.tile_loop import Watcher, Workers
 from rooftrace.review.area import AreaOffImage, area_layer
 from rooftrace.workflows.analysis import Analysis, search_window_of
 from rooftrace.workflows.batch.checkpoints import Checkpoints
 from rooftrace.workflows.batch.combining import ImageRow, combined, image_rows
-from rooftrace.workflows.batch.executors import TileTask, executor_for, work_on_tile
 from rooftrace.workflows.batch.inputs import COMBINED, find_images
+from rooftrace.workflows.cluster import ClusterLost, ImageTask, workers_at
 
 _CHECKPOINTS = ".rooftrace-batch"
 _IMAGE_OUTPUTS = {".tif", ".tiff", ".png", ".height.tif"}
@@ -54,17 +54,18 @@ class Batch:
     say: Callable[[str], None] = lambda line: None
 
     def run(self, inputs: Sequence[str], scheduler: str | None = None) -> int:
-        """Write each image's outputs and the combined table, and return the number of images that failed."""
-        images = find_images(inputs, self.out_dir)
+        """Write each image's outputs and the combined table, and return the number of inputs that failed."""
+        images, refusals = find_images(inputs, self.out_dir)
         table = self.out_dir / f"{COMBINED}.csv"
         self._prepare(list(images), table)
-        with executor_for(scheduler) as (executor, workers):
+        for refusal in refusals:
+            self.say(f"failed: {refusal}")
+        with workers_at(scheduler) as workers, ThreadPoolExecutor(workers.count, "rooftrace-image") as threads:
             # Several images at a time, or small ones of one tile each would leave workers idle.
-            threads = ThreadPoolExecutor(workers, "rooftrace-image")
             try:
-                found = list(threads.map(lambda image: self._process_or_report(image, images[image], executor), images))
+                found = list(threads.map(lambda image: self._process_or_report(image, images[image], workers), images))
             finally:
-                threads.shutdown(wait=False, cancel_futures=True)
+                self._stopped.set()
         if self.area and len(self._images_outside_area) == len(images):
             raise RooftraceError(f"{self.area}: the area lies off every image; check the file and its CRS")
         by_image = {image: own or [] for image, own in zip(images, found, strict=True)}
@@ -72,7 +73,7 @@ class Batch:
         rows = (row | {"image": readable(image)} for image, row in buildings)
         with written_whole(table, self._inputs) as scratch:
             write_records(BATCH_COLUMNS, rows, scratch, decimal_comma=self.decimal_comma, spreadsheet=self.spreadsheet)
-        return found.count(None)
+        return found.count(None) + len(refusals)
 
     def _prepare(self, images: list[Path], table: Path) -> None:
         """Check the batch's options and make its folder, before any image is opened."""
@@ -92,6 +93,7 @@ class Batch:
         # One image's output must not replace another's source.
         self._inputs = [file for image in images for file in files_of(image)]
         self._inputs += [*self._area_files, *self.settings_files, *model_files(self.settings)]
+        self._stopped = threading.Event()
         self._shares = dict.fromkeys(images, 0.0)
         self._images_outside_area: set[Path] = set()
         try:
@@ -100,43 +102,53 @@ class Batch:
             raise RooftraceError(f"{self.out_dir}: cannot be made: {cause_of(error)}") from error
         check_writable(table, self._inputs)
 
-    def _process_or_report(self, image: Path, name: str, executor: Executor) -> list[ImageRow] | None:
+    def _process_or_report(self, image: Path, name: str, workers: Workers) -> list[ImageRow] | None:
         """Return an image's rows, or report why it failed and return None."""
         try:
-            return self._process(image, name, executor)
+            with refusals_reported():
+                return self._process(image, name, workers)
         except AreaOffImage:
             self._images_outside_area.add(image)
             self.say(f"{image}: is outside the area")
             return []
+        except ClusterLost:
+            raise
         except RooftraceError as error:
             self.say(f"failed: {error}")
-        except CancelledError:
+        except Cancelled:
             self.say(f"stopped: {image}; the same command goes on from here")
-        except Exception as error:  # a lost cluster or a full disk; the other images may still succeed
+        except Exception as error:  # such as a full disk; the other images may still succeed
             self.say(f"failed: {image}: {type(error).__name__}: {cause_of(error)}")
         finally:
             self._report_progress(image, 1)
         return None
 
-    def _process(self, image: Path, name: str, executor: Executor) -> list[ImageRow]:
+    def _process(self, image: Path, name: str, workers: Workers) -> list[ImageRow]:
         """Write one image's outputs, unless an earlier run did, and return its rows."""
         outputs = [self.out_dir / f"{name}{ending}" for ending in self.endings]
         analysis = Analysis(Scene(image, self.scene_options), self.settings, inputs=list(self._inputs))
-        stamp = stamp_of([*analysis.scene.files, *model_files(self.settings)])
-        task = TileTask(str(image), json.dumps(analysis.scene.options.stored()), self.settings.model_dump_json(), stamp)
         forms = self.endings, self.decimal_comma, self.spreadsheet
-        key = task, self.tile, forms, stamp_of(self._area_files), self.layer
+        key = (
+            ImageTask.of(analysis.scene, self.settings),
+            stamp_of(analysis.scene.files),
+            self.tile,
+            forms,
+            stamp_of(self._area_files),
+            self.layer,
+        )
         # A short code, because Windows limits a path to 260 characters.
         checkpoints = Checkpoints(
             self.out_dir / _CHECKPOINTS / hashlib.sha256(readable(name).encode()).hexdigest()[:10], key
         )
-        done = checkpoints.load("done") if all(path.exists() for path in outputs) else None
+        done = checkpoints.load_summary()
+        if done and done["outputs"] != _sizes_of(outputs):
+            done = None
         remark = ", done earlier" if done else ""
         if not done:
             if self.area:
                 analysis.limit_to(self.area, self.layer)
             check_outputs(analysis.scene, outputs, analysis.inputs)
-            detection = self._detect(analysis, task, checkpoints, executor)
+            detection = self._detect(analysis, checkpoints, workers)
             results = analysis.results(detection, "all")
             results.decimal_comma = self.decimal_comma
             results.spreadsheet = self.spreadsheet
@@ -144,31 +156,32 @@ class Batch:
             done = {
                 "rows": image_rows(analysis.scene, results.rows),
                 "notices": analysis.notices(detection) + results.notices,
+                "outputs": _sizes_of(outputs),
             }
-            checkpoints.store("done", done)
-            checkpoints.drop_tiles()
+            checkpoints.finish(done)
         for notice in done["notices"]:
             self.say(f"warning: {image}: {notice}")
         self.say(f"{image}: {len(done['rows'])} targets{remark}")
         return [ImageRow(*fields) for fields in done["rows"]]
 
-    def _detect(self, analysis: Analysis, task: TileTask, checkpoints: Checkpoints, executor: Executor) -> Detection:
-        recipe_for(self.settings).check(analysis.scene)
+    def _detect(self, analysis: Analysis, checkpoints: Checkpoints, workers: Workers) -> Detection:
+        image = analysis.scene.path
         pipeline = Pipeline(analysis.scene, tile=self.tile, keep_rejected=False)
-        tiles: list[Tile] = pipeline.tiles(self.settings, search_window_of(analysis.review))
-        proposals: dict[int, Proposal] = {k: kept for k in range(len(tiles)) if (kept := checkpoints.load_tile(k))}
-        waiting = {k: executor.submit(work_on_tile, task, tile) for k, tile in enumerate(tiles) if k not in proposals}
-        try:
-            for k in list(waiting):
-                stored = waiting.pop(k).result()
-                checkpoints.store_tile(k, stored)
-                proposals[k] = Proposal.from_bytes(stored)
-                self._report_progress(analysis.scene.path, len(proposals) / len(tiles))
-        finally:
-            for future in waiting.values():
-                future.cancel()
-        return pipeline.select([proposals[k] for k in range(len(tiles))], self.settings)
+        watcher = Watcher(lambda share, stage: self._report_progress(image, share), self._stopped.is_set)
+        loop = pipeline.loop(self.settings, propose, search_window_of(analysis.review), watcher)
+        loop.done |= {tile: proposal for tile in loop.tiles if (proposal := checkpoints.load_tile(tile))}
+
+        def store(tile: Tile) -> None:
+            if proposal := loop.done[tile]:
+                checkpoints.store_tile(tile, proposal)
+
+        return pipeline.with_heights(pipeline.select(loop.run(workers, tile_done=store), self.settings), loop)
 
     def _report_progress(self, image: Path, share: float) -> None:
         self._shares[image] = share
         self.progress(sum(self._shares.values()) / len(self._shares), readable(image.name))
+
+
+def _sizes_of(outputs: list[Path]) -> list[int | None]:
+    """Return the size of each file of these outputs, or None for one that is missing."""
+    return [file.stat().st_size if file.is_file() else None for output in outputs for file in files_of(output)]
