@@ -47,10 +47,10 @@ class Targets(Sequence[dict[str, Any]]):
 
     def save(self, path: _Path, *, decimal_comma: bool = False, spreadsheet: bool = False) -> None:
         """Write the targets in the format that the ending names, as `rooftrace detect --out` does."""
-        results = replace(self._results, decimal_comma=decimal_comma, spreadsheet=spreadsheet, notices=[])
+        results = replace(self._results, decimal_comma=decimal_comma, spreadsheet=spreadsheet)
         with own_environment(), refusals_reported():
-            export(results, [Path(path)])
-        for notice in results.notices:
+            notices = export(results, [Path(path)])
+        for notice in notices:
             warnings.warn(notice, stacklevel=2)
 
 
@@ -105,15 +105,24 @@ class Changes(Targets):
         self.offset = results.comparison.offset.metres
         self.totals = totals(every_row)
 
-    def save_map(self, path: _Path, *, accept: str = "confirmed") -> None:
-        """Write the updated map, as `rooftrace compare --updated-map` does. `accept` is "confirmed" or "all"."""
-        from rooftrace.export.updated_map import updated_map
+    def save_map(self, path: _Path, *, accept: str = "confirmed", flag_gone: str | None = None) -> None:
+        """Write the updated map, as `rooftrace compare --updated-map` does. `accept` is "confirmed" or "all".
 
+        `flag_gone` is "FIELD" or "FIELD=VALUE": a demolished building is then kept, with that field set.
+        """
+        self._save_update(path=Path(path), accept=accept, flag_gone=flag_gone)
+
+    def save_map_changes(self, path: _Path, *, accept: str = "confirmed", flag_gone: str | None = None) -> None:
+        """Write only the features that `save_map` adds, alters or deletes, as `--map-changes` does."""
+        self._save_update(changes_path=Path(path), accept=accept, flag_gone=flag_gone)
+
+    def _save_update(self, **update: Any) -> None:
         with own_environment(), refusals_reported():
-            results = updated_map(self._results, self._every_row, Path(path), accept)
-            export(results, [Path(path)])
-        for notice in results.notices:
-            warnings.warn(notice, stacklevel=2)
+            from rooftrace.export.updated_map import MapUpdate, save_map
+
+            notices = save_map(self._results, self._every_row, MapUpdate(**update))
+        for notice in notices:
+            warnings.warn(notice, stacklevel=3)
 
 
 @with_scene_arguments

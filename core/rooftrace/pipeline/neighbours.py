@@ -51,7 +51,7 @@ class WallFitter:
             neighbours = outlines[others].tolist()
             key = (id(outlines[own]), *map(id, neighbours))
             if key not in self._outlines:
-                self._outlines[key] = _fitted_against(outlines[own], neighbours, self._sliver_px)
+                self._outlines[key] = fitted_against(outlines[own], neighbours, self._sliver_px)
             outlines[own] = self._outlines[key]
         kept = shapely.area(outlines) >= _LEAST_SHARE_LEFT * targets["area_px"]
         return self._remeasured(targets.take(kept), outlines[kept])
@@ -115,7 +115,7 @@ class WallFitter:
 Neighbours = WallFitter  # until selection.py has moved
 
 
-def _fitted_against(outline: shapely.Geometry, neighbours: list[shapely.Geometry], sliver: float) -> shapely.Geometry:
+def fitted_against(outline: shapely.Geometry, neighbours: list[shapely.Geometry], sliver: float) -> shapely.Geometry:
     """Return an outline grown over the slivers between it and its neighbours, and cut back where they overlap."""
     others = shapely.union_all(neighbours)
     if not shapely.dwithin(outline, others, sliver):

@@ -156,7 +156,7 @@ def open_earlier(
         raise RooftraceError(f"{unknown_name('kind of earlier date', entry.kind, BEFORE_KINDS)}; use image or map")
     if not (path.exists() or glob.has_magic(entry.before)):
         raise RooftraceError(f"{path}: no such file")
-    if not is_project(path) and (entry.kind == "map" or (entry.kind is None and not path.is_dir() and is_map(path))):
+    if not is_project(path) and (entry.kind == "map" or (entry.kind is None and is_map(path))):
         return read_map(path, image, entry.layer)
     if entry.layer is not None:
         raise RooftraceError(f"{path}: is not a map, and has no layer '{entry.layer}'")

@@ -164,10 +164,10 @@ def test_the_houses_of_a_sheet_that_fails_only_during_detection_are_unseen(tmp_p
     job = ComparisonJob.prepare(after, before, SettingsChoice("classic"), SceneOptions(), offset=(0, 0))
     stages = []
 
-    def read(raster, *arguments, real=Raster.read):
+    def read(raster, *arguments, real=Raster.read, **keywords):
         if raster.path == tmp_path / date / "r2c2.tif" and "comparing" not in stages:
             raise RooftraceError(f"{raster.path}: the network drive is away")
-        return real(raster, *arguments)
+        return real(raster, *arguments, **keywords)
 
     monkeypatch.setattr(Raster, "read", read)
     rows = job.rows(job.run(watcher=Watcher(lambda share, stage: stages.append(stage))))

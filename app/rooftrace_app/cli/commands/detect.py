@@ -56,8 +56,8 @@ def detect(
     results = analysis.results(detection, targets)
     results.decimal_comma = decimal_comma
     results.spreadsheet = spreadsheet
-    export(results, out)
-    warn(analysis.notices(detection) + results.notices)
+    export_notices = export(results, out)
+    warn(analysis.notices(detection) + export_notices)
     say(f"{image[0] if len(image) == 1 else analysis.scene.path}: {len(results.rows)} targets")
 
 

@@ -152,10 +152,10 @@ class Batch:
             results = analysis.results(detection, "all")
             results.decimal_comma = self.decimal_comma
             results.spreadsheet = self.spreadsheet
-            export(results, outputs)
+            export_notices = export(results, outputs)
             done = {
                 "rows": image_rows(analysis.scene, results.rows),
-                "notices": analysis.notices(detection) + results.notices,
+                "notices": analysis.notices(detection) + export_notices,
                 "outputs": _sizes_of(outputs),
             }
             checkpoints.finish(done)
