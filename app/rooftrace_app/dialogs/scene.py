@@ -51,7 +51,7 @@ class SceneDialog(QDialog):
         self.ruler = button("Use the ruler", self._leave_for_ruler)
         self.bands = QLineEdit(", ".join(map(str, scene.options.bands or [])), placeholderText="automatic")
         self.bands.setToolTip("One band, or three for red, green and blue, counted from 1")
-        self.page = QSpinBox(minimum=1, maximum=scene.raster.header.pages, value=scene.options.page or 1)
+        self.page = QSpinBox(minimum=1, maximum=scene.raster.header.pages, value=scene.raster.header.page)
         self.nodata = QLineEdit(_as_text(scene.options.nodata), placeholderText="automatic")
         self.nodata.setToolTip("The value of pixels that hold no imagery, or none")
         self.crs = named(

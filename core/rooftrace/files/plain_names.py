@@ -30,7 +30,7 @@ def readable(name: str | Path) -> str:
 
 def folded(name: str) -> str:
     """Return a name without the differences that a file system may ignore: case, and how accents are composed."""
-    return unicodedata.normalize("NFC", name).lower()
+    return _composed(name).lower()
 
 
 def sqlite_uri(path: PurePath) -> str:
@@ -59,15 +59,21 @@ def plainly_named(path: Path, companions: Iterable[Path] = ()) -> Iterator[Path]
         yield path
         return
     with plain_folder() as folder:
-        for file in {path, *(companion.absolute() for companion in companions)}:
-            if file.parent == path.parent and file.name.startswith(path.stem):
-                link = folder / readable(_LINK_STEM + file.name.removeprefix(path.stem))
+        stem = _composed(path.stem)
+        for file in [path, *(companion.absolute() for companion in companions)]:
+            link = folder / readable(_LINK_STEM + _composed(file.name)[len(stem) :])
+            is_companion = file.parent == path.parent and folded(file.name).startswith(folded(stem))
+            if is_companion and not os.path.lexists(link):  # a disk that ignores case takes a.PRJ for a.prj
                 try:
                     os.symlink(file, link)  # noqa: PTH211
                 except OSError:  # Windows allows links to few users
                     shutil.copyfile(file, link)
-        yield folder / readable(_LINK_STEM + path.suffix)
+        yield folder / readable(_LINK_STEM + _composed(path.suffix))
 
 
 def _is_plain(path: Path) -> bool:
     return is_utf8(path) and not _URL_CHARACTERS.search(str(path))
+
+
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)

@@ -10,7 +10,16 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
+from rooftrace.files.plain_names import folded
+
 IMAGE_ENDINGS = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".jp2", ".j2k", ".ntf", ".nitf", ".vrt", ".img", ".mbtiles")
+UNREAD_IMAGE_FORMATS = {
+    ".sid": "MrSID",
+    ".ecw": "ECW",
+    ".webp": "WebP",
+    **dict.fromkeys((".bil", ".bip", ".bsq"), "Raw imagery with a header file"),
+}
+"""Formats that imagery is delivered in and that Rooftrace does not read, by their endings."""
 SCENE_FILE_ENDING = ".scene.toml"
 # Sidecars whose endings follow the image's whole name, and those that replace its ending.
 _ENDINGS_AFTER_NAME = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".xml", ".prj")
@@ -32,14 +41,26 @@ def files_of(path: Path) -> list[Path]:
             seen.add(identity)
             found |= dict.fromkeys([file, *_sidecars(file)])
             waiting += _sources_if_vrt(file)
-    return list(found)
+    return distinct_files(found)
+
+
+def distinct_files(paths: Iterable[Path]) -> list[Path]:
+    """Return the paths without those that are only another spelling, in case or accents, of an earlier one's file."""
+    spellings: dict[str, list[Path]] = {}
+    distinct = []
+    for path in paths:
+        alike = spellings.setdefault(folded(str(path)), [])
+        if not any(path == other or _is_same_file(path, other) for other in alike):
+            alike.append(path)
+            distinct.append(path)
+    return distinct
 
 
 def sidecar_names(image: str) -> list[str]:
-    """Return, in lower case, the names that the sidecars of an image of this name may have."""
-    name = image.lower()
+    """Return, folded, the names that the sidecars of an image of this name may have."""
+    name = folded(image)
     stem, dot, ending = name.rpartition(".")
-    after_stem = (*_ENDINGS_AFTER_STEM, *world_endings(dot + ending))
+    after_stem = (*_ENDINGS_AFTER_STEM, *world_endings(dot + ending), *_arcgis_endings(dot + ending))
     return [*(name + own for own in _ENDINGS_AFTER_NAME), *(stem + own for own in after_stem)]
 
 
@@ -61,12 +82,17 @@ def beside(path: Path, *endings: str, whole_name: bool = False) -> list[Path]:
     """Return the existing files named by this one's stem, or its whole name, and an ending in lower or upper case."""
     start = path.name if whole_name else path.stem
     names = dict.fromkeys(start + spelt for ending in endings for spelt in (ending.lower(), ending.upper()))
-    return [path.parent / name for name in names if _exists(path.parent / name)]
+    return distinct_files(path.parent / name for name in names if _exists(path.parent / name))
 
 
 def world_files(image: Path) -> list[Path]:
     """Return the world files that exist for an image: for `a.tif`, any of `a.tfw`, `a.tifw` and `a.wld`."""
     return beside(image, *world_endings(image.suffix))
+
+
+def arcgis_world_files(image: Path) -> list[Path]:
+    """Return the world files that ArcGIS writes when it georeferences an image: for `a.tif`, `a.tfwx`."""
+    return beside(image, *_arcgis_endings(image.suffix))
 
 
 def world_endings(ending: str) -> list[str]:
@@ -106,6 +132,10 @@ def vrt_sources(vrt: Path, root: ElementTree.Element) -> list[Path]:
     return list(dict.fromkeys(folder / text if relative else Path(text) for text, relative in named))
 
 
+def _arcgis_endings(ending: str) -> list[str]:
+    return [f"{own}x" for own in world_endings(ending) if own != ".wld"]
+
+
 def _sidecars(path: Path) -> list[Path]:
     ending = path.suffix.lower()
     if ending == ".shp":
@@ -115,7 +145,7 @@ def _sidecars(path: Path) -> list[Path]:
     if ending in (".json", ".geojson", ".kml", ".kmz", ".toml", ".onnx", ".prj", ".learnt"):
         return []
     named = [*beside(path, *_ENDINGS_AFTER_NAME, whole_name=True), *beside(path, *_ENDINGS_AFTER_STEM)]
-    return [*named, *world_files(path), *delivery_files(path)]
+    return [*named, *world_files(path), *arcgis_world_files(path), *delivery_files(path)]
 
 
 def _sources_if_vrt(path: Path) -> list[Path]:
@@ -125,6 +155,13 @@ def _sources_if_vrt(path: Path) -> list[Path]:
                 if b"<VRTDataset" in stream.read(1024):
                     return vrt_sources(path, ElementTree.parse(path).getroot())
     return []
+
+
+def _is_same_file(path: Path, other: Path) -> bool:
+    try:
+        return path.samefile(other)
+    except OSError:
+        return False
 
 
 def _exists(path: Path) -> bool:

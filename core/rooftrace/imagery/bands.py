@@ -3,7 +3,9 @@
 import re
 from typing import Any
 
+import numpy as np
 from rasterio.enums import ColorInterp
+from scipy import ndimage
 
 # In the order of testing, so that "red edge" and "near infrared" are not taken for red.
 _MEANING_PATTERNS = {
@@ -19,6 +21,8 @@ _NAME_TAGS = ("BANDNAME", "BAND_NAME", "NAME", "DESCRIPTION", "LONG_NAME")
 _RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 _ALPHA_SAMPLE_PX = 64
 _MAX_ALPHA_LEVELS = 16
+_ROUNDING_LEVELS = 2  # of 255; rounding gives a smooth ramp a Laplacian of up to this
+_MIN_ROUGH_SHARE = 0.25  # of a photograph's pixels
 
 
 def named_bands(dataset: Any, vendor_meanings: list[str]) -> tuple[int, ...] | None:
@@ -47,13 +51,22 @@ def alpha_band(dataset: Any) -> int | None:
         return None
     band = dataset.colorinterp.index(ColorInterp.alpha) + 1
     middle = tuple((side // 2, min(side // 2 + _ALPHA_SAMPLE_PX, side)) for side in dataset.shape)
-    is_picture = dataset.driver != "PNG" and len(set(dataset.read(band, window=middle).flat)) > _MAX_ALPHA_LEVELS
+    is_picture = dataset.driver != "PNG" and _is_picture(dataset.read(band, window=middle))
     return None if is_picture or _meaning(dataset, band) else band
+
+
+def _is_picture(values: np.ndarray) -> bool:
+    """Return whether (rows, columns) values have a photograph's texture. A feathered alpha has many levels too."""
+    if len(np.unique(values)) <= _MAX_ALPHA_LEVELS:
+        return False
+    level = max(float(values.max()) / 255, 1) if values.dtype.kind in "iu" else float(values.max()) / 255
+    is_rough = np.abs(ndimage.laplace(values.astype(np.float32))) > _ROUNDING_LEVELS * level
+    return bool(is_rough.mean() > _MIN_ROUGH_SHARE)
 
 
 def _meaning(dataset: Any, band: int) -> str:
     """Return the key of `_MEANING_PATTERNS` that a band's description or tags match, or an empty text."""
     tags = {key.upper(): value for key, value in dataset.tags(band).items()}
-    names = [dataset.descriptions[band - 1] or "", *(tags.get(key, "") for key in _NAME_TAGS)]
+    names = [dataset.band_names()[band - 1], *(tags.get(key, "") for key in _NAME_TAGS)]
     words = re.sub(r"[\W_]+", " ", " ".join(names).lower())
     return next((meaning for meaning, pattern in _MEANING_PATTERNS.items() if re.search(pattern, words)), "")

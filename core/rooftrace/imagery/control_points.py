@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from affine import Affine
 
 from rooftrace.geometry.windows import Shape
 
@@ -25,12 +26,21 @@ class Polynomial:
     def __call__(self, pixels: np.ndarray) -> np.ndarray:
         return _terms(pixels, self.shape, self.order) @ self.coefficients
 
+    def as_affine(self) -> Affine:
+        """Return a polynomial of order 1 as a transform."""
+        (x, y), *steps = self.coefficients[:3]
+        (a, d), (b, e) = np.divide(steps, max(self.shape) / 2).tolist()
+        return Affine(a, b, float(x), d, e, float(y)) * Affine.translation(-self.shape[1] / 2, -self.shape[0] / 2)
 
-def fit_control_points(pixels: np.ndarray, places: np.ndarray, shape: Shape) -> Polynomial | None:
+
+def fit_control_points(
+    pixels: np.ndarray, places: np.ndarray, shape: Shape, order: int | None = None
+) -> Polynomial | None:
     """Return the polynomial from (n, 2) pixels to (n, 2) map `places`, of the lowest order that fits them well.
 
     Returns None if the points are fewer than three, or in a line. GDAL's own choice is not used: it takes a quadratic
-    for any six points, and if they lie in two rows, it then bends freely between the rows.
+    for any six points, and if they lie in two rows, it then bends freely between the rows. A stated `order` is
+    taken if the points are enough for it.
     """
     linear = _terms(pixels, shape, 1)
     if len(pixels) < 3 or not np.isfinite(places).all() or np.linalg.matrix_rank(linear, tol=1e-6) < 3:
@@ -42,17 +52,18 @@ def fit_control_points(pixels: np.ndarray, places: np.ndarray, shape: Shape) -> 
     probes = np.array([(x, y) for x in (0, shape[1] / 2, shape[1]) for y in (0, shape[0] / 2, shape[0])])
     best = None
     best_error = np.inf
-    for order in MODEL_NAMES:
-        terms = _terms(pixels, shape, order)
+    is_stated = order in MODEL_NAMES and np.linalg.matrix_rank(own := _terms(pixels, shape, order)) == own.shape[1]
+    for tried in [order] if order and is_stated else MODEL_NAMES:
+        terms = _terms(pixels, shape, tried)
         pseudo_inverse = np.linalg.pinv(terms)
-        if best and not _is_well_determined(terms, _terms(probes, shape, order) @ pseudo_inverse):
+        if best and not _is_well_determined(terms, _terms(probes, shape, tried) @ pseudo_inverse):
             break
         coefficients = pseudo_inverse @ (places - places.mean(axis=0))
         coefficients[0] += places.mean(axis=0)
         residuals = np.hypot(*((terms @ coefficients - places) @ to_pixels).T)
         left_out_error = _rms(residuals / np.maximum(1 - np.einsum("ij,ji->i", terms, pseudo_inverse), 1e-6))
         if best is None or left_out_error < _MAX_ERROR_RATIO * best_error:
-            best = Polynomial(order, shape, coefficients, _rms(residuals))
+            best = Polynomial(tried, shape, coefficients, _rms(residuals))
             best_error = left_out_error
         if best_error < _GOOD_ENOUGH_PX:
             break

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pyproj
 
 from rooftrace.files.plain_names import readable
 from rooftrace.imagery.control_points import MODEL_NAMES
@@ -69,7 +71,7 @@ def describe(scene: Scene) -> dict[str, str]:
     lines = {
         "Size": f"{known['cols']} × {known['rows']} pixels",
         "Format": known["format"]
-        + (f", page {scene.options.page or 1} of {known['pages']}" if known["pages"] > 1 else ""),
+        + (f", page {scene.raster.header.page} of {known['pages']}" if known["pages"] > 1 else ""),
         "Bands": f"{known['bands']} of {known['dtype']}; using {used}{', inverted' * scene.is_negative}",
         "Pixel size": " × ".join(sizes) + " m" if sizes else "unknown",
         "Georeferencing": f"{known['crs'] or 'no CRS'} ({known['georeferencing']})" if scene.georeference else "none",
@@ -119,6 +121,8 @@ def _scale_notices(scene: Scene) -> Iterator[str]:
     if georeference and not georeference.crs:
         units = "" if stated else ", and its map units are taken for metres"
         yield f"the image has no CRS, so it has no longitudes{units}; give one with --crs or in Image properties"
+    elif georeference and georeference.crs and not georeference.on_earth:
+        yield _local_crs_notice(georeference.crs.name)
     if stated and georeferenced_size and georeference and georeference.crs:
         measured = math.sqrt(math.prod(georeferenced_size))
         if max(stated / measured, measured / stated) > _DOUBTFUL_SIZE_RATIO:
@@ -127,3 +131,15 @@ def _scale_notices(scene: Scene) -> Iterator[str]:
     across = max(scene.shape) * max(scene.pixel_size)
     if across < _SMALLEST_SCENE_M:
         yield f"at this pixel size the whole image is only {across:.0f} m across; check the pixel size"
+
+
+def _local_crs_notice(name: str) -> str:
+    """Return the notice for a CRS that is only a name. Encoders write such a one when they do not know the real one."""
+    example = ""
+    with suppress(pyproj.exceptions.CRSError):
+        named = pyproj.CRS.from_user_input(name)
+        example = f" ({named.to_string()} has that name)" if named.name == name and named.is_projected else ""
+    return (
+        f"the image's CRS is unknown, so it has no longitudes: its file gives only the name '{name}'; "
+        f"give the CRS with --crs or in Image properties{example}"
+    )

@@ -1,5 +1,6 @@
 """Reading an image's georeferencing from the file, its sidecars and the user, with notices where it is doubtful."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -7,13 +8,18 @@ from typing import Any
 
 import numpy as np
 import pyproj
+import rasterio
 from affine import Affine
+from rasterio.control import GroundControlPoint
 
 from rooftrace.errors import RooftraceError
-from rooftrace.files.sources import beside, world_files
+from rooftrace.files.sources import arcgis_world_files, beside, world_files
 from rooftrace.files.text import read_text
+from rooftrace.imagery import arcgis, mapinfo
 from rooftrace.imagery.control_points import fit_control_points
-from rooftrace.imagery.georeference import WGS84, Georeference, wrapped
+from rooftrace.imagery.crs import WGS84, ballpark_notices
+from rooftrace.imagery.dataset import Dataset
+from rooftrace.imagery.georeference import Georeference, wrapped
 from rooftrace.typed_numbers import parse_number
 
 _CRS_ADVICE = "give the right CRS with --crs or in Image properties"
@@ -30,6 +36,8 @@ def read_georeference(
     """
     notices: list[str] = []
     georeference = _stored_georeference(path, dataset, notices)
+    georeference = _with_mapinfo_table(path, georeference)
+    georeference = _with_arcgis_placement(path, dataset, georeference, notices)
     if crs and (georeference is None or georeference.rpcs):
         reason = "its RPCs are in WGS 84" if georeference else "it has no map coordinates, world file or control points"
         raise RooftraceError(f"{path}: a CRS cannot be applied: {reason}")
@@ -38,7 +46,7 @@ def read_georeference(
     if not crs and (georeference.crs is None or georeference.crs.is_engineering):
         georeference = replace(georeference, crs=_crs_beside(path, notices) or georeference.crs)
     georeference = replace(georeference, crs=crs or georeference.crs, to_stored=to_stored)
-    if georeference.gcps:
+    if georeference.gcps and not georeference.fit:
         georeference = _with_control_point_fit(georeference, dataset.shape, notices)
         if georeference is None:
             return None, notices
@@ -54,6 +62,7 @@ def read_georeference(
             notices.append(
                 f"the image lies far outside the area of {georeference.crs.name}; check it, or {_CRS_ADVICE}"
             )
+        notices += ballpark_notices(georeference.crs, WGS84, georeference.to_map(centre)[0])
     return replace(georeference, centre=centre), notices
 
 
@@ -98,11 +107,80 @@ def _stored_georeference(path: Path, dataset: Any, notices: list[str]) -> Georef
             return Georeference(WGS84, rpcs=dataset.rpcs)
         if dataset.tags().get("NITF_ICORDS") == "G":
             notices.append("the NITF's corners are rounded to about 30 m; check positions and the pixel size")
-    if not transform.is_identity and np.isfinite(transform[:6]).all() and transform.determinant != 0:
+    if _is_grid(transform):
         return Georeference(_to_pyproj(dataset.crs), transform=transform)
     if gcps and not (dataset.rpcs and len(gcps) < 3):
         return Georeference(_to_pyproj(gcp_crs), gcps=tuple(gcps))
     return Georeference(WGS84, rpcs=dataset.rpcs) if dataset.rpcs else None
+
+
+def _with_mapinfo_table(path: Path, stored: Georeference | None) -> Georeference | None:
+    """Return the georeferencing, with what it lacks taken from a MapInfo `.tab` file."""
+    if (stored and stored.crs and not stored.crs.is_engineering) or not (table := mapinfo.raster_table(path)):
+        return stored
+    with mapinfo.placed_by(table) as dataset:
+        own = _stored_georeference(Path(dataset.name), dataset, [])
+    return replace(stored, crs=own.crs or stored.crs) if stored and own else stored or own
+
+
+def _with_arcgis_placement(
+    path: Path, dataset: Any, stored: Georeference | None, notices: list[str]
+) -> Georeference | None:
+    """Return the placement that the image was given in ArcGIS, or else the stored one. A notice says which it is."""
+    links = arcgis.read_transformation(path)
+    world = next(iter(arcgis_world_files(path)), None)
+    if not (links or world):
+        return stored
+    if world and stored and not links:  # ArcGIS itself goes by the .aux.xml, and deleting that undoes the placement
+        notices.append(f"{world.name} is ignored, since no .aux.xml confirms it; the image's own placement is used")
+        return stored
+    crs = stored.crs if stored else _to_pyproj(dataset.crs)
+    with suppress(RooftraceError):
+        crs = parse_crs(links.crs) if links and links.crs else crs
+    approximation = _read_world_file(world, notices) if world else None
+    approximation = approximation if approximation and _is_grid(approximation) else None
+    if links and (linked := _linked_georeference(path, dataset, links, approximation, crs)):
+        kind = "" if links.order else "; a polynomial stands in for its kind of transformation"
+        notices.append(f"the image is placed by the {len(links.targets)} ArcGIS links in {links.file.name}{kind}")
+        return linked
+    if world and approximation:
+        notices.append(f"the image is placed by {world.name}, which ArcGIS wrote, and which may be an approximation")
+        return Georeference(crs, transform=approximation)
+    if links:
+        advice = "export the image from ArcGIS as a GeoTIFF if it lies wrong"
+        notices.append(f"the ArcGIS transformation in {links.file.name} may not be applied; {advice}")
+    return stored
+
+
+def _linked_georeference(
+    path: Path, dataset: Any, links: arcgis.Transformation, approximation: Affine | None, crs: pyproj.CRS | None
+) -> Georeference | None:
+    """Return the georeferencing that ArcGIS's links give, or None if they are too few or lie off the image."""
+    # GDAL may have put the links in place of the image's earlier grid.
+    with rasterio.Env(GDAL_PAM_ENABLED=False), Dataset(dataset.name, driver=dataset.driver) as bare:
+        earlier = _stored_georeference(path, bare, [])
+        tags = bare.tags()
+    grids = [own for own in (earlier and earlier.transform, dataset.transform) if own and _is_grid(own)]
+    resolution = None
+    with suppress(LookupError, ValueError):
+        across, down = (parse_number(tags[f"TIFFTAG_{axis}RESOLUTION"]) for axis in "XY")
+        resolution = (across, down) if across > 0 < down else None
+    pixels = arcgis.linked_pixels(links, dataset.shape, grids, resolution, approximation)
+    if pixels is None:
+        return None
+    if grids and (links.order == 0 or len(pixels) == 1):  # a shift
+        east, north = (links.targets - links.sources).mean(axis=0).tolist()
+        return Georeference(crs, transform=Affine.translation(east, north) * grids[0])
+    if (fit := fit_control_points(pixels, links.targets, dataset.shape, links.order)) is None:
+        return None
+    if fit.order == 1:
+        return Georeference(crs, transform=fit.as_affine())
+    points = (GroundControlPoint(row, col, x, y) for col, row, x, y in np.hstack([pixels, links.targets]).tolist())
+    return Georeference(crs, gcps=tuple(points), fit=fit)
+
+
+def _is_grid(transform: Affine) -> bool:
+    return not transform.is_identity and bool(np.isfinite(transform[:6]).all()) and transform.determinant != 0
 
 
 def _has_rough_corners(dataset: Any) -> bool:

@@ -23,6 +23,7 @@ from rooftrace.files.sources import files_of
 from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.acquisition import read_acquisition
 from rooftrace.imagery.bands import alpha_band, named_bands, usual_bands
+from rooftrace.imagery.dataset import Dataset
 from rooftrace.imagery.options import NO_NODATA
 from rooftrace.imagery.placement import read_georeference
 from rooftrace.imagery.scan_dpi import read_dpi
@@ -39,6 +40,9 @@ _GDAL_OPTIONS = {
 }
 _SPARSE_DRIVERS = ("GTiff", "VRT", "GPKG", "MBTiles")  # their files may leave out empty blocks, and so be tiny
 _LARGEST_VALUE = 1e30  # values near the largest float are no-data marks, tagged or not, and would overflow
+_LACK_OF_MEMORY = re.compile(
+    r"(?i)(cannot|failed to|unable to) allocate|(out of|not enough|insufficient) memory|no space for"
+)
 # TIFF and EXIF orientation: whether the stored rows, then columns, run backwards, and whether they then swap.
 _ORIENTATIONS = {
     1: (False, False, False),
@@ -58,7 +62,8 @@ warnings.filterwarnings("ignore", category=rasterio.errors.NodataShadowWarning)
 class Raster:
     """An open image file. Any thread may read from it.
 
-    `nodata` and `crs` replace the file's own. Bands and pages count from 1.
+    `nodata` and `crs` replace the file's own. Bands and pages count from 1. With no `page`, it is the first that is
+    no thumbnail.
     """
 
     def __init__(
@@ -72,12 +77,11 @@ class Raster:
         ignore_exif: bool = False,
     ) -> None:
         self.path = path
-        page = 1 if page is None else page
         self.header = validate(path, page)
-        self.notices: list[str] = []
+        self.notices = list(self.header.notices)
         self._lock = threading.Lock()
         with self._gdal():
-            self._dataset = dataset = self._open(page)
+            self._dataset = dataset = self._open(1 if page is None else page)
             validate_size(path, dataset.height, dataset.width)
             if not dataset.count or "complex" in dataset.dtypes[0]:
                 raise RooftraceError(f"{path}: holds no bands of ordinary numbers")
@@ -189,12 +193,12 @@ class Raster:
             weakref.finalize(self, links.close)
         prefix = f"GTIFF_DIR:{self.header.directory + 1}:" if self.header.directory else ""
         table = {"TABLE": self.header.table} if self.header.table else {}
-        dataset = rasterio.open(f"{prefix}{name}", driver=self.header.driver, **table)
+        dataset = Dataset(f"{prefix}{name}", driver=self.header.driver, **table)
         if self.header.driver == "NITF":
-            self.header = replace(self.header, pages=max(len(dataset.subdatasets), 1))
+            self.header = replace(self.header, pages=max(len(dataset.subdatasets), 1), page=page)
             validate_page_number(self.path, page, self.header.pages)
             if page > 1:
-                return rasterio.open(f"NITF_IM:{page - 1}:{name}", driver="NITF")
+                return Dataset(f"NITF_IM:{page - 1}:{name}", driver="NITF")
         return dataset
 
     def _nodata_mask(self, raw: np.ndarray) -> np.ndarray:
@@ -232,6 +236,9 @@ class Raster:
         except RooftraceError:
             raise
         except Exception as error:  # GDAL's and PROJ's errors have no common base
+            if _is_lack_of_memory(error):
+                advice = "close other programs, or save it in tiles, as with gdal_translate -co TILED=YES"
+                raise RooftraceError(f"{self.path}: there is not enough memory to read it; {advice}") from error
             raise RooftraceError(
                 f"{self.path}: {self._damaged_file(error)} is truncated or damaged: {cause_of(error)}"
             ) from error
@@ -296,3 +303,12 @@ class Raster:
         if self._flip_cols:
             transform = Affine(-1, 0, self._dataset.width, 0, 1, 0) * transform
         return transform
+
+
+def _is_lack_of_memory(error: BaseException | None) -> bool:
+    """Return whether an error, or one that led to it, says that memory ran out. Each codec has its own words."""
+    while error:
+        if "Memory" in type(error).__name__ or _LACK_OF_MEMORY.search(str(error)):
+            return True
+        error = error.__cause__
+    return False

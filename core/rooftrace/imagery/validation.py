@@ -16,13 +16,15 @@ import tifffile
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.databases import SQLITE_START
 from rooftrace.files.plain_names import sqlite_uri
-from rooftrace.files.sources import beside, vrt_sources, vrt_values
+from rooftrace.files.sources import UNREAD_IMAGE_FORMATS, beside, vrt_sources, vrt_values
 from rooftrace.files.text import read_text
 
 LONGEST_SIDE_PX = 200_000
 _LARGEST_BLOCK_BYTES = 2**31
 # No codec gets near this on a photograph; only a header that lies does.
 _MAX_COMPRESSION_RATIO = 50_000
+_LARGER_PAGE_RATIO = 2  # by area
+_LARGEST_THUMBNAIL_PX = 1024  # a side
 
 _START_OF_SCAN = b"\xff\xda"
 _END_OF_IMAGE = b"\xff\xd9"
@@ -36,6 +38,15 @@ _SIGNATURES = {
     (b"NITF", b"NSIF"): "NITF",
     (b"EHFA_HEADER_TAG",): "HFA",
 }
+# Their decoders are not free, and so are in few builds of GDAL.
+_CONVERTERS = {
+    "MrSID": "QGIS for Windows, or with mrsiddecode from the MrSID SDK",
+    "ECW": "QGIS for Windows, or with a gdal_translate that has the ECW driver",
+}
+_VECTOR_ENDINGS = (
+    *(".shp", ".geojson", ".kml", ".kmz", ".gml", ".dxf", ".osm", ".pbf", ".parquet", ".geoparquet", ".fgb"),
+    *(".tab", ".mif"),
+)
 
 
 # What tifffile cannot parse is reported through RooftraceError, in one line.
@@ -48,6 +59,7 @@ class Header:
 
     driver: str
     pages: int = 1
+    page: int = 1  # the chosen one
     directory: int = 0  # the chosen page's place among all TIFF directories, overviews and masks included
     orientation: int = 1  # the TIFF tag, from 1 to 8
     min_is_white: bool = False
@@ -55,9 +67,10 @@ class Header:
     table: str = ""  # of a GeoPackage, whose tables of tiles are its pages
     padded_jpeg: bool = False  # has spare bytes between its segments, of which libjpeg warns as it does of damage
     is_sparse: bool = False  # a TIFF that leaves out empty blocks
+    notices: tuple[str, ...] = ()
 
 
-def validate(path: Path, page: int = 1, _within: tuple[Path, ...] = ()) -> Header:
+def validate(path: Path, page: int | None = None, _within: tuple[Path, ...] = ()) -> Header:
     """Check an image file and return its header. The format is recognised by content, whatever the file's name.
 
     Pages count from 1. `_within` holds the VRTs that led to this file, so that a circle of them is refused.
@@ -71,6 +84,7 @@ def validate(path: Path, page: int = 1, _within: tuple[Path, ...] = ()) -> Heade
         _validate_metadata(sidecar, read_text(sidecar))
     if driver == "GTiff":
         return _validate_tiff(path, page)
+    page = 1 if page is None else page
     if driver == "SQLite":
         return _validate_tile_database(path, page)
     if driver != "NITF":  # whose pages GDAL counts
@@ -113,12 +127,22 @@ def _driver(path: Path) -> str:
         return "SQLite"
     if b"<VRTDataset" in start:
         return "VRT"
-    cause = (
-        "not a TIFF, PNG, JPEG, JPEG 2000, NITF, ERDAS, GeoPackage, MBTiles or VRT image"
-        if start
-        else "the file is empty"
-    )
-    raise RooftraceError(f"{path}: {cause}")
+    raise RooftraceError(f"{path}: {_why_no_image(path, start)}")
+
+
+def _why_no_image(path: Path, start: bytes) -> str:
+    """Return what a file is instead of an image that can be read. `start` is its first bytes."""
+    ending = path.suffix.lower()
+    if not start:
+        return "the file is empty"
+    if name := "MrSID" if start.startswith(b"msid") else UNREAD_IMAGE_FORMATS.get(ending):
+        tool = _CONVERTERS.get(name, "QGIS or gdal_translate")
+        return f"{name} cannot be read; convert it to GeoTIFF with {tool}"
+    if ending == ".tab" and (named := re.search(rb'(?is)file\s+"([^"]+)".*type\s+"raster', start)):
+        return f"is MapInfo's placement of an image; open {named[1].decode('latin-1')}, and this file is read with it"
+    if ending in _VECTOR_ENDINGS:
+        return "is a vector file, not an image; give it as a reference, an area or an earlier map"
+    return "not a TIFF, PNG, JPEG, JPEG 2000, NITF, ERDAS, GeoPackage, MBTiles or VRT image"
 
 
 def _validate_metadata(path: Path, xml: str) -> None:
@@ -126,13 +150,14 @@ def _validate_metadata(path: Path, xml: str) -> None:
         raise RooftraceError(f"{path}: names an OVERVIEW_FILE, which could be on a server; remove that entry")
 
 
-def _validate_tiff(path: Path, page: int) -> Header:
+def _validate_tiff(path: Path, page: int | None) -> Header:
     try:
         with tifffile.TiffFile(path) as tiff:
             pages = [p for p in tiff.pages if isinstance(p, tifffile.TiffPage)]
             pages = [p for p in pages if not (p.is_reduced or p.is_mask)] or pages[:1]
             if not pages:
                 raise RooftraceError(f"{path}: the file is truncated or damaged: it holds no image")
+            page, notices = _usual_page(pages) if page is None else (page, ())
             validate_page_number(path, page, len(pages))
             chosen = pages[page - 1]
             _validate_metadata(path, str(chosen.tags.valueof("GDAL_METADATA")))
@@ -141,16 +166,30 @@ def _validate_tiff(path: Path, page: int) -> Header:
             return Header(
                 "GTiff",
                 len(pages),
+                page,
                 chosen.index,
                 orientation if 1 <= orientation <= 8 else 1,
                 chosen.photometric == 0 and "PhotometricInterpretation" in chosen.tags,
                 chosen.bitspersample,
                 is_sparse=0 in chosen.databytecounts,
+                notices=notices,
             )
     except RooftraceError:
         raise
     except Exception as error:  # a damaged header can fail anywhere in the parser
         raise RooftraceError(f"{path}: the file is truncated or damaged: {cause_of(error)}") from error
+
+
+def _usual_page(pages: list[tifffile.TiffPage]) -> tuple[int, tuple[str, ...]]:
+    """Return the first page, or the largest if the first is its thumbnail, with a notice if either may surprise."""
+    sizes = [(page.imagewidth, page.imagelength) for page in pages]
+    (cols, rows), largest = sizes[0], max(sizes, key=math.prod)
+    if math.prod(largest) < _LARGER_PAGE_RATIO * cols * rows or not cols * rows:
+        return 1, ()
+    number, advice = sizes.index(largest) + 1, "choose a page with --page or in Image properties"
+    if max(cols, rows) <= _LARGEST_THUMBNAIL_PX and math.isclose(cols / rows, largest[0] / largest[1], rel_tol=0.05):
+        return number, (f"page 1 is a thumbnail, so page {number} is used; {advice}",)
+    return 1, (f"page 1 is used, but page {number} is larger, with {largest[0]} × {largest[1]} pixels; {advice}",)
 
 
 def _validate_tiff_page(path: Path, page: tifffile.TiffPage, file_bytes: int) -> None:
@@ -178,7 +217,7 @@ def _validate_tile_database(path: Path, page: int) -> Header:
         raise RooftraceError(f"{path}: the file is truncated or damaged: {cause_of(error)}") from error
     if tables:
         validate_page_number(path, page, len(tables))
-        return Header("GPKG", len(tables), table=tables[page - 1])
+        return Header("GPKG", len(tables), page, table=tables[page - 1])
     if not {"tiles", "metadata"} <= names:
         raise RooftraceError(f"{path}: is a database that holds no imagery")
     validate_page_number(path, page, 1)
@@ -213,7 +252,7 @@ def _validate_vrt(path: Path, within: tuple[Path, ...]) -> Header:
         if name != "mdi" and re.match(r"(?i)/vsi|\w{2,}://", text):
             raise RooftraceError(f"{path}: refers to {text}; only files on this computer are opened")
     try:
-        sources = [validate(source, _within=(*within, path.resolve())) for source in vrt_sources(path, root)]
+        sources = [validate(source, 1, _within=(*within, path.resolve())) for source in vrt_sources(path, root)]
     except RooftraceError as error:
         raise RooftraceError(f"{path}: its source {error}") from error
     return Header("VRT", padded_jpeg=any(source.padded_jpeg for source in sources))

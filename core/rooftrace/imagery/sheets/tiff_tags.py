@@ -20,7 +20,7 @@ _SHARED_TAGS = (
     *("GeoKeyDirectoryTag", "GeoDoubleParamsTag", "GeoAsciiParamsTag"),
 )
 _TAGS_FOR_GDAL = ("ModelTransformationTag", "ColorMap", "RPCCoefficientTag")  # a sheet with one is always opened
-_PLACING_ENDINGS = (".tab", ".aux")
+_PLACING_ENDINGS = (".tab", ".aux", "wx")  # the last is that of ArcGIS's world files
 _PLACING_ELEMENTS = ("<geotransform", "<srs", "<gcplist", "<geodataxform")  # of an .aux.xml file
 _TIE_POINT_LENGTH = 6
 
