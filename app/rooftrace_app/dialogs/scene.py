@@ -21,6 +21,7 @@ from rooftrace.imagery.options import LARGEST_PIXEL_M, SceneOptions
 from rooftrace_app.dialogs.camera import CameraPage
 from rooftrace_app.dialogs.scale import ScaleFields
 from rooftrace_app.dialogs.sun import SunPage
+from rooftrace_app.dialogs.surface import SurfacePage
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.number_box import NumberBox
 from rooftrace_app.ui.widgets import button, column, dialog_buttons, label, named, row, widget_of
@@ -86,6 +87,8 @@ class SceneDialog(QDialog):
         self.camera = CameraPage(scene)
         self.tabs.addTab(self.sun, "Sun")
         self.tabs.addTab(self.camera, "Camera")
+        self.surface = SurfacePage(scene)
+        self.tabs.addTab(self.surface, "Surface")
         buttons = dialog_buttons(self, "OK", self._apply)
         self.setLayout(column(self.tabs, self.problem, buttons, margin=10))
         self.pixel_size.setFocus()
@@ -130,6 +133,7 @@ class SceneDialog(QDialog):
             view=self.camera.view(),
             nodata=self.nodata.text().strip() or None,
             crs=self.crs.text().strip() or None,
+            **self.surface.values(),
         )
 
     def _apply(self) -> None:

@@ -1,5 +1,6 @@
 """Coordinate transformations. Every transformer is made here, so that a rough one can be named wherever it is used."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -35,6 +36,17 @@ def transform_points(points: np.ndarray, source: AnyCrs | None, target: AnyCrs |
     return np.column_stack(transformer(first, second).transform(*points.T.tolist())).reshape(-1, 2)
 
 
+def period_of(crs: pyproj.CRS) -> float | None:
+    """Return the map units after which x comes round the Earth: for longitudes, and for Mercator. Otherwise None."""
+    if crs.is_geographic:
+        return round(2 * math.pi / crs.axis_info[0].unit_conversion_factor, 6)
+    method = crs.coordinate_operation.method_name if crs.is_projected and crs.coordinate_operation else ""
+    if crs.geodetic_crs and method.startswith(("Mercator", "Popular Visualisation", "Equidistant Cylindrical")):
+        eastings = transform_points(np.array([(0.0, 0.0), (1.0, 0.0)]), crs.geodetic_crs, crs)[:, 0]
+        return 360 * float(abs(eastings[1] - eastings[0]))
+    return None
+
+
 def ballpark_notices(source: pyproj.CRS | None, target: pyproj.CRS | None, point: np.ndarray) -> list[str]:
     """Return a notice if PROJ knows no shift between the two datums at an (x, y) point in `source`, or else none.
 
@@ -52,8 +64,9 @@ def ballpark_notices(source: pyproj.CRS | None, target: pyproj.CRS | None, point
     if "ballpark" not in description.lower():
         return []
     return [
-        f"no datum shift is known here between {_name_of(source)} and {_name_of(target)}, so positions that are "
-        "converted are only a ballpark, and may be 100 m or more off; if the CRS lacks its datum, give an EPSG code"
+        f"no datum shift is known here between {_name_of(source)} and {_name_of(target)}, so converted positions are "
+        "only a ballpark: a metre or two off between modern datums, and 100 m or more with an old one; "
+        "if a CRS lacks its datum, give its EPSG code"
     ]
 
 

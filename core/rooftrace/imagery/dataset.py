@@ -12,7 +12,7 @@ _BAND = re.compile(rb"<VRTRasterBand.*?</VRTRasterBand>", re.DOTALL)
 _DESCRIPTION = re.compile(rb"<Description>(.*?)</Description>", re.DOTALL)
 
 
-class Dataset(DatasetReader):  # type: ignore[misc]
+class Dataset(DatasetReader):
     """An open image. rasterio takes every text for UTF-8, and would refuse the file for one accent in a name."""
 
     def read_crs(self) -> Any:

@@ -60,6 +60,9 @@ def facts(scene: Scene) -> dict[str, Any]:
         "sheets_left_out": {readable(name): why for name, why in scene.mosaic.left_out.items()}
         if scene.mosaic
         else None,
+        "sheets_hidden": [readable(name) for edition in scene.mosaic.editions[1:] for name in edition.names]
+        if scene.mosaic
+        else None,
     }
 
 
@@ -77,8 +80,9 @@ def describe(scene: Scene) -> dict[str, str]:
         "Georeferencing": f"{known['crs'] or 'no CRS'} ({known['georeferencing']})" if scene.georeference else "none",
     }
     if known["sheets"]:
-        left_out = len(known["sheets_left_out"])
-        lines["Sheets"] = f"{known['sheets']}" + (f", and {left_out} left out" if left_out else "")
+        left_out, hidden = len(known["sheets_left_out"]), len(known["sheets_hidden"])
+        lines["Sheets"] = f"{known['sheets']}" + (f", of which {hidden} hidden" if hidden else "")
+        lines["Sheets"] += f", and {left_out} left out" if left_out else ""
     if known["scan_dpi"]:
         lines["Scanned at"] = f"{known['scan_dpi']:g} dpi"
     if known["control_points"]:

@@ -19,6 +19,9 @@ _MAX_CONTRAST_RATIO = 0.6  # of a border's or cloud's contrast to the picture's
 # How far a border or a cloud lies beyond the picture's tones, as a share of the picture's range.
 _DARK_GAP = 0.4  # a lake or a shadow is dark, but not this dark
 _BRIGHT_GAP = 1.0
+_FADED_GAP = 1.0  # this far off, the picture may be so faded that a border's grain has as much contrast
+_MIN_FRAMED_SHARE = 0.75  # of the image's outermost blocks, for a frame
+_MIN_RECTANGLE_SHARE = 0.85  # of its bounding box, for the picture in a frame
 
 
 def picture_mask(tones: np.ndarray, pixel_size: float) -> np.ndarray | None:
@@ -32,7 +35,8 @@ def picture_mask(tones: np.ndarray, pixel_size: float) -> np.ndarray | None:
     block = cell * _CELLS_A_BLOCK
     if min(tones.shape) < 2 * block:
         return None
-    cells = _in_blocks(_in_blocks(tones, cell).mean(axis=2), _CELLS_A_BLOCK)
+    in_cells = _in_blocks(tones, cell)
+    cells = _in_blocks(in_cells.mean(axis=2), _CELLS_A_BLOCK)
     means, deviations = cells.mean(axis=2), cells.std(axis=2)
     valid = ~np.isnan(means)
     if not valid.any() or not np.ptp(means[valid]):
@@ -51,15 +55,32 @@ def picture_mask(tones: np.ndarray, pixel_size: float) -> np.ndarray | None:
         if rest.sum() < _MIN_PICTURE_SHARE * valid.sum():
             continue
         low, high = np.percentile(sign * samples[rest], [0.5, 99.5])
-        is_far = np.median(sign * means[suspect]) > high + gap * (high - low)
-        if is_far and np.median(contrast[suspect]) < _MAX_CONTRAST_RATIO * np.median(contrast[rest]):
+        beyond = np.median(sign * means[suspect]) - high
+        if beyond > gap * (high - low) and _is_plainer(contrast, suspect, rest):
             picture = rest
+        elif beyond > _FADED_GAP * (high - low):
+            grain = _in_blocks(in_cells.var(axis=2, ddof=1), _CELLS_A_BLOCK).mean(axis=2) / cell**2
+            beyond_grain = np.sqrt(np.maximum(deviations**2 - grain, 0))
+            if _is_frame(picture & ~rest, rest) or _is_plainer(beyond_grain, suspect, rest):
+                picture = rest
     if picture is valid:
         return None
     rows, cols = (
         np.minimum(np.arange(n) // block, count - 1) for n, count in zip(tones.shape, means.shape, strict=True)
     )
     return picture[np.ix_(rows, cols)]
+
+
+def _is_plainer(contrast: np.ndarray, suspect: np.ndarray, rest: np.ndarray) -> bool:
+    return bool(np.median(contrast[suspect]) < _MAX_CONTRAST_RATIO * np.median(contrast[rest]))
+
+
+def _is_frame(border: np.ndarray, picture: np.ndarray) -> bool:
+    """Return whether some blocks follow the image's edge around a rectangle of others."""
+    valid = border | picture
+    outermost = valid & ~ndimage.binary_erosion(valid)
+    (box,) = ndimage.find_objects(picture.astype(np.uint8))
+    return bool(border[outermost].mean() >= _MIN_FRAMED_SHARE and picture[box].mean() >= _MIN_RECTANGLE_SHARE)
 
 
 def _in_blocks(image: np.ndarray, side: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from rasterio.transform import RPCTransformer
 
 from rooftrace.imagery.control_points import Polynomial
 from rooftrace.imagery.crs import WGS84 as WGS84
-from rooftrace.imagery.crs import transform_points, transformer
+from rooftrace.imagery.crs import period_of, transform_points, transformer
 
 _ELLIPSOID = pyproj.Geod(ellps="WGS84")
 _NEWTON_STEPS = 8
@@ -65,8 +65,8 @@ class Georeference:
     def from_map(self, points: np.ndarray) -> np.ndarray:
         """Return (n, 2) map coordinates as pixel positions. Far from the image, a curved model is taken as affine."""
         origin = self.to_map(self.centre)
-        if self.in_degrees:
-            points = np.column_stack([wrapped(points[:, 0], around=origin[0, 0]), points[:, 1]])
+        if period := self._period:
+            points = np.column_stack([wrapped(points[:, 0], origin[0, 0], period), points[:, 1]])
         if self.transform:
             return _apply(~self.to_stored, _apply(~self.transform, points)) - 0.5
         reach = max(float(self.centre.max()), 1.0)
@@ -127,6 +127,10 @@ class Georeference:
         return {"crs": crs or {}, "gcps": moved}
 
     @cached_property
+    def _period(self) -> float | None:
+        return period_of(self.crs) if self.crs else None
+
+    @cached_property
     def _to_wgs84(self) -> pyproj.Transformer | None:
         if self.crs is None or self.crs.geodetic_crs is None:
             return None
@@ -136,9 +140,9 @@ class Georeference:
             return None
 
 
-def wrapped(longitudes: np.ndarray, around: float = 0.0) -> np.ndarray:
-    """Return the longitudes, shifted by whole turns to within 180° of `around`."""
-    return longitudes - 360 * np.round((longitudes - around) / 360)
+def wrapped(longitudes: np.ndarray, around: float = 0.0, turn: float = 360) -> np.ndarray:
+    """Return the longitudes, shifted by whole turns to within half a turn of `around`."""
+    return longitudes - turn * np.round((longitudes - around) / turn)
 
 
 def _apply(transform: Affine, points: np.ndarray) -> np.ndarray:

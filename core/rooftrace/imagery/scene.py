@@ -1,5 +1,6 @@
 """An image together with what is known about it: its scale, its place and its range of tones."""
 
+import glob
 import math
 import os
 import sys
@@ -14,7 +15,7 @@ import pyproj
 import shapely
 
 from rooftrace.errors import RooftraceError
-from rooftrace.files.sheet_files import ImageSource, locate
+from rooftrace.files.sheet_files import ImageSource, is_zip_of_sheets, locate
 from rooftrace.files.sources import files_of, stamp_of
 from rooftrace.geometry.windows import Grid, Shape, Window
 from rooftrace.imagery.camera import Camera, ViewDirection
@@ -57,6 +58,8 @@ class Scene:
 
     def __init__(self, source: ImageSource, options: SceneOptions | None = None, **changes: Any) -> None:
         self.path, sheets = locate(source)
+        if is_zip_of_sheets(self.path):
+            self.path, sheets = self.path.absolute().parent, [glob.escape(self.path.name)]
         options = replace(options or NO_OPTIONS, **changes)
         self.options = options = replace(options, sheets=sheets or options.sheets).normalised()
         self._scene_file = scene_file = read_scene_file(self.path)

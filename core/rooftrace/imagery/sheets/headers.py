@@ -3,17 +3,21 @@
 import hashlib
 import json
 from collections.abc import Callable
-from pathlib import Path
+from functools import cache
 from typing import Any, NamedTuple
 
 from affine import Affine
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.files.sheet_files import SheetFiles
+from rooftrace.files.sheet_files import SheetFiles, tile_numbers
 from rooftrace.files.store import user_store
+from rooftrace.files.zipped_sheets import without_copy
 from rooftrace.geometry.windows import Shape
+from rooftrace.imagery.placement import parse_crs
 from rooftrace.imagery.raster import Raster
+from rooftrace.imagery.sheets.reprojection import Reprojection
 from rooftrace.imagery.sheets.tiff_tags import TagSummary, summarise_tags
+from rooftrace.imagery.sheets.web_tiles import TILE_SHAPES, WEB_MERCATOR, Scheme, scheme_of, tile_transform
 
 _HASHED_BYTES = 2**13  # from each end of a file
 
@@ -27,10 +31,11 @@ class Sheet(NamedTuple):
     transform: Affine  # from the corners of its pixels, as they are shown, to map coordinates
     crs: str  # WKT, or empty if it has none
     pixel_kind: str  # such as "colour uint8"
+    reprojection: Reprojection | None = None  # if it has another CRS than the mosaic; `transform` is then only near
 
 
 def read_sheets(
-    found: list[SheetFiles], open_raster: Callable[[Path], Raster], index_key: str
+    found: list[SheetFiles], open_raster: Callable[[SheetFiles], Raster], index_key: str
 ) -> tuple[list[Sheet], dict[str, str]]:
     """Return the sheets that have a place on a map, and the reason for each other one, by its name.
 
@@ -38,12 +43,13 @@ def read_sheets(
     """
     index = _Index(index_key)
     models: dict[str, tuple[TagSummary, Sheet]] = {}
+    scheme = cache(lambda: scheme_of(found, open_raster))
     sheets = []
     problems = {}
     for files in found:
         try:
             status = _status_of(files)
-            sheet = index.get(files, status) or _read_sheet(files, open_raster, models)
+            sheet = index.get(files, status) or _read_sheet(files, open_raster, models, scheme)
         except (RooftraceError, OSError) as error:
             problems[files.name] = problem_with(files, error)
         else:
@@ -55,7 +61,9 @@ def read_sheets(
 
 def problem_with(files: SheetFiles, error: Exception) -> str:
     """Return the cause of an error with a sheet, without the sheet's path."""
-    return str(error).removeprefix(f"{files.path}: ") if isinstance(error, RooftraceError) else cause_of(error)
+    if not isinstance(error, RooftraceError):
+        return cause_of(error)
+    return without_copy(str(error)) if files.member else str(error).removeprefix(f"{files.path}: ")
 
 
 def pixel_kind_of(raster: Raster) -> str:
@@ -64,17 +72,23 @@ def pixel_kind_of(raster: Raster) -> str:
 
 
 def _read_sheet(
-    files: SheetFiles, open_raster: Callable[[Path], Raster], models: dict[str, tuple[TagSummary, Sheet]]
+    files: SheetFiles,
+    open_raster: Callable[[SheetFiles], Raster],
+    models: dict[str, tuple[TagSummary, Sheet]],
+    scheme: Callable[[], Scheme],
 ) -> Sheet:
     """Read a sheet's header. `models` holds the first sheet of each kind, and gains this one if its kind is new."""
     stamp = _stamp_of(files)
-    tags = summarise_tags(files)
+    tags = None if files.member else summarise_tags(files)
     if tags and tags.kind in models:
         model_tags, model = models[tags.kind]
         east, north = (own - other for own, other in zip(tags.corner, model_tags.corner, strict=True))
         return model._replace(files=files, stamp=stamp, transform=Affine.translation(east, north) * model.transform)
-    raster = open_raster(files.path)
+    raster = open_raster(files)
     place = raster.georeference
+    if place is None and raster.shape in TILE_SHAPES and (numbers := tile_numbers(files)):
+        transform = tile_transform(numbers, scheme(), raster.shape)
+        return Sheet(files, stamp, raster.shape, transform, parse_crs(WEB_MERCATOR).to_wkt(), pixel_kind_of(raster))
     if place is None:
         raise RooftraceError("it has no map coordinates or world file")
     if place.transform is None:
@@ -93,7 +107,7 @@ def _status_of(files: SheetFiles) -> list[int]:
 
 
 def _stamp_of(files: SheetFiles) -> str:
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(files.member.encode())
     for path in (files.path, *files.sidecars):
         status = path.stat()
         if not path.is_file():

@@ -33,7 +33,7 @@ class Layout(NamedTuple):
     @classmethod
     def around(cls, sheets: Sequence[Sheet]) -> "Layout":
         """Return the layout that just holds the sheets, on the grid that most of them share."""
-        grid = _commonest_grid(sheets)
+        grid = _commonest_grid([sheet for sheet in sheets if not sheet.reprojection] or sheets)
         extent = enclosing(windows_on(grid, sheets))
         return cls(grid * Affine.translation(extent.left, extent.top), extent.shape, Window.whole(extent.shape))
 

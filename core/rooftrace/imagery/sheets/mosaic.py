@@ -1,9 +1,10 @@
-"""The sheets in a folder, read as one image. Nothing is copied, and a sheet is opened only when it is read."""
+"""The sheets in a folder, read as one image. A sheet is opened only when it is read."""
 
 import hashlib
 import threading
+import weakref
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -13,15 +14,18 @@ import shapely
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files.plain_names import readable
-from rooftrace.files.sheet_files import find_sheets
+from rooftrace.files.sheet_files import NO_SUCH_FILE, SheetFiles, find_sheets
 from rooftrace.files.sources import SCENE_FILE_ENDING, beside
 from rooftrace.files.store import user_store
+from rooftrace.files.zipped_sheets import unpacked
 from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.acquisition import Acquisition
 from rooftrace.imagery.fill import FILL_ADVICE, Pixels
 from rooftrace.imagery.georeference import Georeference
+from rooftrace.imagery.placement import parse_crs
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.reader import Findings, Reading
+from rooftrace.imagery.sheets.editions import Edition, editions_of, hidden_sheets_notice
 from rooftrace.imagery.sheets.headers import Sheet, pixel_kind_of, problem_with, read_sheets
 from rooftrace.imagery.sheets.layout import (
     Layout,
@@ -32,13 +36,14 @@ from rooftrace.imagery.sheets.layout import (
     reaching,
     windows_on,
 )
-from rooftrace.imagery.sheets.matching import matching_sheets
+from rooftrace.imagery.sheets.matching import datum_notices, matching_sheets
 from rooftrace.imagery.sheets.painting import sheet_pixels
 from rooftrace.table import objects
 
 # At one time. A Mac lets a program have 256 files open, a sheet may have an .ovr, and a comparison reads four mosaics.
 _OPEN_SHEETS = 32
 _NAMES_IN_A_NOTICE = 20
+_REPROJECTED_AREA_FACTOR = 1.1  # the scales of two CRSs differ by less
 _CORNER_DECIMALS = 2  # so that rounding leaves no slit between sheets
 
 
@@ -53,6 +58,7 @@ class Mosaic:
     may_lack_data = True
 
     def __init__(self, folder: Path, reading: Reading) -> None:
+        self._folder = folder
         self._reading = reading
         options = reading.options
         self._lock = threading.Lock()
@@ -63,6 +69,7 @@ class Mosaic:
         self._collar_values: set[float] = set()
         self.left_out: dict[str, str] = {}
         """The reason why each file is no part of the mosaic, by its name."""
+        self._opening_notices: list[str] = []
         self.files: list[Path] = []
         """Every sheet that was found, whether or not it is used, with its sidecars."""
         stored_layout = Layout.from_stored(options.layout) if options.layout else None
@@ -71,14 +78,16 @@ class Mosaic:
         self.grown_layout = self.layout.holding(sheets)
         """The layout that also holds any sheets that were added beyond `layout`."""
         self.shape: Shape = self.layout.extent.shape
-        self.sheets = sorted(sheets, key=pixel_area_of)
+        self.sheets = sorted(sheets, key=_depth_of)
         """The sheets, the finest first and then by name. Where they overlap, the first that has imagery is seen."""
         self.windows = windows_on(self.layout.transform, self.sheets)
         """The (n, 4) top, left, bottom and right of the window that holds each sheet."""
         self.raster = self._first_raster(folder)
-        assert self.raster.georeference
+        crs = self.raster.georeference.crs if self.raster.georeference else None
+        if (wkt := self.sheets[0].crs) != (crs.to_wkt() if crs else ""):  # it is reprojected, or a web map's tile
+            crs = parse_crs(wkt) if wkt else None
         centre = np.array([self.shape[::-1]]) / 2
-        self.georeference = Georeference(self.raster.georeference.crs, self.layout.transform, centre=centre)
+        self.georeference = Georeference(crs, self.layout.transform, centre=centre)
 
     @property
     def notices(self) -> list[str]:
@@ -88,6 +97,8 @@ class Mosaic:
             collar_values = sorted(self._collar_values)
         return [
             *_notices_by_reason(self.left_out, "left out"),
+            *([hidden_sheets_notice(self._folder, self.editions)] if self.editions else []),
+            *self._opening_notices,
             *_notices_by_reason(unreadable, "left out wherever reading fails"),
             *(f"a sheet's collar of value {value:g} is taken for no-data; {FILL_ADVICE}" for value in collar_values),
             *self.raster.notices,
@@ -100,11 +111,16 @@ class Mosaic:
         return value if value is not None and np.isfinite(value) else None
 
     @cached_property
+    def editions(self) -> list[Edition]:
+        """The sets of sheets that hide one another, as those of two years do, or none. Only the first is seen."""
+        return editions_of([sheet.files.name for sheet in self.sheets], self._outlines)
+
+    @cached_property
     def acquisition(self) -> Acquisition:
         """The sun and the view of the first sheet, if all the others have the same."""
         unknown = Acquisition(None, None)
         with suppress(RooftraceError):
-            others = (self._reading.raster(sheet.files.path).acquisition for sheet in self.sheets[1:])
+            others = (self._open(sheet.files).acquisition for sheet in self.sheets[1:])
             if self.raster.acquisition != unknown and all(other == self.raster.acquisition for other in others):
                 return self.raster.acquisition
         return unknown
@@ -221,36 +237,43 @@ class Mosaic:
     def _find(self, folder: Path, layout: Layout | None) -> list[Sheet]:
         """Return the sheets that can be used, and fill `files` and `left_out`. Raises if there are none."""
         options, crs = self._reading
-        found, unmatched = find_sheets(folder, options.sheets)
+        found, self.left_out, self._opening_notices = find_sheets(folder, options.sheets)
         if not found:
-            cause = f"no image matches {options.sheets[0]}" if options.sheets else _no_images_in(folder)
-            raise RooftraceError(f"{folder}: {cause}")
+            raise _no_sheets(folder, options.sheets, self.left_out)
         self.files += beside(folder, SCENE_FILE_ENDING, whole_name=True)
         self.files += [path for files in found for path in (files.path, *files.sidecars)]
         index_key = repr((folder.resolve(), options.sheets, options.bands, options.page, crs and crs.srs))
-        sheets, problems = read_sheets(found, self._reading.raster, index_key)
-        self.left_out |= problems
+        sheets, problems = read_sheets(found, self._open, index_key)
+        self.left_out = problems | self.left_out
         if sheets:
             sheets, problems = matching_sheets(sheets, layout)
-            self.left_out |= problems
+            self.left_out = problems | self.left_out
         if not sheets:
             raise _no_usable_sheet(folder, self.left_out)
-        self.left_out |= dict.fromkeys(unmatched, "no such file")
+        self._opening_notices += datum_notices(sheets)
         return sheets
 
     def _first_raster(self, folder: Path) -> Raster:
         for sheet in self.sheets:
             try:
-                return self._reading.raster(sheet.files.path)
+                return self._open(sheet.files)
             except RooftraceError as error:
                 self._unreadable[sheet.files.name] = problem_with(sheet.files, error)
         raise _no_usable_sheet(folder, self._unreadable)
+
+    def _open(self, files: SheetFiles) -> Raster:
+        if not files.member:
+            return self._reading.raster(files.path)
+        copy = unpacked(files.path, files.member)
+        raster = self._reading.raster(copy.path)
+        weakref.finalize(raster, id, copy)  # this holds the copy for as long as the raster lives
+        return raster
 
     def _read_sheet(self, index: int, window: Window) -> np.ndarray | None:
         """Return a sheet's pixels on a window of the mosaic, or None, with a notice, if they cannot be read."""
         sheet = self.sheets[index]
         try:
-            return sheet_pixels(self._reader(index).read, sheet.shape, ~self.layout.transform * sheet.transform, window)
+            return sheet_pixels(self._reader(index).read, sheet, self.layout.transform, window)
         except RooftraceError as error:
             self.add_findings(Findings(((sheet.files.name, problem_with(sheet.files, error)),), (window,)))
             return None
@@ -262,7 +285,7 @@ class Mosaic:
                 self._open_sheets.move_to_end(index)
                 return self._open_sheets[index]
         sheet = self.sheets[index]
-        raster = self._reading.raster(sheet.files.path)
+        raster = self._open(sheet.files)
         if (raster.shape, pixel_kind_of(raster)) != (sheet.shape, sheet.pixel_kind):
             raise RooftraceError("it has changed since the mosaic was opened")
         reader = self._reading.pixels(raster, is_sheet=True)
@@ -274,11 +297,21 @@ class Mosaic:
         return reader
 
 
-def _no_images_in(folder: Path) -> str:
-    """Return the words for a folder without sheets, with advice if they lie one folder deeper."""
-    if not find_sheets(folder, ["*/*"])[0]:
-        return "is a folder that holds no images"
-    return f"holds images only in its subfolders; give those together, or the pattern {folder / '*' / '*'}"
+def _depth_of(sheet: Sheet) -> tuple[float, bool]:
+    """Return the key that sorts sheets from the top down. One that has to be reprojected must be clearly finer."""
+    return pixel_area_of(sheet) * (_REPROJECTED_AREA_FACTOR if sheet.reprojection else 1), bool(sheet.files.member)
+
+
+def _no_sheets(folder: Path, patterns: Sequence[str] | None, problems: dict[str, str]) -> RooftraceError:
+    """Return the error for a folder or a pattern without sheets, with advice if they lie one folder deeper."""
+    if unreadable := {name: reason for name, reason in problems.items() if reason != NO_SUCH_FILE}:
+        return _no_usable_sheet(folder, unreadable)
+    if patterns:
+        return RooftraceError(f"{folder}: no image matches {patterns[0]}")
+    if not find_sheets(folder, ["*/*"]).sheets:
+        return RooftraceError(f"{folder}: is a folder that holds no images")
+    advice = f"give those together, or the pattern {folder / '*' / '*'}"
+    return RooftraceError(f"{folder}: holds images only in its subfolders; {advice}")
 
 
 def _no_usable_sheet(folder: Path, problems: dict[str, str]) -> RooftraceError:
