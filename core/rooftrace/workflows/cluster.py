@@ -24,6 +24,7 @@ from rooftrace.pipeline.tile_loop import TileLoop, Workers, local_workers
 
 _CONNECT_TIMEOUT_S = 20
 _CLOSE_TIMEOUT_S = 2
+_DASK_LOGGERS = ("distributed", "distributed.client")
 
 
 class ClusterLost(RooftraceError):
@@ -126,13 +127,14 @@ def _cluster_of(client: Any, scheduler: str) -> Cluster:
 @contextmanager
 def _dask_silenced() -> Iterator[None]:
     """Keep Dask from logging a traceback for each fault that is reported here in one line."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    levels = {logger: logger.level for logger in map(logging.getLogger, _DASK_LOGGERS)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _work_on(job: _Job, work: Callable[[TileRun], Any], tile: Tile) -> tuple[Any, Findings]:
