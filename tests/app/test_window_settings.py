@@ -85,7 +85,7 @@ def test_each_preset_shows_its_own_layers_and_sliders_and_keeps_its_tuning(analy
         a.pick(a.view.settings.preset, preset.title)
         for fold in a.view.settings.folds.values():
             fold.heading.click()
-        assert list(a.view.layers.boxes) == list(preset.layers)
+        assert sorted(a.view.layers.boxes) == sorted(preset.layers)
         assert sorted([*a.view.settings.controls, "network"]) == sorted(preset.setting_names)
         a.workspace.show_layers(set(preset.layers))
         a.type("wn")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from rooftrace.evaluation.metrics import SMALLEST_M2, Comparison, compare_labels, pooled
+from rooftrace.evaluation.metrics import SMALLEST_M2, Matching, compare_labels, pooled
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.rings import polygons
@@ -36,12 +36,12 @@ def label_image(labelled: Labelled, outlines: np.ndarray) -> np.ndarray:
     return paint_labels(outlines, np.arange(len(outlines)) + 1, Window.whole(labelled.scene.shape))
 
 
-def compare_with_truth(labelled: Labelled, outlines: np.ndarray) -> Comparison:
+def compare_with_truth(labelled: Labelled, outlines: np.ndarray) -> Matching:
     """Return the comparison of outlines with a scene's true buildings."""
     return compare_labels(label_image(labelled, outlines), labelled.truth, labelled.pixel_size**2)
 
 
-def report(title: str, comparisons: list[Comparison]) -> None:
+def report(title: str, comparisons: list[Matching]) -> None:
     """Print one row of the table under `_HEADER`, for the comparisons pooled."""
     together = pooled(comparisons)
     scores = together.scores()
@@ -55,7 +55,7 @@ def report(title: str, comparisons: list[Comparison]) -> None:
     print(f"| {title} |", *(f"{figure:.3f} |" for figure in figures), flush=True)
 
 
-def preset_comparisons(scenes: list[Labelled], preset: str, **values: str) -> list[Comparison]:
+def preset_comparisons(scenes: list[Labelled], preset: str, **values: str) -> list[Matching]:
     """Run a preset on each scene, and return the comparisons with the truth."""
     settings = make_settings(preset, values=values)
     return [compare_with_truth(s, Pipeline(s.scene).run(settings).targets["outline"]) for s in scenes]

@@ -39,6 +39,7 @@ def examples(labelled: Labelled, network: NetworkDescription, models: Path) -> T
     tables = []
     for source in (ROOFS, BRIGHTNESS):
         values = {"network": network.name, "roof_models": str(models), "edge_source": source}
+        values |= {"regions_compete": "true"}  # so that every region and every cycle is an example
         settings = make_settings("assisted", values=values)
         for tile in pipeline.tiles(settings):
             candidates = TileRun(labelled.scene, tile, settings, pipeline.cache)(measured).candidates

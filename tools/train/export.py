@@ -46,7 +46,7 @@ def export_thorough(network: ThoroughNet, path: Path, *, quantised: bool = True)
         dynamo=False,
     )
     if quantised:
-        _quantise(path)
+        quantise(path)
 
 
 class _WithProbabilities(nn.Module):
@@ -63,7 +63,7 @@ class _WithProbabilities(nn.Module):
         return logits.sigmoid(), direction
 
 
-def _quantise(path: Path) -> None:
+def quantise(path: Path) -> None:
     """Rewrite an ONNX file with its matrix products in 8 bits."""
     import_onnxruntime()
     from onnxruntime.quantization import quantize_dynamic

@@ -121,7 +121,7 @@ def training_scene(labelled: Labelled, part: Window, share: float = 1.0) -> Trai
     pixels = network_input(scene, grid, window)
     numbers = resample_labels(labelled.truth, grid, window).astype(np.int32)
     labels = label_planes(numbers, pixel_size, DATASETS[labelled.dataset].slack_m)
-    labels[np.isnan(pixels[..., 0]) | resample_labels(_mislabelled(labelled), grid, window), WEIGHT] = 0
+    labels[np.isnan(pixels[..., 0]) | resample_labels(mislabelled(labelled), grid, window), WEIGHT] = 0
     # Labels that never show two buildings touching came from a mask, which merges terraces.
     if labelled.dataset not in (RENDERED, RENDERED_CITY) and not between_buildings(numbers, 1).any():
         labels[may_hide_walls(numbers, pixel_size), WALLS_KNOWN] = 0
@@ -129,7 +129,7 @@ def training_scene(labelled: Labelled, part: Window, share: float = 1.0) -> Trai
     return TrainingScene(levels, labels, pixel_size, building_centres(numbers), share)
 
 
-def _mislabelled(labelled: Labelled) -> np.ndarray:
+def mislabelled(labelled: Labelled) -> np.ndarray:
     """Return a mask of the pixels whose published labels are known to be wrong."""
     areas = np.bincount(labelled.truth.ravel()) * labelled.pixel_size**2
     areas[0] = 0

@@ -2,14 +2,16 @@
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
-from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSlider, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLabel, QSlider, QWidget
 
 from rooftrace.display.backdrop import Stretch
 from rooftrace.pipeline.explanation import work_limit_remark
 from rooftrace.pipeline.layers import Ink
+from rooftrace_app.panels.stepper import Stepper
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import column, ignore_wheel, label, named, row, scroll_area, widget_of
 
+_RUN_AGAIN = "re-run"
 _CLIP_PERCENTS = {"Full range": 0.0, "Clip 0.5 %": 0.5, "Clip 2 %": 2.0, "Clip 5 %": 5.0}
 
 
@@ -34,7 +36,7 @@ class Swatch(QWidget):
 
 
 class LayersPanel(QWidget):
-    """A check box, a swatch and an opacity for each layer."""
+    """The stage stepper, and a check box, a swatch and an opacity for each layer."""
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
@@ -42,6 +44,7 @@ class LayersPanel(QWidget):
         self._built_for: tuple[object, ...] = ()  # the names of the preset and its layers
         self.boxes: dict[str, QCheckBox] = {}
         self.opacities: dict[str, QSlider] = {}
+        self.run_marks: dict[str, QLabel] = {}
         self._legends: dict[str, QWidget] = {}
         self.clip = named(QComboBox(), "Contrast stretch", "Contrast stretch")
         self.clip.addItems(list(_CLIP_PERCENTS))
@@ -50,7 +53,10 @@ class LayersPanel(QWidget):
         self.clip.activated.connect(self._apply_stretch)
         self.gamma.valueChanged.connect(self._apply_stretch)
         self._area = scroll_area()
-        self.setLayout(column(self._area, row(label("Image"), self.clip, None, self.gamma, margin=6), spacing=0))
+        self.stepper = Stepper(workspace)
+        self.stepper.run_again.connect(self._mark_run_again)
+        self._image_row = widget_of(row(label("Image"), self.clip, None, self.gamma))
+        self.setLayout(column(self.stepper, self._area, spacing=0))
         workspace.settings_changed.connect(self._show)
         workspace.appearance_changed.connect(self._show)
         workspace.detection_changed.connect(self._show)
@@ -58,13 +64,11 @@ class LayersPanel(QWidget):
 
     def step(self, direction: int) -> None:
         """Show the next or the previous stage alone."""
-        stages = list(self._workspace.preset.layers)
-        shown = [k for k, name in enumerate(stages) if name in self._workspace.visible]
-        name = stages[((shown[-1] if shown else -1) + direction) % len(stages)]
-        self._workspace.show_layers({name})
-        self._workspace.status_message.emit(
-            f"Stage {stages.index(name) + 1} of {len(stages)}: {self.boxes[name].text()}"
-        )
+        self.stepper.step(direction)
+
+    def _mark_run_again(self, names: list[str]) -> None:
+        for name, mark in self.run_marks.items():
+            mark.setText(_RUN_AGAIN if name in names else "")
 
     def _show(self) -> None:
         workspace = self._workspace
@@ -85,22 +89,28 @@ class LayersPanel(QWidget):
         self._built_for = (preset.name, *workspace.layers)
         self.boxes = {}
         self.opacities = {}
+        self.run_marks = {}
         self._legends = {}
         page = column(margin=6, spacing=1)
-        for name, layer in workspace.layers.items():
+        # The method's steps come first, and then the layers that add detail.
+        for name in dict.fromkeys([*preset.steps, *workspace.layers]):
+            layer = workspace.layers[name]
             self.boxes[name] = box = QCheckBox(layer.title)
             box.clicked.connect(lambda checked, name=name: workspace.show_layers(workspace.visible ^ {name}))
             self.opacities[name] = slider = _slider(
                 f"Opacity of {layer.title}", 5, 100, round(100 * workspace.opacity.get(name, 1))
             )
             slider.valueChanged.connect(lambda value, name=name: workspace.set_opacity(name, value / 100))
-            page.addLayout(row(box, None, Swatch(*layer.inks), slider))
+            self.run_marks[name] = mark = label(quiet=True)
+            mark.setToolTip("The last change of a setting ran this stage again.")
+            page.addLayout(row(box, None, mark, Swatch(*layer.inks), slider))
             if layer.inks[0].label:
                 self._legends[name] = _legend(layer.inks)
                 page.addWidget(self._legends[name])
             if name == "candidates":
                 self.remark = label(quiet=True, wrap=True)
                 page.addWidget(self.remark)
+        page.addWidget(self._image_row)
         page.addStretch(1)
         self._area.setWidget(widget_of(page))
 

@@ -8,11 +8,25 @@ from PySide6.QtWidgets import QComboBox, QWidget
 
 from rooftrace.networks.choice import chosen_network
 from rooftrace.networks.description import NETWORKS
+from rooftrace.pipeline.idle import idle_settings, tolerances_decide, with_deciding_tolerances
 from rooftrace.pipeline.presets import DECLARATIONS, defaults_of, presets, uses_network
 from rooftrace_app.panels.plots import PhiPlot
 from rooftrace_app.panels.slider import SettingControl, control_for
 from rooftrace_app.state.workspace import Workspace
-from rooftrace_app.ui.widgets import Fold, column, ignore_wheel, label, named, row, scroll_area, tooltip, widget_of
+from rooftrace_app.ui.widgets import (
+    Fold,
+    button,
+    column,
+    ignore_wheel,
+    label,
+    named,
+    row,
+    scroll_area,
+    tooltip,
+    widget_of,
+)
+
+_UNDECIDED = "With these settings the tolerances decide little."
 
 
 class SettingsPanel(QWidget):
@@ -25,6 +39,7 @@ class SettingsPanel(QWidget):
         self._shown_preset = ""
         self.controls: dict[str, SettingControl] = {}
         self.folds: dict[str, Fold] = {}
+        self._folded: dict[str, list[str]] = {}  # the names of each stage's advanced settings
         self.preset = named(QComboBox(), "Method")
         for index, preset in enumerate(presets().values()):
             self.preset.addItem(preset.title, preset.name)
@@ -45,7 +60,9 @@ class SettingsPanel(QWidget):
         head.setStretch(1, 1)
         self.advice = label(quiet=True, wrap=True)
         self.advice.setContentsMargins(6, 0, 6, 4)
-        self.setLayout(column(head, self.advice, self._area, spacing=0))
+        self.decide = button("Let them decide", self._let_tolerances_decide)
+        self.undecided = widget_of(row(label(_UNDECIDED, wrap=True), self.decide, margin=6))
+        self.setLayout(column(head, self.advice, self.undecided, self._area, spacing=0))
         self.setFocusProxy(self.preset)
         workspace.settings_changed.connect(self._show)
         self._show()
@@ -57,15 +74,14 @@ class SettingsPanel(QWidget):
         self.network.setCurrentIndex(self.network.findData(chosen_network(settings).name))
         self._network_row.setVisible(uses_network(settings))
         defaults = defaults_of(settings)
+        idle = idle_settings(settings)
         for name, control in self.controls.items():
             control.set_defaults(defaults)
-            control.show_value(getattr(settings, name))
-        idle_stages = self._workspace.preset.idle_stages(settings)
-        for name in self._workspace.preset.settings_in_front:
-            if name in self.controls:
-                self.controls[name].setVisible(DECLARATIONS[name].stage not in idle_stages)
+            control.show_settings(settings)
+            control.setVisible(name not in idle)
         for stage, fold in self.folds.items():
-            fold.setVisible(stage not in idle_stages)
+            fold.setVisible(not idle.issuperset(self._folded[stage]))
+        self.undecided.setVisible(not tolerances_decide(settings))
 
     def _build(self) -> None:
         preset = self._workspace.preset
@@ -74,7 +90,7 @@ class SettingsPanel(QWidget):
         self.preset.setCurrentIndex(self.preset.findData(preset.name))
         self.advice.setText(preset.advice)
         basic_names = preset.settings_in_front
-        folded = {
+        self._folded = {
             stage: [
                 name
                 for name, declaration in DECLARATIONS.items()
@@ -84,7 +100,7 @@ class SettingsPanel(QWidget):
         }
         self.folds = {
             stage: Fold(stage.capitalize(), partial(self._build_controls, names))
-            for stage, names in folded.items()
+            for stage, names in self._folded.items()
             if names
         }
         basic = self._build_controls([name for name in basic_names if name != "network"])
@@ -94,15 +110,23 @@ class SettingsPanel(QWidget):
 
     def _build_controls(self, names: list[str]) -> QWidget:
         """Return a widget with a connected control for each of the named settings."""
-        defaults = defaults_of(self._workspace.settings)
+        settings = self._workspace.settings
+        defaults = defaults_of(settings)
         for name in names:
             self.controls[name] = control = control_for(name, defaults)
-            control.show_value(getattr(self._workspace.settings, name))
+            control.show_settings(settings)
             control.edited.connect(self._apply_edit)
             control.held.connect(self._follow_drag)
             # Back to the canvas, or the review keys would be typed into the box.
             control.entered.connect(self._canvas.setFocus)
-        return widget_of(column(*(self.controls[name] for name in names), spacing=1))
+        page = widget_of(column(*(self.controls[name] for name in names), spacing=1))
+        for name in idle_settings(settings).intersection(names):
+            self.controls[name].hide()
+        return page
+
+    def _let_tolerances_decide(self) -> None:
+        settings = with_deciding_tolerances(self._workspace.settings)
+        self._workspace.set_settings(settings, "change of the tolerances' rule", compared=True)
 
     def _follow_drag(self, held: bool) -> None:
         if held:

@@ -4,15 +4,16 @@ import math
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QSlider, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLabel, QLineEdit, QSizePolicy, QSlider, QWidget
 
-from rooftrace.pipeline.limits import slider_maximum
+from rooftrace.pipeline.limits import phi_range, slider_maximum
 from rooftrace.pipeline.presets import DECLARATIONS, choices
 from rooftrace.pipeline.settings import Settings
 from rooftrace_app.ui.number_box import NumberBox
 from rooftrace_app.ui.widgets import icon_button, ignore_wheel, label, named, row, tooltip
 
 _MAX_POSITIONS = 1000
+_LONGEST_CAPTION = "Φwmax ≤ 0.00–0.00"
 
 
 class SettingControl(QWidget):
@@ -46,12 +47,14 @@ class SettingControl(QWidget):
         """Show a value without reporting it as an edit."""
         self.reset.setEnabled(value != self._default)
 
-    def caption(self) -> QWidget:
-        """Return the label, in one of two widths, so that tracks line up and a short label leaves more room."""
+    def show_settings(self, settings: Settings) -> None:
+        """Show this control's part of the settings."""
+        self.show_value(getattr(settings, self.name))
+
+    def caption(self) -> QLabel:
+        """Return the label. All have one width, so that the tracks line up."""
         caption = label(self.declaration.label, wrap=True)
-        short, long = (self.fontMetrics().horizontalAdvance(text) for text in ("Φwmax", "Smallest area"))
-        is_short = self.declaration.basic and self.fontMetrics().horizontalAdvance(self.declaration.label) <= short
-        caption.setFixedWidth((short if is_short else long) + 4)
+        caption.setFixedWidth(self.fontMetrics().horizontalAdvance(_LONGEST_CAPTION) + 4)
         return caption
 
 
@@ -111,7 +114,7 @@ class Slider(SettingControl):
         self._track_exponent = 1
         self._gesture = object()
         self.slider = named(QSlider(Qt.Orientation.Horizontal), declaration.label)
-        self.slider.setMinimumWidth(50)
+        self.slider.setMinimumWidth(36)
         self.box = named(NumberBox(), declaration.label)
         self.box.setKeyboardTracking(False)
         self.box.setDecimals(max(0, -math.floor(math.log10(declaration.step))))
@@ -130,7 +133,14 @@ class Slider(SettingControl):
         self.box.lineEdit().returnPressed.connect(self.entered)
         for widget in (self.slider, self.box):
             ignore_wheel(widget)
-        self.setLayout(row(self.caption(), self.slider, self.box, self.reset, spacing=3))
+        self.title = self.caption()
+        self.setLayout(row(self.title, self.slider, self.box, self.reset, spacing=3))
+
+    def show_settings(self, settings: Settings) -> None:
+        super().show_settings(settings)
+        if limits := phi_range(settings, self.name):
+            span = "–".join(dict.fromkeys(f"{limit:.2f}" for limit in limits))
+            self.title.setText(f"{self.declaration.label} ≤ {span}")
 
     def set_defaults(self, defaults: Settings) -> None:
         super().set_defaults(defaults)

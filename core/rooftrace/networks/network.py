@@ -130,17 +130,19 @@ class Inference:
         windows = windows_over(part, self.shape, rule)
         return Window(windows[0].top, windows[0].left, windows[-1].bottom, windows[-1].right)
 
-    def answer(self, pixels: np.ndarray, part: Window, pause: Callable[[], None] = lambda: None) -> NetworkAnswer:
+    def answer(
+        self, pixels: np.ndarray, part: Window, check_cancelled: Callable[[], None] = lambda: None
+    ) -> NetworkAnswer:
         """Return the network's answer over `part`. No-data is never roof.
 
-        `pixels` is `network_input` over `input_window(part)`. `pause` is called now and then, and may raise.
+        `pixels` is `network_input` over `input_window(part)`. `check_cancelled` is called now and then, and may raise.
         """
         valid = ~np.isnan(pixels[..., 0])[part.relative_to(self.input_window(part)).slices]
         if not valid.any() or min(pixels.shape[:2]) < _MIN_SIDE_PX:
             return NetworkAnswer.empty(part.shape)
         with runtime.all_cores_lock() if valid.size > _MAX_UNLOCKED_PIXELS else nullcontext():
             if rule := self.network.description.windows:
-                planes, directions = self._blend_windows(pixels, part, rule, pause)
+                planes, directions = self._blend_windows(pixels, part, rule, check_cancelled)
             else:
                 planes = self._run_on_tile(pixels) * FULL_BYTE
                 directions = NetworkAnswer.empty(part.shape).directions
@@ -153,12 +155,12 @@ class Inference:
         return planes if edge else np.stack([roof, interior, np.maximum(roof - interior, 0)])
 
     def _blend_windows(
-        self, pixels: np.ndarray, part: Window, rule: WindowLayout, pause: Callable[[], None]
+        self, pixels: np.ndarray, part: Window, rule: WindowLayout, check_cancelled: Callable[[], None]
     ) -> tuple[np.ndarray, np.ndarray]:
         input_window = self.input_window(part)
 
         def run_on(window: Window) -> list[np.ndarray]:
-            pause()
+            check_cancelled()
             return self._run_on_window(pixels[window.relative_to(input_window).slices], rule)
 
         windows = windows_over(part, self.shape, rule)

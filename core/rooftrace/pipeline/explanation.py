@@ -3,12 +3,14 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rooftrace.evidence.shadow import CONFIDENCE
 from rooftrace.heights.by_hand import TO_FOOT, TO_SHADOW, TYPED
 from rooftrace.heights.estimator import NEEDS_SCALE, shows_heights
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.detection import Detection
-from rooftrace.pipeline.limits import LOST_AT, checks
+from rooftrace.pipeline.limits import CYCLE_LINES, GAP_ENDS, LOST_AT, checks
 from rooftrace.pipeline.presets import DECLARATIONS, recipe_for
 from rooftrace.pipeline.recipes import EvidenceLine
 
@@ -77,7 +79,7 @@ def explain(detection: Detection, index: int) -> Explanation:
     else:
         verdict = "Accepted" if leader >= 0 else "Passed over for a better outline of the same building"
     recipe = recipe_for(detection.settings)
-    origin = recipe.origins[row["method"]].format(**row)
+    origin = _origin(row, recipe.origins)
     if leader >= 0 and (others := int((detection.leaders == leader).sum()) - 1):
         origin += f", joined with {others} more"
     row["confidence"] = CONFIDENCE[int(row["shadow"]) if _is_known(row.get("shadow")) else 0]
@@ -86,6 +88,13 @@ def explain(detection: Detection, index: int) -> Explanation:
     if row["method"] == "cycle" and detection.abandoned:
         evidence["search"] = work_limit_remark(detection)
     return Explanation(bool(leader >= 0), verdict, origin + ".", limits, evidence)
+
+
+def open_gap(detection: Detection, index: int) -> np.ndarray:
+    """Return (1, 2, 2): the ends in source pixels of the gap that lost this candidate, or (0, 2, 2) if none did."""
+    candidate = detection.candidates.take([index])
+    ends = np.column_stack([candidate.optional(name) for name in GAP_ENDS])
+    return ends[~np.isnan(ends[:, 0])].reshape(-1, 2, 2)
 
 
 def explain_height(target: dict[str, Any], scene: Scene) -> str:
@@ -114,6 +123,16 @@ def work_limit_remark(detection: Detection) -> str:
     """
     count = f"{detection.abandoned:,} searches for a cycle stopped at the work limit"
     return f"{count}; raise it under Cycles if a closed outline is missing" if detection.abandoned else ""
+
+
+def _origin(row: dict[str, Any], origins: dict[str, str]) -> str:
+    if row.get(LOST_AT):
+        return "The network sees a roof here, but no cycle closes around it"
+    if not _is_known(row.get(CYCLE_LINES)):
+        return origins[row["method"]].format(**row)
+    if row[CYCLE_LINES]:
+        return f"A cycle of {row[CYCLE_LINES]:.0f} lines, with the finer outline of the network's roof region"
+    return "A roof region that no cycle closes, kept because you asked for those"
 
 
 def _is_known(value: Any) -> bool:

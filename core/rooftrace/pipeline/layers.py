@@ -32,6 +32,7 @@ class Strokes(NamedTuple):
     lines: np.ndarray  # (n, 2, 2)
     inks: np.ndarray | int  # an index for each segment, or one for all
     grid: Grid
+    groups: np.ndarray | None = None  # a number for each segment, if it is groups of them that are counted
 
 
 class Shading(NamedTuple):
@@ -46,6 +47,14 @@ class Shading(NamedTuple):
 Drawing = Strokes | Shading
 
 
+class Step(NamedTuple):
+    """What the stage stepper says of a layer."""
+
+    stage: str  # the name of the cached stage that the layer shows, if there is one
+    counted: str  # the plural noun for what the layer holds
+    sentence: str
+
+
 class Layer(NamedTuple):
     """Something that can be shown over the photograph."""
 
@@ -53,36 +62,39 @@ class Layer(NamedTuple):
     inks: tuple[Ink, ...]
     draw: Stage[Drawing] | None = None  # for the layer of a stage
     fine: bool = True  # fades out when the view is far out
+    step: Step | None = None  # None for a layer that is no step of the method, and only adds detail
 
 
 CHANGE_INKS = (Ink("gained", WHITE, 3.0), Ink("lost", VERMILION, 2.4, 4))
+STATUS_INKS = {
+    "": Ink("unreviewed", YELLOW, 1.6),
+    "correct": Ink("correct", GREEN, 2.2),
+    "false": Ink("false", VERMILION, 1.8, 3),
+    "unsure": Ink("unsure", PURPLE, 2.0, 7),
+    "missed": Ink("missed", BLUE, 2.6),
+}
+KIND_INKS = {
+    "new": Ink("+ new", SKY, 2.0),
+    "gone": Ink("× gone", VERMILION, 2.0, 7),
+    "altered": Ink("Δ altered", YELLOW, 2.0, 3),
+    "unseen": Ink("unseen", WHITE, 1.0, 2),
+}
 # What every method has after its own stages. These are drawn from the whole scene's results.
 RESULT_LAYERS = {
-    "candidates": Layer("Candidates", (Ink("rejected", PURPLE, 1.2, 3), Ink("accepted", SKY, 1.6)), fine=False),
-    # In the order of `marks.CHOICES["all"]`.
+    "candidates": Layer(
+        "Candidates",
+        (Ink("rejected", PURPLE, 1.2, 3), Ink("accepted", SKY, 1.6)),
+        fine=False,
+        step=Step("", "accepted", "Lines that close around a roof. The limits accept or reject each outline."),
+    ),
     "targets": Layer(
         "Targets",
-        (
-            Ink("unreviewed", YELLOW, 1.6),
-            Ink("correct", GREEN, 2.2),
-            Ink("false", VERMILION, 1.8, 3),
-            Ink("unsure", PURPLE, 2.0, 7),
-            Ink("missed", BLUE, 2.6),
-        ),
+        tuple(STATUS_INKS.values()),
         fine=False,
+        step=Step("", "targets", "The accepted outlines of one building become one target."),
     ),
     "models": Layer("Wireframes", (Ink("", WHITE, 1.2),), fine=False),
-    # In the order of `changes.kinds.KINDS`.
-    "changes": Layer(
-        "Changes",
-        (
-            Ink("+ new", SKY, 2.0),
-            Ink("× gone", VERMILION, 2.0, 7),
-            Ink("Δ altered", YELLOW, 2.0, 3),
-            Ink("unseen", WHITE, 1.0, 2),
-        ),
-        fine=False,
-    ),
+    "changes": Layer("Changes", tuple(KIND_INKS.values()), fine=False),
     "reference": Layer(
         "Against the reference",
         (Ink("correct", GREEN, 2.0), Ink("false", VERMILION, 2.0, 7), Ink("missed", SKY, 2.0, 3)),

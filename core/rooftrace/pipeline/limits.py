@@ -9,6 +9,10 @@ from rooftrace.table import Table
 
 LOST_AT = "lost_at"
 """A column of texts. A candidate that has one is there only to be explained, and is never accepted."""
+GAP_ENDS = ("gap_x0", "gap_y0", "gap_x1", "gap_y1")
+"""Columns, in source pixels: the gap that the tolerances left open in a lost roof. NaN if it has none."""
+CYCLE_LINES = "cycle_lines"
+"""A column: how many lines close a roof whose outline is its region's. Its `support` is then the cycle's outline."""
 SHAPE_MEASURES = {"f": "f, share with no line", "w": "w, mean skew", "wmax": "wmax, worst skew"}
 
 
@@ -37,6 +41,14 @@ def phi(settings: Settings, measure: str, n: np.ndarray) -> np.ndarray:
     steps = np.array([getattr(settings, f"phi_{measure}_{row}") for row in LINE_COUNTS])
     row = np.searchsorted([int(row) for row in LINE_COUNTS][1:], n, side="right")
     return getattr(settings, f"phi_{measure}") * steps[row]
+
+
+def phi_range(settings: Settings, name: str) -> tuple[float, float] | None:
+    """Return the strictest and the widest limit that a Φ slider now sets, or None for any other setting."""
+    if (measure := name.removeprefix("phi_")) not in SHAPE_MEASURES:
+        return None
+    limits = np.minimum(phi(settings, measure, np.array([int(row) for row in LINE_COUNTS])), 1)
+    return float(limits.min()), float(limits.max())
 
 
 def slider_maximum(defaults: Settings, name: str) -> float:

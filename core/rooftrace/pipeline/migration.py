@@ -11,6 +11,15 @@ SETTINGS_FORMAT = 2
 _LACKING_IN_FORMAT_1: dict[str, Any] = {
     "network": QUICK.name,
     "edge_source": BRIGHTNESS,
+    # Settings that format 1 did not have.
+    "long_edge": 0,
+    "break_at_corners": False,
+    "test_gaps": False,
+    "regions_compete": True,
+    # Defaults that have changed since.
+    "shortest_run": 3,
+    "corner_tolerance": 22.5,
+    "parallel_tolerance": 10.0,
 }
 """How a setting acts if format 1 does not name it. Add a row for each new setting, and for each changed default."""
 _LACKING_IN_PRESET: dict[str, dict[str, Any]] = {"guided": {"edge_source": ROOFS}}

@@ -19,7 +19,7 @@ from rooftrace.files.writing import written_whole
 from rooftrace.networks.choice import chosen_network
 from rooftrace.networks.description import NETWORKS, THOROUGH, NetworkDescription, best_network_in
 from rooftrace.networks.learnt import parse_learnt
-from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
+from rooftrace.pipeline.layers import RESULT_LAYERS, Layer, Step
 from rooftrace.pipeline.migration import SETTINGS_FORMAT, lacking_in_format_1, unnamed_choices
 from rooftrace.pipeline.recipes import Recipe
 from rooftrace.pipeline.recipes.edge_stages import EdgeSettings, on_roof_edges
@@ -44,6 +44,7 @@ class Preset:
     with_roof_edges: dict[str, Any]  # defaults that replace those when the edges are of roofs
     source: EdgeSource  # of its edges, to begin with
     in_front: list[str] = field(default_factory=list)  # settings shown unfolded, beside the basic ones
+    idle: list[str] = field(default_factory=list)  # settings of its stages that it has no use for
 
     def defaults_for(self, source: str) -> dict[str, Any]:
         """Return the preset's own defaults for this source of edges. They replace the declared ones."""
@@ -65,6 +66,11 @@ class Preset:
         return self.recipe.layers | {name: RESULT_LAYERS[name]._replace(title=title) for name, title in titles.items()}
 
     @property
+    def steps(self) -> dict[str, Step]:
+        """The method's steps in order, by the names of their layers."""
+        return {name: layer.step for name, layer in self.layers.items() if layer.step}
+
+    @property
     def setting_names(self) -> list[str]:
         """The names of the settings that apply, in the order of `stages`."""
         return [
@@ -75,14 +81,9 @@ class Preset:
     def settings_in_front(self) -> list[str]:
         """The names of the settings that are shown unfolded. Those of `in_front` follow the Φ sliders."""
         names = [name for name in self.setting_names if DECLARATIONS[name].basic]
+        names.append(names.pop(names.index("edge_source")))  # it is seldom changed, and the sliders need the room
         after = names.index("phi_wmax") + 1
         return [*names[:after], *self.in_front, *names[after:]]
-
-    def idle_stages(self, settings: Settings) -> set[str]:
-        """Return the stages whose settings do nothing with the present source of edges."""
-        if on_roof_edges(settings):
-            return {"edges"}
-        return {"roof edges"} if "evidence" in self.recipe.layers else {"roof edges", "roof evidence", "outlines"}
 
 
 @cache
@@ -99,7 +100,7 @@ def recipe_for(settings: Settings) -> Recipe:
 
 def uses_network(settings: Settings) -> bool:
     """Return whether the targets depend on the roof network."""
-    return on_roof_edges(settings) or "evidence" in recipe_for(settings).layers
+    return on_roof_edges(settings) or recipe_for(settings).needs_network
 
 
 def _with_every_group() -> type[Settings]:

@@ -13,8 +13,8 @@ from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.rings import unite
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.limits import LOST_AT
-from rooftrace.pipeline.neighbours import Neighbours
+from rooftrace.pipeline.limits import CYCLE_LINES, GAP_ENDS, LOST_AT
+from rooftrace.pipeline.neighbours import WallFitter
 from rooftrace.pipeline.settings import Settings
 from rooftrace.table import Table, objects
 
@@ -26,10 +26,10 @@ class CandidatePool:
 
     Targets are given as *leaders*: for each candidate, the index of the one that leads its target, or -1 if it is in
     no target. `accepted` and `among` are boolean masks over the candidates. Pools that have candidates in common may
-    share their `neighbours`.
+    share their `walls`.
     """
 
-    def __init__(self, scene: Scene, candidates: Table, neighbours: Neighbours | None = None) -> None:
+    def __init__(self, scene: Scene, candidates: Table, walls: WallFitter | None = None) -> None:
         self.scene = scene
         self.candidates = candidates
         self._lock = threading.Lock()
@@ -38,7 +38,7 @@ class CandidatePool:
         self._shared_areas = np.empty(0)
         self._union_rows: dict[bytes, int] = {}
         self._unions = Table(**measure_outlines(scene, np.empty(0, object)))
-        self._neighbours = neighbours or Neighbours(scene)
+        self._walls = walls or WallFitter(scene)
 
     @cached_property
     def tree(self) -> shapely.STRtree:
@@ -47,8 +47,17 @@ class CandidatePool:
 
     @cached_property
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
-        """The (m, 2, 2) sides of all outlines, and the candidate that each is from, for drawing."""
-        return sides_of(self.candidates["outline"])
+        """The (m, 2, 2) sides of all outlines, and the candidate that each is from, for drawing.
+
+        A roof that a cycle closes is drawn as that cycle, and a lost roof as the lines that it has.
+        """
+        candidates = self.candidates
+        is_lost = candidates[LOST_AT].astype(bool) if LOST_AT in candidates else False
+        by_lines = (candidates.optional(CYCLE_LINES) > 0) | is_lost
+        sides, owners = sides_of(candidates["outline"][~by_lines])
+        lines = Ragged.of(candidates["support"][by_lines], (2, 2))
+        owners = np.concatenate([np.flatnonzero(~by_lines)[owners], np.flatnonzero(by_lines)[lines.owners]])
+        return np.concatenate([sides, lines.values]), owners
 
     def sharing_lines(self, accepted: np.ndarray, also: np.ndarray | None = None) -> np.ndarray:
         """Return leaders that join the accepted candidates which share lines. The first of each group leads it.
@@ -109,17 +118,17 @@ class CandidatePool:
         order, starts = group(leaders[chosen], len(leaders))
         groups = Ragged(chosen[order], np.unique(starts))
         largest = groups.values[groups.starts[:-1]]
-        targets = candidates.without("features", "support", LOST_AT).take(largest)
+        targets = candidates.without("features", "support", LOST_AT, CYCLE_LINES, *GAP_ENDS).take(largest)
         several = np.flatnonzero(groups.sizes > 1)
         with self._lock:
             unions = self._unite(groups.take(several).column())
         for name, column in unions.columns.items():
             targets[name][several] = column
-        with self._neighbours.lock:
+        with self._walls.lock:
             if settings.share_walls or settings.join_blocks:
-                targets = self._neighbours.sharing_walls(targets)
+                targets = self._walls.sharing_walls(targets)
             if settings.join_blocks:
-                targets = self._neighbours.as_blocks(targets)
+                targets = self._walls.as_blocks(targets)
         return targets.take(np.lexsort([targets["coord_j"], targets["coord_i"]]))
 
     def _unite(self, groups: np.ndarray) -> Table:

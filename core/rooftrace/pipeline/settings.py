@@ -95,7 +95,7 @@ def _declared(field: Any, declaration: Declaration) -> Any:
 
 
 def _phi_scale(symbol: str, measure: str) -> Any:
-    help = f"Scales every limit on {measure}. Higher accepts more outlines."
+    help = f"Scales every limit on {measure}. The limit depends on the number of lines. Higher accepts more."
     return number("limits", f"Φ{symbol}", 1.0, (0, 7, 0.01), "×", help, basic=True)
 
 

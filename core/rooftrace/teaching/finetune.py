@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rooftrace.compute.kernels import on_threads
-from rooftrace.errors import Cancelled, RooftraceError
+from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.choice import TOO_COARSE, chosen_network, classifier_for, roof_network
 from rooftrace.networks.decoder import Layers
@@ -17,8 +17,8 @@ from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.networks.learnt import Learnt
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.presets import changed, uses_network
-from rooftrace.pipeline.run import Watcher
 from rooftrace.pipeline.settings import Settings
+from rooftrace.pipeline.tile_loop import Watcher
 from rooftrace.teaching.crops import CropSampler
 from rooftrace.teaching.lesson import Lesson
 from rooftrace.teaching.map_checks import check_map
@@ -74,13 +74,12 @@ def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | N
     trainer = DecoderTrainer(network)
     steps_done = itertools.count()
 
-    def pause(stage: str, steps: int) -> None:
-        if watcher.cancelled():
-            raise Cancelled
+    def report(stage: str, steps: int) -> None:
+        watcher.check_cancelled()
         watcher.progress(min(steps / (FOLDS * _FOLD_STEPS + _FINAL_STEPS), 1), stage)
 
     def stepped(stage: str = "learning") -> None:
-        pause(stage, next(steps_done))
+        report(stage, next(steps_done))
 
     def taught_settings(layers: Layers, blend: float) -> Settings:
         earlier = network.decoder_changes.changes if network.decoder_changes else {}
@@ -102,7 +101,7 @@ def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | N
     if lesson.from_a_map:
         lesson, remarks = check_map(lesson, scene, network.grid(scene), untaught_detector)
     squares = choose_squares(lesson, scene, network.grid(scene))
-    examples = _examples_by_fold(scene, network, trainer, lesson, squares, lambda: pause("reading", 0))
+    examples = _examples_by_fold(scene, network, trainer, lesson, squares, lambda: report("reading", 0))
 
     trials = []
     for fold in range(FOLDS):
@@ -129,7 +128,7 @@ def _examples_by_fold(
     trainer: DecoderTrainer,
     lesson: Lesson,
     squares: list[TrainingSquare],
-    pause: Callable[[], None],
+    check_cancelled: Callable[[], None],
 ) -> list[list[Example]]:
     """Return the encoded random crops of each fold. Raises if a fold has nothing to draw from."""
     arrays = on_threads(lambda square: read_arrays(square, squares, lesson, scene, network.grid(scene)), squares)
@@ -138,7 +137,7 @@ def _examples_by_fold(
         raise RooftraceError(f"{scene.path}: the buildings lie in one small place, so none can be held out; add some")
 
     def example(seed: tuple[int, int]) -> Example:
-        pause()
+        check_cancelled()
         return trainer.example(samplers[seed[0]], np.random.default_rng(seed))
 
     count = _CROPS_IN_A_FOLD[network.description.name]

@@ -7,15 +7,15 @@ import numpy as np
 import shapely
 
 from rooftrace.compute.kernels import CORES
-from rooftrace.errors import Cancelled
 from rooftrace.geometry.matching import SAME_IOU, best_ious
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.choice import network_grid
 from rooftrace.pipeline.presets import changed
-from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile, TileRun
+from rooftrace.pipeline.tile_loop import Watcher
 from rooftrace.table import Table
 from rooftrace.teaching.lesson import Lesson
 from rooftrace.teaching.squares import TrainingSquare
@@ -89,8 +89,7 @@ class SquareDetector:
             return list(threads.map(self._targets_in, windows))
 
     def _targets_in(self, window: Window) -> Table:
-        if self._watcher.cancelled():
-            raise Cancelled
+        self._watcher.check_cancelled()
         if window not in self._targets:
             pipeline = Pipeline(self._scene, keep_rejected=False)
             proposal = pipeline.propose(TileRun(self._scene, Tile(window, window), self._settings, self._cache))

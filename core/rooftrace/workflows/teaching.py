@@ -10,7 +10,8 @@ from rooftrace.files.writing import check_writable
 from rooftrace.geometry.windows import Window
 from rooftrace.networks.learnt import SUFFIX, save_learnt
 from rooftrace.pipeline.presets import changed, with_learnt
-from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.tile_loop import Watcher
 from rooftrace.review.marks import CHECKED, FALSE
 from rooftrace.teaching.finetune import Outcome, teach
 from rooftrace.teaching.lesson import Lesson

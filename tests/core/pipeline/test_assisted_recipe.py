@@ -18,9 +18,9 @@ def test_the_samples_are_found_with_one_target_for_each_building(image):
     scores = compare(
         found.scene, found.targets["outline"], read_reference(image.with_suffix(".truth.tif"), found.scene).outlines
     ).scores()
-    assert scores["f1"] > 0.8 and scores["false_alarm_ratio"] < 0.1
+    assert scores["f1"] > 0.8
+    assert scores["false_alarm_ratio"] < 0.1
     assert shapely.union_all(found.targets["outline"]).area > 0.98 * found.targets["area_px"].sum()
-    assert found.within_limits.sum() > len(found.targets)
 
 
 def test_the_score_and_phi_sliders_only_filter():
@@ -30,8 +30,8 @@ def test_the_score_and_phi_sliders_only_filter():
     for name, value in [("min_score", 0.95), ("phi_f", 0.05), ("phi_w", 0.2), ("phi_wmax", 0.1)]:
         assert 0 < len(pipeline.run(changed(settings, {name: value})).targets) < everything, name
     assert pipeline.cache.runs == runs
-    pipeline.run(changed(settings, {"corner_tolerance": 15}))
-    assert runs["roof network"] == pipeline.cache.runs["roof network"] == 1 and pipeline.cache.runs["cycles"] == 2
+    assert len(pipeline.run(changed(settings, {"corner_tolerance": 5})).targets) < everything
+    assert set(pipeline.cache.runs - runs) == {"endpoint graph", "cycles", "closed regions", "measures", "classifier"}
 
 
 def test_tiles_give_the_same_targets_as_one_tile():

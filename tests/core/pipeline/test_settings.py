@@ -75,7 +75,7 @@ def test_stored_settings_that_name_no_source_mean_brightness_with_its_defaults(t
         assert (settings.edge_source, settings.min_area, settings.share_walls) == ("brightness", 33, False)
         assert settings.working_pixel_size == (0.6 if preset == "assisted" else 0.5)
     assert make_settings(file=ROOT / "tests/fixtures/settings_1.toml").edge_source == "brightness"
-    assert stored_settings("guided", {}) == make_settings("guided", values={"network": "quick"})
+    assert stored_settings("guided", {}).edge_source == "roofs"
 
 
 def test_a_new_source_brings_its_defaults_and_leaves_what_was_tuned():

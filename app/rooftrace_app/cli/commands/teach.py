@@ -6,27 +6,21 @@ from typing import Annotated
 import typer
 
 from rooftrace.files.plain_names import readable
+from rooftrace.imagery.options import NO_OPTIONS, SceneOptions
 from rooftrace_app.cli.options import (
-    Bands,
-    Crs,
     Image,
-    Invert,
     Layers,
     LearntFile,
-    NoData,
-    Page,
-    PixelSize,
     Preset,
     SettingsFile,
-    Sun,
     Values,
-    View,
-    scene_options,
+    scene_flags,
     settings_choice,
 )
 from rooftrace_app.cli.terminal import progress_bar, warn
 
 
+@scene_flags
 def teach(
     image: Image,
     out: Annotated[Path, typer.Option(metavar="FILE.learnt", help="For --learnt.")],
@@ -37,21 +31,13 @@ def teach(
     settings: SettingsFile = None,
     values: Values = None,
     learnt: LearntFile = None,
-    pixel_size: PixelSize = None,
-    sun: Sun = None,
-    view: View = None,
-    bands: Bands = None,
-    page: Page = None,
-    nodata: NoData = None,
-    crs: Crs = None,
-    invert: Invert = None,
+    options: SceneOptions = NO_OPTIONS,
 ) -> None:
     """Teach the roof network from a project's marks, or from a map."""
-    from rooftrace.pipeline.run import Watcher
+    from rooftrace.pipeline.tile_loop import Watcher
     from rooftrace.workflows.analysis import open_analysis
     from rooftrace.workflows.teaching import teach_to_file
 
-    options = scene_options(pixel_size, bands, page, nodata, crs, invert, sun, view)
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
     with progress_bar(readable(analysis.scene.path.name)) as report:
         watcher = Watcher(progress=report)

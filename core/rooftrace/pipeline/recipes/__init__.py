@@ -73,6 +73,7 @@ class Recipe:
     origins: dict[str, str]  # by the `method` of its candidates: how Why? introduces one
     evidence: tuple[EvidenceLine, ...] = ()
     group: Callable[[CandidatePool, Table, np.ndarray], np.ndarray]  # from the accepted candidates to their leaders
+    needs_network: bool = False  # even on edges of brightness
     finest_grid: Callable[[Scene, Settings], Grid] = finest_grid
     # How far from its centre a candidate may reach, in metres. A tile's margin is at least this.
     reach_m: Callable[[Settings], float] = lambda settings: 0.0

@@ -1,4 +1,4 @@
-"""Preset `assisted`: roof regions beside the graph's cycles, all scored by the classifier."""
+"""Preset `assisted`: the graph's cycles, with the finer outlines of their roof regions, scored by the classifier."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from rooftrace.networks.choice import classifier_for
 from rooftrace.networks.classifier import FEATURES
 from rooftrace.networks.inputs import is_fine_enough
 from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, candidates_from, classic, proposal_stage
+from rooftrace.pipeline.recipes.closed_regions import RegionSettings, closed_or_lost, closure, regions_compete
 from rooftrace.pipeline.recipes.edge_stages import (
     finest_with_network,
     grey,
@@ -51,13 +52,31 @@ def region_candidates(run: Context) -> Table:
 @stage("measures", keep=True)
 def measured(run: Context) -> Proposal:
     """Return the tile's own regions and cycles, with the classifier's features."""
-    return Proposal(across_seams(run, region_candidates, _with_features), run(classic.cycles).abandoned)
+    return Proposal(across_seams(run, region_candidates, _regions_and_cycles), run(classic.cycles).abandoned)
 
 
 @stage("measures")
-def _with_features(run: Context) -> Table:
+def _regions_and_cycles(run: Context) -> Table:
+    regions = run(_measured_regions)
+    candidates = regions.without("region")
+    if regions_compete(run.settings):
+        cycles = run(classic.cycle_candidates)
+    else:
+        candidates = closed_or_lost(run, candidates, regions["region"])
+        cycles = classic.as_candidates(run, run(closure).other_cycles)
+    cycles = near_core(run, cycles)
+    return Table.concat([candidates, _with_features(run, cycles)]) if len(cycles) else candidates
+
+
+@stage("region measures")
+def _measured_regions(run: Context) -> Table:
+    """Return the tile's own regions with their features, and their indices in `region`. No tolerance alters them."""
+    candidates = run(region_candidates)
+    return _with_features(run, near_core(run, candidates.adding(region=np.arange(len(candidates)))))
+
+
+def _with_features(run: Context, candidates: Table) -> Table:
     scene = run.scene
-    candidates = near_core(run, Table.concat([run(region_candidates), run(classic.cycle_candidates)]))
     (brightness, window, grid), evidence, grid_size = run(roof_evidence)
     candidates = with_shadows(run, candidates, run(lines), run(grey).grid, scene.sun)
     shapes = shapely.transform(candidates["outline"], lambda points: grid.from_source(points) - window.origin)
@@ -104,7 +123,7 @@ def _one_for_each_building(pool: CandidatePool, candidates: Table, accepted: np.
 
 
 RECIPE = Recipe(
-    settings=classic.RECIPE.settings,
+    settings=(*classic.RECIPE.settings, RegionSettings),
     proposal=scored,
     layers={"evidence": EVIDENCE_LAYER} | classic.RECIPE.layers,
     origins={"region": "A roof region on {n:.0f} lines"} | classic.RECIPE.origins,
@@ -112,4 +131,5 @@ RECIPE = Recipe(
     group=_one_for_each_building,
     preview=_preview,
     finest_grid=finest_with_network,
+    needs_network=True,
 )

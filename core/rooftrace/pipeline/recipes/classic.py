@@ -19,6 +19,7 @@ from rooftrace.pipeline.layers import (
     Drawing,
     Ink,
     Layer,
+    Step,
     Strokes,
 )
 from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, centred_in_core, proposal_stage
@@ -26,11 +27,13 @@ from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_cre
 from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, LINE_SETTINGS, lines
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings, squared
 from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings, with_shadows
-from rooftrace.pipeline.settings import SettingGroup, angle, number, switch
+from rooftrace.pipeline.settings import SettingGroup, Settings, angle, number, switch
 from rooftrace.pipeline.stages import Context, TileRun, stage
-from rooftrace.proposers.cycles.graph import endpoint_links
+from rooftrace.proposers.cycles.gaps import Links, Tolerances, onward_links
+from rooftrace.proposers.cycles.graph import endpoint_links, near_links
 from rooftrace.proposers.cycles.search import Cycles, find_cycles
-from rooftrace.proposers.cycles.sides import Sides, onward_links, roof_sides, with_courtyards
+from rooftrace.proposers.cycles.sides import Sides, roof_sides, with_courtyards
+from rooftrace.proposers.outlines import Outlines
 from rooftrace.proposers.roofs.regions import Regions
 from rooftrace.table import Table
 
@@ -41,6 +44,7 @@ _LINK_INKS = (
     Ink("3 corner", SKY),
     Ink("4 T", VERMILION, dash=2),
     Ink("5 parallel", GREEN, dash=5),
+    Ink("open gap", PURPLE, width=3.5),
 )
 _PREVIEW_MARGIN = 24  # working pixels
 _GREATEST_ELONGATION = 10  # the length of a building of the largest area, over its width
@@ -52,7 +56,7 @@ class CycleSettings(SettingGroup):
 
     touch_distance: float = number("line clusters", "Touching distance", RESOLUTION, (1, 30, 0.01), "px",
         "Lines whose ends are this close are in one cluster.")
-    cluster_tolerance: float = angle("line clusters", "Corner tolerance", 22.5,
+    cluster_tolerance: float = angle("line clusters", "Cluster tolerance", 22.5,
         "Lines this close to perpendicular, with loose ends near each other, are in one cluster.")
 
     across_clusters: bool = switch("merging", "Search across clusters", False,
@@ -65,15 +69,17 @@ class CycleSettings(SettingGroup):
         "Lines farther apart than this, side to side, are parallels and do not merge.")
 
     corner_tolerance: float = angle("endpoint graph", "Corner tolerance", 22.5,
-        "How far from a right angle a corner link (type 3) may be.")
+        "A gap between two sides is bridged if they are this close to a right angle (a link of type 3).")
     tee_tolerance: float = angle("endpoint graph", "T tolerance", 22.5,
         "How far from a right angle a T link (type 4) may be.")
     tee_distance: float = number("endpoint graph", "T distance", RESOLUTION, (0, 8, 0.01), "px",
         "How far the stem of a T may end from its bar.")
     parallel_tolerance: float = angle("endpoint graph", "Parallel tolerance", 10.0,
-        "How far from parallel, and from facing each other, the lines of a type 5 link may be.")
+        "A gap between two sides is bridged if they are this close to parallel, as at the mouth of a U (type 5).")
     greatest_gap: float = number("endpoint graph", "Greatest gap", 20.0, (0, 30, 0.5), "px",
         "On roof edges, an end with no link is joined to the nearest line of its roof within this distance.")
+    test_gaps: bool = switch("endpoint graph", "Test the gaps", False,
+        "On roof edges, a gap is bridged only between sides that are square or parallel within the tolerances.")
 
     most_branches: int = number("cycles", "Branching vertices", 7, (1, 20, 1), "",
         "The most places on one path where the search may have a choice.")
@@ -82,6 +88,11 @@ class CycleSettings(SettingGroup):
     work_limit: int = number("cycles", "Work limit", 500, (50, 100_000, 50), "steps",
         "The search from one line is given up after this many steps.")
 # fmt: on
+
+
+def tests_gaps(settings: Settings) -> bool:
+    """Return whether the two angle tolerances alone decide which gaps between the sides of a roof are bridged."""
+    return on_roof_edges(settings) and settings.of(CycleSettings).test_gaps
 
 
 @stage("line clusters")
@@ -121,9 +132,14 @@ def graph_lines(run: Context) -> Merged:
 
 
 @stage("endpoint graph")
-def links(run: Context) -> np.ndarray:
-    """Return the endpoint graph's (m, 3) links: two ends of `graph_lines`, and the type of their link."""
+def links(run: Context) -> Links:
+    """Return the links between the ends of `graph_lines`."""
     settings = run.settings.of(CycleSettings)
+    if tests_gaps(run.settings):
+        # The sides of one roof follow each other, so a link past the nearest end would only cut a wing off.
+        tolerances = Tolerances(settings.corner_tolerance, settings.parallel_tolerance)
+        touching = near_links(*graph_lines(run))
+        return onward_links(run(sides), touching, greatest_gap=settings.greatest_gap, tolerances=tolerances)
     found = endpoint_links(
         *graph_lines(run),
         corner_tolerance=settings.corner_tolerance,
@@ -131,9 +147,9 @@ def links(run: Context) -> np.ndarray:
         tee_distance=settings.tee_distance,
         parallel_tolerance=settings.parallel_tolerance,
     )
-    if on_roof_edges(run.settings):
-        return onward_links(run(sides), found, greatest_gap=settings.greatest_gap)
-    return found
+    if not on_roof_edges(run.settings):
+        return Links(found, np.empty((0, 2), np.int64))
+    return onward_links(run(sides), found, greatest_gap=settings.greatest_gap, tolerances=None)
 
 
 @stage("cycles")
@@ -142,7 +158,7 @@ def cycles(run: Context) -> Cycles:
     settings = run.settings.of(CycleSettings)
     return find_cycles(
         *graph_lines(run),
-        run(links),
+        run(links).bridged,
         most_branches=settings.most_branches,
         fewest_lines=settings.fewest_lines,
         work_limit=settings.work_limit,
@@ -152,7 +168,11 @@ def cycles(run: Context) -> Cycles:
 @stage("outlines")
 def cycle_candidates(run: Context) -> Table:
     """Return the cycles of the tile's whole window as measured candidates."""
-    outlines = run(cycles).outlines
+    return as_candidates(run, run(cycles).outlines)
+
+
+def as_candidates(run: Context, outlines: Outlines) -> Table:
+    """Return cycles as measured candidates. On roof edges, those around a courtyard become holes in the others."""
     grid = run(grey).grid
     if not on_roof_edges(run.settings):
         return candidates_from(run.scene, grid, outlines, "cycle")
@@ -199,18 +219,22 @@ def _in_view(tile_run: TileRun, segments: np.ndarray, view: Window) -> np.ndarra
 
 @stage("drawing")
 def _draw_clusters(run: Context) -> Drawing:
-    kept = run(clusters) >= 0
-    number = np.unique(run(clusters)[kept], return_inverse=True)[1]
-    return Strokes(run(lines)[kept], number % len(_CLUSTER_INKS), run(grey).grid)
+    # On roof edges the search for cycles gets each roof's share of a cluster, as a cluster of its own.
+    segments, cluster = graph_lines(run) if on_roof_edges(run.settings) else (run(lines), run(clusters))
+    kept = cluster >= 0
+    number = np.unique(cluster[kept], return_inverse=True)[1]
+    return Strokes(segments[kept], number % len(_CLUSTER_INKS), run(grey).grid, number)
 
 
 @stage("drawing")
 def _draw_graph(run: Context) -> Drawing:
     segments = graph_lines(run).lines
-    linked_ends = run(links)[:, :2]
-    types = run(links)[:, 2]
-    strokes = np.concatenate([segments, segments.reshape(-1, 2)[linked_ends]])
-    return Strokes(strokes, np.concatenate([np.zeros(len(segments), np.int64), types - 1]), run(grey).grid)
+    bridged, refused = run(links)
+    ends = segments.reshape(-1, 2)
+    inks = np.concatenate(
+        [np.zeros(len(segments), np.int64), bridged[:, 2] - 1, np.full(len(refused), len(_LINK_INKS) - 1)]
+    )
+    return Strokes(np.concatenate([segments, ends[bridged[:, :2]], ends[refused]]), inks, run(grey).grid)
 
 
 RECIPE = Recipe(
@@ -218,7 +242,16 @@ RECIPE = Recipe(
     proposal=_proposal,
     layers=LINE_LAYERS
     | {
-        "clusters": Layer("Line clusters", _CLUSTER_INKS, _draw_clusters),
+        "clusters": Layer(
+            "Line clusters",
+            _CLUSTER_INKS,
+            _draw_clusters,
+            step=Step(
+                "line clusters",
+                "clusters",
+                "Lines that belong together have one colour. Cycles are sought within each cluster.",
+            ),
+        ),
         "graph": Layer("Endpoint graph", _LINK_INKS, _draw_graph),
     },
     origins={"cycle": "A cycle of {n:.0f} lines"},

@@ -14,13 +14,14 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.lines.edges import Gradient, canny, gradient, reference_gradient
 from rooftrace.networks.choice import network_grid
 from rooftrace.networks.network import RoofEvidence
-from rooftrace.pipeline.layers import SKY, Drawing, Ink, Layer, Shading
+from rooftrace.pipeline.layers import SKY, Drawing, Ink, Layer, Shading, Step
 from rooftrace.pipeline.recipes.roof_stages import roof_evidence, roof_label_image
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, SettingGroup, Settings, choice, number
 from rooftrace.pipeline.stages import CachePriority, Context, Stage, stage
 from rooftrace.proposers.roofs.edges import basins, crests, edge_relief, edge_strength, hysteresis
 from rooftrace.table import Table
 
+_EDGE_STEP = Step("edges", "pixels", "Thin curves along the borders of roofs, or along steps in brightness.")
 _HOUSE_PIXELS = 2500  # the area of a large house on the network's grid
 
 
@@ -43,10 +44,12 @@ class EdgeSettings(SettingGroup):
     edge_floor: float = number("edges", "Least T", 0.002, (0.001, 0.1, 0.001), "",
         "T is at least this share of the tone range per pixel, or on a bare scene it would be the noise.")
 
-    roof_edge_low: float = number("roof edges", "Low threshold", 0.1, (0.02, 0.9, 0.01), "",
+    roof_edge_low: float = number("roof edges", "Low strength", 0.1, (0.02, 0.9, 0.01), "",
         "A roof edge continues through pixels at least this strong. Higher leaves more gaps.")
-    roof_edge_high: float = number("roof edges", "High threshold", 0.65, (0.05, 0.95, 0.01), "",
+    roof_edge_high: float = number("roof edges", "High strength", 0.65, (0.05, 0.95, 0.01), "",
         "A roof edge needs one pixel at least this strong. Where it is fainter, f counts its line as absent.")
+    long_edge: int = number("roof edges", "Long edge", 0, (0, 1000, 10), "px",
+        "A roof edge this long need not reach the high strength, since a large roof's is faint. At 0 every edge must.")
     gradient_pull: float = number("roof edges", "Pull of the image", 0.3, (0, 2, 0.05), "×",
         "How strongly a roof edge moves onto a step in the photograph's brightness beside it.")
 # fmt: on
@@ -134,8 +137,10 @@ def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Lay
     def find(run: Context) -> np.ndarray:
         settings = run.settings.of(EdgeSettings)
         if on_roof_edges(run.settings):
-            thinned = run(roof_crests)
-            return hysteresis(thinned.crest, thinned.strength, low=settings.roof_edge_low, high=settings.roof_edge_high)
+            crest, strength, _ = run(roof_crests)
+            return hysteresis(
+                crest, strength, low=settings.roof_edge_low, high=settings.roof_edge_high, long=settings.long_edge
+            )
         reference_t = max(run(reference), settings.edge_floor)
         return canny(run(gradient_stage), low=settings.edge_low * reference_t, high=settings.edge_high * reference_t)
 
@@ -143,7 +148,7 @@ def edge_stages(gradient_stage: Stage[Gradient]) -> tuple[Stage[np.ndarray], Lay
     def draw(run: Context) -> Drawing:
         return Shading(run(find).view(np.uint8) * np.uint8(255), run(grey).window, run(grey).grid, dotted=True)
 
-    return find, Layer("Edges", (Ink("", SKY, 2.5),), draw)
+    return find, Layer("Edges", (Ink("", SKY, 2.5),), draw, step=_EDGE_STEP)
 
 
 edges, EDGE_LAYER = edge_stages(brightness_gradient)
@@ -166,7 +171,7 @@ def with_faint_edges_in_f(run: Context, candidates: Table) -> Table:
     return candidates.adding(f=1 - (1 - candidates["f"]) * strong_share)
 
 
-@stage("edges")
+@stage("edge strength")
 def _strength_nearby(run: Context) -> np.ndarray:
     return square_maximum(run(roof_crests).strength, 3)
 

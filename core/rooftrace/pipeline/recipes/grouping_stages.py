@@ -23,6 +23,7 @@ from rooftrace.pipeline.layers import (
     Drawing,
     Ink,
     Layer,
+    Step,
     Strokes,
 )
 from rooftrace.pipeline.recipes import candidates_from
@@ -144,12 +145,20 @@ def drawing_stage(strokes: Callable[[Context], tuple[np.ndarray, np.ndarray | in
 
 def long_lines_layer(line_stage: Stage[LineSet]) -> Layer:
     """Return the layer that shows a stage's long lines."""
-    return Layer("Linked, refined lines", (Ink("", PURPLE),), drawing_stage(lambda run: (run(line_stage).lines, 0)))
+    return Layer(
+        "Linked, refined lines",
+        (Ink("", PURPLE),),
+        drawing_stage(lambda run: (run(line_stage).lines, 0)),
+        step=Step(line_stage.name, "lines", "Short lines in a row are linked into long ones."),
+    )
 
 
 def junctions_layer(junctions: Stage[Junctions]) -> Layer:
     """Return the layer that shows a stage's junctions."""
     inks = Ink("L", GREEN, width=5), Ink("T", VERMILION, width=3.5)
     return Layer(
-        "Junctions", inks, drawing_stage(lambda run: (run(junctions).points, run(junctions).is_tee.astype(int)))
+        "Junctions",
+        inks,
+        drawing_stage(lambda run: (run(junctions).points, run(junctions).is_tee.astype(int))),
+        step=Step(junctions.name, "junctions", "The places where two lines meet in an L or a T."),
     )

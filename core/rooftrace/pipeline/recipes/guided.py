@@ -6,7 +6,7 @@ from rooftrace.geometry.matching import DUPLICATE_SHARE
 from rooftrace.pipeline.recipes import Proposal, Recipe, classic, proposal_stage
 from rooftrace.pipeline.recipes.edge_stages import finest_with_network, grey
 from rooftrace.pipeline.recipes.line_stages import lines
-from rooftrace.pipeline.recipes.lost_roofs import LOST_ORIGIN, lost_roofs
+from rooftrace.pipeline.recipes.lost_roofs import lost_roofs
 from rooftrace.pipeline.recipes.roof_stages import EVIDENCE_LAYER
 from rooftrace.pipeline.recipes.seams import across_seams, near_core
 from rooftrace.pipeline.recipes.shadow_stages import with_shadows
@@ -46,8 +46,9 @@ RECIPE = Recipe(
     settings=classic.RECIPE.settings,
     proposal=_proposal,
     layers={"evidence": EVIDENCE_LAYER} | classic.RECIPE.layers,
-    origins=classic.RECIPE.origins | LOST_ORIGIN,
+    origins=classic.RECIPE.origins,
     group=_building_clusters,
     preview=classic.preview,
     finest_grid=finest_with_network,
+    needs_network=True,
 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rooftrace.lines.corners import corners_and_junctions, widened_to_part
 from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.refinement import refine
 from rooftrace.lines.ruptures import rupture_points
@@ -11,9 +12,17 @@ from rooftrace.pipeline.layers import (
     Drawing,
     Ink,
     Layer,
+    Step,
     Strokes,
 )
-from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, EdgeSettings, brightness_gradient, edges, grey
+from rooftrace.pipeline.recipes.edge_stages import (
+    EDGE_LAYER,
+    EdgeSettings,
+    brightness_gradient,
+    edges,
+    grey,
+    on_roof_edges,
+)
 from rooftrace.pipeline.recipes.roof_stages import RoofSettings
 from rooftrace.pipeline.settings import SettingGroup, angle, number, switch
 from rooftrace.pipeline.stages import Context, stage
@@ -21,7 +30,10 @@ from rooftrace.pipeline.stages import Context, stage
 
 # fmt: off
 class LineSettings(SettingGroup):
-    """Primitive lines (Cardoso 1999, IV.C)."""
+    """Rupture points and primitive lines (Cardoso 1999, IV.B and IV.C)."""
+
+    break_at_corners: bool = switch("rupture points", "Break at corners", False,
+        "Roof edges are broken at their corners and junctions. Off, the published 3×3 table is used; it misses most.")
 
     radon_step: float = number("primitive lines", "Radon step", 1.0, (0.5, 10, 0.5), "°",
         "The spacing of the directions that the Radon transform inspects.")
@@ -50,7 +62,11 @@ LINE_SETTINGS = (EdgeSettings, RoofSettings, LineSettings)
 @stage("rupture points")
 def ruptures(run: Context) -> np.ndarray:
     """Return the rupture points as a boolean image on the working grid."""
-    return rupture_points(run(edges))
+    return (corners_and_junctions if _breaks_at_corners(run) else rupture_points)(run(edges))
+
+
+def _breaks_at_corners(run: Context) -> bool:
+    return on_roof_edges(run.settings) and run.settings.of(LineSettings).break_at_corners
 
 
 @stage("primitive lines")
@@ -60,7 +76,7 @@ def lines(run: Context) -> np.ndarray:
     window = run(grey).window
     found = primitive_lines(
         run(edges),
-        run(ruptures),
+        widened_to_part(run(edges), run(ruptures)) if _breaks_at_corners(run) else run(ruptures),
         origin=(window.left, window.top),
         angle_step=settings.radon_step,
         band=settings.radon_band,
@@ -92,6 +108,16 @@ def _draw_lines(run: Context) -> Drawing:
 
 LINE_LAYERS = {
     "edges": EDGE_LAYER,
-    "ruptures": Layer("Rupture points", (Ink("", VERMILION, 4.0),), _draw_ruptures),
-    "lines": Layer("Primitive lines", (Ink("", ORANGE),), _draw_lines),
+    "ruptures": Layer(
+        "Rupture points",
+        (Ink("", VERMILION, 6.0),),
+        _draw_ruptures,
+        step=Step("rupture points", "points", "The corners and junctions at which the edges are broken into pieces."),
+    ),
+    "lines": Layer(
+        "Primitive lines",
+        (Ink("", ORANGE),),
+        _draw_lines,
+        step=Step("primitive lines", "lines", "Straight lines, fitted to each piece of edge."),
+    ),
 }

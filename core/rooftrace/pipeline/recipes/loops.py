@@ -7,7 +7,7 @@ from rooftrace.lines.chains import prewitt, traced_lines
 from rooftrace.lines.edges import Gradient
 from rooftrace.lines.junctions import Junctions, left_chains
 from rooftrace.lines.support import LineSet
-from rooftrace.pipeline.layers import GREEN, ORANGE, SKY, Ink, Layer
+from rooftrace.pipeline.layers import GREEN, ORANGE, SKY, Ink, Layer, Step
 from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, centred_in_core, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import edge_stages, grey, on_roof_edges, roof_probability
@@ -117,11 +117,19 @@ RECIPE = Recipe(
     layers={
         "edges": _EDGE_LAYER,
         "segments": Layer(
-            "Traced segments", (Ink("", ORANGE),), grouping.drawing_stage(lambda run: (run(_segments), 0))
+            "Traced segments",
+            (Ink("", ORANGE),),
+            grouping.drawing_stage(lambda run: (run(_segments), 0)),
+            step=Step("edge chains", "lines", "Each chain of edge pixels is split into straight lines."),
         ),
         "linears": grouping.long_lines_layer(_long_lines),
         "junctions": grouping.junctions_layer(_junctions),
-        "loops": Layer("Loops", _LOOP_INKS, grouping.drawing_stage(_draw_loops)),
+        "loops": Layer(
+            "Loops",
+            _LOOP_INKS,
+            grouping.drawing_stage(_draw_loops),
+            step=Step("loops", "sides", "Junctions are followed from line to line until a loop closes."),
+        ),
     },
     origins={"loop": "A loop on {n:.0f} lines"},
     evidence=(EvidenceLine("parallelism", "P, G", "{parallelism:.2f}, {coverage:.2f}"),),

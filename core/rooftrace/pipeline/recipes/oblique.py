@@ -14,7 +14,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.imagery.scene_file import scene_file_of
 from rooftrace.lines.junctions import Junctions, complete_chains, left_chains
 from rooftrace.networks.inputs import is_fine_enough
-from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer
+from rooftrace.pipeline.layers import GREEN, ORANGE, PURPLE, SKY, VERMILION, WHITE, YELLOW, Ink, Layer, Step
 from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, assisted, centred_in_core, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, brightness_gradient, finest_with_network, grey
@@ -251,11 +251,24 @@ RECIPE = Recipe(
     layers={
         "evidence": EVIDENCE_LAYER,
         "edges": EDGE_LAYER,
-        "labels": Layer("Line labels", _LABEL_INKS, grouping.drawing_stage(_draw_labels)),
+        "labels": Layer(
+            "Line labels",
+            _LABEL_INKS,
+            grouping.drawing_stage(_draw_labels),
+            step=Step("line labels", "lines", "The camera tells which lines may be vertical, and which horizontal."),
+        ),
         "junctions": grouping.junctions_layer(_corners),
-        "boxes": Layer("Boxes", _BOX_INKS, grouping.drawing_stage(_draw_boxes)),
+        "boxes": Layer(
+            "Boxes",
+            _BOX_INKS,
+            grouping.drawing_stage(_draw_boxes),
+            step=Step("boxes", "sides", "Chains of corners are completed to boxes."),
+        ),
         "verticals": Layer(
-            "Verticals at corners", (Ink("", VERMILION, width=2.2),), grouping.drawing_stage(_draw_verticals)
+            "Verticals at corners",
+            (Ink("", VERMILION, width=2.2),),
+            grouping.drawing_stage(_draw_verticals),
+            step=Step("verticals", "lines", "The edges of walls, which are followed down from the corners of a roof."),
         ),
     },
     origins={"model": "A 3-D model on {n:.0f} lines"} | assisted.RECIPE.origins,
@@ -265,6 +278,7 @@ RECIPE = Recipe(
     ),
     group=_one_for_each_building,
     finest_grid=finest_with_network,
+    needs_network=True,
     reach_m=grouping.reach_m,
     check=_check_camera,
 )

@@ -7,13 +7,8 @@ import numpy as np
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.patch import Patch
 from rooftrace.imagery.scene import luminance
-from rooftrace.networks.choice import (  # noqa: F401
-    TOO_COARSE,
-    chosen_network,
-    classifier_for,
-    model_files,
+from rooftrace.networks.choice import (
     network_grid,
-    network_notices,
     roof_network,
 )
 from rooftrace.networks.description import THOROUGH
@@ -81,7 +76,7 @@ def network_output(run: Context) -> NetworkAnswer:
     pixels, _, window, _ = run(_input)
     if not is_fine_enough(run.scene):
         return NetworkAnswer.empty(window.shape)
-    return run(_inference).answer(pixels, window, run.pause)
+    return run(_inference).answer(pixels, window, run.check_cancelled)
 
 
 @stage("roof evidence")

@@ -10,7 +10,7 @@ from rooftrace.heights.sun_estimate import rough_azimuth
 from rooftrace.imagery.sun import Sun
 from rooftrace.lines.junctions import Junctions
 from rooftrace.networks.choice import roof_network
-from rooftrace.pipeline.layers import ORANGE, PURPLE, SKY, Ink, Layer
+from rooftrace.pipeline.layers import ORANGE, PURPLE, SKY, Ink, Layer, Step
 from rooftrace.pipeline.recipes import Proposal, Recipe, centred_in_core, proposal_stage
 from rooftrace.pipeline.recipes import grouping_stages as grouping
 from rooftrace.pipeline.recipes.edge_stages import EDGE_LAYER, grey, on_roof_edges
@@ -152,9 +152,17 @@ RECIPE = Recipe(
         "edges": EDGE_LAYER,
         "linears": grouping.long_lines_layer(long_lines),
         "junctions": grouping.junctions_layer(_junctions),
-        "parallels": Layer("Parallels", _PARALLEL_INKS, grouping.drawing_stage(_draw_parallels)),
+        "parallels": Layer(
+            "Parallels",
+            _PARALLEL_INKS,
+            grouping.drawing_stage(_draw_parallels),
+            step=Step("parallels", "lines", "Pairs of lines that could be opposite sides of a building."),
+        ),
         "rectangles": Layer(
-            "Rectangle hypotheses", (Ink("", ORANGE, width=1),), grouping.drawing_stage(_draw_rectangles)
+            "Rectangle hypotheses",
+            (Ink("", ORANGE, width=1),),
+            grouping.drawing_stage(_draw_rectangles),
+            step=Step("rectangles", "sides", "Rectangles that the parallels and junctions suggest."),
         ),
         "shade": SHADE_LAYER,
     },

@@ -37,8 +37,7 @@ def endpoint_links(
     """
     ends, axis = lines.reshape(-1, 2), axes(lines)
     index = index_points(ends)
-    near = np.concatenate(in_ranges(lambda a, b: _near_links(ends, clusters, index, a, b), len(ends), 4096))
-    near = near.reshape(-1, 3)
+    near = near_links(lines, clusters, index)
     is_free = np.bincount(near[:, :2].ravel(), minlength=len(ends)) == 0
     corner_cosine = math.sin(math.radians(corner_tolerance))
     tee_cosine = math.sin(math.radians(tee_tolerance))
@@ -46,6 +45,15 @@ def endpoint_links(
     tolerances = corner_cosine, tee_cosine, float(tee_distance), parallel_sine
     far = in_ranges(lambda a, b: _far_links(ends, axis, clusters, is_free, index, tolerances, a, b), len(ends), 4096)
     return np.concatenate([near, _without_distant_links(np.concatenate(far).reshape(-1, 3), ends, is_free)])
+
+
+def near_links(lines: np.ndarray, clusters: np.ndarray, index: Index | None = None) -> np.ndarray:
+    """Return only the (m, 3) links of type 2, between ends that touch. `index` is of the ends, if there is one."""
+    ends = lines.reshape(-1, 2)
+    known = index or index_points(ends)
+    return np.concatenate(in_ranges(lambda a, b: _near_links(ends, clusters, known, a, b), len(ends), 4096)).reshape(
+        -1, 3
+    )
 
 
 def _without_distant_links(links: np.ndarray, ends: np.ndarray, is_free: np.ndarray) -> np.ndarray:

@@ -8,18 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rings import polygons, signed_areas
 from rooftrace.geometry.segments import LENGTH, UX, UY, axes
-from rooftrace.proposers.cycles.graph import CORNER, NEAR
 from rooftrace.proposers.outlines import Outlines
 
 _LOOKUP_OFFSET_PX = 1.6  # from a line, at which its roof is looked up
 _LEAST_CUT_PX = 3.0  # a line is not shortened by less than this
-_SHORTEST_ARM_PX = 4.0  # a shorter line has no direction to make a corner with
-_CORNER_COSINE = 0.6  # sides whose angle has a smaller cosine make a corner
 
 
 class Sides(NamedTuple):
@@ -62,22 +58,6 @@ def roof_sides(lines: np.ndarray, clusters: np.ndarray, roofs: np.ndarray, origi
     return Sides(sides[kept], np.unique(pairs, axis=0, return_inverse=True)[1].ravel(), roof[kept])
 
 
-def onward_links(sides: Sides, links: np.ndarray, *, greatest_gap: float) -> np.ndarray:
-    """Return the (m, 3) `endpoint_links` that lead from the end of one side to the start of another.
-
-    An end that is left with no link is joined to the nearest that could continue it, within `greatest_gap` pixels.
-    Sides that meet at a rounded corner get a corner link, so that the outline has the corner back.
-    """
-    links = links[(links[:, 0] ^ links[:, 1]) & 1 == 1]
-    links = np.concatenate([links, _gap_links(sides, links, greatest_gap)])
-    axis = axes(sides.lines)
-    a, b = axis[links[:, 0] >> 1], axis[links[:, 1] >> 1]
-    is_angled = np.abs(a[:, UX] * b[:, UX] + a[:, UY] * b[:, UY]) < _CORNER_COSINE
-    is_corner = (links[:, 2] == NEAR) & is_angled & (np.minimum(a[:, LENGTH], b[:, LENGTH]) >= _SHORTEST_ARM_PX)
-    links[is_corner, 2] = CORNER
-    return links
-
-
 def with_courtyards(cycles: Outlines) -> tuple[Outlines, tuple[Ragged, np.ndarray]]:
     """Separate the cycles that enclose a roof from those that enclose a courtyard.
 
@@ -88,23 +68,6 @@ def with_courtyards(cycles: Outlines) -> tuple[Outlines, tuple[Ragged, np.ndarra
     inner = cycles.rings.take(np.flatnonzero(~is_outer))
     holes, owners = shapely.STRtree(polygons(outer.rings)).query(polygons(inner), "within")
     return outer, (inner.take(holes), owners)
-
-
-def _gap_links(sides: Sides, links: np.ndarray, greatest_gap: float) -> np.ndarray:
-    """Return (m, 3) links from each unlinked end to the nearest end that could continue it in its cluster."""
-    ends = sides.lines.reshape(-1, 2)
-    unlinked = np.flatnonzero(np.bincount(links[:, :2].ravel(), minlength=len(ends)) == 0)
-    if not len(unlinked):
-        return np.empty((0, 3), np.int64)
-    # A third coordinate keeps the clusters, and starts from ends, out of each other's reach.
-    separation = 2 * greatest_gap + 1
-    end_group = 2 * np.repeat(sides.clusters, 2) + np.arange(len(ends)) % 2
-    tree = KDTree(np.column_stack([ends, end_group * separation]))
-    queries = np.column_stack([ends[unlinked], (end_group[unlinked] ^ 1) * separation])
-    nearest = tree.query(queries, 2, distance_upper_bound=greatest_gap)[1]
-    other = np.where(nearest[:, 0] == unlinked ^ 1, nearest[:, 1], nearest[:, 0])  # not its own other end
-    pairs = np.unique(np.sort(np.column_stack([unlinked, other])[other < len(ends)], axis=1), axis=0)
-    return np.column_stack([pairs, np.full(len(pairs), NEAR)])
 
 
 def _labels_at(labels: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -67,10 +67,15 @@ def crests(relief: np.ndarray, roofs: np.ndarray) -> np.ndarray:
     return skeletonize(crest)[1:-1, 1:-1]
 
 
-def hysteresis(crest: np.ndarray, strength: np.ndarray, *, low: float, high: float) -> np.ndarray:
-    """Return the crests where their strength is at least `low`, and that are joined to a pixel of at least `high`."""
+def hysteresis(crest: np.ndarray, strength: np.ndarray, *, low: float, high: float, long: int = 0) -> np.ndarray:
+    """Return the crests where their strength is at least `low`, and that are joined to a pixel of at least `high`.
+
+    A piece of `long` pixels or more needs no such pixel, unless `long` is 0.
+    """
     pieces, count = ndimage.label(crest & (strength >= min(low, high)), _EIGHT_NEIGHBOURS)
     kept = np.zeros(count + 1, bool)
     kept[pieces[strength >= high]] = True
+    if long:
+        kept |= np.bincount(pieces[crest], minlength=count + 1) >= long
     kept[0] = False
     return kept[pieces]
