@@ -63,3 +63,17 @@ def test_image_properties_turns_a_negative_and_keeps_the_view(at_work):
     at_work.press(Qt.Key_Return)
     assert (*canvas.centre, canvas.magnification) == (50, 35, 8)
     assert at_work.workspace.rows["mean_luminance"] == pytest.approx(255 - before, abs=3)
+
+
+def test_image_properties_name_a_surface_model_and_its_unit(at_work, tmp_path):
+    a = at_work
+    place = a.workspace.scene.georeference.profile()
+    surface = save(tmp_path / "dsm.tif", np.random.default_rng(0).normal(90, 0.1, (190, 240)).astype("f4"), **place)
+    dialog = a.view.edit_scene()
+    dialog.surface.surface.setText(str(surface))
+    dialog.surface.unit.setCurrentText("feet")
+    QTest.keyClick(dialog, Qt.Key_Return)
+    a.settle()
+    options = a.workspace.scene.options
+    assert (options.surface, options.terrain, options.height_unit) == (str(surface), None, "ft")
+    assert a.view.edit_scene().surface.unit.currentText() == "feet"

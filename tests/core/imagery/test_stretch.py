@@ -58,3 +58,14 @@ def test_a_border_or_a_cloud_does_not_set_the_stretch(tmp_path, picture, monkeyp
 def test_bright_land_beside_a_wide_dark_sea_is_no_cloud(tmp_path, picture):
     pixels = np.pad(100 + 150 * picture, ((0, 0), (0, 1200)), constant_values=20).astype(np.uint8)
     assert Scene(save(tmp_path / "a.tif", pixels), pixel_size=0.5).tone_range[1] > 200
+
+
+@pytest.mark.parametrize(("sides", "clump_px"), [(4, 0), (4, 2), (2, 0)])
+def test_a_grainy_border_does_not_set_a_faded_prints_stretch(tmp_path, picture, sides, clump_px):
+    faded = 130 + 30 * picture
+    grain = np.random.default_rng(0).normal(size=np.add(faded.shape, 90 * sides // 2))
+    grain = ndimage.gaussian_filter(grain, clump_px)
+    film = 40 + 9 * grain / grain.std()
+    film[90:, 90:][: len(faded), : faded.shape[1]] = faded
+    scene = Scene(save(tmp_path / "a.tif", film.clip(1, 254).astype(np.uint8)), pixel_size=0.5)
+    assert scene.tone_range == pytest.approx(np.percentile(faded, [0.5, 99.5]), abs=3)
