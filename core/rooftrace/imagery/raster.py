@@ -222,7 +222,7 @@ class Raster:
             if raw.dtype.kind == "f":
                 missing |= ~(np.abs(pixels) < _LARGEST_VALUE).all(axis=2)
         if missing.any():
-            pixels[missing] = np.nan
+            np.copyto(pixels.transpose(2, 0, 1), np.nan, where=missing)  # indexing by the mask is much slower
         return pixels
 
     @contextmanager

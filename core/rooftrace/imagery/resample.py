@@ -25,6 +25,9 @@ def resample(read: Callable[[Window], np.ndarray], shape: Shape, grid: Grid, win
     for start in range(window.top, window.bottom, height):
         down, top, bottom = _weights(start, min(start + height, window.bottom), grid.step_y, shape[0])
         source = read(Window(top, left, bottom, right))
+        if np.isnan(source[0, 0]).all() and np.isnan(source).all():
+            strips.append(np.full((down.shape[0], across.shape[0], source.shape[2]), np.nan, source.dtype))
+            continue
         strip = _apply_weights(down, across, source)
         if (touched := np.isnan(strip)).any():  # these take the mean of their valid pixels
             valid = _apply_weights(down, across, (~np.isnan(source)).astype(np.float32))[touched]

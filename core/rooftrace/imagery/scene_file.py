@@ -65,11 +65,6 @@ class SceneFile(NamedTuple):
     acquired: datetime | None = None
     camera: CameraTable | None = None
 
-    @property
-    def model_fields_set(self) -> set[str]:
-        """The options that it gives, for callers that do not use `Scene.overruled` yet."""
-        return set(self.options.given())
-
 
 def scene_file_of(image: Path) -> Path:
     """Return the path of an image's scene file, whether or not it exists. A dot in a folder's name is no ending."""
