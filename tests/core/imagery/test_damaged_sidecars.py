@@ -12,6 +12,7 @@ from rooftrace.imagery.description import describe, facts
 from rooftrace.imagery.scene import Scene
 from support.damaging import assert_clear, damaged
 from support.drawn import ROOFS, draw, save
+from support.placement_samples import TAB, geodata_xform, in_pam
 from support.vendor_samples import IMD, MAXAR_XML, dimap
 
 SCENE_FILE = """pixel_size_m = 0.5
@@ -33,6 +34,8 @@ SIDECARS = {
     "IMG_a.XML": MAXAR_XML,
     "DIM_a.XML": dimap(180, 10, 10),
     "IMG_a.tfw": "0.5\n0\n0\n-0.5\n500000.25\n4999999.75\n",
+    "IMG_a.tab": TAB.format(name="IMG_a.tif"),
+    "IMG_a.tif.aux.xml": in_pam(geodata_xform([(0, 0), (90, 0), (0, -90)], [(5e5, 90), (5e5 + 90, 90), (5e5, 0)])),
     "IMG_a.scene.toml": SCENE_FILE,
 }
 

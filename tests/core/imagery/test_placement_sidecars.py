@@ -11,6 +11,7 @@ from rooftrace.imagery.crs import WGS84, ballpark_notices
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.scene import Scene
 from support.drawn import UTM, save
+from support.placement_samples import TAB, geodata_xform, in_pam
 
 PIXELS = np.random.default_rng(0).integers(40, 200, (80, 100), np.uint8)
 TRUE = UTM["transform"] * Affine.rotation(4) * Affine.scale(0.5)
@@ -23,22 +24,6 @@ FRAMES = {
     "pixels": lambda col, row: (col - 0.5, 0.5 - row),
     "inches": lambda col, row: (col / 200, (80 - row) / 200),
 }
-
-
-def geodata_xform(sources, targets, order=1, kind="PolynomialXform"):
-    def doubles(points):
-        return "".join(f"<Double>{float(value)!r}</Double>\n" for point in points for value in point)
-
-    return f"""<GeodataXform xsi:type="typens:{kind}" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"
-        xmlns:typens="http://www.esri.com/schemas/ArcGIS/10.8"><PolynomialOrder>{order}</PolynomialOrder>
-        <SpatialReference xsi:type="typens:ProjectedCoordinateSystem">
-        <WKT>{pyproj.CRS(UTM["crs"]).to_wkt("WKT1_ESRI")}</WKT></SpatialReference>
-        <SourceGCPs xsi:type="typens:ArrayOfDouble">{doubles(sources)}</SourceGCPs>
-        <TargetGCPs xsi:type="typens:ArrayOfDouble">{doubles(targets)}</TargetGCPs></GeodataXform>"""
-
-
-def in_pam(xform):
-    return f'<PAMDataset>\n<Metadata domain="xml:ESRI" format="xml">\n{xform}\n</Metadata>\n</PAMDataset>'
 
 
 def world_file(transform):
@@ -107,21 +92,6 @@ def test_the_world_file_stands_in_for_a_transformation_of_several_steps(tmp_path
     assert "may not be applied" in scene_notices(Scene(image))[0]
     (tmp_path / "a.tfwx").write_text(world_file(TRUE))
     assert_placed(Scene(image))
-
-
-TAB = """!table
-!version 300
-!charset WindowsLatin1
-
-Definition Table
-  File "{name}"
-  Type "RASTER"
-  (500000,5000000) (0,0) Label "Süd 1",
-  (500050,5000000) (100,0) Label "Pt 2",
-  (500050,4999960) (100,80) Label "Pt 3"
-  CoordSys Earth Projection 8, 104, "m", 15, 0, 0.9996, 500000, 0
-  Units "m"
-"""
 
 
 @pytest.mark.parametrize(("name", "table"), [("a.jp2", "a.tab"), ("a.png", "a.TAB"), ("a.tif", "a.tab")])
