@@ -8,10 +8,10 @@ from PySide6.QtCore import QLocale, QPoint, Qt
 from PySide6.QtTest import QTest
 
 from rooftrace.imagery.options import SceneOptions
-from rooftrace.pipeline.presets import presets
+from rooftrace.pipeline.presets import presets, stored_settings
 from rooftrace.pipeline.recipes import classic
 from rooftrace.review import editing
-from support.drawn import OBLIQUE, ROOFS, estate, iou
+from support.drawn import OBLIQUE, ROOFS, TOWN, estate, iou
 from support.keys import CTRL
 
 
@@ -145,3 +145,47 @@ def test_targets_from_before_a_cancelled_change_are_not_up_to_date(at_work, chan
     assert not workspace.up_to_date
     at_work.press(Qt.Key_F5)
     assert workspace.up_to_date
+
+
+def test_the_five_sliders_and_six_layers_are_in_view_and_the_stepper_follows(analyst):
+    a = analyst
+    a.open(TOWN)
+    controls, layers = a.view.settings.controls, a.view.layers
+    five = [controls[name] for name in ("phi_f", "phi_w", "phi_wmax", "corner_tolerance", "parallel_tolerance")]
+    for widget in (*five, *list(layers.boxes.values())[:6], layers.stepper):
+        assert widget.visibleRegion().boundingRect().height() == widget.height()
+    assert a.window.size().toTuple() == (1366, 768)
+    titles = []
+    for _ in range(6):
+        a.push(layers.stepper.forward)
+        titles.append(layers.stepper.title.text())
+        assert int(layers.stepper.count.text().split()[0].replace(",", "")) > 50
+    assert titles == [f"{k}  {box.text()}" for k, box in enumerate(layers.boxes.values(), 1)][:6]
+    a.push(layers.stepper.back)
+    assert a.workspace.visible == {"candidates"}
+
+    def run_again(name, value):
+        a.workspace.set_value(name, value)
+        a.settle()
+        return [name for name, mark in layers.run_marks.items() if mark.text()]
+
+    assert run_again("corner_tolerance", 10) == ["candidates", "targets"]
+    assert run_again("shortest_run", 5) == ["lines", "clusters", "candidates", "targets"]
+    assert run_again("join_blocks", True) == ["targets"]
+    a.enter("phi_w", 0.5)
+    assert controls["phi_w"].title.text() == "Φw ≤ 0.45"
+
+
+def test_old_settings_say_that_their_tolerances_do_not_decide_and_a_button_mends_it(at_work):
+    a, panel = at_work, at_work.view.settings
+    assert panel.controls["phi_f"].title.text() == "Φf ≤ 0.15–0.25"
+    assert not panel.undecided.isVisible()
+    a.workspace.set_settings(stored_settings("guided", {}), "loading of settings")
+    a.settle()
+    assert panel.undecided.isVisible()
+    a.push(panel.decide)
+    assert a.workspace.settings.test_gaps
+    assert not panel.undecided.isVisible()
+    panel.folds["endpoint graph"].heading.click()
+    assert panel.controls["greatest_gap"].isVisible()
+    assert not panel.controls["tee_distance"].isVisible()

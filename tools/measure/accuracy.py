@@ -1,8 +1,9 @@
 """Accuracy on labelled photographs: python -m tools.measure.accuracy FOLDER [MEASURE]..."""
 
+import itertools
 import sys
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -28,6 +29,7 @@ from tools.measure.geometry import ious
 _HEADER = "| | Pixel IoU | Building F1 | False alarms | Misses | Tight F1 | Big roofs |\n" + "|---" * 7 + "|"
 _TIGHT_IOU = 0.75
 _BIG_M2 = 1000
+_TOLERANCES = (5, 15, 25, 35, 45)  # degrees
 _PHI_SCALES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.5)
 
 
@@ -99,6 +101,18 @@ def curves(scenes: list[Labelled]) -> None:
             ).scores()
             cells.append(f"{scores['precision']:.2f} / {scores['recall']:.2f}")
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
+def tolerances(scenes: list[Labelled]) -> None:
+    """Print the number of targets of `assisted` and `guided`, as one angle tolerance moves and the other stays."""
+    counts: Counter[tuple[str, str, int]] = Counter()
+    rows = list(itertools.product(("assisted", "guided"), ("corner_tolerance", "parallel_tolerance")))
+    for labelled in scenes:
+        pipeline = Pipeline(labelled.scene)
+        for (preset, name), degrees in itertools.product(rows, _TOLERANCES):
+            counts[preset, name, degrees] += len(pipeline.run(make_settings(preset, values={name: degrees})).targets)
+    for preset, name in rows:
+        print(f"| {preset} | {name} |", *(f"{counts[preset, name, degrees]} |" for degrees in _TOLERANCES))
 
 
 def infrared(scenes: list[Labelled]) -> None:
@@ -188,7 +202,7 @@ def tiles(scenes: list[Labelled]) -> None:
 
 # The functions' names are the command's MEASURE arguments.
 MEASURES: dict[str, Callable[[list[Labelled]], None]] = {
-    f.__name__: f for f in (presets, brightness, parts, coarse, infrared, curves, overlap, trace, tiles)
+    f.__name__: f for f in (presets, brightness, parts, coarse, infrared, curves, tolerances, overlap, trace, tiles)
 }
 
 if __name__ == "__main__":

@@ -65,6 +65,7 @@ class SettingsPanel(QWidget):
         self.setLayout(column(head, self.advice, self.undecided, self._area, spacing=0))
         self.setFocusProxy(self.preset)
         workspace.settings_changed.connect(self._show)
+        workspace.scene_changed.connect(self._show)
         self._show()
 
     def _show(self) -> None:
@@ -74,7 +75,7 @@ class SettingsPanel(QWidget):
         self.network.setCurrentIndex(self.network.findData(chosen_network(settings).name))
         self._network_row.setVisible(uses_network(settings))
         defaults = defaults_of(settings)
-        idle = idle_settings(settings)
+        idle = self._idle()
         for name, control in self.controls.items():
             control.set_defaults(defaults)
             control.show_settings(settings)
@@ -120,9 +121,12 @@ class SettingsPanel(QWidget):
             # Back to the canvas, or the review keys would be typed into the box.
             control.entered.connect(self._canvas.setFocus)
         page = widget_of(column(*(self.controls[name] for name in names), spacing=1))
-        for name in idle_settings(settings).intersection(names):
+        for name in self._idle().intersection(names):
             self.controls[name].hide()
         return page
+
+    def _idle(self) -> set[str]:
+        return idle_settings(self._workspace.settings, has_surface=bool(self._workspace.scene.stated.surface))
 
     def _let_tolerances_decide(self) -> None:
         settings = with_deciding_tolerances(self._workspace.settings)

@@ -7,15 +7,20 @@ along itself at two scales, and a corner is where the two results lie farthest a
 import numpy as np
 from scipy import sparse
 
+from rooftrace.geometry.complex_points import as_complex, as_pairs
+from rooftrace.lines.ruptures import Ruptures
+
 # Rounds of averaging with the neighbours along a curve. n rounds are a Gaussian of σ = √(n / 2) pixels.
 _FINE_ROUNDS = 2
 _COARSE_ROUNDS = 14
 _LEAST_SHIFT_PX = 0.45  # between the two scales; a turn of 45° gives about this
+_ARM_STEPS = (4, 9)  # an arm of a corner runs through the points this many pixels along the curve
+_GREATEST_ROUNDING_PX = 3.0  # from a corner's pixel to its tip
 _SPACING_PX = 3  # along a curve, within which a corner is the sharpest point
 
 
-def corners_and_junctions(edges: np.ndarray) -> np.ndarray:
-    """Return a boolean (rows, columns) image of the points at which `edges`, one pixel wide, turn or branch."""
+def corners_and_junctions(edges: np.ndarray) -> Ruptures:
+    """Return the points at which the boolean (rows, columns) `edges`, one pixel wide, turn or branch."""
     pixels = np.argwhere(edges)
     first, second = _neighbour_pairs(edges)
     degrees = np.bincount(first, minlength=len(pixels))
@@ -40,10 +45,31 @@ def corners_and_junctions(edges: np.ndarray) -> np.ndarray:
     is_corner = (rank == highest_nearby) & (shift >= _LEAST_SHIFT_PX)
     found = np.zeros(edges.shape, bool)
     found[edges] = is_corner | (degrees > 2)
-    return found
+    neighbours = np.repeat(np.arange(len(pixels))[:, None], 2, axis=1)  # a walk stops at an end or a junction
+    neighbours[degrees == 2] = second[np.argsort(first, kind="stable")].reshape(-1, 2)
+    points = np.concatenate([_tips(fine, neighbours, np.flatnonzero(is_corner)), pixels[degrees > 2]])
+    return Ruptures(points[:, ::-1], _widened_to_part(edges, found))
 
 
-def widened_to_part(edges: np.ndarray, ruptures: np.ndarray) -> np.ndarray:
+def _tips(points: np.ndarray, neighbours: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """Return (k, 2): where the arms of each rounded corner cross, or the corner itself if that is far away.
+
+    `points` are the (n, 2) places of the edge pixels, `neighbours` the (n, 2) indices of those before and after each
+    on its curve, and `corners` are k indices.
+    """
+    walk = [np.column_stack([corners, corners]), neighbours[corners]]
+    while len(walk) <= _ARM_STEPS[1]:
+        options = neighbours[walk[-1]]
+        walk.append(np.where(options[..., 0] == walk[-2], options[..., 1], options[..., 0]))
+    places = as_complex(points)
+    near, far = (places[walk[steps]].T for steps in _ARM_STEPS)
+    arms = near - far
+    with np.errstate(divide="ignore", invalid="ignore"):
+        tips = near[0] + arms[0] * ((near[1] - near[0]).conj() * arms[1]).imag / (arms[0].conj() * arms[1]).imag
+    return as_pairs(np.where(np.abs(tips - places[corners]) <= _GREATEST_ROUNDING_PX, tips, places[corners]))
+
+
+def _widened_to_part(edges: np.ndarray, ruptures: np.ndarray) -> np.ndarray:
     """Return the rupture points with those edge pixels beside them that would still touch diagonally around them."""
     padded = np.pad(edges, 1)
     widened = np.pad(ruptures, 1)

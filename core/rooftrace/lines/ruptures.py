@@ -1,5 +1,7 @@
 """Rupture points: corners, junctions and crosses of the edge image (Cardoso 1999, IV.B)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 # Steps down and across, clockwise from north.
@@ -19,6 +21,13 @@ _PATTERNS = (
     *("N SW SE", "N NE SW SE", "NW N NE SW SE", "NW E S", "NW SW SE", "NW N NE S"),  # junctions
     *("N E S W", "NW NE SE SW"),  # crosses
 )
+
+
+class Ruptures(NamedTuple):
+    """The rupture points of an edge image."""
+
+    points: np.ndarray  # (n, 2): (x, y) in its pixels
+    pixels: np.ndarray  # boolean (rows, columns): the edge pixels at which the points break it
 
 
 def _rupture_table() -> np.ndarray:

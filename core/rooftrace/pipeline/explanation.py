@@ -24,6 +24,7 @@ _HEIGHT_SOURCES = {
     "shadow": "from the shadow",
     "wall": "from the foot of the walls",
     "model": "from the fitted model",
+    "surface": "from the surface model",
     TYPED: "as you typed it",
     TO_SHADOW: "as you measured its shadow",
     TO_FOOT: "as you measured its wall",
@@ -109,7 +110,7 @@ def explain_height(target: dict[str, Any], scene: Scene) -> str:
     if not isinstance(target.get("height_note"), str):
         if scene.pixel_size is None:
             return NEEDS_SCALE
-        if not shows_heights(scene):
+        if not (shows_heights(scene) or scene.stated.surface):
             return "needs the sun's elevation or a slanted view, from Image properties"
         return "not measured yet, or Measure heights is off"
     least = target["height_at_least_m"]

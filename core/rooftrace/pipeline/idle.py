@@ -14,8 +14,11 @@ _FOR_DECIDING_STAGES = (
 )
 
 
-def idle_settings(settings: Settings) -> set[str]:
-    """Return the names of the preset's settings that cannot act, and so are not shown."""
+def idle_settings(settings: Settings, *, has_surface: bool = False) -> set[str]:
+    """Return the names of the preset's settings that cannot act, and so are not shown.
+
+    `has_surface` says that the scene has a surface model.
+    """
     preset = presets()[settings.preset]
     names = set(preset.idle)
     if on_roof_edges(settings):
@@ -27,6 +30,8 @@ def idle_settings(settings: Settings) -> set[str]:
             stages.add("outlines")
     if not uses_network(settings):
         stages.add("roof evidence")
+    if not has_surface:
+        names.add("min_height")
     if tests_gaps(settings):  # the sides of a roof are cut at each T
         names.update(("tee_tolerance", "tee_distance"))
     if regions_compete(settings):

@@ -129,6 +129,9 @@ class Settings(SettingGroup):
     max_area: float = number("limits", "Largest area", 10_000.0, (10, 1_000_000, 10), "m²",
         "Larger outlines are rejected.", basic=True,
         limit=Limit("area, m²", AREA, at_most=True, quiet=True))
+    min_height: float = number("limits", "Least height", 0.0, (0, 10, 0.1), "m",
+        "With a surface model, targets that stand lower above the ground are dropped, such as paved lots.",
+        limit=Limit("height above ground, m", "raised_m", at_most=False, quiet=True))
 
     phi_f_3: float = _phi_step("f", "3", 0.25)
     phi_f_4: float = _phi_step("f", "4", 0.25)

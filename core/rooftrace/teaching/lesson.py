@@ -32,6 +32,7 @@ class Lesson:
     doubtful: np.ndarray = field(default_factory=_no_outlines)
     missed: np.ndarray = field(default_factory=_no_outlines)  # those of the buildings that the analyst had to add
     from_a_map: bool = False  # then its outlines may lie off the roofs, and it may lack some
+    is_trusted: bool = False  # the user insists that the map fits and is complete
 
     @classmethod
     def of_marks(cls, review: Review) -> "Lesson":
@@ -46,10 +47,12 @@ class Lesson:
         )
 
     @classmethod
-    def of_map(cls, buildings: np.ndarray, scene: Scene, review: Review) -> "Lesson":
+    def of_map(cls, buildings: np.ndarray, scene: Scene, review: Review, *, trusted: bool = False) -> "Lesson":
         """Return the lesson of a map, which is taken to be complete wherever the review is in scope."""
         checked = review.part_in_scope(shapely.box(-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5))
-        return cls(_valid(buildings[shapely.intersects(checked, buildings)]), checked, from_a_map=True)
+        return cls(
+            _valid(buildings[shapely.intersects(checked, buildings)]), checked, from_a_map=True, is_trusted=trusted
+        )
 
     def moved(self, offset: np.ndarray) -> "Lesson":
         """Return the lesson with its buildings moved by (x, y)."""

@@ -25,10 +25,12 @@ def teach_to_file(
     reference: Path | None = None,
     area: Path | None = None,
     layers: Sequence[str] = (),
+    trust_map: bool = False,
     watcher: Watcher | None = None,
 ) -> Outcome:
     """Teach from the reference, or else from the marks, and write the `.learnt` file `out`.
 
+    With `trust_map` the reference is neither moved nor checked against the roofs.
     If nothing is gained, the file holds only what teaching started from.
     """
     if out.suffix.lower() != SUFFIX:
@@ -36,7 +38,9 @@ def teach_to_file(
     lesson = None
     if reference:
         buildings = analysis.read_reference(reference, area, layers).outlines
-        lesson = Lesson.of_map(buildings, analysis.scene, analysis.review)
+        lesson = Lesson.of_map(buildings, analysis.scene, analysis.review, trusted=trust_map)
+    elif trust_map:
+        raise RooftraceError("--trust-map is about a reference; give --reference too")
     elif not analysis.review.marks:
         raise RooftraceError(f"{analysis.scene.path}: there are no marks to teach from; give --reference, or a project")
     elif area or layers:

@@ -7,6 +7,7 @@ from rooftrace.evaluation.metrics import compare
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import BUNDLED_MODELS
+from rooftrace.pipeline.presets import make_settings
 from support.drawn import NADIR, OBLIQUE, SUBURB, WORKS, run, shared
 from tools.measure import geometry
 
@@ -50,6 +51,15 @@ def test_on_the_rendered_samples(preset, source, image, floor):
 def test_on_a_photograph(preset, source, floor):
     """A training scene, so that no change is ever steered by those that are kept for measuring."""
     assert f1(Scene(shared("data/real/train/spacenet_vegas_img225.tif")), preset, source) >= floor
+
+
+def test_the_default_network_on_a_sample():
+    assert f1(Scene(SUBURB), "assisted", "roofs", network=make_settings().network) >= 0.95
+
+
+def test_the_default_network_on_a_photograph():
+    scene = Scene(shared("data/real/train/spacenet_vegas_img225.tif"))
+    assert f1(scene, "assisted", "roofs", network=make_settings().network) >= 0.92
 
 
 def test_classic_closes_cycles_around_the_houses_of_a_photograph():

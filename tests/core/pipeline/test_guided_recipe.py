@@ -1,43 +1,30 @@
 """The endpoint graph on roof edges. Most tests replace the network by its ideal answer for drawn roofs."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import shapely
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from scipy import ndimage
 from shapely import affinity
 
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.choice import TOO_COARSE
-from rooftrace.networks.network import Inference, NetworkAnswer
 from rooftrace.pipeline.explanation import explain
 from rooftrace.pipeline.presets import make_settings, recipe_for
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.stages import TileRun
-from support.drawn import L_SHAPE, SUBURB, best_ious, draw, iou, placed, run, save
+from support.drawn import L_SHAPE, SUBURB, best_ious, iou, placed, run
+from support.ideal_roofs import SIZE, ideal_town
 
-SIZE = (160, 160)
 TERRACE = [shapely.box(20 + 20 * k, 60, 40 + 20 * k, 90) for k in range(5)]
-
-
-def blurred(shapes):
-    return ndimage.gaussian_filter(draw(shapes, SIZE, 0, [255] * len(shapes)) / np.float32(255), 0.8)
 
 
 @pytest.fixture
 def town(tmp_path, monkeypatch):
-    """A scene on the network's own grid, in which the network sees exactly these roofs."""
-
-    def make(roofs, certainty=1.0):
-        edge = np.minimum(1.5 * blurred([roof.boundary.buffer(1) for roof in roofs]), 1)
-        planes = np.array([blurred(roofs), blurred([roof.buffer(-1.6) for roof in roofs]), edge], np.float32)
-        answer = NetworkAnswer.empty(planes.shape[1:])._replace(planes=np.uint8((planes * certainty * 255).round()))
-        monkeypatch.setattr(Inference, "answer", lambda *arguments: answer)
-        return Scene(save(tmp_path / "town.tif", draw(roofs, SIZE)), pixel_size=0.5)
-
-    return make
+    return partial(ideal_town, tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("turn", [0, 10, 33, 45, 80])

@@ -1,10 +1,12 @@
 """Settings, their defaults and their files."""
 
+import json
 import tomllib
 
 import pytest
 
 from rooftrace import RooftraceError
+from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import (
     DECLARATIONS,
     AllSettings,
@@ -12,10 +14,12 @@ from rooftrace.pipeline.presets import (
     make_settings,
     presets,
     save_settings,
+    settings_file_notices,
     stored_settings,
 )
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.settings import Settings
-from support.drawn import ROOT
+from support.drawn import ROOT, TOWN
 
 
 def test_every_setting_belongs_to_a_preset_and_has_its_default_in_range():
@@ -83,3 +87,41 @@ def test_a_new_source_brings_its_defaults_and_leaves_what_was_tuned():
     switched = changed(tuned, {"edge_source": "brightness"})
     assert (switched.min_area, switched.min_score, switched.max_spread) == (33, 0.85, 0.15)
     assert changed(switched, {"edge_source": "roofs"}) == tuned
+
+
+def test_settings_of_format_2_open_whole():
+    path = ROOT / "tests/fixtures/settings_2.toml"
+    stored, settings = tomllib.loads(path.read_text(encoding="utf-8")), make_settings(file=path)
+    assert (stored.pop("format"), settings.corner_tolerance, settings.test_gaps) == (2, 30, True)
+    assert {name: getattr(settings, name) for name in stored} == stored
+
+
+@pytest.mark.parametrize("preset", ["assisted", "guided"])
+def test_a_file_of_the_last_release_keeps_its_targets_exactly(tmp_path, preset):
+    """The fixture has the targets that release 22a9d56 found with this file. The margin is for other processors."""
+    (path := tmp_path / "s.toml").write_text(f'preset = "{preset}"\nedge_source = "roofs"\nparallel_tolerance = 5\n')
+    released = json.loads((ROOT / "tests/fixtures/settings_1_targets.json").read_text())[preset]
+    targets = Pipeline(Scene(TOWN)).run(make_settings(file=path)).targets
+    assert targets["n"].tolist() == released["n"]
+    assert targets["area_px"] == pytest.approx(released["area_px"], abs=0.5)
+
+
+def test_a_file_of_format_2_takes_todays_defaults(tmp_path):
+    (path := tmp_path / "s.toml").write_text("format = 2\nmin_area = 33\n")
+    assert make_settings(file=path) == make_settings(values={"min_area": 33})
+    assert settings_file_notices(path) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "advice"),
+    [
+        ("min_area = 33", [], 'add network = "thorough" and edge_source = "roofs" to it, or format = 2'),
+        ("min_area = 33", ["network"], 'add edge_source = "roofs" to it'),
+        ('preset = "guided"', [], 'add network = "thorough" to it'),
+        ('network = "quick"\nedge_source = "brightness"', [], None),
+        ('preset = "classic"', [], None),
+    ],
+)
+def test_a_notice_says_what_a_file_gets_by_naming_no_network_or_edges(tmp_path, text, given, advice):
+    (path := tmp_path / "s.toml").write_text(text)
+    assert [advice in notice for notice in settings_file_notices(path, given=given)] == [True] * bool(advice)

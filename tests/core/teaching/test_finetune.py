@@ -22,7 +22,7 @@ from rooftrace.networks.inputs import network_input
 from rooftrace.networks.learnt import read_learnt
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.presets import make_settings
-from rooftrace.pipeline.run import Watcher
+from rooftrace.pipeline.tile_loop import Watcher
 from rooftrace.review.marks import Mark, Review
 from rooftrace.table import objects
 from rooftrace.teaching import finetune
@@ -151,6 +151,23 @@ def test_a_map_that_lies_off_is_moved_back(suburb, offset_m):
 def test_a_map_that_no_shift_fits_is_refused(suburb, spoilt):
     with pytest.raises(RooftraceError, match="does not fit the roofs"):
         checked(suburb, objects(map(spoilt, suburb.truth)))
+
+
+def test_a_map_that_divides_each_roof_into_huts_with_lanes_between_them_fits(suburb):
+    lanes = [shapely.box(k, 0, k + 3, 2000) for k in range(0, 900, 9)]
+    lanes += [shapely.box(0, k, 2000, k + 3) for k in range(0, 900, 9)]
+    huts = shapely.get_parts(shapely.union_all(suburb.truth) - shapely.union_all(lanes))
+    huts = huts[shapely.area(huts) > 15]
+    assert shapely.area(huts).sum() < 0.5 * shapely.area(suburb.truth).sum()
+    assert len(checked(suburb, huts).lesson.buildings) == len(huts)
+
+
+def test_a_trusted_map_is_taught_as_it_lies(suburb):
+    far_off = shapely.transform(suburb.truth, lambda points: points + np.array([70, 55]))
+    lesson = Lesson.of_map(far_off, suburb.scene, Review(), trusted=True)
+    assert (
+        check_map(lesson, suburb.scene, suburb.grid, SquareDetector(suburb.scene, ON_QUICK, Watcher())).lesson is lesson
+    )
 
 
 @pytest.mark.parametrize("part", ["every other", "the west"])

@@ -51,6 +51,7 @@ def test_bad_lessons_are_named_and_write_nothing(tmp_path, cli):
     old_models = f"roof_models={ROOT / 'tests/fixtures/roof_models_1'}"
     for arguments, cause in [
         ([image], "no marks to teach from"),
+        ([image, "--trust-map"], "give --reference too"),
         ([image, "--reference", tmp_path / "few.gpkg"], "at least 5 buildings, and 4"),
         ([SUBURB, "--reference", tmp_path / "few.gpkg"], "lie off the image"),
         ([SUBURB, "--reference", truth, "--preset", "classic"], "no network to teach"),

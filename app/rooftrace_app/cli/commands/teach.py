@@ -26,6 +26,7 @@ def teach(
     out: Annotated[Path, typer.Option(metavar="FILE.learnt", help="For --learnt.")],
     reference: Annotated[Path | None, typer.Option(metavar="FILE", help="A map to teach from, not marks.")] = None,
     area: Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons in which the map is complete.")] = None,
+    trust_map: Annotated[bool, typer.Option("--trust-map", help="Teach from the map as it lies, unchecked.")] = False,
     layers: Layers = None,
     preset: Preset = None,
     settings: SettingsFile = None,
@@ -41,6 +42,8 @@ def teach(
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options)
     with progress_bar(readable(analysis.scene.path.name)) as report:
         watcher = Watcher(progress=report)
-        outcome = teach_to_file(analysis, out, reference=reference, area=area, layers=layers or [], watcher=watcher)
+        outcome = teach_to_file(
+            analysis, out, reference=reference, area=area, layers=layers or [], trust_map=trust_map, watcher=watcher
+        )
     warn(analysis.notices())
     print(outcome.report)

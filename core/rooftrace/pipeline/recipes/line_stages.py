@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rooftrace.lines.corners import corners_and_junctions, widened_to_part
+from rooftrace.lines.corners import corners_and_junctions
 from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.refinement import refine
-from rooftrace.lines.ruptures import rupture_points
+from rooftrace.lines.ruptures import Ruptures, rupture_points
 from rooftrace.pipeline.layers import (
     ORANGE,
     VERMILION,
@@ -60,13 +60,12 @@ LINE_SETTINGS = (EdgeSettings, RoofSettings, LineSettings)
 
 
 @stage("rupture points")
-def ruptures(run: Context) -> np.ndarray:
-    """Return the rupture points as a boolean image on the working grid."""
-    return (corners_and_junctions if _breaks_at_corners(run) else rupture_points)(run(edges))
-
-
-def _breaks_at_corners(run: Context) -> bool:
-    return on_roof_edges(run.settings) and run.settings.of(LineSettings).break_at_corners
+def ruptures(run: Context) -> Ruptures:
+    """Return the rupture points, in the tile's own pixels of the working grid."""
+    if on_roof_edges(run.settings) and run.settings.of(LineSettings).break_at_corners:
+        return corners_and_junctions(run(edges))
+    pixels = rupture_points(run(edges))
+    return Ruptures(np.argwhere(pixels)[:, ::-1], pixels)
 
 
 @stage("primitive lines")
@@ -76,7 +75,7 @@ def lines(run: Context) -> np.ndarray:
     window = run(grey).window
     found = primitive_lines(
         run(edges),
-        widened_to_part(run(edges), run(ruptures)) if _breaks_at_corners(run) else run(ruptures),
+        run(ruptures).pixels,
         origin=(window.left, window.top),
         angle_step=settings.radon_step,
         band=settings.radon_band,
@@ -98,7 +97,7 @@ def dots(points: np.ndarray) -> np.ndarray:
 @stage("drawing")
 def _draw_ruptures(run: Context) -> Drawing:
     patch = run(grey)
-    return Strokes(dots(np.argwhere(run(ruptures))[:, ::-1] + patch.window.origin), 0, patch.grid)
+    return Strokes(dots(run(ruptures).points + patch.window.origin), 0, patch.grid)
 
 
 @stage("drawing")

@@ -54,9 +54,9 @@ class ObliqueSettings(SettingGroup):
         "A vertical line fits a line through the vanishing point at least this well.")
     vertical_slope: float = number("line labels", "Vertical slope", 0.2, (0.02, 0.6, 0.01), "rad",
         "A vertical line points at the vanishing point at least this well.")
-    shortest_vertical: float = number("line labels", "Least height", 3.0, (0, 20, 0.5), "m",
+    shortest_vertical: float = number("line labels", "Shortest vertical", 3.0, (0, 20, 0.5), "m",
         "A shorter line is not labelled vertical.")
-    shortest_horizontal: float = number("line labels", "Least length", 10.0, (0, 50, 0.5), "m",
+    shortest_horizontal: float = number("line labels", "Shortest horizontal", 10.0, (0, 50, 0.5), "m",
         "A shorter line is not labelled horizontal.")
 
     smallest_dimension: float = number("models", "Least dimension", 2.0, (0.5, 10, 0.5), "m",
