@@ -20,7 +20,19 @@ class Analyst:
 
     def __init__(self, qtbot, monkeypatch):
         self.qtbot, self.monkeypatch = qtbot, monkeypatch
+        self.unexpected_questions = []
+        self._watchdog = QTimer(interval=1000, timeout=self._dismiss_question)
+        self._watchdog.start()
         self.start()
+
+    def _dismiss_question(self):
+        """A question that no test answers would wait for ever."""
+        box = QApplication.activeModalWidget()
+        if isinstance(box, QMessageBox) and box.property("seen"):
+            self.unexpected_questions.append(box.text())
+            box.reject()
+        elif box:
+            box.setProperty("seen", True)
 
     def start(self):
         self.window = MainWindow()
@@ -140,6 +152,8 @@ def analyst(_prepared, qtbot, monkeypatch):
     analyst.window.deleteLater()
     qtbot.wait(1)
     gc.collect(1)
+    analyst._watchdog.stop()
+    assert analyst.unexpected_questions == []
 
 
 @pytest.fixture

@@ -20,8 +20,7 @@ def colourful(analyst):
 
 def test_every_stage_is_drawn_on_the_outlines_and_a_held_key_hides_it(at_work):
     a, rims = at_work, shapely.MultiPolygon([*ROOFS, RHOMBUS]).boundary
-    a.type("]")
-    for name in list(a.workspace.preset.layers)[:-1]:  # with no heights there are no wireframes
+    for name in a.workspace.preset.steps:
         a.type("]")
         assert a.workspace.visible == {name} and a.view.layers.boxes[name].isChecked()
         assert (

@@ -3,12 +3,12 @@
 import json
 
 import pytest
+import shapely
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QTabBar
 
 import rooftrace
-from rooftrace.changes.kinds import totals
+from rooftrace.review.kinds import totals
 from support.command_line import rows_of
 from support.dated import AFTER, BEFORE, GONE, KEPT, NEW, image, register
 from support.keys import CTRL
@@ -53,17 +53,23 @@ def tone_at(a, outline):
 def test_changes_are_reviewed_surest_first_undone_saved_and_exported(a, tmp_path):
     comparison = compare_with(a, image(tmp_path / "before.tif", BEFORE, east=-6))
     assert list(totals(comparison.rows).values()) == [1, 1, 1, 0, 7]
-    assert [box.value() for box in a.view.changes.offsets] == pytest.approx([6, 0], abs=0.3)
-    scores = comparison.rows["change_score"][comparison.listed].tolist()
+    assert [box.value() for box in a.view.targets.changes.offsets] == pytest.approx([6, 0], abs=0.3)
+    model = a.view.model
+    scores = comparison.rows["change_score"][model.listed].tolist()
     assert scores == sorted(scores, reverse=True)
-    first, second, third = comparison.listed.tolist()
+    first, second, third = model.listed.tolist()
+    a.push(a.view.targets.pictures)
+    a.view.canvas.setFocus()
     a.type("ncx")
-    assert comparison.selected == third and "Building" in a.view.why.text.toPlainText()
-    assert not any(date.pixmap().isNull() for date in a.view.why.dates) and a.view.changes.gallery.pairs
+    assert a.workspace.selection == [comparison.rows["target_id"][third]]
+    assert "Building" in a.view.why.text.toPlainText()
+    assert not any(date.pixmap().isNull() for date in a.view.why.dates)
+    assert {len(pictures) for pictures in a.view.gallery.thumbnails.values()} == {2}
     a.press(Qt.Key_C, Qt.ShiftModifier)
     reviews = ["confirmed", "rejected", "reclassed"]
     assert comparison.rows["change_review"][[first, second, third]].tolist() == reviews
-    assert comparison.rows["change"][second] == "same" and set(a.statuses.values()) == {""}
+    assert comparison.rows["change"][second] == "same"
+    assert set(a.workspace.targets["status"]) == {""}
     a.press(Qt.Key_Z, CTRL)
     assert comparison.rows["change_review"][third] == ""
 
@@ -99,28 +105,27 @@ def test_the_divider_and_the_held_key_show_the_earlier_date(a, tmp_path):
 
 def test_the_sensitivity_only_filters_and_a_failed_alignment_is_mended_by_hand(a, tmp_path):
     comparison = compare_with(a, image(tmp_path / "before.tif", BEFORE, east=45))
-    panel = a.view.changes
+    panel = a.view.targets.changes
     assert comparison.rows is None and "cannot be aligned" in panel.summary.text()
     a.push(panel.by_hand)
     panel.offsets[0].setFocus()
     panel.offsets[0].selectAll()
     a.type("-45\n")
     result = comparison.result
-    assert len(comparison.listed) == 3
+    assert len(a.view.model.listed) == 3
     panel.sensitivity.setFocus()
     a.press(Qt.Key_Home)
-    assert len(comparison.listed) == 0 and comparison.result is result
+    assert len(a.view.model.listed) == 0 and comparison.result is result
     a.press(Qt.Key_Z, CTRL)
-    assert len(comparison.listed) == 3 and panel.sensitivity.value() == 50
+    assert len(a.view.model.listed) == 3 and panel.sensitivity.value() == 50
 
 
 def test_a_map_is_updated_with_what_was_confirmed(a, tmp_path):
     source = register(tmp_path / "map.geojson", east=3)
     comparison = compare_with(a, source)
-    [tabs] = [bar for bar in a.window.findChildren(QTabBar) if bar.isVisible() and bar.tabText(0) == "Targets"]
-    assert tabs.count() == 5 and tabs.width() >= tabs.sizeHint().width()
     a.click(*KEPT[2].centroid.coords[0])
-    assert "ref" in a.view.why.text.toPlainText() and comparison.selected_rows()["change"][0] == "same"
+    assert "ref" in a.view.why.text.toPlainText()
+    assert a.workspace.selected_rows()["change"][0] == "same"
     a.click(*GONE.centroid.coords[0])
     a.type("c")
     refused = export(a, source, "updated map")
@@ -131,7 +136,8 @@ def test_a_map_is_updated_with_what_was_confirmed(a, tmp_path):
     assert new == [feature for feature in old if feature["properties"]["ref"] != 8]
 
     a.workspace.compare_with(None)
-    assert not a.workspace.project.review.marks and "targets" in a.workspace.visible
+    assert not any(each.verdict for each in a.workspace.project.review.buildings.values())
+    assert "targets" in a.workspace.visible
     a.press(Qt.Key_Z, CTRL)
     assert comparison.rows["change_review"].tolist().count("confirmed") == 1
 
@@ -139,3 +145,66 @@ def test_a_map_is_updated_with_what_was_confirmed(a, tmp_path):
 def test_a_date_of_other_ground_is_refused_and_not_kept(a, tmp_path):
     compare_with(a, image(tmp_path / "far.tif", BEFORE, east=9000))
     assert "does not overlap" in a.window.banner.text.text() and a.workspace.project.state.comparison is None
+
+
+def features_of(path):
+    return json.loads(path.read_text())["features"]
+
+
+def test_a_confirmed_change_outlasts_a_setting_that_loses_its_building(a, tmp_path):
+    source = register(tmp_path / "map.geojson")
+    compare_with(a, source)
+    a.click(*NEW.centroid.coords[0])
+    a.type("c")
+    a.workspace.set_value("min_area", round(NEW.area + 30))  # and export before the run has ended
+    a.view.exporter.ask("updated map")
+    a.view.exporter.dialog.file.setText(str(tmp_path / "new.geojson"))
+    a.view.exporter.dialog.accept()
+    a.qtbot.waitUntil((tmp_path / "new.geojson").exists, timeout=200_000)
+    a.settle()
+    assert not shapely.intersects(NEW.centroid, a.workspace.targets["outline"]).any()
+    assert len(features_of(tmp_path / "new.geojson")) == len(features_of(source)) + 1
+
+
+def test_confirming_one_of_two_equal_outlines_deletes_only_that_one(a, tmp_path):
+    source = register(tmp_path / "map.geojson")
+    content = json.loads(source.read_text())
+    twin = next(feature for feature in content["features"] if feature["properties"]["ref"] == 8)
+    content["features"].append(twin | {"properties": twin["properties"] | {"ref": 88}})
+    source.write_text(json.dumps(content))
+    compare_with(a, source)
+    a.click(*GONE.centroid.coords[0])
+    a.type("c")
+    export(a, tmp_path / "new.geojson", "updated map")
+    assert len({feature["properties"]["ref"] for feature in features_of(tmp_path / "new.geojson")} & {8, 88}) == 1
+
+
+@pytest.mark.parametrize(("outline", "kind"), [(NEW, "new"), (KEPT[2], "altered")])
+def test_a_change_whose_outline_is_edited_stays_in_the_review_of_changes(a, tmp_path, outline, kind):
+    compare_with(a, register(tmp_path / "map.geojson"))
+    count = len(a.workspace.rows)
+    a.click(*outline.centroid.coords[0])
+    a.type("o")
+    a.settle()
+    row = a.workspace.selected_rows().row(0)
+    assert (row["change"], len(row["outline"].exterior.coords)) == (kind, 33)
+    assert row["change_review"]
+    assert row["target_id"] in a.view.model.numbers
+    assert len(a.workspace.rows) == count
+    assert row["rooftrace_id"] in a.workspace.targets["rooftrace_id"]
+
+
+def test_select_all_and_a_note_act_on_the_listed_changes_and_any_kind_can_be_listed(a, tmp_path):
+    compare_with(a, image(tmp_path / "before.tif", BEFORE))
+    a.press(Qt.Key_A, CTRL)
+    assert sorted(a.workspace.selected_rows()["change"]) == ["altered", "gone", "new"]
+    a.press(Qt.Key_F2)
+    a.type("look\n")
+    assert a.workspace.selected_rows()["note"].tolist() == ["look"] * 3
+    a.type("u")
+    a.pick(a.view.targets.status, "Unseen")
+    assert len(a.view.model.listed) == 3
+    a.pick(a.view.targets.status, "Same")
+    a.type("n")
+    a.press(Qt.Key_C, Qt.ShiftModifier)
+    assert a.workspace.selected_rows()["change"].tolist() == ["new"]

@@ -4,7 +4,7 @@ import pytest
 import shapely
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QInputDialog
+from PySide6.QtWidgets import QInputDialog, QMessageBox
 
 from support.drawn import ROOFS, write_vectors
 from support.keys import CTRL
@@ -34,5 +34,7 @@ def test_closing_finishes_an_export_that_waits_for_a_run(at_work, tmp_path):
     a.view.exporter.ask()
     a.view.exporter.dialog.file.setText(str(tmp_path / "late.csv"))
     a.view.exporter.dialog.accept()
-    assert a.workspace.detector.busy and a.window.close()
+    assert a.workspace.detector.busy
+    a.answer(QMessageBox.Discard)
+    assert a.window.close()
     assert (tmp_path / "late.csv").read_text().count("\n") == 5

@@ -74,7 +74,11 @@ def test_a_drawn_outlines_height_is_measured_off_the_windows_thread(analyst, mon
     )
     target = workspace.rows.row(int(np.nanargmax(workspace.rows["height_m"])))
     corners = editing.vertices_of(target["outline"]) + 0.1
-    workspace.edit(lambda project: editing.reshape(project, workspace.scene, target["target_id"], corners))
+    workspace.edit(
+        lambda project: editing.reshape(
+            project, workspace.scene, project.review.numbered([target["target_id"]]), corners
+        )
+    )
     analyst.settle()
     assert threads and threading.main_thread() not in threads
     (height,) = workspace.rows["height_m"][workspace.rows["method"] == "edited"]

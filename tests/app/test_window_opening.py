@@ -12,6 +12,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
+from rooftrace.review.recovery import unnamed_projects
 from support.drawn import ROOT, estate
 from support.keys import CTRL
 
@@ -85,3 +86,11 @@ def test_an_earlier_project_keeps_the_quick_network_and_is_offered_the_thorough_
     a.pick(a.view.settings.preset, "Guided")
     a.window.commands["reset_settings"].trigger()
     assert a.workspace.settings.network == "quick"
+
+
+def test_tuning_alone_is_kept_when_an_unnamed_project_is_closed(at_work):
+    a = at_work
+    a.enter("min_area", 300)
+    a.answer(QMessageBox.Ignore)
+    a.press(Qt.Key_W, CTRL)
+    assert [Project.read(path).settings.min_area for path in unnamed_projects()] == [300]

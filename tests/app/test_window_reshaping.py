@@ -116,14 +116,14 @@ def test_stray_keys_and_clicks_change_no_outline(at_work):
     QTest.mouseMove(viewport, a.place(10, 10))
     a.type("n")
     QTest.mouseRelease(viewport, Qt.LeftButton, Qt.NoModifier, a.place(10, 10))
-    assert not project.review.marks
+    assert not project.review.held
 
     a.type("f")
     for tool in ((Qt.Key_M, Qt.ShiftModifier), (Qt.Key_D, Qt.ControlModifier)):
         a.workspace.select([1, 2])
         a.press(*tool)
         a.click(140, 45, Qt.ShiftModifier)
-        assert a.workspace.selection == [1] and not project.review.marks
+        assert a.workspace.selection == [1] and not project.review.held
 
     a.click(140, 160)
     steps = len(project.done)

@@ -24,7 +24,7 @@ def test_why_and_promotion(at_work):
 def test_the_table_sorts_filters_and_selects_in_step_with_the_canvas(at_work):
     a, table, model = at_work, at_work.view.targets.table, at_work.view.model
     header = table.horizontalHeader()
-    a.push(header.viewport(), QPoint(header.sectionViewportPosition(2) + 20, 8))
+    a.push(header.viewport(), QPoint(header.sectionViewportPosition(model.names.index("area_m2")) + 20, 8))
     assert model.numbers.tolist() == [4, 1, 2, 3]
     a.push(table.viewport(), table.visualRect(model.index(2, 0)).center())
     assert a.workspace.selection == [2] and a.view.canvas.centre == pytest.approx((144.5, 44.5), abs=1)
@@ -43,7 +43,7 @@ def test_the_gallery_shows_each_roof_and_a_note_stays_text(at_work):
     a, gallery = at_work, at_work.view.gallery
     a.push(a.view.targets.pictures)
     a.qtbot.waitUntil(lambda: len(gallery.thumbnails) == 4)
-    for picture in (pixmap.toImage() for pixmap in gallery.thumbnails.values()):
+    for picture in (pixmap.toImage() for [pixmap] in gallery.thumbnails.values()):
         assert picture.pixelColor(33, 33).lightness() > 200 > 50 > picture.pixelColor(3, 3).lightness()
     a.push(gallery.viewport(), gallery.visualRect(a.view.model.index(2, 0)).center())
     a.press(Qt.Key_F2)
@@ -58,3 +58,24 @@ def test_a_reference_is_scored_and_follows_the_sliders(at_work, tmp_path):
     assert "0.750  1.000  0.857" in a.view.reference.scores.text() and len(a.view.reference.curve.xData) > 3
     a.enter("min_area", 300)
     a.qtbot.waitUntil(lambda: a.workspace.reference.evaluation.scores["f1"] == 1)
+
+
+def test_a_note_goes_on_all_the_selected_targets_and_its_letters_are_never_shortcuts(at_work):
+    a = at_work
+    outlines = a.workspace.rows["outline"].tolist()
+    a.press(Qt.Key_F2)
+    a.type("old\n")
+    a.press(Qt.Key_A, CTRL)
+    a.press(Qt.Key_F2)
+    a.type("school\n")
+    assert a.workspace.rows["note"].tolist() == ["school"] * 4
+    assert a.workspace.rows["outline"].tolist() == outlines
+    assert [step.label for step in a.workspace.project.done[1:]] == ["note"]
+
+
+def test_marking_many_says_how_many_marks_it_overruled(at_work):
+    a = at_work
+    a.type("nxx")
+    a.press(Qt.Key_A, CTRL)
+    a.type("c")
+    assert a.view.status.message.text().startswith("This changed 2 of your earlier marks")

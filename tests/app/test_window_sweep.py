@@ -16,6 +16,19 @@ def test_a_sweep_shows_every_pixel_and_is_saved_and_undone(at_work):
         seen[a.view.canvas.window_in_view.clipped(seen.shape).slices] = True
         a.type("k")
     assert seen.all() and list(a.statuses.values()) == [""] * 4
-    assert {mark.status for mark in Project.read(a.workspace.project.path).review.marks.values()} == {"checked"}
+    assert {area.kind for area in Project.read(a.workspace.project.path).review.records} == {"checked"}
     a.press(Qt.Key_Z, CTRL)
     assert not a.view.sweep.share.text().startswith("100 %")
+
+
+def test_a_mark_during_a_sweep_leaves_the_view_on_its_screen(at_work):
+    a = at_work
+    a.type("k")
+    screen = a.view.canvas.window_in_view
+    a.click(50, 35)
+    a.type("x")
+    assert a.statuses[1] == "false"
+    assert a.view.canvas.window_in_view == screen
+    a.type("k")
+    checked = a.workspace.project.review.areas.checked
+    assert checked.bounds[2:] == tuple(edge - 0.5 for edge in screen.clipped(a.workspace.scene.shape)[:1:-1])

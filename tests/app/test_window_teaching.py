@@ -31,12 +31,12 @@ def test_teaching_is_shown_cancelled_undone_saved_and_loaded(analyst, tmp_path, 
     nothing = ValidationScores.joined([])
     outcome = Outcome(blind.to_text(), True, nothing, nothing, np.zeros(0, bool))
     monkeypatch.setattr("rooftrace_app.panels.teaching.teach", lambda *arguments: outcome)
-    count, marks = len(a.workspace.detection.targets), dict(a.workspace.project.review.marks)
+    count, marks = len(a.workspace.detection.targets), dict(a.workspace.project.review.held)
     a.press(Qt.Key_L, CTRL)
-    assert panel.result.text().startswith("Taught.") and len(a.workspace.change.lost) == count
-    assert a.workspace.project.review.marks == marks
+    assert panel.result.text().startswith("Taught.") and len(a.workspace.gains.lost) == count
+    assert a.workspace.project.review.held == marks
     a.pick(a.view.settings.preset, "Guided")
-    assert len(a.workspace.detection.targets) == 0 and a.workspace.change is None
+    assert len(a.workspace.detection.targets) == 0 and a.workspace.gains is None
     a.choose(tmp_path / "t.learnt")
     command("save_learnt")
     a.press(Qt.Key_Z, CTRL)

@@ -2,7 +2,7 @@
 
 import shapely
 
-from rooftrace.review.marks import Mark
+from rooftrace.review.buildings import Building
 from rooftrace.review.project import Project
 
 
@@ -10,7 +10,7 @@ def mark_for_ever(path, acknowledgements):
     project = Project.open(path)
     assert not project.save_error, project.save_error
     while True:
-        k = project.new_id()
-        project.change_marks("mark", [], [Mark(k, "correct", shapely.box(k, 0, k + 1, 1), k, "x" * 3000)])
+        k = len(project.review.buildings) + 1
+        project.change("mark", [], [Building(str(k), shapely.box(k, 0, k + 1, 1), status="correct", note="x" * 3000)])
         assert project.is_saved and project.named
         acknowledgements.send(k)

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from rooftrace.review import editing
+from rooftrace.review import editing, marking
 from rooftrace.review.project import Project
 from rooftrace.table import Table, objects
 from support.drawn import run
@@ -19,13 +19,15 @@ def listed(project):
 
 def outline(project, number):
     """Return the outline of the target with this number."""
-    return editing.row_of(project.review.rows(), number)["outline"]
+    return project.review.numbered([number]).row(0)["outline"]
 
 
 def detected(*outlines):
     """Return a table of targets with these outlines."""
-    centres = shapely.get_coordinates(shapely.centroid(outlines))
-    return Table(outline=objects(outlines), coord_j=centres[:, 0], coord_i=centres[:, 1])
+    centres = shapely.get_coordinates(shapely.centroid(objects(outlines)))
+    return Table(
+        outline=objects(outlines), coord_j=centres[:, 0], coord_i=centres[:, 1], area_px=shapely.area(objects(outlines))
+    )
 
 
 def marked_everywhere(scene, preset, path):
@@ -33,7 +35,18 @@ def marked_everywhere(scene, preset, path):
     found = run(scene, preset)
     project = Project.new(scene, found.settings)
     project.review.set_targets(found.targets, found.measurer)
-    editing.set_status(project, list(listed(project)), "correct")
+    marking.set_status(project, project.review.numbered(list(listed(project))), "correct")
     project.save_as(path)
     project.close()
     return path
+
+
+def draw_missed(project, scene, points):
+    """Draw an outline over the targets, and return its number."""
+    building_id = editing.draw(project, project.review.rows(), editing.outline_on(scene, points))
+    return project.review.buildings[building_id].number
+
+
+def numbers(project, ids):
+    """Return the numbers of the buildings with these ids."""
+    return [project.review.buildings[building_id].number for building_id in ids]

@@ -7,7 +7,9 @@ import shapely
 
 from rooftrace.evaluation.metrics import compare
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import CHECKED, CORRECT, FALSE, MISSED, SEARCH_AREA, Mark, Review
+from rooftrace.review.buildings import CORRECT, FALSE, MISSED, Building
+from rooftrace.review.marked_areas import CHECKED, SEARCH_AREA, MarkedArea
+from rooftrace.review.review import Review
 from rooftrace.table import Table
 from rooftrace.teaching.lesson import Lesson
 
@@ -52,15 +54,13 @@ class Analyst(NamedTuple):
         # To call a target false is to have looked at all that lies under it.
         looked_at = shapely.union_all([self.checked, *false])
         outlines_by_status = {
-            CHECKED: shapely.get_parts(self.checked),
             CORRECT: outlines[correct & shapely.intersects(outlines, looked_at)],
             FALSE: false,
             MISSED: self.truth[missed & shapely.intersects(self.truth, looked_at)],
         }
         pairs = [(status, outline) for status, group in outlines_by_status.items() for outline in group]
-        review = Review(
-            Mark(k, status, outline, k * (status != CHECKED)) for k, (status, outline) in enumerate(pairs, 1)
-        )
+        buildings = [Building(str(k), outline, number=k, status=status) for k, (status, outline) in enumerate(pairs, 1)]
+        review = Review([*buildings, *(MarkedArea(CHECKED, part) for part in shapely.get_parts(self.checked))])
         review.set_targets(targets)
         return review
 
@@ -68,7 +68,7 @@ class Analyst(NamedTuple):
         """Return a lesson from a map of the checked squares: the true outlines, all moved by three pixels."""
         angle = rng.uniform(0, 2 * np.pi)
         moved = shapely.transform(self.truth, lambda p: p + _MAP_ERROR_PX * np.array([np.cos(angle), np.sin(angle)]))
-        return Lesson.of_map(moved, self.scene, Review([Mark(1, SEARCH_AREA, self.checked)]))
+        return Lesson.of_map(moved, self.scene, Review([MarkedArea(SEARCH_AREA, self.checked)]))
 
     def f1_elsewhere(self, targets: Table, lesson: Lesson) -> float:
         """Return the building F1 of targets away from the checked squares and from the lesson's buildings."""

@@ -9,7 +9,8 @@ from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPen, QPixmap
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.sketching import outline_centroids
 from rooftrace.geometry.snapping import Snap
-from rooftrace.pipeline.layers import ORANGE, PURPLE
+from rooftrace.pipeline.explanation import open_gap
+from rooftrace.pipeline.layers import ORANGE, PURPLE, VERMILION
 from rooftrace_app.canvas.viewer import Viewer
 
 _MAX_NUMBERS = 250
@@ -73,7 +74,7 @@ def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
 def draw_selection(painter: QPainter, canvas: Viewer) -> None:
     """Highlight the selected targets, the edges that gave a single one its height, and the inspected candidate."""
     workspace = canvas.workspace
-    selected = workspace.comparison.selected_rows() or workspace.selected_rows()
+    selected = workspace.selected_rows()
     near = np.flatnonzero(
         canvas.window_in_view.grown(50).holds(np.column_stack([selected["coord_j"], selected["coord_i"]]))
     )
@@ -89,6 +90,7 @@ def draw_selection(painter: QPainter, canvas: Viewer) -> None:
         candidate = workspace.detection.candidates.take([workspace.inspected])
         draw_lines(painter, canvas, sides_of(candidate["outline"])[0], "#ffffff", 1.4, dashed=True)
         draw_lines(painter, canvas, candidate["support"][0], ORANGE, 2.6)
+        draw_lines(painter, canvas, open_gap(workspace.detection, workspace.inspected), VERMILION, 5.0)
 
 
 def draw_caption(painter: QPainter, canvas: Viewer, text: str) -> None:

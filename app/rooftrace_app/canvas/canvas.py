@@ -4,7 +4,6 @@ import numpy as np
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 
-from rooftrace.changes.comparison import row_at
 from rooftrace.compute.cores import lower_thread_priority
 from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport, opening_centre
@@ -84,7 +83,6 @@ class Canvas(Viewer):
         workspace.detection_changed.connect(self._request_pictures)  # at once, to be drawn while the panels repaint
         for signal in (workspace.selection_changed, workspace.appearance_changed, workspace.overlays_toggled):
             signal.connect(self.refresh)
-        workspace.comparison.selection_changed.connect(self.refresh)
         self.moved.connect(self.swipe.update_item)
         workspace.scene_changed.connect(self._show_scene)
         workspace.scene_changed.connect(self.start)
@@ -198,7 +196,7 @@ class Canvas(Viewer):
         if pressed and self._tool_drags:
             self.tool.drop(point, moved=self._dragging)
         elif pressed and not self._dragging and event.button() == Qt.MouseButton.LeftButton:
-            self._click(point, event.modifiers())
+            self.tool.click(point, event.modifiers())
         elif pressed and not self._dragging and event.button() == Qt.MouseButton.RightButton:
             self.tool.right_click(point)
         self._tool_drags = False
@@ -218,7 +216,7 @@ class Canvas(Viewer):
             self.look(self.centre + np.array(_ARROWS[key]) * step / self.magnification, self.magnification)
             self.tool.move(self.centre)
         elif key == Qt.Key.Key_Space:  # the keyboard's click, in the middle of the view
-            self._click(self.centre, event.modifiers())
+            self.tool.click(self.centre, event.modifiers())
         elif key == Qt.Key.Key_Insert or (key in _ENTER and shifted):  # its right click; a Mac has no Insert
             self.tool.right_click(self.centre)
         elif key in _ENTER:
@@ -233,18 +231,6 @@ class Canvas(Viewer):
         self.tool.modifiers = event.modifiers()
         event.ignore()
         self.refresh()
-
-    def _click(self, point: np.ndarray, modifiers: Qt.KeyboardModifier) -> None:
-        """Select the change at a point while changes are shown in place of targets, or else let the tool click."""
-        workspace = self.workspace
-        rows = workspace.comparison.rows
-        if rows is None or self.tool_name != "select" or not workspace.shows_changes or "targets" in workspace.visible:
-            self.tool.click(point, modifiers)
-        elif (index := row_at(rows, point, _CLICK_TOLERANCE_PX / self.magnification)) is not None:
-            workspace.select_change(index)
-        else:
-            workspace.comparison.select(None)
-            self.tool.click(point, modifiers)
 
     def _show_scene(self) -> None:
         """Show the whole of a newly opened scene, or its middle until it has the overviews that it needs.
@@ -281,14 +267,13 @@ class Canvas(Viewer):
                 lambda ticket: backdrop.picture(viewport, stretch), self.photograph.show_picture
             )
         self.swipe.request_picture(viewport, pixel_ratio)
-        if workspace.detection or workspace.project.review.marks:
-            marks = workspace.project.review.table
+        if workspace.detection or workspace.project.review.records:
             subject = OverlayContent(
                 workspace.detection,
-                workspace.rows,
-                marks,
+                workspace.targets,
+                workspace.project.review.areas,
                 workspace.reference.evaluation,
-                workspace.change,
+                workspace.gains,
                 workspace.comparison.rows,
             )
             layers = workspace.shown_layers

@@ -11,8 +11,8 @@ from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.layers import PURPLE
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
 from rooftrace.proposers.trace.node_matrix import SHAPES
-from rooftrace.review import editing
-from rooftrace.review.marks import TRACED
+from rooftrace.review import marking
+from rooftrace.review.buildings import TRACED
 from rooftrace.review.navigation import picks_at
 from rooftrace.review.project import Project
 from rooftrace_app.canvas.annotations import draw_handles, draw_lines
@@ -61,11 +61,9 @@ class Tracer(Tool):
     def finish(self) -> None:
         self._accept_when_ready = self.canvas.tool_worker.busy
         if self.outline is not None and not self._accept_when_ready:
-            workspace = self.workspace
             outline = self.outline
             self.delete()
-            if number := workspace.edit(lambda project: editing.add_missed(project, workspace.scene, outline, TRACED)):
-                workspace.select([number])
+            self.draw_building(outline, TRACED)
 
     def delete(self) -> bool:
         had_outline = self.outline is not None
@@ -213,8 +211,8 @@ class HeightRuler(ShadowRuler):
         workspace = self.workspace
 
         def measure(project: Project) -> None:
-            editing.set_height(
-                project, workspace.selection, OwnHeight.dragged(workspace.scene, points, to_foot=self._to_foot)
+            marking.set_height(
+                project, workspace.selected_rows(), OwnHeight.dragged(workspace.scene, points, to_foot=self._to_foot)
             )
 
         if len(workspace.selection) == 1:

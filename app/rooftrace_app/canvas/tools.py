@@ -8,10 +8,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPainter
 
 from rooftrace.geometry import sketching, snapping
-from rooftrace.review import editing
+from rooftrace.review import editing, zoning
+from rooftrace.review.buildings import DRAWN, FALSE
 from rooftrace.review.ground_plane import GroundPlane
-from rooftrace.review.marks import FALSE, SEARCH_AREA, ZONE
+from rooftrace.review.marked_areas import SEARCH_AREA, ZONE
 from rooftrace.review.navigation import picks_at
+from rooftrace.review.project import Project
 from rooftrace.table import Table
 from rooftrace_app.canvas.annotations import draw_handles, draw_lines, draw_snap
 from rooftrace_app.canvas.viewer import Viewer
@@ -34,7 +36,7 @@ class Tool:
         self.cursor = canvas.centre
         self.modifiers = Modifiers.NoModifier
         """The keys that are held. The canvas sets it before it passes an event on."""
-        self._neighbours: tuple[Table, snapping.Neighbours] | None = None  # with the rows that they were made from
+        self._snap_targets: tuple[Table, snapping.SnapTargets] | None = None  # with the rows that they were made from
 
     @property
     def ground(self) -> GroundPlane:
@@ -52,13 +54,20 @@ class Tool:
         There are none while snapping is off or suspended, or while the targets are not shown.
         """
         workspace = self.workspace
-        if not workspace.snapping or self.modifiers & SUSPENDS_SNAPPING or "targets" not in workspace.visible:
+        if (
+            not workspace.snapping
+            or self.modifiers & SUSPENDS_SNAPPING
+            or not workspace.visible & {"targets", "changes"}
+        ):
             return np.empty((0, 2, 2))
         rows = workspace.rows
-        if self._neighbours is None or self._neighbours[0] is not rows:
+        if self._snap_targets is None or self._snap_targets[0] is not rows:
             is_building = rows["status"] != FALSE
-            self._neighbours = rows, snapping.Neighbours(rows["outline"][is_building], rows["target_id"][is_building])
-        return self._neighbours[1].sides_near(points, self.pick_radius, without)
+            self._snap_targets = (
+                rows,
+                snapping.SnapTargets(rows["outline"][is_building], rows["target_id"][is_building]),
+            )
+        return self._snap_targets[1].sides_near(points, self.pick_radius, without)
 
     def snap(self, point: np.ndarray) -> snapping.Snap | None:
         """Return how a point snaps to a corner or a side of a target, or None if it does not."""
@@ -68,6 +77,15 @@ class Tool:
         """Return the place that a point snaps to, or else the point itself."""
         snap = self.snap(point)
         return snap.place if snap else point
+
+    def draw_building(self, points: np.ndarray, method: str = DRAWN) -> None:
+        """Give the building under an (n, 2) outline that outline, or add a missed one, and select it."""
+        workspace = self.workspace
+
+        def draw(project: Project) -> list[str]:
+            return [editing.draw(project, workspace.rows, editing.outline_on(workspace.scene, points), method)]
+
+        workspace.select_buildings(workspace.edit(draw))
 
     def move(self, point: np.ndarray) -> None:
         """Follow the cursor, which has moved with or without a button held."""
@@ -179,9 +197,8 @@ class Sketch(Tool):
         return super().snap(point) if self.closed else None
 
     def commit(self, points: np.ndarray) -> None:
-        """Act on the finished (n, 2) shape. Here it is added as a missed building."""
-        if number := self.workspace.edit(lambda project: editing.add_missed(project, self.workspace.scene, points)):
-            self.workspace.select([number])
+        """Act on the finished (n, 2) shape. Here it corrects the building under it, or adds a missed one."""
+        self.draw_building(points)
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
         if self.closed and len(self.points) >= 3 and np.hypot(*(point - self.points[0])) < self.pick_radius:
@@ -250,16 +267,17 @@ class Zone(Sketch):
     """The tool that draws a zone, in which targets are ignored."""
 
     hint = "Click around the zone to ignore, then press Enter. A right click deletes a zone or a search area."
-    status = ZONE
+    kind = ZONE
 
     def commit(self, points: np.ndarray) -> None:
-        self.workspace.edit(lambda project: editing.add_area(project, self.workspace.scene, points, self.status))
+        scene = self.workspace.scene
+        self.workspace.edit(lambda project: zoning.add_area(project, self.kind, editing.outline_on(scene, points)))
 
     def right_click(self, point: np.ndarray) -> None:
         if self.points:
             self.finish()
         else:
-            self.workspace.edit(lambda project: editing.delete_area(project, *point))
+            self.workspace.edit(lambda project: zoning.delete_area(project, *point))
 
     def delete(self) -> bool:
         if not super().delete():
@@ -271,7 +289,7 @@ class SearchArea(Zone):
     """The tool that draws a search area, outside which nothing is sought."""
 
     hint = "Click around the area to search, then press Enter. A right click deletes a zone or a search area."
-    status = SEARCH_AREA
+    kind = SEARCH_AREA
 
 
 class Split(Sketch):
@@ -286,8 +304,8 @@ class Split(Sketch):
         workspace = self.workspace
         if len(workspace.selection) != 1:
             workspace.status_message.emit("Select one target first.")
-        elif parts := workspace.edit(lambda project: editing.split(project, workspace.selection[0], points)):
-            workspace.select(parts)
+        elif parts := workspace.edit(lambda project: editing.split(project, workspace.selected_rows(), points)):
+            workspace.select_buildings(parts)
             self.canvas.tool_finished.emit()
 
 
@@ -349,4 +367,6 @@ class Edit(Select):
     def _reshape(self, vertices: np.ndarray) -> None:
         workspace = self.workspace
         if len(workspace.selection) == 1:
-            workspace.edit(lambda project: editing.reshape(project, workspace.scene, workspace.selection[0], vertices))
+            workspace.edit(
+                lambda project: editing.reshape(project, workspace.scene, workspace.selected_rows(), vertices)
+            )

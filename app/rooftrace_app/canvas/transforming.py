@@ -83,7 +83,7 @@ class _Transform(Select):
             outlines, _ = self.dragged(start)
             workspace.edit(
                 lambda project: reshaping.set_outlines(
-                    project, workspace.scene, self.label, workspace.selection, outlines
+                    project, workspace.scene, self.label, workspace.selected_rows(), outlines
                 )
             )
 
@@ -219,7 +219,11 @@ class Copy(Select):
 
     def _add(self, copies: _Copies) -> None:
         workspace = self.workspace
-        workspace.edit(lambda project: reshaping.add_copies(project, workspace.scene, copies.outlines, copies.sources))
+        workspace.edit(
+            lambda project: reshaping.add_copies(
+                project, workspace.scene, workspace.rows, copies.outlines, copies.sources
+            )
+        )
 
     def _update_hint(self) -> None:
         self.hint = (

@@ -85,6 +85,7 @@ class Viewer(pg.GraphicsView):
         """Centre on the one selected target."""
         selected = self.workspace.selected_rows()
         if len(selected) == 1:
+            self.workspace.sweeping = False  # or the next K would check off this view in place of the sweep's
             self.centre_on(selected["outline"][0].bounds)
 
     def centre_on(self, bounds: tuple[float, float, float, float]) -> None:

@@ -5,7 +5,7 @@ import math
 from PySide6.QtWidgets import QDialog, QWidget
 
 from rooftrace.heights.by_hand import HIGHEST_M, OwnHeight
-from rooftrace.review import editing
+from rooftrace.review import marking
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.number_box import number_box
 from rooftrace_app.ui.widgets import column, dialog_buttons, label, named, row
@@ -30,5 +30,5 @@ class HeightDialog(QDialog):
     def _apply(self) -> None:
         self.metres.interpretText()
         height = OwnHeight.typed(self.metres.value()) if self.metres.value() else None
-        self._workspace.edit(lambda project: editing.set_height(project, self._workspace.selection, height))
+        self._workspace.edit(lambda project: marking.set_height(project, self._workspace.selected_rows(), height))
         self.accept()

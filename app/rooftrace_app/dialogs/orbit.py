@@ -41,7 +41,7 @@ class OrbitView(QDialog):
         self._caption = "Building the models…"
         self._shows_heights = shows_heights(workspace.scene)
         scene = workspace.scene
-        rows = workspace.rows
+        rows = workspace.targets
         backdrop = workspace.backdrop
         stretch = workspace.stretch
 

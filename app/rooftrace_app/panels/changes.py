@@ -1,19 +1,17 @@
-"""The Changes panel: what the image is compared with, the sensitivity, the offset, and the changes to review."""
+"""What the image is compared with, the sensitivity and the offset. It heads the list while there is a comparison."""
 
 from pathlib import Path
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QAction
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QCheckBox, QComboBox, QSizePolicy, QSlider, QWidget
 
-from rooftrace.changes.kinds import KINDS, describe_totals
 from rooftrace.files.plain_names import readable
-from rooftrace_app.panels.change_gallery import ChangeGallery
+from rooftrace.review import marking
+from rooftrace.review.kinds import KINDS, describe_totals
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.number_box import number_box
-from rooftrace_app.ui.widgets import button, column, icon_button, ignore_wheel, label, named, row, tooltip, widget_of
+from rooftrace_app.ui.widgets import column, icon_button, ignore_wheel, label, named, row, tooltip
 
-_INVITATION = "Find what is new, gone or altered since an earlier image, a map or a project."
 _SENSITIVITY_HELP = "Higher lists more changes, and more false ones. It only filters."
 _OFFSET_HELP = "Metres east and north that are added to the earlier date. Tick the box to set them yourself."
 _LARGEST_OFFSET_M = 999
@@ -21,11 +19,9 @@ _SLIDER_STEPS = 100
 
 
 class ChangesPanel(QWidget):
-    """The Changes panel, which shows the workspace's `comparison`."""
+    """The controls of the workspace's `comparison`."""
 
-    reclassed = Signal(str)  # the analyst chose this kind for the selected row
-
-    def __init__(self, workspace: Workspace, compare: QAction) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
         self._comparison = comparison = workspace.comparison
@@ -43,26 +39,22 @@ class ChangesPanel(QWidget):
         self.kind = named(QComboBox(), "Kind of change", "Reclass the selected building")
         self.kind.setPlaceholderText("Reclass")
         self.kind.addItems(list(KINDS))
-        self.gallery = ChangeGallery(workspace)
-        for control in (self.sensitivity, self.kind):
+        self.reviewed = named(QComboBox(), "What to review")
+        self.reviewed.addItems(["Targets", "Changes"])
+        for control in (self.sensitivity, self.kind, self.reviewed):
             ignore_wheel(control)
 
-        self._invitation = widget_of(
-            column(label(_INVITATION, wrap=True, quiet=True), row(button("Compare with…", compare.trigger), None), None)
-        )
-        heading = row(self.title, icon_button("close", "Stop comparing", lambda: workspace.compare_with(None)))
+        heading = row(self.title, self.reviewed, icon_button("close", "Stop comparing", self._stop))
         heading.setStretch(0, 1)
-        self._body = widget_of(
+        self.setLayout(
             column(
                 heading,
                 row(self.by_hand, *self.offsets, None, spacing=3),
                 row(label("Sensitivity"), self.sensitivity, self.kind),
                 self.summary,
-                self.gallery,
                 spacing=3,
             )
         )
-        self.setLayout(column(self._invitation, self._body, margin=4))
 
         self.sensitivity.sliderPressed.connect(lambda: setattr(self, "_drag", object()))
         self.sensitivity.sliderReleased.connect(lambda: setattr(self, "_drag", None))
@@ -70,11 +62,16 @@ class ChangesPanel(QWidget):
         self.by_hand.clicked.connect(self._apply_offset)
         for box in self.offsets:
             box.editingFinished.connect(self._apply_offset)
-        self.kind.textActivated.connect(self.reclassed)
+        self.kind.textActivated.connect(self._reclass)
+        self.reviewed.activated.connect(lambda index: workspace.review_changes(bool(index)))
         comparison.changed.connect(self._show)
-        comparison.selection_changed.connect(self._show_kind)
-        self._show()
+        workspace.selection_changed.connect(self._show_kind)
+        self.hide()
+        QTimer.singleShot(0, self, self._show)  # once it has a parent, or it would show as a window
         self._show_kind()
+
+    def _stop(self) -> None:
+        self._workspace.compare_with(None)
 
     def _apply_sensitivity(self, value: int) -> None:
         self._workspace.adjust_comparison("change of sensitivity", self._drag, sensitivity=value / _SLIDER_STEPS)
@@ -83,10 +80,13 @@ class ChangesPanel(QWidget):
         offset = tuple(box.value() for box in self.offsets) if self.by_hand.isChecked() else None
         self._workspace.adjust_comparison("change of offset", offset=offset)
 
+    def _reclass(self, kind: str) -> None:
+        workspace = self._workspace
+        workspace.edit(lambda project: marking.reclass(project, workspace.selected_rows(), kind))
+
     def _show(self) -> None:
         entry, result, rows = self._comparison.entry, self._comparison.result, self._comparison.rows
-        self._invitation.setVisible(entry is None)
-        self._body.setVisible(entry is not None)
+        self.setVisible(entry is not None)
         if entry is None:
             return
         self.title.setText(f"Since {readable(Path(entry.before).name)}")
@@ -104,6 +104,8 @@ class ChangesPanel(QWidget):
             self.summary.setText(describe_totals(rows))
 
     def _show_kind(self) -> None:
-        selected = self._comparison.selected_rows()
-        self.kind.setEnabled(selected is not None)
-        self.kind.setCurrentIndex(KINDS.index(selected["change"][0]) if selected else -1)
+        selected = self._workspace.selected_rows()
+        kinds = set(selected["change"]) if "change" in selected else set()
+        self.reviewed.setCurrentIndex(int("changes" in self._workspace.visible))
+        self.kind.setEnabled(bool(kinds))
+        self.kind.setCurrentIndex(KINDS.index(kinds.pop()) if len(kinds) == 1 else -1)

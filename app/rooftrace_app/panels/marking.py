@@ -6,8 +6,9 @@ import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QLineEdit, QProgressBar, QSizePolicy, QWidget
 
-from rooftrace.review import editing
-from rooftrace.review.marks import CORRECT, FALSE, MISSED, UNREVIEWED, UNSURE
+from rooftrace.review import marking
+from rooftrace.review.buildings import CORRECT, FALSE, MISSED, UNSURE
+from rooftrace.review.filtering import Filter, is_reviewed
 from rooftrace.workflows.analysis import tally
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import action_button, column, label, named, row, tooltip
@@ -26,7 +27,7 @@ class MarkingPanel(QWidget):
         self.counts = label()
         self.ratios = label()
         self.ratios.setToolTip(tooltip(_RATIOS_HELP))
-        self.note = named(QLineEdit(placeholderText="Note on the selected target (F2)"), "Note")
+        self.note = named(QLineEdit(placeholderText="Note on the selection (F2)"), "Note")
         self.note.textEdited.connect(self._store_note)
         self.note.returnPressed.connect(canvas.setFocus)
         for text in (self.counts, self.ratios):
@@ -44,7 +45,6 @@ class MarkingPanel(QWidget):
         )
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         workspace.rows_changed.connect(self._show_score)
-        workspace.appearance_changed.connect(self._show_score)
         workspace.selection_changed.connect(self._show_note)
         self._show_score()
         self._show_note()
@@ -57,24 +57,23 @@ class MarkingPanel(QWidget):
     def _store_note(self) -> None:
         """Store the note after each key stroke, so that it is never lost half-typed."""
         workspace = self._workspace
-        workspace.edit(lambda project: editing.set_note(project, workspace.selection[0], self.note.text()))
+        if workspace.selection:
+            workspace.edit(lambda project: marking.set_note(project, workspace.selected_rows(), self.note.text()))
+        else:  # the box stays open to typing, or the letters would run as shortcuts
+            workspace.status_message.emit("Select a building first. This note is not kept.")
 
     def _show_note(self) -> None:
-        selected = self._workspace.selected_rows()
-        text = selected["note"][0] if len(selected) == 1 else ""
+        notes = set(self._workspace.selected_rows()["note"])
+        text = notes.pop() if len(notes) == 1 else ""
         if text != self.note.text():
             self.note.setText(text)
-        self.note.setEnabled(len(selected) == 1)
 
     def _show_score(self) -> None:
         rows = self._workspace.rows
         score = tally(self._workspace.project.review)
-        changes = self._workspace.comparison.rows
-        is_on_changes = changes is not None and self._workspace.shows_changes
-        if changes is not None and is_on_changes:
-            self._show_progress(changes["change_review"][self._workspace.comparison.listed] != "", "changes reviewed")
-        else:
-            self._show_progress(rows["status"] != UNREVIEWED, "reviewed")
+        is_on_changes = "change" in rows
+        to_review = Filter().passes(rows, self._workspace.scene)
+        self._show_progress(is_reviewed(rows)[to_review], "changes reviewed" if is_on_changes else "reviewed")
         for text in (self.counts, self.ratios):  # they are about targets
             text.setVisible(not is_on_changes)
         self.counts.setText(" · ".join(f"{score[status]} {status}" for status in (CORRECT, FALSE, MISSED, UNSURE)))
@@ -84,10 +83,10 @@ class MarkingPanel(QWidget):
         }
         self.ratios.setText(" · ".join(f"{name} {value}" for name, value in ratio_texts.items()).capitalize())
 
-    def _show_progress(self, is_reviewed: np.ndarray, words: str) -> None:
-        reviewed = int(is_reviewed.sum())
+    def _show_progress(self, are_reviewed: np.ndarray, words: str) -> None:
+        reviewed = int(are_reviewed.sum())
         self.progress.setUpdatesEnabled(False)  # or a new value repaints the whole window there and then
-        self.progress.setRange(0, max(len(is_reviewed), 1))
-        self.progress.setFormat(f"{reviewed} of {len(is_reviewed)} {words}")
+        self.progress.setRange(0, max(len(are_reviewed), 1))
+        self.progress.setFormat(f"{reviewed} of {len(are_reviewed)} {words}")
         self.progress.setValue(reviewed)
         self.progress.setUpdatesEnabled(True)

@@ -21,7 +21,7 @@ class Status(QWidget):
         self._stage = ""
         self._share = 0.0
         self._overviews_share = 1.0
-        self._last_change = workspace.change
+        self._last_gains = workspace.gains
         self.message = label()
         self.position = label(quiet=True)
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -67,13 +67,13 @@ class Status(QWidget):
         self.cancel.setVisible(busy)
         self.bar.setMaximum(100 if self._share else 0)
         self.bar.setValue(round(100 * self._share))
-        if workspace.change and workspace.change is not self._last_change:
+        if workspace.gains and workspace.gains is not self._last_gains:
             self._message_timer.stop()  # the count of a slider's gains and losses is newer than the message
-        self._last_change = workspace.change
+        self._last_gains = workspace.gains
         if self._message_timer.isActive():
             return
-        if detection and workspace.change:
-            parts = [f"{len(detection.targets):,} targets: {workspace.change}"]
+        if detection and workspace.gains:
+            parts = [f"{len(detection.targets):,} targets: {workspace.gains}"]
         elif busy and not workspace.detector.busy:
             parts = [f"Comparing with the earlier date: {self._stage}…"]
         elif busy:

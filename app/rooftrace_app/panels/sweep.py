@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QSizePolicy, QWidget
 from rooftrace.display.backdrop import Backdrop, Picture
 from rooftrace.pipeline.layers import GREEN
 from rooftrace.review import sweep
-from rooftrace.review.marks import CHECKED
+from rooftrace.review.marked_areas import CHECKED
 from rooftrace_app.canvas.canvas import Canvas
 from rooftrace_app.canvas.pictures import as_image
 from rooftrace_app.state.worker import Worker
@@ -29,7 +29,6 @@ class SweepPanel(QWidget):
         super().__init__()
         self._workspace = workspace
         self._canvas = canvas
-        self._sweeping = False
         self.map = OverviewMap(workspace, canvas)
         self.next = button("", commands["sweep"].trigger)
         self.doubtful_first = QCheckBox("Least sure first")
@@ -37,6 +36,7 @@ class SweepPanel(QWidget):
         self.share = label()
         self.setLayout(column(row(self.next, self.doubtful_first), self.map, self.share, margin=6, spacing=4))
         workspace.rows_changed.connect(self._show)
+        canvas.moved.connect(self._name_button)
         self._show()
 
     def step(self) -> None:
@@ -45,43 +45,46 @@ class SweepPanel(QWidget):
         canvas = self._canvas
         scene = workspace.scene
         is_close = sweep.is_close_enough(scene, canvas.magnification)
-        if self._sweeping and is_close:
+        if self._workspace.sweeping and is_close:
             workspace.edit(lambda project: sweep.check_off(project, canvas.window_in_view, scene.shape))
         # The analyst's own zoom is kept for as long as it shows enough.
-        zoom = canvas.magnification if self._sweeping and is_close else sweep.sweep_magnification(scene)
+        zoom = canvas.magnification if self._workspace.sweeping and is_close else sweep.sweep_magnification(scene)
         screen_shape = max(int(canvas.height() / zoom), 1), max(int(canvas.width() / zoom), 1)
         detection = workspace.detection if self.doubtful_first.isChecked() else None
         centre = sweep.next_screen(
-            workspace.project.review,
+            workspace.project.review.areas,
             scene.shape,
             screen_shape,
             detection.candidates if detection else None,
             covered=scene.coverage,
         )
-        self._sweeping = centre is not None
+        self._workspace.sweeping = centre is not None
         if centre is None:
             canvas.fit()
         else:
             canvas.look(centre, zoom)
         canvas.setFocus()
-        workspace.status_message.emit(_ADVICE if self._sweeping else "The whole image is checked.")
+        workspace.status_message.emit(_ADVICE if self._workspace.sweeping else "The whole image is checked.")
         self._show()
 
     def start_again(self) -> None:
         """Forget which screens were checked."""
-        self._sweeping = False
+        self._workspace.sweeping = False
         self._workspace.edit(sweep.forget_checks)
 
     def showEvent(self, event: object) -> None:
         self._show()
 
+    def _name_button(self) -> None:
+        self.next.setText("Checked; next screen (K)" if self._workspace.sweeping else "Sweep for misses (K)")
+
     def _show(self) -> None:
-        self.next.setText("Checked; next screen (K)" if self._sweeping else "Sweep for misses (K)")
+        self._name_button()
         if self.isVisible():
             scene = self._workspace.scene
-            review = self._workspace.project.review
-            has_begun = len(review.outlines(CHECKED))  # until then, opening is spared joining the outlines of sheets
-            share = sweep.progress_of(review, scene.shape, covered=scene.coverage) if has_begun else 0
+            areas = self._workspace.project.review.areas
+            has_begun = areas.of_kind(CHECKED)  # until then, opening is spared joining the outlines of sheets
+            share = sweep.progress_of(areas, scene.shape, covered=scene.coverage) if has_begun else 0
             self.share.setText(f"{int(100 * share + 0.01)} % of the image is checked.")
             self.map.update()
 
@@ -122,7 +125,7 @@ class OverviewMap(QWidget):
             painter.strokePath(self._sheet_edges, QPen(_SHEET_EDGE_COLOUR, 0))  # width 0 is one screen pixel
             checked = QPainterPath()
             checked.setFillRule(Qt.FillRule.WindingFill)
-            for area in self._workspace.project.review.outlines(CHECKED):
+            for area in self._workspace.project.review.areas.outlines(CHECKED):
                 left, top, right, bottom = area.bounds
                 checked.addRect(QRectF(QPointF(left, top), QPointF(right + 1, bottom + 1)))
             tint = QColor(GREEN)

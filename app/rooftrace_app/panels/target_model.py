@@ -1,4 +1,4 @@
-"""The target table as Qt sees it: filtered, ordered, and selected in step with the workspace."""
+"""The table under review as Qt sees it: filtered, ordered, and selected in step with the workspace."""
 
 import math
 from typing import Any
@@ -15,51 +15,38 @@ from PySide6.QtCore import (
 )
 from PySide6.QtGui import QColor
 
-from rooftrace.pipeline.layers import RESULT_LAYERS
-from rooftrace.review.marks import CHOICES, UNREVIEWED
-from rooftrace.review.navigation import Filter, review_order
-from rooftrace.table import Table, repeated
+from rooftrace.errors import RooftraceError
+from rooftrace.geometry.windows import Window
+from rooftrace.pipeline.layers import STATUS_INKS
+from rooftrace.review.filtering import Filter, is_reviewed
+from rooftrace.review.headings import HEADINGS, column_of
+from rooftrace.review.navigation import orders_of, review_order
+from rooftrace.table import Table
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import tooltip
 
 Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
-# Each column's heading and format.
-COLUMNS = {
-    "target_id": ("No.", "d"),
-    "status": ("Status", ""),
-    "area_m2": ("m²", ",.0f"),
-    "score": ("Score", ".2f"),
-    "height_m": ("Height", ".1f"),
-    "mean_luminance": ("Lum.", ".4g"),
-    "std_luminance": ("± Lum.", ".3g"),
-    "coord_i": ("Row", ".0f"),
-    "coord_j": ("Column", ".0f"),
-    "f": ("f", ".2f"),
-    "w": ("w", ".2f"),
-    "wmax": ("wmax", ".2f"),
-    "n": ("n", ".0f"),
-    "sheet": ("Sheet", ""),
-    "note": ("Note", ""),
-}
-STATUS_COLOURS = {
-    status: QColor(ink.colour) for status, ink in zip(CHOICES["all"], RESULT_LAYERS["targets"].inks, strict=True)
-}
-_COLUMN_NAMES = list(COLUMNS)
+STATUS_COLOURS = {status: QColor(ink.colour) for status, ink in STATUS_INKS.items()}
 _ALIGN_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
 class TargetModel(QAbstractTableModel):
-    """The list of targets. `listed` holds the indices of the rows that show, and `numbers` their target numbers."""
+    """The list of targets or changes. `listed` holds the indices of the rows that show, and `numbers` theirs."""
 
     picked = Signal()  # the user selected rows in a view
+    refreshed = Signal()
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._workspace = workspace
         self.rows = workspace.rows
         self.filter = Filter()
-        self.order = "number"
+        self.problem = ""
+        """Why the filter's text cannot be understood. Meanwhile it is not applied."""
+        self.headings = HEADINGS
+        self.names = list(HEADINGS)  # of the columns
+        self.order = next(iter(orders_of(self.rows)))
         self._descending = False
         self.listed = np.empty(0, int)
         self.numbers = np.empty(0, int)
@@ -74,22 +61,23 @@ class TargetModel(QAbstractTableModel):
         return 0 if parent.isValid() else len(self.listed)
 
     def columnCount(self, parent: Index = QModelIndex()) -> int:  # noqa: B008
-        return len(COLUMNS)
+        return len(self.names)
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> Any:
         if orientation == Qt.Orientation.Horizontal and role in (_Role.DisplayRole, _Role.ToolTipRole):
-            return COLUMNS[_COLUMN_NAMES[section]][0] if role == _Role.DisplayRole else _COLUMN_NAMES[section]
+            return self.headings[self.names[section]].title if role == _Role.DisplayRole else self.names[section]
         return None
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
         """Return a cell's text, alignment, colour or tooltip. An unknown number is blank."""
         if role == _Role.DisplayRole:
-            name = _COLUMN_NAMES[index.column()]
+            name = self.names[index.column()]
             value = self.value(index.row(), name)
-            return "" if isinstance(value, float) and math.isnan(value) else format(value, COLUMNS[name][1])
+            is_unknown = value is None or (isinstance(value, float) and math.isnan(value))
+            return "" if is_unknown else format(value, self.headings[name].form)
         if role == _Role.TextAlignmentRole:
-            return _ALIGN_RIGHT if COLUMNS[_COLUMN_NAMES[index.column()]][1] else None
-        if role == _Role.DecorationRole and index.column() == 1:
+            return _ALIGN_RIGHT if self.headings[self.names[index.column()]].form else None
+        if role == _Role.DecorationRole and self.names[index.column()] == "status":
             status = self.value(index.row(), "status")
             return STATUS_COLOURS[status] if status else None
         if role == _Role.ToolTipRole and (note := self.value(index.row(), "note")):
@@ -98,14 +86,23 @@ class TargetModel(QAbstractTableModel):
 
     def value(self, position: int, name: str) -> Any:
         """Return a column's value at this position in the list, or NaN if there is no such column."""
-        if name == "sheet" and name not in self.rows:  # looked up only for the rows in view
-            return self._with_sheets(self.rows.take(self.listed[position : position + 1]))[name].item()
-        return self.rows[name].item(self.listed[position]) if name in self.rows else math.nan
+        index = self.listed[position]
+        if name in self.rows and name != "rooftrace_id":
+            return self.rows[name].item(index)
+        row = self.rows.take([index])  # the others are worked out only for the rows in view
+        if name == "rooftrace_id":
+            review = self._workspace.project.review
+            return next(filter(review.buildings.get, review.identified(row)[name]), "")
+        return column_of(row, name, self._workspace.scene).item()
+
+    def listed_rows(self) -> Table:
+        """Return the rows that are listed."""
+        return self.rows.take(self.listed)
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
         """Order the list by a column. Qt calls this when a heading is clicked."""
         if column >= 0:
-            self.set_order(_COLUMN_NAMES[column], order == Qt.SortOrder.DescendingOrder)
+            self.set_order(self.names[column], order == Qt.SortOrder.DescendingOrder)
 
     def set_order(self, order: str, descending: bool = False) -> None:
         """Order the list by one of the review orders, or by the name of a column."""
@@ -115,11 +112,17 @@ class TargetModel(QAbstractTableModel):
 
     def refresh(self) -> None:
         """List the rows again. Views are reset only if their number has changed, so they keep their place."""
-        rows = self._workspace.rows
-        if self.order == "sheet":
-            rows = self._with_sheets(rows)
-        order = review_order(rows, self.order, self._workspace.settings, descending=self._descending)
-        listed = order[self.filter.passes(rows)[order]]
+        workspace = self._workspace
+        rows = workspace.rows
+        if ("change" in rows) != ("change" in self.rows):
+            self.filter = self.filter._replace(group="")
+            self.order = next(iter(orders_of(rows)))
+        order = review_order(rows, self.order, workspace.scene, workspace.settings, descending=self._descending)
+        try:
+            passes, self.problem = self.filter.passes(rows, workspace.scene, self.headings), ""
+        except RooftraceError as error:
+            passes, self.problem = Filter(self.filter.group).passes(rows, workspace.scene), str(error)
+        listed = order[passes[order]]
         same_length = len(listed) == len(self.listed)
         self._syncing = True
         if not same_length:
@@ -130,20 +133,24 @@ class TargetModel(QAbstractTableModel):
         if not same_length:
             self.endResetModel()
         elif len(listed):
-            self.dataChanged.emit(self.index(0, 0), self.index(len(listed) - 1, len(COLUMNS) - 1))
+            self.dataChanged.emit(self.index(0, 0), self.index(len(listed) - 1, len(self.names) - 1))
         self._pull_selection()
+        self.refreshed.emit()
 
-    def next_number(self, direction: int, *, unreviewed: bool = False) -> int | None:
-        """Return the number of the listed target after the selection, or before it if `direction` is -1.
+    def next_number(self, direction: int, *, unreviewed: bool = False, within: Window | None = None) -> int | None:
+        """Return the number of the listed row after the selection, or before it if `direction` is -1.
 
-        The list wraps round at its ends. None is returned if there is no such target.
+        The list wraps round at its ends. None is returned if there is no such row, or none `within` a window.
         """
         is_selected = np.isin(self.numbers, self._workspace.selection)
         positions = np.arange(len(is_selected))[::direction]
         start = np.flatnonzero(is_selected[positions])[-1] + 1 if is_selected.any() else 0
         positions = np.roll(positions, -start)
         if unreviewed:
-            positions = positions[(self.rows["status"] == UNREVIEWED)[self.listed[positions]] & ~is_selected[positions]]
+            positions = positions[~is_reviewed(self.rows)[self.listed[positions]] & ~is_selected[positions]]
+        if within:
+            centres = np.column_stack([self.rows["coord_j"], self.rows["coord_i"]])
+            positions = positions[within.holds(centres[self.listed[positions]])]
         return int(self.numbers[positions[0]]) if len(positions) else None
 
     def _pull_selection(self) -> None:
@@ -153,7 +160,7 @@ class TargetModel(QAbstractTableModel):
             return
         ranges = QItemSelection()
         for run in np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1) if len(positions) else []:
-            ranges.select(self.index(run[0], 0), self.index(run[-1], len(COLUMNS) - 1))
+            ranges.select(self.index(run[0], 0), self.index(run[-1], len(self.names) - 1))
         self._syncing = True
         self.selection.select(ranges, QItemSelectionModel.SelectionFlag.ClearAndSelect)
         if len(positions) == 1:
@@ -164,12 +171,6 @@ class TargetModel(QAbstractTableModel):
         ranges = self.selection.selection()
         parts = [ranges.at(k) for k in range(ranges.count())]
         return sorted({position for part in parts for position in range(part.top(), part.bottom() + 1)})
-
-    def _with_sheets(self, rows: Table) -> Table:
-        """Return the rows with the names of their sheets, which are empty on a single image."""
-        mosaic = self._workspace.scene.mosaic
-        centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
-        return rows.adding(sheet=mosaic.names_at(centres) if mosaic else repeated("", len(rows)))
 
     def _push_selection(self) -> None:
         """Copy a selection that the user made in a view to the workspace."""

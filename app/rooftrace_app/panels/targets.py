@@ -1,20 +1,25 @@
-"""The list of targets, as a table or a gallery, with its filters."""
+"""The list of targets or changes, as a table or a gallery, with its filters."""
 
 import numpy as np
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QAbstractItemView, QComboBox, QLineEdit, QStackedWidget, QTableView, QWidget
 
-from rooftrace.review.marks import CHOICES, UNREVIEWED
-from rooftrace.review.navigation import ORDERS, Filter
+from rooftrace.errors import as_sentence
+from rooftrace.review.filtering import Filter, groups_of
+from rooftrace.review.navigation import orders_of
 from rooftrace_app.canvas.canvas import Canvas
+from rooftrace_app.panels.changes import ChangesPanel
 from rooftrace_app.panels.gallery import Gallery
-from rooftrace_app.panels.target_model import COLUMNS, TargetModel
+from rooftrace_app.panels.target_model import TargetModel
 from rooftrace_app.state.workspace import Workspace
-from rooftrace_app.ui.widgets import action_button, column, named, row, toggle_button, tooltip
+from rooftrace_app.ui.widgets import action_button, column, label, named, row, toggle_button, tooltip
 
-_STATUSES = {"All": CHOICES["all"], "Unreviewed": (UNREVIEWED,)} | {s.capitalize(): (s,) for s in CHOICES["all"][1:]}
-_FILTER_HELP = "Words from a note, a target's number, or a condition such as area > 200 or score < 0.7"
+_FILTER_HELP = (
+    "Words from a note, a number or an id, or conditions on any column's heading, joined by 'and' and 'or':\n"
+    "area > 100 and score < 0.9\nstatus = false or lum >= 200"
+)
+_HIDDEN_WHILE_EMPTY = ("score", "height_m", "change_score")
 
 
 class TargetsPanel(QWidget):
@@ -24,7 +29,9 @@ class TargetsPanel(QWidget):
         self, workspace: Workspace, model: TargetModel, gallery: Gallery, commands: dict[str, QAction], canvas: Canvas
     ) -> None:
         super().__init__()
+        self._workspace = workspace
         self._model = model
+        self.changes = ChangesPanel(workspace)
         self.table = table = QTableView(showGrid=False, wordWrap=False)
         table.setAlternatingRowColors(True)
         table.setAccessibleName("Targets")
@@ -38,11 +45,9 @@ class TargetsPanel(QWidget):
         header.setStretchLastSection(True)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         table.setSortingEnabled(True)
-        for k, name in enumerate(COLUMNS):
-            table.setColumnWidth(
-                k, self.fontMetrics().horizontalAdvance("x" * (10 if name in ("status", "sheet") else 7)) + 4
-            )
-        table.setColumnHidden(list(COLUMNS).index("sheet"), workspace.scene.mosaic is None)
+        for k, name in enumerate(model.names):
+            letters = 7 if model.headings[name].form else 14 if name == "rooftrace_id" else 10
+            table.setColumnWidth(k, self.fontMetrics().horizontalAdvance("x" * letters) + 4)
         self._views = QStackedWidget()
         for view in (table, gallery):
             view.setSelectionModel(model.selection)
@@ -51,11 +56,9 @@ class TargetsPanel(QWidget):
             self._views.addWidget(view)
         self.status = named(QComboBox(), "Show")
         self.order = named(QComboBox(), "Order")
-        self.status.addItems(list(_STATUSES))
         self.order.setPlaceholderText("By column")
-        for name, title in ORDERS.items():
-            self.order.addItem(title, name)
-        self.order.setCurrentIndex(0)
+        self.count = label(quiet=True)
+        self.problem = label(wrap=True, bold=True)
         self.search = QLineEdit(placeholderText="Filter: a note, or area > 200", clearButtonEnabled=True)
         self.search.setToolTip(tooltip(_FILTER_HELP))
         self.pictures = toggle_button("Gallery")
@@ -65,30 +68,52 @@ class TargetsPanel(QWidget):
         self.search.textChanged.connect(self._apply_filter)
         self.search.returnPressed.connect(canvas.setFocus)
         self.order.activated.connect(self._choose_order)
-        header.sectionClicked.connect(lambda: self.order.setCurrentIndex(-1))
         model.picked.connect(canvas.centre_on_selection)
-        workspace.rows_changed.connect(self._hide_empty_columns)
+        model.refreshed.connect(self._show)
         step_buttons = [action_button(commands[name], text=False) for name in ("previous", "next")]
         self.setLayout(
             column(
+                self.changes,
                 row(self.status, self.order, None, *step_buttons, spacing=3),
-                row(self.search, self.pictures, spacing=3),
+                row(self.search, self.count, self.pictures, spacing=3),
+                self.problem,
                 self._views,
                 margin=4,
                 spacing=3,
             )
         )
         self.setFocusProxy(table)
-        self._hide_empty_columns()
+        self._show()
 
     def _apply_filter(self) -> None:
-        self._model.filter = Filter(_STATUSES[self.status.currentText()], self.search.text())
+        self._model.filter = Filter(self.status.currentText(), self.search.text())
         self._model.refresh()
 
     def _choose_order(self) -> None:
         self.table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self._model.set_order(self.order.currentData())
 
-    def _hide_empty_columns(self) -> None:
-        for name in ("score", "height_m"):
-            self.table.setColumnHidden(list(COLUMNS).index(name), bool(np.isnan(self._model.rows.optional(name)).all()))
+    def _show(self) -> None:
+        """Show the choices, the columns and the count that suit the listed rows."""
+        model = self._model
+        rows = model.rows
+        groups, orders = groups_of(rows), orders_of(rows)
+        if self.status.itemText(0) != next(iter(groups)):
+            self.status.clear()
+            self.status.addItems(list(groups))
+            self.order.clear()
+            for name, title in orders.items():
+                self.order.addItem(title, name)
+        self.status.setCurrentIndex(max(self.status.findText(model.filter.group), 0))
+        self.order.setCurrentIndex(self.order.findData(model.order))
+        if self.search.text() != model.filter.text:
+            self.search.setText(model.filter.text)
+        self.count.setText(f"{len(model.listed):,} of {len(rows):,}")
+        self.count.setVisible(len(model.listed) < len(rows) or bool(model.filter.text))
+        self.problem.setText(as_sentence(model.problem) if model.problem else "")
+        self.problem.setVisible(bool(model.problem))
+        hidden = {name: bool(np.isnan(rows.optional(name)).all()) for name in _HIDDEN_WHILE_EMPTY}
+        hidden |= dict.fromkeys(("change", "change_review"), "change" not in rows)
+        hidden |= {"status": "change" in rows, "sheet": self._workspace.scene.mosaic is None}
+        for name, is_hidden in hidden.items():
+            self.table.setColumnHidden(model.names.index(name), is_hidden)

@@ -86,7 +86,7 @@ class TeachingPanel(QWidget):
     def tune(self) -> None:
         """Look for limits that agree with more marks, and offer them."""
         if detection := self._workspace.detection:
-            marks = list(self._workspace.project.review.marks.values())
+            marks = list(self._workspace.project.review.held.values())
             self.worker.submit(lambda ticket: tune(detection, marks), self._show_proposal)
 
     def stop(self) -> None:

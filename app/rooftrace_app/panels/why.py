@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFrame, QLabel, QTextBrowser, QWidget
 from rooftrace.changes.explanation import explain_change
 from rooftrace.display.backdrop import Picture
 from rooftrace.pipeline.explanation import Explanation, explain, explain_height
-from rooftrace.review.marks import DRAWN, EDITED, PROMOTED, TRACED
+from rooftrace.review.buildings import OWN_METHODS
 from rooftrace.table import Table
 from rooftrace_app.canvas.pictures import as_image
 from rooftrace_app.state.worker import Worker
@@ -49,7 +49,6 @@ class WhyPanel(QWidget):
         self._update_timer = QTimer(self, singleShot=True, interval=0)
         self._update_timer.timeout.connect(self._show)
         workspace.selection_changed.connect(self._update_timer.start)
-        workspace.comparison.selection_changed.connect(self._update_timer.start)
         self._show()
 
     def changeEvent(self, event: QEvent) -> None:
@@ -57,12 +56,13 @@ class WhyPanel(QWidget):
             self._show()
 
     def _show(self) -> None:
-        change = self._workspace.comparison.selected_rows()
-        self._pair.setVisible(change is not None)
-        if change is None:
-            self._explain_target()
+        selected = self._workspace.selected_rows()
+        is_change = "change" in selected and len(selected) == 1
+        self._pair.setVisible(is_change)
+        if is_change:
+            self._explain_change(selected)
         else:
-            self._explain_change(change)
+            self._explain_target()
 
     def _explain_change(self, change: Table) -> None:
         pictures, stretch = self._workspace.comparison.pictures, self._workspace.stretch
@@ -84,7 +84,7 @@ class WhyPanel(QWidget):
         detection = workspace.detection
         index = workspace.inspected
         height = explain_height(selected.row(0), workspace.scene) if len(selected) == 1 else ""
-        is_hand_made = len(selected) == 1 and selected["method"][0] in (DRAWN, TRACED, EDITED, PROMOTED)
+        is_hand_made = len(selected) == 1 and selected["method"][0] in OWN_METHODS
         if detection and index is not None and is_hand_made:
             # The candidate's measures are not those of the outline that the list shows.
             page = f"{_HAND_MADE}<br>Height: {html.escape(height)}.<br>"
@@ -98,7 +98,7 @@ class WhyPanel(QWidget):
             page += f"<br>Height: {html.escape(height)}."
         else:
             page = (
-                f"{len(selected)} targets are selected. A mark applies to all of them."
+                f"{len(selected)} buildings are selected. A mark applies to all of them."
                 if len(selected)
                 else (_CHANGES_INVITATION if workspace.shows_changes else _INVITATION)
             )

@@ -1,25 +1,22 @@
 """Where the panels of an open image are in the main window."""
 
 from PySide6.QtCore import QByteArray, QObject, Qt, QTimer
-from PySide6.QtWidgets import QDockWidget, QTabBar, QTabWidget, QWidget
+from PySide6.QtWidgets import QDockWidget, QTabWidget, QWidget
 
 from rooftrace_app.shell.frame import Frame
-from rooftrace_app.state.comparison import ComparisonState
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 _RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
-_TABBED_WITH_TARGETS = ("Sweep", "Teach", "Reference", "Changes")
-_LAYOUT_VERSION = 3
+_TABBED_WITH_TARGETS = ("Sweep", "Teach", "Reference")
+_LAYOUT_VERSION = 4
 
 
 class Docks(QObject):
     """A dock for each of the named panels, laid out as the user last left them."""
 
-    def __init__(self, frame: Frame, panels: dict[str, QWidget], comparison: ComparisonState) -> None:
+    def __init__(self, frame: Frame, panels: dict[str, QWidget]) -> None:
         super().__init__(frame)
         self._frame = frame
-        self._comparison = comparison
-        self._is_comparing: bool | None = None
         self._title_bar_timer = QTimer(self, singleShot=True, interval=0)
         self._title_bar_timer.timeout.connect(self._update_title_bars)
         self._docks: dict[str, QDockWidget] = {}
@@ -37,8 +34,6 @@ class Docks(QObject):
         self.reset_layout()
         if isinstance(layout := frame.preferences.value("layout"), QByteArray):
             frame.restoreState(layout, _LAYOUT_VERSION)
-        comparison.changed.connect(self._follow_comparison)
-        self._follow_comparison()
         self._update_title_bars()
 
     def bring_forward(self, name: str) -> None:
@@ -56,7 +51,7 @@ class Docks(QObject):
             # At once, or the window would grow to hold them all one above another.
             if name in _TABBED_WITH_TARGETS:
                 frame.tabifyDockWidget(docks["Targets"], dock)
-            dock.setVisible(name != "Changes" or bool(self._comparison.entry))
+            dock.show()
         frame.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
         docks["Targets"].raise_()
         line_height = frame.fontMetrics().height()
@@ -69,7 +64,6 @@ class Docks(QObject):
     def dismantle(self) -> None:
         """Remember the layout, and take the docks out of the frame."""
         frame = self._frame
-        self._put_changes_behind()
         frame.preferences.setValue("layout", frame.saveState(_LAYOUT_VERSION))
         self._title_bar_timer.timeout.disconnect()
         for dock in self._docks.values():
@@ -78,30 +72,6 @@ class Docks(QObject):
             dock.setParent(None)
             dock.deleteLater()
         self.deleteLater()
-
-    def _follow_comparison(self) -> None:
-        """Show the Changes panel as a comparison starts, and hide it as it ends, since its tab crowds the others."""
-        is_comparing = self._comparison.entry is not None
-        if is_comparing != self._is_comparing:
-            self._is_comparing = is_comparing
-            if not is_comparing:
-                self._put_changes_behind()
-            self._docks["Changes"].setVisible(is_comparing)
-            if is_comparing:
-                self._docks["Changes"].raise_()
-                QTimer.singleShot(0, self, self._make_room_for_tabs)  # once the new tab is there
-
-    def _put_changes_behind(self) -> None:
-        """Bring Targets forward if Changes is in front. When that tab goes, Qt would show whichever is next to it."""
-        if not self._docks["Changes"].visibleRegion().isEmpty():
-            self._docks["Targets"].raise_()
-
-    def _make_room_for_tabs(self) -> None:
-        """Widen the Changes panel if the names on its row of tabs are cut short."""
-        for bar in self._frame.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
-            width = bar.sizeHint().width()
-            if bar.isVisible() and "Changes" in map(bar.tabText, range(bar.count())) and bar.width() < width:
-                self._frame.resizeDocks([self._docks["Changes"]], [width], Qt.Orientation.Horizontal)
 
     def _update_title_bars(self) -> None:
         """Hide the title bar of each panel that has a tab, which already shows its name and can be dragged."""

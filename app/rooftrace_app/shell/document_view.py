@@ -9,12 +9,12 @@ from PySide6.QtWidgets import QApplication, QWidget
 from rooftrace.files.plain_names import readable
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.project import Project
+from rooftrace.workflows.exporting import UPDATED_MAP
 from rooftrace_app.canvas.canvas import TOOLS, Canvas
-from rooftrace_app.dialogs.export import Exporter
+from rooftrace_app.dialogs.exporter import Exporter
 from rooftrace_app.dialogs.height import HeightDialog
 from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.dialogs.scene import SceneDialog
-from rooftrace_app.panels.changes import ChangesPanel
 from rooftrace_app.panels.gallery import Gallery
 from rooftrace_app.panels.layers import LayersPanel
 from rooftrace_app.panels.marking import MarkingPanel
@@ -26,7 +26,6 @@ from rooftrace_app.panels.target_model import TargetModel
 from rooftrace_app.panels.targets import TargetsPanel
 from rooftrace_app.panels.teaching import TeachingPanel
 from rooftrace_app.panels.why import WhyPanel
-from rooftrace_app.shell.comparing import Comparing
 from rooftrace_app.shell.docks import Docks
 from rooftrace_app.shell.file_commands import FileCommands
 from rooftrace_app.shell.frame import Frame
@@ -56,14 +55,10 @@ class DocumentView(QObject):
         self.targets = TargetsPanel(workspace, self.model, self.gallery, frame.commands, self.canvas)
         self.why = WhyPanel(workspace, frame.commands["promote"])
         self.reference = ReferencePanel(workspace, frame.commands["reference"])
-        self.comparing = Comparing(workspace, self.canvas)
-        self.changes = ChangesPanel(workspace, frame.commands["compare"])
-        self.changes.gallery.picked.connect(self.comparing.go_to)
-        self.changes.reclassed.connect(self.comparing.reclass)
         self.sweep = SweepPanel(workspace, frame.commands, self.canvas)
         self.teaching = TeachingPanel(workspace, frame.commands)
         self.status = Status(workspace, self.canvas)
-        self.exporter = Exporter(frame, workspace, frame.preferences, frame.questions)
+        self.exporter = Exporter(frame, workspace, frame.preferences, frame.questions, self.model.listed_rows)
         self.scene_dialog: SceneDialog | None = None
         frame.statusBar().addPermanentWidget(self.status, 1)
         self._panels: dict[str, QWidget] = {
@@ -75,10 +70,9 @@ class DocumentView(QObject):
             "Teach": self.teaching,
             "Reference": self.reference,
             "Why?": self.why,
-            "Changes": self.changes,
         }
-        self._docks = Docks(frame, self._panels, workspace.comparison)
-        self._files = FileCommands(frame, workspace, self._docks, self.reference, self.teaching, self.comparing)
+        self._docks = Docks(frame, self._panels)
+        self._files = FileCommands(frame, workspace, self._docks, self.reference, self.teaching)
         self._connections = [
             frame.commands[name].triggered.connect(lambda checked, handler=handler: handler())
             for name, handler in self._handlers().items()
@@ -151,6 +145,7 @@ class DocumentView(QObject):
         canvas = self.canvas
         handlers: dict[str, Callable[[], object]] = {
             "export": self.exporter.ask,
+            "export_map": self._export_map,
             "scene": self.edit_scene,
             "reset_settings": workspace.reset_settings,
             "run": self._run,
@@ -177,7 +172,16 @@ class DocumentView(QObject):
             "reset_layout": self._docks.reset_layout,
         }
         tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
-        return handlers | tools | self._files.handlers() | self.comparing.sharing_keys_with(self.reviewing.handlers())
+        return handlers | tools | self._files.handlers() | self.reviewing.handlers()
+
+    def _export_map(self) -> None:
+        comparison = self.workspace.comparison.result
+        if comparison and comparison.user_map:
+            self.exporter.ask(UPDATED_MAP)
+        else:
+            self._frame.banner.say(
+                "There is no map to update yet.", "Compare with a map…", self._frame.commands["compare"].trigger
+            )
 
     def _ask_for_camera(self) -> None:
         dialog = self.edit_scene()
@@ -204,12 +208,12 @@ class DocumentView(QObject):
             self.workspace.comparison.cancel()
         elif self.teaching.worker.busy:
             self.teaching.stop()
-        elif self.workspace.change:
-            self.workspace.forget_change()
+        elif self.workspace.gains:
+            self.workspace.forget_gains()
         else:
             self.canvas.setFocus()
+            self.workspace.sweeping = False
             self.workspace.select([])
-            self.workspace.comparison.select(None)
 
     def _run(self) -> None:
         self.workspace.run()

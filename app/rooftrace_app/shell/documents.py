@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from PySide6.QtCore import QObject, Qt, QTimer
 
 from rooftrace.errors import RooftraceError
+from rooftrace.files.access import refusals_reported
 from rooftrace.files.sheet_files import locate
 from rooftrace.files.sources import IMAGE_ENDINGS
 from rooftrace.review.recovery import SUFFIX, image_name, unnamed_projects
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
     _Loaded: TypeAlias = "tuple[Project, Scene, Picture | None] | ImageNeeded"
 
-_IMAGE_PATTERNS = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, ".gpkg"))
+_IMAGE_PATTERNS = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, ".gpkg", ".zip"))
 _LIBRARY_MODULES = ("rooftrace.display.overlay", "rooftrace.workflows.live_comparison", "rooftrace.teaching.finetune")
 
 
@@ -87,7 +88,8 @@ class Documents(QObject):
         def task(ticket: Ticket) -> "_Loaded":
             _import_library()
             ticket.post(_import_panels)  # while this thread waits for the disk and for GDAL
-            return _load(path, image, any_image, sheets)
+            with refusals_reported():
+                return _load(path, image, any_image, sheets)
 
         self.loader.submit(task, lambda loaded: self._show_loaded(path, loaded))
 
@@ -107,7 +109,7 @@ class Documents(QObject):
             return False
         self._frame.banner.hide()
         self._frame.preferences.remember(path)
-        workspace.save_state_changed.emit()
+        workspace.flush()
         return True
 
     def close(self) -> bool:
@@ -118,7 +120,7 @@ class Documents(QObject):
             return False
         project = self.view.workspace.project
         project.flush()
-        discard = not (project.review.marks or project.settings.learnt or project.state.comparison)
+        discard = not project.has_work
         if not project.is_saved or not (project.named or discard):
             question = "Give this work a name? If you keep it for later, the first screen offers it again."
             buttons = Button.Save | Button.Discard | Button.Cancel

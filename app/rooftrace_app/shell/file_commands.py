@@ -7,17 +7,19 @@ from PySide6.QtCore import QObject
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files.sources import IMAGE_ENDINGS
+from rooftrace.imagery.options import SceneOptions
 from rooftrace.networks.choice import chosen_network
 from rooftrace.networks.description import QUICK, THOROUGH
 from rooftrace.networks.learnt import SUFFIX, read_learnt, save_learnt
 from rooftrace.pipeline.presets import changed, make_settings, save_settings, settings_file_notices, uses_network
 from rooftrace.review.area import read_area
+from rooftrace.review.project_state import ComparisonEntry
 from rooftrace.review.recovery import SUFFIX as PROJECT_SUFFIX
 from rooftrace.vectors.reading import VECTOR_ENDINGS
+from rooftrace.workflows.comparing import open_earlier
 from rooftrace_app.dialogs.layer import load_layer
 from rooftrace_app.panels.reference import ReferencePanel
 from rooftrace_app.panels.teaching import TeachingPanel
-from rooftrace_app.shell.comparing import Comparing
 from rooftrace_app.shell.docks import Docks
 from rooftrace_app.shell.frame import Frame
 from rooftrace_app.state.worker import Worker
@@ -36,7 +38,6 @@ class FileCommands(QObject):
         docks: Docks,
         reference: ReferencePanel,
         teaching: TeachingPanel,
-        comparing: Comparing,
     ) -> None:
         super().__init__(workspace)
         self._frame = frame
@@ -44,9 +45,8 @@ class FileCommands(QObject):
         self._docks = docks
         self._reference = reference
         self._teaching = teaching
-        self._comparing = comparing
-        self._area_loader = Worker(self)
-        self._area_loader.failed.connect(frame.banner.say)
+        self._loader = Worker(self)
+        self._loader.failed.connect(frame.banner.say)
 
     def handlers(self) -> dict[str, Callable[[], object]]:
         """Return the function that each command calls, by the command's name."""
@@ -79,11 +79,23 @@ class FileCommands(QObject):
         images = " ".join(f"*{ending}" for ending in (*IMAGE_ENDINGS, PROJECT_SUFFIX))
         name_filter = f"Images, maps and projects ({images} {_VECTOR_PATTERNS})"
         if path := self._frame.questions.choose_file("Compare with an earlier date", name_filter):
-            self._comparing.load(path)
+            self._load_earlier(path)
 
     def _compare_with_sheets(self) -> None:
         if folder := self._frame.questions.choose_folder("Compare with an earlier folder of sheets"):
-            self._comparing.load(folder)
+            self._load_earlier(folder)
+
+    def _load_earlier(self, path: Path) -> None:
+        """Open an earlier date in the background. The project takes it only if it can be laid on the image."""
+        scene, settings = self._workspace.scene, self._workspace.settings
+
+        def check(layer: str | None) -> ComparisonEntry:
+            entry = ComparisonEntry(str(path.absolute()), layer)
+            open_earlier(entry, scene, settings, SceneOptions(), [])
+            return entry
+
+        self._docks.bring_forward("Targets")
+        load_layer(self._frame, self._loader, check, lambda entry, layer: self._workspace.compare_with(entry))
 
     def _load_area(self) -> None:
         name_filter = f"Polygons ({_VECTOR_PATTERNS})"
@@ -91,7 +103,7 @@ class FileCommands(QObject):
             scene = self._workspace.scene
             load_layer(
                 self._frame,
-                self._area_loader,
+                self._loader,
                 lambda layer: read_area(path, scene, layer),
                 lambda area, layer: self._workspace.limit_to(area, path),
             )

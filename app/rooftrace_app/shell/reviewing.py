@@ -1,23 +1,34 @@
 """The commands of a review: step, mark, promote, merge, square, copy, undo."""
 
 from collections.abc import Callable
+from functools import partial
 
 from PySide6.QtWidgets import QApplication
 
 from rooftrace.export.columns import target_table
 from rooftrace.export.table import for_clipboard
 from rooftrace.imagery.scene import Scene
-from rooftrace.review import editing, reshaping
-from rooftrace.review.marks import CORRECT, FALSE, REPLACED, UNREVIEWED, UNSURE
-from rooftrace.review.navigation import candidates_near
-from rooftrace.review.project import Change, Project
+from rooftrace.review import editing, marking, reshaping
+from rooftrace.review.buildings import CORRECT, FALSE, UNREVIEWED, UNSURE, Building
+from rooftrace.review.kinds import CHANGES, UNSEEN
+from rooftrace.review.navigation import candidates_near, numbers_of, numbers_under
+from rooftrace.review.project import Project, Step
+from rooftrace.table import Table
 from rooftrace_app.canvas.canvas import Canvas
 from rooftrace_app.panels.target_model import TargetModel
 from rooftrace_app.state.workspace import Workspace
 
+# What the key of each status says of a change.
+_VERDICTS: dict[str, Callable[[Project, Table], object]] = {
+    CORRECT: marking.confirm,
+    FALSE: marking.reject,
+    UNSURE: partial(marking.reclass, kind=UNSEEN),
+    UNREVIEWED: marking.clear_verdicts,
+}
+
 
 class Reviewing:
-    """The review commands. They follow the order and the filter of the list of targets."""
+    """The review commands. They serve targets and changes alike, in the order and the filter of the list."""
 
     def __init__(self, workspace: Workspace, model: TargetModel, canvas: Canvas) -> None:
         self._workspace = workspace
@@ -31,9 +42,10 @@ class Reviewing:
             "false": lambda: self.mark(FALSE),
             "unsure": lambda: self.mark(UNSURE),
             "clear": self._clear,
-            "next": lambda: self._go_to(self._model.next_number(1)),
-            "previous": lambda: self._go_to(self._model.next_number(-1)),
-            "next_unreviewed": lambda: self._go_to(self._model.next_number(1, unreviewed=True)),
+            "reclass": self._reclass,
+            "next": lambda: self._step(1),
+            "previous": lambda: self._step(-1),
+            "next_unreviewed": lambda: self._step(1, unreviewed=True),
             "next_candidate": self._next_candidate,
             "promote": self._promote,
             "merge": self._merge,
@@ -47,23 +59,51 @@ class Reviewing:
         }
 
     def mark(self, status: str) -> None:
-        """Mark the selection, and go to the next unreviewed target."""
+        """Mark the selection, and go to the next unreviewed row. In a sweep, that is the next on the same screen."""
         workspace = self._workspace
-        next_number = self._model.next_number(1, unreviewed=True)
-        if workspace.selection:  # with nothing selected, the key only brings up the first target
-            workspace.edit(lambda project: editing.set_status(project, workspace.selection, status))
-        if next_number is None:
-            workspace.status_message.emit("Every listed target is reviewed.")
-        self._go_to(next_number)
+        screen = self._canvas.window_in_view if workspace.sweeping else None
+        next_number = self._model.next_number(1, unreviewed=True, within=screen)
+        # With nothing selected, the key only brings up the first row.
+        if not (workspace.selection and self._apply(status)) and next_number is None:
+            what = "change" if workspace.shows_changes else "target"
+            workspace.status_message.emit(
+                f"Every {what + ' on this screen' if screen else 'listed ' + what} is reviewed."
+            )
+        if next_number is not None and next_number in workspace.rows["target_id"]:
+            workspace.select([next_number])
+            self._bring_into_view()
 
-    def _go_to(self, number: int | None) -> None:
-        if number is not None and editing.row_of(self._workspace.rows, number):
+    def _apply(self, status: str) -> bool:
+        """Give the selection a status, or its verdict. If several had other marks, say so and return True."""
+        workspace = self._workspace
+        rows = workspace.selected_rows()
+        judge = _VERDICTS[status] if "change" in rows else partial(marking.set_status, status=status)
+        overruled = workspace.edit(lambda project: judge(project, rows))
+        if len(rows) > 1 and overruled:
+            workspace.status_message.emit(f"This changed {overruled:,} of your earlier marks. Ctrl+Z undoes it.")
+        return bool(len(rows) > 1 and overruled)
+
+    def _step(self, direction: int, *, unreviewed: bool = False) -> None:
+        if (number := self._model.next_number(direction, unreviewed=unreviewed)) is not None:
             self._workspace.select([number])
+            self._canvas.centre_on_selection()
+
+    def _bring_into_view(self) -> None:
+        if not self._workspace.sweeping:
             self._canvas.centre_on_selection()
 
     def _clear(self) -> None:
         if not self._canvas.tool.delete():
-            self._workspace.edit(lambda project: editing.set_status(project, self._workspace.selection, UNREVIEWED))
+            self._apply(UNREVIEWED)
+
+    def _reclass(self) -> None:
+        """Give the selected changes the kind that follows the first one's."""
+        rows = self._workspace.selected_rows()
+        if "change" not in rows or not len(rows):
+            self._workspace.status_message.emit("Select a change first.")
+            return
+        place = CHANGES.index(rows["change"][0]) + 1 if rows["change"][0] in CHANGES else 0
+        self._workspace.edit(lambda project: marking.reclass(project, rows, CHANGES[place % len(CHANGES)]))
 
     def _next_candidate(self) -> None:
         """Inspect the next candidate near the middle of the view, so that Why? can be used without a mouse."""
@@ -87,33 +127,37 @@ class Reviewing:
             workspace.status_message.emit("Click a rejected candidate first.")
             return
         candidate = detection.candidates.row(workspace.inspected)
-        self._go_to(workspace.edit(lambda project: editing.promote(project, candidate)))
+        workspace.select_buildings(workspace.edit(lambda project: [editing.promote(project, candidate)]))
+        self._bring_into_view()
 
     def _merge(self) -> None:
         workspace = self._workspace
-        self._go_to(workspace.edit(lambda project: editing.merge(project, workspace.selection)))
+        workspace.select_buildings(workspace.edit(lambda project: [editing.merge(project, workspace.selected_rows())]))
 
-    def _reshape(self, reshape: Callable[[Project, Scene, list[int]], list[int]]) -> None:
+    def _reshape(self, reshape: Callable[[Project, Scene, Table], list[str]]) -> None:
         """Reshape the selected outlines, and report how many of them changed."""
         workspace = self._workspace
         count = len(workspace.selection)
-        changed = workspace.edit(lambda project: reshape(project, workspace.scene, workspace.selection))
+        changed = workspace.edit(lambda project: reshape(project, workspace.scene, workspace.selected_rows()))
         if changed is not None:
             workspace.status_message.emit(f"Outlines changed: {len(changed)} of {count}.")
 
     def _copy(self) -> None:
-        rows = self._workspace.selected_rows()
-        if len(rows):
+        if self._workspace.selection:
+            rows = self._workspace.edit(lambda project: project.keep_ids(self._workspace.selected_rows()))
             decimal_comma = self._canvas.locale().decimalPoint() == ","  # it is about to be pasted in this locale
             QApplication.clipboard().setText(for_clipboard(target_table(self._workspace.scene, rows), decimal_comma))
             self._workspace.status_message.emit(f"Copied {len(rows)} rows.")
 
-    def _undo_or_redo(self, step: Callable[[Project], Change | None], verb: str) -> None:
-        """Undo or redo one change, report it, and go to a target that it touched. A selection of several stays."""
-        if change := self._workspace.edit(step):
-            self._workspace.status_message.emit(f"{verb}: {change.label}.")
-            marks = [*change.added, *change.removed]
-            touched = next((mark.number for mark in marks if mark.number and mark.status != REPLACED), None)
-            selection = self._workspace.selection
-            if len(selection) < 2 or touched not in selection:
-                self._go_to(touched)
+    def _undo_or_redo(self, step: Callable[[Project], Step | None], verb: str) -> None:
+        """Undo or redo one step, report it, and go to a building that it touched. A selection of several stays."""
+        workspace = self._workspace
+        if made := workspace.edit(step):
+            workspace.status_message.emit(f"{verb}: {made.label}.")
+            touched = [record for record in [*made.added, *made.removed] if isinstance(record, Building)]
+            numbers = numbers_of(workspace.rows, [each.id for each in touched]) or numbers_under(
+                workspace.rows, touched[:1]
+            )
+            if numbers and (len(workspace.selection) < 2 or numbers[0] not in workspace.selection):
+                workspace.select(numbers[:1])
+                self._bring_into_view()

@@ -9,7 +9,7 @@ from rooftrace.evaluation.reference import Reference, read_reference
 from rooftrace.evaluation.scores import Evaluation, evaluate_detection
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.detection import Detection
-from rooftrace.review.marks import Review, scope_of
+from rooftrace.review.marked_areas import MarkedAreas
 from rooftrace.review.project import Project
 from rooftrace_app.state.worker import Ticket, Worker
 
@@ -33,8 +33,7 @@ class ReferenceScores(QObject):
         self._source: tuple[str | None, str | None, Scene] | None = None  # the reference's path, layer and scene
         self._reference: Reference | None = None
         self._detection: Detection | None = None
-        self._review = Review()
-        self._area_ids: set[int] = set()  # the marks that are areas, such as zones, and not targets
+        self._areas = MarkedAreas()
         self._scoring_timer = QTimer(self, singleShot=True, interval=_SCORING_DELAY_MS)
         self._scoring_timer.timeout.connect(self._score)
 
@@ -54,12 +53,9 @@ class ReferenceScores(QObject):
                     lambda ticket: read_reference(Path(path), scene, layer),
                     lambda reference: self.use_outlines(reference, *source),
                 )
-        marks = project.review.table
-        area_ids = set(marks["mark"][marks["target_id"] == 0].tolist())
-        if detection is not self._detection or area_ids != self._area_ids:
+        if detection is not self._detection or project.review.areas.limits != self._areas.limits:
             self._detection = detection
-            self._review = project.review
-            self._area_ids = area_ids
+            self._areas = project.review.areas
             self._scoring_timer.start()
 
     def use_outlines(self, reference: Reference | None, path: str | None, layer: str | None, scene: Scene) -> None:
@@ -84,7 +80,7 @@ class ReferenceScores(QObject):
             return
         limits = curve_settings(detection.settings)
         self.limit = limit = self.limit if self.limit in limits else limits[0]
-        scope = scope_of(self._review)
+        scope = self._areas.in_scope
 
         def task(ticket: Ticket) -> list[dict[str, float]]:
             ticket.post(self._set_evaluation, evaluate_detection(detection, reference, scope))

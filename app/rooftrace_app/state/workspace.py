@@ -1,5 +1,6 @@
 """The state of one open image, apart from the widgets that show it. For the window's thread only."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from rooftrace.changes.verdicts import set_comparison
 from rooftrace.compute.preparation import prepare_the_rest
 from rooftrace.display.backdrop import Backdrop, Stretch, default_stretch
 from rooftrace.errors import RooftraceError, as_sentence
@@ -16,8 +16,8 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.choice import model_files
-from rooftrace.pipeline.changes import TargetChange, target_change
 from rooftrace.pipeline.detection import Detection
+from rooftrace.pipeline.gains import Gains, gains_between
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer
 from rooftrace.pipeline.presets import (
     Preset,
@@ -35,32 +35,39 @@ from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
 from rooftrace.review.area import Area
-from rooftrace.review.editing import row_of, set_search_areas
-from rooftrace.review.marks import measure_ahead
-from rooftrace.review.navigation import candidate_of, same_targets
+from rooftrace.review.marking import set_comparison
+from rooftrace.review.navigation import candidate_of, numbers_of, same_buildings
 from rooftrace.review.project import Project
 from rooftrace.review.project_state import ComparisonEntry
+from rooftrace.review.review import measure_ahead
+from rooftrace.review.zoning import set_search_areas
 from rooftrace.table import Table
-from rooftrace.workflows.analysis import search_window_of
 from rooftrace_app.state.comparison import ComparisonState
+from rooftrace_app.state.gains import Baseline
 from rooftrace_app.state.reference import ReferenceScores
+from rooftrace_app.state.watching import Watch
 from rooftrace_app.state.worker import Ticket, Worker
 
-_CHANGE_SHOWN_MS = 1500  # how long the targets gained and lost stay highlighted after a drag
+_SAME_CANDIDATE_IOU = 0.7
 _SAVE_DELAY_MS = 250  # a dragged slider is written to the project once it has rested this long
 
 
 class Workspace(QObject):
-    """The one owner of an open image's state. Panels read its attributes, call its methods and hear its signals."""
+    """The one owner of an open image's state. Panels read its attributes, call its methods and hear its signals.
 
+    A method changes the project or an attribute, and calls `_update`. That derives the rest, and emits the signals.
+    """
+
+    # Each of these is emitted when what `_watched` lists for it has changed.
     scene_changed = Signal()
     settings_changed = Signal()
-    detection_changed = Signal()
     rows_changed = Signal()
+    detection_changed = Signal()
     selection_changed = Signal()
-    appearance_changed = Signal()  # layers, stretch, or anything else that only alters the picture
+    appearance_changed = Signal()
     overlays_toggled = Signal()
-    save_state_changed = Signal()  # the project's name, its undo history, or whether it is saved may have changed
+    save_state_changed = Signal()
+    # These report events.
     progressed = Signal(float, str)  # the share done, and the present stage
     status_message = Signal(str)  # shown in the status bar for a few seconds
     notices_added = Signal(list)  # notices that the user has not yet been shown
@@ -70,53 +77,62 @@ class Workspace(QObject):
     def __init__(self, parent: QObject, project: Project, scene: Scene) -> None:
         super().__init__(parent)
         self.project = project
-        self.settings = project.settings
-        self._followed_state = project.state
         self.detection: Detection | None = None
-        self.change: TargetChange | None = None
+        self.gains: Gains | None = None
         """The targets gained and lost since a slider's drag began, or by teaching."""
-        self._baseline_targets: Table | None = None
-        self._compared_settings: Settings | None = None
-        self._change_timer = QTimer(self, singleShot=True, interval=_CHANGE_SHOWN_MS)
-        self._change_timer.timeout.connect(self._expire_change)
-        self.reference = ReferenceScores(self)
-        self.reference.changed.connect(self.appearance_changed)
-        self.reference.loader.failed.connect(self.failed)
-        self.comparison = ComparisonState(self)
-        self.comparison.changed.connect(self.appearance_changed)
-        self.comparison.progressed.connect(self.progressed)
-        self.comparison.notices_added.connect(self.notices_added)
-        self.comparison.worker.failed.connect(self.failed)
-        self.selection: list[int] = []  # target numbers, sorted
+        self.provisional: np.ndarray | None = None
+        """The (n, 2, 2) sides of rough outlines, which are shown until the first targets come."""
+        self.rows = project.review.rows()
+        """The table under review: that of the changes while those are shown, and otherwise that of the targets."""
+        self.selection: list[int] = []  # numbers in `rows`, sorted
         self.inspected: int | None = None
         """The index of the candidate that "Why?" explains."""
-        self.visible = {"targets", "reference"}
+        self.visible = {"changes" if project.state.comparison else "targets", "reference"}
         self.overlays_hidden = False
         self.snapping = True
-        """Whether what is drawn or dragged snaps to the corners and sides of targets."""
+        """Whether what is drawn or dragged snaps to the corners and sides of buildings."""
+        self.sweeping = False
+        """Whether the view is on a screen of the sweep, which marking must not move."""
         self.opacity: dict[str, float] = {}
+        self.stretch = default_stretch(scene)
         self.view: Window | None = None
         self.detector = Worker(self, late_results=True)
         self.detector.failed.connect(self._run_failed)
-        self.provisional: np.ndarray | None = None
-        """The (n, 2, 2) sides of rough outlines, which are shown until the first targets come."""
-        self._provisional_worker = Worker(self)
         self.height_measurer = Worker(self)
         """Measures the heights of outlines that the analyst has drawn or changed."""
+        self.reference = ReferenceScores(self)
+        self.reference.changed.connect(self._update)
+        self.reference.loader.failed.connect(self.failed)
+        self.comparison = ComparisonState(self)
+        self.comparison.changed.connect(self._update)
+        self.comparison.progressed.connect(self.progressed)
+        self.comparison.notices_added.connect(self.notices_added)
+        self.comparison.worker.failed.connect(self.failed)
         project.review.defers_heights = True
+        self._baseline = Baseline(self, lambda: self.detector.busy)
+        self._baseline.ended.connect(self._forget_gains)
+        self._provisional_worker = Worker(self)
         self._save_timer = QTimer(self, singleShot=True, interval=_SAVE_DELAY_MS)
-        self._save_timer.timeout.connect(self._flush)
-        self._search_window = search_window_of(project.review)
+        self._save_timer.timeout.connect(self.flush)
         self._shown_notices: set[str] = set()
         self._requested_view: tuple[list[str], list[Tile]] | None = None
+        self._followed_state = project.state
+        self._followed_window = self._search_window
+        self._rows_source = Watch()
+        self._waiting_for_heights = Watch()
+        self._watches: defaultdict[str, Watch] = defaultdict(Watch)
+        self._is_deriving = False
         self._use_scene(scene)
-        self.stretch = default_stretch(scene)
-        self.reference.follow(project, scene, None)
-        self._follow_comparison()
+        self._update()
 
     @property
-    def rows(self) -> Table:
-        """The target table, with the marks applied."""
+    def settings(self) -> Settings:
+        """The present settings."""
+        return self.project.settings
+
+    @property
+    def targets(self) -> Table:
+        """The target table, with the project's buildings in it."""
         return self.project.review.rows()
 
     @property
@@ -159,7 +175,7 @@ class Workspace(QObject):
         return [*self.scene.files, *self.project.files, *self.comparison.files, *model_files(self.settings)]
 
     def selected_rows(self) -> Table:
-        """Return the rows of the selected targets, in the order of their numbers."""
+        """Return the rows of the selected buildings, in the order of their numbers."""
         return self.rows.take(self.rows["target_id"].searchsorted(self.selection))
 
     def set_value(self, name: str, value: Any, gesture: object = None) -> None:
@@ -169,26 +185,21 @@ class Workspace(QObject):
         self.set_settings(settings, f"change of {declaration.label if declaration else name}", gesture)
 
     def begin_drag(self) -> None:
-        """Compare each new result with the present targets, until `end_drag` or `forget_change`."""
-        self._change_timer.stop()
-        self._compared_settings = None
-        self._baseline_targets = self.detection.targets if self.detection and self.detection.has_all_targets else None
+        """Compare each new result with the present targets, until `end_drag` or `forget_gains`."""
+        self._baseline.begin(self.detection)
 
     def end_drag(self) -> None:
         """Stop showing the targets gained and lost, after a short delay."""
-        self._change_timer.start()
+        self._baseline.end_soon()
 
-    def forget_change(self) -> None:
+    def forget_gains(self) -> None:
         """Stop showing what was gained and lost."""
-        self._baseline_targets = None
-        self._compared_settings = None
-        self.change = None
-        self.appearance_changed.emit()
+        self._baseline.end()
 
     def set_settings(self, settings: Settings, label: str, gesture: object = None, *, compared: bool = False) -> None:
         """Replace all the settings. `label` names the undo step.
 
-        If `compared`, the targets gained and lost are shown until the settings change again, or `forget_change` is
+        If `compared`, the targets gained and lost are shown until the settings change again, or `forget_gains` is
         called.
         """
         if compared:
@@ -198,7 +209,7 @@ class Workspace(QObject):
             other_presets[self.settings.preset] = self.settings.model_dump(exclude={"preset", "learnt"})
         self.change_state(label, gesture, settings=settings, other_presets=other_presets)
         if compared:
-            self._compared_settings = settings
+            self._baseline.settings = settings
 
     def load_settings(self, settings: Settings) -> None:
         """Use settings that were read from a file. What was taught stays, unless the file has teaching of its own."""
@@ -251,22 +262,19 @@ class Workspace(QObject):
         if entry := self.project.state.comparison:
             self.change_state(label, gesture, comparison=entry._replace(**fields))
 
-    def select_change(self, index: int) -> None:
-        """Select a row of the comparison in place of any targets, and show the layer of changes."""
-        self.select([])
-        if "changes" not in self.visible:
-            self.show_layers(self.visible | {"changes"})
-        self.comparison.select(index)
+    def review_changes(self, changes: bool) -> None:
+        """Show and review the changes in place of the targets, or the reverse."""
+        self.show_layers(self.visible - {"changes", "targets"} | {"changes" if changes else "targets"})
 
     def set_opacity(self, layer: str, opacity: float) -> None:
         """Set a layer's opacity, from 0 to 1."""
         self.opacity[layer] = opacity
-        self.appearance_changed.emit()
+        self._update()
 
     def set_stretch(self, stretch: Stretch) -> None:
         """Set the contrast stretch of the picture. It has no effect on detection."""
         self.stretch = stretch
-        self.appearance_changed.emit()
+        self._update()
 
     def set_snapping(self, snapping: bool) -> None:
         """Turn snapping on or off."""
@@ -275,16 +283,16 @@ class Workspace(QObject):
     def hide_overlays(self, hidden: bool) -> None:
         """Hide all that is drawn over the photograph, or show it again."""
         self.overlays_hidden = hidden
-        self.overlays_toggled.emit()
+        self._update()
 
     def change_state(self, label: str, gesture: object = None, **fields: Any) -> None:
         """Replace fields of the project's state as one undo step, and update the workspace to match."""
         self.project.change_state(label, gesture, **fields)
         self._save_timer.start()
-        self._follow_project(marks=False)
+        self._update()
 
     def edit(self, action: Callable[[Project], Any]) -> Any:
-        """Apply `action` to the project's marks, and return its result.
+        """Apply `action` to the project, and return its result.
 
         If it raises `RooftraceError`, the reason goes to the status bar and None is returned.
         """
@@ -293,23 +301,29 @@ class Workspace(QObject):
         except RooftraceError as error:
             self.status_message.emit(as_sentence(str(error)))
             return None
-        self._follow_project(marks=True)
+        self._update()
         return result
 
+    def flush(self) -> None:
+        """Write what the project has not yet written."""
+        self.project.flush()
+        self._update()
+
     def select(self, numbers: list[int], candidate: int | None = None) -> None:
-        """Select targets by their sorted numbers. Why? explains `candidate`, or else that of a single target."""
+        """Select rows by their sorted numbers. Why? explains `candidate`, or else that of a single target."""
         self.selection = numbers
         self.inspected = candidate
-        if numbers or candidate is not None:
-            self.comparison.select(None)
-        if candidate is None and len(numbers) == 1 and self.detection and (row := row_of(self.rows, numbers[0])):
-            self.inspected = candidate_of(self.detection, row["outline"]) if row["detected"] else None
-        self.selection_changed.emit()
+        self._update()
+
+    def select_buildings(self, ids: list[str] | None) -> None:
+        """Select the rows of the buildings with these ids. None, which a refused edit gives, changes nothing."""
+        if ids is not None:
+            self.select(numbers_of(self.rows, ids))
 
     def show_layers(self, visible: set[str]) -> None:
         """Make exactly these layers visible."""
         self.visible = visible
-        self.appearance_changed.emit()
+        self._update()
         self.set_view(self.view)
 
     def set_view(self, view: Window | None) -> None:
@@ -337,16 +351,16 @@ class Workspace(QObject):
             "search_window": self._search_window,
         }
         self._requested_view = self._stages_and_tiles_in_view()
-        marks = list(self.project.review.marks.values())
-        baseline_targets = self._baseline_targets
+        buildings = list(self.project.review.held.values())
+        baseline_targets = self._baseline.targets
 
-        def ready_to_show(detection: Detection) -> tuple[Detection, TargetChange | None]:
-            measure_ahead(marks, detection.targets, detection.measurer)
+        def ready_to_show(detection: Detection) -> tuple[Detection, Gains | None]:
+            measure_ahead(buildings, detection.targets, detection.measurer)
             if baseline_targets is None or not detection.has_all_targets:
                 return detection, None
-            return detection, target_change(baseline_targets, detection.targets)
+            return detection, gains_between(baseline_targets, detection.targets)
 
-        def task(ticket: Ticket) -> tuple[Detection, TargetChange | None]:
+        def task(ticket: Ticket) -> tuple[Detection, Gains | None]:
             def show_partial(part: Detection) -> None:
                 post = ticket.post_result if part.has_all_targets else ticket.post
                 post(self._show_detection, *ready_to_show(part))
@@ -365,6 +379,10 @@ class Workspace(QObject):
         self._requested_view = None
         self.detector.cancel()
 
+    @property
+    def _search_window(self) -> Window | None:
+        return self.project.review.areas.search_window
+
     def _stages_and_tiles_in_view(self) -> tuple[list[str], list[Tile]]:
         """Return the visible stage layers and the tiles in view, which decide what a run must draw."""
         stages = sorted(self.visible & self.preset.recipe.layers.keys())
@@ -375,100 +393,115 @@ class Workspace(QObject):
         self.pipeline = Pipeline(scene, on_disk=True)
         self.runner = ProgressiveRunner(self.pipeline)
         self.backdrop = Backdrop(scene)
-        self._scene_options = self.project.state.scene
 
-    def _follow_project(self, *, marks: bool) -> None:
-        """Update the workspace to match the project, after a change or an undo. `marks` says that they changed."""
-        self.selection = self.rows["target_id"][np.isin(self.rows["target_id"], self.selection)].tolist()
-        settings = self.project.settings
-        search_window = search_window_of(self.project.review)
-        new_scene = self.project.state.scene != self._scene_options
-        rerun = new_scene or settings != self.settings or search_window != self._search_window
-        if settings.preset != self.settings.preset and not self.visible & set(presets()[settings.preset].layers):
+    def _watched(self) -> dict[str, tuple[object, ...]]:
+        """Return the values that each signal reports, by its name, in the order in which they are emitted."""
+        project = self.project
+        appearance = (
+            frozenset(self.visible),
+            tuple(self.opacity.items()),
+            self.stretch,
+            self.gains,
+            project.review.areas,
+        )
+        history = project.done[-1] if project.done else None, len(project.undone)
+        return {
+            "scene_changed": (self.scene,),
+            "settings_changed": (project.state,),
+            "rows_changed": (self.rows, self.targets, project.review.areas),
+            "detection_changed": (self.detection,),
+            "selection_changed": (self.selection, self.inspected, self.rows, self.detection),
+            "appearance_changed": (*appearance, self.reference.evaluation, self.comparison.rows),
+            "overlays_toggled": (self.overlays_hidden, self.provisional),
+            "save_state_changed": (*history, str(project.path), project.is_saved, project.save_error),
+        }
+
+    def _update(self) -> None:
+        """Derive all that follows from the project and the detection, and emit the signals of what has changed."""
+        if self._is_deriving:
+            return
+        self._is_deriving = True
+        try:
+            self._follow_project()
+            self.reference.follow(self.project, self.scene, self.detection)
+            self.comparison.follow(self.project, self.pipeline, self.backdrop, self.detection)
+            self._follow_rows()
+            self._measure_heights()
+        finally:
+            self._is_deriving = False
+        for name in self._watched():
+            # A slot may itself change the state, so the values are read afresh for each signal.
+            if self._watches[name].sees(*self._watched()[name]):
+                getattr(self, name).emit()
+
+    def _follow_project(self) -> None:
+        """Open the image again, detect again and switch layers, as far as a change of the project asks."""
+        old, new = self._followed_state, self.project.state
+        needs_run = (old.scene, old.settings, self._followed_window) != (new.scene, new.settings, self._search_window)
+        self._followed_state, self._followed_window = new, self._search_window
+        has_no_layer = old.settings.preset != new.settings.preset and not self.visible & set(self.preset.layers)
+        if has_no_layer or (old.reference and not new.reference):
             self.visible = self.visible | {"targets"}
-        if self._compared_settings and self._compared_settings != settings:
-            self.forget_change()
-        self.settings = settings
-        self._search_window = search_window
-        if new_scene:
+        if new.comparison and (not old.comparison or old.comparison.before != new.comparison.before):
+            self.visible = self.visible - {"targets"} | {"changes"}
+        elif old.comparison and not new.comparison:
+            self.visible = self.visible - {"changes"} | {"targets"}
+        if self._baseline.settings not in (None, new.settings):
+            self._baseline.end()
+        if old.scene != new.scene:
             self.stop()
             self._use_scene(self.project.open_scene())
-            self.scene_changed.emit()
-        if rerun:
+        if needs_run:
             self.run()
-        if self.reference.path and not self.project.state.reference:
-            self.visible = self.visible | {"targets"}
-        self.reference.follow(self.project, self.scene, self.detection)
-        self._follow_comparison()
-        if not marks or self.project.state != self._followed_state:
-            self._followed_state = self.project.state
-            self.settings_changed.emit()
-        if marks:
-            self.rows_changed.emit()
-            self.select(self.selection, self.inspected)
-            self._measure_heights()
-        self.save_state_changed.emit()
 
-    def _follow_comparison(self) -> None:
-        """Bring the comparison up to date. As it starts its layer replaces the targets', and as it ends they return."""
-        entry, last = self.project.state.comparison, self.comparison.entry
-        if entry and (not last or entry.before != last.before):
-            self.visible = self.visible - {"targets"} | {"changes"}
-            self.select([])
-        elif last and not entry:
-            self.visible = self.visible - {"changes"} | {"targets"}
-        self.comparison.follow(self.project, self.pipeline, self.backdrop, self.detection)
+    def _follow_rows(self) -> None:
+        """Take the table under review, and keep the selection on the same buildings."""
+        changes = self.comparison.rows if self.shows_changes else None
+        rows = self.targets if changes is None else changes
+        # An edit leaves the numbers as they are, but a new result may give them to other buildings.
+        if self._rows_source.sees(self.detection if changes is None else self.comparison.result):
+            self.selection = same_buildings(self.selected_rows(), rows)
+        elif rows is not self.rows:
+            self.selection = rows["target_id"][np.isin(rows["target_id"], self.selection)].tolist()
+        self.rows = rows
+        if changes is not None:
+            self.inspected = None
+        elif self.inspected is None and self.detection and len(self.selection) == 1:
+            row = self.selected_rows().row(0)
+            self.inspected = candidate_of(self.detection, row["outline"]) if row["detected"] else None
 
     def _measure_heights(self) -> None:
-        """Measure in the background the heights that marked outlines still lack."""
-        if (detection := self.detection) and (marks := self.project.review.marks_without_heights()):
+        """Measure in the background the heights that the analyst's outlines still lack."""
+        detection = self.detection
+        if (
+            detection
+            and self._waiting_for_heights.sees(self.targets)
+            and (waiting := self.project.review.without_heights())
+        ):
             self.height_measurer.submit(
-                lambda ticket: measure_ahead(marks, detection.targets, detection.measurer),
-                lambda _: self._show_heights(),
+                lambda ticket: measure_ahead(waiting, detection.targets, detection.measurer),
+                lambda _: self.edit(lambda project: project.review.take_heights()),
             )
 
-    def _show_heights(self) -> None:
-        self.project.review.forget_rows()
-        self.rows_changed.emit()
-        self.select(self.selection, self.inspected)
-
-    def _expire_change(self) -> None:
-        if self.detector.busy:  # the drag's last result is still to come
-            self._change_timer.start()
-        else:
-            self.forget_change()
+    def _forget_gains(self) -> None:
+        self.gains = None
+        self._update()
 
     def _show_provisional(self, sides: np.ndarray | None) -> None:
         self.provisional = sides if self.detection is None else None
-        self.overlays_toggled.emit()
+        self._update()
 
-    def _show_detection(self, detection: Detection, change: TargetChange | None = None) -> None:
-        """Make a detection, whole or partial, the present one, and carry the selection over to its targets."""
+    def _show_detection(self, detection: Detection, gains: Gains | None = None) -> None:
+        """Make a detection, whole or partial, the present one."""
         self._provisional_worker.cancel()
-        self.provisional = None
         if detection.complete:
             prepare_the_rest()
-        self.change = change
-        selected = self.selected_rows()
-        inspected = None
-        if self.detection and self.inspected is not None:
-            same_pool = self.detection.pool is detection.pool
-            inspected = (
-                self.inspected
-                if same_pool
-                else candidate_of(detection, self.detection.candidates["outline"][self.inspected], 0.7)
-            )
-        self.detection = detection
-        self.inspected = inspected
+        if self.detection and self.inspected is not None and self.detection.pool is not detection.pool:
+            outline = self.detection.candidates["outline"][self.inspected]
+            self.inspected = candidate_of(detection, outline, _SAME_CANDIDATE_IOU)
+        self.detection, self.gains, self.provisional = detection, gains, None
         self.project.review.set_targets(detection.targets, detection.measurer)
-        # Numbers of unmarked targets change with the settings; the selection stays on the same buildings.
-        self.selection = same_targets(selected, self.rows)
-        self.rows_changed.emit()
-        self.detection_changed.emit()
-        self.reference.follow(self.project, self.scene, detection)
-        self._follow_comparison()
-        self.select(self.selection, inspected)
-        self._measure_heights()
+        self._update()
         # "No target was found" comes and goes under a slider, so it stays in the status bar.
         if new_notices := [notice for notice in detection.run_notices if notice not in self._shown_notices]:
             self.notices_added.emit(new_notices)
@@ -478,7 +511,3 @@ class Workspace(QObject):
         self._requested_view = None  # or every pan would try again
         lacks_camera = self.settings.preset == "oblique" and not self.scene.camera.shows_walls
         (self.needs_camera if lacks_camera else self.failed).emit(message)
-
-    def _flush(self) -> None:
-        self.project.flush()
-        self.save_state_changed.emit()

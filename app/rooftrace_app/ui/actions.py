@@ -27,6 +27,7 @@ MENUS: dict[str, dict[str, Command]] = {
         ">samples": Command("Open sa&mple"),
         "save_as": Command("&Save project as…", "Ctrl+S Ctrl+Shift+S", "save"),
         "export": Command("&Export targets…", "Ctrl+E", "export", "Export"),
+        "export_map": Command("Export the &updated map…", "Ctrl+Shift+E"),
         "-1": Command(""),
         "scene": Command("&Image properties…", "Ctrl+I"),
         "reference": Command("Load re&ference outlines…", "Ctrl+R"),

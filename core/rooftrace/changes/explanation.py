@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from rooftrace.changes.kinds import CHANGES, REJECTED, UNSEEN
 from rooftrace.changes.rules import Rule
 from rooftrace.pipeline.explanation import Explanation, LimitLine
+from rooftrace.review.kinds import CHANGES, REJECTED, UNSEEN
 
 
 def caption_of(row: dict[str, Any]) -> str:
@@ -22,6 +22,8 @@ def explain_change(row: dict[str, Any]) -> Explanation:
     finding = row["finding"]
     if row["found_change"] in CHANGES:
         origin = f"{finding.case.reason}."
+    elif not row["found_change"]:
+        origin = "The present settings do not find it. Your verdict keeps it."
     elif math.isnan(row["change_score"]):
         origin = "One of the dates does not show it."
     elif row["found_change"] == UNSEEN:

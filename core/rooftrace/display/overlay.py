@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from rooftrace.changes.kinds import ALTERED, GONE, KINDS, NEW, REJECTED, UNSEEN
 from rooftrace.display.backdrop import Picture, Viewport
 from rooftrace.display.brush import draw_shading, draw_strokes
 from rooftrace.evaluation.scores import Evaluation
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.windows import Grid, Window
-from rooftrace.pipeline.changes import TargetChange
 from rooftrace.pipeline.detection import Detection
-from rooftrace.pipeline.layers import CHANGE_INKS, RESULT_LAYERS, WHITE, Ink, Shading, Strokes
+from rooftrace.pipeline.gains import Gains
+from rooftrace.pipeline.layers import CHANGE_INKS, KIND_INKS, RESULT_LAYERS, STATUS_INKS, WHITE, Ink, Shading, Strokes
 from rooftrace.pipeline.presets import recipe_for
-from rooftrace.review.marks import CHOICES, SEARCH_AREA, ZONE
+from rooftrace.review.kinds import ALTERED, GONE, NEW, REJECTED, UNSEEN
+from rooftrace.review.marked_areas import SEARCH_AREA, ZONE, MarkedAreas
 from rooftrace.solids.faces import wireframes
 from rooftrace.table import Table
 
@@ -37,9 +37,9 @@ class OverlayContent:
 
     detection: Detection | None = None
     rows: Table | None = None
-    marks: Table | None = None
+    areas: MarkedAreas | None = None
     evaluation: Evaluation | None = None
-    change: TargetChange | None = None  # while a slider is dragged
+    gains: Gains | None = None  # while a slider is dragged
     comparison_rows: Table | None = None
 
 
@@ -74,12 +74,12 @@ def draw_overlay(
             strength = opacity * fading(viewport.scale / density * 2)
             draw_strokes(picture, Strokes(sides.compress(~accepted, axis=0), 0, Grid()), inks, strength, density)
             draw_strokes(picture, Strokes(sides.compress(accepted, axis=0), 1, Grid()), inks, opacity, density)
-    if subject.change:
-        for ink, outlines in zip(CHANGE_INKS, subject.change, strict=True):
+    if subject.gains:
+        for ink, outlines in zip(CHANGE_INKS, subject.gains, strict=True):
             _draw_cased(picture, Strokes(sides_of(outlines)[0], 0, Grid()), (ink,), 1, density)
-    if subject.marks is not None:
-        for status, ink in ((ZONE, Ink("", "#c8c8c8", 2, 8)), (SEARCH_AREA, Ink("", "#ffffff", 2))):
-            sides = sides_of(subject.marks["outline"][subject.marks["status"] == status])[0]
+    if subject.areas:
+        for kind, ink in ((ZONE, Ink("", "#c8c8c8", 2, 8)), (SEARCH_AREA, Ink("", "#ffffff", 2))):
+            sides = sides_of(subject.areas.outlines(kind))[0]
             _draw_cased(picture, Strokes(sides, 0, Grid()), (ink,), 1, density)
     return picture
 
@@ -93,17 +93,15 @@ def draw_targets(picture: Picture, rows: Table, opacity: float = 1, density: flo
     """Draw each row's outline in the ink of its status."""
     near = in_view(rows, picture.viewport.window)
     status = rows["status"][near]
-    ink = sum(k * (status == name) for k, name in enumerate(CHOICES["all"]))
+    ink = sum(k * (status == name) for k, name in enumerate(STATUS_INKS))
     sides, owners = sides_of(rows["outline"][near])
-    _draw_cased(
-        picture, Strokes(sides, np.asarray(ink)[owners], Grid()), RESULT_LAYERS["targets"].inks, opacity, density
-    )
+    _draw_cased(picture, Strokes(sides, np.asarray(ink)[owners], Grid()), tuple(STATUS_INKS.values()), opacity, density)
 
 
 def draw_changes(picture: Picture, rows: Table, opacity: float = 1, density: float = 1) -> None:
     """Draw the outline of each row that is not `same`, and a sign on each change. A reviewed change is bolder."""
     rows = rows.take(in_view(rows, picture.viewport.window))
-    for kind, ink in zip(KINDS, RESULT_LAYERS["changes"].inks, strict=False):
+    for kind, ink in KIND_INKS.items():
         of_kind = rows.take(rows["change"] == kind)
         sides, owners = sides_of(shapely.simplify(of_kind["outline"], _STAIR_PX))
         is_reviewed = (of_kind["change_review"] != "").astype(int)

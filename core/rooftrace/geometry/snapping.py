@@ -20,7 +20,7 @@ class Snap(NamedTuple):
     place: np.ndarray  # where they then touch the neighbour
 
 
-class Neighbours:
+class SnapTargets:
     """The outlines that may be snapped to. Each has a number, by which it can be left out."""
 
     def __init__(self, outlines: np.ndarray, numbers: np.ndarray) -> None:

@@ -1,109 +1,68 @@
-"""What an analyst does to targets. Each function is one change that can be undone."""
+"""Drawing, correcting, merging and dividing buildings. Each function is one undo step.
 
-from collections.abc import Iterable, Sequence
+`rows` are rows of the targets or of a comparison, and the ids that are returned are those of the resulting buildings.
+"""
+
+from collections.abc import Container, Sequence
 from dataclasses import replace
-from itertools import count
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from shapely import ops
 
 from rooftrace.errors import RooftraceError
+from rooftrace.geometry.matching import measure_overlaps
 from rooftrace.geometry.rings import largest_part, unite
-from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import (
+from rooftrace.review.buildings import (
     CORRECT,
     DRAWN,
     EDITED,
+    FALSE,
     MISSED,
     PROMOTED,
     REPLACED,
-    SEARCH_AREA,
     TRACED,
-    UNREVIEWED,
     UNSURE,
-    ZONE,
-    Mark,
-    origin_of,
+    Building,
+    Origin,
+    Verdict,
+    measures_of,
 )
-from rooftrace.review.project import Project
+from rooftrace.review.identity import new_id
+from rooftrace.review.kinds import ALTERED, CHANGES, CONFIRMED, GONE, NEW, RECLASSED
+from rooftrace.review.project import Edit, Project
 from rooftrace.table import Table, objects
 
-_SMALLEST_PX = 2.0  # the least area of an outline
+SMALLEST_PX = 2.0  # the least area of an outline
 _BRIDGE_PX = 1.5  # half of the widest gap that a merge closes
-_AREA_NAMES = {ZONE: "zone", SEARCH_AREA: "search area"}
+# A new outline takes the place of a building if it has either of these.
+_LEAST_IOU = 0.4
+_LEAST_COVERED = 0.6  # the share of the building that lies under the outline
+_ORIGINS = {DRAWN: Origin.DRAWN, TRACED: Origin.TRACED, PROMOTED: Origin.DETECTED}
 
 
-def row_of(rows: Table, number: int) -> dict[str, Any] | None:
-    """Return the row of the target with this number, or None if there is none."""
-    place = int(np.searchsorted(rows["target_id"], number))
-    return rows.row(place) if place < len(rows) and rows["target_id"][place] == number else None
+class Replacement(NamedTuple):
+    """Outlines that take the place of some rows, which are given by their indices. With none, one is added."""
+
+    rows: Sequence[int]
+    outlines: Sequence[shapely.Geometry]
 
 
-def set_status(project: Project, numbers: Sequence[int], status: str) -> None:
-    """Give targets a status. Clearing the mark of one that the analyst drew deletes it."""
-    removed = []
-    added = []
-    for old, mark in _marks_of_targets(project, numbers):
-        removed += old
-        if not _is_added(mark):
-            added += _unless_empty(replace(mark, status=status))
-        elif status != UNREVIEWED:
-            added.append(replace(mark, status=MISSED if status == CORRECT else status))
-    if removed != added:
-        project.change_marks(f"mark as {status}" if status else "clear mark", removed, added)
+def draw(project: Project, rows: Table, outline: shapely.Geometry, method: str = DRAWN) -> str:
+    """Correct the building among `rows` that an outline covers, or add it as a missed one if there is none."""
+    is_correction = len(covered := covered_by(outline, rows)) > 0
+    label = "redrawing" if is_correction else "add missed building"
+    return replace_outlines(project, label, rows, [Replacement(covered, [outline])], method)[0]
 
 
-def set_note(project: Project, number: int, note: str) -> None:
-    """Set a target's note. An unreviewed target keeps a mark for as long as it has a note."""
-    # Lone surrogates, which a paste can bring, have no place in any file format.
-    note = note.encode(errors="replace").decode()
-    for old, mark in _marks_of_targets(project, [number]):
-        if mark.note != note:
-            project.change_marks("note", old, _unless_empty(replace(mark, note=note)), gesture=("note", mark.id))
-
-
-def set_height(project: Project, numbers: Sequence[int], height: OwnHeight | None) -> None:
-    """Give targets the analyst's own height, or with None take it away."""
-    pairs = [(old, mark) for old, mark in _marks_of_targets(project, numbers) if mark.height != height]
-    added = [new for _, mark in pairs for new in _unless_empty(replace(mark, height=height))]
-    project.change_marks("height", [mark for old, _ in pairs for mark in old], added)
-
-
-def add_missed(project: Project, scene: Scene, points: np.ndarray, method: str = DRAWN) -> int:
-    """Add a building that detection missed, from (n, 2) drawn points, and return its number."""
-    return _add_missed(project, outline_on(scene, points), {"method": method})
-
-
-def promote(project: Project, candidate: dict[str, Any]) -> int:
-    """Mark a rejected candidate as a missed building, and return its number."""
-    return _add_missed(
-        project, candidate["outline"], origin_of(candidate, project.review.camera) | {"method": PROMOTED}
-    )
-
-
-def add_area(project: Project, scene: Scene, points: np.ndarray, status: str) -> None:
-    """Add a `ZONE` or a `SEARCH_AREA`."""
-    mark = Mark(project.new_id(), status, outline_on(scene, points))
-    project.change_marks(f"draw {_AREA_NAMES[status]}", [], [mark])
-
-
-def set_search_areas(project: Project, outlines: Iterable[shapely.Geometry], source: Path) -> None:
-    """Replace all search areas with these outlines, which were read from the file `source`."""
-    old = [mark for mark in project.review.marks.values() if mark.status == SEARCH_AREA]
-    new = [Mark(project.new_id(), SEARCH_AREA, outline) for outline in outlines]
-    project.change_marks("loading of an area", old, new, area=str(source.absolute()))
-
-
-def delete_area(project: Project, x: float, y: float) -> None:
-    """Delete the smallest zone or search area at a point."""
-    areas = [mark for mark in project.review.marks.values() if mark.status in _AREA_NAMES]
-    here = sorted((mark for mark in areas if shapely.intersects_xy(mark.outline, x, y)), key=lambda m: m.outline.area)
-    if here:
-        project.change_marks(f"delete {_AREA_NAMES[here[0].status]}", here[:1], [])
+def promote(project: Project, candidate: dict[str, Any]) -> str:
+    """Add a rejected candidate as a missed building."""
+    old, new = _added(project, candidate["outline"], PROMOTED, None)
+    new = replace(new, measures=measures_of(candidate, project.review.camera))
+    project.edit("add missed building", [Edit(old, new)])
+    return new.id
 
 
 def vertices_of(outline: shapely.Geometry) -> np.ndarray:
@@ -111,112 +70,79 @@ def vertices_of(outline: shapely.Geometry) -> np.ndarray:
     return shapely.get_coordinates(largest_part(outline).exterior)[:-1]
 
 
-def reshape(project: Project, scene: Scene, number: int, points: np.ndarray) -> None:
-    """Give a target's outer ring new vertices. Its courtyards and its other parts stay."""
-    ((_, mark),) = _marks_of_targets(project, [number])
-    main = largest_part(mark.outline)
+def reshape(project: Project, scene: Scene, row: Table, points: np.ndarray) -> None:
+    """Give one building's outer ring new vertices. Its courtyards and its other parts stay."""
+    main = largest_part(row["outline"][0])
     courtyards = shapely.union_all([shapely.Polygon(ring) for ring in main.interiors])
     outline = outline_on(scene, points).difference(courtyards)
-    if outline.area < _SMALLEST_PX:
+    if outline.area < SMALLEST_PX:
         raise RooftraceError("that outline encloses only the courtyard")
-    others = [part for part in shapely.get_parts(mark.outline) if not part.equals(main)]
-    put_outlines(project, "edit outline", [([number], shapely.union_all([outline, *others]))])
+    others = [part for part in shapely.get_parts(row["outline"][0]) if not part.equals(main)]
+    replace_outlines(project, "edit outline", row, [Replacement([0], [shapely.union_all([outline, *others])])])
 
 
-def merge(project: Project, numbers: Sequence[int]) -> int:
-    """Make one target of several, and return its number."""
-    if len(numbers) < 2:
+def merge(project: Project, rows: Table) -> str:
+    """Make one building of several."""
+    if len(rows) < 2:
         raise RooftraceError("select two or more targets to merge")
-    parts = shapely.get_parts([mark.outline for _, mark in _marks_of_targets(project, numbers)])
+    parts = shapely.get_parts(rows["outline"])
     # Neighbours that are a pixel or two apart are meant to become one outline.
     grown = shapely.union_all(shapely.buffer(parts, _BRIDGE_PX, join_style="mitre"))
     bridged = grown.buffer(-_BRIDGE_PX, join_style="mitre")
     outline = unite(objects([[*parts, *shapely.get_parts(bridged)]]))[0]
-    return put_outlines(project, "merge", [(sorted(numbers), outline)])[0]
+    return replace_outlines(project, "merge", rows, [Replacement(range(len(rows)), [outline])])[0]
 
 
-def split(project: Project, number: int, cut: np.ndarray) -> list[int]:
-    """Cut a target along an (n, 2) line, and return the parts' numbers, the largest first."""
-    ((old, mark),) = _marks_of_targets(project, [number])
-    parts = [part for part in ops.split(mark.outline, shapely.LineString(cut)).geoms if part.area >= _SMALLEST_PX]
-    if len(parts) < 2:
+def split(project: Project, row: Table, cut: np.ndarray) -> list[str]:
+    """Cut one building along an (n, 2) line. The largest part comes first."""
+    parts = ops.split(row["outline"][0], shapely.LineString(cut)).geoms
+    if sum(part.area >= SMALLEST_PX for part in parts) < 2:
         raise RooftraceError("draw the cut right across the selected target")
-    parts.sort(key=shapely.area, reverse=True)
-    first_free = project.review.next_number()
-    numbers = [number, *range(first_free, first_free + len(parts) - 1)]
-    successors = [_successor(project, [mark], part, new) for part, new in zip(parts, numbers, strict=True)]
-    project.change_marks("split", old, [*_hiding_detections([mark]), *successors])
-    return numbers
+    return divide(project, row, list(parts))
 
 
-def put_outlines(project: Project, label: str, changes: Sequence[tuple[Sequence[int], shapely.Geometry]]) -> list[int]:
-    """Put each outline in the place of the targets whose numbers come with it, and return the outlines' numbers.
+def divide(project: Project, row: Table, parts: Sequence[shapely.Geometry]) -> list[str]:
+    """Make a building of each part of one. The largest comes first, and keeps the number and any key in the map."""
+    parts = sorted((part for part in parts if part.area >= SMALLEST_PX), key=shapely.area, reverse=True)
+    return replace_outlines(project, "split", row, [Replacement([0], parts)])
 
-    An outline that comes with no numbers is a missed building. `label` names the one undo step.
+
+def covered_by(outline: shapely.Geometry, rows: Table) -> list[int]:
+    """Return the indices of the rows whose place a new outline would take."""
+    near = np.flatnonzero(shapely.intersects(outline, rows["outline"]))
+    pairs = measure_overlaps(objects([outline]), rows["outline"], np.zeros(len(near), int), near)
+    covered = near[(pairs.iou >= _LEAST_IOU) | (pairs.shared >= _LEAST_COVERED * pairs.second_area)]
+    # What only an earlier image shows is another building than the one that is drawn in its place.
+    return covered.tolist() if "map_key" in rows else covered[rows.optional("is_earlier")[covered] != 1].tolist()
+
+
+def replace_outlines(
+    project: Project, label: str, rows: Table, replacements: Sequence[Replacement], method: str = DRAWN
+) -> list[str]:
+    """Make the replacements as one step, which `label` names. `method` is that of any building that is added.
+
+    One outline for one row corrects its building. Otherwise new buildings follow the old ones, which they name.
     """
-    free_numbers = count(project.review.next_number())
-    new_numbers = [numbers[0] if numbers else next(free_numbers) for numbers, _ in changes]
-    removed: list[Mark] = []
-    added: list[Mark] = []
-    for (numbers, outline), new_number in zip(changes, new_numbers, strict=True):
-        sources = _marks_of_targets(project, numbers)
-        marks = [mark for _, mark in sources]
-        removed += [mark for old, _ in sources for mark in old]
-        added += _hiding_detections(marks)
-        added.append(_successor(project, marks, outline, new_number))
-    project.change_marks(label, removed, added)
-    return new_numbers
-
-
-def _marks_of_targets(project: Project, numbers: Sequence[int]) -> list[tuple[list[Mark], Mark]]:
-    """Return for each target a list of its present mark, if it has one, and that mark or else a new one."""
-    found = []
-    for number in numbers:
-        row = row_of(project.review.rows(), number)
-        if row is None:
-            raise RooftraceError(f"there is no target {number}")
-        old = [project.review.marks[row["mark"]]] if row["mark"] else []
-        if old:
-            mark = old[0]
+    used = [k for replacement in replacements for k in replacement.rows]
+    sources = dict(zip(used, project.review.buildings_of(rows.take(used)), strict=True))
+    edits: list[Edit] = []
+    ids: dict[str, None] = {}
+    for indices, outlines in replacements:
+        olds = [sources[k] for k in indices]
+        verdicts = [_implied_verdict(rows, k) or sources[k].verdict for k in indices]
+        if not olds:
+            verdict = Verdict(NEW, CONFIRMED) if "map_key" in rows else None
+            news = [Edit(*_added(project, outlines[0], method, verdict, ids))]
+        elif len(olds) == len(outlines) == 1:
+            news = [Edit(olds[0], _corrected(olds[0], outlines[0], verdicts[0]))]
         else:
-            mark = Mark(project.new_id(), UNREVIEWED, row["outline"], number, "", origin_of(row, project.review.camera))
-        found.append((old, mark))
-    return found
-
-
-def _is_added(mark: Mark) -> bool:
-    """Return whether the analyst added this building, whatever status it has been given since."""
-    return mark.status == MISSED or mark.origin.get("method") in (DRAWN, TRACED, PROMOTED)
-
-
-def _unless_empty(mark: Mark) -> list[Mark]:
-    """Return a list of the mark, or an empty one if it says nothing that the detection does not."""
-    says_something = mark.note or mark.height or mark.status != UNREVIEWED or mark.origin.get("method") == EDITED
-    return [mark] if says_something else []
-
-
-def _add_missed(project: Project, outline: shapely.Geometry, origin: dict[str, Any]) -> int:
-    mark = Mark(project.new_id(), MISSED, outline, project.review.next_number(), "", origin)
-    project.change_marks("add missed building", [], [mark])
-    return mark.number
-
-
-def _hiding_detections(marks: Sequence[Mark]) -> list[Mark]:
-    """Return the marks that keep the detections of these targets out of the table, once they have new outlines."""
-    # An edited outline's detection is hidden already. A second mark would hide any that it was moved over.
-    detected = [mark for mark in marks if not _is_added(mark) and mark.origin.get("method") != EDITED]
-    return [replace(mark, status=REPLACED) for mark in detected]
-
-
-def _successor(project: Project, marks: Sequence[Mark], outline: shapely.Geometry, number: int) -> Mark:
-    """Return the mark of an outline that takes the place of these marks. It keeps their notes and a height."""
-    is_added = all(map(_is_added, marks))
-    # Whoever takes the trouble to correct an outline has confirmed the building, unless they have said otherwise.
-    confirmed = MISSED if is_added else CORRECT
-    status = UNSURE if [mark.status for mark in marks] == [UNSURE] else confirmed
-    note = "; ".join(dict.fromkeys(mark.note for mark in marks if mark.note))
-    height = next((mark.height for mark in marks if mark.height), None)
-    return Mark(project.new_id(), status, outline, number, note, {"method": DRAWN if is_added else EDITED}, height)
+            heirs = _successors(project, olds, verdicts, outlines, ids)
+            edits += [Edit(old, _retired(old, heirs[0])) for old in olds]
+            news = [Edit(None, heir) for heir in heirs]
+        edits += news
+        ids |= {new.id: None for _, new in news if new}
+    project.edit(label, edits)
+    return list(ids)
 
 
 def outline_on(scene: Scene, points: np.ndarray) -> shapely.Polygon:
@@ -229,7 +155,94 @@ def part_on(scene: Scene, outline: shapely.Geometry) -> shapely.Geometry:
     """Return what lies on the image of a valid outline, less any specks. Raises if nothing does."""
     rows, cols = scene.shape
     on_image = outline.intersection(shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5))
-    parts = [part for part in shapely.get_parts(on_image) if part.area >= _SMALLEST_PX]
+    parts = [part for part in shapely.get_parts(on_image) if part.area >= SMALLEST_PX]
     if not parts:
         raise RooftraceError("that outline encloses no part of the image")
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
+
+
+def _added(
+    project: Project, outline: shapely.Geometry, method: str, verdict: Verdict | None, taken: Container[str] = ()
+) -> tuple[Building | None, Building]:
+    """Return any building that is known at a place where no row is listed, and the one that an outline makes there."""
+    review = project.review
+    shed = [each for each in review.held.values() if each.status == FALSE and not review.is_detected(each)]
+    for k in covered_by(outline, Table(outline=objects(each.outline for each in shed))):
+        if shed[k].id not in taken:
+            return shed[k], _corrected(shed[k], outline, verdict)
+    (known,) = review.buildings_of(Table(outline=objects([outline]), rooftrace_id=objects([""])))
+    if known.id in taken or known.id not in review.buildings:
+        building_id = new_id(outline, review.buildings, taken)
+        return None, Building(building_id, outline, _ORIGINS[method], status=MISSED, verdict=verdict, method=method)
+    verdict = verdict or known.verdict
+    return known, replace(known, outline=outline, status=MISSED, verdict=verdict, method=method, measures={})
+
+
+def _corrected(building: Building, outline: shapely.Geometry, verdict: Verdict | None) -> Building:
+    """Return a building with a new outline."""
+    was_detected = not (building.is_added or building.is_earlier or building.method == EDITED)
+    return replace(
+        building,
+        outline=outline,
+        status=_status_after([building]),
+        verdict=verdict,
+        method=DRAWN if building.is_added else EDITED,
+        measures={},
+        found_outline=building.outline if was_detected else building.found_outline,
+        is_earlier=building.is_earlier and not building.map_key,
+    )
+
+
+def _successors(
+    project: Project,
+    olds: Sequence[Building],
+    verdicts: Sequence[Verdict | None],
+    outlines: Sequence[shapely.Geometry],
+    taken: Container[str],
+) -> list[Building]:
+    """Return the buildings that a merge or a division makes. They keep the notes, the attributes and a height."""
+    heir = next((k for k, old in enumerate(olds) if old.map_key), 0)
+    first = replace(
+        _corrected(olds[heir], outlines[0], verdicts[heir] or next(filter(None, verdicts), None)),
+        number=olds[0].number,
+        status=_status_after(olds),
+        note="; ".join(dict.fromkeys(old.note for old in olds if old.note)),
+        attributes={name: value for old in reversed(olds) for name, value in old.attributes.items()},
+        height=next((old.height for old in olds if old.height), None),
+        method=DRAWN if all(old.is_added for old in olds) else EDITED,
+        found_outline=None,
+        parents=tuple(old.id for old in olds),
+    )
+    # To the map, a further part of one of its features is a new building.
+    verdict = Verdict(NEW, CONFIRMED) if first.map_key and first.verdict else first.verdict
+    further = replace(first, number=0, map_key="", verdict=verdict)
+    successors: list[Building] = []
+    for outline in outlines:
+        others = [each.id for each in [*olds, *successors]]
+        building_id = new_id(outline, project.review.buildings, taken, others)
+        successors.append(replace(further if successors else first, id=building_id, outline=outline))
+    return successors
+
+
+def _retired(old: Building, heir: Building) -> Building | None:
+    """Return what is kept of a merged or divided building: a feature to delete, or a detection to hide."""
+    if old.map_key and old.map_key != heir.map_key:
+        return replace(old, status=REPLACED, verdict=Verdict(GONE, RECLASSED))
+    return None if old.is_added else replace(old, status=REPLACED, verdict=None, map_key="")
+
+
+def _status_after(olds: Sequence[Building]) -> str:
+    # Whoever takes the trouble to correct an outline has confirmed the building, unless they have said otherwise.
+    if [old.status for old in olds] == [UNSURE]:
+        return UNSURE
+    return MISSED if all(old.is_added for old in olds) else CORRECT
+
+
+def _implied_verdict(rows: Table, index: int) -> Verdict | None:
+    """Return the verdict that correcting a row of a comparison implies: a feature is altered, and a change is real."""
+    if "change" not in rows:
+        return None
+    kind = ALTERED if "map_key" in rows and rows["map_key"][index] else rows["change"][index]
+    if kind not in CHANGES:
+        return None
+    return Verdict(kind, CONFIRMED if kind == rows["found_change"][index] else RECLASSED)

@@ -1,54 +1,34 @@
-"""Finding targets: which to list, in what order, and the one under the cursor."""
-
-import re
-from typing import NamedTuple
+"""Finding buildings: in what order to list them, and the one under the cursor."""
 
 import numpy as np
 import shapely
 
-from rooftrace.geometry.matching import find_overlaps
+from rooftrace.geometry.matching import SAME_IOU, find_overlaps
+from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.limits import checks
 from rooftrace.pipeline.settings import Settings
-from rooftrace.review.marks import CHOICES, with_status
+from rooftrace.review.buildings import Building
+from rooftrace.review.headings import column_of
+from rooftrace.review.kinds import is_change
 from rooftrace.table import Table, objects
 
-ORDERS = {"number": "By number", "position": "By position", "doubt": "Doubtful first"}
+_TARGET_ORDERS = {"number": "By number", "position": "By position", "doubt": "Doubtful first"}
+_CHANGE_ORDERS = {"sureness": "Surest first", "number": "By number", "position": "By position"}
 _SWATH_PX = 300  # about a screen's height at the zoom of a review
-_CONDITION = re.compile(r"([a-z_2]+)\s*(<=|>=|<|>|=)\s*(-?\d*[.,]?\d+)")
-_OPERATORS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "=": np.equal}
-_SHORT_NAMES = {
-    "area": "area_m2",
-    "height": "height_m",
-    "luminance": "mean_luminance",
-    "row": "coord_i",
-    "column": "coord_j",
-}
 
 
-class Filter(NamedTuple):
-    """Which targets to list."""
-
-    statuses: tuple[str, ...] = CHOICES["all"]
-    text: str = ""  # conditions such as `area > 200`, and words that the note or the number must have
-
-    def passes(self, rows: Table) -> np.ndarray:
-        """Return whether each row is to be listed."""
-        text = self.text.casefold()
-        passed = np.ones(len(rows), bool) if self.statuses == CHOICES["all"] else with_status(rows, self.statuses)
-        for name, operator, number in _CONDITION.findall(text):
-            values = rows.optional(_SHORT_NAMES.get(name, name))
-            passed &= values.dtype != object and _OPERATORS[operator](values, float(number.replace(",", ".")))
-        for word in _CONDITION.sub("", text).split():
-            noted = np.array([word in note.casefold() for note in rows["note"]], bool)
-            passed &= noted | (rows["target_id"] == (int(word[:15]) if word.isdecimal() else 0))
-        return passed
+def orders_of(rows: Table) -> dict[str, str]:
+    """Return the title of each order that suits a table, by its name. The first is the usual one."""
+    return _CHANGE_ORDERS if "change" in rows else _TARGET_ORDERS
 
 
-def review_order(rows: Table, order: str, settings: Settings, *, descending: bool = False) -> np.ndarray:
-    """Return the rows' indices in one of `ORDERS`, or sorted by a column with the unknown values last."""
+def review_order(rows: Table, order: str, scene: Scene, settings: Settings, *, descending: bool = False) -> np.ndarray:
+    """Return the rows' indices in one of `orders_of`, or sorted by a column with the unknown values last."""
     if order == "number":
         return np.arange(len(rows))
+    if order == "sureness":
+        return np.argsort(-rows["change_score"], kind="stable")
     if order == "position":  # to and fro across the image, so that each step is a short one
         swath = rows["coord_i"] // _SWATH_PX
         return np.lexsort([np.where(swath % 2, -1, 1) * rows["coord_j"], swath])
@@ -58,10 +38,11 @@ def review_order(rows: Table, order: str, settings: Settings, *, descending: boo
         return np.argsort(
             np.where(np.isnan(rows.optional("score")), 1 - share_of_limit, rows.optional("score")), kind="stable"
         )
-    values = rows.optional(order)
+    values = column_of(rows, order, scene)
     if values.dtype == object:
-        ranks = {text: rank for rank, text in enumerate(sorted(set(values), key=str.casefold))}
-        values = np.array([ranks[text] for text in values])
+        texts = {text for text in values if isinstance(text, str)}
+        ranks = {text: rank for rank, text in enumerate(sorted(texts, key=str.casefold))}
+        values = np.array([ranks.get(text, np.nan) for text in values], float)
     return np.argsort(-values if descending else values, kind="stable")
 
 
@@ -73,6 +54,8 @@ def picks_at(
     Each pick is a target's number and a candidate's index, either of which may be None.
     """
     hit = rows.take(_outlines_at(rows["outline"], point, reach))
+    if "change" in hit:  # a change comes before what lies under it, and candidates are not under review
+        hit, detection = hit.take(np.argsort(~is_change(hit), kind="stable")), None
     targets: list[tuple[int | None, int | None]] = [(number, None) for number in hit["target_id"].tolist()]
     if detection is None:
         return targets
@@ -96,12 +79,32 @@ def candidates_near(detection: Detection, x: float, y: float, count: int = 12) -
     return np.argsort(distances)[:count].tolist()
 
 
-def same_targets(chosen: Table, rows: Table) -> list[int]:
-    """Return the numbers that the `chosen` targets have in a later table. One whose centre has moved is left out."""
+def same_buildings(chosen: Table, rows: Table) -> list[int]:
+    """Return the sorted numbers that the `chosen` rows have in a later table. One that it lacks is left out."""
     if not len(chosen):
         return []
     then, now = (table["coord_j"] + 1j * table["coord_i"] for table in (chosen, rows))
-    return rows["target_id"][np.isin(now, then)].tolist()
+    is_same = np.isin(now, then)
+    for name in ("rooftrace_id", "map_key"):
+        if name in chosen and name in rows and (known := set(filter(None, chosen[name]))):
+            is_same &= ~np.isin(now, then[chosen[name] != ""])
+            is_same |= np.fromiter((value in known for value in rows[name].tolist()), bool, len(rows))
+    if len(chosen) == 1 and not is_same.any():
+        near = _outlines_at(rows["outline"], np.array([then[0].real, then[0].imag]), 0)
+        pairs = find_overlaps(chosen["outline"], rows["outline"][near])
+        is_same[near[pairs.second[pairs.iou >= SAME_IOU][:1]]] = True
+    return rows["target_id"][is_same].tolist()
+
+
+def numbers_of(rows: Table, ids: list[str]) -> list[int]:
+    """Return the sorted numbers of the rows of the buildings with these ids."""
+    return rows["target_id"][np.isin(rows["rooftrace_id"], objects(ids))].tolist()
+
+
+def numbers_under(rows: Table, buildings: list[Building]) -> list[int]:
+    """Return the numbers of the rows that lie under the middle of each of some buildings, the smallest first."""
+    points = shapely.get_coordinates([building.outline.representative_point() for building in buildings])
+    return [int(rows["target_id"][k]) for point in points for k in _outlines_at(rows["outline"], point, 0)]
 
 
 def candidate_of(detection: Detection, outline: shapely.Geometry, least_iou: float = 0.0) -> int | None:

@@ -1,11 +1,12 @@
-"""A project: an image, settings and marks, each change committed as it is made and open to undo."""
+"""A project: an image, settings and a review, each change committed as it is made and open to undo."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.folders import user_folder
@@ -13,11 +14,15 @@ from rooftrace.files.sources import files_of
 from rooftrace.files.writing import check_writable, own_path, real_path
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.settings import Settings
-from rooftrace.review.marks import Mark, Review
+from rooftrace.review.buildings import Building
+from rooftrace.review.earlier_formats import from_format_1, on_its_page
+from rooftrace.review.marked_areas import MarkedArea
 from rooftrace.review.project_file import FORMAT, ProjectFile, fingerprint, read_project, relative_path
-from rooftrace.review.project_state import ComparisonEntry, ImageEntry, ProjectState, from_format_1
+from rooftrace.review.project_state import RELATIVE_PATHS, ImageEntry, ProjectState, relative_paths_in
 from rooftrace.review.recovery import SUFFIX
+from rooftrace.review.review import Record, Review
 from rooftrace.review.sheet_changes import present_sheets
+from rooftrace.table import Table
 
 
 class ImageNotFound(RooftraceError):
@@ -32,19 +37,26 @@ class DifferentImage(RooftraceError):
         self.image = image
 
 
+class Edit(NamedTuple):
+    """A building before and after an edit. None stands for one that is added, or deleted."""
+
+    old: Building | None
+    new: Building | None
+
+
 @dataclass(frozen=True)
-class Change:
-    """One undo step: marks that go and come, and fields of the state before and after."""
+class Step:
+    """One undo step: records that go and come, and fields of the state before and after."""
 
     label: str
-    removed: Sequence[Mark]
-    added: Sequence[Mark]
+    removed: Sequence[Record]
+    added: Sequence[Record]
     before: Mapping[str, Any]
     after: Mapping[str, Any]
 
-    def reversed(self) -> "Change":
+    def reversed(self) -> "Step":
         """Return the step that undoes this one."""
-        return Change(self.label, self.added, self.removed, self.after, self.before)
+        return Step(self.label, self.added, self.removed, self.after, self.before)
 
 
 class Project:
@@ -53,12 +65,12 @@ class Project:
     Until the project has a name its file is in the recovery folder, and it falls back there if it has to.
     """
 
-    def __init__(self, image: Path, state: ProjectState, marks: Sequence[Mark] = ()) -> None:
+    def __init__(self, image: Path, state: ProjectState, records: Sequence[Record] = ()) -> None:
         self.image = image
         self.state = state
-        self.review = Review(marks)
-        self.done: list[Change] = []
-        self.undone: list[Change] = []
+        self.review = Review(records)
+        self.done: list[Step] = []
+        self.undone: list[Step] = []
         self.save_error = ""
         """What went wrong with saving, and where the work is now; empty if all is well."""
         self.is_saved = True
@@ -66,16 +78,18 @@ class Project:
         self.names_no_network = False
         """True for a project from before the choice of network. It runs on the quick one."""
         self._file: ProjectFile | None = None
-        self._last_id = max((mark.id for mark in marks), default=0)
-        self._unwritten_marks: set[int] = set()
+        self._unwritten: dict[str | MarkedArea, Record] = {}  # each as it was last removed or added
         self._state_is_unwritten = False
         self._file_is_older = False  # in an earlier format or layout; it is rewritten whole with the first change
         self._gesture: object = None
+        self._blank_state: ProjectState | None = None  # of a new project
 
     @classmethod
     def new(cls, scene: Scene, settings: Settings) -> "Project":
         """Return a new project. It has no file until its first change."""
-        return cls(scene.path, ProjectState(ImageEntry(fingerprint(scene.path)), settings, scene.options))
+        project = cls(scene.path, ProjectState(ImageEntry(fingerprint(scene.path)), settings, scene.options))
+        project._blank_state = project.state
+        return project
 
     @classmethod
     def read(cls, path: Path, *, image: Path | None = None, any_image: bool = False) -> "Project":
@@ -83,7 +97,7 @@ class Project:
 
         `image` says where its image is now. With `any_image`, an image with another fingerprint is accepted.
         """
-        stored, marks, version = read_project(path)
+        stored, records, version = read_project(path)
         try:
             state = ProjectState.from_stored(stored)
         except RooftraceError as error:
@@ -91,7 +105,7 @@ class Project:
         stored_layout = state.scene.layout
         if stored_layout:
             try:
-                image, options, marks = present_sheets(_places(path, state.image, image), state.scene, marks)
+                image, options, records = present_sheets(_places(path, state.image, image), state.scene, records)
             except RooftraceError as error:
                 raise ImageNotFound(f"{path}: its sheets are missing: {error}") from error
             state = replace(state, scene=options)
@@ -100,10 +114,12 @@ class Project:
             if found_fingerprint != state.image.fingerprint and not any_image:
                 raise DifferentImage(path, image)
             state = replace(state, image=state.image._replace(fingerprint=found_fingerprint))
-        state = replace(state, comparison=state.comparison and _located(path, state.comparison))
+        state = state.with_paths(_moved_files(path, stored, state))
+        if version < FORMAT:
+            state = on_its_page(state, image)
         if version == 1:
-            state, marks = from_format_1(state, marks, image)
-        project = cls(image, state, marks)
+            state, records = from_format_1(state, records, image)
+        project = cls(image, state, records)
         project._file_is_older = version < FORMAT or state.scene.layout != stored_layout
         project.names_no_network = "network" not in stored["settings"]
         return project
@@ -141,67 +157,88 @@ class Project:
         return self.path is not None and self.path.resolve().parent != user_folder("recovery").resolve()
 
     @property
+    def has_work(self) -> bool:
+        """Whether it holds anything that opening its image afresh would not give."""
+        return bool(self.review.buildings or self.review.areas) or self.state != self._blank_state
+
+    @property
     def settings(self) -> Settings:
         """The project's present settings."""
         return self.state.settings
 
     @property
     def files(self) -> list[Path]:
-        """The files of the project, its reference, its search areas and its earlier date, but not the image's."""
-        comparison = self.state.comparison
-        named = [self.path, self.state.reference, self.state.area, comparison.before if comparison else None]
-        return [file for path in named if path for file in files_of(Path(path))]
+        """The files of the project and those that it names, but not the image's."""
+        return [file for path in [self.path, *self.state.paths] if path for file in files_of(Path(path))]
 
     def open_scene(self) -> Scene:
         """Open the project's image with the options that the user gave for it."""
         return Scene(self.image, self.state.scene)
 
-    def new_id(self) -> int:
-        """Return an unused id for a new mark."""
-        self._last_id += 1
-        return self._last_id
+    def edit(self, label: str, edits: Iterable[Edit], gesture: object = None) -> list[Edit]:
+        """Make edits of buildings as one undo step, and return those that changed something.
 
-    def change_marks(
-        self, label: str, removed: Sequence[Mark], added: Sequence[Mark], gesture: object = None, **fields: Any
+        An old building need not be stored yet. Undoing then stores it, so that it keeps its id.
+        """
+        made = [edit for edit in edits if edit.old != edit.new]
+        added = [new for _, new in made if new]
+        if any(new.is_held and not new.number for new in added):
+            numbers = count(self.review.next_number())
+            added = [replace(new, number=next(numbers)) if new.is_held and not new.number else new for new in added]
+        self.change(label, [old for old, _ in made if old], added, gesture)
+        return made
+
+    def change(
+        self, label: str, removed: Sequence[Record], added: Sequence[Record], gesture: object = None, **fields: Any
     ) -> None:
-        """Remove and add marks as one undo step, and save it. `fields` of `state` change in the same step.
+        """Remove and add records as one undo step, and save it. `fields` of `state` change in the same step.
 
         Successive changes of one `gesture`, such as the typing of a note, are undone as one.
         """
         if removed or added:
-            self._record(Change(label, removed, added, self._state_values(fields), fields), gesture)
+            self._record(Step(label, removed, added, self._state_values(fields), fields), gesture)
             self.flush()
+        else:
+            self.change_state(label, gesture, **fields)
 
     def change_state(self, label: str, gesture: object = None, **fields: Any) -> None:
         """Replace fields of `state`. A `gesture`, such as a drag, is too quick to write step by step: `flush` later."""
-        change = Change(label, [], [], self._state_values(fields), fields)
-        if change.before != change.after:
-            self._record(change, gesture)
+        step = Step(label, [], [], self._state_values(fields), fields)
+        if step.before != step.after:
+            self._record(step, gesture)
             if gesture is None:
                 self.flush()
 
-    def undo(self) -> Change | None:
+    def keep_ids(self, rows: Table) -> Table:
+        """Return rows with their ids, and save those, so that they last. Nothing undoes this."""
+        rows = self.review.identified(rows)
+        loose = rows.take([k for k, each in enumerate(rows["rooftrace_id"]) if each not in self.review.held])
+        stored = self.review.buildings
+        if new := [each for each in self.review.buildings_of(loose) if each != stored.get(each.id)]:
+            self._apply(Step("", [], new, {}, {}))
+            self.flush()
+        return rows
+
+    def undo(self) -> Step | None:
         """Undo the last step. Return the change that this makes, or None if there is nothing to undo."""
         return self._reverse_last(self.done, self.undone)
 
-    def redo(self) -> Change | None:
+    def redo(self) -> Step | None:
         """Redo the last step that was undone. Return its change, or None if there is nothing to redo."""
         return self._reverse_last(self.undone, self.done)
 
     def flush(self) -> None:
         """Commit what is not yet on the disk. This never raises: see `save_error` and `is_saved`."""
-        if not (self._unwritten_marks or self._state_is_unwritten):
+        if not (self._unwritten or self._state_is_unwritten):
             return
         failure = ""
         if self._file:
-            marks = self.review.marks
-            unwritten = self._unwritten_marks
             try:
                 if self._file_is_older:
                     self._write_all(self._file)
                 else:
                     state = self._stored_state(self._file.path) if self._state_is_unwritten else {}
-                    self._file.write(state, [marks[k] for k in unwritten if k in marks], unwritten)
+                    self._file.write(state, self._unwritten.values(), self._unwritten_records())
                 self._record_saved("" if not self.is_saved else self.save_error)
                 return
             except RooftraceError as error:
@@ -235,14 +272,14 @@ class Project:
     def _state_values(self, names: Iterable[str]) -> dict[str, Any]:
         return {name: getattr(self.state, name) for name in names}
 
-    def _record(self, change: Change, gesture: object) -> None:
+    def _record(self, change: Step, gesture: object) -> None:
         earlier = self.done.pop() if gesture is not None and gesture == self._gesture else change
         self._apply(change)
         self.done.append(replace(change, removed=earlier.removed, before=earlier.before))
         self.undone.clear()
         self._gesture = gesture
 
-    def _reverse_last(self, source: list[Change], sink: list[Change]) -> Change | None:
+    def _reverse_last(self, source: list[Step], sink: list[Step]) -> Step | None:
         """Apply the reverse of the last step in `source`, and move it to `sink`."""
         if not source:
             return None
@@ -252,16 +289,17 @@ class Project:
         self.flush()
         return change
 
-    def _apply(self, change: Change) -> None:
+    def _apply(self, change: Step) -> None:
         if change.removed or change.added:
             self.review.change(change.removed, change.added)
-        self.state = replace(self.state, **change.after)
-        self._unwritten_marks.update(mark.id for mark in [*change.removed, *change.added])
+        if change.after:
+            self.state = replace(self.state, **change.after)
+        self._unwritten |= {getattr(record, "id", record): record for record in [*change.removed, *change.added]}
         self._state_is_unwritten |= bool(change.after)
         self._gesture = None
 
     def _record_saved(self, save_error: str) -> None:
-        self._unwritten_marks = set()
+        self._unwritten = {}
         self._state_is_unwritten = False
         self.is_saved = True
         self.save_error = save_error
@@ -271,13 +309,19 @@ class Project:
             relative=relative_path(self.image, project), absolute=str(own_path(self.image))
         )
 
+    def _unwritten_records(self) -> list[Record]:
+        """Return the present form of the records that have changed since the last write, less those that are gone."""
+        review = self.review
+        buildings = (review.buildings.get(key) for key in self._unwritten if isinstance(key, str))
+        areas = (key for key in self._unwritten if isinstance(key, MarkedArea) and key in review.areas)
+        return [*filter(None, buildings), *areas]
+
     def _stored_state(self, project: Path) -> dict[str, Any]:
-        if comparison := self.state.comparison:
-            comparison = comparison._replace(relative=relative_path(Path(comparison.before), project))
-        return replace(self.state, image=self._image_entry(project), comparison=comparison).stored()
+        relative_paths = {path: relative_path(Path(path), project) for path in self.state.paths}
+        return replace(self.state, image=self._image_entry(project)).stored() | {RELATIVE_PATHS: relative_paths}
 
     def _write_all(self, file: ProjectFile) -> None:
-        file.write_all(self._stored_state(file.path), self.review.marks.values())
+        file.write_all(self._stored_state(file.path), self.review.records)
         self._file_is_older = False
 
     def _move_to(self, path: Path, *, keep_old: bool) -> None:
@@ -326,10 +370,21 @@ def _find_image(project: Path, entry: ImageEntry, located: Path | None) -> tuple
     return own_path(found), fingerprints[found]
 
 
-def _located(project: Path, entry: ComparisonEntry) -> ComparisonEntry:
-    """Return the entry with the path at which its file is now, since it may have moved together with the project."""
-    moved = real_path(project).parent / entry.relative
-    return entry._replace(before=os.path.normpath(moved) if moved.exists() else entry.before, relative="")
+def _moved_files(project: Path, stored: Mapping[str, Any], state: ProjectState) -> dict[str, str]:
+    """Return where each file that the project names is now, if it has moved together with the project.
+
+    Earlier formats kept only some files' absolute paths. Those are sought where the image's two paths suggest.
+    """
+    folder = real_path(project).parent
+    relative_paths = relative_paths_in(stored)
+    moved = {}
+    for path in state.paths:
+        places = [folder / relative_paths[path]] if path in relative_paths else []
+        if not Path(path).exists():
+            from_image = relative_path(Path(path), Path(state.image.absolute))
+            places += [(folder / state.image.relative).parent / from_image, folder / Path(path).name]
+        moved[path] = next((os.path.normpath(place) for place in places if place.exists()), path)
+    return moved
 
 
 def _recovery_path(image: Path) -> Path:

@@ -1,4 +1,4 @@
-"""The project file: one SQLite database of marks and named values."""
+"""The project file: one SQLite database of buildings, areas and named values."""
 
 import hashlib
 import json
@@ -15,21 +15,20 @@ import shapely
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.databases import connect_durably, is_busy
 from rooftrace.files.writing import own_path, real_path, sync_folder
-from rooftrace.heights.by_hand import OwnHeight
-from rooftrace.review.marks import Mark
+from rooftrace.review.earlier_formats import read_marks
 from rooftrace.review.recovery import project_lock
+from rooftrace.review.review import Record
+from rooftrace.review.stored_records import TABLES, read_records, write_records
 
-FORMAT = 4
+FORMAT = 5
+_LAST_FORMAT_WITH_MARKS = 4
 _APPLICATION_ID = int.from_bytes(b"ROOF")
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 CREATE TABLE state (name TEXT PRIMARY KEY, json TEXT NOT NULL);
-CREATE TABLE marks (
-    id INTEGER PRIMARY KEY, status TEXT NOT NULL, wkb BLOB NOT NULL, number INTEGER NOT NULL,
-    note TEXT NOT NULL, measures TEXT NOT NULL, height TEXT
-);
+{TABLES}
 COMMIT;
 """
 
@@ -42,7 +41,7 @@ class StoredProject(NamedTuple):
     """The content of a project file."""
 
     state: dict[str, Any]  # JSON values by name
-    marks: list[Mark]
+    records: list[Record]
     format: int
 
 
@@ -62,8 +61,8 @@ def read_project(path: Path) -> StoredProject:
             if version > FORMAT:
                 raise RooftraceError(f"{path}: project format {version} needs a newer Rooftrace; it was left as it is")
             state = {name: json.loads(text) for name, text in database.execute("SELECT name, json FROM state")}
-            marks = [_mark_of_row(*row) for row in database.execute("SELECT * FROM marks ORDER BY id")]
-    except (sqlite3.Error, ValueError, TypeError, shapely.errors.ShapelyError) as error:
+            records = read_records(database) if version > _LAST_FORMAT_WITH_MARKS else read_marks(database)
+    except (sqlite3.Error, LookupError, ValueError, TypeError, shapely.errors.ShapelyError) as error:
         code = getattr(error, "sqlite_errorname", "")
         if is_busy(error):
             raise ProjectInUse(f"{path}: is locked by another program; close it there and try again") from error
@@ -72,7 +71,7 @@ def read_project(path: Path) -> StoredProject:
         raise RooftraceError(f"{path}: not a Rooftrace project, or a damaged one: {cause_of(error)}") from error
     if missing := {"image", "settings"} - set(state):
         raise RooftraceError(f"{path}: the project is damaged: it has no {min(missing)}")
-    return StoredProject(state, marks, version)
+    return StoredProject(state, records, version)
 
 
 class ProjectFile:
@@ -89,7 +88,7 @@ class ProjectFile:
             except filelock.Timeout as error:
                 raise ProjectInUse(f"{path}: is open in another window") from error
 
-    def write_all(self, state: Mapping[str, Any], marks: Iterable[Mark]) -> None:
+    def write_all(self, state: Mapping[str, Any], records: Iterable[Record]) -> None:
         """Replace the file with a new project, whole or not at all."""
         scratch = self.path.with_name(f".{self.path.name}.new")
         with self._reporting_write_errors():
@@ -97,7 +96,7 @@ class ProjectFile:
                 scratch.unlink(missing_ok=True)
                 with closing(connect_durably(scratch)) as database:
                     database.executescript(_SCHEMA)
-                    _commit(database, state, marks, [])
+                    _commit(database, state, [], records)
                 # A journal left by the file that is replaced would be played back into the new one.
                 Path(f"{self.path}-journal").unlink(missing_ok=True)
                 scratch.replace(self.path)
@@ -105,13 +104,13 @@ class ProjectFile:
             finally:
                 scratch.unlink(missing_ok=True)
 
-    def write(self, state: Mapping[str, Any], marks: Iterable[Mark], removed: Iterable[int]) -> None:
-        """Delete the marks with the ids `removed`, then write `marks` and `state`, in one durable transaction."""
+    def write(self, state: Mapping[str, Any], removed: Iterable[Record], added: Iterable[Record]) -> None:
+        """Delete the records `removed`, then write `added` and `state`, in one durable transaction."""
         with self._reporting_write_errors():
             if not self.path.exists():
                 raise RooftraceError(f"{self.path}: cannot be written: it has been moved or deleted")
             with closing(connect_durably(self.path)) as database:
-                _commit(database, state, marks, removed)
+                _commit(database, state, removed, added)
 
     def close(self) -> None:
         """Let other windows have the project."""
@@ -128,26 +127,11 @@ class ProjectFile:
 
 
 def _commit(
-    database: sqlite3.Connection, state: Mapping[str, Any], marks: Iterable[Mark], removed: Iterable[int]
+    database: sqlite3.Connection, state: Mapping[str, Any], removed: Iterable[Record], added: Iterable[Record]
 ) -> None:
     with database:
-        database.executemany("DELETE FROM marks WHERE id = ?", [(k,) for k in removed])
-        database.executemany("REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?, ?)", map(_row_of_mark, marks))
+        write_records(database, removed, added)
         database.executemany("REPLACE INTO state VALUES (?, ?)", [(k, json.dumps(v)) for k, v in state.items()])
-
-
-def _row_of_mark(mark: Mark) -> tuple[object, ...]:
-    height = json.dumps(mark.height._asdict()) if mark.height else None
-    return mark.id, mark.status, mark.outline.wkb, mark.number, mark.note, json.dumps(mark.origin), height
-
-
-def _mark_of_row(
-    key: int, status: str, wkb: bytes, number: int, note: str, origin: str, height: str | None = None
-) -> Mark:
-    """Return the mark in a row of the table `marks`. Rows of formats 1 and 2 have no height."""
-    own = OwnHeight(**json.loads(height)) if height else None
-    own = own and own._replace(ends=tuple((x, y) for x, y in own.ends))
-    return Mark(key, status, shapely.from_wkb(wkb), number, note, json.loads(origin), own)
 
 
 def fingerprint(image: Path) -> str:

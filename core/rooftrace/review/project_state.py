@@ -1,22 +1,19 @@
-"""All that a project holds besides its marks, and how each format stores it."""
+"""All that a project holds besides its buildings and areas, and how each format stores it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from rooftrace.errors import RooftraceError
-from rooftrace.imagery.options import SceneOptions
-from rooftrace.imagery.scene_file import parse_camera, read_scene_file
-from rooftrace.pipeline.drawn import camera_code
+from rooftrace.imagery.options import OPTIONS, SceneOptions
 from rooftrace.pipeline.presets import stored_settings
 from rooftrace.pipeline.settings import Settings
-from rooftrace.review.marks import Mark, origin_of
 
 _KEYS = {"other_presets": "other presets", "reference_layer": "reference layer", "teaching_start": "learnt from"}
 _FIELDS = {key: name for name, key in _KEYS.items()}
-_FORMATS_WITH_EXIF = (b"\xff\xd8\xff", b"\x89PNG")
 DEFAULT_SENSITIVITY = 0.5
+RELATIVE_PATHS = "relative paths"
+"""The key of the way to each of `ProjectState.paths` from the project's folder, by its absolute path."""
 
 
 class ImageEntry(NamedTuple):
@@ -37,18 +34,19 @@ class ComparisonEntry(NamedTuple):
     kind: str | None = None  # "image" or "map"; None if the file's content is to tell
     sheets: Sequence[str] | None = None  # if `before` is a folder, as in `SceneOptions`
     scene: SceneOptions = SceneOptions()  # of an earlier image
-    relative: str = ""  # `before` from the project's folder; only in the file
+    encoding: str | None = None  # of a map's text; None if the file is to tell
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "ComparisonEntry":
         """Return the entry in a file's JSON values."""
-        entry = cls(**{**stored, "scene": SceneOptions(**stored.get("scene", {}))})
+        values = {name: value for name, value in stored.items() if name != "relative"}  # see `relative_paths_in`
+        entry = cls(**values)._replace(scene=SceneOptions(**values.get("scene", {})))
         return entry._replace(offset=(entry.offset[0], entry.offset[1]) if entry.offset else None)
 
 
 @dataclass(frozen=True)
 class ProjectState:
-    """All that a project holds besides its marks.
+    """All that a project holds besides its buildings and areas.
 
     In the file, each field is a JSON value under its name, or under the key that `_KEYS` gives.
     """
@@ -67,6 +65,7 @@ class ProjectState:
     def from_stored(cls, stored: Mapping[str, Any]) -> "ProjectState":
         """Return the state in a file's JSON values. Raises if one is unknown or damaged."""
         values = {_FIELDS.get(key, key): value for key, value in stored.items() if value is not None}
+        values.pop(RELATIVE_PATHS, None)
         try:
             settings = dict(values["settings"])
             values["settings"] = stored_settings(settings.pop("preset"), settings)
@@ -78,6 +77,27 @@ class ProjectState:
         except (LookupError, TypeError, ValueError) as error:
             raise RooftraceError(f"its stored values cannot be read: {error}") from error
 
+    @property
+    def paths(self) -> list[str]:
+        """The absolute paths of the files that the project names, but for its image."""
+        named = [self.reference, self.area, self.comparison and self.comparison.before, *self._scene_paths.values()]
+        return list(filter(None, named))
+
+    @property
+    def _scene_paths(self) -> dict[str, Any]:
+        return {name: path for name, path in self.scene.given().items() if OPTIONS[name].is_path}
+
+    def with_paths(self, moved: Mapping[str, str]) -> "ProjectState":
+        """Return the state with some of its `paths` replaced."""
+        comparison = self.comparison
+        return replace(
+            self,
+            scene=replace(self.scene, **{name: moved.get(path, path) for name, path in self._scene_paths.items()}),
+            reference=self.reference and moved.get(self.reference, self.reference),
+            area=self.area and moved.get(self.area, self.area),
+            comparison=comparison and comparison._replace(before=moved.get(comparison.before, comparison.before)),
+        )
+
     def stored(self) -> dict[str, Any]:
         """Return the state as JSON values, by their keys in the file."""
         plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
@@ -86,15 +106,8 @@ class ProjectState:
         return {_KEYS.get(name, name): value for name, value in (vars(self) | plain).items()}
 
 
-def from_format_1(state: ProjectState, marks: list[Mark], image: Path) -> tuple[ProjectState, list[Mark]]:
-    """Return the state and the marks of a format 1 project in their present form.
-
-    Format 1 kept each mark's measures, which go stale, and its marks were made with EXIF orientation ignored.
-    """
-    with image.open("rb") as stream:
-        if stream.read(4).startswith(_FORMATS_WITH_EXIF):
-            state = replace(state, scene=replace(state.scene, ignore_exif=True))
-    camera = camera_code(parse_camera(state.scene.camera) if state.scene.camera else read_scene_file(image).camera)
-    # A height that came with a shadow's length is measured again. Any other is a fitted model's.
-    origins = (origin_of(mark.origin, "" if "shadow_length_m" in mark.origin else camera) for mark in marks)
-    return state, [replace(mark, origin=origin) for mark, origin in zip(marks, origins, strict=True)]
+def relative_paths_in(stored: Mapping[str, Any]) -> dict[str, str]:
+    """Return a file's `RELATIVE_PATHS`. Format 4 kept only that of the earlier date, with the comparison."""
+    comparison = stored.get("comparison") or {}
+    earlier = {comparison["before"]: comparison["relative"]} if comparison.get("relative") else {}
+    return earlier | (stored.get(RELATIVE_PATHS) or {})

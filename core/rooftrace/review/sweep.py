@@ -5,7 +5,7 @@ import shapely
 
 from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import CHECKED, Mark, Review
+from rooftrace.review.marked_areas import CHECKED, MarkedArea, MarkedAreas
 from rooftrace.review.project import Project
 from rooftrace.table import Table
 
@@ -29,25 +29,23 @@ def is_close_enough(scene: Scene, magnification: float) -> bool:
 def check_off(project: Project, view: Window, shape: Shape) -> None:
     """Record the part of an image that is in view as checked."""
     seen = _box(view.clipped(shape))
-    if seen.area and not shapely.union_all(project.review.outlines(CHECKED)).covers(seen):
-        project.change_marks("checking of a screen", [], [Mark(project.new_id(), CHECKED, seen)])
+    if seen.area and not project.review.areas.checked.covers(seen):
+        project.change("checking of a screen", [], [MarkedArea(CHECKED, seen)])
 
 
 def forget_checks(project: Project) -> None:
     """Start the sweep afresh. Other marks stay."""
-    checks = [mark for mark in project.review.marks.values() if mark.status == CHECKED]
-    project.change_marks("new sweep", checks, [])
+    project.change("new sweep", project.review.areas.of_kind(CHECKED), [])
 
 
-def progress_of(review: Review, shape: Shape, *, covered: shapely.Geometry | None = None) -> float:
+def progress_of(areas: MarkedAreas, shape: Shape, *, covered: shapely.Geometry | None = None) -> float:
     """Return the checked share of the part of the image that is in scope. `covered` is as for `next_screen`."""
-    in_scope = _to_be_swept(review, shape, covered)
-    checked = shapely.union_all(review.outlines(CHECKED))
-    return float((in_scope & checked).area / in_scope.area) if in_scope.area else 1.0
+    in_scope = _to_be_swept(areas, shape, covered)
+    return float((in_scope & areas.checked).area / in_scope.area) if in_scope.area else 1.0
 
 
 def next_screen(
-    review: Review,
+    areas: MarkedAreas,
     shape: Shape,
     screen: Shape,
     candidates: Table | None = None,
@@ -72,7 +70,7 @@ def next_screen(
         places = candidates["coord_i"], candidates["coord_j"]
         doubt = np.histogram2d(*places, [row_edges, col_edges], weights=_doubt(candidates))[0].ravel()
         order = order[np.argsort(-doubt[order], kind="stable")]
-    unchecked = _to_be_swept(review, shape, covered) - shapely.union_all(review.outlines(CHECKED))
+    unchecked = _to_be_swept(areas, shape, covered) - areas.checked
     shapely.prepare(unchecked)
     for cell in cells.ravel()[order]:
         if unchecked.intersects(cell) and (unchecked & cell).area > _NEGLIGIBLE_SHARE * cell.area:
@@ -80,9 +78,9 @@ def next_screen(
     return None
 
 
-def _to_be_swept(review: Review, shape: Shape, covered: shapely.Geometry | None) -> shapely.Geometry:
+def _to_be_swept(areas: MarkedAreas, shape: Shape, covered: shapely.Geometry | None) -> shapely.Geometry:
     whole = _box(Window.whole(shape))
-    return review.part_in_scope(whole if covered is None else whole & covered)
+    return areas.part_in_scope(whole if covered is None else whole & covered)
 
 
 def _doubt(candidates: Table) -> np.ndarray:

@@ -10,7 +10,7 @@ from rooftrace.geometry.matching import find_overlaps
 from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.limits import within_limits
 from rooftrace.pipeline.presets import DECLARATIONS, presets
-from rooftrace.review.marks import CORRECT, FALSE, MISSED, Mark
+from rooftrace.review.buildings import CORRECT, FALSE, MISSED, Building
 from rooftrace.table import objects
 
 _FEWEST_MARKS = 5
@@ -27,7 +27,7 @@ class Agreement(NamedTuple):
     marks: int
 
 
-def tune(detection: Detection, marks: Iterable[Mark]) -> tuple[dict[str, float], Agreement]:
+def tune(detection: Detection, marks: Iterable[Building]) -> tuple[dict[str, float], Agreement]:
     """Return values of the limits that agree with more marks, and that agreement.
 
     Each limit moves as little as it must, and only if that gains at least two marks.
@@ -62,7 +62,7 @@ def describe_limits(values: dict[str, float]) -> str:
     )
 
 
-def _examples(detection: Detection, marks: Iterable[Mark]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _examples(detection: Detection, marks: Iterable[Building]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the indices of the candidates under the marks, each one's mark, and whether each mark is a building.
 
     Marks that have no candidate are left out, and the others are numbered from 0.

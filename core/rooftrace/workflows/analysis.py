@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
 from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.evaluation.metrics import false_alarm_and_miss_ratios
@@ -36,22 +35,12 @@ from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.area import read_area
+from rooftrace.review.buildings import CHOICES, CORRECT, FALSE, MISSED, TRACED, UNREVIEWED, UNSURE, with_status
 from rooftrace.review.editing import outline_on
-from rooftrace.review.marks import (
-    CHOICES,
-    CORRECT,
-    FALSE,
-    MISSED,
-    SEARCH_AREA,
-    TRACED,
-    UNREVIEWED,
-    UNSURE,
-    Mark,
-    Review,
-    with_status,
-)
+from rooftrace.review.marked_areas import SEARCH_AREA, MarkedArea
 from rooftrace.review.project import Project
 from rooftrace.review.recovery import SUFFIX
+from rooftrace.review.review import Review
 from rooftrace.table import Table, repeated
 from rooftrace.vectors.reading import layer_names
 
@@ -112,9 +101,8 @@ class Analysis:
     def limit_to(self, area: Path, layer: str | None = None) -> None:
         """Replace any search areas with a file's polygons."""
         outlines, notices = read_area(area, self.scene, layer)
-        first = max(self.review.marks, default=0) + 1
-        drawn = [mark for mark in self.review.marks.values() if mark.status == SEARCH_AREA]
-        self.review.change(drawn, [Mark(k, SEARCH_AREA, outline) for k, outline in enumerate(outlines, first)])
+        drawn = self.review.areas.of_kind(SEARCH_AREA)
+        self.review.change(drawn, [MarkedArea(SEARCH_AREA, outline) for outline in outlines])
         self.inputs += files_of(area)
         self.file_notices += notices
 
@@ -138,7 +126,7 @@ class Analysis:
 
     def detect(self, pipeline: Pipeline, watcher: Watcher | None = None) -> Detection:
         """Run detection, leaving out the tiles that lie off the window around any search areas."""
-        return pipeline.run(self.settings, search_window=search_window_of(self.review), watcher=watcher)
+        return pipeline.run(self.settings, search_window=self.review.areas.search_window, watcher=watcher)
 
     def traced(self, clicks: Sequence[Sequence[float]], shape: str, by_tone: bool) -> Results:
         """Return one traced target for each (row, column) click. With `by_tone`, the network is not used."""
@@ -199,13 +187,12 @@ def preset_for(scene: Scene) -> str:
 
 def search_window_of(review: Review) -> Window | None:
     """Return the window around the search areas, or None if there are none."""
-    search_areas = review.outlines(SEARCH_AREA)
-    return Window.around(shapely.total_bounds(search_areas)) if len(search_areas) else None
+    return review.areas.search_window
 
 
 def tally(review: Review) -> dict[str, Any]:
     """Return the counts of marks, whether or not their targets are detected now, and their two ratios."""
-    counts = {status: int((review.table["status"] == status).sum()) for status in (CORRECT, FALSE, MISSED, UNSURE)}
+    counts = {status: len(review.outlines(status)) for status in (CORRECT, FALSE, MISSED, UNSURE)}
     false_alarms, misses = false_alarm_and_miss_ratios(counts[CORRECT], counts[FALSE], counts[MISSED])
     return counts | {"false alarm ratio": false_alarms, "miss ratio": misses}
 
@@ -226,4 +213,6 @@ def results_of(scene: Scene, settings: Settings, review: Review, which: str, inp
             figures[f"Marked {name}"] = str(value)
         elif value == value:
             figures[f"{name.capitalize()}, from the marks"] = f"{value:.3f}"
-    return Results(scene, settings, rows.take(with_status(rows, CHOICES[which])), list(inputs), figures=figures)
+    return Results(
+        scene, settings, review.identified(rows).take(with_status(rows, CHOICES[which])), list(inputs), figures=figures
+    )

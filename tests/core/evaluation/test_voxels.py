@@ -10,7 +10,7 @@ from rooftrace.evaluation.reference import read_reference
 from rooftrace.evaluation.scores import evaluate_detection
 from rooftrace.evaluation.voxels import voxel_scores
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import Mark, Review, scope_of
+from rooftrace.review.marked_areas import MarkedArea, MarkedAreas
 from rooftrace.solids.faces import gabled, prism
 from support.drawn import L_SHAPE, NADIR, draw, run, save
 from support.target_rows import three_buildings
@@ -37,8 +37,8 @@ def test_voxel_scores_leave_ignored_zones_out():
     reference = read_reference(NADIR.with_suffix(".truth.json"), found.scene)
     rows, cols = found.scene.shape
     found.targets = found.targets.take(found.targets["coord_j"] < cols / 2)
-    zone = Mark(1, "zone", shapely.box(cols / 2, -1, cols, rows))
+    zone = MarkedArea("zone", shapely.box(cols / 2, -1, cols, rows))
     everywhere, west = (
-        evaluate_detection(found, reference, scope_of(Review(marks))).scores["voxels"] for marks in ([], [zone])
+        evaluate_detection(found, reference, MarkedAreas(marks).in_scope).scores["voxels"] for marks in ([], [zone])
     )
     assert west["detection_percent"] > 1.6 * everywhere["detection_percent"]

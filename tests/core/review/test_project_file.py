@@ -14,7 +14,7 @@ import pytest
 import shapely
 
 from rooftrace import RooftraceError
-from rooftrace.review import editing, project_file
+from rooftrace.review import marking, project_file
 from rooftrace.review.project import DifferentImage, ImageNotFound, Project
 from rooftrace.review.project_file import read_project
 from rooftrace.review.recovery import unnamed_projects
@@ -23,7 +23,7 @@ from support.marker import mark_for_ever
 
 @pytest.fixture
 def saved(project, tmp_path):
-    editing.set_status(project, [2], "correct")
+    marking.set_status(project, project.review.numbered([2]), "correct")
     project.save_as(tmp_path / "work.rooftrace")
     project.close()
     return tmp_path / "work.rooftrace"
@@ -48,19 +48,19 @@ def test_every_acknowledged_mark_survives_20_kills(project, tmp_path):
         with suppress(EOFError):
             while True:
                 acknowledged.add(ours.recv())
-        marks = Project.read(path).review.marks
-        assert all(marks[k].outline == shapely.box(k, 0, k + 1, 1) for k in acknowledged)
+        marks = Project.read(path).review.held
+        assert all(marks[str(k)].outline == shapely.box(k, 0, k + 1, 1) for k in acknowledged)
     assert len(acknowledged) > 20
 
 
 def test_unnamed_work_is_on_the_disk_at_once_and_is_offered_back(project, tmp_path):
-    editing.set_status(project, [2], "correct")
+    marking.set_status(project, project.review.numbered([2]), "correct")
     assert [mark.status for mark in read_project(project.path)[1]] == ["correct"]
     assert unnamed_projects() == []  # it is open
     project.close()
     (path,) = unnamed_projects()
     again = Project.open(path)
-    assert len(again.review.marks) == 1 and not again.named
+    assert len(again.review.held) == 1 and not again.named
     again.save_as(tmp_path / "named.rooftrace")
     again.close(discard=True)
     assert unnamed_projects() == [] and len(read_project(tmp_path / "named.rooftrace")[1]) == 1
@@ -87,7 +87,7 @@ def test_a_moved_image_is_located_and_a_different_one_is_noticed(saved, tmp_path
 def test_a_second_window_works_on_a_copy(saved):
     first, second = Project.open(saved), Project.open(saved)
     assert not first.save_error and "open in another window" in second.save_error
-    editing.set_note(second, 2, "from the second")
+    marking.set_note(second, second.review.numbered([2]), "from the second")
     assert read_project(saved)[1][0].note == "" and read_project(second.path)[1][0].note == "from the second"
     with pytest.raises(RooftraceError, match="another window"):
         second.save_as(saved)
@@ -104,7 +104,7 @@ def test_a_read_only_folder_leads_to_a_copy(saved, monkeypatch):
 
     monkeypatch.setattr(os, "open", refuse)
     project = Project.open(saved)
-    editing.set_note(project, 2, "kept")
+    marking.set_note(project, project.review.numbered([2]), "kept")
     assert "Permission denied" in project.save_error and project.is_saved
     assert read_project(project.path)[1][0].note == "kept"
     project.close()
@@ -120,11 +120,11 @@ def test_on_a_full_disk_the_work_moves_or_waits_and_nothing_is_lost(saved, monke
 
     monkeypatch.setattr(project_file, "_commit", commit)
     project = Project.open(saved)
-    editing.set_note(project, 2, "a" * 20_000)
+    marking.set_note(project, project.review.numbered([2]), "a" * 20_000)
     assert "disk is full" in project.save_error and project.is_saved and not project.named
     assert read_project(saved)[1][0].note == ""
     full = None
-    editing.set_note(project, 2, "b" * 90_000)
+    marking.set_note(project, project.review.numbered([2]), "b" * 90_000)
     assert "NOT saved" in project.save_error and not project.is_saved
     full = set()
     project.flush()
@@ -159,3 +159,20 @@ def test_a_locked_project_and_an_unreadable_image_are_named_as_such(saved, monke
     monkeypatch.setattr(Path, "open", refuse)
     with pytest.raises(RooftraceError, match=r"estate\.tif cannot be read: Permission denied"):
         Project.read(saved)
+
+
+@pytest.mark.parametrize("keeps_relative_paths", [True, False])
+def test_a_reference_moves_with_the_project(saved, tmp_path, keeps_relative_paths):
+    (tmp_path / "maps").mkdir()
+    (tmp_path / "maps/truth.geojson").write_text("{}")
+    project = Project.open(saved)
+    project.change_state("reference", reference=str(tmp_path / "maps/truth.geojson"))
+    project.close()
+    if not keeps_relative_paths:  # as in format 4
+        with closing(sqlite3.connect(saved)) as database, database:
+            database.execute("DELETE FROM state WHERE name = 'relative paths'")
+    (tmp_path / "elsewhere").mkdir()
+    for name in ("work.rooftrace", "estate.tif", "maps"):
+        (tmp_path / name).rename(tmp_path / "elsewhere" / name)
+    moved = Project.read(tmp_path / "elsewhere/work.rooftrace")
+    assert moved.state.reference == str(tmp_path / "elsewhere/maps/truth.geojson")

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import rooftrace
-from rooftrace.changes.verdicts import set_comparison
 from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.learnt import parse_learnt
-from rooftrace.review import editing
+from rooftrace.review import marking
+from rooftrace.review.marking import set_comparison
 from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
 from rooftrace.review.project_state import ComparisonEntry
@@ -33,16 +33,16 @@ def test_a_project_of_format_1_opens_whole(tmp_path):
         1.5,
         (0.9, 0.9),
     )
-    assert [(mark.number, mark.status, mark.note) for mark in project.review.marks.values()] == [
+    assert [(mark.number, mark.status, mark.note) for mark in project.review.held.values()] == [
         (1, "correct", "école 学校"),
         (2, "false", ""),
-        (3, "replaced", ""),
         (3, "correct", ""),
         (5, "correct", ""),
         (4, "unsure", ""),
         (6, "missed", ""),
-        (0, "zone", ""),
     ]
+    assert [area.kind for area in project.review.areas] == ["zone"]
+    assert [mark.number for mark in project.review.held.values() if mark.found_outline] == [3, 5]
     assert outline(project, 6).equals(shapely.Polygon(SQUARE))
 
 
@@ -54,9 +54,10 @@ def test_the_marks_of_format_1_are_measured_anew_and_the_file_is_upgraded_by_a_c
     assert [row["area_m2"] for row in rows] == pytest.approx([4 * row["outline"].area for row in rows], abs=0.01)
     assert read_project(path).format == 1
     project = Project.open(path)
-    editing.set_note(project, 6, "new")
+    marking.set_note(project, project.review.numbered([6]), "new")
     project.close()
-    assert read_project(path).format == 4 and Project.read(path).review.marks == project.review.marks
+    assert read_project(path).format == 5
+    assert Project.read(path).review.held == project.review.held
 
 
 def test_marks_of_format_1_stay_on_their_roofs_in_a_turned_jpeg(tmp_path):
@@ -68,7 +69,8 @@ def test_marks_of_format_1_stay_on_their_roofs_in_a_turned_jpeg(tmp_path):
     )
     with closing(sqlite3.connect(path)) as database:
         database.executescript(
-            """PRAGMA user_version = 1; UPDATE state SET json = '{"pixel_size": 1}' WHERE name = 'scene'"""
+            """PRAGMA user_version = 1; UPDATE state SET json = '{"pixel_size": 1}' WHERE name = 'scene';
+            CREATE TABLE marks AS SELECT rowid AS id, 'correct', wkb, rowid, '', '{"method": "cycle"}' FROM buildings"""
         )
     assert [(row["status"], row["mean_luminance"] > 180) for row in rooftrace.detect(path)] == [("correct", True)] * 4
 
@@ -77,7 +79,7 @@ def test_a_project_of_format_2_opens_whole():
     project = Project.read(ROOT / "tests/fixtures/format_2.rooftrace")
     scene = project.state.scene
     assert (scene.nodata, scene.crs, project.state.reference_layer) == ("none", "EPSG:32632", "houses")
-    assert [(mark.number, mark.status, mark.origin["method"]) for mark in project.review.marks.values()] == [
+    assert [(mark.number, mark.status, mark.method) for mark in project.review.held.values()] == [
         (1, "correct", "cycle"),
         (5, "missed", "drawn"),
     ]
@@ -87,9 +89,9 @@ def test_a_project_of_format_2_takes_a_height_and_keeps_its_marks(tmp_path):
     for name in ("format_2.rooftrace", "format_1.tif"):
         shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
     project = Project.open(tmp_path / "format_2.rooftrace")
-    editing.set_height(project, [5], OwnHeight.typed(12.5))
+    marking.set_height(project, project.review.numbered([5]), OwnHeight.typed(12.5))
     project.close()
-    marks = Project.read(tmp_path / "format_2.rooftrace").review.marks.values()
+    marks = Project.read(tmp_path / "format_2.rooftrace").review.held.values()
     assert [(mark.number, mark.height and mark.height.metres) for mark in marks] == [(1, None), (5, 12.5)]
 
 
@@ -99,7 +101,8 @@ def test_a_project_of_format_3_opens_whole():
         project.state.scene.view == [90, 20]
         and parse_learnt(project.settings.learnt).decoder_changes.changes["head"][-1, 0] == 0.5
     )
-    assert [mark.status for mark in project.review.marks.values()] == ["", "correct", "checked"]
+    assert [mark.status for mark in project.review.held.values()] == ["", "correct"]
+    assert [area.kind for area in project.review.areas] == ["checked"]
     with pytest.warns(UserWarning, match="no target was found"):
         typed, dragged = rooftrace.detect(ROOT / "tests/fixtures/format_3.rooftrace", settings={"max_area": 10})
     assert (typed["height_m"], typed["height_source"]) == (7.5, "typed")
@@ -132,4 +135,5 @@ def test_a_project_of_format_3_takes_any_comparison_and_keeps_its_marks(tmp_path
     set_comparison(project, entry)
     project.close()
     stored = Project.read(tmp_path / "format_3.rooftrace")
-    assert stored.state.comparison == entry and len(stored.review.marks) == 3
+    assert stored.state.comparison == entry
+    assert len(stored.review.records) == 3

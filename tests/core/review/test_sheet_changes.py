@@ -7,7 +7,7 @@ import shapely
 from rooftrace.heights.by_hand import TO_FOOT, OwnHeight
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
-from rooftrace.review.marks import MISSED, Mark
+from rooftrace.review.buildings import MISSED, Building
 from rooftrace.review.project import ImageNotFound, Project
 from support.drawn import UTM
 from support.sheet_samples import HOUSES, cut, save_sheet, village
@@ -21,7 +21,7 @@ def saved(tmp_path):
     (tmp_path / "job").mkdir()
     project = Project.new(Scene(cut(tmp_path / "job/sheets", village())), make_settings("classic"))
     height = OwnHeight(TO_FOOT, ends=tuple(map(tuple, _CORNERS[:2].tolist())))
-    project.change_marks("drawing", [], [Mark(project.new_id(), MISSED, HOUSES[2], 1, height=height)])
+    project.change("drawing", [], [Building("a", HOUSES[2], status=MISSED, height=height, found_outline=HOUSES[2])])
     project.save_as(tmp_path / "job/town.rooftrace")
     project.close()
     return project.image.parent / "town.rooftrace"
@@ -29,7 +29,8 @@ def saved(tmp_path):
 
 def assert_on_its_ground(project):
     to_map = project.open_scene().georeference.to_map
-    mark = project.review.marks[1]
+    mark = project.review.held["a"]
+    assert mark.found_outline == mark.outline
     assert to_map(shapely.get_coordinates(mark.outline)) == pytest.approx(_ON_THE_MAP, abs=1e-6)
     assert to_map(np.array(mark.height.ends)) == pytest.approx(_ON_THE_MAP[:2], abs=1e-6)
 
@@ -44,7 +45,7 @@ def test_marks_stay_when_the_folder_moves_and_sheets_come_and_go(saved):
         project = Project.open(job / saved.name)
         assert project.open_scene().shape == (410, 430)
         assert_on_its_ground(project)
-        project.change_marks(change, [], [Mark(project.new_id(), MISSED, HOUSES[0])])
+        project.change(change, [], [Building(change, HOUSES[0], status=MISSED)])
         project.close()
     assert_on_its_ground(Project.read(job / saved.name))
 

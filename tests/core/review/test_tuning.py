@@ -9,7 +9,7 @@ import shapely
 from rooftrace import RooftraceError
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.pipeline.presets import changed
-from rooftrace.review.marks import Mark
+from rooftrace.review.buildings import Building
 from rooftrace.review.tuning import tune
 from support.drawn import WORKS, best_ious, run
 
@@ -22,7 +22,10 @@ def tuned_against_tanks(edge_source):
     tanks = truth[shapely.area(truth) > 0.8 * shapely.area(shapely.minimum_bounding_circle(truth))]
     is_tank = best_ious(outlines, tanks) > 0.3
     is_marked = np.arange(len(outlines)) % 2 == 0
-    marks = [Mark(k, "false" if is_tank[k] else "correct", outlines[k]) for k in np.flatnonzero(is_marked).tolist()]
+    marks = [
+        Building(str(k), outlines[k], status="false" if is_tank[k] else "correct")
+        for k in np.flatnonzero(is_marked).tolist()
+    ]
     proposal, agreement = tune(found, marks)
     is_kept = best_ious(outlines, found.under(changed(found.settings, proposal)).targets["outline"]) > 0.5
     return SimpleNamespace(is_tank=is_tank, is_marked=is_marked, is_kept=is_kept, agreement=agreement)
@@ -46,4 +49,7 @@ def test_the_reported_agreement_is_that_of_the_targets(edge_source):
 def test_a_few_marks_are_too_few():
     found = run(WORKS)
     with pytest.raises(RooftraceError, match="at least 5"):
-        tune(found, [Mark(k, "correct", outline) for k, outline in enumerate(found.targets["outline"][:4])])
+        tune(
+            found,
+            [Building(str(k), outline, status="correct") for k, outline in enumerate(found.targets["outline"][:4])],
+        )

@@ -9,7 +9,7 @@ from rooftrace.geometry.matching import has_centre_nearby
 from rooftrace.table import Table
 
 
-class TargetChange(NamedTuple):
+class Gains(NamedTuple):
     """The outlines of the targets that were gained and lost, in source pixels."""
 
     gained: np.ndarray
@@ -19,9 +19,9 @@ class TargetChange(NamedTuple):
         return f"{len(self.gained):,} gained (white), {len(self.lost):,} lost (dashed red)"
 
 
-def target_change(before: Table, after: Table) -> TargetChange:
+def gains_between(before: Table, after: Table) -> Gains:
     """Return the targets that were gained and lost. One that has only changed its shape is neither."""
-    return TargetChange(_without_counterpart(after, before), _without_counterpart(before, after))
+    return Gains(_without_counterpart(after, before), _without_counterpart(before, after))
 
 
 def _without_counterpart(targets: Table, others: Table) -> np.ndarray:

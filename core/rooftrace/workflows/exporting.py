@@ -1,0 +1,91 @@
+"""An export from an open project. The buildings that it lists keep their ids from then on."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rooftrace.changes.comparison import Comparison
+from rooftrace.export import export
+from rooftrace.export.updated_map import MapUpdate, save_map
+from rooftrace.imagery.scene import Scene
+from rooftrace.review.kinds import is_accepted
+from rooftrace.review.navigation import same_buildings
+from rooftrace.review.project import Project
+from rooftrace.table import Table
+from rooftrace.workflows.analysis import results_of
+from rooftrace.workflows.comparing import comparison_results
+
+# What can be exported, besides the `CHOICES` of targets.
+SOME_ROWS = "some rows"
+COMPARISON = "comparison"
+CHANGES_ONLY = "changes only"
+UPDATED_MAP = "updated map"
+MAP_CHANGES = "map changes"
+MAP_CHOICES = (UPDATED_MAP, MAP_CHANGES)
+
+
+class ExportRequest(NamedTuple):
+    """What the analyst asks to have written."""
+
+    path: Path
+    which: str = "not-rejected"
+    rows: Table | None = None  # with `SOME_ROWS`: targets or changes, as they were when they were chosen
+    decimal_comma: bool = False
+    spreadsheet: bool = False
+    flag_gone: str | None = None  # as in `MapUpdate`
+
+    @property
+    def needs_comparison(self) -> bool:
+        """Whether its rows are those of a comparison."""
+        return "change" in self.rows if self.rows else self.which in (COMPARISON, CHANGES_ONLY, *MAP_CHOICES)
+
+    @property
+    def map_update(self) -> MapUpdate:
+        """The update that one of `MAP_CHOICES` stands for."""
+        if self.which == UPDATED_MAP:
+            return MapUpdate(path=self.path, flag_gone=self.flag_gone)
+        return MapUpdate(changes_path=self.path, flag_gone=self.flag_gone)
+
+
+class PreparedExport(NamedTuple):
+    """An export that no longer needs the project."""
+
+    summary: str  # such as "12 rows"
+    write: Callable[[], list[str]]  # for any thread; it returns notices
+
+
+def prepare_export(
+    request: ExportRequest,
+    project: Project,
+    scene: Scene,
+    inputs: Sequence[Path],
+    comparison: Comparison | None = None,
+    changes: Table | None = None,
+    figures: Mapping[str, str] | None = None,
+) -> PreparedExport:
+    """Take what a request needs from the project, and save the ids. `changes` are the rows of the `comparison`."""
+    if request.needs_comparison:
+        assert comparison and changes is not None
+        changes = project.keep_ids(changes)
+        changes_only = request.which == CHANGES_ONLY
+        results = comparison_results(comparison, changes, project.settings, inputs, changes_only=changes_only)
+    else:
+        project.keep_ids(project.review.rows())
+        results = results_of(scene, project.settings, project.review, "all" if request.rows else request.which, inputs)
+    results = replace(
+        results,
+        decimal_comma=request.decimal_comma,
+        spreadsheet=request.spreadsheet,
+        figures={**results.figures, **(figures or {})},
+    )
+    if request.rows:
+        chosen = np.isin(results.rows["target_id"], same_buildings(request.rows, results.rows))
+        results = replace(results, rows=results.rows.take(chosen), figures=results.figures | {"Targets listed": "some"})
+    if request.which in MAP_CHOICES:
+        write = partial(save_map, results, results.rows, request.map_update)
+        return PreparedExport(f"{is_accepted(results.rows).sum():,} changes", write)
+    return PreparedExport(f"{len(results.rows):,} rows", partial(export, results, [request.path]))
