@@ -14,13 +14,13 @@ from rooftrace.changes.image_pair import judge_pair
 from rooftrace.changes.kinds import ALTERED, is_change
 from rooftrace.changes.map_pair import judge_map
 from rooftrace.changes.maps import UserMap
+from rooftrace.changes.observation import Observation, paint_mask
 from rooftrace.changes.offsets import EarlierReader, find_offset
 from rooftrace.changes.planes import CommonGrid, DatePlanes
-from rooftrace.changes.survey import Survey, paint_mask
 from rooftrace.changes.verdicts import is_accepted, match_verdicts
 from rooftrace.errors import RooftraceError
 from rooftrace.evaluation.map_offset import LARGEST_OFFSET_M
-from rooftrace.geometry.matching import SAME_IOU, find_overlaps
+from rooftrace.geometry.matching import SAME_IOU, best_ious, find_overlaps
 from rooftrace.geometry.windows import Window
 from rooftrace.review.marks import Mark
 from rooftrace.review.project_state import DEFAULT_SENSITIVITY
@@ -30,6 +30,7 @@ _FEWEST_TO_ALIGN = 8  # buildings; fewer may well fit in several places
 # One building site may have changed all over. On more ground than this, something must have stayed as it was.
 _LARGEST_SITE_M2 = 20_000
 _LARGEST_OPEN_SITE_M2 = 100_000  # if one date has few buildings
+_BETTER_FIT = 4  # an offset that was given is wrong if another matches this many times as many buildings
 _LARGEST_SLIP_M = 10  # between plain images; a street of like houses may fit again one plot along
 
 
@@ -37,8 +38,8 @@ _LARGEST_SLIP_M = 10  # between plain images; a street of like houses may fit ag
 class Comparison:
     """The findings for every building of either date. Any thread may use it."""
 
-    after: Survey
-    before: Survey | UserMap
+    after: Observation
+    before: Observation | UserMap
     offset: Offset
     findings: Table  # rows of the target table, with the columns of `Findings`, `area_before_m2` and `is_earlier`
 
@@ -46,6 +47,11 @@ class Comparison:
     def notices(self) -> list[str]:
         """What the user should know of the map and of the alignment."""
         notices = list(self.user_map.layer.notices) if self.user_map else []
+        if self.user_map and (spared := int(self.findings["is_spared"].sum())):
+            notices.append(
+                f"detection misses {spared} of the map's buildings, too many to trust it, so none is called gone; "
+                "review those that are unseen, or use another method"
+            )
         if self.offset.is_doubtful:
             notices.append("the dates have too little in common to be sure of their offset; check it, or give it")
         return notices
@@ -135,24 +141,28 @@ def same_row(chosen: Table, findings: Table) -> int | None:
 
 
 def compare_dates(
-    after: Survey,
-    before: Survey | UserMap,
+    after: Observation,
+    before: Observation | UserMap,
     offset: Offset | None = None,
-    pause: Callable[[], None] = lambda: None,
+    check_cancelled: Callable[[], None] = lambda: None,
 ) -> Comparison:
     """Align two dates, unless the `offset` is given, and judge every building. Raises if they cannot be aligned.
 
-    `pause` is called now and then, and may raise.
+    `check_cancelled` is called now and then, and may raise.
     """
     if isinstance(before, UserMap):
-        offset = offset or _map_offset(before, after, pause)
-        return Comparison(after, before, offset, judge_map(before, after, offset, pause))
+        if offset:
+            _check_given_offset(before, after, offset, check_cancelled)
+        offset = offset or _map_offset(before, after, check_cancelled)
+        return Comparison(after, before, offset, judge_map(before, after, offset, check_cancelled))
     alignment = Alignment.nominal(before.scene, after.scene)
-    offset = offset or _image_offset(before, after, alignment, pause)
-    return Comparison(after, before, offset, judge_pair(before, after, alignment.moved_by(offset), pause))
+    offset = offset or _image_offset(before, after, alignment, check_cancelled)
+    return Comparison(after, before, offset, judge_pair(before, after, alignment.moved_by(offset), check_cancelled))
 
 
-def _image_offset(before: Survey, after: Survey, nominal: Alignment, pause: Callable[[], None]) -> Offset:
+def _image_offset(
+    before: Observation, after: Observation, nominal: Alignment, check_cancelled: Callable[[], None]
+) -> Offset:
     common = CommonGrid.of(after.scene, before.scene)
     planes = DatePlanes(before, common, nominal.to_before)
     ground_m2 = nominal.common_ground.area * pixel_size_of(after.scene) ** 2
@@ -160,7 +170,7 @@ def _image_offset(before: Survey, after: Survey, nominal: Alignment, pause: Call
     found = find_offset(
         lambda window: (planes.brightness(window), planes.roofs(window)),
         DatePlanes(after, common),
-        pause,
+        check_cancelled,
         must_be_clear=ground_m2 > (_LARGEST_OPEN_SITE_M2 if has_few_buildings else _LARGEST_SITE_M2),
     )
     if not nominal.is_georeferenced:
@@ -171,13 +181,44 @@ def _image_offset(before: Survey, after: Survey, nominal: Alignment, pause: Call
     return found
 
 
-def _map_offset(user_map: UserMap, after: Survey, pause: Callable[[], None]) -> Offset:
+def _map_offset(user_map: UserMap, after: Observation, check_cancelled: Callable[[], None]) -> Offset:
     common = CommonGrid.of(after.scene)
     must_be_clear = shapely.intersects(user_map.outlines, frame_of(after.scene.shape)).sum() >= _FEWEST_TO_ALIGN
-    found = find_offset(_picture_of(user_map, common), DatePlanes(after, common), pause, must_be_clear=must_be_clear)
+    found = find_offset(
+        _picture_of(user_map, common), DatePlanes(after, common), check_cancelled, must_be_clear=must_be_clear
+    )
     if found is None:
         raise _not_aligned(user_map.path, after)
     return found
+
+
+def _check_given_offset(
+    user_map: UserMap, after: Observation, given: Offset, check_cancelled: Callable[[], None]
+) -> None:
+    """Raise if an offset takes a map off the image, or off the buildings that it fits with another.
+
+    A map that fits nowhere passes, since ground that has changed all over is what an offset is given for.
+    """
+    frame = frame_of(after.scene.shape)
+
+    def moved_by(offset: Offset) -> np.ndarray:
+        outlines = shapely.transform(user_map.outlines, offset.added_to)
+        return outlines[shapely.intersects(outlines, frame)]
+
+    def fitting_count(offset: Offset) -> int:
+        return int((best_ious(moved_by(offset), after.rows["outline"]) >= SAME_IOU).sum())
+
+    east, north = (round(value, 1) + 0 for value in given.metres)
+    problem = f"{user_map.path}: no longer fits {after.scene.path.name} with an offset of {east:g},{north:g}"
+    if not len(moved_by(given)):
+        raise RooftraceError(f"{problem}, which takes it off the image; give another, or none")
+    given_count = fitting_count(given)
+    if given_count * _BETTER_FIT > len(after.rows):
+        return
+    common = CommonGrid.of(after.scene)
+    found = find_offset(_picture_of(user_map, common), DatePlanes(after, common), check_cancelled)
+    if found and (found_count := fitting_count(found)) >= _BETTER_FIT * max(given_count, 1):
+        raise RooftraceError(f"{problem}: {given_count} buildings match, but {found_count} do at {found}; leave it out")
 
 
 def _picture_of(user_map: UserMap, common: CommonGrid) -> EarlierReader:
@@ -190,7 +231,7 @@ def _picture_of(user_map: UserMap, common: CommonGrid) -> EarlierReader:
     return read
 
 
-def _not_aligned(path: Path, after: Survey) -> RooftraceError:
+def _not_aligned(path: Path, after: Observation) -> RooftraceError:
     return RooftraceError(
         f"{path}: cannot be aligned with {after.scene.path.name}: no offset of up to {LARGEST_OFFSET_M:g} m fits; "
         "check that they show the same ground, or give the offset"

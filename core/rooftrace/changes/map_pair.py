@@ -9,12 +9,13 @@ from rooftrace.changes import rules
 from rooftrace.changes.alignment import Offset, frame_of
 from rooftrace.changes.findings import LEAST_SEEN, Findings, building_scores, pixel_size_of, rows_for_outlines
 from rooftrace.changes.looks import measure_looks
-from rooftrace.changes.maps import UserMap, field_text
+from rooftrace.changes.maps import UserMap
+from rooftrace.changes.observation import Observation
 from rooftrace.changes.pairing import find_links, only, partners, parts_beyond, reversed_links
 from rooftrace.changes.planes import CommonGrid, DatePlanes
-from rooftrace.changes.survey import Survey
 from rooftrace.geometry.matching import Overlaps
-from rooftrace.table import Table, objects, repeated
+from rooftrace.imagery.scene import Scene
+from rooftrace.table import Table, repeated
 
 MAPPED = "map"  # the method of a row that is one of the map's features
 _LEAST_MAPPED_SHARE = 0.2  # a building with less of it under the map's features is none of them
@@ -41,11 +42,17 @@ _SEAM_REACH_M = 0.5
 _SEAM_WIDTH_PX = 0.1
 _FIT_WEIGHT = 0.2  # beside the roof evidence; it is low because a slab may outlast its house
 _LARGEST_CORNER_M2 = 50
+# Of the mapped buildings that the image shows, the share that detection may miss and still be believed.
+_MOST_MISSED = 1 / 3
+_MOST_MISSED_WITH_NETWORK = 0.6  # its roof evidence speaks for most of those that it misses
+_FEWEST_MISSED = 5
+_PROBES_AROUND = 60  # along two sides of a building, to find its no-data
+_EDGE_GAP_PX = 2
 _WELD_PX = 0.01  # closes the crack between an outline and a part that is added to it
 
 
-def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[[], None]) -> Table:
-    """Return a row for each of the map's features on the image, and then one for each building that it lacks."""
+def judge_map(user_map: UserMap, after: Observation, offset: Offset, check_cancelled: Callable[[], None]) -> Table:
+    """Return a row for each of the map's buildings on the image, and then one for each building that it lacks."""
     scene = after.scene
     later = after.rows["outline"]
     aligned = shapely.transform(user_map.outlines, offset.added_to)
@@ -63,7 +70,7 @@ def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[
 
     groups = [mapped, added["outline"], seams, removed["outline"]]
     planes = DatePlanes(after, CommonGrid.of(scene))
-    mapped_looks, added_looks, seam_looks, removed_looks = measure_looks(groups, planes, None, pause)
+    mapped_looks, added_looks, seam_looks, removed_looks = measure_looks(groups, planes, None, check_cancelled)
     # A roof that the network misses still has its edges.
     mapped_looks = mapped_looks.adding(trace=mapped_looks["roof_after"] + _FIT_WEIGHT * mapped_looks["fit_after"])
     added = added.adding(**added_looks.columns, building_score=building_scores(after.rows)[added["owner"]])
@@ -83,23 +90,30 @@ def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[
     shown_m2 = rows["area_px"] * pixel_size_of(scene) ** 2 * mapped_looks["seen_after"]
     is_shown &= ~(is_cut & (shown_m2 < _LARGEST_CORNER_M2))
     findings = Findings(is_shown | (targets >= 0))
-    findings.consider_where(rules.NOT_THERE, targets < 0, mapped_looks)
+    is_missed = is_shown & (targets < 0)
+    is_trusted = _may_delete(is_missed.sum(), (is_shown | (targets >= 0)).sum(), has_network=bool(after.roof_tiles))
+    if is_trusted:
+        findings.consider_where(rules.NOT_THERE, targets < 0, mapped_looks)
+        findings.consider(rules.SMALLER_THAN_MAPPED, removed["owner"], removed)
     findings.consider(rules.LARGER_THAN_MAPPED, added["owner"], added)
-    findings.consider(rules.SMALLER_THAN_MAPPED, removed["owner"], removed)
     findings.doubt((targets < 0) & ~(mapped_looks["roof_after"] >= _SURELY_ROOF))
     columns = findings.columns
     is_one_to_one = (np.bincount(links.first)[links.first] == 1) & (np.bincount(links.second)[links.second] == 1)
     sole_links = only(links, is_one_to_one & ~np.isin(links.second, houses["owner"]))
+    present = _present_outlines(mapped, later, sole_links, columns["finding"])
+    for k in np.flatnonzero((present != mapped) & ((mapped_looks["seen_after"] < 1) | is_cut)):
+        present[k] = _with_hidden_part(present[k], mapped[k], scene)
     feature_rows = rows.adding(
         **columns,
         **{name: np.append(after.rows.optional(name), np.nan)[targets] for name in _TAKEN_FROM_TARGET},
         **{name: np.append(after.rows[name], np.nan)[targets] for name in _TAKEN_IF_MEASURED if name in after.rows},
         area_before_m2=rows["area_m2"],
         is_earlier=np.ones(len(mapped), bool),
-        present_outline=_present_outlines(mapped, later, sole_links, columns["finding"]),
+        present_outline=present,
+        is_spared=is_missed & (not is_trusted),
         map_key=user_map.keys[features],
-        map_shape=user_map.originals[features],
-        map_fields=objects({str(k): field_text(v) for k, v in user_map.fields[f].items()} for f in features.tolist()),
+        map_shape=user_map.exact_shapes(features),
+        map_fields=user_map.field_texts(features),
     )
     unmapped = after.rows.take(is_unmapped)
     house_rows = rows_for_outlines(scene, houses["outline"], after.rows["method"][houses["owner"]])
@@ -111,6 +125,29 @@ def judge_map(user_map: UserMap, after: Survey, offset: Offset, pause: Callable[
         ]
     )
     return all_rows.adding(target_id=np.arange(len(all_rows)) + 1)
+
+
+def _may_delete(missed_count: int, shown_count: int, *, has_network: bool) -> bool:
+    """Return whether detection finds enough of a map's buildings for one that it misses to be taken for gone."""
+    most_missed = _MOST_MISSED_WITH_NETWORK if has_network else _MOST_MISSED
+    return bool(missed_count < _FEWEST_MISSED or missed_count <= most_missed * shown_count)
+
+
+def _with_hidden_part(present: shapely.Geometry, mapped: shapely.Geometry, scene: Scene) -> shapely.Geometry:
+    """Return a building's present outline with the part of its mapped one that lies off the image or on no-data."""
+    frame = frame_of(scene.shape)
+    hidden = [mapped - frame]
+    if shown := mapped & frame:
+        left, top, right, bottom = shown.bounds
+        step = max(1, (right - left + bottom - top) / _PROBES_AROUND)
+        x, y = (own.ravel() for own in np.mgrid[left : right + step : step, top : bottom + step : step])
+        is_blank = ~scene.has_data_at(np.column_stack([x, y]))
+        hidden.append(shown & shapely.union_all(shapely.box(x - step, y - step, x + step, y + step)[is_blank]))
+    if not shapely.area(hidden).any():
+        return present
+    # Detection stops a little short of the edge, so the mapped outline also fills that gap.
+    whole = present | (mapped & shapely.union_all(hidden).buffer(_EDGE_GAP_PX))
+    return shapely.make_valid(whole, method="structure", keep_collapsed=False)
 
 
 def _seams(parts: np.ndarray, features: np.ndarray, reach: float) -> np.ndarray:
@@ -125,7 +162,9 @@ def _unmapped_rows(targets: Table, case: rules.Case, measures: Table) -> Table:
     findings = Findings(everyone)
     findings.consider_where(case, everyone, measures)
     findings.doubt(everyone)
-    return targets.adding(**findings.columns, is_earlier=~everyone, map_key=repeated("", len(targets)))
+    return targets.adding(
+        **findings.columns, is_earlier=~everyone, is_spared=~everyone, map_key=repeated("", len(targets))
+    )
 
 
 def _present_outlines(mapped: np.ndarray, later: np.ndarray, sole_links: Overlaps, findings: np.ndarray) -> np.ndarray:

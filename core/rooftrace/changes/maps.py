@@ -1,12 +1,8 @@
 """The user's own map of buildings: its features as they are in the file, and where they lie on the image."""
 
-import json
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyproj
@@ -15,14 +11,15 @@ import shapely
 from rooftrace.errors import RooftraceError
 from rooftrace.evaluation.reference import BUILDING_LAYERS, read_label_image
 from rooftrace.evaluation.voxels import read_models
+from rooftrace.imagery.crs import transform_points
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.sampling import sample_windows
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import objects
-from rooftrace.vectors.keys import feature_keys
-from rooftrace.vectors.layers import Feature
-from rooftrace.vectors.placing import boxes_around, to_pixels
-from rooftrace.vectors.reading import VECTOR_ENDINGS, PolygonLayer, read_layer
+from rooftrace.vectors.fields import field_text, free_name
+from rooftrace.vectors.parts import KeyedPart, keyed_parts
+from rooftrace.vectors.placing import boxes_around, notices_of, off_image_message, to_pixels
+from rooftrace.vectors.reading import PolygonLayer, is_vector_file, read_layer
 
 _LEAST_FLAT_SHARE = 0.5  # of a label image's buildings, the pixels that equal their right and lower neighbours
 _LEAST_BACKGROUND = 0.1  # of a label image, the share that is black, white or empty
@@ -41,9 +38,24 @@ class UserMap:
     layer: PolygonLayer  # in the map's own coordinates
 
     @cached_property
+    def parts(self) -> list[KeyedPart]:
+        """The map's buildings: its features, or their separate parts. The other arrays have an item for each."""
+        return keyed_parts(self.layer)
+
+    @cached_property
+    def keys(self) -> np.ndarray:
+        """The text by which each building is known."""
+        return objects(part.key for part in self.parts)
+
+    @cached_property
+    def flat_shapes(self) -> np.ndarray:
+        """Each building's outline in the map's own coordinates."""
+        return objects(part.outline for part in self.parts)
+
+    @cached_property
     def outlines(self) -> np.ndarray:
-        """Each feature as a valid shape in the image's pixels, with no offset. It is empty if it cannot be placed."""
-        placed = to_pixels(self.path, self.layer, self.scene)
+        """Each building as a valid shape in the image's pixels, with no offset. It is empty if it cannot be placed."""
+        placed = to_pixels(self.path, self.layer._replace(shapes=self.flat_shapes), self.scene)
         placed = np.where(shapely.is_missing(placed), shapely.Polygon(), placed)
         return shapely.make_valid(placed, method="structure", keep_collapsed=False)
 
@@ -57,20 +69,29 @@ class UserMap:
             return crs
         return self.scene.georeference.crs if self.scene.georeference else None
 
-    @cached_property
-    def keys(self) -> np.ndarray:
-        """The text by which each feature is known."""
-        return objects(feature_keys(self.layer.ids or [None] * len(self.layer.shapes), list(self.layer.shapes)))
+    def exact_shapes(self, chosen: np.ndarray) -> np.ndarray:
+        """Return the outlines of some buildings, by index, with any Z that the file gives them."""
+        features = self.layer.features
+        shapes = self.flat_shapes[chosen]
+        for k, part in enumerate(self.parts[index] for index in chosen):
+            shape = features[part.owner].geometry
+            if part.members and isinstance(part.outline, shapely.Polygon):
+                shape = shapely.get_geometry(shape, part.members[0])
+            if shapely.equals_exact(shape, part.outline, 0):  # it is no line and no 3-D model
+                shapes[k] = shape
+        return shapes
 
-    @property
-    def fields(self) -> Sequence[dict[str, Any]]:
-        """Each feature's fields by name, as they were read."""
-        return self.layer.fields or [{}] * len(self.layer.shapes)
-
-    @property
-    def originals(self) -> np.ndarray:
-        """Each feature's geometry as the file has it, with any Z."""
-        return self.layer.shapes if self.layer.originals is None else self.layer.originals
+    def field_texts(self, chosen: np.ndarray) -> np.ndarray:
+        """Return the fields of some buildings, by index, as texts by name for each. The map's key comes last."""
+        schema, features = self.layer.schema, self.layer.features
+        own = [features[self.parts[index].owner] for index in chosen]
+        found = dict.fromkeys(name for feature in own for name in feature.fields)
+        names = sorted(found, key=lambda name: name in schema.late_names)
+        texts = [{field_text(name): field_text(feature.fields.get(name)) for name in names} for feature in own]
+        if schema.id_name:
+            name = free_name(f"map_{schema.id_name}", names) if schema.id_name in names else schema.id_name
+            texts = [row | {name: field_text(feature.id)} for row, feature in zip(texts, own, strict=True)]
+        return objects(texts)
 
     def from_pixels(self, points: np.ndarray) -> np.ndarray:
         """Return (n, 2) pixels of the image in the map's own coordinates, with no offset."""
@@ -80,44 +101,37 @@ class UserMap:
                 return self.scene.camera.to_ground(points)
             rows_are_negative = np.median(shapely.get_coordinates(self.layer.shapes)[:, 1]) < 0
             return (points + 0.5) * [1, -1 if rows_are_negative else 1]
-        on_map = georeference.to_map(points)
-        own, image = self.crs, georeference.crs
-        if not (own and image) or own == image or own.is_engineering or image.is_engineering:
-            return on_map
-        return np.column_stack(pyproj.Transformer.from_crs(image, own, always_xy=True).transform(*on_map.T))
-
-    def all_features(self) -> Sequence[Feature]:
-        """Return the map's features as its file has them, also points, lines and those that lie far from the image."""
-        if self.layer.elsewhere:
-            return read_layer(self.path, self.layer_name, BUILDING_LAYERS, keeps_originals=True).features
-        return self.layer.features or list(map(Feature, self.layer.shapes, self.fields))
+        return transform_points(georeference.to_map(points), georeference.crs, self.crs)
 
 
-def read_map(path: Path, scene: Scene, layer_name: str | None = None) -> UserMap:
-    """Return a map in any form that a reference may have. Raises `LayerNeeded` if its layer must be named."""
+def read_map(path: Path, scene: Scene, layer_name: str | None = None, encoding: str | None = None) -> UserMap:
+    """Return a map in any form that a reference may have. Raises `LayerNeeded` if its layer must be named.
+
+    `encoding` is that of its text, which is otherwise taken from the file, or guessed.
+    """
     if models := read_models(path, scene):
         layer = in_image_frame(models[0], scene)
-    elif path.suffix.lower() in VECTOR_ENDINGS:
-        layer = read_layer(path, layer_name, BUILDING_LAYERS, partial(boxes_around, scene), keeps_originals=True)
+    elif is_vector_file(path):
+        boxes = partial(boxes_around, scene)
+        layer = read_layer(path, layer_name, BUILDING_LAYERS, boxes, for_editing=True, encoding=encoding)
     elif layer_name is None:
         layer = _layer_of_labels(path, scene)
     else:
         raise RooftraceError(f"{path}: is an image, and has no layer '{layer_name}'")
     if not (len(layer.shapes) or layer.elsewhere):
         raise RooftraceError(f"{path}: is blank, and holds no buildings")
-    if garbled := sum("\N{REPLACEMENT CHARACTER}" in str(fields) for fields in layer.fields):
-        notice = f"{garbled} features of {path.name} have text that is not UTF-8, and lose letters; save it as UTF-8"
-        layer = layer._replace(notices=[*layer.notices, notice])
+    layer = layer._replace(notices=notices_of(layer, scene))
+    layer = layer._replace(schema=replace(layer.schema, name=layer.schema.name or path.stem))
     user_map = UserMap(path, layer_name, scene, layer)
     rows, cols = scene.shape
     if not shapely.intersects(user_map.outlines, shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5)).any():
-        raise RooftraceError(f"{path}: does not overlap {scene.path.name}; check the file and its CRS")
+        raise RooftraceError(off_image_message(path, scene, f"does not overlap {scene.path.name}"))
     return user_map
 
 
 def is_map(path: Path) -> bool:
     """Return whether a file holds outlines, a label image or a mask, rather than a photograph."""
-    if path.suffix.lower() in VECTOR_ENDINGS:
+    if is_vector_file(path):
         return True
     if not path.is_file():  # such as a folder of sheets
         return False
@@ -138,15 +152,6 @@ def is_map(path: Path) -> bool:
     # A photograph in a wide black border is mostly dark too, but few of its other pixels are white.
     is_two_tone = (is_dark | is_bright).mean() >= _LEAST_TWO_TONE_SHARE
     return bool(is_two_tone and is_dark.any() and is_bright.sum() > (~is_dark).sum() / 2)
-
-
-def field_text(value: Any) -> str:
-    """Return a field's value as text. A missing one is empty, and a whole number has no decimals."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, float) and math.isfinite(value):
-        return np.format_float_positional(value, trim="-")
-    return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, bool | dict | list) else str(value)
 
 
 def _layer_of_labels(path: Path, scene: Scene) -> PolygonLayer:

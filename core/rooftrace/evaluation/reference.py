@@ -15,8 +15,8 @@ from rooftrace.imagery.georeference import Georeference
 from rooftrace.imagery.raster import Raster
 from rooftrace.imagery.scene import Scene
 from rooftrace.solids.faces import Solid
-from rooftrace.vectors.placing import boxes_around, clipped_to, to_pixels
-from rooftrace.vectors.reading import VECTOR_ENDINGS, PolygonLayer, read_layer
+from rooftrace.vectors.placing import boxes_around, clipped_to, notices_of, off_image_message, to_pixels
+from rooftrace.vectors.reading import PolygonLayer, is_vector_file, read_layer
 
 BUILDING_LAYERS = "build|bldg|footprint|roof|house|geb[aä]e?ude|b[aâ]timent|edifici|truth|reference"
 
@@ -33,7 +33,7 @@ def read_reference(path: Path, scene: Scene, layer: str | None = None) -> Refere
     """Return the buildings whose centres are on imagery. Raises `LayerNeeded` if the layer must be named."""
     if models := read_models(path, scene):
         found = Reference(*models)
-    elif path.suffix.lower() in VECTOR_ENDINGS:
+    elif is_vector_file(path):
         found = _read_vectors(path, scene, layer)
     elif layer is None:
         found = _read_image(path, scene)
@@ -42,7 +42,7 @@ def read_reference(path: Path, scene: Scene, layer: str | None = None) -> Refere
     outlines = clipped_to(scene, found.outlines)
     on_image = np.flatnonzero(shapely.area(outlines) > 0)
     if len(outlines) and not len(on_image):
-        raise _off_the_image(path, len(outlines))
+        raise _off_the_image(path, scene, len(outlines))
     shown = on_image[scene.has_data_at(shapely.get_coordinates(shapely.centroid(outlines[on_image])))]
     notices = list(found.notices)
     if hidden := len(on_image) - len(shown):
@@ -50,18 +50,18 @@ def read_reference(path: Path, scene: Scene, layer: str | None = None) -> Refere
     return Reference(outlines[shown], None if found.solids is None else [found.solids[k] for k in shown], notices)
 
 
-def _off_the_image(path: Path, count: int) -> RooftraceError:
-    return RooftraceError(f"{path}: all {count} outlines lie off the image; check the file and its CRS")
+def _off_the_image(path: Path, scene: Scene, count: int) -> RooftraceError:
+    return RooftraceError(off_image_message(path, scene, f"all {count} outlines lie off the image"))
 
 
 def _read_vectors(path: Path, scene: Scene, name: str | None) -> Reference:
     layer = read_layer(path, name, BUILDING_LAYERS, partial(boxes_around, scene))
     if not len(layer.shapes):
-        raise _off_the_image(path, layer.elsewhere)
+        raise _off_the_image(path, scene, layer.elsewhere)
     # A GIS dissolves all buildings into one feature. In Rooftrace's own files, parts are those of one target.
     if layer.heights is None:
         layer = layer._replace(shapes=shapely.get_parts(layer.shapes), fields=())
-    return Reference(to_pixels(path, layer, scene), notices=layer.notices)
+    return Reference(to_pixels(path, layer, scene), notices=notices_of(layer, scene))
 
 
 def read_label_image(path: Path, scene: Scene) -> tuple[MaskBuildings, Georeference | None]:

@@ -30,7 +30,7 @@ class Results:
     figures: dict[str, Any] = field(default_factory=dict)  # for the report
     notices: list[str] = field(default_factory=list)
     comparison: "Comparison | None" = None  # if the rows are those of a comparison
-    is_updated_map: bool = False  # the rows are a map's own features, with its own fields alone
+    pending: Any = None
 
 
 Writer = Callable[[Results, Path], list[str]]
@@ -142,6 +142,9 @@ def export(results: Results, paths: Sequence[Path], others: Sequence["Output"] =
     """
     from rooftrace.export.outputs import Output, write_outputs
 
+    if results.pending:
+        results.notices += results.pending()
+        return results.notices
     check_outputs(results.scene, paths, results.inputs)
     outputs = [Output(path, partial(format_of(path).load_writer(), results)) for path in dict.fromkeys(paths)]
     notices = write_outputs([*outputs, *others], [*results.scene.files, *results.inputs])

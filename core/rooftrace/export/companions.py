@@ -10,6 +10,7 @@ from rooftrace.imagery.placement import read_crs
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".cpg")
 _SHAPEFILE_INDEXES = (".qix", ".sbn", ".sbx")
+_SHAPEFILE_CODINGS = (".cpg", ".qpj")  # stale unless they are written again
 # A GIS would trust what an earlier file of the same name left behind.
 _STALE = dict.fromkeys((".tif", ".tiff", ".png"), (".aux.xml", ".ovr", ".msk")) | {".gpkg": SQLITE_JOURNALS}
 
@@ -34,7 +35,13 @@ def add_companions(path: Path, scratch: Path, replacement: Replacement, inputs: 
         _add_projection(path, projection, replacement, inputs)
         for ending, file in written.items():
             file.replace(replacement.scratch_for(_part_path(path, ending)))
-        stale = beside(_beside_its_parts(path), *_SHAPEFILE_INDEXES)
+        stale = beside(_beside_its_parts(path), *_SHAPEFILE_INDEXES, *(_SHAPEFILE_CODINGS if path.exists() else ()))
+    elif path.suffix.lower() in (".csv", ".tsv"):
+        if projection := written.pop(".prj", None):
+            _add_projection(path, projection, replacement, inputs)
+        for ending, file in written.items():
+            file.replace(replacement.scratch_for(_part_path(path, ending)))
+        stale = []
     else:
         target = real_path(path)
         for ending, file in written.items():
@@ -45,7 +52,7 @@ def add_companions(path: Path, scratch: Path, replacement: Replacement, inputs: 
 
 
 def _add_projection(path: Path, new: Path | None, replacement: Replacement, inputs: Sequence[Path]) -> None:
-    """Enter a Shapefile's `new` `.prj` into `replacement`, or with None the removal of the old one.
+    """Enter a file's `new` `.prj` into `replacement`, or with None the removal of the old one.
 
     An image of the same stem may read that file too. Then it can be shared, but not changed.
     """

@@ -1,22 +1,22 @@
 """A GeoPackage is a database of the user's, so only one layer of it is ours to replace.
 
-GDAL changes a copy. The copy goes back through SQLite, in one transaction and under a lock that was taken before it
+A copy is changed. The copy goes back through SQLite, in one transaction and under a lock that was taken before it
 was made, so no other connection can lose a write.
 """
 
 import os
-import shutil
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.files.databases import SQLITE_START, connect_durably, is_busy
-from rooftrace.files.plain_names import plain_folder
+from rooftrace.files.databases import SQLITE_START, connect_durably, copied_with_journals, is_busy, journals_of, quoted
 from rooftrace.files.writing import real_path
 
 LAYER = "targets"
+_BROKEN_RULE = re.compile(r"(NULL|NUMERIC|TEXT|non-\w+) value in ")
 _OPEN_FILES = Path("/dev/fd")
 
 
@@ -39,7 +39,7 @@ def locked(path: Path) -> Iterator[sqlite3.Connection]:
         with closing(connect_durably(real_path(path))) as database:
             database.execute("PRAGMA locking_mode = EXCLUSIVE")  # the lock then outlasts the transaction
             database.executescript("BEGIN EXCLUSIVE; COMMIT")
-            sound_layers(database)
+            check_sound(database)
             yield database
     except sqlite3.Error as error:
         if is_busy(error):
@@ -56,13 +56,27 @@ def copy_database(source: sqlite3.Connection | Path, target: sqlite3.Connection 
         raise OSError(cause_of(error)) from error
 
 
-def sound_layers(source: sqlite3.Connection | Path) -> set[str]:
-    """Return the layers' names in lower case. Raises `sqlite3.Error` on damage."""
+def check_sound(source: sqlite3.Connection | Path) -> None:
+    """Raise `sqlite3.Error` if a GeoPackage is damaged, or is none."""
     with _connection(source) as database:
-        (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
-        if verdict != "ok":
-            raise sqlite3.DatabaseError(verdict)
-        return {name.lower() for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
+        database.execute("PRAGMA ignore_check_constraints = ON")  # a row that breaks the user's own rule is no damage
+        database.execute("SELECT count(*) FROM gpkg_contents").fetchall()
+        if not _is_checked(database, "1"):
+            for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+                _is_checked(database, quoted(name))
+
+
+def _is_checked(database: sqlite3.Connection, scope: str) -> bool:
+    """Check a table, or with "1" the whole file. Return False if that needs a function or a collation of a GIS's."""
+    try:
+        verdict, *_ = database.execute(f"PRAGMA quick_check({scope})").fetchall()[0]
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_ERROR:
+            return False
+        raise
+    if verdict != "ok" and not _BROKEN_RULE.match(verdict):
+        raise sqlite3.DatabaseError(verdict)
+    return True
 
 
 @contextmanager
@@ -76,12 +90,9 @@ def _connection(database: sqlite3.Connection | Path) -> Iterator[sqlite3.Connect
 
 def _check_journals_on_a_copy(path: Path) -> None:
     """Raise `sqlite3.Error` if the journals beside a file would damage it, as an earlier file's might."""
-    if journals := [ending for ending in ("-wal", "-journal") if Path(f"{path}{ending}").exists()]:
-        with plain_folder() as folder:
-            for ending in ["", *journals]:
-                with suppress(FileNotFoundError):  # another program has just finished with it
-                    shutil.copyfile(f"{path}{ending}", folder / f"file.gpkg{ending}")
-            sound_layers(folder / "file.gpkg")
+    if journals_of(path):
+        with copied_with_journals(path) as copy:
+            check_sound(copy)
 
 
 def _is_open_in_this_process(path: Path) -> bool:

@@ -1,21 +1,19 @@
 """Outlines for Google Earth. It is written here because GDAL's driver lets a note's markup through."""
 
 import html
-import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import shapely
 
-from rooftrace.changes.kinds import KINDS
+from rooftrace.changes.kinds import SAME
 from rooftrace.export import Results
 from rooftrace.export.columns import as_text, records, target_table
 from rooftrace.export.on_earth import rows_in_lonlat
 from rooftrace.files.plain_names import readable
-from rooftrace.pipeline.layers import RESULT_LAYERS
-from rooftrace.review.marks import CHOICES, CORRECT
-
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+from rooftrace.files.xml_text import xml_safe
+from rooftrace.pipeline.layers import KIND_INKS, STATUS_INKS
+from rooftrace.review.marks import CORRECT
 
 
 def write(results: Results, path: Path) -> list[str]:
@@ -23,9 +21,7 @@ def write(results: Results, path: Path) -> list[str]:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document")
     styled_by = "change" if results.comparison else "status"
-    inks = dict(zip(CHOICES["all"], RESULT_LAYERS["targets"].inks, strict=True))
-    if results.comparison:
-        inks = dict(zip(KINDS, [*RESULT_LAYERS["changes"].inks, inks[CORRECT]], strict=True))
+    inks = KIND_INKS | {SAME: STATUS_INKS[CORRECT]} if results.comparison else STATUS_INKS
     for status, ink in inks.items():
         style = SubElement(document, "Style", id=f"status_{status}")
         line = _add(style, "LineStyle")
@@ -44,7 +40,7 @@ def write(results: Results, path: Path) -> list[str]:
         _add(placemark, "styleUrl", f"#status_{row[styled_by]}")
         data = _add(placemark, "ExtendedData")
         for name, text in known.items():
-            _add(SubElement(data, "Data", name=_NOT_IN_XML.sub(" ", name)), "value", text)
+            _add(SubElement(data, "Data", name=xml_safe(name)), "value", text)
         parts = shapely.get_parts(outline)
         parent = _add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
         for part in parts:
@@ -60,5 +56,5 @@ def _add(parent: Element, tags: str, text: str = "") -> Element:
     """Add nested elements along a path of tags such as "a/b", and return the innermost, which holds the text."""
     for tag in tags.split("/"):
         parent = SubElement(parent, tag)
-    parent.text = _NOT_IN_XML.sub(" ", text)
+    parent.text = xml_safe(text)
     return parent

@@ -20,11 +20,16 @@ _MILLIMETRE = 0.001
 def write(results: Results, path: Path) -> list[str]:
     """Write the targets' solids as OBJ or CityJSON, as the path's ending says."""
     frame = MapFrame.of(results.scene)
-    solids = solids_of(results.scene, results.rows)
+    solids = solids_of(results.scene, results.rows, on_terrain=True)
     rows = records(target_table(results.scene, results.rows))
+    write_solids(rows, solids, frame, path)
+    return missing_heights(results, solids, path)
+
+
+def write_solids(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame, path: Path) -> None:
+    """Write each row's solids as OBJ or CityJSON. A row has `target_id`, and any other attributes."""
     text = (_obj if path.suffix.lower() == ".obj" else _city_json)(rows, solids, frame)
     path.write_text(text, encoding="utf-8")
-    return missing_heights(results, solids, path)
 
 
 def missing_heights(results: Results, solids: list[list[Solid]], path: Path) -> list[str]:

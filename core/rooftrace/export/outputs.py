@@ -9,6 +9,7 @@ from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.export import geopackage
 from rooftrace.export.companions import add_companions, check_companions
 from rooftrace.files.writing import Replacement, check_writable, reporting
+from rooftrace.vectors.writing.geopackage_merge import merge_into
 
 
 class Output(NamedTuple):
@@ -35,7 +36,7 @@ def write_outputs(outputs: Sequence[Output], inputs: Sequence[Path]) -> list[str
             try:
                 with reporting(output.path):
                     notices += _write(output, replacement, inputs)
-            except RuntimeError as error:  # how GDAL's vector drivers report a full disk
+            except (ValueError, RuntimeError) as error:  # the second is how GDAL reports a full disk
                 raise RooftraceError(f"{output.path}: cannot be written: {cause_of(error)}") from error
     return notices
 
@@ -45,8 +46,11 @@ def _write(output: Output, replacement: Replacement, inputs: Sequence[Path]) -> 
     scratch = replacement.scratch_for(path)
     if path.suffix.lower() == ".gpkg" and geopackage.holds_a_database(path):
         database = replacement.hold(geopackage.locked(path))
-        notices = output.write(scratch, database)  # type: ignore[call-arg]
-        replacement.change_in_place(path, partial(geopackage.copy_database, scratch, database))
+        notices = output.write(scratch)
+        merged = scratch.with_name("merged")
+        geopackage.copy_database(database, merged)
+        notices += [f"{path.name}: {notice}" for notice in merge_into(merged, scratch, output.layer)]
+        replacement.change_in_place(path, partial(geopackage.copy_database, merged, database))
         return notices
     notices = output.write(scratch)
     add_companions(path, scratch, replacement, inputs)

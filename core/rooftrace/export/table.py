@@ -9,6 +9,7 @@ from typing import Any, TextIO
 from rooftrace.export import Results
 from rooftrace.export.columns import as_text, records, target_table
 from rooftrace.table import Table
+from rooftrace.vectors.fields import NumberText
 
 
 def write(results: Results, path: Path) -> list[str]:
@@ -39,7 +40,7 @@ def _write(
     stream: TextIO, names: list[str], rows: Iterable[dict[str, Any]], delimiter: str, decimal_comma: bool
 ) -> None:
     def cell(value: Any) -> str:
-        if isinstance(value, str):
+        if isinstance(value, str) and not isinstance(value, NumberText):
             # A spreadsheet would run this as a formula; the apostrophe makes it text.
             return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
         return as_text(value).replace(".", "," if decimal_comma else ".")

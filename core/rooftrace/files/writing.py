@@ -86,7 +86,7 @@ class Replacement:
         finally:
             self._held_contexts.close()
             for folder in self._scratch_folders.values():
-                shutil.rmtree(folder, ignore_errors=True)
+                _remove_folder(folder)
 
     def scratch_for(self, path: Path) -> Path:
         """Return the scratch path to write to, which will replace `path`. It has the same file name."""
@@ -149,10 +149,12 @@ class Replacement:
     def _roll_back(self, target: Path) -> None:
         """Restore a target from its backup, or delete it if it did not exist before."""
         backup = self._scratch_folders[target] / _BACKUP_NAME
+        if os.path.lexists(self._scratch_files[target] or target):  # it has not been replaced or deleted
+            return
         try:
             if not os.path.lexists(backup):
                 target.unlink(missing_ok=True)
-            elif not same_file(backup, [target]):
+            else:
                 backup.replace(target)
         except OSError:
             del self._scratch_folders[target]  # it holds the only copy of the earlier file
@@ -193,9 +195,21 @@ def _make_durable(scratch: Path, target: Path) -> None:
 
 
 def _back_up(target: Path, backup: Path) -> None:
-    """Keep any existing target as a hard link, which costs nothing, or as a copy on a disk that has no links."""
-    if os.path.lexists(target):
-        try:
+    """Keep any existing target as a hard link, which costs nothing, or else as a copy."""
+    if not os.path.lexists(target):
+        return
+    # On Windows, no link to a file can be deleted while another program has it open, which is when a write fails.
+    if sys.platform != "win32":
+        with suppress(OSError, NotImplementedError):  # not every disk has links
             os.link(target, backup, follow_symlinks=False)
-        except (OSError, NotImplementedError):
-            shutil.copy2(target, backup, follow_symlinks=False)
+            return
+    shutil.copy2(target, backup, follow_symlinks=False)
+
+
+def _remove_folder(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    if sys.platform == "win32":  # it deletes no file that is read-only
+        with suppress(OSError):
+            for file in folder.iterdir():
+                file.chmod(stat.S_IWRITE)
+            shutil.rmtree(folder, ignore_errors=True)

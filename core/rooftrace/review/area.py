@@ -9,7 +9,7 @@ import shapely
 
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.scene import Scene
-from rooftrace.vectors.placing import clipped_to, to_pixels
+from rooftrace.vectors.placing import clipped_to, notices_of, off_image_message, to_pixels
 from rooftrace.vectors.reading import PolygonLayer, read_layer
 
 _AREA_LAYERS = "area|aoi|roi|bound|border|extent|region|limit|site|zone"
@@ -39,5 +39,5 @@ def read_area(path: Path, scene: Scene, layer: str | None = None) -> Area:
     parts = shapely.get_parts(clipped_to(scene, to_pixels(path, PolygonLayer(shapes, found.crs), scene)))
     search_areas = parts[shapely.area(parts) > 0]
     if not len(search_areas):
-        raise AreaOffImage(f"{path}: the area lies off {scene.path.name}; check the file and its CRS")
-    return Area(shapely.simplify(search_areas, 0.01), found.notices)
+        raise AreaOffImage(off_image_message(path, scene, f"the area lies off {scene.path.name}"))
+    return Area(shapely.simplify(search_areas, 0.01), notices_of(found, scene))

@@ -27,20 +27,41 @@ class Face(NamedTuple):
 Solid = list[Face]
 
 
-def solids_of(scene: Scene, rows: Table) -> list[list[Solid]]:
-    """Return, for each row, a solid for each part of its footprint. A row of unknown height has none."""
+def solids_of(scene: Scene, rows: Table, *, on_terrain: bool = False) -> list[list[Solid]]:
+    """Return, for each row, a solid for each part of its footprint. A row of unknown height has none.
+
+    They stand at height 0, or with `on_terrain` at their `ground_levels`.
+    """
     measured = np.flatnonzero(rows.optional("height_m") > 0)
     solids: list[list[Solid]] = [[] for _ in range(len(rows))]
+    eaves, ridges, roofs = (rows.optional(name) for name in ("height_m", "ridge_height_m", "roof"))
+    grounds = ground_levels(rows) if on_terrain else np.zeros(len(rows))
     for k, footprint in zip(measured, footprints(scene, rows.take(measured)), strict=True):
-        eave = rows.optional("height_m")[k]
-        ridge = rows.optional("ridge_height_m")[k]
-        peaked = rows.optional("roof")[k] == "peaked"
-        has_plan = "plan" in rows and isinstance(rows["plan"][k], list)
-        for part in shapely.get_parts(footprint):
-            corners, rectangular = enclosing_rectangles(objects([part]))
-            # A model's own plan says which way its ridge runs; otherwise it runs the long way.
-            plan = np.array(rows["plan"][k]) if has_plan else corners[0]
-            solids[k].append(gabled(plan, eave, ridge) if peaked and rectangular[0] else prism(part, eave))
+        plan = np.array(rows["plan"][k]) if "plan" in rows and isinstance(rows["plan"][k], list) else None
+        solids[k] = solids_on(footprint, eaves[k], ridges[k], roofs[k], grounds[k], plan)
+    return solids
+
+
+def ground_levels(rows: Table) -> np.ndarray:
+    """Return each row's ground elevation in metres. One that has none takes the median of the others, or else 0."""
+    levels = rows.optional("ground_elevation_m")
+    is_known = np.isfinite(levels)
+    return np.where(is_known, levels, np.median(levels[is_known]) if is_known.any() else 0)
+
+
+def solids_on(
+    footprint: shapely.Geometry, eave: float, ridge: float, roof: str, ground: float = 0, plan: np.ndarray | None = None
+) -> list[Solid]:
+    """Return a solid for each part of a footprint. All lengths are in metres, and the heights count from `ground`.
+
+    A peaked roof's ridge runs along the first side of a model's (4, 2) `plan`, and otherwise the long way.
+    """
+    solids = []
+    for part in shapely.get_parts(footprint):
+        corners, rectangular = enclosing_rectangles(objects([part]))
+        is_gabled = roof == "peaked" and rectangular[0]
+        solid = gabled(corners[0] if plan is None else plan, eave, ridge) if is_gabled else prism(part, eave)
+        solids.append([Face(kind, [ring + np.array([0, 0, ground]) for ring in rings]) for kind, rings in solid])
     return solids
 
 

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import pyproj
 
+from rooftrace.imagery.crs import transform_points
 from rooftrace.imagery.scene import Scene
+from rooftrace.vectors.lonlat import utm_zone_at
 
 
 class MapFrame(NamedTuple):
@@ -15,7 +16,7 @@ class MapFrame(NamedTuple):
     Earth, it is the camera's ground metres, and `epsg` is None.
     """
 
-    scene: Scene
+    scene: Scene | None  # None for solids that are in the frame already
     epsg: int | None
 
     @classmethod
@@ -34,16 +35,14 @@ class MapFrame(NamedTuple):
 
     def from_ground(self, points: np.ndarray) -> np.ndarray:
         """Convert (n, 3) points from the camera's ground metres to this frame. Heights are unchanged."""
-        if self.epsg is None or self.scene.georeference is None or not len(points):
+        if self.epsg is None or self.scene is None or self.scene.georeference is None or not len(points):
             return points
         georeference = self.scene.georeference
         on_map = georeference.to_map(self.scene.camera.project(points * [1, 1, 0]))
-        x, y = pyproj.Transformer.from_crs(georeference.crs, self.epsg, always_xy=True).transform(*on_map.T)
-        return np.column_stack([x, y, points[:, 2]])
+        return np.column_stack([transform_points(on_map, georeference.crs, self.epsg), points[:, 2]])
 
 
 def utm_zone(scene: Scene) -> int:
     """Return the EPSG code of the UTM zone that holds a scene's centre. The scene must have a place on Earth."""
     assert scene.georeference
-    lon, lat = scene.georeference.to_lonlat(scene.centre)[0]
-    return (32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6)
+    return utm_zone_at(*scene.georeference.to_lonlat(scene.centre)[0])

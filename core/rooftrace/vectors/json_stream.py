@@ -6,13 +6,22 @@ The standard decoder does the parsing. Streaming libraries refuse the NaN that G
 import json
 import re
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 _CHUNK_CHARACTERS = 2**20
 MAX_VALUE_CHARACTERS = 128 * _CHUNK_CHARACTERS
 _BLANK = re.compile(r"[\s\x1e\x1a\ufeff]*")  # with the separator of RFC 8142, and the end mark of DOS
+_STRING_OR_HARD_SPACE = re.compile(r"""("[^"\\]*(?:\\.[^"\\]*)*"?)|\xa0""", re.DOTALL)
 _NEAR_END = 16  # characters; the decoder reports a word or an escape that is cut short at its start
 _DECODER = json.JSONDecoder(strict=False)
+
+
+class Located(NamedTuple):
+    """A value, and the offsets in characters of its start and its end."""
+
+    value: Any
+    start: int
+    end: int
 
 
 class JsonStream:
@@ -23,6 +32,12 @@ class JsonStream:
         self._text = ""
         self._position = 0
         self._lines_dropped = 0
+        self._characters_dropped = 0
+
+    @property
+    def offset(self) -> int:
+        """How many characters of the stream have been passed."""
+        return self._characters_dropped + self._position
 
     def peek(self) -> str:
         """Return the next character that is not blank, or an empty text at the end."""
@@ -38,6 +53,8 @@ class JsonStream:
             try:
                 value, end = _DECODER.raw_decode(self._text, self._position)
             except json.JSONDecodeError as error:
+                if self._text[error.pos : error.pos + 1] == "\N{NO-BREAK SPACE}" and self._soften_spaces():
+                    continue
                 may_go_on = error.pos > len(self._text) - _NEAR_END or error.msg.startswith("Unterminated string")
                 if may_go_on and self._read_more():
                     continue
@@ -53,9 +70,22 @@ class JsonStream:
             self._expect(":")
             yield str(key)
 
-    def items(self) -> Iterator[Any]:
+    def located_value(self) -> "Located":
+        """Return the next value with its place in the stream."""
+        self.peek()
+        start = self.offset
+        return Located(self.value(), start, self.offset)
+
+    def items(self) -> Iterator["Located"]:
         """Return an iterator over the items of the next array."""
-        return (self.value() for _ in self._elements("[", "]"))
+        return (self.located_value() for _ in self._elements("[", "]"))
+
+    def _soften_spaces(self) -> bool:
+        """Make plain the no-break spaces between values, as a web page leaves them. Return whether there were any."""
+        rest = self._text[self._position :]
+        softened = _STRING_OR_HARD_SPACE.sub(lambda found: found[1] or " ", rest)
+        self._text = self._text[: self._position] + softened
+        return softened != rest
 
     def _elements(self, opening: str, closing: str) -> Iterator[None]:
         self._expect(opening)
@@ -79,8 +109,8 @@ class JsonStream:
             )
         if more := self._stream.read(max(held, _CHUNK_CHARACTERS)):
             self._lines_dropped += self._text.count("\n", 0, self._position)
-            # Text that went through a word processor or a web page has spaces that do not break.
-            self._text = self._text[self._position :] + more.replace("\N{NO-BREAK SPACE}", " ")
+            self._characters_dropped += self._position
+            self._text = self._text[self._position :] + more
             self._position = 0
         return bool(more)
 

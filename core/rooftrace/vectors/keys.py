@@ -17,11 +17,12 @@ def feature_keys(ids: Sequence[object], shapes: Sequence[shapely.Geometry | None
     seen: Counter[str] = Counter()
     keys = []
     for name, shape in zip(names, shapes, strict=True):
-        key = name if name and uses[name] == 1 else f"{name}@{_digest(shape)}"
+        key = name if name and uses[name] == 1 else f"{name}@{digest_of(shape)}"
         seen[key] += 1
         keys.append(key if seen[key] == 1 else f"{key}~{seen[key]}")
     return keys
 
 
-def _digest(shape: shapely.Geometry | None) -> str:
+def digest_of(shape: shapely.Geometry | None) -> str:
+    """Return a short text that only shapes with the same points have."""
     return hashlib.blake2b(shapely.get_coordinates(shape).astype("<f8").tobytes(), digest_size=6).hexdigest()

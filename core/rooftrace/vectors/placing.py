@@ -8,6 +8,7 @@ import pyproj
 import shapely
 
 from rooftrace.errors import RooftraceError
+from rooftrace.imagery.crs import ballpark_notices, transformer
 from rooftrace.imagery.scene import Scene
 from rooftrace.vectors.reading import PolygonLayer
 
@@ -26,10 +27,10 @@ def boxes_around(scene: Scene, crs: pyproj.CRS | None) -> np.ndarray | None:
     point_sets = [georeference.to_map(lattice)]
     if crs and georeference.crs and not (crs.is_engineering or georeference.crs.is_engineering):
         try:
-            transformer = pyproj.Transformer.from_crs(georeference.crs, crs, always_xy=True)
+            to_layer = transformer(georeference.crs, crs)
         except pyproj.exceptions.ProjError:
             return None
-        point_sets.append(np.column_stack(transformer.transform(*point_sets[0].T.tolist())))
+        point_sets.append(np.column_stack(to_layer.transform(*point_sets[0].T.tolist())))
     if georeference.in_degrees or (crs and crs.is_geographic):
         point_sets += [points + np.array([turn, 0]) for points in point_sets for turn in (-360, 360)]
     low, high = np.min(point_sets, axis=1), np.max(point_sets, axis=1)
@@ -61,6 +62,23 @@ def to_pixels(path: Path, layer: PolygonLayer, scene: Scene) -> np.ndarray:
     # A GIS shows a plain image either way up, so rows may be positive or negative.
     rows_are_negative = np.median(shapely.get_coordinates(shapes)[:, 1]) < 0
     return shapely.transform(shapes, lambda points: points * [1, -1 if rows_are_negative else 1] - 0.5)
+
+
+def notices_of(layer: PolygonLayer, scene: Scene) -> list[str]:
+    """Return what the user should know of a layer, and of how well it can be laid on a scene."""
+    if not (georeference := scene.georeference):
+        return list(layer.notices)
+    return [*layer.notices, *ballpark_notices(georeference.crs, layer.crs, georeference.to_map(scene.centre)[0])]
+
+
+def off_image_message(path: Path, scene: Scene, problem: str) -> str:
+    """Return the message for a file that does not reach an image. That is the image's fault if it has no CRS."""
+    if scene.georeference and not scene.georeference.on_earth:
+        return (
+            f"{scene.path}: the image's CRS is unknown, so {path.name} cannot be laid on it; "
+            "give it with --crs, such as --crs EPSG:32633, or in Image properties"
+        )
+    return f"{path}: {problem}; check the file and its CRS"
 
 
 def clipped_to(scene: Scene, shapes: np.ndarray) -> np.ndarray:

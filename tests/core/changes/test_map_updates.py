@@ -1,6 +1,7 @@
 """An image compared with the user's map, which stays theirs."""
 
 import json
+import warnings
 
 import numpy as np
 import pyogrio.raw
@@ -13,7 +14,7 @@ from rooftrace.changes.alignment import Offset
 from rooftrace.changes.comparison import compare_dates
 from rooftrace.changes.findings import rows_for_outlines
 from rooftrace.changes.maps import UserMap, in_image_frame, is_map
-from rooftrace.changes.survey import Survey
+from rooftrace.changes.observation import Observation
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.imagery.scene import Scene
 from rooftrace.table import objects, repeated
@@ -58,11 +59,13 @@ def test_features_keep_their_rows_fields_and_exact_geometry(cli, after, tmp_path
     assert [row["ref"] for row in rows] == [*"123456789", ""]
     assert [rows[0][name] for name in ("owner", "map_note", "note", "'=cmd")] == ["'=HYPERLINK(1)", "mine", "", "é"]
     *kept, new = features_of(tmp_path / "c.geojson")
-    assert [feature["geometry"] for feature in kept] == [feature["geometry"] for feature in features_of(source)[:-1]]
+    for written, own in zip(kept, features_of(source), strict=False):  # the map's rings run against RFC 7946
+        assert written["geometry"]["coordinates"] == [own["geometry"]["coordinates"][0][::-1]]
+        assert shapely.LinearRing(written["geometry"]["coordinates"][0]).is_ccw
     assert iou(shapely.geometry.shape(new["geometry"]), on_map(NEW, east=5, north=-3)) > 0.85
     about, _, geometries, _ = pyogrio.raw.read(tmp_path / "c.gpkg")
     assert about["crs"] == "EPSG:4326" and "fid" in about["fields"]
-    assert shapely.from_wkb(geometries[0]).equals_exact(shapely.geometry.shape(kept[0]["geometry"]), 0)
+    assert shapely.from_wkb(geometries[0]).equals_exact(on_map(KEPT[0], east=5, north=-3), 0)
 
 
 def test_the_updated_map_has_only_the_accepted_changes(after, tmp_path):
@@ -120,8 +123,10 @@ def test_label_images_and_masks_are_told_from_photographs(tmp_path):
 def test_fields_in_a_legacy_code_page_are_not_garbled_in_silence(after, tmp_path):
     lines = ["owner,geometry", *(f'Müller,"{on_map(outline).wkt}"' for outline in BEFORE)]
     (tmp_path / "map.csv").write_text("\n".join(lines), encoding="cp1252")
-    with pytest.warns(UserWarning, match="9 features of map.csv have text that is not UTF-8"):
-        assert_changes(rooftrace.compare(after, tmp_path / "map.csv", preset="classic"))
+    with pytest.warns(UserWarning, match="map.csv is not UTF-8.* read as cp1252"):
+        changes = rooftrace.compare(after, tmp_path / "map.csv", preset="classic")
+    assert_changes(changes)
+    assert changes[0]["owner"] == "Müller"
 
 
 def test_a_map_of_other_ground_is_refused(after, tmp_path):
@@ -144,7 +149,7 @@ def test_the_updated_map_keeps_z_points_lines_and_whole_numbers(after, tmp_path,
     with pytest.warns(UserWarning, match="are not compared"):
         changes = rooftrace.compare(after, source, preset="classic")
     for name in ("new.gpkg", "new.geojson", "new.shp"):
-        with pytest.warns(UserWarning) as notices:
+        with warnings.catch_warnings(record=True, action="always") as notices:
             changes.save_map(tmp_path / name, accept="all")
         assert any("cannot hold 2 points or lines" in str(notice.message) for notice in notices) == (name == "new.shp")
         first = shapely.from_wkb(pyogrio.raw.read(tmp_path / name)[2][0])
@@ -161,11 +166,11 @@ def test_the_updated_map_keeps_z_points_lines_and_whole_numbers(after, tmp_path,
     assert shapely.equals_identical(shapely.from_wkb(pyogrio.raw.read(tmp_path / "rows.gpkg")[2][0]), shapes[2])
 
 
-def surveyed(path, pixels, outlines):
-    """Return a survey of an image in which detection found just these outlines."""
+def observed(path, pixels, outlines):
+    """Return an observation of an image in which detection found just these outlines."""
     scene = Scene(save(path, pixels, **UTM))
     rows = rows_for_outlines(scene, objects(outlines), repeated("region", len(outlines)))
-    return Survey(scene, rows.adding(target_id=np.arange(len(rows)) + 1))
+    return Observation(scene, rows.adding(target_id=np.arange(len(rows)) + 1))
 
 
 def changes_since(outlines, later):
@@ -176,7 +181,7 @@ def changes_since(outlines, later):
 
 
 def test_a_feature_that_detection_missed_is_not_gone_while_its_edges_show(tmp_path):
-    later = surveyed(tmp_path / "a.tif", picture(KEPT[:2]), KEPT[:1])
+    later = observed(tmp_path / "a.tif", picture(KEPT[:2]), KEPT[:1])
     assert changes_since(KEPT[:3], later)[0] == ["same", "unseen", "gone"]
 
 
@@ -185,25 +190,25 @@ def test_a_neighbour_that_detection_joins_on_is_new_only_if_a_wall_shows(tmp_pat
     pixels = picture([EXTENDED])
     if tone:
         pixels[185:215, 131:157] = tone
-    assert changes_since([SMALL], surveyed(tmp_path / "a.tif", pixels, [EXTENDED]))[0] == expected
+    assert changes_since([SMALL], observed(tmp_path / "a.tif", pixels, [EXTENDED]))[0] == expected
 
 
 def test_each_house_that_a_map_lacks_in_a_long_terrace_is_new(tmp_path):
     houses = [shapely.box(10 + 10 * k, 50, 20 + 10 * k, 62) for k in range(28)]
     terrace = shapely.box(10, 50, 290, 62)
-    later = surveyed(tmp_path / "a.tif", picture([terrace]), [terrace])
+    later = observed(tmp_path / "a.tif", picture([terrace]), [terrace])
     kinds, outlines = changes_since(houses[:5] + houses[6:20] + houses[21:], later)
     assert kinds == ["same"] * 26 + ["new"] * 2
     assert (iou(outlines[26:][np.argsort(shapely.bounds(outlines[26:])[:, 0])], [houses[5], houses[20]]) > 0.9).all()
 
 
 def test_a_feature_as_large_as_a_district_is_not_read_whole(tmp_path):
-    later = surveyed(tmp_path / "a.tif", picture(KEPT[:1]), KEPT[:1])
+    later = observed(tmp_path / "a.tif", picture(KEPT[:1]), KEPT[:1])
     assert changes_since([KEPT[0], shapely.box(-2e5, 250, 2e5, 4e5)], later)[0] == ["same", "unseen"]
 
 
 def test_each_feature_has_a_key_of_its_own_that_outlasts_the_deletion_of_another(tmp_path):
-    later = surveyed(tmp_path / "a.tif", picture(KEPT[:3]), KEPT[:3])
+    later = observed(tmp_path / "a.tif", picture(KEPT[:3]), KEPT[:3])
 
     def keys(outlines):
         user_map = UserMap(later.scene.path, None, later.scene, in_image_frame(objects(outlines), later.scene))

@@ -112,7 +112,7 @@ def test_an_area_in_standard_geojson(scene, tmp_path, content):
     [
         feature(RINGS[0]) | {"type": "Feautre"},
         feature(RINGS[0]) | {"geometry": polygon(RINGS[0]) | {"type": "Polygone"}},
-        feature(RINGS[0]) | {"geometry": {"type": "LineString", "coordinates": RINGS[0]}},
+        feature(RINGS[0]) | {"geometry": {"type": "LineString", "coordinates": RINGS[0][:-1]}},
         feature(RINGS[0]) | {"geometry": None},
         feature(RINGS[0][:2]),
         feature([*RINGS[0][:2], ["east", 45], *RINGS[0][3:]]),
@@ -151,7 +151,7 @@ def test_streamed_json_is_the_same_wherever_its_chunks_end(items, chunk):
             piece, self.text = self.text[:chunk], self.text[chunk:]
             return piece
 
-    assert list(json_stream.JsonStream(Trickle()).items()) == items
+    assert [item.value for item in json_stream.JsonStream(Trickle()).items()] == items
 
 
 def test_links_inside_a_kmz_are_followed_and_no_others(scene, tmp_path, listener):
