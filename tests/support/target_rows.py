@@ -8,7 +8,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.review import editing
+from rooftrace.review import marking
 from rooftrace.review.project import Project
 from rooftrace.table import Table, objects
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis, results_of
@@ -43,8 +43,8 @@ def reviewed(image, which="all"):
     project = Project.new(scene, make_settings("classic"))
     project.review.set_targets(run(scene).targets)
     for number, note in zip(project.review.rows()["target_id"].tolist(), NOTES, strict=False):
-        editing.set_note(project, number, note)
-        editing.set_status(project, [number], ["correct", "false", "unsure", ""][number - 1])
+        marking.set_note(project, project.review.numbered([number]), note)
+        marking.set_status(project, project.review.numbered([number]), ["correct", "false", "unsure", ""][number - 1])
     project.close(discard=True)
     return results_of(scene, project.settings, project.review, which)
 

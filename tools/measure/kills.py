@@ -34,8 +34,9 @@ from rooftrace.networks.files import DecoderChanges
 from rooftrace.networks.learnt import Learnt, read_learnt, save_learnt
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.review.marks import MISSED, Mark
-from rooftrace.review.project import Project
+from rooftrace.review.buildings import MISSED, Building
+from rooftrace.review.identity import new_id
+from rooftrace.review.project import Edit, Project
 from rooftrace.review.recovery import unnamed_projects
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis
 from rooftrace.workflows.teaching import teach_to_file
@@ -56,13 +57,14 @@ class Trial(NamedTuple):
 
 
 def _add_mark(project: Project, note: str) -> None:
-    number = project.new_id()
-    project.change_marks("mark", [], [Mark(number, MISSED, shapely.box(5, 5, 20, 20), 1000 + number, note)])
+    outline = shapely.box(5, 5, 20, 20)
+    building = Building(new_id(outline, project.review.buildings), outline, status=MISSED, note=note)
+    project.edit("mark", [Edit(None, building)])
     assert project.is_saved
 
 
 def _notes(path: Path) -> set[str]:
-    return {mark.note for mark in Project.read(path).review.marks.values()}
+    return {mark.note for mark in Project.read(path).review.held.values()}
 
 
 def _saved_project(path: Path) -> Path:
@@ -148,7 +150,7 @@ def migrating(folder: Path, rng: np.random.Generator) -> Trial:
     def check(done: int) -> None:
         for step, path in enumerate(paths[: done + 2]):
             project = Project.read(path)
-            assert project.review.marks.items() >= earlier.review.marks.items()
+            assert project.review.held.items() >= earlier.review.held.items()
             assert project.settings == earlier.settings
             assert step >= done or "new" in _notes(path)
 

@@ -1,6 +1,6 @@
 """A comparison of an image with an earlier image or a map, and the table that a sensitivity makes of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,20 +11,18 @@ import shapely
 from rooftrace.changes.alignment import Alignment, Offset, frame_of
 from rooftrace.changes.findings import pixel_size_of
 from rooftrace.changes.image_pair import judge_pair
-from rooftrace.changes.kinds import ALTERED, is_change
 from rooftrace.changes.map_pair import judge_map
 from rooftrace.changes.maps import UserMap
 from rooftrace.changes.observation import Observation, paint_mask
 from rooftrace.changes.offsets import EarlierReader, find_offset
 from rooftrace.changes.planes import CommonGrid, DatePlanes
-from rooftrace.changes.verdicts import is_accepted, match_verdicts
 from rooftrace.errors import RooftraceError
 from rooftrace.evaluation.map_offset import LARGEST_OFFSET_M
-from rooftrace.geometry.matching import SAME_IOU, best_ious, find_overlaps
+from rooftrace.geometry.matching import SAME_IOU, best_ious
 from rooftrace.geometry.windows import Window
-from rooftrace.review.marks import Mark
+from rooftrace.review.kinds import ALTERED, is_accepted
 from rooftrace.review.project_state import DEFAULT_SENSITIVITY
-from rooftrace.table import Table, objects
+from rooftrace.table import Table, objects, repeated
 
 _FEWEST_TO_ALIGN = 8  # buildings; fewer may well fit in several places
 # One building site may have changed all over. On more ground than this, something must have stayed as it was.
@@ -71,22 +69,20 @@ class Comparison:
         """How the earlier date lies on the image, if it is an image too."""
         return None if isinstance(self.before, UserMap) else Alignment(self.before.scene, self.after.scene, self.offset)
 
-    def rows(self, sensitivity: float = DEFAULT_SENSITIVITY, verdicts: Sequence[Mark] = ()) -> Table:
-        """Return the findings with `change` and `change_review`. Nothing is measured, so this suits a slider.
+    def rows(self, sensitivity: float = DEFAULT_SENSITIVITY) -> Table:
+        """Return the findings with `change`, and no verdicts: `changes.reviewed` adds those. Nothing is measured.
 
-        A finding is a change if it scores at least 1 - `sensitivity`, unless the analyst has said otherwise.
+        A finding is a change if it scores at least 1 - `sensitivity`.
         """
         check_sensitivity(sensitivity)
         findings = self.findings
         passes = (findings["change_score"] >= 1 - sensitivity) & (self._suspected != "")
         found = np.where(passes, self._suspected, findings["otherwise"])
-        matched = match_verdicts(findings, verdicts)
         rows = findings.adding(
             found_change=found,
             found_outline=findings["outline"],
-            verdict=matched,
-            change=objects(mark.origin["change"] if mark else kind for mark, kind in zip(matched, found, strict=True)),
-            change_review=objects(mark.origin["review"] if mark else "" for mark in matched),
+            change=found,
+            change_review=repeated("", len(found)),
         )
         return _with_present_outlines(rows) if self.user_map else rows
 
@@ -118,26 +114,6 @@ def check_sensitivity(sensitivity: float) -> None:
     """Raise unless a sensitivity is from 0 to 1."""
     if not 0 <= sensitivity <= 1:
         raise RooftraceError(f"a sensitivity of {sensitivity:g}: expected a number from 0 to 1")
-
-
-def review_order(rows: Table) -> np.ndarray:
-    """Return the indices of the changes, and of all rows with a verdict, the surest first."""
-    listed = np.flatnonzero(is_change(rows) | (rows["change_review"] != ""))
-    return listed[np.argsort(-rows["change_score"][listed], kind="stable")]
-
-
-def row_at(rows: Table, point: np.ndarray, reach: float) -> int | None:
-    """Return the index of the row that a click at (x, y) means, a change before any other. `reach` is in pixels."""
-    hit = np.flatnonzero(shapely.dwithin(rows["outline"], shapely.Point(point), reach))
-    order = np.lexsort([rows["area_px"][hit], ~is_change(rows.take(hit))])
-    return int(hit[order[0]]) if len(hit) else None
-
-
-def same_row(chosen: Table, findings: Table) -> int | None:
-    """Return the index in later findings of the building of one `chosen` row, or None if they lack it."""
-    pairs = find_overlaps(chosen["found_outline"], findings["outline"])
-    ious = pairs.iou * (findings["is_earlier"][pairs.second] == chosen["is_earlier"][0])
-    return int(pairs.second[ious.argmax()]) if ious.max(initial=0) >= SAME_IOU else None
 
 
 def compare_dates(

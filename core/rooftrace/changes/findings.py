@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rooftrace.changes.kinds import SAME, UNSEEN
 from rooftrace.changes.rules import Case
 from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import CORRECT, MISSED, UNREVIEWED, with_status
+from rooftrace.review.buildings import CORRECT, MISSED, UNREVIEWED, with_status
+from rooftrace.review.kinds import SAME, UNSEEN
 from rooftrace.table import Table, objects, repeated
 
 LEAST_SEEN = 0.6  # of a building, the share that both dates must show

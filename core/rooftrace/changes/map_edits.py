@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from rooftrace.changes.alignment import Offset
-from rooftrace.changes.kinds import ALTERED, GONE
 from rooftrace.changes.maps import UserMap
 from rooftrace.geometry.rings import largest_part
+from rooftrace.review.kinds import ALTERED, GONE
 from rooftrace.table import Table
 from rooftrace.vectors.edits import Added, Altered, Deleted, Edit, Flagged
 

@@ -69,6 +69,11 @@ class UserMap:
             return crs
         return self.scene.georeference.crs if self.scene.georeference else None
 
+    @property
+    def field_names(self) -> list[str]:
+        """The names of the map's fields, without its key."""
+        return self.layer.schema.names
+
     def exact_shapes(self, chosen: np.ndarray) -> np.ndarray:
         """Return the outlines of some buildings, by index, with any Z that the file gives them."""
         features = self.layer.features

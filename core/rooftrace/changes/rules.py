@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from rooftrace.changes.kinds import ALTERED, GONE, NEW
+from rooftrace.review.kinds import ALTERED, GONE, NEW
 from rooftrace.table import Table
 
 AT_LIMIT = 0.5  # the score of a measure that just meets its limit

@@ -6,14 +6,14 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import shapely
 
-from rooftrace.changes.kinds import SAME
 from rooftrace.export import Results
 from rooftrace.export.columns import as_text, records, target_table
 from rooftrace.export.on_earth import rows_in_lonlat
 from rooftrace.files.plain_names import readable
 from rooftrace.files.xml_text import xml_safe
 from rooftrace.pipeline.layers import KIND_INKS, STATUS_INKS
-from rooftrace.review.marks import CORRECT
+from rooftrace.review.buildings import CORRECT
+from rooftrace.review.kinds import SAME
 
 
 def write(results: Results, path: Path) -> list[str]:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw, ImageFont
 
-from rooftrace.changes.kinds import is_change
 from rooftrace.display.backdrop import Backdrop, default_stretch
 from rooftrace.display.overlay import draw_changes, draw_targets
 from rooftrace.export import Results
+from rooftrace.review.kinds import is_change
 
 _LONGEST_SIDE = 6000  # pixels
 _PIXELS_PER_NUMBER = 1200  # any denser, and numbers would hide the picture

@@ -20,7 +20,6 @@ from reportlab.lib.utils import simpleSplit
 from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
 
 from rooftrace.changes.comparison import review_order
-from rooftrace.changes.kinds import CHANGES, GONE, NEW, is_change
 from rooftrace.display.backdrop import Backdrop, default_stretch
 from rooftrace.display.dates import DatePictures
 from rooftrace.export import Results
@@ -30,6 +29,7 @@ from rooftrace.files.plain_names import readable
 from rooftrace.imagery.description import describe
 from rooftrace.pipeline.layers import RESULT_LAYERS
 from rooftrace.pipeline.presets import DECLARATIONS, presets
+from rooftrace.review.kinds import CHANGES, GONE, NEW, is_change
 
 # Lengths are in points.
 _MARGIN = 42

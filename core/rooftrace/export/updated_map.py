@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rooftrace.changes.kinds import is_change
 from rooftrace.changes.map_edits import map_edits
-from rooftrace.changes.verdicts import is_accepted
 from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.export import Results, export
 from rooftrace.export.edited_map import check_ending, edited_copy, edits_alone, needs_a_place_on_earth
 from rooftrace.export.outputs import check_output
 from rooftrace.files.writing import real_path
 from rooftrace.imagery.scene import Scene
+from rooftrace.review.kinds import is_accepted, is_change
 from rooftrace.table import Table
 
 DEMOLISHED = "demolished"

@@ -80,6 +80,14 @@ def has_table(database: sqlite3.Connection, name: str, *, or_view: bool = False)
     return bool(database.execute(query, [name, "view" if or_view else ""]).fetchall())
 
 
+def has_live_index(database: sqlite3.Connection, table: FeatureTable) -> bool:
+    """Return whether a layer has a spatial index that its triggers keep right. Scripts drop those, to edit at all."""
+    query = "SELECT 1 FROM sqlite_master WHERE type = 'trigger' AND name = ? COLLATE NOCASE"
+    return has_table(database, table.index_name) and bool(
+        database.execute(query, [f"{table.index_name}_insert"]).fetchall()
+    )
+
+
 def key_column(database: sqlite3.Connection, table: str) -> str | None:
     """Return the name of a table's integer primary key, or None if it has none."""
     keys = database.execute("SELECT name, upper(type) FROM pragma_table_info(?) WHERE pk", [table]).fetchall()
@@ -178,7 +186,7 @@ def _rows(
     query = f"SELECT {quoted(key) if key else 'row_number() OVER ()'}, {columns} FROM {quoted(table.name)}"
     if boxes is None:
         return database.execute(query)
-    if key and has_table(database, table.index_name):
+    if key and has_live_index(database, table):
         in_box = f"SELECT id FROM {quoted(table.index_name)} WHERE maxx >= ? AND maxy >= ? AND minx <= ? AND miny <= ?"
         condition = f"{quoted(key)} IN ({' UNION '.join([in_box] * len(boxes))})"
         return database.execute(f"{query} WHERE {condition} ORDER BY 1", boxes.ravel().tolist())

@@ -66,10 +66,10 @@ def compare(
     spreadsheet: Spreadsheet = False,
 ) -> None:
     """Say which buildings are new, gone or altered since an earlier image or a map."""
-    from rooftrace.changes.kinds import describe_totals
     from rooftrace.export import check_outputs
     from rooftrace.export.updated_map import MapUpdate, save_map
     from rooftrace.pipeline.run import Watcher
+    from rooftrace.review.kinds import describe_totals
     from rooftrace.workflows.comparing import ComparisonJob
 
     job = ComparisonJob.prepare(

@@ -23,6 +23,7 @@ from rooftrace.vectors.geopackage import (
     bounds_of,
     crs_of,
     feature_tables,
+    has_live_index,
     has_table,
     key_column,
     to_blob,
@@ -73,7 +74,7 @@ def create_layer(path: Path, name: str, crs: pyproj.CRS | None, geometry_type: s
         shutil.copyfile(folder / "file.gpkg", path)
     with editing(path) as database:
         table = feature_tables(database).get(name)
-        if not (table and has_table(database, table.index_name)):  # GDAL does not report every failure
+        if not (table and has_live_index(database, table)):  # GDAL does not report every failure
             raise OSError("the file was cut short; the disk may be full")
 
 
@@ -150,6 +151,8 @@ def write_edited(source: Path, table: FeatureTable, schema: Schema, plan: Plan, 
                 assignments = ", ".join(f"{quoted(field)} = ?" for field in values)
                 database.execute(f"UPDATE {name} SET {assignments} {of_row}", [*values.values(), row])
         _insert(database, table, Schema(fields=[*schema.fields, *plan.new_fields]), added)
+        if has_table(database, table.index_name) and not has_live_index(database, table):
+            _rebuild_index(database, table)
         _update_catalogue(database, table)
     return notices
 
@@ -262,6 +265,15 @@ def _forget_row(database: sqlite3.Connection, table: FeatureTable, row: int) -> 
             database.execute(f"DELETE FROM {quoted(mapping)} WHERE {side}_id = ?", [row])
 
 
+def _rebuild_index(database: sqlite3.Connection, table: FeatureTable) -> None:
+    index, column = quoted(table.index_name), quoted(table.geometry_column)
+    sides = ", ".join(f"ST_{side}({column})" for side in ("MinX", "MaxX", "MinY", "MaxY"))
+    database.execute(f"DELETE FROM {index}")
+    database.execute(
+        f"INSERT INTO {index} SELECT rowid, {sides} FROM {quoted(table.name)} WHERE NOT ST_IsEmpty({column})"
+    )
+
+
 def _update_catalogue(database: sqlite3.Connection, table: FeatureTable) -> None:
     """Set a layer's extent, its time of change and GDAL's count of its features."""
     database.execute(
@@ -280,7 +292,7 @@ def _extent(database: sqlite3.Connection, table: FeatureTable) -> list[float | N
     """Return a layer's exact bounds. With an index, only the features at its rim are read."""
     query = f"SELECT {quoted(table.geometry_column)} FROM {quoted(table.name)}"
     limits: list[float] = []
-    if has_table(database, table.index_name):
+    if has_live_index(database, table):
         index = quoted(table.index_name)
         rough = database.execute(f"SELECT min(minx), min(miny), max(maxx), max(maxy) FROM {index}").fetchone()
         if None not in rough:
