@@ -10,19 +10,21 @@ import shapely
 
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, THOROUGH
+from rooftrace.networks.trace_layout import DECODER_FILE, ENCODER_FILE
 from support.drawn import SUBURB, run, shared
 
 
-def test_the_eight_bit_weights_cannot_saturate_a_cpu_without_vnni():
+@pytest.mark.parametrize(("file", "least_weights"), [(THOROUGH.file, 20e6), (ENCODER_FILE, 26e6), (DECODER_FILE, 3e6)])
+def test_the_eight_bit_weights_cannot_saturate_a_cpu_without_vnni(file, least_weights):
     """There, two products of an unsigned and a signed byte are summed in a signed 16-bit number."""
-    tensors = onnx.load(BUNDLED_MODELS / THOROUGH.file).graph.initializer
+    tensors = onnx.load(BUNDLED_MODELS / file).graph.initializer
     weights = [onnx.numpy_helper.to_array(tensor) for tensor in tensors if tensor.data_type == onnx.TensorProto.INT8]
-    assert sum(weight.size for weight in weights) > 20e6
+    assert sum(weight.size for weight in weights) > least_weights
     assert 2 * 255 * max(np.abs(weight.astype(int)).max() for weight in weights) < 2**15
 
 
-def test_the_models_total_at_most_40_megabytes():
-    assert sum(path.stat().st_size for path in BUNDLED_MODELS.rglob("*") if path.is_file()) <= 40e6
+def test_the_models_total_at_most_80_megabytes():
+    assert sum(path.stat().st_size for path in BUNDLED_MODELS.rglob("*") if path.is_file()) <= 80e6
 
 
 @pytest.mark.parametrize("network", NETWORKS)
