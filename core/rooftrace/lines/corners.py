@@ -15,7 +15,7 @@ _FINE_ROUNDS = 2
 _COARSE_ROUNDS = 14
 _LEAST_SHIFT_PX = 0.45  # between the two scales; a turn of 45° gives about this
 _ARM_STEPS = (4, 9)  # an arm of a corner runs through the points this many pixels along the curve
-_GREATEST_ROUNDING_PX = 3.0  # from a corner's pixel to its tip
+_GREATEST_ROUNDING_PX = 4.0  # from a corner's pixel to its tip
 _SPACING_PX = 3  # along a curve, within which a corner is the sharpest point
 
 
