@@ -9,9 +9,10 @@ from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport, opening_centre
 from rooftrace.display.overlay import OverlayContent, draw_overlay
 from rooftrace.pipeline.layers import YELLOW
-from rooftrace_app.canvas import annotations, measuring, tools, transforming
+from rooftrace_app.canvas import annotations
 from rooftrace_app.canvas.pictures import PictureItem
 from rooftrace_app.canvas.swipe import Swipe
+from rooftrace_app.canvas.toolbox import TOOLS
 from rooftrace_app.canvas.tools import Tool
 from rooftrace_app.canvas.viewer import Viewer
 from rooftrace_app.state.worker import Ticket, Worker
@@ -22,23 +23,6 @@ _CLICK_TOLERANCE_PX = 4  # screen pixels that the mouse may move during a click
 _MARGIN_PX = 96  # screen pixels drawn beyond the view, so that a pan shows no blank rim
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 _ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
-TOOLS: dict[str, type[Tool]] = {
-    "select": tools.Select,
-    "trace": measuring.Tracer,
-    "polygon": tools.Sketch,
-    "rectangle": tools.Rectangle,
-    "edit": tools.Edit,
-    "side": transforming.MoveSide,
-    "move": transforming.Move,
-    "turn": transforming.Turn,
-    "copy": transforming.Copy,
-    "split": tools.Split,
-    "zone": tools.Zone,
-    "region": tools.SearchArea,
-    "sun": measuring.ShadowRuler,
-    "ruler": measuring.Ruler,
-    "height": measuring.HeightRuler,
-}
 
 
 class Canvas(Viewer):

@@ -23,6 +23,8 @@ class Questions:
         name, _ = QFileDialog.getOpenFileName(self._window, title, str(preferences.folder), f"{kinds};;All files (*)")
         if name:
             preferences.setValue("folder", str(Path(name).parent))
+        if name and Path(name).parent.suffix.lower() == ".gdb":  # a file geodatabase is a folder
+            return Path(name).parent
         return Path(name) if name else None
 
     def choose_folder(self, title: str) -> Path | None:

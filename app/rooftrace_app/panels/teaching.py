@@ -1,7 +1,7 @@
 """Teaching the network from marks or a reference, and tuning the limits to the marks."""
 
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QProgressBar, QWidget
+from PySide6.QtWidgets import QCheckBox, QProgressBar, QWidget
 
 from rooftrace.errors import as_sentence
 from rooftrace.pipeline.presets import changed, uses_network, with_learnt
@@ -46,10 +46,12 @@ class TeachingPanel(QWidget):
         self.bar = QProgressBar(textVisible=False)
         self.cancel = button("Cancel", self.stop)
         self.buttons = {name: button(title, commands[name].trigger) for name, title in _BUTTON_TITLES.items()}
+        self.trust = QCheckBox("Trust the map")
+        self.trust.setToolTip("Teach from the reference as it lies, without moving or checking it")
         from_marks, from_reference, tuning, *file_buttons = self.buttons.values()
         page = column(
             row(from_marks, tuning),
-            from_reference,
+            row(from_reference, self.trust),
             row(self.bar, self.cancel),
             self.result,
             self.apply,
@@ -81,7 +83,11 @@ class TeachingPanel(QWidget):
         """Teach from the loaded reference, which is taken to be complete within any search areas."""
         workspace = self._workspace
         if reference := workspace.reference.outlines:
-            self._teach(Lesson.of_map(reference.outlines, workspace.scene, workspace.project.review))
+            self._teach(
+                Lesson.of_map(
+                    reference.outlines, workspace.scene, workspace.project.review, trusted=self.trust.isChecked()
+                )
+            )
 
     def tune(self) -> None:
         """Look for limits that agree with more marks, and offer them."""
@@ -167,6 +173,7 @@ class TeachingPanel(QWidget):
             self._commands[name].setEnabled(on)
             self.buttons[name].setEnabled(on)
         self.buttons["teach_reference"].setVisible(has_reference)
+        self.trust.setVisible(has_reference)
         self.bar.setVisible(busy)
         self.cancel.setVisible(busy)
         models_text = (

@@ -10,7 +10,8 @@ from rooftrace.files.plain_names import readable
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.project import Project
 from rooftrace.workflows.exporting import UPDATED_MAP
-from rooftrace_app.canvas.canvas import TOOLS, Canvas
+from rooftrace_app.canvas.canvas import Canvas
+from rooftrace_app.canvas.toolbox import TOOLS
 from rooftrace_app.dialogs.exporter import Exporter
 from rooftrace_app.dialogs.height import HeightDialog
 from rooftrace_app.dialogs.orbit import OrbitView

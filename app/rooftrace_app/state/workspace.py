@@ -245,8 +245,8 @@ class Workspace(QObject):
     def set_reference(self, path: Path, reference: Reference, layer: str | None) -> None:
         """Score against outlines that have been read from this file, and show them in place of the targets."""
         self.visible = self.visible - {"targets"} | {"reference"}
-        self.reference.use_outlines(reference, str(path.absolute()), layer, self.scene)
-        self.change_state("loading of a reference", reference=self.reference.path, reference_layer=layer)
+        self.project.change_state("loading of a reference", reference=str(path.absolute()), reference_layer=layer)
+        self.reference.use_outlines(reference, self.project.state.reference, layer, self.scene)
         self.notices_added.emit(list(reference.notices))
 
     def remove_reference(self) -> None:
