@@ -1,4 +1,4 @@
-"""Make the README's pictures of the stages of `guided`, and of teaching: python -m tools.stage_pictures"""
+"""Make the README's pictures of the stages, and of teaching: python -m tools.stage_pictures"""
 
 from pathlib import Path
 
@@ -24,12 +24,12 @@ _DOCS = Path(__file__).parents[1] / "docs"
 _PANELS = {
     "Photograph": [],
     "Roof evidence": ["evidence"],
-    "Edges and rupture points": ["edges", "ruptures"],
-    "Primitive lines": ["lines"],
-    "Line clusters": ["clusters"],
-    "Endpoint graph": ["graph"],
-    "Cycles": ["candidates"],
-    "Targets": ["targets"],
+    "1  Edges": ["edges"],
+    "2  Rupture points": ["edges", "ruptures"],
+    "3  Primitive lines": ["lines"],
+    "4  Line clusters": ["clusters"],
+    "5  Cycles": ["candidates"],
+    "6  Building clusters": ["targets"],
 }
 _PANEL_SIDE_PX = 260
 _COLUMNS = 4
@@ -80,15 +80,15 @@ def _unreviewed(detection: Detection) -> OverlayContent:
 
 
 def stages() -> None:
-    """Write docs/stages.jpg, which shows each stage of `guided` on one building."""
+    """Write docs/stages.jpg, which shows each stage of the default method on one building."""
     scene = Scene(SAMPLES / "suburb_colour_50cm.tif")
     detection = Pipeline(scene).run(
-        make_settings("guided"), layers=[name for names in _PANELS.values() for name in names]
+        make_settings(), layers=[name for names in _PANELS.values() for name in names]
     )
     view = _view_of_a_winged_building(scene)
     panels = [
-        _panel(scene, view, _unreviewed(detection), layers, f"{k}  {title}")
-        for k, (title, layers) in enumerate(_PANELS.items(), 1)
+        _panel(scene, view, _unreviewed(detection), layers, title)
+        for title, layers in _PANELS.items()
     ]
     _save(panels, _COLUMNS, "stages.jpg")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 from PIL import Image
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import QPoint, QRect, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QWidget
 
@@ -27,6 +27,13 @@ _SAMPLE = SAMPLES / "suburb_colour_50cm.tif"
 _SMALLEST_AREA_M2 = 120.0  # as the page says; many of the sample's houses are smaller
 _MARKED_TARGETS = 10
 _CLOSE_ZOOM = 2.0  # screen pixels for each pixel of the image
+_STAGE_ZOOM = 3.0
+_STAGE_SIZE = (400, 320)  # screen pixels
+_STAGE_COLUMNS = 3
+_GUTTER_PX = 4
+_PANEL_GREY = "#2b2e33"
+_GROUP_PX = 50  # the stages are shown where most houses lie within this distance
+_CORNER_TOLERANCE = 5.0  # as the page says
 _BORDER_PX = 40  # a house nearer than this to the border of the image or the view makes a poor example
 _MESSAGE_S = 4.5  # longer than a message stays in the status bar
 
@@ -46,10 +53,38 @@ class Walkthrough:
         self._save("open")
 
     def step_through_stages(self) -> None:
-        """Show the first stage alone, and then the targets again."""
-        self._press("previous_stage", times=list(self._workspace.preset.layers).index("targets"))
-        self._save("stages")
-        self._workspace.show_layers({"targets"})
+        """Show each stage on a few houses, and save the six as one picture."""
+        canvas = self._view.canvas
+        centres = shapely.get_coordinates(shapely.centroid(self._buildings))
+        neighbour_counts = (np.linalg.norm(centres[:, None] - centres, axis=2) < _GROUP_PX).sum(axis=1)
+        canvas.look(centres[neighbour_counts.argmax()], _STAGE_ZOOM)
+        width, height = _STAGE_SIZE
+        middle = QRect((canvas.width() - width) // 2, (canvas.height() - height) // 2, width, height)
+        stepper = self._view.layers.stepper
+        steps = len(self._workspace.preset.steps)
+        cell_height = stepper.height() + height
+        sheet = Image.new("RGB", (_STAGE_COLUMNS * width, steps // _STAGE_COLUMNS * cell_height), _PANEL_GREY)
+        for step in range(steps):
+            self._press("next_stage")
+            left, top = step % _STAGE_COLUMNS * width, step // _STAGE_COLUMNS * cell_height
+            sheet.paste(self._picture(stepper), (left, top))
+            sheet.paste(self._picture(canvas, middle.adjusted(0, 0, -_GUTTER_PX, 0)), (left, top + stepper.height()))
+        _write(sheet, "stages")
+        canvas.fit()
+
+    def lose_a_roof_at_a_gap(self) -> None:
+        """Lower the corner tolerance, ask why a house was lost, and restore the tolerance."""
+        self._workspace.set_value("corner_tolerance", _CORNER_TOLERANCE)
+        self._settle()
+        house = self._missed_house(Window.whole(self._workspace.scene.shape))
+        self._view.canvas.look(house, 2 * _STAGE_ZOOM)
+        self._click(house)
+        assert "Lost at a gap" in self._view.why.text.toPlainText()
+        self._save("gap")
+        self._press("escape")
+        self._view.settings.controls["corner_tolerance"].reset.click()
+        self._view.canvas.fit()
+        self._settle()
 
     def tune(self) -> None:
         """Drag the smallest area up, and ask why a house was lost."""
@@ -126,12 +161,19 @@ class Walkthrough:
 
     def _save(self, name: str, widget: QWidget | None = None) -> None:
         """Write a picture of a widget, or of the whole window."""
+        _write(self._picture(widget or self._bench.window), name)
+
+    def _picture(self, widget: QWidget, part: QRect | None = None) -> Image.Image:
         self._settle()
         self._bench.rest(0.5)
         lossless = self._home / "picture.png"
-        (widget or self._bench.window).grab().save(str(lossless))
+        widget.grab(part or widget.rect()).save(str(lossless))
         with Image.open(lossless) as picture:
-            picture.convert("RGB").save(_FOLDER / f"{name}.jpg", quality=80, subsampling=0, optimize=True)
+            return picture.convert("RGB")
+
+
+def _write(picture: Image.Image, name: str) -> None:
+    picture.save(_FOLDER / f"{name}.jpg", quality=80, subsampling=0, optimize=True)
 
 
 def main() -> None:
@@ -140,6 +182,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         walkthrough = Walkthrough(Path(home))
         walkthrough.step_through_stages()
+        walkthrough.lose_a_roof_at_a_gap()
         walkthrough.tune()
         walkthrough.mark()
         walkthrough.sweep()
