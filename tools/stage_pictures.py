@@ -15,7 +15,8 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.review.marks import CORRECT, FALSE, UNREVIEWED, Mark, Review
+from rooftrace.review.buildings import CORRECT, FALSE, UNREVIEWED, Building
+from rooftrace.review.review import Review
 from rooftrace.table import repeated
 from rooftrace.teaching.finetune import teach
 from rooftrace.teaching.lesson import Lesson
@@ -82,14 +83,9 @@ def _unreviewed(detection: Detection) -> OverlayContent:
 def stages() -> None:
     """Write docs/stages.jpg, which shows each stage of the default method on one building."""
     scene = Scene(SAMPLES / "suburb_colour_50cm.tif")
-    detection = Pipeline(scene).run(
-        make_settings(), layers=[name for names in _PANELS.values() for name in names]
-    )
+    detection = Pipeline(scene).run(make_settings(), layers=[name for names in _PANELS.values() for name in names])
     view = _view_of_a_winged_building(scene)
-    panels = [
-        _panel(scene, view, _unreviewed(detection), layers, title)
-        for title, layers in _PANELS.items()
-    ]
+    panels = [_panel(scene, view, _unreviewed(detection), layers, title) for title, layers in _PANELS.items()]
     _save(panels, _COLUMNS, "stages.jpg")
 
 
@@ -103,7 +99,9 @@ def teaching() -> None:
     is_tank = shapely.intersects(shapely.union_all(tanks), shapely.centroid(outlines))
     x, y = before.targets["coord_j"], before.targets["coord_i"]
     marked = np.flatnonzero(x < np.median(x[is_tank])).tolist()
-    review = Review(Mark(k + 1, FALSE if is_tank[k] else CORRECT, outlines[k], k + 1) for k in marked)
+    review = Review(
+        Building(str(k), outlines[k], number=k + 1, status=FALSE if is_tank[k] else CORRECT) for k in marked
+    )
     review.set_targets(before.targets)
     outcome = teach(scene, before.settings, Lesson.of_marks(review))
     after = Pipeline(scene).run(changed(before.settings, {"learnt": outcome.learnt}))

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import QWidget
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.geometry.windows import Window
-from rooftrace.review.marks import MISSED
+from rooftrace.review.buildings import MISSED
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.ui.theme import apply_theme
 from tools.measure.speed_of_window import Bench
@@ -91,7 +91,7 @@ class Walkthrough:
         self._workspace.begin_drag()
         self._workspace.set_value("min_area", _SMALLEST_AREA_M2)
         self._save("tune")
-        self._workspace.forget_change()
+        self._workspace.forget_gains()
         house = self._missed_house(Window.whole(self._workspace.scene.shape))
         self._view.canvas.look(house, _CLOSE_ZOOM)
         self._click(house)

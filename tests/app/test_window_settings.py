@@ -10,7 +10,7 @@ from PySide6.QtTest import QTest
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.pipeline.presets import presets, stored_settings
 from rooftrace.pipeline.recipes import classic
-from rooftrace.review import editing
+from rooftrace.review import editing, zoning
 from support.drawn import OBLIQUE, ROOFS, TOWN, estate, iou
 from support.keys import CTRL
 
@@ -115,10 +115,10 @@ def test_a_dragged_slider_tells_the_targets_gained_and_lost_for_a_moment(at_work
     slider.setSliderDown(True)
     a.workspace.set_value("min_area", 300.0)
     a.settle()
-    assert iou(a.workspace.change.lost, ROOFS[3]) > 0.8 and not len(a.workspace.change.gained)
+    assert iou(a.workspace.gains.lost, ROOFS[3]) > 0.8 and not len(a.workspace.gains.gained)
     assert a.view.status.message.text().startswith("3 targets: 0 gained (white), 1 lost")
     slider.setSliderDown(False)
-    a.qtbot.waitUntil(lambda: a.workspace.change is None)
+    a.qtbot.waitUntil(lambda: a.workspace.gains is None)
     a.workspace.detection_changed.emit()
     assert "lost" not in a.view.status.message.text()
 
@@ -137,7 +137,7 @@ def test_targets_from_before_a_cancelled_change_are_not_up_to_date(at_work, chan
     workspace = at_work.workspace
     corners = np.array([[0, 0], [90, 0], [90, 90], [0, 90]])
     if change == "region":
-        workspace.edit(lambda project: editing.add_area(project, workspace.scene, corners, "region"))
+        workspace.edit(lambda project: zoning.add_area(project, "region", editing.outline_on(workspace.scene, corners)))
     else:
         workspace.set_scene_options(SceneOptions(pixel_size=0.5))
     workspace.stop()

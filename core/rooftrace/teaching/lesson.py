@@ -7,7 +7,9 @@ import numpy as np
 import shapely
 
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import CHECKED, CORRECT, FALSE, MISSED, UNREVIEWED, UNSURE, Review
+from rooftrace.review.buildings import CORRECT, FALSE, MISSED, UNREVIEWED, UNSURE
+from rooftrace.review.marked_areas import CHECKED
+from rooftrace.review.review import Review
 from rooftrace.table import objects
 
 
@@ -40,7 +42,7 @@ class Lesson:
         rows = review.rows()
         return cls(
             _valid(np.concatenate([review.outlines(CORRECT), review.outlines(MISSED)])),
-            review.part_in_scope(shapely.union_all(review.outlines(CHECKED))),
+            review.areas.part_in_scope(shapely.union_all(review.areas.outlines(CHECKED))),
             review.outlines(FALSE),
             rows["outline"][(rows["status"] == UNREVIEWED) | (rows["status"] == UNSURE)],
             _valid(review.outlines(MISSED)),
@@ -49,7 +51,7 @@ class Lesson:
     @classmethod
     def of_map(cls, buildings: np.ndarray, scene: Scene, review: Review, *, trusted: bool = False) -> "Lesson":
         """Return the lesson of a map, which is taken to be complete wherever the review is in scope."""
-        checked = review.part_in_scope(shapely.box(-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5))
+        checked = review.areas.part_in_scope(shapely.box(-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5))
         return cls(
             _valid(buildings[shapely.intersects(checked, buildings)]), checked, from_a_map=True, is_trusted=trusted
         )

@@ -12,7 +12,8 @@ from rooftrace.networks.learnt import SUFFIX, save_learnt
 from rooftrace.pipeline.presets import changed, with_learnt
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.tile_loop import Watcher
-from rooftrace.review.marks import CHECKED, FALSE
+from rooftrace.review.buildings import FALSE
+from rooftrace.review.marked_areas import CHECKED
 from rooftrace.teaching.finetune import Outcome, teach
 from rooftrace.teaching.lesson import Lesson
 from rooftrace.workflows.analysis import Analysis
@@ -41,7 +42,7 @@ def teach_to_file(
         lesson = Lesson.of_map(buildings, analysis.scene, analysis.review, trusted=trust_map)
     elif trust_map:
         raise RooftraceError("--trust-map is about a reference; give --reference too")
-    elif not analysis.review.marks:
+    elif not analysis.review.held:
         raise RooftraceError(f"{analysis.scene.path}: there are no marks to teach from; give --reference, or a project")
     elif area or layers:
         raise RooftraceError("--area and --layer say where a reference is complete; give --reference too")
@@ -59,7 +60,7 @@ def _lesson_of_marks(analysis: Analysis, watcher: Watcher | None) -> Lesson:
     Detection is run again where the marks imply ground, since an unreviewed target there is not ground.
     """
     review = analysis.review
-    ground = [*review.outlines(CHECKED), *review.outlines(FALSE)]
+    ground = [*review.areas.outlines(CHECKED), *review.outlines(FALSE)]
     if ground:
         search_window = Window.around(shapely.total_bounds(ground))
         pipeline = Pipeline(analysis.scene, keep_rejected=False)

@@ -23,7 +23,8 @@ from rooftrace.networks.learnt import read_learnt
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.tile_loop import Watcher
-from rooftrace.review.marks import Mark, Review
+from rooftrace.review.buildings import Building
+from rooftrace.review.review import Review
 from rooftrace.table import objects
 from rooftrace.teaching import finetune
 from rooftrace.teaching.crops import CropSampler, Labels
@@ -212,7 +213,7 @@ def test_the_report_counts_as_the_analyst_would():
 @pytest.mark.parametrize("status", ["correct", "missed"])
 def test_only_what_the_analyst_added_is_reported_as_missed(suburb, short_lesson, status):
     """The settings find nothing now, but the analyst may have marked targets that were found at the time."""
-    review = Review(Mark(k, status, outline, k) for k, outline in enumerate(suburb.truth, 1))
+    review = Review(Building(str(k), outline, number=k, status=status) for k, outline in enumerate(suburb.truth, 1))
     blind = make_settings(values={"network": "quick", "min_area": 5000})
     report = finetune.teach(suburb.scene, blind, Lesson.of_marks(review)).report
     assert ("were missed" in report, "were found" in report) == (status == "missed", status == "correct")

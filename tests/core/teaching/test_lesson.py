@@ -2,15 +2,22 @@
 
 import shapely
 
-from rooftrace.review.marks import CHECKED, ZONE, Mark, Review
+from rooftrace.review.buildings import Building
+from rooftrace.review.marked_areas import CHECKED, ZONE, MarkedArea
+from rooftrace.review.review import Review
 from rooftrace.table import Table, objects
 from rooftrace.teaching.lesson import Lesson
 
 
 def test_what_is_unreviewed_is_unknown_and_never_ground():
     roofs = [shapely.box(10 + 30 * k, 10, 30 + 30 * k, 30) for k in range(5)]
-    marks = [Mark(k + 1, status, roofs[k], k + 1) for k, status in enumerate(["correct", "false", "unsure"])]
-    review = Review([*marks, Mark(8, CHECKED, shapely.box(65, 0, 125, 90)), Mark(9, ZONE, shapely.box(0, 70, 200, 90))])
+    marks = [
+        Building(str(k + 1), roofs[k], number=k + 1, status=status)
+        for k, status in enumerate(["correct", "false", "unsure"])
+    ]
+    review = Review(
+        [*marks, MarkedArea(CHECKED, shapely.box(65, 0, 125, 90)), MarkedArea(ZONE, shapely.box(0, 70, 200, 90))]
+    )
     x, y = shapely.get_coordinates(shapely.centroid(roofs)).T
     review.set_targets(Table(outline=objects(roofs), coord_j=x, coord_i=y))
     lesson = Lesson.of_marks(review)

@@ -10,7 +10,7 @@ import rooftrace
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import NETWORKS
-from rooftrace.review import editing
+from rooftrace.review import marking
 from rooftrace.review.project import Project
 from rooftrace.table import objects
 from support.drawn import ROOT, SUBURB, WORKS, best_ious, estate, run
@@ -28,8 +28,8 @@ def test_marks_teach_a_rule_that_carries_to_unmarked_targets_and_travels(tmp_pat
     rows = project.review.rows()
     is_tank = best_ious(rows["outline"], tanks) > 0.3
     reviewed = rows["coord_j"] < np.median(rows["coord_j"][is_tank])
-    editing.set_status(project, rows["target_id"][reviewed & is_tank].tolist(), "false")
-    editing.set_status(project, rows["target_id"][reviewed & ~is_tank].tolist(), "correct")
+    marking.set_status(project, project.review.numbered(rows["target_id"][reviewed & is_tank].tolist()), "false")
+    marking.set_status(project, project.review.numbered(rows["target_id"][reviewed & ~is_tank].tolist()), "correct")
     project.save_as(tmp_path / "p.rooftrace")
     project.close()
     stored = (tmp_path / "p.rooftrace").read_bytes()
