@@ -120,6 +120,10 @@ class Tool:
         """Return whether the tool handled the Delete key."""
         return False
 
+    def cancel(self) -> bool:
+        """Return whether the tool had work in progress for Esc to drop. If not, Esc leaves the tool."""
+        return False
+
     def paint(self, painter: QPainter) -> None:
         """Draw the work in progress, in screen coordinates."""
 
