@@ -167,6 +167,3 @@ def false_alarm_and_miss_ratios(correct: int, false: int, missed: int) -> tuple[
         false / (correct + false) if correct + false else math.nan,
         missed / (correct + missed) if correct + missed else math.nan,
     )
-
-
-Comparison = Matching  # until tools/measure/accuracy.py has moved

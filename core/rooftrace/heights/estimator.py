@@ -30,7 +30,6 @@ _LEAST_AREA_PX = 12  # in source pixels; a smaller roof is not measured
 _MOST_CACHED = 200_000  # measurements; beyond this the cache is emptied
 
 NEEDS_SCALE = "needs the pixel size, from Image properties"
-_NOT_YET = "not measured yet"
 
 
 class Height(NamedTuple):
@@ -80,8 +79,6 @@ class HeightEstimator:
         self._lock = threading.Lock()
         self.latest: dict[str, Measurement] = {}
         """Every cache entry that was used by the last call of `heights` without `others`."""
-        # That call's outlines, which are held so that their `id`s stay their own, and its result.
-        self._last_call = np.empty(0, object), height_table([])
 
     def preload(self, measures: dict[str, Measurement]) -> None:
         """Add to the cache the `latest` of an earlier estimator with the same scene and the same `tallest`."""
@@ -135,18 +132,9 @@ class HeightEstimator:
                     Neighbour(other_wkbs[j], None if np.isnan(other_heights[j]) else round(2 * other_heights[j]) / 2)
                 )
             measured = measure_among(neighbour_lists)
-        table = height_table([one.height for one in measured])
         if others is None:
             self.latest = used
-            self._last_call = outlines, table
-        return table
-
-    def known_heights(self, outlines: np.ndarray) -> Table:
-        """Return at once what `heights` last gave for these same objects. Any other outline gets an empty row."""
-        last_outlines, table = self._last_call
-        row_of = {id(outline): row for row, outline in enumerate(last_outlines)}
-        with_empty_row = Table.concat([table, height_table([Height(height_note=_NOT_YET)])])
-        return with_empty_row.take([row_of.get(id(outline), len(table)) for outline in outlines])
+        return height_table([one.height for one in measured])
 
     def roof(self, outline: shapely.Geometry) -> Roof:
         """Return the `Roof` of an outline in source pixels, or of its largest part."""

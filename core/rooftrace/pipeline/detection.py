@@ -35,9 +35,10 @@ class Detection:
     measurer: OutlineMeasurer  # also for outlines that are not among the targets
     run_notices: list[str]
     abandoned: int  # searches for a cycle that stopped at the work limit
+    candidates: Table  # all of them, whether or not they are within the limits
     within_limits: np.ndarray  # for each candidate, whether it passes every limit
     leaders: np.ndarray  # for each candidate, the one that leads its target, or -1
-    selected: Table  # the targets as selection made them
+    selected: Table  # the targets as selection made them, each with its `leader`
     targets: Table
     has_all_targets: bool = True  # False while some tiles are still to come
     complete: bool = False  # True once the heights are measured too
@@ -48,11 +49,6 @@ class Detection:
     def scene(self) -> Scene:
         """The scene that was searched."""
         return self.pool.scene
-
-    @property
-    def candidates(self) -> Table:
-        """Every candidate, whether or not it is within the limits."""
-        return self.pool.candidates
 
     @property
     def notices(self) -> list[str]:
@@ -66,15 +62,38 @@ class Detection:
     def with_heights(self, check_cancelled: Callable[[], None] = lambda: None) -> "Detection":
         """Return the complete detection. `check_cancelled` is called now and then, and may raise."""
         targets = self.measurer.with_heights(self.selected, check_cancelled=check_cancelled)
-        return replace(self, targets=targets, complete=True)
+        return replace(self._limited_by_height(targets), complete=True)
 
     def with_known_heights(self) -> "Detection":
         """Return at once a detection in which only the targets that were measured last time have heights."""
-        return replace(self, targets=self.measurer.with_known_heights(self.selected))
+        return self._limited_by_height(self.measurer.with_known_heights(self.selected))
 
     def under(self, settings: Settings) -> "Detection":
-        """Return the detection that the same candidates give under other limits. No heights are measured."""
-        return replace(self, settings=settings, complete=False, **_selection(self.pool, settings))
+        """Return the detection that the same candidates give under other limits.
+
+        No heights are measured, but for a surface model's if a limit needs them.
+        """
+        detection = replace(self, settings=settings, complete=False, **_selection(self.pool, settings))
+        if not (settings.min_height and (surface := self.measurer.surface)):
+            return detection
+        selected = detection.selected
+        return detection._limited_by_height(selected.adding(raised_m=surface.heights(selected["outline"])["raised_m"]))
+
+    def _limited_by_height(self, measured: Table) -> "Detection":
+        """Return the detection whose targets are the `measured` rows of `selected`, less those that stand too low."""
+        if "raised_m" not in measured:
+            return replace(self, targets=measured.without("leader"))
+        by_leader = np.full(len(self.candidates) + 1, np.nan)  # the last is for the candidates that have no leader
+        by_leader[measured["leader"]] = measured["raised_m"]
+        raised = by_leader[self.leaders]
+        is_low = raised < self.settings.min_height
+        return replace(
+            self,
+            candidates=self.candidates.adding(raised_m=raised),
+            within_limits=self.within_limits & ~is_low,
+            leaders=np.where(is_low, -1, self.leaders),
+            targets=measured.without("leader").take(~is_low[measured["leader"]]),
+        )
 
 
 class Selector:
@@ -93,6 +112,7 @@ class Selector:
             self._proposals = proposals
             self._pool = CandidatePool(self._scene, Table.concat(tables), self._wall_fitter)
         notices = _notices(self._scene, settings, proposals)
+        notices += measurer.surface.notices if measurer.surface else []
         abandoned = sum(proposal.abandoned for proposal in proposals)
         return Detection(settings, self._pool, measurer, notices, abandoned, **_selection(self._pool, settings))
 
@@ -101,8 +121,9 @@ def _selection(pool: CandidatePool, settings: Settings) -> dict[str, Any]:
     """Return the fields of a `Detection` that the limits decide."""
     passed = within_limits(pool.candidates, settings)
     leaders = recipe_for(settings).group(pool, pool.candidates, passed)
-    selected = pool.targets(pool.candidates, leaders, settings)
-    return {"within_limits": passed, "leaders": leaders, "selected": selected, "targets": selected}
+    selected = pool.targets(pool.candidates.adding(leader=leaders), leaders, settings)
+    fields = {"candidates": pool.candidates, "within_limits": passed, "leaders": leaders, "selected": selected}
+    return fields | {"targets": selected.without("leader")}
 
 
 def _notices(scene: Scene, settings: Settings, proposals: list[Proposal]) -> list[str]:
@@ -110,6 +131,6 @@ def _notices(scene: Scene, settings: Settings, proposals: list[Proposal]) -> lis
     if uses_network(settings):
         run_notices.update(network_notices(scene, settings))
     notices = scene_notices(scene) + sorted(run_notices)
-    if scene.sun and scene.sun.elevation is None and not shows_heights(scene):
+    if scene.sun and scene.sun.elevation is None and not (shows_heights(scene) or scene.stated.surface):
         notices.append("there are no heights without the sun's elevation; give it with --sun or in Image properties")
     return notices

@@ -112,9 +112,6 @@ class WallFitter:
         return targets
 
 
-Neighbours = WallFitter  # until selection.py has moved
-
-
 def fitted_against(outline: shapely.Geometry, neighbours: list[shapely.Geometry], sliver: float) -> shapely.Geometry:
     """Return an outline grown over the slivers between it and its neighbours, and cut back where they overlap."""
     others = shapely.union_all(neighbours)

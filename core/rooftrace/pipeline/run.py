@@ -13,11 +13,13 @@ from rooftrace.pipeline.layers import Drawing
 from rooftrace.pipeline.limits import within_limits
 from rooftrace.pipeline.presets import recipe_for
 from rooftrace.pipeline.recipes import MARGIN, Proposal
+from rooftrace.pipeline.recipes.shadow_stages import ShadowSettings
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.sheet_store import store_for
 from rooftrace.pipeline.stages import Cache, Tile, TileRun
 from rooftrace.pipeline.stored_heights import StoredHeights
 from rooftrace.pipeline.tile_loop import TileLoop, Watcher
+from rooftrace.surface.on_image import SceneSurface
 
 SMALLEST_TILE = 64  # source pixels
 _TILE_SIDE = 1536  # in pixels of the finest grid that a preset works on
@@ -57,6 +59,7 @@ class Pipeline:
         self._tile = tile
         self.keep_rejected = keep_rejected
         self._selector = Selector(scene)
+        self._surface = SceneSurface.of(scene)  # it outlives the measurers, since no setting changes its answers
         self._measurer: OutlineMeasurer | None = None
 
     def tiles(self, settings: Settings, search_window: Window | None = None) -> list[Tile]:
@@ -112,7 +115,11 @@ class Pipeline:
         watcher: Watcher | None = None,
     ) -> TileLoop[_Result]:
         """Return a loop that does `work` on the tiles that reach `search_window`. Any thread may ask."""
-        return TileLoop(self.scene, settings, self.cache, self.tiles(settings, search_window), work, watcher)
+        loop = TileLoop(self.scene, settings, self.cache, self.tiles(settings, search_window), work, watcher)
+        if self._surface and settings.of(ShadowSettings).measure_heights:
+            loop.announce("surface model")
+            self._surface.open()  # now, so that a fault in its files is known before the slow part
+        return loop
 
     def propose(self, tile_run: TileRun) -> Proposal:
         """Return one tile's candidates. Without `keep_rejected`, only those within the limits are returned."""
@@ -132,7 +139,7 @@ class Pipeline:
     def measurer(self, settings: Settings) -> OutlineMeasurer:
         """Return the last measurer if it serves these settings, since it remembers the heights."""
         if not (self._measurer and self._measurer.serves(settings)):
-            self._measurer = OutlineMeasurer(self.scene, settings)
+            self._measurer = OutlineMeasurer(self.scene, settings, self._surface)
             if self._store and self._measurer.height_estimator:
                 self._stored_heights = StoredHeights(self._store, self._measurer.height_estimator, settings)
         return self._measurer

@@ -242,8 +242,6 @@ class Context:
         """Raise `Cancelled` if the run is no longer wanted. A long stage calls this now and then."""
         self._tile_run.announce(self._name)
 
-    pause = check_cancelled  # until roof_stages.py has moved
-
     def _result_of(self, tile_run: TileRun, stage: Stage[_Value]) -> _Value:
         entry = tile_run.entry(stage)
         self.depends_on.update(entry.depends_on)

@@ -16,7 +16,8 @@ from rooftrace.export.columns import records, target_table
 from rooftrace.geometry.graphs import components
 from rooftrace.geometry.matching import DUPLICATE_SHARE, are_duplicates, measure_overlaps
 from rooftrace.geometry.windows import Window
-from rooftrace.imagery.georeference import WGS84, wrapped
+from rooftrace.imagery.crs import WGS84
+from rooftrace.imagery.georeference import wrapped
 from rooftrace.imagery.scene import Scene
 from rooftrace.solids.footprints import footprints_in_image
 from rooftrace.table import Table
@@ -152,11 +153,12 @@ def _joined_row(scene: Scene, pieces: list[ImageRow], outlines: np.ndarray) -> d
     weights = shapely.area(outlines)
     means, deviations = (np.array([p.row[name] for p in pieces], float) for name in ("mean_luminance", "std_luminance"))
     mean = np.average(means, weights=weights)
+    sizes = [name for name in ("area_m2", "area_px", "volume_m3") if name in main]
     changes = {
         "coord_i": row,
         "coord_j": col,
         "mean_luminance": mean,
         "std_luminance": np.sqrt(np.average(deviations**2 + (means - mean) ** 2, weights=weights)),
-        **{name: main[name] and main[name] * whole.area / weights[0] for name in ("area_m2", "area_px")},
+        **{name: main[name] and main[name] * whole.area / weights[0] for name in sizes},
     }
     return records(target_table(scene, Table.of_rows([main | changes])))[0]

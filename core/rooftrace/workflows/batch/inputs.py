@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rooftrace.errors import RooftraceError, cause_of
-from rooftrace.files.sources import IMAGE_ENDINGS
+from rooftrace.files.sheet_files import is_zip_of_sheets
+from rooftrace.files.sources import IMAGE_ENDINGS, UNREAD_IMAGE_FORMATS
 from rooftrace.files.writing import own_path, real_path
 
 COMBINED = "all_targets"  # the stem of the combined table's file
@@ -20,6 +21,7 @@ class BatchInputs(NamedTuple):
 
     images: dict[Path, str]  # each with the stem for its outputs
     refusals: list[str]  # a message for each folder that may not be read
+    zips: list[Path]  # of sheets, which are passed over
 
 
 def find_images(inputs: Sequence[str], out_dir: Path) -> BatchInputs:
@@ -29,10 +31,14 @@ def find_images(inputs: Sequence[str], out_dir: Path) -> BatchInputs:
     """
     found: dict[Path, Path] = {}  # by the real file, so that two names for one image count once
     refusals: list[str] = []
+    zips: list[Path] = []
     for text in inputs:
-        images, own_refusals = _images_in(text, out_dir)
+        images, own_refusals, own_zips = _images_in(text, out_dir)
+        zips += own_zips
         if not (images or own_refusals):
-            raise RooftraceError(f"{text}: holds no images")
+            raise RooftraceError(
+                f"{text}: holds no images" + ", only zips of them; unpack those first" * bool(own_zips)
+            )
         refusals += own_refusals
         for image in images:
             found.setdefault(real_path(image), own_path(image))
@@ -45,12 +51,12 @@ def find_images(inputs: Sequence[str], out_dir: Path) -> BatchInputs:
         + (f"_{hashlib.sha256(bytes(image)).hexdigest()[:6]}" if stems[image.stem.lower()] > 1 else "")
         for image in found.values()
     }
-    return BatchInputs(names, refusals)
+    return BatchInputs(names, refusals, zips)
 
 
 # Unlike those of `Path`, the tests of `os.path` give False where a folder may not be read.
-def _images_in(text: str, out_dir: Path) -> tuple[list[Path], list[str]]:
-    """Return the images that one input names, and a message for each of its folders that may not be read."""
+def _images_in(text: str, out_dir: Path) -> tuple[list[Path], list[str], list[Path]]:
+    """Return the images that one input names, a message for each folder that may not be read, and the zips."""
     path = Path(text)
     if os.path.isdir(path):  # noqa: PTH112
         refusals = _refusals([path])
@@ -60,8 +66,8 @@ def _images_in(text: str, out_dir: Path) -> tuple[list[Path], list[str]]:
         refusals = _refusals(_matches(parent + os.sep) if glob.has_magic(parent) else [path.parent])
         paths = [match for match in _matches(text) if real_path(match).parent != real_path(out_dir)]
     else:
-        return [path], []
-    return sorted(filter(_is_photograph, paths)), refusals
+        return [path], [], []
+    return sorted(filter(_is_photograph, paths)), refusals, sorted(filter(is_zip_of_sheets, paths))
 
 
 def _matches(pattern: str) -> list[Path]:
@@ -83,4 +89,5 @@ def _refusals(folders: list[Path]) -> list[str]:
 def _is_photograph(path: Path) -> bool:
     name = path.name.lower()
     is_file_or_lost = os.path.isfile(path) or not os.path.exists(path)  # noqa: PTH110, PTH113
-    return is_file_or_lost and name.endswith(IMAGE_ENDINGS) and not (name[0] == "." or name.endswith(".truth.tif"))
+    is_image = name.endswith((*IMAGE_ENDINGS, *UNREAD_IMAGE_FORMATS))
+    return is_file_or_lost and is_image and not (name[0] == "." or name.endswith(".truth.tif"))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rooftrace.errors import Cancelled, RooftraceError, cause_of
 from rooftrace.export import check_outputs, export, format_of
-from rooftrace.export.columns import BATCH_COLUMNS
+from rooftrace.export.columns import BATCH_COLUMNS, SURFACE_COLUMNS
 from rooftrace.export.table import write_records
 from rooftrace.files.access import refusals_reported
 from rooftrace.files.plain_names import readable
@@ -25,6 +25,7 @@ from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import Tile
 from rooftrace.pipeline.tile_loop import Watcher, Workers
 from rooftrace.review.area import AreaOffImage, area_layer
+from rooftrace.surface.files import model_paths
 from rooftrace.workflows.analysis import Analysis, search_window_of
 from rooftrace.workflows.batch.checkpoints import Checkpoints
 from rooftrace.workflows.batch.combining import ImageRow, combined, image_rows
@@ -55,9 +56,11 @@ class Batch:
 
     def run(self, inputs: Sequence[str], scheduler: str | None = None) -> int:
         """Write each image's outputs and the combined table, and return the number of inputs that failed."""
-        images, refusals = find_images(inputs, self.out_dir)
+        images, refusals, zips = find_images(inputs, self.out_dir)
         table = self.out_dir / f"{COMBINED}.csv"
         self._prepare(list(images), table)
+        for path in zips:
+            self.say(f"warning: {path}: is a zip of images, and is passed over; unpack it, or give it to detect")
         for refusal in refusals:
             self.say(f"failed: {refusal}")
         with workers_at(scheduler) as workers, ThreadPoolExecutor(workers.count, "rooftrace-image") as threads:
@@ -70,9 +73,13 @@ class Batch:
             raise RooftraceError(f"{self.area}: the area lies off every image; check the file and its CRS")
         by_image = {image: own or [] for image, own in zip(images, found, strict=True)}
         buildings = combined(by_image, lambda image: Scene(image, self.scene_options))
-        rows = (row | {"image": readable(image)} for image, row in buildings)
+        has_surface = self.scene_options.surface or any("height_median_m" in row for _, row in buildings)
+        added = dict.fromkeys(SURFACE_COLUMNS if has_surface else ())
+        rows = (added | row | {"image": readable(image)} for image, row in buildings)
         with written_whole(table, self._inputs) as scratch:
-            write_records(BATCH_COLUMNS, rows, scratch, decimal_comma=self.decimal_comma, spreadsheet=self.spreadsheet)
+            write_records(
+                [*BATCH_COLUMNS, *added], rows, scratch, decimal_comma=self.decimal_comma, spreadsheet=self.spreadsheet
+            )
         return found.count(None) + len(refusals)
 
     def _prepare(self, images: list[Path], table: Path) -> None:
@@ -130,7 +137,7 @@ class Batch:
         forms = self.endings, self.decimal_comma, self.spreadsheet
         key = (
             ImageTask.of(analysis.scene, self.settings),
-            stamp_of(analysis.scene.files),
+            stamp_of([*analysis.scene.files, *model_paths(analysis.scene)]),
             self.tile,
             forms,
             stamp_of(self._area_files),

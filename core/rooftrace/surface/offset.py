@@ -1,0 +1,139 @@
+"""How far a photograph's roofs lie off their places in a surface model: all together, and then each by its lean."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import shapely
+from scipy import ndimage, signal
+
+from rooftrace.geometry.morphology import square_maximum
+from rooftrace.geometry.registration import ImagePair, ShiftSearch
+from rooftrace.geometry.windows import Window
+from rooftrace.imagery.scene import Scene
+from rooftrace.networks.description import QUICK
+from rooftrace.networks.inputs import is_fine_enough, network_input
+from rooftrace.networks.network import RoofNetwork
+from rooftrace.surface.buildings import cells_inside, window_for
+from rooftrace.surface.grid import window_around
+from rooftrace.surface.model import SurfaceModel
+from rooftrace.surface.texture import RAISED_M, texture_of
+
+_LARGEST_OFFSET_M = 8.0
+# Lengths in pixels of the network's grid.
+_PATCH_SIDE = 320
+_BACKGROUND_SIGMA = 8
+_RIVAL_DISTANCE = 8
+_MOST_PATCHES = 3
+_MOST_TRIED = 12
+_LEAST_ROOF_SHARE = 0.02  # of a patch
+_LEAST_PEAK_RATIO = 1.3
+
+# A roof is moved by at most the first, and the second for each metre of its height, up to the third.
+_LEAST_REACH_M, _USUAL_LEAN, _MOST_REACH_M = 1.0, 0.15, 5.0
+_RIM_M = 1.5
+_COST_PER_M = 0.03  # of a fit from 0 to 1; without it, a house would slide along its terrace
+_TALLEST_M = 300.0
+_LEAN_SAMPLES = 50
+_LEAST_AGREEING_SHARE = 0.4
+
+
+def find_offset(
+    scene: Scene, model: SurfaceModel, to_cells: Callable[[np.ndarray], np.ndarray], covered: Window
+) -> np.ndarray:
+    """Return the (x, y) in source pixels from where the model has the roofs to where the image shows them.
+
+    The model's raised planes are correlated with the quick network's roofs, in the middle of the `covered` pixels. The
+    offset is zero if none is clear.
+    """
+    if not is_fine_enough(scene):
+        return np.zeros(2)
+    network = RoofNetwork.for_scene(scene, QUICK)
+    grid = network.grid(scene)
+    search = ShiftSearch(math.ceil(_LARGEST_OFFSET_M / network.pixel_size), _BACKGROUND_SIGMA, _RIVAL_DISTANCE)
+    pairs: list[ImagePair] = []
+    for patch in _patches(grid.cover(covered, scene.shape)):
+        roofs = _roofs_at(model, to_cells(grid.to_source(_centres(patch)))).reshape(patch.shape)
+        if np.nansum(roofs) < _LEAST_ROOF_SHARE * roofs.size:
+            continue
+        around = patch.grown(search.reach)
+        on_image = around.clipped(grid.shape_of(scene.shape))
+        pixels = network_input(scene, grid, on_image)
+        seen = np.full(around.shape, np.nan, np.float32)
+        seen[on_image.relative_to(around).slices] = np.where(
+            np.isnan(pixels[..., 0]), np.nan, network.evidence(pixels).roof
+        )
+        pairs.append((roofs, seen))
+        if len(pairs) == _MOST_PATCHES:
+            break
+    peak = search.peak(search.scores([pairs])) if pairs else None
+    return peak.shift * np.array(grid) if peak and peak.ratio >= _LEAST_PEAK_RATIO else np.zeros(2)
+
+
+def off_its_lean(model: SurfaceModel, outline: shapely.Geometry, lean: np.ndarray) -> shapely.Geometry:
+    """Return a roof's outline in cells, moved back along a known lean to where the model is as high as that needs.
+
+    `lean` is the (x, y) in cells by which the roof appears displaced for each metre of its height.
+    """
+    window = window_for(model, outline, 0)
+    if window is None or np.hypot(*lean) * _TALLEST_M < 1:
+        return outline
+    points = np.argwhere(cells_inside(outline, window))[:, ::-1] + window.origin
+    points = points[:: math.ceil(len(points) / _LEAN_SAMPLES)]
+    heights = np.arange(RAISED_M, _TALLEST_M)
+    found = model.values_at((points - heights[:, None, None] * lean).reshape(-1, 2))[0].reshape(len(heights), -1)
+    agrees = (np.abs(found - heights[:, None]) <= 2 + _USUAL_LEAN * heights[:, None]) & (found >= RAISED_M)
+    best = agrees.mean(axis=1).argmax()
+    if agrees[best].mean() < _LEAST_AGREEING_SHARE:
+        return outline
+    return _moved(outline, -np.median(found[best][agrees[best]]) * lean)
+
+
+def onto_its_roof(model: SurfaceModel, outline: shapely.Geometry) -> shapely.Geometry:
+    """Return an outline in cells, moved a little so that what is raised lies in it and not on its rim."""
+    cells = model.grid.cells
+    window = window_for(model, outline, _RIM_M)
+    if window is None:
+        return outline
+    inside = cells_inside(outline, window)
+    own_heights = model.read(window).height[inside]
+    level = np.nanpercentile(own_heights, 75) if np.isfinite(own_heights).any() else 0
+    rim = square_maximum(inside, 2 * cells(_RIM_M) + 1) & ~inside
+    if level < RAISED_M or not rim.any():
+        return outline
+    reach = cells(min(_LEAST_REACH_M + _USUAL_LEAN * level, _MOST_REACH_M))
+    relief = model.read(window.grown(reach))
+    # A crown or a hole says nothing either way.
+    is_mute = texture_of(relief, model.grid.cell_m).is_crown | np.isnan(relief.height)
+    raised = np.where(is_mute, 0.5, (relief.height / (level / 2)).clip(0, 1))
+    fits = signal.fftconvolve(raised, (inside / inside.sum() - rim / rim.sum())[::-1, ::-1], "valid")
+    shifts = np.moveaxis(np.indices(fits.shape)[::-1], 0, -1).reshape(-1, 2) - reach
+    return _moved(outline, shifts[np.argmax(fits.ravel() - _COST_PER_M * model.grid.cell_m * np.hypot(*shifts.T))])
+
+
+def _patches(window: Window) -> list[Window]:
+    """Return squares within a window, those in its middle first."""
+    corners = _centres(Window(0, 0, *(math.ceil(length / _PATCH_SIDE) for length in window.shape))) * _PATCH_SIDE
+    distances = np.hypot(*(corners + _PATCH_SIDE / 2 - np.array(window.shape[::-1]) / 2).T)
+    nearest = (corners[np.argsort(distances, kind="stable")[:_MOST_TRIED]] + window.origin).astype(int).tolist()
+    return [Window(top, left, top + _PATCH_SIDE, left + _PATCH_SIDE).intersection(window) for left, top in nearest]
+
+
+def _centres(window: Window) -> np.ndarray:
+    """Return the (n, 2) pixels of a window, row by row."""
+    return np.indices(window.shape)[::-1].reshape(2, -1).T + window.origin
+
+
+def _roofs_at(model: SurfaceModel, points: np.ndarray) -> np.ndarray:
+    """Return, at (n, 2) cells, 1 on raised planes and 0 off them, with NaN where the model is unknown."""
+    window = window_around(points)
+    if window is None:
+        return np.full(len(points), np.nan)
+    relief = model.read(window)
+    is_roof = texture_of(relief, model.grid.cell_m).is_planar & (relief.height >= RAISED_M)
+    roofs = np.where(np.isnan(relief.height), np.nan, is_roof)
+    return ndimage.map_coordinates(roofs, np.nan_to_num(points - window.origin).T[::-1], order=1)
+
+
+def _moved(outline: shapely.Geometry, shift: np.ndarray) -> shapely.Geometry:
+    return shapely.transform(outline, lambda points: points + shift)
