@@ -6,9 +6,9 @@ from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError
 
 if TYPE_CHECKING:
-    from rooftrace.api import Changes, Targets, Teaching, compare, detect, teach
+    from rooftrace.api import Changes, Heights, Targets, Teaching, compare, detect, measure_heights, teach
 
-__all__ = ["Changes", "RooftraceError", "Targets", "Teaching", "compare", "detect", "teach"]
+__all__ = ["Changes", "Heights", "RooftraceError", "Targets", "Teaching", "compare", "detect", "measure_heights", "teach"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,11 +1,11 @@
-"""The library's public interface: `detect`, `compare` and `teach`."""
+"""The library's public interface: `detect`, `compare`, `teach` and `measure_heights`."""
 
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rooftrace.changes.kinds import totals
 from rooftrace.environment import own_environment
@@ -17,6 +17,9 @@ from rooftrace.imagery.options import SceneOptions, with_scene_arguments
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.table import Table
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis
+
+if TYPE_CHECKING:
+    from rooftrace.workflows.layer_heights import LayerHeights
 
 _Path = str | os.PathLike[str]
 
@@ -76,8 +79,8 @@ def detect(
     `pixel_size` is in metres, and `sun` is the azimuth and the elevation in degrees. `view` is the azimuth towards
     the sensor and its angle off nadir. Bands and pages count from 1. `targets` is "all", "not-rejected" or
     "confirmed". `nodata` is a value or "none", and `crs` a code or a .prj file. `area` is a file of polygons to
-    search in, and `layer` names one of its layers. `invert` turns a film negative into a positive. Bad input
-    raises `RooftraceError`.
+    search in, and `layer` names one of its layers. `invert` turns a film negative into a positive. `surface`,
+    `terrain` and `height_unit` are as for `measure_heights`. Bad input raises `RooftraceError`.
     """
     choice = _settings_choice(preset, settings, learnt)
     options = SceneOptions.from_arguments(scene_options)
@@ -211,6 +214,57 @@ def teach(
     for notice in analysis.notices():
         warnings.warn(f"{analysis.scene.path}: {notice}", stacklevel=2)
     return Teaching(outcome.gained, outcome.report)
+
+
+class Heights(Sequence[dict[str, Any]]):
+    """The result of `measure_heights`. Each item has a feature's own fields and its heights, with None for unknown.
+
+    `outlines` holds the features' shapely geometries, in the layer's own coordinates.
+    """
+
+    def __init__(self, job: "LayerHeights") -> None:
+        self._job = job
+        self._buildings = job.measure()
+        self._rows = [own | new for own, new in zip(job.layer.fields, job.new_fields(self._buildings), strict=True)]
+        self.outlines = list(job.layer.shapes)
+        self.notices = job.notices
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._rows[index]
+
+    def save(self, path: _Path) -> None:
+        """Write a copy of the layer with the heights as new fields, as `rooftrace heights --out` does."""
+        with own_environment(), refusals_reported():
+            notices = self._job.write(self._buildings, [Path(path)])
+        for notice in notices:
+            warnings.warn(notice, stacklevel=2)
+
+
+def measure_heights(
+    buildings: _Path,
+    surface: _Path,
+    *,
+    terrain: _Path | None = None,
+    height_unit: str | None = None,
+    layer: str | None = None,
+    map_encoding: str | None = None,
+) -> Heights:
+    """Give a file of buildings' outlines their heights, with no image.
+
+    `surface` and `terrain` are each a raster, a LAS or LAZ file, or a folder of them. `height_unit` is "m", "ft" or
+    "us-ft", in place of what those files say. `layer` names one of the layers of `buildings`.
+    """
+    with own_environment(), refusals_reported():
+        from rooftrace.workflows.layer_heights import LayerHeights
+
+        options = SceneOptions.from_arguments({"surface": surface, "terrain": terrain, "height_unit": height_unit})
+        result = Heights(LayerHeights.prepare(Path(buildings).absolute(), options, layer_name=layer, encoding=map_encoding))
+    for notice in result.notices:
+        warnings.warn(f"{buildings}: {notice}", stacklevel=2)
+    return result
 
 
 def _settings_choice(

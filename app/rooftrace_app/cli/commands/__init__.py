@@ -2,7 +2,7 @@
 
 import typer
 
-from rooftrace_app.cli.commands import batch, compare, detect, evaluate, info, teach, trace
+from rooftrace_app.cli.commands import batch, compare, detect, evaluate, heights, info, teach, trace
 
 app = typer.Typer(
     help="Find buildings in aerial photographs. `rooftrace [IMAGE | PROJECT]` opens the workstation.",
@@ -14,6 +14,7 @@ app = typer.Typer(
 app.command()(detect.detect)
 app.command()(compare.compare)
 app.command()(trace.trace)
+app.command()(heights.heights)
 app.command()(batch.batch)
 app.command()(evaluate.evaluate)
 app.command()(teach.teach)
