@@ -70,5 +70,15 @@ def test_every_format_column_and_flag_is_documented(cli):
 
 
 def test_the_public_names():
-    assert rooftrace.__all__ == ["Changes", "Heights", "RooftraceError", "Targets", "Teaching", "compare", "detect", "measure_heights", "teach"]
+    assert rooftrace.__all__ == [
+        "Changes",
+        "Heights",
+        "RooftraceError",
+        "Targets",
+        "Teaching",
+        "compare",
+        "detect",
+        "measure_heights",
+        "teach",
+    ]
     assert all(getattr(rooftrace, name).__doc__ for name in rooftrace.__all__)

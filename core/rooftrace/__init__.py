@@ -8,7 +8,17 @@ from rooftrace.errors import RooftraceError
 if TYPE_CHECKING:
     from rooftrace.api import Changes, Heights, Targets, Teaching, compare, detect, measure_heights, teach
 
-__all__ = ["Changes", "Heights", "RooftraceError", "Targets", "Teaching", "compare", "detect", "measure_heights", "teach"]
+__all__ = [
+    "Changes",
+    "Heights",
+    "RooftraceError",
+    "Targets",
+    "Teaching",
+    "compare",
+    "detect",
+    "measure_heights",
+    "teach",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rooftrace.changes.kinds import totals
 from rooftrace.environment import own_environment
 from rooftrace.export import Results, export
 from rooftrace.export.columns import records, target_table
@@ -15,6 +14,7 @@ from rooftrace.files.access import refusals_reported
 from rooftrace.files.sheet_files import ImageSource, paths_of
 from rooftrace.imagery.options import SceneOptions, with_scene_arguments
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.review.kinds import totals
 from rooftrace.table import Table
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis
 
@@ -137,6 +137,7 @@ def compare(
     offset: tuple[float, float] | None = None,
     sensitivity: float | None = None,
     before_kind: str | None = None,
+    map_encoding: str | None = None,
     scheduler: str | None = None,
     preset: str | None = None,
     settings: Mapping[str, Any] | _Path | None = None,
@@ -152,7 +153,8 @@ def compare(
     `before` may be left out if `image` is a project that holds a comparison. `offset` is the metres east and north to
     add to the earlier date; by default it is found. `sensitivity` is from 0 to 1, and 0.5 by default. `before_kind`
     is "image" or "map", for a raster that would be taken for the other. `layer` names the map's layer, or that and
-    the area's. The other arguments are those of `detect`, and apply to each date unless its own files say otherwise.
+    the area's. `map_encoding` is that of the text in a Shapefile or a CSV map. The other arguments are those of
+    `detect`, and apply to each date unless its own files say otherwise.
     """
     options = SceneOptions.from_arguments(scene_options)
     with own_environment(), refusals_reported():
@@ -166,6 +168,7 @@ def compare(
             area=_absolute(area),
             layers=[layer] if isinstance(layer, str) else layer or [],
             before_kind=before_kind,
+            map_encoding=map_encoding,
             offset=offset,
             sensitivity=sensitivity,
         )
@@ -190,6 +193,7 @@ def teach(
     out: _Path,
     *,
     reference: _Path | None = None,
+    trust_map: bool = False,
     area: _Path | None = None,
     layer: str | Sequence[str] | None = None,
     preset: str | None = None,
@@ -200,7 +204,8 @@ def teach(
     """Teach the roof network from a project's marks, or from a `reference`, and write a `.learnt` file.
 
     The reference is complete within `area`, or else over the whole image. `layer` names the reference's layer, or
-    that and the area's. `learnt` is earlier teaching to go on from. The other arguments are those of `detect`.
+    that and the area's. `learnt` is earlier teaching to go on from. With `trust_map` the reference is neither moved
+    nor checked. The other arguments are those of `detect`.
     """
     options = SceneOptions.from_arguments(scene_options)
     layers = [layer] if isinstance(layer, str) else layer or []
@@ -209,7 +214,12 @@ def teach(
 
         analysis = open_analysis(image, _settings_choice(preset, settings, learnt), options)
         outcome = teach_to_file(
-            analysis, Path(out), reference=_absolute(reference), area=_absolute(area), layers=layers
+            analysis,
+            Path(out),
+            reference=_absolute(reference),
+            area=_absolute(area),
+            layers=layers,
+            trust_map=trust_map,
         )
     for notice in analysis.notices():
         warnings.warn(f"{analysis.scene.path}: {notice}", stacklevel=2)
@@ -261,7 +271,9 @@ def measure_heights(
         from rooftrace.workflows.layer_heights import LayerHeights
 
         options = SceneOptions.from_arguments({"surface": surface, "terrain": terrain, "height_unit": height_unit})
-        result = Heights(LayerHeights.prepare(Path(buildings).absolute(), options, layer_name=layer, encoding=map_encoding))
+        result = Heights(
+            LayerHeights.prepare(Path(buildings).absolute(), options, layer_name=layer, encoding=map_encoding)
+        )
     for notice in result.notices:
         warnings.warn(f"{buildings}: {notice}", stacklevel=2)
     return result

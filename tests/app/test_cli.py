@@ -8,10 +8,11 @@ import pytest
 
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
-from rooftrace.review import editing
+from rooftrace.review import editing, marking
 from rooftrace.review.project import Project
 from support.command_line import CLASSIC, rows_of
 from support.drawn import NADIR, ROOFS, SUBURB, draw, estate, run, save
+from support.reviewing import draw_missed
 from support.subprocesses import ONLY_LINUX, run_python
 
 
@@ -85,8 +86,8 @@ def test_detect_applies_the_marks_and_settings_of_an_open_project(cli, tmp_path)
     scene = Scene(estate(tmp_path / "estate.tif"))
     project = Project.new(scene, make_settings("classic", values={"min_area": 300}))
     project.review.set_targets(run(scene, min_area=300).targets)
-    editing.set_status(project, [1], "false")
-    editing.add_missed(project, scene, editing.vertices_of(ROOFS[3]))
+    marking.set_status(project, project.review.numbered([1]), "false")
+    draw_missed(project, scene, editing.vertices_of(ROOFS[3]))
     project.save_as(tmp_path / "p.rooftrace")
     assert cli("detect", tmp_path / "p.rooftrace", "--out", tmp_path / "t.csv").status == 0
     assert [(row["target_id"], row["status"]) for row in rows_of(tmp_path / "t.csv")] == [

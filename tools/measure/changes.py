@@ -21,7 +21,6 @@ from scipy import ndimage
 from shapely import affinity
 
 from rooftrace.changes.comparison import Comparison, compare_dates
-from rooftrace.changes.kinds import ALTERED, GONE, KINDS, NEW, is_change, totals
 from rooftrace.changes.maps import UserMap, in_image_frame
 from rooftrace.changes.observation import Observation, paint_mask
 from rooftrace.errors import RooftraceError
@@ -31,6 +30,7 @@ from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline, Watcher
+from rooftrace.review.kinds import ALTERED, GONE, KINDS, NEW, is_change, totals
 from rooftrace.table import Table, objects
 from rooftrace.workflows.analysis import Analysis
 from rooftrace.workflows.comparing import observe

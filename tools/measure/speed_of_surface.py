@@ -65,15 +65,17 @@ def main(data: Path, scale: float = 1.0) -> None:
         folder = Path(name)
         for area, networks in ((_AREA_KM2, ("thorough", "quick")), (10 * _AREA_KM2, ("quick",))):
             copies = math.ceil(math.sqrt(scale * area / site_km2))
-            image, surface = (repeated(site.with_suffix(own), folder / f"a{own}", copies) for own in (".tif", ".dsm.tif"))
+            image, surface = (
+                repeated(site.with_suffix(own), folder / f"a{own}", copies) for own in (".tif", ".dsm.tif")
+            )
             for network in networks:
                 command = "detect", image, "--set", f"network={network}", "--out", folder / "out.csv"
                 (alone, _), (seconds, memory) = run(*command), run(*command, "--surface", surface)
                 added = f"{alone:.1f} s alone, and a raster adds {seconds / alone - 1:.0%}"
                 print(f"{copies**2 * site_km2:.1f} km², {network}: {added}; {memory:.2f} GB", flush=True)
         cloud, layer, count = repeated_cloud(site, folder, scale * _POINTS)
-        command = "heights", layer, "--surface", cloud, "--out", folder / "out.gpkg"
-        seconds, memory = timed("-m", "rooftrace_app", *command, ROOFTRACE_HOME=folder)
+        arguments = "heights", layer, "--surface", cloud, "--out", folder / "out.gpkg"
+        seconds, memory = timed("-m", "rooftrace_app", *arguments, ROOFTRACE_HOME=folder)
         print(f"heights from {count / 1e6:.0f} million points: {seconds:.0f} s, {memory:.2f} GB")
 
 

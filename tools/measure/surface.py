@@ -67,7 +67,9 @@ def summary(errors: np.ndarray) -> str:
     known = np.abs(errors[np.isfinite(errors)])
     if not len(known):
         return f"{len(errors)} | 0 % | – | –"
-    return f"{len(errors)} | {len(known) / len(errors):.0%} | {np.median(known):.2f} m | {np.mean(known > _GROSS_M):.1%}"
+    return (
+        f"{len(errors)} | {len(known) / len(errors):.0%} | {np.median(known):.2f} m | {np.mean(known > _GROSS_M):.1%}"
+    )
 
 
 def heights(folder: Path) -> None:

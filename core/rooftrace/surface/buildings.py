@@ -124,7 +124,7 @@ def _overhanging(relief: Relief, texture: Texture, inside: np.ndarray) -> np.nda
     crowns, count = ndimage.label(texture.is_crown)
     outside_shares = np.bincount(crowns[~inside], minlength=count + 1) / np.bincount(crowns.ravel()).clip(1)
     is_tree = (crowns > 0) & (outside_shares >= _LEAST_OUTSIDE_SHARE)[crowns]
-    is_tree = square_maximum(is_tree, 3) & inside & ~texture.is_planar
+    is_tree = square_maximum(is_tree, 5) & inside  # with its rim, and the patches in it that pass for planes
     is_roof = inside & texture.is_planar & (relief.height >= RAISED_M)
     if not is_tree.any():
         return is_tree

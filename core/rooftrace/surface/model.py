@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pyproj
 import shapely
+from scipy import ndimage
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files.plain_names import readable
@@ -29,6 +30,7 @@ _SAMPLE_BLOCKS = 4  # at most; the first with enough ground tells what kind of m
 _LEAST_SAMPLE_CELLS = 200
 _AT_ZERO_M = 0.15  # if most of the ground is this near to 0, the values are heights already
 _AT_ZERO_SHARE = 0.75
+_SMOOTH_GROUND_M = 0.4  # the sum of a cell's differences from its four neighbours
 _LEAST_DATUM_SHIFT_M = 0.4  # grass and the highest point of each cell explain less than this
 _WIDEST_DATUM_SPREAD_M = 3.0  # between the quartiles
 
@@ -190,7 +192,9 @@ class SurfaceModel:
                 name = readable(self._surface.path.name)
                 self.notices.append(f"the ground in {name} lies at 0, so it is taken for heights above the ground")
                 return
-            if not self._terrain or self._match_datum(found - pooled(_bare(self._terrain.read(window)), self._pooling)):
+            if not self._terrain:
+                return
+            if self._match_datum(_open(found) - pooled(_bare(self._terrain.read(window)), self._pooling)):
                 return
 
     def _match_datum(self, differences: np.ndarray) -> bool:
@@ -213,6 +217,12 @@ class SurfaceModel:
             "as on another vertical datum, so it is moved to fit; elevations are those of the surface"
         )
         return True
+
+
+def _open(ground: np.ndarray) -> np.ndarray:
+    """Return the ground with NaN wherever it is rough, as it is where the filter has taken a thicket for it."""
+    is_smooth = np.abs(ndimage.laplace(ground)) <= _SMOOTH_GROUND_M
+    return np.where(square_minimum(is_smooth, 3), ground, np.nan)
 
 
 def _bare(terrain: Elevations) -> np.ndarray:

@@ -8,10 +8,9 @@ from pathlib import Path
 
 from rooftrace.changes.alignment import Alignment, Offset
 from rooftrace.changes.comparison import Comparison, check_sensitivity, compare_dates
-from rooftrace.changes.kinds import SAME, totals
 from rooftrace.changes.maps import UserMap, is_map, read_map
 from rooftrace.changes.observation import Observation, RoofTile, roof_tile
-from rooftrace.changes.verdicts import verdicts_in
+from rooftrace.changes.reviewed import ReviewedChanges
 from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.export import Results
 from rooftrace.files.access import refusals_reported
@@ -25,13 +24,14 @@ from rooftrace.pipeline.run import Pipeline, propose
 from rooftrace.pipeline.settings import Settings
 from rooftrace.pipeline.stages import TileRun
 from rooftrace.pipeline.tile_loop import Watcher, Workers
-from rooftrace.review.marks import scope_of
+from rooftrace.review.kinds import SAME, totals
+from rooftrace.review.marking import without_comparison
 from rooftrace.review.project import Project
 from rooftrace.review.project_state import ComparisonEntry
 from rooftrace.review.recovery import SUFFIX
 from rooftrace.table import Table
 from rooftrace.vectors.reading import layer_names
-from rooftrace.workflows.analysis import Analysis, SettingsChoice, open_analysis, search_window_of
+from rooftrace.workflows.analysis import Analysis, SettingsChoice, open_analysis
 from rooftrace.workflows.cluster import workers_at
 
 BEFORE_KINDS = ("image", "map")
@@ -59,6 +59,7 @@ class ComparisonJob:
         area: Path | None = None,
         layers: Sequence[str] = (),
         before_kind: str | None = None,
+        map_encoding: str | None = None,
         offset: Sequence[float] | None = None,
         sensitivity: float | None = None,
     ) -> "ComparisonJob":
@@ -75,6 +76,7 @@ class ComparisonJob:
         entry = entry or ComparisonEntry(str(before))
         map_layer, area_layer = _layers_of(Path(entry.before), area, layers)
         entry = entry._replace(layer=map_layer or entry.layer, kind=before_kind or entry.kind)
+        entry = entry._replace(encoding=map_encoding or entry.encoding)
         entry = entry._replace(sheets=earlier_sheets) if before else entry
         sensitivity = entry.sensitivity if sensitivity is None else sensitivity
         check_sensitivity(sensitivity)
@@ -83,7 +85,7 @@ class ComparisonJob:
         own_options = _unless_stated(image, SceneOptions(sheets=sheets), options, notices)
         after = open_analysis(image, choice, own_options, area=area, layer=area_layer)
         if stored and stored.before != entry.before:  # its verdicts were given on another comparison
-            after.review.change(verdicts_in(after.review.marks.values()), [])
+            after.review.change(*without_comparison(list(after.review.buildings.values())))
         earlier = open_earlier(entry, after.scene, after.settings, options, notices)
         after.inputs += files_of_earlier(earlier)
         metres = entry.offset if offset is None else offset
@@ -124,7 +126,8 @@ class ComparisonJob:
 
     def rows(self, comparison: Comparison) -> Table:
         """Return a row for every building, with any project's verdicts applied."""
-        return comparison.rows(self.sensitivity, verdicts_in(self.after.review.marks.values()))
+        review = self.after.review
+        return review.identified(ReviewedChanges(comparison).rows(self.sensitivity, review))
 
     def results(self, comparison: Comparison, rows: Table, *, changes_only: bool = False) -> Results:
         """Return a comparison's `rows` for export."""
@@ -157,7 +160,7 @@ def open_earlier(
     if not (path.exists() or glob.has_magic(entry.before)):
         raise RooftraceError(f"{path}: no such file")
     if not is_project(path) and (entry.kind == "map" or (entry.kind is None and is_map(path))):
-        return read_map(path, image, entry.layer)
+        return read_map(path, image, entry.layer, entry.encoding)
     if entry.layer is not None:
         raise RooftraceError(f"{path}: is not a map, and has no layer '{entry.layer}'")
     stated = SceneOptions(sheets=entry.sheets).overridden_by(entry.scene)
@@ -185,13 +188,15 @@ def observe(
 ) -> tuple[Observation, list[str]]:
     """Detect on one date, here or on a cluster, and return what was found and what the user should know of it."""
     work = partial(_observe_tile, keep_rejected=pipeline.keep_rejected)
-    loop = pipeline.loop(analysis.settings, work, search_window_of(analysis.review), watcher)
+    loop = pipeline.loop(analysis.settings, work, analysis.review.areas.search_window, watcher)
     results = loop.run(workers)
     detection = pipeline.with_heights(pipeline.select([proposal for proposal, _ in results], analysis.settings), loop)
     rows = analysis.results(detection, targets).rows
     roof_tiles = [roofs for _, roofs in results if roofs]
     unread = analysis.scene.reader.findings().failed_windows
-    return Observation(analysis.scene, rows, roof_tiles, scope_of(analysis.review), unread), analysis.notices(detection)
+    return Observation(analysis.scene, rows, roof_tiles, analysis.review.areas.in_scope, unread), analysis.notices(
+        detection
+    )
 
 
 def _observe_tile(run: TileRun, keep_rejected: bool) -> tuple[Proposal, RoofTile | None]:

@@ -9,7 +9,6 @@ from rooftrace.evaluation.curves import choose_curve_setting, precision_recall_c
 from rooftrace.evaluation.reference import Reference
 from rooftrace.evaluation.scores import evaluate_detection, offset_scores
 from rooftrace.pipeline.detection import Detection
-from rooftrace.review.marks import scope_of
 from rooftrace.workflows.analysis import Analysis
 
 
@@ -43,7 +42,7 @@ class Scoring:
 
     def scores(self, detection: Detection) -> dict[str, Any]:
         """Return the scores, and write any plot. For a curve, the detection must have its rejected candidates."""
-        scope = scope_of(self.analysis.review)
+        scope = self.analysis.review.areas.in_scope
         scores = evaluate_detection(detection, self.reference, scope).scores
         scores |= offset_scores(detection.scene, self.reference)
         if self.curve:

@@ -13,7 +13,7 @@ from rooftrace.changes.observation import Observation
 from rooftrace.changes.warping import warped_plane
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import Review
+from rooftrace.review.review import Review
 from support.drawn import UTM, save
 
 

@@ -18,7 +18,7 @@ from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline, Watcher
-from rooftrace.review import editing
+from rooftrace.review import editing, marking
 from rooftrace.review.project import Project
 from rooftrace.workflows.analysis import Analysis, SettingsChoice
 from rooftrace.workflows.comparing import ComparisonJob, observe
@@ -113,8 +113,8 @@ def test_a_project_brings_its_reviewed_targets_and_a_divided_building_is_the_sam
     project.review.set_targets(found.targets, found.measurer)
     rows = project.review.rows()
     gone, halved = (int(rows["target_id"][shapely.intersects(rows["outline"], s.centroid)][0]) for s in (GONE, KEPT[0]))
-    editing.set_status(project, [gone], "false")
-    editing.split(project, halved, np.array([(37.0, 10), (37, 60)]))
+    marking.set_status(project, project.review.numbered([gone]), "false")
+    editing.split(project, project.review.numbered([halved]), np.array([(37.0, 10), (37, 60)]))
     project.save_as(tmp_path / "before.rooftrace")
     project.close()
     changes = compare(after, tmp_path / "before.rooftrace")

@@ -16,7 +16,7 @@ from rooftrace.evaluation.metrics import area_scores, compare, false_alarm_and_m
 from rooftrace.evaluation.reference import Reference, read_reference
 from rooftrace.evaluation.scores import evaluate_detection
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.marks import Mark, Review, scope_of
+from rooftrace.review.marked_areas import MarkedArea, MarkedAreas
 from rooftrace.table import objects
 from support.drawn import OBLIQUE, RHOMBUS, ROOFS, SUBURB, run, shared
 
@@ -37,12 +37,12 @@ def test_the_papers_65_correct_10_false_and_14_missed(scene):
 
 def test_verdicts_zones_and_the_curve(scene):
     detection, reference = run(scene), Reference(objects([*ROOFS[:3], RHOMBUS]))
-    everywhere = scope_of(Review())
+    everywhere = MarkedAreas().in_scope
     evaluation = evaluate_detection(detection, reference, everywhere)
     assert (len(evaluation.correct), len(evaluation.false), evaluation.missed.tolist()) == (3, 1, [RHOMBUS])
     assert (
         evaluate_detection(
-            detection, reference, scope_of(Review([Mark(1, "zone", shapely.box(95, 90, 240, 190))]))
+            detection, reference, MarkedAreas([MarkedArea("zone", shapely.box(95, 90, 240, 190))]).in_scope
         ).scores["f1"]
         == 1
     )

@@ -8,7 +8,7 @@ from rooftrace.export import export
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.run import Pipeline
-from rooftrace.review.marks import Review
+from rooftrace.review.review import Review
 from rooftrace.workflows.analysis import Analysis
 from support.drawn import SUBURB, TOWN, UTM, run, save, shared
 

@@ -8,7 +8,7 @@ from shapely import affinity
 
 from rooftrace.evidence.footprint import measure_outlines
 from rooftrace.imagery.scene import Scene
-from rooftrace.pipeline.changes import target_change
+from rooftrace.pipeline.gains import gains_between
 from rooftrace.pipeline.neighbours import WallFitter
 from rooftrace.table import Table, objects
 from support.drawn import L_SHAPE, UTM, draw, save
@@ -46,5 +46,5 @@ def test_the_smaller_neighbour_ends_at_the_larger_ones_wall_unless_there_is_a_re
 
 def test_targets_gained_and_lost(ground):
     stays, goes, comes = (shapely.box(x, 10, x + 15, 25) for x in (10, 30, 50))
-    change = target_change(table_of(ground, [stays, goes]), table_of(ground, [stays.buffer(1), comes]))
+    change = gains_between(table_of(ground, [stays, goes]), table_of(ground, [stays.buffer(1), comes]))
     assert (change.gained.tolist(), change.lost.tolist()) == ([comes], [goes])

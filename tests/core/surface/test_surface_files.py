@@ -32,7 +32,9 @@ FOOT = 0.3048
 SLOPE = 100 + 0.1 * EAST
 
 
-@pytest.mark.parametrize(("crs", "cells", "unit"), [(4326, 330, 1), (3857, 250, 1), (32634, 1500, 1), ("feet", 250, FOOT)])
+@pytest.mark.parametrize(
+    ("crs", "cells", "unit"), [(4326, 330, 1), (3857, 250, 1), (32634, 1500, 1), ("feet", 250, FOOT)]
+)
 def test_another_crs_and_cell_size(tmp_path, crs, cells, unit):
     crs = "+proj=utm +zone=33 +datum=WGS84 +units=ft" if crs == "feet" else f"EPSG:{crs}"
     bounds = rasterio.transform.array_bounds(CELLS, CELLS, PLACE["transform"])

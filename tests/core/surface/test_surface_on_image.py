@@ -128,7 +128,9 @@ def test_the_model_comes_before_the_shadow_which_serves_a_newer_building(tmp_pat
 
 
 def test_the_offset_from_the_photograph_is_found(tmp_path):
-    plans = [shapely.box(x, y, x + 12 + k, y + 9) for k, (x, y) in enumerate([(-50, -40), (-10, -25), (25, 30), (-35, 20)])]
+    plans = [
+        shapely.box(x, y, x + 12 + k, y + 9) for k, (x, y) in enumerate([(-50, -40), (-10, -25), (25, 30), (-35, 20)])
+    ]
     scene, roofs = rendered_town(tmp_path / "a.tif", (140, 45), None, *((plan, 6) for plan in plans))
     moved = shapely.transform(shapely.union_all(roofs), lambda p: (p + 0.5) * CELL_M + [-4, 3])
     model = save(tmp_path / "s.tif", (30 + 6 * within(moved)).astype(np.float32), **scene.georeference.profile())
@@ -166,7 +168,9 @@ def test_a_step_in_height_is_a_place_to_divide_and_a_ridge_is_not(image):
 
 
 def test_the_profile_along_a_line(image):
-    profile = surface_of(image, town()).profile(shapely.get_coordinates(in_pixels(shapely.LineString([(90, 10), (90, 160)]))))
+    profile = surface_of(image, town()).profile(
+        shapely.get_coordinates(in_pixels(shapely.LineString([(90, 10), (90, 160)])))
+    )
     assert profile.distance_m[-1] == pytest.approx(150, rel=0.002)
     assert np.interp([5, 23, 26, 60], *profile[:2]) == pytest.approx([0, 5.5, 7, 0], abs=0.3)
     assert profile.ground_m[10] == pytest.approx(100, abs=0.1)
@@ -174,7 +178,9 @@ def test_the_profile_along_a_line(image):
 
 
 def test_the_picture_has_a_colour_for_each_height_and_lit_slopes(image):
-    pixels, viewport = relief_picture(surface_of(image, town() - np.float32(2) * within(HALL)), Viewport(0, 0, 2, 800, 400))
+    pixels, viewport = relief_picture(
+        surface_of(image, town() - np.float32(2) * within(HALL)), Viewport(0, 0, 2, 800, 400)
+    )
 
     def colour_at(east, south):
         col, row = ((np.array([east, south]) / CELL_M - 0.5 - viewport[:2]) * viewport.scale).astype(int)
@@ -206,3 +212,13 @@ def test_the_python_functions(tmp_path, image, surface):
     assert numbers(rows_of(tmp_path / "out.csv"), "height_median_m") == pytest.approx([8, 5.5, None], abs=0.1)
     targets = rooftrace.detect(image, preset="classic", surface=surface, settings={"min_height": 2})
     assert [own["height_median_m"] for own in targets] == pytest.approx([8, 5.5], abs=0.15)
+
+
+def test_a_layer_alone_stands_on_its_ground_in_3d(cli, tmp_path, surface):
+    cli("heights", save_layer(tmp_path / "b.geojson"), "--surface", surface, "--out", tmp_path / "b.city.json")
+    city = json.loads((tmp_path / "b.city.json").read_text())
+    points = np.array(city["vertices"]) * city["transform"]["scale"] + city["transform"]["translate"]
+    assert city["metadata"]["referenceSystem"].endswith("32633")
+    assert points.min(axis=0) == pytest.approx([500_020, 4_999_958, 100], abs=0.1)
+    assert points.max(axis=0) == pytest.approx([500_100, 4_999_980, 108], abs=0.1)
+    assert city["CityObjects"]["target_2"]["attributes"]["name"] == "b1"

@@ -153,7 +153,7 @@ def _joined_row(scene: Scene, pieces: list[ImageRow], outlines: np.ndarray) -> d
     weights = shapely.area(outlines)
     means, deviations = (np.array([p.row[name] for p in pieces], float) for name in ("mean_luminance", "std_luminance"))
     mean = np.average(means, weights=weights)
-    sizes = [name for name in ("area_m2", "area_px", "volume_m3") if name in main]
+    sizes: list[str] = [name for name in ("area_m2", "area_px", "volume_m3") if name in main]
     changes = {
         "coord_i": row,
         "coord_j": col,

@@ -26,7 +26,7 @@ from rooftrace.pipeline.stages import Tile
 from rooftrace.pipeline.tile_loop import Watcher, Workers
 from rooftrace.review.area import AreaOffImage, area_layer
 from rooftrace.surface.files import model_paths
-from rooftrace.workflows.analysis import Analysis, search_window_of
+from rooftrace.workflows.analysis import Analysis
 from rooftrace.workflows.batch.checkpoints import Checkpoints
 from rooftrace.workflows.batch.combining import ImageRow, combined, image_rows
 from rooftrace.workflows.batch.inputs import COMBINED, find_images
@@ -175,7 +175,7 @@ class Batch:
         image = analysis.scene.path
         pipeline = Pipeline(analysis.scene, tile=self.tile, keep_rejected=False)
         watcher = Watcher(lambda share, stage: self._report_progress(image, share), self._stopped.is_set)
-        loop = pipeline.loop(self.settings, propose, search_window_of(analysis.review), watcher)
+        loop = pipeline.loop(self.settings, propose, analysis.review.areas.search_window, watcher)
         loop.done |= {tile: proposal for tile in loop.tiles if (proposal := checkpoints.load_tile(tile))}
 
         def store(tile: Tile) -> None:
