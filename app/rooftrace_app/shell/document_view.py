@@ -202,7 +202,8 @@ class DocumentView(QObject):
         if not self.canvas.hasFocus() and self.marking.note.hasFocus():
             self.canvas.setFocus()
         elif self.canvas.tool_name != "select":
-            self.canvas.use_tool("select")
+            if not self.canvas.tool.cancel():
+                self.canvas.use_tool("select")
         elif self.workspace.detector.busy:
             self.workspace.stop()
         elif self.workspace.comparison.busy:
