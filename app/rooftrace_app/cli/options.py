@@ -27,17 +27,9 @@ Outputs = Annotated[
 Preset = Annotated[str | None, typer.Option(metavar="NAME", help="The detection method.")]
 SettingsFile = Annotated[Path | None, typer.Option("--settings", metavar="FILE", help="Saved settings.")]
 Values = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="One setting. Repeatable.")]
-PixelSize = Annotated[str | None, typer.Option(metavar="METRES|1:SCALE[@DPI]", help="Overrides what the file says.")]
-NoData = Annotated[str | None, typer.Option("--nodata", metavar="VALUE|none", help="The value of empty pixels.")]
-Crs = Annotated[str | None, typer.Option("--crs", metavar="CODE|FILE.prj", help="Of the image's map coordinates.")]
-Invert = Annotated[bool | None, typer.Option("--invert/--no-invert", help="The image is a film negative.")]
 Area = Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons to search in, and nowhere else.")]
 AreaLayer = Annotated[str | None, typer.Option("--layer", metavar="NAME", help="The area's layer.")]
 Spreadsheet = Annotated[bool, typer.Option("--spreadsheet", help="CSV that Excel reads as UTF-8.")]
-Bands = Annotated[str | None, typer.Option(metavar="N|R,G,B", help="The bands to use, counted from 1.")]
-Page = Annotated[int | None, typer.Option(metavar="N", help="The page of a TIFF, counted from 1.")]
-Sun = Annotated[str | None, typer.Option(metavar="AZIMUTH,ELEVATION", help="Degrees; the elevation may be left out.")]
-View = Annotated[str | None, typer.Option(metavar="AZIMUTH,OFF_NADIR", help="Degrees, towards a distant sensor.")]
 Layers = Annotated[
     list[str] | None, typer.Option("--layer", metavar="NAME", help="The reference's layer; again, the area's.")
 ]
@@ -85,13 +77,6 @@ def _scene_options(texts: dict[str, Any]) -> SceneOptions:
         except ValueError as error:
             raise RooftraceError(f"{_flag_name(name)} {text}: expected {error}") from error
     return SceneOptions.from_arguments(values)
-
-
-def scene_options(*texts: Any) -> SceneOptions:
-    """Return the options of a command that does not use `scene_flags` yet."""
-    return _scene_options(
-        dict(zip(("pixel_size", "bands", "page", "nodata", "crs", "invert", "sun", "view"), texts, strict=False))
-    )
 
 
 def settings_choice(

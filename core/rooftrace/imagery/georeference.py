@@ -11,8 +11,7 @@ from rasterio.control import GroundControlPoint
 from rasterio.transform import RPCTransformer
 
 from rooftrace.imagery.control_points import Polynomial
-from rooftrace.imagery.crs import WGS84 as WGS84
-from rooftrace.imagery.crs import period_of, transform_points, transformer
+from rooftrace.imagery.crs import WGS84, period_of, transform_points, transformer
 
 _ELLIPSOID = pyproj.Geod(ellps="WGS84")
 _NEWTON_STEPS = 8

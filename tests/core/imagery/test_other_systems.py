@@ -36,8 +36,11 @@ def like_a_mac(monkeypatch):
             names = (own for own in listdir(parent) if unicodedata.normalize("NFD", own).lower() == key)
             return parent / next(names, Path(path).name)
 
+    def respelling(real):
+        return lambda path, **options: real(on_disk(path), **options)
+
     for name in ("stat", "lstat", "scandir"):
-        monkeypatch.setattr(os, name, lambda path, real=getattr(os, name), **options: real(on_disk(path), **options))
+        monkeypatch.setattr(os, name, respelling(getattr(os, name)))
     monkeypatch.setattr(os, "symlink", lambda file, link, real=os.symlink: real(on_disk(file), on_disk(link)))
 
 
