@@ -63,7 +63,7 @@ def true_heights(site: Path) -> np.ndarray:
 
 
 def summary(errors: np.ndarray) -> str:
-    """Return the cells of a table's row: the count, the share that is known, the median, and the share that is gross."""
+    """Return the cells of a row: the count, the share that is known, the median, and the share that is gross."""
     known = np.abs(errors[np.isfinite(errors)])
     if not len(known):
         return f"{len(errors)} | 0 % | – | –"

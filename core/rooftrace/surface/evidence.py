@@ -12,15 +12,15 @@ from scipy import ndimage
 from rooftrace.geometry.morphology import square_maximum, square_minimum
 from rooftrace.geometry.windows import Window
 from rooftrace.surface.buildings import cells_inside, window_for
-from rooftrace.surface.model import SurfaceModel
+from rooftrace.surface.model import Relief, SurfaceModel
 from rooftrace.surface.texture import texture_of
 from rooftrace.table import Table, objects
 
 _LEAST_HEIGHT_M = 2.2  # above vans and hedges
 _LEAST_AREA_M2 = 15.0
 _LEAST_WIDTH_M = 2.5
-_SMOOTH_M = 0.06  # as `Texture.roughness`; some parts of a crown pass for planes, but few for such good ones
-_LEAST_SMOOTH_SHARE = 0.3
+_SMOOTH = 0.75  # as `Texture.roughness`; some parts of a crown pass for planes, but few for such good ones
+_LEAST_SMOOTH_SHARE = 0.2
 _BLOCK_MARGIN_M = 90.0
 
 _LEAST_STEP_M = 1.5
@@ -36,19 +36,24 @@ class HeightStep(NamedTuple):
     rise_m: float
 
 
-def raised_planes(model: SurfaceModel, block: Window) -> Table:
-    """Return the `outline` in cells, `area_m2` and `height_median_m` of each roof-like thing centred in a block."""
-    cell_m = model.grid.cell_m
-    relief = model.read(model.within_extent(block.grown(model.grid.cells(_BLOCK_MARGIN_M))))
+def roof_labels(relief: Relief, cell_m: float) -> np.ndarray:
+    """Return (rows, columns) labels: a number for each thing that is raised, smooth and wide enough for a roof."""
     texture = texture_of(relief, cell_m)
     is_raised = relief.height >= _LEAST_HEIGHT_M
     is_roof = is_raised & square_minimum(square_maximum(texture.is_planar & is_raised, 3), 3)  # with ridges and valleys
     width = 2 * max(int(_LEAST_WIDTH_M / cell_m / 2), 1) + 1
     labels, count = ndimage.label(square_maximum(square_minimum(is_roof, width), width))
     sizes = np.bincount(labels.ravel())
-    smooth_shares = np.bincount(labels[texture.roughness <= _SMOOTH_M], minlength=count + 1) / sizes.clip(1)
+    smooth_shares = np.bincount(labels[texture.roughness <= _SMOOTH], minlength=count + 1) / sizes.clip(1)
     is_kept = (sizes * cell_m**2 >= _LEAST_AREA_M2) & (smooth_shares >= _LEAST_SMOOTH_SHARE)
-    labels = labels * is_kept[labels]
+    return labels * is_kept[labels]
+
+
+def raised_planes(model: SurfaceModel, block: Window) -> Table:
+    """Return the `outline` in cells, `area_m2` and `height_median_m` of each roof-like thing centred in a block."""
+    cell_m = model.grid.cell_m
+    relief = model.read(model.within_extent(block.grown(model.grid.cells(_BLOCK_MARGIN_M))))
+    labels = roof_labels(relief, cell_m)
     found = list(shapes(labels, labels > 0, transform=Affine.translation(*relief.window.origin - 0.5)))
     outlines = shapely.simplify(objects(shapely.geometry.shape(outline) for outline, _ in found), 1)
     numbers = [int(number) for _, number in found]

@@ -15,6 +15,7 @@ from rooftrace.networks.description import QUICK
 from rooftrace.networks.inputs import is_fine_enough, network_input
 from rooftrace.networks.network import RoofNetwork
 from rooftrace.surface.buildings import cells_inside, window_for
+from rooftrace.surface.evidence import roof_labels
 from rooftrace.surface.grid import window_around
 from rooftrace.surface.model import SurfaceModel
 from rooftrace.surface.texture import RAISED_M, texture_of
@@ -130,7 +131,7 @@ def _roofs_at(model: SurfaceModel, points: np.ndarray) -> np.ndarray:
     if window is None:
         return np.full(len(points), np.nan)
     relief = model.read(window)
-    is_roof = texture_of(relief, model.grid.cell_m).is_planar & (relief.height >= RAISED_M)
+    is_roof = roof_labels(relief, model.grid.cell_m) > 0
     roofs = np.where(np.isnan(relief.height), np.nan, is_roof)
     return ndimage.map_coordinates(roofs, np.nan_to_num(points - window.origin).T[::-1], order=1)
 

@@ -19,7 +19,7 @@ class Texture(NamedTuple):
     """What each cell of a window is like, as (rows, columns) arrays."""
 
     slope: np.ndarray  # rise over run, of the plane through the 3 by 3 cells around it; NaN if they are in none
-    roughness: np.ndarray  # metres of standard deviation from that plane; NaN likewise
+    roughness: np.ndarray  # from 0 for an exact plane to 1 for the roughest that counts as one; NaN likewise
     is_planar: np.ndarray  # it is in some square of 3 by 3 cells that is a plane, if only at the edge
     is_crown: np.ndarray  # it is raised and rough, and so is a square of 3 by 3 cells that it is in
 
@@ -41,5 +41,5 @@ def texture_of(relief: Relief, cell_m: float) -> Texture:
     is_plane = (residual <= 6 * tolerance**2) & (slope <= _STEEPEST_SLOPE) & ~square_maximum(is_unknown, 3)
     is_planar = square_maximum(is_plane, 3)
     is_rough = (relief.height >= RAISED_M) & ~is_planar
-    slope, roughness = np.where(is_plane, [slope, np.sqrt(residual.clip(0) / 6)], np.nan)
+    slope, roughness = np.where(is_plane, [slope, np.sqrt(residual.clip(0) / 6) / tolerance], np.nan)
     return Texture(slope, roughness, is_planar, square_maximum(square_minimum(is_rough, 3), 3))

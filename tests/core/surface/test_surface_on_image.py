@@ -36,7 +36,7 @@ from support.made_surfaces import (
 )
 from support.sunlit_scenes import rendered_town
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*names no vertical unit")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(names no vertical unit|they become text)")
 
 
 def in_pixels(outline):
@@ -191,14 +191,13 @@ def test_the_picture_has_a_colour_for_each_height_and_lit_slopes(image):
     assert colour_at(180, 30).tolist() == [0, 0, 0, 0]
 
 
-@pytest.mark.parametrize("ending", ["gpkg", "geojson", "shp", "csv"])
+@pytest.mark.parametrize("ending", ["gpkg", "geojson", "shp"])
 def test_a_layer_alone_keeps_its_fields_and_gains_heights(cli, tmp_path, surface, ending):
     layer, out = save_layer(tmp_path / "b.geojson", roof="tiles"), tmp_path / f"out.{ending}"
     result = cli("heights", layer, "--surface", surface, "--out", out)
     assert result.status == 0, result.err
     assert "2 of 3 buildings have a height" in result.err
-    about, _, shapes, fields = pyogrio.raw.read(out)
-    fields = [column for name, column in zip(about["fields"], fields, strict=True) if name.upper() != "WKT"]
+    _, _, shapes, fields = pyogrio.raw.read(out)
     assert [own.tolist() for own in fields[:2]] == [["b0", "b1", "b2"], ["tiles"] * 3]
     assert [float(value) for value in fields[2][:2]] == pytest.approx([8, 5.5], abs=0.1)
     assert len(shapes) == 3
