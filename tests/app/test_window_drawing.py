@@ -1,10 +1,14 @@
-"""The tools that edit and trace outlines."""
+"""The tools that draw and edit outlines, count buildings and make courtyards."""
 
 import pytest
 import shapely
 from PySide6.QtCore import Qt
 
+from rooftrace_app.canvas.toolbox import TOOLS
 from support.drawn import ROOFS, iou
+from support.reviewing import outline
+
+SHIFT = Qt.ShiftModifier
 
 
 def test_editing_tools(at_work):
@@ -32,14 +36,104 @@ def test_editing_tools(at_work):
     assert a.workspace.selection == [2, 4]
 
 
-def test_a_miss_is_traced_with_one_click_and_one_key(at_work):
+def test_a_counted_miss_keeps_its_id_and_its_note_when_it_gets_an_outline(at_work):
     a = at_work
+    project = a.workspace.project
     a.enter("min_area", 300)
-    a.type("t")
-    a.click(207, 156, Qt.ShiftModifier)
-    assert iou(shapely.Polygon(a.view.canvas.tool.outline), ROOFS[3]) > 0.85 and len(a.statuses) == 3
-    before = a.view.canvas.magnification
-    a.wheel(207, 156, -3)
-    assert a.view.canvas.magnification == before
+    a.press(Qt.Key_T, SHIFT)
+    for refused in [(50, 35), (-4, 100)]:  # a listed building, and off the image
+        a.click(*refused)
+    assert list(a.statuses) == [1, 2, 3]
+    a.click(207, 156)
+    a.click(207.5, 156.5)
+    assert a.statuses == {1: "", 2: "", 3: "", 4: "missed"}
+    assert outline(project, 4).distance(shapely.Point(207, 156)) < 0.5
+    assert outline(project, 4).geom_type == "Point"
+    (building_id,) = project.review.held
+    a.type("v")
+    a.click(50, 35)
+    a.click(207, 156)
+    assert a.workspace.selection == [4]
+    a.press(Qt.Key_F2)
+    a.type("shed\n")
+    a.view.canvas.setFocus()
+
+    a.type("r")
+    a.drag((199.5, 149.5), (215.5, 163.5))
+    building = project.review.held[building_id]
+    assert (building.note, building.status, len(a.statuses)) == ("shed", "missed", 4)
+    assert iou(building.outline, ROOFS[3]) > 0.9
+    a.press(Qt.Key_Z, Qt.ControlModifier)
+    assert outline(project, 4).geom_type == "Point"
+    a.press(Qt.Key_Delete)
+    assert list(a.statuses) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("with_a_roof", [False, True])
+def test_no_tool_fails_on_a_counted_point(at_work, with_a_roof):
+    a = at_work
+    project = a.workspace.project
+    a.press(Qt.Key_T, SHIFT)
+    a.click(200, 90)
+    chosen = [1, 5] if with_a_roof else [5]
+    steps = len(project.done)
+
+    def start_again():
+        while len(project.done) > steps:
+            a.workspace.edit(lambda project: project.undo())
+        a.workspace.select(chosen)
+        a.view.canvas.fit()
+
+    for name in TOOLS.keys() - {"trace", "sun", "ruler", "zone", "region"}:
+        start_again()
+        a.view.canvas.use_tool(name)
+        a.drag((200, 90), (205, 95))
+        if name == "move":
+            assert outline(project, 5).distance(shapely.Point(205, 95)) < 2
+        start_again()
+        for place in [(200, 90), (210, 80)]:
+            a.click(*place)
+            a.view.canvas.grab()
+        a.click(200, 90, button=Qt.RightButton) if name != "height" else None
+    for key in "qQog":
+        start_again()
+        a.press(key.lower(), SHIFT if key.isupper() else Qt.NoModifier)
+        assert shapely.is_valid(a.workspace.rows["outline"]).all()
+
+
+def test_a_courtyard_is_cut_reshaped_and_filled(at_work):
+    a = at_work
+    project = a.workspace.project
+    whole = outline(project, 3)
+    a.type("y")
+    for corner in [(50, 120), (70, 120), (70, 135), (50, 135)]:
+        a.click(*corner)
     a.type("\n")
-    assert a.statuses[4] == "missed"
+    assert a.workspace.selection == [3]
+    assert iou(whole - outline(project, 3), shapely.box(50, 120, 70, 135)) > 0.93
+
+    a.type("e")
+    a.drag((70, 135), (80, 142))
+    a.drag((60, 120), (60, 115))
+    a.click(50, 135, button=Qt.RightButton)
+    expected = shapely.Polygon([(50, 120), (60, 115), (70, 120), (80, 142)])
+    assert iou(whole - outline(project, 3), expected) > 0.9
+    assert outline(project, 3).exterior.equals(whole.exterior)
+
+    a.press(Qt.Key_Y, SHIFT)
+    steps = len(project.done)
+    a.click(35, 115)
+    assert len(project.done) == steps
+    a.click(63, 122)
+    assert outline(project, 3).equals(whole)
+
+
+def test_every_part_of_a_building_has_handles(at_work):
+    a = at_work
+    a.click(140, 45)
+    a.click(207, 156, Qt.ControlModifier)
+    a.type("gfe")
+    a.drag((215, 163), (225, 175))
+    parts = a.workspace.selected_rows()["outline"][0].geoms
+    assert max(part.bounds[2:] for part in parts) == pytest.approx((225, 175), abs=0.5)
+    assert max(iou(part, ROOFS[1]) for part in parts) > 0.95

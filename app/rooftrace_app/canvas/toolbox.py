@@ -1,10 +1,11 @@
 """Every mouse tool, by the name of its command less `tool_`."""
 
-from rooftrace_app.canvas import measuring, tools, tracing, transforming
+from rooftrace_app.canvas import courtyards, measuring, tools, tracing, transforming
 
 TOOLS: dict[str, type[tools.Tool]] = {
     "select": tools.Select,
-    "trace": tracing.Tracer,
+    "trace": tracing.Trace,
+    "count": tools.Count,
     "polygon": tools.Sketch,
     "rectangle": tools.Rectangle,
     "edit": tools.Edit,
@@ -13,6 +14,9 @@ TOOLS: dict[str, type[tools.Tool]] = {
     "turn": transforming.Turn,
     "copy": transforming.Copy,
     "split": tools.Split,
+    "divide": tracing.Divide,
+    "courtyard": courtyards.CutCourtyard,
+    "fill": courtyards.FillCourtyard,
     "zone": tools.Zone,
     "region": tools.SearchArea,
     "sun": measuring.ShadowRuler,

@@ -8,8 +8,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPainter
 
 from rooftrace.geometry import sketching, snapping
-from rooftrace.review import editing, zoning
-from rooftrace.review.buildings import DRAWN, FALSE
+from rooftrace.review import counting, editing, zoning
+from rooftrace.review.buildings import FALSE
 from rooftrace.review.ground_plane import GroundPlane
 from rooftrace.review.marked_areas import SEARCH_AREA, ZONE
 from rooftrace.review.navigation import picks_at
@@ -77,15 +77,6 @@ class Tool:
         """Return the place that a point snaps to, or else the point itself."""
         snap = self.snap(point)
         return snap.place if snap else point
-
-    def draw_building(self, points: np.ndarray, method: str = DRAWN) -> None:
-        """Give the building under an (n, 2) outline that outline, or add a missed one, and select it."""
-        workspace = self.workspace
-
-        def draw(project: Project) -> list[str]:
-            return [editing.draw(project, workspace.rows, editing.outline_on(workspace.scene, points), method)]
-
-        workspace.select_buildings(workspace.edit(draw))
 
     def move(self, point: np.ndarray) -> None:
         """Follow the cursor, which has moved with or without a button held."""
@@ -180,6 +171,25 @@ class Select(Tool):
         self.workspace.select(sorted(set(self.workspace.selection) ^ set(numbers[:1])))
 
 
+class Count(Tool):
+    """The tool that records a missed building as a point."""
+
+    hint = "Click each missed building to count it. You can draw or trace its outline later."
+
+    def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
+        workspace = self.workspace
+        workspace.select_buildings(
+            workspace.edit(lambda project: [counting.count(project, workspace.scene, workspace.rows, point)])
+        )
+
+    def double_click(self, point: np.ndarray) -> bool:
+        """Ignore the second click, since the first has counted the building."""
+        return True
+
+    def paint(self, painter: QPainter) -> None:
+        draw_handles(painter, self.canvas, np.array([self.cursor]))
+
+
 class Sketch(Tool):
     """The tool that draws a missed building corner by corner, and the base of tools that collect clicked points."""
 
@@ -202,7 +212,12 @@ class Sketch(Tool):
 
     def commit(self, points: np.ndarray) -> None:
         """Act on the finished (n, 2) shape. Here it corrects the building under it, or adds a missed one."""
-        self.draw_building(points)
+        workspace = self.workspace
+
+        def draw(project: Project) -> list[str]:
+            return [editing.draw(project, workspace.rows, editing.outline_on(workspace.scene, points))]
+
+        workspace.select_buildings(workspace.edit(draw))
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
         if self.closed and len(self.points) >= 3 and np.hypot(*(point - self.points[0])) < self.pick_radius:
@@ -314,10 +329,10 @@ class Split(Sketch):
 
 
 class Edit(Select):
-    """The tool that moves, adds and deletes the vertices of the selected target."""
+    """The tool that moves, adds and deletes the vertices of the selected target, in any part or courtyard."""
 
     hint = f"Select a target and drag its vertices. Drag a side to add one; a right click deletes one. {SNAP_HINT}"
-    _held: tuple[np.ndarray, int] | None = None  # the vertices, and the index of the one that is being moved
+    _held: sketching.PickedVertex | None = None
     _taken_from: Sequence[object] = ()  # the selected outlines, as they were when the vertex was picked up
 
     def snap(self, point: np.ndarray) -> snapping.Snap | None:
@@ -326,18 +341,16 @@ class Edit(Select):
         return snapping.snap_points(point[None], fixed_sides, self.pick_radius)
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
-        self._held = sketching.pick_vertex(self._vertices(), point, self.pick_radius)
+        self._held = sketching.pick_vertex(self._rings(), point, self.pick_radius)
         self._taken_from = list(self.workspace.selected_rows()["outline"])
         self.cursor = point
         return self._held is not None
 
     def drop(self, point: np.ndarray, moved: bool) -> None:
-        self.cursor = point
-        vertices = self._vertices()
-        self._held = None
+        held, self._held = self._held, None
         # A key, or a run that ends, may have changed the selection while the vertex was held.
-        if moved and list(self.workspace.selected_rows()["outline"]) == self._taken_from:
-            self._reshape(vertices)
+        if held and moved and list(self.workspace.selected_rows()["outline"]) == self._taken_from:
+            self._reshape(held.ring, held.moved_to(self.snapped(point)))
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
         """Pick a vertex up or put it down, as the space bar must. Away from the outline, select a target."""
@@ -347,30 +360,31 @@ class Edit(Select):
             super().click(point, modifiers)
 
     def right_click(self, point: np.ndarray) -> None:
-        vertices = self._vertices()
-        held = sketching.pick_vertex(vertices, point, self.pick_radius)
-        if held and len(held[0]) == len(vertices) > 3:
-            self._reshape(np.delete(vertices, held[1], axis=0))
+        picked = sketching.pick_vertex(self._rings(), point, self.pick_radius)
+        if picked and not picked.is_new and len(picked.vertices) > 3:
+            self._reshape(picked.ring, np.delete(picked.vertices, picked.vertex, axis=0))
+
+    def cancel(self) -> bool:
+        held, self._held = self._held, None
+        self.canvas.refresh()
+        return held is not None
 
     def paint(self, painter: QPainter) -> None:
-        vertices = self._vertices()
-        if self._held:
-            draw_lines(painter, self.canvas, sketching.sides(vertices), "#ffffff", 1.5)
+        rings = dict(enumerate(self._rings()))
+        if held := self._held:
+            rings[held.ring] = held.moved_to(self.snapped(self.cursor))
+            draw_lines(painter, self.canvas, sketching.sides(rings[held.ring]), "#ffffff", 1.5)
             draw_snap(painter, self.canvas, self.snap(self.cursor))
-        draw_handles(painter, self.canvas, vertices)
+        for vertices in rings.values():
+            draw_handles(painter, self.canvas, vertices)
 
-    def _vertices(self) -> np.ndarray:
-        """Return the (n, 2) vertices of the one selected target, with any held vertex at the cursor."""
-        if self._held:
-            vertices, index = self._held
-            vertices[index] = self.snapped(self.cursor)
-            return vertices
+    def _rings(self) -> list[np.ndarray]:
+        """Return the (n, 2) vertices of each ring of the one selected target."""
         selected = self.workspace.selected_rows()
-        return editing.vertices_of(selected["outline"][0]) if len(selected) == 1 else np.empty((0, 2))
+        return editing.rings_of(selected["outline"][0]) if len(selected) == 1 else []
 
-    def _reshape(self, vertices: np.ndarray) -> None:
+    def _reshape(self, ring: int, vertices: np.ndarray) -> None:
         workspace = self.workspace
-        if len(workspace.selection) == 1:
-            workspace.edit(
-                lambda project: editing.reshape(project, workspace.scene, workspace.selected_rows(), vertices)
-            )
+        workspace.edit(
+            lambda project: editing.reshape(project, workspace.scene, workspace.selected_rows(), vertices, ring)
+        )

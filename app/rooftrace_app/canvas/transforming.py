@@ -142,6 +142,8 @@ class Move(Turn):
             return super().dragged(start)
         outlines = self.ground.moved(self._outlines, start, self.cursor)
         sides, _ = sides_of(outlines)
+        if not len(sides):  # a counted point has no wall to share
+            return outlines, None
         fixed_sides = self.sides_to_snap_to(sides[:, 0], self.workspace.selection)
         if snap := snapping.snap_sides(sides, fixed_sides, self.pick_radius):
             outlines = self.ground.moved(outlines, snap.place - snap.shift, snap.place)
@@ -172,7 +174,7 @@ class Copy(Select):
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
         self.cursor = point
-        if self.workspace.selection:
+        if len(self._originals()):
             settles = not modifiers & SUSPENDS_SNAPPING
             self._waiting.append(_Copies(self._copies(), self.workspace.selection, settles))
             self._settle()
@@ -191,12 +193,17 @@ class Copy(Select):
         super().paint(painter)
         for copies in self._waiting:
             draw_outlines(painter, self.canvas, copies.outlines)
-        if self.workspace.selection:
+        if len(self._originals()):
             draw_outlines(painter, self.canvas, self._copies(), dashed=True)
+
+    def _originals(self) -> np.ndarray:
+        """Return the selected outlines, without any counted points."""
+        selected = self.workspace.selected_rows()
+        return selected["outline"][selected["area_px"] > 0]
 
     def _copies(self) -> np.ndarray:
         """Return the selected outlines with their middle at the cursor."""
-        outlines = self.workspace.selected_rows()["outline"]
+        outlines = self._originals()
         middle = middle_of(outlines)
         turned = self.ground.turned(outlines, middle, -self._quarter_turns * math.pi / 2)
         return self.ground.moved(turned, middle, self.cursor)
@@ -229,6 +236,6 @@ class Copy(Select):
         self.hint = (
             f"Click the middle of the next roof, and the copy settles on it; with {CONTROL_KEY} it stays where it is "
             "put. A right click gives it a quarter turn."
-            if self.workspace.selection
+            if len(self._originals())
             else "Click the target to copy."
         )

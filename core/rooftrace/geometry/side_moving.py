@@ -15,8 +15,14 @@ _FLAT = 1e-6  # a vertex is no corner if it and its neighbours are this close to
 
 
 def nearest_side(outlines: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the (2, 2) side of any ring of the outlines that is nearest to a point, and its distance."""
-    all_sides = np.concatenate([sides(ring) for outline in outlines for ring in rings_of(outline)])
+    """Return the (2, 2) side of any ring of the outlines that is nearest to a point, and its distance.
+
+    The distance is infinite if they are all points.
+    """
+    rings = [ring for outline in outlines for ring in rings_of(outline)]
+    if not rings:
+        return np.zeros((2, 2)), math.inf
+    all_sides = np.concatenate([sides(ring) for ring in rings])
     distances = shapely.distance(shapely.linestrings(all_sides), shapely.Point(point))
     return all_sides[distances.argmin()], float(distances.min())
 

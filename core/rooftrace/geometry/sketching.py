@@ -1,6 +1,7 @@
 """The geometry of drawing and editing by hand."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -9,6 +10,21 @@ from rooftrace.geometry.graphs import components
 from rooftrace.table import Table
 
 _IN_LINE = 1e-6  # a vertex that is closer than this to the line between its neighbours is no corner
+
+
+class PickedVertex(NamedTuple):
+    """A vertex of one of several rings."""
+
+    ring: int
+    vertices: np.ndarray  # (n, 2), of that ring
+    vertex: int
+    is_new: bool  # it has just been put into a side
+
+    def moved_to(self, point: np.ndarray) -> np.ndarray:
+        """Return the ring's vertices with this one at a point."""
+        vertices = self.vertices.copy()
+        vertices[self.vertex] = point
+        return vertices
 
 
 def sides(vertices: np.ndarray) -> np.ndarray:
@@ -29,8 +45,9 @@ def with_rings(outline: shapely.Geometry, rings: Iterator[np.ndarray]) -> shapel
 
 
 def middle_of(outlines: np.ndarray) -> np.ndarray:
-    """Return the (x, y) centroid of one or more outlines together."""
-    return np.average(outline_centroids(outlines), axis=0, weights=shapely.area(outlines))
+    """Return the (x, y) centroid of one or more outlines together. Points count only if there is nothing else."""
+    areas = shapely.area(outlines)
+    return np.average(outline_centroids(outlines), axis=0, weights=areas if areas.any() else None)
 
 
 def touching_groups(outlines: np.ndarray, gap: float) -> list[np.ndarray]:
@@ -58,21 +75,24 @@ def targets_in_box(rows: Table, a: np.ndarray, b: np.ndarray) -> list[int]:
     return rows["target_id"][((np.minimum(a, b) <= centres) & (centres <= np.maximum(a, b))).all(axis=1)].tolist()
 
 
-def pick_vertex(vertices: np.ndarray, point: np.ndarray, reach: float) -> tuple[np.ndarray, int] | None:
-    """Return a copy of a ring and the index of the vertex that a click at `point` picks, or None if it picks none.
+def pick_vertex(rings: Sequence[np.ndarray], point: np.ndarray, reach: float) -> PickedVertex | None:
+    """Return the vertex of (n, 2) rings that a click at `point` picks, or None if it picks none.
 
     The nearest vertex within `reach` is picked. Failing that, if a side is within reach, `point` is inserted into it.
     """
-    if not len(vertices):
+    if not rings:
         return None
-    distances = np.linalg.norm(vertices - point, axis=1)
+    places = [(ring, vertex) for ring, vertices in enumerate(rings) for vertex in range(len(vertices))]
+    all_sides = np.concatenate([sides(vertices) for vertices in rings])
+    distances = np.linalg.norm(all_sides[:, 0] - point, axis=1)
     if distances.min() <= reach:
-        return vertices.copy(), int(distances.argmin())
-    along = np.roll(vertices, -1, axis=0) - vertices
-    share = (((point - vertices) * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-12)).clip(0, 1)
-    distances = np.linalg.norm(vertices + share[:, None] * along - point, axis=1)
-    index = int(distances.argmin()) + 1
-    return (np.insert(vertices, index, point, axis=0), index) if distances.min() <= reach else None
+        ring, vertex = places[distances.argmin()]
+        return PickedVertex(ring, rings[ring], vertex, is_new=False)
+    distances = shapely.distance(shapely.linestrings(all_sides), shapely.Point(point))
+    if distances.min() <= reach:
+        ring, before = places[distances.argmin()]
+        return PickedVertex(ring, np.insert(rings[ring], before + 1, point, axis=0), before + 1, is_new=True)
+    return None
 
 
 def outline_centroids(outlines: np.ndarray) -> np.ndarray:

@@ -50,9 +50,14 @@ class Replacement(NamedTuple):
     outlines: Sequence[shapely.Geometry]
 
 
-def draw(project: Project, rows: Table, outline: shapely.Geometry, method: str = DRAWN) -> str:
-    """Correct the building among `rows` that an outline covers, or add it as a missed one if there is none."""
-    is_correction = len(covered := covered_by(outline, rows)) > 0
+def draw(
+    project: Project, rows: Table, outline: shapely.Geometry, method: str = DRAWN, aim: np.ndarray | None = None
+) -> str:
+    """Correct the building among `rows` that an outline covers, or add it as a missed one if there is none.
+
+    `aim` is as for `covered_by`.
+    """
+    is_correction = len(covered := covered_by(outline, rows, aim)) > 0
     label = "redrawing" if is_correction else "add missed building"
     return replace_outlines(project, label, rows, [Replacement(covered, [outline])], method)[0]
 
@@ -70,22 +75,32 @@ def vertices_of(outline: shapely.Geometry) -> np.ndarray:
     return shapely.get_coordinates(largest_part(outline).exterior)[:-1]
 
 
-def reshape(project: Project, scene: Scene, row: Table, points: np.ndarray) -> None:
-    """Give one building's outer ring new vertices. Its courtyards and its other parts stay."""
-    main = largest_part(row["outline"][0])
-    courtyards = shapely.union_all([shapely.Polygon(ring) for ring in main.interiors])
-    outline = outline_on(scene, points).difference(courtyards)
-    if outline.area < SMALLEST_PX:
+def rings_of(outline: shapely.Geometry) -> list[np.ndarray]:
+    """Return the (n, 2) vertices of each ring of an outline: part by part from the largest, the outer ring first."""
+    return [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(_parts_of(outline))]
+
+
+def reshape(project: Project, scene: Scene, row: Table, points: np.ndarray, ring: int = 0) -> None:
+    """Give new vertices to one of the `rings_of` a building. Its other rings stay."""
+    rings, owners = shapely.get_rings(_parts_of(row["outline"][0]), return_index=True)
+    areas = shapely.polygons(rings)
+    areas[ring] = outline_on(scene, points)
+    parts = []
+    for owner in np.unique(owners):
+        shell, *courtyards = shapely.make_valid(areas[owners == owner], method="structure", keep_collapsed=False)
+        parts.append(shell - shapely.union_all([shapely.Polygon(), *courtyards]))
+    if parts[owners[ring]].area < SMALLEST_PX:
         raise RooftraceError("that outline encloses only the courtyard")
-    others = [part for part in shapely.get_parts(row["outline"][0]) if not part.equals(main)]
-    replace_outlines(project, "edit outline", row, [Replacement([0], [shapely.union_all([outline, *others])])])
+    replace_outlines(project, "edit outline", row, [Replacement([0], [shapely.union_all(parts)])])
 
 
 def merge(project: Project, rows: Table) -> str:
     """Make one building of several."""
     if len(rows) < 2:
         raise RooftraceError("select two or more targets to merge")
-    parts = shapely.get_parts(rows["outline"])
+    parts = shapely.get_parts(rows["outline"][shapely.area(rows["outline"]) > 0])
+    if not len(parts):
+        raise RooftraceError("points have no outlines to merge; draw one outline around them")
     # Neighbours that are a pixel or two apart are meant to become one outline.
     grown = shapely.union_all(shapely.buffer(parts, _BRIDGE_PX, join_style="mitre"))
     bridged = grown.buffer(-_BRIDGE_PX, join_style="mitre")
@@ -95,6 +110,8 @@ def merge(project: Project, rows: Table) -> str:
 
 def split(project: Project, row: Table, cut: np.ndarray) -> list[str]:
     """Cut one building along an (n, 2) line. The largest part comes first."""
+    if not row["outline"][0].area:
+        raise RooftraceError("a point has no outline to cut; draw one around it first")
     parts = ops.split(row["outline"][0], shapely.LineString(cut)).geoms
     if sum(part.area >= SMALLEST_PX for part in parts) < 2:
         raise RooftraceError("draw the cut right across the selected target")
@@ -107,11 +124,18 @@ def divide(project: Project, row: Table, parts: Sequence[shapely.Geometry]) -> l
     return replace_outlines(project, "split", row, [Replacement([0], parts)])
 
 
-def covered_by(outline: shapely.Geometry, rows: Table) -> list[int]:
-    """Return the indices of the rows whose place a new outline would take."""
+def covered_by(outline: shapely.Geometry, rows: Table, aim: np.ndarray | None = None) -> list[int]:
+    """Return the indices of the rows whose place a new outline would take. A counted point under it is one.
+
+    `aim` is any (n, 2) points at which the analyst pointed to get the outline. A row under one is meant, however
+    unlike the outline it is.
+    """
     near = np.flatnonzero(shapely.intersects(outline, rows["outline"]))
     pairs = measure_overlaps(objects([outline]), rows["outline"], np.zeros(len(near), int), near)
-    covered = near[(pairs.iou >= _LEAST_IOU) | (pairs.shared >= _LEAST_COVERED * pairs.second_area)]
+    is_covered = (pairs.iou >= _LEAST_IOU) | (pairs.shared >= _LEAST_COVERED * pairs.second_area)
+    if aim is not None:
+        is_covered |= shapely.intersects(shapely.multipoints(aim), rows["outline"][near]) & (pairs.shared > SMALLEST_PX)
+    covered = near[is_covered]
     # What only an earlier image shows is another building than the one that is drawn in its place.
     return covered.tolist() if "map_key" in rows else covered[rows.optional("is_earlier")[covered] != 1].tolist()
 
@@ -134,7 +158,8 @@ def replace_outlines(
             verdict = Verdict(NEW, CONFIRMED) if "map_key" in rows else None
             news = [Edit(*_added(project, outlines[0], method, verdict, ids))]
         elif len(olds) == len(outlines) == 1:
-            news = [Edit(olds[0], _corrected(olds[0], outlines[0], verdicts[0]))]
+            corrected = _corrected(olds[0], outlines[0], verdicts[0])
+            news = [Edit(olds[0], corrected if olds[0].outline.area else replace(corrected, method=method))]
         else:
             heirs = _successors(project, olds, verdicts, outlines, ids)
             edits += [Edit(old, _retired(old, heirs[0])) for old in olds]
@@ -152,13 +177,26 @@ def outline_on(scene: Scene, points: np.ndarray) -> shapely.Polygon:
 
 
 def part_on(scene: Scene, outline: shapely.Geometry) -> shapely.Geometry:
-    """Return what lies on the image of a valid outline, less any specks. Raises if nothing does."""
+    """Return what lies on the image of a valid outline, less any specks, or of a point. Raises if nothing does."""
     rows, cols = scene.shape
     on_image = outline.intersection(shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5))
-    parts = [part for part in shapely.get_parts(on_image) if part.area >= SMALLEST_PX]
-    if not parts:
+    if not isinstance(outline, shapely.Point):
+        on_image = without_specks(on_image)
+    if on_image.is_empty:
         raise RooftraceError("that outline encloses no part of the image")
+    return on_image
+
+
+def without_specks(shape: shapely.Geometry) -> shapely.Geometry:
+    """Return the parts of a shape that are large enough for an outline. It is empty if none is."""
+    parts = [part for part in shapely.get_parts(shape) if part.area >= SMALLEST_PX]
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
+
+
+def _parts_of(outline: shapely.Geometry) -> np.ndarray:
+    """Return the parts of an outline, the largest first."""
+    parts = shapely.get_parts(outline)
+    return parts[np.argsort(-shapely.area(parts), kind="stable")]
 
 
 def _added(
@@ -166,7 +204,8 @@ def _added(
 ) -> tuple[Building | None, Building]:
     """Return any building that is known at a place where no row is listed, and the one that an outline makes there."""
     review = project.review
-    shed = [each for each in review.held.values() if each.status == FALSE and not review.is_detected(each)]
+    rejected = (each for each in review.held.values() if each.status == FALSE and each.outline.area)
+    shed = [each for each in rejected if not review.is_detected(each)]
     for k in covered_by(outline, Table(outline=objects(each.outline for each in shed))):
         if shed[k].id not in taken:
             return shed[k], _corrected(shed[k], outline, verdict)

@@ -98,5 +98,5 @@ def _with_outlines(rows: Table) -> Table:
     """Return those rows that are more than a point. Raises if there are none."""
     rows = rows.take(shapely.area(rows["outline"]) > 0)
     if not len(rows):
-        raise RooftraceError("select one or more targets first")
+        raise RooftraceError("select one or more targets that have outlines")
     return rows
