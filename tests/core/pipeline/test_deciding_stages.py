@@ -9,13 +9,17 @@ import pytest
 import shapely
 from shapely import affinity
 
+from rooftrace.geometry.windows import Window
+from rooftrace.imagery.scene import Scene
+from rooftrace.networks.network import Inference, NetworkAnswer
 from rooftrace.pipeline.explanation import explain, open_gap
 from rooftrace.pipeline.idle import tolerances_decide, with_deciding_tolerances
-from rooftrace.pipeline.presets import make_settings, presets, stored_settings
+from rooftrace.pipeline.presets import changed, make_settings, presets, stored_settings
 from rooftrace.pipeline.recipes import classic, line_stages
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.stages import TileRun
 from rooftrace.pipeline.steps import describe_count
-from support.drawn import L_SHAPE, iou, placed, run
+from support.drawn import L_SHAPE, draw, iou, placed, run, save
 from support.ideal_roofs import ONLY_SURE_EDGES, ideal_town
 
 HOUSE = shapely.box(40, 40, 80, 70)
@@ -138,3 +142,32 @@ def test_each_step_counts_what_it_shows(town):
 def test_a_large_roof_is_closed_though_all_its_edge_is_faint(town):
     scene = town([shapely.box(20, 20, 140, 120)], certainty=0.6)
     assert [len(run(scene, "assisted", min_score=0, long_edge=long).targets) for long in (0, 100)] == [0, 1]
+
+
+def test_the_preview_of_a_tolerance_is_the_result_in_view(town):
+    scene, _ = with_hidden_corner(town, 60)
+    pipeline, settings = Pipeline(scene), make_settings(values=ONLY_SURE_EDGES)
+    pipeline.run(settings)
+    for tolerance, is_lost in ((20, True), (40, False)):
+        moved = changed(settings, {"corner_tolerance": tolerance})
+        tile_run = TileRun(scene, pipeline.tiles(moved)[0], moved, pipeline.cache)
+        preview = presets()["assisted"].recipe.preview(tile_run, Window(40, 20, 120, 140)).candidates
+        assert preview["lost_at"].astype(bool).tolist() == [is_lost]
+
+
+def test_a_preview_does_not_run_the_network_again_for_a_roof_on_a_seam(tmp_path, monkeypatch):
+    hall = shapely.box(60, 40, 640, 120)
+
+    def ideal_answer(self, pixels, part, check_cancelled):
+        roof = np.uint8(255 * (pixels[..., 0] > pixels[0, 0, 0] + 0.2))
+        return NetworkAnswer.empty(part.shape)._replace(planes=np.array([roof, roof, 0 * roof]))
+
+    monkeypatch.setattr(Inference, "answer", ideal_answer)
+    scene = Scene(save(tmp_path / "hall.tif", draw([hall], (160, 700))), pixel_size=0.5)
+    pipeline, settings = Pipeline(scene, tile=240), make_settings(values={"network": "quick", "min_score": 0})
+    assert iou(pipeline.run(settings).targets["outline"], hall) > 0.9
+    monkeypatch.setattr(Inference, "answer", lambda *arguments: pytest.fail("the network ran again"))
+    moved = changed(settings, {"corner_tolerance": 20})
+    tile_run = TileRun(scene, pipeline.tiles(moved)[0], moved, pipeline.cache)
+    assert presets()["assisted"].recipe.preview(tile_run, Window(0, 0, 160, 240)) is not None
+    assert len(pipeline.run(moved).targets) == 1

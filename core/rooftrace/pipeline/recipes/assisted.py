@@ -12,7 +12,15 @@ from rooftrace.lines.support import LineSet
 from rooftrace.networks.choice import classifier_for
 from rooftrace.networks.classifier import FEATURES
 from rooftrace.networks.inputs import is_fine_enough
-from rooftrace.pipeline.recipes import EvidenceLine, Proposal, Recipe, candidates_from, classic, proposal_stage
+from rooftrace.pipeline.recipes import (
+    EvidenceLine,
+    Proposal,
+    Recipe,
+    candidates_from,
+    centred_in_core,
+    classic,
+    proposal_stage,
+)
 from rooftrace.pipeline.recipes.closed_regions import RegionSettings, closed_or_lost, closure, regions_compete
 from rooftrace.pipeline.recipes.edge_stages import (
     finest_with_network,
@@ -60,11 +68,10 @@ def _regions_and_cycles(run: Context) -> Table:
     regions = run(_measured_regions)
     candidates = regions.without("region")
     if regions_compete(run.settings):
-        cycles = run(classic.cycle_candidates)
+        cycles = near_core(run, run(classic.cycle_candidates))
     else:
         candidates = closed_or_lost(run, candidates, regions["region"])
-        cycles = classic.as_candidates(run, run(closure).other_cycles)
-    cycles = near_core(run, cycles)
+        cycles = near_core(run, classic.as_candidates(run, run(closure).other_cycles))
     return Table.concat([candidates, _with_features(run, cycles)]) if len(cycles) else candidates
 
 
@@ -98,24 +105,39 @@ def _with_features(run: Context, candidates: Table) -> Table:
 def scored(run: Context) -> Proposal:
     """Return the tile's own regions and cycles, with the classifier's scores."""
     candidates, abandoned, _ = run(measured)
+    return Proposal(_with_scores(run, candidates), abandoned)
+
+
+@stage("classifier")
+def _scored_within_window(run: Context) -> Proposal:
+    """Return `scored` for a preview: a roof that the window cuts stays cut, or the network would run again."""
+    return Proposal(_with_scores(run, run(_regions_and_cycles)))
+
+
+def _with_scores(run: Context, candidates: Table) -> Table:
     score = classifier_for(run.settings).scores(candidates["features"]) * is_fine_enough(run.scene)
     # A cycle of brightness is often one facet of a roof, or a roof with its shadow, so any region comes before it.
     advantage = _REGION_ADVANTAGE if on_roof_edges(run.settings) else 1
-    candidates = candidates.adding(score=score, merit=score + advantage * (candidates["method"] == "region"))
-    return Proposal(candidates, abandoned)
+    return candidates.adding(score=score, merit=score + advantage * (candidates["method"] == "region"))
 
 
 def _preview(tile_run: TileRun, view: Window) -> Proposal | None:
     """Return the candidates in view, or None unless the regions and the sides of the roofs are cached."""
     if not (on_roof_edges(tile_run.settings) and tile_run.knows(roof_boundaries) and tile_run.knows(classic.sides)):
         return None
+    core = view.intersection(tile_run.tile.core)
     regions = tile_run(roof_boundaries)
     around = tile_run(roof_evidence).brightness.grid.cover(view, tile_run.scene.shape)
+    in_view = np.unique(regions.outer.owners[around.holds(regions.outer.values)])
     parts: dict[Stage[Any], Any] = {
-        roof_boundaries: regions.take(np.unique(regions.outer.owners[around.holds(regions.outer.values)])),
+        roof_boundaries: regions.take(in_view),
         classic.sides: classic.sides_in_view(tile_run, view),
     }
-    return tile_run.with_parts(parts, view.intersection(tile_run.tile.core))(scored)
+    if tile_run.knows(_measured_regions):  # as after a change of a tolerance
+        known = centred_in_core(tile_run(_measured_regions), core)
+        known = known.take(np.isin(known["region"], in_view))
+        parts[_measured_regions] = known.adding(region=np.searchsorted(in_view, known["region"]))
+    return tile_run.with_parts(parts, core)(_scored_within_window)
 
 
 def _one_for_each_building(pool: CandidatePool, candidates: Table, accepted: np.ndarray) -> np.ndarray:

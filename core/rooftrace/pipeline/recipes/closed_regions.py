@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from rooftrace.geometry.matching import find_overlaps
+from rooftrace.geometry.matching import measure_overlaps
 from rooftrace.geometry.ragged import Ragged
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.rings import largest_part, polygons, signed_areas, simplified
@@ -63,7 +63,7 @@ def closure(run: Context) -> Closure:
     cycles = run(classic.cycles).outlines
     outer = np.flatnonzero(signed_areas(*cycles.rings) > 0)
     shapes = _valid(polygons(cycles.rings.take(outer)))
-    pairs = find_overlaps(regions, shapes)
+    pairs = measure_overlaps(regions, shapes, *_likely_pairs(regions, shapes))
     is_own = pairs.shared >= _OWN_SHARE * pairs.second_area
     covered = np.bincount(pairs.first, is_own * pairs.shared / pairs.first_area, len(regions))
     closes = is_own & (covered[pairs.first] >= _CLOSED_SHARE)
@@ -87,6 +87,14 @@ def closed_or_lost(run: Context, candidates: Table, regions: np.ndarray) -> Tabl
     if not run.settings.of(RegionSettings).keep_unclosed:
         unclosed = unclosed.adding(**why_lost(run, run(_region_shapes)[regions[~is_closed]]).columns)
     return Table.concat([closed, unclosed])
+
+
+def _likely_pairs(regions: np.ndarray, cycles: np.ndarray) -> np.ndarray:
+    """Return (2, k) indices of the regions and cycles whose boxes share enough for the cycle to be the region's own."""
+    pairs = shapely.STRtree(cycles).query(regions)
+    first, second = shapely.bounds(regions[pairs[0]]), shapely.bounds(cycles[pairs[1]])
+    shared = (np.minimum(first[:, 2:], second[:, 2:]) - np.maximum(first[:, :2], second[:, :2])).prod(axis=1)
+    return pairs[:, shared >= _OWN_SHARE * shapely.area(cycles)[pairs[1]]]
 
 
 def _valid(shapes: np.ndarray) -> np.ndarray:

@@ -112,9 +112,11 @@ def _open_gaps(run: Context, shape_of_line: np.ndarray) -> list[tuple[int, np.nd
 
 def _gap_reason(angle: float, gap_count: int, settings: classic.CycleSettings) -> str:
     place = "a gap" if gap_count == 1 else f"{gap_count} gaps, of which the worst is shown"
-    from_square = abs(angle - 90)
-    if from_square <= 45:
-        fault = f"meet at {angle:.0f}°, outside 90° ± {settings.corner_tolerance:g}°"
-        return f"{place}: these sides {fault}; raise Corner tolerance to {math.ceil(from_square)}°"
-    fault = f"are {90 - from_square:.0f}° from parallel, outside ± {settings.parallel_tolerance:g}°"
-    return f"{place}: these sides {fault}; raise Parallel tolerance to {math.ceil(90 - from_square)}°"
+    is_corner = abs(angle - 90) <= 45
+    # Rounded up, so that the figure is outside the tolerance, and is enough as a new one.
+    error = math.ceil(abs(angle - 90) if is_corner else 90 - abs(angle - 90))
+    if is_corner:
+        fault = f"meet at {90 + math.copysign(error, angle - 90):g}°, outside 90° ± {settings.corner_tolerance:g}°"
+    else:
+        fault = f"are {error}° from parallel, outside ± {settings.parallel_tolerance:g}°"
+    return f"{place}: these sides {fault}; raise {'Corner' if is_corner else 'Parallel'} tolerance to {error}°"
