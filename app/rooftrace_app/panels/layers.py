@@ -1,10 +1,9 @@
-"""The layers of the present preset, with their legends, and the contrast of the photograph."""
+"""The layers of the present preset, with their legends."""
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
-from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLabel, QSlider, QWidget
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QLabel, QSlider, QWidget
 
-from rooftrace.display.backdrop import Stretch
 from rooftrace.pipeline.explanation import work_limit_remark
 from rooftrace.pipeline.layers import Ink
 from rooftrace_app.panels.stepper import Stepper
@@ -12,7 +11,6 @@ from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import column, ignore_wheel, label, named, row, scroll_area, widget_of
 
 _RUN_AGAIN = "re-run"
-_CLIP_PERCENTS = {"Full range": 0.0, "Clip 0.5 %": 0.5, "Clip 2 %": 2.0, "Clip 5 %": 5.0}
 
 
 class Swatch(QWidget):
@@ -46,16 +44,9 @@ class LayersPanel(QWidget):
         self.opacities: dict[str, QSlider] = {}
         self.run_marks: dict[str, QLabel] = {}
         self._legends: dict[str, QWidget] = {}
-        self.clip = named(QComboBox(), "Contrast stretch", "Contrast stretch")
-        self.clip.addItems(list(_CLIP_PERCENTS))
-        self.clip.setCurrentIndex(list(_CLIP_PERCENTS.values()).index(workspace.stretch.clip))
-        self.gamma = _slider("Brightness", 40, 300, round(workspace.stretch.gamma * 100))
-        self.clip.activated.connect(self._apply_stretch)
-        self.gamma.valueChanged.connect(self._apply_stretch)
         self._area = scroll_area()
         self.stepper = Stepper(workspace)
         self.stepper.run_again.connect(self._mark_run_again)
-        self._image_row = widget_of(row(label("Image"), self.clip, None, self.gamma))
         self.setLayout(column(self.stepper, self._area, spacing=0))
         workspace.settings_changed.connect(self._show)
         workspace.appearance_changed.connect(self._show)
@@ -110,13 +101,8 @@ class LayersPanel(QWidget):
             if name == "candidates":
                 self.remark = label(quiet=True, wrap=True)
                 page.addWidget(self.remark)
-        page.addWidget(self._image_row)
         page.addStretch(1)
         self._area.setWidget(widget_of(page))
-
-    def _apply_stretch(self) -> None:
-        """Pass the chosen clip and gamma to the workspace."""
-        self._workspace.set_stretch(Stretch(_CLIP_PERCENTS[self.clip.currentText()], self.gamma.value() / 100))
 
 
 def _slider(name: str, low: int, high: int, value: int) -> QSlider:

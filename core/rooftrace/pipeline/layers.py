@@ -1,4 +1,4 @@
-"""What a stage looks like on the screen. Colours are Okabe and Ito's, which colour-blind eyes tell apart."""
+"""What a stage looks like on the screen. Most colours are Okabe and Ito's, which colour-blind eyes tell apart."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,10 @@ BLUE = "#2f8fe0"
 VERMILION = "#f0601a"
 PURPLE = "#e085c0"
 WHITE = "#ffffff"
+# For the results, since green and dark blue are lost on trees.
+ICE = "#80e8ff"
+VIOLET = "#d84dff"
+GREY = "#c8c8c8"
 
 
 class Ink(NamedTuple):
@@ -65,13 +69,19 @@ class Layer(NamedTuple):
     step: Step | None = None  # None for a layer that is no step of the method, and only adds detail
 
 
-CHANGE_INKS = (Ink("gained", WHITE, 3.0), Ink("lost", VERMILION, 2.4, 4))
+CHANGE_INKS = (Ink("gained", WHITE, 3.0), Ink("lost", WHITE, 2.0, 5))
 STATUS_INKS = {
     "": Ink("unreviewed", YELLOW, 1.6),
-    "correct": Ink("correct", GREEN, 2.2),
+    "correct": Ink("correct", ICE, 2.2),
     "false": Ink("false", VERMILION, 1.8, 3),
     "unsure": Ink("unsure", PURPLE, 2.0, 7),
-    "missed": Ink("missed", BLUE, 2.6),
+    "missed": Ink("missed", VIOLET, 2.6),
+}
+# Where the present settings undo or mend what the analyst marked. Each label starts with the sign that is drawn.
+TUNING_INKS = {
+    "lost": Ink("! lost", ICE, 2.2, 3),
+    "shed": Ink("× shed", GREY, 1.2, 2),
+    "recovered": Ink("✓ found", VIOLET, 1.6),
 }
 KIND_INKS = {
     "new": Ink("+ new", SKY, 2.0),
@@ -89,7 +99,7 @@ RESULT_LAYERS = {
     ),
     "targets": Layer(
         "Targets",
-        tuple(STATUS_INKS.values()),
+        (*STATUS_INKS.values(), *TUNING_INKS.values()),
         fine=False,
         step=Step("", "targets", "The accepted outlines of one building become one target."),
     ),
@@ -97,7 +107,7 @@ RESULT_LAYERS = {
     "changes": Layer("Changes", tuple(KIND_INKS.values()), fine=False),
     "reference": Layer(
         "Against the reference",
-        (Ink("correct", GREEN, 2.0), Ink("false", VERMILION, 2.0, 7), Ink("missed", SKY, 2.0, 3)),
+        (Ink("correct", ICE, 2.0), Ink("false", VERMILION, 2.0, 7), Ink("missed", VIOLET, 2.0, 3)),
         fine=False,
     ),
 }

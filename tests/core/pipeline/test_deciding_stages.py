@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 import shapely
+from scipy import ndimage
 from shapely import affinity
 
 from rooftrace.geometry.windows import Window
@@ -160,7 +161,9 @@ def test_a_preview_does_not_run_the_network_again_for_a_roof_on_a_seam(tmp_path,
 
     def ideal_answer(self, pixels, part, check_cancelled):
         roof = np.uint8(255 * (pixels[..., 0] > pixels[0, 0, 0] + 0.2))
-        return NetworkAnswer.empty(part.shape)._replace(planes=np.array([roof, roof, 0 * roof]))
+        return NetworkAnswer.empty(part.shape)._replace(
+            planes=np.array([roof, roof, ndimage.morphological_gradient(roof, 3)])
+        )
 
     monkeypatch.setattr(Inference, "answer", ideal_answer)
     scene = Scene(save(tmp_path / "hall.tif", draw([hall], (160, 700))), pixel_size=0.5)
