@@ -59,7 +59,7 @@ class Pipeline:
         self._tile = tile
         self.keep_rejected = keep_rejected
         self._selector = Selector(scene)
-        self._surface = SceneSurface.of(scene)  # it outlives the measurers, since no setting changes its answers
+        self.surface = SceneSurface.of(scene)  # it outlives the measurers, since no setting changes its answers
         self._measurer: OutlineMeasurer | None = None
 
     def tiles(self, settings: Settings, search_window: Window | None = None) -> list[Tile]:
@@ -116,9 +116,9 @@ class Pipeline:
     ) -> TileLoop[_Result]:
         """Return a loop that does `work` on the tiles that reach `search_window`. Any thread may ask."""
         loop = TileLoop(self.scene, settings, self.cache, self.tiles(settings, search_window), work, watcher)
-        if self._surface and settings.of(ShadowSettings).measure_heights:
+        if self.surface and settings.of(ShadowSettings).measure_heights:
             loop.announce("surface model")
-            self._surface.open()  # now, so that a fault in its files is known before the slow part
+            self.surface.open()  # now, so that a fault in its files is known before the slow part
         return loop
 
     def propose(self, tile_run: TileRun) -> Proposal:
@@ -139,7 +139,7 @@ class Pipeline:
     def measurer(self, settings: Settings) -> OutlineMeasurer:
         """Return the last measurer if it serves these settings, since it remembers the heights."""
         if not (self._measurer and self._measurer.serves(settings)):
-            self._measurer = OutlineMeasurer(self.scene, settings, self._surface)
+            self._measurer = OutlineMeasurer(self.scene, settings, self.surface)
             if self._store and self._measurer.height_estimator:
                 self._stored_heights = StoredHeights(self._store, self._measurer.height_estimator, settings)
         return self._measurer

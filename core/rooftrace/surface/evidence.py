@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from rooftrace.geometry.morphology import square_maximum, square_minimum
 from rooftrace.geometry.windows import Window
+from rooftrace.imagery.scene import Scene
 from rooftrace.surface.buildings import cells_inside, window_for
 from rooftrace.surface.model import Relief, SurfaceModel
 from rooftrace.surface.texture import texture_of
@@ -22,6 +23,8 @@ _LEAST_WIDTH_M = 2.5
 _SMOOTH = 0.75  # as `Texture.roughness`; some parts of a crown pass for planes, but few for such good ones
 _LEAST_SMOOTH_SHARE = 0.2
 _BLOCK_MARGIN_M = 90.0
+_COLOUR_PIXEL_M = 1.0
+_MOST_EXCESS_GREEN = 0.2  # the index of Woebbecke et al. 1995
 
 _LEAST_STEP_M = 1.5
 _LEAST_PART_M2 = 15.0
@@ -62,6 +65,31 @@ def raised_planes(model: SurfaceModel, block: Window) -> Table:
         outline=outlines, area_m2=shapely.area(outlines) * cell_m**2, height_median_m=np.array(heights, float)
     )
     return table.take(block.holds(shapely.get_coordinates(shapely.centroid(outlines))))
+
+
+def may_be_roof(scene: Scene, outline: shapely.Geometry) -> bool:
+    """Return whether the image shows most of an outline in source pixels, and not in green.
+
+    A drone's model smooths a canopy until it passes for a roof.
+    """
+    grid = scene.grid(_COLOUR_PIXEL_M)
+    on_image = Window.around(outline.bounds).clipped(scene.shape)
+    if not min(on_image.shape):
+        return False
+    window = grid.cover(on_image, scene.shape)
+    inside = shapely.contains_xy(
+        shapely.transform(outline, grid.from_source),
+        np.arange(window.left, window.right),
+        np.c_[window.top : window.bottom],
+    )
+    pixels = scene.read_grid(grid, window)[inside]
+    pixels = pixels[~np.isnan(pixels[:, 0])].clip(0)
+    if len(pixels) <= outline.area / (grid.step_x * grid.step_y) / 2:
+        return False
+    if pixels.shape[1] == 1:
+        return True
+    red, green, blue = pixels.mean(axis=0)
+    return bool(2 * green - red - blue <= _MOST_EXCESS_GREEN * (red + green + blue))
 
 
 def height_steps(model: SurfaceModel, outline: shapely.Geometry) -> list[HeightStep]:

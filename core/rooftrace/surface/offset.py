@@ -29,6 +29,7 @@ _MOST_PATCHES = 3
 _MOST_TRIED = 12
 _LEAST_ROOF_SHARE = 0.02  # of a patch
 _LEAST_PEAK_RATIO = 1.3
+_LEAST_SCORE = 0.02  # within so short a reach, even a peak of chance may have no rival
 
 # A roof is moved by at most the first, and the second for each metre of its height, up to the third.
 _LEAST_REACH_M, _USUAL_LEAN, _MOST_REACH_M = 1.0, 0.15, 5.0
@@ -67,8 +68,10 @@ def find_offset(
         pairs.append((roofs, seen))
         if len(pairs) == _MOST_PATCHES:
             break
-    peak = search.peak(search.scores([pairs])) if pairs else None
-    return peak.shift * np.array(grid) if peak and peak.ratio >= _LEAST_PEAK_RATIO else np.zeros(2)
+    scores = search.scores([pairs])
+    peak = search.peak(scores)
+    is_clear = peak and peak.ratio >= _LEAST_PEAK_RATIO and scores.max() >= _LEAST_SCORE
+    return peak.shift * np.array(grid) if peak and is_clear else np.zeros(2)
 
 
 def off_its_lean(model: SurfaceModel, outline: shapely.Geometry, lean: np.ndarray) -> shapely.Geometry:

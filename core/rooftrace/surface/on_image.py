@@ -15,7 +15,7 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.georeference import Georeference
 from rooftrace.imagery.scene import Scene
 from rooftrace.surface.buildings import BuildingHeights, heights_table, measure_building
-from rooftrace.surface.evidence import HeightStep, height_steps, raised_planes
+from rooftrace.surface.evidence import HeightStep, height_steps, may_be_roof, raised_planes
 from rooftrace.surface.grid import window_around
 from rooftrace.surface.model import SurfaceModel
 from rooftrace.surface.offset import find_offset, off_its_lean, onto_its_roof
@@ -99,7 +99,7 @@ class SceneSurface:
     ) -> Table:
         """Return what is raised and smooth, and is not under these outlines, the largest first.
 
-        The columns are `outline`, `area_m2` and `height_median_m`. Only things centred on imagery in `window` count.
+        The columns are `outline`, `area_m2` and `height_median_m`. Only things centred in `window` count.
         """
         model = self.open().model
         window = window or Window.whole(self._scene.shape)
@@ -109,14 +109,16 @@ class SceneSurface:
             check_cancelled()
             if block not in self._planes:
                 planes = raised_planes(model, block)
-                self._planes[block] = planes.adding(outline=self._as_seen(planes))
+                planes = planes.adding(outline=self._as_seen(planes))
+                is_kept = [may_be_roof(self._scene, outline) for outline in planes["outline"]]
+                self._planes[block] = planes.take(np.array(is_kept, bool))
         nothing = Table(outline=objects([]), area_m2=np.empty(0), height_median_m=np.empty(0))
         planes = Table.concat([nothing, *(self._planes[block] for block in blocks)])
         overlaps = find_overlaps(planes["outline"], outlines)
         covered = np.bincount(overlaps.first, overlaps.shared, len(planes)) / shapely.area(planes["outline"])
         centres = shapely.get_coordinates(shapely.centroid(planes["outline"]))
         is_missed = (covered < _FOUND_SHARE) & window.holds(centres)
-        misses = planes.take(is_missed).take(self._scene.has_data_at(centres[is_missed]))
+        misses = planes.take(is_missed)
         return misses.take(np.argsort(-misses["area_m2"], kind="stable"))
 
     def height_steps(self, outline: shapely.Geometry) -> list[HeightStep]:

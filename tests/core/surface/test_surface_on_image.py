@@ -158,6 +158,13 @@ def test_a_raised_smooth_thing_is_a_likely_miss_and_a_tree_is_not(image):
     assert len(surface.likely_misses(objects([]))) == 2
 
 
+def test_a_smooth_thing_that_the_photograph_shows_green_is_no_miss(tmp_path):
+    pixels = np.dstack([draw([in_pixels(HALL)], (CELLS, CELLS))] * 3)
+    pixels[within(HOUSE.buffer(2))] = 100, 160, 90
+    (miss,) = surface_of(save(tmp_path / "a.tif", pixels, **PLACE), town()).likely_misses(objects([]))["outline"]
+    assert miss.contains(in_pixels(HALL).centroid)
+
+
 def test_a_step_in_height_is_a_place_to_divide_and_a_ridge_is_not(image):
     surface = surface_of(image, town() + np.float32(4) * (within(HALL) & (EAST > 38)))
     (step,) = surface.height_steps(in_pixels(HALL))
