@@ -11,8 +11,8 @@ from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
 from rooftrace.pipeline.tracer import Tracer
 from rooftrace.proposers.trace.prompts import Click, Prompt
+from rooftrace.review.buildings import TRACED, UNREVIEWED
 from rooftrace.review.editing import outline_on
-from rooftrace.review.marks import TRACED, UNREVIEWED
 from rooftrace.table import Table, repeated
 from rooftrace.workflows.analysis import Analysis
 
