@@ -100,6 +100,9 @@ def teach(scene: Scene, settings: Settings, lesson: Lesson, watcher: Watcher | N
     remarks: list[str] = []
     if lesson.from_a_map:
         lesson, remarks = check_map(lesson, scene, network.grid(scene), untaught_detector)
+    if len(lesson.points):
+        found = untaught_detector.targets(lesson, choose_squares(lesson, scene, network.grid(scene)))
+        lesson = lesson.doubting_points(scene, np.concatenate([targets["outline"] for targets in found]))
     squares = choose_squares(lesson, scene, network.grid(scene))
     examples = _examples_by_fold(scene, network, trainer, lesson, squares, lambda: report("reading", 0))
 

@@ -12,13 +12,16 @@ from rooftrace.review.marked_areas import CHECKED
 from rooftrace.review.review import Review
 from rooftrace.table import objects
 
+_POINT_RADIUS_M = 15.0  # the building that a point stands for may reach this far
+
 
 def _no_outlines() -> np.ndarray:
     return objects([])
 
 
 def _valid(outlines: np.ndarray) -> np.ndarray:
-    return shapely.make_valid(outlines, method="structure", keep_collapsed=False)
+    """Return the outlines made valid, without any that is only a point."""
+    return shapely.make_valid(outlines[shapely.get_dimensions(outlines) > 0], method="structure", keep_collapsed=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class Lesson:
     false: np.ndarray = field(default_factory=_no_outlines)  # targets that are no building
     doubtful: np.ndarray = field(default_factory=_no_outlines)
     missed: np.ndarray = field(default_factory=_no_outlines)  # those of the buildings that the analyst had to add
+    points: np.ndarray = field(default_factory=_no_outlines)  # on buildings that were counted, and have no outline
     from_a_map: bool = False  # then its outlines may lie off the roofs, and it may lack some
     is_trusted: bool = False  # the user insists that the map fits and is complete
 
@@ -40,12 +44,14 @@ class Lesson:
     def of_marks(cls, review: Review) -> "Lesson":
         """Return the lesson of a review's marks. An unreviewed or unsure target is doubtful, even where checked."""
         rows = review.rows()
+        counted = np.concatenate([review.outlines(status) for status in (CORRECT, MISSED, UNSURE)])
         return cls(
             _valid(np.concatenate([review.outlines(CORRECT), review.outlines(MISSED)])),
             review.areas.part_in_scope(shapely.union_all(review.areas.outlines(CHECKED))),
-            review.outlines(FALSE),
+            _valid(review.outlines(FALSE)),
             rows["outline"][(rows["status"] == UNREVIEWED) | (rows["status"] == UNSURE)],
             _valid(review.outlines(MISSED)),
+            counted[shapely.get_dimensions(counted) == 0],
         )
 
     @classmethod
@@ -59,6 +65,12 @@ class Lesson:
     def moved(self, offset: np.ndarray) -> "Lesson":
         """Return the lesson with its buildings moved by (x, y)."""
         return replace(self, buildings=shapely.transform(self.buildings, lambda points: points + offset))
+
+    def doubting_points(self, scene: Scene, targets: np.ndarray) -> "Lesson":
+        """Return the lesson with the ground around each point as doubtful, and any of the `targets` under one."""
+        discs = shapely.buffer(self.points, _POINT_RADIUS_M / min(scene.nominal_size))
+        under_points = targets[shapely.intersects(targets, shapely.union_all(self.points))]
+        return replace(self, doubtful=np.concatenate([self.doubtful, discs, under_points]))
 
     def buildings_in(self, area: shapely.Geometry) -> np.ndarray:
         """Return the buildings that reach an area."""
