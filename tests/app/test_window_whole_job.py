@@ -31,7 +31,7 @@ def test_the_whole_job_by_keyboard_and_mouse(at_work, tmp_path):
     expected = {1: "correct", 2: "false", 3: "", 4: "missed"}
     assert a.statuses == expected
     assert a.view.marking.progress.text() == "3 of 4 reviewed"
-    assert a.view.marking.ratios.text() == "False alarm ratio 0.500 · miss ratio 0.500"
+    assert a.view.marking.ratios.text() == "False alarm ratio 0.500 (2 of 3 reviewed)\nMiss ratio – (sweep for misses)"
 
     a.choose(tmp_path / "job.rooftrace")
     a.answer(QMessageBox.Save)

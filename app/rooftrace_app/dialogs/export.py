@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit, QWidget
-from rooftrace.export.edited_map import MAP_ENDINGS
 
 from rooftrace.errors import RooftraceError
 from rooftrace.export import FORMATS, check_outputs, ending_of
+from rooftrace.export.edited_map import MAP_ENDINGS
 from rooftrace.review.buildings import CHOICES, with_status
 from rooftrace.table import Table
 from rooftrace.workflows.exporting import (

@@ -1,19 +1,20 @@
 """The marking buttons, the note, and the running score of the review."""
 
-import math
-
 import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QLineEdit, QProgressBar, QSizePolicy, QWidget
 
 from rooftrace.review import marking
-from rooftrace.review.buildings import CORRECT, FALSE, MISSED, UNSURE
 from rooftrace.review.filtering import Filter, is_reviewed
-from rooftrace.workflows.analysis import tally
+from rooftrace.review.ratios import FALSE_ALARM_FORMULA, MISS_FORMULA, tally
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import action_button, column, label, named, row, tooltip
 
-_RATIOS_HELP = "False alarm ratio = false ÷ (correct + false).\nMiss ratio = missed ÷ (correct + missed)."
+_COUNTS_HELP = (
+    "What the detector does with your marks at these settings.\n"
+    "Kept: it finds the target. Lost: it no longer finds one that you marked correct. "
+    "Shed: it no longer finds one that you marked false. Recovered: it finds one that you added."
+)
 
 
 class MarkingPanel(QWidget):
@@ -25,8 +26,9 @@ class MarkingPanel(QWidget):
         self.buttons = {name: action_button(commands[name]) for name in ("correct", "false", "unsure", "tool_trace")}
         self.progress = QProgressBar()
         self.counts = label()
+        self.counts.setToolTip(tooltip(_COUNTS_HELP))
         self.ratios = label()
-        self.ratios.setToolTip(tooltip(_RATIOS_HELP))
+        self.ratios.setToolTip(tooltip(f"{FALSE_ALARM_FORMULA}\n{MISS_FORMULA}"))
         self.note = named(QLineEdit(placeholderText="Note on the selection (F2)"), "Note")
         self.note.textEdited.connect(self._store_note)
         self.note.returnPressed.connect(canvas.setFocus)
@@ -70,18 +72,17 @@ class MarkingPanel(QWidget):
 
     def _show_score(self) -> None:
         rows = self._workspace.rows
-        score = tally(self._workspace.project.review)
         is_on_changes = "change" in rows
         to_review = Filter().passes(rows, self._workspace.scene)
         self._show_progress(is_reviewed(rows)[to_review], "changes reviewed" if is_on_changes else "reviewed")
         for text in (self.counts, self.ratios):  # they are about targets
             text.setVisible(not is_on_changes)
-        self.counts.setText(" · ".join(f"{score[status]} {status}" for status in (CORRECT, FALSE, MISSED, UNSURE)))
-        ratio_texts = {
-            name: "–" if math.isnan(score[name]) else f"{score[name]:.3f}"
-            for name in ("false alarm ratio", "miss ratio")
-        }
-        self.ratios.setText(" · ".join(f"{name} {value}" for name, value in ratio_texts.items()).capitalize())
+        marks = tally(self._workspace.project.review)
+        counts = marks.describe_counts()
+        self.counts.setText(
+            "Correct: {Correct} · False: {False}\nMissed: {Missed}".format_map(counts) + f" · {marks.unsure:,} unsure"
+        )
+        self.ratios.setText("\n".join(f"{name} {text}" for name, text in marks.describe_ratios().items()))
 
     def _show_progress(self, are_reviewed: np.ndarray, words: str) -> None:
         reviewed = int(are_reviewed.sum())

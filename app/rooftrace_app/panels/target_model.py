@@ -15,13 +15,16 @@ from PySide6.QtCore import (
 )
 from PySide6.QtGui import QColor
 
-from rooftrace.errors import RooftraceError
+from rooftrace.errors import RooftraceError, as_sentence
 from rooftrace.geometry.windows import Window
 from rooftrace.pipeline.layers import STATUS_INKS
+from rooftrace.review.attributes import EDITABLE_COLUMNS, set_cell
+from rooftrace.review.buildings import FALSE
 from rooftrace.review.filtering import Filter, is_reviewed
-from rooftrace.review.headings import HEADINGS, column_of
+from rooftrace.review.headings import column_of, headings_with
 from rooftrace.review.navigation import orders_of, review_order
 from rooftrace.table import Table
+from rooftrace.vectors.fields import field_text
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import tooltip
 
@@ -44,8 +47,8 @@ class TargetModel(QAbstractTableModel):
         self.filter = Filter()
         self.problem = ""
         """Why the filter's text cannot be understood. Meanwhile it is not applied."""
-        self.headings = HEADINGS
-        self.names = list(HEADINGS)  # of the columns
+        self.headings = headings_with(())
+        self.names = list(self.headings)  # of the columns
         self.order = next(iter(orders_of(self.rows)))
         self._descending = False
         self.listed = np.empty(0, int)
@@ -54,7 +57,9 @@ class TargetModel(QAbstractTableModel):
         self._syncing = False  # while True, a change of Qt's selection is not the user's
         self.selection.selectionChanged.connect(self._push_selection)
         workspace.rows_changed.connect(self.refresh)
+        workspace.settings_changed.connect(self._follow_fields)
         workspace.selection_changed.connect(self._pull_selection)
+        self._follow_fields()
         self.refresh()
 
     def rowCount(self, parent: Index = QModelIndex()) -> int:  # noqa: B008
@@ -70,19 +75,42 @@ class TargetModel(QAbstractTableModel):
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
         """Return a cell's text, alignment, colour or tooltip. An unknown number is blank."""
-        if role == _Role.DisplayRole:
+        if role in (_Role.DisplayRole, _Role.EditRole):
             name = self.names[index.column()]
             value = self.value(index.row(), name)
             is_unknown = value is None or (isinstance(value, float) and math.isnan(value))
-            return "" if is_unknown else format(value, self.headings[name].form)
+            return "" if is_unknown else value if isinstance(value, str) else format(value, self.headings[name].form)
         if role == _Role.TextAlignmentRole:
             return _ALIGN_RIGHT if self.headings[self.names[index.column()]].form else None
         if role == _Role.DecorationRole and self.names[index.column()] == "status":
             status = self.value(index.row(), "status")
             return STATUS_COLOURS[status] if status else None
+        if role == _Role.DecorationRole and (field := self.headings[self.names[index.column()]].field):
+            colours = self._workspace.outline_colours if field.name == self._workspace.colour_field else None
+            colour = (colours or {}).get(self.rows["rooftrace_id"][self.listed[index.row()]])
+            return QColor(colour) if colour else None
         if role == _Role.ToolTipRole and (note := self.value(index.row(), "note")):
             return tooltip(note)
         return None
+
+    def flags(self, index: Index) -> Qt.ItemFlag:
+        name = self.names[index.column()]
+        is_editable = self.headings[name].field or name in EDITABLE_COLUMNS
+        return super().flags(index) | (Qt.ItemFlag.ItemIsEditable if is_editable else Qt.ItemFlag.NoItemFlags)
+
+    def setData(self, index: Index, value: Any, role: int = _Role.EditRole) -> bool:
+        """Give the text of an edited cell to its building, and to all the others if it is among the selected ones."""
+        workspace, name = self._workspace, self.names[index.column()]
+        is_selected = self.numbers[index.row()] in workspace.selection
+        rows = workspace.selected_rows() if is_selected else self.rows.take([self.listed[index.row()]])
+        if value != self.data(index) or len(rows) > 1:
+            try:
+                set_cell(workspace.project, rows, name, self.headings[name].field, value)
+            except RooftraceError as error:
+                workspace.failed.emit(as_sentence(f"{error}; nothing was changed"))
+                return False
+            workspace.flush()
+        return True
 
     def value(self, position: int, name: str) -> Any:
         """Return a column's value at this position in the list, or NaN if there is no such column."""
@@ -93,6 +121,8 @@ class TargetModel(QAbstractTableModel):
         if name == "rooftrace_id":
             review = self._workspace.project.review
             return next(filter(review.buildings.get, review.identified(row)[name]), "")
+        if field := self.headings[name].field:
+            return field_text((row["attributes"][0] or {}).get(field.name))
         return column_of(row, name, self._workspace.scene).item()
 
     def listed_rows(self) -> Table:
@@ -137,10 +167,13 @@ class TargetModel(QAbstractTableModel):
         self._pull_selection()
         self.refreshed.emit()
 
-    def next_number(self, direction: int, *, unreviewed: bool = False, within: Window | None = None) -> int | None:
+    def next_number(
+        self, direction: int, *, unreviewed: bool = False, within: Window | None = None, lacking: str = ""
+    ) -> int | None:
         """Return the number of the listed row after the selection, or before it if `direction` is -1.
 
         The list wraps round at its ends. None is returned if there is no such row, or none `within` a window.
+        With `lacking`, it is one that has no value in that field.
         """
         is_selected = np.isin(self.numbers, self._workspace.selection)
         positions = np.arange(len(is_selected))[::direction]
@@ -148,10 +181,24 @@ class TargetModel(QAbstractTableModel):
         positions = np.roll(positions, -start)
         if unreviewed:
             positions = positions[~is_reviewed(self.rows)[self.listed[positions]] & ~is_selected[positions]]
+        if lacking:
+            has_value = np.array([bool(values and lacking in values) for values in self.rows["attributes"]], bool)
+            is_wanted = ~has_value & (self.rows["status"] != FALSE)
+            positions = positions[is_wanted[self.listed[positions]] & ~is_selected[positions]]
         if within:
             centres = np.column_stack([self.rows["coord_j"], self.rows["coord_i"]])
             positions = positions[within.holds(centres[self.listed[positions]])]
         return int(self.numbers[positions[0]]) if len(positions) else None
+
+    def _follow_fields(self) -> None:
+        """Give each of the analyst's fields a column."""
+        if (headings := headings_with(self._workspace.project.state.fields)) != self.headings:
+            self._syncing = True
+            self.beginResetModel()
+            self.headings, self.names = headings, list(headings)
+            self.order = self.order if self.order in {*headings, *orders_of(self.rows)} else "number"
+            self.endResetModel()
+            self.refresh()
 
     def _pull_selection(self) -> None:
         """Copy the workspace's selection to Qt's selection model."""

@@ -1,9 +1,11 @@
 """The list of targets or changes, as a table or a gallery, with its filters."""
 
+import html
+
 import numpy as np
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QModelIndex, QSize, Qt
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QAbstractItemView, QComboBox, QLineEdit, QStackedWidget, QTableView, QWidget
+from PySide6.QtWidgets import QAbstractItemView, QComboBox, QLabel, QLineEdit, QStackedWidget, QTableView, QWidget
 
 from rooftrace.errors import as_sentence
 from rooftrace.review.filtering import Filter, groups_of
@@ -12,6 +14,8 @@ from rooftrace_app.canvas.canvas import Canvas
 from rooftrace_app.panels.changes import ChangesPanel
 from rooftrace_app.panels.gallery import Gallery
 from rooftrace_app.panels.target_model import TargetModel
+from rooftrace_app.panels.value_delegate import ValueDelegate
+from rooftrace_app.state.watching import Watch
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import action_button, column, label, named, row, toggle_button, tooltip
 
@@ -19,7 +23,7 @@ _FILTER_HELP = (
     "Words from a note, a number or an id, or conditions on any column's heading, joined by 'and' and 'or':\n"
     "area > 100 and score < 0.9\nstatus = false or lum >= 200"
 )
-_HIDDEN_WHILE_EMPTY = ("score", "height_m", "change_score")
+_HIDDEN_WHILE_EMPTY = ("score", "change_score")
 
 
 class TargetsPanel(QWidget):
@@ -45,9 +49,10 @@ class TargetsPanel(QWidget):
         header.setStretchLastSection(True)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         table.setSortingEnabled(True)
-        for k, name in enumerate(model.names):
-            letters = 7 if model.headings[name].form else 14 if name == "rooftrace_id" else 10
-            table.setColumnWidth(k, self.fontMetrics().horizontalAdvance("x" * letters) + 4)
+        table.setItemDelegate(ValueDelegate(table))
+        table.setEditTriggers(QAbstractItemView.EditTrigger.DoubleClicked)
+        table.activated.connect(self._edit_cell)
+        self._columns = Watch()
         self._views = QStackedWidget()
         for view in (table, gallery):
             view.setSelectionModel(model.selection)
@@ -58,6 +63,8 @@ class TargetsPanel(QWidget):
         self.order = named(QComboBox(), "Order")
         self.order.setPlaceholderText("By column")
         self.count = label(quiet=True)
+        self.legend = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True, visible=False)
+        workspace.appearance_changed.connect(self._show_legend)
         self.problem = label(wrap=True, bold=True)
         self.search = QLineEdit(placeholderText="Filter: a note, or area > 200", clearButtonEnabled=True)
         self.search.setToolTip(tooltip(_FILTER_HELP))
@@ -78,12 +85,18 @@ class TargetsPanel(QWidget):
                 row(self.search, self.count, self.pictures, spacing=3),
                 self.problem,
                 self._views,
+                self.legend,
                 margin=4,
                 spacing=3,
             )
         )
         self.setFocusProxy(table)
         self._show()
+
+    def _edit_cell(self, index: QModelIndex) -> None:
+        """Edit a cell when Enter is pressed on it, which keeps a selection of several rows."""
+        if index.flags() & Qt.ItemFlag.ItemIsEditable and self.table.state() != QAbstractItemView.State.EditingState:
+            self.table.edit(index)
 
     def _apply_filter(self) -> None:
         self._model.filter = Filter(self.status.currentText(), self.search.text())
@@ -92,6 +105,16 @@ class TargetsPanel(QWidget):
     def _choose_order(self) -> None:
         self.table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self._model.set_order(self.order.currentData())
+
+    def _show_legend(self) -> None:
+        colouring = self._workspace.colouring
+        swatches = (colouring.legend if colouring else {}).items()
+        items = [
+            f'<span style="background: #222; color: {colour}">■</span>&nbsp;{html.escape(text)}'
+            for text, colour in swatches
+        ]
+        self.legend.setText(" &nbsp; ".join(items))
+        self.legend.setVisible(bool(items))
 
     def _show(self) -> None:
         """Show the choices, the columns and the count that suit the listed rows."""
@@ -112,6 +135,11 @@ class TargetsPanel(QWidget):
         self.count.setVisible(len(model.listed) < len(rows) or bool(model.filter.text))
         self.problem.setText(as_sentence(model.problem) if model.problem else "")
         self.problem.setVisible(bool(model.problem))
+        if self._columns.sees(model.names):
+            for k, name in enumerate(model.names):
+                letters = 7 if model.headings[name].form else 14 if name == "rooftrace_id" else 10
+                self.table.showColumn(k)
+                self.table.setColumnWidth(k, self.fontMetrics().horizontalAdvance("x" * letters) + 4)
         hidden = {name: bool(np.isnan(rows.optional(name)).all()) for name in _HIDDEN_WHILE_EMPTY}
         hidden |= dict.fromkeys(("change", "change_review"), "change" not in rows)
         hidden |= {"status": "change" in rows, "sheet": self._workspace.scene.mosaic is None}

@@ -1,4 +1,4 @@
-"""Teaching the network from marks or a reference, and tuning the limits to the marks."""
+"""Teaching the network from marks or a reference."""
 
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QCheckBox, QProgressBar, QWidget
@@ -6,7 +6,6 @@ from PySide6.QtWidgets import QCheckBox, QProgressBar, QWidget
 from rooftrace.errors import as_sentence
 from rooftrace.pipeline.presets import changed, uses_network, with_learnt
 from rooftrace.pipeline.run import Watcher
-from rooftrace.review.tuning import Agreement, describe_limits, tune
 from rooftrace.teaching.finetune import Outcome, teach
 from rooftrace.teaching.lesson import Lesson
 from rooftrace_app.state.worker import Ticket, Worker
@@ -20,7 +19,6 @@ _ADVICE = (
 _BUTTON_TITLES = {
     "learn": "Teach from my marks",
     "teach_reference": "From the reference",
-    "tune": "Tune the limits",
     "save_learnt": "Save…",
     "load_learnt": "Load…",
     "forget": "Forget",
@@ -28,33 +26,30 @@ _BUTTON_TITLES = {
 
 
 class TeachingPanel(QWidget):
-    """The Teach panel, which starts teaching and tuning in the background and reports their outcome."""
+    """The Teach panel, which starts teaching in the background and reports its outcome."""
 
     def __init__(self, workspace: Workspace, commands: dict[str, QAction]) -> None:
         super().__init__()
         self._workspace = workspace
         self._commands = commands
-        self._proposal: dict[str, float] = {}
         self._reported_learnt = ""  # the `learnt` setting that the message on show is about
         self._waits_for_targets = False
         self.worker = Worker(self)
-        self.worker.failed.connect(lambda text: self._show_message(as_sentence(text)))
+        self.worker.failed.connect(lambda text: self.result.setText(as_sentence(text)))
         self.worker.idle.connect(self._show_state)
         self.result = label(_ADVICE, wrap=True)
         self.state = label(wrap=True, quiet=True)
-        self.apply = button("Apply these values", self._apply_proposal)
         self.bar = QProgressBar(textVisible=False)
         self.cancel = button("Cancel", self.stop)
         self.buttons = {name: button(title, commands[name].trigger) for name, title in _BUTTON_TITLES.items()}
         self.trust = QCheckBox("Trust the map")
         self.trust.setToolTip("Teach from the reference as it lies, without moving or checking it")
-        from_marks, from_reference, tuning, *file_buttons = self.buttons.values()
+        from_marks, from_reference, *file_buttons = self.buttons.values()
         page = column(
-            row(from_marks, tuning),
+            from_marks,
             row(from_reference, self.trust),
             row(self.bar, self.cancel),
             self.result,
-            self.apply,
             None,
             self.state,
             row(*file_buttons),
@@ -66,14 +61,14 @@ class TeachingPanel(QWidget):
         workspace.settings_changed.connect(self._show_state)
         workspace.scene_changed.connect(self.worker.cancel)
         workspace.detector.idle.connect(self._detection_ended)
-        self._show_message(_ADVICE)
+        self.result.setText(_ADVICE)
         self._show_state()
 
     def teach_marks(self) -> None:
         """Teach from all the marks and checked screens, as soon as detection is up to date."""
         self._waits_for_targets = not self._workspace.up_to_date
         if self._waits_for_targets:  # or the roofs that are still to be found would be taught as ground
-            self._show_message("Teaching starts when all the targets are found.")
+            self.result.setText("Teaching starts when all the targets are found.")
             if not self._workspace.detector.busy:
                 self._workspace.run()
         else:
@@ -89,16 +84,10 @@ class TeachingPanel(QWidget):
                 )
             )
 
-    def tune(self) -> None:
-        """Look for limits that agree with more marks, and offer them."""
-        if detection := self._workspace.detection:
-            marks = list(self._workspace.project.review.held.values())
-            self.worker.submit(lambda ticket: tune(detection, marks), self._show_proposal)
-
     def stop(self) -> None:
         """Cancel the teaching."""
         self.worker.cancel()
-        self._show_message("Teaching was cancelled. Nothing has changed.")
+        self.result.setText("Teaching was cancelled. Nothing has changed.")
 
     def start_from(self, learnt: str, undo_label: str) -> None:
         """Use the text of a learnt file, or the bundled models if it is empty. `undo_label` names the undo step."""
@@ -111,7 +100,7 @@ class TeachingPanel(QWidget):
             self.teach_marks()
         elif self._waits_for_targets:
             self._waits_for_targets = False
-            self._show_message("Detection did not finish, so nothing was taught.")
+            self.result.setText("Detection did not finish, so nothing was taught.")
 
     def _teach(self, lesson: Lesson) -> None:
         scene = self._workspace.scene
@@ -128,34 +117,14 @@ class TeachingPanel(QWidget):
 
     def _progressed(self, share: float, stage: str) -> None:
         self.bar.setValue(round(100 * share))
-        self._show_message(f"{stage.capitalize()}… You can go on working.")
+        self.result.setText(f"{stage.capitalize()}… You can go on working.")
 
     def _show_outcome(self, outcome: Outcome) -> None:
         workspace = self._workspace
         if outcome.gained:
             self._reported_learnt = outcome.learnt
             workspace.set_settings(changed(workspace.settings, {"learnt": outcome.learnt}), "teaching", compared=True)
-        self._show_message(outcome.report + " Ctrl+Z undoes this." * outcome.gained)
-
-    def _show_proposal(self, outcome: tuple[dict[str, float], Agreement]) -> None:
-        proposal, (before, after, marks) = outcome
-        if proposal:
-            fit = f"It fits {after} of {marks} marks, up from {before}."
-            self._show_message(f"Proposed: {describe_limits(proposal)}. {fit}", proposal)
-        else:
-            self._show_message(
-                f"The limits agree with {before} of your {marks} marks, and no other values do clearly better."
-            )
-
-    def _apply_proposal(self) -> None:
-        self._workspace.set_settings(changed(self._workspace.settings, self._proposal), "tuning", compared=True)
-        self._show_message("Applied. Ctrl+Z undoes this.")
-
-    def _show_message(self, text: str, proposal: dict[str, float] | None = None) -> None:
-        """Show a message. With a `proposal` of new limits, also show the button that applies it."""
-        self._proposal = proposal or {}
-        self.result.setText(text)
-        self.apply.setVisible(bool(proposal))
+        self.result.setText(outcome.report + " Ctrl+Z undoes this." * outcome.gained)
 
     def _show_state(self) -> None:
         settings = self._workspace.settings
@@ -165,7 +134,6 @@ class TeachingPanel(QWidget):
         enabled = {
             "learn": teachable and not busy,
             "teach_reference": teachable and has_reference and not busy,
-            "tune": not busy,
             "save_learnt": bool(settings.learnt),
             "forget": bool(settings.learnt),
         }
@@ -182,4 +150,4 @@ class TeachingPanel(QWidget):
         self.state.setText(models_text if teachable else "On edges of brightness, this method has no network to teach.")
         if self._reported_learnt and self._reported_learnt != settings.learnt:
             self._reported_learnt = ""
-            self._show_message(_ADVICE)
+            self.result.setText(_ADVICE)

@@ -1,15 +1,19 @@
 """Why a candidate was accepted or rejected."""
 
 import html
+from typing import Any
 
+import numpy as np
 from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QAction, QPixmap
 from PySide6.QtWidgets import QFrame, QLabel, QTextBrowser, QWidget
 
 from rooftrace.changes.explanation import explain_change
 from rooftrace.display.backdrop import Picture
+from rooftrace.pipeline.absence import explain_absence
 from rooftrace.pipeline.explanation import Explanation, explain, explain_height
-from rooftrace.review.buildings import OWN_METHODS
+from rooftrace.review.story import story_of
+from rooftrace.surface.explanation import surface_lines
 from rooftrace.table import Table
 from rooftrace_app.canvas.pictures import as_image
 from rooftrace_app.state.worker import Worker
@@ -26,7 +30,8 @@ _CHANGES_INVITATION = (
     "Press <b>N</b> to go to the surest change, then <b>C</b> to confirm it or <b>X</b> to reject it.<br><br>"
     "Hold <b>B</b> to see the earlier date, or press <b>Shift+B</b> to swipe. Click any building to see why."
 )
-_HAND_MADE = "You made this outline."
+_NOTHING = "Nothing is outlined here"
+_ADVICE = "\nIf it is a building, press T and click it."
 _PAIR_SIDE_PX = 104  # screen pixels
 
 
@@ -43,7 +48,7 @@ class WhyPanel(QWidget):
         self.promote = button("Add as a missed building (A)", promote.trigger)
         self.dates = [named(QLabel(), name, name) for name in ("Before", "After")]
         self._pair = widget_of(row(*self.dates, None, spacing=3))
-        self._pair_worker = Worker(self)
+        self._worker = Worker(self)
         self.setLayout(column(self._pair, self.text, self.promote, margin=4, spacing=3))
         # A mark changes the selection twice, and laying the page out is slow.
         self._update_timer = QTimer(self, singleShot=True, interval=0)
@@ -57,6 +62,7 @@ class WhyPanel(QWidget):
 
     def _show(self) -> None:
         selected = self._workspace.selected_rows()
+        self._worker.cancel()
         is_change = "change" in selected and len(selected) == 1
         self._pair.setVisible(is_change)
         if is_change:
@@ -68,9 +74,9 @@ class WhyPanel(QWidget):
         pictures, stretch = self._workspace.comparison.pictures, self._workspace.stretch
         assert pictures
         side = round(_PAIR_SIDE_PX * self.devicePixelRatioF())
-        self._pair_worker.submit(lambda ticket: pictures.pair(change["outline"][0], stretch, side), self._show_pair)
+        self._worker.submit(lambda ticket: pictures.pair(change["outline"][0], stretch, side), self._show_pair)
         self.promote.hide()
-        self.text.setHtml(_explanation_html(explain_change(change.row(0)), f"Building {change['target_id'][0]}. ", ""))
+        self.text.setHtml(_explanation_html(explain_change(change.row(0)), f"Building {change['target_id'][0]}. "))
 
     def _show_pair(self, pair: tuple[Picture, Picture]) -> None:
         for date, picture in zip(self.dates, pair, strict=True):
@@ -80,36 +86,57 @@ class WhyPanel(QWidget):
 
     def _explain_target(self) -> None:
         workspace = self._workspace
-        selected = self._workspace.selected_rows()
-        detection = workspace.detection
-        index = workspace.inspected
-        height = explain_height(selected.row(0), workspace.scene) if len(selected) == 1 else ""
-        is_hand_made = len(selected) == 1 and selected["method"][0] in OWN_METHODS
-        if detection and index is not None and is_hand_made:
-            # The candidate's measures are not those of the outline that the list shows.
-            page = f"{_HAND_MADE}<br>Height: {html.escape(height)}.<br>"
-            page += _explanation_html(explain(detection, index), "The candidate under it: ", "")
-        elif detection and index is not None:
-            page = _explanation_html(
-                explain(detection, index), f"Target {selected['target_id'][0]}. " if height else "", height
-            )
-        elif len(selected) == 1:
-            page = _HAND_MADE if is_hand_made else "The present settings do not find this target. Your mark keeps it."
-            page += f"<br>Height: {html.escape(height)}."
+        selected = workspace.selected_rows()
+        detection, index = workspace.detection, workspace.inspected
+        why = explain(detection, index) if detection and index is not None else None
+        self.promote.setVisible(bool(why and not why.accepted and not len(selected)))
+        if len(selected) == 1:
+            page = self._building_html(selected.row(0), why)
+        elif len(selected):
+            page = f"{len(selected)} buildings are selected. A mark applies to all of them."
         else:
-            page = (
-                f"{len(selected)} buildings are selected. A mark applies to all of them."
-                if len(selected)
-                else (_CHANGES_INVITATION if workspace.shows_changes else _INVITATION)
-            )
-        self.promote.setVisible(
-            bool(detection and index is not None and detection.leaders[index] < 0 and not len(selected))
-        )
+            page = self._place_html(why)
         self.text.setHtml(page)
 
+    def _building_html(self, target: dict[str, Any], why: Explanation | None) -> str:
+        """Return the page for one row of the targets. `why` explains the candidate under it."""
+        building = self._workspace.project.review.held.get(target["rooftrace_id"])
+        height = f"Height: {explain_height(target, self._workspace.scene)}."
+        story = story_of(building, target["detected"]) if building else ""
+        if why and not story:
+            why = why._replace(origin=f"{why.origin}\n{height}", evidence=surface_lines(target) | why.evidence)
+            return _explanation_html(why, f"Target {target['target_id']}. ")
+        lines = [story, height, *(f"{name.capitalize()}: {text}." for name, text in surface_lines(target).items())]
+        # The candidate's measures are not those of the outline that the list shows.
+        return _as_html("\n".join(lines) + "\n") + (_explanation_html(why, "The candidate under it: ") if why else "")
 
-def _explanation_html(why: Explanation, prefix: str, height: str) -> str:
-    """Return an explanation as HTML, with `prefix` before its verdict and a line for `height` if there is one."""
+    def _place_html(self, why: Explanation | None) -> str:
+        """Return the page for a click that met no row. `why` explains any candidate there."""
+        workspace = self._workspace
+        point, detection = workspace.asked_at, workspace.detection
+        if why and detection:
+            candidate = detection.candidates.take([workspace.inspected or 0])
+            point = np.array([candidate["coord_j"][0], candidate["coord_i"][0]])
+        if point is None or detection is None or workspace.shows_changes:
+            return _CHANGES_INVITATION if workspace.shows_changes else _INVITATION
+        if reason := workspace.project.review.areas.why_out_of_scope(point):
+            return _explanation_html(Explanation(False, reason, "It is not listed, counted or exported.", [], {}))
+        if why:
+            return _explanation_html(why)
+        pipeline, settings, place = workspace.pipeline, detection.settings, point
+        self._worker.submit(
+            lambda ticket: explain_absence(pipeline, settings, place),
+            lambda reason: self.text.setHtml(_explanation_html(Explanation(False, _NOTHING, reason + _ADVICE, [], {}))),
+        )
+        return f"<b>{_NOTHING}</b>"
+
+
+def _as_html(text: str) -> str:
+    return html.escape(text).replace("\n", "<br>")
+
+
+def _explanation_html(why: Explanation, prefix: str = "") -> str:
+    """Return an explanation as HTML, with `prefix` before its verdict."""
     green, red = ("#4fd6ad", "#ff8a55") if is_dark() else ("#00785a", "#c03d00")
     lines = [
         f'<tr style="{"" if line.passed else f"color: {red}; font-weight: bold"}">{_CELL}{html.escape(line.label)}</td>'
@@ -123,6 +150,6 @@ def _explanation_html(why: Explanation, prefix: str, height: str) -> str:
     ]
     return (
         f'<b>{prefix}<span style="color: {green if why.accepted else red}">{html.escape(why.verdict)}</span></b>'
-        f"<br>{html.escape(why.origin)}{height and f'<br>Height: {html.escape(height)}.'}"
+        f"<br>{_as_html(why.origin)}"
         f'<table width="100%" cellspacing="0" cellpadding="0">{"".join(lines)}</table>'
     )

@@ -27,10 +27,12 @@ from rooftrace_app.panels.target_model import TargetModel
 from rooftrace_app.panels.targets import TargetsPanel
 from rooftrace_app.panels.teaching import TeachingPanel
 from rooftrace_app.panels.why import WhyPanel
+from rooftrace_app.shell.attributes import AttributeCommands
 from rooftrace_app.shell.docks import Docks
 from rooftrace_app.shell.file_commands import FileCommands
 from rooftrace_app.shell.frame import Frame
 from rooftrace_app.shell.reviewing import Reviewing
+from rooftrace_app.state.curves import RatioCurves
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
 
@@ -49,6 +51,7 @@ class DocumentView(QObject):
         self.model = TargetModel(workspace)
         frame.show_page(self.canvas)
         self.reviewing = Reviewing(workspace, self.model, self.canvas)
+        self.curves = RatioCurves(workspace)
         self.layers = LayersPanel(workspace)
         self.settings = SettingsPanel(workspace, self.canvas)
         self.marking = MarkingPanel(workspace, frame.commands, self.canvas)
@@ -74,6 +77,7 @@ class DocumentView(QObject):
         }
         self._docks = Docks(frame, self._panels)
         self._files = FileCommands(frame, workspace, self._docks, self.reference, self.teaching)
+        self.attributes = AttributeCommands(frame, workspace, self.reviewing)
         self._connections = [
             frame.commands[name].triggered.connect(lambda checked, handler=handler: handler())
             for name, handler in self._handlers().items()
@@ -168,12 +172,12 @@ class DocumentView(QObject):
             "teach_reference": lambda: self._in_panel("Teach", self.teaching.teach_reference),
             "sweep": lambda: self._in_panel("Sweep", self.sweep.step),
             "sweep_again": lambda: self._in_panel("Sweep", self.sweep.start_again),
-            "tune": lambda: self._in_panel("Teach", self.teaching.tune),
+            "tune": self.curves.tune,
             "forget": lambda: self.teaching.start_from("", "forgetting"),
             "reset_layout": self._docks.reset_layout,
         }
         tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
-        return handlers | tools | self._files.handlers() | self.reviewing.handlers()
+        return handlers | tools | self._files.handlers() | self.reviewing.handlers() | self.attributes.handlers()
 
     def _export_map(self) -> None:
         comparison = self.workspace.comparison.result

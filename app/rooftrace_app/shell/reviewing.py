@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from PySide6.QtWidgets import QApplication
 
@@ -59,29 +60,34 @@ class Reviewing:
         }
 
     def mark(self, status: str) -> None:
-        """Mark the selection, and go to the next unreviewed row. In a sweep, that is the next on the same screen."""
+        """Give the selection a status, or its verdict, and go to the next unreviewed row."""
+        self.act_and_go_on(self._judge_for(status))
+
+    def act_and_go_on(self, action: Callable[[Project, Table], Any], lacking: str = "") -> None:
+        """Act on the selection, and go to the next row that is unreviewed, or else `lacking` a value in a field.
+
+        In a sweep, that is the next on the same screen. With nothing selected, this only brings up the first row.
+        """
         workspace = self._workspace
         screen = self._canvas.window_in_view if workspace.sweeping else None
-        next_number = self._model.next_number(1, unreviewed=True, within=screen)
-        # With nothing selected, the key only brings up the first row.
-        if not (workspace.selection and self._apply(status)) and next_number is None:
-            what = "change" if workspace.shows_changes else "target"
-            workspace.status_message.emit(
-                f"Every {what + ' on this screen' if screen else 'listed ' + what} is reviewed."
-            )
-        if next_number is not None and next_number in workspace.rows["target_id"]:
-            workspace.select([next_number])
+        number = self._model.next_number(1, unreviewed=not lacking, within=screen, lacking=lacking)
+        if number is None:
+            what = ("change" if workspace.shows_changes else "target") + (" on this screen" if screen else "")
+            workspace.status_message.emit(f"Every listed {what} {f'has its {lacking}' if lacking else 'is reviewed'}.")
+        self._apply(action)
+        if number is not None and number in workspace.rows["target_id"]:
+            workspace.select([number])
             self._bring_into_view()
 
-    def _apply(self, status: str) -> bool:
-        """Give the selection a status, or its verdict. If several had other marks, say so and return True."""
+    def _judge_for(self, status: str) -> Callable[[Project, Table], Any]:
+        return _VERDICTS[status] if "change" in self._workspace.rows else partial(marking.set_status, status=status)
+
+    def _apply(self, action: Callable[[Project, Table], Any]) -> None:
+        """Act on the selection. The action may return how many earlier marks it overruled, which is told if many."""
         workspace = self._workspace
         rows = workspace.selected_rows()
-        judge = _VERDICTS[status] if "change" in rows else partial(marking.set_status, status=status)
-        overruled = workspace.edit(lambda project: judge(project, rows))
-        if len(rows) > 1 and overruled:
+        if len(rows) and (overruled := workspace.edit(lambda project: action(project, rows))) and len(rows) > 1:
             workspace.status_message.emit(f"This changed {overruled:,} of your earlier marks. Ctrl+Z undoes it.")
-        return bool(len(rows) > 1 and overruled)
 
     def _step(self, direction: int, *, unreviewed: bool = False) -> None:
         if (number := self._model.next_number(direction, unreviewed=unreviewed)) is not None:
@@ -94,7 +100,7 @@ class Reviewing:
 
     def _clear(self) -> None:
         if not self._canvas.tool.delete():
-            self._apply(UNREVIEWED)
+            self._apply(self._judge_for(UNREVIEWED))
 
     def _reclass(self) -> None:
         """Give the selected changes the kind that follows the first one's."""

@@ -100,7 +100,7 @@ class ComparisonState(QObject):
         project, pipeline, backdrop, detection = self._inputs
         live, offset = self._live, self.entry.offset
         rows = project.review.rows()
-        rows = rows.take(with_status(rows, CHOICES["not-rejected"]))
+        rows = rows.take(with_status(rows, CHOICES["not-rejected"]) & (rows["area_px"] > 0))
         scope = project.review.areas.in_scope
 
         def task(ticket: Ticket) -> tuple[ReviewedChanges, DatePictures, list[str]]:

@@ -10,6 +10,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from rooftrace.compute.preparation import prepare_the_rest
 from rooftrace.display.backdrop import Backdrop, Stretch, default_stretch
+from rooftrace.display.colouring import Colouring, colouring_by
 from rooftrace.errors import RooftraceError, as_sentence
 from rooftrace.evaluation.reference import Reference
 from rooftrace.geometry.windows import Window
@@ -40,7 +41,9 @@ from rooftrace.review.navigation import candidate_of, numbers_of, same_buildings
 from rooftrace.review.project import Project
 from rooftrace.review.project_state import ComparisonEntry
 from rooftrace.review.review import measure_ahead
+from rooftrace.review.trimming import targets_beside
 from rooftrace.review.zoning import set_search_areas
+from rooftrace.surface.files import model_paths
 from rooftrace.table import Table
 from rooftrace_app.state.comparison import ComparisonState
 from rooftrace_app.state.gains import Baseline
@@ -48,6 +51,7 @@ from rooftrace_app.state.reference import ReferenceScores
 from rooftrace_app.state.watching import Watch
 from rooftrace_app.state.worker import Ticket, Worker
 
+_Shown = tuple[Detection, Table, Gains | None]
 _SAME_CANDIDATE_IOU = 0.7
 _SAVE_DELAY_MS = 250  # a dragged slider is written to the project once it has rested this long
 
@@ -87,6 +91,11 @@ class Workspace(QObject):
         self.selection: list[int] = []  # numbers in `rows`, sorted
         self.inspected: int | None = None
         """The index of the candidate that "Why?" explains."""
+        self.asked_at: np.ndarray | None = None
+        """The (x, y) of the click that made the selection, which "Why?" explains if nothing is there."""
+        self.colour_field = ""
+        """The name of the field that the outlines are coloured by, if any."""
+        self.colouring: Colouring | None = None
         self.visible = {"changes" if project.state.comparison else "targets", "reference"}
         self.overlays_hidden = False
         self.snapping = True
@@ -117,8 +126,10 @@ class Workspace(QObject):
         self._shown_notices: set[str] = set()
         self._requested_view: tuple[list[str], list[Tile]] | None = None
         self._followed_state = project.state
-        self._followed_window = self._search_window
+        self._run_inputs = Watch()
+        self._run_inputs.sees(self._what_a_run_needs())
         self._rows_source = Watch()
+        self._coloured = Watch()
         self._waiting_for_heights = Watch()
         self._watches: defaultdict[str, Watch] = defaultdict(Watch)
         self._is_deriving = False
@@ -134,6 +145,11 @@ class Workspace(QObject):
     def targets(self) -> Table:
         """The target table, with the project's buildings in it."""
         return self.project.review.rows()
+
+    @property
+    def outline_colours(self) -> dict[str, str] | None:
+        """The colour of each building that has a value in `colour_field`, by its id."""
+        return self.colouring.by_id if self.colouring else None
 
     @property
     def preset(self) -> Preset:
@@ -172,7 +188,13 @@ class Workspace(QObject):
     @property
     def inputs(self) -> list[Path]:
         """The files that nothing may be written over."""
-        return [*self.scene.files, *self.project.files, *self.comparison.files, *model_files(self.settings)]
+        return [
+            *self.scene.files,
+            *self.project.files,
+            *self.comparison.files,
+            *model_files(self.settings),
+            *model_paths(self.scene),
+        ]
 
     def selected_rows(self) -> Table:
         """Return the rows of the selected buildings, in the order of their numbers."""
@@ -266,6 +288,11 @@ class Workspace(QObject):
         """Show and review the changes in place of the targets, or the reverse."""
         self.show_layers(self.visible - {"changes", "targets"} | {"changes" if changes else "targets"})
 
+    def colour_by(self, field_name: str) -> None:
+        """Colour the outlines by a field, or with an empty name by their status."""
+        self.colour_field = field_name
+        self._update()
+
     def set_opacity(self, layer: str, opacity: float) -> None:
         """Set a layer's opacity, from 0 to 1."""
         self.opacity[layer] = opacity
@@ -309,8 +336,9 @@ class Workspace(QObject):
         self.project.flush()
         self._update()
 
-    def select(self, numbers: list[int], candidate: int | None = None) -> None:
-        """Select rows by their sorted numbers. Why? explains `candidate`, or else that of a single target."""
+    def select(self, numbers: list[int], candidate: int | None = None, point: np.ndarray | None = None) -> None:
+        """Select rows by their sorted numbers. Why? explains `candidate`, a single target, or a clicked `point`."""
+        self.asked_at = point
         self.selection = numbers
         self.inspected = candidate
         self._update()
@@ -354,13 +382,14 @@ class Workspace(QObject):
         buildings = list(self.project.review.held.values())
         baseline_targets = self._baseline.targets
 
-        def ready_to_show(detection: Detection) -> tuple[Detection, Gains | None]:
-            measure_ahead(buildings, detection.targets, detection.measurer)
+        def ready_to_show(detection: Detection) -> _Shown:
+            targets = targets_beside(detection, buildings)
+            measure_ahead(buildings, targets, detection.measurer)
             if baseline_targets is None or not detection.has_all_targets:
-                return detection, None
-            return detection, gains_between(baseline_targets, detection.targets)
+                return detection, targets, None
+            return detection, targets, gains_between(baseline_targets, detection.targets)
 
-        def task(ticket: Ticket) -> tuple[Detection, Gains | None]:
+        def task(ticket: Ticket) -> _Shown:
             def show_partial(part: Detection) -> None:
                 post = ticket.post_result if part.has_all_targets else ticket.post
                 post(self._show_detection, *ready_to_show(part))
@@ -382,6 +411,10 @@ class Workspace(QObject):
     @property
     def _search_window(self) -> Window | None:
         return self.project.review.areas.search_window
+
+    def _what_a_run_needs(self) -> tuple[object, ...]:
+        state = self.project.state
+        return state.scene, state.settings, self._search_window, state.buildings
 
     def _stages_and_tiles_in_view(self) -> tuple[list[str], list[Tile]]:
         """Return the visible stage layers and the tiles in view, which decide what a run must draw."""
@@ -410,8 +443,8 @@ class Workspace(QObject):
             "settings_changed": (project.state,),
             "rows_changed": (self.rows, self.targets, project.review.areas),
             "detection_changed": (self.detection,),
-            "selection_changed": (self.selection, self.inspected, self.rows, self.detection),
-            "appearance_changed": (*appearance, self.reference.evaluation, self.comparison.rows),
+            "selection_changed": (self.selection, self.inspected, self.asked_at, self.rows, self.detection),
+            "appearance_changed": (*appearance, self.colouring, self.reference.evaluation, self.comparison.rows),
             "overlays_toggled": (self.overlays_hidden, self.provisional),
             "save_state_changed": (*history, str(project.path), project.is_saved, project.save_error),
         }
@@ -426,6 +459,7 @@ class Workspace(QObject):
             self.reference.follow(self.project, self.scene, self.detection)
             self.comparison.follow(self.project, self.pipeline, self.backdrop, self.detection)
             self._follow_rows()
+            self._follow_colours()
             self._measure_heights()
         finally:
             self._is_deriving = False
@@ -437,8 +471,8 @@ class Workspace(QObject):
     def _follow_project(self) -> None:
         """Open the image again, detect again and switch layers, as far as a change of the project asks."""
         old, new = self._followed_state, self.project.state
-        needs_run = (old.scene, old.settings, self._followed_window) != (new.scene, new.settings, self._search_window)
-        self._followed_state, self._followed_window = new, self._search_window
+        needs_run = self._run_inputs.sees(self._what_a_run_needs())
+        self._followed_state = new
         has_no_layer = old.settings.preset != new.settings.preset and not self.visible & set(self.preset.layers)
         if has_no_layer or (old.reference and not new.reference):
             self.visible = self.visible | {"targets"}
@@ -470,6 +504,11 @@ class Workspace(QObject):
             row = self.selected_rows().row(0)
             self.inspected = candidate_of(self.detection, row["outline"]) if row["detected"] else None
 
+    def _follow_colours(self) -> None:
+        field = next((each for each in self.project.state.fields if each.name == self.colour_field), None)
+        if self._coloured.sees(field, self.targets):
+            self.colouring = colouring_by(self.targets, field) if field else None
+
     def _measure_heights(self) -> None:
         """Measure in the background the heights that the analyst's outlines still lack."""
         detection = self.detection
@@ -491,8 +530,8 @@ class Workspace(QObject):
         self.provisional = sides if self.detection is None else None
         self._update()
 
-    def _show_detection(self, detection: Detection, gains: Gains | None = None) -> None:
-        """Make a detection, whole or partial, the present one."""
+    def _show_detection(self, detection: Detection, targets: Table, gains: Gains | None) -> None:
+        """Make a detection, whole or partial, the present one. `targets` leave out what the user's layer has."""
         self._provisional_worker.cancel()
         if detection.complete:
             prepare_the_rest()
@@ -500,7 +539,7 @@ class Workspace(QObject):
             outline = self.detection.candidates["outline"][self.inspected]
             self.inspected = candidate_of(detection, outline, _SAME_CANDIDATE_IOU)
         self.detection, self.gains, self.provisional = detection, gains, None
-        self.project.review.set_targets(detection.targets, detection.measurer)
+        self.project.review.set_targets(targets, detection.measurer)
         self._update()
         # "No target was found" comes and goes under a slider, so it stays in the status bar.
         if new_notices := [notice for notice in detection.run_notices if notice not in self._shown_notices]:

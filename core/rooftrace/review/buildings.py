@@ -30,6 +30,9 @@ DRAWN, TRACED, PROMOTED, EDITED = "drawn", "trace", "promoted", "edited"
 OWN_METHODS = (DRAWN, TRACED, PROMOTED, EDITED)
 """The values of the column `method` for outlines that the analyst made or chose."""
 
+MAPPED = "map"
+"""The same for a feature of the user's map."""
+
 SHAPE_MEASURES = ("f", "w", "wmax", "n", "score")
 
 
@@ -49,6 +52,20 @@ class Verdict(NamedTuple):
     review: str
 
 
+class ExactShape(NamedTuple):
+    """A feature's geometry as the user's layer has it. It is exported in place of the outline, until that changes."""
+
+    wkb: str  # hexadecimal ISO well-known binary, with any Z, M and arcs
+    crs: str  # a code or WKT; empty if the layer has none
+
+
+class LastEdit(NamedTuple):
+    """When a building was last edited, and by whom."""
+
+    time: str  # ISO 8601, in UTC
+    analyst: str = ""
+
+
 @dataclass(frozen=True)
 class Building:
     """What the project keeps of one building. Whatever the image can tell is measured when it is needed.
@@ -64,6 +81,7 @@ class Building:
     note: str = ""
     attributes: Mapping[str, Any] = field(default_factory=dict)  # JSON values, by the names of the user's fields
     height: OwnHeight | None = None
+    roof: str = ""  # the analyst's word for its type, in place of the measured one
     verdict: Verdict | None = None
     method: str = ""  # that made its present outline
     measures: Mapping[str, Any] = field(default_factory=dict)  # see `measures_of`
@@ -71,6 +89,9 @@ class Building:
     parents: tuple[str, ...] = ()  # the ids of the buildings that were merged or divided to make it
     map_key: str = ""  # of its feature in the map that the image is compared with
     is_earlier: bool = False  # only the earlier date shows it, so it is never a target
+    is_from_layer: bool = False  # loaded from the user's layer of buildings; no detection may share its ground
+    exact_shape: ExactShape | None = None
+    last_edit: LastEdit | None = field(default=None, compare=False)
 
     @property
     def is_held(self) -> bool:
@@ -78,8 +99,8 @@ class Building:
 
         Any other building only lends its id, and its verdict, to the detection that is most like it.
         """
-        is_spoken_of = self.status or self.note or self.attributes or self.height or self.method in OWN_METHODS
-        return bool(is_spoken_of) and not self.is_earlier
+        is_spoken_of = self.status or self.note or self.attributes or self.height or self.roof
+        return bool(is_spoken_of or self.is_from_layer or self.method in OWN_METHODS) and not self.is_earlier
 
     @property
     def is_added(self) -> bool:

@@ -13,6 +13,7 @@ from rooftrace.table import objects
 # A target is a part of a building if it has both of these.
 _LEAST_INSIDE = 0.8  # the share of the target that lies inside the building
 _LEAST_PART = 0.25  # the target's area, as a share of the building's
+LEAST_TAKEN = 0.1  # a feature of the user's layer claims any target that it covers this share of
 _SAME_PX = 1e-6
 
 
@@ -36,6 +37,8 @@ def claims_of(buildings: Sequence[Building], targets: shapely.STRtree) -> dict[s
     is_part = pairs.shared >= _LEAST_INSIDE * pairs.second_area
     is_part &= pairs.second_area >= _LEAST_PART * pairs.first_area
     is_claimed = (pairs.iou >= SAME_IOU) | is_part | (pairs.first_area == 0)
+    is_from_layer = np.array([building.is_from_layer for building in owners], bool)[pairs.first]
+    is_claimed |= is_from_layer & (pairs.shared >= LEAST_TAKEN * pairs.second_area)
     is_exact &= pairs.first < len(buildings)
     claims: dict[str, Claim] = {}
     for owner, target, exact in np.column_stack([pairs.first, pairs.second, is_exact])[is_claimed].tolist():

@@ -77,6 +77,12 @@ class MarkedAreas:
         is_searched = self.holds(SEARCH_AREA, x, y) | (self.search_window is None)
         return is_searched & ~self.holds(ZONE, x, y)
 
+    def why_out_of_scope(self, point: np.ndarray) -> str:
+        """Return why an (x, y) point is out of scope, or an empty text if it is not."""
+        if self.holds(ZONE, *point[:, None])[0]:
+            return "This is in a zone that you told Rooftrace to ignore"
+        return "" if self.in_scope(*point[:, None])[0] else "This is outside the search area"
+
     def rows_in_scope(self, rows: Table) -> np.ndarray:
         """Return whether each row's centre is in scope."""
         return self.in_scope(rows["coord_j"], rows["coord_i"])

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from rooftrace.files.sources import files_of
 from rooftrace.files.writing import check_writable, own_path, real_path
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.settings import Settings
-from rooftrace.review.buildings import Building
+from rooftrace.review.buildings import Building, LastEdit
 from rooftrace.review.earlier_formats import from_format_1, on_its_page
 from rooftrace.review.marked_areas import MarkedArea
 from rooftrace.review.project_file import FORMAT, ProjectFile, fingerprint, read_project, relative_path
@@ -77,6 +77,8 @@ class Project:
         """False while some of the work is in memory only."""
         self.names_no_network = False
         """True for a project from before the choice of network. It runs on the quick one."""
+        self.analyst = ""
+        """The name that each edit records."""
         self._file: ProjectFile | None = None
         self._unwritten: dict[str | MarkedArea, Record] = {}  # each as it was last removed or added
         self._state_is_unwritten = False
@@ -175,17 +177,19 @@ class Project:
         """Open the project's image with the options that the user gave for it."""
         return Scene(self.image, self.state.scene)
 
-    def edit(self, label: str, edits: Iterable[Edit], gesture: object = None) -> list[Edit]:
+    def edit(self, label: str, edits: Iterable[Edit], gesture: object = None, **fields: Any) -> list[Edit]:
         """Make edits of buildings as one undo step, and return those that changed something.
 
-        An old building need not be stored yet. Undoing then stores it, so that it keeps its id.
+        An old building need not be stored yet. Undoing then stores it, so that it keeps its id. `gesture` and
+        `fields` are as for `change`.
         """
         made = [edit for edit in edits if edit.old != edit.new]
-        added = [new for _, new in made if new]
+        last_edit = LastEdit(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", self.analyst)
+        added = [replace(new, last_edit=last_edit) for _, new in made if new]
         if any(new.is_held and not new.number for new in added):
             numbers = count(self.review.next_number())
             added = [replace(new, number=next(numbers)) if new.is_held and not new.number else new for new in added]
-        self.change(label, [old for old, _ in made if old], added, gesture)
+        self.change(label, [old for old, _ in made if old], added, gesture, **fields)
         return made
 
     def change(
@@ -208,6 +212,13 @@ class Project:
             self._record(step, gesture)
             if gesture is None:
                 self.flush()
+
+    def keep_view(self, view: Mapping[str, Any]) -> None:
+        """Remember how the window shows the project. That is no work: it makes no file, and upgrades none."""
+        if self._file and not self._file_is_older and view != self.state.view:
+            self.state = replace(self.state, view=view)
+            self._state_is_unwritten = True
+            self.flush()
 
     def keep_ids(self, rows: Table) -> Table:
         """Return rows with their ids, and save those, so that they last. Nothing undoes this."""

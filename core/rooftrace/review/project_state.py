@@ -8,6 +8,7 @@ from rooftrace.errors import RooftraceError
 from rooftrace.imagery.options import OPTIONS, SceneOptions
 from rooftrace.pipeline.presets import stored_settings
 from rooftrace.pipeline.settings import Settings
+from rooftrace.review.fields import UserField
 
 _KEYS = {"other_presets": "other presets", "reference_layer": "reference layer", "teaching_start": "learnt from"}
 _FIELDS = {key: name for name, key in _KEYS.items()}
@@ -60,6 +61,10 @@ class ProjectState:
     area: str | None = None  # the path of the file that the search areas were loaded from
     teaching_start: str = ""  # what teaching starts from: a loaded file's text, or empty for the bundled models
     comparison: ComparisonEntry | None = None  # formats 1 to 3 have none
+    # Formats 1 to 4 have none of these.
+    fields: Sequence[UserField] = ()  # of the buildings' attributes
+    buildings: str | None = None  # the path of the layer that buildings were last loaded from
+    view: Mapping[str, Any] = field(default_factory=dict)  # how the window last showed the project
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "ProjectState":
@@ -73,6 +78,7 @@ class ProjectState:
             values["scene"] = SceneOptions(**values.get("scene", {}))
             if "comparison" in values:
                 values["comparison"] = ComparisonEntry.from_stored(values["comparison"])
+            values["fields"] = tuple(map(UserField.from_stored, values.get("fields", ())))
             return cls(**values)
         except (LookupError, TypeError, ValueError) as error:
             raise RooftraceError(f"its stored values cannot be read: {error}") from error
@@ -80,7 +86,13 @@ class ProjectState:
     @property
     def paths(self) -> list[str]:
         """The absolute paths of the files that the project names, but for its image."""
-        named = [self.reference, self.area, self.comparison and self.comparison.before, *self._scene_paths.values()]
+        named = [
+            self.reference,
+            self.area,
+            self.buildings,
+            self.comparison and self.comparison.before,
+            *self._scene_paths.values(),
+        ]
         return list(filter(None, named))
 
     @property
@@ -94,13 +106,19 @@ class ProjectState:
             self,
             scene=replace(self.scene, **{name: moved.get(path, path) for name, path in self._scene_paths.items()}),
             reference=self.reference and moved.get(self.reference, self.reference),
+            buildings=self.buildings and moved.get(self.buildings, self.buildings),
             area=self.area and moved.get(self.area, self.area),
             comparison=comparison and comparison._replace(before=moved.get(comparison.before, comparison.before)),
         )
 
     def stored(self) -> dict[str, Any]:
         """Return the state as JSON values, by their keys in the file."""
-        plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
+        plain: dict[str, Any] = {
+            "image": self.image._asdict(),
+            "settings": self.settings.model_dump(),
+            "scene": self.scene.stored(),
+        }
+        plain["fields"] = [each._asdict() for each in self.fields]
         if self.comparison:
             plain["comparison"] = self.comparison._asdict() | {"scene": self.comparison.scene.stored()}
         return {_KEYS.get(name, name): value for name, value in (vars(self) | plain).items()}

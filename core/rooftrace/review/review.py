@@ -71,6 +71,7 @@ class Review:
         self._claims: dict[str, Claim] = {}
         self._claim_counts = np.zeros(len(targets), int)
         self._without_heights: set[str] = set()
+        self._false: dict[str, Building] = {}  # so that a survey's other marks need not be looked through
         self._claim(list(self.held.values()))
         self._number_targets()
 
@@ -124,6 +125,10 @@ class Review:
         """Return whether the detector finds a held building, or one that it was merged or divided from."""
         parents = (self.held[parent] for parent in building.parents if parent in self.held)
         return building.id in self._claims or any(map(self.is_detected, parents))
+
+    def shed(self) -> list[Building]:
+        """Return the false positives that the present settings do not find. They have no rows."""
+        return [each for each in self._false.values() if not self._is_listed(each)]
 
     def next_number(self) -> int:
         """Return a target number that no target and no building has."""
@@ -230,12 +235,14 @@ class Review:
     def _claim(self, buildings: Sequence[Building]) -> None:
         claims = claims_of(buildings, self._tree()) if buildings else {}
         self._claims |= claims
+        self._false |= {building.id: building for building in buildings if building.status == FALSE}
         np.add.at(self._claim_counts, [target for claim in claims.values() for target in claim.targets], 1)
 
     def _release(self, buildings: Sequence[Building]) -> None:
         """Drop the claims of buildings. A target that comes free takes its building's number."""
         for building in buildings:
             self._without_heights.discard(building.id)
+            self._false.pop(building.id, None)
             if claim := self._claims.pop(building.id, None):
                 self._claim_counts[claim.targets] -= 1
                 self._numbers[claim.targets[0]] = self._numbers[claim.targets[0]] or building.number
@@ -275,7 +282,7 @@ class Review:
             claim = self._claims.get(building.id)
             if claim and claim.exact is not None:
                 on_target.append(building)
-            elif self.defers_heights and measurer and measurer.must_measure_height(building.outline):
+            elif self._must_wait(building.outline):
                 waiting.append(building)
             else:
                 others.append(building)
@@ -294,9 +301,16 @@ class Review:
             ]
         )
 
+    def _must_wait(self, outline: shapely.Geometry) -> bool:
+        """Return whether an outline's height is left for `measure_ahead`. A point has none."""
+        measurer = self._measurer
+        return bool(self.defers_heights and measurer and outline.area and measurer.must_measure_height(outline))
+
     def _is_listed(self, building: Building) -> bool:
         # A false positive that is no longer detected waits, unseen, in case it comes back.
-        is_shed = building.status == FALSE and not building.is_added and not self.is_detected(building)
+        is_shed = building.status == FALSE and not (
+            building.is_added or building.is_from_layer or self.is_detected(building)
+        )
         return building.status != REPLACED and not is_shed
 
 

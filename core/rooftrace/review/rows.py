@@ -67,6 +67,9 @@ def building_rows(buildings: Sequence[Building], measures: Table, detected: np.n
         method=objects(building.method or None for building in buildings),
         detected=detected,
     )
+    if any(building.roof for building in buildings):
+        own = objects(building.roof for building in buildings)
+        rows = rows.adding(roof=np.where(own != "", own, rows.columns.get("roof", repeated(None, len(rows)))))
     return _with_own_heights(rows, buildings, scene) if scene else rows
 
 
@@ -78,8 +81,10 @@ def measured(buildings: Sequence[Building], measurer: OutlineMeasurer | None, ta
     rows = rows.adding(coord_i=y, coord_j=x, area_px=shapely.area(outlines))
     if measurer is None or not buildings:
         return rows
-    drawn = [Drawn(building.outline, dict(building.measures)) for building in buildings]
-    return rows.adding(**Table.of_rows(measurer.rows(drawn, targets, heights=heights)).columns)
+    outlined = np.flatnonzero(rows["area_px"] > 0).tolist()  # a miss that is only counted has nothing to measure
+    drawn = [Drawn(buildings[k].outline, dict(buildings[k].measures)) for k in outlined]
+    measures = dict(zip(outlined, measurer.rows(drawn, targets, heights=heights) if drawn else [], strict=True))
+    return Table.of_rows([rows.row(k) | {"area_m2": None} | measures.get(k, {}) for k in range(len(rows))])
 
 
 def patched(rows: Table, leaving: Sequence[int], coming: Table) -> Table:

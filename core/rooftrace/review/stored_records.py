@@ -8,7 +8,7 @@ from typing import Any
 import shapely
 
 from rooftrace.heights.by_hand import OwnHeight
-from rooftrace.review.buildings import Building, Origin, Verdict
+from rooftrace.review.buildings import Building, ExactShape, LastEdit, Origin, Verdict
 from rooftrace.review.marked_areas import MarkedArea
 from rooftrace.review.review import Record
 
@@ -63,6 +63,8 @@ def _building_of(building_id: str, wkb: bytes, found_wkb: bytes | None, text: st
         "height": height_from_json,
         "verdict": lambda stored: Verdict(**stored),
         "parents": tuple,
+        "exact_shape": lambda stored: ExactShape(**stored),
+        "last_edit": lambda stored: LastEdit(**stored),
     }
     values = {name: readers[name](value) if name in readers else value for name, value in json.loads(text).items()}
     return Building(building_id, shapely.from_wkb(wkb), found_outline=shapely.from_wkb(found_wkb), **values)

@@ -5,23 +5,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rooftrace.errors import RooftraceError, unknown_name
-from rooftrace.evaluation.metrics import false_alarm_and_miss_ratios
 from rooftrace.evaluation.reference import Reference, read_reference
 from rooftrace.export import Results
 from rooftrace.files.sheet_files import ImageSource, locate
 from rooftrace.files.sources import files_of
-from rooftrace.geometry.windows import Window
 from rooftrace.imagery.description import scene_notices
 from rooftrace.imagery.options import SceneOptions
 from rooftrace.imagery.scene import Scene
-from rooftrace.networks.choice import chosen_network, model_files, roof_network
+from rooftrace.networks.choice import chosen_network, model_files
 from rooftrace.networks.learnt import read_learnt
-from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.detection import Detection
-from rooftrace.pipeline.drawn import Drawn, OutlineMeasurer
 from rooftrace.pipeline.presets import (
     DEFAULT_PRESET,
     changed,
@@ -31,17 +25,20 @@ from rooftrace.pipeline.presets import (
     uses_network,
     with_teaching_of,
 )
-from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
 from rooftrace.pipeline.run import Pipeline, Watcher
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.area import read_area
-from rooftrace.review.buildings import CHOICES, CORRECT, FALSE, MISSED, TRACED, UNREVIEWED, UNSURE, with_status
-from rooftrace.review.editing import outline_on
+from rooftrace.review.buildings import CHOICES, with_status
+from rooftrace.review.fields import UserField, with_new_fields
+from rooftrace.review.layer_buildings import LayerBuildings, joined, read_buildings
 from rooftrace.review.marked_areas import SEARCH_AREA, MarkedArea
 from rooftrace.review.project import Project
+from rooftrace.review.provenance import with_provenance
+from rooftrace.review.ratios import tally
 from rooftrace.review.recovery import SUFFIX
 from rooftrace.review.review import Review
-from rooftrace.table import Table, repeated
+from rooftrace.review.trimming import targets_beside
+from rooftrace.surface.files import model_paths
 from rooftrace.vectors.reading import layer_names
 
 _OBLIQUE_TILT_DEG = 10  # a photograph that is tilted more starts on the oblique preset
@@ -93,6 +90,7 @@ class Analysis:
     inputs: list[Path] = field(default_factory=list)  # all files that were read, besides the image's
     file_notices: list[str] = field(default_factory=list)  # about those files
     teaching_start: str = ""  # the `learnt` text that teaching starts from; it has not seen these marks
+    fields: Sequence[UserField] = ()  # of the buildings' attributes
 
     def notices(self, detection: Detection | None = None) -> list[str]:
         """Return all that the user should know of the inputs, and of a run on them."""
@@ -104,6 +102,14 @@ class Analysis:
         drawn = self.review.areas.of_kind(SEARCH_AREA)
         self.review.change(drawn, [MarkedArea(SEARCH_AREA, outline) for outline in outlines])
         self.inputs += files_of(area)
+        self.file_notices += notices
+
+    def start_from(self, path: Path, layer: str | None = None) -> None:
+        """Take the features of a layer as buildings, so that detection adds only what they lack."""
+        buildings, fields, notices = layer_buildings(path, self.scene, layer)
+        self.review.change(*joined(self.review, buildings))
+        self.fields = with_new_fields(self.fields, fields)
+        self.inputs += files_of(path)
         self.file_notices += notices
 
     def read_reference(self, reference: Path, area: Path | None, layers: Sequence[str]) -> Reference:
@@ -128,22 +134,9 @@ class Analysis:
         """Run detection, leaving out the tiles that lie off the window around any search areas."""
         return pipeline.run(self.settings, search_window=self.review.areas.search_window, watcher=watcher)
 
-    def traced(self, clicks: Sequence[Sequence[float]], shape: str, by_tone: bool) -> Results:
-        """Return one traced target for each (row, column) click. With `by_tone`, the network is not used."""
-        network = None if by_tone else roof_network(self.scene, self.settings)
-        detail = self.settings.of(OutlineSettings).detail
-        rings = [Trace(self.scene, col, row, network).outline(0, shape, detail) for row, col in clicks]
-        outlines = [Drawn(outline_on(self.scene, ring), {}) for ring in rings]
-        rows = Table.of_rows(OutlineMeasurer(self.scene, self.settings).rows(outlines)).adding(
-            target_id=np.arange(len(rings)) + 1,
-            method=repeated(TRACED, len(rings)),
-            status=repeated(UNREVIEWED, len(rings)),
-        )
-        return Results(self.scene, self.settings, rows, self.inputs)
-
     def results(self, detection: Detection, which: str) -> Results:
         """Return the targets with the marks applied. `which` is a key of `CHOICES`."""
-        self.review.set_targets(detection.targets, detection.measurer)
+        self.review.set_targets(targets_beside(detection, self.review.held.values()), detection.measurer)
         return results_of(self.scene, self.settings, self.review, which, self.inputs)
 
 
@@ -167,13 +160,14 @@ def open_analysis(
         analysis = Analysis(
             scene, choice.settings(stored=project.settings), project.review, [*files_of(path), *project.files]
         )
+        analysis.fields = project.state.fields
         has_project_learnt = analysis.settings.learnt == project.settings.learnt
         analysis.teaching_start = project.state.teaching_start if has_project_learnt else analysis.settings.learnt
     else:
         scene = Scene(path, options)
         analysis = Analysis(scene, choice.settings(preset=preset_for(scene)))
         analysis.teaching_start = analysis.settings.learnt
-    analysis.inputs += [*choice.files, *model_files(analysis.settings)]
+    analysis.inputs += [*choice.files, *model_files(analysis.settings), *model_paths(scene)]
     analysis.file_notices += choice.notices
     if area:
         analysis.limit_to(area, layer)
@@ -183,18 +177,6 @@ def open_analysis(
 def preset_for(scene: Scene) -> str:
     """Return the preset to start with. On a tilted photograph, all but `oblique` would take walls for roofs."""
     return "oblique" if scene.frame_camera and scene.frame_camera.tilt_deg > _OBLIQUE_TILT_DEG else DEFAULT_PRESET
-
-
-def search_window_of(review: Review) -> Window | None:
-    """Return the window around the search areas, or None if there are none."""
-    return review.areas.search_window
-
-
-def tally(review: Review) -> dict[str, Any]:
-    """Return the counts of marks, whether or not their targets are detected now, and their two ratios."""
-    counts = {status: len(review.outlines(status)) for status in (CORRECT, FALSE, MISSED, UNSURE)}
-    false_alarms, misses = false_alarm_and_miss_ratios(counts[CORRECT], counts[FALSE], counts[MISSED])
-    return counts | {"false alarm ratio": false_alarms, "miss ratio": misses}
 
 
 def results_of(scene: Scene, settings: Settings, review: Review, which: str, inputs: Sequence[Path] = ()) -> Results:
@@ -208,11 +190,16 @@ def results_of(scene: Scene, settings: Settings, review: Review, which: str, inp
         figures["Roof network"] = f"{network.name}, {network.credit}"
     if settings.learnt:
         figures["Models"] = "taught by an analyst"
-    for name, value in tally(review).items():
-        if name in CHOICES["all"]:
-            figures[f"Marked {name}"] = str(value)
-        elif value == value:
-            figures[f"{name.capitalize()}, from the marks"] = f"{value:.3f}"
-    return Results(
-        scene, settings, review.identified(rows).take(with_status(rows, CHOICES[which])), list(inputs), figures=figures
-    )
+    if review.held:
+        marks = tally(review)
+        figures |= {f"Marked {title.lower()}": text for title, text in marks.describe_counts().items()}
+        figures |= {f"{name}, from the marks": text for name, text in marks.describe_ratios().items()}
+    rows = with_provenance(rows, review).take(with_status(rows, CHOICES[which]))
+    return Results(scene, settings, rows, list(inputs), figures=figures)
+
+
+def layer_buildings(path: Path, scene: Scene, layer: str | None = None) -> LayerBuildings:
+    """Return the buildings of the user's layer, or of an earlier export."""
+    from rooftrace.export.own_columns import OWN_COLUMNS
+
+    return read_buildings(path, scene, layer, OWN_COLUMNS)

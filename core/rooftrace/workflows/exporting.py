@@ -15,6 +15,7 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.review.kinds import is_accepted
 from rooftrace.review.navigation import same_buildings
 from rooftrace.review.project import Project
+from rooftrace.review.provenance import with_provenance
 from rooftrace.table import Table
 from rooftrace.workflows.analysis import results_of
 from rooftrace.workflows.comparing import comparison_results
@@ -70,7 +71,7 @@ def prepare_export(
     """Take what a request needs from the project, and save the ids. `changes` are the rows of the `comparison`."""
     if request.needs_comparison:
         assert comparison and changes is not None
-        changes = project.keep_ids(changes)
+        changes = with_provenance(project.keep_ids(changes), project.review)
         changes_only = request.which == CHANGES_ONLY
         results = comparison_results(comparison, changes, project.settings, inputs, changes_only=changes_only)
     else:

@@ -11,8 +11,8 @@ from rooftrace.pipeline.presets import changed
 from rooftrace.review import editing, marking, zoning
 from rooftrace.review.buildings import Building
 from rooftrace.review.marked_areas import SEARCH_AREA, ZONE
+from rooftrace.review.ratios import tally
 from rooftrace.review.review import Review
-from rooftrace.workflows.analysis import tally
 from support.drawn import RHOMBUS, ROOFS, iou, run
 from support.reviewing import SQUARE, detected, draw_missed, listed, numbers, outline
 
@@ -72,7 +72,7 @@ def test_reshape_merge_and_split(project, scene):
     ]
     assert (outline(project, 3) | outline(project, 5)).area == pytest.approx(whole.area)
     assert outline(project, 5).bounds[2] == 50
-    assert tally(project.review)["correct"] == 4
+    assert tally(project.review).correct_kept == 4
     while project.undo():
         pass
     assert listed(project) == dict.fromkeys([1, 2, 3, 4], "") and not project.review.held
