@@ -42,9 +42,8 @@ class FieldRow:
             self.kind.addItem(field.type.capitalize(), field.type.value)
         self.kind.setCurrentIndex(self.kind.findText(_LIST) if field.choices else self.kind.findData(field.type.value))
         self.choices = named(QLineEdit("; ".join(field.choices), placeholderText="house; shed; garage"), "Choices")
-        self.required = named(
-            QCheckBox(checked=field.is_required), "Required", "The check lists buildings that lack it"
-        )
+        self.required = named(QCheckBox(), "Required", "The check lists buildings that lack it")
+        self.required.setChecked(field.is_required)
         self.remove = icon_button("close", "Remove this field", self._remove)
         self.widgets: list[QWidget] = [self.name, self.kind, self.choices, self.required, self.remove]
         self.is_removed = False
@@ -90,8 +89,10 @@ class FieldsDialog(QDialog):
         self.setLayout(
             column(area, label(_ADVICE, wrap=True, quiet=True), self.problem, row(self.add, buttons), margin=10)
         )
-        for field in workspace.project.state.fields or [None]:
+        for field in workspace.project.state.fields:
             self._add(field)
+        if not self.rows:
+            self._add()
 
     def _add(self, field: UserField | None = None) -> None:
         self.rows.append(controls := FieldRow(field))

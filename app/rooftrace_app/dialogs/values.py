@@ -44,7 +44,8 @@ class ValueDialog(_EditDialog):
         self.field = named(QComboBox(), "Field")
         for name, heading in self._headings.items():
             self.field.addItem(heading.title, name)
-        self.value = named(QComboBox(editable=True, minimumWidth=220), "Value")
+        self.value = named(QComboBox(editable=True), "Value")
+        self.value.setMinimumWidth(220)
         self.field.currentIndexChanged.connect(self._offer_choices)
         advice = label("A blank takes the value away.", quiet=True)
         buttons = dialog_buttons(self, "OK", lambda: self.attempt(self._set))

@@ -34,10 +34,10 @@ class TeachingPanel(QWidget):
         self._commands = commands
         self._reported_learnt = ""  # the `learnt` setting that the message on show is about
         self._waits_for_targets = False
+        self.result = label(_ADVICE, wrap=True)
         self.worker = Worker(self)
         self.worker.failed.connect(lambda text: self.result.setText(as_sentence(text)))
         self.worker.idle.connect(self._show_state)
-        self.result = label(_ADVICE, wrap=True)
         self.state = label(wrap=True, quiet=True)
         self.bar = QProgressBar(textVisible=False)
         self.cancel = button("Cancel", self.stop)

@@ -67,7 +67,7 @@ def define_fields(project: Project, fields: Sequence[UserField], old_names: Sequ
     def converted(building: Building) -> Building:
         values = {}
         for field, old_name in zip(fields, old_names, strict=True):
-            if old_name in building.attributes:
+            if old_name is not None and old_name in building.attributes:
                 value, old = building.attributes[old_name], old_fields.get(old_name, field)
                 is_alike = (old.type, old.choices, old.width) == (field.type, field.choices, field.width)
                 values[field.name] = value if is_alike else field.value_of(field_text(value))

@@ -102,9 +102,10 @@ class ProjectState:
     def with_paths(self, moved: Mapping[str, str]) -> "ProjectState":
         """Return the state with some of its `paths` replaced."""
         comparison = self.comparison
+        scene_paths: dict[str, Any] = {name: moved.get(path, path) for name, path in self._scene_paths.items()}
         return replace(
             self,
-            scene=replace(self.scene, **{name: moved.get(path, path) for name, path in self._scene_paths.items()}),
+            scene=replace(self.scene, **scene_paths),
             reference=self.reference and moved.get(self.reference, self.reference),
             buildings=self.buildings and moved.get(self.buildings, self.buildings),
             area=self.area and moved.get(self.area, self.area),
