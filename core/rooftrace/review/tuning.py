@@ -48,10 +48,14 @@ class Curve(NamedTuple):
 
     @property
     def best(self) -> int | None:
-        """The index of the nearest value with the fewest errors, or None if that is not clearly better."""
+        """The index of a near value with the fewest errors, or None if that is not clearly better."""
         errors = self.errors
         best = min(range(len(errors)), key=lambda k: (errors[k], abs(k - self.present)))
-        return best if errors[self.present] - errors[best] >= _LEAST_GAIN else None
+        if errors[self.present] - errors[best] < _LEAST_GAIN:
+            return None
+        # Targets that are not marked may lie just beyond those that are, so it goes a point further if that is as good.
+        further = best + (1 if best > self.present else -1)
+        return further if 0 <= further < len(errors) and errors[further] == errors[best] else best
 
     @property
     def gain(self) -> int:
