@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from scipy import ndimage
 
-from rooftrace.geometry.morphology import square_maximum
-from rooftrace.geometry.windows import Window
+from rooftrace.surface.cells import SURROUNDINGS_M, Cells, grown, percentile
 from rooftrace.surface.model import GROUND_REACH_M, Relief, SurfaceModel
-from rooftrace.surface.texture import RAISED_M, Texture, texture_of
+from rooftrace.surface.texture import RAISED_M
 from rooftrace.table import Table, objects
 
 SURFACE = "surface"  # as a `height_source`
@@ -22,10 +20,8 @@ HOLE = "the surface model has a hole here"
 NO_GROUND = f"no ground is seen within {GROUND_REACH_M:.0f} m"
 NO_BUILDING = "level with the ground in the surface model: a paved lot, or a building that is newer than the model"
 UNDER_TREES = "trees hide most of the roof in the surface model"
-TOO_LARGE = "the outline is too large for one building"
+NOT_READ = "the outline is too large for one building, or has no place on the surface model"
 
-_SURROUNDINGS_M = 5.0
-_MOST_CELLS = 4_000_000
 _LEAST_KNOWN_SHARE = 0.5  # of an outline
 _WIDE_PART_M2, _LEAST_WIDE_SHARE = 60, 0.25  # a known part of this area may be a smaller share
 _LEAST_OUTSIDE_SHARE = 0.3  # of a crown; rough cells that lie wholly on a roof are its own chimneys and plant
@@ -66,87 +62,69 @@ def heights_table(buildings: Sequence[BuildingHeights]) -> Table:
     return Table(**columns)
 
 
-def cells_inside(outline: shapely.Geometry, window: Window) -> np.ndarray:
-    """Return which cells of a window have their centres in an outline. If none has, the nearest one counts."""
-    inside = shapely.contains_xy(outline, np.arange(window.left, window.right), np.c_[window.top : window.bottom])
-    if not inside.any():
-        col, row = np.round(shapely.get_coordinates(outline).mean(axis=0) - window.origin).astype(int)
-        inside[row, col] = True
-    return inside
-
-
-def window_for(model: SurfaceModel, outline: shapely.Geometry, margin_m: float = _SURROUNDINGS_M) -> Window | None:
-    """Return the cells around an outline, or None if it has no place on the grid or is too large to read."""
-    bounds = np.array(outline.bounds)
-    window = Window.around(bounds).grown(model.grid.cells(margin_m)) if np.isfinite(bounds).all() else None
-    return window if window and math.prod(window.shape) <= _MOST_CELLS else None
-
-
-def measure_building(model: SurfaceModel, outline: shapely.Geometry) -> BuildingHeights:
-    """Return the measures of the building in an outline, which is in the model's cells."""
-    window = window_for(model, outline)
-    if window is None:
-        return BuildingHeights(height_note=TOO_LARGE if math.isfinite(outline.area) and outline.area else NOT_COVERED)
-    around = model.read(window.grown(model.grid.cells(GROUND_REACH_M - _SURROUNDINGS_M)))
-    relief = around.part(window)
-    inside = cells_inside(outline, window)
+def measure_building(model: SurfaceModel, cells: Cells | None) -> BuildingHeights:
+    """Return the measures of the building on some cells, as `Cells.of` gives them."""
+    if cells is None:
+        return BuildingHeights(height_note=NOT_READ)
+    window, inside, area_m2 = cells
+    relief = model.read(window)
     is_known = inside & ~np.isnan(relief.height)
     is_wide = is_known.sum() * model.grid.cell_m**2 >= _WIDE_PART_M2
     if is_known.sum() < (_LEAST_WIDE_SHARE if is_wide else _LEAST_KNOWN_SHARE) * inside.sum():
-        return BuildingHeights(height_note=HOLE if model.covers(Window.around(outline.bounds)) else NOT_COVERED)
-    if not around.is_ground.any():
+        return BuildingHeights(height_note=HOLE if model.covers(cells.points) else NOT_COVERED)
+    reach = model.grid.cells(GROUND_REACH_M - SURROUNDINGS_M)
+    if not (relief.is_ground.any() or model.read(window.grown(reach)).is_ground.any()):
         return BuildingHeights(height_note=NO_GROUND)
-    ground = float(np.median(relief.ground[is_known]))
-    texture = texture_of(relief, model.grid.cell_m)
-    is_tree = _overhanging(relief, texture, is_known)
+    ground = percentile(relief.ground[is_known], 50)
+    is_tree = _overhanging(relief, is_known)
     tree_share = float(is_tree.sum() / is_known.sum())
     if tree_share > _MOST_HIDDEN_SHARE:
         return BuildingHeights(ground_elevation_m=ground, height_note=UNDER_TREES, tree_share=tree_share)
     is_seen = is_known & ~is_tree
-    median = float(np.median(relief.height[is_seen]))
+    median = percentile(relief.height[is_seen], 50)
     measured = BuildingHeights(ground_elevation_m=ground, raised_m=max(median, 0), tree_share=tree_share)
     if median < RAISED_M:
         return measured._replace(height_note=NO_BUILDING, surface_flag=LEVEL)
-    eave, ridge, pitch = _roof_form(relief, texture, is_seen, ground)
+    eave, ridge, pitch = _roof_form(relief, is_seen, ground)
     return measured._replace(
         height_median_m=median,
         height_m=eave,
         ridge_height_m=ridge,
         roof=None if math.isnan(pitch) else "flat" if pitch < _FLAT_DEG else "peaked",
         roof_pitch_deg=pitch,
-        volume_m3=float(relief.height[is_seen].clip(0).mean()) * outline.area * model.grid.cell_m**2,
+        volume_m3=float(relief.height[is_seen].clip(0).mean()) * area_m2,
         height_source=SURFACE,
     )
 
 
-def _overhanging(relief: Relief, texture: Texture, inside: np.ndarray) -> np.ndarray:
+def _overhanging(relief: Relief, inside: np.ndarray) -> np.ndarray:
     """Return the cells of an outline that are under crowns which reach in from outside, and stand above its roof."""
-    crowns, count = ndimage.label(texture.is_crown)
+    if not (relief.texture.is_crown & inside).any():
+        return np.zeros_like(inside)
+    crowns, count = ndimage.label(relief.texture.is_crown)
     outside_shares = np.bincount(crowns[~inside], minlength=count + 1) / np.bincount(crowns.ravel()).clip(1)
     is_tree = (crowns > 0) & (outside_shares >= _LEAST_OUTSIDE_SHARE)[crowns]
-    is_tree = square_maximum(is_tree, 5) & inside  # with its rim, and the patches in it that pass for planes
-    is_roof = inside & texture.is_planar & (relief.height >= RAISED_M)
-    if not is_tree.any():
-        return is_tree
+    is_tree = grown(is_tree, 2) & inside  # with its rim, and the patches in it that pass for planes
+    is_roof = inside & relief.texture.is_planar & (relief.height >= RAISED_M)
     if is_roof.sum() >= _LEAST_ROOF_SHARE * inside.sum():
-        top = np.percentile(relief.height[is_roof], _ROOF_TOP_PERCENTILE)
+        top = percentile(relief.height[is_roof], _ROOF_TOP_PERCENTILE)
         return is_tree & (relief.height > top + _LEAST_OVERHANG_M)
     # A small or intricate roof is rough too, but it ends at its walls, and a canopy goes on.
-    rim = square_maximum(inside, 7) & ~square_maximum(inside, 3)
-    is_canopy = texture.is_crown & (relief.height >= _NEARLY_AS_HIGH * np.median(relief.height[inside]))
+    rim = grown(inside, 3) & ~grown(inside, 1)
+    is_canopy = relief.texture.is_crown & (relief.height >= _NEARLY_AS_HIGH * percentile(relief.height[inside], 50))
     return is_tree & ((is_canopy & rim).sum() >= _CANOPY_SHARE * rim.sum())
 
 
-def _roof_form(relief: Relief, texture: Texture, is_seen: np.ndarray, ground: float) -> tuple[float, float, float]:
+def _roof_form(relief: Relief, is_seen: np.ndarray, ground: float) -> tuple[float, float, float]:
     """Return the heights of the eaves and the ridge above the building's `ground`, and the pitch in degrees.
 
     A flat roof's eaves are its median height. The pitch is NaN if no plane is seen.
     """
     is_raised = is_seen & (relief.height >= RAISED_M)
-    is_roof = is_raised & texture.is_planar
+    is_roof = is_raised & relief.texture.is_planar
     is_roof = is_roof if is_roof.sum() >= _LEAST_PLANAR_SHARE * is_raised.sum() else is_raised
-    heights = relief.surface[is_roof] - np.nan_to_num(ground)
-    slopes = texture.slope[is_raised & ~np.isnan(texture.slope)]
-    pitch = math.degrees(math.atan(np.median(slopes))) if len(slopes) else math.nan
-    eave, ridge = np.percentile(heights, [50 if pitch < _FLAT_DEG else _EAVE_PERCENTILE, _RIDGE_PERCENTILE]).tolist()
-    return eave, ridge, pitch
+    heights = relief.height[is_roof] + (0 if math.isnan(ground) else relief.ground[is_roof] - ground)
+    slopes = relief.texture.slope[is_raised & ~np.isnan(relief.texture.slope)]
+    pitch = math.degrees(math.atan(percentile(slopes, 50))) if len(slopes) else math.nan
+    eave = percentile(heights, 50 if pitch < _FLAT_DEG else _EAVE_PERCENTILE)
+    return eave, percentile(heights, _RIDGE_PERCENTILE), pitch

@@ -1,6 +1,7 @@
 """A LAS or LAZ point cloud, gridded a part at a time so that its size hardly matters."""
 
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,6 +55,7 @@ class CloudFile:
         self._crs = crs.to_2d() if crs else assumed_crs
         self._bounds = (*header.mins[:2], *header.maxs[:2])
         self._count = header.point_count
+        self._lock = threading.Lock()
         self._unstored: _Squares | None = None  # if the store cannot keep them
 
     def check(self) -> None:
@@ -79,7 +81,8 @@ class CloudFile:
 
     def read(self, grid: CellGrid, window: Window) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
         """Return the fields of `Elevations`."""
-        squares = self._squares(grid)
+        with self._lock:  # or each thread would grid the file
+            squares = self._squares(grid)
         planes = np.full((2, *window.shape), np.nan, np.float32)
         for (row, col, _), cells in zip(squares.places.tolist(), squares.cells, strict=True):
             square = Window(*(edge * _SQUARE_CELLS for edge in (row, col, row + 1, col + 1)))

@@ -12,15 +12,13 @@ from scipy import ndimage
 from rooftrace.geometry.morphology import square_maximum, square_minimum
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
-from rooftrace.surface.buildings import cells_inside, window_for
+from rooftrace.surface.cells import Cells
 from rooftrace.surface.model import Relief, SurfaceModel
-from rooftrace.surface.texture import texture_of
 from rooftrace.table import Table, objects
 
 _LEAST_HEIGHT_M = 2.2  # above vans and hedges
 _LEAST_AREA_M2 = 15.0
 _LEAST_WIDTH_M = 2.5
-_SMOOTH = 0.75  # as `Texture.roughness`; some parts of a crown pass for planes, but few for such good ones
 _LEAST_SMOOTH_SHARE = 0.2
 _BLOCK_MARGIN_M = 90.0
 _COLOUR_PIXEL_M = 1.0
@@ -41,13 +39,13 @@ class HeightStep(NamedTuple):
 
 def roof_labels(relief: Relief, cell_m: float) -> np.ndarray:
     """Return (rows, columns) labels: a number for each thing that is raised, smooth and wide enough for a roof."""
-    texture = texture_of(relief, cell_m)
+    texture = relief.texture
     is_raised = relief.height >= _LEAST_HEIGHT_M
     is_roof = is_raised & square_minimum(square_maximum(texture.is_planar & is_raised, 3), 3)  # with ridges and valleys
     width = 2 * max(int(_LEAST_WIDTH_M / cell_m / 2), 1) + 1
     labels, count = ndimage.label(square_maximum(square_minimum(is_roof, width), width))
     sizes = np.bincount(labels.ravel())
-    smooth_shares = np.bincount(labels[texture.roughness <= _SMOOTH], minlength=count + 1) / sizes.clip(1)
+    smooth_shares = np.bincount(labels[texture.is_smooth], minlength=count + 1) / sizes.clip(1)
     is_kept = (sizes * cell_m**2 >= _LEAST_AREA_M2) & (smooth_shares >= _LEAST_SMOOTH_SHARE)
     return labels * is_kept[labels]
 
@@ -92,16 +90,13 @@ def may_be_roof(scene: Scene, outline: shapely.Geometry) -> bool:
     return bool(2 * green - red - blue <= _MOST_EXCESS_GREEN * (red + green + blue))
 
 
-def height_steps(model: SurfaceModel, outline: shapely.Geometry) -> list[HeightStep]:
-    """Return the steps between the roofs in an outline, the highest first. The outline and the lines are in cells."""
-    window = window_for(model, outline)
-    if window is None:
-        return []
+def height_steps(model: SurfaceModel, cells: Cells) -> list[HeightStep]:
+    """Return the steps between the roofs on some cells, the highest first. The lines are in cells."""
+    window, inside, _ = cells
     cell_m = model.grid.cell_m
     relief = model.read(window)
-    inside = cells_inside(outline, window)
     # No plane spans a step, so the planes' middles fall apart there.
-    parts, _ = ndimage.label(inside & ~np.isnan(texture_of(relief, cell_m).slope) & (relief.height >= _LEAST_HEIGHT_M))
+    parts, _ = ndimage.label(inside & ~np.isnan(relief.texture.slope) & (relief.height >= _LEAST_HEIGHT_M))
     parts[(np.bincount(parts.ravel()) * cell_m**2 < _LEAST_PART_M2 / 2)[parts]] = 0
     if not parts.any():
         return []

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from rooftrace.geometry.morphology import square_maximum, square_minimum
 
-FILTER_CELL_M = 1.0
+FILTER_CELL_M = 1.2  # cells are pooled to about this size
 WIDEST_RADIUS_M = 80.0  # a building that is over twice this wide, even at its narrowest, is taken for ground
 _FINE_RADIUS_M = 12.0  # wider squares are tried on cells of twice the size
 _SLOPE = 0.15  # a drop of more than this times the radius makes an object

@@ -3,7 +3,9 @@
 import itertools
 import math
 import threading
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ import pyproj
 import shapely
 from scipy import ndimage
 
+from rooftrace.compute.kernels import CORES
 from rooftrace.errors import RooftraceError
 from rooftrace.files.plain_names import readable
 from rooftrace.geometry.morphology import square_maximum, square_minimum
@@ -21,11 +24,13 @@ from rooftrace.imagery.sheets.layout import enclosing
 from rooftrace.surface.files import ElevationFiles, Elevations
 from rooftrace.surface.grid import window_around
 from rooftrace.surface.ground import FILTER_CELL_M, WIDEST_RADIUS_M, enlarged, ground_cells, interpolated, pooled
+from rooftrace.surface.texture import Texture, texture_of
 
 GROUND_REACH_M = 30.0  # ground that is farther from a building than this says little of its own
 _BLOCK_CELLS = 1200
 _MARGIN_M = WIDEST_RADIUS_M + 16
-_KEPT_BLOCKS = 6  # of about 20 MB each
+_KEPT_BLOCKS = 6  # of about 40 MB each
+_BLOCKS_AT_ONCE = min(CORES, 3)
 _SAMPLE_BLOCKS = 4  # at most; the first with enough ground tells what kind of model it is
 _LEAST_SAMPLE_CELLS = 200
 _AT_ZERO_M = 0.15  # if most of the ground is this near to 0, the values are heights already
@@ -42,16 +47,25 @@ class Relief(NamedTuple):
     height: np.ndarray  # float32 metres of the surface above the ground
     ground: np.ndarray  # float32 elevations in metres; all NaN if the files hold heights alone
     is_ground: np.ndarray  # whether the ground was seen there, and not interpolated
+    texture: Texture
+
+    @classmethod
+    def unknown(cls, window: Window) -> "Relief":
+        """Return a window of which nothing is known."""
+        height, ground, slope = np.full((3, *window.shape), np.nan, np.float32)
+        is_ground, *masks = np.zeros((4, *window.shape), bool)
+        return cls(window, height, ground, is_ground, Texture(slope, *masks))
 
     @property
-    def surface(self) -> np.ndarray:
-        """The surface's elevations, or its heights if there are none. Planes are level and flat in this."""
-        return self.height + np.nan_to_num(self.ground)
+    def arrays(self) -> list[np.ndarray]:
+        """All of its arrays."""
+        return [self.height, self.ground, self.is_ground, *self.texture]
 
     def part(self, window: Window) -> "Relief":
         """Return a window that lies within this one."""
         slices = window.relative_to(self.window).slices
-        return Relief(window, self.height[slices], self.ground[slices], self.is_ground[slices])
+        height, ground, is_ground, *texture = (array[slices] for array in self.arrays)
+        return Relief(window, height, ground, is_ground, Texture(*texture))
 
 
 class SurfaceModel:
@@ -84,10 +98,11 @@ class SurfaceModel:
         self._pooling = grid.cells(FILTER_CELL_M)
         self._margin = self._pooling * math.ceil(_MARGIN_M / grid.cell_m / self._pooling)
         self._blocks: dict[Window, Relief] = {}
+        self._block_locks: dict[Window, threading.Lock] = {}
         self._lock = threading.Lock()
         self._holds_heights = False
         self._datum_shift = 0.0
-        self._sample: tuple[Window, Elevations, np.ndarray] | None = None
+        self._sample: dict[Window, tuple[Elevations, np.ndarray]] = {}  # kept from `_examine` for its block
         self._examine(wanted)
 
     def blocks_over(self, window: Window) -> list[Window]:
@@ -104,10 +119,18 @@ class SurfaceModel:
         """Return the part of a window that lies within the bounds of all the surface's files. They must overlap."""
         return window.intersection(self.extent)
 
-    def reading_order(self, outlines: np.ndarray) -> np.ndarray:
-        """Return the indices of outlines in cells, block by block, in which order they are quickest to measure."""
-        middles = shapely.bounds(outlines).reshape(-1, 2, 2).mean(axis=1)
-        return np.lexsort(((middles - self.extent.origin) // _BLOCK_CELLS).T)
+    def reading_order(self, outlines: np.ndarray) -> Iterator[int]:
+        """Yield the indices of outlines in cells, block by block. A few blocks at a time are made ready on all cores."""
+        middles = np.nan_to_num(shapely.bounds(outlines).reshape(-1, 2, 2).mean(axis=1))
+        by_block = defaultdict(list)
+        for index, (col, row) in enumerate(middles.tolist()):
+            by_block[self._block_at(int(row), int(col))].append(index)
+        blocks = sorted(by_block)
+        for start in range(0, len(blocks), _BLOCKS_AT_ONCE):
+            batch = blocks[start : start + _BLOCKS_AT_ONCE]
+            with ThreadPoolExecutor(_BLOCKS_AT_ONCE, "rooftrace-surface") as threads:
+                list(threads.map(self._block, filter(self.extent.overlaps, batch)))
+            yield from (index for block in batch for index in by_block[block])
 
     def values_at(self, points: np.ndarray, check_cancelled: Callable[[], None] = lambda: None) -> np.ndarray:
         """Return float32 (2, n): the height and the ground's elevation in the cells at (n, 2) points, or NaN."""
@@ -122,40 +145,41 @@ class SurfaceModel:
         return values
 
     def read(self, window: Window) -> Relief:
-        """Return any window. One that fits in the margin of a block is cut from that block alone."""
-        row, col = (window.top + window.bottom) // 2, (window.left + window.right) // 2
-        blocks = self.blocks_over(Window(row, col, row + 1, col + 1))
-        if blocks and window == window.intersection(blocks[0].grown(self._margin)):
-            sources = [(blocks[0], window)]
-        else:
-            sources = [(block, block.intersection(window)) for block in self.blocks_over(window)]
-        height, ground = np.full((2, *window.shape), np.nan, np.float32)
-        joined = Relief(window, height, ground, np.zeros(window.shape, bool))
-        for block, wanted in sources:
-            relief = self._block(block)
-            if wanted.overlaps(relief.window):
-                shared = wanted.intersection(relief.window)
-                for target, source in zip(joined.part(shared)[1:], relief.part(shared)[1:], strict=True):
-                    target[:] = source
+        """Return any window, from one block alone if it fits in that one's margin. Do not write to the arrays."""
+        home = self._block_at((window.top + window.bottom) // 2, (window.left + window.right) // 2)
+        if home.overlaps(self.extent) and window == window.intersection(self._with_margin(home)):
+            return self._block(home).part(window)
+        joined = Relief.unknown(window)
+        for block in self.blocks_over(window):
+            shared = self.within_extent(block).intersection(window)
+            for target, source in zip(joined.part(shared).arrays, self._block(block).part(shared).arrays, strict=True):
+                target[:] = source
         return joined
 
-    def covers(self, window: Window) -> bool:
-        """Return whether a window lies wholly within the bounds of the surface's files."""
-        corners = np.array([(x, y) for x in (window.left, window.right - 1) for y in (window.top, window.bottom - 1)])
-        return bool(np.any([own.holds(corners) for own in self._surface.windows], axis=0).all())
+    def covers(self, points: np.ndarray) -> bool:
+        """Return whether all of (n, 2) cells lie within the bounds of the surface's files."""
+        around = window_around(points)
+        near = [own for own in self._surface.windows if around and own.overlaps(around)]
+        return bool(near) and bool(np.any([own.holds(points) for own in near], axis=0).all())
+
+    def _block_at(self, row: int, col: int) -> Window:
+        top, left = row - (row - self.extent.top) % _BLOCK_CELLS, col - (col - self.extent.left) % _BLOCK_CELLS
+        return Window(top, left, top + _BLOCK_CELLS, left + _BLOCK_CELLS)
 
     def _block(self, block: Window) -> Relief:
-        with self._lock:
-            relief = self._blocks.pop(block, None) or self._work_out(self._with_margin(block))
-            self._blocks = dict([*self._blocks.items(), (block, relief)][-_KEPT_BLOCKS:])
-            return relief
+        """Return a block with its margin. Of two threads that want one, the second waits for the first."""
+        with self._block_locks.setdefault(block, threading.Lock()):
+            relief = self._blocks.get(block) or self._work_out(self._with_margin(block))
+            with self._lock:
+                others = [(own, kept) for own, kept in self._blocks.items() if own != block]
+                self._blocks = dict([*others, (block, relief)][-_KEPT_BLOCKS:])
+        return relief
 
     def _with_margin(self, block: Window) -> Window:
         return self.within_extent(block.grown(self._margin))
 
     def _work_out(self, window: Window) -> Relief:
-        sample, self._sample = self._sample, None
-        elevations, found = sample[1:] if sample and sample[0] == window else (self._surface.read(window), None)
+        elevations, found = self._sample.pop(window, None) or (self._surface.read(window), None)
         surface = _without_pinholes(elevations.highest)
         if self._terrain:
             given = _bare(self._terrain.read(window)) + np.float32(self._datum_shift)
@@ -163,14 +187,18 @@ class SurfaceModel:
             given = elevations.ground
         if self._holds_heights:
             ground = interpolated(given) if self._terrain else np.full_like(surface, np.nan)
-            return Relief(window, surface, ground, np.ones(window.shape, bool))
+            return Relief(
+                window, surface, ground, np.ones(window.shape, bool), texture_of(surface, surface, self.grid.cell_m)
+            )
         known = pooled(given, self._pooling)
-        is_served = square_maximum(~np.isnan(known), 2 * round(GROUND_REACH_M / FILTER_CELL_M) + 1)
+        is_served = square_maximum(~np.isnan(known), 2 * round(GROUND_REACH_M / self.grid.cell_m / self._pooling) + 1)
         if (~is_served & ~np.isnan(pooled(surface, self._pooling))).any():
             known = np.where(is_served, known, self._found_ground(elevations) if found is None else found)
         ground = np.where(np.isnan(given), enlarged(interpolated(known), self._pooling, window.shape), given)
         is_ground = ~np.isnan(known).repeat(self._pooling, 0).repeat(self._pooling, 1)
-        return Relief(window, surface - ground, ground, is_ground[: window.shape[0], : window.shape[1]])
+        height = surface - ground
+        texture = texture_of(surface, height, self.grid.cell_m)
+        return Relief(window, height, ground, is_ground[: window.shape[0], : window.shape[1]], texture)
 
     def _found_ground(self, elevations: Elevations) -> np.ndarray:
         """Return the elevations of the pooled cells that the filter takes for ground, and NaN for the others."""
@@ -184,7 +212,7 @@ class SurfaceModel:
         for window in map(self._with_margin, blocks[:_SAMPLE_BLOCKS]):
             elevations = self._surface.read(window)
             found = self._found_ground(elevations)
-            self._sample = window, elevations, found
+            self._sample = {window: (elevations, found)}
             if np.isfinite(found).sum() < _LEAST_SAMPLE_CELLS:
                 continue
             if np.mean(np.abs(found[np.isfinite(found)]) <= _AT_ZERO_M) >= _AT_ZERO_SHARE:

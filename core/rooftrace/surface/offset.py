@@ -4,21 +4,20 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import shapely
-from scipy import ndimage, signal
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
-from rooftrace.geometry.morphology import square_maximum
 from rooftrace.geometry.registration import ImagePair, ShiftSearch
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.description import QUICK
 from rooftrace.networks.inputs import is_fine_enough, network_input
 from rooftrace.networks.network import RoofNetwork
-from rooftrace.surface.buildings import cells_inside, window_for
+from rooftrace.surface.cells import Cells, grown, percentile
 from rooftrace.surface.evidence import roof_labels
 from rooftrace.surface.grid import window_around
 from rooftrace.surface.model import SurfaceModel
-from rooftrace.surface.texture import RAISED_M, texture_of
+from rooftrace.surface.texture import RAISED_M
 
 _LARGEST_OFFSET_M = 8.0
 # Lengths in pixels of the network's grid.
@@ -74,45 +73,39 @@ def find_offset(
     return peak.shift * np.array(grid) if peak and is_clear else np.zeros(2)
 
 
-def off_its_lean(model: SurfaceModel, outline: shapely.Geometry, lean: np.ndarray) -> shapely.Geometry:
-    """Return a roof's outline in cells, moved back along a known lean to where the model is as high as that needs.
+def off_its_lean(model: SurfaceModel, cells: Cells, lean: np.ndarray) -> Cells:
+    """Return a roof's cells, moved back along a known lean to where the model is as high as that needs.
 
     `lean` is the (x, y) in cells by which the roof appears displaced for each metre of its height.
     """
-    window = window_for(model, outline, 0)
-    if window is None or np.hypot(*lean) * _TALLEST_M < 1:
-        return outline
-    points = np.argwhere(cells_inside(outline, window))[:, ::-1] + window.origin
+    points = cells.points
     points = points[:: math.ceil(len(points) / _LEAN_SAMPLES)]
     heights = np.arange(RAISED_M, _TALLEST_M)
     found = model.values_at((points - heights[:, None, None] * lean).reshape(-1, 2))[0].reshape(len(heights), -1)
     agrees = (np.abs(found - heights[:, None]) <= 2 + _USUAL_LEAN * heights[:, None]) & (found >= RAISED_M)
     best = agrees.mean(axis=1).argmax()
     if agrees[best].mean() < _LEAST_AGREEING_SHARE:
-        return outline
-    return _moved(outline, -np.median(found[best][agrees[best]]) * lean)
+        return cells
+    return cells.moved(-np.median(found[best][agrees[best]]) * lean)
 
 
-def onto_its_roof(model: SurfaceModel, outline: shapely.Geometry) -> shapely.Geometry:
-    """Return an outline in cells, moved a little so that what is raised lies in it and not on its rim."""
-    cells = model.grid.cells
-    window = window_for(model, outline, _RIM_M)
-    if window is None:
-        return outline
-    inside = cells_inside(outline, window)
-    own_heights = model.read(window).height[inside]
-    level = np.nanpercentile(own_heights, 75) if np.isfinite(own_heights).any() else 0
-    rim = square_maximum(inside, 2 * cells(_RIM_M) + 1) & ~inside
-    if level < RAISED_M or not rim.any():
-        return outline
-    reach = cells(min(_LEAST_REACH_M + _USUAL_LEAN * level, _MOST_REACH_M))
-    relief = model.read(window.grown(reach))
-    # A crown or a hole says nothing either way.
-    is_mute = texture_of(relief, model.grid.cell_m).is_crown | np.isnan(relief.height)
-    raised = np.where(is_mute, 0.5, (relief.height / (level / 2)).clip(0, 1))
-    fits = signal.fftconvolve(raised, (inside / inside.sum() - rim / rim.sum())[::-1, ::-1], "valid")
-    shifts = np.moveaxis(np.indices(fits.shape)[::-1], 0, -1).reshape(-1, 2) - reach
-    return _moved(outline, shifts[np.argmax(fits.ravel() - _COST_PER_M * model.grid.cell_m * np.hypot(*shifts.T))])
+def onto_its_roof(model: SurfaceModel, cells: Cells) -> Cells:
+    """Return a roof's cells, moved a little so that what is raised lies in them and not on their rim."""
+    inside = cells.inside
+    own_heights = model.read(cells.window).height[inside]
+    level = percentile(np.fmax(own_heights, 0), 75)
+    if level < RAISED_M:
+        return cells
+    rim = grown(inside, model.grid.cells(_RIM_M)) & ~inside
+    template = (inside / inside.sum() - rim / rim.sum()).astype(np.float32)
+    reach = model.grid.cells(min(_LEAST_REACH_M + _USUAL_LEAN * level, _MOST_REACH_M))
+    relief = model.read(cells.window.grown(reach))
+    raised = (relief.height * (2 / level)).clip(0, 1)
+    raised[relief.texture.is_crown | np.isnan(raised)] = 0.5  # a crown or a hole says nothing either way
+    fits = np.einsum("ijkl,kl->ij", sliding_window_view(raised, inside.shape), template)
+    steps = np.arange(-reach, reach + 1)
+    row, col = divmod(np.argmax(fits - _COST_PER_M * model.grid.cell_m * np.hypot(steps, steps[:, None])), len(steps))
+    return cells.moved(steps[[col, row]])
 
 
 def _patches(window: Window) -> list[Window]:
@@ -137,7 +130,3 @@ def _roofs_at(model: SurfaceModel, points: np.ndarray) -> np.ndarray:
     is_roof = roof_labels(relief, model.grid.cell_m) > 0
     roofs = np.where(np.isnan(relief.height), np.nan, is_roof)
     return ndimage.map_coordinates(roofs, np.nan_to_num(points - window.origin).T[::-1], order=1)
-
-
-def _moved(outline: shapely.Geometry, shift: np.ndarray) -> shapely.Geometry:
-    return shapely.transform(outline, lambda points: points + shift)

@@ -15,6 +15,7 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.georeference import Georeference
 from rooftrace.imagery.scene import Scene
 from rooftrace.surface.buildings import BuildingHeights, heights_table, measure_building
+from rooftrace.surface.cells import Cells
 from rooftrace.surface.evidence import HeightStep, height_steps, may_be_roof, raised_planes
 from rooftrace.surface.grid import window_around
 from rooftrace.surface.model import SurfaceModel
@@ -89,9 +90,10 @@ class SceneSurface:
         keys = shapely.to_wkb(outlines).tolist()
         new = np.array([k for k, key in enumerate(keys) if key not in buildings], int)
         in_cells = shapely.transform(outlines[new], self._to_cells)
-        for k in model.reading_order(in_cells).tolist():
+        for k in model.reading_order(in_cells):
             check_cancelled()
-            buildings[keys[new[k]]] = measure_building(model, self._on_roof(outlines[new[k]], in_cells[k]))
+            cells = Cells.of(in_cells[k], model.grid)
+            buildings[keys[new[k]]] = measure_building(model, cells and self._on_roof(outlines[new[k]], cells))
         return heights_table([buildings[key] for key in keys])
 
     def likely_misses(
@@ -123,10 +125,13 @@ class SceneSurface:
 
     def height_steps(self, outline: shapely.Geometry) -> list[HeightStep]:
         """Return the steps in height at which an outline may be divided, the highest first."""
-        in_cells = shapely.transform(outline, self._to_cells)
-        on_roof = self._on_roof(outline, in_cells)
-        back = np.subtract(in_cells.bounds[:2], on_roof.bounds[:2])
-        steps = height_steps(self.open().model, on_roof)
+        model = self.open().model
+        cells = Cells.of(shapely.transform(outline, self._to_cells), model.grid)
+        if cells is None:
+            return []
+        on_roof = self._on_roof(outline, cells)
+        back = cells.window.origin - on_roof.window.origin
+        steps = height_steps(model, on_roof)
         return [step._replace(line=self._to_pixels(step.line + back)) for step in steps]
 
     def profile(self, line: np.ndarray) -> Profile:
@@ -171,14 +176,14 @@ class SceneSurface:
             return _Placed(model, np.zeros(2))
         return _Placed(model, find_offset(scene, model, lambda points: _carried(points, georeference, cells), covered))
 
-    def _on_roof(self, outline: shapely.Geometry, in_cells: shapely.Geometry) -> shapely.Geometry:
-        """Return the place in the model of a roof with this outline in the image, which maps to `in_cells`."""
+    def _on_roof(self, outline: shapely.Geometry, cells: Cells) -> Cells:
+        """Return the place in the model of a roof with this outline in the image, which maps to `cells`."""
         model = self.open().model
         if self._scene.camera.shows_walls:
             centre = shapely.get_coordinates(outline.centroid)
             foot, top = self._to_cells(np.concatenate([centre, self._raised(centre, np.ones(1))]))
-            in_cells = off_its_lean(model, in_cells, top - foot)
-        return onto_its_roof(model, in_cells)
+            cells = off_its_lean(model, cells, top - foot)
+        return onto_its_roof(model, cells)
 
     def _as_seen(self, planes: Table) -> np.ndarray:
         """Return the outlines of `raised_planes` where the image shows their roofs."""

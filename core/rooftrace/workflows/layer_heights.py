@@ -23,6 +23,7 @@ from rooftrace.imagery.options import SceneOptions
 from rooftrace.solids.faces import ground_levels, solids_on
 from rooftrace.solids.map_frame import MapFrame
 from rooftrace.surface.buildings import BuildingHeights, heights_table, measure_building
+from rooftrace.surface.cells import Cells
 from rooftrace.surface.files import paths_in
 from rooftrace.surface.model import SurfaceModel
 from rooftrace.vectors.edits import Altered
@@ -72,9 +73,9 @@ class LayerHeights:
         to_cells = self.model.grid.georeference.from_crs
         outlines = shapely.transform(self.layer.shapes, lambda points: to_cells(points, self.layer.crs))
         measured = {}
-        for done, k in enumerate(self.model.reading_order(outlines).tolist()):
+        for done, k in enumerate(self.model.reading_order(outlines)):
             progress(done / len(outlines), "heights")
-            measured[k] = measure_building(self.model, outlines[k])
+            measured[k] = measure_building(self.model, Cells.of(outlines[k], self.model.grid))
         return [measured[k] for k in range(len(outlines))]
 
     def new_fields(self, buildings: Sequence[BuildingHeights]) -> list[dict[str, Any]]:

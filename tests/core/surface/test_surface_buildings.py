@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rooftrace.surface import buildings
+from rooftrace.surface.cells import percentile
 from rooftrace.surface.ground import ground_cells, interpolated
 from support.made_surfaces import (
     EAST,
@@ -104,3 +105,8 @@ def test_a_box_on_a_plane_is_taken_off_and_the_plane_goes_on(across, down, rows,
     is_ground = ground_cells(plane + height * is_box, 1.0)
     assert not is_ground[is_box].any()
     np.testing.assert_allclose(interpolated(np.where(is_ground, plane, np.nan))[is_box], plane[is_box], atol=0.25)
+
+
+@given(st.lists(st.floats(-500, 9000), min_size=1), st.floats(0, 100))
+def test_the_quick_percentile_is_numpys(values, percent):
+    assert percentile(np.array(values), percent) == pytest.approx(np.percentile(values, percent), abs=1e-6)
