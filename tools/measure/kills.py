@@ -28,6 +28,8 @@ import shapely
 import tifffile
 
 from rooftrace.export import Results, export
+from rooftrace.export.edited_map import edited_copy
+from rooftrace.export.outputs import write_outputs
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.files import DecoderChanges
@@ -38,12 +40,15 @@ from rooftrace.review.buildings import MISSED, Building
 from rooftrace.review.identity import new_id
 from rooftrace.review.project import Edit, Project
 from rooftrace.review.recovery import unnamed_projects
+from rooftrace.vectors.edits import Added, Deleted, LayerEdit
+from rooftrace.vectors.reading import read_layer
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis
 from rooftrace.workflows.teaching import teach_to_file
 
 _FIXTURES = Path(__file__).parents[2] / "tests" / "fixtures"
 _SUBURB = SAMPLES / "suburb_colour_50cm.tif"
 _OLD_PROJECTS = 40
+_MAPPED_BUILDINGS = 100
 _ENDINGS = (".csv", ".gpkg", ".shp", ".geojson", ".tif")
 _WHOLE_LESSON_ONE_IN = 20  # teaching computes for seconds and writes for milliseconds, so most trials only write
 
@@ -183,8 +188,7 @@ def exporting(folder: Path, rng: np.random.Generator) -> Trial:
     """Return a trial that exports ever fewer targets over earlier files. The GeoPackage also has a user's layer."""
     results = _suburb_results()
     paths = [folder / f"t{ending}" for ending in _ENDINGS]
-    roads = shapely.to_wkb([shapely.LineString([(0, 0), (1, 1)])] * 3)
-    pyogrio.raw.write(folder / "t.gpkg", roads, [], [], layer="roads", geometry_type="LineString", crs="EPSG:4326")
+    _write_roads(folder / "t.gpkg")
     export(results, paths)
     first_count = len(results.rows)
 
@@ -208,7 +212,64 @@ def exporting(folder: Path, rng: np.random.Generator) -> Trial:
     return Trial(steps, check, 0.3)
 
 
-ACTIVITIES = (marking, teaching, migrating, saving_as, exporting)
+def updating(folder: Path, rng: np.random.Generator) -> Trial:
+    """Return a trial that writes a map with ever more buildings deleted, over earlier copies in each format.
+
+    The map is a GeoPackage with edits in its journal. One of the copies is a GeoPackage with another layer.
+    """
+    (folder / "map").mkdir()
+    source = _journalled_map(folder / "map" / "register.gpkg")
+    originals = {file: file.read_bytes() for file in source.parent.iterdir()}
+    layer = read_layer(source, None, "", for_editing=True)
+    paths = [folder / name for name in ("project.gpkg", "copy.geojson", "copy.csv")]
+    _write_roads(paths[0])
+
+    def write(count: int, own_path: Path) -> None:
+        edits: list[LayerEdit] = [*map(Deleted, layer.keys[:count]), Added(shapely.box(0, 1, 0.5, 1.5))]
+        write_outputs([edited_copy(layer, edits, path) for path in (*paths, own_path)], list(originals))
+
+    write(0, folder / "0.gpkg")
+
+    def steps() -> Iterator[None]:
+        for count in range(1, _MAPPED_BUILDINGS):
+            write(count, folder / f"{count}.gpkg")
+            yield
+
+    def check(done: int) -> None:
+        assert {file: file.read_bytes() for file in source.parent.iterdir()} == originals
+        own_paths = [folder / f"{count}.gpkg" for count in range(done + 1)]
+        for path in [paths[0], *own_paths, *folder.glob(f"{done + 1}.gpkg")]:
+            with closing(sqlite3.connect(path)) as database:
+                assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+                keys = database.execute("SELECT fid FROM register ORDER BY fid").fetchall()
+                assert database.execute("SELECT id FROM rtree_register_geom ORDER BY id").fetchall() == keys
+        assert pyogrio.read_info(paths[0], layer="roads")["features"] == 3
+        for path in paths:
+            count = len(pyogrio.raw.read(path, layer="register" if path == paths[0] else None)[2])
+            assert _MAPPED_BUILDINGS + 1 - count in (done, done + 1), (path.name, count)
+
+    return Trial(steps, check, 0.4)
+
+
+def _write_roads(path: Path) -> None:
+    roads = shapely.to_wkb([shapely.LineString([(0, 0), (1, 1)])] * 3)
+    pyogrio.raw.write(path, roads, [], [], layer="roads", geometry_type="LineString", crs="EPSG:4326")
+
+
+def _journalled_map(path: Path) -> Path:
+    """Write a map as a GIS leaves it when it crashes, with the deletion of a building still in its journal."""
+    in_use = path.parent.with_name("register.gpkg")
+    west = np.arange(_MAPPED_BUILDINGS + 1) / 100
+    shapes = shapely.to_wkb(shapely.box(west, 0, west + 0.005, 0.005))
+    pyogrio.raw.write(in_use, shapes, [], [], geometry_type="Polygon", crs="EPSG:4326")
+    with closing(sqlite3.connect(in_use)) as database:
+        database.executescript("PRAGMA journal_mode = WAL; DELETE FROM register WHERE fid = 1")
+        for ending in ("", "-wal"):
+            shutil.copy(f"{in_use}{ending}", f"{path}{ending}")
+    return path
+
+
+ACTIVITIES = (marking, teaching, migrating, saving_as, exporting, updating)
 
 
 def steps_before_a_kill(trial: Trial, delay_s: float) -> int:

@@ -11,14 +11,14 @@ from rooftrace.changes.maps import UserMap
 from rooftrace.geometry.rings import largest_part
 from rooftrace.review.kinds import ALTERED, GONE
 from rooftrace.table import Table
-from rooftrace.vectors.edits import Added, Altered, Deleted, Edit, Flagged
+from rooftrace.vectors.edits import Added, Altered, Deleted, Flagged, LayerEdit
 
 _LEAST_FREE_SHARE = 0.1  # of a new outline; with less left between its neighbours, it is no building
 
 
 def map_edits(
     user_map: UserMap, offset: Offset, rows: Table, flag: Mapping[str, Any] | None = None
-) -> tuple[list[Edit], list[str]]:
+) -> tuple[list[LayerEdit], list[str]]:
     """Return the edits for rows of a comparison that are accepted as changes, and what the user should know of them.
 
     A gone building is deleted, or else gets the values of `flag`. A new or altered one stops at its neighbours' walls.
@@ -26,7 +26,7 @@ def map_edits(
     keys = rows["map_key"]
     is_gone = rows["change"] == GONE
     gone = [key for key in keys[is_gone] if key]
-    edits: list[Edit] = [Flagged(key, flag) if flag else Deleted(key) for key in gone]
+    edits: list[LayerEdit] = [Flagged(key, flag) if flag else Deleted(key) for key in gone]
     is_altered = (keys != "") & (rows["change"] == ALTERED)
     drawn = np.concatenate([np.flatnonzero(is_altered), np.flatnonzero((keys == "") & ~is_gone)])
     if not len(drawn):

@@ -28,9 +28,7 @@ class Results:
     decimal_comma: bool = False
     spreadsheet: bool = False  # a CSV starts with a byte-order mark
     figures: dict[str, Any] = field(default_factory=dict)  # for the report
-    notices: list[str] = field(default_factory=list)
     comparison: "Comparison | None" = None  # if the rows are those of a comparison
-    pending: Any = None
 
 
 Writer = Callable[[Results, Path], list[str]]
@@ -142,11 +140,6 @@ def export(results: Results, paths: Sequence[Path], others: Sequence["Output"] =
     """
     from rooftrace.export.outputs import Output, write_outputs
 
-    if results.pending:
-        results.notices += results.pending()
-        return results.notices
     check_outputs(results.scene, paths, results.inputs)
     outputs = [Output(path, partial(format_of(path).load_writer(), results)) for path in dict.fromkeys(paths)]
-    notices = write_outputs([*outputs, *others], [*results.scene.files, *results.inputs])
-    results.notices += notices
-    return notices
+    return write_outputs([*outputs, *others], [*results.scene.files, *results.inputs])

@@ -9,7 +9,7 @@ import pyproj
 from rooftrace.errors import RooftraceError
 from rooftrace.export.outputs import Output
 from rooftrace.imagery.crs import WGS84, can_transform
-from rooftrace.vectors.edits import Added, Edit, Plan, plan_edits
+from rooftrace.vectors.edits import Added, LayerEdit, Plan, plan_edits
 from rooftrace.vectors.geopackage import FeatureTable
 from rooftrace.vectors.parts import keyed_parts
 from rooftrace.vectors.reading import PolygonLayer, read_layer, stamp_of_layer
@@ -19,7 +19,7 @@ from rooftrace.vectors.writing.geopackage import legal_layer_name
 MAP_ENDINGS = tuple(formats.LAYER_FORMATS)
 
 
-def edited_copy(layer: PolygonLayer, edits: Sequence[Edit], path: Path, crs: pyproj.CRS | None = None) -> Output:
+def edited_copy(layer: PolygonLayer, edits: Sequence[LayerEdit], path: Path, crs: pyproj.CRS | None = None) -> Output:
     """Return the output that is a whole layer with edits made. The layer must have been read for editing.
 
     In the layer's own format it is a copy of its file. `crs` is what the layer is in, if its file does not say.
@@ -29,7 +29,7 @@ def edited_copy(layer: PolygonLayer, edits: Sequence[Edit], path: Path, crs: pyp
     return _output(formats.write_edited, layer, edits, path, crs, name)
 
 
-def edits_alone(layer: PolygonLayer, edits: Sequence[Edit], path: Path, crs: pyproj.CRS | None = None) -> Output:
+def edits_alone(layer: PolygonLayer, edits: Sequence[LayerEdit], path: Path, crs: pyproj.CRS | None = None) -> Output:
     """Return the output that has only the features that edits touch. The arguments are those of `edited_copy`."""
     return _output(formats.write_changes, layer, edits, path, crs, legal_layer_name(formats.changes_layer_name(layer)))
 
@@ -48,7 +48,7 @@ def needs_a_place_on_earth(path: Path, crs: pyproj.CRS | None) -> bool:
 def _output(
     write: Callable[[PolygonLayer, pyproj.CRS | None, Plan, Path], list[str]],
     layer: PolygonLayer,
-    edits: Sequence[Edit],
+    edits: Sequence[LayerEdit],
     path: Path,
     crs: pyproj.CRS | None,
     name: str,
@@ -62,7 +62,7 @@ def _output(
     return Output(path, write_to, name)
 
 
-def _as_it_is_now(layer: PolygonLayer, edits: Sequence[Edit]) -> PolygonLayer:
+def _as_it_is_now(layer: PolygonLayer, edits: Sequence[LayerEdit]) -> PolygonLayer:
     """Return a layer read again, if its file has changed. Raises if a feature that is to be edited has moved."""
     source = layer.source
     if source is None or stamp_of_layer(source.request.path) == source.stamp:

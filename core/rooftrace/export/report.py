@@ -19,7 +19,6 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.utils import simpleSplit
 from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
 
-from rooftrace.changes.comparison import review_order
 from rooftrace.display.backdrop import Backdrop, default_stretch
 from rooftrace.display.dates import DatePictures
 from rooftrace.export import Results
@@ -136,7 +135,7 @@ def _change_pairs(results: Results) -> list[platypus.Flowable]:
     if not (results.comparison and is_change(results.rows).any()):
         return []
     changes = results.rows.take(is_change(results.rows))
-    changes = changes.take(review_order(changes))
+    changes = changes.take(np.argsort(-changes["change_score"], kind="stable"))  # the surest first
     pictures = DatePictures(results.comparison, Backdrop(results.scene))
     width = _WIDTH / _PAIRS_ACROSS
     cells = []

@@ -1,7 +1,7 @@
 """The user's map with the accepted changes of a comparison made in it, and all else as it was."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from rooftrace.changes.map_edits import map_edits
@@ -77,13 +77,3 @@ def save_map(results: Results, rows: Table, update: MapUpdate, tables: Sequence[
             crs = georeference.crs if georeference and needs_a_place_on_earth(path, user_map.crs) else user_map.crs
             outputs.append(make_output(user_map.layer, edits, path, crs))
     return export(results, tables, outputs) + [f"{update.paths[0].name}: {remark}" for remark in remarks]
-
-
-def check_request(path: Path, accept: str, *, has_map: bool) -> None:
-    """Refuse a path that no map can be written to."""
-    check_ending(path)
-
-
-def updated_map(results: Results, rows: Table, path: Path) -> Results:
-    """Return results that `export` writes as the updated map."""
-    return replace(results, pending=lambda: save_map(results, rows, MapUpdate(path)))

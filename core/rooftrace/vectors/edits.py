@@ -51,7 +51,7 @@ class Flagged:
     fields: Mapping[str, Any]
 
 
-Edit = Added | Altered | Deleted | Flagged
+LayerEdit = Added | Altered | Deleted | Flagged
 
 
 class Update(NamedTuple):
@@ -90,7 +90,7 @@ class Plan(NamedTuple):
         return whole._replace(features=[feature for feature in kept if feature] + self.added, schema=schema)
 
 
-def plan_edits(layer: PolygonLayer, edits: Sequence[Edit]) -> Plan:
+def plan_edits(layer: PolygonLayer, edits: Sequence[LayerEdit]) -> Plan:
     """Return what edits make of a layer. Raises `ValueError` with the cause if one cannot be made."""
     parts = keyed_parts(layer)
     by_key = {key: KeyedPart(key, owner, layer.shapes[owner], []) for owner, key in enumerate(layer.keys)}
@@ -121,7 +121,7 @@ def plan_edits(layer: PolygonLayer, edits: Sequence[Edit]) -> Plan:
 class _Fields:
     """A layer's fields, and those that edits add to it."""
 
-    def __init__(self, layer: PolygonLayer, edits: Sequence[Edit]) -> None:
+    def __init__(self, layer: PolygonLayer, edits: Sequence[LayerEdit]) -> None:
         own = layer.schema.fields or inferred_fields(layer.fields)
         self._by_name = {field.name.lower(): field for field in own} | {field.name: field for field in own}
         self._id_name = layer.schema.id_name

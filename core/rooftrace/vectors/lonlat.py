@@ -7,12 +7,14 @@ from shapely import affinity
 
 from rooftrace.imagery.crs import WGS84, transformer
 from rooftrace.imagery.georeference import wrapped
+from rooftrace.vectors.well_known import WellKnown
 
 _WORLD = shapely.box(-180, -90, 180, 90)
 
 
 def in_wgs84(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
-    """Return shapes in WGS 84, with any Z, and cut at 180°. Those that are in it already stay exactly as they are."""
+    """Return shapes in WGS 84, with any Z but no M, and cut at 180°. Those that are in it already keep their points."""
+    shapes = without_measures(shapes)
     if crs.equals(WGS84, ignore_axis_order=True):
         return shapes
     to_lonlat = transformer(crs, WGS84).transform
@@ -21,6 +23,14 @@ def in_wgs84(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
         return np.column_stack([*to_lonlat(*points[:, :2].T.tolist()), points[:, 2:]])
 
     return cut_at_180(shapely.transform(shapes, moved, include_z=None))
+
+
+def without_measures(shapes: np.ndarray) -> np.ndarray:
+    """Return shapes without their M values, which Shapely cannot transform."""
+    shapes = shapes.copy()
+    for k in np.flatnonzero(shapely.has_m(shapes)):
+        shapes[k] = WellKnown.from_shape(shapes[k]).with_axes("XYZ" if shapes[k].has_z else "XY").to_shape()
+    return shapes
 
 
 def cut_at_180(shapes: np.ndarray) -> np.ndarray:

@@ -39,8 +39,10 @@ def read_shapefile(path: Path, request: LayerRequest) -> Layer:
     if not start.startswith(SIGNATURE):
         raise RooftraceError(f"{request.path}: not a shp file")
     request.choose([request.path.stem])
+    # GDAL drops every M value if the first shape has none, unless it is told to look at them all.
+    options = {"ADJUST_GEOM_TYPE": "ALL_SHAPES"} if request.for_editing else {}
     with plainly_named(path, files_of(path)) as plain:
-        layer = read_gdal_layer(plain, None, request, columns=[], encoding="ISO-8859-1")
+        layer = read_gdal_layer(plain, None, request, columns=[], encoding="ISO-8859-1", **options)
     shape_type = start[-1]
     features = list(map(_as_solid, layer.features)) if shape_type == MULTIPATCH else layer.features
     axes = axes_of(shape_type)

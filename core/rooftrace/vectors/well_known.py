@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 
 _CHORD_ANGLE = math.radians(2)  # an arc of 10 m radius then lies within 2 mm of its chords
-_WKT_TOKEN = re.compile(r"[(),]|[A-Za-z]+|[^(),]+")
+_WKT_TOKEN = re.compile(r"[(),]|[A-Za-z]+|[^(),\s][^(),]*")
 _WKT_NAME = re.compile("(.+?)(ZM|Z|M)?(EMPTY)?")
 _EXTENDED_Z, _EXTENDED_M, _EXTENDED_SRID = 1 << 31, 1 << 30, 1 << 29  # PostGIS's flags in a type code
 _AXES = ("XY", "XYZ", "XYM", "XYZM")  # by the thousands of a type code
@@ -90,7 +90,7 @@ class WellKnown(NamedTuple):
     @classmethod
     def from_wkt(cls, text: str) -> "WellKnown":
         """Return the geometry in well-known text. Raises `ValueError` if there is none."""
-        tokens = [token.upper() for token in reversed(_WKT_TOKEN.findall(text)) if not token.isspace()]
+        tokens = [token.upper() for token in reversed(_WKT_TOKEN.findall(text))]
         try:
             return _read_wkt(tokens, None, None)
         except (KeyError, IndexError, RecursionError) as error:

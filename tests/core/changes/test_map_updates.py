@@ -13,10 +13,16 @@ import rooftrace
 from rooftrace.changes.alignment import Offset
 from rooftrace.changes.comparison import compare_dates
 from rooftrace.changes.findings import rows_for_outlines
-from rooftrace.changes.maps import UserMap, in_image_frame, is_map
+from rooftrace.changes.maps import UserMap, in_image_frame, is_map, read_map
 from rooftrace.changes.observation import Observation
+from rooftrace.evaluation.reference import read_reference
+from rooftrace.export import Results
+from rooftrace.export.columns import target_table
+from rooftrace.export.updated_map import MapUpdate, save_map
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.review.area import read_area
 from rooftrace.table import objects, repeated
 from support.command_line import CLASSIC, rows_of
 from support.dated import (
@@ -35,6 +41,7 @@ from support.dated import (
     register,
 )
 from support.drawn import UTM, draw, iou, save
+from support.map_files import blob, geopackage, query
 
 FAR = shapely.box(5000, 5000, 5020, 5020)
 
@@ -166,9 +173,9 @@ def test_the_updated_map_keeps_z_points_lines_and_whole_numbers(after, tmp_path,
     assert shapely.equals_identical(shapely.from_wkb(pyogrio.raw.read(tmp_path / "rows.gpkg")[2][0]), shapes[2])
 
 
-def observed(path, pixels, outlines):
+def observed(path, pixels, outlines, **options):
     """Return an observation of an image in which detection found just these outlines."""
-    scene = Scene(save(path, pixels, **UTM))
+    scene = Scene(save(path, pixels, **UTM, **options))
     rows = rows_for_outlines(scene, objects(outlines), repeated("region", len(outlines)))
     return Observation(scene, rows.adding(target_id=np.arange(len(rows)) + 1))
 
@@ -218,3 +225,112 @@ def test_each_feature_has_a_key_of_its_own_that_outlasts_the_deletion_of_another
     assert len({first, twin, other_twin, ""}) == 4
     assert unmapped == ""
     assert keys([KEPT[1], KEPT[1]]) == [twin, other_twin, "", ""]
+
+
+def keyed_map(path, outlines, rows=None, columns="", **options):
+    """Write a GeoPackage of outlines in pixels, whose keys count from 501."""
+    stored = [(501 + k, blob(on_map(own, UTM["crs"])), *(rows or ())) for k, own in enumerate(outlines)]
+    return geopackage(path, stored, columns, **options)
+
+
+def updated(later, source, path):
+    """Accept all that a comparison with a map finds. Return its rows, and the updated map's outlines in pixels."""
+    comparison = compare_dates(later, read_map(source, later.scene), Offset.none(later.scene, ""))
+    rows = comparison.rows()
+    save_map(Results(later.scene, make_settings(), rows, comparison=comparison), rows, MapUpdate(path, accept="all"))
+    shapes = shapely.from_wkb(pyogrio.raw.read(path)[2])
+    return rows, shapely.transform(shapes, later.scene.georeference.from_map)
+
+
+def test_the_table_has_the_key_and_numbers_and_the_changes_come_alone(cli, after, tmp_path):
+    source = keyed_map(tmp_path / "m.gpkg", BEFORE, (-2.5, "-1", None), ", ground REAL, code TEXT, state TEXT")
+    outputs = ["--out", tmp_path / "c.csv", "--updated-map", tmp_path / "u.gpkg", "--map-changes", tmp_path / "e.csv"]
+    flags = ["--accept", "all", "--flag-gone", "state", "--decimal-comma"]
+    assert cli("compare", after, "--before", source, *CLASSIC, *outputs, *flags).status == 0
+    header, first, *_ = (line.split(";") for line in (tmp_path / "c.csv").read_text("utf-8-sig").splitlines())
+    start = header.index("ground")
+    assert header[start : start + 4] == ["ground", "code", "state", "objectid"]
+    assert first[start : start + 4] == ["-2,5", "'-1", "", "501"]
+    assert query(tmp_path / "u.gpkg", "SELECT objectid, ground, state FROM buildings WHERE objectid > 507") == [
+        (508, -2.5, "demolished"),
+        (509, -2.5, None),
+        (510, None, None),
+    ]
+    edits = [(row["objectid"], row["edit"]) for row in rows_of(tmp_path / "e.csv")]
+    assert edits == [("508", "flagged"), ("509", "altered"), ("510", "added")]
+
+
+def test_a_map_that_cannot_be_written_leaves_the_table_as_it_was(cli, after, tmp_path):
+    source = keyed_map(tmp_path / "m.gpkg", BEFORE, (1,), ", floors INTEGER")
+    (tmp_path / "c.csv").write_text("earlier")
+    flags = ["--out", tmp_path / "c.csv", "--updated-map", tmp_path / "u.gpkg", "--accept=all", "--flag-gone=floors"]
+    result = cli("compare", after, "--before", source, *CLASSIC, *flags)
+    assert (result.status, (tmp_path / "c.csv").read_text()) == (2, "earlier")
+    assert "'demolished' does not fit the field floors" in result.err
+
+
+def test_the_encoding_of_a_map_can_be_given(cli, after, tmp_path):
+    (tmp_path / "m.csv").write_text("a,WKT\n" + "".join(f'Győr,"{on_map(own).wkt}"\n' for own in BEFORE), "cp852")
+    flags = ["--before", tmp_path / "m.csv", "--out", tmp_path / "c.csv", *CLASSIC, "--map-encoding"]
+    assert "unknown encoding 'latin-99'" in cli("compare", after, *flags, "latin-99").err
+    assert cli("compare", after, *flags, "cp852").status == 0
+    assert rows_of(tmp_path / "c.csv")[0]["a"] == "Győr"
+
+
+def test_a_new_building_stops_at_its_neighbours_wall(tmp_path):
+    neighbour, found = shapely.box(50, 50, 80, 80), shapely.box(75, 50, 115, 80)
+    later = observed(tmp_path / "a.tif", picture([neighbour, found]), [shapely.box(50, 50, 75, 80), found])
+    _, (kept, new) = updated(later, keyed_map(tmp_path / "m.gpkg", [neighbour]), tmp_path / "u.gpkg")
+    assert iou(np.array([kept, new]), [neighbour, found - neighbour]) == pytest.approx(1)
+
+
+def test_each_part_of_a_dissolved_map_is_judged_and_edited(tmp_path):
+    later = observed(tmp_path / "a.tif", picture(AFTER), AFTER)
+    source = keyed_map(tmp_path / "m.gpkg", [shapely.MultiPolygon([*BEFORE, FAR])], kind="MULTIPOLYGON")
+    rows, (town, new) = updated(later, source, tmp_path / "u.gpkg")
+    assert rows["change"].tolist() == ["same"] * 7 + ["gone", "altered", "new"]
+    assert iou(shapely.get_parts([town, new]), [*KEPT, EXTENDED, FAR, NEW]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("hidden_by", ["the edge", "no-data"])
+def test_an_altered_building_keeps_what_the_image_does_not_show(tmp_path, hidden_by):
+    mapped, found = shapely.box(290, 50, 345, 70), shapely.box(290, 50, 329, 110)
+    pixels = picture([found])
+    if hidden_by == "no-data":
+        pixels = np.pad(pixels, [(0, 0), (0, 100)])
+    later = observed(tmp_path / "a.tif", pixels, [found], nodata=0)
+    rows, (shape,) = updated(later, keyed_map(tmp_path / "m.gpkg", [mapped]), tmp_path / "u.gpkg")
+    assert rows["change"].tolist() == ["altered"]
+    assert iou(shape, mapped | found) > 0.99
+
+
+def test_a_method_that_misses_much_of_a_map_deletes_none_of_it(tmp_path):
+    later = observed(tmp_path / "a.tif", picture(KEPT[:4]), KEPT[:4])
+    comparison = compare_dates(later, read_map(keyed_map(tmp_path / "m.gpkg", BEFORE), later.scene))
+    assert comparison.rows(1)["change"].tolist() == ["same"] * 4 + ["unseen"] * 5
+    assert "misses 5 of the map's buildings" in comparison.notices[0]
+
+
+@pytest.mark.parametrize("east", [500, 25])
+def test_an_offset_that_takes_the_map_off_its_buildings_is_refused(tmp_path, east):
+    later = observed(tmp_path / "a.tif", picture(AFTER), AFTER)
+    user_map = read_map(keyed_map(tmp_path / "m.gpkg", BEFORE), later.scene)
+    with pytest.raises(rooftrace.RooftraceError, match=f"no longer fits a.tif with an offset of {east},0"):
+        compare_dates(later, user_map, Offset.given(later.scene, (east, 0)))
+    assert compare_dates(later, user_map, Offset.given(later.scene, (1, 0))).offset.metres == pytest.approx((1, 0))
+
+
+def test_a_feature_has_the_roof_and_the_source_of_height_of_its_building(tmp_path):
+    later = observed(tmp_path / "a.tif", picture(KEPT[:1]), KEPT[:1])
+    later = later._replace(rows=later.rows.adding(roof=objects(["peaked"]), height_source=objects(["shadow"])))
+    rows, _ = updated(later, keyed_map(tmp_path / "m.gpkg", KEPT[:2], ("mine",), ", rooftrace_id"), tmp_path / "u.gpkg")
+    table = target_table(later.scene, rows.adding(rooftrace_id=objects(["1", "2"])))
+    assert (table["roof"].tolist(), table["height_source"].tolist()) == (["peaked", ""], ["shadow", ""])
+    assert list(table.row(0).items())[-3:] == [("rooftrace_id", "mine"), ("objectid", "501"), ("rooftrace_id_2", "1")]
+
+
+def test_an_image_with_no_crs_is_blamed_and_not_the_map(tmp_path):
+    scene = Scene(save(tmp_path / "a.tif", picture(AFTER), transform=UTM["transform"]))
+    for read in (read_map, read_reference, read_area):
+        with pytest.raises(rooftrace.RooftraceError, match="the image's CRS is unknown"):
+            read(register(tmp_path / "m.geojson"), scene)

@@ -13,7 +13,7 @@ from affine import Affine
 from rooftrace import RooftraceError
 from rooftrace.export import export
 from support.drawn import ROOFS, draw, estate, save
-from support.target_rows import results_for, reviewed, written
+from support.target_rows import results_for, reviewed
 
 RARE = {
     "shifted datum": (
@@ -30,8 +30,10 @@ RARE = {
 
 def test_a_plain_image_gives_pixel_outlines_but_no_false_longitudes(tmp_path):
     results = reviewed(save(tmp_path / "plain.tif", draw(ROOFS[:1])))
-    (outline,) = shapely.from_wkb(pyogrio.raw.read(written(results, tmp_path / "t.gpkg"))[2])
-    assert outline.bounds == pytest.approx((30, -50, 70, -20), abs=1) and "in pixels" in results.notices[0]
+    (notice,) = export(results, [tmp_path / "t.gpkg"])
+    (outline,) = shapely.from_wkb(pyogrio.raw.read(tmp_path / "t.gpkg")[2])
+    assert outline.bounds == pytest.approx((30, -50, 70, -20), abs=1)
+    assert "in pixels" in notice
     with pytest.raises(RooftraceError, match="has no CRS"):
         export(results, [tmp_path / "t.geojson"])
 

@@ -11,7 +11,7 @@ from affine import Affine
 from rooftrace.export import Results, export
 from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.presets import make_settings
-from support.drawn import L_SHAPE, draw, save
+from support.drawn import L_SHAPE, UTM, draw, save
 from support.target_rows import three_buildings
 
 
@@ -39,8 +39,8 @@ def test_solids_are_closed_and_face_outwards(tmp_path, place):
         Results(scene, make_settings(), three_buildings(scene)),
         [L_SHAPE.area * 5, 1500 * 6, 800 * 5.5],
     )
-    export(results, [tmp_path / name for name in ("t.city.json", "t.obj", "t.height.tif")])
-    assert "1 of 4 targets have no height" in results.notices[0]
+    notices = export(results, [tmp_path / name for name in ("t.city.json", "t.obj", "t.height.tif")])
+    assert "1 of 4 targets have no height" in notices[0]
     city = json.loads((tmp_path / "t.city.json").read_text())
     vertices = np.array(city["vertices"]) * city["transform"]["scale"]
     shells = [
@@ -56,3 +56,12 @@ def test_solids_are_closed_and_face_outwards(tmp_path, place):
     assert [volume_if_closed(vertices, mesh) for mesh in meshes] == pytest.approx(volumes, rel=0.003)
     heights = tifffile.imread(tmp_path / "t.height.tif")
     assert heights[[10, 10, 20, 70, 65, 80], [10, 75, 85, 90, 90, 10]] == pytest.approx([5, 6, 0, 7, 5.5, 0], abs=0.01)
+
+
+def test_solids_stand_on_the_terrain_and_one_with_no_elevation_at_the_median(tmp_path):
+    scene = Scene(save(tmp_path / "a.tif", np.zeros((100, 120), np.uint8), **UTM))
+    rows = three_buildings(scene).adding(ground_elevation_m=np.array([-4, 10, np.nan, np.nan]))
+    export(Results(scene, make_settings(), rows), [tmp_path / "t.obj"])
+    lines = (tmp_path / "t.obj").read_text().splitlines()
+    levels = {float(line.split()[3]) for line in lines if line.startswith("v ")}
+    assert levels == {-4, -4 + 5, 10, 10 + 6, 3, 3 + 4, 3 + 7}

@@ -80,6 +80,7 @@ def compare(
         area=area,
         layers=layers or [],
         before_kind=before_kind,
+        map_encoding=map_encoding,
         offset=None if offset is None else parse_flag_numbers("--offset", offset, "EAST,NORTH"),
         sensitivity=None
         if sensitivity is None

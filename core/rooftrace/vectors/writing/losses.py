@@ -11,7 +11,7 @@ from rooftrace.imagery.crs import WGS84, ballpark_notices, can_transform, transf
 from rooftrace.table import objects
 from rooftrace.vectors.fields import Field, FieldType, encodable, free_name, type_of
 from rooftrace.vectors.layers import Layer
-from rooftrace.vectors.lonlat import in_wgs84, utm_zone_at
+from rooftrace.vectors.lonlat import in_wgs84, utm_zone_at, without_measures
 from rooftrace.vectors.well_known import CURVED_KINDS
 
 _TOLERANCE_M = 0.5
@@ -50,9 +50,8 @@ def in_lonlat(layer: Layer) -> Fitted:
         raise ValueError("the format holds longitude and latitude, but the map has no CRS; use .gpkg")
     layer, notices = without_arcs(layer)
     shapes = shapes_of(layer)
-    if (is_measured := shapely.has_m(shapes)).any():
-        notices.append(f"the format has no M values, so {is_measured.sum()} features lose theirs; .gpkg keeps them")
-        shapes[is_measured] = shapely.from_wkb(shapely.to_wkb(shapely.transform(shapes[is_measured], np.copy, None)))
+    if measured := shapely.has_m(shapes).sum():
+        notices.append(f"the format has no M values, so {measured} features lose theirs; .gpkg keeps them")
     for point in _first_point(layer):
         notices += ballpark_notices(crs, WGS84, point)
     shapes = in_wgs84(shapes, crs)
@@ -72,8 +71,11 @@ def keeps_places(layer: Layer, written: pyproj.CRS | None) -> bool:
         wanted, found = (transform_points(points, crs, WGS84) for crs in (layer.crs, written))
     except pyproj.exceptions.ProjError:
         return False
+    if np.isfinite(wanted).all() and not np.isfinite(found).all():
+        return False
     distances = pyproj.Geod(ellps="WGS84").inv(*wanted.T.tolist(), *found.T.tolist())[2]
-    return written is not None and (not np.isfinite(wanted).all() or all(own <= _TOLERANCE_M for own in distances))
+    # Coordinates that are no place on Earth cannot be put at a wrong one.
+    return written is not None and not any(own > _TOLERANCE_M for own in distances)
 
 
 def in_utm(layer: Layer) -> Fitted:
@@ -83,7 +85,7 @@ def in_utm(layer: Layer) -> Fitted:
     zone = pyproj.CRS.from_epsg(utm_zone_at(*(lonlat[0] if len(lonlat) else (0, 0))))
     layer, notices = without_arcs(layer)
     to_zone = transformer(layer.crs, zone).transform  # type: ignore[arg-type]
-    shapes = shapely.transform(shapes_of(layer), to_zone, include_z=None, interleaved=False)
+    shapes = shapely.transform(without_measures(shapes_of(layer)), to_zone, include_z=None, interleaved=False)
     notices.append(f"the format cannot hold the CRS, so the outlines are in {zone.name}; x and y in fields are not")
     return with_shapes(layer, shapes)._replace(crs=zone), notices
 
