@@ -16,7 +16,7 @@ class Gains(NamedTuple):
     lost: np.ndarray
 
     def __str__(self) -> str:
-        return f"{len(self.gained):,} gained (white), {len(self.lost):,} lost (dashed red)"
+        return f"{len(self.gained):,} gained (white), {len(self.lost):,} lost (dashed white)"
 
 
 def gains_between(before: Table, after: Table) -> Gains:

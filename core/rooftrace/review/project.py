@@ -1,7 +1,8 @@
 """A project: an image, settings and a review, each change committed as it is made and open to undo."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import count
@@ -204,6 +205,22 @@ class Project:
             self.flush()
         else:
             self.change_state(label, gesture, **fields)
+
+    @contextmanager
+    def one_step(self, label: str) -> Iterator[None]:
+        """Make the changes in a `with` block one undo step. No two of them may touch one record or one field."""
+        first = len(self.done)
+        yield
+        if steps := self.done[first:]:
+            self.done[first:] = [
+                Step(
+                    label,
+                    [record for step in steps for record in step.removed],
+                    [record for step in steps for record in step.added],
+                    {name: value for step in steps for name, value in step.before.items()},
+                    {name: value for step in steps for name, value in step.after.items()},
+                )
+            ]
 
     def change_state(self, label: str, gesture: object = None, **fields: Any) -> None:
         """Replace fields of `state`. A `gesture`, such as a drag, is too quick to write step by step: `flush` later."""

@@ -9,6 +9,7 @@ from rooftrace.imagery.options import OPTIONS, SceneOptions
 from rooftrace.pipeline.presets import stored_settings
 from rooftrace.pipeline.settings import Settings
 from rooftrace.review.fields import UserField
+from rooftrace.review.user_layers import UserLayerEntry
 
 _KEYS = {"other_presets": "other presets", "reference_layer": "reference layer", "teaching_start": "learnt from"}
 _FIELDS = {key: name for name, key in _KEYS.items()}
@@ -65,6 +66,7 @@ class ProjectState:
     fields: Sequence[UserField] = ()  # of the buildings' attributes
     buildings: str | None = None  # the path of the layer that buildings were last loaded from
     view: Mapping[str, Any] = field(default_factory=dict)  # how the window last showed the project
+    user_layers: Sequence[UserLayerEntry] = ()  # from the bottom up
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "ProjectState":
@@ -76,6 +78,7 @@ class ProjectState:
             values["settings"] = stored_settings(settings.pop("preset"), settings)
             values["image"] = ImageEntry(**values["image"])
             values["scene"] = SceneOptions(**values.get("scene", {}))
+            values["user_layers"] = tuple(UserLayerEntry(**each) for each in values.get("user_layers", ()))
             if "comparison" in values:
                 values["comparison"] = ComparisonEntry.from_stored(values["comparison"])
             values["fields"] = tuple(map(UserField.from_stored, values.get("fields", ())))
@@ -93,7 +96,7 @@ class ProjectState:
             self.comparison and self.comparison.before,
             *self._scene_paths.values(),
         ]
-        return list(filter(None, named))
+        return [*filter(None, named), *(each.path for each in self.user_layers)]
 
     @property
     def _scene_paths(self) -> dict[str, Any]:
@@ -109,6 +112,7 @@ class ProjectState:
             reference=self.reference and moved.get(self.reference, self.reference),
             buildings=self.buildings and moved.get(self.buildings, self.buildings),
             area=self.area and moved.get(self.area, self.area),
+            user_layers=tuple(each._replace(path=moved.get(each.path, each.path)) for each in self.user_layers),
             comparison=comparison and comparison._replace(before=moved.get(comparison.before, comparison.before)),
         )
 
@@ -120,6 +124,8 @@ class ProjectState:
             "scene": self.scene.stored(),
         }
         plain["fields"] = [each._asdict() for each in self.fields]
+        plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
+        plain["user_layers"] = [each._asdict() for each in self.user_layers]
         if self.comparison:
             plain["comparison"] = self.comparison._asdict() | {"scene": self.comparison.scene.stored()}
         return {_KEYS.get(name, name): value for name, value in (vars(self) | plain).items()}
