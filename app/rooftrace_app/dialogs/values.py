@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QComboBox, QDialog, QListWidget, QListWidgetItem, 
 from rooftrace.errors import RooftraceError, as_sentence
 from rooftrace.review import attributes
 from rooftrace.review.buildings import CHOICES, with_status
-from rooftrace.review.field_sources import FieldSource
 from rooftrace.review.headings import headings_with
+from rooftrace.review.user_layers import UserLayer
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import column, dialog_buttons, label, named, row
 
@@ -67,7 +67,7 @@ class ValueDialog(_EditDialog):
 class TakeFieldsDialog(_EditDialog):
     """The dialog that asks which of a layer's fields to put on the buildings."""
 
-    def __init__(self, parent: QWidget, workspace: Workspace, source: FieldSource) -> None:
+    def __init__(self, parent: QWidget, workspace: Workspace, source: UserLayer) -> None:
         super().__init__(parent, workspace, "Take fields from a layer")
         self._source = source
         self.fields = named(QListWidget(), "Fields to take")
@@ -89,6 +89,6 @@ class TakeFieldsDialog(_EditDialog):
             raise RooftraceError("tick the fields to take")
         rows = workspace.selected_rows() if self.which.currentIndex() else workspace.targets
         rows = rows.take(with_status(rows, CHOICES["not-rejected"]))
-        fields = [field for field, is_ticked in zip(source.fields, ticks, strict=True) if is_ticked]
-        count = attributes.take_fields(workspace.project, rows, source.shapes, source.values, fields)
+        names = [field.name for field, is_ticked in zip(source.fields, ticks, strict=True) if is_ticked]
+        count = attributes.take_fields(workspace.project, rows, source, names)
         workspace.status_message.emit(f"{count:,} of {len(rows):,} buildings took values from the layer.")

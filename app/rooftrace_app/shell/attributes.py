@@ -8,8 +8,8 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QDialog, QInputDialog, QMenu
 
 from rooftrace.review import attributes, layer_buildings
-from rooftrace.review.field_sources import read_field_source
 from rooftrace.review.fields import class_field
+from rooftrace.review.user_layers import read_user_layer
 from rooftrace.vectors.reading import VECTOR_ENDINGS
 from rooftrace.workflows.analysis import layer_buildings as read_layer_buildings
 from rooftrace_app.dialogs.fields import FieldsDialog
@@ -69,7 +69,7 @@ class AttributeCommands(QObject):
             load_layer(
                 self._frame,
                 self._loader,
-                partial(read_field_source, path, self._workspace.scene),
+                partial(read_user_layer, path, self._workspace.scene),
                 lambda source, layer: self._open(TakeFieldsDialog(self._frame, self._workspace, source)),
             )
 

@@ -13,6 +13,7 @@ from rooftrace.review import marking
 from rooftrace.review.buildings import CORRECT, Building
 from rooftrace.review.fields import UserField, with_new_fields
 from rooftrace.review.project import Edit, Project
+from rooftrace.review.user_layers import UserLayer
 from rooftrace.table import Table
 from rooftrace.vectors.fields import FieldType, field_text, is_missing
 
@@ -80,28 +81,26 @@ def define_fields(project: Project, fields: Sequence[UserField], old_names: Sequ
     )
 
 
-def take_fields(
-    project: Project, rows: Table, shapes: np.ndarray, values: Sequence[Mapping[str, Any]], fields: Sequence[UserField]
-) -> int:
-    """Copy fields to buildings from the features of a layer, and return how many buildings had a feature.
+def take_fields(project: Project, rows: Table, layer: UserLayer, names: Sequence[str]) -> int:
+    """Copy the named fields to buildings from the features of a layer, and return how many buildings had a feature.
 
-    `shapes` are in source pixels, and `values` has the fields of each. A building takes those of the polygon that holds
-    most of it. Failing that it takes those of the point in it, or of the nearest point or line that is closer than the
-    building is wide.
+    A building takes those of the polygon that holds most of it. Failing that it takes those of the point in it, or of
+    the nearest point or line that is closer than the building is wide.
     """
-    known = {field.name: field for field in project.state.fields}
-    features = features_under(rows["outline"], shapes)
+    features = features_under(rows["outline"], layer.shapes)
     found = np.flatnonzero(features >= 0)
-
-    def taken(field: UserField, value: Any) -> Any:
-        is_plain = known.get(field.name, field) == field and not isinstance(value, bytes)
-        return value if is_plain else known.get(field.name, field).value_of(field_text(value))
-
+    new = [UserField.like(column) for column in layer.fields if column.name in names]
+    fields = with_new_fields(project.state.fields, new)
+    columns = {}
+    for own in (each for each in fields if each.name in names):
+        values = layer.values(own.name, features[found].tolist())
+        is_alike = own in new and not any(isinstance(value, bytes) for value in values)
+        columns[own.name] = values if is_alike else [own.value_of(field_text(value)) for value in values]
     edits = [
-        Edit(building, with_values(building, {each.name: taken(each, values[k].get(each.name)) for each in fields}))
-        for building, k in zip(project.review.buildings_of(rows.take(found)), features[found].tolist(), strict=True)
+        Edit(building, with_values(building, {name: values[k] for name, values in columns.items()}))
+        for k, building in enumerate(project.review.buildings_of(rows.take(found)))
     ]
-    project.edit("taking of fields", edits, fields=with_new_fields(project.state.fields, fields))
+    project.edit("taking of fields", edits, fields=fields)
     return len(found)
 
 

@@ -124,7 +124,6 @@ class ProjectState:
             "scene": self.scene.stored(),
         }
         plain["fields"] = [each._asdict() for each in self.fields]
-        plain = {"image": self.image._asdict(), "settings": self.settings.model_dump(), "scene": self.scene.stored()}
         plain["user_layers"] = [each._asdict() for each in self.user_layers]
         if self.comparison:
             plain["comparison"] = self.comparison._asdict() | {"scene": self.comparison.scene.stored()}

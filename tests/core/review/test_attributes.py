@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from rooftrace import RooftraceError
 from rooftrace.review import attributes
-from rooftrace.review.field_sources import read_field_source
 from rooftrace.review.fields import UserField
 from rooftrace.review.filtering import Filter
 from rooftrace.review.headings import headings_with
 from rooftrace.review.project import Project
+from rooftrace.review.user_layers import read_user_layer
 from rooftrace.table import objects
 from rooftrace.vectors.fields import FieldType
 
@@ -118,8 +118,8 @@ def test_fields_are_taken_from_a_file_typed_by_hand(project, scene, tmp_path):
 
     features = [parcel(0, 100, number="012/7", tax=3), parcel(100, 230, number="=8", tax=None)]
     (tmp_path / "parcels.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    source = read_field_source(tmp_path / "parcels.geojson", scene)
-    assert attributes.take_fields(project, project.review.rows(), *source) == 2
+    source = read_user_layer(tmp_path / "parcels.geojson", scene)
+    assert attributes.take_fields(project, project.review.rows(), source, ["number", "tax"]) == 2
     assert values_of(project) == [{"number": "012/7", "tax": 3}, {"number": "=8"}, None, None]
     assert [(field.name, field.is_numeric) for field in project.state.fields] == [("number", False), ("tax", True)]
     project.undo()
