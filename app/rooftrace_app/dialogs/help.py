@@ -2,11 +2,11 @@
 
 import html
 import sys
-from importlib.metadata import version
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QMessageBox, QTextBrowser, QWidget
 
+from rooftrace.version import VERSION
 from rooftrace_app.ui.actions import MENUS, key_names, plain_text
 from rooftrace_app.ui.widgets import column, dialog_buttons
 
@@ -58,4 +58,4 @@ def show_keys(parent: QWidget) -> QDialog:
 def show_about(parent: QWidget) -> None:
     """Show the About box, with the program's name and version."""
     text = "Finds buildings in aerial photographs, on this computer alone. It makes no network connection."
-    QMessageBox.about(parent, "About Rooftrace", f"<h3>Rooftrace {version('rooftrace')}</h3>{text}")
+    QMessageBox.about(parent, "About Rooftrace", f"<h3>Rooftrace {VERSION}</h3>{text}")

@@ -40,6 +40,7 @@ def configure_application(application: "QApplication") -> None:
     from PySide6.QtCore import QTimer
 
     application.setApplicationName("Rooftrace")
+    application.setDesktopFileName("rooftrace")  # so that Linux desktops give the window its menu entry's icon
     application.setStyle("Fusion")
     # Every call from Qt into Python waits this long for a busy worker, and a repaint makes hundreds.
     sys.setswitchinterval(0.0002)

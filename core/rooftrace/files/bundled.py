@@ -2,16 +2,11 @@
 
 from pathlib import Path
 
-
-def _folder(name: str) -> Path:
-    # A wheel holds these folders inside the package; a checkout holds them at its top.
-    package = Path(__file__).resolve().parents[1]
-    checkout = package.parents[1]
-    return checkout / name if (checkout / "core" / "rooftrace") == package else package / name
-
-
-RESOURCES = _folder("resources")
-SAMPLES = _folder("sample_images")
+PACKAGE = Path(__file__).resolve().parents[1]
+CHECKOUT = PACKAGE.parents[1] if PACKAGE.parent.name == "core" else None  # None if a wheel was installed
+# A wheel holds these folders inside the package; a checkout holds them at its top.
+RESOURCES = (CHECKOUT or PACKAGE) / "resources"
+SAMPLES = (CHECKOUT or PACKAGE) / "sample_images"
 
 
 def sample_images() -> list[Path]:

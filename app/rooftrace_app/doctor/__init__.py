@@ -1,0 +1,1 @@
+"""Checking an install. These modules import no library until a check needs it."""
