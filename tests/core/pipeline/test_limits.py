@@ -18,7 +18,7 @@ def test_every_limit_acts_on_a_column_that_its_presets_measure():
     for preset in presets().values():
         candidates = run(OBLIQUE if preset.name == "oblique" else NADIR, preset.name, edge_source="roofs").candidates
         limits = [DECLARATIONS[name].limit for name in preset.setting_names]
-        columns = {limit.column for limit in limits if limit}
+        columns = {limit.column for limit in limits if limit} - {"raised_m"}  # that one comes with a surface model
         assert columns - set(candidates.columns) == ({"shadow"} if preset.name == "oblique" else set())
 
 
