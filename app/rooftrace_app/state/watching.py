@@ -13,5 +13,5 @@ class Watch:
         """Remember the values, and return whether they differ from the last ones. The first always do."""
         last, self._values = self._values, values
         return last is None or not all(
-            old is new or (isinstance(new, _PLAIN_TYPES) and old == new) for old, new in zip(last, values, strict=True)
+            old is new or (type(new) in _PLAIN_TYPES and old == new) for old, new in zip(last, values, strict=True)
         )
