@@ -162,12 +162,23 @@ def replace_outlines(
             news = [Edit(olds[0], corrected if olds[0].outline.area else replace(corrected, method=method))]
         else:
             heirs = _successors(project, olds, verdicts, outlines, ids)
-            edits += [Edit(old, _retired(old, heirs[0])) for old in olds]
+            edits += [Edit(old, _retired(old, heirs[0].map_key)) for old in olds]
             news = [Edit(None, heir) for heir in heirs]
         edits += news
         ids |= {new.id: None for _, new in news if new}
     project.edit(label, edits)
     return list(ids)
+
+
+def adjust(project: Project, label: str, rows: Table, outlines: np.ndarray) -> None:
+    """Give buildings new outlines without confirming them, as an automatic fix must. None removes a building."""
+    edits = []
+    for old, outline in zip(project.review.buildings_of(rows), outlines, strict=True):
+        if outline is None:
+            edits.append(Edit(old, _retired(old, "")))
+        else:
+            edits.append(Edit(old, replace(_corrected(old, outline, old.verdict), status=old.status)))
+    project.edit(label, edits)
 
 
 def outline_on(scene: Scene, points: np.ndarray) -> shapely.Polygon:
@@ -263,9 +274,9 @@ def _successors(
     return successors
 
 
-def _retired(old: Building, heir: Building) -> Building | None:
-    """Return what is kept of a merged or divided building: a feature to delete, or a detection to hide."""
-    if old.map_key and old.map_key != heir.map_key:
+def _retired(old: Building, heirs_key: str) -> Building | None:
+    """Return what is kept of a building that others replace: a feature to delete, or a detection to hide."""
+    if old.map_key and old.map_key != heirs_key:
         return replace(old, status=REPLACED, verdict=Verdict(GONE, RECLASSED))
     return None if old.is_added else replace(old, status=REPLACED, verdict=None, map_key="")
 

@@ -1,0 +1,1 @@
+"""The check before export: faults of a layer of buildings, and the fixes that are safe. `report` runs them all."""
