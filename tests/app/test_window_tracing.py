@@ -1,10 +1,14 @@
 """Tracing buildings and dividing blocks, by real keys and mouse events."""
 
+import numpy as np
+import pytest
 import shapely
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from support.drawn import ROOFS, iou
+from rooftrace.imagery.options import SceneOptions
+from support.drawn import ROOFS, draw, iou, save
+from support.made_surfaces import CELL_M, CELLS, EAST, HALL, PLACE, save_surface, town, within
 from support.reviewing import outline
 
 
@@ -113,3 +117,20 @@ def test_one_click_in_each_house_divides_a_block(at_work):
     assert shapely.union_all(pieces).symmetric_difference(block).area < 0.01
     assert abs(shapely.area(pieces).sum() - block.area) < 0.01
     assert (len(a.statuses), len(project.done)) == (6, steps + 1)
+
+
+def test_divide_offers_a_step_in_height_after_one_click(analyst, tmp_path):
+    a = analyst
+    hall = shapely.transform(HALL, lambda points: points / CELL_M - 0.5)
+    image = save(tmp_path / "hall.tif", draw([hall], (CELLS, CELLS)), **PLACE)
+    surface = save_surface(tmp_path / "surface.tif", town() + np.float32(4) * (within(HALL) & (EAST > 38)))
+    a.window.documents.open(image)
+    a.qtbot.waitUntil(lambda: a.view is not None, timeout=200_000)
+    a.workspace.choose_preset("classic")
+    a.workspace.set_scene_options(SceneOptions(surface=str(surface)))
+    a.settle()
+    a.press(Qt.Key_D, Qt.ShiftModifier)
+    a.click(50, 60)
+    assert "at its steps in height" in a.view.canvas.tool.hint
+    a.type("\n")
+    assert sorted(a.workspace.selected_rows()["area_m2"]) == pytest.approx([12 * 20, 18 * 20], rel=0.06)

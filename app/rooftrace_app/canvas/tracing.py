@@ -229,12 +229,12 @@ class _Division(NamedTuple):
 
 
 class Divide(_Proposer[_Division]):
-    """The tool that divides a joined block, from one click in each of its houses."""
+    """The tool that divides a joined block, from one click in each of its houses, or at its steps in height."""
 
     def task_for(self, request: _Division) -> Callable[[], np.ndarray]:
-        tracer = self.tracer()
+        tracer, surface = self.tracer(), self.workspace.pipeline.surface
         if len(request.houses.clicks) == 1:
-            return lambda: objects([])
+            return lambda: tracing.parts_between_steps(surface, request.block) if surface else objects([])
         return lambda: objects(tracer().divide(request.block, request.houses.points))
 
     def keep(self, request: _Division, outlines: np.ndarray) -> None:
@@ -248,6 +248,8 @@ class Divide(_Proposer[_Division]):
             return "Click once in each house of a joined block."
         if not len(self.outlines):
             return "Click once in each of its other houses."
+        if len(self.request.houses.clicks) == 1:
+            return f"Enter divides it into {len(self.outlines)} at its steps in height. Or click each other house."
         return f"Enter divides it into {len(self.outlines)}; Esc drops them. Backspace takes a click back."
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:

@@ -1,6 +1,7 @@
 """The check before export of an open image, kept up to date while something shows it."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
@@ -50,8 +51,11 @@ class CheckState(QObject):
         if self.is_current:
             self.changed.emit()
         elif not (self._checker.busy or workspace.detector.busy):
-            inputs = self._present_inputs()
-            self._checker.submit(lambda ticket: check(layer_of_review(*inputs), cancelled=ticket.cancelled), self._take)
+            review = workspace.project.review
+            layer = partial(
+                layer_of_review, workspace.scene, workspace.targets, dict(review.held), review.areas, self._required
+            )
+            self._checker.submit(lambda ticket: check(layer(), cancelled=ticket.cancelled), self._take)
 
     def fix(self, kind: str, findings: Sequence[Finding]) -> None:
         """Work out the fixes of some of the report's findings in the background, and make them as one undo step."""
@@ -73,14 +77,13 @@ class CheckState(QObject):
         self._workspace.status_message.emit("Fixing…")
         self._fixer.submit(work_out, finish)
 
-    def _present_inputs(self) -> tuple[Any, ...]:
-        """Return the arguments of `layer_of_review`."""
-        workspace = self._workspace
-        required = [each.name for each in workspace.project.state.fields if each.is_required]
-        return workspace.scene, workspace.targets, workspace.project.review.areas, required
+    @property
+    def _required(self) -> list[str]:
+        return [each.name for each in self._workspace.project.state.fields if each.is_required]
 
     def _follow(self) -> None:
-        if self._inputs.sees(*self._present_inputs()):
+        workspace = self._workspace
+        if self._inputs.sees(workspace.scene, workspace.targets, workspace.project.review.areas, self._required):
             if self._fixer.busy:
                 self._workspace.status_message.emit("The targets changed meanwhile, so nothing was fixed.")
             self._checker.cancel()

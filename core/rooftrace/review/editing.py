@@ -225,7 +225,8 @@ def _added(
         building_id = new_id(outline, review.buildings, taken)
         return None, Building(building_id, outline, _ORIGINS[method], status=MISSED, verdict=verdict, method=method)
     verdict = verdict or known.verdict
-    return known, replace(known, outline=outline, status=MISSED, verdict=verdict, method=method, measures={})
+    drawn = replace(known, outline=outline, exact_shape=None, measures={})
+    return known, replace(drawn, status=MISSED, verdict=verdict, method=method)
 
 
 def _corrected(building: Building, outline: shapely.Geometry, verdict: Verdict | None) -> Building:
@@ -234,6 +235,7 @@ def _corrected(building: Building, outline: shapely.Geometry, verdict: Verdict |
     return replace(
         building,
         outline=outline,
+        exact_shape=None,
         status=_status_after([building]),
         verdict=verdict,
         method=DRAWN if building.is_added else EDITED,
@@ -250,7 +252,7 @@ def _successors(
     outlines: Sequence[shapely.Geometry],
     taken: Container[str],
 ) -> list[Building]:
-    """Return the buildings that a merge or a division makes. They keep the notes, the attributes and a height."""
+    """Return the buildings that a merge or a division makes. They keep what the analyst said of the old ones."""
     heir = next((k for k, old in enumerate(olds) if old.map_key), 0)
     first = replace(
         _corrected(olds[heir], outlines[0], verdicts[heir] or next(filter(None, verdicts), None)),
@@ -259,6 +261,7 @@ def _successors(
         note="; ".join(dict.fromkeys(old.note for old in olds if old.note)),
         attributes={name: value for old in reversed(olds) for name, value in old.attributes.items()},
         height=next((old.height for old in olds if old.height), None),
+        roof=next((old.roof for old in olds if old.roof), ""),
         method=DRAWN if all(old.is_added for old in olds) else EDITED,
         found_outline=None,
         parents=tuple(old.id for old in olds),

@@ -13,6 +13,7 @@ from rooftrace.review import editing
 from rooftrace.review.buildings import FALSE
 from rooftrace.review.kinds import GONE
 from rooftrace.review.project import Project
+from rooftrace.surface.on_image import SceneSurface
 from rooftrace.table import Table
 
 _SLIVER_M = 1.0  # a narrower gap between an outline and its neighbour is closed
@@ -46,6 +47,15 @@ def stopped_at(scene: Scene, corners: np.ndarray, prompt: Prompt, neighbours: np
     if outline.area < editing.SMALLEST_PX:
         raise RooftraceError("there is no room for a building there")
     return outline
+
+
+def parts_between_steps(surface: SceneSurface, block: shapely.Geometry) -> np.ndarray:
+    """Return the parts into which the steps in a block's height divide it, or none if they leave it whole."""
+    lines = [shapely.LineString(step.line) for step in surface.height_steps(block)]
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all([block.boundary, *lines])]))
+    is_inside = shapely.contains(block, shapely.point_on_surface(faces))
+    parts = faces[is_inside & (shapely.area(faces) >= editing.SMALLEST_PX)]
+    return parts if len(parts) > shapely.get_num_geometries(block) else parts[:0]
 
 
 def divide_block(project: Project, rows: Table, block: shapely.Geometry, houses: np.ndarray) -> list[str]:

@@ -64,7 +64,7 @@ def check_analysis(analysis: Analysis, detection: Detection, kinds: Sequence[str
     """Check the targets of an image or a project, with its marks applied."""
     review = analysis.review
     review.set_targets(detection.targets, detection.measurer)
-    layer = layer_of_review(analysis.scene, review.rows(), review.areas, required)
+    layer = layer_of_review(analysis.scene, review.rows(), review.held, review.areas, required)
     return Checked(check(layer, kinds), analysis.notices(detection), ("column", "row"), _PIXEL_DECIMALS)
 
 

@@ -162,7 +162,7 @@ def terrace(scene):
 
 
 def report_on(project, scene):
-    return check(layer_of_review(scene, project.review.rows(), project.review.areas))
+    return check(layer_of_review(scene, project.review.rows(), project.review.held, project.review.areas))
 
 
 def test_fixes_are_one_undo_step_that_spares_what_is_confirmed_and_confirms_nothing(terrace, scene):
@@ -178,9 +178,12 @@ def test_fixes_are_one_undo_step_that_spares_what_is_confirmed_and_confirms_noth
         apply_fixes(terrace, report, "gap", {})
 
 
-def test_a_point_that_has_come_to_lie_in_a_building_is_removed(terrace, scene):
+def test_a_point_that_has_come_to_lie_in_a_building_is_removed_unless_it_has_a_note(terrace, scene):
     marking.set_status(terrace, terrace.review.rows(), "correct")
     counting.count(terrace, scene, terrace.review.numbered([]), np.array([15.0, 15.0]))
+    marking.set_note(terrace, terrace.review.numbered([4]), "ask the owner")
+    assert not report_on(terrace, scene).findings["duplicate"][0].has_fix
+    terrace.undo()
     report = report_on(terrace, scene)
     apply_fixes(terrace, report, "duplicate", report.fixes("duplicate", report.findings["duplicate"]))
     assert listed(terrace) == {1: "correct", 2: "correct", 3: "correct"}

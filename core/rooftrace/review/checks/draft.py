@@ -38,9 +38,9 @@ class Draft:
     def nudge(self, index: int, outline: shapely.Geometry) -> None:
         """Do as `offer`, but only if the walls move, and none of them far from where the layer has it."""
         old = self.outline(index)
-        if old and outline.is_valid and (outline ^ old).area > _NEGLIGIBLE_M2:
-            if shapely.hausdorff_distance(self._layer.outlines[index], outline) <= _MOST_MOVE_M:
-                self.offer(index, outline)
+        moves = old and outline.is_valid and (outline ^ old).area > _NEGLIGIBLE_M2
+        if moves and shapely.hausdorff_distance(self._layer.outlines[index], outline) <= _MOST_MOVE_M:
+            self.offer(index, outline)
 
     def share_wall(self, index: int, other: int) -> None:
         """Move a building's wall onto that of another, across the gap or the overlap between them."""

@@ -15,7 +15,8 @@ _LEAST_WIDTH_M = 1.0
 def find(layer: CheckedLayer) -> Iterator[Finding]:
     """Yield what is nowhere a metre wide. A whole building has no fix, since only the analyst may reject one."""
     is_solid = layer.is_valid & (layer.areas > 0)
-    parts, owners = shapely.get_parts(np.where(is_solid, layer.outlines, None), return_index=True)
+    parts, owners = shapely.get_parts(layer.outlines[is_solid], return_index=True)
+    owners = np.flatnonzero(is_solid)[owners]
     is_thin = _are_thin(parts)
     has_body = np.bincount(owners[~is_thin], minlength=len(is_solid)) > 0
     for index in np.flatnonzero(is_solid & ~has_body).tolist():

@@ -1,6 +1,6 @@
 """A layer to check, from the targets of a review or from a vector file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -9,10 +9,9 @@ import pyproj
 import shapely
 
 from rooftrace.errors import RooftraceError, unknown_name
-from rooftrace.heights.by_hand import TO_FOOT, TO_SHADOW, TYPED
 from rooftrace.imagery.crs import transform_points
 from rooftrace.imagery.scene import Scene
-from rooftrace.review.buildings import CHOICES, UNREVIEWED, UNSURE, with_status
+from rooftrace.review.buildings import CHOICES, UNREVIEWED, UNSURE, Building, with_status
 from rooftrace.review.checks.layer import CheckedLayer
 from rooftrace.review.marked_areas import MarkedAreas
 from rooftrace.table import Table, objects, repeated
@@ -21,15 +20,15 @@ from rooftrace.vectors.reading import PolygonLayer
 _FULL_RANGE_DEG = (360, 90, 360, 90)
 
 
-def layer_of_review(scene: Scene, targets: Table, areas: MarkedAreas, required: Sequence[str] = ()) -> CheckedLayer:
+def layer_of_review(
+    scene: Scene, targets: Table, held: Mapping[str, Building], areas: MarkedAreas, required: Sequence[str] = ()
+) -> CheckedLayer:
     """Return the targets that are not false positives, in source pixels. Its table keeps the targets' columns."""
     rows = targets.take(with_status(targets, CHOICES["not-rejected"]))
     is_open = with_status(rows, (UNREVIEWED, UNSURE))
-    is_own_height = np.isin(rows.optional("height_source").astype(object), (TYPED, TO_SHADOW, TO_FOOT))
-    heights = np.where(is_own_height, rows.optional("height_m"), None)
     buildings = rows.adding(
         name=objects(f"target {number}" for number in rows["target_id"].tolist()),
-        remarks=objects(set(filter(None, remarks)) for remarks in zip(rows["note"], heights, strict=True)),
+        remarks=objects(_remarks_of(held.get(building_id)) for building_id in rows["rooftrace_id"]),
         trust=(rows["rooftrace_id"] != "").astype(int) + ~is_open,
         is_open=is_open,
     )
@@ -73,6 +72,10 @@ def crs_of(layer: PolygonLayer) -> pyproj.CRS | None:
     """Return a layer's CRS, unless it is only the degrees that GeoJSON is said to be in, whatever it holds."""
     is_beyond = (np.abs(shapely.total_bounds(layer.shapes)) > _FULL_RANGE_DEG).any()
     return None if layer.crs and layer.crs.is_geographic and is_beyond else layer.crs
+
+
+def _remarks_of(building: Building | None) -> set[object]:
+    return set(filter(None, (building.note, building.height, building.roof))) if building else set()
 
 
 def _local_crs(crs: pyproj.CRS, points: np.ndarray) -> pyproj.CRS | None:
