@@ -1,7 +1,11 @@
 """The package's exceptions, and the wording of their causes."""
 
 import difflib
+import errno
+import sys
 from collections.abc import Iterable
+
+_WINDOWS_PATH_LIMIT = 248  # characters, for a folder; a file may have 11 more
 
 
 class RooftraceError(Exception):
@@ -16,8 +20,16 @@ def cause_of(error: BaseException) -> str:
     """Return the innermost message of an exception chain, on one line."""
     while error.__cause__ is not None:
         error = error.__cause__
+    if isinstance(error, OSError) and _is_too_long_for_windows(error):
+        return "there is no such file, or the path is too long for Windows; use a folder with a shorter path"
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return " ".join(text.split()) or type(error).__name__
+
+
+def _is_too_long_for_windows(error: OSError) -> bool:
+    """Return whether a path's length may be the cause. Windows itself says only that the path was not found."""
+    length = max(len(str(name)) for name in (error.filename, error.filename2))
+    return sys.platform == "win32" and error.errno == errno.ENOENT and length >= _WINDOWS_PATH_LIMIT
 
 
 def as_sentence(message: str) -> str:

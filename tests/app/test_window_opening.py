@@ -94,3 +94,23 @@ def test_tuning_alone_is_kept_when_an_unnamed_project_is_closed(at_work):
     a.answer(QMessageBox.Ignore)
     a.press(Qt.Key_W, CTRL)
     assert [Project.read(path).settings.min_area for path in unnamed_projects()] == [300]
+
+
+def test_a_project_is_offered_with_its_image_and_reopens_where_it_was_left(at_work, tmp_path):
+    a = at_work
+    a.type("ncn+")
+    a.workspace.show_layers({"targets", "edges"})
+    a.workspace.set_stretch(a.workspace.stretch._replace(gamma=1.7))
+    a.view.targets.search.setText("area > 1000")
+    place = a.view.canvas.view_state()
+    a.choose(tmp_path / "job.rooftrace")
+    a.press(Qt.Key_S, CTRL)
+    a.press(Qt.Key_W, CTRL)
+    a.open(tmp_path / "estate.tif")
+    assert "has the project job.rooftrace" in a.window.banner.text.text()
+    a.push(a.window.banner.offer)
+    a.settle()
+    assert a.view.canvas.view_state() == place
+    assert (a.workspace.visible, a.workspace.stretch.gamma) == ({"targets", "edges"}, 1.7)
+    assert (a.view.targets.search.text(), a.view.model.numbers.tolist()) == ("area > 1000", [1, 2, 3])
+    assert a.workspace.selection == [3]

@@ -50,7 +50,7 @@ class TargetModel(QAbstractTableModel):
         self.headings = headings_with(())
         self.names = list(self.headings)  # of the columns
         self.order = next(iter(orders_of(self.rows)))
-        self._descending = False
+        self.is_descending = False
         self.listed = np.empty(0, int)
         self.numbers = np.empty(0, int)
         self.selection = QItemSelectionModel(self, self)
@@ -137,7 +137,7 @@ class TargetModel(QAbstractTableModel):
     def set_order(self, order: str, descending: bool = False) -> None:
         """Order the list by one of the review orders, or by the name of a column."""
         self.order = order
-        self._descending = descending
+        self.is_descending = descending
         self.refresh()
 
     def refresh(self) -> None:
@@ -147,7 +147,7 @@ class TargetModel(QAbstractTableModel):
         if ("change" in rows) != ("change" in self.rows):
             self.filter = self.filter._replace(group="")
             self.order = next(iter(orders_of(rows)))
-        order = review_order(rows, self.order, workspace.scene, workspace.settings, descending=self._descending)
+        order = review_order(rows, self.order, workspace.scene, workspace.settings, descending=self.is_descending)
         try:
             passes, self.problem = self.filter.passes(rows, workspace.scene, self.headings), ""
         except RooftraceError as error:

@@ -31,6 +31,7 @@ from rooftrace_app.shell.attributes import AttributeCommands
 from rooftrace_app.shell.docks import Docks
 from rooftrace_app.shell.file_commands import FileCommands
 from rooftrace_app.shell.frame import Frame
+from rooftrace_app.shell.place import Place
 from rooftrace_app.shell.reviewing import Reviewing
 from rooftrace_app.state.curves import RatioCurves
 from rooftrace_app.state.worker import Worker
@@ -78,6 +79,7 @@ class DocumentView(QObject):
         self._docks = Docks(frame, self._panels)
         self._files = FileCommands(frame, workspace, self._docks, self.reference, self.teaching)
         self.attributes = AttributeCommands(frame, workspace, self.reviewing)
+        self.place = Place(workspace, self.canvas, self.model)
         self._connections = [
             frame.commands[name].triggered.connect(lambda checked, handler=handler: handler())
             for name, handler in self._handlers().items()
@@ -104,6 +106,7 @@ class DocumentView(QObject):
         """Paint the window, and then start the background work, which would slow the painting down severalfold."""
         QApplication.sendPostedEvents()  # these lay the window out
         QApplication.sendPostedEvents()  # and these, which they have posted, paint it
+        self.place.restore()
         self.canvas.start()
         workspace = self.workspace
         if workspace.scene.pixel_size is None and workspace.project.path is None:
@@ -119,6 +122,7 @@ class DocumentView(QObject):
             for worker in part.findChildren(Worker):
                 worker.blockSignals(True)
                 worker.cancel()
+        self.place.timer.stop()
         self.workspace.blockSignals(True)
         self.workspace.comparison.blockSignals(True)
         self.workspace.comparison.cancel()

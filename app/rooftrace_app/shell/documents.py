@@ -2,11 +2,15 @@
 
 import gc
 import importlib
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import permutations
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from PySide6.QtCore import QObject, Qt, QTimer
+from PySide6.QtWidgets import QInputDialog
 
 from rooftrace.errors import RooftraceError
 from rooftrace.files.access import refusals_reported
@@ -21,6 +25,7 @@ if TYPE_CHECKING:
     from rooftrace.display.backdrop import Picture
     from rooftrace.imagery.scene import Scene
     from rooftrace.review.project import Project
+    from rooftrace.review.project_state import ComparisonEntry
     from rooftrace_app.shell.document_view import DocumentView
 
     _Loaded: TypeAlias = "tuple[Project, Scene, Picture | None] | ImageNeeded"
@@ -73,11 +78,18 @@ class Documents(QObject):
             self.open(path, sheets=sheets)
 
     def open(
-        self, path: Path, image: Path | None = None, any_image: bool = False, *, sheets: list[str] | None = None
+        self,
+        path: Path,
+        image: Path | None = None,
+        any_image: bool = False,
+        *,
+        sheets: list[str] | None = None,
+        compared_with: "ComparisonEntry | None" = None,
     ) -> None:
         """Open an image, a folder of sheets or a project in the background.
 
-        `image` and `any_image` are as for `Project.read`, and `sheets` is as in `SceneOptions`.
+        `image` and `any_image` are as for `Project.read`, and `sheets` is as in `SceneOptions`. A new project may
+        be `compared_with` an earlier date at once.
         """
         if self.view and self.view.workspace.project.path == path.resolve():
             return
@@ -91,7 +103,7 @@ class Documents(QObject):
             with refusals_reported():
                 return _load(path, image, any_image, sheets)
 
-        self.loader.submit(task, lambda loaded: self._show_loaded(path, loaded))
+        self.loader.submit(task, lambda loaded: self._show_loaded(path, loaded, compared_with))
 
     def save_as(self) -> bool:
         """Ask for a name and save the project. Return False if none was given or it could not be written."""
@@ -109,6 +121,7 @@ class Documents(QObject):
             return False
         self._frame.banner.hide()
         self._frame.preferences.remember(path)
+        self.view.place.keep()
         workspace.flush()
         return True
 
@@ -119,6 +132,7 @@ class Documents(QObject):
         if not self.view.exporter.finish():
             return False
         project = self.view.workspace.project
+        self.view.place.keep()
         project.flush()
         discard = not project.has_work
         if not project.is_saved or not (project.named or discard):
@@ -140,7 +154,8 @@ class Documents(QObject):
         QTimer.singleShot(500, gc.collect)  # routine collections pass over anything as old as a view and its caches
         return True
 
-    def _show_loaded(self, path: Path, loaded: "_Loaded") -> None:
+    def _show_loaded(self, path: Path, loaded: "_Loaded", compared_with: "ComparisonEntry | None") -> None:
+        from rooftrace.review.project_file import projects_of
         from rooftrace_app.shell.document_view import DocumentView
 
         if isinstance(loaded, ImageNeeded):
@@ -150,17 +165,43 @@ class Documents(QObject):
         if not self.close():
             project.close()
             return
-        earlier = [p for p in unnamed_projects() if image_name(p) == path.stem[:50]] if path == scene.path else []
+        named, unnamed = [], []
+        if path == scene.path:
+            named = projects_of(path, self._frame.preferences.recent)
+            unnamed = [each for each in unnamed_projects() if image_name(each) == path.stem[:50]]
+        earlier = named or unnamed
         self.view = DocumentView(self._frame, project, scene, self.save_as)
         self.view.canvas.photograph.show_picture(picture)
         self.view.start()
+        if compared_with:
+            self.view.workspace.compare_with(compared_with)
         # The folder of a few chosen sheets would open all the others too.
         if project.named or not (path.suffix.lower() == SUFFIX or scene.options.sheets):
             self._frame.preferences.remember(path)
         if earlier:
-            self._frame.banner.say(
-                "There is earlier, unnamed work on this image.", "Resume it", lambda: self.open(earlier[0])
-            )
+            text = f"This image has the project {earlier[0].name}." if named else "There is unnamed work on this image."
+            self._frame.banner.say(text, "Open it" if named else "Resume it", lambda: self.open(earlier[0]))
+        elif scene.mosaic and scene.mosaic.editions and path == scene.path:
+            self._frame.banner.say("Some of these sheets hide others.", "Choose…", partial(self._choose_edition, scene))
+
+    def _choose_edition(self, scene: "Scene") -> None:
+        """Ask which of a folder's sets of sheets to open, and which to compare it with."""
+        from rooftrace.review.project_state import ComparisonEntry
+
+        assert scene.mosaic
+        editions = {edition.pattern or edition.names[0]: edition.sheets for edition in scene.mosaic.editions}
+        actions: dict[str, tuple[Sequence[str], Sequence[str] | None]] = {
+            f"Open {name}": (sheets, None) for name, sheets in editions.items()
+        }
+        actions |= {
+            f"Open {name}, and compare it with {other} as the earlier date": (editions[name], editions[other])
+            for name, other in permutations(editions, 2)
+        }
+        choice, is_made = QInputDialog.getItem(self._frame, "Rooftrace", "Which sheets?", list(actions), editable=False)
+        if is_made:
+            sheets, earlier = actions[choice]
+            entry = ComparisonEntry(str(scene.path.absolute()), sheets=earlier) if earlier else None
+            self.open(scene.path, sheets=list(sheets), compared_with=entry)
 
     def _ask_for_image(self, path: Path, error: RooftraceError) -> None:
         """Offer in the banner to locate a project's image, or to use the different one that was found."""

@@ -1,5 +1,7 @@
 """Finding buildings: in what order to list them, and the one under the cursor."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 
@@ -11,10 +13,12 @@ from rooftrace.pipeline.settings import Settings
 from rooftrace.review.buildings import Building
 from rooftrace.review.headings import column_of
 from rooftrace.review.kinds import is_change
-from rooftrace.table import Table, objects
+from rooftrace.table import Table, objects, repeated
 
 _TARGET_ORDERS = {"number": "By number", "position": "By position", "doubt": "Doubtful first"}
 _CHANGE_ORDERS = {"sureness": "Surest first", "number": "By number", "position": "By position"}
+_BOOKMARK_COLUMNS = ("rooftrace_id", "coord_j", "coord_i")
+_MOST_BOOKMARKS = 1000
 _SWATH_PX = 300  # about a screen's height at the zoom of a review
 
 
@@ -94,6 +98,18 @@ def same_buildings(chosen: Table, rows: Table) -> list[int]:
         pairs = find_overlaps(chosen["outline"], rows["outline"][near])
         is_same[near[pairs.second[pairs.iou >= SAME_IOU][:1]]] = True
     return rows["target_id"][is_same].tolist()
+
+
+def bookmarks_of(rows: Table) -> list[list[Any]]:
+    """Return JSON values by which `numbers_at` finds some rows again: each one's id, if it has one, and its centre."""
+    rows = rows.take(slice(_MOST_BOOKMARKS))
+    return [list(values) for values in zip(*(rows[name].tolist() for name in _BOOKMARK_COLUMNS), strict=True)]
+
+
+def numbers_at(rows: Table, bookmarks: list[list[Any]]) -> list[int]:
+    """Return the sorted numbers of the rows that have these bookmarks."""
+    chosen = Table.of_rows([dict(zip(_BOOKMARK_COLUMNS, values, strict=True)) for values in bookmarks])
+    return same_buildings(chosen.adding(outline=repeated(None, len(chosen))), rows)
 
 
 def numbers_of(rows: Table, ids: list[str]) -> list[int]:

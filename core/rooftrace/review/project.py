@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import count
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.folders import user_folder
+from rooftrace.files.in_use import delete_when_free
 from rooftrace.files.sources import files_of
 from rooftrace.files.writing import check_writable, own_path, real_path
 from rooftrace.imagery.scene import Scene
@@ -365,7 +366,8 @@ class Project:
     def _release(self, *, keep: bool) -> None:
         if self._file:
             if not keep:
-                self._file.path.unlink(missing_ok=True)
+                with suppress(OSError):  # another program has it open; it is then offered for recovery
+                    delete_when_free(self._file.path)
             self._file.close()
         self._file = None
 

@@ -14,14 +14,17 @@ import shapely
 
 from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.files.databases import connect_durably, is_busy
+from rooftrace.files.in_use import replace_when_free
 from rooftrace.files.writing import own_path, real_path, sync_folder
 from rooftrace.review.earlier_formats import read_marks
-from rooftrace.review.recovery import project_lock
+from rooftrace.review.recovery import SUFFIX, project_lock
 from rooftrace.review.review import Record
 from rooftrace.review.stored_records import TABLES, read_records, write_records
+from rooftrace.version import VERSION
 
 FORMAT = 5
 _LAST_FORMAT_WITH_MARKS = 4
+_WRITTEN_BY = "written by"  # the key of the version of Rooftrace that last wrote the file; formats 1 to 4 have none
 _APPLICATION_ID = int.from_bytes(b"ROOF")
 _SCHEMA = f"""
 BEGIN;
@@ -69,9 +72,23 @@ def read_project(path: Path) -> StoredProject:
         if code.startswith(("SQLITE_CANTOPEN", "SQLITE_PERM", "SQLITE_READONLY", "SQLITE_IOERR")):
             raise RooftraceError(f"{path}: cannot be read: {cause_of(error)}") from error
         raise RooftraceError(f"{path}: not a Rooftrace project, or a damaged one: {cause_of(error)}") from error
+    state.pop(_WRITTEN_BY, None)
     if missing := {"image", "settings"} - set(state):
         raise RooftraceError(f"{path}: the project is damaged: it has no {min(missing)}")
     return StoredProject(state, records, version)
+
+
+def projects_of(image: Path, others: Iterable[Path] = ()) -> list[Path]:
+    """Return the projects of an image that lie beside it or are among `others`, the latest first."""
+    found = {}
+    for path in {real_path(path) for path in [*others, *image.parent.glob(f"*{SUFFIX}")] if path.suffix == SUFFIX}:
+        with suppress(OSError, sqlite3.Error, LookupError, TypeError, ValueError):
+            changed = path.stat().st_mtime  # first, or SQLite would make the file
+            with closing(sqlite3.connect(path, timeout=0)) as database:
+                entry = json.loads(database.execute("SELECT json FROM state WHERE name = 'image'").fetchone()[0])
+            if own_path(image) in (own_path(path.parent / entry["relative"]), Path(entry["absolute"])):
+                found[path] = changed
+    return sorted(found, key=found.__getitem__, reverse=True)
 
 
 class ProjectFile:
@@ -99,7 +116,7 @@ class ProjectFile:
                     _commit(database, state, [], records)
                 # A journal left by the file that is replaced would be played back into the new one.
                 Path(f"{self.path}-journal").unlink(missing_ok=True)
-                scratch.replace(self.path)
+                replace_when_free(scratch, self.path)
                 sync_folder(self.path.parent)
             finally:
                 scratch.unlink(missing_ok=True)
@@ -131,7 +148,8 @@ def _commit(
 ) -> None:
     with database:
         write_records(database, removed, added)
-        database.executemany("REPLACE INTO state VALUES (?, ?)", [(k, json.dumps(v)) for k, v in state.items()])
+        values = {**state, _WRITTEN_BY: VERSION}
+        database.executemany("REPLACE INTO state VALUES (?, ?)", [(k, json.dumps(v)) for k, v in values.items()])
 
 
 def fingerprint(image: Path) -> str:

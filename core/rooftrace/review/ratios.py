@@ -46,11 +46,20 @@ class Tally(NamedTuple):
         return self.swept_found + self.swept_lost >= max(self.swept_unreviewed, 1)
 
     @property
+    def share_lost(self) -> float:
+        """The share of all the marked buildings that the detector does not find."""
+        lost = self.correct_lost + self.misses_left
+        return false_alarm_and_miss_ratios(self.correct_kept + self.misses_recovered, 0, lost)[1]
+
+    @property
+    def swept_share_lost(self) -> float:
+        """The same on swept ground."""
+        return false_alarm_and_miss_ratios(self.swept_found, 0, self.swept_lost)[1]
+
+    @property
     def miss_ratio(self) -> float:
         """See `MISS_FORMULA`. It is NaN without `has_swept_ground`, since nobody has looked for the misses."""
-        return (
-            false_alarm_and_miss_ratios(self.swept_found, 0, self.swept_lost)[1] if self.has_swept_ground else math.nan
-        )
+        return self.swept_share_lost if self.has_swept_ground else math.nan
 
     def describe_counts(self) -> dict[str, str]:
         """Return the counts in words, by their titles."""

@@ -20,13 +20,13 @@ from support.reviewing import detected
 
 @pytest.fixture
 def works():
-    """The works with its detection and its true halls. The analyst wants no tanks."""
+    """The works with its detection, its true halls and its tanks. The analyst wants no tanks."""
     found = run(WORKS, "assisted")
     truth = read_reference(WORKS.with_suffix(".truth.tif"), found.scene).outlines
     is_tank = shapely.area(truth) > 0.8 * shapely.area(shapely.minimum_bounding_circle(truth))
     project = Project.new(found.scene, found.settings)
     project.review.set_targets(found.targets, found.measurer)
-    yield project, found, truth[~is_tank]
+    yield project, found, truth[~is_tank], truth[is_tank]
     project.close(discard=True)
 
 
@@ -57,7 +57,7 @@ def test_the_counts_follow_the_detector_and_a_ratio_waits_for_its_ground(project
 
 
 def test_the_ratios_at_five_settings_are_those_of_the_exported_table(works, tmp_path):
-    project, found, halls = works
+    project, found, halls, _ = works
     mark_from(project, halls, project.review.rows())
     for hall in halls[best_ious(halls, found.targets["outline"]) < 0.5]:
         editing.draw(project, project.review.rows(), hall)
@@ -77,7 +77,7 @@ def test_the_ratios_at_five_settings_are_those_of_the_exported_table(works, tmp_
 
 
 def test_the_best_point_of_a_curve_sheds_the_unmarked_tanks_and_keeps_the_halls(works):
-    project, found, halls = works
+    project, found, halls, tanks = works
     rows = project.review.rows()
     mark_from(project, halls, rows.take(slice(0, None, 2)))
     curves = CurveMaker(found.scene).curves(found, project.review.records, ["min_score", "phi_w", "phi_wmax"])
@@ -86,15 +86,16 @@ def test_the_best_point_of_a_curve_sheds_the_unmarked_tanks_and_keeps_the_halls(
     tuned = found.under(changed(found.settings, {curve.setting: curve.values[curve.best]})).targets
     unmarked = rows["outline"][1::2]
     is_hall, is_kept = best_ious(unmarked, halls) >= 0.5, best_ious(unmarked, tuned["outline"]) > 0.5
-    assert min(is_hall.sum(), (~is_hall).sum()) >= 8
-    assert is_kept[~is_hall].sum() <= 1
+    is_tank = best_ious(unmarked, tanks) > 0.3
+    assert min(is_hall.sum(), is_tank.sum()) >= 8
+    assert is_kept[is_tank].sum() <= 1
     assert (~is_kept[is_hall]).sum() <= 1
     project.review.set_targets(tuned)
     assert curve.tallies[curve.best][:6] == tally(project.review)[:6]
 
 
 def test_a_tolerance_has_a_curve_too_and_a_few_marks_have_none(works):
-    project, found, halls = works
+    project, found, halls, _ = works
     maker = CurveMaker(found.scene)
     assert list(maker.curves(found, project.review.records, ["corner_tolerance"])) == []
     mark_from(project, halls, project.review.rows())
