@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rooftrace.imagery.scene import Scene
+from rooftrace.review.provenance import PROVENANCE_COLUMNS
 from rooftrace.table import Table, objects
 from rooftrace.vectors.fields import free_name
 
@@ -52,8 +53,9 @@ SURFACE_COLUMNS: dict[str, int | None] = {
     "height_note": None,
     "surface_flag": None,
 }
-_LATE_COLUMNS: tuple[dict[str, int | None], ...] = ({"rooftrace_id": None}, SURFACE_COLUMNS)
+_LATE_COLUMNS: tuple[dict[str, int | None], ...] = ({"rooftrace_id": None}, SURFACE_COLUMNS, PROVENANCE_COLUMNS)
 """Groups of columns that follow a map's fields, each if the rows have its first column. A new group goes last."""
+WHOLE_COLUMNS = {name for group in (COLUMNS, *_LATE_COLUMNS) for name, digits in group.items() if digits == 0}
 _ALWAYS_KNOWN = ("target_id", "coord_i", "coord_j", "area_px", "method", "status")
 
 
@@ -112,7 +114,7 @@ def records(table: Table) -> list[dict[str, Any]]:
 
     def plain(name: str, value: Any) -> Any:
         if isinstance(value, float):
-            return None if math.isnan(value) else int(value) if COLUMNS.get(name) == 0 else value
+            return None if math.isnan(value) else int(value) if name in WHOLE_COLUMNS else value
         return value
 
     return [{name: plain(name, value) for name, value in table.row(k).items()} for k in range(len(table))]

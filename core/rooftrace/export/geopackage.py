@@ -56,6 +56,11 @@ def copy_database(source: sqlite3.Connection | Path, target: sqlite3.Connection 
         raise OSError(cause_of(error)) from error
 
 
+def takes_any_page_size(database: sqlite3.Connection) -> bool:
+    """Return whether any database can be copied into this one. In WAL mode, its pages must be of the same size."""
+    return bool(database.execute("PRAGMA journal_mode").fetchone()[0] != "wal")
+
+
 def check_sound(source: sqlite3.Connection | Path) -> None:
     """Raise `sqlite3.Error` if a GeoPackage is damaged, or is none."""
     with _connection(source) as database:

@@ -9,7 +9,7 @@ from rooftrace.errors import RooftraceError, cause_of
 from rooftrace.export import geopackage
 from rooftrace.export.companions import add_companions, check_companions
 from rooftrace.files.writing import Replacement, check_writable, reporting
-from rooftrace.vectors.writing.geopackage_merge import merge_into
+from rooftrace.vectors.writing.geopackage_merge import holds_only, merge_into
 
 
 class Output(NamedTuple):
@@ -47,9 +47,11 @@ def _write(output: Output, replacement: Replacement, inputs: Sequence[Path]) -> 
     if path.suffix.lower() == ".gpkg" and geopackage.holds_a_database(path):
         database = replacement.hold(geopackage.locked(path))
         notices = output.write(scratch)
-        merged = scratch.with_name("merged")
-        geopackage.copy_database(database, merged)
-        notices += [f"{path.name}: {notice}" for notice in merge_into(merged, scratch, output.layer)]
+        merged = scratch
+        if not (holds_only(database, output.layer) and geopackage.takes_any_page_size(database)):
+            merged = scratch.with_name("merged")
+            geopackage.copy_database(database, merged)
+            notices += [f"{path.name}: {notice}" for notice in merge_into(merged, scratch, output.layer)]
         replacement.change_in_place(path, partial(geopackage.copy_database, merged, database))
         return notices
     notices = output.write(scratch)

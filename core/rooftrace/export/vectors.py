@@ -8,7 +8,7 @@ import pyproj
 import shapely
 
 from rooftrace.export import Results, geopackage
-from rooftrace.export.columns import COLUMNS, records, target_table
+from rooftrace.export.columns import WHOLE_COLUMNS, records, target_table
 from rooftrace.export.on_earth import rows_in_lonlat
 from rooftrace.imagery.crs import WGS84
 from rooftrace.solids.footprints import footprints, footprints_in_image
@@ -34,6 +34,8 @@ _SHORT_NAMES = {
     "roof_pitch_deg": "pitch_deg",
     "height_note": "h_note",
     "surface_flag": "surf_flag",
+    "rooftrace_from": "rt_from",
+    "roof_source": "roof_src",
 }
 _DEGREE_DECIMALS = 9  # a tenth of a millimetre
 
@@ -61,7 +63,7 @@ def write(results: Results, path: Path) -> list[str]:
 def _type_of(name: str, column: np.ndarray) -> FieldType:
     if column.dtype == object:
         return FieldType.TEXT
-    return FieldType.MEDIUMINT if COLUMNS.get(name) == 0 else FieldType.REAL
+    return FieldType.MEDIUMINT if name in WHOLE_COLUMNS else FieldType.REAL
 
 
 def _shapefile_names(table: Table) -> dict[str, str]:

@@ -150,7 +150,8 @@ def _crs_of(header: dict[str, Any], request: LayerRequest) -> pyproj.CRS:
     try:
         return pyproj.CRS.from_user_input(f"EPSG:{code[1]}" if code else str(crs))
     except (pyproj.exceptions.CRSError, UnicodeError) as error:
-        problem = f"unknown CRS '{str(crs)[:60]}'; give a code such as EPSG:32633"
+        shown = " ".join(str(crs).split())[:60]
+        problem = f"unknown CRS '{shown}'; give a code such as EPSG:32633"
         raise RooftraceError(f"{request.path}: {problem}") from error
 
 

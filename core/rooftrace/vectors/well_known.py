@@ -123,7 +123,8 @@ class WellKnown(NamedTuple):
     def to_shape(self) -> shapely.Geometry | None:
         """Return the nearest shape: with chords for arcs, rings closed, and without what has too few points."""
         plain = _plain(self)
-        return plain and shapely.from_wkb(plain.to_wkb())
+        with np.errstate(invalid="ignore"):
+            return plain and shapely.from_wkb(plain.to_wkb(), on_invalid="ignore")
 
     def _wkb_content(self) -> bytes:
         if self.points is None:

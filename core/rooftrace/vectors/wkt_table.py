@@ -22,11 +22,11 @@ from rooftrace.vectors.layers import Feature, Layer, LayerRequest, Schema, decod
 from rooftrace.vectors.unpacking import open_text, text_encoding
 
 _GEOMETRY = re.compile(
-    r"(?i)\s*(SRID=\d+;)?\s*(?:(?:MULTI)?(POINT)|(?:MULTI|CURVE)?(POLYGON|SURFACE)|(?:MULTI)?(?:LINESTRING|CURVE)"
-    r"|COMPOUNDCURVE|CIRCULARSTRING|GEOMETRYCOLLECTION|POLYHEDRALSURFACE|TIN)\s*[ZM]*\s*(\(.*\)|EMPTY)\s*",
+    r"(?i)\s*+(SRID=\d+;)?\s*+(?:(?:MULTI)?(POINT)|(?:MULTI|CURVE)?(POLYGON|SURFACE)|(?:MULTI)?(?:LINESTRING|CURVE)"
+    r"|COMPOUNDCURVE|CIRCULARSTRING|GEOMETRYCOLLECTION|POLYHEDRALSURFACE|TIN)\s*+[ZM]*\s*+(\(.*\)|EMPTY)\s*",
     re.DOTALL,
 )
-_SRID = re.compile(r"(?i)\s*SRID=(\d+);")
+_SRID = re.compile(r"(?i)\A\s*SRID=(\d+);")
 _DELIMITERS = ",;\t|"
 _FIRST_LINES = 50  # how many lines are searched for the column of polygons
 _BATCH_ROWS = 10_000
@@ -68,7 +68,7 @@ def read_wkt_table(path: Path, request: LayerRequest) -> Layer:
                 header, layout.header_end = [from_escaped(cell, layout.encoding) for cell in cells], end
         crs = _crs(path, layout)
         boxes = request.boxes(crs)
-        counters = {k: KeyCounter() for k, name in enumerate(header) if name.lower() in KEY_NAMES}
+        counters = {k: KeyCounter() for k, name in enumerate(header) if name.strip().lower() in KEY_NAMES}
         near: list[tuple[Feature, list[str]]] = []
         count = filled_count = 0
         width = layout.header_width = len(header)

@@ -189,6 +189,16 @@ def test_a_geopackage_that_exists_keeps_its_layers_and_gets_the_maps(tmp_path, o
     assert_catalogue_is_right(path)
 
 
+@pytest.mark.parametrize("journal", ["DELETE", "WAL"])
+def test_an_earlier_copy_is_replaced(tmp_path, journal):
+    path = street(tmp_path / "a.gpkg", 9)
+    with opened(path) as database:
+        database.executescript(f"PRAGMA page_size = 1024; VACUUM; PRAGMA journal_mode = {journal}")
+    edit(street(tmp_path / "m.gpkg"), path, [Deleted("101")])
+    assert query(path, "SELECT objectid FROM buildings") == [(102,), (103,), (104,)]
+    assert_catalogue_is_right(path)
+
+
 @pytest.mark.parametrize(
     "sql",
     [

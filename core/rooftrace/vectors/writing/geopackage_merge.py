@@ -17,12 +17,21 @@ _NEW_TRIGGERS_VERSION = 10400  # the spatial index has other triggers from versi
 _Row = dict[str, Any]
 
 
+def holds_only(database: sqlite3.Connection, layer: str) -> bool:
+    """Return whether a GeoPackage has nothing that would outlast the replacement of one layer."""
+    others = [name for name in _names(database, "main", "table", "view") if name.lower() != layer.lower()]
+    prefixes = (*_CATALOGUE_PREFIXES, "sqlite_", f"rtree_{layer.lower()}_")
+    has_own_metadata = any(not row["table_name"] for row in _rows(database, "main", _REFERENCES))
+    return all(name.lower().startswith(prefixes) for name in others) and not has_own_metadata
+
+
 def merge_into(target: Path, source: Path, layer: str) -> list[str]:
     """Put a layer into a scratch GeoPackage in place of its namesake, and the source's other tables that it lacks.
 
     Returns a notice of those that both have, which stay as the target has them.
     """
     with editing(target) as database:
+        database.execute("PRAGMA secure_delete = OFF")  # it would write over every page of the layer that goes
         database.execute("ATTACH ? AS source", [str(source)])
         database.create_function("with_srs_id", 2, with_srs_id)
         _remove(database, layer)
