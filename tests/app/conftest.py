@@ -4,15 +4,17 @@ import gc
 
 import numpy as np
 import pytest
+import rasterio
 from PySide6.QtCore import QPoint, QPointF, Qt, QTimer
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
+from rooftrace.files.bundled import SAMPLES
 from rooftrace_app.shell.launch import configure_application
 from rooftrace_app.shell.window import MainWindow
 from rooftrace_app.state.worker import Worker
-from support.drawn import estate
+from support.drawn import estate, save
 
 
 class Analyst:
@@ -165,4 +167,18 @@ def at_work(analyst, tmp_path):
     analyst.settle()
     analyst.view.canvas.setFocus()
     assert list(analyst.statuses) == [1, 2, 3, 4]
+    return analyst
+
+
+@pytest.fixture
+def on_suburb(analyst, tmp_path):
+    """A corner of the rendered suburb, open under the default method."""
+    with rasterio.open(SAMPLES / "suburb_colour_50cm.tif") as sample:
+        pixels = np.moveaxis(sample.read(window=((0, 220), (0, 260))), 0, -1)
+        path = save(tmp_path / "suburb.tif", pixels, crs=sample.crs, transform=sample.transform)
+    analyst.window.documents.open(path)
+    analyst.qtbot.waitUntil(lambda: analyst.view is not None, timeout=200_000)
+    analyst.settle()
+    analyst.view.canvas.setFocus()
+    assert len(analyst.statuses) >= 6
     return analyst

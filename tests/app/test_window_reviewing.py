@@ -1,9 +1,15 @@
 """Reviewing in the window: Why?, the table, the gallery and a reference."""
 
+import re
+
+import numpy as np
 import pytest
+import shapely
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QApplication
 
+from rooftrace.review import zoning
+from rooftrace.review.marked_areas import SEARCH_AREA
 from support.drawn import RHOMBUS, ROOFS, draw, iou, save
 from support.keys import CTRL
 
@@ -79,3 +85,17 @@ def test_marking_many_says_how_many_marks_it_overruled(at_work):
     a.press(Qt.Key_A, CTRL)
     a.type("c")
     assert a.view.status.message.text().startswith("This changed 2 of your earlier marks")
+
+
+def test_why_names_the_search_area_and_says_how_much_roof_evidence_an_empty_place_has(on_suburb):
+    a = on_suburb
+    row = a.workspace.rows.row(len(a.workspace.rows) - 1)
+    grid = np.mgrid[10:100:5, 10:100:5].reshape(2, -1).T
+    clearance = shapely.distance(shapely.points(grid), shapely.union_all(a.workspace.detection.candidates["outline"]))
+    a.click(*grid[clearance.argmax()])
+    a.qtbot.waitUntil(lambda: "There is no roof evidence here" in a.view.why.text.toPlainText())
+    assert re.search(r"at most a \d+% chance", a.view.why.text.toPlainText())
+    a.workspace.edit(lambda project: zoning.add_area(project, SEARCH_AREA, shapely.box(0, 0, 60, 60)))
+    a.settle()
+    a.click(row["coord_j"], row["coord_i"])
+    assert a.view.why.text.toPlainText().startswith("This is outside the search area")

@@ -89,7 +89,7 @@ def test_each_preset_shows_its_own_layers_and_sliders_and_keeps_its_tuning(analy
         assert sorted([*a.view.settings.controls, "network"]) == sorted(preset.setting_names)
         a.workspace.show_layers(set(preset.layers))
         a.type("wn")
-        assert a.workspace.up_to_date and "f, share with no line" in a.view.why.text.toPlainText()
+        assert a.workspace.up_to_date and "outline with no edge (f)" in a.view.why.text.toPlainText()
     assert a.workspace.settings.min_area == 123
 
 
@@ -126,6 +126,7 @@ def test_a_dragged_slider_tells_the_targets_gained_and_lost_for_a_moment(at_work
 def test_the_source_of_edges_is_chosen_in_front_and_brings_its_own_groups(at_work):
     a = at_work
     panel = a.view.settings
+    panel.advanced.heading.click()
     assert panel.controls["corner_tolerance"].isVisible() and not panel.folds["roof edges"].isVisible()
     a.pick(panel.controls["edge_source"].box, "roofs")
     assert a.workspace.up_to_date and a.workspace.settings.edge_source == "roofs"
@@ -186,6 +187,24 @@ def test_old_settings_say_that_their_tolerances_do_not_decide_and_a_button_mends
     a.push(panel.decide)
     assert a.workspace.settings.test_gaps
     assert not panel.undecided.isVisible()
+    panel.advanced.heading.click()
     panel.folds["endpoint graph"].heading.click()
     assert panel.controls["greatest_gap"].isVisible()
     assert not panel.controls["tee_distance"].isVisible()
+
+
+def test_the_ratios_and_their_curves_follow_the_marks_and_a_click_on_the_ring_moves_the_slider(at_work):
+    a = at_work
+    a.type("nccc")
+    a.workspace.set_value("min_area", 1600)
+    a.settle()
+    assert a.view.marking.counts.text().startswith("Correct: 1 kept, 2 lost")
+    widget = a.view.settings.controls["min_area"].curve
+    a.qtbot.waitUntil(lambda: widget.curve is not None and widget.curve.best is not None, timeout=60_000)
+    best = widget.curve.values[widget.curve.best]
+    a.push(widget, QPoint(round(widget._position_of(best)), 10))
+    assert a.workspace.settings.min_area == best < 1200
+    assert a.view.marking.counts.text().startswith("Correct: 3 kept, 0 lost")
+    a.press(Qt.Key_Z, CTRL)
+    a.press(Qt.Key_T, CTRL)
+    assert a.workspace.settings.min_area == best

@@ -4,14 +4,16 @@ from functools import partial
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QWidget
+from PySide6.QtWidgets import QComboBox, QLabel, QWidget
 
 from rooftrace.networks.choice import chosen_network
 from rooftrace.networks.description import NETWORKS
 from rooftrace.pipeline.idle import idle_settings, tolerances_decide, with_deciding_tolerances
 from rooftrace.pipeline.presets import DECLARATIONS, defaults_of, presets, uses_network
 from rooftrace_app.panels.plots import PhiPlot
-from rooftrace_app.panels.slider import SettingControl, control_for
+from rooftrace_app.panels.ratio_curve import LEGEND
+from rooftrace_app.panels.slider import SettingControl, Slider, control_for
+from rooftrace_app.state.curves import RatioCurves
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import (
     Fold,
@@ -26,16 +28,21 @@ from rooftrace_app.ui.widgets import (
     widget_of,
 )
 
+_CURVES_HELP = (
+    "What each slider would do with your marks over its range. Lower is better; click a curve to go there.\n"
+    "Until you have swept for misses, the blue line is dotted, and is the share of your marked buildings that is lost."
+)
 _UNDECIDED = "With these settings the tolerances decide little."
 
 
 class SettingsPanel(QWidget):
     """The Settings panel. Its controls are built anew for each preset, from the settings' declarations."""
 
-    def __init__(self, workspace: Workspace, canvas: QWidget) -> None:
+    def __init__(self, workspace: Workspace, canvas: QWidget, curves: RatioCurves) -> None:
         super().__init__()
         self._workspace = workspace
         self._canvas = canvas
+        self._curves = curves
         self._shown_preset = ""
         self.controls: dict[str, SettingControl] = {}
         self.folds: dict[str, Fold] = {}
@@ -60,12 +67,17 @@ class SettingsPanel(QWidget):
         head.setStretch(1, 1)
         self.advice = label(quiet=True, wrap=True)
         self.advice.setContentsMargins(6, 0, 6, 4)
+        self.legend = QLabel(LEGEND, textFormat=Qt.TextFormat.RichText)
+        self.legend.setToolTip(tooltip(_CURVES_HELP))
+        self.legend.setContentsMargins(self.advice.contentsMargins())
+        self.legend.hide()
         self.decide = button("Let them decide", self._let_tolerances_decide)
         self.undecided = widget_of(row(label(_UNDECIDED, wrap=True), self.decide, margin=6))
-        self.setLayout(column(head, self.advice, self.undecided, self._area, spacing=0))
+        self.setLayout(column(head, self.advice, self.legend, self.undecided, self._area, spacing=0))
         self.setFocusProxy(self.preset)
         workspace.settings_changed.connect(self._show)
         workspace.scene_changed.connect(self._show)
+        curves.changed.connect(self._show_curves)
         self._show()
 
     def _show(self) -> None:
@@ -83,6 +95,15 @@ class SettingsPanel(QWidget):
         for stage, fold in self.folds.items():
             fold.setVisible(not idle.issuperset(self._folded[stage]))
         self.undecided.setVisible(not tolerances_decide(settings))
+
+    def _show_curves(self) -> None:
+        """Show the curves under their sliders, and their legend in place of the method's advice."""
+        curves = self._curves.curves
+        for name, control in self.controls.items():
+            if isinstance(control, Slider):
+                control.curve.show_curve(curves.get(name))
+        self.legend.setVisible(bool(curves))
+        self.advice.setVisible(not curves)
 
     def _build(self) -> None:
         preset = self._workspace.preset
@@ -105,7 +126,11 @@ class SettingsPanel(QWidget):
             if names
         }
         basic = self._build_controls([name for name in basic_names if name != "network"])
-        page = column(basic, self.plot, label("Advanced", quiet=True), *self.folds.values(), None, spacing=3)
+        groups = widget_of(column(self.plot, *self.folds.values(), spacing=3))
+        self.advanced = Fold("Advanced: the earlier stages", lambda: groups)
+        groups.setParent(self.advanced)
+        groups.hide()
+        page = column(basic, self.advanced, None, spacing=3)
         page.setContentsMargins(6, 0, 6, 6)
         self._area.setWidget(widget_of(page))
 

@@ -4,13 +4,14 @@ import math
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QLabel, QLineEdit, QSizePolicy, QSlider, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLabel, QLineEdit, QSizePolicy, QSlider, QStyle, QWidget
 
 from rooftrace.pipeline.limits import phi_range, slider_maximum
 from rooftrace.pipeline.presets import DECLARATIONS, choices
 from rooftrace.pipeline.settings import Settings
+from rooftrace_app.panels.ratio_curve import RatioCurve
 from rooftrace_app.ui.number_box import NumberBox
-from rooftrace_app.ui.widgets import icon_button, ignore_wheel, label, named, row, tooltip
+from rooftrace_app.ui.widgets import column, icon_button, ignore_wheel, label, named, row, tooltip
 
 _MAX_POSITIONS = 1000
 _LONGEST_CAPTION = "Φwmax ≤ 0.00–0.00"
@@ -134,7 +135,9 @@ class Slider(SettingControl):
         for widget in (self.slider, self.box):
             ignore_wheel(widget)
         self.title = self.caption()
-        self.setLayout(row(self.title, self.slider, self.box, self.reset, spacing=3))
+        self.curve = RatioCurve(self._position_of)
+        self.curve.picked.connect(lambda value: self._report_edit(value, None))
+        self.setLayout(row(self.title, column(self.slider, self.curve, spacing=0), self.box, self.reset, spacing=3))
 
     def show_settings(self, settings: Settings) -> None:
         super().show_settings(settings)
@@ -158,8 +161,17 @@ class Slider(SettingControl):
             if abs(self.box.value() - value) > 1e-9:
                 self.box.setValue(value)
             if self._value_at(self.slider.value()) != value:
-                share = (value - self.declaration.low) / (self._track_maximum - self.declaration.low)
-                self.slider.setValue(round(share ** (1 / self._track_exponent) * self.slider.maximum()))
+                self.slider.setValue(round(self._share_of(value) * self.slider.maximum()))
+
+    def _share_of(self, value: float) -> float:
+        """Return how far along the track a value lies, from 0 to 1."""
+        share = (value - self.declaration.low) / (self._track_maximum - self.declaration.low)
+        return min(share, 1) ** (1 / self._track_exponent)
+
+    def _position_of(self, value: float) -> float:
+        """Return the x of the middle of the handle when it stands at a value."""
+        handle = self.slider.style().pixelMetric(QStyle.PixelMetric.PM_SliderLength)
+        return handle / 2 + self._share_of(value) * (self.slider.width() - handle)
 
     def _value_at(self, position: int) -> float:
         """Return the setting's value at a position of the slider, rounded to the setting's step."""

@@ -150,6 +150,6 @@ def _explanation_html(why: Explanation, prefix: str = "") -> str:
     ]
     return (
         f'<b>{prefix}<span style="color: {green if why.accepted else red}">{html.escape(why.verdict)}</span></b>'
-        f"<br>{_as_html(why.origin)}"
+        f"<br>{_as_html(why.reason + ' ' + why.origin)}"
         f'<table width="100%" cellspacing="0" cellpadding="0">{"".join(lines)}</table>'
     )

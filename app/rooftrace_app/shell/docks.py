@@ -27,7 +27,7 @@ class Docks(QObject):
             dock.setObjectName(name)
             dock.setWidget(panel)
             action = dock.addAction(f"Go to {name}")
-            action.setShortcut(f"Ctrl+{number}")
+            action.setShortcut(f"Ctrl+{number}" if number < 10 else "")
             action.triggered.connect(lambda checked, dock=dock: _focus_dock(dock))
             menu.addAction(action)
             dock.visibilityChanged.connect(lambda visible: self._title_bar_timer.start())
@@ -47,7 +47,7 @@ class Docks(QObject):
         docks = self._docks
         for name, dock in docks.items():
             dock.setFloating(False)
-            frame.addDockWidget(_LEFT if name in ("Layers", "Settings") else _RIGHT, dock)
+            frame.addDockWidget(_LEFT if name in ("Layers", "Tune") else _RIGHT, dock)
             # At once, or the window would grow to hold them all one above another.
             if name in _TABBED_WITH_TARGETS:
                 frame.tabifyDockWidget(docks["Targets"], dock)
@@ -58,7 +58,7 @@ class Docks(QObject):
         frame.resizeDocks(
             [docks["Layers"], docks["Review"]], [22 * line_height, 23 * line_height], Qt.Orientation.Horizontal
         )
-        heights = {"Settings": 400, "Layers": 270, "Review": 100, "Targets": 330, "Why?": 215}
+        heights = {"Tune": 400, "Layers": 270, "Review": 100, "Targets": 330, "Why?": 215}
         frame.resizeDocks([docks[name] for name in heights], list(heights.values()), Qt.Orientation.Vertical)
 
     def dismantle(self) -> None:

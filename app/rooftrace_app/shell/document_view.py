@@ -54,7 +54,7 @@ class DocumentView(QObject):
         self.reviewing = Reviewing(workspace, self.model, self.canvas)
         self.curves = RatioCurves(workspace)
         self.layers = LayersPanel(workspace)
-        self.settings = SettingsPanel(workspace, self.canvas)
+        self.settings = SettingsPanel(workspace, self.canvas, self.curves)
         self.marking = MarkingPanel(workspace, frame.commands, self.canvas)
         self.gallery = Gallery(workspace, self.model)
         self.targets = TargetsPanel(workspace, self.model, self.gallery, frame.commands, self.canvas)
@@ -67,7 +67,7 @@ class DocumentView(QObject):
         self.scene_dialog: SceneDialog | None = None
         frame.statusBar().addPermanentWidget(self.status, 1)
         self._panels: dict[str, QWidget] = {
-            "Settings": self.settings,
+            "Tune": self.settings,
             "Layers": self.layers,
             "Review": self.marking,
             "Targets": self.targets,

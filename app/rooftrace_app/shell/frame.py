@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QSize, Signal
+from PySide6.QtCore import QByteArray, QSize, Qt, Signal
 from PySide6.QtGui import QActionGroup
-from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QWidget
+from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QToolButton, QWidget
 
 from rooftrace.files.bundled import sample_images
 from rooftrace.review.recovery import unnamed_projects
@@ -86,11 +86,23 @@ class Frame(QMainWindow):
         self.tool_bar.setMovable(False)
         self.tool_bar.setIconSize(QSize(20, 20))
         self.tool_bar.toggleViewAction().setVisible(False)
-        for name in TOOL_BAR.split():
-            if name == "|":
+        for name, text in TOOL_BAR.items():
+            if name.startswith("-"):
                 self.tool_bar.addSeparator()
+                continue
+            button = QToolButton(autoRaise=True)
+            button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+            button.setIconSize(self.tool_bar.iconSize())
+            if name.startswith(">"):
+                button.setText(text)
+                button.setMenu(menu := QMenu(button))
+                button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+                menu.addActions([self.commands[tool] for tool in MENUS["&Tools"] if tool not in TOOL_BAR])
             else:
-                self.tool_bar.addAction(self.commands[name])
+                button.setDefaultAction(self.commands[name])
+            if text:
+                button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+            self.tool_bar.addWidget(button)
 
     def _list_recent(self) -> None:
         unnamed = [(f"Unnamed: {path.stem.rpartition('.')[0]}", path) for path in unnamed_projects()]

@@ -26,7 +26,7 @@ MENUS: dict[str, dict[str, Command]] = {
         ">recent": Command("Open &recent"),
         ">samples": Command("Open sa&mple"),
         "save_as": Command("&Save project as…", "Ctrl+S Ctrl+Shift+S", "save"),
-        "export": Command("&Export targets…", "Ctrl+E", "export", "Export"),
+        "export": Command("&Export targets…", "Ctrl+E", "export"),
         "export_map": Command("Export the &updated map…", "Ctrl+Shift+E"),
         "-1": Command(""),
         "scene": Command("&Image properties…", "Ctrl+I"),
@@ -75,7 +75,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "promote": Command("&Add the rejected candidate as a missed building", "A"),
         "merge": Command("&Merge the selected targets", "G", "merge"),
         "-3": Command(""),
-        "sweep": Command("S&weep for misses: this screen is checked", "K"),
+        "sweep": Command("S&weep for misses: this screen is checked", "K", "sweep"),
         "sweep_again": Command("&Start the sweep again"),
         "-4": Command(""),
         "check": Command("Chec&k before export", "F7", "check"),
@@ -101,7 +101,7 @@ MENUS: dict[str, dict[str, Command]] = {
     },
     "&Tools": {
         "tool_select": Command("&Select and ask why", "V", "select"),
-        "tool_trace": Command("&Trace a building, by clicks or a box", "T", "trace", "Missed"),
+        "tool_trace": Command("&Trace a building, by clicks or a box", "T", "trace"),
         "tool_count": Command("Count a missed &building as a point", "Shift+T", "count"),
         "tool_polygon": Command("Draw a missed building: &polygon", "M", "polygon"),
         "tool_rectangle": Command("Draw a missed building: &rectangle", "R", "rectangle"),
@@ -143,8 +143,30 @@ MENUS: dict[str, dict[str, Command]] = {
     },
 }
 COMMANDS = {name: command for menu in MENUS.values() for name, command in menu.items() if name[0] not in "->"}
-# Names of commands; "|" is a separator.
-TOOL_BAR = "open save_as export | undo redo | " + " ".join(MENUS["&Tools"]) + " merge square | fit orbit"
+TOOL_BAR = {
+    "open": "Open",
+    "save_as": "",
+    "undo": "",
+    "redo": "",
+    "-1": "",
+    "tool_select": "Select",
+    "tool_trace": "Trace",
+    "tool_count": "Count",
+    "tool_rectangle": "Draw",
+    "tool_edit": "Edit",
+    "tool_divide": "Divide",
+    "merge": "Merge",
+    "square": "Square",
+    ">more": "More tools",
+    "-2": "",
+    "fit": "Fit",
+    "orbit": "3-D",
+    "-3": "",
+    "sweep": "Sweep",
+    "check": "Check",
+    "export": "Export",
+}
+"""The label of each button, in the order of the job. The submenu holds the other tools."""
 _ICON_COLOURS = {"correct": "#00a37a", "false": "#e0561a"}
 
 
@@ -156,7 +178,7 @@ def make_actions(parent: QWidget) -> dict[str, QAction]:
         actions[name] = action = QAction(command.text, parent)
         action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
         action.setToolTip(plain_text(command) + (f"  ({key_names(command)[0]})" if command.keys else ""))
-        action.setIconText(command.button_text)
+        action.setIconText(command.button_text or TOOL_BAR.get(name, ""))
         # A held key must not mark a whole row of targets unseen.
         action.setAutoRepeat(name in ("next", "previous", "undo", "redo", "zoom_in", "zoom_out"))
         if command.icon:

@@ -20,6 +20,16 @@ _SHARED_EVIDENCE = (
     EvidenceLine("mean_luminance", "luminance", "{mean_luminance:.4g} ± {std_luminance:.3g}"),
 )
 
+_PLAIN_REASONS = {
+    "min_score": "It does not look enough like a building.",
+    "min_area": "It is too small.",
+    "max_area": "It is too large.",
+    "min_height": "It is level with the ground.",
+    "phi_f": "Too much of its outline has no straight edge under it.",
+    "phi_w": "Its corners are too far from right angles.",
+    "phi_wmax": "One of its corners is too far from a right angle.",
+}
+
 _HEIGHT_SOURCES = {
     "shadow": "from the shadow",
     "wall": "from the foot of the walls",
@@ -48,6 +58,7 @@ class Explanation(NamedTuple):
     origin: str
     limits: list[LimitLine]
     evidence: dict[str, str]
+    reason: str = ""  # the verdict in plain words, with what would change it
 
 
 def explain(detection: Detection, index: int) -> Explanation:
@@ -56,6 +67,7 @@ def explain(detection: Detection, index: int) -> Explanation:
     leader = detection.leaders[index]
     limits = []
     failed_labels = []
+    reasons = []
     for check in checks(detection.candidates.take([index]), detection.settings):
         value = check.values[0]
         limit = check.limits[0]
@@ -72,9 +84,11 @@ def explain(detection: Detection, index: int) -> Explanation:
             )
         if not passed:
             failed_labels.append(DECLARATIONS[check.setting].label)
+            advice = f"{'Raise' if check.at_most else 'Lower'} {failed_labels[-1]} to accept it."
+            reasons.append(f"{_PLAIN_REASONS.get(check.setting, '')} {advice}".strip())
     if row.get(LOST_AT):
         verdict = f"Lost at {row[LOST_AT]}"
-        limits = []
+        limits, reasons = [], []
     elif failed_labels:
         verdict = "Rejected by " + " and ".join(failed_labels)
     else:
@@ -88,7 +102,7 @@ def explain(detection: Detection, index: int) -> Explanation:
     evidence = {line.label: line.form.format(**row) for line in lines if _is_known(row.get(line.column))}
     if row["method"] == "cycle" and detection.abandoned:
         evidence["search"] = work_limit_remark(detection)
-    return Explanation(bool(leader >= 0), verdict, origin + ".", limits, evidence)
+    return Explanation(bool(leader >= 0), verdict, origin + ".", limits, evidence, " ".join(reasons))
 
 
 def open_gap(detection: Detection, index: int) -> np.ndarray:

@@ -13,7 +13,7 @@ GAP_ENDS = ("gap_x0", "gap_y0", "gap_x1", "gap_y1")
 """Columns, in source pixels: the gap that the tolerances left open in a lost roof. NaN if it has none."""
 CYCLE_LINES = "cycle_lines"
 """A column: how many lines close a roof whose outline is its region's. Its `support` is then the cycle's outline."""
-SHAPE_MEASURES = {"f": "f, share with no line", "w": "w, mean skew", "wmax": "wmax, worst skew"}
+SHAPE_MEASURES = {"f": "outline with no edge (f)", "w": "corners out of square (w)", "wmax": "worst corner (wmax)"}
 
 
 class Check(NamedTuple):
