@@ -7,7 +7,7 @@ from rooftrace_app.shell.frame import Frame
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 _RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
-_TABBED_WITH_TARGETS = ("Sweep", "Teach", "Reference")
+_TABBED_WITH_TARGETS = ("Sweep", "Teach", "Reference", "Check")
 _LAYOUT_VERSION = 4
 
 

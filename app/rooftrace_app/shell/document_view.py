@@ -16,6 +16,7 @@ from rooftrace_app.dialogs.exporter import Exporter
 from rooftrace_app.dialogs.height import HeightDialog
 from rooftrace_app.dialogs.orbit import OrbitView
 from rooftrace_app.dialogs.scene import SceneDialog
+from rooftrace_app.panels.check import CheckPanel
 from rooftrace_app.panels.gallery import Gallery
 from rooftrace_app.panels.layers import LayersPanel
 from rooftrace_app.panels.marking import MarkingPanel
@@ -33,6 +34,7 @@ from rooftrace_app.shell.file_commands import FileCommands
 from rooftrace_app.shell.frame import Frame
 from rooftrace_app.shell.place import Place
 from rooftrace_app.shell.reviewing import Reviewing
+from rooftrace_app.state.checking import CheckState
 from rooftrace_app.state.curves import RatioCurves
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
@@ -62,6 +64,8 @@ class DocumentView(QObject):
         self.reference = ReferencePanel(workspace, frame.commands["reference"])
         self.sweep = SweepPanel(workspace, frame.commands, self.canvas)
         self.teaching = TeachingPanel(workspace, frame.commands)
+        self.check_state = CheckState(workspace)
+        self.check = CheckPanel(workspace, self.check_state, self.canvas)
         self.status = Status(workspace, self.canvas)
         self.exporter = Exporter(frame, workspace, frame.preferences, frame.questions, self.model.listed_rows)
         self.scene_dialog: SceneDialog | None = None
@@ -75,6 +79,7 @@ class DocumentView(QObject):
             "Teach": self.teaching,
             "Reference": self.reference,
             "Why?": self.why,
+            "Check": self.check,
         }
         self._docks = Docks(frame, self._panels)
         self._files = FileCommands(frame, workspace, self._docks, self.reference, self.teaching)
@@ -181,6 +186,7 @@ class DocumentView(QObject):
             "reset_layout": self._docks.reset_layout,
         }
         tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
+        handlers |= self.check.handlers(lambda: self._docks.bring_forward("Check"))
         return handlers | tools | self._files.handlers() | self.reviewing.handlers() | self.attributes.handlers()
 
     def _export_map(self) -> None:
