@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rooftrace.errors import RooftraceError
+from rooftrace.files.in_use import replace_when_free
 from rooftrace.files.sources import IMAGE_ENDINGS, SQLITE_JOURNALS, beside, world_files
 from rooftrace.files.writing import Replacement, check_writable, real_path, same_file
 from rooftrace.imagery.placement import read_crs
@@ -34,18 +35,20 @@ def add_companions(path: Path, scratch: Path, replacement: Replacement, inputs: 
         projection = written.pop(".prj", None)
         _add_projection(path, projection, replacement, inputs)
         for ending, file in written.items():
-            file.replace(replacement.scratch_for(_part_path(path, ending)))
+            replace_when_free(file, replacement.scratch_for(_part_path(path, ending)))
         stale = beside(_beside_its_parts(path), *_SHAPEFILE_INDEXES, *(_SHAPEFILE_CODINGS if path.exists() else ()))
     elif path.suffix.lower() in (".csv", ".tsv"):
         if projection := written.pop(".prj", None):
             _add_projection(path, projection, replacement, inputs)
         for ending, file in written.items():
-            file.replace(replacement.scratch_for(_part_path(path, ending)))
+            replace_when_free(file, replacement.scratch_for(_part_path(path, ending)))
         stale = []
     else:
         target = real_path(path)
         for ending, file in written.items():
-            file.replace(replacement.scratch_for(target.with_name(target.name + ending.removeprefix(path.suffix))))
+            replace_when_free(
+                file, replacement.scratch_for(target.with_name(target.name + ending.removeprefix(path.suffix)))
+            )
         stale = beside(target, *_STALE.get(path.suffix.lower(), ()), whole_name=True)
     for file in stale:
         replacement.remove(file)
@@ -64,7 +67,7 @@ def _add_projection(path: Path, new: Path | None, replacement: Replacement, inpu
                 f"{path}: would change {target.name}, which belongs to another file; choose another name"
             )
     elif new:
-        new.replace(replacement.scratch_for(target))
+        replace_when_free(new, replacement.scratch_for(target))
     else:
         replacement.remove(target)
 

@@ -29,6 +29,7 @@ from rooftrace.imagery.description import describe
 from rooftrace.pipeline.layers import RESULT_LAYERS
 from rooftrace.pipeline.presets import DECLARATIONS, presets
 from rooftrace.review.kinds import CHANGES, GONE, NEW, is_change
+from rooftrace.version import VERSION
 
 # Lengths are in points.
 _MARGIN = 42
@@ -82,7 +83,7 @@ def write(results: Results, path: Path) -> list[str]:
     ]
     story = [
         _text(f"{'Changes' if results.comparison else 'Buildings'} in {readable(scene.path.name)}", _TITLE),
-        _text(f"{len(results.rows)} targets, found by Rooftrace's {preset.name} preset. {date.today().isoformat()}"),
+        _text(f"{len(results.rows)} targets, found by Rooftrace {VERSION}'s {preset.name} preset. {date.today()}"),
         platypus.Spacer(0, 6),
         _map_picture(results),
         platypus.Paragraph(legend, _BODY),
@@ -98,7 +99,7 @@ def write(results: Results, path: Path) -> list[str]:
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
     stream = io.BytesIO()
     document = platypus.SimpleDocTemplate(
-        stream, pagesize=A4, title=readable(scene.path.name), creator="Rooftrace", **margins
+        stream, pagesize=A4, title=readable(scene.path.name), creator=f"Rooftrace {VERSION}", **margins
     )
     document.build(story, onFirstPage=_number_page, onLaterPages=_number_page)
     path.write_bytes(stream.getbuffer())

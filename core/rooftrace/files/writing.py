@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.in_use import delete_when_free, replace_when_free
 
 _BACKUP_NAME = "earlier"
 _Held = TypeVar("_Held")
@@ -135,7 +136,7 @@ class Replacement:
             for target, scratch in self._scratch_files.items():
                 with reporting(target):
                     touched.append(target)
-                    scratch.replace(target) if scratch else target.unlink(missing_ok=True)
+                    replace_when_free(scratch, target) if scratch else delete_when_free(target)
             for path, change in self._in_place_changes.items():
                 with reporting(path):
                     change()
@@ -153,9 +154,9 @@ class Replacement:
             return
         try:
             if not os.path.lexists(backup):
-                target.unlink(missing_ok=True)
+                delete_when_free(target)
             else:
-                backup.replace(target)
+                replace_when_free(backup, target)
         except OSError:
             del self._scratch_folders[target]  # it holds the only copy of the earlier file
 
