@@ -1,6 +1,7 @@
 """Sweeping an image in the window."""
 
 import numpy as np
+import shapely
 from PySide6.QtCore import Qt
 
 from rooftrace.review.project import Project
@@ -24,11 +25,12 @@ def test_a_sweep_shows_every_pixel_and_is_saved_and_undone(at_work):
 def test_a_mark_during_a_sweep_leaves_the_view_on_its_screen(at_work):
     a = at_work
     a.type("k")
-    screen = a.view.canvas.window_in_view
+    screen = a.view.canvas.view
     a.click(50, 35)
     a.type("x")
     assert a.statuses[1] == "false"
-    assert a.view.canvas.window_in_view == screen
+    assert a.view.canvas.view == screen
     a.type("k")
     checked = a.workspace.project.review.areas.checked
-    assert checked.bounds[2:] == tuple(edge - 0.5 for edge in screen.clipped(a.workspace.scene.shape)[:1:-1])
+    rows, cols = a.workspace.scene.shape
+    assert checked.equals(shapely.box(*screen.bounds) & shapely.box(-0.5, -0.5, cols - 0.5, rows - 0.5))

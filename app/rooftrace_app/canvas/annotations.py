@@ -1,31 +1,42 @@
 """What is drawn straight on the screen, over the pictures: numbers, the selection and hints."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPen, QPixmap
 
+from rooftrace.display.signs import HOUSE_SIDE_M, RING_RADIUS_PX, outline_sides
+from rooftrace.geometry import sketching
 from rooftrace.geometry.rasterising import sides_of
-from rooftrace.geometry.sketching import outline_centroids
 from rooftrace.geometry.snapping import Snap
 from rooftrace.pipeline.explanation import open_gap
-from rooftrace.pipeline.layers import ORANGE, PURPLE, VERMILION
+from rooftrace.pipeline.layers import ORANGE, PURPLE, VERMILION, WHITE
 from rooftrace_app.canvas.viewer import Viewer
 
 _MAX_NUMBERS = 250
 _MIN_NUMBERED_SIDE_PX = 60  # screen pixels across; a number would hide too much of a smaller roof
 _MAX_HIGHLIGHTS = 200
-_CASING_COLOUR = QColor(0, 0, 0, 160)
+_CASING_COLOUR = QColor(0, 0, 0, 190)
 _SNAP_COLOUR = QColor("#ff40ff")
-_SNAP_RADIUS_PX = 8  # screen pixels
+_MARK_COLOUR = "#ff7ad0"
+# Screen pixels.
+_SNAP_RADIUS_PX = 8
+_BRACKET_GAP_PX = 9
+_BRACKET_PX = 9
+_BELOW_RING_PX = RING_RADIUS_PX + 10
 
 
 def draw_lines(
     painter: QPainter, canvas: Viewer, lines: np.ndarray, colour: str, width: float, dashed: bool = False
 ) -> None:
     """Draw (n, 2, 2) lines, given in image pixels, with a dark casing. `width` is in screen pixels."""
-    strokes = [QLineF(*ends) for ends in canvas.to_screen(lines).reshape(-1, 4).tolist()]
+    _draw_on_screen(painter, canvas.to_screen(lines), colour, width, dashed)
+
+
+def _draw_on_screen(painter: QPainter, lines: np.ndarray, colour: str, width: float, dashed: bool = False) -> None:
+    strokes = [QLineF(*ends) for ends in lines.reshape(-1, 4).tolist()]
     style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
     for pen in (QPen(_CASING_COLOUR, width + 2), QPen(QColor(colour), width, style)):
         pen.setCapStyle(Qt.PenCapStyle.RoundCap)
@@ -43,7 +54,7 @@ def draw_handles(painter: QPainter, canvas: Viewer, points: np.ndarray) -> None:
 
 def draw_outlines(painter: QPainter, canvas: Viewer, outlines: np.ndarray, dashed: bool = False) -> None:
     """Draw outlines that are being changed, given in image pixels."""
-    draw_lines(painter, canvas, sides_of(outlines[:_MAX_HIGHLIGHTS])[0], "#ffffff", 1.5, dashed)
+    draw_lines(painter, canvas, _sides_of(canvas, outlines[:_MAX_HIGHLIGHTS]), WHITE, 1.5, dashed)
 
 
 def draw_snap(painter: QPainter, canvas: Viewer, snap: Snap | None) -> None:
@@ -58,17 +69,23 @@ def draw_snap(painter: QPainter, canvas: Viewer, snap: Snap | None) -> None:
 def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
     """Draw the numbers of the targets in view that are large enough for one, unless they are too many."""
     rows = canvas.workspace.rows
-    view = canvas.window_in_view
-    x = rows["coord_j"]
-    y = rows["coord_i"]
-    in_view = (x > view.left) & (x < view.right) & (y > view.top) & (y < view.bottom)
-    numbered = np.flatnonzero(in_view & (rows["area_px"] > (_MIN_NUMBERED_SIDE_PX / canvas.magnification) ** 2))
+    is_point = rows["area_px"] == 0
+    house_px = HOUSE_SIDE_M / min(canvas.workspace.scene.nominal_size)
+    is_large = np.where(is_point, house_px**2, rows["area_px"]) > (_MIN_NUMBERED_SIDE_PX / canvas.magnification) ** 2
+    large = np.flatnonzero(is_large)
+    numbered = large[canvas.view.holds(np.column_stack([rows["coord_j"][large], rows["coord_i"][large]]))]
     if len(numbered) <= _MAX_NUMBERS:
-        positions = canvas.to_screen(outline_centroids(rows["outline"][numbered]))
-        for number, (left, top) in zip(rows["target_id"][numbered].tolist(), positions.tolist(), strict=True):
-            tag = _tag(str(number), canvas.devicePixelRatioF())
-            size = tag.deviceIndependentSize()
-            painter.drawPixmap(round(left - size.width() / 2), round(top - size.height() / 2), tag)
+        positions = canvas.to_screen(sketching.outline_centroids(rows["outline"][numbered]))
+        positions[is_point[numbered], 1] += _BELOW_RING_PX
+        draw_tags(painter, canvas, list(map(str, rows["target_id"][numbered].tolist())), positions)
+
+
+def draw_tags(painter: QPainter, canvas: Viewer, texts: Sequence[str], positions: np.ndarray) -> None:
+    """Draw short texts with their middles at (n, 2) positions in the widget."""
+    for text, (x, y) in zip(texts, positions.tolist(), strict=True):
+        tag = _tag(text, canvas.devicePixelRatioF())
+        size = tag.deviceIndependentSize()
+        painter.drawPixmap(round(x - size.width() / 2), round(y - size.height() / 2), tag)
 
 
 def draw_selection(painter: QPainter, canvas: Viewer) -> None:
@@ -79,7 +96,10 @@ def draw_selection(painter: QPainter, canvas: Viewer) -> None:
         canvas.window_in_view.grown(50).holds(np.column_stack([selected["coord_j"], selected["coord_i"]]))
     )
     outlines = selected["outline"] if len(selected) == 1 else selected["outline"][near[:_MAX_HIGHLIGHTS]]
-    draw_lines(painter, canvas, sides_of(outlines)[0], "#00f0ff", 2.4)
+    sides = _sides_of(canvas, outlines)
+    draw_lines(painter, canvas, sides, WHITE, 2.4)
+    if len(selected) == 1 and len(sides):
+        _draw_on_screen(painter, _brackets_around(canvas.to_screen(sides[:, 0])), WHITE, 2.0)
     if len(selected) == 1 and isinstance(edges := selected.optional("height_lines")[0], np.ndarray):
         draw_lines(painter, canvas, edges, PURPLE, 2.0)
     if (
@@ -93,15 +113,31 @@ def draw_selection(painter: QPainter, canvas: Viewer) -> None:
         draw_lines(painter, canvas, open_gap(workspace.detection, workspace.inspected), VERMILION, 5.0)
 
 
+def draw_marked(painter: QPainter, canvas: Viewer) -> None:
+    """Draw the lines that point a place out."""
+    draw_lines(painter, canvas, canvas.marked, _MARK_COLOUR, 3.0)
+
+
 def draw_caption(painter: QPainter, canvas: Viewer, text: str) -> None:
-    """Draw a hint at the top of the canvas."""
+    """Draw a hint at the top of the canvas, clear of the north arrow."""
     flags = Qt.AlignmentFlag.AlignHCenter | Qt.TextFlag.TextWordWrap
-    box = painter.boundingRect(QRectF(24, 14, canvas.width() - 48, 200), flags, text)
+    box = painter.boundingRect(QRectF(76, 14, canvas.width() - 152, 200), flags, text)
     painter.setPen(Qt.PenStyle.NoPen)
     painter.setBrush(QColor(0, 0, 0, 190))
     painter.drawRoundedRect(box.adjusted(-10, -5, 10, 5), 5, 5)
     painter.setPen(QColor("white"))
     painter.drawText(box, flags, text)
+
+
+def _sides_of(canvas: Viewer, outlines: np.ndarray) -> np.ndarray:
+    return outline_sides(outlines, 1 / canvas.magnification)[0]
+
+
+def _brackets_around(positions: np.ndarray) -> np.ndarray:
+    """Return the (8, 2, 2) strokes of corner marks around (n, 2) positions. They show on a white roof too."""
+    corners = sketching.box(positions.min(axis=0) - _BRACKET_GAP_PX, positions.max(axis=0) + _BRACKET_GAP_PX)
+    inwards = np.sign(corners.mean(axis=0) - corners) * _BRACKET_PX
+    return np.concatenate([np.stack([corners, corners + inwards * axis], axis=1) for axis in np.eye(2)])
 
 
 @lru_cache(maxsize=2048)

@@ -1,20 +1,32 @@
 """The canvas: it asks for pictures of what is in view, and passes the mouse and the keys to a tool."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
-from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QImage, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 
 from rooftrace.compute.cores import lower_thread_priority
 from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport, opening_centre
 from rooftrace.display.overlay import OverlayContent, draw_overlay
+from rooftrace.display.tones import Stretch
+from rooftrace.display.tuning import TuningEffects, tuning_effects
 from rooftrace.pipeline.layers import YELLOW
-from rooftrace_app.canvas import annotations
+from rooftrace_app.canvas import annotations, furniture
+from rooftrace_app.canvas.layer_item import LayerPicture
+from rooftrace_app.canvas.measuring import Ruler
 from rooftrace_app.canvas.pictures import PictureItem
+from rooftrace_app.canvas.surface_layers import SurfaceLayers, SurfaceLook
 from rooftrace_app.canvas.swipe import Swipe
+from rooftrace_app.canvas.toning import Toning
 from rooftrace_app.canvas.toolbox import TOOLS
 from rooftrace_app.canvas.tools import Tool
 from rooftrace_app.canvas.viewer import Viewer
+from rooftrace_app.state.watching import Watch
 from rooftrace_app.state.worker import Ticket, Worker
 from rooftrace_app.state.workspace import Workspace
 
@@ -22,6 +34,7 @@ _DIMMING = 0.35  # the share by which the photograph is darkened under thin line
 _CLICK_TOLERANCE_PX = 4  # screen pixels that the mouse may move during a click
 _MARGIN_PX = 96  # screen pixels drawn beyond the view, so that a pan shows no blank rim
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
+_RIGHT_CLICK = (Qt.Key.Key_Insert, Qt.Key.Key_Menu)
 _ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 
 
@@ -31,18 +44,29 @@ class Canvas(Viewer):
     hovered = Signal(float, float)  # the cursor's x and y, in image pixels
     tool_changed = Signal(str)
     overviews_progressed = Signal(float)  # the share that is built
+    menu_wanted = Signal(object)  # (x, y) in image pixels
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.photograph = PictureItem()
         self.overlay = PictureItem()
         self.swipe = Swipe(self)
-        for item in (self.photograph, self.swipe.item, self.overlay):
-            self.box.addItem(item, ignoreBounds=True)
+        self.toning = Toning(self)
+        self.surface_layers = SurfaceLayers(self)
+        self.layer_picture = LayerPicture(self)
+        self._overlays = self.surface_layers.item, self.layer_picture.item, self.overlay
+        for item in (self.photograph, self.swipe.item, *self._overlays):
+            item.setParentItem(self.image_plane)
         # Most repaints are for the overlay, and to scale the photograph again would be most of their time.
         self.photograph.setCacheMode(self.photograph.CacheMode.DeviceCoordinateCache)
         self._photograph_request: object = None
+        self._overlay_request: tuple[OverlayContent, dict[str, float], Viewport] | None = None
         self._scene_shape = (0, 0)
+        self._overviews_share = 0.0  # of the bands that are shown
+        self._shown_bands = workspace.stretch.bands
+        self._effects: TuningEffects | None = None
+        self._effects_source = Watch()
+        self._is_posing = False  # for a snapshot
         self.photograph_worker = Worker(self, late_results=True)
         self.overlay_worker = Worker(self, late_results=True)
         self.overview_worker = Worker(self)
@@ -58,16 +82,15 @@ class Canvas(Viewer):
         self._divider_drags = False
         self._redraw_timer = QTimer(self, singleShot=True, interval=0)
         self._redraw_timer.timeout.connect(self._request_pictures)
-        self._view_timer = QTimer(self, singleShot=True, interval=150)
-        self._view_timer.timeout.connect(lambda: workspace.set_view(self.window_in_view))
-        self.moved.connect(self._view_timer.start)
+        self.rested.connect(lambda: workspace.set_view(self.window_in_view))
         self.tool_finished.connect(lambda: self.use_tool("select"))
-        for signal in (self.moved, workspace.rows_changed, workspace.appearance_changed):
+        for signal in (self.moved, workspace.rows_changed, workspace.appearance_changed, self.user_layers.changed):
             signal.connect(self._redraw_timer.start)
         workspace.detection_changed.connect(self._request_pictures)  # at once, to be drawn while the panels repaint
         for signal in (workspace.selection_changed, workspace.appearance_changed, workspace.overlays_toggled):
             signal.connect(self.refresh)
         self.moved.connect(self.swipe.update_item)
+        self.moved.connect(self.viewport().update)
         workspace.scene_changed.connect(self._show_scene)
         workspace.scene_changed.connect(self.start)
         self.setAcceptDrops(False)
@@ -80,18 +103,56 @@ class Canvas(Viewer):
     @property
     def drawing(self) -> bool:
         """Whether a newer picture is on its way."""
-        return self._redraw_timer.isActive() or self.photograph_worker.busy or self.overlay_worker.busy
+        workers = self.photograph_worker, self.overlay_worker, self.layer_picture.worker
+        return self._redraw_timer.isActive() or any(worker.busy for worker in workers)
+
+    def view_state(self) -> dict[str, Any]:
+        """Return the view's place, zoom and angle, the stretch and the surface model's layers, as JSON values."""
+        return {
+            "centre": self.centre.tolist(),
+            "magnification": self.magnification,
+            "angle": self.angle,
+            "fitted": self._fitted,
+            "stretch": self.workspace.stretch.stored(),
+            "surface": self.surface_layers.look._asdict(),
+        }
+
+    def restore_view(self, state: Mapping[str, Any]) -> None:
+        """Go back to a `view_state`. A part of it that is missing or damaged is left as it is."""
+        damaged = LookupError, TypeError, ValueError, OverflowError
+        with suppress(*damaged):
+            self.workspace.set_stretch(Stretch.from_stored(state["stretch"]))
+        with suppress(*damaged):
+            look = SurfaceLook(**state["surface"])
+            self.surface_layers.show(SurfaceLook(bool(look.heights), min(max(0, look.opacity), 1), bool(look.misses)))
+        with suppress(*damaged):
+            place = np.array([*state["centre"], state["magnification"], state["angle"]], float)
+            x, y, magnification, angle = np.asarray_chkfinite(place).tolist()
+            self.turn_to(angle)
+            self.look(np.array([x, y]), magnification)
+            if state["fitted"] and self.workspace.backdrop.overviews.share_done == 1:
+                self.fit()
+
+    def snapshot(self) -> QImage:
+        """Return the view as it is seen, with a scale bar and a north arrow, and without a tool's advice."""
+        self._is_posing = True
+        try:
+            return self.grab().toImage()
+        finally:
+            self._is_posing = False
 
     def start(self) -> None:
         """Start the background work: loading the kernels that draw, and building any overviews that are lacking."""
         prepare("drawing")
-        overviews = self.workspace.backdrop.overviews
-        if overviews.share_done < 1:
+        backdrop, bands = self.workspace.backdrop, self.workspace.stretch.bands
+        self._shown_bands = bands
+        if backdrop.overviews.share_done < 1 or (bands and backdrop.overviews.needed):
             self.workspace.set_view(self.window_in_view)
 
             def build(ticket: Ticket) -> None:
                 lower_thread_priority()
-                overviews.build(ticket.cancelled, lambda share: ticket.post(self._show_overview_progress, share))
+                for own in (backdrop.of_bands(bands), backdrop):
+                    own.overviews.build(ticket.cancelled, partial(ticket.post, self._show_overview_progress))
 
             self.overview_worker.submit(build)
 
@@ -107,7 +168,8 @@ class Canvas(Viewer):
 
     def refresh(self) -> None:
         workspace = self.workspace
-        self.overlay.setVisible(not workspace.overlays_hidden)
+        for item in self._overlays:
+            item.setVisible(not workspace.overlays_hidden)
         # Thin lines are lost on bright ground, so the photograph is darkened while they are shown.
         thin_line_opacities = [
             opacity for name, opacity in workspace.shown_layers.items() if workspace.layers[name].fine
@@ -125,11 +187,17 @@ class Canvas(Viewer):
                     annotations.draw_numbers(painter, self)
                 if self.workspace.provisional is not None:
                     annotations.draw_lines(painter, self, self.workspace.provisional, YELLOW, 1, dashed=True)
+                self.surface_layers.paint(painter)
                 annotations.draw_selection(painter, self)
+                annotations.draw_marked(painter, self)
                 self.tool.paint(painter)
             self.swipe.paint(painter)
-            if self.tool.hint:
-                annotations.draw_caption(painter, self, self.tool.hint)
+            furniture.draw_north_arrow(painter, self.workspace.scene, self.view)
+            if self._is_posing:
+                furniture.draw_scale_bar(painter, self.workspace.scene, self.view)
+            reading = self.tool.reading if isinstance(self.tool, Ruler) else ""
+            if caption := reading if self._is_posing else self.tool.hint:
+                annotations.draw_caption(painter, self, caption)
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
@@ -182,7 +250,7 @@ class Canvas(Viewer):
         elif pressed and not self._dragging and event.button() == Qt.MouseButton.LeftButton:
             self.tool.click(point, event.modifiers())
         elif pressed and not self._dragging and event.button() == Qt.MouseButton.RightButton:
-            self.tool.right_click(point)
+            self._right_click(point)
         self._tool_drags = False
         self.refresh()
 
@@ -197,12 +265,12 @@ class Canvas(Viewer):
         shifted = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
         if key in _ARROWS:
             step = 8 if shifted else 80
-            self.look(self.centre + np.array(_ARROWS[key]) * step / self.magnification, self.magnification)
+            self.look(self.centre + self.view.step_on_image(np.array(_ARROWS[key]) * step), self.magnification)
             self.tool.move(self.centre)
         elif key == Qt.Key.Key_Space:  # the keyboard's click, in the middle of the view
             self.tool.click(self.centre, event.modifiers())
-        elif key == Qt.Key.Key_Insert or (key in _ENTER and shifted):  # its right click; a Mac has no Insert
-            self.tool.right_click(self.centre)
+        elif key in _RIGHT_CLICK or (key in _ENTER and shifted):  # its right click; a Mac has no Insert
+            self._right_click(self.centre)
         elif key in _ENTER:
             self.tool.finish()
         elif key in (Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):  # the keyboard's wheel
@@ -215,6 +283,26 @@ class Canvas(Viewer):
         self.tool.modifiers = event.modifiers()
         event.ignore()
         self.refresh()
+
+    def _right_click(self, point: np.ndarray) -> None:
+        if self.tool_name == "select":
+            self.menu_wanted.emit(point)
+        else:
+            self.tool.right_click(point)
+
+    def _tuning_effects(self) -> TuningEffects | None:
+        """Return what the settings do to the marked buildings, or None until that is known."""
+        workspace = self.workspace
+        review = workspace.project.review
+        if self._effects_source.sees(workspace.targets, workspace.detection, review.revision):
+            is_known = workspace.detection and workspace.detection.has_all_targets
+            self._effects = tuning_effects(review) if is_known else None
+        return self._effects
+
+    def _is_drawn(self, subject: OverlayContent, layers: dict[str, float], viewport: Viewport) -> bool:
+        """Return whether this overlay was the last to be asked for, as it is while only the stretch changes."""
+        last, self._overlay_request = self._overlay_request, (subject, layers, viewport)
+        return bool(last and last[1:] == (layers, viewport) and subject.is_same_as(last[0]))
 
     def _show_scene(self) -> None:
         """Show the whole of a newly opened scene, or its middle until it has the overviews that it needs.
@@ -231,6 +319,7 @@ class Canvas(Viewer):
             self.look(opening_centre(self.workspace.scene), 1)
 
     def _show_overview_progress(self, share: float) -> None:
+        self._overviews_share = share
         self.overviews_progressed.emit(share)
         if self.magnification < 0.5 and (share == 1 or not self.drawing):
             self._redraw_timer.start()
@@ -240,17 +329,18 @@ class Canvas(Viewer):
         self._redraw_timer.stop()
         workspace = self.workspace
         pixel_ratio = self.devicePixelRatioF()
-        width, height = (round((side + 2 * _MARGIN_PX) * pixel_ratio) for side in (self.width(), self.height()))
-        x, y = self.to_image(QPointF(-_MARGIN_PX, -_MARGIN_PX))
-        viewport = Viewport(x, y, self.magnification * pixel_ratio, width, height)
+        viewport = Viewport.around(self.view.grown(_MARGIN_PX), pixel_ratio)
         backdrop = workspace.backdrop
         stretch = workspace.stretch
-        if (request := (backdrop, viewport, stretch, backdrop.overviews.share_done)) != self._photograph_request:
+        if stretch.bands != self._shown_bands:
+            self.start()
+        if (request := (backdrop, viewport, stretch, self._overviews_share)) != self._photograph_request:
             self._photograph_request = request
             self.photograph_worker.submit(
                 lambda ticket: backdrop.picture(viewport, stretch), self.photograph.show_picture
             )
         self.swipe.request_picture(viewport, pixel_ratio)
+        self.layer_picture.request()
         if workspace.detection or workspace.project.review.records:
             subject = OverlayContent(
                 workspace.detection,
@@ -259,8 +349,12 @@ class Canvas(Viewer):
                 workspace.reference.evaluation,
                 workspace.gains,
                 workspace.comparison.rows,
+                self._tuning_effects(),
+                workspace.outline_colours,
+                self.angle,
             )
             layers = workspace.shown_layers
-            self.overlay_worker.submit(
-                lambda ticket: draw_overlay(subject, layers, viewport, pixel_ratio), self.overlay.show_picture
-            )
+            if not self._is_drawn(subject, layers, viewport):
+                self.overlay_worker.submit(
+                    lambda ticket: draw_overlay(subject, layers, viewport, pixel_ratio), self.overlay.show_picture
+                )

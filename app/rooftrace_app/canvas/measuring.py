@@ -3,13 +3,18 @@
 import numpy as np
 from PySide6.QtGui import QPainter
 
+from rooftrace.display.compass import bearing, enclosed_area, knows_north
+from rooftrace.geometry.sketching import sides
 from rooftrace.heights.by_hand import OwnHeight, guides_from
 from rooftrace.imagery.ruler import ground_length, pixel_length
-from rooftrace.pipeline.layers import PURPLE
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.layers import PURPLE, WHITE
 from rooftrace.review import marking
 from rooftrace.review.navigation import picks_at
 from rooftrace.review.project import Project
+from rooftrace.surface.on_image import Profile
 from rooftrace_app.canvas.annotations import draw_handles, draw_lines
+from rooftrace_app.canvas.profile import draw_profile
 from rooftrace_app.canvas.tools import Modifiers, Sketch
 from rooftrace_app.canvas.viewer import Viewer
 
@@ -40,12 +45,33 @@ class ShadowRuler(Sketch):
 
 
 class Ruler(ShadowRuler):
-    """The tool that measures a length on the ground, and sets the pixel size from a length that is known."""
+    """The tool that measures lengths, bearings and areas, and sets the pixel size from a length that is known.
+
+    With a surface model, it shows the profile along what it has measured.
+    """
 
     def __init__(self, canvas: Viewer) -> None:
         super().__init__(canvas)
-        self._line: np.ndarray | None = None  # the (2, 2) ends of the last line that was finished
+        self._line: np.ndarray | None = None  # the (n, 2) points of the last line that was finished
+        self.profile: Profile | None = None
+        self.reading = ""
+        """What has been measured, in words."""
         self._update_hint()
+
+    def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
+        return not self._goes_on(modifiers) and super().grab(point, modifiers)
+
+    def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
+        if self._line is not None and self._goes_on(modifiers):
+            self._measure(np.vstack([self._line, point]))
+        else:
+            super().click(point, modifiers)
+
+    def delete(self) -> bool:
+        """Take back the last corner."""
+        if not super().delete() and self._line is not None and len(self._line) > 2:
+            self._measure(self._line[:-1])
+        return True
 
     def move(self, point: np.ndarray) -> None:
         super().move(point)
@@ -56,22 +82,40 @@ class Ruler(ShadowRuler):
 
     def commit(self, points: np.ndarray) -> None:
         if pixel_length(points) >= _SHORTEST_LINE_PX:
-            self._line = points
-            self._update_hint()
+            self._measure(points)
             if self.workspace.scene.pixel_size is None:
                 self._ask_for_length(points)
 
     def finish(self) -> None:
         if self.points:
             super().finish()
-        elif self._line is not None:
+        elif self._line is not None and len(self._line) == 2:
             self._ask_for_length(self._line)
 
     def paint(self, painter: QPainter) -> None:
         if self._line is not None and not self.points:
-            draw_lines(painter, self.canvas, self._line[None], "#ffffff", 1.5)
+            ring = sides(self._line)
+            if len(ring) > 2:
+                draw_lines(painter, self.canvas, ring[-1:], WHITE, 1, dashed=True)
+            draw_lines(painter, self.canvas, ring[:-1], WHITE, 1.5)
             draw_handles(painter, self.canvas, self._line)
+            if self.profile:
+                draw_profile(painter, self.profile, self.canvas.width(), self.canvas.height())
         super().paint(painter)
+
+    def _goes_on(self, modifiers: Modifiers) -> bool:
+        return self._line is not None and not self.points and bool(modifiers & Modifiers.ShiftModifier)
+
+    def _measure(self, line: np.ndarray) -> None:
+        self._line, self.profile = line, None
+        self._update_hint()
+        if surface := self.workspace.pipeline.surface:
+            self.canvas.tool_worker.submit(lambda ticket: surface.profile(line), self._show_profile)
+        self.canvas.refresh()
+
+    def _show_profile(self, profile: Profile) -> None:
+        self.profile = profile
+        self.canvas.refresh()
 
     def _ask_for_length(self, ends: np.ndarray) -> None:
         self.canvas.tool_finished.emit()
@@ -79,14 +123,28 @@ class Ruler(ShadowRuler):
 
     def _update_hint(self) -> None:
         scene = self.workspace.scene
-        ends = np.array([self.points[0], self.cursor]) if self.points else self._line
-        if ends is None:
+        line = np.array([self.points[0], self.cursor]) if self.points else self._line
+        if line is None:
+            self.reading = ""
             self.hint = "Drag to measure." if scene.pixel_size else "Drag along something whose length you know."
-        elif (metres := ground_length(scene, ends)) is None:
-            self.hint = f"{pixel_length(ends):.1f} pixels"
-        else:
-            advice = "" if self.points else " If you know the real length, Enter sets the pixel size from it."
-            self.hint = f"{metres:.1f} m ({pixel_length(ends):.1f} pixels).{advice}"
+            return
+        self.hint = self.reading = _reading_of(scene, line)
+        if not self.points:
+            self.hint += "\nShift+click adds a corner, for an area."
+            self.hint += " If you know the real length, Enter sets the pixel size from it." * (len(line) == 2)
+
+
+def _reading_of(scene: Scene, line: np.ndarray) -> str:
+    """Return the length of a line of (n, 2) points and its last bearing, and with three or more the area inside."""
+    legs = sides(line)[:-1]
+    pixels = f"{sum(map(pixel_length, legs)):.1f} pixels"
+    metres = sum(ground_length(scene, leg) or 0 for leg in legs)
+    parts = [f"{metres:.1f} m ({pixels})" if scene.pixel_size else pixels]
+    origin = "" if knows_north(scene) else " from the top of the image"
+    parts.append(f"{'last ' * (len(legs) > 1)}bearing {round(bearing(scene, legs[-1]), 1) % 360:.1f}°{origin}")
+    if len(legs) > 1:
+        parts.append(f"area {enclosed_area(scene, line):,.1f} {'m²' if scene.pixel_size else 'pixels'}")
+    return ", ".join(parts) + "."
 
 
 class HeightRuler(ShadowRuler):

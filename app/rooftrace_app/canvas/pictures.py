@@ -1,12 +1,16 @@
 """Pictures made on worker threads, pinned to the image so that they follow a pan or a zoom at once."""
 
+import math
+
+import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QTransform
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QImage, QPainter, QPolygonF, QTransform
 
 from rooftrace.display.backdrop import Picture
 
 _SCALE_TOLERANCE = 1e-4
+_TALLEST_PX = 30_000  # no screen is taller
 
 
 def as_image(picture: Picture, *, opaque: bool = False) -> QImage:
@@ -14,6 +18,11 @@ def as_image(picture: Picture, *, opaque: bool = False) -> QImage:
     pixels = picture.pixels
     pixel_format = QImage.Format.Format_RGB32 if opaque else QImage.Format.Format_ARGB32_Premultiplied
     return QImage(pixels.data, pixels.shape[1], pixels.shape[0], pixels.strides[0], pixel_format)
+
+
+def as_polygon(points: np.ndarray) -> QPolygonF:
+    """Return (n, 2) points as Qt's polygon."""
+    return QPolygonF([QPointF(x, y) for x, y in points.tolist()])
 
 
 class PictureItem(pg.GraphicsObject):
@@ -38,6 +47,12 @@ class PictureItem(pg.GraphicsObject):
         self.picture = picture
         self.update()
 
+    def clear(self) -> None:
+        """Show no picture."""
+        if self.picture:
+            self.prepareGeometryChange()
+            self.picture, self._image, self._bounds = None, QImage(), QRectF()
+
     def dim(self, dimming: float) -> None:
         """Darken the picture by a share from 0 to 1."""
         if dimming != self.dimming:
@@ -45,7 +60,7 @@ class PictureItem(pg.GraphicsObject):
             self.update()
 
     def cut_at(self, x: float) -> None:
-        """Show only what lies left of this column of the image."""
+        """Show only what lies left of this position in the widget."""
         if x != self._right_edge:
             self._right_edge = x
             self.update()
@@ -56,13 +71,15 @@ class PictureItem(pg.GraphicsObject):
     def paint(self, painter: QPainter, *_: object) -> None:
         if self.picture:
             if self._right_edge is not None:
-                shown = QRectF(self._bounds)
-                shown.setRight(max(self._right_edge, shown.left()))
-                painter.setClipRect(shown, Qt.ClipOperation.IntersectClip)
-            zoom = painter.deviceTransform().m11() / self.picture.viewport.scale
+                onto_screen = painter.worldTransform()
+                painter.setWorldTransform(QTransform())
+                painter.setClipRect(QRectF(0, 0, self._right_edge, _TALLEST_PX), Qt.ClipOperation.IntersectClip)
+                painter.setWorldTransform(onto_screen)
+            onto_device = painter.deviceTransform()
+            along, across = (part / self.picture.viewport.scale for part in (onto_device.m11(), onto_device.m12()))
             # At a high zoom, the analyst wants to see the pixels.
-            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, zoom < 12)
-            if abs(zoom - 1) > _SCALE_TOLERANCE:
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, math.hypot(along, across) < 12)
+            if math.hypot(along - 1, across) > _SCALE_TOLERANCE:
                 painter.drawImage(self._bounds, self._image)
             else:
                 self._draw_unscaled(painter)

@@ -70,7 +70,7 @@ class Swipe(QObject):
     def update_item(self) -> None:
         """Cut the picture off at the divider."""
         self.item.setVisible(self.shown_share > 0)
-        self.item.cut_at(float(self._viewer.to_image(QPointF(self.shown_share * self._viewer.width(), 0))[0]))
+        self.item.cut_at(self.shown_share * self._viewer.width())
 
     def paint(self, painter: QPainter) -> None:
         """Draw the divider, and say which date is on which side."""

@@ -1,25 +1,26 @@
 """The 3-D view of the buildings that are on the canvas."""
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import (
+    QBrush,
     QColor,
+    QImage,
     QKeyEvent,
     QMouseEvent,
     QPainter,
     QPainterPath,
     QPaintEvent,
-    QPolygonF,
     QTransform,
     QWheelEvent,
 )
 from PySide6.QtWidgets import QDialog, QWidget
 
 from rooftrace.display.backdrop import Picture
-from rooftrace.display.orbit import MOST_BUILDINGS, BuildingScene, Viewpoint, ground_picture
+from rooftrace.display.orbit import BuildingScene, Sight, Viewpoint, ground_picture
 from rooftrace.geometry.windows import Window
 from rooftrace.heights.estimator import shows_heights
-from rooftrace_app.canvas.pictures import as_image
+from rooftrace_app.canvas.pictures import as_image, as_polygon
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
 
@@ -38,16 +39,17 @@ class OrbitView(QDialog):
         self._last_position = QPointF()
         self.model: BuildingScene | None = None
         self._ground: Picture | None = None
-        self._caption = "Building the models…"
-        self._shows_heights = shows_heights(workspace.scene)
+        self.caption = "Building the models…"
+        self._shows_heights = shows_heights(workspace.scene) or bool(workspace.pipeline.surface)
         scene = workspace.scene
         rows = workspace.targets
         backdrop = workspace.backdrop
         stretch = workspace.stretch
+        surface = workspace.pipeline.surface
 
         def task(_: object) -> tuple[BuildingScene, Picture]:
             ground = ground_picture(backdrop, window, stretch)
-            return BuildingScene(scene, rows, ground.viewport.bounds), ground
+            return BuildingScene(scene, rows, ground.viewport.bounds, surface), ground
 
         self.worker = Worker(self)
         self.worker.failed.connect(workspace.failed)
@@ -58,23 +60,18 @@ class OrbitView(QDialog):
             painter.fillRect(self.rect(), self.palette().dark())
             painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
             if self.model and self._ground:
-                ground, faces = self.model.seen_from(self.eye, self.width(), self.height())
-                image = as_image(self._ground)
-                onto_ground = QTransform()
-                if QTransform.quadToQuad(QPolygonF(QRectF(image.rect())).first(4), _polygon(ground), onto_ground):
-                    painter.setTransform(onto_ground)
-                    painter.drawImage(0, 0, image)
-                    painter.resetTransform()
+                sight = self.model.seen_from(self.eye, self.width(), self.height())
+                _draw_ground(painter, sight, as_image(self._ground))
                 painter.setPen(QColor(40, 40, 40, 150))
-                for rings, colour in faces:
+                for rings, colour in sight.faces:
                     path = QPainterPath()
                     for ring in rings:
-                        path.addPolygon(_polygon(ring))
+                        path.addPolygon(as_polygon(ring))
                         path.closeSubpath()
                     painter.setBrush(QColor(*colour))
                     painter.drawPath(path)
             painter.setPen(self.palette().text().color())
-            painter.drawText(self.rect().adjusted(10, 8, -10, -8), Qt.TextFlag.TextWordWrap, self._caption)
+            painter.drawText(self.rect().adjusted(10, 8, -10, -8), Qt.TextFlag.TextWordWrap, self.caption)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._last_position = event.position()
@@ -103,18 +100,29 @@ class OrbitView(QDialog):
 
     def _show(self, result: tuple[BuildingScene, Picture]) -> None:
         self.model, self._ground = result
-        count = self.model.count
-        if count:
-            nearest = " nearest the middle of the view" if count == MOST_BUILDINGS else ""
-            self._caption = f"{count} buildings{nearest}. Drag or use the arrow keys to orbit, and the wheel to zoom."
-        elif self._shows_heights:
-            self._caption = "No target in view has a height, because too little of their shadows or walls is seen."
+        model = self.model
+        sentences = [f"{model.count:,} buildings{' on the ground of the surface model' * model.has_terrain}."]
+        if model.without_height:
+            sentences.append(f"Left out for want of a height: {model.without_height:,}.")
+        if model.too_far:
+            sentences.append(f"Left out as too far from the middle: {model.too_far:,}.")
+        if not (model.count or self._shows_heights):
+            sentences.append("The sun's elevation is not known. Give it, or a surface model, in Image properties.")
         else:
-            self._caption = (
-                "There are no heights, because the sun's elevation is not known. Give it in Image properties."
-            )
+            sentences.append("Drag or use the arrow keys to orbit, and the wheel to zoom.")
+        self.caption = " ".join(sentences)
         self.update()
 
 
-def _polygon(points: np.ndarray) -> QPolygonF:
-    return QPolygonF([QPointF(x, y) for x, y in points.tolist()])
+def _draw_ground(painter: QPainter, sight: Sight, image: QImage) -> None:
+    """Draw each triangle of the ground with its part of the photograph."""
+    texture = np.pad(sight.texture * (image.width(), image.height()), [(0, 0), (0, 0), (0, 1)], constant_values=1)
+    brush = QBrush(image)
+    painter.save()
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)  # it would leave seams
+    for triangle, matrix in zip(sight.ground, np.linalg.solve(texture, sight.ground), strict=True):
+        brush.setTransform(QTransform(*matrix.ravel().tolist()))
+        painter.setBrush(brush)
+        painter.drawPolygon(as_polygon(triangle))
+    painter.restore()

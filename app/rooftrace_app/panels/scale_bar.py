@@ -1,11 +1,10 @@
 """The scale bar. It lives in the status bar, where it covers no target."""
 
-import math
-
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
+from rooftrace.display.compass import scale_length
 from rooftrace_app.canvas.viewer import Viewer
 
 _MAX_LENGTH_PX = 110  # screen pixels
@@ -23,14 +22,9 @@ class ScaleBar(QWidget):
         canvas.moved.connect(self.update)
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        pixel_size = self._canvas.workspace.scene.pixel_size
-        per_screen_pixel = (pixel_size[0] if pixel_size else 1) / self._canvas.magnification
-        longest = _MAX_LENGTH_PX * per_screen_pixel
-        power = 10 ** math.floor(math.log10(longest))
-        length = max(step * power for step in (1, 2, 5) if step * power <= 1.00001 * longest)
-        text = f"{length:g} px" if not pixel_size else f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+        length, text = scale_length(self._canvas.workspace.scene, self._canvas.view, _MAX_LENGTH_PX)
         right = self.width() - 2
-        left = right - length / per_screen_pixel
+        left = right - length
         baseline = (self.height() + _TICK_HEIGHT_PX) / 2
         brush = self.palette().windowText()
         with QPainter(self) as painter:

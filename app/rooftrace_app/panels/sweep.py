@@ -1,16 +1,17 @@
 """The sweep for misses, with a small map of what is checked."""
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen, QPolygonF
+from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtGui import QAction, QColor, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen
 from PySide6.QtWidgets import QCheckBox, QSizePolicy, QWidget
 
-from rooftrace.display.backdrop import Backdrop, Picture
-from rooftrace.pipeline.layers import GREEN
+from rooftrace.display.backdrop import Backdrop, Picture, default_stretch
+from rooftrace.geometry.sketching import rings_of
+from rooftrace.pipeline.layers import ICE
 from rooftrace.review import sweep
 from rooftrace.review.marked_areas import CHECKED
 from rooftrace_app.canvas.canvas import Canvas
-from rooftrace_app.canvas.pictures import as_image
+from rooftrace_app.canvas.pictures import as_image, as_polygon
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import button, column, label, row, tooltip
@@ -19,7 +20,7 @@ _MAP_SIDE_PX = 400
 _MIN_HEIGHT_PX = 90
 _CHECKED_ALPHA = 110  # out of 255
 _SHEET_EDGE_COLOUR = QColor(255, 225, 120, 150)
-_ADVICE = "Mark what is missed or false on this screen. K records it as checked, and goes on."
+_ADVICE = "Mark what is missed or false. K checks this screen off; Shift+K also accepts all the rest on it."
 
 
 class SweepPanel(QWidget):
@@ -31,24 +32,40 @@ class SweepPanel(QWidget):
         self._canvas = canvas
         self.map = OverviewMap(workspace, canvas)
         self.next = button("", commands["sweep"].trigger)
+        self.accept = button("Accept all (Shift+K)", lambda: self.step(accepting=True))
         self.doubtful_first = QCheckBox("Least sure first")
         self.doubtful_first.setToolTip("Go first to the screens where the detector is in most doubt")
         self.share = label()
-        self.setLayout(column(row(self.next, self.doubtful_first), self.map, self.share, margin=6, spacing=4))
+        self.setLayout(
+            column(
+                row(self.next, self.accept), self.map, row(self.share, None, self.doubtful_first), margin=6, spacing=4
+            )
+        )
         workspace.rows_changed.connect(self._show)
         canvas.moved.connect(self._name_button)
         self._show()
 
-    def step(self) -> None:
-        """Record the view as checked, and go to the next screen. The first step only goes to the first."""
+    def step(self, *, accepting: bool = False) -> None:
+        """Record the view as checked, and go to the next screen. The first step only goes to the first.
+
+        If `accepting`, the unreviewed rows on the screen are marked as correct, in the same undo step.
+        """
         workspace = self._workspace
         canvas = self._canvas
-        scene = workspace.scene
-        is_close = sweep.is_close_enough(scene, canvas.magnification)
-        if self._workspace.sweeping and is_close:
-            workspace.edit(lambda project: sweep.check_off(project, canvas.window_in_view, scene.shape))
+        scene, corners = workspace.scene, canvas.view.corners
+        is_seen = workspace.sweeping and sweep.is_close_enough(scene, canvas.magnification)
+        report = ""
+        if is_seen and accepting:
+            if workspace.overlays_hidden or not (workspace.shows_changes or "targets" in workspace.visible):
+                workspace.status_message.emit("Nothing was accepted, because the targets are not shown.")
+                return
+            count = workspace.edit(lambda project: sweep.accept_screen(project, workspace.rows, corners, scene.shape))
+            workspace.select([])
+            report = f"Accepted {count:,}. "
+        elif is_seen:
+            workspace.edit(lambda project: sweep.check_off(project, corners, scene.shape))
         # The analyst's own zoom is kept for as long as it shows enough.
-        zoom = canvas.magnification if self._workspace.sweeping and is_close else sweep.sweep_magnification(scene)
+        zoom = canvas.magnification if is_seen else sweep.sweep_magnification(scene)
         screen_shape = max(int(canvas.height() / zoom), 1), max(int(canvas.width() / zoom), 1)
         detection = workspace.detection if self.doubtful_first.isChecked() else None
         centre = sweep.next_screen(
@@ -57,6 +74,7 @@ class SweepPanel(QWidget):
             screen_shape,
             detection.candidates if detection else None,
             covered=scene.coverage,
+            angle=canvas.angle,
         )
         self._workspace.sweeping = centre is not None
         if centre is None:
@@ -64,7 +82,7 @@ class SweepPanel(QWidget):
         else:
             canvas.look(centre, zoom)
         canvas.setFocus()
-        workspace.status_message.emit(_ADVICE if self._workspace.sweeping else "The whole image is checked.")
+        workspace.status_message.emit(report + (_ADVICE if workspace.sweeping else "The whole image is checked."))
         self._show()
 
     def start_again(self) -> None:
@@ -76,7 +94,8 @@ class SweepPanel(QWidget):
         self._show()
 
     def _name_button(self) -> None:
-        self.next.setText("Checked; next screen (K)" if self._workspace.sweeping else "Sweep for misses (K)")
+        self.next.setText("Checked; next (K)" if self._workspace.sweeping else "Sweep for misses (K)")
+        self.accept.setEnabled(self._workspace.sweeping)
 
     def _show(self) -> None:
         self._name_button()
@@ -90,7 +109,7 @@ class SweepPanel(QWidget):
 
 
 class OverviewMap(QWidget):
-    """The whole image, with its sheets in yellow, what is checked in green, and the view in white.
+    """The whole image, with its sheets in yellow, what is checked in light blue, and the view in white.
 
     A click moves the view there.
     """
@@ -124,16 +143,14 @@ class OverviewMap(QWidget):
                 painter.drawImage(QRectF(0, 0, cols, rows), as_image(self._picture))
             painter.strokePath(self._sheet_edges, QPen(_SHEET_EDGE_COLOUR, 0))  # width 0 is one screen pixel
             checked = QPainterPath()
-            checked.setFillRule(Qt.FillRule.WindingFill)
-            for area in self._workspace.project.review.areas.outlines(CHECKED):
-                left, top, right, bottom = area.bounds
-                checked.addRect(QRectF(QPointF(left, top), QPointF(right + 1, bottom + 1)))
-            tint = QColor(GREEN)
+            for ring in rings_of(self._workspace.project.review.areas.checked):
+                checked.addPolygon(as_polygon(ring + 0.5))
+                checked.closeSubpath()
+            tint = QColor(ICE)
             tint.setAlpha(_CHECKED_ALPHA)
             painter.fillPath(checked, tint)
-            view = self._canvas.window_in_view
             painter.setPen(QPen(QColor("white"), 2 / scale))
-            painter.drawRect(QRectF(view.left, view.top, *view.shape[::-1]))
+            painter.drawPolygon(as_polygon(self._canvas.view.corners + 0.5))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._canvas.look(self._to_image(event.position()), self._canvas.magnification)
@@ -151,8 +168,8 @@ class OverviewMap(QWidget):
     def _start_scene(self) -> None:
         mosaic = self._workspace.scene.mosaic
         self._sheet_edges = QPainterPath()
-        for corners in mosaic.corners.tolist() if mosaic else []:
-            self._sheet_edges.addPolygon(QPolygonF([QPointF(x, y) for x, y in corners]))
+        for corners in mosaic.corners if mosaic else []:
+            self._sheet_edges.addPolygon(as_polygon(corners))
             self._sheet_edges.closeSubpath()
         self._ask_for_picture()
 
@@ -165,7 +182,7 @@ class OverviewMap(QWidget):
 
     def _ask_for_picture(self) -> None:
         backdrop: Backdrop = self._workspace.backdrop
-        stretch = self._workspace.stretch
+        stretch = default_stretch(backdrop.scene)
         if backdrop.overviews.share_done == 1:
             self._worker.submit(lambda ticket: backdrop.whole(_MAP_SIDE_PX, stretch), self._show_picture)
 

@@ -10,6 +10,9 @@ from rooftrace.geometry.windows import Grid, Window
 from rooftrace.pipeline.layers import Ink, Shading, Strokes
 
 _INVISIBLE = 3  # of 255; a tint this faint is not worth blending
+_CASING_PX = 2.0  # screen pixels, on both sides together
+_CASING_OPACITY = 0.75
+_LEAST_CASED_SCALE = 0.4  # screen pixels per image pixel
 
 
 def draw_strokes(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opacity: float, density: float = 1) -> None:
@@ -18,6 +21,16 @@ def draw_strokes(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opac
     ink_indices = np.ascontiguousarray(np.broadcast_to(strokes.inks, len(strokes.lines)), np.int64).copy()
     lines = np.require(strokes.lines, float, ["C", "W"])
     _stroke(picture.pixels, lines, ink_indices, styles, _mapping(picture, strokes.grid), float(opacity))
+
+
+def draw_cased(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opacity: float, density: float = 1) -> None:
+    """Draw lines over a dark casing, so that they show on any ground. Far out they are thin and have none."""
+    if picture.viewport.scale / density < _LEAST_CASED_SCALE:
+        inks = tuple(ink._replace(width=1.0) for ink in inks)
+    else:
+        casing = tuple(Ink("", "#000000", ink.width + _CASING_PX) for ink in inks)
+        draw_strokes(picture, strokes, casing, _CASING_OPACITY * opacity, density)
+    draw_strokes(picture, strokes, inks, opacity, density)
 
 
 def draw_shading(

@@ -8,9 +8,11 @@ import shapely
 from rooftrace.changes.comparison import Comparison
 from rooftrace.changes.maps import UserMap
 from rooftrace.changes.warping import Mapping, Warp
-from rooftrace.display.backdrop import Backdrop, Picture, Stretch, Viewport, default_stretch
+from rooftrace.display.backdrop import Backdrop, Picture, Viewport, default_stretch
 from rooftrace.display.brush import draw_strokes
 from rooftrace.display.overlay import in_view
+from rooftrace.display.signs import outline_sides, size_to_show
+from rooftrace.display.tones import Stretch
 from rooftrace.geometry.rasterising import sides_of
 from rooftrace.geometry.windows import Grid
 from rooftrace.pipeline.layers import WHITE, YELLOW, Ink, Strokes
@@ -48,10 +50,10 @@ class DatePictures:
     def pair(self, outline: shapely.Geometry, stretch: Stretch, side: int) -> tuple[Picture, Picture]:
         """Return pictures of before and after, `side` pixels square, with an outline in the middle of each."""
         x0, y0, x1, y1 = outline.bounds
-        extent = max(_SURROUNDINGS * (x1 - x0), _SURROUNDINGS * (y1 - y0), _LEAST_EXTENT_PX)
+        extent = max(_SURROUNDINGS * float(size_to_show(self._later.scene, outline.bounds).max()), _LEAST_EXTENT_PX)
         viewport = Viewport((x0 + x1 - extent) / 2, (y0 + y1 - extent) / 2, side / extent, side, side)
         pictures = self.before(viewport), _resampled(self._later, stretch, viewport, np.asarray)
-        strokes = Strokes(sides_of(objects([outline]))[0], 0, Grid())
+        strokes = Strokes(outline_sides(objects([outline]), extent / side)[0], 0, Grid())
         for picture in pictures:
             draw_strokes(picture, strokes, (Ink("", YELLOW, 1.0, 3),), 0.8, max(side / 128, 1))
         return pictures

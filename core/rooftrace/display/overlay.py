@@ -6,29 +6,43 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from rooftrace.display import signs
 from rooftrace.display.backdrop import Picture, Viewport
-from rooftrace.display.brush import draw_shading, draw_strokes
+from rooftrace.display.brush import draw_cased, draw_shading, draw_strokes
+from rooftrace.display.tuning import TuningEffects
 from rooftrace.evaluation.scores import Evaluation
 from rooftrace.geometry.rasterising import sides_of
+from rooftrace.geometry.sketching import outline_centroids
+from rooftrace.geometry.turning import turning_by
 from rooftrace.geometry.windows import Grid, Window
 from rooftrace.pipeline.detection import Detection
 from rooftrace.pipeline.gains import Gains
-from rooftrace.pipeline.layers import CHANGE_INKS, KIND_INKS, RESULT_LAYERS, STATUS_INKS, WHITE, Ink, Shading, Strokes
+from rooftrace.pipeline.layers import (
+    CHANGE_INKS,
+    GREY,
+    KIND_INKS,
+    RESULT_LAYERS,
+    STATUS_INKS,
+    TUNING_INKS,
+    WHITE,
+    Ink,
+    Shading,
+    Strokes,
+)
 from rooftrace.pipeline.presets import recipe_for
+from rooftrace.review.buildings import FALSE
 from rooftrace.review.kinds import ALTERED, GONE, NEW, REJECTED, UNSEEN
 from rooftrace.review.marked_areas import SEARCH_AREA, ZONE, MarkedAreas
 from rooftrace.solids.faces import wireframes
 from rooftrace.table import Table
 
 _MOST_WIREFRAMES = 400
-# Each kind's sign, as strokes in a square from -1 to 1, so that the kinds differ without their colours.
-_SIGNS = {
-    NEW: [((-1, 0), (1, 0)), ((0, -1), (0, 1))],
-    GONE: [((-0.8, -0.8), (0.8, 0.8)), ((-0.8, 0.8), (0.8, -0.8))],
-    ALTERED: [((-1, 0.8), (1, 0.8)), ((1, 0.8), (0, -1)), ((0, -1), (-1, 0.8))],
-}
+_KIND_SIGNS = {NEW: signs.PLUS, GONE: signs.CROSS, ALTERED: signs.TRIANGLE}
+_TUNING_SIGNS = {"lost": signs.EXCLAMATION, "shed": signs.CROSS, "recovered": signs.TICK}
+_ABOVE_NUMBER = np.array([0, -3.2])  # in radii of a sign
+_VALUE_WIDTH = 2.2  # of an outline in the colour of a field's value
+_NO_VALUE_INK = Ink("", GREY, 1.0)
 _STAIR_PX = 0.9  # the stairs of an outline from a label image are too short for dashes, and are smoothed away
-_SIGN_PX = 5  # screen pixels from a sign's middle to its edge
 
 
 @dataclass(frozen=True)
@@ -41,6 +55,13 @@ class OverlayContent:
     evaluation: Evaluation | None = None
     gains: Gains | None = None  # while a slider is dragged
     comparison_rows: Table | None = None
+    effects: TuningEffects | None = None  # on `rows`
+    outline_colours: Mapping[str, str] | None = None  # by `rooftrace_id`, in place of those of the statuses
+    angle: float = 0  # by which the view is turned, so that signs can stand upright in it
+
+    def is_same_as(self, other: "OverlayContent") -> bool:
+        """Return whether another holds the very same objects, none of which is ever changed."""
+        return all(own is vars(other)[name] for name, own in vars(self).items())
 
 
 def draw_overlay(
@@ -56,18 +77,18 @@ def draw_overlay(
             continue
         inks = RESULT_LAYERS[name].inks
         if name == "targets" and subject.rows is not None:
-            draw_targets(picture, subject.rows, opacity, density)
+            _draw_review(picture, subject, subject.rows, opacity, density)
         elif name == "changes" and subject.comparison_rows is not None:
-            draw_changes(picture, subject.comparison_rows, opacity, density)
+            draw_changes(picture, subject.comparison_rows, opacity, density, subject.angle)
         elif name == "reference" and subject.evaluation:
             for ink, outlines in zip(
                 inks, (subject.evaluation.correct, subject.evaluation.false, subject.evaluation.missed), strict=True
             ):
-                _draw_cased(picture, Strokes(sides_of(outlines)[0], 0, Grid()), (ink,), opacity, density)
+                _draw_outlines(picture, outlines, ink, opacity, density)
         elif name == "models" and detection and subject.rows is not None:
             near = subject.rows.take(in_view(subject.rows, viewport.window))
             if len(near) <= _MOST_WIREFRAMES:
-                _draw_cased(picture, Strokes(wireframes(detection.scene, near), 0, Grid()), inks, opacity, density)
+                draw_cased(picture, Strokes(wireframes(detection.scene, near), 0, Grid()), inks, opacity, density)
         elif name == "candidates" and detection:
             sides, owners = detection.pool.sides
             accepted = detection.within_limits[owners]
@@ -76,11 +97,10 @@ def draw_overlay(
             draw_strokes(picture, Strokes(sides.compress(accepted, axis=0), 1, Grid()), inks, opacity, density)
     if subject.gains:
         for ink, outlines in zip(CHANGE_INKS, subject.gains, strict=True):
-            _draw_cased(picture, Strokes(sides_of(outlines)[0], 0, Grid()), (ink,), 1, density)
+            _draw_outlines(picture, outlines, ink, 1, density)
     if subject.areas:
-        for kind, ink in ((ZONE, Ink("", "#c8c8c8", 2, 8)), (SEARCH_AREA, Ink("", "#ffffff", 2))):
-            sides = sides_of(subject.areas.outlines(kind))[0]
-            _draw_cased(picture, Strokes(sides, 0, Grid()), (ink,), 1, density)
+        for kind, ink in ((ZONE, Ink("", GREY, 2, 8)), (SEARCH_AREA, Ink("", WHITE, 2))):
+            _draw_outlines(picture, subject.areas.outlines(kind), ink, 1, density)
     return picture
 
 
@@ -91,27 +111,22 @@ def fading(scale: float) -> float:
 
 def draw_targets(picture: Picture, rows: Table, opacity: float = 1, density: float = 1) -> None:
     """Draw each row's outline in the ink of its status."""
-    near = in_view(rows, picture.viewport.window)
-    status = rows["status"][near]
-    ink = sum(k * (status == name) for k, name in enumerate(STATUS_INKS))
-    sides, owners = sides_of(rows["outline"][near])
-    _draw_cased(picture, Strokes(sides, np.asarray(ink)[owners], Grid()), tuple(STATUS_INKS.values()), opacity, density)
+    _draw_review(picture, OverlayContent(), rows, opacity, density)
 
 
-def draw_changes(picture: Picture, rows: Table, opacity: float = 1, density: float = 1) -> None:
+def draw_changes(picture: Picture, rows: Table, opacity: float = 1, density: float = 1, angle: float = 0) -> None:
     """Draw the outline of each row that is not `same`, and a sign on each change. A reviewed change is bolder."""
     rows = rows.take(in_view(rows, picture.viewport.window))
     for kind, ink in KIND_INKS.items():
         of_kind = rows.take(rows["change"] == kind)
-        sides, owners = sides_of(shapely.simplify(of_kind["outline"], _STAIR_PX))
+        outlines = shapely.simplify(of_kind["outline"], _STAIR_PX)
+        sides, owners = signs.outline_sides(outlines, density / picture.viewport.scale)
         is_reviewed = (of_kind["change_review"] != "").astype(int)
         inks = (ink, ink._replace(width=ink.width + 1.4))
-        _draw_cased(picture, Strokes(sides, is_reviewed[owners], Grid()), inks, opacity, density)
+        draw_cased(picture, Strokes(sides, is_reviewed[owners], Grid()), inks, opacity, density)
         if kind != UNSEEN:
             centres = np.column_stack([of_kind["coord_j"], of_kind["coord_i"]])
-            sign = np.array(_SIGNS[kind]) * _SIGN_PX * density / picture.viewport.scale
-            strokes = Strokes((centres[:, None, None] + sign).reshape(-1, 2, 2), 0, Grid())
-            _draw_cased(picture, strokes, (ink._replace(dash=0, width=1.8),), opacity, density)
+            _draw_signs(picture, centres, _KIND_SIGNS[kind] @ turning_by(-angle), ink, opacity, density)
     rejected = sides_of(rows["outline"][rows["change_review"] == REJECTED])[0]
     draw_strokes(picture, Strokes(rejected, 0, Grid()), (Ink("", WHITE, 0.8),), 0.6 * opacity, density)
 
@@ -127,14 +142,48 @@ def in_view(rows: Table, window: Window) -> np.ndarray:
     return np.flatnonzero(across & down)
 
 
-def _draw_cased(picture: Picture, strokes: Strokes, inks: tuple[Ink, ...], opacity: float, density: float) -> None:
-    """Draw lines over a dark casing, which keeps them visible on a bright roof. Far out they are thin and have none."""
-    if picture.viewport.scale / density < 0.4:
-        inks = tuple(ink._replace(width=1.0) for ink in inks)
+def _draw_review(picture: Picture, subject: OverlayContent, rows: Table, opacity: float, density: float) -> None:
+    """Draw the rows of the targets, and what the present settings do to those that are marked."""
+    near = in_view(rows, picture.viewport.window)
+    outlines, status = rows["outline"][near], rows["status"][near]
+    if subject.outline_colours is None:
+        inks = list(STATUS_INKS.values())
+        chosen = sum(k * (status == name) for k, name in enumerate(STATUS_INKS))
     else:
-        casing = tuple(Ink("", "#000000", ink.width + 1.6) for ink in inks)
-        draw_strokes(picture, strokes, casing, 0.45 * opacity, density)
-    draw_strokes(picture, strokes, inks, opacity, density)
+        inks, chosen = _inks_by_value(subject.outline_colours, rows["rooftrace_id"][near], status)
+    signed = {}
+    if effects := subject.effects:
+        _draw_outlines(picture, effects.shed, TUNING_INKS["shed"], opacity, density)
+        signed["shed"] = effects.shed
+        for name, is_affected in (("lost", effects.lost[near]), ("recovered", effects.recovered[near])):
+            signed[name] = outlines[is_affected]
+            if subject.outline_colours is None:
+                chosen = np.where(is_affected, len(inks), chosen)
+                inks.append(TUNING_INKS[name])
+    sides, owners = signs.outline_sides(outlines, density / picture.viewport.scale)
+    draw_cased(picture, Strokes(sides, np.asarray(chosen)[owners], Grid()), tuple(inks), opacity, density)
+    for name, own in signed.items():
+        sign = (_TUNING_SIGNS[name] + _ABOVE_NUMBER) @ turning_by(-subject.angle)
+        _draw_signs(picture, outline_centroids(own), sign, TUNING_INKS[name], opacity, density)
+
+
+def _inks_by_value(colours: Mapping[str, str], ids: np.ndarray, status: np.ndarray) -> tuple[list[Ink], np.ndarray]:
+    """Return the inks of outlines that are coloured by a field, and each row's index. A false one keeps its ink."""
+    own, chosen = np.unique(np.array([colours.get(each, "") for each in ids.tolist()], str), return_inverse=True)
+    inks = [Ink("", colour, _VALUE_WIDTH) if colour else _NO_VALUE_INK for colour in own.tolist()]
+    return [*inks, STATUS_INKS[FALSE]], np.where(status == FALSE, len(inks), chosen)
+
+
+def _draw_outlines(picture: Picture, outlines: np.ndarray, ink: Ink, opacity: float, density: float) -> None:
+    sides, _ = signs.outline_sides(outlines, density / picture.viewport.scale)
+    draw_cased(picture, Strokes(sides, 0, Grid()), (ink,), opacity, density)
+
+
+def _draw_signs(
+    picture: Picture, centres: np.ndarray, sign: np.ndarray, ink: Ink, opacity: float, density: float
+) -> None:
+    lines = signs.signs_at(centres, sign * signs.SIGN_RADIUS_PX * density / picture.viewport.scale)
+    draw_cased(picture, Strokes(lines, 0, Grid()), (ink._replace(dash=0, width=1.8),), opacity, density)
 
 
 def _draw_stage(picture: Picture, detection: Detection, name: str, opacity: float, density: float) -> None:

@@ -3,8 +3,13 @@
 import numpy as np
 import shapely
 
+from rooftrace.geometry.turning import turning_by
 from rooftrace.geometry.windows import Shape, Window
 from rooftrace.imagery.scene import Scene
+from rooftrace.review import marking
+from rooftrace.review.buildings import CORRECT
+from rooftrace.review.filtering import is_reviewed
+from rooftrace.review.kinds import is_change
 from rooftrace.review.marked_areas import CHECKED, MarkedArea, MarkedAreas
 from rooftrace.review.project import Project
 from rooftrace.table import Table
@@ -26,11 +31,28 @@ def is_close_enough(scene: Scene, magnification: float) -> bool:
     return magnification >= sweep_magnification(scene) * _SCREEN_PIXEL_M / _COARSEST_SCREEN_PIXEL_M
 
 
-def check_off(project: Project, view: Window, shape: Shape) -> None:
-    """Record the part of an image that is in view as checked."""
-    seen = _box(view.clipped(shape))
+def check_off(project: Project, corners: np.ndarray, shape: Shape) -> None:
+    """Record the part of an image within a screen's (4, 2) corners as checked."""
+    seen = shapely.Polygon(corners) & _box(Window.whole(shape))
     if seen.area and not project.review.areas.checked.covers(seen):
         project.change("checking of a screen", [], [MarkedArea(CHECKED, seen)])
+
+
+def accept_screen(project: Project, rows: Table, corners: np.ndarray, shape: Shape) -> int:
+    """Accept the unreviewed targets or changes that are centred on a screen, and check it off, as one undo step.
+
+    Return how many were accepted.
+    """
+    on_screen = shapely.intersects_xy(shapely.Polygon(corners), rows["coord_j"], rows["coord_i"])
+    waiting = rows.take(on_screen & ~is_reviewed(rows))
+    with project.one_step("acceptance of a screen"):
+        if "change" in rows:
+            waiting = waiting.take(is_change(waiting))
+            marking.confirm(project, waiting)
+        else:
+            marking.set_status(project, waiting, CORRECT)
+        check_off(project, corners, shape)
+    return len(waiting)
 
 
 def forget_checks(project: Project) -> None:
@@ -51,30 +73,38 @@ def next_screen(
     candidates: Table | None = None,
     *,
     covered: shapely.Geometry | None = None,
+    angle: float = 0,
 ) -> np.ndarray | None:
     """Return the (x, y) middle of the next screen with something unchecked, or None if all is checked.
 
     `shape` and `screen` are the sizes of the image and of a screen, in source pixels. Screens go to and fro from the
     top. With `candidates`, the one where their scores are least sure comes first. `covered` is the part of a mosaic
-    that has sheets, so that its gaps are passed over.
+    that has sheets, so that its gaps are passed over. `angle` is the degrees by which the view is turned clockwise.
     """
+    turning = turning_by(angle)  # all that follows is on the screen's axes
+    image, unchecked = shapely.transform(
+        np.array([_box(Window.whole(shape)), _to_be_swept(areas, shape, covered) - areas.checked]),
+        lambda points: points @ turning,
+    )
+    left, top, right, bottom = image.bounds
     row_edges, col_edges = (
-        np.linspace(-0.5, whole - 0.5, int(np.ceil(whole / (_STEP_SHARE * part))) + 1)
-        for whole, part in zip(shape, screen, strict=True)
+        np.linspace(start, end, int(np.ceil((end - start) / (_STEP_SHARE * part))) + 1)
+        for start, end, part in ((top, bottom, screen[0]), (left, right, screen[1]))
     )
     cells = shapely.box(col_edges[:-1], row_edges[:-1, None], col_edges[1:], row_edges[1:, None])
     order = np.arange(cells.size).reshape(cells.shape)
     order[1::2] = order[1::2, ::-1].copy()
     order = order.ravel()
     if candidates is not None:
-        places = candidates["coord_i"], candidates["coord_j"]
-        doubt = np.histogram2d(*places, [row_edges, col_edges], weights=_doubt(candidates))[0].ravel()
+        x, y = (np.column_stack([candidates["coord_j"], candidates["coord_i"]]) @ turning).T
+        doubt = np.histogram2d(y, x, [row_edges, col_edges], weights=_doubt(candidates))[0].ravel()
         order = order[np.argsort(-doubt[order], kind="stable")]
-    unchecked = _to_be_swept(areas, shape, covered) - areas.checked
+    unchecked = shapely.make_valid(unchecked)  # turning rounds its points, which may fold a sliver over
     shapely.prepare(unchecked)
     for cell in cells.ravel()[order]:
-        if unchecked.intersects(cell) and (unchecked & cell).area > _NEGLIGIBLE_SHARE * cell.area:
-            return shapely.get_coordinates(cell.centroid)[0]
+        if unchecked.intersects(cell) and (unchecked & cell).area > _NEGLIGIBLE_SHARE * (image & cell).area + 1e-6:
+            # The cell's own middle may be off a turned image, where no view can be centred.
+            return np.reshape((image & cell).bounds, (2, 2)).mean(axis=0) @ turning.T
     return None
 
 

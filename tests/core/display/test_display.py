@@ -6,8 +6,9 @@ import rasterio
 from PIL import Image
 
 from rooftrace.display import overviews
-from rooftrace.display.backdrop import Backdrop, Stretch, Viewport
+from rooftrace.display.backdrop import Backdrop, Viewport
 from rooftrace.display.overlay import fading
+from rooftrace.display.tones import Stretch
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from support.drawn import UTM, save

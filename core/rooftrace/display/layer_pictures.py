@@ -1,0 +1,110 @@
+"""Pictures of the user's own layers, and where their labels go.
+
+They are drawn on the screen's axes, so that lines stay sharp and labels level when the view is turned.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from rooftrace.display.backdrop import Picture, Viewport
+from rooftrace.display.brush import draw_cased
+from rooftrace.display.view import View
+from rooftrace.geometry.sketching import box
+from rooftrace.geometry.windows import Grid
+from rooftrace.pipeline.layers import Ink, Strokes
+from rooftrace.review.user_layers import UserLayer, UserLayerEntry
+
+# Screen pixels.
+_LINE_WIDTH_PX = 1.2
+_DOT_WIDTH_PX = 6.0
+_LEAST_LABELLED_PX = 40  # across a line or a polygon
+_LABEL_SPACING_PX = 400  # along a line
+_BELOW_DOT_PX = 12
+_LEAST_ROOM_PX2 = 600  # for each labelled feature; any denser, and labels would hide the picture
+_EDGE_PX = 60  # the room for a label that stands at the edge of a layer
+_LONGEST_LABEL = 40  # characters
+
+
+class Label(NamedTuple):
+    """A text, and the place of its middle in a picture's own pixels."""
+
+    text: str
+    x: float
+    y: float
+    colour: str
+
+
+def draw_layers(
+    layers: Sequence[tuple[UserLayerEntry, UserLayer]], view: View, density: float = 1
+) -> tuple[Picture, list[Label]]:
+    """Return a picture of layers over a view, and their labels, those of the top layer first.
+
+    The picture's viewport is in image pixels turned by the view's angle about the origin.
+    """
+    viewport = _viewport_over(layers, view, density)
+    picture = Picture(np.zeros((viewport.height, viewport.width, 4), np.uint8), viewport)
+    labels: list[Label] = []
+    for entry, layer in layers:
+        near = layer.near(view.bounds)
+        sides = layer.sides_of(near)
+        is_dot = (sides[:, 0, 0] == sides[:, 1, 0]) & (sides[:, 0, 1] == sides[:, 1, 1])
+        is_dot &= np.any(shapely.get_dimensions(layer.shapes[near]) == 0)  # and not just a doubled corner
+        turned = (sides.reshape(-1, 2) @ view.turning).reshape(-1, 2, 2)
+        inks = Ink("", entry.colour, _LINE_WIDTH_PX), Ink("", entry.colour, _DOT_WIDTH_PX)
+        draw_cased(picture, Strokes(turned, is_dot.astype(int), Grid()), inks, 1, density)
+        if entry.label:
+            owners, places = _label_places(layer, near, view)
+            places = (places @ view.turning - viewport[:2]) * viewport.scale
+            texts = map(label_text, layer.values(entry.label, owners.tolist()))
+            labels[:0] = [Label(text, x, y, entry.colour) for text, (x, y) in zip(texts, places, strict=True) if text]
+    return picture, labels
+
+
+def extent_in(layers: Sequence[tuple[UserLayerEntry, UserLayer]], view: View) -> np.ndarray:
+    """Return the (2, 2) corners of the part of a view that layers may draw on, on the axes of `draw_layers`."""
+    corners = np.concatenate([box(*layer.extent.reshape(2, 2)) for _, layer in layers]) @ view.turning
+    edge = _EDGE_PX / view.magnification
+    top_left, _, bottom_right, _ = view.corners @ view.turning
+    return np.clip([corners.min(axis=0) - edge, corners.max(axis=0) + edge], top_left, bottom_right)
+
+
+def label_text(value: Any) -> str:
+    """Return a field's value as one short line. It is empty if there is nothing to show."""
+    if value is None or isinstance(value, bytes) or value != value:
+        return ""
+    text = " ".join((f"{value:.15g}" if isinstance(value, float) else str(value)).split())
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
+def _viewport_over(layers: Sequence[tuple[UserLayerEntry, UserLayer]], view: View, density: float) -> Viewport:
+    (x0, y0), (x1, y1) = extent_in(layers, view).tolist()
+    scale = view.magnification * density
+    return Viewport(x0, y0, scale, max(math.ceil((x1 - x0) * scale), 1), max(math.ceil((y1 - y0) * scale), 1))
+
+
+def _label_places(layer: UserLayer, near: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """Return the index of each label's feature, and the labels' (n, 2) places on the image. A long line has several."""
+    dimensions = shapely.get_dimensions(layer.shapes[near])
+    sizes = (layer.bounds[near, 2:] - layer.bounds[near, :2]).max(axis=1) * view.magnification
+    has_room = (dimensions == 0) | (sizes >= _LEAST_LABELLED_PX)
+    if has_room.sum() * _LEAST_ROOM_PX2 > view.width * view.height:
+        has_room[:] = False
+    near, dimensions = near[has_room], dimensions[has_room]
+    shown = shapely.intersection(shapely.make_valid(layer.shapes[near]), shapely.Polygon(view.corners))
+    is_line = (shapely.get_dimensions(shown) == 1) & (
+        shapely.get_type_id(shown) != shapely.GeometryType.GEOMETRYCOLLECTION
+    )
+    lines = np.flatnonzero(is_line)
+    counts = np.ceil(shapely.length(shown[lines]) * view.magnification / _LABEL_SPACING_PX).astype(int)
+    shares = np.concatenate([[], *((np.arange(count) + 0.5) / count for count in counts)])
+    along = shapely.line_interpolate_point(shown[lines.repeat(counts)], shares, normalized=True)
+    owners = np.concatenate([np.flatnonzero(~is_line), lines.repeat(counts)])
+    places, kept = shapely.get_coordinates(
+        np.concatenate([shapely.point_on_surface(shown[~is_line]), along]), return_index=True
+    )
+    places[dimensions[owners[kept]] == 0] += view.step_on_image(np.array([0, _BELOW_DOT_PX]))
+    return near[owners[kept]], places
