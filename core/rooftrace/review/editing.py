@@ -23,6 +23,7 @@ from rooftrace.review.buildings import (
     MISSED,
     PROMOTED,
     REPLACED,
+    SHAPE_MEASURES,
     TRACED,
     UNSURE,
     Building,
@@ -177,7 +178,10 @@ def adjust(project: Project, label: str, rows: Table, outlines: np.ndarray) -> N
         if outline is None:
             edits.append(Edit(old, _retired(old, "")))
         else:
-            edits.append(Edit(old, replace(_corrected(old, outline, old.verdict), status=old.status)))
+            # Its score still helps to review it, but a model that was fitted to the old outline is outdated.
+            measures = {name: value for name, value in old.measures.items() if name in SHAPE_MEASURES}
+            corrected = _corrected(old, outline, old.verdict)
+            edits.append(Edit(old, replace(corrected, status=old.status, measures=measures)))
     project.edit(label, edits)
 
 

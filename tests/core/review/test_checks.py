@@ -75,6 +75,7 @@ FAULTY = {  # the outlines, the kind, and the area that the fix leaves, if there
     "a deep overlap": ([HOUSE, box(7, 0, 16, 8)], "overlap", None),
     "a shed inside a house": ([HOUSE, box(2, 2, 5, 5)], "overlap", None),
     "a gap": ([HOUSE, box(10.3, 0, 16, 8)], "gap", 128),
+    "a gap beside one of two parts": ([HOUSE, box(10.3, 0, 16, 8) | box(20, 0, 24, 4)], "gap", 144),
     "a wedge": ([HOUSE, shapely.Polygon([(10, 0), (16, 0), (16, 8), (10.4, 8)])], "gap", 128),
     "a thin building": ([box(0, 0, 30, 0.9)], "sliver", None),
     "a thin part": ([HOUSE | box(20, 0, 30, 0.3)], "sliver", 80),
@@ -156,7 +157,8 @@ def test_a_fix_takes_no_ground_from_a_third_building():
 def terrace(scene):
     """A project with three detected houses, of which the middle one stands 0.3 m from both others."""
     project = Project.new(scene, make_settings("classic"))
-    project.review.set_targets(detected(box(10, 10, 20, 20), box(20.3, 10, 35, 20), box(35.3, 10, 42, 20)))
+    houses = detected(box(10, 10, 20, 20), box(20.3, 10, 35, 20), box(35.3, 10, 42, 20))
+    project.review.set_targets(houses.adding(score=np.array([0.9, 0.8, 0.7])))
     yield project
     project.close()
 
@@ -170,6 +172,7 @@ def test_fixes_are_one_undo_step_that_spares_what_is_confirmed_and_confirms_noth
     report = report_on(terrace, scene)
     apply_fixes(terrace, report, "gap", report.fixes("gap", report.findings["gap"]))
     assert listed(terrace) == {1: "correct", 2: "", 3: ""}
+    assert terrace.review.rows()["score"] == pytest.approx([0.9, 0.8, 0.7])
     assert [outline(terrace, k).bounds[0] for k in (1, 2, 3)] == pytest.approx([10, 20, 35], abs=1e-3)
     assert report_on(terrace, scene).kinds_found == ["unreviewed", "unswept"]
     terrace.undo()

@@ -45,7 +45,7 @@ class Draft:
     def share_wall(self, index: int, other: int) -> None:
         """Move a building's wall onto that of another, across the gap or the overlap between them."""
         outline, fixed = self.outline(index), self.outline(other)
-        if isinstance(outline, shapely.Polygon) and fixed:
-            fitted = fitted_against(outline, [fixed], JOINED_M)
+        if outline and fixed:
+            fitted = shapely.union_all([fitted_against(part, [fixed], JOINED_M) for part in shapely.get_parts(outline)])
             # A wall that has moved out may have run into a third building.
             self.nudge(index, fitted - shapely.union_all(shapely.difference(self.neighbours(index), outline)))

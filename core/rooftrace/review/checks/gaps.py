@@ -32,7 +32,7 @@ def find(layer: CheckedLayer) -> Iterator[Finding]:
         for k in np.flatnonzero(lengths >= _LEAST_LENGTH_M):
             pair = layer.yielding_first(int(first[pairs[k]]), int(second[pairs[k]]))
             text = f"{layer.name_of(pair[0])} is {places[k].area / lengths[k]:.2f} m from {layer.name_of(pair[1])}"
-            yield Finding(pair, places[k], text, has_fix=isinstance(layer.outlines[pair[0]], shapely.Polygon))
+            yield Finding(pair, places[k], text, has_fix=True)
 
 
 def fix(draft: Draft, finding: Finding) -> None:
