@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rooftrace.environment import own_environment
+from rooftrace.errors import RooftraceError
 from rooftrace.export import Results, export
 from rooftrace.export.columns import records, target_table
 from rooftrace.files.access import refusals_reported
@@ -68,6 +69,8 @@ def detect(
     targets: str = "not-rejected",
     area: _Path | None = None,
     layer: str | None = None,
+    buildings: _Path | None = None,
+    buildings_layer: str | None = None,
     **scene_options: Any,
 ) -> Targets:
     """Find the buildings in an image, or in a project's image with its marks applied.
@@ -80,12 +83,17 @@ def detect(
     the sensor and its angle off nadir. Bands and pages count from 1. `targets` is "all", "not-rejected" or
     "confirmed". `nodata` is a value or "none", and `crs` a code or a .prj file. `area` is a file of polygons to
     search in, and `layer` names one of its layers. `invert` turns a film negative into a positive. `surface`,
-    `terrain` and `height_unit` are as for `measure_heights`. Bad input raises `RooftraceError`.
+    `terrain` and `height_unit` are as for `measure_heights`. `buildings` is a file of outlines to start from, to which
+    detection adds only what they lack, and `buildings_layer` names its layer. Bad input raises `RooftraceError`.
     """
     choice = _settings_choice(preset, settings, learnt)
     options = SceneOptions.from_arguments(scene_options)
     with own_environment(), refusals_reported():
         analysis = open_analysis(image, choice, options, area=_absolute(area), layer=layer)
+        if buildings:
+            analysis.start_from(Path(buildings).absolute(), buildings_layer)
+        elif buildings_layer is not None:
+            raise RooftraceError(f"the layer '{buildings_layer}' is named, but no buildings are given")
         # The program may change its working folder before it saves.
         analysis.inputs = [path.absolute() for path in (*analysis.inputs, *analysis.scene.files)]
         detection = analysis.detect(Pipeline(analysis.scene, tile=tile, keep_rejected=False))

@@ -35,10 +35,16 @@ def describe_scores(scores: dict[str, Any]) -> dict[str, str]:
     def matching(part: dict[str, Any]) -> str:
         return f"{part['precision']:.3f}  {part['recall']:.3f}  {part['f1']:.3f}"
 
+    def unmatched(kind: str) -> str:
+        count = scores[kind] - scores["matched"]
+        return f"{count / scores[kind]:.3f} ({count} of {scores[kind]} {kind})" if scores[kind] else "–"
+
     lines = {
         "Targets, buildings, matched": f"{scores['targets']}, {scores['buildings']}, {scores['matched']}",
-        "False alarm ratio": f"{scores['false_alarm_ratio']:.3f}",
-        "Miss ratio, 200 m² and over": f"{scores['miss_ratio']:.3f}",
+        "False alarm ratio": unmatched("targets"),
+        "Miss ratio": unmatched("buildings"),
+        "Targets mostly off any building": f"{scores['false_alarm_ratio']:.3f}",
+        "Buildings of 200 m² or more left uncovered": f"{scores['miss_ratio']:.3f}",
         "Precision, recall, F1": matching(scores),
         **{f"… {name}": matching(part) for name, part in scores["by_size"].items()},
         "Detection": f"{scores['detection_percent']:.1f} %",

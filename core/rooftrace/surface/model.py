@@ -120,7 +120,7 @@ class SurfaceModel:
         return window.intersection(self.extent)
 
     def reading_order(self, outlines: np.ndarray) -> Iterator[int]:
-        """Yield the indices of outlines in cells, block by block. A few blocks at a time are made ready on all cores."""
+        """Yield the indices of outlines in cells, block by block. A few blocks at a time are worked out at once."""
         middles = np.nan_to_num(shapely.bounds(outlines).reshape(-1, 2, 2).mean(axis=1))
         by_block = defaultdict(list)
         for index, (col, row) in enumerate(middles.tolist()):

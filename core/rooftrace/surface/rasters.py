@@ -21,7 +21,7 @@ _COARSEST_CELL_M = 10.0
 _LATTICE_CELLS = 32  # places are transformed at this spacing, and interpolated between
 _SAMPLE_SIDE = 256
 _WIDEST_8_BIT_RANGE = 100  # a picture uses most of its 256 tones, and whole metres of height do not
-_ROUGHEST_M = 2.5  # the median step between cells of 1 m; a forest's is about half of this
+_ROUGHEST_M = 1.5  # the lower quartile of the steps between cells of 1 m; even a bare forest's is far less
 # Zeros are fill around land that lies clear above 0. In heights above the ground they lie around small things.
 _CLEAR_OF_ZERO_M = 1.0
 _LEAST_LAND_SHARE = 0.25
@@ -67,7 +67,8 @@ class RasterFile:
             return
         tones = np.ptp(np.nanpercentile(sample, [1, 99])) / (self._scale * self.unit.metres)
         is_8_bit_picture = raster.dtype == "uint8" and self._scale == 1 and tones > _WIDEST_8_BIT_RANGE
-        if is_8_bit_picture or np.nanmedian(steps) > _ROUGHEST_M * max(step_lengths(self._georeference).max(), 1):
+        roughest = _ROUGHEST_M * max(step_lengths(self._georeference).max(), 1)
+        if is_8_bit_picture or np.nanpercentile(steps, 25) > roughest:
             raise _is_picture(self.path)
 
     def natural_grid(self) -> CellGrid:

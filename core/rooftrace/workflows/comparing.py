@@ -28,6 +28,7 @@ from rooftrace.review.kinds import SAME, totals
 from rooftrace.review.marking import without_comparison
 from rooftrace.review.project import Project
 from rooftrace.review.project_state import ComparisonEntry
+from rooftrace.review.provenance import with_provenance
 from rooftrace.review.recovery import SUFFIX
 from rooftrace.table import Table
 from rooftrace.vectors.reading import layer_names
@@ -127,7 +128,7 @@ class ComparisonJob:
     def rows(self, comparison: Comparison) -> Table:
         """Return a row for every building, with any project's verdicts applied."""
         review = self.after.review
-        return review.identified(ReviewedChanges(comparison).rows(self.sensitivity, review))
+        return with_provenance(ReviewedChanges(comparison).rows(self.sensitivity, review), review)
 
     def results(self, comparison: Comparison, rows: Table, *, changes_only: bool = False) -> Results:
         """Return a comparison's `rows` for export."""
@@ -192,6 +193,7 @@ def observe(
     results = loop.run(workers)
     detection = pipeline.with_heights(pipeline.select([proposal for proposal, _ in results], analysis.settings), loop)
     rows = analysis.results(detection, targets).rows
+    rows = rows.take(rows["area_px"] > 0)  # a miss may be marked with only a point
     roof_tiles = [roofs for _, roofs in results if roofs]
     unread = analysis.scene.reader.findings().failed_windows
     return Observation(analysis.scene, rows, roof_tiles, analysis.review.areas.in_scope, unread), analysis.notices(

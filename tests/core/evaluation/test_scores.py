@@ -14,11 +14,13 @@ from rooftrace import detect
 from rooftrace.evaluation.curves import precision_recall_curve
 from rooftrace.evaluation.metrics import area_scores, compare, false_alarm_and_miss_ratios
 from rooftrace.evaluation.reference import Reference, read_reference
-from rooftrace.evaluation.scores import evaluate_detection
+from rooftrace.evaluation.scores import describe_scores, evaluate_detection
 from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.presets import make_settings
+from rooftrace.pipeline.run import Pipeline
 from rooftrace.review.marked_areas import MarkedArea, MarkedAreas
 from rooftrace.table import objects
-from support.drawn import OBLIQUE, RHOMBUS, ROOFS, SUBURB, run, shared
+from support.drawn import OBLIQUE, RHOMBUS, ROOFS, SUBURB, estate, run, shared
 
 
 def test_the_known_quality():
@@ -90,3 +92,14 @@ def test_an_export_under_a_frame_camera_matches_itself(cli, tmp_path):
     cli("detect", OBLIQUE, "--out", tmp_path / "own.gpkg")
     scores = json.loads(cli("evaluate", OBLIQUE, "--reference", tmp_path / "own.gpkg", "--json").out)
     assert scores["matched"] == scores["targets"] == scores["buildings"] > 10
+
+
+def test_the_ratios_count_what_is_drawn_false_and_missed(tmp_path):
+    detection = Pipeline(Scene(estate(tmp_path / "a.tif"))).run(make_settings("classic"))
+    # The third roof is only a part of its building, so it matches none though it lies on one.
+    buildings = objects([*ROOFS[:2], ROOFS[2].buffer(20, join_style="mitre")])
+    evaluation = evaluate_detection(detection, Reference(buildings), lambda x, y: x == x)
+    lines = describe_scores(evaluation.scores)
+    assert (len(evaluation.false), lines["False alarm ratio"]) == (2, "0.500 (2 of 4 targets)")
+    assert (len(evaluation.missed), lines["Miss ratio"]) == (1, "0.333 (1 of 3 buildings)")
+    assert lines["Targets mostly off any building"] == "0.250"

@@ -228,3 +228,15 @@ def test_a_layer_alone_stands_on_its_ground_in_3d(cli, tmp_path, surface):
     assert points.min(axis=0) == pytest.approx([500_020, 4_999_958, 100], abs=0.1)
     assert points.max(axis=0) == pytest.approx([500_100, 4_999_980, 108], abs=0.1)
     assert city["CityObjects"]["target_2"]["attributes"]["name"] == "b1"
+
+
+def test_buildings_to_start_from_get_heights_and_are_not_found_twice(cli, tmp_path, image, surface):
+    layer = save_layer(tmp_path / "b.geojson", [HOUSE])
+    cli("detect", image, "--buildings", layer, "--surface", surface, "--out", tmp_path / "t.csv", *CLASSIC)
+    for rows in (
+        rows_of(tmp_path / "t.csv"),
+        rooftrace.detect(image, buildings=layer, surface=surface, preset="classic"),
+    ):
+        (house,) = (row for row in rows if row["name"] == "b0")
+        assert len(rows) == 3
+        assert float(house["height_median_m"]) == pytest.approx(5.5, abs=0.15)

@@ -1,9 +1,11 @@
 """The command `detect`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rooftrace.errors import RooftraceError
 from rooftrace.files.plain_names import readable
 from rooftrace.imagery.options import NO_OPTIONS, SceneOptions
 from rooftrace_app.cli.options import (
@@ -39,6 +41,10 @@ def detect(
     options: SceneOptions = NO_OPTIONS,
     area: Area = None,
     layer: AreaLayer = None,
+    buildings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Buildings to start from. Only what they lack is added.")
+    ] = None,
+    buildings_layer: Annotated[str | None, typer.Option(metavar="NAME", help="Their layer.")] = None,
     tile: TileSize = None,
     targets: Annotated[str, typer.Option(metavar="WHICH", help="all, not-rejected or confirmed.")] = "not-rejected",
     decimal_comma: DecimalComma = False,
@@ -51,6 +57,10 @@ def detect(
     from rooftrace.workflows.analysis import open_analysis
 
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options, area=area, layer=layer)
+    if buildings:
+        analysis.start_from(buildings, buildings_layer)
+    elif buildings_layer is not None:
+        raise RooftraceError(f"the layer '{buildings_layer}' is named, but --buildings is not given")
     check_outputs(analysis.scene, out, analysis.inputs)
     detection = detect_with_progress(analysis, tile)
     results = analysis.results(detection, targets)
