@@ -4,7 +4,6 @@ import atexit
 import gc
 import os
 import sys
-from importlib.metadata import version
 from pathlib import Path
 
 import typer
@@ -12,6 +11,7 @@ import typer
 from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError
 from rooftrace.files.access import refusals_reported
+from rooftrace.version import VERSION
 from rooftrace_app.cli.commands import app
 from rooftrace_app.cli.interrupts import ended_by_interrupt
 from rooftrace_app.cli.terminal import say
@@ -28,7 +28,7 @@ def main() -> None:
     commands = [command.callback.__name__ for command in app.registered_commands if command.callback]
     try:
         if arguments == ["--version"]:
-            print(f"rooftrace {version('rooftrace')}")
+            print(f"rooftrace {VERSION}")
         elif not arguments or (arguments[0] not in commands and _are_inputs(arguments)):
             from rooftrace_app.shell.launch import launch
 

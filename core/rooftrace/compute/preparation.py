@@ -10,6 +10,7 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -69,6 +70,34 @@ def prepare_the_rest() -> None:
             _start_helper(["--idle", *everything])
 
     _loader().submit(start)
+
+
+def compile_all(progress: Callable[[float], None]) -> None:
+    """Compile and store every listed kernel, on every core, and report the share that is stored after each."""
+    everything = list(_listed())
+    waiting = _unstored(_kernels(everything))
+    total = len(waiting)
+    for _ in range(min(CORES - 1, _MAX_HELPERS, total)):
+        _start_helper(everything)
+    while waiting := _unstored(waiting):
+        progress(1 - len(waiting) / total)
+        dispatcher, signature = waiting.pop(0)
+        dispatcher.compile(signature)
+    progress(1)
+
+
+def count_uncompiled() -> int:
+    """Return how many of the listed kernels are not stored yet."""
+    return len(_unstored(_kernels(list(_listed()))))
+
+
+def _unstored(kernels: list[tuple[Any, tuple[Any, ...]]]) -> list[tuple[Any, tuple[Any, ...]]]:
+    """Return, once each, those kernels that could be stored and are not."""
+    return [
+        (dispatcher, signature)
+        for dispatcher, signature in dict.fromkeys(kernels)
+        if dispatcher.cache and not dispatcher.is_stored(signature)
+    ]
 
 
 @cache

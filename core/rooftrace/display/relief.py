@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rooftrace.display.backdrop import Picture, Viewport
+from rooftrace.geometry.turning import turning_by
 from rooftrace.surface.on_image import SceneSurface
 
 HEIGHT_COLOURS = {
@@ -24,11 +25,12 @@ _AMBIENT = 0.45
 
 
 def relief_picture(
-    surface: SceneSurface, viewport: Viewport, check_cancelled: Callable[[], None] = lambda: None
+    surface: SceneSurface, viewport: Viewport, check_cancelled: Callable[[], None] = lambda: None, *, angle: float = 0
 ) -> Picture:
     """Return an opaque picture that covers a viewport, and is clear where the model is unknown.
 
-    It is no finer than the model's cells, so it may have fewer pixels than the viewport.
+    It is no finer than the model's cells, so it may have fewer pixels than the viewport. `angle` is the degrees by
+    which the view is turned clockwise; the light stays at the top left of the screen, or roofs would look like pits.
     """
     left, top, right, bottom = viewport.bounds
     step = max(surface.cell_px, 1 / viewport.scale, math.sqrt((right - left) * (bottom - top) / _MOST_PIXELS))
@@ -39,14 +41,15 @@ def relief_picture(
     )
     values = surface.values_at(np.stack(np.meshgrid(xs, ys), -1).reshape(-1, 2), check_cancelled)
     height, ground = values.reshape(2, len(ys), len(xs))
-    pixels = shaded_heights(height, ground, step / surface.cell_px * surface.cell_m)
+    pixels = shaded_heights(height, ground, step / surface.cell_px * surface.cell_m, angle)
     return Picture(pixels, Viewport(xs[0] - step / 2, ys[0] - step / 2, 1 / step, len(xs), len(ys)))
 
 
-def shaded_heights(height: np.ndarray, ground: np.ndarray, step_m: float) -> np.ndarray:
+def shaded_heights(height: np.ndarray, ground: np.ndarray, step_m: float, angle: float = 0) -> np.ndarray:
     """Return the pixels of a `Picture`, from (rows, columns) heights and ground elevations `step_m` apart."""
     down, across = (np.nan_to_num(slope) for slope in np.gradient(height + np.nan_to_num(ground), step_m))
-    lit = (_LIGHT[2] - _LIGHT[0] * across - _LIGHT[1] * down) / np.sqrt(1 + across**2 + down**2)
+    light_x, light_y = _LIGHT[:2] @ turning_by(-angle)
+    lit = (_LIGHT[2] - light_x * across - light_y * down) / np.sqrt(1 + across**2 + down**2)
     is_known = ~np.isnan(height)
     shade = (_AMBIENT + (1 - _AMBIENT) * lit.clip(0) / _LIGHT[2]) * is_known
     colours = np.array(list(HEIGHT_COLOURS.values()))

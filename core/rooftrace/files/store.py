@@ -18,6 +18,7 @@ import numpy as np
 
 from rooftrace.files.bundled import RESOURCES
 from rooftrace.files.folders import user_folder
+from rooftrace.version import VERSION
 
 LIMIT_BYTES = 6 * 2**30  # of the user's store
 _TRIM_EVERY = 1 / 20  # the share of the limit that is written between two trims
@@ -114,8 +115,8 @@ def user_store() -> Store:
 
 
 def name_for(key: object) -> str:
-    """Return a file name that changes with a key, and with the program."""
-    return hashlib.sha256(repr((program_stamp(), key)).encode()).hexdigest()[:32]
+    """Return a file name that changes with a key, and with the program's version and files."""
+    return hashlib.sha256(repr((VERSION, program_stamp(), key)).encode()).hexdigest()[:32]
 
 
 @cache

@@ -237,6 +237,6 @@ def test_buildings_to_start_from_get_heights_and_are_not_found_twice(cli, tmp_pa
         rows_of(tmp_path / "t.csv"),
         rooftrace.detect(image, buildings=layer, surface=surface, preset="classic"),
     ):
-        (house,) = (row for row in rows if row["name"] == "b0")
+        (house,) = (row for row in rows if abs(float(row["area_m2"]) - HOUSE.area) < 5)
         assert len(rows) == 3
         assert float(house["height_median_m"]) == pytest.approx(5.5, abs=0.15)

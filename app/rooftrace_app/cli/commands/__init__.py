@@ -2,7 +2,19 @@
 
 import typer
 
-from rooftrace_app.cli.commands import batch, compare, detect, evaluate, heights, info, teach, trace
+from rooftrace_app.cli.commands import (
+    batch,
+    check,
+    compare,
+    detect,
+    doctor,
+    evaluate,
+    heights,
+    info,
+    prepare,
+    teach,
+    trace,
+)
 
 app = typer.Typer(
     help="Find buildings in aerial photographs. `rooftrace [IMAGE | PROJECT]` opens the workstation.",
@@ -17,5 +29,8 @@ app.command()(trace.trace)
 app.command()(heights.heights)
 app.command()(batch.batch)
 app.command()(evaluate.evaluate)
+app.command()(check.check)
 app.command()(teach.teach)
 app.command()(info.info)
+app.command()(doctor.doctor)
+app.command()(prepare.prepare)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rooftrace.errors import RooftraceError, cause_of
+from rooftrace.files.plain_names import folded
 from rooftrace.files.sheet_files import is_zip_of_sheets
 from rooftrace.files.sources import IMAGE_ENDINGS, UNREAD_IMAGE_FORMATS
 from rooftrace.files.writing import own_path, real_path
@@ -44,11 +45,11 @@ def find_images(inputs: Sequence[str], out_dir: Path) -> BatchInputs:
             found.setdefault(real_path(image), own_path(image))
     if refusals and not found:
         raise RooftraceError(refusals[0])
-    stems = Counter([COMBINED, *(image.stem.lower() for image in found.values())])
+    stems = Counter([COMBINED, *(folded(image.stem) for image in found.values())])
     # Images with one name in different folders must not overwrite each other's outputs.
     names = {
         image: image.stem
-        + (f"_{hashlib.sha256(bytes(image)).hexdigest()[:6]}" if stems[image.stem.lower()] > 1 else "")
+        + (f"_{hashlib.sha256(bytes(image)).hexdigest()[:6]}" if stems[folded(image.stem)] > 1 else "")
         for image in found.values()
     }
     return BatchInputs(names, refusals, zips)
