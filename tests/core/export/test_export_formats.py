@@ -15,6 +15,7 @@ from affine import Affine
 from PIL import Image
 
 from rooftrace.export import FORMATS
+from rooftrace.pipeline.layers import STATUS_INKS
 from support.drawn import ROOFS, UTM, draw, estate, save
 from support.target_rows import NOTES, reviewed, written
 
@@ -88,7 +89,8 @@ def test_the_label_image_and_the_picture(results, tmp_path):
         assert (file.read(1) != truth).sum() < 0.1 * (truth > 0).sum()
         assert [file.read(1)[int(roof.centroid.y), int(roof.centroid.x)] for roof in ROOFS] == [1, 2, 3, 4]
     picture = np.asarray(Image.open(written(results, tmp_path / "t.png"))).astype(int)
-    rows, cols = np.nonzero(picture[..., 1] - picture[..., 0] > 120)  # the green of the one correct target
+    colour = list(bytes.fromhex(STATUS_INKS["correct"].colour[1:]))  # of the one correct target
+    rows, cols = np.nonzero(np.abs(picture - colour).max(axis=2) < 25)
     assert picture.shape == (190, 240, 3) and len(rows) > 130
     assert shapely.distance(ROOFS[0].exterior, shapely.points(cols, rows)).max() < 2.5
 
