@@ -3,12 +3,14 @@
 import json
 
 import pytest
+import rasterio
 import shapely
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 import rooftrace
 from rooftrace.review.kinds import totals
+from rooftrace.review.project import Project
 from support.command_line import rows_of
 from support.dated import AFTER, BEFORE, GONE, KEPT, NEW, image, register
 from support.keys import CTRL
@@ -208,3 +210,17 @@ def test_select_all_and_a_note_act_on_the_listed_changes_and_any_kind_can_be_lis
     a.type("n")
     a.press(Qt.Key_C, Qt.ShiftModifier)
     assert a.workspace.selected_rows()["change"].tolist() == ["new"]
+
+
+def test_an_earlier_date_that_is_a_negative_is_inverted_in_its_own_properties(a, tmp_path):
+    path = image(tmp_path / "before.tif", BEFORE)
+    with rasterio.open(path, "r+") as negative:
+        negative.write(255 - negative.read())
+    compare_with(a, path)
+    panel = a.view.targets.changes
+    a.push(panel.properties)
+    panel.earlier.dialog.invert.setChecked(True)
+    QTest.keyClick(panel.earlier.dialog.pixel_size, Qt.Key_Return)
+    a.settle()
+    assert list(totals(a.workspace.comparison.rows).values()) == [1, 1, 1, 0, 7]
+    assert Project.read(a.workspace.project.path).state.comparison.scene.invert

@@ -7,6 +7,7 @@ from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog
+from rooftrace.display.view import View
 
 from rooftrace.review import sweep
 from rooftrace_app.canvas.pictures import PictureItem
@@ -38,8 +39,8 @@ def test_dropped_sheets_open_as_one_image_and_the_sweep_passes_over_the_gap(anal
     model.set_order("sheet", descending=True)
     assert [model.value(k, "sheet") for k in range(4)] == ["r2c2.tif", "r1c1.tif", "r0c2.tif", "r0c0.tif"]
     scene, project = analyst.workspace.scene, analyst.workspace.project
-    sweep.check_off(project, scene.split(120)[0], scene.shape)
-    assert sweep.progress_of(project.review, scene.shape, covered=scene.mosaic.coverage) == pytest.approx(1 / 8)
+    sweep.check_off(project, View(59.5, 59.5, 1, 0, 120, 120).corners, scene.shape)
+    assert sweep.progress_of(project.review.areas, scene.shape, covered=scene.mosaic.coverage) == pytest.approx(1 / 8)
 
 
 def test_the_ruler_sets_the_pixel_size_and_then_measures(analyst, scan):

@@ -1,5 +1,6 @@
 """What the user knows about an image that the file does not say."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,11 +19,12 @@ from PySide6.QtWidgets import (
 from rooftrace.errors import RooftraceError
 from rooftrace.imagery.description import describe
 from rooftrace.imagery.options import LARGEST_PIXEL_M, SceneOptions
+from rooftrace.imagery.scene import Scene
+from rooftrace.pipeline.settings import Settings
 from rooftrace_app.dialogs.camera import CameraPage
 from rooftrace_app.dialogs.scale import ScaleFields
 from rooftrace_app.dialogs.sun import SunPage
 from rooftrace_app.dialogs.surface import SurfacePage
-from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.number_box import NumberBox
 from rooftrace_app.ui.widgets import button, column, dialog_buttons, label, named, row, widget_of
 
@@ -36,10 +38,13 @@ class SceneDialog(QDialog):
 
     ruler_wanted = Signal()  # the dialog has closed, so that the analyst can measure on the image
 
-    def __init__(self, parent: QWidget, workspace: Workspace) -> None:
+    def __init__(
+        self, parent: QWidget, scene: Scene, settings: Settings, apply: Callable[[SceneOptions], object]
+    ) -> None:
+        """`apply` is given the options, and raises `RooftraceError` if the image cannot be opened with them."""
         super().__init__(parent)
-        self._workspace = workspace
-        scene = workspace.scene
+        self._scene = scene
+        self._use_options = apply
         self.setWindowTitle("Image properties")
         self.setMinimumWidth(460)
         self.pixel_size = NumberBox(decimals=4, maximum=LARGEST_PIXEL_M, singleStep=0.1, suffix=" m")
@@ -83,7 +88,7 @@ class SceneDialog(QDialog):
         self.tabs = QTabWidget()
         self.problem = label(wrap=True, bold=True)
         self.tabs.addTab(widget_of(form), "Image")
-        self.sun = SunPage(scene, workspace.settings)
+        self.sun = SunPage(scene, settings)
         self.camera = CameraPage(scene)
         self.tabs.addTab(self.sun, "Sun")
         self.tabs.addTab(self.camera, "Camera")
@@ -110,7 +115,7 @@ class SceneDialog(QDialog):
             self.ruler_wanted.emit()
 
     def _browse_for_crs(self) -> None:
-        folder = str(self._workspace.scene.path.parent)
+        folder = str(self._scene.path.parent)
         if name := QFileDialog.getOpenFileName(self, "Choose a CRS", folder, "Projections (*.prj *.wkt)")[0]:
             self.crs.setText(name)
 
@@ -120,7 +125,7 @@ class SceneDialog(QDialog):
             raise RooftraceError("Bands are whole numbers, such as 3, 2, 1.")
         self.scale.check()
         self.pixel_size.interpretText()
-        scene = self._workspace.scene
+        scene = self._scene
         is_unchanged = self.pixel_size.value() == self._initial_pixel_size  # but for the box's rounding
         return replace(
             scene.options,
@@ -138,7 +143,7 @@ class SceneDialog(QDialog):
 
     def _apply(self) -> None:
         try:
-            self._workspace.set_scene_options(self._options())
+            self._use_options(self._options())
         except RooftraceError as error:
             self.problem.setText(str(error))
         else:

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QSizePolicy, QSlider, QWidge
 from rooftrace.files.plain_names import readable
 from rooftrace.review import marking
 from rooftrace.review.kinds import KINDS, describe_totals
+from rooftrace_app.dialogs.earlier_date import EarlierDate
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.number_box import number_box
 from rooftrace_app.ui.widgets import column, icon_button, ignore_wheel, label, named, row, tooltip
@@ -39,12 +40,14 @@ class ChangesPanel(QWidget):
         self.kind = named(QComboBox(), "Kind of change", "Reclass the selected building")
         self.kind.setPlaceholderText("Reclass")
         self.kind.addItems(list(KINDS))
+        self.earlier = EarlierDate(self, workspace)
+        self.properties = icon_button("contrast", "Properties of the earlier date", self.earlier.edit)
         self.reviewed = named(QComboBox(), "What to review")
         self.reviewed.addItems(["Targets", "Changes"])
         for control in (self.sensitivity, self.kind, self.reviewed):
             ignore_wheel(control)
 
-        heading = row(self.title, self.reviewed, icon_button("close", "Stop comparing", self._stop))
+        heading = row(self.title, self.properties, self.reviewed, icon_button("close", "Stop comparing", self._stop))
         heading.setStretch(0, 1)
         self.setLayout(
             column(

@@ -14,9 +14,9 @@ from PySide6.QtCore import (
     Signal,
 )
 from PySide6.QtGui import QColor
+from rooftrace.display.view import View
 
 from rooftrace.errors import RooftraceError, as_sentence
-from rooftrace.geometry.windows import Window
 from rooftrace.pipeline.layers import STATUS_INKS
 from rooftrace.review.attributes import EDITABLE_COLUMNS, set_cell
 from rooftrace.review.buildings import FALSE
@@ -168,11 +168,11 @@ class TargetModel(QAbstractTableModel):
         self.refreshed.emit()
 
     def next_number(
-        self, direction: int, *, unreviewed: bool = False, within: Window | None = None, lacking: str = ""
+        self, direction: int, *, unreviewed: bool = False, within: View | None = None, lacking: str = ""
     ) -> int | None:
         """Return the number of the listed row after the selection, or before it if `direction` is -1.
 
-        The list wraps round at its ends. None is returned if there is no such row, or none `within` a window.
+        The list wraps round at its ends. None is returned if there is no such row, or none `within` a view.
         With `lacking`, it is one that has no value in that field.
         """
         is_selected = np.isin(self.numbers, self._workspace.selection)

@@ -8,7 +8,8 @@ from rooftrace_app.shell.frame import Frame
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
 _RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
 _TABBED_WITH_TARGETS = ("Sweep", "Teach", "Reference", "Check")
-_LAYOUT_VERSION = 4
+_TABBED_WITH_LAYERS = ("Image", "Own layers")
+_LAYOUT_VERSION = 5
 
 
 class Docks(QObject):
@@ -47,13 +48,16 @@ class Docks(QObject):
         docks = self._docks
         for name, dock in docks.items():
             dock.setFloating(False)
-            frame.addDockWidget(_LEFT if name in ("Layers", "Tune") else _RIGHT, dock)
+            frame.addDockWidget(_LEFT if name in ("Layers", "Tune", *_TABBED_WITH_LAYERS) else _RIGHT, dock)
             # At once, or the window would grow to hold them all one above another.
             if name in _TABBED_WITH_TARGETS:
                 frame.tabifyDockWidget(docks["Targets"], dock)
+            if name in _TABBED_WITH_LAYERS:
+                frame.tabifyDockWidget(docks["Layers"], dock)
             dock.show()
-        frame.setTabPosition(_RIGHT, QTabWidget.TabPosition.North)
+        frame.setTabPosition(_LEFT | _RIGHT, QTabWidget.TabPosition.North)
         docks["Targets"].raise_()
+        docks["Layers"].raise_()
         line_height = frame.fontMetrics().height()
         frame.resizeDocks(
             [docks["Layers"], docks["Review"]], [22 * line_height, 23 * line_height], Qt.Orientation.Horizontal

@@ -34,6 +34,7 @@ from rooftrace_app.shell.file_commands import FileCommands
 from rooftrace_app.shell.frame import Frame
 from rooftrace_app.shell.place import Place
 from rooftrace_app.shell.reviewing import Reviewing
+from rooftrace_app.shell.viewing import Viewing
 from rooftrace_app.state.checking import CheckState
 from rooftrace_app.state.curves import RatioCurves
 from rooftrace_app.state.worker import Worker
@@ -55,6 +56,7 @@ class DocumentView(QObject):
         frame.show_page(self.canvas)
         self.reviewing = Reviewing(workspace, self.model, self.canvas)
         self.curves = RatioCurves(workspace)
+        self.viewing = Viewing(frame, self.canvas)
         self.layers = LayersPanel(workspace)
         self.settings = SettingsPanel(workspace, self.canvas, self.curves)
         self.marking = MarkingPanel(workspace, frame.commands, self.canvas)
@@ -80,6 +82,8 @@ class DocumentView(QObject):
             "Reference": self.reference,
             "Why?": self.why,
             "Check": self.check,
+            "Image": self.viewing.image,
+            "Own layers": self.viewing.own_layers,
         }
         self._docks = Docks(frame, self._panels)
         self._files = FileCommands(frame, workspace, self._docks, self.reference, self.teaching)
@@ -140,7 +144,8 @@ class DocumentView(QObject):
 
     def edit_scene(self) -> SceneDialog:
         """Open the Image properties dialog, and return it."""
-        self.scene_dialog = SceneDialog(self._frame, self.workspace)
+        workspace = self.workspace
+        self.scene_dialog = SceneDialog(self._frame, workspace.scene, workspace.settings, workspace.set_scene_options)
         self.scene_dialog.ruler_wanted.connect(lambda: self.canvas.use_tool("ruler"))
         self.scene_dialog.open()
         return self.scene_dialog
@@ -180,11 +185,13 @@ class DocumentView(QObject):
             "learn": lambda: self._in_panel("Teach", self.teaching.teach_marks),
             "teach_reference": lambda: self._in_panel("Teach", self.teaching.teach_reference),
             "sweep": lambda: self._in_panel("Sweep", self.sweep.step),
+            "accept_screen": lambda: self._in_panel("Sweep", lambda: self.sweep.step(accepting=True)),
             "sweep_again": lambda: self._in_panel("Sweep", self.sweep.start_again),
             "tune": self.curves.tune,
             "forget": lambda: self.teaching.start_from("", "forgetting"),
             "reset_layout": self._docks.reset_layout,
         }
+        handlers |= self.viewing.handlers()
         tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
         handlers |= self.check.handlers(lambda: self._docks.bring_forward("Check"))
         return handlers | tools | self._files.handlers() | self.reviewing.handlers() | self.attributes.handlers()

@@ -32,7 +32,7 @@ class Place(QObject):
         """Write the present place to the project, if it has a file."""
         workspace, model = self._workspace, self._model
         view = {
-            "picture": getattr(self._canvas, "view_state", dict)(),
+            "picture": self._canvas.view_state(),
             "layers": sorted(workspace.visible),
             "opacity": dict(workspace.opacity),
             "colour field": workspace.colour_field,
@@ -51,7 +51,7 @@ class Place(QObject):
                 workspace.colour_by(str(view["colour field"]))
                 workspace.show_layers(set(view["layers"]))
                 self._waiting = {name: view[name] for name in ("filter", "order", "selection")}
-                getattr(self._canvas, "restore_view", id)(view["picture"])
+                self._canvas.restore_view(view["picture"])
 
     def _restore_list(self) -> None:
         workspace, model = self._workspace, self._model

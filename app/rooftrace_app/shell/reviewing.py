@@ -69,7 +69,7 @@ class Reviewing:
         In a sweep, that is the next on the same screen. With nothing selected, this only brings up the first row.
         """
         workspace = self._workspace
-        screen = self._canvas.window_in_view if workspace.sweeping else None
+        screen = self._canvas.view if workspace.sweeping else None
         number = self._model.next_number(1, unreviewed=not lacking, within=screen, lacking=lacking)
         if number is None:
             what = ("change" if workspace.shows_changes else "target") + (" on this screen" if screen else "")
