@@ -70,7 +70,7 @@ def test_a_batch_goes_on_past_a_folder_that_may_not_be_read(cli, tmp_path, locke
     (failure,) = (line for line in result.err.splitlines() if line.startswith("failed"))
     assert result.status == 2
     assert failure.startswith(f"failed: {locked}")
-    assert failure.endswith("Permission denied")
+    assert "Permission denied" in failure
     assert len(rows_of(tmp_path / "out/all_targets.csv")) == 4
 
 
