@@ -21,7 +21,7 @@ below, and those that several share are in the folder common.
 Qt and PySide6 are used under the LGPL 3, and GEOS, in Shapely, under the LGPL 2.1. They are separate, unchanged
 libraries, which you may replace. Their makers publish the source, at qt.io and libgeos.org.
 
-The models are built on others' networks and trained on others' data. The model card, in the folder models, credits them.
+The models build on others' networks and data. The model card, in the folder models, credits them.
 
 """
 
@@ -39,9 +39,7 @@ def gather_licences(site: Path, packages: list[CondaPackage], model_card: Path, 
         else:
             raise BuildError(f"{wheel.name} names no licence")
     for package in packages:
-        _copy(
-            sorted(path for path in package.folder.glob("info/licenses/**/*") if path.is_file()), folder / package.name
-        )
+        _copy(sorted(filter(Path.is_file, package.folder.glob("info/licenses/**/*"))), folder / package.name)
         lines.append(f"{package.name} {package.version}: {package.licence}")
     _copy([_COMMON_TEXTS / name for name in _COMMON_LICENCES], folder / "common")
     text = _INTRODUCTION + "".join(f"{line}\n" for line in sorted(lines, key=str.lower))

@@ -12,6 +12,8 @@ _UNUSED = (
     *("pyarrow/tests", "pyarrow/include", "pyarrow/src", "pyarrow/*flight*", "pyarrow/*substrait*"),
     *("pyogrio/tests", "shapely/tests", "onnx/backend/test", "pyqtgraph/examples"),
     *("numba/np/ufunc/tbbpool*", "numba/np/ufunc/omppool*"),  # the kernels have threads of their own
+    # Visual C++'s libraries must come from beside python.exe. Loaded first, Qt's older ones would serve all.
+    *(f"{folder}/{name}140*.dll" for folder in ("PySide6", "shiboken6") for name in ("concrt", "msvcp", "vc*")),
 )
 # pyqtgraph imports the last three.
 _QT_MODULES = ("Core", "DBus", "Gui", "Svg", "Widgets", "OpenGL", "OpenGLWidgets", "Test")

@@ -12,32 +12,8 @@ from tools.bundle.targets import LINUX, PYTHON_VERSION, WINDOWS, Target
 
 # Qt needs these to open a window under X11. Many desktops lack them, and the user may not be allowed to add them.
 _X11_HELPERS = ("xcb-util", *(f"xcb-util-{name}" for name in ("cursor", "image", "keysyms", "renderutil", "wm")))
-_PACKAGES = {
-    LINUX.name: (
-        "python",
-        "bzip2",
-        "libexpat",
-        "libffi",
-        "libgcc",
-        "liblzma",
-        "libsqlite",
-        "libuuid",
-        "libzlib",
-        "openssl",
-    ),
-    WINDOWS.name: (
-        "python",
-        "bzip2",
-        "libexpat",
-        "libffi",
-        "liblzma",
-        "libsqlite",
-        "libzlib",
-        "openssl",
-        "vc14_runtime",
-        "vcomp14",
-    ),
-}
+_ON_BOTH = ("python", "bzip2", "libexpat", "libffi", "liblzma", "libsqlite", "libzlib", "openssl")
+_PACKAGES = {LINUX.name: (*_ON_BOTH, "libgcc", "libuuid"), WINDOWS.name: (*_ON_BOTH, "vc14_runtime", "vcomp14")}
 _KEPT = {
     LINUX.name: (f"bin/python{PYTHON_VERSION}", f"{LINUX.standard_library}/*", "lib/lib*.so.*"),
     WINDOWS.name: ("python.exe", "pythonw.exe", "*.dll", "DLLs/*.pyd", "Lib/*"),

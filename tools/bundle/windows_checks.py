@@ -14,10 +14,10 @@ from tools.bundle.targets import WINDOWS
 _SYSTEM_DLLS = frozenset(
     f"{name}.dll"
     for names in (
-        "advapi32 authz bcrypt bcryptprimitives comctl32 comdlg32 crypt32 d3d9 d3d11 d3d12 dbghelp dwmapi dwrite dxgi",
-        "gdi32 icuuc imm32 iphlpapi kernel32 mpr msvcrt ncrypt netapi32 ntdll ole32 oleaut32 pdh powrprof propsys psapi",
-        "rpcrt4 secur32 setupapi shell32 shlwapi ucrtbase uiautomationcore user32 userenv uxtheme version winhttp",
-        "wininet winmm wldap32 ws2_32 wsock32 wtsapi32",
+        "advapi32 authz bcrypt bcryptprimitives comctl32 comdlg32 crypt32 d3d11 d3d12 d3d9 d3dcompiler_47 dbghelp",
+        "dwmapi dwrite dxgi gdi32 icuuc imm32 iphlpapi kernel32 mpr mscms msvcrt ncrypt netapi32 ntdll ole32",
+        "oleaut32 pdh powrprof propsys psapi rpcrt4 secur32 setupapi shell32 shlwapi ucrtbase uiautomationcore",
+        "user32 userenv uxtheme version webservices winhttp wininet winmm wldap32 ws2_32 wsock32 wtsapi32",
     )
     for name in names.split()
 )
