@@ -25,7 +25,7 @@ _MARK_COLOUR = "#ff7ad0"
 _SNAP_RADIUS_PX = 8
 _BRACKET_GAP_PX = 9
 _BRACKET_PX = 9
-_BELOW_RING_PX = RING_RADIUS_PX + 10
+_BELOW_RING_PX = RING_RADIUS_PX + _BRACKET_GAP_PX + 10
 
 
 def draw_lines(
@@ -121,6 +121,7 @@ def draw_marked(painter: QPainter, canvas: Viewer) -> None:
 def draw_caption(painter: QPainter, canvas: Viewer, text: str) -> None:
     """Draw a hint at the top of the canvas, clear of the north arrow."""
     flags = Qt.AlignmentFlag.AlignHCenter | Qt.TextFlag.TextWordWrap
+    painter.setPen(QColor("white"))  # with no pen, Qt gives a text no size
     box = painter.boundingRect(QRectF(76, 14, canvas.width() - 152, 200), flags, text)
     painter.setPen(Qt.PenStyle.NoPen)
     painter.setBrush(QColor(0, 0, 0, 190))

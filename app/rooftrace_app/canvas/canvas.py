@@ -12,6 +12,7 @@ from PySide6.QtGui import QImage, QKeyEvent, QMouseEvent, QPainter, QPaintEvent,
 from rooftrace.compute.cores import lower_thread_priority
 from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport, opening_centre
+from rooftrace.display.compass import north_up_angle
 from rooftrace.display.overlay import OverlayContent, draw_overlay
 from rooftrace.display.tones import Stretch
 from rooftrace.display.tuning import TuningEffects, tuning_effects
@@ -66,6 +67,7 @@ class Canvas(Viewer):
         self._shown_bands = workspace.stretch.bands
         self._effects: TuningEffects | None = None
         self._effects_source = Watch()
+        self._has_north_up = True
         self._is_posing = False  # for a snapshot
         self.photograph_worker = Worker(self, late_results=True)
         self.overlay_worker = Worker(self, late_results=True)
@@ -192,7 +194,8 @@ class Canvas(Viewer):
                 annotations.draw_marked(painter, self)
                 self.tool.paint(painter)
             self.swipe.paint(painter)
-            furniture.draw_north_arrow(painter, self.workspace.scene, self.view)
+            if self._is_posing or self.angle or not self._has_north_up:  # otherwise it would only hide ground
+                furniture.draw_north_arrow(painter, self.workspace.scene, self.view)
             if self._is_posing:
                 furniture.draw_scale_bar(painter, self.workspace.scene, self.view)
             reading = self.tool.reading if isinstance(self.tool, Ruler) else ""
@@ -310,6 +313,7 @@ class Canvas(Viewer):
         New properties that keep the image's size, such as a sun, leave the view where it is.
         """
         self.setBackground(self.palette().dark().color())
+        self._has_north_up = not north_up_angle(self.workspace.scene, self.workspace.scene.centre[0])
         self._redraw_timer.start()
         if self.workspace.scene.shape != self._scene_shape:
             self._scene_shape = self.workspace.scene.shape

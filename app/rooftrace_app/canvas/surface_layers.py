@@ -86,11 +86,13 @@ class SurfaceLayers(QObject):
     def _request_heights(self) -> None:
         surface = self._workspace.pipeline.surface if self.look.heights and not self.is_too_wide else None
         viewport = Viewport.around(self._viewer.view.grown(_MARGIN_PX)).clipped(self._workspace.scene.shape)
-        if not self._height_request.sees(surface, *viewport):
+        angle = self._viewer.angle
+        if not self._height_request.sees(surface, *viewport, angle):
             return
         if surface:
             self._height_worker.submit(
-                lambda ticket: relief_picture(surface, viewport, lambda: _check(ticket)), self.item.show_picture
+                lambda ticket: relief_picture(surface, viewport, lambda: _check(ticket), angle=angle),
+                self.item.show_picture,
             )
         else:
             self._height_worker.cancel()

@@ -6,18 +6,19 @@ from collections.abc import Callable
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QHideEvent, QShowEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSlider, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSlider, QToolButton, QWidget
 
 from rooftrace.display.tones import LEAST_GAMMA, MOST_GAMMA, MOST_SHARPENING
 from rooftrace_app.canvas.canvas import Canvas
 from rooftrace_app.panels.histogram import HistogramView
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.number_box import NumberBox
-from rooftrace_app.ui.widgets import button, column, ignore_wheel, label, named, row, scroll_area, widget_of
+from rooftrace_app.ui.widgets import column, ignore_wheel, label, named, row, scroll_area, widget_of
 
 _CLIP_PERCENTS = {"Full range": 0.0, "Clip 0.5 %": 0.5, "Clip 2 %": 2.0, "Clip 5 %": 5.0}
 _NO_BAND = "–"
 _BOX_WIDTH_PX = 64
+_NARROW_PX = 48
 
 
 class _Dial:
@@ -59,8 +60,8 @@ class ImagePanel(QWidget):
         self.clip = named(QComboBox(), "Contrast stretch", "The share of the pixels that become black, and white")
         self.clip.addItems(list(_CLIP_PERCENTS))
         self.clip.textActivated.connect(lambda text: toning.change(clip=_CLIP_PERCENTS[text], ends=()))
-        self.to_view = button("To the view", commands["stretch_view"].trigger)
-        self.to_image = button("Whole image", commands["stretch_image"].trigger)
+        self.to_view = _small_button("To the view", commands["stretch_view"])
+        self.to_image = _small_button("Whole image", commands["stretch_image"])
         self.follow = QCheckBox("Follow")
         self.follow.setToolTip("Stretch to the view again whenever it has moved")
         self.follow.clicked.connect(lambda checked: toning.change(follows_view=checked))
@@ -68,23 +69,25 @@ class ImagePanel(QWidget):
         self.sharpening = _Dial("Sharpen", 0, MOST_SHARPENING, 1, lambda value: toning.change(sharpening=value))
         self.turn = _Dial("Turn", -180, 180, 0, canvas.turn_to)
         self.turn.box.setSuffix("°")
-        self.upright = button("Buildings upright", commands["upright"].trigger)
-        self.upright.setToolTip("Turn the view so that walls rise up the screen")
+        self.turn.box.setFixedWidth(_NARROW_PX)
+        north_up = _small_button("North up", commands["north_up"])
+        self.upright = _small_button("Upright", commands["upright"])
         self.bands = [named(QComboBox(), name, name) for name in ("Red, or the only band", "Green", "Blue")]
         for choice in self.bands:
+            choice.setFixedWidth(_NARROW_PX)
             choice.activated.connect(lambda index, choice=choice: self._choose_bands(choice))
         for choice in (self.clip, *self.bands):
             ignore_wheel(choice)
         self._band_row = widget_of(row(label("Bands"), *self.bands, None))
         dials = QGridLayout()
-        for k, dial in enumerate((self.gamma, self.sharpening, self.turn)):
+        for k, dial in enumerate((self.gamma, self.sharpening)):
             for place, widget in enumerate((dial.title, dial.slider, dial.box)):
                 dials.addWidget(widget, k, place)
         self._page = column(
             row(self.black, None, self.clip, None, self.white),
             row(self.to_view, self.follow, None, self.to_image),
             dials,
-            row(button("North up", commands["north_up"].trigger), self.upright, None),
+            row(self.turn.title, self.turn.slider, self.turn.box, north_up, self.upright, spacing=3),
             self._band_row,
             margin=6,
             spacing=3,
@@ -155,6 +158,14 @@ class ImagePanel(QWidget):
                     box.setValue(value)
             if self.histogram:
                 self.histogram.show_ends(black, white)
+
+
+def _small_button(text: str, command: QAction) -> QToolButton:
+    button = QToolButton()
+    button.setText(text)
+    button.setToolTip(command.toolTip())
+    button.clicked.connect(command.trigger)
+    return button
 
 
 def _number_box(name: str) -> NumberBox:

@@ -10,7 +10,7 @@ from PySide6.QtCore import QObject, QPoint
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication, QMenu
 
-from rooftrace.display.compass import north_angle, upward_angle
+from rooftrace.display.compass import north_up_angle, upward_angle
 from rooftrace.display.places import position_texts
 from rooftrace.review.navigation import picks_at
 from rooftrace.review.user_layers import read_user_layer
@@ -26,7 +26,6 @@ from rooftrace_app.shell.frame import Frame
 from rooftrace_app.state.worker import Worker
 
 _TURN_DEG = 15
-_NEARLY_NORTH_DEG = 4
 # Names of commands; "|" is a separator.
 _ON_A_BUILDING = "correct false unsure clear | note type_height | tool_edit square tool_split merge | copy save_chips"
 _ON_THE_GROUND = "tool_trace tool_polygon tool_rectangle promote | tool_ruler stretch_view north_up fit go_to"
@@ -55,7 +54,7 @@ class Viewing(QObject):
         return {
             "turn_left": lambda: canvas.turn_to(canvas.angle - _TURN_DEG),
             "turn_right": lambda: canvas.turn_to(canvas.angle + _TURN_DEG),
-            "north_up": self._turn_north_up,
+            "north_up": lambda: canvas.turn_to(north_up_angle(self._workspace.scene, canvas.centre)),
             "upright": self._turn_upright,
             "stretch_view": canvas.toning.stretch_to_view,
             "stretch_image": canvas.toning.stretch_to_image,
@@ -65,11 +64,6 @@ class Viewing(QObject):
             "save_view": self._save_view,
             "save_chips": self._save_chips,
         }
-
-    def _turn_north_up(self) -> None:
-        """Turn north up. If the image's top is nearly north, as on any map grid, it goes up: that is sharper."""
-        angle = north_angle(self._workspace.scene, self._canvas.centre)
-        self._canvas.turn_to(0 if abs(angle) < _NEARLY_NORTH_DEG else -angle)
 
     def _turn_upright(self) -> None:
         if (angle := upward_angle(self._workspace.scene, self._canvas.centre)) is None:

@@ -11,6 +11,7 @@ from rooftrace.imagery.ruler import ground_length, pixel_length
 from rooftrace.imagery.scene import Scene
 
 _ROUNDING = 1.00001
+_NEARLY_NORTH_DEG = 4
 
 
 class ScaleLength(NamedTuple):
@@ -28,6 +29,12 @@ def knows_north(scene: Scene) -> bool:
 def north_angle(scene: Scene, point: np.ndarray) -> float:
     """Return the degrees clockwise from the image's top to north, at a point."""
     return _angle_of(np.array([0, 1]) @ np.linalg.inv(_ground_steps(scene, point)))
+
+
+def north_up_angle(scene: Scene, point: np.ndarray) -> float:
+    """Return the angle of the view that has north up. A map's grid north will do, since it needs no resampling."""
+    angle = north_angle(scene, point)
+    return 0.0 if abs(angle) < _NEARLY_NORTH_DEG else -angle
 
 
 def upward_angle(scene: Scene, point: np.ndarray) -> float | None:

@@ -39,7 +39,9 @@ from rooftrace.table import Table
 _MOST_WIREFRAMES = 400
 _KIND_SIGNS = {NEW: signs.PLUS, GONE: signs.CROSS, ALTERED: signs.TRIANGLE}
 _TUNING_SIGNS = {"lost": signs.EXCLAMATION, "shed": signs.CROSS, "recovered": signs.TICK}
-_ABOVE_NUMBER = np.array([0, -3.2])  # in radii of a sign
+_ABOVE_NUMBER_PX = np.array([0, -15])  # screen pixels
+_BADGE_INK = Ink("", "#000000", 17)  # the disc under a sign
+_LEAST_SIGNED_SCALE = 0.4  # screen pixels per image pixel; any farther out, signs would hide their buildings
 _VALUE_WIDTH = 2.2  # of an outline in the colour of a field's value
 _NO_VALUE_INK = Ink("", GREY, 1.0)
 _STAIR_PX = 0.9  # the stairs of an outline from a label image are too short for dashes, and are smoothed away
@@ -96,7 +98,11 @@ def draw_overlay(
             draw_strokes(picture, Strokes(sides.compress(~accepted, axis=0), 0, Grid()), inks, strength, density)
             draw_strokes(picture, Strokes(sides.compress(accepted, axis=0), 1, Grid()), inks, opacity, density)
     if subject.gains:
-        for ink, outlines in zip(CHANGE_INKS, subject.gains, strict=True):
+        lost = subject.gains.lost
+        if subject.effects and subject.rows is not None and "targets" in layers:  # marked ones have their own inks
+            marked = np.concatenate([subject.effects.shed, subject.rows["outline"][subject.effects.lost]])
+            lost = np.delete(lost, shapely.STRtree(marked).query(shapely.point_on_surface(lost), "intersects")[0])
+        for ink, outlines in zip(CHANGE_INKS, (subject.gains.gained, lost), strict=True):
             _draw_outlines(picture, outlines, ink, 1, density)
     if subject.areas:
         for kind, ink in ((ZONE, Ink("", GREY, 2, 8)), (SEARCH_AREA, Ink("", WHITE, 2))):
@@ -162,9 +168,13 @@ def _draw_review(picture: Picture, subject: OverlayContent, rows: Table, opacity
                 inks.append(TUNING_INKS[name])
     sides, owners = signs.outline_sides(outlines, density / picture.viewport.scale)
     draw_cased(picture, Strokes(sides, np.asarray(chosen)[owners], Grid()), tuple(inks), opacity, density)
-    for name, own in signed.items():
-        sign = (_TUNING_SIGNS[name] + _ABOVE_NUMBER) @ turning_by(-subject.angle)
-        _draw_signs(picture, outline_centroids(own), sign, TUNING_INKS[name], opacity, density)
+    for name, own in signed.items() if picture.viewport.scale / density >= _LEAST_SIGNED_SCALE else ():
+        turning = turning_by(-subject.angle)
+        centres = outline_centroids(own) + _ABOVE_NUMBER_PX @ turning * density / picture.viewport.scale
+        draw_strokes(
+            picture, Strokes(np.stack([centres, centres], axis=1), 0, Grid()), (_BADGE_INK,), 0.8 * opacity, density
+        )
+        _draw_signs(picture, centres, _TUNING_SIGNS[name] @ turning, TUNING_INKS[name], opacity, density)
 
 
 def _inks_by_value(colours: Mapping[str, str], ids: np.ndarray, status: np.ndarray) -> tuple[list[Ink], np.ndarray]:

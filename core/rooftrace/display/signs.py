@@ -16,7 +16,7 @@ PLUS = np.array([((-1, 0), (1, 0)), ((0, -1), (0, 1))])
 CROSS = np.array([((-0.8, -0.8), (0.8, 0.8)), ((-0.8, 0.8), (0.8, -0.8))])
 TRIANGLE = sides(np.array([(-1, 0.8), (1, 0.8), (0, -1)]))
 TICK = np.array([((-1, 0), (-0.3, 0.8)), ((-0.3, 0.8), (1, -0.9))])
-EXCLAMATION = np.array([((0, -1.3), (0, 0.3)), ((0, 1.2), (0, 1.3))])
+EXCLAMATION = np.array([((0, -1), (0, 0.2)), ((0, 0.9), (0, 1))])
 _TURNS = np.linspace(0, 2 * np.pi, 12, endpoint=False)
 RING = sides(np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]))
 
