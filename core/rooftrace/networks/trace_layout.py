@@ -8,7 +8,7 @@ DECODER_FILE = "trace_decoder.onnx"
 CROP_PX = 224  # the side of the square that the encoder sees
 MASK_PX = 112  # the side of the decoder's mask, and of the roof evidence that it is given, over the same ground
 CONTEXT_PX = 224  # the side of the square around a crop that the roof network sees
-LEAST_CROP_NETWORK_PX = 100  # the least ground that a crop covers, in pixels of the roof network's grid
+LEAST_CROP_NETWORK_PX = 80  # the least ground that a crop covers, in pixels of the roof network's grid
 CROP_PER_BUILDING = 2.2  # a crop is this many times as wide as a large building
 LEAST_POINTS = 6  # the decoder's points are padded to this many
 

@@ -1,8 +1,9 @@
 """Running Trace's model, which is built on Segment Anything 2.1. Its files are loaded on first use."""
 
 from collections.abc import Sequence
-from functools import cache
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from rooftrace.networks import runtime
 from rooftrace.networks.description import BUNDLED_MODELS
 from rooftrace.networks.trace_layout import DECODER_FILE, DECODER_INPUTS, ENCODER_FILE, LEAST_POINTS, PointKind
 
+_TURNED_CORNERS = {PointKind.TOP_LEFT: PointKind.BOTTOM_RIGHT, PointKind.BOTTOM_RIGHT: PointKind.TOP_LEFT}
+
 
 def load() -> None:
     """Load the model now, so that the first click need not."""
@@ -18,28 +21,47 @@ def load() -> None:
         _session(file)
 
 
-def embed(pixels: np.ndarray) -> list[np.ndarray]:
-    """Return the encoder's embeddings of a crop, which is (CROP_PX, CROP_PX, 3) from 0 to 1."""
-    bands = np.ascontiguousarray(pixels.transpose(2, 0, 1)[None], np.float32)
-    return _session(ENCODER_FILE).run(None, {"pixels": bands})
+class Embeddings(NamedTuple):
+    """The encoder's outputs for a crop, and for the crop turned by 180°. The mean of two masks is clearly better."""
+
+    upright: list[np.ndarray]
+    turned: list[np.ndarray]
+
+
+def embed(pixels: np.ndarray) -> Embeddings:
+    """Return the embeddings of a crop, which is (CROP_PX, CROP_PX, 3) from 0 to 1. It uses two cores."""
+    encoder = _session(ENCODER_FILE)
+    bands = pixels.transpose(2, 0, 1)[None]
+    inputs = [{"pixels": np.ascontiguousarray(view, np.float32)} for view in (bands, _turned(bands))]
+    with ThreadPoolExecutor(len(inputs), "rooftrace-trace") as threads:
+        return Embeddings(*threads.map(partial(encoder.run, None), inputs))
 
 
 def decode(
-    embeddings: list[np.ndarray],
-    evidence: np.ndarray,
-    previous: np.ndarray,
-    points: np.ndarray,
-    kinds: Sequence[PointKind],
+    embeddings: Embeddings, evidence: np.ndarray, previous: np.ndarray, points: np.ndarray, kinds: Sequence[PointKind]
 ) -> np.ndarray:
     """Return the logits of the building that the points ask for, as (MASK_PX, MASK_PX).
 
     Args:
-        embeddings: The crop's, from `embed`.
+        embeddings: The crop's.
         evidence: The roof network's three probabilities over the crop, as (3, MASK_PX, MASK_PX).
         previous: The building's probability before the last point, or zeros.
         points: (n, 2) as (x, y), from 0 to 1 across the crop.
         kinds: What each point says.
     """
+    upright = _decode_view(embeddings.upright, evidence, previous, points, kinds)
+    turned_kinds = [_TURNED_CORNERS.get(kind, kind) for kind in kinds]
+    turned = _decode_view(embeddings.turned, _turned(evidence), _turned(previous), 1 - points, turned_kinds)
+    return (upright + _turned(turned)) / 2
+
+
+def _turned(planes: np.ndarray) -> np.ndarray:
+    return planes[..., ::-1, ::-1]
+
+
+def _decode_view(
+    embeddings: list[np.ndarray], evidence: np.ndarray, previous: np.ndarray, points: np.ndarray, kinds: Sequence[int]
+) -> np.ndarray:
     padding = max(LEAST_POINTS - len(points), 1)
     inputs = (
         *embeddings,

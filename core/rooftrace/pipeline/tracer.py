@@ -1,12 +1,9 @@
 """The Trace tool on a scene: an outline from clicks or a box, and a block divided into its houses."""
 
-import threading
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import ndimage
 
 from rooftrace.errors import RooftraceError, unknown_name
 from rooftrace.geometry.ragged import Ragged
@@ -16,39 +13,29 @@ from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks import trace_model
 from rooftrace.networks.choice import roof_network
-from rooftrace.networks.trace_layout import CROP_PER_BUILDING, MASK_PX, PointKind
+from rooftrace.networks.trace_layout import MASK_PX, PointKind
 from rooftrace.pipeline.neighbours import fitted_against
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings
 from rooftrace.pipeline.settings import Settings
-from rooftrace.pipeline.trace_crop import NEVER, Context, Crop, least_crop_side
+from rooftrace.pipeline.trace_context import Context
+from rooftrace.pipeline.trace_crop import NEVER, Crop
+from rooftrace.pipeline.trace_masks import Mask, Masks
 from rooftrace.proposers.roofs.directions import wall_angles, wall_directions
 from rooftrace.proposers.roofs.regions import Regions
 from rooftrace.proposers.roofs.snapping import snapped_to_edges
 from rooftrace.proposers.roofs.squaring import evenly_spaced, square_outlines
 from rooftrace.proposers.trace.dividing import Samples, divided, lattice_in
-from rooftrace.proposers.trace.masks import boundaries_of, chosen_region, obeying
+from rooftrace.proposers.trace.masks import boundaries_of
 from rooftrace.proposers.trace.node_matrix import SHAPES, squared_outline
-from rooftrace.proposers.trace.prompts import Click, Prompt
+from rooftrace.proposers.trace.prompts import Prompt
 from rooftrace.table import objects
 
-_KEPT_MASKS = 24  # of the latest prompts. A crop takes 2 MB, and the masks of one building share it.
-_CROP_MARGIN = 0.06  # of its side; a building that comes nearer than this to its border gets a larger crop
-_MOST_ENLARGEMENTS = 4
 _BOX_PROBES = 9  # points along its diagonal, of which one must have data
 _LOGITS_PER_STEP = 0.6
 _SLIVER_M = 1.0  # a narrower gap between an outline and its neighbour is closed
 _SAMPLE_SPACING_M = 0.5  # of the points that share a block among its houses
 _MOST_SAMPLES = 40_000
-_HOUSE_MARGIN = 0.28  # of a crop's side; a house whose point is further in than this needs no crop of its own
-_RIVALS = 4  # the nearest other houses, whose points count as clicks off a house
 _LOGITS_PER_M = 0.1  # what a house loses by distance, which decides where the model sees none
-
-
-class _Mask(NamedTuple):
-    """The model's answer to a prompt."""
-
-    crop: Crop
-    logits: np.ndarray  # (MASK_PX, MASK_PX)
 
 
 class Tracer:
@@ -59,10 +46,8 @@ class Tracer:
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self._scene = scene
-        self._network = roof_network(scene, settings)
+        self._masks = Masks(scene, roof_network(scene, settings))
         self._squaring = settings.of(OutlineSettings)
-        self._masks: dict[Prompt, _Mask] = {}
-        self._lock = threading.Lock()
 
     def prepare(self) -> None:
         """Load the model, which the first outline does otherwise."""
@@ -86,12 +71,11 @@ class Tracer:
         if shape not in SHAPES:
             raise RooftraceError(f"{unknown_name('shape', shape, SHAPES)}; use {', '.join(SHAPES)}")
         self._check(prompt)
-        with self._lock:
-            crop, logits = self._mask(prompt)
+        crop, logits = self._masks.of_prompt(prompt)
         others = _neighbours_in(crop, prompt, objects(neighbours))
         is_free = crop.has_data & ~_covered(crop, others)
-        logits = _obeying(prompt, _Mask(crop, np.where(is_free, logits + step * _LOGITS_PER_STEP, NEVER)))
-        boundaries = boundaries_of(chosen_region(logits, crop.from_source(prompt.points_of(PointKind.INSIDE))), logits)
+        mask = Mask(crop, np.where(is_free, logits + step * _LOGITS_PER_STEP, NEVER)).obeying(prompt)
+        boundaries = boundaries_of(mask.region(prompt), mask.logits)
         if not len(boundaries.outer.sizes):
             raise RooftraceError("no building was found there; click on its roof")
         outline = largest_part(self._squared(crop, boundaries, shape) & self._frame)
@@ -116,7 +100,8 @@ class Tracer:
         spacing = max(_SAMPLE_SPACING_M, np.sqrt(on_ground.envelope.area / _MOST_SAMPLES))
         lattice = lattice_in(on_ground, spacing)
         distances = np.linalg.norm(lattice - (points * metres)[:, None], axis=2)
-        scores = self._house_logits(points, lattice / metres, on_ground.area) - _LOGITS_PER_M * distances
+        logits = self._masks.of_houses(points, lattice / metres, on_ground.area / len(points))
+        scores = logits - _LOGITS_PER_M * distances
         pieces = divided(on_ground, points * metres, Samples(lattice, scores.argmax(axis=0), spacing))
         return list(shapely.transform(objects(pieces), lambda corners: corners / metres))
 
@@ -148,38 +133,6 @@ class Tracer:
             if is_inside and not self._scene.has_data_at(point)[0]:
                 raise RooftraceError(f"{path}: row {y:g}, column {x:g} has no data")
 
-    def _mask(self, prompt: Prompt) -> _Mask:
-        """Return the model's answer to a prompt, building on its answers from before each click."""
-        stages = _stages(prompt)
-        known = max((k for k, stage in enumerate(stages) if stage in self._masks), default=-1)
-        for k in range(known + 1, len(stages)):
-            self._masks[stages[k]] = self._next_mask(stages[k], self._masks[stages[k - 1]] if k else None)
-            if len(self._masks) > _KEPT_MASKS:
-                del self._masks[next(iter(self._masks))]
-        return self._masks[prompt]
-
-    def _next_mask(self, prompt: Prompt, earlier: _Mask | None) -> _Mask:
-        """Return the answer in the crop of the `earlier` one, or in a larger crop if the building needs it."""
-        wanted = prompt.points_of(PointKind.INSIDE, PointKind.TOP_LEFT, PointKind.BOTTOM_RIGHT)
-        if earlier and earlier.crop.holds(wanted, _CROP_MARGIN).all():
-            mask = _Mask(earlier.crop, earlier.crop.logits(prompt, earlier.logits))
-        else:
-            mask = _replayed(prompt, self._crop_around(wanted, earlier.crop.side if earlier else 0))
-        for _ in range(_MOST_ENLARGEMENTS):
-            region = chosen_region(_obeying(prompt, mask), mask.crop.from_source(prompt.points_of(PointKind.INSIDE)))
-            covered = mask.crop.to_source(np.argwhere(region)[:, ::-1])
-            if mask.crop.holds(covered, _CROP_MARGIN / 2).all():
-                break
-            mask = _replayed(prompt, self._crop_around(np.concatenate([wanted, covered]), mask.crop.side))
-        return mask
-
-    def _crop_around(self, points: np.ndarray, least_side: float) -> Crop:
-        """Return the crop for a building that reaches the (n, 2) points. `least_side` is in metres."""
-        corners = np.array([points.min(axis=0), points.max(axis=0)]).clip(-0.5, np.array(self._scene.shape[::-1]) - 0.5)
-        extent = float((np.ptp(corners, axis=0) * self._scene.nominal_size).max())
-        side = max(least_side, least_crop_side(self._scene, self._network), CROP_PER_BUILDING * extent)
-        return Crop(self._scene, self._network, corners.mean(axis=0), side)
-
     def _squared(self, crop: Crop, boundaries: Regions, shape: str) -> shapely.Polygon:
         """Return the outline, in source pixels, for one region's boundaries in the pixels of a crop's mask."""
         context = crop.context
@@ -202,41 +155,6 @@ class Tracer:
             side_penalty=settings.side_penalty,
         )
         return snapped_to_edges(outlines, context.brightness, settings.snap_distance / context.pixel_size)
-
-    def _house_logits(self, points: np.ndarray, samples: np.ndarray, block_area: float) -> np.ndarray:
-        """Return (houses, samples) logits, for a point in each house of a block of `block_area` square metres."""
-        side = CROP_PER_BUILDING * np.sqrt(block_area / len(points))
-        crops: list[Crop] = []
-        logits = []
-        for point in points:
-            crop = next((crop for crop in crops if crop.holds(point[None], _HOUSE_MARGIN)[0]), None)
-            if crop is None:
-                crops.append(crop := self._crop_around(point[None], side))
-            rivals = points[np.linalg.norm(points - point, axis=1).argsort()[1 : 1 + _RIVALS]]
-            prompt = Prompt((Click(*point), *(Click(x, y, is_inside=False) for x, y in rivals)))
-            x, y = crop.from_source(samples).T
-            logits.append(ndimage.map_coordinates(_replayed(prompt, crop).logits, [y, x], order=1, cval=NEVER))
-        return np.array(logits)
-
-
-def _stages(prompt: Prompt) -> list[Prompt]:
-    """Return the prompt as it was after each step of the user's, from the first that points at a building."""
-    stages = (Prompt(prompt.clicks[:count], prompt.box) for count in range(len(prompt.clicks) + 1))
-    return [stage for stage in stages if stage.is_complete]
-
-
-def _replayed(prompt: Prompt, crop: Crop) -> _Mask:
-    """Return the answer to a prompt in a crop, as if its clicks were made there one by one."""
-    first, *later = _stages(prompt)
-    logits = crop.logits(first)
-    for stage in later:
-        logits = crop.logits(stage, logits)
-    return _Mask(crop, logits)
-
-
-def _obeying(prompt: Prompt, mask: _Mask) -> np.ndarray:
-    inside, outside = (mask.crop.from_source(prompt.points_of(kind)) for kind in (PointKind.INSIDE, PointKind.OUTSIDE))
-    return obeying(mask.logits, inside, outside)
 
 
 def _neighbours_in(crop: Crop, prompt: Prompt, outlines: np.ndarray) -> np.ndarray:

@@ -196,7 +196,7 @@ class _Context:
                 return
             chosen = rng.choice(len(weights), p=weights / weights.sum())
             wanted = CROP_PER_BUILDING * extents[chosen] * rng.uniform(0.55, 1.15)
-            side = min(max(self._least_side * np.exp(rng.uniform(-0.25, 0.2)), wanted), 1)
+            side = min(max(self._least_side * np.exp(rng.uniform(-0.03, 0.42)), wanted), 1)
             centre = (centres[chosen] + rng.normal(0, 0.05 * side, 2)).clip(side / 2, 1 - side / 2)
             weights *= np.abs(centres - centre).max(axis=1) > 0.3 * side
             weights[chosen] = 0

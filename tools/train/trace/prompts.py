@@ -16,6 +16,7 @@ _BOX_ERRORS = (0.02, 0.08)  # the range of the deviation of a box's corners, as 
 _LEAST_AREA_M2 = 25
 _LEAST_AREA_PX = 50
 _MISSED_WEIGHT = 2.5  # of a building that the roof network gets wrong
+_AREA_POWER = 0.5  # large buildings are few, and without this weight a click gives a house on any hall
 _CUT_WEIGHT = 0.35  # of a building that runs out of the crop
 _NO_EVIDENCE_SHARE = 0.06
 _FAINT_EVIDENCE_SHARE = 0.12
@@ -71,6 +72,7 @@ def buildings_in(crops: list[np.void]) -> tuple[list[Building], np.ndarray]:
             if len(pixels) >= least_area:
                 off_centre = np.abs(pixels.mean(axis=0) / MASK_PX - 0.5).max()
                 weight = np.exp(-((off_centre / 0.33) ** 2)) * (_MISSED_WEIGHT if iou < 0.5 else 1)
+                weight *= len(pixels) ** _AREA_POWER
                 own_weights.append(weight * (_CUT_WEIGHT if number in on_border else 1))
                 buildings.append(Building(crop, number))
         weights += [weight / np.sqrt(len(own_weights)) for weight in own_weights]
