@@ -23,7 +23,8 @@ _QT_PLUGINS = (
     *("wayland-decoration-client", "wayland-shell-integration"),
 )
 _UNUSED_IN_QT = (
-    *("doc", "glue", "include", "libexec", "lib/cmake", "metatypes", "qml", "scripts", "translations", "typesystems"),
+    *("doc", "glue", "include", "libexec", "lib/cmake", "metatypes", "qml", "resources", "scripts"),
+    *("translations", "typesystems"),
     *("*.exe", "assistant", "designer", "linguist", "lrelease", "lupdate", "qml*", "svgtoqml", "opengl32sw.dll"),
     *("**/*pyside6qml*", "plugins/*/*qpdf*", "plugins/*/*virtualkeyboard*"),
     *(f"plugins/platforms/*{name}*" for name in ("direct2d", "eglfs", "linuxfb", "minimal", "vkkhr", "vnc")),
