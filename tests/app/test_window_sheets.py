@@ -7,8 +7,8 @@ from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog
-from rooftrace.display.view import View
 
+from rooftrace.display.view import View
 from rooftrace.review import sweep
 from rooftrace_app.canvas.pictures import PictureItem
 from rooftrace_app.state.worker import Worker

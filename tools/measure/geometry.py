@@ -15,10 +15,11 @@ import shapely
 from rooftrace.evaluation.metrics import compare, pooled
 from rooftrace.evaluation.voxels import read_models, voxel_scores
 from rooftrace.imagery.scene import Scene
-from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.tracer import Tracer
+from rooftrace.proposers.trace.prompts import Prompt
 
 
 def rendered(folder: Path, *, oblique: bool) -> list[Scene]:
@@ -74,17 +75,19 @@ def figures(scenes: list[Scene], preset: str, **values: Any) -> dict[str, float]
     }
 
 
-def trace_iou(scenes: list[Scene], with_network: bool) -> float:
+def trace_iou(scenes: list[Scene], by_tone: bool) -> float:
     """Return the median IoU of the outlines that are traced from one click inside each roof."""
     results = []
     for scene in scenes:
         roofs = truth_of(scene)[0]
-        network = RoofNetwork.for_scene(scene) if with_network else None
+        tracer = Tracer(scene, make_settings("assisted"))
         for roof in roofs[shapely.within(roofs, shapely.box(0, 0, scene.shape[1], scene.shape[0]))]:
             click = roof.representative_point()
-            results.append(
-                ious(np.array([roof]), np.array([shapely.Polygon(Trace(scene, click.x, click.y, network).outline())]))
-            )
+            if by_tone:
+                outline = shapely.Polygon(Trace(scene, click.x, click.y).outline())
+            else:
+                outline = tracer.outline(Prompt().with_click(click.x, click.y))
+            results.append(ious(np.array([roof]), np.array([outline])))
     return float(np.median(results))
 
 
@@ -110,8 +113,8 @@ def main(folder: Path) -> None:
         print(f"{preset} on brightness", *(f"{name} {value:.3g}" for name, value in results.items()), sep=" | ")
     of_all, of_small = share_under_classic_targets(nadir), share_under_classic_targets(nadir, 2500)
     print(f"classic: under a target {of_all:.3f}; of 2500 m² at most {of_small:.3f}")
-    with_network, by_tone = trace_iou(nadir, with_network=True), trace_iou(nadir, with_network=False)
-    print(f"trace: median IoU {with_network:.3f}, and {by_tone:.3f} by tone alone")
+    with_model, by_tone = trace_iou(nadir, by_tone=False), trace_iou(nadir, by_tone=True)
+    print(f"trace: median IoU {with_model:.3f}, and {by_tone:.3f} by tone alone")
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ from PySide6.QtCore import (
     Signal,
 )
 from PySide6.QtGui import QColor
-from rooftrace.display.view import View
 
+from rooftrace.display.view import View
 from rooftrace.errors import RooftraceError, as_sentence
 from rooftrace.pipeline.layers import STATUS_INKS
 from rooftrace.review.attributes import EDITABLE_COLUMNS, set_cell

@@ -32,6 +32,7 @@ class Docks(QObject):
             action.triggered.connect(lambda checked, dock=dock: _focus_dock(dock))
             menu.addAction(action)
             dock.visibilityChanged.connect(lambda visible: self._title_bar_timer.start())
+        frame.setStyleSheet("QMainWindow > QTabBar::tab { padding: 4px 5px }")  # so that five names fit whole
         self.reset_layout()
         if isinstance(layout := frame.preferences.value("layout"), QByteArray):
             frame.restoreState(layout, _LAYOUT_VERSION)
@@ -60,7 +61,7 @@ class Docks(QObject):
         docks["Layers"].raise_()
         line_height = frame.fontMetrics().height()
         frame.resizeDocks(
-            [docks["Layers"], docks["Review"]], [22 * line_height, 23 * line_height], Qt.Orientation.Horizontal
+            [docks["Layers"], docks["Review"]], [25 * line_height, 23 * line_height], Qt.Orientation.Horizontal
         )
         heights = {"Tune": 400, "Layers": 270, "Review": 100, "Targets": 330, "Why?": 215}
         frame.resizeDocks([docks[name] for name in heights], list(heights.values()), Qt.Orientation.Vertical)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
-from rooftrace.display.tones import Stretch
 
 from rooftrace.compute.preparation import prepare_the_rest
 from rooftrace.display.backdrop import Backdrop, default_stretch
 from rooftrace.display.colouring import Colouring, colouring_by
+from rooftrace.display.tones import Stretch
 from rooftrace.errors import RooftraceError, as_sentence
 from rooftrace.evaluation.reference import Reference
 from rooftrace.geometry.windows import Window

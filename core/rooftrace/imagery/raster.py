@@ -105,6 +105,10 @@ class Raster:
             self.files = [Path(name) for name in dataset.files if Path(name).parent == path.absolute().parent]
             """The files in the image's folder that GDAL reads for it."""
 
+    def hold(self, copy: object) -> None:
+        """Keep a temporary copy until this raster is dropped and its file is closed. Windows deletes no open file."""
+        weakref.finalize(self, lambda dataset, _: dataset.close(), self._dataset, copy)
+
     @property
     def channels(self) -> int:
         """The length of the last axis of what `read` returns: 1 or 3."""

@@ -46,15 +46,6 @@ class Review:
         return [*self.buildings.values(), *self.areas]
 
     @property
-    def marks(self) -> dict[str, Building]:
-        """LEAVING."""
-        return self.held
-
-    def part_in_scope(self, area: shapely.Geometry) -> shapely.Geometry:
-        """LEAVING."""
-        return self.areas.part_in_scope(area)
-
-    @property
     def camera(self) -> str:
         """The code of the camera or the view that the targets were found under; empty if there is none."""
         scene = self._measurer.scene if self._measurer else None
@@ -117,8 +108,6 @@ class Review:
 
     def outlines(self, status: str) -> np.ndarray:
         """Return the outlines of the held buildings with this status, listed or not."""
-        if status == "checked":  # LEAVING
-            return self.areas.outlines(status)
         return objects(building.outline for building in self.held.values() if building.status == status)
 
     def is_detected(self, building: Building) -> bool:

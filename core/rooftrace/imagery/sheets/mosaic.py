@@ -2,7 +2,6 @@
 
 import hashlib
 import threading
-import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -266,7 +265,7 @@ class Mosaic:
             return self._reading.raster(files.path)
         copy = unpacked(files.path, files.member)
         raster = self._reading.raster(copy.path)
-        weakref.finalize(raster, id, copy)  # this holds the copy for as long as the raster lives
+        raster.hold(copy)
         return raster
 
     def _read_sheet(self, index: int, window: Window) -> np.ndarray | None:
