@@ -13,7 +13,6 @@ from rooftrace.imagery.scene import Scene, luminance
 from rooftrace.lines.edges import canny, gradient, reference_gradient
 from rooftrace.lines.radon import primitive_lines
 from rooftrace.lines.ruptures import rupture_points
-from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.pipeline.run import Pipeline
@@ -83,9 +82,5 @@ def main(data: Path) -> None:
         for preset, seconds in zip(presets, ours, strict=True):
             print(f"  {preset} {seconds:.3f} s: {seconds / lsd_s:.2f}× LSD")
     scene = Scene(data / "rendered/nadir_1.tif")
-    clicks = timed(*(partial(_click, scene, network) for network in (RoofNetwork.for_scene(scene), None)))
-    print("trace: {:.0f} ms a click with roof evidence, {:.0f} ms by tone".format(*1000 * clicks))
-
-
-def _click(scene: Scene, network: RoofNetwork | None) -> None:
-    Trace(scene, 215, 165, network).outline()
+    (seconds,) = timed(lambda: Trace(scene, 215, 165).outline())
+    print(f"trace: {1000 * seconds:.0f} ms a click by tone")
