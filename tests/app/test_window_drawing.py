@@ -1,9 +1,12 @@
 """The tools that draw and edit outlines, count buildings and make courtyards."""
 
+import numpy as np
 import pytest
 import shapely
 from PySide6.QtCore import Qt
 
+from rooftrace.review import editing
+from rooftrace.review.user_layers import read_user_layer
 from rooftrace_app.canvas.toolbox import TOOLS
 from support.drawn import ROOFS, iou
 from support.reviewing import outline
@@ -137,3 +140,34 @@ def test_every_part_of_a_building_has_handles(at_work):
     parts = a.workspace.selected_rows()["outline"][0].geoms
     assert max(part.bounds[2:] for part in parts) == pytest.approx((225, 175), abs=0.5)
     assert max(iou(part, ROOFS[1]) for part in parts) > 0.95
+
+
+def test_corners_snap_to_the_users_own_layer_even_with_the_targets_hidden(at_work, tmp_path):
+    a = at_work
+    scene = a.workspace.scene
+    road, address = np.array([(170.3, 70.3), (225.3, 75.3)]), np.array([(200.3, 110.3)])
+    shapes = [shapely.LineString(scene.georeference.to_map(road)), shapely.Point(scene.georeference.to_map(address)[0])]
+    path = tmp_path / "roads.csv"
+    path.write_text("name,WKT\n" + "".join(f'a,"{shape.wkt}"\n' for shape in shapes))
+    a.view.canvas.user_layers.add(path, None, read_user_layer(path, scene))
+    a.workspace.show_layers(set())
+    a.type("m")
+    for corner in [(224, 76), (201, 111), (190, 73)]:  # near the road's end, the address, and the road's side
+        a.click(*corner)
+    a.type("\n")
+    corners = sorted(editing.vertices_of(outline(a.workspace.project, 5)).tolist())
+    assert corners[1:] == [pytest.approx(address[0]), pytest.approx(road[1])]
+    assert shapely.LineString(road).distance(shapely.Point(corners[0])) < 1e-6
+
+
+def test_a_dragged_box_is_upright_on_the_screen_when_the_view_is_turned(at_work):
+    a = at_work
+    a.view.canvas.turn_to(45)
+    a.type("r")
+    a.drag((190, 90), (220, 90))
+    expected = shapely.Polygon([(190, 90), (205, 75), (220, 90), (205, 105)])
+    assert iou(outline(a.workspace.project, 5), expected) > 0.95
+    a.type("v")
+    a.workspace.select([])
+    a.drag((30, 36), (70, 36), modifiers=SHIFT)
+    assert a.workspace.selection == [1]

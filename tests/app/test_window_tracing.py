@@ -119,7 +119,7 @@ def test_one_click_in_each_house_divides_a_block(at_work):
     assert (len(a.statuses), len(project.done)) == (6, steps + 1)
 
 
-def test_divide_offers_a_step_in_height_after_one_click(analyst, tmp_path):
+def test_a_surface_model_offers_steps_to_divide_at_and_misses_to_trace(analyst, tmp_path):
     a = analyst
     hall = shapely.transform(HALL, lambda points: points / CELL_M - 0.5)
     image = save(tmp_path / "hall.tif", draw([hall], (CELLS, CELLS)), **PLACE)
@@ -134,3 +134,11 @@ def test_divide_offers_a_step_in_height_after_one_click(analyst, tmp_path):
     assert "at its steps in height" in a.view.canvas.tool.hint
     a.type("\n")
     assert sorted(a.workspace.selected_rows()["area_m2"]) == pytest.approx([12 * 20, 18 * 20], rel=0.06)
+
+    a.workspace.edit(lambda project: project.undo())
+    a.workspace.set_value("min_area", 2000)
+    a.view.canvas.fit()
+    a.qtbot.waitUntil(lambda: not a.statuses and len(a.view.canvas.surface_layers.misses or ()) > 0, timeout=100_000)
+    a.press(Qt.Key_W, Qt.ShiftModifier)
+    assert a.view.canvas.tool_name == "trace"
+    assert hall.contains(proposed(a).centroid)

@@ -49,17 +49,16 @@ class Tool:
         return _PICK_RADIUS_PX / self.canvas.magnification
 
     def sides_to_snap_to(self, points: np.ndarray, without: Sequence[int] = ()) -> np.ndarray:
-        """Return the (m, 2, 2) sides of the targets near (n, 2) points, but for those with the numbers `without`.
+        """Return the (m, 2, 2) sides near (n, 2) points: of the user's layers, and of the targets but for `without`.
 
-        There are none while snapping is off or suspended, or while the targets are not shown.
+        There are none while snapping is off or suspended, and none of what is not shown.
         """
         workspace = self.workspace
-        if (
-            not workspace.snapping
-            or self.modifiers & SUSPENDS_SNAPPING
-            or not workspace.visible & {"targets", "changes"}
-        ):
+        if not workspace.snapping or self.modifiers & SUSPENDS_SNAPPING:
             return np.empty((0, 2, 2))
+        of_layers = self.canvas.user_layers.sides_near(points, self.pick_radius)
+        if not workspace.visible & {"targets", "changes"}:
+            return of_layers
         rows = workspace.rows
         if self._snap_targets is None or self._snap_targets[0] is not rows:
             is_building = rows["status"] != FALSE
@@ -67,10 +66,10 @@ class Tool:
                 rows,
                 snapping.SnapTargets(rows["outline"][is_building], rows["target_id"][is_building]),
             )
-        return self._snap_targets[1].sides_near(points, self.pick_radius, without)
+        return np.concatenate([self._snap_targets[1].sides_near(points, self.pick_radius, without), of_layers])
 
     def snap(self, point: np.ndarray) -> snapping.Snap | None:
-        """Return how a point snaps to a corner or a side of a target, or None if it does not."""
+        """Return how a point snaps to a corner or a side, or None if it does not."""
         return snapping.snap_points(point[None], self.sides_to_snap_to(point[None]), self.pick_radius)
 
     def snapped(self, point: np.ndarray) -> np.ndarray:
@@ -137,7 +136,7 @@ class Select(Tool):
         self._picked = picks[pick_index % len(picks)] if picks else None
         self._last_click = point
         number, candidate = self._picked or (None, None)
-        self.workspace.select([number] if number else [], candidate)
+        self.workspace.select([number] if number else [], candidate, point)
 
     def grab(self, point: np.ndarray, modifiers: Modifiers) -> bool:
         self._corner = point if modifiers & Modifiers.ShiftModifier else None
@@ -148,17 +147,16 @@ class Select(Tool):
         corner = self._corner
         self._corner = None
         if moved and corner is not None:
-            self.workspace.select(
-                sorted({*self.workspace.selection, *sketching.targets_in_box(self.workspace.rows, corner, point)})
-            )
+            rows = self.workspace.rows
+            is_in_box = self.canvas.view.in_box(np.column_stack([rows["coord_j"], rows["coord_i"]]), corner, point)
+            self.workspace.select(sorted({*self.workspace.selection, *rows["target_id"][is_in_box].tolist()}))
         else:
             self._toggle(point)
 
     def paint(self, painter: QPainter) -> None:
         if self._corner is not None:
-            draw_lines(
-                painter, self.canvas, sketching.sides(sketching.box(self._corner, self.cursor)), "#ffffff", 1, True
-            )
+            box = self.canvas.view.box(self._corner, self.cursor)
+            draw_lines(painter, self.canvas, sketching.sides(box), "#ffffff", 1, dashed=True)
 
     def _picks_at(self, point: np.ndarray) -> list[tuple[int | None, int | None]]:
         workspace = self.workspace
@@ -262,7 +260,7 @@ class Rectangle(Sketch):
 
     def shape(self, points: list[np.ndarray]) -> np.ndarray:
         if self._dragging:
-            return sketching.box(*points)
+            return self.canvas.view.box(*points)
         return self.ground.rectangle(np.array(points)) if len(points) == 3 else np.array(points)
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
@@ -279,7 +277,7 @@ class Rectangle(Sketch):
     def drop(self, point: np.ndarray, moved: bool) -> None:
         self._dragging = False
         if moved and self.points:
-            self.commit(sketching.box(self.points.pop(), self.snapped(point)))
+            self.commit(self.canvas.view.box(self.points.pop(), self.snapped(point)))
 
 
 class Zone(Sketch):

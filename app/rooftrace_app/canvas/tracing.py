@@ -172,8 +172,12 @@ class Trace(_Proposer[_Tracing]):
         if np.hypot(*(point - corner)) * self.canvas.magnification < _LEAST_BOX_PX:
             self.click(corner, self.modifiers)
         else:
-            (left, top), (right, bottom) = corner.tolist(), point.tolist()
-            self.ask(_Tracing(Prompt(box=(left, top, right, bottom)), not self.modifiers & SUSPENDS_SNAPPING))
+            left, top, right, bottom = self._box(corner, point).ravel().tolist()
+            self.start_from((left, top, right, bottom), stops_at_neighbours=not self.modifiers & SUSPENDS_SNAPPING)
+
+    def start_from(self, box: tuple[float, float, float, float], *, stops_at_neighbours: bool = True) -> None:
+        """Propose the building in a box, which is given as in `Prompt`."""
+        self.ask(_Tracing(Prompt(box=box), stops_at_neighbours))
 
     def click(self, point: np.ndarray, modifiers: Modifiers) -> None:
         x, y = point.tolist()
@@ -213,12 +217,17 @@ class Trace(_Proposer[_Tracing]):
 
     def paint(self, painter: QPainter) -> None:
         prompt = self.request.prompt if self.request else Prompt()
-        box = prompt.corners if self._corner is None else np.array([self._corner, self.cursor])
+        box = prompt.corners if self._corner is None else self._box(self._corner, self.cursor)
         if len(box):
             draw_lines(painter, self.canvas, sketching.sides(sketching.box(*box)), "#ffffff", 1, dashed=True)
         draw_outlines(painter, self.canvas, self.outlines)
         _draw_clicks(painter, self.canvas, prompt.clicks)
         draw_handles(painter, self.canvas, np.array([self.cursor]))
+
+    def _box(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Return the (2, 2) bounds of a dragged box. The model's box is upright in the image, even in a turned view."""
+        corners = self.canvas.view.box(start, end)
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
 class _Division(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from rooftrace.geometry.graphs import components
-from rooftrace.table import Table
 
 _IN_LINE = 1e-6  # a vertex that is closer than this to the line between its neighbours is no corner
 
@@ -67,12 +66,6 @@ def rectangle(a: np.ndarray, b: np.ndarray, opposite: np.ndarray) -> np.ndarray:
     normal = np.array([a[1] - b[1], b[0] - a[0]])
     depth = normal * ((opposite - a) @ normal) / max(normal @ normal, 1e-12)
     return np.array([a, b, b + depth, a + depth])
-
-
-def targets_in_box(rows: Table, a: np.ndarray, b: np.ndarray) -> list[int]:
-    """Return the ids of the targets whose centres lie in the upright rectangle with opposite corners `a` and `b`."""
-    centres = np.column_stack([rows["coord_j"], rows["coord_i"]])
-    return rows["target_id"][((np.minimum(a, b) <= centres) & (centres <= np.maximum(a, b))).all(axis=1)].tolist()
 
 
 def pick_vertex(rings: Sequence[np.ndarray], point: np.ndarray, reach: float) -> PickedVertex | None:

@@ -43,14 +43,15 @@ def snap_points(points: np.ndarray, fixed_sides: np.ndarray, reach: float) -> Sn
     It is None if nothing is within reach.
     """
     moving = shapely.points(points)
-    on_corner = _shortest_shift(moving, shapely.points(fixed_sides[:, 0]), reach)
+    on_corner = _shortest_shift(moving, shapely.points(fixed_sides.reshape(-1, 2)), reach)
     return on_corner or _shortest_shift(moving, shapely.linestrings(fixed_sides), reach)
 
 
 def snap_sides(moving_sides: np.ndarray, fixed_sides: np.ndarray, reach: float) -> Snap | None:
     """Return the least shift that makes one set of (n, 2, 2) sides touch another, corner to corner if it can."""
     by_corner = snap_points(moving_sides.reshape(-1, 2), fixed_sides, reach)
-    return by_corner or _shortest_shift(shapely.linestrings(moving_sides), shapely.points(fixed_sides[:, 0]), reach)
+    corners = shapely.points(fixed_sides.reshape(-1, 2))
+    return by_corner or _shortest_shift(shapely.linestrings(moving_sides), corners, reach)
 
 
 def snap_line(side: np.ndarray, fixed_sides: np.ndarray, reach: float, old_side: np.ndarray) -> Snap | None:
@@ -60,6 +61,7 @@ def snap_line(side: np.ndarray, fixed_sides: np.ndarray, reach: float, old_side:
     came from, are left out, or it could not be moved a little.
     """
     line = shapely.linestrings([side])
+    fixed_sides = np.concatenate([fixed_sides, fixed_sides[:, ::-1]])  # the last point of an open line starts no side
     corners = fixed_sides[:, 0]
     has_left = np.abs((corners - old_side[0]) @ normal_of(old_side)) > _IN_LINE_PX
     if on_corner := _shortest_shift(line, shapely.points(corners[has_left]), reach):
