@@ -138,7 +138,7 @@ def test_a_surface_model_offers_steps_to_divide_at_and_misses_to_trace(analyst, 
     a.workspace.edit(lambda project: project.undo())
     a.workspace.set_value("min_area", 2000)
     a.view.canvas.fit()
-    a.qtbot.waitUntil(lambda: not a.statuses and len(a.view.canvas.surface_layers.misses or ()) > 0, timeout=100_000)
+    a.qtbot.waitUntil(lambda: not a.statuses and len(a.view.canvas.surface_layers.misses or ()) > 1, timeout=100_000)
     a.press(Qt.Key_W, Qt.ShiftModifier)
     assert a.view.canvas.tool_name == "trace"
     assert hall.contains(proposed(a).centroid)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QAbstractListModel, QModelIndex, QPersistentModelIndex, Qt
-from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtGui import QPaintEvent
 from PySide6.QtWidgets import QComboBox, QListView, QWidget
 
 from rooftrace.review.checks.findings import Finding
@@ -42,7 +42,7 @@ class _FindingList(QAbstractListModel):
 
 
 class CheckPanel(QWidget):
-    """The Check panel. While it is visible, every edit is followed by a new check."""
+    """The Check panel. While it is in view, every edit is followed by a new check."""
 
     def __init__(self, workspace: Workspace, state: CheckState, canvas: Canvas) -> None:
         super().__init__()
@@ -50,6 +50,7 @@ class CheckPanel(QWidget):
         self._state = state
         self._canvas = canvas
         self._next_row = 0  # after a fix, the next finding has taken the fixed one's row
+        self._marked = _NO_LINES
         self._findings = _FindingList(self)
         self.summary = label(wrap=True)
         self.kind = named(QComboBox(), "Kind of finding")
@@ -65,6 +66,7 @@ class CheckPanel(QWidget):
         self.list.selectionModel().currentChanged.connect(self._go_to_finding)
         self.list.clicked.connect(self._go_to_finding)
         state.changed.connect(self._show_report)
+        workspace.selection_changed.connect(self._unmark)
         state.outdated.connect(self._refresh)
         self._show_report()
 
@@ -92,11 +94,9 @@ class CheckPanel(QWidget):
             advice = "No fix is safe there; correct it by hand." if current else "Go to a finding first, with J."
             self._workspace.status_message.emit(advice)
 
-    def showEvent(self, event: QShowEvent) -> None:
+    def paintEvent(self, event: QPaintEvent) -> None:
+        # A panel behind another tab counts as shown, so this is the only event that tells when it comes into view.
         self._state.refresh()
-
-    def hideEvent(self, event: QHideEvent) -> None:
-        self._canvas.mark(_NO_LINES)
 
     @property
     def _current(self) -> tuple[str, Finding] | None:
@@ -113,7 +113,7 @@ class CheckPanel(QWidget):
             self._state.fix(kind, report.findings[kind])
 
     def _refresh(self) -> None:
-        if self.isVisible():
+        if not self.visibleRegion().isEmpty():
             self._state.refresh()
 
     def _choose_kind(self) -> None:
@@ -139,7 +139,7 @@ class CheckPanel(QWidget):
         listed = report.findings.items() if report else ()
         self._findings.show([(kind, each) for kind, of_kind in listed if chosen in ("", kind) for each in of_kind])
         self.list.scrollTo(self._findings.index(self._next_row))
-        self._canvas.mark(_NO_LINES)
+        self._unmark()
         self._enable_buttons()
 
     def _enable_buttons(self) -> None:
@@ -160,5 +160,10 @@ class CheckPanel(QWidget):
         workspace.sweeping = False
         workspace.select(report.layer.buildings["target_id"][list(finding.buildings[:1])].tolist())
         self._canvas.centre_on(report.layer.in_own_coordinates(finding.place).bounds)
-        self._canvas.mark(report.lines_of(finding))
+        self._marked = report.lines_of(finding)
+        self._canvas.mark(self._marked)
         self._canvas.setFocus()
+
+    def _unmark(self) -> None:
+        if self._canvas.marked is self._marked:
+            self._canvas.mark(_NO_LINES)

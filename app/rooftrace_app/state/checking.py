@@ -35,6 +35,7 @@ class CheckState(QObject):
             worker.failed.connect(workspace.failed)
         for signal in (workspace.rows_changed, workspace.settings_changed, workspace.scene_changed):
             signal.connect(self._follow)
+        workspace.detector.idle.connect(self.changed)
         workspace.detector.idle.connect(self.outdated)
         self._follow()
 
@@ -48,9 +49,7 @@ class CheckState(QObject):
     def refresh(self) -> None:
         """Check in the background, unless the report is current. While detection runs, it waits."""
         workspace = self._workspace
-        if self.is_current:
-            self.changed.emit()
-        elif not (self._checker.busy or workspace.detector.busy):
+        if not (self.is_current or self._checker.busy or workspace.detector.busy):
             review = workspace.project.review
             layer = partial(
                 layer_of_review, workspace.scene, workspace.targets, dict(review.held), review.areas, self._required

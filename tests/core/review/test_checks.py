@@ -204,3 +204,10 @@ def test_a_review_is_finished_when_all_is_decided_and_swept(terrace, scene):
     marking.set_status(terrace, terrace.review.numbered([3]), "correct")
     zoning.add_area(terrace, ZONE, box(199, -1, cols, rows))
     assert report_on(terrace, scene).kinds_found == []
+
+
+def test_a_building_that_the_frame_cuts_need_not_be_square(terrace, scene):
+    terrace.review.set_targets(detected(affinity.translate(SKEWED, 10, -0.5), affinity.translate(SKEWED, 40, 10)))
+    assert [each.text for each in report_on(terrace, scene).findings["nearly-square"]] == [
+        "target 2 has a corner 3.6° from square"
+    ]

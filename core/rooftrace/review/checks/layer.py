@@ -57,6 +57,7 @@ class CheckedLayer:
     from_metres: Callable[[np.ndarray], np.ndarray]
     required_fields: Sequence[str] = ()
     unswept: shapely.Geometry | None = None  # in their own coordinates; None if the layer is under no review
+    frame: shapely.Geometry | None = None  # the ground that its image shows, likewise
 
     def name_of(self, index: int) -> str:
         """Return what the user calls a building."""

@@ -33,12 +33,13 @@ def layer_of_review(
         is_open=is_open,
     )
     frame = shapely.box(-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5)
-    unswept = areas.part_in_scope(frame if scene.coverage is None else frame & scene.coverage) - areas.checked
+    frame = frame if scene.coverage is None else frame & scene.coverage
+    unswept = areas.part_in_scope(frame) - areas.checked
 
     def to_pixels(points: np.ndarray) -> np.ndarray:
         return scene.camera.project(np.column_stack([points, np.zeros(len(points))]))
 
-    return CheckedLayer(buildings, scene.camera.to_ground, to_pixels, required, unswept)
+    return CheckedLayer(buildings, scene.camera.to_ground, to_pixels, required, unswept, frame)
 
 
 def layer_of_file(path: Path, layer: PolygonLayer, required: Sequence[str] = ()) -> CheckedLayer:

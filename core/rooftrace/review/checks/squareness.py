@@ -19,7 +19,10 @@ _LEAST_CORNERS = 4  # so that the slight bends of a round building do not count 
 
 
 def find(layer: CheckedLayer) -> Iterator[Finding]:
-    """Yield the nearly square buildings that stand alone. A joined house follows its neighbour's wall."""
+    """Yield the nearly square buildings that stand alone.
+
+    A joined house follows its neighbour's wall, and one that the image cuts off follows the frame.
+    """
     sides = layer.sides
     turns = np.angle(sides.vectors / sides.vectors[sides.previous])
     quarter_turns = np.round(turns / (math.pi / 2))
@@ -29,6 +32,9 @@ def find(layer: CheckedLayer) -> Iterator[Finding]:
     np.maximum.at(worst, sides.owners, skews * (shorter * np.sin(skews) > _LEAST_OFFSET_M))
     corner_counts = np.bincount(sides.owners, quarter_turns != 0, len(worst))
     is_near = layer.is_valid & (corner_counts >= _LEAST_CORNERS) & (worst > _LEAST_SKEW) & (worst <= _MOST_SKEW)
+    if layer.frame is not None:
+        rim = shapely.transform(layer.frame.boundary, layer.to_metres)
+        is_near[is_near] = ~shapely.dwithin(layer.outlines[is_near], rim, JOINED_M)
     pairs = layer.near_pairs[:, is_near[layer.near_pairs].any(axis=0)]
     is_near[pairs[:, shapely.dwithin(*layer.outlines[pairs], JOINED_M)]] = False
     for index in np.flatnonzero(is_near).tolist():
