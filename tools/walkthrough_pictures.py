@@ -5,6 +5,7 @@ Without a display, set QT_QPA_PLATFORM=offscreen.
 """
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,9 @@ from PySide6.QtWidgets import QWidget
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.files.bundled import SAMPLES
 from rooftrace.geometry.windows import Window
+from rooftrace.review import attributes, editing
 from rooftrace.review.buildings import MISSED
+from rooftrace.review.fields import UserField
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.ui.theme import apply_theme
 from tools.measure.speed_of_window import Bench
@@ -25,6 +28,8 @@ from tools.measure.speed_of_window import Bench
 _FOLDER = Path(__file__).parents[1] / "docs" / "walkthrough"
 _SAMPLE = SAMPLES / "suburb_colour_50cm.tif"
 _SMALLEST_AREA_M2 = 120.0  # as the page says; many of the sample's houses are smaller
+_USE = UserField("use", choices=("house", "shed", "other"))
+_LARGEST_SHED_M2 = 100
 _MARKED_TARGETS = 10
 _CLOSE_ZOOM = 2.0  # screen pixels for each pixel of the image
 _STAGE_ZOOM = 3.0
@@ -120,12 +125,40 @@ class Walkthrough:
         self._press("tool_select")
         self._save("sweep")
 
+    def tune_against_marks(self) -> None:
+        """Add the other missed houses of the screen, accept it, and move a slider to its ring."""
+        workspace = self._workspace
+        centres = shapely.centroid(self._buildings)
+        is_missed = ~shapely.intersects(shapely.union_all(workspace.rows["outline"]), centres)
+        for house in self._buildings[is_missed & self._view.canvas.view.holds(shapely.get_coordinates(centres))]:
+            workspace.edit(partial(editing.draw, rows=workspace.rows, outline=house.simplify(1)))
+        self._press("accept_screen")
+        self._press("escape")
+        self._press("fit")
+        self._bench.rest(_MESSAGE_S)
+        self._save("curves")
+        self._press("tune")
+        assert workspace.settings.min_area < _SMALLEST_AREA_M2, "the smallest area was not lowered"
+        workspace.forget_gains()
+
+    def classify_and_check(self) -> None:
+        """Give the small buildings one class and the others another, and run the check."""
+        workspace = self._workspace
+        workspace.edit(lambda project: attributes.define_fields(project, [_USE], [None]))
+        for choice, is_small in (("house", False), ("shed", True)):
+            rows = workspace.rows.take((workspace.rows["area_m2"] < _LARGEST_SHED_M2) == is_small)
+            workspace.edit(partial(attributes.classify, rows=rows, field=_USE, choice=choice))
+        workspace.colour_by(_USE.name)
+        self._press("check")
+        self._bench.rest(_MESSAGE_S)
+        self._save("check")
+
     def export(self) -> None:
         """Show the export dialog, and close the window."""
         self._press("export")
         dialog = self._view.exporter.dialog
         assert dialog
-        dialog.file.setText("suburb.csv")  # in place of a path that names this computer's user
+        dialog.file.setText("suburb.gpkg")  # in place of a path that names this computer's user
         self._save("export", dialog)
         dialog.reject()
         self._workspace.project.save_as(self._home / "suburb.rooftrace")  # or closing would ask for a name
@@ -186,6 +219,8 @@ def main() -> None:
         walkthrough.tune()
         walkthrough.mark()
         walkthrough.sweep()
+        walkthrough.tune_against_marks()
+        walkthrough.classify_and_check()
         walkthrough.export()
 
 

@@ -32,6 +32,7 @@ from rooftrace_app.shell.attributes import AttributeCommands
 from rooftrace_app.shell.docks import Docks
 from rooftrace_app.shell.file_commands import FileCommands
 from rooftrace_app.shell.frame import Frame
+from rooftrace_app.shell.likely_misses import LikelyMisses
 from rooftrace_app.shell.place import Place
 from rooftrace_app.shell.reviewing import Reviewing
 from rooftrace_app.shell.viewing import Viewing
@@ -193,6 +194,7 @@ class DocumentView(QObject):
         }
         handlers |= self.viewing.handlers()
         tools = {f"tool_{name}": lambda name=name: canvas.use_tool(name) for name in TOOLS}
+        handlers |= LikelyMisses(canvas).handlers()
         handlers |= self.check.handlers(lambda: self._docks.bring_forward("Check"))
         return handlers | tools | self._files.handlers() | self.reviewing.handlers() | self.attributes.handlers()
 

@@ -76,6 +76,7 @@ MENUS: dict[str, dict[str, Command]] = {
         "next_unreviewed": Command("Next unre&viewed target", "Shift+N"),
         "-2": Command(""),
         "next_candidate": Command("Next candidate near the middle of the view", "W"),
+        "next_miss": Command("Trace the next l&ikely miss on the screen", "Shift+W"),
         "promote": Command("&Add the rejected candidate as a missed building", "A"),
         "merge": Command("&Merge the selected targets", "G", "merge"),
         "-3": Command(""),
