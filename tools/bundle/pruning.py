@@ -9,7 +9,7 @@ _UNUSED = (
     *("bin", "*.dist-info/direct_url.json"),  # these name the computer that built the bundle
     *("**/*.pyi", "**/*.pxd", "**/*.pyx", "**/*.lib", "**/*.a", "**/*.pdb"),
     *("numpy/**/tests", "scipy/**/tests", "numba/**/tests", "skimage/**/tests", "networkx/**/tests"),
-    *("pyarrow/tests", "pyarrow/include", "pyarrow/src", "pyarrow/*flight*", "pyarrow/*substrait*"),
+    *("pyarrow/tests", "pyarrow/include", "pyarrow/src", "pyarrow/*flight*"),
     *("pyogrio/tests", "shapely/tests", "onnx/backend/test", "pyqtgraph/examples"),
     *("numba/np/ufunc/tbbpool*", "numba/np/ufunc/omppool*"),  # the kernels have threads of their own
     # Visual C++'s libraries must come from beside python.exe. Loaded first, Qt's older ones would serve all.

@@ -22,6 +22,7 @@ _OUTPUTS = ("targets.csv", "targets.geojson", "targets.gpkg")
 _USER_FOLDERS = ("recovery", "preferences", "logs", "cache")
 # Libraries that the program loads only for some work, or through another.
 _LATE_IMPORTS = ("laspy", "lazrs", "nanoarrow", "numba", "onnx", "pyogrio", "charset_normalizer", "threadpoolctl")
+_OPTIONAL_IMPORTS = {"pyarrow": "pyarrow.parquet", "distributed": "distributed"}  # by library
 
 
 class Finding(NamedTuple):
@@ -45,11 +46,11 @@ def check_libraries() -> Iterator[Finding]:
         else:
             versions.append(f"{name} {metadata.version(name)}")
     causes: dict[str, str] = {}
-    for module in (*_LATE_IMPORTS, *contents.own_modules()):
+    for module in (*_LATE_IMPORTS, *_OPTIONAL_IMPORTS.values(), *contents.own_modules()):
         try:
             importlib.import_module(module)
         except Exception as error:  # a damaged library can fail in any way
-            if not (isinstance(error, ModuleNotFoundError) and error.name == "pyarrow"):  # which is optional
+            if not (isinstance(error, ModuleNotFoundError) and error.name in _OPTIONAL_IMPORTS):
                 causes.setdefault(cause_of(error), module)
     yield from (Finding("FAILED", f"{module} cannot be loaded: {cause}") for cause, module in causes.items())
     yield Finding("note" if causes else "ok", ", ".join(versions))
