@@ -14,6 +14,7 @@ from rooftrace.review.checks.fixing import apply_fixes
 from rooftrace.review.checks.layer import CheckedLayer
 from rooftrace.review.checks.report import check
 from rooftrace.review.checks.sources import layer_of_review
+from rooftrace.review.layer_buildings import load, read_buildings
 from rooftrace.review.marked_areas import CHECKED, ZONE, MarkedArea
 from rooftrace.review.project import Project
 from rooftrace.table import Table, objects, repeated
@@ -211,3 +212,21 @@ def test_a_building_that_the_frame_cuts_need_not_be_square(terrace, scene):
     assert [each.text for each in report_on(terrace, scene).findings["nearly-square"]] == [
         "target 2 has a corner 3.6° from square"
     ]
+
+
+def test_the_users_own_features_are_judged_as_they_would_be_exported_and_give_way_last(terrace, scene, tmp_path):
+    own = [box(5, 12, 10.3, 18), affinity.translate(SPIKED, 100, 50), affinity.translate(SKEWED, 100, 100)]
+    path = tmp_path / "own.csv"
+    path.write_text("WKT\n" + "".join(f'"{shapely.transform(each, scene.georeference.to_map)}"\n' for each in own))
+    marking.set_status(terrace, terrace.review.rows(), "correct")
+    load(terrace, read_buildings(path, scene, None, {}), path)
+    report = report_on(terrace, scene)
+    assert [each.text for each in report.findings["overlap"]] == ["target 1 overlaps target 4 by 1.80 m²"]
+    assert [each.has_fix for each in report.findings["nearly-square"]] == [False]
+    apply_fixes(terrace, report, "invalid", report.fixes("invalid", report.findings["invalid"]))
+    assert report_on(terrace, scene).count_of("invalid") == 0
+
+
+def test_a_review_with_no_targets_has_only_its_ground_to_sweep(terrace, scene):
+    terrace.review.set_targets(detected())
+    assert report_on(terrace, scene).kinds_found == ["unswept"]

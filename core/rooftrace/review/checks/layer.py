@@ -45,6 +45,7 @@ class CheckedLayer:
     The columns of `buildings` are:
 
     - `outline`, which may be invalid, or a counted point;
+    - `exact`, if some come from the user's layer: the shape that is exported in place of the outline, or None;
     - `name`, by which the user knows it;
     - `attributes`, a mapping or None;
     - `remarks`, a set of whatever else the analyst has said of it;
@@ -74,9 +75,19 @@ class CheckedLayer:
         return (first, second) if is_in_order else (second, first)
 
     @cached_property
+    def is_exact(self) -> np.ndarray:
+        """Whether each building has an `exact` shape."""
+        return shapely.is_geometry(self.buildings.optional("exact").astype(object))
+
+    @cached_property
+    def delivered(self) -> np.ndarray:
+        """The shapes as a client would get them. They need not all be in the same coordinates."""
+        return np.where(self.is_exact, self.buildings.optional("exact"), self.buildings["outline"])
+
+    @cached_property
     def is_valid(self) -> np.ndarray:
-        """Whether each outline is valid as it was given."""
-        return shapely.is_valid(self.buildings["outline"])
+        """Whether each of `delivered` is valid."""
+        return shapely.is_valid(self.delivered)
 
     @cached_property
     def outlines(self) -> np.ndarray:

@@ -15,6 +15,8 @@ from rooftrace.review.buildings import CHOICES, UNREVIEWED, UNSURE, Building, wi
 from rooftrace.review.checks.layer import CheckedLayer
 from rooftrace.review.marked_areas import MarkedAreas
 from rooftrace.table import Table, objects, repeated
+from rooftrace.vectors.layers import decoded_geometries
+from rooftrace.vectors.outlines import outline_of
 from rooftrace.vectors.reading import PolygonLayer
 
 _FULL_RANGE_DEG = (360, 90, 360, 90)
@@ -26,10 +28,13 @@ def layer_of_review(
     """Return the targets that are not false positives, in source pixels. Its table keeps the targets' columns."""
     rows = targets.take(with_status(targets, CHOICES["not-rejected"]))
     is_open = with_status(rows, (UNREVIEWED, UNSURE))
+    stored = [held.get(building_id) for building_id in rows["rooftrace_id"].tolist()]
+    exact = _exact_shapes(stored)
     buildings = rows.adding(
+        exact=exact,
         name=objects(f"target {number}" for number in rows["target_id"].tolist()),
-        remarks=objects(_remarks_of(held.get(building_id)) for building_id in rows["rooftrace_id"]),
-        trust=(rows["rooftrace_id"] != "").astype(int) + ~is_open,
+        remarks=objects(map(_remarks_of, stored)),
+        trust=(rows["rooftrace_id"] != "").astype(int) + ~is_open + shapely.is_geometry(exact),
         is_open=is_open,
     )
     frame = shapely.box(-0.5, -0.5, scene.shape[1] - 0.5, scene.shape[0] - 0.5)
@@ -73,6 +78,14 @@ def crs_of(layer: PolygonLayer) -> pyproj.CRS | None:
     """Return a layer's CRS, unless it is only the degrees that GeoJSON is said to be in, whatever it holds."""
     is_beyond = (np.abs(shapely.total_bounds(layer.shapes)) > _FULL_RANGE_DEG).any()
     return None if layer.crs and layer.crs.is_geographic and is_beyond else layer.crs
+
+
+def _exact_shapes(buildings: Sequence[Building | None]) -> np.ndarray:
+    """Return the flat outline of each building's feature in the user's layer, in that layer's CRS, or None."""
+    codes = {k: bytes.fromhex(each.exact_shape.wkb) for k, each in enumerate(buildings) if each and each.exact_shape}
+    shapes = repeated(None, len(buildings))
+    shapes[list(codes)] = objects(map(outline_of, decoded_geometries(list(codes.values()))))
+    return shapes
 
 
 def _remarks_of(building: Building | None) -> set[object]:

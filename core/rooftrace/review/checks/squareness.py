@@ -39,7 +39,7 @@ def find(layer: CheckedLayer) -> Iterator[Finding]:
     is_near[pairs[:, shapely.dwithin(*layer.outlines[pairs], JOINED_M)]] = False
     for index in np.flatnonzero(is_near).tolist():
         text = f"{layer.name_of(index)} has a corner {math.degrees(worst[index]):.1f}° from square"
-        yield Finding((index,), layer.outlines[index], text, has_fix=True)
+        yield Finding((index,), layer.outlines[index], text, has_fix=not layer.is_exact[index])  # it may be surveyed
 
 
 def fix(draft: Draft, finding: Finding) -> None:

@@ -16,11 +16,12 @@ _SAME_AREA = 0.01  # a repair that changes the area by a greater share has chose
 def find(layer: CheckedLayer) -> Iterator[Finding]:
     """Yield the invalid outlines. One has a fix if its repair covers the same ground."""
     for index in np.flatnonzero(~layer.is_valid).tolist():
-        given = layer.buildings["outline"][index]
+        given = layer.delivered[index]
         reason = shapely.is_valid_reason(given).partition("[")[0].lower()
-        in_metres = shapely.transform(given, layer.to_metres)
-        is_plain = layer.areas[index] > 0 and math.isclose(in_metres.area, layer.areas[index], rel_tol=_SAME_AREA)
-        yield Finding((index,), in_metres, f"{layer.name_of(index)} is invalid: {reason}", bool(is_plain))
+        repaired = shapely.make_valid(given, method="structure", keep_collapsed=False)
+        is_plain = repaired.area > 0 and math.isclose(given.area, repaired.area, rel_tol=_SAME_AREA)
+        place = shapely.transform(layer.buildings["outline"][index], layer.to_metres)
+        yield Finding((index,), place, f"{layer.name_of(index)} is invalid: {reason}", is_plain)
 
 
 def fix(draft: Draft, finding: Finding) -> None:
