@@ -36,8 +36,8 @@ def write_installer(bundle: Path, path: Path, quick: bool) -> None:
     """Write the installer for Windows. Raises if NSIS warns of anything, or if the installer is too large."""
     size_kb = sum(file.stat().st_size for file in bundle.rglob("*")) // 1024
     names = {"BUNDLE": bundle, "OUT": path, "VERSION": VERSION, "SIZE_KB": size_kb}
-    names["COMPRESSOR"] = "zlib" if quick else "/SOLID lzma"
+    names["COMPRESS"] = "off" if quick else "auto"
     definitions = [f"-D{name}={value}" for name, value in names.items()]
     subprocess.run(["makensis", "-V2", "-WX", *definitions, FILES / "installer.nsi"], check=True)
-    if path.stat().st_size >= LARGEST_INSTALLER_BYTES:
+    if not quick and path.stat().st_size >= LARGEST_INSTALLER_BYTES:
         raise BuildError(f"{path.name} has {path.stat().st_size:,} bytes; the limit is {LARGEST_INSTALLER_BYTES:,}")

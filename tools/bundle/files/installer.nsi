@@ -3,7 +3,8 @@
 Unicode true
 ManifestDPIAware true
 RequestExecutionLevel user
-SetCompressor ${COMPRESSOR}
+SetCompressor zlib ; LZMA would give a smaller file, but takes several times as long to build
+SetCompress ${COMPRESS}
 
 !include LogicLib.nsh
 !include MUI2.nsh
