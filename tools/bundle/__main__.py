@@ -79,7 +79,7 @@ def main() -> None:
     parser.add_argument("--only", choices=TARGETS, help="build for one system")
     parser.add_argument("--out", type=Path, default=ROOT / "dist", metavar="DIR")
     parser.add_argument("--cache", type=Path, default=ROOT / "build", metavar="DIR", help="keeps what is downloaded")
-    parser.add_argument("--quick", action="store_true", help="compress less, to try a change")
+    parser.add_argument("--quick", action="store_true", help="do not compress, to try a change")
     arguments = parser.parse_args()
     targets = [target for name, target in TARGETS.items() if arguments.only in (None, name)]
     try:

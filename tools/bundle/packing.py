@@ -20,13 +20,13 @@ def write_archive(bundle: Path, path: Path, quick: bool) -> None:
         entry.mode = 0o755 if entry.mode & 0o100 else 0o644
         return entry
 
-    with tarfile.open(path, "w:gz", compresslevel=1 if quick else 6) as archive:
+    with tarfile.open(path, "w:gz", compresslevel=0 if quick else 6) as archive:
         archive.add(bundle, bundle.name, filter=without_owner)
 
 
 def write_zip(bundle: Path, path: Path, quick: bool) -> None:
     """Write the portable zip for Windows."""
-    level = 1 if quick else 6
+    level = 0 if quick else 6
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=level, strict_timestamps=False) as archive:
         for file in sorted(bundle.rglob("*")):
             archive.write(file, file.relative_to(bundle.parent))

@@ -7,7 +7,8 @@ from pathlib import Path
 
 _UNUSED = (
     *("bin", "*.dist-info/direct_url.json"),  # these name the computer that built the bundle
-    *("**/*.pyi", "**/*.pxd", "**/*.pyx", "**/*.lib", "**/*.a", "**/*.pdb"),
+    "PySide6/*.pyi",  # scikit-image reads its own at run time
+    *("**/*.pxd", "**/*.pyx", "**/*.lib", "**/*.a", "**/*.pdb"),
     *("numpy/**/tests", "scipy/**/tests", "numba/**/tests", "skimage/**/tests", "networkx/**/tests"),
     *("pyarrow/tests", "pyarrow/include", "pyarrow/src", "pyarrow/*flight*"),
     *("pyogrio/tests", "shapely/tests", "onnx/backend/test", "pyqtgraph/examples"),

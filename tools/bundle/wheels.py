@@ -74,7 +74,7 @@ def lay_out(wheels: Iterable[Path], target: Target, folder: Path) -> None:
 def _requirements(wheel: Path, markers: dict[str, str]) -> list[Requirement]:
     with zipfile.ZipFile(wheel) as archive:
         folder = next(path for path in zipfile.Path(archive).iterdir() if path.name.endswith(".dist-info"))
-        lines = metadata.PathDistribution(folder).requires or []  # type: ignore[arg-type]
+        lines = metadata.PathDistribution(folder).requires or []
     return [own for own in map(Requirement, lines) if not own.marker or own.marker.evaluate(markers)]
 
 

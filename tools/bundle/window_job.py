@@ -5,6 +5,7 @@ a sample, marks a target, and leaves job.rooftrace, window.gpkg and window.png i
 """
 
 import sys
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from unittest import mock
@@ -15,6 +16,7 @@ from PySide6.QtWidgets import QApplication, QFileDialog
 from rooftrace.files.bundled import SAMPLES
 from rooftrace_app.__main__ import main
 from rooftrace_app.shell import launch
+from rooftrace_app.shell.launch import configure_application
 from rooftrace_app.shell.window import MainWindow
 from rooftrace_app.state.worker import Worker
 
@@ -41,13 +43,18 @@ def steps(window: MainWindow, folder: Path) -> Iterator[None]:
 
 
 def drive(application: QApplication, folder: Path) -> None:
-    """Take a step of the job whenever the program's window is at rest."""
+    """Set the application up, and take a step of the job whenever its window is at rest."""
+    configure_application(application)
     jobs: list[Iterator[None]] = []
+
+    def fail(kind: type[BaseException], error: BaseException, trace: object) -> None:
+        traceback.print_exception(error)
+        application.exit(1)
 
     def step() -> None:
         window = next(widget for widget in application.topLevelWidgets() if isinstance(widget, MainWindow))
         if not jobs:
-            sys.excepthook = lambda kind, error, trace: (sys.__excepthook__(kind, error, trace), application.exit(1))
+            sys.excepthook = fail
             jobs.append(steps(window, folder))
         if not any(worker.busy for worker in window.findChildren(Worker)):
             next(jobs[0], None)
@@ -58,7 +65,7 @@ def drive(application: QApplication, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    work, configure = Path(sys.argv[1]), launch.configure_application
+    work = Path(sys.argv[1])
     sys.argv[1:] = [str(SAMPLES / "suburb_colour_50cm.tif")]
-    with mock.patch.object(launch, "configure_application", lambda own: (configure(own), drive(own, work))):
+    with mock.patch.object(launch, "configure_application", lambda own: drive(own, work)):
         main()
