@@ -35,6 +35,7 @@ _LOGITS_PER_STEP = 0.6
 _SLIVER_M = 1.0  # a narrower gap between an outline and its neighbour is closed
 _SAMPLE_SPACING_M = 0.5  # of the points that share a block among its houses
 _MOST_SAMPLES = 40_000
+_NO_HOUSE_LOGIT = -3.0  # all lower ones count alike
 _LOGITS_PER_M = 0.1  # what a house loses by distance, which decides where the model sees none
 
 
@@ -101,7 +102,7 @@ class Tracer:
         lattice = lattice_in(on_ground, spacing)
         distances = np.linalg.norm(lattice - (points * metres)[:, None], axis=2)
         logits = self._masks.of_houses(points, lattice / metres, on_ground.area / len(points))
-        scores = logits - _LOGITS_PER_M * distances
+        scores = np.maximum(logits, _NO_HOUSE_LOGIT) - _LOGITS_PER_M * distances
         pieces = divided(on_ground, points * metres, Samples(lattice, scores.argmax(axis=0), spacing))
         return list(shapely.transform(objects(pieces), lambda corners: corners / metres))
 

@@ -18,8 +18,8 @@ _NEAR_SIDES = 8.0  # the block's sides within this distance of a border suggest 
 _NEAR_CORNERS = 24.0  # a wall may line up with a corner this far beyond its end
 _AGREEMENT_POWER = 8
 _SAME_WALL = 1.5  # a wall that would pass this near to a corner, or to another wall, takes its line
-_ASKEW_COST = 1.5  # a wall that is not square to the block must fit this much better, as a root mean square
-_LEG_COST = 1.2  # and so must a wall with a corner
+_ASKEW_COST = 3.0  # a wall that is not square to the block must fit this much better, as a root mean square
+_LEG_COST = 2.5  # the same, for each corner in a wall
 _LEAST_LEG_SAMPLES = 5
 _MOST_SPLITS = 40  # the places along a border at which a corner is tried
 _PRECISION = 2**-18  # crossings are rounded to this, so that a wall along a side leaves no sliver
@@ -87,7 +87,7 @@ def _borders(samples: Samples) -> list[np.ndarray]:
 
 
 def _legs(block: shapely.Geometry, border: np.ndarray, spacing: float) -> list[_Leg]:
-    """Return a border as one straight leg, or as two if it turns a corner or lies in two places."""
+    """Return a border as one straight leg, or as several if it turns corners or lies in several places."""
     square = _square_heading(block, border, spacing)
     whole = _fitted(border, square, spacing)
     spread = as_complex(border - border.mean(axis=0))
@@ -100,7 +100,8 @@ def _legs(block: shapely.Geometry, border: np.ndarray, spacing: float) -> list[_
     def cost(legs: list[_Leg]) -> float:
         return sum(leg.error * len(leg.points) for leg in legs) / len(border) + _LEG_COST * spacing * len(legs)
 
-    return min([[whole], *splits], key=cost)
+    best = min([[whole], *splits], key=cost)
+    return best if len(best) == 1 else [leg for part in best for leg in _legs(block, part.points, spacing)]
 
 
 def _fitted(points: np.ndarray, square: complex, spacing: float) -> _Leg:
