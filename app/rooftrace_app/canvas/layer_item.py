@@ -14,8 +14,8 @@ from rooftrace_app.state.watching import Watch
 from rooftrace_app.state.worker import Ticket, Worker
 
 # Screen pixels. The picture reaches far beyond the view, so that most steps of a pan need no new one.
-_MARGIN_PX = 400
-_LEAST_MARGIN_PX = 64
+_MARGIN_PX = 500
+_LEAST_MARGIN_PX = 100
 _FONT_PX = 11
 _CELL_PX = 8  # labels keep apart on a grid of such cells
 _LABEL_GROUND = QColor(0, 0, 0, 170)
@@ -32,6 +32,9 @@ class LayerPicture(QObject):
         self.worker.failed.connect(viewer.workspace.failed)
         self._look = Watch()
         self._extent = np.zeros((2, 2))
+        self._drawn_view = viewer.view
+        self._has_labels = False
+        viewer.rested.connect(self._move_labels)
 
     def request(self) -> None:
         """Have the layers drawn again, if their look or the zoom has changed, or the view nears the picture's edge."""
@@ -45,17 +48,28 @@ class LayerPicture(QObject):
         low, high = extent_in(layers, view.grown(_LEAST_MARGIN_PX))
         if not is_new and ((low >= high).any() or ((self._extent[0] <= low) & (high <= self._extent[1])).all()):
             return
-        wide = view.grown(_MARGIN_PX)
-        self._extent = extent_in(layers, wide)
+        self._draw()
 
-        def draw(ticket: Ticket) -> Picture:
-            picture, labels = draw_layers(layers, wide, density)
+    def _move_labels(self) -> None:
+        """Draw again after a pan, so that each feature in view has its label in view."""
+        if self._has_labels and self._viewer.user_layers.shown and self._drawn_view != self._viewer.view:
+            self._draw()
+
+    def _draw(self) -> None:
+        viewer = self._viewer
+        layers, view, density = viewer.user_layers.shown, viewer.view, viewer.devicePixelRatioF()
+        self._drawn_view = view
+        self._extent = extent_in(layers, view.grown(_MARGIN_PX))
+
+        def draw(ticket: Ticket) -> tuple[Picture, bool]:
+            picture, labels = draw_layers(layers, view, _MARGIN_PX, density)
             _write_labels(picture, labels, density)
-            return picture
+            return picture, bool(labels)
 
-        self.worker.submit(draw, lambda picture: self._show(picture, view.angle))
+        self.worker.submit(draw, lambda drawn: self._show(*drawn, view.angle))
 
-    def _show(self, picture: Picture, angle: float) -> None:
+    def _show(self, picture: Picture, has_labels: bool, angle: float) -> None:
+        self._has_labels = has_labels
         self.item.setRotation(-angle)
         self.item.show_picture(picture)
 

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QPainter
 
@@ -22,6 +23,7 @@ from rooftrace_app.state.worker import Ticket, Worker
 
 _LARGEST_AREA_M2 = 1e7  # in view; to find the ground under more would take minutes
 _MARGIN_PX = 96  # screen pixels
+_BELOW_PX = 12  # screen pixels
 _MOST_MISSES = 300
 _LEAST_TAGGED_M = 1.0  # for each screen pixel
 
@@ -74,9 +76,12 @@ class SurfaceLayers(QObject):
         if self.misses is not None:
             shown = self.misses.take(slice(_MOST_MISSES))
             draw_lines(painter, viewer, sides_of(shown["outline"])[0], ORANGE, 1.8, dashed=True)
-            if min(self._workspace.scene.nominal_size) / viewer.magnification <= _LEAST_TAGGED_M:
+            screen_pixel_m = min(self._workspace.scene.nominal_size) / viewer.magnification
+            if screen_pixel_m <= _LEAST_TAGGED_M:
                 texts = [f"? {height:.0f} m" for height in shown["height_median_m"].tolist()]
-                draw_tags(painter, viewer, texts, viewer.to_screen(outline_centroids(shown["outline"])))
+                positions = viewer.to_screen(outline_centroids(shown["outline"]))
+                positions[:, 1] += np.sqrt(shown["area_m2"]) / 2 / screen_pixel_m + _BELOW_PX  # clear of a small roof
+                draw_tags(painter, viewer, texts, positions)
 
     def _request(self) -> None:
         self._request_heights()

@@ -6,6 +6,7 @@ import numpy as np
 from PySide6.QtCore import QObject, Signal
 
 from rooftrace.errors import RooftraceError
+from rooftrace.files.plain_names import readable
 from rooftrace.review.user_layers import UserLayer, UserLayerEntry, read_user_layer
 from rooftrace_app.state.watching import Watch
 from rooftrace_app.state.worker import Ticket, Worker
@@ -64,6 +65,9 @@ class UserLayers(QObject):
         self._read[entry.source] = layer
         if all(each.source != entry.source for each in self.entries):
             self._workspace.change_state("adding of a layer", user_layers=(*self.entries, entry))
+        self._workspace.status_message.emit(
+            f"{readable(entry.title)} has {len(layer):,} features on or near the image."
+        )
         self._workspace.notices_added.emit(layer.notices)
         self.changed.emit()
 

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from rooftrace.display.backdrop import Picture, Viewport
-from rooftrace.display.brush import draw_cased
+from rooftrace.display.brush import draw_cased, draw_strokes
 from rooftrace.display.view import View
 from rooftrace.geometry.sketching import box
 from rooftrace.geometry.windows import Grid
@@ -25,7 +25,10 @@ _LEAST_LABELLED_PX = 40  # across a line or a polygon
 _LABEL_SPACING_PX = 400  # along a line
 _BELOW_DOT_PX = 12
 _LEAST_ROOM_PX2 = 600  # for each labelled feature; any denser, and labels would hide the picture
+_LEAST_CASED_ROOM_PX2 = 400
 _EDGE_PX = 60  # the room for a label that stands at the edge of a layer
+_LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
+_CROWDED_OPACITY = 0.6
 _LONGEST_LABEL = 40  # characters
 
 
@@ -39,25 +42,21 @@ class Label(NamedTuple):
 
 
 def draw_layers(
-    layers: Sequence[tuple[UserLayerEntry, UserLayer]], view: View, density: float = 1
+    layers: Sequence[tuple[UserLayerEntry, UserLayer]], screen: View, margin: float, density: float = 1
 ) -> tuple[Picture, list[Label]]:
-    """Return a picture of layers over a view, and their labels, those of the top layer first.
+    """Return a picture of layers over a view and `margin` screen pixels around it, and their labels.
 
-    The picture's viewport is in image pixels turned by the view's angle about the origin.
+    The top layer's labels come first. The viewport is in image pixels, turned by the view's angle about the origin.
     """
+    view = screen.grown(margin)
     viewport = _viewport_over(layers, view, density)
     picture = Picture(np.zeros((viewport.height, viewport.width, 4), np.uint8), viewport)
     labels: list[Label] = []
     for entry, layer in layers:
         near = layer.near(view.bounds)
-        sides = layer.sides_of(near)
-        is_dot = (sides[:, 0, 0] == sides[:, 1, 0]) & (sides[:, 0, 1] == sides[:, 1, 1])
-        is_dot &= np.any(shapely.get_dimensions(layer.shapes[near]) == 0)  # and not just a doubled corner
-        turned = (sides.reshape(-1, 2) @ view.turning).reshape(-1, 2, 2)
-        inks = Ink("", entry.colour, _LINE_WIDTH_PX), Ink("", entry.colour, _DOT_WIDTH_PX)
-        draw_cased(picture, Strokes(turned, is_dot.astype(int), Grid()), inks, 1, density)
+        _draw_shapes(picture, layer, near, entry.colour, view, density)
         if entry.label:
-            owners, places = _label_places(layer, near, view)
+            owners, places = _label_places(layer, near, view, screen)
             places = (places @ view.turning - viewport[:2]) * viewport.scale
             texts = map(label_text, layer.values(entry.label, owners.tolist()))
             labels[:0] = [Label(text, x, y, entry.colour) for text, (x, y) in zip(texts, places, strict=True) if text]
@@ -80,24 +79,40 @@ def label_text(value: Any) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
+def _draw_shapes(picture: Picture, layer: UserLayer, near: np.ndarray, colour: str, view: View, density: float) -> None:
+    """Draw some shapes. If they are crowded, they are thin and faint, so that the photograph shows through."""
+    is_crowded = len(near) * _LEAST_CASED_ROOM_PX2 > picture.viewport.width * picture.viewport.height / density**2
+    is_point = layer.dimensions[near] == 0
+    for indices, width in ((near[~is_point], _LINE_WIDTH_PX), (near[is_point], _DOT_WIDTH_PX)):
+        strokes = Strokes((layer.sides_of(indices).reshape(-1, 2) @ view.turning).reshape(-1, 2, 2), 0, Grid())
+        if is_crowded:
+            draw_strokes(picture, strokes, (Ink("", colour, width / 2),), _CROWDED_OPACITY, density)
+        else:
+            draw_cased(picture, strokes, (Ink("", colour, width),), 1, density)
+
+
 def _viewport_over(layers: Sequence[tuple[UserLayerEntry, UserLayer]], view: View, density: float) -> Viewport:
     (x0, y0), (x1, y1) = extent_in(layers, view).tolist()
     scale = view.magnification * density
     return Viewport(x0, y0, scale, max(math.ceil((x1 - x0) * scale), 1), max(math.ceil((y1 - y0) * scale), 1))
 
 
-def _label_places(layer: UserLayer, near: np.ndarray, view: View) -> tuple[np.ndarray, np.ndarray]:
-    """Return the index of each label's feature, and the labels' (n, 2) places on the image. A long line has several."""
-    dimensions = shapely.get_dimensions(layer.shapes[near])
-    sizes = (layer.bounds[near, 2:] - layer.bounds[near, :2]).max(axis=1) * view.magnification
-    has_room = (dimensions == 0) | (sizes >= _LEAST_LABELLED_PX)
+def _label_places(layer: UserLayer, near: np.ndarray, view: View, screen: View) -> tuple[np.ndarray, np.ndarray]:
+    """Return the index of each label's feature, and the labels' (n, 2) places on the image.
+
+    A long line has several. A feature that reaches the `screen`, which is the middle of the view, is labelled there.
+    """
+    dimensions = layer.dimensions[near]
+    has_room = (dimensions == 0) | (layer.sizes[near] * view.magnification >= _LEAST_LABELLED_PX)
     if has_room.sum() * _LEAST_ROOM_PX2 > view.width * view.height:
         has_room[:] = False
     near, dimensions = near[has_room], dimensions[has_room]
-    shown = shapely.intersection(shapely.make_valid(layer.shapes[near]), shapely.Polygon(view.corners))
-    is_line = (shapely.get_dimensions(shown) == 1) & (
-        shapely.get_type_id(shown) != shapely.GeometryType.GEOMETRYCOLLECTION
-    )
+    shown = shapely.make_valid(layer.shapes[near])
+    for frame in (shapely.Polygon(screen.corners), shapely.Polygon(view.corners)):
+        shapely.prepare(frame)
+        is_cut = shapely.intersects(frame, shown) & ~shapely.covers(frame, shown)
+        shown[is_cut] = shapely.intersection(shown[is_cut], frame)
+    is_line = np.isin(shapely.get_type_id(shown), _LINE_TYPES)
     lines = np.flatnonzero(is_line)
     counts = np.ceil(shapely.length(shown[lines]) * view.magnification / _LABEL_SPACING_PX).astype(int)
     shares = np.concatenate([[], *((np.arange(count) + 0.5) / count for count in counts)])

@@ -19,6 +19,7 @@ _MOST_MAGNIFICATION = 3.0
 _COARSEST_SCREEN_PIXEL_M = 0.8
 _STEP_SHARE = 0.9  # a step is this share of a screen, so that no house hides on a border
 _NEGLIGIBLE_SHARE = 0.002  # of a screen; one with less unchecked is skipped
+_NEGLIGIBLE_AREA_PX = 0.01
 
 
 def sweep_magnification(scene: Scene) -> float:
@@ -102,7 +103,9 @@ def next_screen(
     unchecked = shapely.make_valid(unchecked)  # turning rounds its points, which may fold a sliver over
     shapely.prepare(unchecked)
     for cell in cells.ravel()[order]:
-        if unchecked.intersects(cell) and (unchecked & cell).area > _NEGLIGIBLE_SHARE * (image & cell).area + 1e-6:
+        if not unchecked.intersects(cell):
+            continue
+        if (unchecked & cell).area > max(_NEGLIGIBLE_SHARE * (image & cell).area, _NEGLIGIBLE_AREA_PX):
             # The cell's own middle may be off a turned image, where no view can be centred.
             return np.reshape((image & cell).bounds, (2, 2)).mean(axis=0) @ turning.T
     return None

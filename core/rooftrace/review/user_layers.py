@@ -53,8 +53,11 @@ class UserLayer:
         self.notices = list(notices)
         self.tree = shapely.STRtree(shapes)
         self.bounds = shapely.bounds(shapes)
-        self.sides, owners = _sides_of(shapes)
-        """(m, 2, 2): every side of every shape, in the shapes' order. A point is a side of no length."""
+        self.sides, owners = _each_once(*_sides_of(shapes))
+        """(m, 2, 2) sides, in the shapes' order. One that two share is the first's. A point is a side of no length."""
+        self.dimensions = shapely.get_dimensions(shapes)
+        self.sizes = (self.bounds[:, 2:] - self.bounds[:, :2]).max(axis=1, initial=0)
+        """The longer side of each shape's bounds."""
         self._first_sides = owners.searchsorted(np.arange(len(shapes) + 1))
         self._records = records
 
@@ -83,10 +86,14 @@ class UserLayer:
         return self.sides.take(np.repeat(starts - (counts.cumsum() - counts), counts) + np.arange(counts.sum()), axis=0)
 
     def sides_near(self, points: np.ndarray, reach: float) -> np.ndarray:
-        """Return the (m, 2, 2) sides whose bounds come within reach of those of (n, 2) points."""
+        """Return the (m, 2, 2) sides whose bounds come within reach of those of (n, 2) points.
+
+        Each comes in both directions, so that every corner is the start of a side.
+        """
         low, high = points.min(axis=0) - reach, points.max(axis=0) + reach
         sides = self.sides_of(self.near([*low, *high]))
-        return sides[((sides.min(axis=1) <= high) & (sides.max(axis=1) >= low)).all(axis=1)]
+        sides = sides[((sides.min(axis=1) <= high) & (sides.max(axis=1) >= low)).all(axis=1)]
+        return np.concatenate([sides, sides[:, ::-1]])
 
 
 def read_user_layer(path: Path, scene: Scene, name: str | None = None) -> UserLayer:
@@ -131,6 +138,15 @@ def _with_key(features: Sequence[Feature], schema: Schema) -> tuple[list[Field],
     ids = [feature.id if is_whole or feature.id is None else str(feature.id) for feature in features]
     records = [feature.fields | {key: value} for feature, value in zip(features, ids, strict=True)]
     return [*schema.fields, Field(key, FieldType.INTEGER if is_whole else FieldType.TEXT)], records
+
+
+def _each_once(sides: np.ndarray, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return (m, 2, 2) sides and their owners without those that came before, in either direction."""
+    ends = np.sort(sides[..., 0] + 1j * sides[..., 1], axis=1)
+    order = np.lexsort(ends.view(float).T)
+    is_new = np.ones(len(sides), bool)
+    is_new[order[1:]] = (ends[order[1:]] != ends[order[:-1]]).any(axis=1)
+    return sides[is_new], owners[is_new]
 
 
 def _sides_of(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

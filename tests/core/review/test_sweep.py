@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rooftrace.display.view import View
 from rooftrace.review import sweep
 from rooftrace.review.marked_areas import CHECKED, ZONE, MarkedArea
 from rooftrace.review.review import Review
@@ -20,6 +21,17 @@ def test_a_sweep_ends_with_everything_checked(shape, screen):
         review.change([], [MarkedArea(CHECKED, shapely.box(*centre - half, *centre + half))])
         assert len(review.areas) <= (shape[0] / screen[0] / 0.9 + 1) * (shape[1] / screen[1] / 0.9 + 1)
     assert sweep.progress_of(review.areas, shape) > 0.995
+
+
+@settings(max_examples=15, deadline=None)
+@given(st.tuples(st.integers(20, 700), st.integers(20, 700)), st.floats(-180, 180))
+def test_a_turned_sweep_stays_on_the_image_and_leaves_nothing_out(shape, angle):
+    review = Review()
+    while (centre := sweep.next_screen(review.areas, shape, (150, 240), angle=angle)) is not None:
+        assert centre == pytest.approx(np.clip(centre, -0.5, np.array(shape[::-1]) - 0.5))
+        review.change([], [MarkedArea(CHECKED, shapely.Polygon(View(*centre, 1, angle, 240, 150).corners))])
+        assert len(review.areas) <= 40
+    assert sweep.progress_of(review.areas, shape) > 0.998
 
 
 def test_a_sweep_skips_zones_and_can_start_where_the_doubt_is():
