@@ -13,13 +13,12 @@ from rooftrace.compute.cores import lower_thread_priority
 from rooftrace.compute.preparation import prepare
 from rooftrace.display.backdrop import Viewport, opening_centre
 from rooftrace.display.compass import north_up_angle
-from rooftrace.display.overlay import OverlayContent, draw_overlay
 from rooftrace.display.tones import Stretch
-from rooftrace.display.tuning import TuningEffects, tuning_effects
 from rooftrace.pipeline.layers import YELLOW
 from rooftrace_app.canvas import annotations, furniture
-from rooftrace_app.canvas.layer_item import LayerPicture
+from rooftrace_app.canvas.layer_picture import LayerPicture
 from rooftrace_app.canvas.measuring import Ruler
+from rooftrace_app.canvas.overlay_picture import OverlayPicture
 from rooftrace_app.canvas.pictures import PictureItem
 from rooftrace_app.canvas.surface_layers import SurfaceLayers, SurfaceLook
 from rooftrace_app.canvas.swipe import Swipe
@@ -27,7 +26,6 @@ from rooftrace_app.canvas.toning import Toning
 from rooftrace_app.canvas.toolbox import TOOLS
 from rooftrace_app.canvas.tools import Tool
 from rooftrace_app.canvas.viewer import Viewer
-from rooftrace_app.state.watching import Watch
 from rooftrace_app.state.worker import Ticket, Worker
 from rooftrace_app.state.workspace import Workspace
 
@@ -50,30 +48,26 @@ class Canvas(Viewer):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.photograph = PictureItem()
-        self.overlay = PictureItem()
+        self.overlay = OverlayPicture(self)
         self.swipe = Swipe(self)
         self.toning = Toning(self)
         self.surface_layers = SurfaceLayers(self)
         self.layer_picture = LayerPicture(self)
-        self._overlays = self.surface_layers.item, self.layer_picture.item, self.overlay
+        self._overlays = self.surface_layers.item, self.layer_picture.item, self.overlay.item
         for item in (self.photograph, self.swipe.item, *self._overlays):
             item.setParentItem(self.image_plane)
         # Most repaints are for the overlay, and to scale the photograph again would be most of their time.
         self.photograph.setCacheMode(self.photograph.CacheMode.DeviceCoordinateCache)
         self._photograph_request: object = None
-        self._overlay_request: tuple[OverlayContent, dict[str, float], Viewport] | None = None
         self._scene_shape = (0, 0)
         self._overviews_share = 0.0  # of the bands that are shown
         self._shown_bands = workspace.stretch.bands
-        self._effects: TuningEffects | None = None
-        self._effects_source = Watch()
         self._has_north_up = True
         self._is_posing = False  # for a snapshot
         self.photograph_worker = Worker(self, late_results=True)
-        self.overlay_worker = Worker(self, late_results=True)
         self.overview_worker = Worker(self)
         self.tool_worker.failed.connect(workspace.status_message)
-        for worker in (self.photograph_worker, self.overlay_worker, self.overview_worker, self.swipe.worker):
+        for worker in (self.photograph_worker, self.overview_worker, self.swipe.worker):
             worker.failed.connect(workspace.failed)
         self.tool_name = "select"
         self.tool = Tool(self)
@@ -105,7 +99,7 @@ class Canvas(Viewer):
     @property
     def drawing(self) -> bool:
         """Whether a newer picture is on its way."""
-        workers = self.photograph_worker, self.overlay_worker, self.layer_picture.worker
+        workers = self.photograph_worker, self.overlay.worker, self.layer_picture.worker
         return self._redraw_timer.isActive() or any(worker.busy for worker in workers)
 
     def view_state(self) -> dict[str, Any]:
@@ -293,20 +287,6 @@ class Canvas(Viewer):
         else:
             self.tool.right_click(point)
 
-    def _tuning_effects(self) -> TuningEffects | None:
-        """Return what the settings do to the marked buildings, or None until that is known."""
-        workspace = self.workspace
-        review = workspace.project.review
-        if self._effects_source.sees(workspace.targets, workspace.detection, review.revision):
-            is_known = workspace.detection and workspace.detection.has_all_targets
-            self._effects = tuning_effects(review) if is_known else None
-        return self._effects
-
-    def _is_drawn(self, subject: OverlayContent, layers: dict[str, float], viewport: Viewport) -> bool:
-        """Return whether this overlay was the last to be asked for, as it is while only the stretch changes."""
-        last, self._overlay_request = self._overlay_request, (subject, layers, viewport)
-        return bool(last and last[1:] == (layers, viewport) and subject.is_same_as(last[0]))
-
     def _show_scene(self) -> None:
         """Show the whole of a newly opened scene, or its middle until it has the overviews that it needs.
 
@@ -345,20 +325,4 @@ class Canvas(Viewer):
             )
         self.swipe.request_picture(viewport, pixel_ratio)
         self.layer_picture.request()
-        if workspace.detection or workspace.project.review.records:
-            subject = OverlayContent(
-                workspace.detection,
-                workspace.targets,
-                workspace.project.review.areas,
-                workspace.reference.evaluation,
-                workspace.gains,
-                workspace.comparison.rows,
-                self._tuning_effects(),
-                workspace.outline_colours,
-                self.angle,
-            )
-            layers = workspace.shown_layers
-            if not self._is_drawn(subject, layers, viewport):
-                self.overlay_worker.submit(
-                    lambda ticket: draw_overlay(subject, layers, viewport, pixel_ratio), self.overlay.show_picture
-                )
+        self.overlay.request(viewport, pixel_ratio)

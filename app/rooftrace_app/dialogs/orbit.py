@@ -101,7 +101,9 @@ class OrbitView(QDialog):
     def _show(self, result: tuple[BuildingScene, Picture]) -> None:
         self.model, self._ground = result
         model = self.model
-        sentences = [f"{model.count:,} buildings{' on the ground of the surface model' * model.has_terrain}."]
+        sentences = [
+            f"{model.count:,} building{'s' * (model.count != 1)}{' on the ground of the surface model' * model.has_terrain}."
+        ]
         if model.without_height:
             sentences.append(f"Left out for want of a height: {model.without_height:,}.")
         if model.too_far:

@@ -61,10 +61,6 @@ class OverlayContent:
     outline_colours: Mapping[str, str] | None = None  # by `rooftrace_id`, in place of those of the statuses
     angle: float = 0  # by which the view is turned, so that signs can stand upright in it
 
-    def is_same_as(self, other: "OverlayContent") -> bool:
-        """Return whether another holds the very same objects, none of which is ever changed."""
-        return all(own is vars(other)[name] for name, own in vars(self).items())
-
 
 def draw_overlay(
     subject: OverlayContent, layers: Mapping[str, float], viewport: Viewport, density: float = 1
