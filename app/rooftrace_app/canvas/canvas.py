@@ -48,12 +48,13 @@ class Canvas(Viewer):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.photograph = PictureItem()
-        self.overlay = OverlayPicture(self)
+        self.overlay_picture = OverlayPicture(self)
+        self.overlay = self.overlay_picture.item
         self.swipe = Swipe(self)
         self.toning = Toning(self)
         self.surface_layers = SurfaceLayers(self)
         self.layer_picture = LayerPicture(self)
-        self._overlays = self.surface_layers.item, self.layer_picture.item, self.overlay.item
+        self._overlays = self.surface_layers.item, self.layer_picture.item, self.overlay
         for item in (self.photograph, self.swipe.item, *self._overlays):
             item.setParentItem(self.image_plane)
         # Most repaints are for the overlay, and to scale the photograph again would be most of their time.
@@ -99,7 +100,7 @@ class Canvas(Viewer):
     @property
     def drawing(self) -> bool:
         """Whether a newer picture is on its way."""
-        workers = self.photograph_worker, self.overlay.worker, self.layer_picture.worker
+        workers = self.photograph_worker, self.overlay_picture.worker, self.layer_picture.worker
         return self._redraw_timer.isActive() or any(worker.busy for worker in workers)
 
     def view_state(self) -> dict[str, Any]:
@@ -325,4 +326,4 @@ class Canvas(Viewer):
             )
         self.swipe.request_picture(viewport, pixel_ratio)
         self.layer_picture.request()
-        self.overlay.request(viewport, pixel_ratio)
+        self.overlay_picture.request(viewport, pixel_ratio)
