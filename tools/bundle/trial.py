@@ -43,9 +43,9 @@ class User:
     account: int | None  # None for that of this process
 
     @classmethod
-    def create(cls, folder: Path, drops_root: bool) -> "User":
-        """Make the user's folders in an empty one."""
-        user = cls(folder / "Zoë d'Évry", folder / "programs", _NOBODY if drops_root and _is_root() else None)
+    def create(cls, folder: Path, account: int | None) -> "User":
+        """Make the user's folders in an empty one. Only root can act as another `account`."""
+        user = cls(folder / "Zoë d'Évry", folder / "programs", account if _is_root() else None)
         folder.chmod(0o755)
         for own in (user.home, user.path):
             own.mkdir()
@@ -156,7 +156,7 @@ def main() -> None:
         parser.error("give a file with `archive`, and with nothing else")
     with tempfile.TemporaryDirectory() as name:
         # Root's own Python may lie where no other user can run it.
-        user = User.create(Path(name), drops_root=arguments.way == "archive")
+        user = User.create(Path(name), _NOBODY if arguments.way == "archive" else None)
         if arguments.way == "archive":
             try_archive(user, arguments.file)
         else:
