@@ -120,7 +120,9 @@ class Selector:
 def _selection(pool: CandidatePool, settings: Settings) -> dict[str, Any]:
     """Return the fields of a `Detection` that the limits decide."""
     passed = within_limits(pool.candidates, settings)
-    leaders = recipe_for(settings).group(pool, pool.candidates, passed)
+    leaders = np.empty(0, int)
+    if len(pool.candidates):  # if every tile was blank, the method's own columns are absent
+        leaders = recipe_for(settings).group(pool, pool.candidates, passed)
     selected = pool.targets(pool.candidates.adding(leader=leaders), leaders, settings)
     fields = {"candidates": pool.candidates, "within_limits": passed, "leaders": leaders, "selected": selected}
     return fields | {"targets": selected.without("leader")}

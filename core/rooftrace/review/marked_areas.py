@@ -68,8 +68,10 @@ class MarkedAreas:
         """Return which points lie in an area of one kind."""
         inside = np.zeros(len(x), bool)
         for outline in [self.checked] if kind == CHECKED else self.outlines(kind):
+            left, top, right, bottom = outline.bounds
+            near = np.flatnonzero((x >= left) & (x <= right) & (y >= top) & (y <= bottom))
             shapely.prepare(outline)
-            inside |= shapely.intersects_xy(outline, x, y)
+            inside[near] |= shapely.intersects_xy(outline, x[near], y[near])
         return inside
 
     def in_scope(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:

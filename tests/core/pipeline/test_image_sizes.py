@@ -21,6 +21,12 @@ def test_tiny_and_blank_images_have_no_targets(tmp_path, pixels, preset):
     assert len(run(save(tmp_path / "blank.tif", pixels.astype(np.uint8), **UTM), preset).targets) == 0
 
 
+@pytest.mark.parametrize("preset", presets())
+def test_an_image_of_no_data_alone_has_no_targets(tmp_path, preset):
+    path = save(tmp_path / "void.tif", np.zeros((300, 300), np.uint8), nodata=0, **UTM)
+    assert len(run(Scene(path, view=[90, 20]), preset).targets) == 0
+
+
 def test_finer_imagery_is_reduced_but_results_are_in_source_pixels():
     targets = run(SUBURB).targets
     assert targets["coord_i"].max() > 600

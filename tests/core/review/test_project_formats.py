@@ -7,6 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 import shapely
+import tifffile
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from PIL import Image
@@ -16,10 +17,13 @@ from rooftrace.heights.by_hand import OwnHeight
 from rooftrace.imagery.scene import Scene
 from rooftrace.networks.learnt import parse_learnt
 from rooftrace.review import marking
+from rooftrace.review.fields import UserField
 from rooftrace.review.marking import set_comparison
 from rooftrace.review.project import Project
 from rooftrace.review.project_file import read_project
 from rooftrace.review.project_state import ComparisonEntry
+from rooftrace.review.user_layers import UserLayerEntry
+from rooftrace.vectors.fields import FieldType
 from support.drawn import ROOFS, ROOT, draw
 from support.reviewing import SQUARE, marked_everywhere, outline
 
@@ -118,6 +122,49 @@ def test_a_project_of_format_4_opens_with_its_comparison_wherever_it_is_moved(tm
     reviewed = [(row["ref"], row["change"], row["change_review"]) for row in changes if row["change_review"]]
     assert reviewed == [("4", "same", "rejected"), ("", "new", "confirmed")]
     assert [row["status"] for row in rooftrace.detect(tmp_path / "format_4.rooftrace")] == [""] * 4
+
+
+def test_a_project_of_format_5_opens_whole_wherever_it_is_moved(tmp_path):
+    for name in ("format_5.rooftrace", "format_4.geojson", "format_1.tif"):
+        shutil.copy(ROOT / "tests/fixtures" / name, tmp_path)
+    project = Project.read(tmp_path / "format_5.rooftrace")
+    state = project.state
+    assert state.fields == (
+        UserField("use", choices=("house", "barn"), is_required=True),
+        UserField("built", FieldType.DATE),
+    )
+    assert state.user_layers == (UserLayerEntry(str(tmp_path / "format_4.geojson"), label="ref"),)
+    assert state.comparison == ComparisonEntry(str(tmp_path / "format_4.geojson"), encoding="utf-8")
+    assert state.view == {"layers": ["cycles", "targets"]}
+    assert [area.kind for area in project.review.areas] == ["checked"]
+    buildings = project.review.buildings
+    assert {each.id: (each.number, each.status, each.origin) for each in buildings.values()} == {
+        "b27885a989cf8": (1, "correct", "detected"),
+        "b6bdc1d8bb5b7": (2, "false", "detected"),
+        "b34fee65e9a93": (3, "replaced", "detected"),
+        "b40637133c081": (4, "replaced", "detected"),
+        "b5f6a45841df2": (3, "correct", "detected"),
+        "b75892677b2ce": (5, "missed", "drawn"),
+        "ba0c8b23f9511": (6, "missed", "drawn"),
+    }
+    assert buildings["b5f6a45841df2"].parents == ("b34fee65e9a93", "b40637133c081")
+    assert buildings["ba0c8b23f9511"].outline == shapely.Point(8, 8)
+    barn = buildings["b27885a989cf8"]
+    assert barn.attributes == {"use": "barn", "built": "1987-05-04"}
+    assert (barn.note, barn.height.metres, barn.roof) == ("école 学校", 7.5, "peaked")
+    assert (barn.verdict, barn.map_key, barn.last_edit.analyst) == (("same", "confirmed"), "1", "analyst 1")
+    assert shapely.from_wkb(barn.exact_shape.wkb).bounds == (1, 2, 3, 4)
+
+
+def test_marks_of_an_earlier_format_stay_on_a_page_that_is_now_taken_for_a_thumbnail(tmp_path):
+    pixels = draw(ROOFS, (190, 240))
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        file.write(pixels)
+        file.write(pixels.repeat(4, axis=0).repeat(4, axis=1))
+    shutil.copy(ROOT / "tests/fixtures/format_1.rooftrace", tmp_path)
+    project = Project.read(tmp_path / "format_1.rooftrace", image=tmp_path / "a.tif", any_image=True)
+    assert Scene(tmp_path / "a.tif").shape == (760, 960)
+    assert project.open_scene().shape == (190, 240)
 
 
 @settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
