@@ -1,6 +1,6 @@
-"""Every benchmark: python -m tools.measure.speed DATA [methods|window|mosaic|sheets|processes]...
+"""The benchmarks that need photographs: python -m tools.measure.speed DATA [PART]...
 
-DATA holds real/ and rendered/. It needs the `benchmark` extra, and a computer that is doing nothing else.
+DATA holds real/, rendered/ and surface/. It needs the `benchmark` extra, and a computer that is doing nothing else.
 """
 
 import importlib
@@ -10,7 +10,9 @@ from pathlib import Path
 
 from rooftrace.compute.kernels import CORES
 
+_PARTS = ("methods", "window", "stages", "comparison", "surface", "mosaic", "sheets", "processes")
+
 if __name__ == "__main__":
     print(f"{CORES} cores, {platform.platform()}, Python {platform.python_version()}")
-    for part in sys.argv[2:] or ("methods", "window", "mosaic", "sheets", "processes"):
+    for part in sys.argv[2:] or _PARTS:
         importlib.import_module(f"tools.measure.speed_of_{part}").main(Path(sys.argv[1]))

@@ -34,7 +34,7 @@ _SPACING_PX = 60
 _TIMES = 40
 
 
-def main(data: Path | None = None) -> None:
+def main() -> None:
     """Print the figures."""
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(folder, tick_ms=5)
