@@ -23,6 +23,7 @@ SHIFT = Qt.ShiftModifier
 
 def show_image_panel(analyst):
     panel = analyst.view.viewing.image
+    assert analyst.view.canvas.toning.tones is None  # nothing is measured for a panel behind another
     panel.parent().raise_()
     analyst.qtbot.waitUntil(lambda: analyst.view.canvas.toning.tones is not None)
     analyst.settle()

@@ -21,30 +21,42 @@ _SIDE_PX = 2400
 _PLOT = np.pad(np.full((12, 14), 200, np.uint8), [(9, 9), (8, 8)], constant_values=60)
 _PARCELS_ALONG = 448  # so there are just over 200,000
 _STEP_PX = np.array([10.0, 4.0])  # of a pan, in screen pixels for each frame
-_FRAMES = 60
+_FRAMES = 80
+_IDLE_SHARE = 0.1  # of one core
+
+
+def settle(bench: Bench) -> None:
+    """Wait until the canvas is painted and no work goes on in the background, such as the loading of kernels."""
+    bench.until_painted()
+    while True:
+        began = time.process_time()
+        bench.rest(0.3)
+        if time.process_time() - began < _IDLE_SHARE * 0.3:
+            return
 
 
 def stretching(bench: Bench, folder: Path, repeats: int) -> None:
     """Print the time from a change of the stretch to the repainted canvas. Zoom 0.56 tones the most pixels."""
-    noise = np.random.default_rng(0).integers(0, 2048, (_SIDE_PX, _SIDE_PX, 3), np.uint16)
-    for name, pixels in (("16-bit grey", noise[..., 0]), ("8-bit colour", (noise // 8).astype(np.uint8))):
-        write_raster(folder / f"{name}.tif", pixels, 0.5)
+    plot = np.pad(_PLOT, 45, "edge")
+    town = np.tile(plot, (_SIDE_PX // len(plot),) * 2)
+    colour = town[..., None] + np.random.default_rng(0).integers(0, 8, (_SIDE_PX, _SIDE_PX, 3), np.uint8)
+    for name, pixels in (("16-bit grey", colour[..., 0] * np.uint16(8)), ("8-bit colour", colour)):
+        write_raster(folder / f"{name}.tif", pixels, 1.0)
         bench.open(folder / f"{name}.tif")
         assert bench.window.view
         workspace, canvas = bench.window.view.workspace, bench.window.view.canvas
-        workspace.stop()
+        workspace.choose_preset("classic")
         for zoom, angle in ((0.56, 0), (1, 0), (1, 30)):
             canvas.look(canvas.centre, zoom)
             canvas.turn_to(angle)
-            bench.rest(0.3)
-            workspace.stop()
-            bench.until_painted()
+            settle(bench)
             gammas = np.linspace(1.1, 2, repeats).tolist()
             times = [bench.timed(partial(canvas.toning.change, gamma=gamma)) for gamma in gammas]
             print(f"stretch, {name}, zoom {zoom}, turned {angle}°: {summary(times)}")
         canvas.turn_to(0)
         times = [bench.timed(partial(canvas.toning.change, sharpening=amount)) for amount in (0.5, 1, 1.5)]
         print(f"sharpening, {name}, zoom 1: {summary(times)}")
+        workspace.project.save_as(folder / f"{name}.rooftrace")
 
 
 def frame_ms(bench: Bench, zoom: float) -> float:
@@ -52,8 +64,7 @@ def frame_ms(bench: Bench, zoom: float) -> float:
     assert bench.window.view
     canvas = bench.window.view.canvas
     canvas.look(np.full(2, _SIDE_PX / 2) - _STEP_PX * _FRAMES / 2 / zoom, zoom)
-    bench.rest(0.3)
-    bench.until_painted()
+    settle(bench)
     began = time.perf_counter()
     for _ in range(_FRAMES):
         canvas.look(canvas.centre + _STEP_PX / zoom, zoom)

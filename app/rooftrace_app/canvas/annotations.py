@@ -69,14 +69,16 @@ def draw_snap(painter: QPainter, canvas: Viewer, snap: Snap | None) -> None:
 def draw_numbers(painter: QPainter, canvas: Viewer) -> None:
     """Draw the numbers of the targets in view that are large enough for one, unless they are too many."""
     rows = canvas.workspace.rows
-    is_point = rows["area_px"] == 0
+    x, y = rows["coord_j"], rows["coord_i"]
+    left, top, right, bottom = canvas.view.bounds
+    near = np.flatnonzero((x > left) & (x < right) & (y > top) & (y < bottom))  # quick, even among 100,000
     house_px = HOUSE_SIDE_M / min(canvas.workspace.scene.nominal_size)
-    is_large = np.where(is_point, house_px**2, rows["area_px"]) > (_MIN_NUMBERED_SIDE_PX / canvas.magnification) ** 2
-    large = np.flatnonzero(is_large)
-    numbered = large[canvas.view.holds(np.column_stack([rows["coord_j"][large], rows["coord_i"][large]]))]
+    areas = np.where(rows["area_px"][near] == 0, house_px**2, rows["area_px"][near])
+    large = near[areas > (_MIN_NUMBERED_SIDE_PX / canvas.magnification) ** 2]
+    numbered = large[canvas.view.holds(np.column_stack([x[large], y[large]]))]
     if len(numbered) <= _MAX_NUMBERS:
         positions = canvas.to_screen(sketching.outline_centroids(rows["outline"][numbered]))
-        positions[is_point[numbered], 1] += _BELOW_RING_PX
+        positions[rows["area_px"][numbered] == 0, 1] += _BELOW_RING_PX
         draw_tags(painter, canvas, list(map(str, rows["target_id"][numbered].tolist())), positions)
 
 

@@ -33,7 +33,6 @@ class LayerPicture(QObject):
         self._look = Watch()
         self._extent = np.zeros((2, 2))
         self._drawn_view = viewer.view
-        self._has_labels = False
         viewer.rested.connect(self._move_labels)
 
     def request(self) -> None:
@@ -51,8 +50,8 @@ class LayerPicture(QObject):
         self._draw()
 
     def _move_labels(self) -> None:
-        """Draw again after a pan, so that each feature in view has its label in view."""
-        if self._has_labels and self._viewer.user_layers.shown and self._drawn_view != self._viewer.view:
+        """Draw again after a pan, since only what was in view has labels."""
+        if any(entry.label for entry, _ in self._viewer.user_layers.shown) and self._drawn_view != self._viewer.view:
             self._draw()
 
     def _draw(self) -> None:
@@ -61,15 +60,14 @@ class LayerPicture(QObject):
         self._drawn_view = view
         self._extent = extent_in(layers, view.grown(_MARGIN_PX))
 
-        def draw(ticket: Ticket) -> tuple[Picture, bool]:
+        def draw(ticket: Ticket) -> Picture:
             picture, labels = draw_layers(layers, view, _MARGIN_PX, density)
             _write_labels(picture, labels, density)
-            return picture, bool(labels)
+            return picture
 
-        self.worker.submit(draw, lambda drawn: self._show(*drawn, view.angle))
+        self.worker.submit(draw, lambda picture: self._show(picture, view.angle))
 
-    def _show(self, picture: Picture, has_labels: bool, angle: float) -> None:
-        self._has_labels = has_labels
+    def _show(self, picture: Picture, angle: float) -> None:
         self.item.setRotation(-angle)
         self.item.show_picture(picture)
 

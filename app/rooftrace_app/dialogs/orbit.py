@@ -101,9 +101,8 @@ class OrbitView(QDialog):
     def _show(self, result: tuple[BuildingScene, Picture]) -> None:
         self.model, self._ground = result
         model = self.model
-        sentences = [
-            f"{model.count:,} building{'s' * (model.count != 1)}{' on the ground of the surface model' * model.has_terrain}."
-        ]
+        ground = " on the ground of the surface model" if model.has_terrain else ""
+        sentences = [f"{model.count:,} {'building' if model.count == 1 else 'buildings'}{ground}."]
         if model.without_height:
             sentences.append(f"Left out for want of a height: {model.without_height:,}.")
         if model.too_far:

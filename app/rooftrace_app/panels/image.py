@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtGui import QAction, QHideEvent, QShowEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSlider, QToolButton, QWidget
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt, QTimer
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDockWidget, QGridLayout, QSlider, QToolButton, QWidget
 
 from rooftrace.display.tones import LEAST_GAMMA, MOST_GAMMA, MOST_SHARPENING
 from rooftrace_app.canvas.canvas import Canvas
@@ -53,6 +53,9 @@ class ImagePanel(QWidget):
         self._canvas = canvas
         self._toning = toning = canvas.toning
         self.histogram: HistogramView | None = None  # made when it is first seen, to keep opening quick
+        self._is_in_front = False
+        self._visibility_timer = QTimer(self, singleShot=True, interval=0)
+        self._visibility_timer.timeout.connect(self._follow_visibility)
         self.black, self.white = _number_box("Black"), _number_box("White")
         for box in (self.black, self.white):
             box.setRange(-1e12, 1e12)
@@ -101,17 +104,24 @@ class ImagePanel(QWidget):
         canvas.moved.connect(lambda: self.turn.show(canvas.angle))
         self._show_scene()
 
-    def showEvent(self, event: QShowEvent) -> None:
-        if self.histogram is None:
+    def event(self, event: QEvent) -> bool:
+        # Behind another tab a panel still counts as shown, and only its dock knows better.
+        if event.type() == QEvent.Type.ParentChange and isinstance(dock := self.parent(), QDockWidget):
+            dock.visibilityChanged.connect(self._note_visibility)
+        return super().event(event)
+
+    def _note_visibility(self, visible: bool) -> None:
+        self._is_in_front = visible
+        self._visibility_timer.start()  # while the docks are laid out, each is in front for a moment
+
+    def _follow_visibility(self) -> None:
+        self._toning.is_watched = self._is_in_front
+        if self._toning.is_watched and self.histogram is None:
             self.histogram = HistogramView()
             self.histogram.ends_dragged.connect(self._toning.set_ends)
             self._page.insertWidget(0, self.histogram, 1)
             self._show_histogram()
-        self._toning.is_watched = True
         self._toning.follow()
-
-    def hideEvent(self, event: QHideEvent) -> None:
-        self._toning.is_watched = False
 
     def _type_ends(self) -> None:
         if self.black.value() >= self.white.value():

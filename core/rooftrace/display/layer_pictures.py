@@ -44,7 +44,7 @@ class Label(NamedTuple):
 def draw_layers(
     layers: Sequence[tuple[UserLayerEntry, UserLayer]], screen: View, margin: float, density: float = 1
 ) -> tuple[Picture, list[Label]]:
-    """Return a picture of layers over a view and `margin` screen pixels around it, and their labels.
+    """Return a picture of layers over a view and `margin` screen pixels around it, and the view's labels.
 
     The top layer's labels come first. The viewport is in image pixels, turned by the view's angle about the origin.
     """
@@ -53,10 +53,9 @@ def draw_layers(
     picture = Picture(np.zeros((viewport.height, viewport.width, 4), np.uint8), viewport)
     labels: list[Label] = []
     for entry, layer in layers:
-        near = layer.near(view.bounds)
-        _draw_shapes(picture, layer, near, entry.colour, view, density)
+        _draw_shapes(picture, layer, layer.near(view.bounds), entry.colour, view, density)
         if entry.label:
-            owners, places = _label_places(layer, near, view, screen)
+            owners, places = _label_places(layer, screen)
             places = (places @ view.turning - viewport[:2]) * viewport.scale
             texts = map(label_text, layer.values(entry.label, owners.tolist()))
             labels[:0] = [Label(text, x, y, entry.colour) for text, (x, y) in zip(texts, places, strict=True) if text]
@@ -97,21 +96,19 @@ def _viewport_over(layers: Sequence[tuple[UserLayerEntry, UserLayer]], view: Vie
     return Viewport(x0, y0, scale, max(math.ceil((x1 - x0) * scale), 1), max(math.ceil((y1 - y0) * scale), 1))
 
 
-def _label_places(layer: UserLayer, near: np.ndarray, view: View, screen: View) -> tuple[np.ndarray, np.ndarray]:
-    """Return the index of each label's feature, and the labels' (n, 2) places on the image.
-
-    A long line has several. A feature that reaches the `screen`, which is the middle of the view, is labelled there.
-    """
+def _label_places(layer: UserLayer, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """Return the index of each label's feature, and the labels' (n, 2) places on the image. A long line has several."""
+    near = layer.near(view.bounds)
     dimensions = layer.dimensions[near]
     has_room = (dimensions == 0) | (layer.sizes[near] * view.magnification >= _LEAST_LABELLED_PX)
     if has_room.sum() * _LEAST_ROOM_PX2 > view.width * view.height:
         has_room[:] = False
     near, dimensions = near[has_room], dimensions[has_room]
     shown = shapely.make_valid(layer.shapes[near])
-    for frame in (shapely.Polygon(screen.corners), shapely.Polygon(view.corners)):
-        shapely.prepare(frame)
-        is_cut = shapely.intersects(frame, shown) & ~shapely.covers(frame, shown)
-        shown[is_cut] = shapely.intersection(shown[is_cut], frame)
+    frame = shapely.Polygon(view.corners)
+    shapely.prepare(frame)
+    is_cut = ~shapely.covers(frame, shown)
+    shown[is_cut] = shapely.intersection(shown[is_cut], frame)
     is_line = np.isin(shapely.get_type_id(shown), _LINE_TYPES)
     lines = np.flatnonzero(is_line)
     counts = np.ceil(shapely.length(shown[lines]) * view.magnification / _LABEL_SPACING_PX).astype(int)
