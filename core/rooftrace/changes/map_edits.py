@@ -22,11 +22,17 @@ def map_edits(
     """Return the edits for rows of a comparison that are accepted as changes, and what the user should know of them.
 
     A gone building is deleted, or else gets the values of `flag`. A new or altered one stops at its neighbours' walls.
+    Each feature that is written takes its row's attributes.
     """
     keys = rows["map_key"]
     is_gone = rows["change"] == GONE
     gone = [key for key in keys[is_gone] if key]
-    edits: list[LayerEdit] = [Flagged(key, flag) if flag else Deleted(key) for key in gone]
+    values = _attributes(user_map, rows)
+    edits: list[LayerEdit] = [
+        Flagged(keys[k], {**values[k], **flag}) if flag else Deleted(keys[k])
+        for k in np.flatnonzero(is_gone)
+        if keys[k]
+    ]
     is_altered = (keys != "") & (rows["change"] == ALTERED)
     drawn = np.concatenate([np.flatnonzero(is_altered), np.flatnonzero((keys == "") & ~is_gone)])
     if not len(drawn):
@@ -40,7 +46,7 @@ def map_edits(
     tree = shapely.STRtree(np.concatenate([standing, shapes]))
     ground = np.concatenate([standing, np.full(len(shapes), shapely.Polygon())])
     crowded_count = 0
-    for position, (key, shape) in enumerate(zip(keys[drawn], shapes, strict=True), len(standing)):
+    for position, (k, key, shape) in enumerate(zip(drawn, keys[drawn], shapes, strict=True), len(standing)):
         own = shapely.Polygon()
         if key:
             own, ground[positions[key]] = ground[positions[key]], own
@@ -52,9 +58,16 @@ def map_edits(
                 ground[positions[key]] = own
             continue
         ground[position] = free
-        edits.append(Altered(key, free) if key else Added(free))
+        edits.append(Altered(key, free, values[k]) if key else Added(free, values[k]))
     notice = f"{crowded_count} outlines lie on buildings that the map keeps, and are not drawn in it"
     return edits, [notice] * bool(crowded_count)
+
+
+def _attributes(user_map: UserMap, rows: Table) -> list[dict[str, Any]]:
+    """Return each row's attributes, without any that is the map's key, which never changes."""
+    key_name = (user_map.layer.schema.id_name or "").lower()
+    attributes = (each if isinstance(each, Mapping) else {} for each in rows.optional("attributes"))
+    return [{name: value for name, value in each.items() if name.lower() != key_name} for each in attributes]
 
 
 def _valid(shapes: np.ndarray) -> np.ndarray:

@@ -12,8 +12,10 @@ from rooftrace.errors import RooftraceError
 if TYPE_CHECKING:
     from rooftrace.changes.comparison import Comparison
     from rooftrace.export.outputs import Output
+    from rooftrace.export.profiles import Profile
     from rooftrace.imagery.scene import Scene
     from rooftrace.pipeline.settings import Settings
+    from rooftrace.review.fields import UserField
     from rooftrace.table import Table
 
 
@@ -29,6 +31,9 @@ class Results:
     spreadsheet: bool = False  # a CSV starts with a byte-order mark
     figures: dict[str, Any] = field(default_factory=dict)  # for the report
     comparison: "Comparison | None" = None  # if the rows are those of a comparison
+    fields: Sequence["UserField"] = ()  # of the rows' attributes
+    analyst: str = ""
+    profile: "Profile | None" = None
 
 
 Writer = Callable[[Results, Path], list[str]]
@@ -138,8 +143,18 @@ def export(results: Results, paths: Sequence[Path], others: Sequence["Output"] =
 
     All of the files are replaced, or none. That includes the `others`, such as an updated map.
     """
-    from rooftrace.export.outputs import Output, write_outputs
+    from rooftrace.export.outputs import write_outputs
 
     check_outputs(results.scene, paths, results.inputs)
-    outputs = [Output(path, partial(format_of(path).load_writer(), results)) for path in dict.fromkeys(paths)]
+    outputs = [output for path in dict.fromkeys(paths) for output in _outputs(results, path)]
     return write_outputs([*outputs, *others], [*results.scene.files, *results.inputs])
+
+
+def _outputs(results: Results, path: Path) -> list["Output"]:
+    from rooftrace.export.outputs import Output
+
+    if ending_of(path.name) == ".shp":
+        from rooftrace.export.vectors import shapefile_outputs
+
+        return shapefile_outputs(results, path)
+    return [Output(path, partial(format_of(path).load_writer(), results))]

@@ -7,13 +7,16 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 import shapely
 
 from rooftrace.export import Results
-from rooftrace.export.columns import as_text, records, target_table
-from rooftrace.export.on_earth import rows_in_lonlat
+from rooftrace.export.columns import as_text
+from rooftrace.export.delivered import column_records, delivered_columns
+from rooftrace.export.placement import placed_on_earth
 from rooftrace.files.plain_names import readable
 from rooftrace.files.xml_text import xml_safe
 from rooftrace.pipeline.layers import KIND_INKS, STATUS_INKS
 from rooftrace.review.buildings import CORRECT
 from rooftrace.review.kinds import SAME
+from rooftrace.vectors.layers import Feature
+from rooftrace.vectors.outlines import outline_of
 
 
 def write(results: Results, path: Path) -> list[str]:
@@ -30,26 +33,30 @@ def write(results: Results, path: Path) -> list[str]:
         _add(style, "PolyStyle/color", "01ffffff")  # all but clear, so that a click inside still selects
     folder = _add(document, "Folder")
     _add(folder, "name", readable(results.scene.path.stem))
-    outlines = shapely.orient_polygons(shapely.force_2d(rows_in_lonlat(results)))
-    for row, outline in zip(records(target_table(results.scene, results.rows)), outlines, strict=True):
+    geometry = placed_on_earth(results, path)
+    outlines = shapely.orient_polygons(geometry.shapes)
+    for k, (row, outline) in enumerate(zip(column_records(delivered_columns(results)), outlines, strict=True)):
         known = {name: as_text(value) for name, value in row.items() if as_text(value)}
         placemark = _add(folder, "Placemark")
-        _add(placemark, "name", known["target_id"])
+        _add(placemark, "name", str(results.rows["target_id"][k]))
         # A viewer shows the description as HTML, so it is escaped for that as well as for XML.
         _add(placemark, "description", "<br>".join(html.escape(f"{name}: {text}") for name, text in known.items()))
-        _add(placemark, "styleUrl", f"#status_{row[styled_by]}")
+        _add(placemark, "styleUrl", f"#status_{results.rows[styled_by][k]}")
         data = _add(placemark, "ExtendedData")
         for name, text in known.items():
             _add(SubElement(data, "Data", name=xml_safe(name)), "value", text)
-        parts = shapely.get_parts(outline)
+        parts = shapely.get_parts(outline if isinstance(outline, shapely.Point) else outline_of(Feature(outline, {})))
         parent = _add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
         for part in parts:
+            if isinstance(part, shapely.Point):
+                _add(parent, "Point/coordinates", f"{part.x:.9f},{part.y:.9f}")
+                continue
             polygon = _add(parent, "Polygon")
-            for k, ring in enumerate(shapely.get_rings(part)):
+            for is_inner, ring in enumerate(shapely.get_rings(part)):
                 points = " ".join(f"{lon:.9f},{lat:.9f}" for lon, lat in ring.coords)
-                _add(polygon, f"{'inner' if k else 'outer'}BoundaryIs/LinearRing/coordinates", points)
+                _add(polygon, f"{'inner' if is_inner else 'outer'}BoundaryIs/LinearRing/coordinates", points)
     ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
-    return []
+    return geometry.notices
 
 
 def _add(parent: Element, tags: str, text: str = "") -> Element:

@@ -19,12 +19,18 @@ _BLOCK_SIDE_PX = 2048
 
 def write(results: Results, path: Path) -> list[str]:
     """Write a GeoTIFF with each target's number on its roof, and 0 elsewhere."""
-    outlines = results.rows["outline"]
-    numbers = results.rows["target_id"]
+    rows = results.rows.take(shapely.area(results.rows["outline"]) > 0)
+    outlines, numbers = rows["outline"], rows["target_id"]
     dtype = "uint16" if numbers.max(initial=0) < 2**16 else "uint32"
-    return write_raster(
+    return points_left_out(results, path) + write_raster(
         results, path, dtype, outlines, lambda near, window: paint_labels(outlines[near], numbers[near], window)
     )
+
+
+def points_left_out(results: Results, path: Path) -> list[str]:
+    """Return a notice for a format that has only roofs, if some buildings are only counted."""
+    count = int((shapely.area(results.rows["outline"]) == 0).sum())
+    return [f"{path.name}: {count:,} buildings are only points, and have no roof in it"] * bool(count)
 
 
 def write_raster(

@@ -1,6 +1,7 @@
 """3-D models as CityJSON or OBJ."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 import shapely
 
 from rooftrace.export import Results
-from rooftrace.export.columns import records, target_table
+from rooftrace.export.delivered import column_records, delivered_columns
+from rooftrace.export.labels import points_left_out
 from rooftrace.heights.estimator import shows_heights
 from rooftrace.solids.faces import GROUND, ROOF, WALL, Face, Solid, normal_of, solids_of
 from rooftrace.solids.map_frame import MapFrame
@@ -21,28 +23,33 @@ def write(results: Results, path: Path) -> list[str]:
     """Write the targets' solids as OBJ or CityJSON, as the path's ending says."""
     frame = MapFrame.of(results.scene)
     solids = solids_of(results.scene, results.rows, on_terrain=True)
-    rows = records(target_table(results.scene, results.rows))
-    write_solids(rows, solids, frame, path)
+    rows = column_records(delivered_columns(results))
+    write_solids(rows, solids, frame, path, results.rows["target_id"].tolist())
     return missing_heights(results, solids, path)
 
 
-def write_solids(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame, path: Path) -> None:
-    """Write each row's solids as OBJ or CityJSON. A row has `target_id`, and any other attributes."""
-    text = (_obj if path.suffix.lower() == ".obj" else _city_json)(rows, solids, frame)
+def write_solids(
+    rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame, path: Path, numbers: Sequence[int] = ()
+) -> None:
+    """Write each row's solids as OBJ or CityJSON. With no `numbers`, each row has its own as `target_id`."""
+    names = [f"target_{number}" for number in numbers or (row["target_id"] for row in rows)]
+    text = _obj(names, solids, frame) if path.suffix.lower() == ".obj" else _city_json(names, rows, solids, frame)
     path.write_text(text, encoding="utf-8")
 
 
 def missing_heights(results: Results, solids: list[list[Solid]], path: Path) -> list[str]:
     """Return a notice that says why some targets have no solids, or none if all have."""
-    if not (without_height := solids.count([])):
-        return []
+    notices = points_left_out(results, path)
+    without_height = solids.count([]) - int((shapely.area(results.rows["outline"]) == 0).sum())
+    if not without_height:
+        return notices
     if "height_median_m" in results.rows:
         cause = "the surface model shows none there"
     elif shows_heights(results.scene):
         cause = "too little of their shadows or walls is seen"
     else:
         cause = f"""the {"sun's elevation" if results.scene.pixel_size else "pixel size"} is not known"""
-    return [f"{path.name}: {without_height} of {len(solids)} targets have no height, because {cause}"]
+    return [*notices, f"{path.name}: {without_height} of {len(solids)} targets have no height, because {cause}"]
 
 
 class _Vertices:
@@ -62,7 +69,7 @@ class _Vertices:
         return origin, points - origin
 
 
-def _city_json(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame) -> str:
+def _city_json(names: list[str], rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame) -> str:
     vertices = _Vertices()
     buildings = {}
 
@@ -74,8 +81,7 @@ def _city_json(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: Map
         shell = [[vertices.numbers(ring) for ring in face.rings] for face in solid]
         return [{"type": "Solid", "lod": "2", "boundaries": [shell], "semantics": semantics}]
 
-    for row, parts in zip(rows, solids, strict=True):
-        name = f"target_{row['target_id']}"
+    for name, row, parts in zip(names, rows, solids, strict=True):
         known = {key: value for key, value in row.items() if value not in (None, "")}
         buildings[name] = building = dict[str, Any](type="Building", attributes=known)
         if len(parts) == 1:
@@ -97,11 +103,11 @@ def _city_json(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: Map
     )
 
 
-def _obj(rows: list[dict[str, Any]], solids: list[list[Solid]], frame: MapFrame) -> str:
+def _obj(names: list[str], solids: list[list[Solid]], frame: MapFrame) -> str:
     vertices = _Vertices()
     body = []
-    for row, parts in zip(rows, solids, strict=True):
-        body += [f"o target_{row['target_id']}"] * bool(parts)
+    for name, parts in zip(names, solids, strict=True):
+        body += [f"o {name}"] * bool(parts)
         triangles = (triangle for solid in parts for face in solid for triangle in _triangles(face))
         body += ["f " + " ".join(str(k + 1) for k in vertices.numbers(triangle)) for triangle in triangles]
     # Viewers keep single precision, which cannot hold a map coordinate to the centimetre.

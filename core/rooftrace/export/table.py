@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from rooftrace.export import Results
-from rooftrace.export.columns import as_text, records, target_table
+from rooftrace.export.columns import as_text, records, table_of
+from rooftrace.export.delivered import delivered_columns
 from rooftrace.table import Table
 from rooftrace.vectors.fields import NumberText
 
 
 def write(results: Results, path: Path) -> list[str]:
     """Write the target table as CSV, in the form that the results ask for."""
-    table = target_table(results.scene, results.rows)
+    table = table_of(delivered_columns(results))
     names = list(table.columns)
     write_records(names, records(table), path, decimal_comma=results.decimal_comma, spreadsheet=results.spreadsheet)
     return []
@@ -43,7 +44,8 @@ def _write(
         if isinstance(value, str) and not isinstance(value, NumberText):
             # A spreadsheet would run this as a formula; the apostrophe makes it text.
             return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
-        return as_text(value).replace(".", "," if decimal_comma else ".")
+        text = as_text(value)
+        return text.replace(".", ",") if decimal_comma and isinstance(value, float | NumberText) else text
 
     writer = csv.writer(stream, delimiter=delimiter)
     writer.writerow(map(cell, names))  # a map's fields may have any name

@@ -32,7 +32,7 @@ def solids_of(scene: Scene, rows: Table, *, on_terrain: bool = False) -> list[li
 
     They stand at height 0, or with `on_terrain` at their `ground_levels`.
     """
-    measured = np.flatnonzero(rows.optional("height_m") > 0)
+    measured = np.flatnonzero((rows.optional("height_m") > 0) & (shapely.area(rows["outline"]) > 0))
     solids: list[list[Solid]] = [[] for _ in range(len(rows))]
     eaves, ridges, roofs = (rows.optional(name) for name in ("height_m", "ridge_height_m", "roof"))
     grounds = ground_levels(rows) if on_terrain else np.zeros(len(rows))

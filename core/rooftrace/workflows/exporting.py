@@ -82,6 +82,8 @@ def prepare_export(
         decimal_comma=request.decimal_comma,
         spreadsheet=request.spreadsheet,
         figures={**results.figures, **(figures or {})},
+        fields=project.state.fields,
+        analyst=project.analyst,
     )
     if request.rows:
         chosen = np.isin(results.rows["target_id"], same_buildings(request.rows, results.rows))

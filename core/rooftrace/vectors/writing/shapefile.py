@@ -35,6 +35,7 @@ _HEADER_BYTES = 100
 _BOUNDS_OFFSET = 36  # of west, south, east, north, and the ranges of Z and M
 _RECORD_START = struct.Struct(">2i")  # a number and a length, or in the index an offset and a length, in 2-byte words
 _BOX = struct.Struct("<4x4d")  # at the start of a record that is not null
+_POINT = 1  # a type of shape
 _NO_MEASURE = -1e39
 _OUTER_RING, _INNER_RING = 2, 3  # types of part in a multipatch
 _SIDECARS = (".prj", ".cpg", ".qpj", ".qml", ".qmd", ".shp.xml")
@@ -45,10 +46,10 @@ _Record = tuple[bytes, bytes]
 """The content of a feature's shape, and its row of the table."""
 
 
-def write_new(layer: Layer, path: Path) -> list[str]:
-    """Write a layer's polygons, with the Shapefile's other parts beside `path`."""
+def write_new(layer: Layer, path: Path, *, of_points: bool = False) -> list[str]:
+    """Write a layer's polygons, or a layer that is all `of_points`, with the Shapefile's other parts beside `path`."""
     layer, notices = losses.without_arcs(losses.with_id_as_field(layer))
-    features = [_as_polygon(feature) for feature in layer.features]
+    features = [feature if of_points else _as_polygon(feature) for feature in layer.features]
     if left_out := features.count(None):
         notices.append(f"a Shapefile of polygons cannot hold {left_out} points or lines; .gpkg keeps them")
     layer = layer._replace(features=[feature for feature in features if feature])
@@ -59,6 +60,7 @@ def write_new(layer: Layer, path: Path) -> list[str]:
     columns, changed = _columns(layer.schema.fields, [feature.fields for feature in layer.features], UTF8)
     shapes = losses.shapes_of(layer)
     shape_type = POLYGON + (WITH_Z if shapely.has_z(shapes).any() else WITH_M * shapely.has_m(shapes).any())
+    shape_type = _POINT if of_points else shape_type
     header = (SIGNATURE + bytes(24) + struct.pack("<2i", 1000, shape_type)).ljust(_HEADER_BYTES, b"\0")
     named = list(zip(layer.schema.names, columns, strict=True)) or [("", Column(b"FID", b"N", 11))]
     records = (
@@ -159,6 +161,7 @@ def _write(path: Path, header: bytes, table_header: bytes, records: Iterable[_Re
             index.write(_RECORD_START.pack(shapes.tell() // 2, len(content) // 2))
             shapes.write(_RECORD_START.pack(number, len(content) // 2) + content)
             table.write(row)
+            boxes += content[4:] * 2 if content[0] == _POINT else b""
             boxes += content[4 : _BOX.size] if len(content) >= _BOX.size and content[0] else b""
         table.write(END_OF_FILE)
         sides = np.frombuffer(boxes or bytes(32), "<f8").reshape(-1, 4)
@@ -190,10 +193,12 @@ def _as_polygon(feature: Feature) -> Feature | None:
 
 
 def _content(feature: Feature, shape_type: int) -> bytes:
-    """Return the content of a record of polygons or lines."""
+    """Return the content of a record of polygons, of lines or of a point."""
     shape = feature.geometry
     if not shape:
         return struct.pack("<i", 0)
+    if shape_type == _POINT:
+        return struct.pack("<i2d", _POINT, shape.x, shape.y)
     runs = shapely.get_parts(shapely.orient_polygons(shape, exterior_cw=True))
     part_types = b""
     if shapely.get_dimensions(shape) == 2:
