@@ -17,6 +17,7 @@ _LOGITS_PER_PROBABILITY = 8.0
 # A large region with few edges inside it is one roof. One with more is a block of houses.
 _LEAST_HALL_M2 = 350
 _MOST_HALL_EDGES = 0.062  # the mean edge probability, away from the region's rim
+_LEAST_HALL_INTERIOR = 0.8  # the mean interior probability there
 _RIM_PX = 3
 
 
@@ -24,7 +25,7 @@ class NetworkRegion(NamedTuple):
     """The roof network's region at a point. It may be empty."""
 
     logits: np.ndarray  # in the context's pixels; positive on the region
-    is_hall: bool  # it is large, and shows no party walls
+    is_hall: bool  # it is large and sure, and shows no party walls
     is_cut: bool  # it runs out of the context, where the image goes on
 
 
@@ -80,12 +81,17 @@ class Context:
         label = labels[self._pixel_at(point)]
         region = (labels == label) & (label > 0)
         logits = _LOGITS_PER_PROBABILITY * np.abs(evidence.roof - levels[label])
-        inner_edges = evidence.edge[ndimage.binary_erosion(region, iterations=_RIM_PX)]
-        is_large = region.sum() * self.pixel_size**2 >= _LEAST_HALL_M2
+        inner = ndimage.binary_erosion(region, iterations=_RIM_PX)
+        is_hall = (
+            region.sum() * self.pixel_size**2 >= _LEAST_HALL_M2
+            and inner.any()
+            and evidence.interior[inner].mean() >= _LEAST_HALL_INTERIOR
+            and evidence.edge[inner].mean() <= _MOST_HALL_EDGES
+        )
         on_sides = np.array([side.any() for side in (region[0], region[:, 0], region[-1], region[:, -1])])
         return NetworkRegion(
             logits=np.where(region, logits, -logits),
-            is_hall=bool(is_large and inner_edges.size and inner_edges.mean() <= _MOST_HALL_EDGES),
+            is_hall=bool(is_hall),
             is_cut=bool((on_sides & self._open_sides).any()),
         )
 

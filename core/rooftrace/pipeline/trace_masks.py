@@ -22,6 +22,7 @@ _CROP_PER_HALL = 1.6  # of its length
 _MOST_ENLARGEMENTS = 4
 _LEAST_ENLARGEMENT = 1.3
 _HOUSE_MARGIN = 0.25  # of a crop's side; a house whose point is further in than this needs no crop of its own
+_RIVALS = 3  # the nearest other houses, whose points count as clicks off a house
 
 
 class Mask(NamedTuple):
@@ -73,9 +74,10 @@ class Masks:
             crop = next((crop for crop in crops if crop.holds(point[None], _HOUSE_MARGIN)[0]), None)
             if crop is None:
                 crops.append(crop := self._crop_around(point[None], CROP_PER_BUILDING * np.sqrt(house_area)))
-            of_house = crop.logits(Prompt((Click(*point),)))
+            rivals = points[np.linalg.norm(points - point, axis=1).argsort()[1 : 1 + _RIVALS]]
+            prompt = Prompt((Click(*point), *(Click(x, y, is_inside=False) for x, y in rivals)))
             x, y = crop.from_source(samples).T
-            logits.append(ndimage.map_coordinates(of_house, [y, x], order=1, cval=NEVER))
+            logits.append(ndimage.map_coordinates(_replayed(prompt, crop).logits, [y, x], order=1, cval=NEVER))
         return np.array(logits)
 
     def _next_mask(self, prompt: Prompt, earlier: Mask | None) -> Mask:
