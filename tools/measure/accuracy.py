@@ -11,12 +11,9 @@ import numpy as np
 import shapely
 
 from rooftrace.evaluation.metrics import SMALLEST_M2, Matching, compare_labels, pooled
-from rooftrace.evaluation.reference import read_reference
 from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.rings import polygons
 from rooftrace.geometry.windows import Window
-from rooftrace.networks.network import RoofNetwork
-from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import changed, make_settings
 from rooftrace.pipeline.recipes import assisted
 from rooftrace.pipeline.recipes.roof_stages import RoofSettings, roof_boundaries, roof_evidence
@@ -26,10 +23,11 @@ from rooftrace.pipeline.stages import TileRun
 from tools.labelled import Labelled, degraded, labelled_scenes
 from tools.measure.geometry import ious
 
-_HEADER = "| | Pixel IoU | Building F1 | False alarms | Misses | Tight F1 | Big roofs |\n" + "|---" * 7 + "|"
+_HEADER = "| | Pixel IoU | Building F1 | Off buildings | Uncovered | Tight F1 | Big roofs |\n" + "|---" * 7 + "|"
 _TIGHT_IOU = 0.75
 _BIG_M2 = 1000
 _TOLERANCES = (5, 15, 25, 35, 45)  # degrees
+_SEPARATIONS = (0, 0.3, 0.5, 0.7, 0.9)
 _PHI_SCALES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.5)
 
 
@@ -115,6 +113,21 @@ def tolerances(scenes: list[Labelled]) -> None:
         print(f"| {preset} | {name} |", *(f"{counts[preset, name, degrees]} |" for degrees in _TOLERANCES))
 
 
+def walls(scenes: list[Labelled]) -> None:
+    """Print the scores of `assisted` without party walls, and with them as Separation moves."""
+    rows: dict[str, dict[str, float]] = {"no party walls": {"find_walls": False}}
+    rows |= {f"separation {value}": {"separation": value} for value in _SEPARATIONS}
+    comparisons = defaultdict(list)
+    for labelled in scenes:
+        pipeline = Pipeline(labelled.scene)
+        for title, values in rows.items():
+            outlines = pipeline.run(make_settings(values=values)).targets["outline"]
+            comparisons[title].append(compare_with_truth(labelled, outlines))
+    print(_HEADER)
+    for title in rows:
+        report(title, comparisons[title])
+
+
 def infrared(scenes: list[Labelled]) -> None:
     """Print the scores of `assisted` on the colour scenes, and on simulated infrared copies of them."""
     print(_HEADER)
@@ -170,22 +183,6 @@ def coarse(scenes: list[Labelled]) -> None:
         report_each_scene([degraded(s, Path(folder), grey=True, pixel_size=2.0) for s in scenes if s.scene.in_colour])
 
 
-def trace(scenes: list[Labelled]) -> None:
-    """Print the median IoU of traced outlines. Each click is at a building's centroid, or else inside it."""
-    for title, with_network in (("with roof evidence", True), ("by tone alone", False)):
-        traced_ious = []
-        for labelled in scenes:
-            network = RoofNetwork.for_scene(labelled.scene) if with_network else None
-            buildings = read_reference(labelled.scene.path.with_suffix(".truth.tif"), labelled.scene).outlines
-            for building in buildings[shapely.area(buildings) * labelled.pixel_size**2 >= SMALLEST_M2]:
-                click = building.centroid if building.contains(building.centroid) else building.representative_point()
-                outline = shapely.make_valid(
-                    shapely.Polygon(Trace(labelled.scene, click.x, click.y, network).outline())
-                )
-                traced_ious.append((outline & building).area / (outline | building).area)
-        print(f"trace {title}: median IoU {np.median(traced_ious):.3f} over {len(traced_ious)} buildings", flush=True)
-
-
 def tiles(scenes: list[Labelled]) -> None:
     """Print how many targets are the same whether a scene is one tile or many."""
     for preset in ("classic", "guided", "assisted"):
@@ -202,7 +199,7 @@ def tiles(scenes: list[Labelled]) -> None:
 
 # The functions' names are the command's MEASURE arguments.
 MEASURES: dict[str, Callable[[list[Labelled]], None]] = {
-    f.__name__: f for f in (presets, brightness, parts, coarse, infrared, curves, tolerances, overlap, trace, tiles)
+    f.__name__: f for f in (presets, brightness, parts, coarse, infrared, curves, tolerances, walls, overlap, tiles)
 }
 
 if __name__ == "__main__":

@@ -33,13 +33,17 @@ def held_out_scenes(scenes: list[Labelled], windows: list[Window | None], folder
                 yield degraded(labelled, folder, window, grey=grey, pixel_size=pixel_size)
 
 
-def examples(labelled: Labelled, network: NetworkDescription, models: Path) -> Table:
-    """Return a scene's candidates on both sources of edges, each with its share on buildings and its best IoU."""
+def examples(labelled: Labelled, network: NetworkDescription, models: Path, *, with_walls: bool = False) -> Table:
+    """Return a scene's candidates, each with its share on buildings and its best IoU.
+
+    They are from both sources of edges, or `with_walls` from roof edges alone, where party walls are found by default.
+    """
     pipeline = Pipeline(labelled.scene)
     tables = []
-    for source in (ROOFS, BRIGHTNESS):
+    for source in (ROOFS,) if with_walls else (ROOFS, BRIGHTNESS):
         values = {"network": network.name, "roof_models": str(models), "edge_source": source}
-        values |= {"regions_compete": "true"}  # so that every region and every cycle is an example
+        values |= {"find_walls": str(with_walls)}
+        values |= {"regions_compete": str(not with_walls)}  # then every region and every cycle is an example
         settings = make_settings("assisted", values=values)
         for tile in pipeline.tiles(settings):
             candidates = TileRun(labelled.scene, tile, settings, pipeline.cache)(measured).candidates

@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 from rooftrace.files.bundled import RESOURCES
 
 BUNDLED_MODELS = RESOURCES / "models"
+WALLS_FILE = "walls.json"  # the classifier that joins pieces of roofs, for any network
+WALLS_CANDIDATES_FILE = "walls_classifier.json"  # the thorough network's classifier of the houses that result
 NetworkName = Literal["thorough", "quick"]
 
 

@@ -6,7 +6,7 @@ It is JSON with numbers only, so it runs no code when loaded. The text of a clas
 import base64
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from rooftrace.networks.files import DecoderChanges
 
 FORMAT = 1
 SUFFIX = ".learnt"
+TAUGHT_SETTINGS = ("building_size", "separation")  # those that teaching chooses
 _KIND = "taught roof network"
 _STORED_DTYPE = np.dtype("<f2")  # ample for changes that are a small part of each weight
 
@@ -33,6 +34,7 @@ class Learnt:
     decoder_changes: DecoderChanges | None = None
     classifier: Classifier | None = None  # in place of the bundled one
     network: NetworkDescription = QUICK  # the one that both parts were made for
+    settings: dict[str, float] = field(default_factory=dict)  # those of `TAUGHT_SETTINGS` that they were tested with
 
     def __bool__(self) -> bool:
         return bool(self.decoder_changes or self.classifier)
@@ -49,6 +51,7 @@ class Learnt:
                 "classifier": json.loads(self.classifier.to_json()) if self.classifier else None,
                 "changes": {name: _packed(change) for name, change in changes.items()},
             }
+            | ({"settings": self.settings} if self.settings else {})
         )
 
 
@@ -68,7 +71,8 @@ def parse_learnt(text: str) -> Learnt:
         changes = {name: _unpacked(packed) for name, packed in stored["changes"].items()}
         classifier = classifier_from(json.dumps(stored["classifier"])) if stored["classifier"] else None
         decoder_changes = DecoderChanges(str(stored["network"]), changes) if changes else None
-        return Learnt(decoder_changes, classifier, NETWORKS[stored.get("network name", QUICK.name)])
+        settings = {name: float(value) for name, value in stored.get("settings", {}).items() if name in TAUGHT_SETTINGS}
+        return Learnt(decoder_changes, classifier, NETWORKS[stored.get("network name", QUICK.name)], settings)
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
         raise RooftraceError(f"not a file of what Rooftrace has learnt, or a damaged one: {error}") from error
 

@@ -30,6 +30,8 @@ def idle_settings(settings: Settings, *, has_surface: bool = False) -> set[str]:
             stages.add("outlines")
     if not uses_network(settings):
         stages.add("roof evidence")
+    if not settings.find_walls:
+        names.add("separation")
     if not has_surface:
         names.add("min_height")
     if tests_gaps(settings):  # the sides of a roof are cut at each T

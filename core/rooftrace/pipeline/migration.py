@@ -16,6 +16,9 @@ _LACKING_IN_FORMAT_1: dict[str, Any] = {
     "break_at_corners": False,
     "test_gaps": False,
     "regions_compete": True,
+    "find_walls": False,
+    "separation": 0.5,
+    "building_size": 1.0,
     # Defaults that have changed since.
     "shortest_run": 3,
     "corner_tolerance": 22.5,

@@ -18,7 +18,7 @@ from rooftrace.files.text import read_toml
 from rooftrace.files.writing import written_whole
 from rooftrace.networks.choice import chosen_network
 from rooftrace.networks.description import NETWORKS, THOROUGH, NetworkDescription, best_network_in
-from rooftrace.networks.learnt import parse_learnt
+from rooftrace.networks.learnt import TAUGHT_SETTINGS, parse_learnt
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer, Step
 from rooftrace.pipeline.migration import SETTINGS_FORMAT, lacking_in_format_1, unnamed_choices
 from rooftrace.pipeline.recipes import Recipe
@@ -201,20 +201,25 @@ def models_of(settings: Settings) -> dict[str, str]:
 
 
 def with_learnt(settings: Settings, learnt: str) -> Settings:
-    """Return the settings with other teaching, and with the network that they had."""
-    return changed(settings, models_of(settings) | {"learnt": learnt})
+    """Return the settings with other teaching, and with the network and all else that they had."""
+    return changed(settings, models_of(settings) | _taught_values(settings) | {"learnt": learnt})
 
 
 def with_teaching_of(present: Settings, loaded: Settings) -> Settings:
     """Return settings from a file, with the present teaching unless the file brings teaching of its own."""
-    return loaded if loaded.learnt else changed(loaded, {"learnt": present.learnt})
+    return loaded if loaded.learnt else changed(loaded, _taught_values(loaded) | {"learnt": present.learnt})
+
+
+def _taught_values(settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in TAUGHT_SETTINGS}
 
 
 def changed(settings: Settings, values: Mapping[str, Any], error_prefix: str = "") -> Settings:
     """Return the settings with some values replaced. Numbers and switches may be given as text.
 
-    New teaching, or a new model folder, brings its own network unless `values` names one. With a new source of
-    edges or a new network, the values that were still at their defaults take the new defaults.
+    New teaching, or a new model folder, brings its own network unless `values` names one. So teaching does with the
+    settings that it chose. With a new source of edges or a new network, the values that were still at their defaults
+    take the new defaults.
     """
     for name, value in values.items():
         if name not in DECLARATIONS and not (name == "learnt" and isinstance(value, str)):
@@ -223,6 +228,8 @@ def changed(settings: Settings, values: Mapping[str, Any], error_prefix: str = "
             raise RooftraceError(f"{error_prefix}{name} = {value!r}: expected {describe_range(name)}")
     try:
         values = {**_network_that_comes_with(values), **values}
+        if values.get("learnt", settings.learnt) != settings.learnt:
+            values = parse_learnt(values["learnt"]).settings | values
     except RooftraceError as error:
         raise RooftraceError(f"{error_prefix}{error}") from error
     typed = {name: _parsed_if_number(getattr(settings, name), value) for name, value in values.items()}

@@ -115,6 +115,10 @@ class Settings(SettingGroup):
         "The roof network. Thorough is more accurate; quick takes less time.")
     roof_models: str = text("roof evidence", "Model folder", "",
         "A folder with roof networks of your own training. Empty means those that come with Rooftrace.")
+    building_size: float = number("roof evidence", "Building size", 1.0, (0.5, 2, 0.05), "×",
+        "Scales the pixels that the network sees. Try 0.65 for small houses at 0.3 m or finer; it takes twice as long.")
+    find_walls: bool = switch("walls", "Find party walls", False,
+        "A classifier decides where one house ends and the next begins. Off, only the interior level parts roofs.")
 
     min_score: float = number("score", "Score", 0.0, (0, 1, 0.01), "",
         "Outlines that score less are rejected. Lower finds more buildings, and more false ones.", basic=True,

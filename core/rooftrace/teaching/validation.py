@@ -14,7 +14,7 @@ from rooftrace.networks.choice import network_grid
 from rooftrace.pipeline.presets import changed
 from rooftrace.pipeline.run import Pipeline
 from rooftrace.pipeline.settings import Settings
-from rooftrace.pipeline.stages import Tile, TileRun
+from rooftrace.pipeline.stages import Cache, Tile, TileRun
 from rooftrace.pipeline.tile_loop import Watcher
 from rooftrace.table import Table
 from rooftrace.teaching.lesson import Lesson
@@ -73,12 +73,17 @@ class ValidationScores(NamedTuple):
 class SquareDetector:
     """Detects around single squares, with the classifier and the limits of some settings, and keeps the targets."""
 
-    def __init__(self, scene: Scene, settings: Settings, watcher: Watcher) -> None:
+    def __init__(self, scene: Scene, settings: Settings, watcher: Watcher, cache: Cache | None = None) -> None:
         self._scene = scene
         self._settings = changed(settings, {"measure_heights": False})
         self._watcher = watcher
-        self._cache = Pipeline(scene, keep_rejected=False).cache  # squares share the network's windows through it
+        self._cache = cache or Pipeline(scene, keep_rejected=False).cache  # it shares the network's windows
         self._targets: dict[Window, Table] = {}
+
+    def with_separation(self, separation: float) -> "SquareDetector":
+        """Return a detector with another Separation, which uses the windows that the network has answered for this."""
+        settings = changed(self._settings, {"separation": separation})
+        return SquareDetector(self._scene, settings, self._watcher, self._cache)
 
     def targets(self, lesson: Lesson, squares: list[TrainingSquare]) -> list[Table]:
         """Return the targets in and around each square."""

@@ -21,6 +21,7 @@ from rooftrace.pipeline.recipes import (
     classic,
     proposal_stage,
 )
+from rooftrace.pipeline.recipes.close_up import close_up
 from rooftrace.pipeline.recipes.closed_regions import RegionSettings, closed_or_lost, closure, regions_compete
 from rooftrace.pipeline.recipes.edge_stages import (
     finest_with_network,
@@ -122,9 +123,10 @@ def _with_scores(run: Context, candidates: Table) -> Table:
 
 
 def _preview(tile_run: TileRun, view: Window) -> Proposal | None:
-    """Return the candidates in view, or None unless the regions and the sides of the roofs are cached."""
+    """Return the candidates in view, or None unless the pieces of the roofs, or their regions and sides, are cached."""
     if not (on_roof_edges(tile_run.settings) and tile_run.knows(roof_boundaries) and tile_run.knows(classic.sides)):
-        return None
+        near = close_up(tile_run, view)
+        return near(_scored_within_window) if near else None
     core = view.intersection(tile_run.tile.core)
     regions = tile_run(roof_boundaries)
     around = tile_run(roof_evidence).brightness.grid.cover(view, tile_run.scene.shape)

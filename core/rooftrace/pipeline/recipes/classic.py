@@ -23,6 +23,7 @@ from rooftrace.pipeline.layers import (
     Strokes,
 )
 from rooftrace.pipeline.recipes import Proposal, Recipe, candidates_from, centred_in_core, proposal_stage
+from rooftrace.pipeline.recipes.close_up import close_up
 from rooftrace.pipeline.recipes.edge_stages import grey, on_roof_edges, roof_crests, with_faint_edges_in_f
 from rooftrace.pipeline.recipes.line_stages import LINE_LAYERS, LINE_SETTINGS, lines
 from rooftrace.pipeline.recipes.outline_stages import OutlineSettings, squared
@@ -192,9 +193,10 @@ def _proposal(run: Context) -> Proposal:
 
 
 def preview(tile_run: TileRun, view: Window) -> Proposal | None:
-    """Return the cycles of the lines in view, or None if the lines are not cached. `guided` uses this too."""
+    """Return the cycles of the lines in view, or None if too little is cached. `guided` uses this too."""
     if not tile_run.knows(lines):
-        return None
+        near_view = close_up(tile_run, view)
+        return near_view(_proposal) if near_view else None
     core = view.intersection(tile_run.tile.core)
     # Start from the latest stage whose cached result is still valid.
     if on_roof_edges(tile_run.settings) and tile_run.knows(sides):

@@ -18,7 +18,7 @@ from rooftrace.pipeline.layers import SKY, Drawing, Ink, Layer, Shading, Step
 from rooftrace.pipeline.recipes.roof_stages import roof_evidence, roof_label_image
 from rooftrace.pipeline.settings import BRIGHTNESS, ROOFS, EdgeSource, SettingGroup, Settings, choice, number
 from rooftrace.pipeline.stages import CachePriority, Context, Stage, stage
-from rooftrace.proposers.roofs.edges import basins, crests, edge_relief, edge_strength, hysteresis
+from rooftrace.proposers.roofs.edges import basins, crests, edge_relief, edge_strength, hysteresis, with_party_walls
 from rooftrace.table import Table
 
 _EDGE_STEP = Step("edges", "pixels", "Thin curves along the borders of roofs, or along steps in brightness.")
@@ -108,11 +108,14 @@ def roof_crests(run: Context) -> RoofCrests:
     """Return the network's edge output, thinned by a watershed."""
     evidence = RoofEvidence(*(_on_working_grid(run, plane) for plane in run(roof_evidence).evidence))
     strength = edge_strength(evidence, np.isnan(run(grey).pixels))
+    labels = _on_working_grid(run, run(roof_label_image).labels)
+    if run.settings.find_walls:
+        strength = with_party_walls(strength, labels)
     settings = run.settings.of(EdgeSettings)
     # Not the stage `brightness_gradient`, whose three planes would crowd the network's answer out of the cache.
     steepness = gradient(run(grey).pixels, sigma=settings.edge_sigma).magnitude
     height = edge_relief(strength, steepness, pull=settings.gradient_pull)
-    roofs = basins(height, _on_working_grid(run, run(roof_label_image).labels))
+    roofs = basins(height, labels)
     return RoofCrests(crests(height, roofs), strength, roofs)
 
 

@@ -1,4 +1,4 @@
-"""The roof network's answer for a tile."""
+"""The roof network's answer for a tile, and the buildings in it."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from rooftrace.imagery.scene import luminance
 from rooftrace.networks.choice import (
     network_grid,
     roof_network,
+    wall_classifier,
 )
 from rooftrace.networks.description import THOROUGH
 from rooftrace.networks.inputs import is_fine_enough, network_input
@@ -19,6 +20,8 @@ from rooftrace.pipeline.packing import packed, unpacked
 from rooftrace.pipeline.settings import SettingGroup, number
 from rooftrace.pipeline.stages import CachePriority, Context, Packing, stage
 from rooftrace.proposers.roofs.regions import Regions, RoofLabels, roof_labels, roof_regions
+from rooftrace.proposers.walls.features import Imagery
+from rooftrace.proposers.walls.houses import CutRoofs, cut_roofs, house_labels
 
 _OUTPUT_PACKING = Packing(
     lambda answer: packed(answer._asdict()), lambda content: NetworkAnswer(**unpacked(content)[0])
@@ -36,6 +39,9 @@ class RoofSettings(SettingGroup):
         "A region's boundary is where the roof probability crosses this. Lower makes outlines larger.")
     interior_level: float = number("roof evidence", "Interior level", THOROUGH.interior_level, (0.1, 0.95, 0.01), "",
         "Each patch of roof interior above this is a building. Higher parts touching roofs more readily.")
+
+    separation: float = number("walls", "Separation", 0.5, (0, 0.9, 0.01), "",
+        "From whole blocks to single houses. Two pieces of roof are one building if that is at least this likely.")
 # fmt: on
 
 
@@ -90,6 +96,22 @@ def roof_evidence(run: Context) -> TileEvidence:
 @stage("roof labels")
 def roof_label_image(run: Context) -> RoofLabels:
     """Return a label image with one number for each building, on the network's grid."""
+    if not run.settings.find_walls:
+        return _labels_by_levels(run)
+    separation = run.settings.of(RoofSettings).separation
+    return house_labels(run(roof_pieces), wall_classifier(run.settings), separation)
+
+
+@stage("roof pieces")
+def roof_pieces(run: Context) -> CutRoofs:
+    """Return the roofs cut at every valley, on the network's grid. Separation does not alter them."""
+    pixels, input_window, window, _ = run(_input)
+    imagery = Imagery(run(roof_evidence).pixel_size, min(run.scene.nominal_size), run.scene.in_colour)
+    colours = pixels[window.relative_to(input_window).slices]
+    return cut_roofs(_labels_by_levels(run), colours, run(network_output), imagery)
+
+
+def _labels_by_levels(run: Context) -> RoofLabels:
     settings = run.settings.of(RoofSettings)
     return roof_labels(
         run(roof_evidence).evidence, roof_level=settings.roof_level, interior_level=settings.interior_level

@@ -15,6 +15,8 @@ _HIGHEST_RELIEF = 3.0  # under the strongest `pull`
 _FALL_WINDOW_PX = 7  # the side of the square over which the fall of the roof probability is measured
 _FALL_WEIGHT = 0.8  # of that fall, against the edge output
 _OUTLINE_PROBABILITY = 0.45  # the roof probability on an outline
+_WALL_STRENGTH = 0.7  # the least strength of an edge between two houses
+_NEIGHBOURS = ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]))  # each pixel and the next, down and across
 _EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
 
 
@@ -31,6 +33,16 @@ def edge_strength(evidence: RoofEvidence, missing: np.ndarray) -> np.ndarray:
     strength = np.maximum(evidence.edge, _FALL_WEIGHT * fall * outline_closeness)
     at_image_border = square_maximum(np.pad(missing, 1, constant_values=True), 3)[1:-1, 1:-1]
     return np.where(at_image_border, np.maximum(strength, roof), strength)
+
+
+def with_party_walls(strength: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the edge strength, made strong on both sides of each border between two buildings of a label image."""
+    on_walls = np.zeros(labels.shape, bool)
+    for before, after in _NEIGHBOURS:
+        is_wall = (labels[before] != labels[after]) & (labels[before] > 0) & (labels[after] > 0)
+        on_walls[before] |= is_wall
+        on_walls[after] |= is_wall
+    return np.maximum(strength, np.float32(_WALL_STRENGTH) * on_walls)
 
 
 def edge_relief(strength: np.ndarray, gradient: np.ndarray, *, pull: float) -> np.ndarray:
@@ -59,7 +71,7 @@ def crests(relief: np.ndarray, roofs: np.ndarray) -> np.ndarray:
     labels = np.pad(roofs, 1)
     padded_relief = np.pad(relief, 1, constant_values=-1)
     crest = np.zeros(labels.shape, bool)
-    for before, after in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
+    for before, after in _NEIGHBOURS:
         border = labels[before] != labels[after]
         rising = padded_relief[after] > padded_relief[before]
         crest[after] |= border & rising
