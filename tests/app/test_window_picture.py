@@ -106,7 +106,7 @@ def test_a_turned_view_draws_picks_pans_and_measures_in_the_right_places(at_work
     assert on_screen(a)[20, canvas.width() // 2 - 200].max() < 90  # the caption's dark ground
 
 
-def test_the_swipes_divider_stays_upright_in_a_turned_view(analyst, tmp_path):
+def test_in_a_turned_comparison_the_divider_stays_upright_and_a_screen_of_changes_is_accepted(analyst, tmp_path):
     a = open_classic(analyst, dated.image(tmp_path / "after.tif", dated.AFTER))
     a.choose(dated.image(tmp_path / "before.tif", dated.BEFORE))
     a.press(Qt.Key_K, CTRL)
@@ -119,6 +119,18 @@ def test_the_swipes_divider_stays_upright_in_a_turned_view(analyst, tmp_path):
     a.settle()
     seen, x, y = on_screen(a)[..., 0], canvas.width() // 2, canvas.height() // 2
     assert seen[[y - 70, y + 70], x - 10].max() + 60 < seen[[y - 70, y + 70], x + 10].min()
+    a.type("k")
+    a.workspace.hide_overlays(True)
+    a.view.sweep.step(accepting=True)
+    assert "the targets are not shown" in a.view.status.message.text()
+    a.workspace.hide_overlays(False)
+    canvas.fit()
+    a.press(Qt.Key_K, SHIFT)
+    rows = a.workspace.rows
+    assert set(zip(rows["change"], rows["change_review"], strict=True)) == {
+        ("same", ""),
+        *((kind, "confirmed") for kind in ("new", "gone", "altered")),
+    }
 
 
 def test_the_context_menu_suits_what_is_clicked_and_go_to_finds_a_place(at_work):

@@ -7,7 +7,7 @@ from PySide6.QtCore import QObject, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QPainter
 
 from rooftrace.display.backdrop import Picture
-from rooftrace.display.layer_pictures import Label, draw_layers, extent_in
+from rooftrace.display.layer_pictures import Label, draw_layers, extent_in, labelled_features
 from rooftrace_app.canvas.pictures import PictureItem, as_image
 from rooftrace_app.canvas.viewer import Viewer
 from rooftrace_app.state.watching import Watch
@@ -51,7 +51,8 @@ class LayerPicture(QObject):
 
     def _move_labels(self) -> None:
         """Draw again after a pan, since only what was in view has labels."""
-        if any(entry.label for entry, _ in self._viewer.user_layers.shown) and self._drawn_view != self._viewer.view:
+        layers, view = self._viewer.user_layers.shown, self._viewer.view
+        if view != self._drawn_view and any(entry.label and len(labelled_features(own, view)) for entry, own in layers):
             self._draw()
 
     def _draw(self) -> None:

@@ -70,6 +70,13 @@ def extent_in(layers: Sequence[tuple[UserLayerEntry, UserLayer]], view: View) ->
     return np.clip([corners.min(axis=0) - edge, corners.max(axis=0) + edge], top_left, bottom_right)
 
 
+def labelled_features(layer: UserLayer, view: View) -> np.ndarray:
+    """Return the indices of the features in a view that have room for a label. There are none if they are crowded."""
+    near = layer.near(view.bounds)
+    near = near[(layer.dimensions[near] == 0) | (layer.sizes[near] * view.magnification >= _LEAST_LABELLED_PX)]
+    return near if len(near) * _LEAST_ROOM_PX2 <= view.width * view.height else near[:0]
+
+
 def label_text(value: Any) -> str:
     """Return a field's value as one short line. It is empty if there is nothing to show."""
     if value is None or isinstance(value, bytes) or value != value:
@@ -98,12 +105,7 @@ def _viewport_over(layers: Sequence[tuple[UserLayerEntry, UserLayer]], view: Vie
 
 def _label_places(layer: UserLayer, view: View) -> tuple[np.ndarray, np.ndarray]:
     """Return the index of each label's feature, and the labels' (n, 2) places on the image. A long line has several."""
-    near = layer.near(view.bounds)
-    dimensions = layer.dimensions[near]
-    has_room = (dimensions == 0) | (layer.sizes[near] * view.magnification >= _LEAST_LABELLED_PX)
-    if has_room.sum() * _LEAST_ROOM_PX2 > view.width * view.height:
-        has_room[:] = False
-    near, dimensions = near[has_room], dimensions[has_room]
+    near = labelled_features(layer, view)
     shown = shapely.make_valid(layer.shapes[near])
     frame = shapely.Polygon(view.corners)
     shapely.prepare(frame)
@@ -118,5 +120,5 @@ def _label_places(layer: UserLayer, view: View) -> tuple[np.ndarray, np.ndarray]
     places, kept = shapely.get_coordinates(
         np.concatenate([shapely.point_on_surface(shown[~is_line]), along]), return_index=True
     )
-    places[dimensions[owners[kept]] == 0] += view.step_on_image(np.array([0, _BELOW_DOT_PX]))
+    places[layer.dimensions[near[owners[kept]]] == 0] += view.step_on_image(np.array([0, _BELOW_DOT_PX]))
     return near[owners[kept]], places
