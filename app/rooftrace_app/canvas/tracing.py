@@ -221,8 +221,8 @@ class Trace(_Proposer[_Tracing]):
         if len(box):
             draw_lines(painter, self.canvas, sketching.sides(sketching.box(*box)), "#ffffff", 1, dashed=True)
         draw_outlines(painter, self.canvas, self.outlines)
-        _draw_clicks(painter, self.canvas, prompt.clicks)
         draw_handles(painter, self.canvas, np.array([self.cursor]))
+        _draw_clicks(painter, self.canvas, prompt.clicks)
 
     def _box(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Return the (2, 2) bounds of a dragged box. The model's box is upright in the image, even in a turned view."""
@@ -282,8 +282,8 @@ class Divide(_Proposer[_Division]):
 
     def paint(self, painter: QPainter) -> None:
         draw_outlines(painter, self.canvas, self.outlines)
-        _draw_clicks(painter, self.canvas, self.request.houses.clicks if self.request else ())
         draw_handles(painter, self.canvas, np.array([self.cursor]))
+        _draw_clicks(painter, self.canvas, self.request.houses.clicks if self.request else ())
 
 
 def _draw_clicks(painter: QPainter, canvas: Viewer, clicks: tuple[Click, ...]) -> None:
