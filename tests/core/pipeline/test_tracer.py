@@ -190,7 +190,9 @@ def test_an_outline_stops_at_no_data(tmp_path):
             tracer.outline(prompt)
 
 
-@pytest.mark.parametrize(("size", "roof"), [((0.25, 0.5), shapely.box(50, 60, 90, 80)), ((6, 6), shapely.box(63, 65, 77, 75))])
+@pytest.mark.parametrize(
+    ("size", "roof"), [((0.25, 0.5), shapely.box(50, 60, 90, 80)), ((6, 6), shapely.box(63, 65, 77, 75))]
+)
 def test_oblong_pixels_and_pixels_too_coarse_for_the_roof_network(tmp_path, size, roof):
     transform = HALF_METRE["transform"] * HALF_METRE["transform"].scale(2 * size[0], 2 * size[1])
     assert iou(tracer_on(tmp_path, photograph([roof], [200]), transform=transform).outline(click(70, 70)), roof) > 0.88

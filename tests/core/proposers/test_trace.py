@@ -1,4 +1,4 @@
-"""An outline is traced from one click."""
+"""An outline is traced by tone from one click."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from rooftrace.imagery.scene import Scene
-from rooftrace.networks.network import RoofNetwork
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.proposers.trace.growth import median_filtered
 from support.drawn import L_SHAPE, NADIR, U_SHAPE, draw, iou, placed, save
@@ -49,7 +48,6 @@ def test_a_looser_trace_takes_in_the_other_facet_and_a_large_roof_is_whole(tmp_p
     assert iou(shapely.Polygon(Trace(scene, 200, 100).outline()), hall) > 0.97
 
 
-@given(st.floats(-0.5, 599.4), st.floats(-0.5, 599.4), st.booleans(), st.integers(-12, 12))
-def test_any_click_gives_a_valid_outline(x, y, with_network, step):
-    network = RoofNetwork.for_scene(Scene(NADIR)) if with_network else None
-    assert shapely.Polygon(Trace(Scene(NADIR), x, y, network).outline(step)).is_valid
+@given(st.floats(-0.5, 599.4), st.floats(-0.5, 599.4), st.integers(-12, 12))
+def test_any_click_gives_a_valid_outline(x, y, step):
+    assert shapely.Polygon(Trace(Scene(NADIR), x, y).outline(step)).is_valid

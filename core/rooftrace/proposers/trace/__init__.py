@@ -1,1 +1,1 @@
-"""Method 5: a squared outline from one click (the ISPRS 2008 paper on corner sequences)."""
+"""Method 5: an outline from clicks or a box, by a model or by tone (the ISPRS 2008 paper on corner sequences)."""
