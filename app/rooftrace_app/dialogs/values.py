@@ -72,8 +72,9 @@ class TakeFieldsDialog(_EditDialog):
         self._source = source
         self.fields = named(QListWidget(), "Fields to take")
         for field in source.fields:
-            item = QListWidgetItem(field.name, self.fields)
-            item.setCheckState(Qt.CheckState.Checked if len(source.fields) == 1 else Qt.CheckState.Unchecked)
+            QListWidgetItem(field.name, self.fields).setCheckState(Qt.CheckState.Unchecked)
+        if 0 < len(source.fields) <= 2:  # a layer's key comes last
+            self.fields.item(0).setCheckState(Qt.CheckState.Checked)
         self.which = named(QComboBox(), "Buildings")
         self.which.addItem("For all the buildings")
         if workspace.selection:
