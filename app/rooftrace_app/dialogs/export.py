@@ -2,13 +2,18 @@
 
 from pathlib import Path
 
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFileDialog, QFormLayout, QInputDialog, QLineEdit, QWidget
 
 from rooftrace.errors import RooftraceError
-from rooftrace.export import FORMATS, check_outputs, ending_of
+from rooftrace.export import FORMATS, ending_of
 from rooftrace.export.edited_map import MAP_ENDINGS
+from rooftrace.export.profiles import Profile
 from rooftrace.review.buildings import CHOICES, with_status
 from rooftrace.table import Table
+from rooftrace.vectors.layers import LayerNeeded
+from rooftrace.vectors.reading import VECTOR_ENDINGS
+from rooftrace.workflows.delivery import CountRequest
 from rooftrace.workflows.exporting import (
     CHANGES_ONLY,
     COMPARISON,
@@ -17,8 +22,11 @@ from rooftrace.workflows.exporting import (
     SOME_ROWS,
     UPDATED_MAP,
     ExportRequest,
+    field_meanings,
 )
+from rooftrace_app.dialogs.profile import ProfileDialog
 from rooftrace_app.dialogs.questions import Questions
+from rooftrace_app.state.checking import CheckState
 from rooftrace_app.state.preferences import Preferences
 from rooftrace_app.state.workspace import Workspace
 from rooftrace_app.ui.widgets import button, dialog_buttons, label, named, row, widget_of
@@ -71,6 +79,15 @@ class ExportDialog(QDialog):
         self.comma.setChecked(preferences.text("decimal comma") == "yes")
         self.spreadsheet = QCheckBox("For a spreadsheet: mark the text as UTF-8")
         self.spreadsheet.setChecked(preferences.text("spreadsheet") == "yes")
+        self.profile_dialog: ProfileDialog | None = None
+        self.profile_text = label(wrap=True)
+        self._profiling = widget_of(row(self.profile_text, button("Fields and CRS…", self.edit_profile)))
+        self.set_profile(Profile())
+        self.districts = named(QLineEdit(placeholderText="Polygons to count the buildings in, if any"), "Districts")
+        self._districts_layer: str | None = None
+        self._counting = widget_of(row(self.districts, button("Browse…", self._browse_districts)))
+        self.counts_text = label(quiet=True, wrap=True)
+        self.check_text = label(wrap=True)
         self.problem = label(wrap=True, bold=True)
         buttons = dialog_buttons(self, "Export", self._accept_if_writable)
         self._form = form = QFormLayout(self)
@@ -80,11 +97,18 @@ class ExportDialog(QDialog):
         form.addRow("&Format", self.format)
         form.addRow("", self.spreadsheet)
         form.addRow("", self.comma)
+        form.addRow("Profile", self._profiling)
+        form.addRow("Districts", self._counting)
+        form.addRow("", self.counts_text)
+        form.addRow("Check", self.check_text)
+        form.setRowVisible(self.check_text, False)
         form.addRow(self.problem)
         form.addRow(buttons)
         self._suggested = ""
         self.format.activated.connect(self._change_ending)
         self.file.textChanged.connect(self._follow_name)
+        self.file.textChanged.connect(self._show_counts)
+        self.districts.textChanged.connect(self._follow_districts)
         self.which.currentIndexChanged.connect(self._follow_choice)
         self.choose(COMPARISON if workspace.shows_changes else "not-rejected")
         self._follow_choice()
@@ -109,7 +133,61 @@ class ExportDialog(QDialog):
             self.comma.isChecked(),
             self.spreadsheet.isChecked(),
             flag if self.flag.isChecked() else None,
+            self.profile,
+            self._count_request(),
         )
+
+    def set_profile(self, profile: Profile) -> None:
+        """Take a choice of fields and CRS, and say what it is."""
+        self.profile = profile
+        fields = f"{len(profile.fields)} fields" if profile.fields else "All fields"
+        self.profile_text.setText(f"{fields}, in {crs.name}" if (crs := profile.target_crs) else fields)
+
+    def edit_profile(self) -> None:
+        """Open the dialog for the fields, their names and the CRS."""
+        workspace = self._workspace
+        changes = workspace.comparison.rows if self.request.needs_comparison else None
+        meanings = field_meanings(workspace.project, workspace.scene, workspace.targets if changes is None else changes)
+        inputs = [*workspace.scene.files, *workspace.inputs]
+        self.profile_dialog = dialog = ProfileDialog(self, self._questions, meanings, self.profile, inputs)
+        dialog.accepted.connect(lambda: self.set_profile(dialog.profile))
+        dialog.open()
+
+    def show_check(self, check: CheckState) -> None:
+        """Show the summary of the check before export, and have it brought up to date."""
+        self._check = check
+        self._form.setRowVisible(self.check_text, True)
+        check.changed.connect(self._follow_check)
+        self.finished.connect(
+            lambda: check.changed.disconnect(self._follow_check), Qt.ConnectionType.SingleShotConnection
+        )
+        self._follow_check()
+
+    def _follow_check(self) -> None:
+        self._check.refresh()
+        self.check_text.setText(self._check.summary)
+
+    def _count_request(self) -> CountRequest | None:
+        name = self.districts.text().strip()
+        if not name or self.which.currentData() in MAP_CHOICES:
+            return None
+        stem = self.path.name[: len(self.path.name) - len(ending_of(self.path.name))]
+        districts = self._preferences.folder / Path(name).expanduser()
+        return CountRequest(districts, self.path.with_name(f"{stem}_counts.csv"), self._districts_layer)
+
+    def _follow_districts(self) -> None:
+        self._districts_layer = None
+        self._show_counts()
+
+    def _show_counts(self) -> None:
+        counting = self._count_request()
+        self._form.setRowVisible(self.counts_text, counting is not None)
+        self.counts_text.setText(f"The counts go to {counting.counts.name}" if counting and counting.counts else "")
+
+    def _browse_districts(self) -> None:
+        kinds = f"Layers ({' '.join(f'*{ending}' for ending in VECTOR_ENDINGS)})"
+        if path := self._questions.choose_file("Districts", kinds):
+            self.districts.setText(str(path))
 
     def choose(self, which: str) -> None:
         """Choose what to export, by its name, if it is on offer."""
@@ -123,6 +201,9 @@ class ExportDialog(QDialog):
             source = comparison.before_path
             ending = source.suffix if source.suffix.lower() in MAP_ENDINGS else ".gpkg"
         self._form.setRowVisible(self._flagging, which in MAP_CHOICES)
+        for part in (self._profiling, self._counting):
+            self._form.setRowVisible(part, which not in MAP_CHOICES)
+        self._show_counts()
         if self.file.text() == self._suggested:
             self._suggested = str(self._preferences.folder / f"{source.stem}_{_SUFFIXES.get(which, 'targets')}{ending}")
             self.file.setText(self._suggested)
@@ -153,10 +234,17 @@ class ExportDialog(QDialog):
             if request.which in MAP_CHOICES:
                 request.map_update.check(workspace.scene, workspace.inputs, has_map=True)
             else:
-                check_outputs(workspace.scene, [self.path], workspace.inputs)
+                request.delivery(workspace.scene, workspace.inputs)
+        except LayerNeeded as needed:
+            name, is_given = QInputDialog.getItem(self, "Districts", "Layer", needed.names, editable=False)
+            if is_given:
+                self._districts_layer = name
+                self._accept_if_writable()
+            return
         except RooftraceError as error:
             self.problem.setText(str(error))
             return
         question = "Add or replace this layer in" if self.path.suffix.lower() == ".gpkg" else "Replace"
-        if self._questions.may_replace(self.path, question):
+        counts = request.counting.counts if request.counting else None
+        if self._questions.may_replace(self.path, question) and (not counts or self._questions.may_replace(counts)):
             self.accept()

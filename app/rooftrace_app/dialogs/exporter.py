@@ -7,10 +7,12 @@ from PySide6.QtWidgets import QProgressDialog, QWidget
 
 from rooftrace.errors import as_sentence
 from rooftrace.evaluation.scores import describe_scores
+from rooftrace.export.profiles import Profile
 from rooftrace.table import Table
 from rooftrace.workflows.exporting import ExportRequest, prepare_export
 from rooftrace_app.dialogs.export import ExportDialog
 from rooftrace_app.dialogs.questions import Questions
+from rooftrace_app.state.checking import CheckState
 from rooftrace_app.state.preferences import Preferences
 from rooftrace_app.state.worker import Worker
 from rooftrace_app.state.workspace import Workspace
@@ -28,6 +30,7 @@ class Exporter(QObject):
         preferences: Preferences,
         questions: Questions,
         listed: Callable[[], Table],
+        check: CheckState | None = None,
     ) -> None:
         super().__init__(window)
         self._window = window
@@ -35,6 +38,8 @@ class Exporter(QObject):
         self._preferences = preferences
         self._questions = questions
         self._listed = listed
+        self._check = check
+        self._profile = Profile()
         self.dialog: ExportDialog | None = None
         self.worker = Worker(self)
         self.worker.failed.connect(self._fail)
@@ -49,6 +54,9 @@ class Exporter(QObject):
     def ask(self, which: str = "") -> None:
         """Open the dialog, at the choice `which` if one is given, and queue the export if it is accepted."""
         self.dialog = ExportDialog(self._window, self._workspace, self._preferences, self._questions, self._listed())
+        self.dialog.set_profile(self._profile)
+        if self._check:
+            self.dialog.show_check(self._check)
         if which:
             self.dialog.choose(which)
         self.dialog.accepted.connect(self._queue_export)
@@ -76,6 +84,7 @@ class Exporter(QObject):
         preferences = self._preferences
         assert dialog
         self._waiting.append(dialog.request)
+        self._profile = dialog.profile
         preferences.setValue("spreadsheet", "yes" if dialog.spreadsheet.isChecked() else "no")
         preferences.setValue("folder", str(dialog.path.parent))
         preferences.setValue("decimal comma", "yes" if dialog.comma.isChecked() else "no")

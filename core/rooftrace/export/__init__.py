@@ -2,38 +2,16 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rooftrace.errors import RooftraceError
+from rooftrace.export.results import Results
 
 if TYPE_CHECKING:
-    from rooftrace.changes.comparison import Comparison
     from rooftrace.export.outputs import Output
-    from rooftrace.export.profiles import Profile
     from rooftrace.imagery.scene import Scene
-    from rooftrace.pipeline.settings import Settings
-    from rooftrace.review.fields import UserField
-    from rooftrace.table import Table
-
-
-@dataclass
-class Results:
-    """The targets to export, and all else that a writer needs. No writer changes it."""
-
-    scene: "Scene"
-    settings: "Settings"
-    rows: "Table"
-    inputs: list[Path] = field(default_factory=list)  # besides the image's files: the project, the reference and so on
-    decimal_comma: bool = False
-    spreadsheet: bool = False  # a CSV starts with a byte-order mark
-    figures: dict[str, Any] = field(default_factory=dict)  # for the report
-    comparison: "Comparison | None" = None  # if the rows are those of a comparison
-    fields: Sequence["UserField"] = ()  # of the rows' attributes
-    analyst: str = ""
-    profile: "Profile | None" = None
 
 
 Writer = Callable[[Results, Path], list[str]]
@@ -97,12 +75,33 @@ def _report() -> Writer:
     return write
 
 
+def _workbook() -> Writer:
+    from rooftrace.export.workbook import write
+
+    return write
+
+
+def _dxf() -> Writer:
+    from rooftrace.export.dxf import write
+
+    return write
+
+
+def _osm() -> Writer:
+    from rooftrace.export.osm import write
+
+    return write
+
+
 FORMATS = {
     ".csv": Format("Target table", _table),
+    ".xlsx": Format("Workbook", _workbook),
     ".gpkg": Format("GeoPackage", _vectors, updates=True),
     ".geojson": Format("GeoJSON", _vectors, on_earth=True),
     ".shp": Format("Shapefile", _vectors),
     ".kml": Format("KML", _kml, on_earth=True),
+    ".dxf": Format("DXF drawing", _dxf),
+    ".osm": Format("OpenStreetMap XML", _osm, on_earth=True),
     ".tif": Format("Label image", _labels),
     ".height.tif": Format("Elevation image", _elevation),
     ".city.json": Format("CityJSON", _models),

@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from rooftrace.errors import RooftraceError, unknown_name
-from rooftrace.export import Results
 from rooftrace.export.columns import OWN_DECIMALS, Column, own_column, records, table_of, target_columns
 from rooftrace.export.placement import in_crs
+from rooftrace.export.results import Results
 from rooftrace.table import Table
 
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from rooftrace.export import Results
 from rooftrace.export.labels import write_raster
 from rooftrace.export.models import missing_heights
+from rooftrace.export.results import Results
 from rooftrace.solids.elevation import Facets
 from rooftrace.solids.faces import solids_of
 

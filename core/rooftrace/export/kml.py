@@ -6,17 +6,15 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import shapely
 
-from rooftrace.export import Results
 from rooftrace.export.columns import as_text
 from rooftrace.export.delivered import column_records, delivered_columns
 from rooftrace.export.placement import placed_on_earth
+from rooftrace.export.results import Results
 from rooftrace.files.plain_names import readable
 from rooftrace.files.xml_text import xml_safe
 from rooftrace.pipeline.layers import KIND_INKS, STATUS_INKS
 from rooftrace.review.buildings import CORRECT
 from rooftrace.review.kinds import SAME
-from rooftrace.vectors.layers import Feature
-from rooftrace.vectors.outlines import outline_of
 
 
 def write(results: Results, path: Path) -> list[str]:
@@ -34,7 +32,7 @@ def write(results: Results, path: Path) -> list[str]:
     folder = _add(document, "Folder")
     _add(folder, "name", readable(results.scene.path.stem))
     geometry = placed_on_earth(results, path)
-    outlines = shapely.orient_polygons(geometry.shapes)
+    outlines = shapely.orient_polygons(geometry.outlines)
     for k, (row, outline) in enumerate(zip(column_records(delivered_columns(results)), outlines, strict=True)):
         known = {name: as_text(value) for name, value in row.items() if as_text(value)}
         placemark = _add(folder, "Placemark")
@@ -45,7 +43,7 @@ def write(results: Results, path: Path) -> list[str]:
         data = _add(placemark, "ExtendedData")
         for name, text in known.items():
             _add(SubElement(data, "Data", name=xml_safe(name)), "value", text)
-        parts = shapely.get_parts(outline if isinstance(outline, shapely.Point) else outline_of(Feature(outline, {})))
+        parts = shapely.get_parts(outline)
         parent = _add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
         for part in parts:
             if isinstance(part, shapely.Point):

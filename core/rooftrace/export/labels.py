@@ -8,8 +8,8 @@ import numpy as np
 import rasterio
 import shapely
 
-from rooftrace.export import Results
 from rooftrace.export.on_earth import holds_crs
+from rooftrace.export.results import Results
 from rooftrace.geometry.rasterising import paint_labels
 from rooftrace.geometry.windows import Window
 from rooftrace.imagery.scene import Scene

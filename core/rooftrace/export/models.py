@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rooftrace.export import Results
 from rooftrace.export.delivered import column_records, delivered_columns
 from rooftrace.export.labels import points_left_out
+from rooftrace.export.results import Results
 from rooftrace.heights.estimator import shows_heights
 from rooftrace.solids.faces import GROUND, ROOF, WALL, Face, Solid, normal_of, solids_of
 from rooftrace.solids.map_frame import MapFrame

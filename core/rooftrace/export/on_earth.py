@@ -4,7 +4,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from rooftrace.export import Results
+from rooftrace.export.results import Results
 from rooftrace.imagery.crs import WGS84, transformer
 from rooftrace.imagery.georeference import Georeference
 from rooftrace.solids.footprints import footprints_in_image

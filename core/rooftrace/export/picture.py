@@ -6,7 +6,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from rooftrace.display.backdrop import Backdrop, default_stretch
 from rooftrace.display.overlay import draw_changes, draw_targets
-from rooftrace.export import Results
+from rooftrace.export.results import Results
 from rooftrace.review.kinds import is_change
 
 _LONGEST_SIDE = 6000  # pixels

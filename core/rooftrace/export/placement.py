@@ -9,14 +9,15 @@ import pyproj
 import shapely
 
 from rooftrace.errors import RooftraceError
-from rooftrace.export import Results
 from rooftrace.export.on_earth import rows_in_lonlat
+from rooftrace.export.results import Results
 from rooftrace.imagery.crs import WGS84, ballpark_notices, can_transform, transform_points
 from rooftrace.imagery.scene import Scene
 from rooftrace.solids.footprints import footprints, footprints_in_image
 from rooftrace.table import objects
 from rooftrace.vectors.layers import Feature
 from rooftrace.vectors.lonlat import cut_at_180, without_measures
+from rooftrace.vectors.outlines import outline_of
 from rooftrace.vectors.well_known import WellKnown
 
 _DEGREE_DECIMALS = 9  # a tenth of a millimetre
@@ -30,9 +31,9 @@ class Placed(NamedTuple):
     notices: list[str]
 
     @property
-    def shapes(self) -> np.ndarray:
-        """Each feature's flat shape, with chords for any arcs."""
-        return shapely.force_2d(objects(feature.geometry for feature in self.features))
+    def outlines(self) -> np.ndarray:
+        """Each feature's flat polygons, with chords for any arcs, or else its point."""
+        return shapely.force_2d(objects(outline_of(feature) or feature.geometry for feature in self.features))
 
 
 def placed(results: Results, path: Path, crs: pyproj.CRS | None = None) -> Placed:
@@ -74,7 +75,7 @@ def check_crs(scene: Scene, crs: pyproj.CRS) -> None:
 
 
 def in_crs(shapes: np.ndarray, scene: Scene, crs: pyproj.CRS, source: pyproj.CRS | None = None) -> np.ndarray:
-    """Return shapes in `crs`, with any Z as it is. They are in `source` if that is on Earth, or else the image's CRS."""
+    """Return shapes in `crs`, with any Z as it is. They come from `source`, or else from the image's CRS."""
     check_crs(scene, crs)
     assert scene.georeference
     source = source if can_transform(source, crs) else scene.georeference.crs
@@ -109,7 +110,7 @@ def _with_exact_shapes(results: Results, shapes: np.ndarray, crs: pyproj.CRS | N
             by_crs[exact.crs][k] = own
     for code, exact_features in by_crs.items():
         own_shapes = objects(feature.geometry for feature in exact_features.values())
-        source = _crs_of(code, own_shapes, results.scene)
+        source = crs_as_laid(pyproj.CRS(code) if code else None, own_shapes, results.scene)
         if crs and not _are_same(source, crs) and can_transform(source, crs):
             moved = in_crs(own_shapes, results.scene, crs, source)
             exact_features = {k: Feature(shape, {}) for k, shape in zip(exact_features, moved, strict=True)}
@@ -120,9 +121,8 @@ def _with_exact_shapes(results: Results, shapes: np.ndarray, crs: pyproj.CRS | N
     return features
 
 
-def _crs_of(code: str, shapes: np.ndarray, scene: Scene) -> pyproj.CRS | None:
-    """Return the CRS in which a layer's shapes were laid on the image."""
-    crs = pyproj.CRS(code) if code else None
+def crs_as_laid(crs: pyproj.CRS | None, shapes: np.ndarray, scene: Scene) -> pyproj.CRS | None:
+    """Return the CRS in which a layer's shapes are laid on the image: the one that it names, or else the image's."""
     is_misnamed = crs and crs.is_geographic and (np.abs(shapely.total_bounds(shapes)) > (360, 90, 360, 90)).any()
     if crs and not (is_misnamed or crs.is_engineering):
         return crs

@@ -1,9 +1,8 @@
-"""A PDF report: map, figures, settings and table."""
+"""A PDF report: the map and the totals for a client, then the list of buildings and the settings."""
 
 import html
 import io
 import itertools
-from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,22 +20,28 @@ from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
 
 from rooftrace.display.backdrop import Backdrop, default_stretch
 from rooftrace.display.dates import DatePictures
-from rooftrace.export import Results
-from rooftrace.export.columns import records, target_table
-from rooftrace.export.picture import annotated
+from rooftrace.export import summary
+from rooftrace.export.columns import as_text, records, target_table
+from rooftrace.export.delivered import delivered_columns
+from rooftrace.export.report_map import ReportMap
+from rooftrace.export.results import Results
 from rooftrace.files.plain_names import readable
 from rooftrace.imagery.description import describe
-from rooftrace.pipeline.layers import RESULT_LAYERS
-from rooftrace.pipeline.presets import DECLARATIONS, presets
+from rooftrace.pipeline.layers import RESULT_LAYERS, STATUS_INKS
 from rooftrace.review.kinds import CHANGES, GONE, NEW, is_change
+from rooftrace.review.ratios import FALSE_ALARM_FORMULA, MISS_FORMULA
+from rooftrace.table import objects
 from rooftrace.version import VERSION
 
 # Lengths are in points.
 _MARGIN = 42
+_MAP_HEIGHT = 470
+_LEAST_LIST_HEIGHT = 80
 _CELL_PADDING = 10
 _WIDTH = A4[0] - 2 * _MARGIN - 12
 _BODY = ParagraphStyle("body", fontName="FiraGO", fontSize=8, leading=10.5, splitLongWords=True)
-_HEADING = ParagraphStyle("heading", _BODY, fontSize=12, leading=16, spaceBefore=12, spaceAfter=4)
+_HEADING = ParagraphStyle("heading", _BODY, fontSize=12, leading=16, spaceBefore=12, spaceAfter=4, keepWithNext=True)
+_LIST_HEADING = ParagraphStyle("list heading", _HEADING, keepWithNext=False)  # a list may be longer than a page
 _TITLE = ParagraphStyle("title", _BODY, fontSize=17, leading=22, spaceAfter=6)
 # The font has no isolated forms or ligatures under codes of their own.
 _ARABIC_RESHAPER = arabic_reshaper.ArabicReshaper(
@@ -51,10 +56,10 @@ _COLUMNS = {
     "coord_i": ("Row", 42, ".1f"),
     "coord_j": ("Column", 42, ".1f"),
     "area_m2": ("Area, m²", 46, ".0f"),
-    "mean_luminance": ("Luminance", 52, ".5g"),
     "score": ("Score", 34, ".2f"),
     "height_m": ("Height, m", 48, ".1f"),
     "status": ("Status", 44, "s"),
+    "outline": ("Outline", 98, "s"),
 }
 _CHANGE_COLUMNS = {name: _COLUMNS[name] for name in ("target_id", "coord_i", "coord_j", "area_m2")} | {
     "area_before_m2": ("Before, m²", 52, ".0f"),
@@ -69,32 +74,33 @@ _PAIR_SIDE_PX = 160
 def write(results: Results, path: Path) -> list[str]:
     """Write the report on A4 pages."""
     scene = results.scene
-    settings = results.settings
-    preset = presets()[results.settings.preset]
-    inks = RESULT_LAYERS["changes" if results.comparison else "targets"].inks
+    inks = RESULT_LAYERS["changes"].inks if results.comparison else STATUS_INKS.values()
     legend = "   ".join(f'<font backColor="{ink.colour}">&nbsp;{ink.label}&nbsp;</font>' for ink in inks)
-    values = [
-        (
-            f"{DECLARATIONS[name].label} ({name})",
-            f"{value:.6g} {DECLARATIONS[name].unit}" if isinstance(value, float) else value,
-        )
-        for name in preset.setting_names
-        for value in [getattr(settings, name)]
-    ]
+    coordinates = [_text(f"Coordinates: {summary.crs_name(results)}")] if scene.georeference else []
+    formulas = [FALSE_ALARM_FORMULA, MISS_FORMULA] * any("from the marks" in name for name in results.figures)
     story = [
         _text(f"{'Changes' if results.comparison else 'Buildings'} in {readable(scene.path.name)}", _TITLE),
-        _text(f"{len(results.rows)} targets, found by Rooftrace {VERSION}'s {preset.name} preset. {date.today()}"),
+        _text("  ·  ".join(f"{title}: {text}" for title, text in summary.authorship(results).items())),
         platypus.Spacer(0, 6),
-        _map_picture(results),
+        ReportMap(results, _WIDTH, _MAP_HEIGHT, _main_font().fontName),
         platypus.Paragraph(legend, _BODY),
-        *_totals(results),
-        _text("Figures", _HEADING),
-        _table_of_pairs([*describe(scene).items(), *results.figures.items()]),
+        *coordinates,
+        _text("Totals", _HEADING),
+        _totals(results),
+        _text("Imagery", _HEADING),
+        _table_of_pairs(list(describe(scene).items()), title_share=0.16),
+        *(
+            [_text("Quality", _HEADING), _table_of_pairs(list(results.figures.items()), 0.24)]
+            if results.figures
+            else []
+        ),
+        *map(_text, formulas),
         *_change_pairs(results),
-        _text("Settings", _HEADING),
-        _table_of_pairs(values),
-        _text("Targets", _HEADING),
+        platypus.CondPageBreak(_LEAST_LIST_HEIGHT),
+        _text("Buildings", _LIST_HEADING),
         *_target_tables(results),
+        _text("Settings of the detector", _HEADING),
+        _table_of_pairs(list(summary.settings_of(results).items())),
     ]
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
     stream = io.BytesIO()
@@ -106,21 +112,16 @@ def write(results: Results, path: Path) -> list[str]:
     return []
 
 
-def _map_picture(results: Results) -> platypus.Image:
-    image = annotated(results, 2400)
-    return _jpeg(image, min(_WIDTH / image.width, 500 / image.height))
-
-
 def _jpeg(image: Image.Image, points_per_pixel: float) -> platypus.Image:
     stream = io.BytesIO()
     image.save(stream, "JPEG", quality=90, subsampling=0)
     return platypus.Image(stream, image.width * points_per_pixel, image.height * points_per_pixel)
 
 
-def _totals(results: Results) -> list[platypus.Flowable]:
-    """Return the number and the area of each kind of change, if the results are those of a comparison."""
+def _totals(results: Results) -> platypus.Table:
+    """Return the totals of the buildings, or in a comparison the number and the area of each kind of change."""
     if not results.comparison:
-        return []
+        return _table_of_pairs([(title, f"{count:,}") for title, count in summary.totals(results).items()])
     lines = [["Change", "Buildings", "Of them reviewed", "Area before, m²", "Area now, m²"]]
     for kind in CHANGES:
         rows = results.rows.take(results.rows["change"] == kind)
@@ -128,7 +129,7 @@ def _totals(results: Results) -> list[platypus.Flowable]:
         now = np.nansum(rows["area_m2"]) * (kind != GONE)
         areas = [f"{area:,.0f}" if results.scene.pixel_size else "" for area in (before, now)]
         lines.append([kind, f"{len(rows):,}", f"{(rows['change_review'] != '').sum():,}", *areas])
-    return [_text("Totals", _HEADING), _table(lines, [_WIDTH / 5] * 5, repeatRows=1)]
+    return _table(lines, [_WIDTH / 5] * 5, repeatRows=1)
 
 
 def _change_pairs(results: Results) -> list[platypus.Flowable]:
@@ -153,22 +154,29 @@ def _change_pairs(results: Results) -> list[platypus.Flowable]:
     return [platypus.KeepTogether([_text("Each change, before and after", _HEADING), tables[0]]), *tables[1:]]
 
 
-def _table_of_pairs(pairs: list[tuple[str, Any]]) -> platypus.Table:
+def _table_of_pairs(pairs: list[tuple[str, Any]], title_share: float = 0.32) -> platypus.Table:
     half = (len(pairs) + 1) // 2
     rows = itertools.zip_longest(pairs[:half], pairs[half:], fillvalue=("", ""))
-    return _table([[_text(str(cell)) for cell in (*a, *b)] for a, b in rows], [_WIDTH * s for s in (0.32, 0.18) * 2])
+    return _table(
+        [[_text(str(cell)) for cell in (*a, *b)] for a, b in rows],
+        [_WIDTH * title_share, _WIDTH * (0.5 - title_share)] * 2,
+    )
 
 
 def _target_tables(results: Results) -> list[platypus.Table]:
+    """Return the list of the buildings. Its last column has each one's note, and the analyst's fields."""
     columns = _CHANGE_COLUMNS if results.comparison else _COLUMNS
     widths: list[float] = [width for _, width, _ in columns.values()]
     note_width = _WIDTH - sum(widths)
-    header = [title for title, _, _ in columns.values()] + ["Note"]
-    rows = [
-        ["" if row[name] is None else format(row[name], form) for name, (_, _, form) in columns.items()]
-        + [_text(row["note"], width=note_width - _CELL_PADDING) if row["note"] else ""]
-        for row in records(target_table(results.scene, results.rows))
-    ]
+    header = [title for title, _, _ in columns.values()] + ["Fields and note" if results.fields else "Note"]
+    makers = objects(summary.makers_of(results.rows))
+    attributes = [column for column in delivered_columns(results) if column.attribute]
+    rows = []
+    for k, row in enumerate(records(target_table(results.scene, results.rows).adding(outline=makers))):
+        cells = ["" if row[name] is None else format(row[name], form) for name, (_, _, form) in columns.items()]
+        said = [f"{column.name}: {text}" for column in attributes if (text := as_text(column.values[k]))]
+        remarks = "; ".join(filter(None, [*said, row["note"]]))
+        rows.append([*cells, _text(remarks, width=note_width - _CELL_PADDING) if remarks else ""])
     # Splitting one long table over pages takes quadratic time.
     parts = [rows[start : start + 500] for start in range(0, max(len(rows), 1), 500)]
     return [_table([header, *part], [*widths, note_width], repeatRows=1) for part in parts]

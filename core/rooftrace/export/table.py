@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
-from rooftrace.export import Results
 from rooftrace.export.columns import as_text, records, table_of
 from rooftrace.export.delivered import delivered_columns
+from rooftrace.export.results import Results
 from rooftrace.table import Table
 from rooftrace.vectors.fields import NumberText
 

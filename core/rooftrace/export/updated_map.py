@@ -6,9 +6,10 @@ from pathlib import Path
 
 from rooftrace.changes.map_edits import map_edits
 from rooftrace.errors import RooftraceError, unknown_name
-from rooftrace.export import Results, export
+from rooftrace.export import export
 from rooftrace.export.edited_map import check_ending, edited_copy, edits_alone, needs_a_place_on_earth
 from rooftrace.export.outputs import check_output
+from rooftrace.export.results import Results
 from rooftrace.files.writing import real_path
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.kinds import is_accepted, is_change

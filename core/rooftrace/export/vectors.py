@@ -7,12 +7,13 @@ from pathlib import Path
 
 import shapely
 
-from rooftrace.export import Results, geopackage
+from rooftrace.export import geopackage
 from rooftrace.export.columns import Column
 from rooftrace.export.delivered import column_records, delivered_columns
 from rooftrace.export.outputs import Output
 from rooftrace.export.own_columns import long_names, shapefile_names
 from rooftrace.export.placement import Placed, placed, placed_on_earth
+from rooftrace.export.results import Results
 from rooftrace.vectors.layers import Layer, Schema
 from rooftrace.vectors.writing import shapefile
 from rooftrace.vectors.writing.formats import write_layer
@@ -26,7 +27,12 @@ def write(results: Results, path: Path) -> list[str]:
     ending = path.suffix.lower()
     geometry = placed_on_earth(results, path) if ending == ".geojson" else placed(results, path)
     layer = _layer(geometry, _with_short_names(columns) if ending == ".shp" else columns)
-    return [*geometry.notices, *write_layer(layer, path)]
+    notices = write_layer(layer, path)
+    if ending == ".gpkg" and (results.profile is None or results.profile.style):
+        from rooftrace.export.qgis_style import add_qgis_style
+
+        add_qgis_style(path, columns, results.rows)
+    return geometry.notices + notices
 
 
 def shapefile_outputs(results: Results, path: Path) -> list[Output]:

@@ -9,16 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from rooftrace.changes.comparison import Comparison
-from rooftrace.export import export
+from rooftrace.export.columns import target_columns
+from rooftrace.export.meanings import meaning_of
+from rooftrace.export.profiles import Profile
 from rooftrace.export.updated_map import MapUpdate, save_map
 from rooftrace.imagery.scene import Scene
 from rooftrace.review.kinds import is_accepted
 from rooftrace.review.navigation import same_buildings
 from rooftrace.review.project import Project
-from rooftrace.review.provenance import with_provenance
-from rooftrace.table import Table
+from rooftrace.review.provenance import PROVENANCE_COLUMNS, with_provenance
+from rooftrace.table import Table, repeated
 from rooftrace.workflows.analysis import results_of
 from rooftrace.workflows.comparing import comparison_results
+from rooftrace.workflows.delivery import CountRequest, Delivery
 
 # What can be exported, besides the `CHOICES` of targets.
 SOME_ROWS = "some rows"
@@ -38,6 +41,8 @@ class ExportRequest(NamedTuple):
     decimal_comma: bool = False
     spreadsheet: bool = False
     flag_gone: str | None = None  # as in `MapUpdate`
+    profile: Profile | None = None
+    counting: CountRequest | None = None
 
     @property
     def needs_comparison(self) -> bool:
@@ -50,6 +55,10 @@ class ExportRequest(NamedTuple):
         if self.which == UPDATED_MAP:
             return MapUpdate(path=self.path, flag_gone=self.flag_gone)
         return MapUpdate(changes_path=self.path, flag_gone=self.flag_gone)
+
+    def delivery(self, scene: Scene, inputs: Sequence[Path]) -> Delivery:
+        """Return the outputs of any other choice. Raises with the cause if they could not be written."""
+        return Delivery.prepare(scene, [self.path], inputs, self.profile, self.counting)
 
 
 class PreparedExport(NamedTuple):
@@ -91,4 +100,14 @@ def prepare_export(
     if request.which in MAP_CHOICES:
         write = partial(save_map, results, results.rows, request.map_update)
         return PreparedExport(f"{is_accepted(results.rows).sum():,} changes", write)
-    return PreparedExport(f"{len(results.rows):,} rows", partial(export, results, [request.path]))
+    return PreparedExport(f"{len(results.rows):,} rows", lambda: request.delivery(scene, inputs).write(results))
+
+
+def field_meanings(project: Project, scene: Scene, rows: Table) -> dict[str, str]:
+    """Return what each column holds that an export of these rows can have, by its name."""
+    sample = rows.take(slice(1))
+    if "map_fields" in rows:
+        names = {name: "" for fields in rows["map_fields"] for name in fields or ()}
+        sample = sample.adding(map_fields=repeated(names, len(sample)))
+    sample = sample.adding(**dict.fromkeys(("rooftrace_id", *PROVENANCE_COLUMNS), np.zeros(len(sample))))
+    return {column.name: meaning_of(column).text for column in target_columns(scene, sample, project.state.fields)}

@@ -9,10 +9,10 @@ from rooftrace.files.plain_names import plain_folder
 from rooftrace.vectors.fields import free_name
 from rooftrace.vectors.geopackage import FeatureTable, feature_tables, has_table, key_column, with_srs_id
 from rooftrace.vectors.writing.geopackage import create_layer, editing
+from rooftrace.vectors.writing.geopackage_styles import OWN_STYLE, STYLES
 
 _CATALOGUE_PREFIXES = ("gpkg_", "gpkgext_")
 _SRS, _METADATA, _REFERENCES = "gpkg_spatial_ref_sys", "gpkg_metadata", "gpkg_metadata_reference"
-_STYLES = "layer_styles"  # QGIS's
 _NEW_TRIGGERS_VERSION = 10400  # the spatial index has other triggers from version 1.4 on
 _Row = dict[str, Any]
 
@@ -21,6 +21,9 @@ def holds_only(database: sqlite3.Connection, layer: str) -> bool:
     """Return whether a GeoPackage has nothing that would outlast the replacement of one layer."""
     others = [name for name in _names(database, "main", "table", "view") if name.lower() != layer.lower()]
     prefixes = (*_CATALOGUE_PREFIXES, "sqlite_", f"rtree_{layer.lower()}_")
+    styles = {(row.get("f_table_name"), row.get("styleName")) for row in _rows(database, "main", STYLES)}
+    if styles == {(layer, OWN_STYLE)}:
+        others = [name for name in others if name != STYLES]
     has_own_metadata = any(not row["table_name"] for row in _rows(database, "main", _REFERENCES))
     return all(name.lower().startswith(prefixes) for name in others) and not has_own_metadata
 
@@ -47,9 +50,9 @@ def merge_into(target: Path, source: Path, layer: str) -> list[str]:
         for name in brought:  # a trigger may name any of them
             _bring_indexes_and_triggers(database, name, layers.get(name))
         _bring_metadata(database, brought)
-        if _STYLES in own and _STYLES not in brought:
+        if STYLES in own and STYLES not in brought:
             _bring_styles(database, brought)
-    kept = [name for name in own if name not in (*brought, _STYLES)]
+    kept = [name for name in own if name not in (*brought, STYLES)]
     return [f"it keeps its own {', '.join(kept)}, and the map's are not copied"] * bool(kept)
 
 
@@ -228,7 +231,14 @@ def _bring_metadata(database: sqlite3.Connection, brought: list[str]) -> None:
 
 
 def _bring_styles(database: sqlite3.Connection, brought: list[str]) -> None:
-    present = {(row.get("f_table_name"), row.get("styleName")) for row in _rows(database, "main", _STYLES)}
-    for row in _rows(database, "source", _STYLES):
-        if row.get("f_table_name") in brought and (row["f_table_name"], row.get("styleName")) not in present:
-            _insert(database, _STYLES, row | {"id": None})
+    """Copy the styles of some tables. The target keeps those that the user made, and its choice of a default."""
+    for row in _rows(database, "source", STYLES):
+        table, name = row.get("f_table_name"), row.get("styleName")
+        if table not in brought:
+            continue
+        if name == OWN_STYLE and {"f_table_name", "styleName"} <= set(_columns(database, "main", STYLES)):
+            database.execute(f"DELETE FROM main.{STYLES} WHERE f_table_name = ? AND styleName = ?", [table, name])
+        present = [own for own in _rows(database, "main", STYLES) if own.get("f_table_name") == table]
+        if all(own.get("styleName") != name for own in present):
+            has_default = any(own.get("useAsDefault") for own in present)
+            _insert(database, STYLES, row | {"id": None} | ({"useAsDefault": 0} if has_default else {}))
