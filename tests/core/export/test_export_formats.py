@@ -4,7 +4,9 @@ import csv
 import json
 from xml.etree import ElementTree
 
+import ezdxf
 import numpy as np
+import openpyxl
 import pyogrio.raw
 import pypdf
 import pyproj
@@ -65,7 +67,7 @@ def test_the_choice_of_targets(tmp_path, which, numbers):
 @pytest.mark.parametrize("place", PLACES)
 def test_vectors_read_back_at_the_right_place(tmp_path, place, ending):
     results = reviewed(estate(tmp_path / "estate.tif", **PLACES[place]))
-    about, _, geometry, fields = pyogrio.raw.read(written(results, tmp_path / f"t{ending}"))
+    about, _, geometry, fields = pyogrio.raw.read(written(results, tmp_path / f"t{ending}"), layer=0)
     assert ending in (".gpkg", ".shp") or about["crs"] == "EPSG:4326"
     to_map = pyproj.Transformer.from_crs(about["crs"], PLACES[place]["crs"], always_xy=True).transform
     inverse = ~PLACES[place]["transform"]
@@ -103,7 +105,10 @@ def test_no_targets_gives_a_valid_empty_file(tmp_path, ending):
     count = {
         ".csv": lambda: path.read_text().count("\n") - 1,
         ".kml": lambda: len(ElementTree.parse(path).findall(".//{*}Placemark")),
-        ".pdf": lambda: int(pypdf.PdfReader(path).pages[0].extract_text().split(" targets")[0].split()[-1]),
+        ".pdf": lambda: int(pypdf.PdfReader(path).pages[0].extract_text().split("Totals")[1].split()[1]),
+        ".xlsx": lambda: openpyxl.load_workbook(path)["Buildings"].max_row - 1,
+        ".dxf": lambda: len(ezdxf.readfile(path).modelspace()),
+        ".osm": lambda: len(ElementTree.parse(path).getroot()),
         ".png": lambda: len(Image.open(path).getcolors()) - 1,
         ".obj": lambda: path.read_text().count("\nf "),
         ".city.json": lambda: len(json.loads(path.read_text())["CityObjects"]),

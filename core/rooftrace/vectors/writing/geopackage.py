@@ -35,6 +35,7 @@ from rooftrace.vectors.well_known import CURVED_KINDS
 from rooftrace.vectors.writing import losses
 
 _CURVE_EXTENSION = "http://www.geopackage.org/spec120/#extension_geometry_types"
+_VERSION = "1.3"  # of the standard; GDAL 3.6, and so an older QGIS, warns of a later one
 _LARGEST_KEY = 2**63 - 1
 _INDEX_PRECISION = 1e-6  # of a coordinate; the index has 32-bit numbers, rounded outwards
 
@@ -171,7 +172,8 @@ def _create_for(layer: Layer, path: Path) -> pyproj.CRS | None:
         free_name(f"{name}_gpkg", taken) if name.lower() in taken else name
         for name in (schema.id_name or "fid", schema.geometry_name)
     )
-    create_layer(path, legal_layer_name(schema.name), layer.crs, geometry_type, FID=key, GEOMETRY_NAME=geometry)
+    options = {"FID": key, "GEOMETRY_NAME": geometry, "VERSION": _VERSION}
+    create_layer(path, legal_layer_name(schema.name), layer.crs, geometry_type, **options)
     with editing(path) as database:
         (table,) = feature_tables(database).values()
         return crs_of(database, table.srs_id)
