@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rooftrace.environment import own_environment
 from rooftrace.errors import RooftraceError
-from rooftrace.export import Results, export
+from rooftrace.export import Results
 from rooftrace.export.columns import records, target_table
 from rooftrace.files.access import refusals_reported
 from rooftrace.files.sheet_files import ImageSource, paths_of
@@ -18,6 +18,7 @@ from rooftrace.pipeline.run import Pipeline
 from rooftrace.review.kinds import totals
 from rooftrace.table import Table
 from rooftrace.workflows.analysis import SettingsChoice, open_analysis
+from rooftrace.workflows.delivery import CountRequest, Delivery
 
 if TYPE_CHECKING:
     from rooftrace.workflows.layer_heights import LayerHeights
@@ -34,7 +35,9 @@ class Targets(Sequence[dict[str, Any]]):
 
     def __init__(self, results: Results, notices: Sequence[str] = ()) -> None:
         self._results = results
-        self._rows = records(target_table(results.scene, results.rows).adding(outline=results.rows["outline"]))
+        self._rows = records(
+            target_table(results.scene, results.rows, results.fields).adding(outline=results.rows["outline"])
+        )
         self.notices = list(notices)
 
     def __len__(self) -> int:
@@ -49,13 +52,31 @@ class Targets(Sequence[dict[str, Any]]):
     def __repr__(self) -> str:
         return f"<{len(self)} targets in {self._results.scene.path.name}>"
 
-    def save(self, path: _Path, *, decimal_comma: bool = False, spreadsheet: bool = False) -> None:
+    def save(
+        self, path: _Path, *, decimal_comma: bool = False, spreadsheet: bool = False, profile: _Path | None = None
+    ) -> None:
         """Write the targets in the format that the ending names, as `rooftrace detect --out` does."""
-        results = replace(self._results, decimal_comma=decimal_comma, spreadsheet=spreadsheet)
+        self._deliver([Path(path)], _absolute(profile), None, decimal_comma=decimal_comma, spreadsheet=spreadsheet)
+
+    def save_counts(
+        self,
+        path: _Path,
+        districts: _Path,
+        *,
+        layer: str | None = None,
+        decimal_comma: bool = False,
+        spreadsheet: bool = False,
+    ) -> None:
+        """Write the number of buildings in each polygon of `districts` as CSV, as `--counts` does."""
+        counting = CountRequest(Path(districts), Path(path), layer)
+        self._deliver([], None, counting, decimal_comma=decimal_comma, spreadsheet=spreadsheet)
+
+    def _deliver(self, paths: list[Path], profile: Path | None, counting: CountRequest | None, **form: Any) -> None:
+        results = replace(self._results, **form)
         with own_environment(), refusals_reported():
-            notices = export(results, [Path(path)])
+            notices = Delivery.prepare(results.scene, paths, results.inputs, profile, counting).write(results)
         for notice in notices:
-            warnings.warn(notice, stacklevel=2)
+            warnings.warn(notice, stacklevel=3)
 
 
 @with_scene_arguments

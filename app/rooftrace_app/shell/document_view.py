@@ -70,7 +70,9 @@ class DocumentView(QObject):
         self.check_state = CheckState(workspace)
         self.check = CheckPanel(workspace, self.check_state, self.canvas)
         self.status = Status(workspace, self.canvas)
-        self.exporter = Exporter(frame, workspace, frame.preferences, frame.questions, self.model.listed_rows)
+        self.exporter = Exporter(
+            frame, workspace, frame.preferences, frame.questions, self.model.listed_rows, self.check_state
+        )
         self.scene_dialog: SceneDialog | None = None
         frame.statusBar().addPermanentWidget(self.status, 1)
         self._panels: dict[str, QWidget] = {

@@ -152,7 +152,8 @@ class Reviewing:
         if self._workspace.selection:
             rows = self._workspace.edit(lambda project: project.keep_ids(self._workspace.selected_rows()))
             decimal_comma = self._canvas.locale().decimalPoint() == ","  # it is about to be pasted in this locale
-            QApplication.clipboard().setText(for_clipboard(target_table(self._workspace.scene, rows), decimal_comma))
+            table = target_table(self._workspace.scene, rows, self._workspace.project.state.fields)
+            QApplication.clipboard().setText(for_clipboard(table, decimal_comma))
             self._workspace.status_message.emit(f"Copied {len(rows)} rows.")
 
     def _undo_or_redo(self, step: Callable[[Project], Step | None], verb: str) -> None:

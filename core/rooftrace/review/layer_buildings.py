@@ -1,6 +1,6 @@
 """The user's own layer of buildings, or an earlier export, as the buildings that detection starts from."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -33,7 +33,7 @@ from rooftrace.review.provenance import BY_ANALYST
 from rooftrace.review.review import Review
 from rooftrace.table import objects
 from rooftrace.vectors.fields import Field, field_text, inferred_fields, is_missing, type_of
-from rooftrace.vectors.layers import Feature, LayerRequest
+from rooftrace.vectors.layers import Feature, Layer, LayerRequest
 from rooftrace.vectors.outlines import outline_of
 from rooftrace.vectors.placing import boxes_around, notices_of, off_image_message, to_pixels
 from rooftrace.vectors.reading import PolygonLayer, read_features
@@ -49,17 +49,17 @@ class LayerBuildings(NamedTuple):
     notices: list[str]
 
 
-def read_buildings(path: Path, scene: Scene, layer: str | None, own_columns: Mapping[str, str]) -> LayerBuildings:
+def read_buildings(
+    path: Path, scene: Scene, layer: str | None, as_exported: Callable[[Layer], tuple[Layer, dict[str, str]]]
+) -> LayerBuildings:
     """Return the features that reach the image as buildings. Raises `LayerNeeded` if the layer must be named.
 
-    `own_columns` gives the column of Rooftrace's own that each name in one of its exports stands for. In such a file,
+    `as_exported` gives the column of Rooftrace's own that each name in one of its exports stands for. In such a file,
     those are not attributes: they bring back what the analyst said, or are measured again.
     """
     request = LayerRequest(path, layer, BUILDING_LAYERS + "|targets", partial(boxes_around, scene), for_editing=True)
-    read = read_features(request)
+    read, own = as_exported(read_features(request))
     columns = list(read.schema.fields or inferred_fields([feature.fields for feature in read.features]))
-    own = {column.name: own_columns[column.name] for column in columns if column.name in own_columns}
-    own = own if {"rooftrace_id", "target_id"} & set(own.values()) else {}
     shaped = [(feature, shape) for feature in read.features if (shape := _shape_of(feature)) is not None]
     features = [feature for feature, _ in shaped]
     found = PolygonLayer(objects(shape for _, shape in shaped), read.crs, [each.fields for each in features])

@@ -1,7 +1,7 @@
 """An image or a project, opened for work without a window."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -137,7 +137,7 @@ class Analysis:
     def results(self, detection: Detection, which: str) -> Results:
         """Return the targets with the marks applied. `which` is a key of `CHOICES`."""
         self.review.set_targets(targets_beside(detection, self.review.held.values()), detection.measurer)
-        return results_of(self.scene, self.settings, self.review, which, self.inputs)
+        return replace(results_of(self.scene, self.settings, self.review, which, self.inputs), fields=self.fields)
 
 
 def open_analysis(
@@ -200,6 +200,6 @@ def results_of(scene: Scene, settings: Settings, review: Review, which: str, inp
 
 def layer_buildings(path: Path, scene: Scene, layer: str | None = None) -> LayerBuildings:
     """Return the buildings of the user's layer, or of an earlier export."""
-    from rooftrace.export.own_columns import OWN_COLUMNS
+    from rooftrace.export.own_columns import as_exported
 
-    return read_buildings(path, scene, layer, OWN_COLUMNS)
+    return read_buildings(path, scene, layer, as_exported)

@@ -132,7 +132,11 @@ class ComparisonJob:
 
     def results(self, comparison: Comparison, rows: Table, *, changes_only: bool = False) -> Results:
         """Return a comparison's `rows` for export."""
-        return comparison_results(comparison, rows, self.after.settings, self.after.inputs, changes_only=changes_only)
+        results = comparison_results(
+            comparison, rows, self.after.settings, self.after.inputs, changes_only=changes_only
+        )
+        results.fields = self.after.fields
+        return results
 
 
 def comparison_results(

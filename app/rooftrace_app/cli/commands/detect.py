@@ -14,7 +14,6 @@ from rooftrace_app.cli.options import (
     DecimalComma,
     Image,
     LearntFile,
-    Outputs,
     Preset,
     SettingsFile,
     Spreadsheet,
@@ -33,7 +32,9 @@ if TYPE_CHECKING:
 @scene_flags
 def detect(
     image: Image,
-    out: Outputs,
+    out: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Its ending chooses the format. Repeatable.")
+    ] = None,
     preset: Preset = None,
     settings: SettingsFile = None,
     values: Values = None,
@@ -47,26 +48,33 @@ def detect(
     buildings_layer: Annotated[str | None, typer.Option(metavar="NAME", help="Their layer.")] = None,
     tile: TileSize = None,
     targets: Annotated[str, typer.Option(metavar="WHICH", help="all, not-rejected or confirmed.")] = "not-rejected",
+    profile: Annotated[Path | None, typer.Option(metavar="FILE", help="The fields, names and CRS to write.")] = None,
+    districts: Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons to count the buildings in.")] = None,
+    districts_layer: Annotated[str | None, typer.Option(metavar="NAME", help="Their layer.")] = None,
+    counts: Annotated[Path | None, typer.Option(metavar="FILE", help="The CSV for those counts.")] = None,
     decimal_comma: DecimalComma = False,
     spreadsheet: Spreadsheet = False,
 ) -> None:
     """Find the buildings in an image and write them out."""
+    if not (out or counts):
+        raise RooftraceError("nothing would be written; give --out, or --districts and --counts")
     if not (preset or settings or values or learnt):
         _load_default_network()
-    from rooftrace.export import check_outputs, export
     from rooftrace.workflows.analysis import open_analysis
+    from rooftrace.workflows.delivery import CountRequest, Delivery
 
     analysis = open_analysis(image, settings_choice(preset, settings, values, learnt), options, area=area, layer=layer)
     if buildings:
         analysis.start_from(buildings, buildings_layer)
     elif buildings_layer is not None:
         raise RooftraceError(f"the layer '{buildings_layer}' is named, but --buildings is not given")
-    check_outputs(analysis.scene, out, analysis.inputs)
+    counting = CountRequest(districts, counts, districts_layer)
+    delivery = Delivery.prepare(analysis.scene, out or [], analysis.inputs, profile, counting)
     detection = detect_with_progress(analysis, tile)
     results = analysis.results(detection, targets)
     results.decimal_comma = decimal_comma
     results.spreadsheet = spreadsheet
-    export_notices = export(results, out)
+    export_notices = delivery.write(results)
     warn(analysis.notices(detection) + export_notices)
     say(f"{image[0] if len(image) == 1 else analysis.scene.path}: {len(results.rows)} targets")
 
