@@ -48,3 +48,14 @@ def fit_trees(examples: Table, labels: np.ndarray, weights: np.ndarray, trends: 
     trees = BoostedTrees(names, features, thresholds, leaves)
     np.testing.assert_allclose(trees.chances(examples.columns), model.predict_proba(bins)[:, 1])
     return trees
+
+
+def averaged(first: BoostedTrees, second: BoostedTrees) -> BoostedTrees:
+    """Return the trees that give the mean of two logits. The second's features must be among the first's."""
+    renumbered = np.array([first.names.index(name) for name in second.names])[second.features]
+    return BoostedTrees(
+        first.names,
+        np.vstack([first.features, renumbered]),
+        np.vstack([first.thresholds, second.thresholds]),
+        np.vstack([first.leaves, second.leaves]) / 2,
+    )

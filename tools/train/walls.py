@@ -23,7 +23,7 @@ from rooftrace.proposers.walls.joining import join_pieces
 from rooftrace.table import Table
 from tools.labelled import Labelled, labelled_scenes, resample_labels
 from tools.train import candidates
-from tools.train.boosting import fit_trees
+from tools.train.boosting import averaged, fit_trees
 from tools.train.wall_scenes import wall_scenes
 
 # Their labels came from masks, in which a whole block is one building.
@@ -34,6 +34,7 @@ _LEAST_ON_BUILDING = 0.3  # a piece with a smaller share on any one building is 
 _TYPICAL_PIECE_M2 = 50  # a pair with a smaller piece weighs less, since it seldom decides a match
 _TARGET_COST = 0.33  # of a match; it is half of a usual F1
 _BELONGING_WORTH = 0.3  # of a match, for joining two pieces of one building
+_WIDER_SURROUNDINGS = ("district", "region", "parted around", "valleys around")  # in the names of features
 _TRENDS = dict.fromkeys(
     ("roof", "interior", "saddle", "union rectangularity", "gain in rectangularity", "gain in squareness"), 1
 ) | dict.fromkeys(
@@ -102,8 +103,14 @@ def judged_pairs(example: Example) -> Table:
 
 
 def fit_walls(pairs: Table) -> BoostedTrees:
-    """Return the walls' classifier, fitted to `judged_pairs`. A pair weighs as much as is at stake."""
-    return fit_trees(pairs.without("gain"), pairs["gain"] > 0, 1.5 * np.abs(pairs["gain"]), _TRENDS)
+    """Return the walls' classifier, fitted to `judged_pairs`. A pair weighs as much as is at stake.
+
+    Half of the trees see little of a pair's surroundings. Those that see all do better in places like the training
+    scenes, and worse in others.
+    """
+    features, labels, weights = pairs.without("gain"), pairs["gain"] > 0, 1.5 * np.abs(pairs["gain"])
+    wider = [name for name in features.columns if any(word in name for word in _WIDER_SURROUNDINGS)]
+    return averaged(*(fit_trees(seen, labels, weights, _TRENDS) for seen in (features, features.without(*wider))))
 
 
 def main(folder: Path, out: Path) -> None:

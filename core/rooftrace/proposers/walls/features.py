@@ -7,7 +7,6 @@ import numpy as np
 from rooftrace.proposers.walls.graph import EXTENT_DIRECTIONS, Measures, PieceGraph
 
 _PIXEL_VARIANCE = 1 / 12  # of the positions within one pixel
-_SURROUNDINGS = ("roof around", "interior around", "edge around", "contrast around", "sharpness around")
 
 
 class Imagery(NamedTuple):
@@ -30,6 +29,7 @@ def pair_features(graph: PieceGraph, borders: np.ndarray, imagery: Imagery) -> d
     features = _of_border(border, heading, imagery) | _of_contrast(small, large, border, heading)
     for name, piece in {"small": small, "large": large, "union": small.plus(large)}.items():
         features |= {f"{name} {key}": value for key, value in _of_piece(piece, border, heading, imagery).items()}
+    features["union's share of the region"] = np.minimum(features["union area"] / features["region's area"], 1)
     for key in ("rectangularity", "squareness"):
         apart = np.average([features[f"small {key}"], features[f"large {key}"]], 0, np.sort(areas).T)
         features[f"gain in {key}"] = features[f"union {key}"] - apart
@@ -43,7 +43,8 @@ def _of_border(border: Measures, heading: np.ndarray, imagery: Imagery) -> dict[
     slope_across, slope_along = _spread(slopes, heading + np.pi / 2), _spread(slopes, heading)
     return {
         **{name: mean[name] for name in ("roof", "interior", "edge", "parted", "line", "tone step", "colour step")},
-        **{name: mean[name] for name in _SURROUNDINGS},
+        **{name: mean[name] for name in mean if name.endswith(("around", "district"))},
+        "region's area": mean["region"] * imagery.grid_size**2,
         "length": count * imagery.grid_size,
         "crookedness": _spread(_covariances(border), heading + np.pi / 2),
         "saddle": border.maxima["interior"],

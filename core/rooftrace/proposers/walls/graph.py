@@ -10,7 +10,9 @@ from rooftrace.networks.network import DIRECTION_STRIDE, NetworkAnswer, RoofEvid
 from rooftrace.table import Table
 
 EXTENT_DIRECTIONS = 48  # spread evenly over the whole circle; a multiple of 4
-_SURROUNDINGS_CELLS = 11  # the side of the square that surrounds a wall, in cells of `DIRECTION_STRIDE` pixels
+# The sides of the squares that surround a wall, in cells of `DIRECTION_STRIDE` pixels. Both fit in a tile's margin.
+_SURROUNDINGS_CELLS = {"around": 11, "in the district": 31}
+_LARGE_REGION_PX = 2500  # larger regions count as this, since a tile may see only a part of one
 
 
 class Measures(NamedTuple):
@@ -124,7 +126,8 @@ def _border_measures(
         **{"tone": mean(planes.tone), "line": line, "line²": line**2},
         **{"tone step": np.abs(step.mean(axis=0)), "colour step": np.abs(step[0] - step[2])},
         **{"cosine": directions[0][cell], "sine": directions[1][cell]},
-        **{name: plane[cell] for name, plane in _surroundings(planes).items()},
+        **{name: plane[cell] for name, plane in _surroundings(planes, before, regions[before] != regions[after]).items()},
+        "region": np.minimum(np.bincount(regions.ravel())[regions[before]], _LARGE_REGION_PX),
     }
     return Measures(
         Table(**{name: value.astype(float) for name, value in sums.items()}),
@@ -132,27 +135,33 @@ def _border_measures(
     )
 
 
-def _surroundings(planes: _Planes) -> dict[str, np.ndarray]:
-    """Return how built-up and how sharp the picture is around each cell of `DIRECTION_STRIDE` pixels."""
+def _surroundings(planes: _Planes, borders: _Pixels, is_parted: np.ndarray) -> dict[str, np.ndarray]:
+    """Return how built-up, how divided and how sharp the picture is around each cell of `DIRECTION_STRIDE` pixels."""
 
-    def around(plane: np.ndarray) -> np.ndarray:
+    def by_cell(plane: np.ndarray) -> np.ndarray:
         for axis in (0, 1):
             plane = np.add.reduceat(plane, np.arange(0, plane.shape[axis], DIRECTION_STRIDE), axis)
-        return ndimage.uniform_filter(plane.astype(float), _SURROUNDINGS_CELLS) / DIRECTION_STRIDE**2
+        return plane.astype(float)
 
     def contrast(distance: int) -> np.ndarray:
         shifted = np.pad(planes.tone, ((0, 0), (distance, 0)), "edge")[:, :-distance]
-        return around(np.abs(planes.tone - shifted))
+        return np.abs(planes.tone - shifted)
 
     roof, interior, edge = planes.evidence
-    cover = around(roof) + 1e-3
-    return {
-        "roof around": cover,
-        "interior around": around(interior) / cover,
-        "edge around": around(edge * roof) / cover,
-        "contrast around": (coarse := contrast(4)),
-        "sharpness around": contrast(1) / (coarse + 1e-4),
-    }
+    parted, valleys = np.zeros((2, *roof.shape), np.float32)
+    parted[borders] = is_parted
+    valleys[borders] = ~is_parted * (1 - interior[borders])
+    on_roofs = {"interior": interior, "edge": edge * roof, "parted": parted, "valleys": valleys}
+    others = {"pixels": np.ones_like(roof), "roof": roof, "fine": contrast(1), "coarse": contrast(4)}
+    cells = {name: by_cell(plane) for name, plane in (on_roofs | others).items()}
+    found = {}
+    for where, side in _SURROUNDINGS_CELLS.items():
+        mean = {name: ndimage.uniform_filter(plane, side, mode="constant") for name, plane in cells.items()}
+        found |= {f"{name} {where}": mean[name] / (mean["roof"] + 0.05) for name in on_roofs}
+        found[f"roof {where}"] = mean["roof"] / mean["pixels"]
+        found[f"contrast {where}"] = mean["coarse"] / mean["pixels"]
+        found[f"sharpness {where}"] = mean["fine"] / (mean["coarse"] + 0.005)
+    return found
 
 
 def _positions(x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:

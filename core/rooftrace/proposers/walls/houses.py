@@ -14,7 +14,7 @@ from rooftrace.proposers.walls.pieces import cut_at_valleys
 
 # On unfamiliar ground the network is the better judge of the walls that it sees plainly. So roofs that the interior
 # level parts are joined only at a low Separation.
-_PARTED_DISCOUNT = 0.6
+_PARTED_DISCOUNT = 0.5
 
 
 class CutRoofs(NamedTuple):
