@@ -14,6 +14,7 @@ from rooftrace.vectors.writing.geopackage_styles import add_style
 
 _FILL_ALPHA = 110  # of 255, so that the photograph shows through
 _OUTLINE_COLOUR = "35,35,35,255"
+_POLYGONS = "2"
 _OUTLINE_MM = "0.26"
 
 
@@ -52,4 +53,5 @@ def _qml(column: str, colours: dict[str, str], others: str) -> str:
         fill = ",".join(map(str, (*bytes.fromhex(colour[1:]), _FILL_ALPHA)))
         for name, setting in {"color": fill, "outline_color": _OUTLINE_COLOUR, "outline_width": _OUTLINE_MM}.items():
             SubElement(options, "Option", name=name, value=setting, type="QString")
+    SubElement(root, "layerGeometryType").text = _POLYGONS  # or QGIS would fill counted points, and so hide them
     return tostring(root, encoding="unicode")

@@ -16,7 +16,8 @@ from rooftrace.imagery.scene import Scene
 
 _LONGEST_SIDE_PX = 2400
 _EDGE_SAMPLES = 65
-_MOST_TICKS = 5
+_MOST_TICKS = 7
+_CORNER_CLEARANCE = 0.3  # of the room for one label
 # Lengths are in points.
 _LEFT_MARGIN, _BOTTOM_MARGIN = 14, 42
 _TICK = 3
@@ -124,7 +125,10 @@ def edge_ticks(
     crs = crs or georeference.crs
     unit = "°" if crs and crs.is_geographic else ""
     ticks = np.arange(math.ceil(values[0] / step), math.floor(values[-1] / step) + 1) * step
-    return [Tick(float(np.interp(tick, values, shares)), f"{'xy'[axis]} {tick:,.{digits}f}{unit}") for tick in ticks]
+    labelled = (
+        Tick(float(np.interp(tick, values, shares)), f"{'xy'[axis]} {tick:,.{digits}f}{unit}") for tick in ticks
+    )
+    return [tick for tick in labelled if min(tick.share, 1 - tick.share) * room > _CORNER_CLEARANCE]
 
 
 def _round_below(number: float) -> float:

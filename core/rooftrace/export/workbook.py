@@ -65,6 +65,8 @@ def _add_table(book: Any, columns: Sequence[Column], headings: Sequence[str]) ->
         for line, value in enumerate(values, 1):
             is_date = column.field.type == FieldType.DATE and value and value >= _FIRST_DATE
             _write_cell(sheet, line, k, date.fromisoformat(value) if is_date else value, style)
+    sheet.set_landscape()
+    sheet.repeat_rows(0)
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(rows), len(columns) - 1)
 
