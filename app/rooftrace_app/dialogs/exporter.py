@@ -30,7 +30,7 @@ class Exporter(QObject):
         preferences: Preferences,
         questions: Questions,
         listed: Callable[[], Table],
-        check: CheckState | None = None,
+        check: CheckState,
     ) -> None:
         super().__init__(window)
         self._window = window
@@ -55,8 +55,7 @@ class Exporter(QObject):
         """Open the dialog, at the choice `which` if one is given, and queue the export if it is accepted."""
         self.dialog = ExportDialog(self._window, self._workspace, self._preferences, self._questions, self._listed())
         self.dialog.set_profile(self._profile)
-        if self._check:
-            self.dialog.show_check(self._check)
+        self.dialog.show_check(self._check)
         if which:
             self.dialog.choose(which)
         self.dialog.accepted.connect(self._queue_export)

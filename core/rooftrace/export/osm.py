@@ -1,7 +1,7 @@
 """New buildings for JOSM, as OpenStreetMap XML. Nothing is uploaded."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
@@ -37,14 +37,14 @@ def write(results: Results, path: Path) -> list[str]:
     nodes, paths = _nodes_and_paths(rings)
 
     document = _Document()
-    node_ids = {node: document.add_node(*nodes[node], {}) for node in sorted({node for own in paths for node in own})}
+    node_ids = {node: document.add_node(nodes[node], {}) for node in sorted({node for own in paths for node in own})}
     members: list[list[tuple[str, list[str]]]] = [[] for _ in shapes]
     for owner, outer, own in zip(part_owners[ring_parts], is_outer, paths, strict=True):
         if len(own) >= 3:
             members[owner].append(("outer" if outer else "inner", [node_ids[node] for node in own]))
     for shape, own_rings, own_tags in zip(shapes, members, tags, strict=True):
         if not own_rings:
-            document.add_node(*shape.centroid.coords[0], own_tags)
+            document.add_node(shape.centroid.coords[0], own_tags)
         elif len(own_rings) == 1:
             document.add_way(own_rings[0][1], own_tags)
         else:
@@ -89,7 +89,8 @@ class _Document:
     def __init__(self) -> None:
         self._elements: dict[str, list[Element]] = {"node": [], "way": [], "relation": []}
 
-    def add_node(self, lon: float, lat: float, tags: _Tags) -> str:
+    def add_node(self, place: Iterable[float], tags: _Tags) -> str:
+        lon, lat = place
         return self._add(Element("node", lat=f"{lat:.7f}", lon=f"{lon:.7f}"), tags)
 
     def add_way(self, node_ids: list[str], tags: _Tags) -> str:

@@ -88,6 +88,3 @@ def _own_columns_among(names: Sequence[str]) -> dict[str, str]:
         if found:
             own[found[0]] = column
     return own
-
-
-OWN_COLUMNS = {name: column for column in OWN_DECIMALS for name in (column, shapefile_names(column)[0])}

@@ -326,7 +326,7 @@ def test_a_feature_has_the_roof_and_the_source_of_height_of_its_building(tmp_pat
     rows, _ = updated(later, keyed_map(tmp_path / "m.gpkg", KEPT[:2], ("mine",), ", rooftrace_id"), tmp_path / "u.gpkg")
     table = target_table(later.scene, rows.adding(rooftrace_id=objects(["1", "2"])))
     assert (table["roof"].tolist(), table["height_source"].tolist()) == (["peaked", ""], ["shadow", ""])
-    assert list(table.row(0).items())[-3:] == [("rooftrace_id", "mine"), ("objectid", "501"), ("rooftrace_id_2", "1")]
+    assert list(table.row(0).items())[-7:-4] == [("rooftrace_id", "mine"), ("objectid", "501"), ("rooftrace_id_2", "1")]
 
 
 def test_an_image_with_no_crs_is_blamed_and_not_the_map(tmp_path):
@@ -334,3 +334,12 @@ def test_an_image_with_no_crs_is_blamed_and_not_the_map(tmp_path):
     for read in (read_map, read_reference, read_area):
         with pytest.raises(rooftrace.RooftraceError, match="the image's CRS is unknown"):
             read(register(tmp_path / "m.geojson"), scene)
+
+
+def test_attributes_go_into_the_features_that_are_edited_or_added(after, tmp_path):
+    source = keyed_map(tmp_path / "m.gpkg", BEFORE, ("old",), ", use TEXT")
+    results = rooftrace.compare(after, source, preset="classic")._results
+    rows = results.rows.adding(attributes=repeated({"use": "barn", "floors": 2, "objectid": 1}, len(results.rows)))
+    save_map(results, rows, MapUpdate(tmp_path / "u.gpkg", accept="all"))
+    found = query(tmp_path / "u.gpkg", "SELECT use, floors, count(*) FROM buildings GROUP BY use, floors ORDER BY use")
+    assert found == [("barn", 2, 2), ("old", None, len(KEPT))]

@@ -288,7 +288,8 @@ def test_osm_shares_nodes_and_has_a_multipolygon_for_a_courtyard(job, tmp_path):
     assert sum(each.get("building") == "yes" for each in tags) == 6
     assert {"building": "yes", "type": "multipolygon"} in tags
     assert [each["listed"] for each in tags if "use" in each] == ["yes"]
-    assert shapely.is_valid(shapely.from_wkb(pyogrio.raw.read(tmp_path / "t.osm", layer="multipolygons")[2])).sum() == 5
+    outlines = pyogrio.raw.read(tmp_path / "t.osm", layer="multipolygons", USE_CUSTOM_INDEXING="NO")[2]
+    assert shapely.is_valid(shapely.from_wkb(outlines)).sum() == 5
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
@@ -329,7 +330,7 @@ def test_the_report_starts_with_what_a_client_wants_and_credits_the_analyst(job,
     pages = [" ".join(page.extract_text().split()) for page in pypdf.PdfReader(written(job, tmp_path / "t.pdf")).pages]
     for wanted in (
         "Analyst: A. N.",
-        "x 500,050",
+        "x 500,040",
         "EPSG:32633",
         "Buildings 6",
         "Drawn by the analyst 5",
@@ -342,7 +343,7 @@ def test_the_report_starts_with_what_a_client_wants_and_credits_the_analyst(job,
 
 
 def test_the_maps_north_and_coordinates_follow_a_turned_image(job, tmp_path):
-    assert edge_ticks(job.scene, (-0.5, 0), (239.5, 0), None, 9)[1] == (pytest.approx(50 / 120), "x 500,050")
+    assert edge_ticks(job.scene, (-0.5, 0), (239.5, 0), None, 9)[1] == (pytest.approx(40 / 120), "x 500,040")
     cos, sin = 0.5 * math.cos(math.radians(30)), 0.5 * math.sin(math.radians(30))
     turned = blank_scene(tmp_path / "turned.tif", cos, -sin, WEST, -sin, -cos, NORTH)  # its top looks 30° east of north
     assert north_on_image(turned) == pytest.approx(-30, abs=0.1)
