@@ -74,8 +74,8 @@ def _tracked_files(checkout: Path) -> list[Path]:
 
 def _declared_models() -> list[Path]:
     """Return the files of the models that the code names, for a checkout that came without git's records."""
-    from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS
+    from rooftrace.networks.description import BUNDLED_MODELS, NETWORKS, WALLS_CANDIDATES_FILE, WALLS_FILE
     from rooftrace.networks.trace_layout import DECODER_FILE, ENCODER_FILE
 
     names = [name for network in NETWORKS.values() for name in (network.file, network.classifier_file)]
-    return [BUNDLED_MODELS / name for name in (*names, ENCODER_FILE, DECODER_FILE)]
+    return [BUNDLED_MODELS / name for name in (*names, ENCODER_FILE, DECODER_FILE, WALLS_FILE, WALLS_CANDIDATES_FILE)]
