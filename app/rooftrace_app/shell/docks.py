@@ -36,6 +36,7 @@ class Docks(QObject):
         self.reset_layout()
         if isinstance(layout := frame.preferences.value("layout"), QByteArray):
             frame.restoreState(layout, _LAYOUT_VERSION)
+            self._docks["Targets"].raise_()  # the last image's work may have ended on another tab
         self._update_title_bars()
 
     def bring_forward(self, name: str) -> None:
