@@ -92,7 +92,8 @@ def test_joined_pieces_measure_as_one_piece_of_their_shape_does(seed):
     direct = graph_of(np.r_[0, groups + 1][pieces], interior)
     assert joined.pairs.tolist() == direct.pairs.tolist()
     for ours, theirs in zip((*joined.pieces, *joined.borders), (*direct.pieces, *direct.borders), strict=True):
-        for name, column in ours.columns.items():
+        # The valleys around a border are those of the first cut, whatever is joined later.
+        for name, column in ours.without("valleys around", "valleys in the district").columns.items():
             assert column == pytest.approx(theirs[name], abs=1e-6), name
 
 
