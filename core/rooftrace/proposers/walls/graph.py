@@ -118,15 +118,16 @@ def _border_measures(
     across, down = tone_at(0, 1) - tone_at(0, -1), tone_at(1, 0) - tone_at(-1, 0)
     line = mean(planes.tone) - (tone_at(0, 2) + tone_at(0, -2) + tone_at(2, 0) + tone_at(-2, 0)) / 4
     step = (planes.colour[before] - planes.colour[after]).T
+    is_parted = regions[before] != regions[after]
     cell = before[0] // DIRECTION_STRIDE, before[1] // DIRECTION_STRIDE
     sums = _positions((before[1] + after[1]) / 2, (before[0] + after[0]) / 2) | {
         **{"roof": roof, "interior": interior, "edge": edge, "edge²": edge**2},
-        "parted": regions[before] != regions[after],
+        "parted": is_parted,
         **{"slope xx": across**2, "slope xy": across * down, "slope yy": down**2},
         **{"tone": mean(planes.tone), "line": line, "line²": line**2},
         **{"tone step": np.abs(step.mean(axis=0)), "colour step": np.abs(step[0] - step[2])},
         **{"cosine": directions[0][cell], "sine": directions[1][cell]},
-        **{name: plane[cell] for name, plane in _surroundings(planes, before, regions[before] != regions[after]).items()},
+        **{name: plane[cell] for name, plane in _surroundings(planes, before, is_parted).items()},
         "region": np.minimum(np.bincount(regions.ravel())[regions[before]], _LARGE_REGION_PX),
     }
     return Measures(
@@ -154,7 +155,7 @@ def _surroundings(planes: _Planes, borders: _Pixels, is_parted: np.ndarray) -> d
     on_roofs = {"interior": interior, "edge": edge * roof, "parted": parted, "valleys": valleys}
     others = {"pixels": np.ones_like(roof), "roof": roof, "fine": contrast(1), "coarse": contrast(4)}
     cells = {name: by_cell(plane) for name, plane in (on_roofs | others).items()}
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for where, side in _SURROUNDINGS_CELLS.items():
         mean = {name: ndimage.uniform_filter(plane, side, mode="constant") for name, plane in cells.items()}
         found |= {f"{name} {where}": mean[name] / (mean["roof"] + 0.05) for name in on_roofs}
