@@ -1,13 +1,15 @@
 """`rooftrace.detect` agrees with the command line, needs no Qt, and works in a forked process."""
 
+import csv
 import subprocess
 import sys
 
 import pytest
+import shapely
 
 import rooftrace
 from support.command_line import CLASSIC
-from support.drawn import NADIR, SUBURB, estate
+from support.drawn import NADIR, SUBURB, estate, write_vectors
 from support.subprocesses import ONLY_LINUX, run_python
 
 
@@ -59,3 +61,14 @@ def test_the_spreadsheet_form_only_adds_a_byte_order_mark(tmp_path):
     targets.save(tmp_path / "a.csv")
     targets.save(tmp_path / "b.csv", spreadsheet=True)
     assert (tmp_path / "b.csv").read_bytes() == b"\xef\xbb\xbf" + (tmp_path / "a.csv").read_bytes()
+
+
+def test_a_profile_and_counts_by_district_are_offered_in_python(tmp_path):
+    targets = rooftrace.detect(estate(tmp_path / "e.tif"), preset="classic")
+    (tmp_path / "client.toml").write_text('[fields]\ntarget_id = "NR"\n')
+    targets.save(tmp_path / "a.csv", profile=tmp_path / "client.toml")
+    assert (tmp_path / "a.csv").read_text().split() == ["NR", "1", "2", "3", "4"]
+    halves = [shapely.box(0, 0, 190, 189), shapely.box(190, 0, 239, 189)]
+    targets.save_counts(tmp_path / "counts.csv", write_vectors(tmp_path / "halves.gpkg", halves, "EPSG:4326"))
+    with (tmp_path / "counts.csv").open() as counts:
+        assert [row["buildings"] for row in csv.DictReader(counts)] == ["3", "1"]

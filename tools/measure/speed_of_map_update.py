@@ -60,7 +60,6 @@ def update(source: Path, path: Path) -> Measured:
         *map(Added, moved[60:]),
     ]
     write_outputs([edited_copy(layer, edits, path)], [source])
-    assert sys.platform != "win32"
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Measured(time.perf_counter() - start, peak, len(layer.shapes))
 

@@ -10,8 +10,8 @@ from rooftrace.review.buildings import CORRECT, FALSE, MISSED, UNREVIEWED, UNSUR
 from rooftrace.review.marked_areas import CHECKED
 from rooftrace.review.review import Review
 
-FALSE_ALARM_FORMULA = "False alarm ratio = false targets ÷ all targets, among those that you have marked."
-MISS_FORMULA = "Miss ratio = buildings not found ÷ all buildings, among those that you have marked on swept ground."
+FALSE_ALARM_FORMULA = "False alarm ratio = false targets ÷ all targets, among those that are marked."
+MISS_FORMULA = "Miss ratio = buildings not found ÷ all buildings, among those that are marked on swept ground."
 
 
 class Tally(NamedTuple):
