@@ -17,7 +17,7 @@ from rooftrace.files.bundled import RESOURCES
 from rooftrace.files.text import read_toml
 from rooftrace.files.writing import written_whole
 from rooftrace.networks.choice import chosen_network
-from rooftrace.networks.description import NETWORKS, THOROUGH, NetworkDescription, best_network_in
+from rooftrace.networks.description import NETWORKS, THOROUGH, WALLS_FILE, NetworkDescription, best_network_in
 from rooftrace.networks.learnt import TAUGHT_SETTINGS, parse_learnt
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer, Step
 from rooftrace.pipeline.migration import SETTINGS_FORMAT, lacking_in_format_1, unnamed_choices
@@ -227,7 +227,7 @@ def changed(settings: Settings, values: Mapping[str, Any], error_prefix: str = "
         if isinstance(value, bool) and not isinstance(getattr(settings, name), bool):
             raise RooftraceError(f"{error_prefix}{name} = {value!r}: expected {describe_range(name)}")
     try:
-        values = {**_network_that_comes_with(values), **values}
+        values = {**_network_that_comes_with(values), **_walls_that_come_with(values), **values}
         if values.get("learnt", settings.learnt) != settings.learnt:
             values = parse_learnt(values["learnt"]).settings | values
     except RooftraceError as error:
@@ -253,6 +253,13 @@ def _network_that_comes_with(values: Mapping[str, Any]) -> dict[str, str]:
     if (folder := values.get("roof_models")) and isinstance(folder, str):
         return {"network": best_network_in(Path(folder)).name}
     return {}
+
+
+def _walls_that_come_with(values: Mapping[str, Any]) -> dict[str, bool]:
+    """Turn `find_walls` off for a model folder with no walls' classifier, since the bundled one may not suit it."""
+    folder = values.get("roof_models")
+    lacks_walls = folder and isinstance(folder, str) and not Path(folder, WALLS_FILE).exists()
+    return {"find_walls": False} if lacks_walls else {}
 
 
 def _parsed_if_number(present: Any, value: Any) -> Any:

@@ -116,7 +116,8 @@ def test_stored_tolerances_stay_inert_until_the_user_lets_them_decide(town, pres
     stored = stored_settings(preset, {"edge_source": "roofs", "corner_tolerance": 5, **ONLY_SURE_EDGES})
     assert len(Pipeline(scene).run(stored).targets) == 1
     assert not tolerances_decide(stored)
-    assert with_deciding_tolerances(stored) == make_settings(preset, values={"network": "quick", **ONLY_SURE_EDGES})
+    kept = {"network": "quick", "find_walls": False, **ONLY_SURE_EDGES}
+    assert with_deciding_tolerances(stored) == make_settings(preset, values=kept)
 
 
 @pytest.mark.parametrize("turn", range(0, 90, 7))
