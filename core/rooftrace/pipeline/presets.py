@@ -17,7 +17,15 @@ from rooftrace.files.bundled import RESOURCES
 from rooftrace.files.text import read_toml
 from rooftrace.files.writing import written_whole
 from rooftrace.networks.choice import chosen_network
-from rooftrace.networks.description import NETWORKS, THOROUGH, WALLS_FILE, NetworkDescription, best_network_in
+from rooftrace.networks.description import (
+    COLOUR_ONLY,
+    GREY_ONLY,
+    NETWORKS,
+    THOROUGH,
+    WALLS_FILE,
+    NetworkDescription,
+    best_network_in,
+)
 from rooftrace.networks.learnt import TAUGHT_SETTINGS, parse_learnt
 from rooftrace.pipeline.layers import RESULT_LAYERS, Layer, Step
 from rooftrace.pipeline.migration import SETTINGS_FORMAT, lacking_in_format_1, unnamed_choices
@@ -227,7 +235,7 @@ def changed(settings: Settings, values: Mapping[str, Any], error_prefix: str = "
         if isinstance(value, bool) and not isinstance(getattr(settings, name), bool):
             raise RooftraceError(f"{error_prefix}{name} = {value!r}: expected {describe_range(name)}")
     try:
-        values = {**_network_that_comes_with(values), **_walls_that_come_with(values), **values}
+        values = {**_network_that_comes_with(values), **_switches_for_folder(values), **values}
         if values.get("learnt", settings.learnt) != settings.learnt:
             values = parse_learnt(values["learnt"]).settings | values
     except RooftraceError as error:
@@ -255,11 +263,17 @@ def _network_that_comes_with(values: Mapping[str, Any]) -> dict[str, str]:
     return {}
 
 
-def _walls_that_come_with(values: Mapping[str, Any]) -> dict[str, bool]:
-    """Turn `find_walls` off for a model folder with no walls' classifier, since the bundled one may not suit it."""
+def _switches_for_folder(values: Mapping[str, Any]) -> dict[str, bool]:
+    """Return the switches that the networks of a model folder need."""
     folder = values.get("roof_models")
-    lacks_walls = folder and isinstance(folder, str) and not Path(folder, WALLS_FILE).exists()
-    return {"find_walls": False} if lacks_walls else {}
+    if not (folder and isinstance(folder, str)):
+        return {}
+    switches = {}
+    if not Path(folder, WALLS_FILE).exists():  # the bundled trees may not suit its networks
+        switches["find_walls"] = False
+    if any(Path(folder, old.file).exists() for old in (COLOUR_ONLY, GREY_ONLY)):
+        switches["regions_compete"] = True  # they have no edge output, so few cycles close
+    return switches
 
 
 def _parsed_if_number(present: Any, value: Any) -> Any:
