@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rooftrace.compute.kernels import CORES
 
-_PARTS = ("methods", "window", "stages", "comparison", "surface", "mosaic", "sheets", "processes")
+_PARTS = ("methods", "window", "stages", "walls", "comparison", "surface", "mosaic", "sheets", "processes")
 
 if __name__ == "__main__":
     print(f"{CORES} cores, {platform.platform()}, Python {platform.python_version()}")
