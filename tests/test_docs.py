@@ -66,7 +66,8 @@ def test_every_format_column_and_flag_is_documented(cli):
     assert [name for name in [*FORMATS, *COLUMNS] if f"`{name}`" not in formats] == []
     for command in app.registered_commands:
         flags = set(re.findall(r"--[a-z-]+", cli(command.callback.__name__, "--help").out)) - {"--help"}
-        assert flags and [flag for flag in flags if flag not in re.findall(r"`(--[a-z-]+)", manual)] == []
+        assert flags
+        assert [flag for flag in flags if flag not in re.findall(r"`(--[a-z-]+)", manual)] == []
 
 
 def test_the_public_names():

@@ -32,7 +32,8 @@ def test_the_launcher_tries_the_tested_versions_and_then_says_that_it_falls_back
     monkeypatch.setattr(launcher, "PYTHON", tmp_path)
     monkeypatch.setattr(subprocess, "run", pip)
     launcher.install("")
-    assert "--only-binary=:all: --constraint=constraints.txt" in commands[-2] and "--prefer-binary" in commands[-1]
+    assert "--only-binary=:all: --constraint=constraints.txt" in commands[-2]
+    assert "--prefer-binary" in commands[-1]
     assert "has not been tested with" in capsys.readouterr().err
 
 

@@ -19,7 +19,8 @@ from support.subprocesses import ONLY_LINUX, run_python
 def test_with_no_pixel_size_it_warns_and_leaves_the_area_empty(cli, tmp_path):
     image, out = save(tmp_path / "plain.tif", draw(ROOFS[:1])), tmp_path / "t.csv"
     assert "no pixel size" in cli("detect", image, *CLASSIC, "--out", out).err
-    assert rows_of(out)[0]["area_m2"] == "" and float(rows_of(out)[0]["area_px"]) == pytest.approx(1200, rel=0.03)
+    assert rows_of(out)[0]["area_m2"] == ""
+    assert float(rows_of(out)[0]["area_px"]) == pytest.approx(1200, rel=0.03)
     assert "warning" not in cli("detect", image, *CLASSIC, "--out", out, "--pixel-size", 2).err
     assert float(rows_of(out)[0]["area_m2"]) == pytest.approx(4800, rel=0.03)
 
@@ -66,7 +67,9 @@ def test_bad_input_gives_status_2_one_line_and_no_file(cli, tmp_path, monkeypatc
     }.items():
         (tmp_path / name).write_bytes(content)
     result = cli("detect", *arguments, "--out", "out.csv")
-    assert result.status == 2 and result.err.count("\n") == 1 and message in result.err
+    assert result.status == 2
+    assert result.err.count("\n") == 1
+    assert message in result.err
     assert not (tmp_path / "out.csv").exists()
 
 
@@ -124,7 +127,8 @@ def test_trace(cli, tmp_path):
     assert [float(row["area_m2"]) for row in rows_of(out)] == pytest.approx([1200, 2400], rel=0.04)
     for at, message in [("900,5", "off the image"), ("5", "expected ROW,COL")]:
         result = cli("trace", image, "--at", at, "--out", out)
-        assert result.status == 2 and message in result.err
+        assert result.status == 2
+        assert message in result.err
 
 
 def test_the_sun_flag_gives_heights_and_overrides_the_scene_file(cli, tmp_path):

@@ -29,7 +29,8 @@ def test_detect_takes_a_folder_a_pattern_or_a_list_and_names_the_sheets(cli, tow
     out = tmp_path / "out.csv"
     for source in ([town], [town / "*.tif"], sorted(town.iterdir())):
         result = cli("detect", *source, *_CLASSIC, "--out", out, "--out", out.with_suffix(".gpkg"))
-        assert result.status == 0 and "bad.tif is left out" in result.err
+        assert result.status == 0
+        assert "bad.tif is left out" in result.err
         assert sorted(row["sheet"] for row in rows_of(out)) == _SHEETS_OF_HOUSES
     assert "is an input" in cli("detect", town, *_CLASSIC, "--out", town / "r1c1.tif").err
     assert list(json.loads(cli("info", town, "--json").out)["sheets_left_out"]) == ["bad.tif"]
@@ -39,7 +40,8 @@ def test_evaluate_takes_sheets(cli, town, tmp_path):
     reference = write_vectors(tmp_path / "map.gpkg", HOUSES, UTM["crs"])
     single = cut(tmp_path / "single", village(), 360) / "r0c0.tif"
     scores = [cli("evaluate", image, *_CLASSIC, "--reference", reference, "--json") for image in (town, single)]
-    assert scores[0].status == 0 and json.loads(scores[0].out) == json.loads(scores[1].out)
+    assert scores[0].status == 0
+    assert json.loads(scores[0].out) == json.loads(scores[1].out)
 
 
 def test_python_takes_a_list_for_either_date(town, tmp_path):

@@ -24,7 +24,8 @@ def test_the_help_page_lists_every_key_and_no_key_is_used_twice(analyst):
 def test_an_unexpected_error_is_shown_and_logged_and_the_work_is_kept(at_work, caplog):
     at_work.type("nc")
     at_work.window.report_fault(ZeroDivisionError("oops"))
-    assert "Your work is saved" in at_work.window.findChild(QMessageBox).text() and "oops" in caplog.text
+    assert "Your work is saved" in at_work.window.findChild(QMessageBox).text()
+    assert "oops" in caplog.text
     assert len(read_project(at_work.workspace.project.path)[1]) == 1
 
 
@@ -35,13 +36,12 @@ def test_the_layout_and_the_theme_are_remembered_and_the_layout_can_be_reset(at_
     a.window.close()
     a.start()
     a.open(tmp_path / "estate.tif")
-    assert not a.view.why.isVisible() and a.window.palette().window().color().lightness() < 80
+    assert not a.view.why.isVisible()
+    assert a.window.palette().window().color().lightness() < 80
     a.window.commands["reset_layout"].trigger()
-    assert (
-        a.view.why.isVisible()
-        and a.window.minimumSizeHint().height() < 640
-        and a.window.minimumSizeHint().width() < 1000
-    )
+    assert a.view.why.isVisible()
+    assert a.window.minimumSizeHint().height() < 640
+    assert a.window.minimumSizeHint().width() < 1000
 
 
 def test_the_next_image_opens_on_its_targets_after_the_changes_were_in_front(at_work, tmp_path):

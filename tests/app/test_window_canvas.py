@@ -22,7 +22,8 @@ def test_every_stage_is_drawn_on_the_outlines_and_a_held_key_hides_it(at_work):
     a, rims = at_work, shapely.MultiPolygon([*ROOFS, RHOMBUS]).boundary
     for name in a.workspace.preset.steps:
         a.type("]")
-        assert a.workspace.visible == {name} and a.view.layers.boxes[name].isChecked()
+        assert a.workspace.visible == {name}
+        assert a.view.layers.boxes[name].isChecked()
         assert (
             np.percentile(shapely.distance(rims, shapely.points(colourful(a))), 50 if name == "graph" else 99) < 1.8
         ), name
@@ -38,7 +39,8 @@ def test_pan_zoom_and_the_position_under_the_cursor(at_work):
     a, canvas = at_work, at_work.view.canvas
     place, before = a.place(60, 130), canvas.magnification
     a.wheel(60, 130, 2)
-    assert canvas.magnification > 1.5 * before and (a.place(60, 130) - place).manhattanLength() <= 1
+    assert canvas.magnification > 1.5 * before
+    assert (a.place(60, 130) - place).manhattanLength() <= 1
     a.drag((60, 130), (80, 120))
     assert a.view.status.position.text().startswith("row 130, column 60    x 500060.")
     a.type("f")

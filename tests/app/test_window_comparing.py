@@ -108,7 +108,8 @@ def test_the_divider_and_the_held_key_show_the_earlier_date(a, tmp_path):
 def test_the_sensitivity_only_filters_and_a_failed_alignment_is_mended_by_hand(a, tmp_path):
     comparison = compare_with(a, image(tmp_path / "before.tif", BEFORE, east=45))
     panel = a.view.targets.changes
-    assert comparison.rows is None and "cannot be aligned" in panel.summary.text()
+    assert comparison.rows is None
+    assert "cannot be aligned" in panel.summary.text()
     a.push(panel.by_hand)
     panel.offsets[0].setFocus()
     panel.offsets[0].selectAll()
@@ -117,9 +118,11 @@ def test_the_sensitivity_only_filters_and_a_failed_alignment_is_mended_by_hand(a
     assert len(a.view.model.listed) == 3
     panel.sensitivity.setFocus()
     a.press(Qt.Key_Home)
-    assert len(a.view.model.listed) == 0 and comparison.result is result
+    assert len(a.view.model.listed) == 0
+    assert comparison.result is result
     a.press(Qt.Key_Z, CTRL)
-    assert len(a.view.model.listed) == 3 and panel.sensitivity.value() == 50
+    assert len(a.view.model.listed) == 3
+    assert panel.sensitivity.value() == 50
 
 
 def test_a_map_is_updated_with_what_was_confirmed(a, tmp_path):
@@ -146,7 +149,8 @@ def test_a_map_is_updated_with_what_was_confirmed(a, tmp_path):
 
 def test_a_date_of_other_ground_is_refused_and_not_kept(a, tmp_path):
     compare_with(a, image(tmp_path / "far.tif", BEFORE, east=9000))
-    assert "does not overlap" in a.window.banner.text.text() and a.workspace.project.state.comparison is None
+    assert "does not overlap" in a.window.banner.text.text()
+    assert a.workspace.project.state.comparison is None
 
 
 def features_of(path):

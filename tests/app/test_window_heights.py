@@ -22,7 +22,8 @@ def test_a_dragged_shadow_gives_the_sun_heights_and_a_3d_view(analyst, tmp_path)
     a.open(shutil.copy(NADIR, tmp_path))
     a.type("3")
     view = a.window.findChild(OrbitView)
-    assert view.model.count == 0 and np.isnan(a.workspace.rows.optional("height_m")).all()
+    assert view.model.count == 0
+    assert np.isnan(a.workspace.rows.optional("height_m")).all()
     view.close()
     a.type("d")
     a.drag((300, 300), (300 - 67, 300 - 74))
@@ -31,15 +32,15 @@ def test_a_dragged_shadow_gives_the_sun_heights_and_a_3d_view(analyst, tmp_path)
     QTest.keyClicks(dialog.sun.known_height, "51.7")
     QTest.keyClick(dialog, Qt.Key_Return)
     a.settle()
-    assert (
-        a.workspace.scene.sun.elevation == pytest.approx(46, abs=1)
-        and 5 < np.nanmedian(a.workspace.rows["height_m"]) < 12
-    )
+    assert a.workspace.scene.sun.elevation == pytest.approx(46, abs=1)
+    assert 5 < np.nanmedian(a.workspace.rows["height_m"]) < 12
     a.type("3")
     view = a.window.findChildren(OrbitView)[-1]
     before = view.grab().toImage()
     a.drag(QPoint(300, 300), QPoint(400, 320), view)
-    assert view.model.count > 10 and view.eye.azimuth == pytest.approx(240) and view.grab().toImage() != before
+    assert view.model.count > 10
+    assert view.eye.azimuth == pytest.approx(240)
+    assert view.grab().toImage() != before
 
 
 def test_a_height_is_dragged_typed_undone_and_exported(analyst, tmp_path):
@@ -80,6 +81,7 @@ def test_a_drawn_outlines_height_is_measured_off_the_windows_thread(analyst, mon
         )
     )
     analyst.settle()
-    assert threads and threading.main_thread() not in threads
+    assert threads
+    assert threading.main_thread() not in threads
     (height,) = workspace.rows["height_m"][workspace.rows["method"] == "edited"]
     assert height == pytest.approx(target["height_m"], abs=1)

@@ -16,7 +16,8 @@ def test_with_no_pixel_size_the_window_asks(analyst, tmp_path, side):
     QTest.keyClicks(dialog.pixel_size, "2.5")
     QTest.keyClick(dialog.pixel_size, Qt.Key_Return)
     analyst.settle()
-    assert analyst.workspace.detection.scene.pixel_size == (2.5, 2.5) and analyst.statuses == {}
+    assert analyst.workspace.detection.scene.pixel_size == (2.5, 2.5)
+    assert analyst.statuses == {}
     analyst.type("ncxgawe]")
 
 
@@ -33,7 +34,8 @@ def test_the_oblique_preset_asks_for_a_camera(at_work):
     dialog.camera.fields["position_m"].setText("0, -700, 1200")
     QTest.keyClick(dialog, Qt.Key_Return)
     a.settle()
-    assert a.workspace.up_to_date and a.workspace.scene.camera.tilt_deg == pytest.approx(30)
+    assert a.workspace.up_to_date
+    assert a.workspace.scene.camera.tilt_deg == pytest.approx(30)
 
 
 def test_image_properties_remeasure_marked_rows_and_notices_are_shown(at_work):
@@ -49,7 +51,8 @@ def test_image_properties_remeasure_marked_rows_and_notices_are_shown(at_work):
     dialog.crs.setText("EPSG:32632")
     QTest.keyClick(dialog, Qt.Key_Return)
     a.settle()
-    assert a.statuses[1] == "correct" and a.workspace.rows["area_m2"][0] == pytest.approx(4 * area, rel=0.002)
+    assert a.statuses[1] == "correct"
+    assert a.workspace.rows["area_m2"][0] == pytest.approx(4 * area, rel=0.002)
     assert a.workspace.scene.georeference.crs.to_epsg() == 32632
     assert "but the georeferencing says 1 m" in a.window.banner.text.text()
 

@@ -24,8 +24,10 @@ def test_bad_files_get_a_message_and_the_open_work_stays(at_work, tmp_path):
     (tmp_path / "text.rooftrace").write_text("hello" * 99)
     for name in ("cut.tif", "missing.tif", "text.rooftrace"):
         a.open(tmp_path / name)
-        assert a.window.banner.isVisible() and name in a.window.banner.text.text()
-        assert a.view is view and a.statuses[1] == "correct"
+        assert a.window.banner.isVisible()
+        assert name in a.window.banner.text.text()
+        assert a.view is view
+        assert a.statuses[1] == "correct"
 
 
 def test_opening_by_sample_drop_and_recent_file(analyst, tmp_path):
@@ -64,9 +66,11 @@ def test_quitting_in_the_middle_of_a_run_keeps_the_work(at_work, tmp_path):
     a.choose(tmp_path / "job.rooftrace")
     a.press(Qt.Key_S, CTRL)
     a.workspace.set_value("edge_high", 0.9, gesture="a drag that has not rested")
-    assert a.workspace.detector.busy and a.window.close()
+    assert a.workspace.detector.busy
+    assert a.window.close()
     state, marks, _ = read_project(tmp_path / "job.rooftrace")
-    assert state["settings"]["edge_high"] == 0.9 and len(marks) == 1
+    assert state["settings"]["edge_high"] == 0.9
+    assert len(marks) == 1
 
 
 def test_an_earlier_project_keeps_the_quick_network_and_is_offered_the_thorough_one(analyst, tmp_path):
@@ -79,9 +83,11 @@ def test_an_earlier_project_keeps_the_quick_network_and_is_offered_the_thorough_
         database.execute("UPDATE state SET json = json_remove(json, '$.network') WHERE name = 'settings'")
     a.open(tmp_path / "p.rooftrace")
     box = a.view.settings.network
-    assert box.currentText() == "Quick" and "made with the quick network" in a.window.banner.text.text()
+    assert box.currentText() == "Quick"
+    assert "made with the quick network" in a.window.banner.text.text()
     a.push(a.window.banner.offer)
-    assert box.currentText() == "Thorough" and a.workspace.detection.settings.network == "thorough"
+    assert box.currentText() == "Thorough"
+    assert a.workspace.detection.settings.network == "thorough"
     a.pick(box, "Quick")
     a.pick(a.view.settings.preset, "Guided")
     a.window.commands["reset_settings"].trigger()

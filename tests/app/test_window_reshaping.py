@@ -95,7 +95,8 @@ def test_snapping_and_copying(at_work):
     a.click(60, 130)
     a.press(Qt.Key_D, Qt.ControlModifier)
     a.click(140, 160, Qt.ControlModifier)
-    assert a.statuses[5] == "missed" and outline(project, 5).centroid.distance(shapely.Point(140, 160)) < 0.3
+    assert a.statuses[5] == "missed"
+    assert outline(project, 5).centroid.distance(shapely.Point(140, 160)) < 0.3
     a.type("v")
     a.click(50, 35)
     a.press(Qt.Key_M, Qt.ShiftModifier)
@@ -123,7 +124,8 @@ def test_stray_keys_and_clicks_change_no_outline(at_work):
         a.workspace.select([1, 2])
         a.press(*tool)
         a.click(140, 45, Qt.ShiftModifier)
-        assert a.workspace.selection == [1] and not project.review.held
+        assert a.workspace.selection == [1]
+        assert not project.review.held
 
     a.click(140, 160)
     steps = len(project.done)

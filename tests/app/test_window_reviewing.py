@@ -17,14 +17,17 @@ from support.keys import CTRL
 def test_why_and_promotion(at_work):
     a = at_work
     a.click(50, 35)
-    assert a.workspace.selection == [1] and "Target 1. Accepted" in a.view.why.text.toPlainText()
+    assert a.workspace.selection == [1]
+    assert "Target 1. Accepted" in a.view.why.text.toPlainText()
     a.click(140, 117)
-    assert "Rejected by Φwmax" in a.view.why.text.toPlainText() and "≤ 0.700" in a.view.why.text.toPlainText()
+    assert "Rejected by Φwmax" in a.view.why.text.toPlainText()
+    assert "≤ 0.700" in a.view.why.text.toPlainText()
     a.enter("phi_wmax", 2)
     assert "Accepted" in a.view.why.text.toPlainText()
     a.press(Qt.Key_Z, CTRL)
     a.type("a")
-    assert a.statuses[5] == "missed" and iou(a.workspace.selected_rows()["outline"][0], RHOMBUS) > 0.9
+    assert a.statuses[5] == "missed"
+    assert iou(a.workspace.selected_rows()["outline"][0], RHOMBUS) > 0.9
 
 
 def test_the_table_sorts_filters_and_selects_in_step_with_the_canvas(at_work):
@@ -33,7 +36,8 @@ def test_the_table_sorts_filters_and_selects_in_step_with_the_canvas(at_work):
     a.push(header.viewport(), QPoint(header.sectionViewportPosition(model.names.index("area_m2")) + 20, 8))
     assert model.numbers.tolist() == [4, 1, 2, 3]
     a.push(table.viewport(), table.visualRect(model.index(2, 0)).center())
-    assert a.workspace.selection == [2] and a.view.canvas.centre == pytest.approx((144.5, 44.5), abs=1)
+    assert a.workspace.selection == [2]
+    assert a.view.canvas.centre == pytest.approx((144.5, 44.5), abs=1)
     a.type("pf")
     a.click(60, 130, CTRL)
     assert [index.row() for index in model.selection.selectedRows()] == [1, 3]
@@ -41,7 +45,8 @@ def test_the_table_sorts_filters_and_selects_in_step_with_the_canvas(at_work):
     assert [line.split("\t")[0] for line in QApplication.clipboard().text().splitlines()] == ["target_id", "1", "3"]
     a.pick(a.view.targets.status, "Unreviewed")
     a.type("x")
-    assert a.statuses == {1: "false", 2: "", 3: "false", 4: ""} and model.numbers.tolist() == [4, 2]
+    assert a.statuses == {1: "false", 2: "", 3: "false", 4: ""}
+    assert model.numbers.tolist() == [4, 2]
     assert a.workspace.selection == [4]
 
 
@@ -61,7 +66,8 @@ def test_a_reference_is_scored_and_follows_the_sliders(at_work, tmp_path):
     a = at_work
     a.choose(save(tmp_path / "truth.tif", draw(ROOFS[:3], (190, 240), ground=0)))
     a.press(Qt.Key_R, CTRL)
-    assert "0.750  1.000  0.857" in a.view.reference.scores.text() and len(a.view.reference.curve.xData) > 3
+    assert "0.750  1.000  0.857" in a.view.reference.scores.text()
+    assert len(a.view.reference.curve.xData) > 3
     a.enter("min_area", 300)
     a.qtbot.waitUntil(lambda: a.workspace.reference.evaluation.scores["f1"] == 1)
 

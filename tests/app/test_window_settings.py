@@ -25,9 +25,11 @@ def test_a_slider_reruns_only_its_stages_and_marks_survive(at_work):
     before, control = runs.copy(), a.view.settings.controls["phi_wmax"]
     a.drag(handle_of(control.slider), QPoint(control.slider.width(), 5), control.slider)
     assert control.box.value() == a.workspace.detection.settings.phi_wmax == 2
-    assert runs == before and len(a.statuses) == 5
+    assert runs == before
+    assert len(a.statuses) == 5
     a.press(Qt.Key_Z, CTRL)
-    assert control.box.value() == 1 and len(a.statuses) == 4
+    assert control.box.value() == 1
+    assert len(a.statuses) == 4
     a.view.settings.controls["tee_tolerance"].slider.setFocus()
     a.press(Qt.Key_Left)
     assert runs - before == {"endpoint graph": 1, "cycles": 1, "outlines": 1, "measures": 1}
@@ -53,7 +55,8 @@ def test_the_latest_value_wins_and_a_run_can_be_cancelled(at_work, monkeypatch, 
         a.workspace.set_value("tee_tolerance", value)
     gate.set()
     a.settle()
-    assert seen == [(1, False), (4, False)] and a.workspace.detection.settings.tee_tolerance == 4
+    assert seen == [(1, False), (4, False)]
+    assert a.workspace.detection.settings.tee_tolerance == 4
     gate.clear()
     a.workspace.set_value("tee_tolerance", 5)
     a.qtbot.waitUntil(a.view.status.cancel.isVisible)
@@ -62,7 +65,8 @@ def test_the_latest_value_wins_and_a_run_can_be_cancelled(at_work, monkeypatch, 
     a.press(Qt.Key_E, CTRL)
     a.view.exporter.dialog.file.setText(str(tmp_path / "stale.csv"))
     QTest.keyClick(a.view.exporter.dialog.file, Qt.Key_Return)
-    assert "was not written" in a.window.banner.text.text() and not (tmp_path / "stale.csv").exists()
+    assert "was not written" in a.window.banner.text.text()
+    assert not (tmp_path / "stale.csv").exists()
     a.press(Qt.Key_F5)
     assert a.workspace.up_to_date
 
@@ -89,7 +93,8 @@ def test_each_preset_shows_its_own_layers_and_sliders_and_keeps_its_tuning(analy
         assert sorted([*a.view.settings.controls, "network"]) == sorted(preset.setting_names)
         a.workspace.show_layers(set(preset.layers))
         a.type("wn")
-        assert a.workspace.up_to_date and "outline with no edge (f)" in a.view.why.text.toPlainText()
+        assert a.workspace.up_to_date
+        assert "outline with no edge (f)" in a.view.why.text.toPlainText()
     assert a.workspace.settings.min_area == 123
 
 
@@ -115,7 +120,8 @@ def test_a_dragged_slider_tells_the_targets_gained_and_lost_for_a_moment(at_work
     slider.setSliderDown(True)
     a.workspace.set_value("min_area", 300.0)
     a.settle()
-    assert iou(a.workspace.gains.lost, ROOFS[3]) > 0.8 and not len(a.workspace.gains.gained)
+    assert iou(a.workspace.gains.lost, ROOFS[3]) > 0.8
+    assert not len(a.workspace.gains.gained)
     assert a.view.status.message.text().startswith("3 targets: 0 gained (white), 1 lost")
     slider.setSliderDown(False)
     a.qtbot.waitUntil(lambda: a.workspace.gains is None)
@@ -127,10 +133,13 @@ def test_the_source_of_edges_is_chosen_in_front_and_brings_its_own_groups(at_wor
     a = at_work
     panel = a.view.settings
     panel.advanced.heading.click()
-    assert panel.controls["corner_tolerance"].isVisible() and not panel.folds["roof edges"].isVisible()
+    assert panel.controls["corner_tolerance"].isVisible()
+    assert not panel.folds["roof edges"].isVisible()
     a.pick(panel.controls["edge_source"].box, "roofs")
-    assert a.workspace.up_to_date and a.workspace.settings.edge_source == "roofs"
-    assert panel.folds["roof edges"].isVisible() and not panel.folds["edges"].isVisible()
+    assert a.workspace.up_to_date
+    assert a.workspace.settings.edge_source == "roofs"
+    assert panel.folds["roof edges"].isVisible()
+    assert not panel.folds["edges"].isVisible()
 
 
 @pytest.mark.parametrize("change", ["pixel size", "region"])

@@ -116,7 +116,8 @@ def test_a_photo_scale_that_is_impossible_or_deleted_leaves_no_pixel_size_behind
     scan.scale.photo_scale.clear()
     QTest.keyClick(scan, Qt.Key_Return)
     analyst.settle()
-    assert not scan.isVisible() and analyst.workspace.scene.pixel_size is None
+    assert not scan.isVisible()
+    assert analyst.workspace.scene.pixel_size is None
 
 
 def test_many_bad_sheets_are_all_named_and_leave_room_for_the_image(analyst, tmp_path):

@@ -11,12 +11,14 @@ from support.keys import CTRL
 def test_a_sweep_shows_every_pixel_and_is_saved_and_undone(at_work):
     a = at_work
     a.type("k")
-    assert a.view.sweep.isVisible() and a.view.sweep.share.text().startswith("0 %")
+    assert a.view.sweep.isVisible()
+    assert a.view.sweep.share.text().startswith("0 %")
     seen = np.zeros(a.workspace.scene.shape, bool)
     while not a.view.sweep.share.text().startswith("100 %"):
         seen[a.view.canvas.window_in_view.clipped(seen.shape).slices] = True
         a.type("k")
-    assert seen.all() and list(a.statuses.values()) == [""] * 4
+    assert seen.all()
+    assert list(a.statuses.values()) == [""] * 4
     assert {area.kind for area in Project.read(a.workspace.project.path).review.records} == {"checked"}
     a.press(Qt.Key_Z, CTRL)
     assert not a.view.sweep.share.text().startswith("100 %")

@@ -23,7 +23,8 @@ def test_teaching_is_shown_cancelled_undone_saved_and_loaded(analyst, tmp_path, 
     command("learn")
     assert panel.cancel.isVisible()
     a.push(panel.cancel)
-    assert "cancelled" in panel.result.text() and not a.workspace.settings.learnt
+    assert "cancelled" in panel.result.text()
+    assert not a.workspace.settings.learnt
     # Teaching has its own tests. Here it gives a network that sees no roof.
     blind = Learnt(
         DecoderChanges(network_code(BUNDLED_MODELS / "roofs.onnx"), {"head": np.eye(145)[:, -1:] * np.full(12, -99)})
@@ -33,10 +34,12 @@ def test_teaching_is_shown_cancelled_undone_saved_and_loaded(analyst, tmp_path, 
     monkeypatch.setattr("rooftrace_app.panels.teaching.teach", lambda *arguments: outcome)
     count, marks = len(a.workspace.detection.targets), dict(a.workspace.project.review.held)
     a.press(Qt.Key_L, CTRL)
-    assert panel.result.text().startswith("Taught.") and len(a.workspace.gains.lost) == count
+    assert panel.result.text().startswith("Taught.")
+    assert len(a.workspace.gains.lost) == count
     assert a.workspace.project.review.held == marks
     a.pick(a.view.settings.preset, "Guided")
-    assert len(a.workspace.detection.targets) == 0 and a.workspace.gains is None
+    assert len(a.workspace.detection.targets) == 0
+    assert a.workspace.gains is None
     a.choose(tmp_path / "t.learnt")
     command("save_learnt")
     a.press(Qt.Key_Z, CTRL)
@@ -60,6 +63,7 @@ def test_teaching_waits_for_targets_that_are_still_to_be_found(at_work, monkeypa
     workspace.set_value("min_area", 30)
     workspace.stop()
     at_work.view.teaching.teach_marks()
-    assert not complete and "when all the targets are found" in at_work.view.teaching.result.text()
+    assert not complete
+    assert "when all the targets are found" in at_work.view.teaching.result.text()
     at_work.settle()
     assert complete == [True]

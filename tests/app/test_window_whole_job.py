@@ -39,7 +39,8 @@ def test_the_whole_job_by_keyboard_and_mouse(at_work, tmp_path):
     a.press(Qt.Key_W, CTRL)
     assert a.view is None
     a.open(tmp_path / "job.rooftrace")
-    assert a.statuses == expected and a.view.settings.controls["min_area"].box.value() == 300
+    assert a.statuses == expected
+    assert a.view.settings.controls["min_area"].box.value() == 300
 
     a.press(Qt.Key_E, CTRL)
     QTest.keyClicks(a.view.exporter.dialog.file, str(tmp_path / "table.csv"))

@@ -18,7 +18,8 @@ def test_detect_and_python_give_the_same_table(cli, tmp_path):
     assert cli("detect", SUBURB, "--set", "min_area=50", *(f"--out={path}" for path in outputs)).status == 0
     targets = rooftrace.detect(SUBURB, settings={"min_area": 50})
     targets.save(tmp_path / "python.csv")
-    assert all(path.exists() for path in outputs) and len(targets) > 20
+    assert all(path.exists() for path in outputs)
+    assert len(targets) > 20
     assert (tmp_path / "python.csv").read_bytes() == outputs[0].read_bytes()
     assert targets[0]["outline"].centroid.y == pytest.approx(targets[0]["coord_i"], abs=0.01)
 
@@ -36,7 +37,8 @@ def test_the_same_notices_reach_the_command_line_and_python(cli, tmp_path):
     with pytest.warns(UserWarning) as warned:
         notices = rooftrace.detect(image, preset="classic", pixel_size=0.05).notices
     said = cli("detect", image, *CLASSIC, "--pixel-size", "0,05", "--out", tmp_path / "t.csv").err
-    assert "the georeferencing says 1 m" in notices[0] and "no target was found" in notices[1]
+    assert "the georeferencing says 1 m" in notices[0]
+    assert "no target was found" in notices[1]
     assert said.splitlines()[:-1] == [f"warning: {notice}" for notice in notices]
     assert [str(w.message) for w in warned if w.category is UserWarning] == [f"{image}: {notice}" for notice in notices]
 

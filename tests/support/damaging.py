@@ -40,4 +40,6 @@ def damaged(draw, text):
 
 def assert_clear(error, name):
     """Check that an error is one short line that names the file."""
-    assert name in str(error) and "\n" not in str(error) and len(str(error)) < 1000
+    assert name in str(error)
+    assert "\n" not in str(error)
+    assert len(str(error)) < 1000

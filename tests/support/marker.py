@@ -12,5 +12,6 @@ def mark_for_ever(path, acknowledgements):
     while True:
         k = len(project.review.buildings) + 1
         project.change("mark", [], [Building(str(k), shapely.box(k, 0, k + 1, 1), status="correct", note="x" * 3000)])
-        assert project.is_saved and project.named
+        assert project.is_saved
+        assert project.named
         acknowledgements.send(k)

@@ -50,7 +50,9 @@ def test_a_warp_samples_a_ramp_where_the_mapping_says(dx, dy, step):
 
 def test_a_warp_is_nan_off_its_source():
     plane = warped_plane(lambda w: np.ones(w.shape), Grid(), (20, 20), np.asarray, Grid(), Window(-5, 0, 15, 30))
-    assert np.isnan(plane[:5]).all() and np.isnan(plane[:, 20:]).all() and (plane[5:, :20] == 1).all()
+    assert np.isnan(plane[:5]).all()
+    assert np.isnan(plane[:, 20:]).all()
+    assert (plane[5:, :20] == 1).all()
 
 
 def test_an_offset_that_varies_over_a_mosaic_is_followed(tmp_path):

@@ -71,7 +71,8 @@ def test_features_keep_their_rows_fields_and_exact_geometry(cli, after, tmp_path
         assert shapely.LinearRing(written["geometry"]["coordinates"][0]).is_ccw
     assert iou(shapely.geometry.shape(new["geometry"]), on_map(NEW, east=5, north=-3)) > 0.85
     about, _, geometries, _ = pyogrio.raw.read(tmp_path / "c.gpkg")
-    assert about["crs"] == "EPSG:4326" and "fid" in about["fields"]
+    assert about["crs"] == "EPSG:4326"
+    assert "fid" in about["fields"]
     assert shapely.from_wkb(geometries[0]).equals_exact(on_map(KEPT[0], east=5, north=-3), 0)
 
 
@@ -84,7 +85,8 @@ def test_the_updated_map_has_only_the_accepted_changes(after, tmp_path):
 
     changes.save_map(tmp_path / "new.gpkg", accept="all")
     about, _, geometries, (refs, heights) = pyogrio.raw.read(tmp_path / "new.gpkg")
-    assert about["dtypes"].tolist() == ["int64", "float64"] and heights[0] == 2.5
+    assert about["dtypes"].tolist() == ["int64", "float64"]
+    assert heights[0] == 2.5
     assert np.array_equal(refs, [1, 2, 3, 4, 5, 6, 7, 9, 10, np.nan], equal_nan=True)
     shapes = shapely.from_wkb(geometries)
     assert shapely.equals_exact(shapes[[*range(7), 8]], [on_map(s, east=4) for s in (*KEPT, FAR)], 0).all()
@@ -96,7 +98,9 @@ def test_the_map_is_never_written_over(cli, after, tmp_path):
     content = source.read_bytes()
     for flags in (["--out", source], ["--out", tmp_path / "c.csv", "--updated-map", source]):
         result = cli("compare", after, "--before", source, *CLASSIC, *flags)
-        assert result.status == 2 and "is an input" in result.err and source.read_bytes() == content
+        assert result.status == 2
+        assert "is an input" in result.err
+        assert source.read_bytes() == content
 
 
 def test_a_building_that_the_map_divides_is_the_same(after, tmp_path):
@@ -164,7 +168,8 @@ def test_the_updated_map_keeps_z_points_lines_and_whole_numbers(after, tmp_path,
 
     about, _, geometries, _ = pyogrio.raw.read(tmp_path / "new.gpkg")
     *kept, extended, shapeless, new = shapely.from_wkb(geometries)
-    assert about["dtypes"].tolist() == ["int64"] and shapeless is None
+    assert about["dtypes"].tolist() == ["int64"]
+    assert shapeless is None
     assert shapely.equals_identical(kept, shapes[:9]).all()
     assert {z for _, _, z in extended.exterior.coords} == {20}
     assert (iou(np.array([extended, new]), [on_map(shape, UTM["crs"]) for shape in (EXTENDED, NEW)]) > 0.85).all()

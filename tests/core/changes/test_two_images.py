@@ -49,19 +49,22 @@ def test_each_building_has_one_row_and_the_offset_is_found(cli, tmp_path):
     after, before = pair(tmp_path, east=-12, north=7)
     outputs = [part for name in ("c.csv", "c.tif", "c.pdf", "c.kml", "c.shp") for part in ("--out", tmp_path / name)]
     result = cli("compare", after, "--before", before, *CLASSIC, *outputs)
-    assert result.status == 0 and "offset: 12.0 m east, -7.0 m north" in result.err
+    assert result.status == 0
+    assert "offset: 12.0 m east, -7.0 m north" in result.err
     assert "1 new, 1 gone, 1 altered, 0 unseen, 7 same" in result.err
     rows = rows_of(tmp_path / "c.csv")
     assert_changes(rows)
     by_kind = {row["change"]: row for row in rows}
     assert float(by_kind["altered"]["area_before_m2"]) == pytest.approx(SMALL.area, rel=0.1)
     assert float(by_kind["altered"]["area_m2"]) == pytest.approx(EXTENDED.area, rel=0.1)
-    assert by_kind["new"]["area_before_m2"] == "" and float(by_kind["new"]["change_score"]) > 0.5
+    assert by_kind["new"]["area_before_m2"] == ""
+    assert float(by_kind["new"]["change_score"]) > 0.5
     labels = tifffile.imread(tmp_path / "c.tif")
     assert labels[round(GONE.centroid.y), round(GONE.centroid.x)] == int(by_kind["gone"]["target_id"])
     pages = pypdf.PdfReader(tmp_path / "c.pdf").pages
     text = "".join(page.extract_text() for page in pages)
-    assert "Totals" in text and f"{by_kind['gone']['target_id']}: gone" in text
+    assert "Totals" in text
+    assert f"{by_kind['gone']['target_id']}: gone" in text
     assert sum(len(page.images) for page in pages) == 1 + 3  # the map, and a pair for each change
 
 
@@ -103,7 +106,8 @@ def test_a_ruin_is_altered(tmp_path):
     pixels[y0:y1, x0:x1] = rubble.clip(1, 200)
     changes = compare(save(tmp_path / "after.tif", pixels, **UTM), image(tmp_path / "before.tif", KEPT))
     [ruin] = [row for row in changes if row["area_before_m2"] and row["change"] != "same"]
-    assert ruin["change"] in ("gone", "altered") and ruin["outline"].intersects(KEPT[4].centroid)
+    assert ruin["change"] in ("gone", "altered")
+    assert ruin["outline"].intersects(KEPT[4].centroid)
 
 
 def test_a_project_brings_its_reviewed_targets_and_a_divided_building_is_the_same(tmp_path):
@@ -151,7 +155,9 @@ def test_a_given_offset_reaches_farther_than_the_search(cli, tmp_path):
     after, before = pair(tmp_path, east=45, north=-10)
     arguments = ("compare", after, "--before", before, *CLASSIC, "--out", tmp_path / "c.csv")
     refused = cli(*arguments)
-    assert refused.status == 2 and "cannot be aligned" in refused.err and not (tmp_path / "c.csv").exists()
+    assert refused.status == 2
+    assert "cannot be aligned" in refused.err
+    assert not (tmp_path / "c.csv").exists()
     assert cli(*arguments, "--offset", "-45,10").status == 0
     assert_changes(rows_of(tmp_path / "c.csv"))
 
@@ -171,7 +177,8 @@ def test_bad_input_names_its_cause(cli, tmp_path):
         (["--before", before, "--updated-map", tmp_path / "m.gpkg"], "no map to update"),
     ]:
         result = cli("compare", after, "--out", tmp_path / "c.csv", *arguments)
-        assert (result.status, len(result.err.splitlines())) == (2, 1) and cause in result.err
+        assert (result.status, len(result.err.splitlines())) == (2, 1)
+        assert cause in result.err
 
 
 def test_tiles_and_a_cluster_give_the_same_rows(tmp_path):
@@ -191,7 +198,8 @@ def test_progress_rises_and_a_run_can_be_cancelled(tmp_path):
     shares = []
     with pytest.raises(Cancelled):
         job.run(watcher=Watcher(lambda share, stage: shares.append(share), lambda: max(shares, default=0) > 0.6))
-    assert shares == sorted(shares) and 0 < shares[-1] < 1
+    assert shares == sorted(shares)
+    assert 0 < shares[-1] < 1
 
 
 def test_ruins_are_found_where_all_else_looks_just_as_it_did(tmp_path):
@@ -202,7 +210,8 @@ def test_ruins_are_found_where_all_else_looks_just_as_it_did(tmp_path):
 
     before = observed(Scene(SAMPLES / "suburb_colour_50cm.tif"))
     counts = ruin_trial(before, before, observed, tmp_path, np.random.default_rng(0))
-    assert counts["found"] >= 0.6 * counts["ruins"] > 2 and counts["right_flags"] >= 0.7 * counts["flags"]
+    assert counts["found"] >= 0.6 * counts["ruins"] > 2
+    assert counts["right_flags"] >= 0.7 * counts["flags"]
 
 
 def test_the_rendered_pair_with_a_network():
@@ -210,4 +219,6 @@ def test_the_rendered_pair_with_a_network():
     dates = SAMPLES / "village_to_compare.tif", SAMPLES / "earlier/village_image.tif"
     changes = rooftrace.compare(*dates, settings={"network": "quick"}, tile=240)
     assert changes.offset == pytest.approx((4, -3), abs=0.5)
-    assert 4 <= changes.totals["new"] <= 6 and 2 <= changes.totals["gone"] <= 3 and changes.totals["same"] >= 14
+    assert 4 <= changes.totals["new"] <= 6
+    assert 2 <= changes.totals["gone"] <= 3
+    assert changes.totals["same"] >= 14

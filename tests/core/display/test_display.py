@@ -52,7 +52,8 @@ def test_a_files_own_overviews_are_used(large):
     with rasterio.open(large[0].path, "r+") as file:
         file.build_overviews([2, 4], rasterio.enums.Resampling.average)
     own = overviews.Overviews(Scene(large[0].path))
-    assert not own.needed and own.read(4, Window(0, 0, 150, 130)).std() < 0.1
+    assert not own.needed
+    assert own.read(4, Window(0, 0, 150, 130)).std() < 0.1
 
 
 def test_fine_layers_fade_out_far_away():

@@ -34,7 +34,8 @@ def test_the_papers_65_correct_10_false_and_14_missed(scene):
     scores = compare(scene, objects(plots[:75]), objects(plots[10:89])).scores()
     assert (scores["false_alarm_ratio"], scores["miss_ratio"]) == pytest.approx((0.133, 0.177), abs=5e-4)
     assert (scores["precision"], scores["recall"], scores["f1"]) == pytest.approx((65 / 75, 65 / 79, 130 / 154))
-    assert scores["by_size"]["200–1000 m²"]["matched"] == 65 and scores["by_size"]["20–100 m²"]["buildings"] == 0
+    assert scores["by_size"]["200–1000 m²"]["matched"] == 65
+    assert scores["by_size"]["20–100 m²"]["buildings"] == 0
 
 
 def test_verdicts_zones_and_the_curve(scene):

@@ -75,7 +75,8 @@ def test_vectors_read_back_at_the_right_place(tmp_path, place, ending):
     assert shapely.hausdorff_distance(outlines, results.rows["outline"]).max() < 0.1
     if ending != ".kml":
         columns = dict(zip(about["fields"], fields, strict=True))
-        assert columns["note"].tolist() == NOTES and columns["target_id"].tolist() == [1, 2, 3, 4]
+        assert columns["note"].tolist() == NOTES
+        assert columns["target_id"].tolist() == [1, 2, 3, 4]
 
 
 def test_markup_stays_text_in_kml(results, tmp_path):
@@ -93,7 +94,8 @@ def test_the_label_image_and_the_picture(results, tmp_path):
     picture = np.asarray(Image.open(written(results, tmp_path / "t.png"))).astype(int)
     colour = list(bytes.fromhex(STATUS_INKS["correct"].colour[1:]))  # of the one correct target
     rows, cols = np.nonzero(np.abs(picture - colour).max(axis=2) < 25)
-    assert picture.shape == (190, 240, 3) and len(rows) > 130
+    assert picture.shape == (190, 240, 3)
+    assert len(rows) > 130
     assert shapely.distance(ROOFS[0].exterior, shapely.points(cols, rows)).max() < 2.5
 
 

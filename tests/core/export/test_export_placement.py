@@ -72,5 +72,8 @@ def test_an_outline_across_180_degrees_is_cut_there(tmp_path, ending):
     export(results, [tmp_path / f"t{ending}"])
     shapes = shapely.from_wkb(pyogrio.raw.read(tmp_path / f"t{ending}")[2])
     west, _, east, _ = shapely.bounds(shapely.get_parts(shapes)).T
-    assert len(west) == 6 and (east - west).max() < 0.001 and west.min() == -180 and east.max() == 180
+    assert len(west) == 6
+    assert (east - west).max() < 0.001
+    assert west.min() == -180
+    assert east.max() == 180
     assert shapely.area(shapes) / 1e-10 == pytest.approx(results.rows["area_px"], rel=1e-3)

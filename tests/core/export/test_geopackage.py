@@ -80,7 +80,8 @@ def test_an_export_loses_no_other_connections_writes(tmp_path, journal, other):
         try:
             export(results, [tmp_path / "t.csv", path])
         except RooftraceError as error:
-            assert "open in another program" in str(error) and (tmp_path / "t.csv").read_text() == "earlier"
+            assert "open in another program" in str(error)
+            assert (tmp_path / "t.csv").read_text() == "earlier"
             return False
         return True
 
@@ -95,7 +96,8 @@ def test_an_export_loses_no_other_connections_writes(tmp_path, journal, other):
             editor.stdout.readline()
             was_exported = exported()
             editor.communicate(b"\n")
-        assert editor.returncode == 0 and was_exported == ((journal, other) == ("DELETE", "idle"))
+        assert editor.returncode == 0
+        assert was_exported == ((journal, other) == ("DELETE", "idle"))
     with closing(sqlite3.connect(path)) as database:
         assert database.execute("SELECT x FROM edits").fetchall() == [(1,), (2,)]
     assert ("targets" in pyogrio.list_layers(path)[:, 0]) == was_exported

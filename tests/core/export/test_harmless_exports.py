@@ -61,7 +61,8 @@ def test_only_the_named_outputs_change_in_a_folder_full_of_neighbours(crowded, o
         try:
             export(replace(results, scene=Scene(folder / "mosaic.vrt")), [folder / name for name in sorted(names)])
         except RooftraceError:
-            assert contents(folder) == before and names & {"site.tif", "old.shp"}
+            assert contents(folder) == before
+            assert names & {"site.tif", "old.shp"}
             return
         after = contents(folder)
         assert not [path for path in folder.iterdir() if path.is_dir()]
@@ -69,7 +70,8 @@ def test_only_the_named_outputs_change_in_a_folder_full_of_neighbours(crowded, o
     shapefiles = [stem for stem, ending in outputs if ending == ".shp"]
     parts = {stem + ending for stem in shapefiles for ending in (".shx", ".dbf", ".cpg", ".prj")}
     stale = {"old.png.aux.xml"} if "old.png" in names else set()
-    assert changed == (names | parts | stale) - {"site.prj", "north.prj"} and "site.tif" not in names
+    assert changed == (names | parts | stale) - {"site.prj", "north.prj"}
+    assert "site.tif" not in names
 
 
 def test_every_file_that_a_command_reads_is_refused_as_an_output(cli, tmp_path, monkeypatch):
@@ -90,7 +92,8 @@ def test_every_file_that_a_command_reads_is_refused_as_an_output(cli, tmp_path, 
         ("trace", "outer.vrt", "--at", "9,9", "--by-tone", "--out", "site.tif"),
     ]:
         result = cli(*arguments)
-        assert result.status == 2 and "which is an input" in result.err, arguments
+        assert result.status == 2, arguments
+        assert "which is an input" in result.err, arguments
     assert contents(tmp_path) == before
 
 
@@ -100,7 +103,8 @@ def test_an_images_prj_is_shared_but_never_changed(cli, tmp_path):
     for _ in range(2):
         assert cli("detect", image, *CLASSIC, "--out", tmp_path / "site.shp").status == 0
     result = cli("detect", image, *CLASSIC, "--crs", "EPSG:32632", "--out", tmp_path / "site.shp")
-    assert result.status == 2 and "would change site.prj" in result.err
+    assert result.status == 2
+    assert "would change site.prj" in result.err
     assert (tmp_path / "site.prj").read_bytes() == before
 
 
@@ -111,7 +115,9 @@ def test_a_link_is_followed_and_a_read_only_file_is_refused(tmp_path):
     real.chmod(0o640)
     link.symlink_to(real)
     export(results, [link])
-    assert link.is_symlink() and real.read_text().startswith("target_id") and real.stat().st_mode & 0o777 == 0o640
+    assert link.is_symlink()
+    assert real.read_text().startswith("target_id")
+    assert real.stat().st_mode & 0o777 == 0o640
     real.chmod(0o444)
     with pytest.raises(RooftraceError, match="read-only"):
         export(results, [link])

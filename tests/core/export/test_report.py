@@ -23,4 +23,5 @@ def test_right_to_left_notes_are_set_in_order():
 
 def test_a_wrapped_right_to_left_note_reads_from_the_top():
     lines = report._in_display_order("אחת שתיים שלוש ארבע", report._BODY, width=50).splitlines()
-    assert len(lines) > 1 and " ".join(line[::-1] for line in lines) == "אחת שתיים שלוש ארבע"
+    assert len(lines) > 1
+    assert " ".join(line[::-1] for line in lines) == "אחת שתיים שלוש ארבע"

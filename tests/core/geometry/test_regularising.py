@@ -68,7 +68,8 @@ def test_a_shared_wall_stays_shared():
     left = shapely.Polygon([(0, 0), (30, 1), (32, 30), (0, 29)])
     right = shapely.Polygon([(30.4, 6.8), (60, 9), (59, 45), (33, 44.5)])
     left, right = squared(left, right)
-    assert left.distance(right) < 1e-6 and (left & right).area < 1e-6
+    assert left.distance(right) < 1e-6
+    assert (left & right).area < 1e-6
     assert np.allclose(corner_angles(right), 90)
 
 
@@ -81,7 +82,8 @@ def test_a_rectangle_fills_a_notch_and_cuts_off_a_spike(turn):
 
 def test_a_circle_keeps_the_area_or_passes_through_three_corners():
     circle = regularising.fitted_circle(BOX)
-    assert circle.area == pytest.approx(800) and circle.centroid.coords[0] == pytest.approx((20, 10))
+    assert circle.area == pytest.approx(800)
+    assert circle.centroid.coords[0] == pytest.approx((20, 10))
     through = regularising.fitted_circle(shapely.Polygon([(0, 0), (6, 0), (0, 8)]))
     assert np.linalg.norm(shapely.get_coordinates(through) - (3, 4), axis=1) == pytest.approx(5)
 
@@ -98,7 +100,8 @@ def test_a_moved_side_slides_along_its_neighbours(turn, distance):
 
 def test_a_moved_side_closes_a_notch_and_cannot_pass_the_opposite_side():
     closed = side_moving.with_side_moved(BOX - shapely.box(10, 0, 16, 4), np.array([[10, 4], [16, 4]]), -4)
-    assert closed.equals(BOX) and len(closed.exterior.coords) == 5
+    assert closed.equals(BOX)
+    assert len(closed.exterior.coords) == 5
     assert side_moving.with_side_moved(BOX, np.array([[0, 0], [40, 0]]), 25).is_empty
 
 

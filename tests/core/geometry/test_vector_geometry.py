@@ -61,5 +61,6 @@ def test_simplifying_drops_small_bends_but_leaves_a_ring_that_would_collapse():
     bent_square = np.array([(0, 0), (5, 0.3), (10, 0), (10, 10), (0, 10)])
     sliver = np.array([(0, 0), (9, 0), (9, 0.4), (0, 0.4)])
     square, kept = simplified(Ragged.of([bent_square, sliver]), 1).column()
-    assert shapely.Polygon(square).equals(shapely.box(0, 0, 10, 10)) and len(square) == 4
+    assert shapely.Polygon(square).equals(shapely.box(0, 0, 10, 10))
+    assert len(square) == 4
     assert np.array_equal(kept, sliver)

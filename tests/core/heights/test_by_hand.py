@@ -38,7 +38,8 @@ def test_with_no_scale_there_are_no_heights(tmp_path, given):
         found = rooftrace.detect(image, settings={"network": "quick", "min_score": 0.1}, **given)
     assert any("area_m2 and heights are left empty" in str(notice.message) for notice in notices)
     names = "height_m", "ridge_height_m", "height_error_m", "height_at_least_m"
-    assert len(found) and {row[name] for row in found for name in names} == {None}
+    assert len(found)
+    assert {row[name] for row in found for name in names} == {None}
 
 
 def test_nor_can_one_be_dragged(tmp_path):

@@ -31,7 +31,8 @@ def measure_heights(scene, roofs):
 )
 def test_a_height_is_right_under_any_sun_and_view(tmp_path, sun, view, height):
     found = measure_heights(*rendered_town(tmp_path / "a.tif", sun, view, (L_PLAN, height))).row(0)
-    assert found["height_m"] == pytest.approx(height, rel=0.03, abs=0.4) and found["roof"] == "flat"
+    assert found["height_m"] == pytest.approx(height, rel=0.03, abs=0.4)
+    assert found["roof"] == "flat"
     assert abs(found["height_m"] - height) <= 2 * found["height_error_m"] <= 0.15 * height + 1
     assert len(found["height_lines"]) > 5
 
@@ -51,7 +52,8 @@ def test_a_shadow_that_ends_on_a_lower_roof_counts_that_roofs_height(tmp_path):
 def test_a_shadow_that_leaves_the_image_gives_a_lower_bound_only(tmp_path):
     scene, roofs = rendered_town(tmp_path / "a.tif", (175, 40), None, (shapely.box(-10, 10, 10, 30), 70))
     found = measure_heights(scene, roofs).row(0)
-    assert math.isnan(found["height_m"]) and 15 < found["height_at_least_m"] < 45
+    assert math.isnan(found["height_m"])
+    assert 15 < found["height_at_least_m"] < 45
     assert explain_height(found, scene).startswith("at least")
 
 
@@ -82,8 +84,11 @@ def test_hard_scenes_keep_their_figures(tmp_path):
     for seed in (100, 106):
         write_hard_scene(tmp_path, seed)
     found = measuring.measure(tmp_path)
-    assert found["found"] > 0.9 and found["false"] < 0.15 and found["with a height"] > 0.55
-    assert found["gross errors"] <= 3 and found["within twice the stated error"] > 0.8
+    assert found["found"] > 0.9
+    assert found["false"] < 0.15
+    assert found["with a height"] > 0.55
+    assert found["gross errors"] <= 3
+    assert found["within twice the stated error"] > 0.8
 
 
 @pytest.mark.parametrize("preset", ["classic", "guided", "assisted", "loops", "shadows"])

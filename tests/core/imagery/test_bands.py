@@ -30,7 +30,8 @@ def test_band_names_choose_the_bands(tmp_path, names, bands):
     with rasterio.open(path, "r+") as file:
         file.descriptions = names
     scene = Scene(path)
-    assert scene.raster.bands == bands and not no_data_mask(scene).any()
+    assert scene.raster.bands == bands
+    assert not no_data_mask(scene).any()
     assert any("bands 1, 2, 3 are used" in notice for notice in scene_notices(scene)) == (not names[0])
 
 

@@ -60,4 +60,5 @@ def test_a_sidecar(folder, name, data):
     except RooftraceError as error:
         return assert_clear(error, "IMG_a")
     json.dumps(facts(scene), allow_nan=False)
-    assert describe(scene) and np.isfinite(scene.camera.matrix).all()
+    assert describe(scene)
+    assert np.isfinite(scene.camera.matrix).all()

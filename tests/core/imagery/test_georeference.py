@@ -106,7 +106,8 @@ def test_sidecars_that_cannot_be_used_get_a_notice(in_feet, tmp_path):
     (tmp_path / "a.prj").write_text("Projection unknown")
     assert "a.prj holds no CRS" in scene_notices(Scene(in_feet))[0]
     (tmp_path / "a.prj").write_text(pyproj.CRS(4326).to_wkt())
-    assert "no place on Earth" in scene_notices(Scene(in_feet))[0] and not Scene(in_feet).georeference.on_earth
+    assert "no place on Earth" in scene_notices(Scene(in_feet))[0]
+    assert not Scene(in_feet).georeference.on_earth
     (tmp_path / "a.tfw").write_text("1\n0\n0\n")
     assert "a.tfw does not hold the six numbers" in scene_notices(Scene(in_feet))[0]
 
@@ -117,7 +118,8 @@ def test_six_control_points_in_two_rows_get_an_affine_fit_and_a_residual(cli, tm
     gcps = [GroundControlPoint(p[1], p[0], *(UTM["transform"] * p + e)) for p, e in zip(pixels, errors, strict=True)]
     image = estate(tmp_path / "a.tif", gcps=gcps, crs=UTM["crs"])
     known = json.loads(cli("info", image, "--json").out)
-    assert known["control_point_model"] == "affine" and 0.05 < known["residual_px"] < 0.5
+    assert known["control_point_model"] == "affine"
+    assert 0.05 < known["residual_px"] < 0.5
     assert "affine fit, residual" in cli("info", image).out
     cli("detect", image, *CLASSIC, "--out", tmp_path / "t.tif")
     for placed in (image, tmp_path / "t.tif"):
@@ -136,7 +138,8 @@ def test_control_points_get_the_order_that_made_them(seed, order):
 
     fit = fit_control_points(pixels, truth(pixels) + rng.normal(0, 0.2, (25, 2)), (1000, 1000))
     anywhere = rng.uniform(0, 1000, (50, 2))
-    assert fit.order == order and np.abs(fit(anywhere) - truth(anywhere)).max() < 0.7
+    assert fit.order == order
+    assert np.abs(fit(anywhere) - truth(anywhere)).max() < 0.7
 
 
 def test_distant_places_do_not_fold_onto_a_curved_image(tmp_path):
@@ -169,6 +172,7 @@ def test_longitudes_past_180_are_the_same_place_under_the_same_sun(tmp_path):
             Scene(estate(tmp_path / f"{name}.tif", crs="EPSG:4326", transform=Affine(1e-5, 0, lon, 0, -1e-5, 21.3)))
         )
     east, west = scenes
-    assert east.sun == pytest.approx(west.sun) and east.sun.elevation == pytest.approx(32, abs=1)
+    assert east.sun == pytest.approx(west.sun)
+    assert east.sun.elevation == pytest.approx(32, abs=1)
     assert east.georeference.to_lonlat(CORNER)[0] == pytest.approx((-157.9, 21.3))
     assert east.georeference.from_map(np.array([[-157.9, 21.3]])) == pytest.approx(CORNER, abs=1e-3)

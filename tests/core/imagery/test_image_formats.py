@@ -103,9 +103,8 @@ def test_a_real_scene_has_the_same_targets_and_areas_in_any_form_and_projection(
     first, *rest = (run(scene, preset).targets for scene in scenes)
     assert len(first) > 10
     for other in rest:
-        assert other["area_px"] == pytest.approx(first["area_px"]) and other["area_m2"] == pytest.approx(
-            first["area_m2"], rel=0.01
-        )
+        assert other["area_px"] == pytest.approx(first["area_px"])
+        assert other["area_m2"] == pytest.approx(first["area_m2"], rel=0.01)
 
 
 @pytest.mark.parametrize("orientation", [3, 6, 7])
@@ -123,7 +122,8 @@ def test_other_containers_of_orthophotos(tmp_path, driver, ending):
     rasterio.shutil.copy(source, tmp_path / f"b{ending}", driver=driver)
     wanted, found = (rooftrace.detect(path, preset="classic") for path in (source, tmp_path / f"b{ending}"))
     places = [np.array(sorted((row["lon"], row["lat"]) for row in rows)) for rows in (wanted, found)]
-    assert len(wanted) == 4 and places[1] == pytest.approx(places[0], abs=1e-5)
+    assert len(wanted) == 4
+    assert places[1] == pytest.approx(places[0], abs=1e-5)
 
 
 def test_the_tables_of_a_geopackage_are_its_pages(tmp_path):
@@ -162,5 +162,6 @@ def test_the_same_picture_in_any_lossless_form_gives_the_same_targets(tmp_path):
         first, *rest = (
             run(Scene(path, pixel_size=0.5), preset).targets["outline"] for path in sorted(tmp_path.glob("*.*"))
         )
-        assert len(first) > 5 and len(rest) == 12
+        assert len(first) > 5
+        assert len(rest) == 12
         assert all(len(other) == len(first) and shapely.equals_exact(first, other, 1e-6).all() for other in rest)

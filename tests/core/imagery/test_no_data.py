@@ -40,7 +40,8 @@ def test_untagged_fill_is_no_data_with_a_notice(tmp_path, any_size, collar, dtyp
     pixels, outside = PHOTO.astype(dtype), COLLARS[collar]
     pixels[outside] = value
     scene = Scene(save(tmp_path / "a.tif", pixels, **UTM))
-    assert no_data_mask(scene)[outside].all() and no_data_mask(scene).sum() < outside.sum() + 1800
+    assert no_data_mask(scene)[outside].all()
+    assert no_data_mask(scene).sum() < outside.sum() + 1800
     assert scene.tone_range == pytest.approx(Scene(save(tmp_path / "b.tif", pixels, nodata=value)).tone_range, abs=2)
     assert f"fill of value {value}" in scene_notices(scene)[0]
     assert not no_data_mask(Scene(scene.path, nodata="none")).any()
@@ -55,7 +56,8 @@ def test_a_white_roof_is_not_fill_even_at_the_border(tmp_path, any_size, collare
     roofs[-25:, -30:] = not collared
     pixels[roofs | (COLLARS["corners"] & collared)] = 255
     found = no_data_mask(Scene(save(tmp_path / "a.tif", pixels, **UTM)))
-    assert not found[roofs].any() and found.any() == collared
+    assert not found[roofs].any()
+    assert found.any() == collared
 
 
 def test_a_tag_of_255_spares_sunlit_roofs_unless_it_is_insisted_on(tmp_path):
@@ -64,7 +66,8 @@ def test_a_tag_of_255_spares_sunlit_roofs_unless_it_is_insisted_on(tmp_path):
     white = (pixels == 255).all(axis=2)
     path = save(tmp_path / "a.tif", pixels, nodata=255, **UTM)
     assert white[:, 60:].sum() > 1000
-    assert no_data_mask(Scene(path))[:, :12].all() and not no_data_mask(Scene(path))[:, 60:].any()
+    assert no_data_mask(Scene(path))[:, :12].all()
+    assert not no_data_mask(Scene(path))[:, 60:].any()
     assert "--nodata 255" in scene_notices(Scene(path))[0]
     assert no_data_mask(Scene(path, nodata=255))[white].all()
     (tmp_path / "a.scene.toml").write_text('nodata = "none"')
@@ -84,7 +87,8 @@ def test_a_roof_cut_by_no_data_is_found_as_at_the_images_edge(tmp_path):
     framed = Scene(save(tmp_path / "framed.tif", np.pad(part, [(70, 50), (70, 50), (0, 0)]), nodata=0), pixel_size=0.5)
     found = shapely.transform(run(framed, "assisted").targets["outline"], lambda points: points - 70)
     cut = plain[shapely.dwithin(plain, shapely.box(-0.5, -0.5, 284.5, 279.5).exterior, 1.5)]
-    assert len(cut) >= 3 and (best_ious(cut, found) > 0.6).mean() >= 0.8
+    assert len(cut) >= 3
+    assert (best_ious(cut, found) > 0.6).mean() >= 0.8
 
 
 @pytest.mark.parametrize("kind", ["value", "nan", "alpha", "mask", "collar"])
@@ -105,4 +109,5 @@ def test_no_data_makes_no_target_and_leaves_the_stretch_alone(tmp_path, kind):
     assert np.isnan(pixels_of(path)[hole]).all()
     assert Scene(path).tone_range == pytest.approx(np.percentile(picture[~hole], [0.5, 99.5]), abs=1.5)
     outlines = run(path, min_area=300).targets["outline"]
-    assert len(outlines) == 2 and best_ious(ROOFS[:2], outlines).min() > 0.9
+    assert len(outlines) == 2
+    assert best_ious(ROOFS[:2], outlines).min() > 0.9

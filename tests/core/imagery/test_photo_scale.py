@@ -17,7 +17,8 @@ _PIXELS = np.zeros((8, 8), np.uint8)
 def test_the_files_own_dpi_is_used(tmp_path, ending):
     Image.fromarray(_PIXELS).save(tmp_path / f"scan.{ending}", dpi=(1270, 1270))  # a dot is 20 µm
     scene = Scene(tmp_path / f"scan.{ending}", pixel_size="1:10,000")
-    assert scene.pixel_size == pytest.approx((0.2, 0.2)) and scene.options.pixel_size == pytest.approx(0.2)
+    assert scene.pixel_size == pytest.approx((0.2, 0.2))
+    assert scene.options.pixel_size == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,8 @@ def test_one_sheet_of_a_kind_is_opened_and_world_files_place_the_rest(tmp_path, 
         Raster, "__init__", lambda self, path, *a, **k: opened.append(path.name) or original(self, path, *a, **k)
     )
     scene = Scene(tmp_path)
-    assert set(opened) == {"0.tif"} and scene.georeference.transform == Affine(0.5, 0, 1000, 0, -0.5, 2000)
+    assert set(opened) == {"0.tif"}
+    assert scene.georeference.transform == Affine(0.5, 0, 1000, 0, -0.5, 2000)
     np.testing.assert_array_equal(whole(scene), pixels)
 
 
@@ -146,7 +147,8 @@ def test_a_sheet_of_another_pixel_size_is_resampled_to_the_commonest(tmp_path, s
     for left, step in ((0, 1), (40, size), (80, 1)):
         save_sheet(tmp_path / f"{left}.tif", ramp(left, step), left=left, pixel_size=step)
     scene = Scene(tmp_path)
-    assert scene.shape == (40, 120) and not np.isnan(whole(scene)).any()
+    assert scene.shape == (40, 120)
+    assert not np.isnan(whole(scene)).any()
     np.testing.assert_allclose(whole(scene)[2:38, 42:78], ramp(40, 1)[2:38, 2:38], atol=0.01)
     np.testing.assert_allclose(scene.read(Window(5, 51, 8, 60))[..., 0], whole(scene)[5:8, 51:60], atol=1e-3)
 
@@ -155,7 +157,8 @@ def test_tones_are_sampled_on_sheets_that_lie_far_apart(tmp_path):
     for corner in (0, 30_000):
         save_sheet(tmp_path / f"{corner}.tif", grain(100, 100), corner, corner)
     scene = Scene(tmp_path)
-    assert scene.tone_range == pytest.approx((40, 199), abs=2) and len(scene.split(1500)) == 2
+    assert scene.tone_range == pytest.approx((40, 199), abs=2)
+    assert len(scene.split(1500)) == 2
 
 
 def test_with_no_usable_sheet_the_error_says_why(tmp_path):
@@ -181,7 +184,8 @@ def test_a_folder_with_a_dot_in_its_name_has_a_scene_file_of_its_own(tmp_path):
     (tmp_path / "town.scene.toml").write_text("pixel_size_m = 3")
     (tmp_path / "town.2024.scene.toml").write_text("pixel_size_m = 2")
     scene = Scene(folder)
-    assert scene.pixel_size == (2, 2) and tmp_path / "town.2024.scene.toml" in scene.files
+    assert scene.pixel_size == (2, 2)
+    assert tmp_path / "town.2024.scene.toml" in scene.files
 
 
 def test_the_pattern_that_is_advised_for_subfolders_opens_them(tmp_path):
@@ -211,7 +215,8 @@ def test_overviews_open_each_sheet_of_a_wide_mosaic_once_and_few_at_a_time(tmp_p
 
     monkeypatch.setattr("rooftrace.imagery.reader.Raster", opening)
     overviews.build()
-    assert len(counts) == 40 + 1 and max(counts) < 40  # the first is also opened for its bands
+    assert len(counts) == 40 + 1
+    assert max(counts) < 40
     low, high = overviews.scene.tone_range
     tones = low + (high - low) * overviews.read(4, Window.whole(overviews.shape(4)))[:, ::300, 0]
     np.testing.assert_allclose(tones, np.broadcast_to(50 + np.arange(40), (150, 40)), atol=0.1)
@@ -233,5 +238,6 @@ def test_proj_works_the_crs_of_many_sheets_out_only_once(tmp_path, monkeypatch):
         (tmp_path / f"{k}.pgw").write_text(f"1 0 0 -1 {500_000 + 20 * k} 5000000".replace(" ", "\n"))
         (tmp_path / f"{k}.prj").write_text(wkt)
     monkeypatch.setattr(pyproj.Transformer, "from_crs", search := Mock(wraps=pyproj.Transformer.from_crs))
-    assert whole(Scene(tmp_path)).shape == (20, 100) and search.call_count == 1
+    assert whole(Scene(tmp_path)).shape == (20, 100)
+    assert search.call_count == 1
     assert Raster(tmp_path / "0.png").georeference.crs is Raster(tmp_path / "1.png").georeference.crs

@@ -81,7 +81,8 @@ def test_damaged_samples_give_a_result_or_a_clear_message(tmp_path):
             run(path)
             outcomes.add("result")
         except RooftraceError as error:
-            assert str(error).startswith(str(path)) and "\n" not in str(error)
+            assert str(error).startswith(str(path))
+            assert "\n" not in str(error)
             outcomes.add("message")
     assert outcomes == {"result", "message"}
 

@@ -40,4 +40,5 @@ def test_refinement_is_a_switch_for_the_classic_lines(tmp_path):
     rough, fine = (
         shapely.distance(roof.exterior, shapely.points(found.mean(axis=1))).mean() for found in (rough, fine)
     )
-    assert fine <= 0.2 and fine < 0.8 * rough, (fine, rough)
+    assert fine <= 0.2
+    assert fine < 0.8 * rough

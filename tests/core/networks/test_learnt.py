@@ -55,7 +55,8 @@ def test_a_classifier_of_format_1_gives_its_scores():
 def test_a_file_of_format_1_still_finds_its_network():
     """If this fails after a new network, the old one belongs in resources/models/earlier/."""
     learnt = parse_learnt(read_learnt(TAUGHT_FORMAT_1))
-    assert learnt.decoder_changes.changes["head"][-1].tolist() == [0.5] * 12 and learnt.classifier
+    assert learnt.decoder_changes.changes["head"][-1].tolist() == [0.5] * 12
+    assert learnt.classifier
     assert RoofNetwork.for_scene(Scene(SUBURB), QUICK, decoder_changes=learnt.decoder_changes).decoder_changes
 
 

@@ -46,7 +46,8 @@ def test_trace_and_batches_run_the_chosen_network(street, files_run, cli, tmp_pa
     ):
         files_run.clear()
         assert cli(*command, street.path, *flags).status == 0
-        assert QUICK.file in files_run and (THOROUGH.file in files_run) == (network == "thorough")
+        assert QUICK.file in files_run
+        assert (THOROUGH.file in files_run) == (network == "thorough")
 
 
 def test_what_was_stored_before_the_choice_keeps_the_quick_network(tmp_path):
@@ -58,7 +59,8 @@ def test_what_was_stored_before_the_choice_keeps_the_quick_network(tmp_path):
     shutil.copy(FIXTURES / "format_1.tif", tmp_path)
     for number in (1, 2, 3):
         project = Project.read(type(tmp_path)(shutil.copy(FIXTURES / f"format_{number}.rooftrace", tmp_path)))
-        assert project.settings.network == "quick" and project.names_no_network
+        assert project.settings.network == "quick"
+        assert project.names_no_network
         assert SettingsChoice(preset="loops").settings(stored=project.settings).network == "quick"
 
 

@@ -57,6 +57,7 @@ def test_tiles_share_their_windows(street, files_run):
 def test_plainly_empty_ground_is_skipped_unless_the_network_was_taught(street, files_run):
     grass = np.random.default_rng(0).normal((0.3, 0.45, 0.25), 0.02, (224, 224, 3)).astype(np.float32)
     network = RoofNetwork.for_scene(street)
-    assert not network.evidence(grass).roof.any() and files_run == [QUICK.file]
+    assert not network.evidence(grass).roof.any()
+    assert files_run == [QUICK.file]
     replace(network, decoder_changes=DecoderChanges("", {})).evidence(grass)
     assert files_run == [QUICK.file, THOROUGH.file]

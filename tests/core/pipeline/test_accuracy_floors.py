@@ -79,7 +79,9 @@ def test_classics_limits_pick_out_the_large_roofs_of_a_photograph():
 def test_the_reference_nadir_scenes():
     scenes = geometry.rendered(shared("data/rendered"), oblique=False)
     shadows = geometry.figures(scenes, "shadows", edge_source="brightness")
-    assert shadows["found"] >= 0.9 and shadows["false"] <= 0.05 and shadows["median height error, m"] <= 0.75
+    assert shadows["found"] >= 0.9
+    assert shadows["false"] <= 0.05
+    assert shadows["median height error, m"] <= 0.75
     assert geometry.figures(scenes, "loops", edge_source="brightness")["found"] >= 0.85
     assert geometry.share_under_classic_targets(scenes, 2500) >= 0.85
     assert min(geometry.trace_iou(scenes, models) for models in (None, BUNDLED_MODELS)) >= 0.85
@@ -89,5 +91,7 @@ def test_the_reference_oblique_scenes():
     scenes = geometry.rendered(shared("data/rendered"), oblique=True)
     assert geometry.figures(scenes, "oblique")["found"] >= 0.85
     found = geometry.figures(scenes, "oblique", network_roofs=False)
-    assert found["found"] >= 0.85 and found["false"] <= 0.1
-    assert found["median height error, m"] <= 1 and found["roof type right"] >= 0.8
+    assert found["found"] >= 0.85
+    assert found["false"] <= 0.1
+    assert found["median height error, m"] <= 1
+    assert found["roof type right"] >= 0.8

@@ -36,11 +36,13 @@ def test_the_score_and_phi_sliders_only_filter():
 
 def test_tiles_give_the_same_targets_as_one_tile():
     whole, tiled = (run(SUBURB, "assisted", tile).targets["outline"] for tile in (None, 240))
-    assert len(whole) == len(tiled) and best_ious(whole, tiled).min() > 0.9
+    assert len(whole) == len(tiled)
+    assert best_ious(whole, tiled).min() > 0.9
 
 
 def test_no_data_is_never_a_roof(tmp_path):
     pixels = tifffile.imread(WORKS)[:250, :250]
     pixels[60:200, 60:200] = 0
     outlines = run(save(tmp_path / "a.tif", pixels, nodata=0, **UTM), "assisted").targets["outline"]
-    assert len(outlines) > 2 and not shapely.intersects(outlines, shapely.box(70, 70, 190, 190)).any()
+    assert len(outlines) > 2
+    assert not shapely.intersects(outlines, shapely.box(70, 70, 190, 190)).any()

@@ -24,7 +24,8 @@ def test_l_and_u_shapes_at_any_rotation(tmp_path, shape):
     for turn in range(0, 360, 7):
         roof = placed(shape, turn)
         found = run(save(tmp_path / f"{turn}.tif", draw([roof], (140, 140)), **UTM)).targets["outline"]
-        assert len(found) == 1 and iou(found[0], roof) > 0.92, turn
+        assert len(found) == 1, turn
+        assert iou(found[0], roof) > 0.92, turn
 
 
 def test_cycles_that_share_a_line_are_one_target(tmp_path):
@@ -45,4 +46,6 @@ def test_why_names_the_limit_that_rejects(tmp_path):
 
 def test_the_work_limit_is_no_notice():
     found = run(SUBURB, work_limit=50)
-    assert found.abandoned and found.notices == [] and "work limit" in explain(found, 0).evidence["search"]
+    assert found.abandoned
+    assert found.notices == []
+    assert "work limit" in explain(found, 0).evidence["search"]

@@ -32,9 +32,11 @@ def test_each_house_of_a_terrace_is_one_cycle_and_neighbours_share_a_wall(town, 
     houses = [affinity.rotate(house, turn, (70, 75)) for house in TERRACE]
     targets = run(town(houses), "guided").targets
     outlines = targets["outline"]
-    assert targets["method"].tolist() == ["cycle"] * 5 and best_ious(houses, outlines).min() > 0.85
+    assert targets["method"].tolist() == ["cycle"] * 5
+    assert best_ious(houses, outlines).min() > 0.85
     block = shapely.union_all(shapely.buffer(outlines, 0.001))
-    assert block.geom_type == "Polygon" and not block.interiors
+    assert block.geom_type == "Polygon"
+    assert not block.interiors
     assert shapely.union_all(outlines).area == pytest.approx(shapely.area(outlines).sum())
 
 
@@ -72,7 +74,9 @@ def test_a_cycle_closes_around_an_awkward_roof(town, roof, least_iou):
 def test_why_names_the_stage_at_which_a_roof_was_lost(town, values, stage):
     found = run(town([shapely.box(40, 40, 64, 60)], certainty=0.9), "guided", **values)
     why = explain(found, 0)
-    assert len(found.candidates) == 1 and not len(found.targets) and not why.accepted
+    assert len(found.candidates) == 1
+    assert not len(found.targets)
+    assert not why.accepted
     assert why.verdict.startswith(f"Lost at {stage}")
 
 
@@ -85,7 +89,8 @@ def test_faint_edges_raise_f(town):
 
 def test_tiles_give_the_same_targets_as_one_tile():
     whole, tiled = (run(SUBURB, "guided", tile).targets["outline"] for tile in (None, 400))
-    assert len(whole) == len(tiled) > 50 and np.mean(best_ious(whole, tiled) > 0.9) > 0.97
+    assert len(whole) == len(tiled) > 50
+    assert np.mean(best_ious(whole, tiled) > 0.9) > 0.97
 
 
 def test_coarse_pixels_give_a_notice():
@@ -102,7 +107,8 @@ def test_detail_boxes_a_wing_and_its_preview_is_the_result_in_view(town, preset)
     preview = recipe_for(boxes).preview(tile_run, Window(10, 10, 100, 100)).candidates
     boxed = pipeline.run(boxes).targets["outline"]
     assert shapely.get_num_coordinates(usual.targets["outline"]).tolist() == [7, 5]
-    assert shapely.get_num_coordinates(boxed).tolist() == [5, 5] and pipeline.cache.runs["roof network"] == 1
+    assert shapely.get_num_coordinates(boxed).tolist() == [5, 5]
+    assert pipeline.cache.runs["roof network"] == 1
     assert best_ious(boxed, preview["outline"]) == pytest.approx([1, 0], abs=0.01)
 
 
@@ -120,5 +126,6 @@ def test_the_outlines_of_any_crowded_town_are_valid_and_do_not_overlap(town, box
     outlines = run(
         town([roof for roof in roofs if not roof.buffer(-2).is_empty]), preset, detail=detail, min_score=0.05
     ).targets["outline"]
-    assert len(outlines) and shapely.is_valid(outlines).all()
+    assert len(outlines)
+    assert shapely.is_valid(outlines).all()
     assert shapely.union_all(outlines, grid_size=1e-6).area == pytest.approx(shapely.area(outlines).sum(), rel=1e-4)

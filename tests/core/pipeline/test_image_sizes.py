@@ -35,7 +35,8 @@ def test_finer_imagery_is_reduced_but_results_are_in_source_pixels():
 
 def test_very_coarse_pixels_give_a_notice_and_no_endless_run():
     found = run(Scene(TOWN, pixel_size=900), "assisted")
-    assert len(found.targets) == 0 and "too coarse" in found.notices[1]
+    assert len(found.targets) == 0
+    assert "too coarse" in found.notices[1]
 
 
 def test_every_reference_tiff_form_is_searched_and_exported(tmp_path):

@@ -30,7 +30,8 @@ def test_targets_that_share_walls_never_overlap_and_keep_their_ground(ground, bo
     given = [affinity.rotate(shapely.box(x, y, x + w, y + h), turn) for x, y, w, h, turn in boxes]
     targets = WallFitter(ground).sharing_walls(table_of(ground, given))
     outlines = targets["outline"]
-    assert shapely.is_valid(outlines).all() and targets["area_px"] == pytest.approx(shapely.area(outlines))
+    assert shapely.is_valid(outlines).all()
+    assert targets["area_px"] == pytest.approx(shapely.area(outlines))
     assert shapely.union_all(outlines, grid_size=1e-6).area == pytest.approx(targets["area_px"].sum(), rel=1e-4)
     assert shapely.covers(shapely.union_all(given).buffer(2.5), outlines).all()
     assert targets["area_px"].max() == pytest.approx(shapely.area(given).max(), rel=0.2)
@@ -40,7 +41,8 @@ def test_targets_that_share_walls_never_overlap_and_keep_their_ground(ground, bo
 def test_the_smaller_neighbour_ends_at_the_larger_ones_wall_unless_there_is_a_real_gap(ground, left, wall):
     large, small = shapely.box(10, 10, 30, 40), shapely.box(left, 15, 45, 30)
     outlines = WallFitter(ground).sharing_walls(table_of(ground, [small, large]))["outline"]
-    assert outlines[1] is large and outlines[0].bounds == pytest.approx((wall, 15, 45, 30), abs=1e-3)
+    assert outlines[1] is large
+    assert outlines[0].bounds == pytest.approx((wall, 15, 45, 30), abs=1e-3)
     assert shapely.get_num_coordinates(outlines[0]) == 5
 
 

@@ -18,7 +18,8 @@ def test_the_visible_part_comes_first_and_a_region_leaves_tiles_out():
     corner, parts = Window(400, 400, 420, 420), []
     whole = ProgressiveRunner(Pipeline(Scene(TOWN), tile=128)).run(make_settings("classic"), parts.append, view=corner)
     only = Pipeline(Scene(TOWN), tile=128).run(make_settings("classic"), search_window=corner)
-    assert whole.complete and not parts[0].complete
+    assert whole.complete
+    assert not parts[0].complete
     assert np.array_equal(parts[0].candidates["area_px"], only.candidates["area_px"])
     assert min(only.candidates["coord_i"].min(), only.candidates["coord_j"].min()) >= 314
 
@@ -35,8 +36,10 @@ def test_an_angle_tolerance_shows_the_part_in_view_first(preset, tolerance):
     (part,) = parts
     inner = shapely.box(330, 330, 570, 570)
     early, late = (found.targets["area_px"][shapely.within(found.targets["outline"], inner)] for found in (part, whole))
-    assert not part.complete and len(part.targets) < len(whole.targets) / 2
-    assert len(late) > 2 and early == pytest.approx(late, rel=0.05)
+    assert not part.complete
+    assert len(part.targets) < len(whole.targets) / 2
+    assert len(late) > 2
+    assert early == pytest.approx(late, rel=0.05)
     assert len(whole.targets) == len(Pipeline(Scene(SUBURB)).run(settings).targets)
 
 
@@ -59,7 +62,9 @@ def test_a_new_limit_shows_its_targets_at_once_with_the_heights_that_are_known(t
     whole = runner.run(make_settings(), parts.append)
     (part,) = parts
     largest_first = np.argsort(-whole.targets["area_px"])
-    assert part.has_all_targets and not part.complete and whole.complete
+    assert part.has_all_targets
+    assert not part.complete
+    assert whole.complete
     assert part.targets["height_m"][largest_first] == pytest.approx([12, np.nan], abs=0.5, nan_ok=True)
     assert whole.targets["height_m"][largest_first] == pytest.approx([12, 7], abs=0.5)
 
@@ -71,4 +76,5 @@ def test_a_run_for_a_new_view_keeps_the_targets_that_were_shown():
         watcher = Watcher(cancelled=lambda: bool(before))
         runner.run(settings, before.append, view=Window(400, 400, 420, 420), watcher=watcher)
     runner.run(settings, after.append, view=Window(10, 10, 30, 30))
-    assert len(before[0].candidates) and set(before[0].candidates["outline"]) < set(after[0].candidates["outline"])
+    assert len(before[0].candidates)
+    assert set(before[0].candidates["outline"]) < set(after[0].candidates["outline"])

@@ -67,7 +67,8 @@ def test_a_bad_settings_file_is_named_with_its_fault(tmp_path, text, message):
 def test_settings_of_format_1_open_whole():
     path = ROOT / "tests/fixtures/settings_1.toml"
     stored, settings = tomllib.loads(path.read_text(encoding="utf-8")), make_settings(file=path)
-    assert stored.pop("format") == 1 and (settings.phi_f, settings.across_clusters) == (1.5, True)
+    assert stored.pop("format") == 1
+    assert (settings.phi_f, settings.across_clusters) == (1.5, True)
     assert {name: getattr(settings, name) for name in stored} == stored
 
 

@@ -14,12 +14,11 @@ from support.sunlit_scenes import sunlit
 def test_the_shadow_gives_the_height_and_rejects_a_paved_lot(tmp_path, azimuth):
     image, roof = sunlit(tmp_path / "a.tif", azimuth)
     targets = run(Scene(image, sun=(azimuth, 45)), "shadows", edge_source="brightness").targets
-    assert len(targets) == 1 and iou(targets["outline"][0], roof) > 0.93
-    assert (
-        targets["height_m"][0] == pytest.approx(8, abs=0.3)
-        and targets["roof"][0] == "flat"
-        and targets["shadow"][0] >= 3
-    )
+    assert len(targets) == 1
+    assert iou(targets["outline"][0], roof) > 0.93
+    assert targets["height_m"][0] == pytest.approx(8, abs=0.3)
+    assert targets["roof"][0] == "flat"
+    assert targets["shadow"][0] >= 3
     assert len(run(Scene(image, sun=((azimuth + 180) % 360, 45)), "shadows", edge_source="brightness").targets) == 0
 
 
@@ -33,8 +32,7 @@ def test_the_azimuth_is_from_north_however_the_image_is_turned(tmp_path):
 
 def test_with_no_elevation_heights_stay_empty_and_the_reason_is_given(tmp_path):
     found = run(Scene(sunlit(tmp_path / "a.tif", 130)[0], sun=(130,)), "shadows", edge_source="brightness")
-    assert np.isnan(found.targets.optional("height_m")).all() and found.targets["shadow_length_m"] == pytest.approx(
-        [8], abs=0.3
-    )
+    assert np.isnan(found.targets.optional("height_m")).all()
+    assert found.targets["shadow_length_m"] == pytest.approx([8], abs=0.3)
     assert "without the sun's elevation" in found.notices[0]
     assert explain_height(found.targets.row(0), found.scene).startswith("needs the sun's elevation")

@@ -45,7 +45,8 @@ def test_a_cancelled_run_stops_and_leaves_the_cache_sound():
             make_settings("classic"),
             watcher=Watcher(lambda _, stage: seen.append(stage), lambda: pipeline.cache.runs["edges"]),
         )
-    assert "edges" in seen and not pipeline.cache.runs["cycles"]
+    assert "edges" in seen
+    assert not pipeline.cache.runs["cycles"]
     assert np.array_equal(pipeline.run(make_settings("classic")).targets["area_px"], run(TOWN).targets["area_px"])
 
 
@@ -70,7 +71,8 @@ def test_the_stages_of_the_tile_in_view_outlast_those_of_later_tiles():
     corner = Window(0, 0, 9, 9)  # in the first tile to be searched
     pipeline.run(settings, view=corner)
     first, second = (TileRun(pipeline.scene, tile, settings, pipeline.cache) for tile in pipeline.tiles(settings)[:2])
-    assert first.knows(lines) and not second.knows(lines)
+    assert first.knows(lines)
+    assert not second.knows(lines)
 
 
 def test_passing_stages_make_room_before_those_that_a_slider_needs():

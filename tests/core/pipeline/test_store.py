@@ -23,7 +23,8 @@ def opened(image, preset="classic", options=None, **values):
 def test_an_image_that_is_opened_again_is_not_searched_again(monkeypatch):
     first, searched = opened(SUBURB, "assisted")
     monkeypatch.setattr(Inference, "answer", None)
-    assert searched and opened(SUBURB, "assisted") == (first, False)
+    assert searched
+    assert opened(SUBURB, "assisted") == (first, False)
     assert not opened(SUBURB, "assisted", min_score=0.9)[1]
     assert opened(SUBURB, "guided")[1]
 
@@ -31,7 +32,8 @@ def test_an_image_that_is_opened_again_is_not_searched_again(monkeypatch):
 def test_other_pixels_settings_or_options_are_searched_anew(tmp_path):
     image = estate(tmp_path / "a.tif")
     assert len(opened(image)[0]) == 4
-    assert opened(image, edge_sigma=1.2)[1] and opened(image, options={"pixel_size": 1.1})[1]
+    assert opened(image, edge_sigma=1.2)[1]
+    assert opened(image, options={"pixel_size": 1.1})[1]
     save(image, draw(ROOFS[:2], (190, 240)), **UTM)
     assert len(opened(image)[0]) == 2
 
@@ -57,12 +59,14 @@ def test_heights_are_measured_again_only_under_another_sun_or_limit_or_after_dam
         return {name: targets[name].tolist() for name in targets.columns if "height" in name}, bool(measured)
 
     first, was_measured = heights_under()
-    assert was_measured and np.isfinite(first["height_m"]).sum() > 5
+    assert was_measured
+    assert np.isfinite(first["height_m"]).sum() > 5
     np.testing.assert_equal(heights_under(), (first, False))
     for entry in (home / "cache/store").iterdir():
         entry.write_bytes(entry.read_bytes()[:-40])
     np.testing.assert_equal(heights_under(), (first, True))
-    assert heights_under(sun=(138, 30))[1] and heights_under(tallest=20)[1]
+    assert heights_under(sun=(138, 30))[1]
+    assert heights_under(tallest=20)[1]
 
 
 def test_a_cache_that_cannot_be_written_changes_nothing(tmp_path, home):
@@ -80,7 +84,8 @@ def test_the_cache_is_bounded(home, monkeypatch):
 def test_every_column_survives_packing():
     for table in (Pipeline(Scene(OBLIQUE)).run(make_settings("oblique")).candidates, Proposal.empty(Scene(SUBURB))[0]):
         again = Proposal.from_bytes(Proposal(table, 3, "a notice").to_bytes())
-        assert again[1:] == (3, "a notice") and again.candidates.columns.keys() == table.columns.keys()
+        assert again[1:] == (3, "a notice")
+        assert again.candidates.columns.keys() == table.columns.keys()
         for name, column in table.columns.items():
             assert again.candidates[name].dtype == column.dtype
             np.testing.assert_equal(again.candidates[name].tolist(), column.tolist())

@@ -11,7 +11,8 @@ from support.drawn import SUBURB, TOWN, UTM, best_ious, draw, estate, run, save
 
 def test_tiles_give_the_same_targets_as_one_tile():
     whole, tiled = run(TOWN).targets["outline"], run(TOWN, tile=128).targets["outline"]
-    assert len(whole) > 100 and abs(len(whole) - len(tiled)) <= 0.02 * len(whole)
+    assert len(whole) > 100
+    assert abs(len(whole) - len(tiled)) <= 0.02 * len(whole)
     assert (best_ious(whole, tiled) >= 0.9).mean() >= 0.98
 
 
@@ -30,7 +31,8 @@ def test_a_roof_wider_than_the_margins_is_whole_across_seams(tmp_path, preset):
     pixels[100:160:25, 260:1240:20] = 90
     scene = Scene(save(tmp_path / "a.tif", pixels), pixel_size=0.5)
     whole, tiled = (run(scene, preset, tile).targets["outline"] for tile in (None, 375))
-    assert best_ious([hall], whole)[0] > 0.9 and best_ious([hall], tiled)[0] > 0.9
+    assert best_ious([hall], whole)[0] > 0.9
+    assert best_ious([hall], tiled)[0] > 0.9
     assert shapely.intersects(tiled, hall.buffer(-9)).sum() == 1
 
 

@@ -91,7 +91,8 @@ def test_cycles_in_clutter_are_simple_and_none_includes_another(seed):
     starts = rng.uniform(0, 50, (150, 2))
     outlines = cycles(np.stack([starts, starts + rng.normal(0, 6, (150, 2))], axis=1)).outlines
     sets = [{line.tobytes() for line in support} for support in outlines.support.column()]
-    assert sets and min(map(len, sets)) >= 3
+    assert sets
+    assert min(map(len, sets)) >= 3
     assert shapely.is_valid(polygons(outlines.rings)).all()
     assert not any(a is not b and a <= b for a in sets for b in sets)
 

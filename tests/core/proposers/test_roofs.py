@@ -31,14 +31,16 @@ def test_f_is_the_share_of_an_outline_with_no_line_under_it():
     ring = np.array([(0, 0), (40, 0), (40, 24), (0, 24)], float)
     lines = np.array([[(0, 1), (40, 1)], [(40, -9), (40, 12)], [(0, 30), (40, 30)], [(-5, 5), (5, 15)]], float)
     outlines = with_support(Ragged.of([ring]), LineSet.of(lines))
-    assert outlines.unsupported == pytest.approx([1 - 52 / 128]) and outlines.support.sizes.tolist() == [2]
+    assert outlines.unsupported == pytest.approx([1 - 52 / 128])
+    assert outlines.support.sizes.tolist() == [2]
 
 
 def test_touching_roofs_are_parted_and_a_courtyard_is_kept():
     pair, block = [shapely.box(10, 10, 35, 30), shapely.box(35, 10, 55, 30)], shapely.box(60, 60, 120, 120)
     found = regions_of(*pair, block - shapely.box(80, 80, 100, 100))
     assert best_ious([*pair, block], polygons(found.outer)).min() > 0.9
-    assert shapely.area(polygons(found.holes)) == pytest.approx([400], rel=0.05) and found.hole_owners.tolist() == [2]
+    assert shapely.area(polygons(found.holes)) == pytest.approx([400], rel=0.05)
+    assert found.hole_owners.tolist() == [2]
 
 
 @pytest.mark.parametrize(("pull", "column"), [(0, 20), (1, 21)])

@@ -44,14 +44,17 @@ def corners(outline):
 def test_a_plain_house_gets_square_corners(shape, count, turn):
     outline = squared(placed(shape, turn))
     sides = np.diff(shapely.get_coordinates(outline), axis=0)
-    assert len(sides) == count and iou(outline, placed(shape, turn)) > 0.9
+    assert len(sides) == count
+    assert iou(outline, placed(shape, turn)) > 0.9
     assert (sides * np.roll(sides, 1, axis=0)).sum(axis=1) == pytest.approx(0, abs=1e-6)
 
 
 def test_a_tank_stays_round_and_a_skewed_wall_stays_skewed():
     tank, wedge = shapely.Point(70, 70).buffer(14), shapely.Polygon([(30, 40), (100, 40), (70, 85), (30, 85)])
-    assert iou(squared(tank), tank) > 0.97 and corners(squared(tank, detail=0)) == 24
-    assert iou(squared(wedge), wedge) > 0.96 and corners(squared(wedge)) == 4
+    assert iou(squared(tank), tank) > 0.97
+    assert corners(squared(tank, detail=0)) == 24
+    assert iou(squared(wedge), wedge) > 0.96
+    assert corners(squared(wedge)) == 4
 
 
 def test_detail_goes_from_a_box_to_every_bay():
@@ -67,7 +70,8 @@ def test_a_large_roof_with_a_slanted_side_has_no_staircase(slant):
     (outline,) = polygons(
         square_outlines(evenly_spaced(Ragged.of([points + waves])), np.zeros(1), pixel_size=0.45, detail=0.5)
     )
-    assert corners(outline) == 4 and iou(outline, hall) > 0.98
+    assert corners(outline) == 4
+    assert iou(outline, hall) > 0.98
 
 
 @given(st.integers(0, 10**6), st.floats(0, 1), st.floats(-0.8, 0.8))
@@ -77,7 +81,8 @@ def test_any_blob_gets_a_valid_outline_of_about_its_size(seed, detail, angle):
     blob = shapely.Polygon(path.buffer(random.uniform(2, 9)).exterior)
     rings = evenly_spaced(exteriors(objects([blob])))
     (outline,) = polygons(square_outlines(rings, np.array([angle]), pixel_size=0.45, detail=detail))
-    assert outline.is_valid and 0.4 < outline.area / blob.area < 4
+    assert outline.is_valid
+    assert 0.4 < outline.area / blob.area < 4
     assert outline.exterior.is_ccw == blob.exterior.is_ccw
 
 
@@ -117,5 +122,6 @@ def test_a_side_moves_whole_onto_the_wall_beside_it(turn, overlap):
 
     neighbour, far = turned(shapely.box(0, 0, 30, 20)), turned(shapely.box(35, 10, 55, 26))
     moved = onto_walls(turned(shapely.box(30 - overlap, 10, 50, 26)), neighbour, gap=1.5, depth=4)
-    assert corners(moved) == 4 and iou(moved, turned(shapely.box(30, 10, 50, 26))) > 0.9999
+    assert corners(moved) == 4
+    assert iou(moved, turned(shapely.box(30, 10, 50, 26))) > 0.9999
     assert onto_walls(far, neighbour, gap=1.5, depth=4) is far

@@ -34,7 +34,8 @@ def test_tracing_by_tone_alone_finds_each_shape(tmp_path, name, shape, turn):
     trace = Trace(Scene(save(tmp_path / "a.tif", pixels.clip(0, 255).astype(np.uint8), **HALF_METRE)), click.x, click.y)
     for wanted in ("any", name):
         corners = trace.outline(shape=wanted)
-        assert len(corners) == len(shape.simplify(0).exterior.coords) - 1 and iou(shapely.Polygon(corners), roof) > 0.92
+        assert len(corners) == len(shape.simplify(0).exterior.coords) - 1
+        assert iou(shapely.Polygon(corners), roof) > 0.92
     assert len(trace.outline(shape="rectangle")) == 4
 
 
@@ -42,7 +43,8 @@ def test_a_looser_trace_takes_in_the_other_facet_and_a_large_roof_is_whole(tmp_p
     facets = [shapely.box(40, 40, 100, 60), shapely.box(40, 60, 100, 80)]
     trace = Trace(Scene(save(tmp_path / "a.tif", draw(facets, (140, 140), 40, [230, 190]), **HALF_METRE)), 70, 50)
     areas = [shapely.Polygon(trace.outline(step)).area for step in range(12)]
-    assert areas[0] == pytest.approx(1200, rel=0.08) and areas[-1] == pytest.approx(2400, rel=0.08)
+    assert areas[0] == pytest.approx(1200, rel=0.08)
+    assert areas[-1] == pytest.approx(2400, rel=0.08)
     hall = shapely.box(50, 60, 350, 200)
     scene = Scene(save(tmp_path / "b.tif", draw([hall], (300, 400)), **HALF_METRE))
     assert iou(shapely.Polygon(Trace(scene, 200, 100).outline()), hall) > 0.97

@@ -23,7 +23,8 @@ def test_an_area_limits_detection_scoring_and_batches(cli, scene, tmp_path):
     assert (scores["targets"], scores["buildings"], scores["f1"]) == (2, 2, 1)
     far = estate(tmp_path / "far.tif", crs="EPSG:32620", transform=UTM["transform"])
     result = cli("batch", scene.path, far, *CLASSIC, "--area", both, "--layer", "one", "--out-dir", tmp_path / "out")
-    assert result.status == 0 and "far.tif: is outside the area" in result.err
+    assert result.status == 0
+    assert "far.tif: is outside the area" in result.err
     assert (tmp_path / "out/all_targets.csv").read_text().count("\n") == 3
     assert (
         "the area lies off far.tif"

@@ -52,7 +52,8 @@ def test_a_missed_building_is_not_listed_twice_once_it_is_detected(project, scen
     assert project.review.numbered([5]).row(0)["area_m2"] == pytest.approx(45 * 35, rel=0.002)
     lenient = run(scene, phi_wmax=3).targets
     project.review.set_targets(lenient)
-    assert len(lenient) == 5 and listed(project) == {1: "", 2: "", 3: "", 4: "", 5: "missed"}
+    assert len(lenient) == 5
+    assert listed(project) == {1: "", 2: "", 3: "", 4: "", 5: "missed"}
     marking.set_status(project, project.review.numbered([5]), "")
     assert not project.review.held
 
@@ -75,7 +76,8 @@ def test_reshape_merge_and_split(project, scene):
     assert tally(project.review).correct_kept == 4
     while project.undo():
         pass
-    assert listed(project) == dict.fromkeys([1, 2, 3, 4], "") and not project.review.held
+    assert listed(project) == dict.fromkeys([1, 2, 3, 4], "")
+    assert not project.review.held
 
 
 def test_editing_vertices_keeps_a_courtyard(project, scene):
@@ -111,7 +113,8 @@ def test_a_drag_and_the_typing_of_a_note_are_each_one_undo_step(project):
         marking.set_note(project, project.review.numbered([2]), text)
     assert len(project.done) == 2
     project.undo()
-    assert not project.review.held and project.settings.phi_f == 1.3
+    assert not project.review.held
+    assert project.settings.phi_f == 1.3
     project.undo()
     assert project.settings.phi_f == 1
 

@@ -60,10 +60,12 @@ def test_unnamed_work_is_on_the_disk_at_once_and_is_offered_back(project, tmp_pa
     project.close()
     (path,) = unnamed_projects()
     again = Project.open(path)
-    assert len(again.review.held) == 1 and not again.named
+    assert len(again.review.held) == 1
+    assert not again.named
     again.save_as(tmp_path / "named.rooftrace")
     again.close(discard=True)
-    assert unnamed_projects() == [] and len(read_project(tmp_path / "named.rooftrace")[1]) == 1
+    assert unnamed_projects() == []
+    assert len(read_project(tmp_path / "named.rooftrace")[1]) == 1
 
 
 def test_a_project_moves_with_its_image(saved, tmp_path):
@@ -86,9 +88,11 @@ def test_a_moved_image_is_located_and_a_different_one_is_noticed(saved, tmp_path
 
 def test_a_second_window_works_on_a_copy(saved):
     first, second = Project.open(saved), Project.open(saved)
-    assert not first.save_error and "open in another window" in second.save_error
+    assert not first.save_error
+    assert "open in another window" in second.save_error
     marking.set_note(second, second.review.numbered([2]), "from the second")
-    assert read_project(saved)[1][0].note == "" and read_project(second.path)[1][0].note == "from the second"
+    assert read_project(saved)[1][0].note == ""
+    assert read_project(second.path)[1][0].note == "from the second"
     with pytest.raises(RooftraceError, match="another window"):
         second.save_as(saved)
     first.close()
@@ -105,7 +109,8 @@ def test_a_read_only_folder_leads_to_a_copy(saved, monkeypatch):
     monkeypatch.setattr(os, "open", refuse)
     project = Project.open(saved)
     marking.set_note(project, project.review.numbered([2]), "kept")
-    assert "Permission denied" in project.save_error and project.is_saved
+    assert "Permission denied" in project.save_error
+    assert project.is_saved
     assert read_project(project.path)[1][0].note == "kept"
     project.close()
 
@@ -121,14 +126,18 @@ def test_on_a_full_disk_the_work_moves_or_waits_and_nothing_is_lost(saved, monke
     monkeypatch.setattr(project_file, "_commit", commit)
     project = Project.open(saved)
     marking.set_note(project, project.review.numbered([2]), "a" * 20_000)
-    assert "disk is full" in project.save_error and project.is_saved and not project.named
+    assert "disk is full" in project.save_error
+    assert project.is_saved
+    assert not project.named
     assert read_project(saved)[1][0].note == ""
     full = None
     marking.set_note(project, project.review.numbered([2]), "b" * 90_000)
-    assert "NOT saved" in project.save_error and not project.is_saved
+    assert "NOT saved" in project.save_error
+    assert not project.is_saved
     full = set()
     project.flush()
-    assert project.is_saved and not project.save_error
+    assert project.is_saved
+    assert not project.save_error
     assert read_project(project.path)[1][0].note == "b" * 90_000
     project.close()
 

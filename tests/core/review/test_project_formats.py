@@ -101,10 +101,8 @@ def test_a_project_of_format_2_takes_a_height_and_keeps_its_marks(tmp_path):
 
 def test_a_project_of_format_3_opens_whole():
     project = Project.read(ROOT / "tests/fixtures/format_3.rooftrace")
-    assert (
-        project.state.scene.view == [90, 20]
-        and parse_learnt(project.settings.learnt).decoder_changes.changes["head"][-1, 0] == 0.5
-    )
+    assert project.state.scene.view == [90, 20]
+    assert parse_learnt(project.settings.learnt).decoder_changes.changes["head"][-1, 0] == 0.5
     assert [mark.status for mark in project.review.held.values()] == ["", "correct"]
     assert [area.kind for area in project.review.areas] == ["checked"]
     with pytest.warns(UserWarning, match="no target was found"):

@@ -22,7 +22,8 @@ def test_marked_rows_follow_the_pixel_size_the_bands_and_the_sun(tmp_path, still
     before = {row["target_id"]: row for row in rooftrace.detect(path)}
     limits = {} if still_detected else {"max_area": 10}
     after = rooftrace.detect(path, pixel_size=0.5, bands=[3], sun=(138, 46), settings=limits, targets="confirmed")
-    assert len(after) == len(before) > 10 and all(row["height_m"] is None for row in before.values())
+    assert len(after) == len(before) > 10
+    assert all(row["height_m"] is None for row in before.values())
     for row in after:
         assert row["area_m2"] == pytest.approx(row["outline"].area * 0.25, abs=0.01)
         assert row["mean_luminance"] == pytest.approx(before[row["target_id"]]["mean_luminance"] / 2, abs=0.6)
@@ -37,6 +38,7 @@ def test_a_models_height_is_dropped_under_another_camera(tmp_path):
         [row["height_m"] for row in rooftrace.detect(path, settings=limits) if row["height_source"] == "model"]
         for limits in ({}, {"max_area": 10})
     )
-    assert kept == detected and len(kept) > 5
+    assert kept == detected
+    assert len(kept) > 5
     image.with_suffix(".scene.toml").write_text(re.sub(r"focal_px = \S+", "focal_px = 2500", camera))
     assert "model" not in {row["height_source"] for row in rooftrace.detect(path, settings={"max_area": 10})}

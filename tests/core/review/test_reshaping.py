@@ -63,7 +63,8 @@ def test_corners_are_square_on_the_ground(tmp_path, project_of, reshape, tilted)
     reshape(project, scene, project.review.numbered([1]))
     pixels = editing.vertices_of(outline(project, 1))
     a, b, c, d = scene.camera.to_ground(pixels, 8.0) if tilted else pixels * (1, 2)
-    assert a + c == pytest.approx(b + d) and np.hypot(*(a - c)) == pytest.approx(np.hypot(*(b - d)), rel=1e-4)
+    assert a + c == pytest.approx(b + d)
+    assert np.hypot(*(a - c)) == pytest.approx(np.hypot(*(b - d)), rel=1e-4)
 
 
 def test_what_cannot_be_done_changes_nothing(scene, project_of):
@@ -122,7 +123,8 @@ def test_a_side_that_is_moved_to_the_inner_corner_takes_the_wing_away(scene, tur
         affinity.rotate(shapely.MultiPoint([(50, 50), (90, 50), (60, 60)]), turn, (50, 50))
     )
     (moved,) = GroundPlane(scene.camera).with_side_through(objects([ell]), np.array([start, end]), corner)
-    assert moved.is_valid and len(editing.vertices_of(moved)) == 4
+    assert moved.is_valid
+    assert len(editing.vertices_of(moved)) == 4
     assert moved.area == pytest.approx(300, abs=0.01)
 
 
@@ -131,7 +133,8 @@ def test_a_copy_replaces_a_poor_outline_or_else_is_a_missed_building(scene, proj
     marking.set_note(project, project.review.numbered([2]), "barn")
     assert numbers(project, reshaping.add_copies(project, scene, project.review.rows(), ROOFS[1:], [1])) == [2, 3, 4]
     assert listed(project) == {1: "", 2: "correct", 3: "missed", 4: "missed"}
-    assert outline(project, 2).equals(ROOFS[1]) and project.review.numbered([2]).row(0)["note"] == "barn"
+    assert outline(project, 2).equals(ROOFS[1])
+    assert project.review.numbered([2]).row(0)["note"] == "barn"
     project.undo()
     assert list(listed(project)) == [1, 2]
 

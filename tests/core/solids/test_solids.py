@@ -19,7 +19,8 @@ def volume_if_closed(vertices, faces):
     """By the divergence theorem, so it is positive only if the faces look outwards."""
     rings = [ring for face in faces for ring in face]
     edges = Counter((ring[k - 1], ring[k]) for ring in rings for k in range(len(ring)))
-    assert set(edges.values()) == {1} and all((b, a) in edges for a, b in edges)
+    assert set(edges.values()) == {1}
+    assert all((b, a) in edges for a, b in edges)
     return sum(
         np.linalg.det(vertices[[ring[0], ring[k], ring[k + 1]]]) / 6 for ring in rings for k in range(1, len(ring) - 1)
     )
@@ -47,9 +48,8 @@ def test_solids_are_closed_and_face_outwards(tmp_path, place):
         building["geometry"][0]["boundaries"][0] for building in city["CityObjects"].values() if "geometry" in building
     ]
     assert [volume_if_closed(vertices, shell) for shell in shells] == pytest.approx(volumes, rel=0.003)
-    assert city["metadata"]["referenceSystem"].endswith("32633") and city["transform"]["translate"][0] == pytest.approx(
-        500_000, abs=2
-    )
+    assert city["metadata"]["referenceSystem"].endswith("32633")
+    assert city["transform"]["translate"][0] == pytest.approx(500_000, abs=2)
     head, *bodies = (tmp_path / "t.obj").read_text().split("\no ")
     vertices = np.array([line.split()[1:] for line in head.splitlines()[1:]], float)
     meshes = [[[[int(k) - 1 for k in line.split()[1:]]] for line in body.splitlines()[1:]] for body in bodies]

@@ -128,7 +128,9 @@ def test_open_ground_is_tested_however_many_squares_have_buildings(suburb):
     lesson = replace(suburb.map, buildings=suburb.truth[shapely.bounds(suburb.truth)[:, 0] > 200])
     squares = choose_squares(lesson, suburb.scene, suburb.grid)
     counts = [len(lesson.buildings_in(square.known)) for square in squares_to_test(squares)]
-    assert len(squares) > len(counts) and counts.count(0) >= 4 and max(counts) > 3
+    assert len(squares) > len(counts)
+    assert counts.count(0) >= 4
+    assert max(counts) > 3
 
 
 @pytest.mark.parametrize("offset_m", [(0, 0), (1.5, -1), (-5, 2), (13, 14)])
@@ -177,7 +179,9 @@ def test_roofs_that_a_map_lacks_are_not_taught_as_ground(suburb, part):
     is_mapped = np.arange(len(x)) % 2 == 0 if part == "every other" else x < np.median(x)
     lesson, remarks = checked(suburb, suburb.truth[is_mapped])
     known = shapely.contains_xy(lesson.known_in(shapely.box(0, 0, 2000, 2000), slack=3), x, y)
-    assert "The map lacks" in remarks[-1] and known[is_mapped].all() and known[~is_mapped].mean() < 0.1
+    assert "The map lacks" in remarks[-1]
+    assert known[is_mapped].all()
+    assert known[~is_mapped].mean() < 0.1
     assert checked(suburb, suburb.truth).remarks == []
 
 
@@ -185,14 +189,16 @@ def test_a_lesson_that_gains_nothing_writes_a_file_that_changes_nothing(tmp_path
     monkeypatch.setattr(DecoderTrainer, "fit", lambda self, start, *rest: start)
     rooftrace.detect(SUBURB).save(tmp_path / "own.gpkg")
     teaching = rooftrace.teach(SUBURB, tmp_path / "t.learnt", reference=tmp_path / "own.gpkg")
-    assert not teaching.gained and teaching.report.startswith("Nothing was gained")
+    assert not teaching.gained
+    assert teaching.report.startswith("Nothing was gained")
     assert read_learnt(tmp_path / "t.learnt") == ""
 
 
 def test_a_lesson_that_does_harm_is_not_kept(suburb, short_lesson, monkeypatch):
     monkeypatch.setattr(DecoderTrainer, "fit", lambda self, start, *rest: start | {"head": start["head"] * -3})
     outcome = finetune.teach(suburb.scene, ON_QUICK, suburb.map)
-    assert outcome.after.errors > outcome.before.errors and (outcome.gained, outcome.learnt) == (False, "")
+    assert outcome.after.errors > outcome.before.errors
+    assert (outcome.gained, outcome.learnt) == (False, "")
 
 
 def test_the_report_counts_as_the_analyst_would():
@@ -204,10 +210,12 @@ def test_the_report_counts_as_the_analyst_would():
         np.array([0.7, 0.8, 0.1, 0.9, 0.8]), missed, np.array([0.1, 0.7, 0.8, 0.9]), np.array([50])
     )
     report = finetune.Outcome("", True, before, after, missed).report
-    assert "finds 2 of the 3 buildings that were missed; keeps 2 of the 2" in report and "from 2 to 1" in report
+    assert "finds 2 of the 3 buildings that were missed; keeps 2 of the 2" in report
+    assert "from 2 to 1" in report
     report = finetune.Outcome("", True, before, after, np.arange(5) < 2).report
     assert "keeps 2 of the 3 that were found, where the old one matches 2;" in report
-    assert after.gain_over(before) > 0.1 and before.gain_over(after) == 0
+    assert after.gain_over(before) > 0.1
+    assert before.gain_over(after) == 0
 
 
 @pytest.mark.parametrize("status", ["correct", "missed"])
@@ -224,4 +232,5 @@ def test_teaching_can_be_cancelled(suburb):
     watcher = Watcher(lambda share, stage: shares.append(share), lambda: len(shares) > 2)
     with pytest.raises(Cancelled):
         finetune.teach(suburb.scene, ON_QUICK, suburb.map, watcher)
-    assert shares == sorted(shares) and 3 <= len(shares) < 10
+    assert shares == sorted(shares)
+    assert 3 <= len(shares) < 10

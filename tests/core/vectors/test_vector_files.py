@@ -89,7 +89,8 @@ def zipped(path, members):
 
 def assert_holds_the_roofs(path, scene, layer=None):
     reference = read_reference(path, scene, layer)
-    assert len(reference.outlines) == 4 and best_ious(ROOFS, reference.outlines).min() > 0.99
+    assert len(reference.outlines) == 4
+    assert best_ious(ROOFS, reference.outlines).min() > 0.99
     return reference.notices
 
 
@@ -242,7 +243,8 @@ def test_layers_are_chosen_by_name_or_asked_for(scene, tmp_path):
     for name, (first, second) in {"a.gpkg": ("boundary", "Buildings"), "b.gpkg": ("one", "two")}.items():
         write_vectors(tmp_path / name, [WEST], UTM["crs"], layer=first)
         write_vectors(tmp_path / name, [shapely.MultiPolygon(ROOFS)], UTM["crs"], layer=second)
-    assert holds_the_roofs(tmp_path / "a.gpkg", scene) and holds_the_roofs(tmp_path / "b.gpkg", scene, "two")
+    assert holds_the_roofs(tmp_path / "a.gpkg", scene)
+    assert holds_the_roofs(tmp_path / "b.gpkg", scene, "two")
     assert "'Buildings' is used" in read_reference(tmp_path / "a.gpkg", scene).notices[0]
     for layer, message in [(None, "choose one with --layer: one, two"), ("tow", "unknown layer 'tow'")]:
         with pytest.raises(RooftraceError, match=message):

@@ -49,8 +49,11 @@ def test_folders_patterns_and_a_bad_file(cli, tmp_path):
         "--format",
         "gpkg",
     )
-    assert result.status == 2 and "bad.tif: not a TIFF" in result.err and "1 of the images failed" in result.err
-    assert len(list(out.glob("*.gpkg"))) == 3 and (out / "two.gpkg").exists()
+    assert result.status == 2
+    assert "bad.tif: not a TIFF" in result.err
+    assert "1 of the images failed" in result.err
+    assert len(list(out.glob("*.gpkg"))) == 3
+    assert (out / "two.gpkg").exists()
     assert [row["image"][-9:] for row in rows_of(out / "all_targets.csv")][::3] == [
         "a/one.tif",
         "a/two.tif",
@@ -75,12 +78,15 @@ def test_a_batch_gives_the_table_of_detect_and_resumes_within_a_mosaic(cli, tmp_
         patch.setattr(Checkpoints, "store_tile", interrupted)
         assert cli(*command).status == 2
     monkeypatch.setattr("rooftrace.workflows.batch.run.propose", counting)
-    assert cli(*command).status == 0 and len(worked) == 9 - 5
+    assert cli(*command).status == 0
+    assert len(worked) == 9 - 5
     cli("detect", image, "--out", tmp_path / "t.csv", "--tile", 140, *CLASSIC)
     assert (out / "town_grey_2m.csv").read_bytes() == (tmp_path / "t.csv").read_bytes()
-    assert "done earlier" in cli(*command).err and len(worked) == 4
+    assert "done earlier" in cli(*command).err
+    assert len(worked) == 4
     assert len(rows_of(out / "all_targets.csv")) == len(rows_of(tmp_path / "t.csv")) > 100
-    assert cli(*command, "--set", "phi_f=2").status == 0 and len(worked) == 4 + 9
+    assert cli(*command, "--set", "phi_f=2").status == 0
+    assert len(worked) == 4 + 9
 
 
 @pytest.mark.parametrize("overlap", [0, 30, 120])
@@ -104,7 +110,8 @@ def test_each_building_of_overlapping_or_abutting_images_is_listed_once_and_whol
     # Each part has its own stretch, so doubtful scraps come and go. The sample's houses are all larger.
     whole, joined = (rows[rows[:, 2] > 60] for rows in (whole, joined))
     nearest = np.linalg.norm(whole[:, None, :2] - joined[:, :2], axis=2).argmin(axis=1)
-    assert abs(len(joined) - len(whole)) <= 1 and (np.abs(joined[nearest, 2] / whole[:, 2] - 1) < 0.25).mean() > 0.9
+    assert abs(len(joined) - len(whole)) <= 1
+    assert (np.abs(joined[nearest, 2] / whole[:, 2] - 1) < 0.25).mean() > 0.9
 
 
 def test_an_image_is_done_again_when_any_of_its_files_or_the_model_changes(cli, tmp_path):
@@ -120,7 +127,8 @@ def test_an_image_is_done_again_when_any_of_its_files_or_the_model_changes(cli, 
         lambda: [os.utime(path, (0, 0)) for path in models.glob("*.onnx")],
     ]:
         change()
-        assert "done earlier" not in cli(*command).err and "done earlier" in cli(*command).err
+        assert "done earlier" not in cli(*command).err
+        assert "done earlier" in cli(*command).err
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs links")
@@ -158,4 +166,5 @@ def test_a_batch_is_done_again_when_a_file_of_the_delivery_changes(tmp_path, cli
     command = "batch", image, "--preset", "classic", "--out-dir", tmp_path / "out"
     for text in ("<Dimap_Document/>", "<Dimap_Document> </Dimap_Document>"):
         (tmp_path / sidecar).write_text(text)
-        assert "done earlier" not in cli(*command).err and "done earlier" in cli(*command).err
+        assert "done earlier" not in cli(*command).err
+        assert "done earlier" in cli(*command).err

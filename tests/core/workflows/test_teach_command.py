@@ -34,11 +34,14 @@ def test_marks_teach_a_rule_that_carries_to_unmarked_targets_and_travels(tmp_pat
     project.close()
     stored = (tmp_path / "p.rooftrace").read_bytes()
     result = cli("teach", tmp_path / "p.rooftrace", "--out", tmp_path / "t.learnt")
-    assert result.status == 0 and result.out.startswith("Taught.") and "false ones go from" in result.out
+    assert result.status == 0
+    assert result.out.startswith("Taught.")
+    assert "false ones go from" in result.out
     assert (tmp_path / "p.rooftrace").read_bytes() == stored
     after = objects(target["outline"] for target in rooftrace.detect(scene.path, learnt=tmp_path / "t.learnt"))
     kept = best_ious(rows["outline"], after) > 0.5
-    assert (~reviewed & is_tank).sum() > 8 and kept[~reviewed & is_tank].mean() < 0.4
+    assert (~reviewed & is_tank).sum() > 8
+    assert kept[~reviewed & is_tank].mean() < 0.4
     assert kept[~reviewed & ~is_tank].mean() > 0.8
     assert cli("batch", scene.path, "--learnt", tmp_path / "t.learnt", "--out-dir", tmp_path / "out").status == 0
     assert len((tmp_path / "out/all_targets.csv").read_text().splitlines()) == len(after) + 1
