@@ -18,7 +18,7 @@ def test_the_help_page_lists_every_key_and_no_key_is_used_twice(analyst):
     page = analyst.window.findChild(QDialog).findChild(QTextBrowser).toPlainText()
     keys = [key for command in COMMANDS.values() for key in command.keys.split()]
     assert len(keys) == len(set(keys))
-    assert all(key in page for key in keys if key != "F1")
+    assert [key for key in keys if key not in page] == ["F1"]
 
 
 def test_an_unexpected_error_is_shown_and_logged_and_the_work_is_kept(at_work, caplog):
@@ -33,7 +33,8 @@ def test_the_layout_and_the_theme_are_remembered_and_the_layout_can_be_reset(at_
     a = at_work
     a.view.why.parent().close()
     a.window.submenus["theme"].actions()[2].trigger()
-    a.window.close()
+    a.answer(QMessageBox.Discard)
+    assert a.window.close()
     a.start()
     a.open(tmp_path / "estate.tif")
     assert not a.view.why.isVisible()
@@ -44,11 +45,12 @@ def test_the_layout_and_the_theme_are_remembered_and_the_layout_can_be_reset(at_
     assert a.window.minimumSizeHint().width() < 1000
 
 
-def test_the_next_image_opens_on_its_targets_after_the_changes_were_in_front(at_work, tmp_path):
+def test_the_next_image_opens_on_its_targets_after_another_panel_was_in_front(at_work, tmp_path):
     a = at_work
-    a.press(Qt.Key_9, Qt.ControlModifier)
-    assert not a.view.changes.visibleRegion().isEmpty()
-    a.window.close()
+    a.press(Qt.Key_F7)
+    assert not a.view.check.visibleRegion().isEmpty()
+    a.answer(QMessageBox.Discard)
+    assert a.window.close()
     a.start()
     a.open(tmp_path / "estate.tif")
     assert not a.view.targets.visibleRegion().isEmpty()

@@ -21,6 +21,7 @@ _CANVAS_CONTROLS = {
     f"Hold {_CONTROL.rstrip('+')}": "Draw or drag without snapping",
     "Shift+drag": "Select all in a box",
     "Enter": "Finish an outline",
+    "1 to 9": "Give a class, once a field is a list of choices",
     "Page Up, Page Down": "As the wheel, for a traced outline",
     "Shift+Return" if _ON_MAC else "Insert, Shift+Enter": "As a right click",
     f"{_CONTROL}1 to {_CONTROL}9": "Go to a panel",
@@ -31,7 +32,7 @@ def show_keys(parent: QWidget) -> QDialog:
     """Open the page of keys, which is made from the menus, and return it."""
     sections = {
         title.replace("&", ""): {" or ".join(key_names(c)): plain_text(c) for c in MENUS[title].values() if c.keys}
-        for title in ("&Review", "Te&ach", "&Tools", "&View", "&Edit", "&File")
+        for title in ("&Review", "Attri&butes", "Te&ach", "&Tools", "&View", "&Edit", "&File")
     } | {"On the image": _CANVAS_CONTROLS}
     tables = [
         f'<h3>{title}</h3><table cellpadding="1">'
@@ -44,7 +45,7 @@ def show_keys(parent: QWidget) -> QDialog:
     dialog = QDialog(parent)
     page = QTextBrowser()
     page.setHtml(
-        f'<table width="100%"><tr><td width="50%">{"".join(tables[:3])}</td><td>{"".join(tables[3:])}</td></tr></table>'
+        f'<table width="100%"><tr><td width="50%">{"".join(tables[:4])}</td><td>{"".join(tables[4:])}</td></tr></table>'
     )
     buttons = dialog_buttons(dialog)
     dialog.setWindowTitle("Keys")

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from shapely import affinity, box
 
 from rooftrace.errors import RooftraceError
+from rooftrace.export.own_columns import as_exported
 from rooftrace.pipeline.presets import make_settings
 from rooftrace.review import counting, marking, zoning
 from rooftrace.review.checks.fixing import apply_fixes
@@ -219,7 +220,7 @@ def test_the_users_own_features_are_judged_as_they_would_be_exported_and_give_wa
     path = tmp_path / "own.csv"
     path.write_text("WKT\n" + "".join(f'"{shapely.transform(each, scene.georeference.to_map)}"\n' for each in own))
     marking.set_status(terrace, terrace.review.rows(), "correct")
-    load(terrace, read_buildings(path, scene, None, {}), path)
+    load(terrace, read_buildings(path, scene, None, as_exported), path)
     report = report_on(terrace, scene)
     assert [each.text for each in report.findings["overlap"]] == ["target 1 overlaps target 4 by 1.80 m²"]
     assert [each.has_fix for each in report.findings["nearly-square"]] == [False]

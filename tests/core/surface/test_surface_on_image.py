@@ -61,13 +61,14 @@ def numbers(rows, name):
     return [float(row[name]) if row[name] else None for row in rows]
 
 
-def test_detect_adds_its_columns_after_all_others(cli, tmp_path, image, surface):
+def test_detect_adds_its_columns_after_the_released_ones(cli, tmp_path, image, surface):
     cli("detect", image, "--out", tmp_path / "plain.csv", *CLASSIC)
     outputs = "--out", tmp_path / "t.csv", "--out", tmp_path / "t.city.json"
     result = cli("detect", image, "--surface", surface, *outputs, *CLASSIC)
     rows, plain = rows_of(tmp_path / "t.csv"), list(rows_of(tmp_path / "plain.csv")[0])
     assert "taken for metres" in result.err
-    assert list(rows[0])[: len(plain) + 1] == [*plain, "height_median_m"]
+    released = plain[: plain.index("rooftrace_id")]
+    assert list(rows[0])[: len(released) + 2] == [*released, "rooftrace_id", "height_median_m"]
     assert numbers(rows, "height_median_m") == pytest.approx([8, 5.5, None], abs=0.15)
     assert numbers(rows, "ridge_height_m") == pytest.approx([8, 7, None], abs=0.2)
     assert [(row["height_source"], row["surface_flag"]) for row in rows] == [("surface", "")] * 2 + [("", "level")]
