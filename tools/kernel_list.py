@@ -18,6 +18,8 @@ from rooftrace.imagery.scene import Scene
 from rooftrace.pipeline.click_outline import Trace
 from rooftrace.pipeline.presets import make_settings, presets
 from rooftrace.pipeline.run import Pipeline
+from rooftrace.pipeline.tracer import Tracer
+from rooftrace.proposers.trace.prompts import Prompt
 
 _SUBURB = SAMPLES / "suburb_colour_50cm.tif"
 
@@ -50,7 +52,8 @@ def listing() -> str:
     workloads: dict[str, Callable[[], object]] = {
         **{name: partial(detect, name) for name in presets()},
         "drawing": lambda: draw_overlay(subject, dict.fromkeys(layers, 1.0), Viewport(0, 0, 1, 99, 99)),
-        "trace": lambda: Trace(Scene(_SUBURB), 400, 500).outline(),
+        "trace": lambda: Tracer(Scene(_SUBURB), make_settings()).outline(Prompt().with_click(400, 500)),
+        "trace by tone": lambda: Trace(Scene(_SUBURB), 400, 500).outline(),
         "with the sun": partial(detect, "assisted", sun=(150, 48)),
         "loops on brightness": partial(detect, "loops", edge_source="brightness"),
     }
