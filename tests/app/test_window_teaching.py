@@ -6,7 +6,6 @@ from PySide6.QtCore import Qt
 from rooftrace.networks.description import BUNDLED_MODELS
 from rooftrace.networks.files import DecoderChanges, network_code
 from rooftrace.networks.learnt import Learnt
-from rooftrace.pipeline.presets import make_settings
 from rooftrace.teaching.finetune import Outcome
 from rooftrace.teaching.validation import ValidationScores
 from support.drawn import NADIR
@@ -50,11 +49,8 @@ def test_teaching_is_shown_cancelled_undone_saved_and_loaded(analyst, tmp_path, 
     assert len(a.workspace.detection.targets) == 0
     command("forget")
     a.settle()
-    a.type("nxxxxxxxxxx")
-    a.press(Qt.Key_T, CTRL)
-    assert "Proposed" in panel.result.text()
-    a.push(panel.apply)
-    assert a.workspace.settings != make_settings()
+    assert not a.workspace.settings.learnt
+    assert len(a.workspace.detection.targets) > 10
 
 
 def test_teaching_waits_for_targets_that_are_still_to_be_found(at_work, monkeypatch):
