@@ -34,10 +34,10 @@ def main(data: Path, side: int = 2000) -> None:
         assert bench.window.view
         workspace, canvas = bench.window.view.workspace, bench.window.view.canvas
         bench.until_painted()
-        network_runs = workspace.pipeline.cache.runs["roof network"]
         for preset in ("assisted", "guided"):
             workspace.choose_preset(preset)
             bench.until_painted()
+            network_runs = workspace.pipeline.cache.runs["roof network"]
             print(f"{preset}, {len(workspace.rows)} targets")
             for view in ("at one to one", "whole"):
                 canvas.fit()
@@ -47,6 +47,6 @@ def main(data: Path, side: int = 2000) -> None:
                 for name in ("corner_tolerance", "parallel_tolerance"):
                     print(f"  {name}, {view}: {summary(step_times(bench, name))}", flush=True)
                     bench.timed(workspace.reset_settings)
-        print(f"further runs of the network: {workspace.pipeline.cache.runs['roof network'] - network_runs}")
+            print(f"  further runs of the network: {workspace.pipeline.cache.runs['roof network'] - network_runs}")
         workspace.project.save_as(Path(folder, "done.rooftrace"))
         bench.window.close()

@@ -74,6 +74,7 @@ class ProgressiveRunner:
         visible = [tile for tile in search.tiles if tile.core.overlaps(view)]
         if not search.drawing_stages and (previews := _previews(search, visible, view)):
             show(previews)
+            _wait_for_slider(search)
         next_due = time.monotonic() + self._first_interval(search, settings)
         # A run that only follows the view must not take away the targets that an earlier one has shown.
         shown = search.known_tiles if self._last_settings == settings else set()
@@ -108,7 +109,7 @@ class ProgressiveRunner:
 
 
 def _wait_for_slider(search: TileSearch) -> None:
-    """Wait before heights are measured, so that a slider that is still moving cancels the run first."""
+    """Wait before long work, so that the window can paint, and a slider that is still moving cancels the run first."""
     end = time.monotonic() + _SLIDER_REST_S
     while time.monotonic() < end:
         search.loop.check_cancelled()

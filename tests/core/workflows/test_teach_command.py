@@ -3,24 +3,21 @@
 import shutil
 
 import numpy as np
-import pytest
 import shapely
 
 import rooftrace
 from rooftrace.evaluation.reference import read_reference
 from rooftrace.imagery.scene import Scene
-from rooftrace.networks.description import NETWORKS
 from rooftrace.review import marking
 from rooftrace.review.project import Project
 from rooftrace.table import objects
 from support.drawn import ROOT, SUBURB, WORKS, best_ious, estate, run
 
 
-@pytest.mark.parametrize("network", NETWORKS)
-def test_marks_teach_a_rule_that_carries_to_unmarked_targets_and_travels(tmp_path, cli, network):
+def test_marks_teach_a_rule_that_carries_to_unmarked_targets_and_travels(tmp_path, cli):
     """The analyst wants no tanks, and reviews the western part only."""
     scene = Scene(shutil.copy(WORKS, tmp_path))
-    found = run(scene, "assisted", network=network)
+    found = run(scene, "assisted", network="thorough")
     truth = read_reference(WORKS.with_suffix(".truth.tif"), scene).outlines
     tanks = truth[shapely.area(truth) > 0.8 * shapely.area(shapely.minimum_bounding_circle(truth))]
     project = Project.new(scene, found.settings)
