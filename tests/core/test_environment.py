@@ -45,3 +45,11 @@ def test_the_users_proj_and_gdal_variables_change_nothing_and_cause_no_request(c
         assert (tmp_path / f"{k}.csv").read_text() == (tmp_path / f"out/{image.stem}.csv").read_text() == wanted
         assert float(next(csv.DictReader(wanted.splitlines()))["area_m2"]) == pytest.approx(1200, rel=0.04)
     assert not listener.was_called()
+
+
+def test_the_dxf_library_writes_its_cache_in_our_own_folder(tmp_path):
+    variables = {"ROOFTRACE_HOME": str(tmp_path / "own"), "XDG_CACHE_HOME": str(tmp_path / "shared")}
+    script = "import os, rooftrace.export.dxf; print(os.environ['XDG_CACHE_HOME'])"
+    result = subprocess.run([sys.executable, "-c", script], env=os.environ | variables, capture_output=True, text=True)
+    assert result.stdout.strip() == str(tmp_path / "shared"), result.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["own"]

@@ -5,14 +5,17 @@ from pathlib import Path
 
 import pyproj
 import shapely
-from ezdxf.enums import InsertUnits, TextEntityAlignment
-from ezdxf.filemanagement import new as new_drawing
 
 from rooftrace.export.columns import as_text
 from rooftrace.export.delivered import column_records, delivered_columns
 from rooftrace.export.placement import placed
 from rooftrace.export.results import Results
+from rooftrace.files.folders import caches_in_own_folder
 from rooftrace.solids.map_frame import utm_zone
+
+with caches_in_own_folder():  # importing ezdxf writes a list of the system's fonts
+    from ezdxf.enums import InsertUnits, TextEntityAlignment
+    from ezdxf.filemanagement import new as new_drawing
 
 _APPLICATION = "ROOFTRACE"  # that the extended data is filed under
 _OUTLINES, _COURTYARDS, _NUMBERS = "BUILDINGS", "COURTYARDS", "NUMBERS"

@@ -1,11 +1,15 @@
 """Where Rooftrace keeps things for a user, and folders that the user may not enter."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import platformdirs
 
 from rooftrace.errors import RooftraceError, cause_of
+
+_CACHE_VARIABLE = "XDG_CACHE_HOME"
 
 
 def user_folder(name: str) -> Path:
@@ -18,6 +22,20 @@ def user_folder(name: str) -> Path:
     if name == "cache":
         return platformdirs.user_cache_path("Rooftrace", appauthor=False)
     return platformdirs.user_data_path("Rooftrace", appauthor=False) / name
+
+
+@contextmanager
+def caches_in_own_folder() -> Iterator[None]:
+    """Inside the `with` block, send libraries' caches to Rooftrace's cache folder, which the uninstaller removes."""
+    before = os.environ.get(_CACHE_VARIABLE)
+    os.environ[_CACHE_VARIABLE] = str(user_folder("cache"))
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[_CACHE_VARIABLE]
+        else:
+            os.environ[_CACHE_VARIABLE] = before
 
 
 def check_reachable(path: Path) -> None:
