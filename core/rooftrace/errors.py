@@ -6,10 +6,19 @@ import sys
 from collections.abc import Iterable
 
 _WINDOWS_PATH_LIMIT = 248  # characters, for a folder; a file may have 11 more
+_KEPT_START = 700  # characters of a long message
+_KEPT_END = 290
 
 
 class RooftraceError(Exception):
     """An error that the user can put right. The message is one line that names the file and the cause."""
+
+    def __str__(self) -> str:
+        """Return the message. Its middle is left out if it is very long, as when it quotes a damaged file."""
+        message = super().__str__()
+        if len(message) <= _KEPT_START + _KEPT_END:
+            return message
+        return f"{message[:_KEPT_START]} ... {message[-_KEPT_END:]}"
 
 
 class Cancelled(Exception):

@@ -62,3 +62,10 @@ def test_a_sidecar(folder, name, data):
     json.dumps(facts(scene), allow_nan=False)
     assert describe(scene)
     assert np.isfinite(scene.camera.matrix).all()
+
+
+def test_a_message_that_quotes_a_long_word_keeps_its_file_and_its_advice():
+    message = str(RooftraceError(f"a.toml: unknown key '{'9' * 5000}'; remove it"))
+    assert len(message) < 1000
+    assert message.startswith("a.toml: unknown key")
+    assert message.endswith("; remove it")
